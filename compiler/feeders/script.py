@@ -1,0 +1,52 @@
+"""A feeder as OpenDSS commands, which is what every file format is read into."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Command:
+    """One OpenDSS command and the place in the user's files that it came from."""
+
+    text: str
+    file: Path
+    line: int
+
+
+@dataclass(frozen=True)
+class Regulator:
+    """How a regulator's tap numbers map to OpenDSS transformers."""
+
+    transformers: Mapping[str, str]  # phase letter -> transformer name; a gang repeats one name
+    step: float  # per unit for each tap
+    lowest: int
+    highest: int
+    inverse: bool = False  # ANSI type B: the ratio is 1 / (1 - step·tap), not 1 + step·tap
+
+    def ratio(self, tap: int) -> float:
+        """The tap to set on the second winding."""
+        return 1 / (1 - self.step * tap) if self.inverse else 1 + self.step * tap
+
+
+@dataclass(frozen=True)
+class FeederScript:
+    """Commands that build the circuit, and what OpenDSS itself cannot hold about it.
+
+    OpenDSS names are in lower case here. The mappings may be empty for a native OpenDSS feeder,
+    where the circuit says it all.
+    """
+
+    commands: tuple[Command, ...]
+    files: tuple[Path, ...]  # every file that was read
+    # User's bus name -> OpenDSS bus. A child node shares its parent's bus; the parent comes first.
+    buses: Mapping[str, str] = field(default_factory=dict)
+    # "class.name" in OpenDSS -> the user's name. Several elements may make up one of the user's.
+    elements: Mapping[str, str] = field(default_factory=dict)
+    regulators: Mapping[str, Regulator] = field(default_factory=dict)  # by the user's name
+    # User's capacitor name -> phase letter -> the OpenDSS capacitor that serves that phase.
+    capacitors: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Transformer -> kVA of each of its phases in terminal order, where that is not an equal
+    # share of the winding's kVA. 0 means that the phase has no limit.
+    phase_kva: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

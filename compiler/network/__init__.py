@@ -1,0 +1,1 @@
+"""The sparse multi-phase network and its power flow."""

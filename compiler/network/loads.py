@@ -1,0 +1,51 @@
+"""Voltage laws of loads and generators."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Power drawn at ports as a piecewise function of the port's voltage magnitude v (pu).
+
+    Load i is on piece k while edges[i, k-1] < v ≤ edges[i, k], and there it draws
+
+        S(v) = Σ_t coefficients[i, k, t] · v ** exponents[i, t]     (pu, positive when consumed).
+
+    Constant P, I and Z are the exponents 0, 1 and 2. A law may jump at an edge. Unused edges are
+    +inf, and unused terms have the coefficient 0. Several loads may share a port.
+    """
+
+    port: Integers  # (loads,)
+    edges: Floats  # (loads, pieces - 1), ascending
+    coefficients: Complexes  # (loads, pieces, terms)
+    exponents: Floats  # (loads, terms)
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.port)
+
+    @cached_property
+    def is_constant_power(self) -> Flags:
+        """Which loads draw the same power at every voltage."""
+        used = self.coefficients[:, 0] != 0
+        one_piece = np.isinf(self.edges).all(axis=1)
+        return np.asarray(one_piece & ~(used & (self.exponents != 0)).any(axis=1))
+
+    def terms(self, magnitude: Floats) -> Complexes:
+        """Each term of each load's law, (loads, terms), given each load's voltage magnitude."""
+        piece = (magnitude[:, None] > self.edges).sum(axis=1)
+        active = self.coefficients[np.arange(len(self)), piece]
+        return np.asarray(active * magnitude[:, None] ** self.exponents)
+
+    def power(self, magnitude: Floats) -> Complexes:
+        """S(v) of each load."""
+        return np.asarray(self.terms(magnitude).sum(axis=1))
+
+    def slope(self, magnitude: Floats) -> Complexes:
+        """dS/dv of each load, on the piece that holds v."""
+        return np.asarray((self.terms(magnitude) * self.exponents).sum(axis=1) / magnitude)

@@ -1,0 +1,114 @@
+"""The exact unbalanced AC power flow."""
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.network.network import Network, factorise
+
+TOLERANCE_PU = 1e-11  # on the last change of any port voltage
+FIXED_POINT_STEPS = 60
+NEWTON_STEPS = 25
+
+
+class PowerFlowError(ArithmeticError):
+    """No operating point was found: the load is past what the network can carry."""
+
+
+def solve_power_flow(
+    network: Network, added_power: Complexes | None = None, start: Complexes | None = None
+) -> Complexes:
+    """Node voltages (pu) with the constant power `added_power` (pu) drawn at each port.
+
+    `start` is an earlier solution on the same network, to iterate from.
+    """
+    added = np.zeros(len(network.ports), dtype=complex) if added_power is None else added_power
+    unloaded = network.factors.solve(network.source_current)
+    first = unloaded if start is None else start
+    if not network.ports:
+        return np.asarray(unloaded)
+    with np.errstate(all="ignore"):
+        for method in (_fixed_point, _newton):
+            voltage = method(network, added, unloaded, first)
+            if voltage is not None:
+                return voltage
+    raise PowerFlowError("the power flow does not converge")
+
+
+def port_current(network: Network, port_voltage: Complexes, added_power: Complexes) -> Complexes:
+    """The current (pu) drawn at each port."""
+    power = network.port_power(np.abs(port_voltage)) + added_power
+    return np.asarray(np.conj(power / port_voltage))
+
+
+def current_derivatives(
+    network: Network, port_voltage: Complexes, added_power: Complexes
+) -> tuple[Complexes, Complexes]:
+    """(α, β) such that each port's current changes by α·ΔU + β·conj(ΔU), to first order."""
+    magnitude = np.abs(port_voltage)
+    power = network.port_power(magnitude) + added_power
+    slope = network.load_ports @ network.loads.slope(magnitude[network.loads.port])
+    return (
+        np.conj(slope) / (2 * magnitude),
+        np.conj((slope * magnitude / 2 - power) / port_voltage**2),
+    )
+
+
+def jacobian(network: Network, alpha: Complexes, beta: Complexes) -> Sparse:
+    """The real derivative of the current law. Unknowns alternate: Re V₀, Im V₀, Re V₁, …"""
+    incidence = network.incidence
+    direct = network.admittance + incidence.T @ sparse.diags_array(alpha) @ incidence
+    mirrored = incidence.T @ sparse.diags_array(beta) @ incidence
+    return (
+        sparse.kron(direct.real, [[1.0, 0.0], [0.0, 1.0]])
+        + sparse.kron(direct.imag, [[0.0, -1.0], [1.0, 0.0]])
+        + sparse.kron(mirrored.real, [[1.0, 0.0], [0.0, -1.0]])
+        + sparse.kron(mirrored.imag, [[0.0, 1.0], [1.0, 0.0]])
+    )
+
+
+def _response(
+    network: Network, added: Complexes, unloaded: Complexes, port_voltage: Complexes
+) -> Complexes:
+    """Node voltages if the ports drew the currents that they draw at `port_voltage`."""
+    drawn = network.incidence.T @ port_current(network, port_voltage, added)
+    return np.asarray(unloaded - network.factors.solve(drawn))
+
+
+def _fixed_point(
+    network: Network, added: Complexes, unloaded: Complexes, start: Complexes
+) -> Complexes | None:
+    port_voltage = network.incidence @ start
+    for _ in range(FIXED_POINT_STEPS):
+        voltage = _response(network, added, unloaded, port_voltage)
+        previous, port_voltage = port_voltage, network.incidence @ voltage
+        change = np.abs(port_voltage - previous).max()
+        if change < TOLERANCE_PU:
+            return voltage
+        if not np.isfinite(change):
+            break
+    return None
+
+
+def _newton(
+    network: Network, added: Complexes, unloaded: Complexes, start: Complexes
+) -> Complexes | None:
+    voltage = start
+    for _ in range(NEWTON_STEPS):
+        port_voltage = network.incidence @ voltage
+        response = _response(network, added, unloaded, port_voltage)
+        change = np.abs(network.incidence @ response - port_voltage).max()
+        if change < TOLERANCE_PU:
+            return response
+        if not change < 10:
+            break
+        # The mismatch is taken through the factors: Y·V itself loses digits at closed switches.
+        mismatch = network.admittance @ (response - voltage)
+        try:
+            factors = factorise(
+                jacobian(network, *current_derivatives(network, port_voltage, added))
+            )
+        except RuntimeError:  # singular, at the point of voltage collapse
+            break
+        voltage = voltage + factors.solve(mismatch.view(float)).view(complex)
+    return None

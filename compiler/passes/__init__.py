@@ -1,0 +1,1 @@
+"""Reformulations of the siting problem, one file for each."""

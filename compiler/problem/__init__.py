@@ -1,0 +1,1 @@
+"""The siting problem: options, rules, limits and priorities."""

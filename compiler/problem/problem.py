@@ -1,0 +1,104 @@
+"""The siting problem in numbers, as every pass and strategy receives it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.gauges import Gauges
+from grideco.compiler.network.network import Network
+from grideco.compiler.network.powerflow import solve_power_flow
+
+LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
+
+
+@dataclass(frozen=True, eq=False)
+class Siting:
+    """The rules that need no physics. Option k opens (x = 1) with z chargers, or has none."""
+
+    names: tuple[str, ...]  # "site phases"
+    site: Integers  # the site of each option
+    weight: Floats  # not negative
+    minimum: Integers  # of an open option; at least 1
+    maximum: Integers
+    opening_cost: Floats  # not negative
+    charger_cost: float
+    budget: float  # may be inf
+    demand: int
+    # Options of which at most one opens. Together they cover one option a site, and spacing.
+    cliques: tuple[tuple[int, ...], ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def clique_rows(self) -> Sparse:
+        """(cliques, options), with clique_rows · x ≤ 1."""
+        members = np.array([k for clique in self.cliques for k in clique], dtype=np.int64)
+        starts = np.cumsum([0, *map(len, self.cliques)])
+        shape = (len(self.cliques), len(self))
+        return sparse.csr_array((np.ones(len(members)), members, starts), shape=shape)
+
+    @property
+    def spending_limit(self) -> float:
+        """The budget, with room for the rounding of a sum of prices."""
+        return self.budget * (1 + 1e-12)
+
+    def cost(self, counts: Integers) -> float:
+        return float(self.opening_cost @ (counts > 0) + self.charger_cost * counts.sum())
+
+    def objective(self, counts: Integers) -> float:
+        return float(self.weight @ counts)
+
+    def allows(self, counts: Integers) -> bool:
+        """Whether a plan keeps every rule, demand included."""
+        is_open = counts != 0
+        return bool(
+            np.all((counts >= self.minimum * is_open) & (counts <= self.maximum))
+            and np.all(self.clique_rows @ is_open.astype(float) <= 1)
+            and self.cost(counts) <= self.spending_limit
+            and counts.sum() >= self.demand
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """lower ≤ |gauge| ≤ upper, with 0 and inf where there is no limit."""
+
+    gauges: Gauges
+    lower: Floats
+    upper: Floats
+    # The gauge that reads each port's voltage. Its lower limit is always positive.
+    port_gauge: Integers
+
+    def excess(self, voltage: Complexes) -> Floats:
+        """How far each gauge is past its limit; the margin, negated, where it is within."""
+        reading = self.gauges.read(voltage)
+        below = np.where(self.lower > 0, self.lower - reading, -np.inf)
+        return np.asarray(np.maximum(reading - self.upper, below))
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """The grid in one snapshot."""
+
+    name: str
+    network: Network  # with a port wherever a charger may sit
+    charger_power: Sparse  # (ports, options), complex: pu drawn by one charger of each option
+    limits: Limits
+    voltage: Complexes  # with no chargers
+
+    def power_flow(self, counts: Integers | Floats, start: Complexes | None = None) -> Complexes:
+        """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses."""
+        first = self.voltage if start is None else start
+        return solve_power_flow(self.network, self.charger_power @ counts, first)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise weight · z under the siting rules and the limits of every operating point."""
+
+    siting: Siting
+    points: tuple[OperatingPoint, ...]

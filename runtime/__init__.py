@@ -1,0 +1,1 @@
+"""Runs an execution plan, verifies the answer and reports it."""

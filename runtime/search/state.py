@@ -1,0 +1,130 @@
+"""The state of one search: the best plan so far, the bound, and when to stop."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem
+
+BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
+
+
+class UnsoundBoundError(RuntimeError):
+    """A bound lies below the value of a feasible plan, so it proves nothing."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The search at one moment."""
+
+    seconds: float
+    stage: str
+    incumbent: float | None
+    bound: float
+    nodes: int
+    note: str = ""
+
+
+class Search:
+    """A strategy offers plans to this object and reports bounds to it; it decides what is proven.
+
+    `bound` is never below the objective of any feasible plan, and -inf proves that there is none.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        gap: float = 1e-6,
+        time_limit_s: float = math.inf,
+        listener: Callable[[Progress], None] | None = None,
+        interrupt: threading.Event | None = None,
+    ) -> None:
+        self.problem = problem
+        self.gap = gap
+        self.counts: Integers | None = None
+        self.value = -math.inf
+        self.bound = float(problem.siting.weight @ problem.siting.maximum)
+        self.nodes = 0
+        self.stage = ""
+        self.history: list[Progress] = []
+        self.interrupt = interrupt or threading.Event()
+        self._listener = listener
+        self._started = time.monotonic()
+        self._deadline = self._started + time_limit_s
+        self._verdicts: dict[bytes, bool] = {}
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def must_stop(self) -> bool:
+        """Whether the time is up or the user has interrupted."""
+        return self.interrupt.is_set() or self.seconds_left == 0
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the incumbent is optimal within the gap, or no plan exists."""
+        if self.counts is None:
+            return self.bound == -math.inf
+        return relative_gap(self.value, self.bound) <= self.gap
+
+    def begin(self, stage: str) -> None:
+        self.stage = stage
+        self.report()
+
+    def is_feasible(self, counts: Integers) -> bool:
+        """Whether a plan keeps the siting rules, and the limits under the exact power flow."""
+        key = counts.astype(np.int64).tobytes()
+        if key not in self._verdicts:
+            try:
+                self._verdicts[key] = self.problem.siting.allows(counts) and all(
+                    point.limits.excess(point.power_flow(counts)).max() <= LIMIT_TOLERANCE
+                    for point in self.problem.points
+                )
+            except PowerFlowError:
+                self._verdicts[key] = False
+        return self._verdicts[key]
+
+    def offer(self, counts: Integers) -> bool:
+        """Keep a plan if it is feasible and the best so far. Returns whether it is feasible."""
+        if not self.is_feasible(counts):
+            return False
+        value = self.problem.siting.objective(counts)
+        if value > self.value:
+            self.counts, self.value = counts.astype(np.int64), value
+            self.tighten(self.bound)
+        return True
+
+    def tighten(self, bound: float) -> None:
+        """Record that no feasible plan has an objective above `bound`."""
+        bound = min(self.bound, bound)
+        if bound < self.value - BOUND_TOLERANCE * abs(self.value):
+            raise UnsoundBoundError(
+                f"the solver's bound {bound:.9g} lies below {self.value:.9g}, the objective of a "
+                "plan that passes the exact power flow"
+            )
+        self.bound = max(bound, self.value)
+        self.report()
+
+    def report(self, note: str = "") -> None:
+        """Tell the listener where the search stands, and record it if it has moved."""
+        incumbent = None if self.counts is None else self.value
+        seconds = time.monotonic() - self._started
+        now = Progress(seconds, self.stage, incumbent, self.bound, self.nodes, note)
+        last = self.history[-1] if self.history else None
+        if last is None or (last.incumbent, last.bound) != (incumbent, self.bound):
+            self.history.append(now)
+        if self._listener is not None:
+            self._listener(now)
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """(bound - value) / value, or relative to the bound where the plan is worth nothing."""
+    return 0.0 if bound <= value else (bound - value) / (abs(value) or abs(bound))
