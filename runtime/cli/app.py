@@ -1,0 +1,88 @@
+"""Gathers the commands, and turns what they raise into messages and exit codes."""
+
+import importlib
+import io
+import pkgutil
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli import commands
+from grideco.runtime.cli.exits import Exit
+from grideco.runtime.cli.terminal import say
+
+
+def run_command_line(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        # --debug is taken out here so that it may stand before or after the command's name.
+        _build_app()([word for word in arguments if word != "--debug"], prog_name="grideco")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return Exit.INTERRUPTED
+    except Exception as error:
+        return _report(error, debug="--debug" in arguments)
+    return Exit.SUCCESS
+
+
+def _build_app() -> typer.Typer:
+    # Plain help spares the import of rich, which would double the start-up time.
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_options)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(module.command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"grideco {version('grideco')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a fault's traceback.")] = False,
+) -> None:
+    """Find where EV charging stations go on a feeder, and prove that no better plan exists.
+
+    Exit codes: 0 success, 1 internal fault or failed verification, 2 bad input, 3 proven
+    infeasible, 4 stopped with no plan.
+    """
+
+
+def _report(error: Exception, debug: bool) -> Exit:
+    from grideco.spec.diagnostics import InputError
+
+    if debug:
+        for line in "".join(traceback.format_exception(error)).splitlines():
+            say(line, error=True)
+    if isinstance(error, InputError):
+        for fault in error.faults:
+            place = ":".join(str(part) for part in (fault.file, fault.line) if part is not None)
+            say(f"error: {place + ': ' if place else ''}{fault.cause}", error=True)
+            say(f"  {fault.remedy}", error=True)
+        return Exit.BAD_INPUT
+    say(f"internal fault: {type(error).__name__}: {error}", error=True)
+    if not debug:
+        say("  Run again with --debug for the traceback, and please report it.", error=True)
+    return Exit.FAULT

@@ -1,0 +1,60 @@
+"""Printing in which a user's text stays text: never markup, never a control code."""
+
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_OVERRIDES = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_WIDTH_OF_A_LOG = 200
+
+
+def plain(text: object) -> str:
+    """`text` on one line, with every control character spelt out as an escape."""
+    return "".join(
+        char.encode("unicode_escape").decode()
+        if unicodedata.category(char) in _UNPRINTABLE or char in _DIRECTION_OVERRIDES
+        else char
+        for char in str(text)
+    )
+
+
+def say(text: object = "", *, error: bool = False) -> None:
+    """Print one line."""
+    print(plain(text), file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        say(f"warning: {warning}", error=True)
+
+
+def console() -> "Console":
+    """Standard output for rich, which interprets nothing in a string."""
+    from rich.console import Console
+
+    width = None if sys.stdout.isatty() else _WIDTH_OF_A_LOG
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table. A heading that starts with ">" aligns its column to the right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(
+            Text(plain(heading.removeprefix(">"))),
+            justify="right" if heading.startswith(">") else "left",
+            overflow="fold",
+        )
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    console().print(table)
