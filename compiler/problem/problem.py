@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import solve_power_flow
@@ -40,6 +40,11 @@ class Siting:
         starts = np.cumsum([0, *map(len, self.cliques)])
         shape = (len(self.cliques), len(self))
         return sparse.csr_array((np.ones(len(members)), members, starts), shape=shape)
+
+    @cached_property
+    def rivals(self) -> Flags:
+        """(options, options): which pairs share a clique."""
+        return np.asarray((self.clique_rows.T @ self.clique_rows).toarray() > 0)
 
     @property
     def spending_limit(self) -> float:

@@ -1,0 +1,128 @@
+"""How far the ports' currents can stray from their values and tangents at one operating point.
+
+A load draws I = F(v)·e^{jθ} at U = v·e^{jθ}, where F(v) = conj(S(v)) / v. Below, a is v at the
+operating point and φ is the change of θ. Every bound holds for low ≤ v ≤ high and any φ.
+All quantities are per unit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class LawBounds:
+    """For each port, with the power of its chargers held fixed:
+
+    |ΔI| ≤ lipschitz·|ΔU| + jump
+    |ΔI - tangent(ΔU) - remainder of the constant power| ≤ curvature·|ΔU|² + departure
+    """
+
+    lipschitz: Floats
+    jump: Floats
+    curvature: Floats
+    departure: Floats
+
+
+class PortLaws:
+    """The loads' laws, arranged around the port voltage magnitudes `magnitude`."""
+
+    def __init__(self, network: Network, magnitude: Floats, added_power: Complexes) -> None:
+        loads = network.loads
+        at = magnitude[loads.port]
+        piece = (at[:, None] > loads.edges).sum(axis=1)
+        active = loads.coefficients[np.arange(len(loads)), piece]
+        constant = (active * (loads.exponents == 0)).sum(axis=1)
+        self.magnitude = magnitude
+        # The part of each port's power that does not depend on voltage, on the present piece.
+        self.constant_power: Complexes = network.load_ports @ constant + added_power
+        varies = ~loads.is_constant_power
+        self._fixed_power = np.abs(network.load_ports @ (constant * ~varies) + added_power)
+        self._port = loads.port[varies]
+        self._at = at[varies]
+        self._exponents = loads.exponents[varies] - 1  # of F, as are the coefficients
+        self._pieces = np.conj(loads.coefficients[varies])
+        self._active = np.conj(active[varies])
+        self._piece = piece[varies]
+        self._edges = np.pad(loads.edges[varies], ((0, 0), (1, 1)), constant_values=(0, np.inf))
+
+    def within(self, low: Floats, high: Floats) -> LawBounds:
+        """Bounds for port voltage magnitudes in [low, high], where 0 < low and high is finite."""
+        bounds = np.zeros((4, len(low)))
+        # A constant power gives exactly |ΔI| = |S|·|ΔU| / (a·v).
+        bounds[0] = self._fixed_power / (self.magnitude * low)
+        if len(self._port):
+            start = np.minimum(low[self._port], self._at)
+            end = np.maximum(high[self._port], self._at)
+            lipschitz, jump, departure = self._over_pieces(start, end)
+            for row, each in enumerate((lipschitz, jump, self._curvature(start, end), departure)):
+                bounds[row] += np.bincount(self._port, each, minlength=len(low))
+        return LawBounds(*bounds)
+
+    def _over_pieces(self, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each load's lipschitz, jump and departure, over every piece that [start, end] meets.
+
+        In the frame midway between the two angles, ΔU = x + jy and ΔI = D·x + jM·y exactly, with
+        D = (F(v) - F(a)) / (v - a) and M = (F(v) + F(a)) / (v + a). For a real F this gives
+        |ΔI| ≤ max(sup|F'|, sup|F(v)/v|)·|ΔU| + jumps. A complex F is the sum of its components
+        along and across F(a).
+        """
+        now = _value(self._active, self._exponents, self._at)
+        turn = np.exp(-1j * np.angle(now))[:, None]
+        gain = np.zeros((2, len(now)))
+        jump, departure = np.zeros((2, len(now)))
+        for piece in range(self._pieces.shape[1]):
+            first, last = self._edges[:, piece], self._edges[:, piece + 1]
+            met = np.flatnonzero((first < end) & (last >= start))
+            if not len(met):
+                continue
+            span = np.maximum(first[met], start[met]), np.minimum(last[met], end[met])
+            terms, exponents = self._pieces[met, piece], self._exponents[met]
+            turned = terms * turn[met]
+            parts = np.array([turned.real, turned.imag])
+            steepest = _supremum(np.array([parts * exponents, parts]), exponents - 1, *span)
+            gain[:, met] = np.maximum(gain[:, met], steepest.max(axis=0))
+            if (self._piece[met] != piece).any():
+                apart = _supremum(terms - self._active[met], exponents, *span)
+                departure[met] = np.maximum(departure[met], apart)
+            if piece:
+                step = _value(terms - self._pieces[met, piece - 1], exponents, span[0])
+                jump[met] += np.abs(step) * (first[met] >= start[met])
+        return gain.sum(axis=0), jump, departure
+
+    def _curvature(self, start: Floats, end: Floats) -> Floats:
+        """Each load's curvature, for the terms of its present piece other than constant power.
+
+        With H = F'(a) - F(a)/a and χ = |e^{jφ} - 1|, the remainder is at most
+        sup|F''|·Δv²/2 + |H|·(|Δv|·χ + a·χ²/2), a quadratic form in (Δv, √(a·v)·χ), whose squared
+        length is |ΔU|². Its largest eigenvalue is the bound.
+        """
+        exponents = self._exponents
+        terms = self._active * (exponents != -1)
+        radial = _supremum(terms * exponents * (exponents - 1), exponents - 2, start, end) / 2
+        bend = np.abs(_value(terms * (exponents - 1), exponents - 1, self._at))
+        angular = bend / (2 * start)
+        mixed = bend / np.sqrt(self._at * start)
+        return np.asarray((radial + angular + np.hypot(radial - angular, mixed)) / 2)
+
+
+def _value(terms: Complexes, exponents: Floats, magnitude: Floats) -> Complexes:
+    return np.asarray((terms * magnitude[:, None] ** exponents).sum(axis=-1))
+
+
+def _supremum(terms: Complexes | Floats, exponents: Floats, start: Floats, end: Floats) -> Floats:
+    """An upper bound on |Σ terms·v^exponents| over [start, end], for each load.
+
+    A function strays from its chord by at most width²·sup|f''|/8, and each power is monotone.
+    """
+    left, right = start[:, None] ** exponents, end[:, None] ** exponents
+    ends = np.maximum(np.abs((terms * left).sum(axis=-1)), np.abs((terms * right).sum(axis=-1)))
+    bend = np.abs(exponents * (exponents - 1)) * np.maximum(
+        left / start[:, None] ** 2, right / end[:, None] ** 2
+    )
+    size = np.abs(terms)
+    by_chord = ends + (end - start) ** 2 / 8 * (size * bend).sum(axis=-1)
+    return np.asarray(np.minimum(by_chord, (size * np.maximum(left, right)).sum(axis=-1)))

@@ -1,0 +1,32 @@
+"""The power flow's exact derivative at one solution."""
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.network.network import Network, factorise
+from grideco.compiler.network.powerflow import current_derivatives, jacobian
+
+
+class Tangent:
+    """How node voltages answer small currents drawn at the ports, the loads' reaction included."""
+
+    def __init__(self, network: Network, voltage: Complexes, added_power: Complexes) -> None:
+        self._incidence = network.incidence
+        self.port_voltage: Complexes = network.incidence @ voltage
+        alpha, beta = current_derivatives(network, self.port_voltage, added_power)
+        self.gain = np.abs(alpha) + np.abs(beta)  # |α·ΔU + β·conj(ΔU)| ≤ gain·|ΔU|
+        self._factors = factorise(jacobian(network, alpha, beta))
+
+    def response(self, power: Sparse) -> Complexes:
+        """(nodes, columns): dV for each column of `power`, added at the ports."""
+        current = np.conj(power.T.toarray() / self.port_voltage)
+        return self._solve(-(self._incidence.T @ current.T), "N")
+
+    def influence(self, rows: Complexes) -> Complexes:
+        """h, (rows, ports), such that drawing the currents e changes Re(rows·V) by Re(h·e)."""
+        return np.asarray(-np.conj(self._incidence @ self._solve(np.conj(rows).T, "T")).T)
+
+    def _solve(self, columns: Complexes, transpose: str) -> Complexes:
+        interleaved = np.ascontiguousarray(columns.T, dtype=complex).view(float)
+        solved = self._factors.solve(interleaved.T, trans=transpose)
+        return np.ascontiguousarray(solved.T).view(complex).T
