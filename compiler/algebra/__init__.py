@@ -1,0 +1,1 @@
+"""Mathematical programs as sparse matrices and tables of like terms."""

@@ -1,0 +1,1 @@
+"""The bilinear strategies: bound tightening and spatial branch and bound."""
