@@ -1,0 +1,1 @@
+"""The sites that a plan may choose from."""

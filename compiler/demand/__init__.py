@@ -1,0 +1,1 @@
+"""How many chargers a feeder must host."""

@@ -1,0 +1,40 @@
+"""Numbers as people write them: 2e6, 2,000,000, $100,000.00, 47,61 or 80 %."""
+
+import math
+import re
+import unicodedata
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
+
+_CURRENCY = re.compile(r"(?:US|CA?|AU?|NZ)?\$|[€£¥₹]|USD|EUR|GBP|CAD|AUD|CHF", re.IGNORECASE)
+_SPACERS = " '’_"
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+"
+    lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
+    digits = rf"(?:{grouped}|{lakhs}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
+    return re.compile(rf"[+-]? *(?:{digits})(?:[eE][+-]?\d+)?")
+
+
+_GRAMMARS: tuple[tuple[DecimalMark, re.Pattern[str], dict[int, int | None]], ...] = (
+    (".", _pattern(".", ","), str.maketrans("", "", "," + _SPACERS)),
+    (",", _pattern(",", "."), str.maketrans(",", ".", "." + _SPACERS)),
+)
+
+
+def readings(text: str) -> dict[DecimalMark, float]:
+    """What `text` means under each decimal mark that fits it. "1,234" has two meanings."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    text = _CURRENCY.sub("", text).strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's negative
+        text = "-" + text[1:-1].strip()
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    found = {
+        mark: float(text.translate(plain)) / divisor
+        for mark, pattern, plain in _GRAMMARS
+        if pattern.fullmatch(text)
+    }
+    return {mark: value for mark, value in found.items() if math.isfinite(value)}

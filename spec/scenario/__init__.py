@@ -1,0 +1,1 @@
+"""The scenario format: its models, and reading them from YAML."""

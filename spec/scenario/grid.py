@@ -1,0 +1,107 @@
+"""The sections that describe the feeder, its operating points and its limits."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from grideco.spec.scenario.fields import (
+    ANY_CASE,
+    AS_NUMBER,
+    InputFile,
+    Refusal,
+    Scale,
+    Section,
+    Share,
+)
+from grideco.spec.spelling import quoted
+
+
+def _closed_phases(value: Any) -> Any:
+    if not isinstance(value, str | None):
+        return value
+    phases = re.sub(r"[\s,]", "", value or "").upper()
+    if phases in ("NONE", "OPEN", "OFF"):
+        return ""
+    if set(phases) - set("ABC"):
+        remedy = "Name the closed phases, such as ABC or B, or write '' for none."
+        raise Refusal(f"{quoted(value)} is not a set of phases", remedy)
+    return "".join(sorted(set(phases)))
+
+
+def _by_phase(positions: dict[str, int]) -> dict[str, int]:
+    by_phase = {phase.upper(): position for phase, position in positions.items()}
+    if len(by_phase) < len(positions) or set(by_phase) - set("ABC"):
+        cause = f"{quoted(', '.join(positions))} are not different phases"
+        raise Refusal(cause, "Give each phase's tap once, as in {A: 6, B: 6, C: 6}.")
+    return by_phase
+
+
+Tap = Annotated[int, Field(ge=-1000, le=1000), AS_NUMBER]
+Taps = dict[str, Annotated[dict[str, Tap], AfterValidator(_by_phase)]]
+Capacitors = dict[str, Annotated[str, BeforeValidator(_closed_phases)]]
+PerUnit = Annotated[float, Field(gt=0, le=2), AS_NUMBER]
+Loading = Annotated[float, Field(gt=0, le=10), AS_NUMBER]
+
+
+class FeederSpec(Section):
+    """The distribution feeder and its base case."""
+
+    path: InputFile = Field(description="An OpenDSS `.dss` or GridLAB-D `.glm` file.")
+    load_scale: Scale = Field(default=1.0, description="Multiplies every existing load.")
+    taps: Taps = Field(
+        default={},
+        description="Pins regulators, as in `{reg_1: {A: 6, B: 6, C: 6}}`. The others stay where "
+        "their controls settle in the base case.",
+    )
+    capacitors: Capacitors = Field(
+        default={},
+        description="Pins capacitors by their closed phases, as in `{cap_1: ABC, cap_2: ''}`. The "
+        "others stay where their controls settle.",
+    )
+
+
+class SnapshotSpec(Section):
+    """One operating point. The plan must hold in all of them."""
+
+    name: str = Field(min_length=1, description="Names this operating point in results.")
+    load_scale: Scale = Field(default=1.0, description="Multiplies `feeder.load_scale`.")
+    generation_scale: Scale = Field(default=1.0, description="Multiplies all generation.")
+    charger_share: Share = Field(default=1.0, description="The share of chargers in use.")
+    taps: Taps = Field(default={}, description="Pins regulators here, over `feeder.taps`.")
+    capacitors: Capacitors = Field(
+        default={}, description="Pins capacitors here, over `feeder.capacitors`."
+    )
+
+
+class LimitsSpec(Section):
+    """What the grid must keep to with the chargers drawing power."""
+
+    voltage_min: PerUnit = Field(default=0.95, description="The lowest voltage, per unit.")
+    voltage_max: PerUnit = Field(default=1.05, description="The highest voltage, per unit.")
+    transformer_loading: Loading | None = Field(
+        default=1.0,
+        description="The most current in each transformer phase, over its rating. `null` turns "
+        "the limit off.",
+    )
+    line_loading: Loading | None = Field(
+        default=1.0,
+        description="The most current in each line that the feeder file rates, over that rating. "
+        "`null` turns the limit off.",
+    )
+    existing_violations: Annotated[Literal["hold", "error", "ignore"], ANY_CASE] = Field(
+        default="hold",
+        description="For an element that breaks a limit with no chargers: `hold` moves its limit "
+        "to its base value plus 0.005 pu (0.01 for loading), `error` refuses the scenario, and "
+        "`ignore` drops that limit.",
+    )
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        if self.voltage_min >= self.voltage_max:
+            yield Refusal(
+                f"voltage_min ({self.voltage_min:g}) is not below voltage_max "
+                f"({self.voltage_max:g})",
+                "Lower the minimum or raise the maximum; 0.95 and 1.05 are usual.",
+                "voltage_min" if "voltage_min" in self.model_fields_set else "voltage_max",
+            )

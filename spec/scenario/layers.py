@@ -1,0 +1,141 @@
+"""Laying a scenario over the one that it extends, and `--set` values over both."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.scenario.demand import ALTERNATIVES, DEMAND_KEYS
+from grideco.spec.scenario.document import DEPTH_LIMIT, Node, parse_document, read_document
+from grideco.spec.scenario.fields import Refusal, Written, locate
+from grideco.spec.scenario.siting import CANDIDATE_KEYS
+from grideco.spec.spelling import quoted
+
+EXTENDS_LIMIT = 20
+
+Entries = dict[str, Node]
+
+
+def written(node: Node, scenario: Path) -> Written:
+    """A scalar's text. A path from `--set` starts at the scenario, or else where the user is."""
+    text = Written(node.value)
+    from_file = isinstance(node.file, Path)
+    text.folders = (Path(node.file).parent,) if from_file else (scenario.parent, Path.cwd())
+    return text
+
+
+def read_layers(
+    path: Path, overrides: Sequence[str], faults: list[Fault]
+) -> tuple[Node, tuple[Path, ...]]:
+    """The merged tree, and the files that it came from."""
+    files, layers = [path], [_read_mapping(path, faults)]
+    while (link := layers[-1].pop("extends", None)) and link.value is not None:
+        files.append(_parent(link, files))
+        layers.append(_read_mapping(files[-1], faults))
+        layers[-1].pop("name", None)
+    merged: Entries = {}
+    for layer in reversed(layers):
+        merged = _merge(merged, layer, "")
+    root = Node({"name": Node(path.stem, path, None)} | merged, path, 1)
+    for override in overrides:
+        try:
+            root = _override(root, override, faults)
+        except InputError as error:
+            faults += (replace(fault, line=None) for fault in error.faults)
+    return root, tuple(files)
+
+
+def _read_mapping(path: Path, faults: list[Fault]) -> Entries:
+    if path.suffix.lower() in (".dss", ".glm"):
+        remedy = f"Write a scenario for it with: grideco init {path.name}"
+        raise InputError(Fault("this is a feeder file, not a scenario", remedy, path))
+    root = read_document(path, faults)
+    if not isinstance(root.value, dict):
+        cause = "this file is empty" if root.value is None else "this is not a scenario"
+        remedy = "A scenario is YAML with keys such as 'feeder:'. `grideco init` writes one."
+        raise InputError(Fault(cause, remedy, path, root.line))
+    return root.value
+
+
+def _parent(link: Node, files: list[Path]) -> Path:
+    try:
+        if not isinstance(link.value, str):
+            raise Refusal("this is not a path", "Name one scenario file.")
+        parent: Path = locate(written(link, files[0]))
+        if any(parent.samefile(file) for file in files):
+            chain = " -> ".join(file.name for file in [*files, parent])
+            raise Refusal(f"these files form a cycle: {chain}", "Remove one of the links.")
+        if len(files) > EXTENDS_LIMIT:
+            raise Refusal(f"the chain passes the limit of {EXTENDS_LIMIT} files", "Shorten it.")
+    except Refusal as refusal:
+        cause = f"extends: {refusal.cause}"
+        raise InputError(Fault(cause, refusal.remedy, link.file, link.line)) from refusal
+    return parent
+
+
+def _merge(below: Entries, above: Entries, section: str) -> Entries:
+    """Mappings merge key by key. Lists and scalars replace."""
+    merged = _without_superseded(below, above, section)
+    for key, node in above.items():
+        old = merged.get(key)
+        if old and isinstance(old.value, dict) and isinstance(node.value, dict):
+            node = replace(node, value=_merge(old.value, node.value, f"{section}/{key}"))
+        merged[key] = node
+    return merged
+
+
+def _without_superseded(below: Entries, above: Entries, section: str) -> Entries:
+    """A layer that changes a section's source drops the keys of the source below it."""
+    by_source = {"/demand": DEMAND_KEYS, "/candidates": CANDIDATE_KEYS}.get(section)
+    if by_source is None:
+        return dict(below)
+    default, (default_key,) = next(iter(by_source.items()))
+    given = {key for key, node in above.items() if node.value is not None}
+    dropped = {pair[1 - side] for pair in ALTERNATIVES for side in (0, 1) if pair[side] in given}
+    if given & {"source", default_key}:
+        source = str(above["source"].value).lower() if "source" in given else default
+        others = (keys for name, keys in by_source.items() if name != source)
+        dropped |= {"source"}.union(*others)
+    return {key: node for key, node in below.items() if key not in dropped}
+
+
+def _override(root: Node, override: str, faults: list[Fault]) -> Node:
+    place = f"--set {override if len(override) <= 80 else override[:77] + '...'}"
+    name, equals, text = override.partition("=")
+    # A part in quotes may hold dots; a[0] is the same as a.0.
+    key = [part.strip("\"' ") for part in re.findall(r""""[^"]*"|'[^']*'|[^.\[\]]+""", name)]
+    if not equals or not 0 < len(key) <= DEPTH_LIMIT:
+        remedy = "Write it like --set costs.budget=2e6."
+        raise InputError(Fault("this is not key.path=value", remedy, place))
+    if key[0] == "extends":
+        raise InputError(Fault("extends cannot be overridden", "Edit the file instead.", place))
+    text = text.strip()
+    if text[:1] in ("{", "[", '"', "'") or text.lower() in ("null", "~"):
+        value = replace(parse_document(text, place, faults), line=None)
+    else:
+        value = Node(text, place, None)
+    return _put(root, key, value, "")
+
+
+def _put(node: Node | None, key: list[str], value: Node, section: str) -> Node:
+    if not key:
+        return value
+    if node is None or node.value is None:
+        node = replace(value, value={})
+    first, rest, inner = key[0], key[1:], f"{section}/{key[0]}"
+    if isinstance(node.value, dict):
+        entries = _without_superseded(node.value, {first: value}, section)
+        return replace(node, value=entries | {first: _put(entries.get(first), rest, value, inner)})
+    name = section[1:].replace("/", ".")
+    if not isinstance(node.value, list):
+        cause = f"{name} is a single value, with no {quoted(first)} inside it"
+        raise InputError(Fault(cause, f"Set {name} itself.", value.file))
+    items = list(node.value)
+    for index, item in enumerate(items):
+        label = item.value.get("name") if isinstance(item.value, dict) else None
+        if first in (str(index), label and label.value):
+            items[index] = _put(item, rest, value, inner)
+            return replace(node, value=items)
+    remedy = f"Choose one of its {len(items)} items by name, or by position from 0."
+    raise InputError(Fault(f"{name} has no item {quoted(first)}", remedy, value.file))

@@ -1,0 +1,107 @@
+"""Loading a scenario file, with everything that is wrong with it reported at once."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.scenario.document import Node
+from grideco.spec.scenario.fields import Key
+from grideco.spec.scenario.layers import read_layers, written
+from grideco.spec.scenario.messages import explain
+from grideco.spec.scenario.models import DemandStudy, Document, Origins, Scenario
+
+Model = TypeVar("Model", bound=Document)
+
+# These take the place of faulty sections while the files that a scenario names are checked.
+_STAND_INS = {
+    "demand": {"chargers": 0},
+    "costs": {"budget": 0, "per_charger": 0},
+    "service_radius_m": 0,
+}
+
+
+class ScenarioError(InputError):
+    """A scenario file is faulty.
+
+    `salvaged` is what is left without the faulty parts, if it still names a feeder and sites. It
+    serves only to look for more faults in those files, and must never be solved.
+    """
+
+    def __init__(self, faults: Iterable[Fault], salvaged: Scenario | None = None) -> None:
+        super().__init__(faults)
+        self.salvaged = salvaged
+
+
+def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
+    """Read a scenario. Each of `overrides` is "key.path=value". Raises InputError."""
+    data, origins, faults = _read(Path(path), overrides)
+    scenario = _validate(Scenario, data, origins, faults)
+    if scenario is None or faults:
+        raise ScenarioError(faults, scenario or _salvage(data, origins))
+    return scenario
+
+
+def load_demand_study(path: Path, overrides: Sequence[str] = ()) -> DemandStudy:
+    """Read a scenario's demand and candidates. Its other sections may be absent."""
+    data, origins, faults = _read(path, overrides)
+    for name in Scenario.model_fields.keys() - DemandStudy.model_fields.keys():
+        data.pop(name, None)
+    study = _validate(DemandStudy, data, origins, faults)
+    if study is None or faults:
+        raise InputError(faults)
+    return study
+
+
+def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
+    path = path.parent.resolve() / path.name
+    faults: list[Fault] = []
+    places: dict[Key, tuple[Path | str, int | None]] = {}
+
+    def plain(node: Node, key: Key) -> Any:
+        places[key] = (node.file, node.line if isinstance(node.file, Path) else None)
+        if isinstance(node.value, dict):
+            return {name: plain(item, (*key, name)) for name, item in node.value.items()}
+        if isinstance(node.value, list):
+            return [plain(item, (*key, index)) for index, item in enumerate(node.value)]
+        return None if node.value is None else written(node, path)
+
+    try:
+        root, files = read_layers(path, overrides, faults)
+    except InputError as error:
+        raise InputError([*faults, *error.faults]) from error
+    return plain(root, ()), Origins(files, places), faults
+
+
+def _validate(
+    model: type[Model], data: dict[str, Any], origins: Origins, faults: list[Fault]
+) -> Model | None:
+    try:
+        document = model.model_validate(data)
+    except ValidationError as error:
+        faults += (origins.fault(r.key, r.cause, r.remedy) for r in explain(error, model))
+        faults.sort(key=lambda fault: (str(fault.file), fault.line or 0))
+        return None
+    document._origins = origins
+    return document
+
+
+def _salvage(data: dict[str, Any], origins: Origins) -> Scenario | None:
+    # Dropping a key can bring out a conflict in its section, which the next round drops.
+    for _ in range(4):
+        try:
+            scenario = Scenario.model_validate(_STAND_INS | data)
+        except ValidationError as error:
+            for refusal in explain(error, Scenario):
+                section, *inner = map(str, refusal.key)
+                if section in ("feeder", "candidates") and inner and section in data:
+                    data[section].pop(inner[0], None)
+                else:
+                    data.pop(section, None)
+        else:
+            scenario._origins = origins
+            return scenario
+    return None

@@ -1,0 +1,95 @@
+"""A whole scenario."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PrivateAttr
+
+from grideco.spec.diagnostics import Fault
+from grideco.spec.scenario.demand import DemandSpec
+from grideco.spec.scenario.fields import AS_NUMBER, Amount, InputFile, Key, Refusal, Section
+from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
+from grideco.spec.scenario.siting import CandidatesSpec, ChargerSpec, CostsSpec, PrioritySpec
+from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
+from grideco.spec.spelling import quoted
+
+
+@dataclass(frozen=True)
+class Origins:
+    """Where each key was written. It plays no part in whether two scenarios are equal."""
+
+    files: tuple[Path, ...] = field(default=(), compare=False)
+    places: Mapping[Key, tuple[Path | str, int | None]] = field(default_factory=dict, compare=False)
+
+    def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
+        """A fault at `key`, or at the nearest key above it that was written."""
+        written = (tuple(key[:depth]) for depth in range(len(key), -1, -1))
+        place = next((self.places[part] for part in written if part in self.places), (None, None))
+        name = ".".join(str(part) for part in key)
+        return Fault(f"{name}: {cause}" if name else cause, remedy, *place)
+
+
+class Document(Section):
+    """What every file in the scenario format has."""
+
+    version: Annotated[Literal[1], AS_NUMBER] = Field(
+        default=1, description="The version of this format."
+    )
+    name: str = Field(
+        default="scenario", min_length=1, description="By default, the name of the file."
+    )
+
+    _origins: Origins = PrivateAttr(default=Origins())
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The YAML file that was loaded, then those that it extends. Empty if built in Python."""
+        return self._origins.files
+
+    def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
+        """A fault that names `key`, such as ("feeder", "taps"), with its file and line if known."""
+        return self._origins.fault(key, cause, remedy)
+
+
+class Scenario(Document):
+    """One siting question: a feeder, candidate sites, a demand, a budget and limits."""
+
+    extends: InputFile | None = Field(
+        default=None, description="Another scenario file, which gives all that this one leaves out."
+    )
+    feeder: FeederSpec = Field(description="The feeder.")
+    candidates: CandidatesSpec = Field(description="The candidate sites.")
+    demand: DemandSpec = Field(description="The fewest chargers to place.")
+    charger: ChargerSpec = Field(default=ChargerSpec(), description="One charger.")
+    costs: CostsSpec = Field(description="The budget and prices.")
+    service_radius_m: Amount = Field(
+        description="Two sites at most twice this far apart exclude each other. With 0, sites need "
+        "no coordinates."
+    )
+    limits: LimitsSpec = Field(default=LimitsSpec(), description="The grid's limits.")
+    snapshots: tuple[SnapshotSpec, ...] = Field(
+        default=(), description="Operating points. With none, the feeder's base case is the one."
+    )
+    priority: PrioritySpec = Field(default=PrioritySpec(), description="The objective's weights.")
+    solver: SolverSpec = Field(default=SolverSpec(), description="The method and when it stops.")
+    expect: ExpectSpec | None = Field(default=None, description="The answer to check for.")
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        names = [snapshot.name.casefold() for snapshot in self.snapshots]
+        for index, snapshot in enumerate(self.snapshots):
+            if names[index] in names[:index]:
+                cause = f"the name {quoted(snapshot.name)} is repeated"
+                yield Refusal(cause, "Give each snapshot its own.", "snapshots", index, "name")
+        if self.demand.source == "candidates" and self.candidates.source == "feeder":
+            cause = "sites picked from the feeder carry no block demand"
+            remedy = "Give 'demand.chargers', or read the sites from a table."
+            yield Refusal(cause, remedy, "demand", "source")
+
+
+class DemandStudy(Document):
+    """The part of a scenario that `grideco demand` reads, which needs no feeder."""
+
+    demand: DemandSpec
+    candidates: CandidatesSpec | None = None

@@ -1,0 +1,73 @@
+"""The one place where users' files become text."""
+
+import codecs
+from pathlib import Path
+
+from grideco.spec.diagnostics import Fault, InputError
+
+MEGABYTE = 1_000_000
+FILE_LIMIT = 250 * MEGABYTE
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error("grideco-windows-1252", _as_windows_1252)
+
+
+def read_bytes(path: Path, limit: int = FILE_LIMIT) -> bytes:
+    """The file's content. Raises InputError if it cannot be read or passes `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = f"cannot read this file: {getattr(error, 'strerror', None) or error}"
+        remedy = "Check the path, and that it names a file that you may read."
+        raise InputError(Fault(cause, remedy, path)) from error
+    if len(content) > limit:
+        cause = f"this file is larger than the limit of {limit / MEGABYTE:g} MB"
+        raise InputError(Fault(cause, "Check that it is the file that you meant.", path))
+    return content
+
+
+def read_text(path: Path, limit: int = FILE_LIMIT) -> str:
+    """The file's text, with no byte-order mark and with every line ending in a line feed."""
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Read UTF-8, UTF-16 or UTF-32. A byte that is not UTF-8 is taken as Windows-1252."""
+    remedy = "Save it as plain text in UTF-8."
+    wide = _wide_encoding(content)
+    try:
+        text = content.decode(wide) if wide else content.decode("utf-8", "grideco-windows-1252")
+    except UnicodeDecodeError as error:
+        cause = f"this file is cut short, or is not text ({error.encoding}: {error.reason})"
+        raise InputError(Fault(cause, remedy, path)) from error
+    # DOS tools end a file with Ctrl-Z, and files that were joined keep their marks inside.
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(Fault("this file holds binary data, not text", remedy, path))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero half of each Latin letter.
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    half = min(len(content), 2000) / 4
+    if odd > half > 10 * even:
+        return "utf-16-le"
+    return "utf-16-be" if even > half > 10 * odd else None
