@@ -1,0 +1,26 @@
+"""What a demand source finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Block:
+    """A census block and the charging ports that it needs."""
+
+    id: str
+    ports: float
+    in_feeder: bool = True
+    lat: float | None = None  # of its centre, or of its first site
+    lon: float | None = None
+    geometry: Mapping[str, Any] | None = None  # GeoJSON
+
+
+@dataclass(frozen=True)
+class Demand:
+    chargers: int
+    files: tuple[Path, ...] = ()  # those that were read
+    warnings: tuple[str, ...] = ()
+    blocks: tuple[Block, ...] = ()  # the feeder's own; empty for a fixed demand

@@ -1,0 +1,63 @@
+"""Demand that the table of sites lists for each block."""
+
+import math
+from collections.abc import Sequence
+
+from grideco.compiler.demand.blocks import Block, Demand
+from grideco.spec.diagnostics import InputError
+from grideco.spec.scenario.models import Document
+from grideco.spec.sites import Site
+from grideco.spec.spelling import quoted
+from grideco.spec.tables.ids import is_mangled, join_key
+
+
+def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
+    """The sum of the sites' block demand, counting each block once."""
+    listed = [site for site in sites if site.block_demand is not None]
+    if not listed:
+        cause = "the table of sites gives no block demand"
+        remedy = "Add a CensusBlockDemand or block_demand column, or give 'demand.chargers'."
+        raise InputError(document.fault(("demand", "source"), cause, remedy))
+    firsts: dict[str | int, Site] = {}
+    faults = []
+    for index, site in enumerate(listed):
+        is_known = site.block and not is_mangled(site.block)
+        first = firsts.setdefault(join_key(site.block or "") if is_known else index, site)
+        if first.block_demand != site.block_demand:
+            cause = (
+                f"block {quoted(site.block)} has the demand {site.block_demand:g} here, but "
+                f"{first.block_demand:g} on line {first.line}"
+            )
+            faults.append(site.fault(cause, "Repeat a block's demand, or leave the repeats empty."))
+    if faults:
+        raise InputError(faults)
+    blocks = tuple(
+        Block(
+            site.name if isinstance(key, int) else site.block or "",
+            site.block_demand or 0.0,
+            lat=site.lat,
+            lon=site.lon,
+        )
+        for key, site in firsts.items()
+    )
+    # Half a charger cannot be built, so fractions round up.
+    chargers = math.ceil(round(sum(block.ports for block in blocks), 9))
+    return Demand(chargers, warnings=_warnings(sites, firsts), blocks=blocks)
+
+
+def _warnings(sites: Sequence[Site], firsts: dict[str | int, Site]) -> tuple[str, ...]:
+    alone = [site for key, site in firsts.items() if isinstance(key, int)]
+    summed = "so each of those rows counts as a block of its own and their demand is summed"
+    warnings = []
+    if mangled := [site.block for site in alone if site.block]:
+        warnings.append(
+            f"A spreadsheet has rounded {len(mangled)} block ids to numbers like {mangled[0]}, "
+            f"{summed}. Save the ids as text to count each block once."
+        )
+    if len(alone) > len(mangled):
+        warnings.append(f"{len(alone) - len(mangled)} sites have no block id, {summed}.")
+    if blank := sum(
+        site.block_demand is None and join_key(site.block or "") not in firsts for site in sites
+    ):
+        warnings.append(f"{blank} sites have no block demand, and add none.")
+    return tuple(warnings)

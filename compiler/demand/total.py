@@ -1,0 +1,16 @@
+"""A scenario's demand, from whichever source it names."""
+
+from collections.abc import Sequence
+
+from grideco.compiler.demand.blocks import Demand
+from grideco.compiler.demand.listed import listed_demand
+from grideco.spec.scenario.models import DemandStudy, Scenario
+from grideco.spec.sites import Site
+
+
+def feeder_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> Demand:
+    """The fewest chargers that the feeder must host. Raises InputError."""
+    if scenario.demand.source == "candidates":
+        return listed_demand(scenario, sites)
+    assert scenario.demand.chargers is not None
+    return Demand(scenario.demand.chargers)

@@ -1,0 +1,178 @@
+"""The table of candidate sites."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.spelling import quoted
+from grideco.spec.tables.ids import ID_HEADINGS, clean_id
+from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places
+from grideco.spec.tables.sheets import Row
+from grideco.spec.tables.table import Aliases, Table, headings_of, plain_name, read_table
+
+SITE_COLUMNS: Aliases = {
+    "site": [("site", "StationName", "station", "site_name"), ("name",), ("site_id", "id")],
+    "bus": [("bus", "Node", "bus_name", "node_name", "bus_id", "node_id")],
+    "phase": [("phase", "phases")],
+    "min": [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")],
+    "max": [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity")],
+    "cost": [("cost", "LandCost", "InvestmentCost", "site_cost")],
+    "block": [(*ID_HEADINGS[0], "block", "census_block")],
+    "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
+    **PLACE_COLUMNS,
+}
+CHARGER_LIMIT = 1_000_000
+
+_PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA")}
+_PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place where a station may open. It has lat and lon, or x and y, or neither."""
+
+    name: str
+    bus: str  # in the user's spelling, which may differ in case from the feeder's
+    phase: str | None  # "A", "B", "C", "AB", "BC" or "CA"; None leaves the choice open
+    minimum: int  # chargers, if it opens; at least 1
+    maximum: int  # at least `minimum`, or 0 for a site that cannot open
+    cost: float  # of opening it
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None  # metres
+    y: float | None = None
+    block: str | None = None
+    block_demand: float | None = None
+    file: Path | str | None = None
+    line: int | None = None
+
+    def fault(self, cause: str, remedy: str) -> Fault:
+        """A fault that names this site and its row."""
+        return Fault(f"site {quoted(self.name)}: {cause}", remedy, self.file, self.line)
+
+
+@dataclass(frozen=True)
+class SiteTable:
+    """What a table holds. While there are `faults`, `sites` serves only to look for more."""
+
+    sites: tuple[Site, ...]
+    faults: tuple[Fault, ...]
+    warnings: tuple[str, ...]
+
+
+def read_sites(path: Path, unit: str | None = None) -> tuple[Site, ...]:
+    """The sites of a table, whose x and y are in `unit`. Raises InputError with every fault."""
+    table = read_site_table(path, unit)
+    if table.faults:
+        raise InputError(table.faults)
+    return table.sites
+
+
+def read_site_table(path: Path, unit: str | None = None, *, placed: bool = False) -> SiteTable:
+    """The sites and the faults of a table. With `placed`, every site must have coordinates."""
+    try:
+        table = read_table(path, headings_of(SITE_COLUMNS))
+        columns = table.columns(SITE_COLUMNS, required=("bus", "max", "cost"))
+    except InputError as error:
+        return SiteTable((), error.faults, ())
+    _refuse_misspelt_columns(table, columns)
+    rows = table.records(columns["bus"])
+    if not rows and not table.faults:
+        table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
+    if placed:
+        _refuse_unplaced(table, rows, columns)
+    places = read_places(table, rows, columns, unit)
+    sites: list[Site] = []
+    first_lines: dict[str, int] = {}
+    for row in rows:
+        site = _site(table, row, columns, places.get(row.line, Place()))
+        if site.name and first_lines.setdefault(site.name.casefold(), row.line) != row.line:
+            first = first_lines[site.name.casefold()]
+            cause = f"the site name {quoted(site.name)} is repeated (first on line {first})"
+            table.refuse(row, None, cause, "Give each site its own name, in a 'site' column.")
+        elif site.bus:
+            sites.append(site)
+    faults = sorted(table.faults, key=lambda fault: fault.line or 0)
+    return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
+
+
+def _refuse_misspelt_columns(table: Table, columns: Mapping[str, int]) -> None:
+    """Other columns are ignored, so a misspelt optional one would change the answer unseen."""
+    for role in ("phase", "min"):
+        names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
+        for column, name in enumerate(table.names):
+            is_spare = column not in columns.values() and name not in ("phaseto", "main")
+            is_close = name.startswith(role) or difflib.get_close_matches(name, names, cutoff=0.8)
+            if role not in columns and is_spare and is_close:
+                remedy = f"Name it {role!r} if that is what it is, or else something less alike."
+                table.refuse(table.header, column, f"this may be the {role} column", remedy)
+
+
+def _refuse_unplaced(table: Table, rows: list[Row], columns: Mapping[str, int]) -> None:
+    axes = [columns[axis] for axis in ("lat", "lon") if axis in columns]
+    axes = axes or [columns[axis] for axis in ("x", "y") if axis in columns]
+    unplaced = [row for row in rows if all(table.is_missing(row, axis) for axis in axes)]
+    remedy = "Give lat and lon (or x and y), or set service_radius_m to 0."
+    if unplaced and len(unplaced) == len(rows):
+        table.refuse(table.header, None, "the sites have no coordinates to space them by", remedy)
+    else:
+        for row in unplaced:
+            table.refuse(row, None, "this site has no coordinates to space it by", remedy)
+
+
+def _site(table: Table, row: Row, columns: Mapping[str, int], place: Place) -> Site:
+    """The row's site, with a harmless value for each cell that is refused."""
+
+    def amount(role: str, *, whole: bool = False, optional: bool = False) -> float | None:
+        if optional and table.is_missing(row, columns.get(role)):
+            return None
+        most = CHARGER_LIMIT if whole else 1e15
+
+        def fits(value: float) -> bool:
+            return 0 <= value <= most and (value.is_integer() or not whole)
+
+        value = table.number(row, columns[role], fits)
+        if value is None or fits(value):
+            return value
+        kind = f"a whole number from 0 to {most:,}" if whole else "an amount of 0 or more"
+        table.refuse(row, columns[role], f"{value:g} is not {kind}", "Correct the cell.")
+        return None
+
+    bus = table.text(row, columns["bus"])
+    if not bus:
+        table.refuse(row, columns["bus"], "this cell has no value", "Name the site's bus.")
+    minimum, maximum = amount("min", whole=True, optional=True), amount("max", whole=True)
+    if minimum is not None and maximum is not None and minimum > maximum:
+        cause = f"the minimum of {minimum:g} chargers is above the maximum of {maximum:g}"
+        table.refuse(row, columns["min"], cause, "Lower the minimum or raise the maximum.")
+        minimum = None
+    block = (
+        None if table.is_missing(row, columns.get("block")) else table.text(row, columns["block"])
+    )
+    return Site(
+        name=table.text(row, columns.get("site")) or bus,
+        bus=bus,
+        phase=_phase(table, row, columns.get("phase")),
+        minimum=int(minimum or 1),
+        maximum=int((minimum or 1) if maximum is None else maximum),
+        cost=amount("cost") or 0.0,
+        **vars(place),
+        block=block and clean_id(block),
+        block_demand=amount("demand", optional=True),
+        file=table.path,
+        line=row.line,
+    )
+
+
+def _phase(table: Table, row: Row, column: int | None) -> str | None:
+    text = table.text(row, column)
+    letters = re.sub(r"PHASE|[\s,/_-]|(?<=[ABC])[NS]$", "", text.upper())
+    if table.is_missing(row, column) or letters in ("ABC", "ANY", "ALL"):
+        return None
+    if letters not in _PHASES:
+        remedy = "Write A, B or C, or leave it empty to let the plan choose."
+        table.refuse(row, column, f"{quoted(text)} is not a phase", remedy)
+    return _PHASES.get(letters)

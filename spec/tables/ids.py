@@ -1,0 +1,33 @@
+"""Block ids, which are text however much they look like numbers."""
+
+import re
+
+ID_HEADINGS = (
+    ("GEOID", "GEO_ID", "GEOID20", "GEOID10", "GEOIDFQ", "CensusBlockID", "block_id"),
+    ("block", "census_block", "block_group", "tract", "census_tract", "FIPS"),
+    ("id",),
+)
+
+# data.census.gov's prefix, and the marks that people add to keep an id from becoming a number.
+_DRESSED = re.compile(r"(?:\d{3}[0-9A-Z]{4}US|['_])?(\d+)(?:_|[.,]0)?")
+_SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?[eE]\+(\d\d)")
+_ROUNDED = re.compile(r"\d{6}0{6,}")
+
+
+def clean_id(text: str) -> str:
+    """The id without its prefix or guard."""
+    if match := _DRESSED.fullmatch(text):
+        return match[1]
+    match = _SCIENTIFIC.fullmatch(text)
+    has_every_digit = match and len(match[2] or "") == int(match[3])
+    return match[1] + (match[2] or "") if match and has_every_digit else text
+
+
+def join_key(block: str) -> str:
+    """Equal for two spellings of a clean id. Spreadsheets drop a census id's leading zero."""
+    return block.lstrip("0") if len(block) >= 10 and block.isdecimal() else block.casefold()
+
+
+def is_mangled(block: str) -> bool:
+    """Whether a spreadsheet has rounded a clean id, as in 5.3033E+14 or 530330000000000."""
+    return bool(_SCIENTIFIC.fullmatch(block) or _ROUNDED.fullmatch(block))

@@ -1,0 +1,220 @@
+"""The one table reader: finds the header, and reads cells as text or numbers."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.numbers import DecimalMark, readings
+from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.tables.sheets import HEADER_DEPTH, Exact, Row, read_sheet
+from grideco.spec.tables.write import unguarded
+
+# What R, pandas, spreadsheets and the Census Bureau write for "no value".
+MISSING = frozenset(
+    (
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "-",
+        "–",
+        "—",
+        "n",
+        "(x)",
+        "**",
+        "***",
+        "*****",
+    )
+)
+
+_HARMLESS_UNIT = re.compile(r"(?<=.)(?:usd|eur|gbp|dollars|degrees|deg|dd|wgs84)$")
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
+_INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u202f\u2060"
+
+# For each role, the names that its column may have. An earlier group wins over a later one.
+Aliases = Mapping[str, Sequence[Sequence[str]]]
+
+
+def plain_name(heading: str) -> str:
+    """A heading without its case, spacing and punctuation."""
+    letters = unicodedata.normalize("NFKC", heading).casefold()
+    return _HARMLESS_UNIT.sub("", re.sub(r"[\W_]", "", letters))
+
+
+def cell_text(cell: str) -> str:
+    return unguarded(cell.strip(_INVISIBLE))
+
+
+@dataclass
+class Table:
+    """Rows under a header. Reading a bad cell adds to `faults`, so that all are found at once."""
+
+    path: Path
+    header: Row
+    rows: list[Row]  # each at least as long as the header
+    delimiter: str | None
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _marks: dict[int, set[DecimalMark]] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [plain_name(heading) for heading in self.header.cells]
+
+    def find(self, *groups: Sequence[str]) -> int | None:
+        """The column with a name in the first group that any column matches."""
+        for group in groups:
+            wanted = {plain_name(name) for name in group}
+            found = [column for column, name in enumerate(self.names) if name in wanted]
+            if len(found) > 1 and any(
+                len({cell_text(row.cells[column]) for column in found}) > 1 for row in self.rows
+            ):
+                headings = listed(quoted(self.header.cells[column]) for column in found)
+                cause = f"the columns {headings} mean the same thing but differ"
+                self.refuse(self.header, None, cause, "Remove or rename all but one.")
+            if found:
+                return found[0]
+        return None
+
+    def columns(self, aliases: Aliases, required: Iterable[str]) -> dict[str, int]:
+        """The column of each role. Raises InputError if a `required` one is absent."""
+        found = {role: self.find(*groups) for role, groups in aliases.items()}
+        columns = {role: column for role, column in found.items() if column is not None}
+        spare = [name for k, name in enumerate(self.header.cells) if k not in columns.values()]
+        absent = [role for role in required if role not in columns]
+        for role in absent:
+            hint = next(filter(None, (suggestion(name, spare) for name in aliases[role][0])), "")
+            remedy = f"{hint}Name it {' or '.join(aliases[role][0][:2])}."
+            cause = f"there is no {role} column among {listed(self.header.cells, 15)}"
+            self.refuse(self.header, None, cause, remedy)
+        if absent:
+            raise InputError(self.faults)
+        return columns
+
+    def records(self, key: int) -> list[Row]:
+        """The rows, less any totals: those that say so and have nothing else in column `key`."""
+        kept = []
+        for row in self.rows:
+            label = row.cells[key].strip() or next(filter(None, map(str.strip, row.cells)))
+            if _TOTAL.fullmatch(label):
+                self.warnings.append(f"{self.path.name}:{row.line}: skipped a row of totals")
+            else:
+                kept.append(row)
+        return kept
+
+    def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
+        where = "" if column is None else f"column {quoted(self.header.cells[column])}: "
+        self.faults.append(Fault(where + cause, remedy, self.path, row.line))
+
+    def text(self, row: Row, column: int | None) -> str:
+        return "" if column is None else cell_text(row.cells[column])
+
+    def is_missing(self, row: Row, column: int | None) -> bool:
+        return self.text(row, column).casefold() in MISSING
+
+    def number(
+        self,
+        row: Row,
+        column: int,
+        plausible: Callable[[float], bool] = math.isfinite,
+        text: str | None = None,
+    ) -> float | None:
+        """The cell's number, or None with a fault. `text` stands in for the cell if given.
+
+        "1,234" is read by the decimal mark that the rest of its column shows, or else the table.
+        Failing both, it is read in the only `plausible` way, or refused.
+        """
+        if isinstance(row.cells[column], Exact):
+            return float(row.cells[column])
+        text = self.text(row, column) if text is None else text
+        if text.isdecimal() and len(text) < 20:
+            return float(text)
+        found = readings(text)
+        values = set(found.values())
+        if len(values) > 1 and len(marks := self._marks_in(column) or self._table_marks) == 1:
+            values = {found[mark] for mark in marks}
+        elif len(values) > 1:
+            values = set(filter(plausible, values)) or {found["."]}
+        if len(values) == 1:
+            return values.pop()
+        if values:
+            cause = f"{quoted(text)} may mean {min(values):g} or {max(values):g}"
+            self.refuse(
+                row, column, cause, "Drop the thousands separator, or add a fourth decimal."
+            )
+        elif text.casefold() in MISSING:
+            self.refuse(row, column, "this cell has no value", "Fill it in, or remove the row.")
+        else:
+            self.refuse(row, column, f"{quoted(text)} is not a number", "Write digits only.")
+        return None
+
+    def _marks_in(self, column: int) -> set[DecimalMark]:
+        if column not in self._marks:
+            marks: set[DecimalMark] = set()
+            cells = (row.cells[column] for row in self.rows)
+            for cell in {cell for cell in cells if not isinstance(cell, Exact)}:
+                if ("," in cell or "." in cell) and len(found := readings(cell)) == 1:
+                    marks.update(found)
+            self._marks[column] = marks
+        return self._marks[column]
+
+    @cached_property
+    def _table_marks(self) -> set[DecimalMark]:
+        marks = set[DecimalMark]().union(*map(self._marks_in, range(len(self.names))))
+        return marks or ({"."} if self.delimiter == "," else set())
+
+
+def read_table(path: Path, headings: Iterable[str]) -> Table:
+    """Read CSV, TSV or xlsx. The header is the early row that holds the most of `headings`."""
+    wanted = {plain_name(heading) for heading in headings}
+
+    def score(cells: Sequence[str]) -> int:
+        return len(wanted.intersection(plain_name(cell[:200]) for cell in cells))
+
+    rows, delimiter = read_sheet(path, score)
+    if not rows:
+        raise InputError(Fault("this table is empty", "Give it a header and some rows.", path))
+    start = max(range(min(len(rows), HEADER_DEPTH)), key=lambda index: score(rows[index].cells))
+    names = [cell_text(cell) for cell in rows[start].cells]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    table = Table(path, Row(rows[start].line, names), [], delimiter)
+    if score(names):
+        table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start]))
+    return table
+
+
+def _fits(table: Table, row: Row, header: Row) -> bool:
+    """Whether `row` holds data, in which case it is padded to the header's width."""
+    cells, width = row.cells, len(table.header.cells)
+    if cells == header.cells:
+        return False
+    first = cells[0].strip()
+    is_alone = width > 1 and not any(map(str.strip, cells[1:]))
+    if first.startswith("# ") or (is_alone and (" " in first or first.startswith("#"))):
+        table.warnings.append(f"{table.path.name}:{row.line}: skipped the note {quoted(first)}")
+        return False
+    if any(map(str.strip, cells[width:])):
+        remedy = "Put quotes around a cell that holds the delimiter, or name the extra column."
+        table.refuse(row, None, f"this row has more cells than the header's {width}", remedy)
+        return False
+    if table.delimiter and "\n" in "".join(cells):
+        swallowed = max(cell.count(table.delimiter) for cell in cells if "\n" in cell)
+        if swallowed >= max(width - 1, 2):
+            cause = "a quoted cell runs on over the rows below"
+            table.refuse(row, None, cause, "Close or remove the quotation mark in this row.")
+            return False
+    cells += [""] * (width - len(cells))
+    return True
+
+
+def headings_of(aliases: Aliases) -> list[str]:
+    return [name for groups in aliases.values() for group in groups for name in group]
