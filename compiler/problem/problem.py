@@ -75,7 +75,7 @@ class Limits:
     gauges: Gauges
     lower: Floats
     upper: Floats
-    # The gauge that reads each port's voltage. Its lower limit is always positive.
+    # The gauge that reads each port's voltage. Its limits are always positive and finite.
     port_gauge: Integers
 
     def excess(self, voltage: Complexes) -> Floats:
@@ -91,7 +91,8 @@ class OperatingPoint:
 
     name: str
     network: Network  # with a port wherever a charger may sit
-    charger_power: Sparse  # (ports, options), complex: pu drawn by one charger of each option
+    # (ports, options), complex: pu drawn by one charger of each option, all at one power factor.
+    charger_power: Sparse
     limits: Limits
     voltage: Complexes  # with no chargers
 

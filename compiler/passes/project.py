@@ -1,0 +1,76 @@
+"""project: eliminate the network, so that the charger counts are the only variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.impedance import ImpedanceBound, voltage_drop
+from grideco.compiler.passes.decompose import Deviation
+from grideco.compiler.passes.size import ModelSize
+from grideco.compiler.problem.problem import OperatingPoint, Siting
+
+
+class ProjectedPoint(OperatingPoint):
+    """An operating point seen from its ports, where ΔU = -Z·ΔI."""
+
+    @cached_property
+    def port_lower(self) -> Floats:
+        """The least port voltage that a feasible plan can have, pu."""
+        return np.asarray(self.limits.lower[self.limits.port_gauge] - 1e-8)
+
+    @cached_property
+    def port_upper(self) -> Floats:
+        return np.asarray(self.limits.upper[self.limits.port_gauge] + 1e-8)
+
+    @cached_property
+    def impedance(self) -> ImpedanceBound:
+        return ImpedanceBound(self.network, self.network.incidence @ self.voltage)
+
+    @cached_property
+    def charger_entries(self) -> tuple[Integers, Complexes, Sparse]:
+        """The port and power of each entry of `charger_power`, and what sums entries by option."""
+        entries = sparse.coo_array(self.charger_power)
+        positions = np.arange(entries.nnz), entries.col
+        shape = entries.nnz, entries.shape[1]
+        by_option = sparse.csr_array((np.ones(entries.nnz), positions), shape=shape)
+        return entries.row.astype(np.int64), entries.data, by_option
+
+    @cached_property
+    def _charger_impedance(self) -> Floats:
+        drop = voltage_drop(self.network, self.charger_entries[0])
+        return np.asarray(np.abs(self.network.incidence @ drop))
+
+    def charger_reach(self, factor: Floats) -> Floats:
+        """(ports, options): |Z|·diag(factor)·|charger_power|."""
+        port, power, by_option = self.charger_entries
+        return np.asarray((self._charger_impedance * (factor[port] * np.abs(power))) @ by_option)
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """The siting rules, and limits on quantities that are functions of the counts alone.
+
+    A plan maps back to voltages through each point's `power_flow`.
+    """
+
+    siting: Siting
+    points: tuple[ProjectedPoint, ...]
+
+    @property
+    def size(self) -> ModelSize:
+        options = len(self.siting)
+        rules = 2 * options + len(self.siting.cliques) + 2
+        limits = sum(len(point.limits.upper) for point in self.points)
+        ports = sum(len(point.network.ports) for point in self.points)
+        return ModelSize(2 * options, 2 * options, rules + limits, ports)
+
+
+def apply(model: Deviation) -> Projected:
+    points = (
+        ProjectedPoint(point.name, point.network, point.charger_power, point.limits, point.nominal)
+        for point in model.points
+    )
+    return Projected(model.siting, tuple(points))

@@ -1,0 +1,1 @@
+"""The default strategy: branch and tighten on the charger counts alone."""

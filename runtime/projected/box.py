@@ -1,0 +1,75 @@
+"""The charger counts that one node of the search still allows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.problem.problem import Siting
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Option k has from least[k] to most[k] chargers, or none unless must_open[k]."""
+
+    least: Integers  # at least 1
+    most: Integers  # 0 where the option is closed
+    must_open: Flags
+
+    @classmethod
+    def whole(cls, siting: Siting) -> "Box":
+        return cls(siting.minimum, siting.maximum, np.zeros(len(siting), dtype=bool))
+
+    @property
+    def low(self) -> Integers:
+        return np.asarray(self.least * self.must_open)
+
+    @property
+    def width(self) -> Integers:
+        return np.asarray(self.most - self.low)
+
+    @property
+    def undecided(self) -> Flags:
+        return np.asarray((self.most > 0) & ~self.must_open)
+
+    def settled(self, siting: Siting) -> "Box | None":
+        """This box with the rivals of open options closed, or None if it holds no plan."""
+        rivals = siting.rivals[self.must_open].sum(axis=0) - (
+            self.must_open & siting.rivals.diagonal()
+        )
+        most = np.where((rivals > 0) | (self.most < self.least), 0, self.most)
+        return None if (self.must_open & (most == 0)).any() else replace(self, most=most)
+
+    def nearest(self, counts: Floats | Integers) -> Integers:
+        """The closest point of the box."""
+        is_open = (self.must_open | (counts >= self.least / 2)) & (self.most > 0)
+        inside = np.clip(np.round(counts), self.least, self.most)
+        return np.where(is_open, inside, 0).astype(np.int64)
+
+    def split(self, option: int, at: int) -> tuple["Box", "Box"]:
+        """The plans with at most `at` chargers of `option`, and those with more."""
+        most, least, must_open = self.most.copy(), self.least.copy(), self.must_open.copy()
+        most[option] = at
+        least[option] = max(least[option], at + 1)
+        must_open[option] = True
+        return replace(self, most=most), replace(self, least=least, must_open=must_open)
+
+    def secant(self, centre: Integers, rising: Floats, falling: Floats) -> tuple[Floats, Floats]:
+        """Rows over (z, x), and constants, that meet a kinked function at the box's corners.
+
+        The function is Σ rising·(z - centre) where z > centre and falling·(z - centre) elsewhere.
+        The secant lies below it where rising ≤ falling, and above it where rising ≥ falling.
+        """
+
+        def at(counts: Integers) -> Floats:
+            step = counts - centre
+            return np.asarray(np.where(step > 0, rising, falling) * step)
+
+        is_alive = self.most > 0
+        closed, first = at(np.zeros_like(self.least)), at(self.least)
+        span = self.most - self.least
+        slope = np.where(span > 0, (at(self.most) - first) / np.maximum(span, 1), rising) * is_alive
+        offset = first - slope * self.least
+        opening = (offset - closed) * self.undecided
+        constant = np.where(self.must_open, offset, closed).sum(axis=-1)
+        return np.concatenate([slope, opening], axis=-1), constant
