@@ -1,0 +1,1 @@
+"""GridLAB-D feeders, translated to OpenDSS commands."""

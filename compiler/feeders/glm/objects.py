@@ -1,0 +1,138 @@
+"""The objects of a .glm file, with typed access to their properties."""
+
+import difflib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from grideco.compiler.feeders.glm.macros import Line
+from grideco.compiler.feeders.glm.values import parse_quantity
+from grideco.spec.diagnostics import InputError
+
+PHASES = "ABC"
+
+
+@dataclass(eq=False, slots=True)
+class GlmObject:
+    """One object. Every reader raises InputError, at the line of the property at fault."""
+
+    kind: str
+    start: Line
+    name: str = ""  # the user's, or class:id where it has none
+    identifier: str = ""  # class:id
+    properties: dict[str, Line] = field(default_factory=dict)
+    nested: dict[str, "GlmObject"] = field(default_factory=dict)  # references made by nesting
+
+    def error(self, cause: str, remedy: str, key: str = "") -> InputError:
+        return self.properties.get(key, self.start).error(f"{self}: {cause}", remedy)
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}".strip()
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key in self.properties:
+            return self.properties[key].text
+        if default is None:
+            raise self.error(f"{key} is missing", f"Give its {key}.")
+        return default
+
+    def phasor(self, key: str, unit: str, default: complex | None = None) -> complex:
+        if default is not None and key not in self.properties:
+            return default
+        text = self.text(key)
+        try:
+            return parse_quantity(text, unit)
+        except ValueError as error:
+            remedy = f"Write a number in {unit}; a schedule or a random value cannot be evaluated."
+            if "${" in text:
+                remedy = "Give the variable a value with #define."
+            raise self.error(f"{key} {text!r} {error}", remedy, key) from None
+
+    def phasor_in_parts(
+        self, keys: tuple[str, str, str], unit: str, default: complex = 0j
+    ) -> complex:
+        """A value that has one key for the whole, one for the real and one for the other part."""
+        whole = self.phasor(keys[0], unit, default)
+        return complex(self.real(keys[1], unit, whole.real), self.real(keys[2], unit, whole.imag))
+
+    def real(self, key: str, unit: str, default: float | None = None) -> float:
+        value = self.phasor(key, unit, default)
+        if value.imag:
+            raise self.error(f"{key} is complex", "Write a real number.", key)
+        return value.real
+
+    def size(self, key: str, unit: str, default: float | None = None) -> float:
+        """A positive number. With a default, 0 stands for "not given", as in GridLAB-D."""
+        value = self.real(key, unit, default)
+        if value < 0 or (value == 0 and default is None):
+            raise self.error(f"{key} is {value:g}", "Give a positive value.", key)
+        return value or default or 0.0
+
+    def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
+        value = self.text(key, default).upper()
+        if value not in options:
+            remedy = f"Use one of {', '.join(options)}."
+            raise self.error(f"{key} {self.text(key)!r} is not supported", remedy, key)
+        return value
+
+    def phases(self, key: str = "phases", default: str | None = None) -> str:
+        """Letters of ABC, with N for a neutral, D for delta and S for split phase."""
+        letters = self.text(key, default).upper().replace("|", "")
+        if letters.strip("ABCDNSG"):
+            remedy = "Use the letters A, B, C, N, D and S."
+            raise self.error(f"{key} {self.text(key)!r} is not a set of phases", remedy, key)
+        return letters
+
+
+def live_letters(phases: str) -> str:
+    """The letters of ABC among `phases`, in order. D alone means all three."""
+    letters = "".join(letter for letter in PHASES if letter in phases)
+    return letters or (PHASES if "D" in phases else "")
+
+
+@dataclass(eq=False)
+class Model:
+    """A whole .glm file with all that it includes."""
+
+    objects: list[GlmObject]
+    settings: GlmObject  # of the powerflow module
+    files: tuple[Path, ...]
+    warnings: list[str]
+    index: dict[str, list[GlmObject]]  # by name and by class:id
+    suggestions_left: int = 10  # each searches every name
+
+    def referent(self, source: GlmObject, key: str, kinds: Collection[str] = ()) -> GlmObject:
+        """The object that a property names, which must be of one of `kinds` if any are given."""
+        found = source.nested.get(key) or self._look_up(source, key)
+        if kinds and found.kind not in kinds:
+            remedy = f"Name an object of the class {' or '.join(sorted(kinds))}."
+            raise source.error(f"its {key} is the {found}", remedy, key)
+        return found
+
+    def _look_up(self, source: GlmObject, key: str) -> GlmObject:
+        name = source.text(key)
+        found = self.index.get(name, [])
+        if len(found) == 1:
+            return found[0]
+        if found:
+            lines = " and ".join(str(each.start.number) for each in found[:2])
+            cause = f"its {key} {name!r} could be the objects at lines {lines}"
+            raise source.error(cause, "Give each its own name or id.", key)
+        self.suggestions_left -= 1
+        close = self.suggestions_left >= 0 and difflib.get_close_matches(name, self.index, 1, 0.8)
+        remedy = f"Did you mean {close[0]!r}?" if close else "Define it, or correct the name."
+        raise source.error(f"its {key} {name!r} is not defined", remedy, key)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether GridLAB-D would use its sweep solver, whose element models differ slightly."""
+        return self.settings.choice("solver_method", ("NR", "FBS", "GS"), "FBS") == "FBS"
+
+    @property
+    def frequency(self) -> float:
+        return self.settings.size("nominal_frequency", "Hz", 60.0)
+
+    @property
+    def line_capacitance(self) -> bool:
+        value = self.settings.choice("line_capacitance", ("TRUE", "FALSE", "1", "0"), "FALSE")
+        return value in ("TRUE", "1")
