@@ -1,12 +1,13 @@
 """decompose: write each voltage and limited current as its base-case value plus a deviation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from grideco.compiler.algebra.program import Box, Namer, all_names, sparse_from
-from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.passes.emit import Model
 from grideco.compiler.passes.lift import Miblp
 from grideco.compiler.passes.snapshot import parts
@@ -26,6 +27,10 @@ class Deviation(Model):
 
     def back(self, point: Floats) -> Floats:
         return point + self.offset
+
+    def point_of(self, counts: Integers | Floats, voltages: Sequence[Complexes]) -> Floats:
+        """A plan and its node voltages, carried forward through every pass."""
+        return self.forward(self.source.forward(self.source.source.forward(counts, voltages)))
 
 
 def apply(model: Miblp) -> Deviation:

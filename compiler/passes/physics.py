@@ -97,7 +97,7 @@ def add_operating_point(
         point.charger_power,
         limits,
         point.voltage,
-        gauge,
+        Box(lowest, highest),
         readings,
         scale,
         pieces,

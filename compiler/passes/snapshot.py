@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grideco.compiler.algebra.program import Box
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.network import Network
 from grideco.compiler.passes.pieces import Pieces
@@ -38,7 +39,7 @@ class Snapshot:
     charger_power: Sparse  # (ports, options), complex
     limits: Limits
     nominal: Complexes  # the node voltages with no chargers
-    gauge: Integers  # the gauge in `limits` of each phasor
+    phasor_limits: Box  # of each phasor's magnitude
     readings: Sparse  # (phasors, nodes), complex
     scale: Floats  # pu power of each port
     pieces: Pieces

@@ -1,0 +1,156 @@
+"""condense: the deviation form without the network's nodes, in a derived box.
+
+Every port keeps its limits. Any other limit enters once it is watched, so the condensed program
+holds every feasible plan, and a plan that it offers must still pass the exact power flow.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from grideco.compiler.algebra.builder import Builder
+from grideco.compiler.algebra.intervals import image, narrow, propagate
+from grideco.compiler.algebra.program import Box, Program, pick_names
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.passes.decompose import Deviation
+from grideco.compiler.passes.elimination import Elimination, eliminate, port_reach
+from grideco.compiler.passes.snapshot import Snapshot, parts
+
+NEGLIGIBLE = 2e-9  # solvers take a smaller coefficient for 0, so its range goes into the sides
+BREACH = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """The variables `kept` of the deviation form. `box` and `watched` cover all its variables."""
+
+    source: Deviation
+    eliminations: tuple[Elimination, ...]
+    box: Box
+    watched: Flags  # true at the real part of each phasor that is in the program
+    floor: float = -np.inf  # the objective cut
+
+    @cached_property
+    def kept(self) -> Integers:
+        is_kept = np.ones(len(self.watched), dtype=bool)
+        for snapshot in self.source.points:
+            real = snapshot.layout.phasor[::2]
+            left_out = real[~self.watched[real]]
+            squares = self.source.source.square_of(left_out)
+            is_kept[np.concatenate([snapshot.layout.voltage, left_out, left_out + 1, squares])] = 0
+        return np.flatnonzero(is_kept)
+
+    @cached_property
+    def program(self) -> Program:
+        whole = replace(self.source.program, box=self.box)
+        is_dropped = np.ones(len(self.watched), dtype=bool)
+        is_dropped[self.kept] = False
+        builder = Builder(whole.part(np.flatnonzero(~whole.rows_using(is_dropped)), self.kept))
+        for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
+            layout = snapshot.layout
+            chosen = np.repeat(self.watched[layout.phasor[::2]], 2)
+            transfer = elimination.transfer[chosen]
+            tiny = np.where(np.abs(transfer) < NEGLIGIBLE, transfer, 0.0)
+            lower, upper = image(tiny, self.box.take(layout.current))
+            constant, error = elimination.constant[chosen], elimination.error[chosen]
+            names = partial(pick_names, whole.row_names, layout.reading[chosen])
+            sides = constant + lower - error, constant + upper + error
+            rows = builder.rows(len(constant), names, *sides)
+            builder.linear(rows, 1, self.place(layout.phasor[chosen]))
+            builder.block(rows, tiny - transfer, self.place(layout.current))
+        if self.floor > 0:
+            cut = builder.rows(1, ["objective_cut"].copy, 1 - 1e-9, np.inf)
+            # Raising an entry only loosens the cut, and one charger meets it at 1 as at more.
+            share = np.clip(self.source.siting.weight / self.floor, NEGLIGIBLE, 1.0)
+            builder.linear(cut, share, self.source.counts)
+        return builder.build()
+
+    def place(self, positions: Integers) -> Integers:
+        """Where kept variables of the deviation form are in `program`."""
+        return np.searchsorted(self.kept, positions)
+
+    def forward(self, point: Floats) -> Floats:
+        return point[self.kept]
+
+    def within(self, found: Box) -> "Condensed | None":
+        """With the bounds `found` on the program's variables and all that follows from them.
+
+        None if that leaves no point.
+        """
+        box = narrow(self.box, self.box.within(self.kept, found), self.source.program.integer)
+        if np.any(box.lower > box.upper):
+            return None
+        propagated = propagate(replace(self.program, box=box.take(self.kept)))
+        if propagated is None:
+            return None
+        box = box.within(self.kept, propagated)
+        for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
+            box = box.within(snapshot.layout.phasor, _phasor_range(snapshot, elimination, box))
+        return None if np.any(box.lower > box.upper) else replace(self, box=box)
+
+    def broken_by(self, point: Floats) -> list[int]:
+        """The limits to watch next, given a point of `program` or of its relaxation."""
+        found = []
+        for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
+            current = point[self.place(snapshot.layout.current), None]
+            found += _first_broken(self.source, snapshot, elimination, current)
+        return [real for real in found if not self.watched[real]]
+
+    def watching(self, reals: list[int]) -> "Condensed":
+        watched = self.watched.copy()
+        watched[reals] = True
+        return replace(self, watched=watched)
+
+
+def apply(model: Deviation) -> Condensed:
+    """Condense, watching the ports and the limit that each option alone would break first."""
+    box, most = model.program.box, model.siting.maximum.astype(float)
+    watched = np.zeros(len(box.lower), dtype=bool)
+    eliminations = tuple(eliminate(model.program, snapshot) for snapshot in model.points)
+    for snapshot, elimination in zip(model.points, eliminations, strict=True):
+        layout, ports = snapshot.layout, len(snapshot.scale)
+        port_voltage = layout.phasor[: 2 * ports]
+        limits = snapshot.phasor_limits.take(np.arange(ports))
+        voltage, current = port_reach(snapshot, elimination, limits, most)
+        for positions, reach in ((port_voltage, voltage), (layout.current, current)):
+            reach, offset = np.repeat(reach, 2) * (1 + 1e-9), model.offset[positions]
+            box = box.within(positions, Box(-reach - offset, reach - offset))
+        box = box.within(
+            model.source.square_of(port_voltage[::2]), Box(limits.lower**2, voltage**2)
+        )
+        box = box.within(layout.phasor, _phasor_range(snapshot, elimination, box))
+
+        nominal = model.offset[port_voltage[::2]]
+        power = (
+            snapshot.network.port_power(nominal)
+            + snapshot.charger_power.toarray().T * most[:, None]
+        )
+        currents = parts(np.conj(power) / (snapshot.scale * nominal)).T
+        watched[port_voltage[::2]] = True
+        watched[_first_broken(model, snapshot, elimination, currents)] = True
+    condensed = Condensed(model, eliminations, box, watched)
+    if narrowed := condensed.within(condensed.program.box):
+        return narrowed
+    # No plan is feasible, so any box holds them all.
+    base = model.point_of(np.zeros(len(most)), [snapshot.nominal for snapshot in model.points])
+    return replace(condensed, box=Box(base, base))
+
+
+def _phasor_range(snapshot: Snapshot, elimination: Elimination, box: Box) -> Box:
+    lower, upper = image(elimination.transfer, box.take(snapshot.layout.current))
+    constant, error = elimination.constant, elimination.error
+    return Box(constant + lower - error, constant + upper + error)
+
+
+def _first_broken(
+    model: Deviation, snapshot: Snapshot, elimination: Elimination, currents: Floats
+) -> list[int]:
+    """For each column of currents, the limit broken first on the way from the base case to it."""
+    real, (lower, upper) = snapshot.layout.phasor[::2], snapshot.phasor_limits
+    nominal = model.offset[real]
+    deviation = elimination.constant + (elimination.transfer @ currents).T
+    reading = np.hypot(nominal + deviation[:, ::2], deviation[:, 1::2])
+    excess = np.maximum(lower - reading, reading - upper)
+    share = np.where(excess > BREACH, excess / (np.abs(reading - nominal) + BREACH), 0.0)
+    return [int(real[row.argmax()]) for row in share if row.any()]

@@ -1,0 +1,25 @@
+"""grideco doctor"""
+
+import typer
+
+from grideco.runtime.cli.exits import Exit
+from grideco.runtime.cli.terminal import show_table
+
+
+def command() -> None:
+    """Try each solver on a tiny model.
+
+    The exit code is 1 if a solver of the default install does not work.
+    """
+    from grideco.runtime.spatial.checkup import check_solvers
+
+    findings = check_solvers()
+    show_table(
+        ("Solver", "Package", "Needed", "Result"),
+        (
+            (each.solver, each.package, "optional" if each.is_optional else "yes", each.remark)
+            for each in findings
+        ),
+    )
+    if not all(each.works or each.is_optional for each in findings):
+        raise typer.Exit(Exit.FAULT)
