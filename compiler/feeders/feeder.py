@@ -1,9 +1,9 @@
 """A feeder at one operating point, with its controls frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.script import FeederScript
@@ -28,6 +28,8 @@ class Bus:
     nodes: Mapping[str, int]  # phase ("A", or the leg "1" or "2") -> node; empty when dead
     connections: tuple[Connection, ...]  # empty when dead
     xy: tuple[float, float] | None  # as the feeder file gives them
+    # Its other conductors -> node: neutrals ("N") and dead phases, None where there is no node.
+    idle: Mapping[str, int | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,23 @@ class Windings:
     kva: Floats  # that phase's nameplate; 0 where it has none
 
 
+class Probe(NamedTuple):
+    """Where OpenDSS itself reports a gauge's current."""
+
+    element: str  # "class.name"
+    conductor: int  # counted from 0 over all terminals
+    amps: float  # the current at which the gauge reads 1
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """What OpenDSS calls the nodes and the measured currents."""
+
+    nodes: tuple[str, ...] = ()  # "bus.conductor", case-folded
+    windings: tuple[Probe, ...] = ()
+    lines: tuple[Probe, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Feeder:
     """Everything that the compiler and the verifier know about a feeder."""
@@ -66,3 +85,4 @@ class Feeder:
     taps: Mapping[str, Mapping[str, int]]
     capacitors: Mapping[str, str]  # the closed phases
     warnings: tuple[str, ...]
+    addresses: Addresses = Addresses()

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from grideco.spec.diagnostics import Fault
+
 
 @dataclass(frozen=True)
 class Command:
@@ -50,3 +52,9 @@ class FeederScript:
     # share of the winding's kVA. 0 means that the phase has no limit.
     phase_kva: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    # User's bus name -> its phases ("BC"), for a child node with fewer than the bus that it shares.
+    phases: Mapping[str, str] = field(default_factory=dict)
+    # Case-folded OpenDSS bus -> (x, y), besides those that the commands set.
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    # What was left out because it cannot be modelled. Loading reports it with all else of its kind.
+    faults: tuple[Fault, ...] = ()

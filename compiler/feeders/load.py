@@ -1,0 +1,140 @@
+"""From a feeder file to a network at one operating point."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes
+from grideco.compiler.feeders.feeder import Addresses, Feeder
+from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit
+from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.demands import read_demands
+from grideco.compiler.feeders.opendss.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.layout import Layout
+from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.operating import settle_and_freeze
+from grideco.compiler.feeders.opendss.parts import read_parts
+from grideco.compiler.feeders.opendss.ports import build_network
+from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
+from grideco.compiler.feeders.opendss.reader import read_dss
+from grideco.compiler.feeders.opendss.scaling import snapshot_commands
+from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
+from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.network.gauges import Gauges
+from grideco.compiler.network.network import Network
+from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
+from grideco.spec.diagnostics import Fault, InputError
+
+FEEDER_SUFFIXES = (".dss", ".glm")
+AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
+
+
+def read_script(path: Path) -> FeederScript:
+    """Read a .dss or .glm file, and all that it includes, into OpenDSS commands."""
+    if path.suffix.lower() == ".glm":
+        from grideco.compiler.feeders.glm.translate import translate_glm
+
+        return translate_glm(path)
+    if path.suffix.lower() == ".dss":
+        return read_dss(path)
+    remedy = "Name an OpenDSS script (.dss) or a GridLAB-D model (.glm)."
+    raise InputError(Fault("this is not a known kind of feeder file", remedy, path))
+
+
+def load_feeder(
+    path: Path,
+    *,
+    load_scale: float = 1.0,
+    generation_scale: float = 1.0,
+    taps: Taps | None = None,
+    capacitors: Mapping[str, str] | None = None,
+    blame: Blame | None = None,
+    script: FeederScript | None = None,
+) -> Feeder:
+    """The feeder with the given controls pinned, the rest settled, and then all of them frozen.
+
+    `blame(key_path, cause, remedy)` places a fault in the scenario, given a path such as
+    ("feeder", "taps", "reg_1", "A"). Pass an earlier feeder's `script` for another snapshot of it.
+    """
+    blame = blame or (lambda _, cause, remedy: Fault(cause, remedy, path))
+    script = script or read_script(path)
+    engine, names = build_circuit(script, path), Names(script)
+    try:
+        setup = snapshot_commands(engine, float(load_scale), float(generation_scale))
+        engine.run_all(setup)
+        controls = Controls(engine, script, names)
+        pins = (taps or {}, capacitors or {}, blame)
+        frozen, warnings = settle_and_freeze(engine, controls, names, pins)
+    except (ConvergenceError, EngineError) as error:
+        remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
+        raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
+    return _extract(path, script, (*setup, *frozen), engine, controls, names, warnings)
+
+
+def _extract(
+    path: Path,
+    script: FeederScript,
+    setup: tuple[str, ...],
+    engine: Engine,
+    controls: Controls,
+    names: Names,
+    warnings: list[str],
+) -> Feeder:
+    parts, demands, volts = read_parts(engine), read_demands(engine), engine.voltages()
+    tapped = controls.tapped
+    levels = Levels(engine, parts, tapped)
+    # A power transformer with a tap changer still has a rating to keep.
+    regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
+    regulators |= tapped - levels.fed_winding.keys()
+    layout = Layout(parts, demands, levels, names, engine.strings("Circuit_Get_AllBusNames"))
+    buses = name_buses(engine, script, layout, names)
+    windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
+    lines, line_probes = line_gauges(engine, parts, layout, names)
+    network, load_warnings = build_network(parts, demands, engine.source_currents(), layout, names)
+    voltages = Gauges(
+        tuple(layout.gauged.values()), network.voltage_across(list(layout.gauged)).astype(complex)
+    )
+    nodes = tuple(parts.node_names[node] for node in layout.kept.tolist())
+    return Feeder(
+        path=path,
+        script=script,
+        setup=setup,
+        network=network,
+        voltage=_checked_base_case(
+            network, voltages, volts[layout.kept] / network.base_volts, path
+        ),
+        buses=buses,
+        branches=name_branches(engine, parts, layout, names, regulators),
+        voltages=voltages,
+        windings=windings,
+        lines=lines,
+        taps=controls.taps(),
+        capacitors=controls.closed_phases(),
+        warnings=(*script.warnings, *warnings, *load_warnings),
+        addresses=Addresses(nodes, winding_probes, line_probes),
+    )
+
+
+def _checked_base_case(
+    network: Network, gauges: Gauges, theirs: Complexes, path: Path
+) -> Complexes:
+    """Our own power flow, provided that it is OpenDSS's too."""
+    cause = "grideco's power flow finds no solution where OpenDSS finds one"
+    # Where a load's law jumps there can be two solutions, so the second try starts from theirs.
+    for start in (None, theirs):
+        try:
+            ours = solve_power_flow(network, start=start)
+        except (PowerFlowError, RuntimeError):  # the latter from a singular matrix
+            continue
+        difference = np.abs(gauges.rows @ (ours - theirs))
+        if difference.max(initial=0) <= AGREEMENT_PU:
+            return ours
+        worst = gauges.labels[int(difference.argmax())]
+        cause = (
+            f"grideco and OpenDSS differ by {difference.max():.2g} pu in the base case, "
+            f"most at bus {worst.element}, phase {worst.phase}"
+        )
+    remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
+    raise InputError(Fault(f"{cause}, so no proof on this feeder could be trusted", remedy, path))

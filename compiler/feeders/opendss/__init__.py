@@ -1,0 +1,1 @@
+"""OpenDSS: reading its scripts, taking the network from it, and checking against it."""

@@ -1,0 +1,86 @@
+"""Building a script's circuit in OpenDSS, and solving it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss import policy
+from grideco.compiler.feeders.opendss.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.reader import FAULT_LIMIT
+from grideco.compiler.feeders.script import FeederScript
+from grideco.spec.diagnostics import Fault, InputError
+
+# Rounding keeps an ill-conditioned circuit from the first, so each is tried in turn.
+TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7)
+ITERATIONS = 150
+CONTROL_ITERATIONS = 100
+_CONTROLS_HUNT = 485  # OpenDSS's error number
+_USER_MODELS = {"generator": 6, "pvsystem": 3, "storage": 3}
+
+
+class ConvergenceError(ArithmeticError):
+    """OpenDSS found no operating point."""
+
+
+def build_circuit(script: FeederScript, path: Path) -> Engine:
+    """A fresh engine that has run the script. Raises InputError with all that it cannot take."""
+    engine, faults = Engine(), []
+    for command in script.commands:
+        try:
+            engine.run(command.text)
+        except EngineError as error:
+            if command.text == "Solve" and engine.call("DSS_Get_NumCircuits"):
+                continue  # the solve that counts is ours, and it reports for itself
+            cause = f"OpenDSS refuses this: {' '.join(error.message.split())[:400]}"
+            faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
+            if len(faults) >= FAULT_LIMIT or not engine.call("DSS_Get_NumCircuits"):
+                break
+    if engine.call("DSS_Get_NumCircuits"):
+        faults += _unsupported(engine, Names(script))
+    else:
+        remedy = "Name the feeder's master file, the one with 'New Circuit'."
+        faults.append(Fault("no circuit is defined before it is needed", remedy, path))
+    if faults or script.faults:
+        raise InputError([*script.faults, *faults])
+    return engine
+
+
+def solve(engine: Engine, control_iterations: int = CONTROL_ITERATIONS) -> bool:
+    """Solve as closely as rounding allows. Returns whether the controls came to rest."""
+    engine.run(f"Set maxiterations={ITERATIONS} maxcontroliter={control_iterations}")
+    reason = "its iterations do not converge"
+    for tolerance in TOLERANCES_PU:
+        engine.run(f"Set tolerance={tolerance}")
+        try:
+            engine.run("Solve")
+        except EngineError as error:
+            if error.number == _CONTROLS_HUNT:
+                return False
+            reason = " ".join(error.message.split())
+            break
+        if engine.call("Solution_Get_Converged") and np.isfinite(engine.voltages()).all():
+            return True
+    raise ConvergenceError(f"OpenDSS finds no power flow solution: {reason}")
+
+
+def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
+    replace = "Disable it, or replace it with a load or a generator of fixed power."
+    for kind in sorted(policy.UNSUPPORTED_CLASSES):
+        for name in engine.elements(kind).full_names:
+            yield names.fault(name, "is of a class that is not supported", replace)
+    for kind, model in _USER_MODELS.items():
+        found = engine.elements(kind)
+        for name in found.where(found.integers("model") == model).full_names:
+            yield names.fault(name, "has a user-written model", "Use model=1.")
+    loads = engine.elements("load")
+    earthed = loads.where((loads.floats("rneut") >= 0) & (loads.integers("conn") == 0))
+    for name, (bus,), phases in zip(
+        earthed.full_names, earthed.bus_names(), earthed.integers("phases"), strict=True
+    ):
+        if bus.split(".")[1 + phases :][:1] not in ([], ["0"]):
+            remedy = "OpenDSS's power flow cancels it. Ground the neutral with a reactor."
+            yield names.fault(name, "is grounded through its own Rneut", remedy)
+    for name in loads.where(loads.floats("kv") <= 0).full_names:
+        yield names.fault(name, "has no positive kV", "Give its rated voltage.")

@@ -1,0 +1,114 @@
+"""Every load and injector of a solved circuit, one phase at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.injections import INJECTOR_CLASSES, leg_powers, legs
+from grideco.compiler.feeders.opendss.laws import (
+    IMPEDANCE_MODEL,
+    ZIP_MODEL,
+    Law,
+    LoadModel,
+    injector_law,
+    load_law,
+)
+from grideco.compiler.feeders.opendss.scaling import nominal_kva, rated_volts
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Power drawn across two nodes."""
+
+    name: str  # "class.name"
+    nodes: tuple[int, int]
+    volts: float  # rated
+    power: complex  # VA, which multiplies the law
+    law: Law
+    scale: float = 1.0  # the multiplier that is inside the law
+    is_impedance: bool = False
+    cut_off: float = 0.0  # pu of `volts`
+
+    @property
+    def admittance(self) -> complex:
+        """Siemens that draw the nominal power at the rated voltage."""
+        return self.scale * self.power.conjugate() / self.volts**2
+
+
+def read_demands(engine: Engine) -> list[Demand]:
+    """All that draws or injects power, but the sources."""
+    found = [
+        *_loads(engine),
+        *(one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind)),
+    ]
+    return [one for one in found if one.nodes[0] != one.nodes[1]]
+
+
+def _loads(engine: Engine) -> Iterator[Demand]:
+    loads = engine.elements("load")
+    numbers = loads.integers("model")
+    scales = np.where(loads.integers("status") == 0, engine.call("Solution_Get_LoadMult"), 1.0)
+    zips = iter(loads.where(numbers == ZIP_MODEL).float_lists("zipv"))
+    shapes = np.column_stack(
+        [
+            *(loads.floats(name) for name in ("vlowpu", "vminpu", "vmaxpu", "cvrwatts", "cvrvars")),
+            scales,
+        ]
+    )
+    models = [
+        LoadModel(
+            number,
+            vlow,
+            vmin,
+            vmax,
+            (watts, reactive),
+            tuple(next(zips).tolist()) if number == ZIP_MODEL else (),
+            scale,
+        )
+        for number, (vlow, vmin, vmax, watts, reactive, scale) in zip(
+            numbers.tolist(), shapes.tolist(), strict=True
+        )
+    ]
+    law_of = cache(load_law)
+    volts = rated_volts(loads).tolist()
+    powers = (1e3 * nominal_kva(loads) / loads.integers("phases")).tolist()
+    for leg in legs(loads):
+        if leg.is_closed:
+            at, model = leg.element, models[leg.element]
+            yield Demand(
+                loads.full_names[at],
+                (leg.first, leg.second),
+                volts[at],
+                powers[at],
+                law_of(model),
+                model.scale,
+                model.number == IMPEDANCE_MODEL,
+                model.zipv[6] if model.zipv else 0.0,
+            )
+
+
+def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
+    """Their nominal power is worked back from their output, after all that limits an inverter."""
+    units = engine.elements(kind)
+    volts, lowest, highest = rated_volts(units), units.floats("vminpu"), units.floats("vmaxpu")
+    for leg, across, power in zip(*leg_powers(units, engine.voltages()), strict=True):
+        at = leg.element
+        if leg.is_closed:
+            magnitude = abs(across) / volts[at]
+            share = (
+                (magnitude / np.clip(magnitude, lowest[at], highest[at] or math.inf)) ** 2
+                if magnitude
+                else 1
+            )
+            law = injector_law(float(lowest[at]), float(highest[at]))
+            yield Demand(
+                units.full_names[at],
+                (leg.first, leg.second),
+                float(volts[at]),
+                complex(power / share),
+                law,
+            )

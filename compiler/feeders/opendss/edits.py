@@ -1,0 +1,61 @@
+"""The properties of `New` and `Edit`, made safe to run."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+from grideco.compiler.feeders.opendss import policy
+from grideco.compiler.feeders.opendss.engine import properties
+from grideco.compiler.feeders.opendss.syntax import Parameter, is_yes, named, parameters, quote
+
+_GUARDED = policy.LIBRARY_PROPERTIES | policy.FILE_PROPERTIES | policy.DROPPED_PROPERTIES
+
+
+@dataclass
+class SafeEdit:
+    """Properties that load no library and write no file."""
+
+    text: str
+    libraries: list[str] = field(default_factory=list)  # that the script asked for
+
+
+def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
+    """Rewrite the properties `text` of a `kind`. `find` gives a named file's absolute path."""
+    if not _is_guarded(kind) and not re.search(r"""[(\[{"'][ \t]*\w+[ \t]*=""", text):
+        return SafeEdit(text)
+    kept, libraries = [], []
+    for name, parameter in named(parameters(text), properties(kind)):
+        value = parameter.value
+        if name is None:  # OpenDSS words the complaint
+            kept.append(f"{quote(parameter.name or 'surplus-value')}={parameter.written}")
+        elif not value or name in policy.DROPPED_PROPERTIES:
+            continue
+        elif name in policy.LIBRARY_PROPERTIES:
+            libraries += [value] if value.lower() != "none" else []
+        elif name in policy.FILE_PROPERTIES:
+            kept.append(f"{name}={quote(find(value))}")
+        elif name != "action" or kind not in policy.SAVING_CLASSES or value[0] in "nN":
+            kept.append(f"{name}={_with_file_found(parameter, find)}")
+    return SafeEdit(" ".join(kept), libraries)
+
+
+def sets_actual_power(text: str) -> bool:
+    """Whether these properties make a load shape hold kW, which then replace its loads' own."""
+    given = named(parameters(text), properties("loadshape"))
+    return any(name == "useactual" and is_yes(parameter.value) for name, parameter in given)
+
+
+@cache
+def _is_guarded(kind: str) -> bool:
+    return kind in policy.SAVING_CLASSES or not _GUARDED.isdisjoint(properties(kind))
+
+
+def _with_file_found(parameter: Parameter, find: Callable[[str], str]) -> str:
+    """A list may be written `(file=name column=2)`."""
+    first = next(parameters(parameter.value), None)
+    if first is None or not first.name:
+        return parameter.written
+    if not any(word.startswith(first.name.lower()) for word in ("file", "sngfile", "dblfile")):
+        return parameter.written
+    return quote(f"{first.name}={quote(find(first.value))} {parameter.value[first.end :]}")

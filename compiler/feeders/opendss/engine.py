@@ -1,0 +1,295 @@
+"""A private OpenDSS engine, through the C API that opendssdirect.py ships.
+
+The C API is called directly because the Python layers over it never free a context, and read a
+property one element at a time.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from dss_python_backend import ffi, lib
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+
+_C_TYPES = {"f8": ("double", lib.DSS_Dispose_PDouble), "i4": ("int32_t", lib.DSS_Dispose_PInteger)}
+
+
+class EngineError(RuntimeError):
+    """OpenDSS refused a command."""
+
+    def __init__(self, number: int, message: str) -> None:
+        super().__init__(number, message)
+        self.number, self.message = number, message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def _text(pointer: Any) -> str:
+    return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
+
+
+def _numbers(dtype: str, function: Any, *arguments: Any, before: Sequence[Any] = ()) -> Any:
+    name, dispose = _C_TYPES[dtype]
+    result, size = ffi.new(f"{name}**"), ffi.new("int32_t[4]")
+    function(*before, result, size, *arguments)
+    values = np.frombuffer(ffi.buffer(result[0], size[0] * int(dtype[1]))[:], dtype)
+    dispose(result)
+    return values
+
+
+def _strings(function: Any, *arguments: Any, before: Sequence[Any] = ()) -> list[str]:
+    result, size = ffi.new("char***"), ffi.new("int32_t[4]")
+    function(*before, result, size, *arguments)
+    values = [_text(result[0][position]) for position in range(size[0])]
+    lib.DSS_Dispose_PPAnsiChar(result, size[1])
+    return values
+
+
+class Engine:
+    """One fresh OpenDSS context, freed with this object."""
+
+    def __init__(self) -> None:
+        # These switches are shared by all contexts. A new one would otherwise change directory.
+        for switch in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
+            getattr(lib, f"DSS_Set_{switch}")(False)
+        self.context = ffi.gc(lib.ctx_New(), lib.ctx_Dispose)
+        self._error = lib.ctx_Error_Get_NumberPtr(self.context)
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        """Call a function of the C API that takes the context first."""
+        result = getattr(lib, f"ctx_{function}")(self.context, *arguments)
+        self._check()
+        return result
+
+    def strings(self, function: str) -> list[str]:
+        """Call a function of the C API that returns a list of names."""
+        values = _strings(getattr(lib, f"ctx_{function}"), before=[self.context])
+        self._check()
+        return values
+
+    def run(self, command: str) -> None:
+        """Run one command."""
+        lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
+        self._check()
+
+    def run_all(self, commands: Iterable[str]) -> None:
+        """Run commands up to the first that fails."""
+        for command in commands:
+            self.run(command)
+
+    def elements(self, kind: str, *, enabled: bool | None = True) -> "Elements":
+        """The objects of one class. `enabled=None` takes all, and suits classes without a state."""
+        index = classes()[kind]
+        count = lib.Obj_GetCount(self.context, index)
+        handles = lib.Obj_GetListPointer(self.context, index)[0:count] if count else []
+        found = Elements(self, kind, list(handles))
+        if enabled is None or not count:
+            return found
+        return found.where((found.integers("enabled") != 0) == enabled)
+
+    def has(self, full_name: str) -> bool:
+        """Whether there is an object called "class.name"."""
+        return bool(self._handle(full_name))
+
+    def element(self, full_name: str) -> "Elements":
+        """The one object that is called "class.name"."""
+        return self._named([full_name], full_name.partition(".")[0])
+
+    def currents(self, full_names: Iterable[str]) -> list[Complexes]:
+        """The current (A) into each conductor of each terminal of these elements."""
+        return self._named(full_names).currents()
+
+    def winding_property(self, full_name: str, winding: int, name: str) -> float:
+        """A property that a transformer has once for each winding, counted from 0."""
+        unit = self.element(full_name)
+        unit.select_winding(winding)
+        return float((unit.integers if name == "numtaps" else unit.floats)(name)[0])
+
+    def node_names(self) -> list[str]:
+        """Each node's "bus.conductor", case-folded, in the order of the node numbers."""
+        return [name.casefold() for name in self.strings("Circuit_Get_YNodeOrder")]
+
+    def voltages(self) -> Complexes:
+        """Each node's voltage (V)."""
+        return self._vector("YMatrix_getVpointer")
+
+    def source_currents(self) -> Complexes:
+        """What the sources' Norton equivalents inject into each node (A)."""
+        self.call("YMatrix_ZeroInjCurr")
+        self.call("YMatrix_GetSourceInjCurrents")
+        return self._vector("YMatrix_getIpointer")
+
+    def coordinates(self) -> dict[str, tuple[float, float]]:
+        """The position of each bus that has one."""
+        context, buses = self.context, lib.Alt_Bus_GetListPtr(self.context)
+        return {
+            name: (lib.Alt_Bus_Get_X(context, buses[at]), lib.Alt_Bus_Get_Y(context, buses[at]))
+            for at, name in enumerate(self.strings("Circuit_Get_AllBusNames"))
+            if lib.Alt_Bus_Get_CoordDefined(context, buses[at])
+        }
+
+    def _handle(self, full_name: str) -> Any:
+        kind, _, name = full_name.partition(".")
+        return lib.Obj_GetHandleByName(self.context, classes()[kind], name.encode())
+
+    def _named(self, full_names: Iterable[str], kind: str = "") -> "Elements":
+        handles = {name: self._handle(name) for name in full_names}
+        if not all(handles.values()):
+            raise KeyError([name for name, handle in handles.items() if not handle])
+        return Elements(self, kind, list(handles.values()))
+
+    def _vector(self, function: str) -> Complexes:
+        pointer = ffi.new("double**")
+        self.call(function, pointer)
+        size = 16 * (self.call("Circuit_Get_NumNodes") + 1)
+        return np.frombuffer(ffi.buffer(pointer[0], size), complex)[1:].copy()  # 0 is the ground
+
+    def _check(self) -> None:
+        if number := self._error[0]:
+            message = _text(lib.ctx_Error_Get_Description(self.context))
+            self._error[0] = 0
+            raise EngineError(number, message)
+
+
+class Elements:
+    """Objects of one OpenDSS class, whose properties are read for all of them at once."""
+
+    def __init__(self, engine: Engine, kind: str, handles: list[Any]) -> None:
+        self.engine, self.kind, self._handles = engine, kind, handles
+
+    def __len__(self) -> int:
+        return len(self._handles)
+
+    def where(self, wanted: Flags | Sequence[bool]) -> "Elements":
+        """Those for which `wanted` is true."""
+        kept = [handle for handle, keep in zip(self._handles, wanted, strict=True) if keep]
+        return Elements(self.engine, self.kind, kept)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each one's name, without its class."""
+        return [_text(lib.Obj_GetName(handle)) for handle in self._handles]
+
+    @cached_property
+    def full_names(self) -> list[str]:
+        """Each one's "class.name"."""
+        return [f"{self.kind}.{name}" for name in self.names]
+
+    def select_winding(self, winding: int) -> None:
+        """Choose the winding, from 0, that these transformers' properties refer to."""
+        for handle in self._handles:
+            lib.Obj_SetInt32(handle, self._index("wdg"), winding + 1, 0)
+
+    def floats(self, name: str) -> Floats:
+        """A real property."""
+        return np.array(self._each(lib.Obj_GetFloat64, name), dtype=float)
+
+    def integers(self, name: str) -> Integers:
+        """A whole, boolean or enumerated property."""
+        return np.array(self._each(lib.Obj_GetInt32, name), dtype=np.int64)
+
+    def references(self, name: str) -> list[str]:
+        """The "class.name" of the object that a property refers to, or ""."""
+        return [
+            f"{_text(lib.Obj_GetClassName(other)).lower()}.{_text(lib.Obj_GetName(other))}"
+            if other
+            else ""
+            for other in self._each(lib.Obj_GetObject, name)
+        ]
+
+    def float_lists(self, name: str) -> list[Floats]:
+        """A property that is a list of reals."""
+        return self._arrays("f8", lib.Obj_GetFloat64Array, self._index(name))
+
+    def integer_lists(self, name: str) -> list[Integers]:
+        """A property that is a list of whole numbers or of choices."""
+        return self._arrays("i4", lib.Obj_GetInt32Array, self._index(name))
+
+    def order_set(self, name: str) -> Integers:
+        """When a property was last set, counted over each object's own; 0 if it never was."""
+        index = self._index(name)
+        return np.array([lib.Obj_GetPropSeqPtr(one)[index] for one in self._handles], np.int64)
+
+    def bus_names(self) -> list[list[str]]:
+        """Each terminal's bus, as written, with its conductors."""
+        return [_strings(lib.Alt_CE_Get_BusNames, handle) for handle in self._handles]
+
+    def nodes(self) -> list[Integers]:
+        """The node at each conductor of each terminal, (terminals, conductors); -1 is ground."""
+        found = self._arrays("i4", lib.Alt_CE_Get_NodeRef)
+        return [
+            nodes.reshape(lib.Alt_CE_Get_NumTerminals(handle), -1) - 1
+            for nodes, handle in zip(found, self._handles, strict=True)
+        ]
+
+    def open_conductors(self, terminal: int = 1) -> list[list[bool]]:
+        """Whether each phase conductor of one terminal is open."""
+        return [
+            [
+                bool(lib.Alt_CE_IsOpen(handle, terminal, phase + 1))
+                for phase in range(lib.Alt_CE_Get_NumPhases(handle))
+            ]
+            for handle in self._handles
+        ]
+
+    def admittances(self) -> list[Complexes]:
+        """Each primitive admittance matrix (S), over all conductors of all terminals."""
+        found = [values.view(complex) for values in self._arrays("f8", lib.Alt_CE_Get_YPrim)]
+        return [values.reshape(round(len(values) ** 0.5), -1).T for values in found]
+
+    def currents(self) -> list[Complexes]:
+        """The current (A) into each conductor of each terminal."""
+        return [values.view(complex) for values in self._arrays("f8", lib.Alt_CE_Get_Currents)]
+
+    def _index(self, name: str) -> int:
+        return properties(self.kind).index(name) + 1
+
+    def _each(self, function: Any, name: str) -> list[Any]:
+        index = self._index(name) if self._handles else 0
+        return [function(handle, index) for handle in self._handles]
+
+    def _arrays(self, dtype: str, function: Any, *index: int) -> list[Any]:
+        name, dispose = _C_TYPES[dtype]
+        result, size = ffi.new(f"{name}**"), ffi.new("int32_t[4]")
+        width, found = int(dtype[1]), []
+        for handle in self._handles:
+            size[0] = 0
+            function(result, size, handle, *index)
+            found.append(np.frombuffer(ffi.buffer(result[0], size[0] * width)[:], dtype))
+        dispose(result)
+        return found
+
+
+@cache
+def _catalogue() -> Engine:
+    """An engine that is only asked what OpenDSS's words are."""
+    engine = Engine()
+    engine.run("New Circuit.catalogue")
+    return engine
+
+
+@cache
+def classes() -> dict[str, int]:
+    """OpenDSS's classes, in lower case, and their numbers."""
+    names = _catalogue().strings("DSS_Get_Classes")
+    return {name.lower(): number for number, name in enumerate(names, start=1)}
+
+
+@cache
+def properties(kind: str) -> tuple[str, ...]:
+    """A class's properties, in lower case and in the order that unnamed values take."""
+    engine = _catalogue()
+    lib.Obj_New(engine.context, classes()[kind], b"catalogue", True, False)
+    return tuple(name.lower() for name in engine.strings("DSSElement_Get_AllPropertyNames"))
+
+
+@cache
+def keywords(kind: str) -> tuple[str, ...]:
+    """Every "Command" or every "Option", in lower case, in the order that settles abbreviations."""
+    engine = _catalogue()
+    count = engine.call(f"DSS_Executive_Get_Num{kind}s")
+    words = (engine.call(f"DSS_Executive_Get_{kind}", at + 1) for at in range(count))
+    return tuple(_text(word).lower() for word in words)

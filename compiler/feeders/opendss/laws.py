@@ -1,0 +1,120 @@
+"""OpenDSS's load models, piece by piece, as sums of powers of the voltage.
+
+A law is for a load of nominal power 1 + j1 at its own rated voltage 1: the real parts of its
+coefficients multiply the load's kW, and the imaginary parts its kvar.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+Terms = dict[float, complex]  # exponent -> coefficient
+Law = list[tuple[float, Terms]]  # each piece's upper edge, ascending to inf, and its terms
+
+IMPEDANCE_MODEL, ZIP_MODEL = 2, 8
+# OpenDSS fades a ZIP load out by 1 / (1 + exp(-1000·(v - cut-off))): under 1e-13 this far away.
+CUT_OFF_WIDTH = 0.03
+_BOTH = 1 + 1j
+
+
+@dataclass(frozen=True)
+class LoadModel:
+    """The properties that shape a load's law."""
+
+    number: int
+    vlow: float
+    vmin: float
+    vmax: float
+    cvr: tuple[float, float] = (1.0, 2.0)
+    zipv: tuple[float, ...] = ()
+    scale: float = 1.0  # the load multiplier, which spares the kvar of models 6 and 7
+
+
+def load_law(model: LoadModel) -> Law:
+    """The law of an OpenDSS load, with the multiplier `model.scale` applied."""
+    low, middle, high = _regions(model)
+    law = [
+        (model.vlow, _scaled({2: _BOTH}, model.scale)),
+        (model.vmin, low),
+        (model.vmax, middle),
+        (math.inf, high),
+    ]
+    cut_off = model.zipv[6] if model.number == ZIP_MODEL else 0
+    if cut_off > 0:
+        law.insert(1, (cut_off, {}))
+    return tidy(law)
+
+
+def injector_law(vmin: float, vmax: float) -> Law:
+    """Constant power, continued as an impedance below `vmin` and above `vmax`."""
+    below, above = ({2.0: _BOTH / (edge or 1) ** 2} for edge in (vmin, vmax))
+    return tidy([(vmin, below), (vmax, {0: _BOTH}), (math.inf, above)])
+
+
+def tidy(law: Law) -> Law:
+    """Drop empty pieces and zero terms, and merge equal neighbours. An earlier piece prevails."""
+    kept: Law = []
+    for edge, terms in law:
+        if edge > (kept[-1][0] if kept else 0):
+            used = {exponent: value for exponent, value in terms.items() if value != 0}
+            if kept and kept[-1][1] == used:
+                kept.pop()
+            kept.append((edge, used))
+    return kept
+
+
+def _regions(model: LoadModel) -> tuple[Terms, Terms, Terms]:
+    """The terms from vlow to vmin, from vmin to vmax, and above vmax."""
+    vmax = model.vmax or 1
+    power = (
+        _ramp(model, 1 / model.vmin if model.vmin else 0),
+        {0.0: _BOTH},
+        {2.0: _BOTH / vmax**2},
+    )
+    current = (_ramp(model, 1), {1.0: _BOTH}, {2.0: _BOTH / vmax})
+    impedance: Terms = {2.0: _BOTH}
+    if model.number in (6, 7):
+        below, above = 1 / model.vmin**2 if model.vmin else 0, 1 / vmax**2
+        middle = _sum([{0.0: model.scale}, {0.0 if model.number == 6 else 2.0: 1j}])
+        return {2: complex(model.scale * below, 1)}, middle, {2: complex(model.scale * above, 1)}
+    if model.number == ZIP_MODEL:
+        shares = [complex(model.zipv[at], model.zipv[at + 3]) for at in range(3)]
+        regions = [
+            _sum(map(weighted, parts, shares))
+            for parts in zip([impedance] * 3, current, power, strict=True)
+        ]
+    elif model.number in (3, 4):
+        watts, reactive = model.cvr if model.number == 4 else (0.0, 2.0)
+        regions = [power[0], _sum([{watts: 1}, {reactive: 1j}]), power[2]]
+    else:
+        regions = list({1: power, 5: current}.get(model.number, (impedance,) * 3))
+    low, middle, high = (_scaled(terms, model.scale) for terms in regions)
+    return low, middle, high
+
+
+def _ramp(model: LoadModel, current_at_vmin: float) -> Terms:
+    """The current runs straight from the impedance's at vlow to `current_at_vmin`."""
+    if model.vmin <= model.vlow:
+        return {}
+    slope = (current_at_vmin - model.vlow) / (model.vmin - model.vlow)
+    return {1: _BOTH * model.vlow * (1 - slope), 2: _BOTH * slope}
+
+
+def weighted(terms: Terms, power: complex) -> Terms:
+    """The terms with their real parts times the active power, and the rest times the reactive."""
+    return {
+        exponent: complex(value.real * power.real, value.imag * power.imag)
+        for exponent, value in terms.items()
+    }
+
+
+def _scaled(terms: Terms, factor: float) -> Terms:
+    return weighted(terms, _BOTH * factor)
+
+
+def _sum(parts: Iterable[Terms]) -> Terms:
+    total: Terms = {}
+    for terms in parts:
+        for exponent, value in terms.items():
+            total[exponent] = total.get(exponent, 0) + value
+    return total

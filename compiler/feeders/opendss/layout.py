@@ -1,0 +1,151 @@
+"""The network's nodes, buses and ports, and what each is called."""
+
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.feeders.feeder import Bus, Connection
+from grideco.compiler.feeders.opendss.controls import LETTERS
+from grideco.compiler.feeders.opendss.demands import Demand
+from grideco.compiler.feeders.opendss.levels import Levels
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.network.network import GROUND, Port
+
+
+class Layout:
+    """Arguments are OpenDSS's node numbers; ports and buses hold the network's."""
+
+    def __init__(
+        self, parts: Parts, demands: list[Demand], levels: Levels, names: Names, buses: list[str]
+    ) -> None:
+        self.levels, self._names = levels, names
+        self.kept = _coupled_to_a_source(parts, demands)
+        index = np.full(len(parts.node_names) + 1, GROUND)
+        index[self.kept] = np.arange(len(self.kept))
+        self.index: list[int] = index.tolist()
+        spelling = {bus.casefold(): bus for bus in buses}
+        split = [name.rpartition(".") for name in parts.node_names]
+        self._bus = [spelling[bus] for bus, _, _ in split]
+        self._conductor = [conductor for _, _, conductor in split] + ["0"]
+        self.members: dict[str, list[int]] = defaultdict(list)
+        for node in sorted(range(len(split)), key=lambda node: int(self._conductor[node])):
+            self.members[self._bus[node]].append(node)
+        self._label = [LETTERS.get(conductor, "N") for conductor in self._conductor]
+        self._base = [1.0] * len(split)
+        self._live: dict[str, list[int]] = {}
+        for bus in buses:
+            self._describe(bus)
+        self.base_volts = np.array(self._base)[self.kept]
+        self.node_names = tuple(
+            f"{self.bus_name(node)}.{self._conductor[node]}" for node in self.kept.tolist()
+        )
+        self.gauged: dict[Port, Gauge] = {}
+
+    def bus_name(self, node: int) -> str:
+        """The user's name for the node's bus."""
+        return self._names.bus(self._bus[node])
+
+    def label(self, node: int) -> str:
+        """The node's phase or leg."""
+        return self._label[node]
+
+    def gauge(self, first: int, second: int) -> Port | None:
+        """The port across two nodes, from now on under the limits; None if it is not energised."""
+        volts = self.levels.volts(first, second)
+        if not volts:
+            return None
+        live = sorted(
+            (node for node in (first, second) if self.levels.level(node)),
+            key=self._label.__getitem__,
+        )
+        positive = live[0]
+        port = Port(self.index[positive], self.index[first + second - positive], volts)
+        if port not in self.gauged:
+            phase = self._pair_label(live)
+            if len(live) == 1 and port.negative != GROUND:
+                phase += "N"
+            self.gauged[port] = Gauge("voltage", self.bus_name(positive), phase)
+        return port
+
+    def bus(self, name: str, xy: tuple[float, float] | None) -> Bus:
+        """Describe an OpenDSS bus, and put its voltages under the limits."""
+        live, members = self._live.get(name, []), self.members.get(name, [])
+        connections = []
+        for phase, first, second in self._places(live, members):
+            if port := self.gauge(first, second):
+                terminal = f"{name}.{self._conductor[first]}.{self._conductor[second]}"
+                connections.append(Connection(phase, port, terminal))
+        idle = {
+            self._label[node]: self.index[node] if self.index[node] != GROUND else None
+            for node in members
+            if node not in live
+        }
+        nodes = {self._label[node]: self.index[node] for node in live}
+        return Bus(
+            self._names.bus(name),
+            nodes,
+            tuple(sorted(connections, key=lambda one: one.phase)),
+            xy,
+            idle,
+        )
+
+    def _describe(self, bus: str) -> None:
+        """Find the bus's live nodes, and give each of its nodes a label and a base."""
+        members, levels = self.members[bus], self.levels
+        live = [node for node in members if levels.level(node)]
+        # A phase that is open upstream floats on back-feed, and is no supply.
+        self._live[bus] = live = [node for node in live if not levels.is_floating(node)] or live
+        fallback = max((levels.volts(node) for node in members), default=0) or 1e3
+        for node in members:
+            self._base[node] = levels.volts(node) or fallback
+            if node in live and self._label[node] == "N":
+                self._label[node] = self._conductor[node]
+            elif node not in live and levels.is_earthed_neutral(node):
+                self._label[node] = "N"
+        neutrals = [node for node in members if self._label[node] == "N"]
+        for node in neutrals[1:]:
+            self._label[node] += self._conductor[node]
+        if len(live) <= 2:
+            for node in live:
+                if leg := levels.leg(node):
+                    self._label[node] = leg
+
+    def _places(self, live: list[int], members: list[int]) -> list[tuple[str, int, int]]:
+        """Where chargers go: a phase's name and two nodes. Voltages to ground are gauged here."""
+        levels = self.levels
+        pairs = [(self._pair_label(list(pair)), *pair) for pair in combinations(live, 2)]
+        if not live or levels.is_floating(live[0]):
+            return pairs
+        for node in live:
+            self.gauge(node, GROUND)
+        neutral = next((node for node in members if levels.is_earthed_neutral(node)), GROUND)
+        level = levels.level(live[0])
+        if level and len(live) <= 2 and all(map(levels.leg, live)):
+            primary = self._pair_label([node for node in level.primary if levels.level(node)])
+            return [(primary, live[0], live[1] if len(live) == 2 else neutral)]
+        bases = [self._base[node] for node in live]
+        if max(bases) > 1.5 * min(bases):  # a high-leg delta
+            return pairs
+        return [(self._label[node], node, neutral) for node in live]
+
+    def _pair_label(self, nodes: list[int]) -> str:
+        label = "".join(sorted(self._label[node] for node in nodes))
+        return "CA" if label == "AC" else label
+
+
+def _coupled_to_a_source(parts: Parts, demands: list[Demand]) -> Integers:
+    """The nodes that are not on a dead island."""
+    size = len(parts.node_names)
+    ends = np.array([one.nodes for one in demands if GROUND not in one.nodes], np.int64).reshape(
+        -1, 2
+    )
+    through_loads = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (size, size))
+    _, island = connected_components(abs(parts.admittance) + through_loads, directed=False)
+    fed = [node for part in parts.by_kind["vsource"] for node in part.nodes.flat if node != GROUND]
+    return np.flatnonzero(np.isin(island, island[fed]))

@@ -1,0 +1,245 @@
+"""Nominal voltages, from the sources' and transformers' nameplates alone.
+
+Nodes that conductors join are one wire. With ideal transformers at neutral tap and no load, each
+wire has one phasor, which shows what the wire is: a phase, a leg, a neutral or dead. Sizes come
+from the nameplate of the winding that feeds it.
+"""
+
+import cmath
+import math
+from collections import defaultdict, deque
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grideco.compiler.arrays import Complexes, Flags
+from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.compiler.feeders.opendss.windings import Transformer
+from grideco.compiler.network.network import GROUND, factorise
+
+ROOT_3 = math.sqrt(3)
+# What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.
+_PROPORTIONS = (1.0, ROOT_3, 2.0, 1 / ROOT_3, 0.5, ROOT_3 / 2)
+_NEGLIGIBLE = 0.15  # of a coil's voltage
+# Relative weights in the least-squares problem: exact equations 1, then these two.
+_EARTHING, _DAMPING = 1e-4, 1e-10
+
+
+class Level(NamedTuple):
+    """The coil that feeds a wire."""
+
+    volts: float  # its nameplate
+    size: float  # its nominal phasor's magnitude, which differs where ratios upstream are uneven
+    to_neutral: float  # the nameplate from phase to neutral, taking the system as three-phase
+    primary: tuple[int, int]  # the nodes of the coil that drives it
+    leg: str = ""  # "1" or "2" on a centre-tapped secondary
+
+
+class _Source(NamedTuple):
+    nodes: tuple[int, int]
+    phasor: complex
+    to_neutral: float
+
+
+class Levels:
+    """What each node is, by OpenDSS's node numbers. Index -1 is the ground."""
+
+    def __init__(self, engine: Engine, parts: Parts, regulators: Collection[str]) -> None:
+        sources = _read_sources(engine, parts)
+        boosters = [unit for unit in parts.transformers if _is_booster(unit, parts, regulators)]
+        self._units = [unit for unit in parts.transformers if unit not in boosters]
+        self._wire, self._earthed = _join_wires(parts, boosters)
+        self._earthed |= self._earthed_star_points(engine)
+        phasors, floating = self._solve(sources)
+        self._phasor: list[complex] = phasors.tolist()
+        self._floating: list[bool] = floating.tolist()
+        self._level: dict[int, Level] = {}
+        self.fed_winding: dict[str, int] = {}  # of each energised transformer
+        self._spread(sources)
+        self._star_points = {
+            self._wire[coil[1]]
+            for unit in self._units
+            for winding in unit.windings
+            for coil in winding.coils
+            if coil and winding.is_star and self._floating[self._wire[coil[1]]]
+        }
+
+    def level(self, node: int) -> Level | None:
+        """What feeds the node, if it is a live phase or leg."""
+        wire = self._wire[node]
+        return None if wire in self._star_points else self._level.get(wire)
+
+    def leg(self, node: int) -> str:
+        """Which leg of a split-phase service the node is, if it is one."""
+        level = self.level(node)
+        return level.leg if level else ""
+
+    def is_floating(self, node: int) -> bool:
+        """Whether no winding or source fixes the node's voltage to ground."""
+        return self._floating[self._wire[node]]
+
+    def is_earthed_neutral(self, node: int) -> bool:
+        """Whether the node is a neutral that can carry a load's return current."""
+        return self._wire[node] in self._earthed and self.level(node) is None
+
+    def volts(self, first: int, second: int = GROUND) -> float:
+        """The nominal voltage between two nodes; 0 where there is none."""
+        level, other = self.level(first), self.level(second)
+        if level is None:
+            return self.volts(second) if other else 0.0
+        if other is None and self.is_floating(first):
+            return level.to_neutral
+        far = self._phasor[self._wire[second]] if other else 0
+        share = abs(self._phasor[self._wire[first]] - far) / level.size
+        for proportion in _PROPORTIONS:
+            if abs(share / proportion - 1) < 0.06:
+                return level.volts * proportion
+        return level.volts * share if share > _NEGLIGIBLE else 0.0
+
+    def _earthed_star_points(self, engine: Engine) -> set[int]:
+        """Wires that a winding's own neutral impedance grounds."""
+        found = set()
+        for unit in self._units:
+            for at, neutral in enumerate(unit.nodes[:, -1].tolist()):
+                if neutral != GROUND and unit.name.startswith("transformer."):
+                    if engine.winding_property(unit.name, at, "rneut") >= 0:
+                        found.add(self._wire[neutral])
+        return found
+
+    def _solve(self, sources: list[_Source]) -> tuple[Complexes, Flags]:
+        """Each wire's nominal phasor, and whether the equations leave it free to shift."""
+        entries: list[tuple[int, int, float]] = []
+        wanted: list[complex] = []
+
+        def add(coil: tuple[int, int], volts: float) -> None:
+            entries.append((len(wanted), self._wire[coil[0]], 1 / volts))
+            entries.append((len(wanted), self._wire[coil[1]], -1 / volts))
+
+        for source in sources:
+            add(source.nodes, abs(source.phasor))
+            wanted.append(source.phasor / abs(source.phasor))
+        seen = set()
+        for unit in self._units:
+            for coils in _coils_by_phase(unit):
+                for _, coil, volts in coils[1:]:
+                    key = (*(self._wire[node] for node in (*coils[0][1], *coil)),)
+                    if key not in seen:
+                        seen.add(key)
+                        add(coils[0][1], coils[0][2])
+                        add(coil, -volts)
+                        wanted.append(0)
+        rows, wires, values = zip(*entries, strict=True)
+        count = self._wire[GROUND]  # the ground is the last wire, and no unknown
+        equations = sparse.csr_array((values, (rows, wires)), (len(wanted), count + 1))[:, :count]
+        weight = np.sqrt(equations.power(2).sum(axis=0))
+        unit_volts = 1 / np.where(weight > 0, weight, 1)
+        equations = equations @ sparse.diags_array(unit_volts)
+        earthing = _EARTHING * np.isin(np.arange(count), list(self._earthed))
+        factors = factorise(equations.T @ equations + sparse.diags_array(earthing + _DAMPING))
+        pull = equations.T @ np.array(wanted)
+        # Repeated damped solves reach the least-norm solution, and keep of a common shift only
+        # the part that no equation resists.
+        target = np.column_stack([pull.real, pull.imag, np.zeros(count)])
+        state = np.column_stack([np.zeros((count, 2)), 1 / unit_volts])
+        for _ in range(3):
+            state = factors.solve(target + _DAMPING * state)
+        state *= unit_volts[:, None]
+        return np.append(state[:, :2] @ [1, 1j], 0), np.append(np.abs(state[:, 2]) > 1e-4, False)
+
+    def _spread(self, sources: list[_Source]) -> None:
+        """Give each wire the level of the first coil that reaches it from a source."""
+        attached = defaultdict(list)
+        for unit in self._units:
+            for coils in _coils_by_phase(unit):
+                for at, coil, _ in coils:
+                    for node in coil:
+                        attached[self._wire[node]].append((unit, at, coil, coils))
+        queue: deque[int] = deque()
+
+        def feed(coil: tuple[int, int], level: Level) -> None:
+            for wire in (self._wire[node] for node in coil):
+                if wire not in self._level and abs(self._phasor[wire]) > _NEGLIGIBLE * level.size:
+                    self._level[wire] = level
+                    queue.append(wire)
+
+        for nodes, phasor, to_neutral in sources:
+            feed(nodes, Level(abs(phasor), abs(phasor), to_neutral, nodes))
+        while queue:
+            wire = queue.popleft()
+            for unit, at, primary, coils in attached[wire]:
+                if self.fed_winding.setdefault(unit.name, at) != at:
+                    continue
+                for other, coil, volts in coils:
+                    size = abs(
+                        self._phasor[self._wire[coil[0]]] - self._phasor[self._wire[coil[1]]]
+                    )
+                    if other == at or size < _NEGLIGIBLE * volts:
+                        continue
+                    if keeps_level(unit):
+                        feed(coil, self._level[wire])
+                    else:
+                        to_neutral = volts if unit.windings[other].is_star else volts / ROOT_3
+                        leg = str(other) if unit.is_centre_tapped and at == 0 else ""
+                        feed(coil, Level(volts, size, to_neutral, primary, leg))
+
+
+def keeps_level(unit: Transformer) -> bool:
+    """Whether a transformer has two like windings of one voltage, as a regulator has."""
+    first, *others = unit.windings
+    return len(others) == 1 and math.isclose(first.volts, others[0].volts, rel_tol=0.01)
+
+
+def _coils_by_phase(unit: Transformer) -> list[list[tuple[int, tuple[int, int], float]]]:
+    """For each phase, the closed coils on its core: their winding, nodes and rated volts."""
+    return [
+        [(at, coil, unit.windings[at].volts) for at, coil in enumerate(coils) if coil]
+        for coils in zip(*(winding.coils for winding in unit.windings), strict=True)
+    ]
+
+
+def _is_booster(unit: Transformer, parts: Parts, regulators: Collection[str]) -> bool:
+    """Whether a regulator is drawn with its second winding in series between two buses."""
+    if unit.name not in regulators or GROUND in (ends := unit.nodes[1].tolist()):
+        return False
+    return len({parts.node_names[node].rpartition(".")[0] for node in ends}) > 1
+
+
+def _join_wires(parts: Parts, boosters: list[Transformer]) -> tuple[list[int], set[int]]:
+    """Each node's wire, then the ground's; and the wires with a conductor to the ground."""
+    bus = [name.rpartition(".")[0] for name in parts.node_names]
+    ties = [coil for unit in boosters for coil in unit.windings[1].coils if coil]
+    earthed = []
+    for kind in ("line", "reactor", "capacitor", "fault"):
+        for part in parts.by_kind[kind]:
+            for _, near, far in part.conductors():
+                if GROUND in (near, far):
+                    earthed += [max(near, far)] if kind != "capacitor" else []
+                elif kind == "line" or bus[near] != bus[far]:
+                    ties.append((near, far))
+    ends = np.array(ties, dtype=np.int64).reshape(-1, 2)
+    graph = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (len(bus), len(bus)))
+    count, labels = connected_components(graph, directed=False)
+    wire = [*labels.tolist(), count]
+    return wire, {wire[node] for node in earthed}
+
+
+def _read_sources(engine: Engine, parts: Parts) -> list[_Source]:
+    sources, found = engine.elements("vsource"), []
+    for part, kv, angle, sequence in zip(
+        parts.by_kind["vsource"],
+        sources.floats("basekv").tolist(),
+        sources.floats("angle").tolist(),
+        sources.integers("sequence").tolist(),
+        strict=True,
+    ):
+        phases = part.nodes.shape[1]
+        volts = 1e3 * kv / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
+        for phase, near, far in part.conductors():
+            phasor = cmath.rect(volts, math.radians(angle - sequence * phase * 360 / phases))
+            to_neutral = volts if phases > 1 or far == GROUND else volts / ROOT_3
+            found.append(_Source((near, far), phasor, to_neutral))
+    return found

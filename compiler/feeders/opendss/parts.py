@@ -1,0 +1,65 @@
+"""The linear elements of a circuit, in volts, amperes and siemens."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Integers, Sparse
+from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.windings import Transformer, read_transformers
+from grideco.compiler.network.network import GROUND
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A source, line, reactor, capacitor or fault."""
+
+    name: str  # "class.name"
+    nodes: Integers  # (terminals, conductors)
+    admittance: Complexes
+
+    def conductors(self) -> Iterator[tuple[int, int, int]]:
+        """Each closed conductor from one terminal to the other: its position and its two nodes."""
+        if len(self.nodes) == 2:
+            through = self.admittance.diagonal(self.nodes.shape[1]).tolist()
+            for position, (near, far) in enumerate(zip(*self.nodes.tolist(), strict=True)):
+                if through[position]:
+                    yield position, near, far
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """All that has a fixed admittance. Nodes have OpenDSS's order."""
+
+    node_names: list[str]
+    by_kind: dict[str, list[Part]]
+    transformers: list[Transformer]
+    admittance: Sparse
+
+
+def read_parts(engine: Engine) -> Parts:
+    """Take the linear elements from a solved circuit."""
+    by_kind = {}
+    for kind in ("vsource", "line", "reactor", "capacitor", "fault"):
+        found = engine.elements(kind)
+        by_kind[kind] = list(map(Part, found.full_names, found.nodes(), found.admittances()))
+    node_names, transformers = engine.node_names(), read_transformers(engine)
+    everything = [*transformers, *(part for parts in by_kind.values() for part in parts)]
+    return Parts(node_names, by_kind, transformers, _stamp(everything, len(node_names)))
+
+
+def _stamp(parts: Sequence[Part | Transformer], size: int) -> Sparse:
+    by_order = defaultdict(list)
+    for part in parts:
+        by_order[part.nodes.size].append(part)
+    total = sparse.csr_array((size, size), dtype=complex)
+    for alike in by_order.values():
+        nodes = np.array([part.nodes.ravel() for part in alike])
+        values = np.array([part.admittance for part in alike])
+        rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None, :])
+        used = (rows != GROUND) & (columns != GROUND) & (values != 0)
+        total += sparse.csr_array((values[used], (rows[used], columns[used])), shape=(size, size))
+    return total

@@ -1,0 +1,34 @@
+"""Which parts of an OpenDSS script reach the engine. Whatever is not named here does not."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Commands that change the circuit and touch no file.
+PASSED_COMMANDS = _words("""
+    allocateloads calcvoltagebases clear close disable enable makebuslist open reconductor reduce
+    remove reprocessbuses setkvbase setloadandgenkv
+""")
+# Commands that change the circuit in a way that cannot be followed. All the rest only report.
+REFUSED_COMMANDS = {
+    "distribute": "Run it in OpenDSS, and redirect to the script that it writes.",
+    "makeposseq": "Remove it: chargers are placed on the full three-phase model.",
+    "rephase": "Run it in OpenDSS, and redirect to the script that it writes.",
+}
+
+# Options that bear on one snapshot. The rest concern time series, plots, logs or the editor.
+PASSED_OPTIONS = _words("""
+    %growth allocationfactors basefrequency cfactors controlmode defaultbasefrequency earthmodel
+    frequency genmult keeplist keepload loadmult longlinecorrection maxcontroliter maxiterations
+    numallociterations pricesignal reduceoption tolerance voltagebases year zmag
+""")
+
+UNSUPPORTED_CLASSES = _words("gicline gicsource gictransformer indmach012 upfc vccs vsconverter")
+TIME_SERIES_CLASSES = _words("loadshape priceshape tshape")
+
+LIBRARY_PROPERTIES = _words("dynadll shaftmodel usermodel")
+FILE_PROPERTIES = _words("csvfile dblfile pqcsvfile sngfile")
+DROPPED_PROPERTIES = _words("debugtrace dynadata memorymapping shaftdata userdata")
+# Their `action` saves a file, unless it normalises a shape.
+SAVING_CLASSES = TIME_SERIES_CLASSES | {"energymeter"}

@@ -1,0 +1,107 @@
+"""The per-unit network of a circuit, with its loads on ports."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.feeders.opendss.demands import Demand
+from grideco.compiler.feeders.opendss.laws import CUT_OFF_WIDTH, Law, tidy, weighted
+from grideco.compiler.feeders.opendss.layout import Layout
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.compiler.network.loads import Loads
+from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
+from grideco.spec.spelling import listed
+
+UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
+
+
+def build_network(
+    parts: Parts, demands: list[Demand], source_amps: Complexes, layout: Layout, names: Names
+) -> tuple[Network, list[str]]:
+    """The network, and warnings about its loads."""
+    ports: dict[Port, int] = {}
+    placed: list[tuple[int, Law, str]] = []
+    impedances, dead, cut_off = [], {}, 0.0
+    for demand in demands:
+        port = layout.gauge(*demand.nodes)
+        if port is None:
+            # All that it can see is an induced voltage, at which every model is an impedance.
+            dead[names.element(demand.name)] = None
+            impedances.append(demand)
+        elif demand.is_impedance:
+            impedances.append(demand)
+        else:
+            # Where only loads fix a node's voltage, the matrix needs their admittance to be regular.
+            anchors = _lacks_reference(demand, layout)
+            impedances += [demand] if anchors else []
+            law = _on_port(demand, port, less_impedance=anchors)
+            placed.append((ports.setdefault(port, len(ports)), law, names.element(demand.name)))
+            if demand.cut_off > 0:
+                exact_from = (demand.cut_off + CUT_OFF_WIDTH) * demand.volts / port.base_volts
+                cut_off = max(cut_off, exact_from)
+    total = parts.admittance + _shunts(impedances, len(parts.node_names))
+    base = sparse.diags_array(layout.base_volts)
+    network = Network(
+        layout.node_names,
+        layout.base_volts,
+        sparse.csr_array(base @ total[layout.kept][:, layout.kept] @ base / POWER_BASE_VA),
+        source_amps[layout.kept] * layout.base_volts / POWER_BASE_VA,
+        tuple(ports),
+        _tabulate(placed),
+    )
+    warnings = [f"not energised, wholly or on some phase: {listed(dead)}"] if dead else []
+    if cut_off:
+        warnings.append(
+            f"ZIP loads drop out in a step at their cut-off, where OpenDSS fades them; "
+            f"the two agree above {cut_off:.3f} pu, so keep limits.voltage_min above that"
+        )
+    return network, warnings
+
+
+def _lacks_reference(demand: Demand, layout: Layout) -> bool:
+    levels = layout.levels
+    floating = [node for node in demand.nodes if levels.is_floating(node)]
+    return len(floating) == 1 or not all(map(levels.level, floating))
+
+
+def _on_port(demand: Demand, port: Port, *, less_impedance: bool) -> Law:
+    """The demand's law in per unit of the port's voltage and of the power base."""
+    ratio = port.base_volts / demand.volts
+    law = []
+    for edge, shape in demand.law:
+        terms = weighted(shape, demand.power / POWER_BASE_VA)
+        if less_impedance:
+            terms[2] = terms.get(2, 0) - demand.scale * demand.power / POWER_BASE_VA
+        scaled = {exponent: value * ratio**exponent for exponent, value in terms.items()}
+        law.append((edge / ratio if edge / ratio < UNREACHABLE_PU else math.inf, scaled))
+    return tidy(law)
+
+
+def _shunts(demands: list[Demand], size: int) -> Sparse:
+    ends = np.array([one.nodes for one in demands], np.int64).reshape(-1, 2)
+    row, side = np.nonzero(ends != GROUND)
+    incidence = sparse.csr_array((1.0 - 2 * side, (row, ends[row, side])), (len(ends), size))
+    siemens = np.array([one.admittance for one in demands], complex)
+    return incidence.T @ incidence.multiply(siemens[:, None])
+
+
+def _tabulate(placed: list[tuple[int, Law, str]]) -> Loads:
+    used = [sorted({exponent for _, terms in law for exponent in terms}) for _, law, _ in placed]
+    pieces = max((len(law) for _, law, _ in placed), default=1)
+    width = max([1, *map(len, used)])
+    edges = np.full((len(placed), pieces), np.inf)
+    coefficients = np.zeros((len(placed), pieces, width), complex)
+    exponents = np.zeros((len(placed), width))
+    for at, ((_, law, _), own) in enumerate(zip(placed, used, strict=True)):
+        exponents[at, : len(own)] = own
+        for piece, (edge, terms) in enumerate(law):
+            edges[at, piece] = edge
+            for exponent, value in terms.items():
+                coefficients[at, piece, own.index(exponent)] = value
+    port = np.array([port for port, _, _ in placed], np.int64)
+    return Loads(
+        port, edges[:, :-1].copy(), coefficients, exponents, tuple(one[2] for one in placed)
+    )
