@@ -25,6 +25,7 @@ ROOT_3 = math.sqrt(3)
 # What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.
 _PROPORTIONS = (1.0, ROOT_3, 2.0, 1 / ROOT_3, 0.5, ROOT_3 / 2)
 _NEGLIGIBLE = 0.15  # of a coil's voltage
+_EARTHING_OHMS = 500  # above this, an impedance to ground is a shunt and not a grounding
 # Relative weights in the least-squares problem: exact equations 1, then these two.
 _EARTHING, _DAMPING = 1e-4, 1e-10
 
@@ -54,7 +55,9 @@ class Levels:
         self._units = [unit for unit in parts.transformers if unit not in boosters]
         self._wire, self._earthed = _join_wires(parts, boosters)
         self._earthed |= self._earthed_star_points(engine)
-        phasors, floating = self._solve(sources)
+        phasors, floating = self._solve(sources, [])
+        if held := [wire for wire in self._earthed if floating[wire]]:
+            phasors, floating = self._solve(sources, held)
         self._phasor: list[complex] = phasors.tolist()
         self._floating: list[bool] = floating.tolist()
         self._level: dict[int, Level] = {}
@@ -105,12 +108,15 @@ class Levels:
         found = set()
         for unit in self._units:
             for at, neutral in enumerate(unit.nodes[:, -1].tolist()):
-                if neutral != GROUND and unit.name.startswith("transformer."):
-                    if engine.winding_property(unit.name, at, "rneut") >= 0:
-                        found.add(self._wire[neutral])
+                if (
+                    neutral != GROUND
+                    and unit.name.startswith("transformer.")
+                    and engine.winding_property(unit.name, at, "rneut") >= 0
+                ):
+                    found.add(self._wire[neutral])
         return found
 
-    def _solve(self, sources: list[_Source]) -> tuple[Complexes, Flags]:
+    def _solve(self, sources: list[_Source], earthed: list[int]) -> tuple[Complexes, Flags]:
         """Each wire's nominal phasor, and whether the equations leave it free to shift."""
         entries: list[tuple[int, int, float]] = []
         wanted: list[complex] = []
@@ -138,7 +144,7 @@ class Levels:
         weight = np.sqrt(equations.power(2).sum(axis=0))
         unit_volts = 1 / np.where(weight > 0, weight, 1)
         equations = equations @ sparse.diags_array(unit_volts)
-        earthing = _EARTHING * np.isin(np.arange(count), list(self._earthed))
+        earthing = _EARTHING * np.isin(np.arange(count), earthed)
         factors = factorise(equations.T @ equations + sparse.diags_array(earthing + _DAMPING))
         pull = equations.T @ np.array(wanted)
         # Repeated damped solves reach the least-norm solution, and keep of a common shift only
@@ -215,9 +221,11 @@ def _join_wires(parts: Parts, boosters: list[Transformer]) -> tuple[list[int], s
     earthed = []
     for kind in ("line", "reactor", "capacitor", "fault"):
         for part in parts.by_kind[kind]:
-            for _, near, far in part.conductors():
+            for at, near, far in part.conductors():
                 if GROUND in (near, far):
-                    earthed += [max(near, far)] if kind != "capacitor" else []
+                    is_earthing = kind == "line" or (kind != "capacitor" and part.nodes.size == 2)
+                    if is_earthing and abs(part.admittance[at, at]) * _EARTHING_OHMS > 1:
+                        earthed.append(max(near, far))
                 elif kind == "line" or bus[near] != bus[far]:
                     ties.append((near, far))
     ends = np.array(ties, dtype=np.int64).reshape(-1, 2)
