@@ -2,6 +2,7 @@
 
 import contextlib
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
@@ -20,3 +21,11 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise InputError if writing one of `outputs` would destroy one of `inputs`."""
+    kept = {path.resolve() for path in inputs}
+    cause, remedy = "this is an input, and would be overwritten", "Choose another place with --out."
+    if faults := [Fault(cause, remedy, path) for path in outputs if path.resolve() in kept]:
+        raise InputError(faults)

@@ -9,6 +9,8 @@ DecimalMark = Literal[".", ","]
 
 _CURRENCY = re.compile(r"(?:US|CA?|AU?|NZ)?\$|[€£¥₹]|USD|EUR|GBP|CAD|AUD|CHF", re.IGNORECASE)
 _SPACERS = " '’_"
+# Most cells are like this: a point that cannot be a thousands separator.
+_PLAIN = re.compile(r"-?(?:0\.\d+|\d{1,20}\.(?:\d\d?|\d{4,}))")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -26,6 +28,8 @@ _GRAMMARS: tuple[tuple[DecimalMark, re.Pattern[str], dict[int, int | None]], ...
 
 def readings(text: str) -> dict[DecimalMark, float]:
     """What `text` means under each decimal mark that fits it. "1,234" has two meanings."""
+    if _PLAIN.fullmatch(text):
+        return {".": float(text)}
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     text = _CURRENCY.sub("", text).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative

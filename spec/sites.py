@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +23,10 @@ SITE_COLUMNS: Aliases = {
     "block": [(*ID_HEADINGS[0], "block", "census_block")],
     "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
     **PLACE_COLUMNS,
+}
+POLE_COLUMNS: Aliases = {
+    **{role: names for role, names in SITE_COLUMNS.items() if role not in ("bus", "phase")},
+    "site": [("pole", "PoleID", "pole_name", "pole_number"), *SITE_COLUMNS["site"]],
 }
 CHARGER_LIMIT = 1_000_000
 
@@ -73,35 +77,53 @@ def read_sites(path: Path, unit: str | None = None) -> tuple[Site, ...]:
 
 def read_site_table(path: Path, unit: str | None = None, *, placed: bool = False) -> SiteTable:
     """The sites and the faults of a table. With `placed`, every site must have coordinates."""
+    return _read(path, unit, placed, None)
+
+
+def read_pole_table(path: Path, unit: str | None, defaults: Site) -> SiteTable:
+    """Poles are sites with coordinates but no bus yet. `defaults` fills their empty cells."""
+    return _read(path, unit, True, defaults)
+
+
+def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> SiteTable:
+    aliases = POLE_COLUMNS if defaults else SITE_COLUMNS
+    required = ("site",) if defaults else ("bus", "max", "cost")
     try:
-        table = read_table(path, headings_of(SITE_COLUMNS))
-        columns = table.columns(SITE_COLUMNS, required=("bus", "max", "cost"))
+        table = read_table(path, headings_of(aliases))
+        columns = table.columns(aliases, required)
     except InputError as error:
         return SiteTable((), error.faults, ())
-    _refuse_misspelt_columns(table, columns)
-    rows = table.records(columns["bus"])
+    _refuse_misspelt_columns(
+        table, columns, ("min", "max", "cost") if defaults else ("min", "phase")
+    )
+    key = columns[required[0]]
+    rows = table.records(key)
     if not rows and not table.faults:
         table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
     if placed:
-        _refuse_unplaced(table, rows, columns)
+        escape = "" if defaults else ", or set service_radius_m to 0"
+        _refuse_unplaced(table, rows, columns, f"Give lat and lon (or x and y){escape}.")
     places = read_places(table, rows, columns, unit)
     sites: list[Site] = []
     first_lines: dict[str, int] = {}
     for row in rows:
-        site = _site(table, row, columns, places.get(row.line, Place()))
-        if site.name and first_lines.setdefault(site.name.casefold(), row.line) != row.line:
-            first = first_lines[site.name.casefold()]
+        site = _site(table, row, columns, places.get(row.line, Place()), defaults)
+        if not table.text(row, key):
+            table.refuse(row, key, "this cell has no value", "Fill it in, or remove the row.")
+        elif (first := first_lines.setdefault(site.name.casefold(), row.line)) != row.line:
             cause = f"the site name {quoted(site.name)} is repeated (first on line {first})"
             table.refuse(row, None, cause, "Give each site its own name, in a 'site' column.")
-        elif site.bus:
+        else:
             sites.append(site)
     faults = sorted(table.faults, key=lambda fault: fault.line or 0)
     return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
 
 
-def _refuse_misspelt_columns(table: Table, columns: Mapping[str, int]) -> None:
+def _refuse_misspelt_columns(
+    table: Table, columns: Mapping[str, int], roles: Sequence[str]
+) -> None:
     """Other columns are ignored, so a misspelt optional one would change the answer unseen."""
-    for role in ("phase", "min"):
+    for role in roles:
         names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
         for column, name in enumerate(table.names):
             is_spare = column not in columns.values() and name not in ("phaseto", "main")
@@ -111,24 +133,28 @@ def _refuse_misspelt_columns(table: Table, columns: Mapping[str, int]) -> None:
                 table.refuse(table.header, column, f"this may be the {role} column", remedy)
 
 
-def _refuse_unplaced(table: Table, rows: list[Row], columns: Mapping[str, int]) -> None:
+def _refuse_unplaced(
+    table: Table, rows: list[Row], columns: Mapping[str, int], remedy: str
+) -> None:
     axes = [columns[axis] for axis in ("lat", "lon") if axis in columns]
     axes = axes or [columns[axis] for axis in ("x", "y") if axis in columns]
     unplaced = [row for row in rows if all(table.is_missing(row, axis) for axis in axes)]
-    remedy = "Give lat and lon (or x and y), or set service_radius_m to 0."
     if unplaced and len(unplaced) == len(rows):
-        table.refuse(table.header, None, "the sites have no coordinates to space them by", remedy)
+        table.refuse(table.header, None, "the sites have no coordinates", remedy)
     else:
         for row in unplaced:
-            table.refuse(row, None, "this site has no coordinates to space it by", remedy)
+            table.refuse(row, None, "this site has no coordinates", remedy)
 
 
-def _site(table: Table, row: Row, columns: Mapping[str, int], place: Place) -> Site:
+def _site(
+    table: Table, row: Row, columns: Mapping[str, int], place: Place, defaults: Site | None
+) -> Site:
     """The row's site, with a harmless value for each cell that is refused."""
 
-    def amount(role: str, *, whole: bool = False, optional: bool = False) -> float | None:
-        if optional and table.is_missing(row, columns.get(role)):
-            return None
+    def amount(role: str, default: float | None) -> float | None:
+        if table.is_missing(row, columns.get(role)) and (default is not None or role == "demand"):
+            return default
+        whole = role in ("min", "max")
         most = CHARGER_LIMIT if whole else 1e15
 
         def fits(value: float) -> bool:
@@ -141,27 +167,23 @@ def _site(table: Table, row: Row, columns: Mapping[str, int], place: Place) -> S
         table.refuse(row, columns[role], f"{value:g} is not {kind}", "Correct the cell.")
         return None
 
-    bus = table.text(row, columns["bus"])
-    if not bus:
-        table.refuse(row, columns["bus"], "this cell has no value", "Name the site's bus.")
-    minimum, maximum = amount("min", whole=True, optional=True), amount("max", whole=True)
-    if minimum is not None and maximum is not None and minimum > maximum:
+    minimum, maximum = amount("min", 0), amount("max", defaults.maximum if defaults else None)
+    if minimum and maximum is not None and minimum > maximum:
         cause = f"the minimum of {minimum:g} chargers is above the maximum of {maximum:g}"
         table.refuse(row, columns["min"], cause, "Lower the minimum or raise the maximum.")
         minimum = None
-    block = (
-        None if table.is_missing(row, columns.get("block")) else table.text(row, columns["block"])
-    )
+    fewest = int(minimum or (defaults.minimum if defaults else 1))
+    bus, block = table.text(row, columns.get("bus")), columns.get("block")
     return Site(
         name=table.text(row, columns.get("site")) or bus,
         bus=bus,
         phase=_phase(table, row, columns.get("phase")),
-        minimum=int(minimum or 1),
-        maximum=int((minimum or 1) if maximum is None else maximum),
-        cost=amount("cost") or 0.0,
+        minimum=fewest,
+        maximum=fewest if maximum is None else int(maximum),
+        cost=amount("cost", defaults.cost if defaults else None) or 0.0,
         **vars(place),
-        block=block and clean_id(block),
-        block_demand=amount("demand", optional=True),
+        block=None if table.is_missing(row, block) else clean_id(table.text(row, block)),
+        block_demand=amount("demand", None),
         file=table.path,
         line=row.line,
     )

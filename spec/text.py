@@ -56,9 +56,13 @@ def decode(content: bytes, path: Path) -> str:
         raise InputError(Fault(cause, remedy, path)) from error
     # DOS tools end a file with Ctrl-Z, and files that were joined keep their marks inside.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:  # some exporters leave a C string's terminator at the end of a line
+        text = "\n".join(line.rstrip("\0") for line in text.split("\n"))
     if "\0" in text:
-        raise InputError(Fault("this file holds binary data, not text", remedy, path))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(Fault("this file holds binary data, not text", remedy, path, line))
+    return text
 
 
 def _wide_encoding(content: bytes) -> str | None:

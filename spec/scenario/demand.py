@@ -18,8 +18,10 @@ from grideco.spec.scenario.fields import (
 )
 from grideco.spec.spelling import quoted
 
-DEMAND_INDICATORS = ("vehicle_density", "high_income", "ev_adoption")
-EQUITY_INDICATORS = ("minority", "low_income", "no_off_street_parking")
+SCORE_INDICATORS = {
+    "demand_score": ("vehicle_density", "high_income", "ev_adoption"),
+    "equity_score": ("minority", "low_income", "no_off_street_parking"),
+}
 
 
 def _formula(value: Any) -> Any:
@@ -156,15 +158,11 @@ class DemandSpec(Section):
         if self.ports_per_1000_households is not None and self.households is None:
             remedy = "Give 'households', the column that counts them."
             yield Refusal("the households are not known", remedy, "ports_per_1000_households")
-        if self.service_area and not self.geometry:
-            remedy = "Give 'geometry', a GeoJSON file of the blocks."
-            yield Refusal("the blocks have no shapes to find inside it", remedy, "service_area")
-        scores = {"demand_score": DEMAND_INDICATORS, "equity_score": EQUITY_INDICATORS}
-        for score, indicators in scores.items():
+        for score, indicators in SCORE_INDICATORS.items():
             if self._changed(score) and (unused := self.indicators._changed(*indicators)):
                 cause = f"its indicators are given too ({', '.join(unused)})"
                 yield Refusal(cause, "Keep the score or its indicators.", score)
-        if not self._changed(*scores, "indicators"):
+        if not self._changed(*SCORE_INDICATORS, "indicators"):
             remedy = "Give 'indicators', or 'demand_score' and 'equity_score'."
             yield Refusal("nothing ranks the blocks", remedy)
 

@@ -31,6 +31,14 @@ class Origins:
         return Fault(f"{name}: {cause}" if name else cause, remedy, *place)
 
 
+def _paths_in(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)
+
+
 class Document(Section):
     """What every file in the scenario format has."""
 
@@ -47,6 +55,11 @@ class Document(Section):
     def files(self) -> tuple[Path, ...]:
         """The YAML file that was loaded, then those that it extends. Empty if built in Python."""
         return self._origins.files
+
+    @property
+    def named_files(self) -> tuple[Path, ...]:
+        """`files`, and every file that a key names."""
+        return (*self.files, *_paths_in(self.model_dump()))
 
     def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
         """A fault that names `key`, such as ("feeder", "taps"), with its file and line if known."""
@@ -82,7 +95,9 @@ class Scenario(Document):
             if names[index] in names[:index]:
                 cause = f"the name {quoted(snapshot.name)} is repeated"
                 yield Refusal(cause, "Give each snapshot its own.", "snapshots", index, "name")
-        if self.demand.source == "candidates" and self.candidates.source == "feeder":
+        if self.demand.source == "candidates" and not (
+            self.candidates.path or self.candidates.poles
+        ):
             cause = "sites picked from the feeder carry no block demand"
             remedy = "Give 'demand.chargers', or read the sites from a table."
             yield Refusal(cause, remedy, "demand", "source")

@@ -1,6 +1,7 @@
 """Block ids, which are text however much they look like numbers."""
 
 import re
+from collections.abc import Collection
 
 ID_HEADINGS = (
     ("GEOID", "GEO_ID", "GEOID20", "GEOID10", "GEOIDFQ", "CensusBlockID", "block_id"),
@@ -28,6 +29,8 @@ def join_key(block: str) -> str:
     return block.lstrip("0") if len(block) >= 10 and block.isdecimal() else block.casefold()
 
 
-def is_mangled(block: str) -> bool:
-    """Whether a spreadsheet has rounded a clean id, as in 5.3033E+14 or 530330000000000."""
-    return bool(_SCIENTIFIC.fullmatch(block) or _ROUNDED.fullmatch(block))
+def mangled(blocks: Collection[str]) -> set[str]:
+    """Those clean ids that a spreadsheet has rounded: to 5.3033E+14, or all to 530330000000000."""
+    if all(_ROUNDED.fullmatch(block) for block in blocks):
+        return set(blocks)
+    return {block for block in blocks if _SCIENTIFIC.fullmatch(block)}

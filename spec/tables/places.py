@@ -16,8 +16,11 @@ _HEMISPHERE = re.compile(r"([NSEW]?)\s*(.*?)\s*[°º]?\s*([NSEW]?)", re.IGNORECA
 _FAR_DEGREES = 5.0  # no feeder is this long
 
 PLACE_COLUMNS: Aliases = {
-    "lat": [("lat", "latitude")],
-    "lon": [("lon", "longitude", "long", "lng")],
+    "lat": [("lat", "latitude"), ("INTPTLAT", "INTPTLAT20", "INTPTLAT10")],
+    "lon": [
+        ("lon", "longitude", "long", "lng"),
+        ("INTPTLON", "INTPTLON20", "INTPTLON10", "INTPTLONG"),
+    ],
     "x": [["x", "easting", *(f"x_{unit}" for unit in _UNIT_WORDS)]],
     "y": [["y", "northing", *(f"y_{unit}" for unit in _UNIT_WORDS)]],
 }
@@ -94,14 +97,15 @@ def _on_the_map(
         table.refuse(row, None, cause, "Exchange the two columns' headings.")
         return []
     possible = [point for point in points if abs(point[1]) <= 180 and -60 <= point[2] <= 90]
-    _, lons, lats = zip(*possible or points or [(None, 0.0, 0.0)], strict=True)
-    middle = complex(median_low(lons), median_low(lats))
+    lons, lats = [point[1] for point in possible], [point[2] for point in possible]
+    middle = complex(median_low(lons), median_low(lats)) if possible else 0j
+    swapped_lines = {row.line for row, _, _ in swapped}
     good = []
     for row, lon, lat in points:
         is_far = len(possible) > 2 and abs(complex(lon, lat) - middle) > _FAR_DEGREES
         mirrored = (complex(-lon, lat), complex(lon, -lat))
         is_possible = abs(lon) <= 180 and -60 <= lat <= 90
-        if (row, lon, lat) in swapped or (is_far and abs(complex(lat, lon) - middle) < 1):
+        if row.line in swapped_lines or (is_far and abs(complex(lat, lon) - middle) < 1):
             table.refuse(row, None, swap.format(lat, lon), "Exchange them.")
         elif not is_possible:
             cause = f"latitude {lat:g} and longitude {lon:g} are not on the map"

@@ -30,7 +30,7 @@ class Row(NamedTuple):
 
 
 class Exact(str):
-    """A workbook's number, whose decimal mark is never in doubt."""
+    """A number that was stored as one, so that its decimal mark is never in doubt."""
 
 
 class Sheet(NamedTuple):
@@ -120,12 +120,13 @@ def _worksheets(content: bytes) -> dict[str, list[Row]]:
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # some writers misstate them
                 rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                texts = (Row(line, [_text(value) for value in values]) for line, values in rows)
+                texts = (Row(line, [as_cell(value) for value in values]) for line, values in rows)
                 sheets[sheet.title] = [row for row in texts if any(map(str.strip, row.cells))]
     return sheets
 
 
-def _text(value: object) -> str:
+def as_cell(value: object) -> str:
+    """A typed value, from a workbook or from JSON, as a cell."""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(int(value) if float(value).is_integer() else value)
+        return Exact(int(value) if value % 1 == 0 else value)
     return "" if value is None else str(value)

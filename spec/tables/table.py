@@ -112,7 +112,10 @@ class Table:
 
     def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
         where = "" if column is None else f"column {quoted(self.header.cells[column])}: "
-        self.faults.append(Fault(where + cause, remedy, self.path, row.line))
+        self.faults.append(self.fault(row, where + cause, remedy))
+
+    def fault(self, row: Row, cause: str, remedy: str) -> Fault:
+        return Fault(cause, remedy, self.path, row.line)
 
     def text(self, row: Row, column: int | None) -> str:
         return "" if column is None else cell_text(row.cells[column])
