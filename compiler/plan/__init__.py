@@ -1,0 +1,1 @@
+"""The execution plan: its stages, its inputs and its file."""

@@ -1,0 +1,56 @@
+"""Compiling a scenario into a plan, and getting back the models of a plan that was saved."""
+
+import time
+from dataclasses import asdict
+from importlib.metadata import version
+
+from grideco.compiler.plan.hashes import check_inputs, record_inputs
+from grideco.compiler.plan.models import Plan, Scope, Size, Stage
+from grideco.compiler.plan.passes import PASS_NOTES, Compiled, run_passes, runtime_stages
+from grideco.compiler.problem.build import build_problem
+from grideco.spec import Scenario
+
+
+def compile_scenario(scenario: Scenario) -> Plan:
+    """Validate a scenario, build its models and schedule their solution. Raises InputError."""
+    started = time.monotonic()
+    study = build_problem(scenario)
+    reading = time.monotonic() - started
+    compiled, sizes = run_passes(study)
+    compiled.seconds["read"] = reading
+    passes = (
+        Stage(name=name, note=PASS_NOTES[name], size=Size(**asdict(size)))
+        for name, size in sizes.items()
+    )
+    later = (
+        Stage(name=name, note=note, size=None)
+        for name, note in runtime_stages(scenario.solver).items()
+    )
+    points = study.problem.points
+    plan = Plan(
+        version=1,
+        grideco=version("grideco"),
+        scenario=scenario,
+        inputs=record_inputs([*scenario.files, *study.files]),
+        scope=Scope(
+            nodes=len(points[0].voltage),
+            sites=len(study.sites),
+            options=len(study.options),
+            snapshots=len(points),
+            limits=sum(len(point.limits.lower) for point in points),
+            demand=study.demand.chargers,
+        ),
+        stages=(*passes, *later),
+        warnings=study.warnings,
+    )
+    plan._compiled = compiled
+    return plan
+
+
+def models_of(plan: Plan) -> Compiled:
+    """A plan's models, built again if it came from a file. Raises InputError if it is stale."""
+    if plan._compiled is None or plan._compiled.study.scenario != plan.scenario:
+        check_inputs(plan.inputs)
+        plan._compiled = compile_scenario(plan.scenario)._compiled
+    assert plan._compiled is not None
+    return plan._compiled

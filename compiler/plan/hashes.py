@@ -1,0 +1,33 @@
+"""Knowing whether the files behind a plan are still the same."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from grideco.compiler.plan.models import InputRecord
+from grideco.spec import Fault, InputError
+from grideco.spec.text import read_bytes
+
+
+def record_inputs(files: Iterable[Path]) -> tuple[InputRecord, ...]:
+    paths = dict.fromkeys(file.parent.resolve() / file.name for file in files)
+    return tuple(InputRecord(path=path, sha256=_digest(path)) for path in paths)
+
+
+def check_inputs(inputs: Iterable[InputRecord]) -> None:
+    """Raises InputError that names every file that has changed or gone."""
+    faults = []
+    for record in inputs:
+        try:
+            if _digest(record.path) == record.sha256:
+                continue
+            cause = "this input has changed since the plan was compiled"
+        except InputError as error:
+            cause = f"this input of the plan is missing or unreadable: {error.faults[0].cause}"
+        faults.append(Fault(cause, "Restore it, or compile the scenario again.", record.path))
+    if faults:
+        raise InputError(faults)
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()

@@ -1,0 +1,125 @@
+"""From a scenario to the siting problem."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grideco.compiler.problem.feeders import snapshot_specs
+from grideco.compiler.problem.inputs import Inputs, read_inputs
+from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.priorities import (
+    Priorities,
+    grid_impact_priorities,
+    uniform_priorities,
+)
+from grideco.compiler.problem.problem import Problem, Siting
+from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
+from grideco.compiler.problem.spacing import spacing_cliques
+from grideco.compiler.problem.study import Study
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.sites import Site
+from grideco.spec.spelling import listed, quoted
+
+_MOST_LISTED_VIOLATIONS = 50
+
+
+def build_problem(scenario: Scenario) -> Study:
+    """Read the scenario's files and set up its problem. Raises InputError with every fault."""
+    inputs = read_inputs(scenario)
+    sites, options = inputs.sites.sites, inputs.options
+    snapshots = tuple(
+        build_snapshot(scenario, spec, feeder, options)
+        for spec, feeder in zip(snapshot_specs(scenario), inputs.feeders, strict=True)
+    )
+    if scenario.limits.existing_violations == "error":
+        _refuse_existing_violations(scenario, snapshots)
+    if scenario.priority.method == "uniform":
+        priorities = uniform_priorities(len(options))
+    else:
+        priorities = grid_impact_priorities(scenario, snapshots[0], options)
+    siting = _siting(scenario, sites, options, priorities, inputs.demand.chargers)
+    files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
+    return Study(
+        scenario=scenario,
+        problem=Problem(siting, tuple(snapshot.point for snapshot in snapshots)),
+        sites=sites,
+        options=options,
+        snapshots=snapshots,
+        priorities=priorities,
+        demand=inputs.demand,
+        warnings=tuple(dict.fromkeys(_warnings(scenario, inputs, snapshots))),
+        files=tuple(dict.fromkeys(files)),
+    )
+
+
+def _siting(
+    scenario: Scenario,
+    sites: Sequence[Site],
+    options: Sequence[Option],
+    priorities: Priorities,
+    demand: int,
+) -> Siting:
+    at = [sites[option.site] for option in options]
+    options_of: list[list[int]] = [[] for _ in sites]
+    for number, option in enumerate(options):
+        options_of[option.site].append(number)
+    # Every site is in some group, so these cliques also allow only one option at a site.
+    cliques = (
+        tuple(number for site in group for number in options_of[site])
+        for group in spacing_cliques(sites, scenario.service_radius_m)
+    )
+    return Siting(
+        names=tuple(f"{sites[option.site].name} {option.phases}" for option in options),
+        site=np.array([option.site for option in options], dtype=np.int64),
+        weight=priorities.weight,
+        minimum=np.array([max(site.minimum, 1) for site in at], dtype=np.int64),
+        maximum=np.array([site.maximum for site in at], dtype=np.int64),
+        opening_cost=np.array([site.cost for site in at], dtype=float),
+        charger_cost=scenario.costs.per_charger,
+        budget=scenario.costs.budget,
+        demand=demand,
+        cliques=tuple(clique for clique in cliques if len(clique) > 1),
+    )
+
+
+def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
+    causes = [
+        f"with no chargers, {violation}{_during(scenario, snapshot)}"
+        for snapshot in snapshots
+        for violation in sorted(snapshot.existing, key=lambda each: -abs(each.value - each.limit))
+    ]
+    if len(causes) > _MOST_LISTED_VIOLATIONS:
+        rest = len(causes) - _MOST_LISTED_VIOLATIONS
+        causes[_MOST_LISTED_VIOLATIONS:] = [f"{rest:,} more limits are broken with no chargers"]
+    remedy = "Widen the limit, or set limits.existing_violations to hold or ignore."
+    faults: list[Fault] = [
+        scenario.fault(("limits", "existing_violations"), cause, remedy) for cause in causes
+    ]
+    if faults:
+        raise InputError(faults)
+
+
+def _during(scenario: Scenario, snapshot: Snapshot) -> str:
+    return f" in the snapshot {quoted(snapshot.spec.name)}" if scenario.snapshots else ""
+
+
+def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
+    for feeder in inputs.feeders:
+        yield from feeder.warnings
+    yield from inputs.sites.warnings
+    yield from inputs.demand.warnings
+    pinned = [
+        site.name
+        for option in inputs.options
+        if len(option.connections) > 1 and (site := inputs.sites.sites[option.site]).phase
+    ]
+    if pinned:
+        yield f"the connection is balanced, so the phase given for {listed(pinned)} is not used"
+    fate = "ignored" if scenario.limits.existing_violations == "ignore" else "held near its value"
+    for snapshot in snapshots:
+        if broken := snapshot.existing:
+            worst = max(broken, key=lambda each: abs(each.value - each.limit))
+            yield (
+                f"with no chargers, the feeder breaks {len(broken):,} of its limits"
+                f"{_during(scenario, snapshot)}, and each is {fate}; at worst, {worst}"
+            )

@@ -1,0 +1,67 @@
+"""The scenario's feeder at each of its operating points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.compiler.feeders.script import FeederScript
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.scenario.grid import SnapshotSpec
+from grideco.spec.spelling import quoted
+
+Setting = TypeVar("Setting")
+
+
+def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
+    return scenario.snapshots or (SnapshotSpec(name="base"),)
+
+
+def load_feeders(scenario: Scenario) -> tuple[Feeder, ...]:
+    """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
+    script = read_script(scenario.feeder.path)
+    feeders = []
+    failures: dict[Fault, list[str]] = {}
+    for position, spec in enumerate(snapshot_specs(scenario)):
+        try:
+            feeders.append(_load(scenario, position, script))
+        except InputError as error:
+            for fault in dict.fromkeys(error.faults):
+                failures.setdefault(fault, []).append(spec.name)
+    if failures:
+        raise InputError(_placed(fault, names, scenario) for fault, names in failures.items())
+    return tuple(feeders)
+
+
+def _placed(fault: Fault, names: Sequence[str], scenario: Scenario) -> Fault:
+    """A fault that only some snapshots have says which."""
+    if len(names) >= len(scenario.snapshots):
+        return fault
+    return replace(fault, cause=f"{fault.cause} (snapshot {', '.join(map(quoted, names))})")
+
+
+def _load(scenario: Scenario, position: int, script: FeederScript) -> Feeder:
+    feeder, spec = scenario.feeder, snapshot_specs(scenario)[position]
+
+    def blame(key: Sequence[str | int], cause: str, remedy: str) -> Fault:
+        if len(key) > 2 and key[2] in (spec.taps if key[1] == "taps" else spec.capacitors):
+            key = ("snapshots", position, *key[1:])
+        return scenario.fault(key, cause, remedy)
+
+    below = {name.casefold(): taps for name, taps in feeder.taps.items()}
+    taps = {name: below.get(name.casefold(), {}) | taps for name, taps in spec.taps.items()}
+    return load_feeder(
+        feeder.path,
+        load_scale=feeder.load_scale * spec.load_scale,
+        generation_scale=spec.generation_scale,
+        taps=_overlaid(feeder.taps, taps),
+        capacitors=_overlaid(feeder.capacitors, spec.capacitors),
+        blame=blame,
+        script=script,
+    )
+
+
+def _overlaid(below: Mapping[str, Setting], above: Mapping[str, Setting]) -> dict[str, Setting]:
+    replaced = {name.casefold() for name in above}
+    return {name: pin for name, pin in below.items() if name.casefold() not in replaced} | {**above}

@@ -1,0 +1,39 @@
+"""Reading all that a scenario names, so that the faults of every file are reported together."""
+
+from dataclasses import dataclass
+
+from grideco.compiler.candidates.sites import SiteList, load_sites
+from grideco.compiler.demand.blocks import Demand
+from grideco.compiler.demand.total import feeder_demand
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.problem.feeders import load_feeders
+from grideco.compiler.problem.options import Option, list_options
+from grideco.spec import Fault, InputError, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    feeders: tuple[Feeder, ...]  # one for each snapshot
+    sites: SiteList
+    options: tuple[Option, ...]
+    demand: Demand
+
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    """The feeder, the sites and the demand. Raises InputError."""
+    faults: list[Fault] = []
+    feeders: tuple[Feeder, ...] = ()
+    try:
+        feeders = load_feeders(scenario)
+    except InputError as error:
+        faults += error.faults
+    try:
+        sites = load_sites(scenario, feeders[0] if feeders else None, faults)
+        options = list_options(scenario, feeders[0], sites.sites, faults) if feeders else ()
+        demand = feeder_demand(scenario, sites.sites) if sites.sites or not faults else Demand(0)
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        in_order = sorted(faults, key=lambda fault: (str(fault.file), fault.line or 0))
+        raise InputError(dict.fromkeys(in_order))
+    return Inputs(feeders, sites, options, demand)

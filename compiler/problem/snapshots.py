@@ -1,0 +1,55 @@
+"""The feeder and its limits at each of a scenario's operating points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Sparse
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.network.gauges import Gauge, Gauges
+from grideco.compiler.network.network import Network
+from grideco.compiler.problem.limits import ExistingViolation, gauge_every_port, limits_in_force
+from grideco.compiler.problem.options import Option, charger_power_pu
+from grideco.compiler.problem.problem import OperatingPoint
+from grideco.spec import Scenario
+from grideco.spec.scenario.grid import SnapshotSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One operating point, with the feeder that it was made from."""
+
+    spec: SnapshotSpec
+    feeder: Feeder
+    point: OperatingPoint
+    voltages: Gauges  # the feeder's, then those of any charger's port that it lacks
+    existing: tuple[ExistingViolation, ...]
+
+
+def build_snapshot(
+    scenario: Scenario, spec: SnapshotSpec, feeder: Feeder, options: Sequence[Option]
+) -> Snapshot:
+    """The operating point of `feeder`, with a port for every option."""
+    network, shares = connect(feeder, options)
+    port_labels = {
+        each.port: Gauge("voltage", option.bus, each.phase)
+        for option in reversed(options)
+        for each in option.connections
+    }
+    voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
+    limits, existing = limits_in_force(scenario, feeder, voltages, port_gauge)
+    power = shares * (charger_power_pu(scenario) * spec.charger_share)
+    point = OperatingPoint(spec.name, network, power, limits, feeder.voltage)
+    return Snapshot(spec, feeder, point, voltages, existing)
+
+
+def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]:
+    """The network with the options' ports, and each port's share of each option's power."""
+    network, ports = feeder.network.with_ports(
+        [each.port for option in options for each in option.connections]
+    )
+    sizes = np.array([len(option.connections) for option in options], dtype=np.int64)
+    entries = (np.repeat(1 / sizes, sizes), (ports, np.repeat(np.arange(len(options)), sizes)))
+    return network, sparse.csr_array(entries, shape=(len(network.ports), len(options)))

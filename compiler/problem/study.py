@@ -1,0 +1,27 @@
+"""A scenario with everything read and worked out: the problem, and what its numbers stand for."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from grideco.compiler.demand.blocks import Demand
+from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.priorities import Priorities
+from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.snapshots import Snapshot
+from grideco.spec import Scenario
+from grideco.spec.sites import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`options`, `priorities` and a plan's counts all follow the order of `problem.siting`."""
+
+    scenario: Scenario
+    problem: Problem
+    sites: tuple[Site, ...]
+    options: tuple[Option, ...]
+    snapshots: tuple[Snapshot, ...]  # in the order of `problem.points`
+    priorities: Priorities
+    demand: Demand
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]  # every file that was read, but for the scenario's own

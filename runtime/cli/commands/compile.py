@@ -1,0 +1,48 @@
+"""`grideco compile`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument, SetOption
+from grideco.runtime.cli.terminal import say
+
+
+class Form(StrEnum):
+    MINLP = "minlp"
+    MIBLP = "miblp"
+    RELAXATION = "relaxation"
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: OutOption = DEFAULT_OUT,
+    overrides: SetOption = None,
+    emit: Annotated[
+        list[Form] | None,
+        typer.Option(help="Also write this model for other solvers. May be repeated."),
+    ] = None,
+) -> None:
+    """Check a scenario and show how it will be solved.
+
+    Writes DIR/plan.json, which `grideco run` accepts. Solves nothing.
+    """
+    from grideco.compiler.plan.compile import compile_scenario, models_of
+    from grideco.compiler.plan.files import write_record
+    from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.cli.summary import show_scope, show_stages
+
+    plan = compile_scenario(open_scenario(scenario, overrides))
+    written = []
+    for form in dict.fromkeys(emit or ()):
+        from grideco.compiler.export import write_model
+
+        written += write_model(models_of(plan).study.problem, form.value, out)
+    write_record(plan, out / "plan.json")
+    show_scope(plan)
+    say()
+    show_stages(plan)
+    say()
+    for path in [out / "plan.json", *written]:
+        say(f"Wrote {path}")

@@ -1,0 +1,56 @@
+"""`grideco run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.exits import Exit
+from grideco.runtime.cli.interrupts import catching_interrupts
+from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, SetOption
+from grideco.runtime.cli.terminal import say
+
+_EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
+
+
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file, or a plan.json.")
+    ],
+    out: OutOption = DEFAULT_OUT,
+    overrides: SetOption = None,
+) -> None:
+    """Find the best plan, prove it and verify it.
+
+    Writes DIR/result.json. Ctrl-C or the time limit ends the search with the best plan so far.
+    """
+    with catching_interrupts() as interrupt:
+        from grideco.runtime.cli.loading import open_plan
+        from grideco.runtime.cli.progress import showing_progress
+        from grideco.runtime.cli.summary import show_result, show_scope
+        from grideco.runtime.execution.execute import VerificationError, execute
+        from grideco.runtime.result.files import check_folder, clear_outputs, write_outputs
+        from grideco.spec import InputError
+
+        plan = open_plan(source, overrides)
+        check_folder(out)
+        show_scope(plan)
+        try:
+            with showing_progress() as listener:
+                result = execute(plan, listener=listener, interrupt=interrupt)
+        except InputError:
+            raise
+        except VerificationError as error:
+            clear_outputs(out)
+            say("error: the plan that was found failed verification, and is withheld", error=True)
+            for violation in error.verification.violations:
+                say(f"  {violation.message}", error=True)
+            raise typer.Exit(Exit.FAULT) from error
+        except Exception:
+            clear_outputs(out)
+            raise
+        written = write_outputs(result, out)
+    show_result(result)
+    for path in written:
+        say(f"Wrote {path}")
+    raise typer.Exit(_EXITS.get(result.status, Exit.SUCCESS))

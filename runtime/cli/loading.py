@@ -1,0 +1,59 @@
+"""Getting from a command's argument to a scenario or a plan."""
+
+import json
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from grideco.compiler.plan.compile import compile_scenario, models_of
+from grideco.compiler.plan.files import load_plan
+from grideco.compiler.plan.hashes import check_inputs
+from grideco.compiler.plan.models import Plan
+from grideco.compiler.problem.inputs import read_inputs
+from grideco.spec import InputError, Scenario, load_scenario
+from grideco.spec.scenario.load import ScenarioError
+from grideco.spec.text import read_text
+
+
+def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
+    """A scenario. If it is faulty, the error also has the faults of the files that it names."""
+    try:
+        return load_scenario(path, overrides or ())
+    except ScenarioError as error:
+        if error.salvaged is not None:
+            try:
+                read_inputs(error.salvaged)
+            except InputError as more:
+                raise InputError(dict.fromkeys([*error.faults, *more.faults])) from error
+        raise
+
+
+def open_plan(path: Path, overrides: Sequence[str] | None) -> Plan:
+    """The plan of a scenario file or a plan.json, with its models built."""
+    if not _is_plan(path):
+        return compile_scenario(open_scenario(path, overrides))
+    plan = load_plan(path)
+    if not overrides:
+        models_of(plan)
+        return plan
+    check_inputs(plan.inputs)
+    return compile_scenario(_overridden(plan.scenario, overrides))
+
+
+def _is_plan(path: Path) -> bool:
+    """JSON is also YAML, so a scenario may be written in it. Only a scenario starts a feeder."""
+    text = read_text(path)
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError):
+        return path.suffix.lower() == ".json"
+    return isinstance(data, dict) and not data.keys() & {"feeder", "extends"}
+
+
+def _overridden(scenario: Scenario, overrides: Sequence[str]) -> Scenario:
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, "scenario.yaml")
+        draft.write_text(scenario.model_dump_json(exclude_defaults=True), encoding="utf-8")
+        changed = open_scenario(draft, overrides)
+    # Validating again forgets the draft, which is no input of the plan.
+    return Scenario.model_validate(changed.model_dump())

@@ -1,0 +1,54 @@
+"""The search's progress: one live line on a terminal, and plain lines anywhere else."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+
+from grideco.runtime.cli.terminal import console, plain, say
+from grideco.runtime.execution.solve import Listener
+from grideco.runtime.search.state import Progress, relative_gap
+
+_SECONDS_BETWEEN_PLANS = 0.5
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Listener]:
+    """A listener for `execute`."""
+    terminal = console() if sys.stdout.isatty() else None
+    if terminal is None or terminal.is_dumb_terminal:
+        yield _PlainLines()
+        return
+
+    from rich import progress
+
+    line = progress.TextColumn("{task.description}", markup=False)
+    columns = (progress.SpinnerColumn(), progress.TimeElapsedColumn(), line)
+    with progress.Progress(*columns, console=terminal, transient=True) as live:
+        task = live.add_task("starting", total=None)
+        yield lambda now: live.update(task, description=plain(describe(now)))
+
+
+def describe(now: Progress) -> str:
+    incumbent = "none" if now.incumbent is None else f"{now.incumbent:.6g}"
+    bound = f"{now.bound:.6g}" if math.isfinite(now.bound) else "none"
+    gap = "-" if now.incumbent is None else f"{relative_gap(now.incumbent, now.bound):.3%}"
+    figures = f"incumbent {incumbent:<9} bound {bound:<9} gap {gap:<8} nodes {now.nodes:,}"
+    return f"{now.stage:<9} {figures}  {now.note}".rstrip()
+
+
+class _PlainLines:
+    """Prints each new stage, and otherwise few enough lines for a log."""
+
+    def __init__(self) -> None:
+        self._last: Progress | None = None
+
+    def __call__(self, now: Progress) -> None:
+        if (last := self._last) and last.stage == now.stage:
+            is_better = now.incumbent != last.incumbent
+            pause = _SECONDS_BETWEEN_PLANS if is_better else _SECONDS_BETWEEN_LINES
+            if now.seconds - last.seconds < pause:
+                return
+        self._last = now
+        say(f"{now.seconds:7.1f} s  {describe(now)}")

@@ -1,0 +1,1 @@
+"""Running a plan from its first stage to its last."""

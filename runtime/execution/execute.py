@@ -1,0 +1,125 @@
+"""From a plan to a verified result."""
+
+import math
+import threading
+import time
+from importlib.metadata import version
+
+from grideco.compiler.plan.compile import models_of
+from grideco.compiler.plan.models import Plan
+from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
+from grideco.runtime.result.assumptions import assumptions
+from grideco.runtime.result.describe import (
+    describe_controls,
+    describe_moved_limits,
+    describe_priorities,
+    describe_stations,
+)
+from grideco.runtime.result.models import Moment, Result, StageRun, Stop
+from grideco.runtime.search.state import Search, relative_gap
+from grideco.runtime.verification.models import Verification
+from grideco.runtime.verification.siting import cost_of
+from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.spec.scenario.solving import Status
+
+_CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early
+
+
+class VerificationError(RuntimeError):
+    """The search's plan failed its independent check. `verification` lists the violations."""
+
+    def __init__(self, verification: Verification) -> None:
+        super().__init__(verification)
+        self.verification = verification
+
+    def __str__(self) -> str:
+        causes = "; ".join(violation.message for violation in self.verification.violations)
+        return f"the plan failed verification: {causes}"
+
+
+def execute(
+    plan: Plan, *, listener: Listener | None = None, interrupt: threading.Event | None = None
+) -> Result:
+    """Find the best plan and have OpenDSS confirm it.
+
+    `listener` hears of the search's progress. Setting `interrupt`, like the time limit, ends the
+    search with its best plan. Raises InputError if an input has changed since the plan was saved,
+    and VerificationError if the plan found does not pass.
+    """
+    compiled = models_of(plan)
+    started = time.monotonic()
+    study, solver = compiled.study, plan.scenario.solver
+    clock = StageClock(listener)
+    search = Search(study.problem, solver.gap, solver.time_limit_s, clock, interrupt)
+    details = run_strategy(compiled, search)
+    stopped_by = _stopped_by(search, solver.time_limit_s)
+
+    stations, verification = {}, Verification(passed=False)
+    if search.counts is not None:
+        search.begin("verify")
+        stations = stations_of(study, search.counts)
+        verification = verify_plan(study, stations)
+        if not verification.passed:
+            raise VerificationError(verification)
+    clock.stop()
+
+    moved = tuple(describe_moved_limits(study))
+    ignoring = plan.scenario.limits.existing_violations == "ignore"
+    seconds = compiled.seconds | clock.seconds
+    return Result(
+        version=1,
+        name=plan.scenario.name,
+        status=_status(search, verification),
+        stopped_by=stopped_by,
+        objective=_finite(search.value),
+        bound=_finite(search.bound),
+        gap=None if search.counts is None else relative_gap(search.value, search.bound),
+        chargers=sum(stations.values()),
+        cost=cost_of(study, stations),
+        stations=tuple(describe_stations(study, stations)),
+        priorities=tuple(describe_priorities(study)),
+        verification=verification,
+        nodes=search.nodes,
+        seconds=sum(compiled.seconds.values()) + time.monotonic() - started,
+        held_limits=() if ignoring else moved,
+        ignored_limits=moved if ignoring else (),
+        snapshots=tuple(describe_controls(study)),
+        assumptions=tuple(assumptions(study)),
+        warnings=study.warnings,
+        history=tuple(
+            Moment(
+                seconds=then.seconds,
+                stage=then.stage,
+                incumbent=then.incumbent,
+                bound=_finite(then.bound),
+                nodes=then.nodes,
+            )
+            for then in search.history
+        ),
+        stages=tuple(
+            StageRun(**dict(each), seconds=seconds.get(each.name)) for each in plan.stages
+        ),
+        details=details,
+        scope=plan.scope,
+        grideco=version("grideco"),
+        scenario=plan.scenario,
+        inputs=plan.inputs,
+    )
+
+
+def _status(search: Search, verification: Verification) -> Status:
+    if verification.passed:
+        return "optimal" if search.is_proven else "feasible"
+    return "infeasible" if search.is_proven else "no_solution"
+
+
+def _stopped_by(search: Search, time_limit_s: float) -> Stop:
+    if search.is_proven:
+        return "proven"
+    if search.interrupt.is_set():
+        return "interrupted"
+    return "time_limit" if search.seconds_left <= _CLOCK_SLACK * time_limit_s else "solver"
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,57 @@
+"""Running a strategy's stages on a compiled model."""
+
+import importlib
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.search.state import Progress, Search
+
+Listener = Callable[[Progress], None]
+
+
+class StageClock:
+    """Listens to a search, adds up the time of each stage, and passes the progress on."""
+
+    def __init__(self, listener: Listener | None) -> None:
+        self.seconds: dict[str, float] = {}
+        self._listener = listener
+        self._stage = ""
+        self._since = time.monotonic()
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.stage != self._stage:
+            self.stop()
+            self._stage = progress.stage
+        if self._listener is not None and progress.stage:
+            self._listener(progress)
+
+    def stop(self) -> None:
+        now = time.monotonic()
+        if self._stage:
+            self.seconds[self._stage] = self.seconds.get(self._stage, 0.0) + now - self._since
+        self._stage, self._since = "", now
+
+
+def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
+    """Search until it is proven or must stop. Returns the strategy's details, fit for JSON."""
+    solver = compiled.study.scenario.solver
+    package = "projected" if solver.strategy == "projected" else "spatial"
+    strategy = importlib.import_module(f"grideco.runtime.{package}.strategy")
+    search.offer(np.zeros(len(search.problem.siting), dtype=np.int64))  # a plan, if demand is 0
+    if search.interrupt.is_set():
+        return {}
+    try:
+        # The dense matrices are small, so BLAS threads only contend.
+        with threadpool_limits(1, user_api="blas"):
+            details = strategy.solve(compiled.model, solver, search)
+    except KeyboardInterrupt:  # the incumbent and the bound are valid at every moment
+        search.interrupt.set()
+        return {}
+    text = json.dumps(details, default=lambda array: array.tolist())
+    return dict(json.loads(text, parse_constant=lambda _: None))

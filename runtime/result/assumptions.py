@@ -1,0 +1,50 @@
+"""What a proof takes as given, in words."""
+
+from collections.abc import Iterator
+
+from grideco.compiler.problem.limits import (
+    CEILING_SHARE,
+    FLOOR_SHARE,
+    HELD_LOADING_ROOM,
+    HELD_VOLTAGE_ROOM,
+)
+from grideco.compiler.problem.study import Study
+
+
+def assumptions(study: Study) -> Iterator[str]:
+    scenario, feeder = study.scenario, study.snapshots[0].feeder
+    charger, limits = scenario.charger, scenario.limits
+    power = f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
+    if scenario.snapshots:
+        yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
+        yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
+    else:
+        yield f"All chargers are in use at once, each drawing {power}."
+        scale = scenario.feeder.load_scale
+        scaled = "" if scale == 1 else f", times {scale:g}"
+        yield f"Existing loads are as the feeder gives them{scaled}."
+    if feeder.taps or feeder.capacitors:
+        yield (
+            "Regulator taps and capacitors stay as pinned, or as they settle with no chargers. The "
+            "proof holds for those positions only."
+        )
+    if limits.transformer_loading is None:
+        yield "Transformer loading is not limited."
+    if limits.line_loading is None:
+        yield "Line loading is not limited."
+    else:
+        yield "Lines are limited only where the feeder gives a rating."
+
+    if not any(snapshot.existing for snapshot in study.snapshots):
+        return
+    if limits.existing_violations == "ignore":
+        yield (
+            "Limits that are broken with no chargers are ignored, but the voltage at a load or a "
+            f"site stays between {FLOOR_SHARE:g} and {CEILING_SHARE:g} times its value with no "
+            "chargers."
+        )
+    else:
+        yield (
+            f"A limit that is broken with no chargers is held {HELD_VOLTAGE_ROOM:g} pu "
+            f"({HELD_LOADING_ROOM:g} for loading) beyond that value."
+        )

@@ -1,0 +1,114 @@
+"""The result of a run, as result.json holds it."""
+
+from typing import Literal
+
+from pydantic import Field, JsonValue
+
+from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
+from grideco.runtime.verification.models import Verification
+from grideco.spec import Scenario
+from grideco.spec.scenario.solving import Status
+
+Stop = Literal["proven", "time_limit", "interrupted", "solver"]
+
+
+class Station(Record):
+    """A site that opens."""
+
+    site: str
+    bus: str
+    phases: str = Field(description="The primary phase, on a split-phase service.")
+    chargers: int
+    kw: float
+    cost: float = Field(description="Of the site and its chargers.")
+    lat: float | None
+    lon: float | None
+
+
+class Priority(Record):
+    """The worth of one charger at an option. The indices are null under uniform weights."""
+
+    site: str
+    phases: str
+    weight: float
+    voltage_impact: float | None
+    current_impact: float | None
+    grid_impact: float | None
+
+
+class MovedLimit(Record):
+    """A limit that the feeder breaks with no chargers, and what took its place."""
+
+    snapshot: str
+    kind: GaugeKind
+    element: str
+    phase: str
+    side: Literal["lower", "upper"]
+    value: float = Field(description="With no chargers: pu voltage, or current over the rating.")
+    limit: float = Field(description="As the scenario sets it.")
+    moved_to: float | None = Field(description="The limit in force; null where there is none.")
+
+
+class Controls(Record):
+    """One operating point, with the positions that the proof assumes."""
+
+    name: str
+    load_scale: float = Field(description="The feeder's times the snapshot's.")
+    generation_scale: float
+    charger_share: float
+    taps: dict[str, dict[str, int]]
+    capacitors: dict[str, str] = Field(description="The closed phases.")
+
+
+class Moment(Record):
+    """The search when its incumbent or its bound moved."""
+
+    seconds: float = Field(description="Since the search began.")
+    stage: str
+    incumbent: float | None
+    bound: float | None = Field(description="Null once no plan can exist.")
+    nodes: int
+
+
+class StageRun(Stage):
+    """A stage of the plan, and how long it took."""
+
+    seconds: float | None = Field(description="Null if the run never reached it.")
+
+
+class Result(Record):
+    """The answer to a scenario."""
+
+    version: Literal[1] = Field(description="The version of this format.")
+    name: str
+    status: Status = Field(
+        description="`optimal`: within the gap by a valid bound, and confirmed by OpenDSS. "
+        "`feasible`: confirmed, but not proven best. `infeasible`: proven to have no plan. "
+        "`no_solution`: stopped with neither a plan nor that proof."
+    )
+    stopped_by: Stop
+    objective: float | None = Field(description="The sum of weight times chargers.")
+    bound: float | None = Field(
+        description="No plan is worth more. Null if there is no plan at all."
+    )
+    gap: float | None = Field(description="(bound - objective) / objective.")
+    chargers: int
+    cost: float
+    stations: tuple[Station, ...]
+    priorities: tuple[Priority, ...]
+    verification: Verification
+    nodes: int = Field(description="Of the branch-and-bound tree.")
+    seconds: float = Field(description="From reading the feeder to the end of verification.")
+    held_limits: tuple[MovedLimit, ...]
+    ignored_limits: tuple[MovedLimit, ...]
+    snapshots: tuple[Controls, ...]
+    assumptions: tuple[str, ...] = Field(description="What the proof takes as given.")
+    warnings: tuple[str, ...]
+    history: tuple[Moment, ...]
+    stages: tuple[StageRun, ...]
+    details: dict[str, JsonValue] = Field(description="The strategy's own figures.")
+    scope: Scope
+    grideco: str = Field(description="The version of grideco that ran it.")
+    scenario: Scenario
+    inputs: tuple[InputRecord, ...]

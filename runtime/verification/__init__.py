@@ -1,0 +1,1 @@
+"""Checking a plan with OpenDSS and the siting rules, apart from the optimiser."""

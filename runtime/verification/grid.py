@@ -1,0 +1,92 @@
+"""The grid's limits, checked on OpenDSS's solution and not on the optimiser's rows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.feeders.feeder import Connection
+from grideco.compiler.feeders.opendss.reference import Solution
+from grideco.compiler.network.gauges import Gauge, GaugeKind
+from grideco.compiler.network.network import POWER_BASE_VA
+from grideco.compiler.problem.limits import describe_breach
+from grideco.compiler.problem.options import Option, charger_power_pu
+from grideco.compiler.problem.snapshots import Snapshot
+from grideco.runtime.verification.models import Reading, Violation
+from grideco.spec import Scenario
+from grideco.spec.spelling import quoted
+
+TOLERANCE = 1e-6  # pu voltage, or share of a rating
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """All the readings of one kind in one snapshot, with the limits in force."""
+
+    snapshot: str
+    labels: tuple[Gauge, ...]
+    values: Floats
+    lower: Floats
+    upper: Floats
+
+    def reading(self, row: int) -> Reading:
+        return Reading(**vars(self.labels[row]), snapshot=self.snapshot, value=self.values[row])
+
+    def violations(self, name_snapshot: bool) -> Iterator[Violation]:
+        """The worst first."""
+        excess = np.maximum(self.lower - self.values, self.values - self.upper)
+        broken = np.flatnonzero(~(excess <= TOLERANCE))
+        during = f" in the snapshot {quoted(self.snapshot)}" if name_snapshot else ""
+        for row in broken[np.argsort(-excess[broken], kind="stable")]:
+            gauge, value = self.labels[row], self.values[row]
+            limit = self.lower[row] if value < self.lower[row] else self.upper[row]
+            yield Violation(
+                rule=gauge.kind,
+                message=describe_breach(gauge, value, limit) + during,
+                element=gauge.element,
+                phase=gauge.phase,
+                snapshot=self.snapshot,
+                value=value,
+                limit=limit,
+            )
+
+
+def charger_loads(
+    scenario: Scenario, stations: Mapping[Option, int], share: float = 1.0
+) -> list[tuple[Connection, complex]]:
+    """The power (VA) at each connection, with `share` of the chargers in use."""
+    each = charger_power_pu(scenario) * POWER_BASE_VA * share
+    return [
+        (connection, each * chargers / len(option.connections))
+        for option, chargers in stations.items()
+        for connection in option.connections
+    ]
+
+
+def read_panels(
+    scenario: Scenario, snapshot: Snapshot, solution: Solution
+) -> dict[GaugeKind, Panel]:
+    """Voltages, winding loadings and line loadings. A winding with no rating reads 0."""
+    feeder, limits = snapshot.feeder, scenario.limits
+
+    def panel(labels: tuple[Gauge, ...], values: Floats, low: float, high: float | None) -> Panel:
+        lower, upper = np.full(len(values), low), np.full(len(values), high or np.inf)
+        return Panel(snapshot.spec.name, labels, values, lower, upper)
+
+    voltages = snapshot.voltages.read(solution.voltage)
+    loadings = solution.windings / feeder.windings.rating
+    panels: dict[GaugeKind, Panel] = {
+        "voltage": panel(
+            snapshot.voltages.labels, voltages, limits.voltage_min, limits.voltage_max
+        ),
+        "transformer": panel(feeder.windings.labels, loadings, 0.0, limits.transformer_loading),
+        "line": panel(feeder.lines.labels, solution.lines, 0.0, limits.line_loading),
+    }
+    for broken in snapshot.existing:
+        moved = panels[broken.gauge.kind]
+        if broken.side == "lower":
+            moved.lower[broken.row] = broken.moved_to or 0.0
+        else:
+            moved.upper[broken.row] = broken.moved_to or np.inf
+    return panels

@@ -1,0 +1,10 @@
+"""Writes the examples' feeders again, beside this file."""
+
+from pathlib import Path
+
+from grideco.scenarios.synthetic.blueprint import DOWNTOWN, RESIDENTIAL
+from grideco.scenarios.synthetic.generator import write_feeder
+
+if __name__ == "__main__":
+    for blueprint in (RESIDENTIAL, DOWNTOWN):
+        print(*write_feeder(blueprint, Path(__file__).parent), sep="\n")
