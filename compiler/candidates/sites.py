@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from grideco.compiler.candidates.picking import pick_sites
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.models import Scenario
-from grideco.spec.sites import Site, read_site_table
+from grideco.spec.sites import Site, SiteTable, read_site_table
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,23 @@ def load_sites(
     look for more. `feeder` is None where it could not be read.
     """
     spec = scenario.candidates
-    assert spec.path is not None
-    table = read_site_table(spec.path, spec.coordinate_unit, placed=scenario.service_radius_m > 0)
+    if spec.path is not None:
+        table = read_site_table(
+            spec.path, spec.coordinate_unit, placed=scenario.service_radius_m > 0
+        )
+    else:
+        table = _picked(scenario, feeder) if feeder else SiteTable((), (), ())
     if faults is not None:
         faults += table.faults
     elif table.faults:
         raise InputError(table.faults)
-    return SiteList(table.sites, (spec.path,), table.warnings)
+    files = tuple(filter(None, (spec.path, spec.coordinates, spec.poles)))
+    return SiteList(table.sites, files, table.warnings)
+
+
+def _picked(scenario: Scenario, feeder: Feeder) -> SiteTable:
+    warnings: list[str] = []
+    try:
+        return SiteTable(tuple(pick_sites(scenario, feeder, warnings)), (), tuple(warnings))
+    except InputError as error:
+        return SiteTable((), error.faults, ())

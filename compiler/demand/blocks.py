@@ -12,7 +12,6 @@ class Block:
 
     id: str
     ports: float
-    in_feeder: bool = True
     lat: float | None = None  # of its centre, or of its first site
     lon: float | None = None
     geometry: Mapping[str, Any] | None = None  # GeoJSON

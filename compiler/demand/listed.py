@@ -8,7 +8,7 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.scenario.models import Document
 from grideco.spec.sites import Site
 from grideco.spec.spelling import quoted
-from grideco.spec.tables.ids import is_mangled, join_key
+from grideco.spec.tables.ids import join_key, mangled
 
 
 def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
@@ -19,9 +19,10 @@ def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
         remedy = "Add a CensusBlockDemand or block_demand column, or give 'demand.chargers'."
         raise InputError(document.fault(("demand", "source"), cause, remedy))
     firsts: dict[str | int, Site] = {}
+    unknown = mangled([site.block for site in listed if site.block])
     faults = []
     for index, site in enumerate(listed):
-        is_known = site.block and not is_mangled(site.block)
+        is_known = site.block and site.block not in unknown
         first = firsts.setdefault(join_key(site.block or "") if is_known else index, site)
         if first.block_demand != site.block_demand:
             cause = (
@@ -34,7 +35,7 @@ def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
     blocks = tuple(
         Block(
             site.name if isinstance(key, int) else site.block or "",
-            site.block_demand or 0.0,
+            site.block_demand or 0,
             lat=site.lat,
             lon=site.lon,
         )
@@ -49,13 +50,13 @@ def _warnings(sites: Sequence[Site], firsts: dict[str | int, Site]) -> tuple[str
     alone = [site for key, site in firsts.items() if isinstance(key, int)]
     summed = "so each of those rows counts as a block of its own and their demand is summed"
     warnings = []
-    if mangled := [site.block for site in alone if site.block]:
+    if rounded := [site.block for site in alone if site.block]:
         warnings.append(
-            f"A spreadsheet has rounded {len(mangled)} block ids to numbers like {mangled[0]}, "
+            f"A spreadsheet has rounded {len(rounded)} block ids to numbers like {rounded[0]}, "
             f"{summed}. Save the ids as text to count each block once."
         )
-    if len(alone) > len(mangled):
-        warnings.append(f"{len(alone) - len(mangled)} sites have no block id, {summed}.")
+    if len(alone) > len(rounded):
+        warnings.append(f"{len(alone) - len(rounded)} sites have no block id, {summed}.")
     if blank := sum(
         site.block_demand is None and join_key(site.block or "") not in firsts for site in sites
     ):

@@ -12,5 +12,9 @@ def feeder_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
     """The fewest chargers that the feeder must host. Raises InputError."""
     if scenario.demand.source == "candidates":
         return listed_demand(scenario, sites)
+    if scenario.demand.source == "census":
+        from grideco.compiler.demand.census import census_demand  # spares other runs shapely
+
+        return census_demand(scenario, sites)
     assert scenario.demand.chargers is not None
     return Demand(scenario.demand.chargers)

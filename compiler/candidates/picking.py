@@ -1,0 +1,91 @@
+"""Picking candidate sites from a feeder, by remaining transformer capacity."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
+from grideco.compiler.candidates.hosts import Host, load_hosts, service_hosts
+from grideco.compiler.candidates.locations import locate_hosts
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.problem.options import list_options
+from grideco.spec import InputError, Scenario
+from grideco.spec.sites import Site, read_pole_table
+from grideco.spec.spelling import listed
+
+
+def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[Site]:
+    """Up to `candidates.count` sites, the best first. Raises InputError."""
+    spec = scenario.candidates
+    blank = Site("", "", None, spec.min_chargers, spec.max_chargers, spec.site_cost)
+    hosts = service_hosts(feeder)
+    if not (hosts and spec.poles):
+        hosts += load_hosts(feeder, primary_only=bool(hosts))
+    if not hosts:
+        cause = f"{feeder.path.name} has no service transformer and no load to put a site at"
+        remedy = "List the sites in a table, and name it as candidates.path."
+        raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
+    sites = _sites_at(scenario, feeder, hosts, blank, warnings)
+    room = _best_headrooms(scenario, feeder, sites)
+    turns = _poles(scenario, sites, blank, warnings) if spec.poles else [(0, s) for s in sites]
+    # Every transformer's nearest pole comes before any transformer's second.
+    turns.sort(key=lambda pair: (pair[0], rank_key(room[pair[1].bus]), pair[1].name))
+    picked = [site for _, site in turns if _has_room(scenario, site, room[site.bus])][: spec.count]
+    if not picked:
+        most = max(room[site.bus].kw or 0.0 for _, site in turns)
+        cause = f"no site's transformer has room for its fewest chargers; the most is {most:g} kW"
+        remedy = "Lower min_chargers or charger.kw, or raise limits.transformer_loading."
+        raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
+    if bare := [site.name for site in picked if room[site.bus].kw is None]:
+        warnings.append(
+            f"The feeder has no rated service transformer for {len(bare)} of the {len(picked)} "
+            f"sites ({listed(bare, 5)}). They are picked by voltage drop, and their cost should "
+            "cover a new transformer."
+        )
+    return picked
+
+
+def _sites_at(
+    scenario: Scenario, feeder: Feeder, hosts: Sequence[Host], blank: Site, warnings: list[str]
+) -> list[Site]:
+    places = locate_hosts(scenario, feeder, hosts)
+    must_be_placed = scenario.service_radius_m > 0 or scenario.candidates.poles is not None
+    lost = [host.bus.name for host, place in zip(hosts, places, strict=True) if place is None]
+    if lost and must_be_placed:
+        warnings.append(
+            f"{len(lost):,} of {len(hosts):,} possible sites have no coordinates, and are left "
+            f"out: {listed(lost, 5)}."
+        )
+    return [
+        replace(blank, name=host.bus.name, bus=host.bus.name, **(vars(place) if place else {}))
+        for host, place in zip(hosts, places, strict=True)
+        if place or not must_be_placed
+    ]
+
+
+def _best_headrooms(
+    scenario: Scenario, feeder: Feeder, sites: Sequence[Site]
+) -> dict[str, Headroom]:
+    options = list_options(scenario, feeder, sites, [])
+    best: dict[str, Headroom] = {}
+    for option, headroom in zip(options, headrooms(scenario, feeder, options), strict=True):
+        best[option.bus] = min(best.get(option.bus, headroom), headroom, key=rank_key)
+    return best
+
+
+def _poles(
+    scenario: Scenario, hosts: Sequence[Site], blank: Site, warnings: list[str]
+) -> list[tuple[int, Site]]:
+    from grideco.compiler.candidates.poles import match_poles  # scipy.spatial is slow to import
+
+    spec = scenario.candidates
+    assert spec.poles is not None
+    table = read_pole_table(spec.poles, spec.coordinate_unit, blank)
+    if table.faults:
+        raise InputError(table.faults)
+    warnings += table.warnings
+    return match_poles(scenario, table.sites, hosts, warnings)
+
+
+def _has_room(scenario: Scenario, site: Site, headroom: Headroom) -> bool:
+    fits = headroom.kw is None or headroom.kw >= site.minimum * scenario.charger.kw
+    return fits and site.minimum <= site.maximum

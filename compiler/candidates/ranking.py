@@ -1,0 +1,80 @@
+"""A scenario's sites ranked by headroom, as a table that a scenario reads back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
+from grideco.compiler.problem.feeders import snapshot_specs
+from grideco.compiler.problem.inputs import read_inputs
+from grideco.compiler.problem.priorities import grid_impact_priorities
+from grideco.compiler.problem.snapshots import build_snapshot
+from grideco.spec import Scenario
+from grideco.spec.scenario.demand import DemandSpec
+from grideco.spec.sites import Site
+from grideco.spec.tables.write import write_csv
+
+
+@dataclass(frozen=True)
+class RankedSite:
+    """A site, with the figures of the option that has the most headroom."""
+
+    site: Site
+    phases: str
+    headroom: Headroom
+    voltage_index: float
+    current_index: float
+    grid_index: float
+
+
+def rank_sites(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
+    """The ranking at the first operating point, and the warnings. Raises InputError."""
+    inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
+    feeder, options = inputs.feeders[0], inputs.options
+    snapshot = build_snapshot(scenario, snapshot_specs(scenario)[0], feeder, options)
+    impact = grid_impact_priorities(scenario, snapshot, options).impact
+    assert impact is not None
+    rooms = headrooms(scenario, feeder, options)
+    best: dict[int, RankedSite] = {}
+    for k in sorted(range(len(options)), key=lambda k: rank_key(rooms[k])):
+        indices = (
+            float(f"{index[k]:.6g}") for index in (impact.voltage, impact.current, impact.grid)
+        )
+        site = inputs.sites.sites[options[k].site]
+        best.setdefault(options[k].site, RankedSite(site, options[k].phases, rooms[k], *indices))
+    return list(best.values()), (*feeder.warnings, *inputs.sites.warnings)
+
+
+def write_ranking(path: Path, ranking: list[RankedSite]) -> None:
+    records = [_record(rank, entry) for rank, entry in enumerate(ranking, start=1)]
+    optional = ("lat", "lon", "x_m", "y_m", "block", "block_demand")
+    header = [
+        name
+        for name in records[0]
+        if name not in optional or any(record[name] is not None for record in records)
+    ]
+    write_csv(path, header, ([record[name] for name in header] for record in records))
+
+
+def _record(rank: int, entry: RankedSite) -> dict[str, object]:
+    site = entry.site
+    return {
+        "rank": rank,
+        "site": site.name,
+        "bus": site.bus,
+        "phase": site.phase,
+        "min": min(site.minimum, site.maximum),
+        "max": site.maximum,
+        "cost": site.cost,
+        "lat": site.lat,
+        "lon": site.lon,
+        "x_m": site.x,
+        "y_m": site.y,
+        "block": site.block,
+        "block_demand": site.block_demand,
+        "transformer": entry.headroom.transformer,
+        "best_phase": entry.phases,
+        "headroom_kw": entry.headroom.kw,
+        "voltage_index": entry.voltage_index,
+        "current_index": entry.current_index,
+        "grid_index": entry.grid_index,
+    }

@@ -1,0 +1,116 @@
+"""Which of a city's blocks the feeder serves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grideco.compiler.arrays import Flags
+from grideco.compiler.demand.city import City
+from grideco.compiler.demand.keyed import why_unjoined
+from grideco.compiler.demand.shapes import holders, inside_area
+from grideco.spec.diagnostics import InputError
+from grideco.spec.scenario.models import DemandStudy, Scenario
+from grideco.spec.sites import Site
+from grideco.spec.spelling import listed
+from grideco.spec.tables.ids import clean_id, join_key, mangled
+
+_BLOCK_DIGITS = 15  # a block group has the first 12 of them, and a tract the first 11
+
+
+def follows_candidates(scenario: Scenario | DemandStudy) -> bool:
+    """Whether the feeder's blocks are those of its candidate sites."""
+    spec = scenario.demand
+    by_default = not (spec.blocks or spec.service_area) and scenario.candidates is not None
+    return spec.source == "candidates" or spec.blocks == "candidates" or by_default
+
+
+def feeder_blocks(
+    scenario: Scenario | DemandStudy, city: City, sites: Sequence[Site], warnings: list[str]
+) -> Flags:
+    """Raises InputError if the feeder would have no block at all."""
+    spec = scenario.demand
+    if spec.service_area:
+        return _in_service_area(scenario, city)
+    if isinstance(spec.blocks, tuple):
+        named = [clean_id(block.strip()) for block in spec.blocks]
+        served = np.zeros(len(city.ids), dtype=bool)
+    elif follows_candidates(scenario):
+        named, served = _of_sites(city, sites, warnings)
+    else:
+        return np.ones(len(city.ids), dtype=bool)
+    named = list(dict.fromkeys(named))
+    strays = _mark(city, named, served, warnings)
+    cause = f"{len(strays):,} of the feeder's {len(named):,} blocks are not in {city.files[0].name}"
+    if not served.any():
+        remedy = "Give the sites' block ids as text, or 'geometry', or list the ids under 'blocks'."
+        if strays:
+            cause, remedy = f"{cause} ({listed(strays, 3)})", why_unjoined(strays, city.ids)
+        else:
+            cause = "no candidate site has a usable block id or lies in a block's shape"
+        raise InputError(scenario.fault(("demand", "blocks"), cause, remedy))
+    if strays:
+        why = why_unjoined(strays, city.ids)
+        warnings.append(f"{cause} ({listed(strays, 3)}), and add no demand. {why}")
+    return served
+
+
+def _in_service_area(scenario: Scenario | DemandStudy, city: City) -> Flags:
+    assert scenario.demand.service_area is not None
+    served = inside_area(city.shapes, scenario.demand.service_area)
+    if served.any():
+        return served
+    if any(city.geometries):
+        cause = "no block has its centre inside this area"
+        remedy = "Check the area's place and size, and that longitude comes before latitude."
+    else:
+        cause = "the blocks have no shapes to find inside this area"
+        remedy = "Give 'geometry', or lat and lon columns in a table."
+    raise InputError(scenario.fault(("demand", "service_area"), cause, remedy))
+
+
+def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[list[str], Flags]:
+    """The sites' usable ids, and the blocks that hold the sites that have none."""
+    unusable = {None, *mangled([site.block for site in sites if site.block])}
+    nameless = [site for site in sites if site.block in unusable]
+    points = [(s.lon, s.lat) for s in nameless if s.lon is not None and s.lat is not None]
+    held = holders(city.shapes, points)
+    served = np.zeros(len(city.ids), dtype=bool)
+    served[list(held.values())] = True
+    if nameless:
+        warnings.append(
+            f"{len(nameless):,} sites have no block id, or one that a spreadsheet has rounded. "
+            f"{len(held):,} of them are placed in a block by their coordinates."
+        )
+    return [site.block for site in sites if site.block and site.block not in unusable], served
+
+
+def _mark(city: City, named: list[str], served: Flags, warnings: list[str]) -> list[str]:
+    """Mark the blocks that are named, or that hold or lie in a named one. Returns the other ids."""
+    index = {key: position for position, key in enumerate(city.keys)}
+    strays = [block for block in named if join_key(block) not in index]
+    served[[index[key] for key in map(join_key, named) if key in index]] = True
+    inner: dict[str, list[int]] = {}
+    for position, key in enumerate(city.keys if strays else ()):
+        for outer in _outer_keys(key):
+            inner.setdefault(outer, []).append(position)
+    unknown, widened = [], 0
+    for block in strays:
+        outer_blocks = [index[key] for key in _outer_keys(join_key(block)) if key in index]
+        members = inner.get(join_key(block), outer_blocks[:1])
+        served[members] = True
+        widened += join_key(block) not in inner and bool(members)
+        if not members:
+            unknown.append(block)
+    if widened:
+        warnings.append(
+            f"{widened:,} of the feeder's blocks are smaller than the areas of "
+            f"{city.files[0].name}. The whole area around each one counts, which overstates demand."
+        )
+    return unknown
+
+
+def _outer_keys(key: str) -> list[str]:
+    """The keys of the block group and the tract that a census id lies in, as far as it has them."""
+    if not key.isdecimal() or not 11 <= len(key) <= _BLOCK_DIGITS:
+        return []
+    return [key[:-3], key[:-4]] if len(key) >= _BLOCK_DIGITS - 1 else [key[:-1]]

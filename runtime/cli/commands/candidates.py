@@ -1,0 +1,47 @@
+"""`grideco candidates`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.options import DEFAULT_OUT, ScenarioArgument, SetOption
+from grideco.runtime.cli.terminal import say, show_table, warn
+
+_ROWS_SHOWN = 30
+
+
+def command(
+    path: ScenarioArgument,
+    overrides: SetOption = None,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR|FILE.csv", help="The folder for candidates.csv, or the file."),
+    ] = DEFAULT_OUT,
+) -> None:
+    """Rank the candidate sites by transformer headroom, as a table that a scenario reads back."""
+    from grideco.compiler.candidates.ranking import rank_sites, write_ranking
+    from grideco.spec import load_scenario
+    from grideco.spec.files import refuse_to_replace
+
+    scenario = load_scenario(path, overrides or ())
+    target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
+    refuse_to_replace([target], scenario.named_files)
+    ranking, warnings = rank_sites(scenario)
+    warn(warnings)
+    write_ranking(target, ranking)
+    show_table(
+        [">Rank", "Site", "Bus", "Phases", ">Headroom kW", ">Voltage", ">Current", ">Grid index"],
+        (
+            [
+                rank,
+                entry.site.name,
+                entry.site.bus,
+                entry.phases,
+                "-" if entry.headroom.kw is None else f"{entry.headroom.kw:,.1f}",
+                *(f"{i:.3f}" for i in (entry.voltage_index, entry.current_index, entry.grid_index)),
+            ]
+            for rank, entry in enumerate(ranking[:_ROWS_SHOWN], start=1)
+        ),
+    )
+    say(f"Wrote {len(ranking):,} sites to {target}. Edit it, and name it as candidates.path.")

@@ -1,0 +1,93 @@
+"""`grideco init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.terminal import say, warn
+
+
+def command(
+    feeder: Annotated[
+        Path | None, typer.Argument(metavar="[FEEDER]", help="A .dss or .glm file.")
+    ] = None,
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Copy an example, such as residential, and its files."),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR|FILE.yaml", help="The folder to write to, or the scenario.")
+    ] = Path(),
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Write a commented scenario.yaml for a feeder, or copy an example. Both run as they stand."""
+    from grideco.spec import Fault, InputError
+    from grideco.spec.files import write_atomically
+
+    names_the_file = out.suffix.lower() in (".yaml", ".yml")
+    folder = out.parent if names_the_file else out
+    if feeder is not None and example is None:
+        from grideco.compiler.candidates.starter import starter_scenario
+
+        text, warnings = starter_scenario(feeder, folder)
+        warn(warnings)
+        scenario, content, companions = folder / "scenario.yaml", text.encode(), {}
+    elif example is not None and feeder is None:
+        companions = {folder / name: data for name, data in _example_files(example).items()}
+        scenario = next(iter(companions))
+        content = companions.pop(scenario)
+    else:
+        remedy = f"Run `grideco init FEEDER`, or `grideco init --example NAME`. {_choices()}"
+        raise InputError(Fault("give either a feeder file or an example", remedy))
+    scenario = out if names_the_file else scenario
+    files = companions | {scenario: content}
+    changed = [path for path, data in files.items() if not _holds(path, data)]
+    if not force and (in_the_way := [path for path in changed if _exists(path)]):
+        remedy = "Choose another place with --out, or replace it with --force."
+        raise InputError(Fault("this file exists already", remedy, path) for path in in_the_way)
+    for path in changed:
+        write_atomically(path, files[path])
+        say(f"Wrote {path}")
+    say(f"Next: grideco run {shlex.quote(str(scenario))}")
+
+
+def _exists(path: Path) -> bool:
+    try:
+        path.lstat()
+    except OSError:
+        return False
+    return True
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def _examples() -> dict[str, Path]:
+    from grideco import scenarios
+
+    return {path.stem: path for path in sorted(Path(scenarios.__file__).parent.glob("*.yaml"))}
+
+
+def _choices() -> str:
+    return f"The examples are {', '.join(_examples())}."
+
+
+def _example_files(name: str) -> dict[Path, bytes]:
+    """The content of the example and of all that it reads, by relative path, the example first."""
+    from grideco.compiler.problem.inputs import read_inputs
+    from grideco.spec import Fault, InputError, load_scenario
+    from grideco.spec.spelling import quoted, suggestion
+
+    path = _examples().get(name.removesuffix(".yaml"))
+    if path is None:
+        remedy = suggestion(name, _examples()) + _choices()
+        raise InputError(Fault(f"there is no example {quoted(name)}", remedy))
+    scenario = load_scenario(path)
+    files = (*scenario.named_files, *read_inputs(scenario).feeders[0].script.files)
+    return {file.relative_to(scenario.files[0].parent): file.read_bytes() for file in files}
