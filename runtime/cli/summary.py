@@ -6,6 +6,7 @@ from grideco.compiler.problem.limits import describe_reading
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.result.models import Result
 from grideco.runtime.verification.models import Verification
+from grideco.spec import Scenario
 from grideco.spec.spelling import quoted
 
 _STOPS = {
@@ -19,8 +20,8 @@ def show_scope(plan: Plan) -> None:
     scope = plan.scope
     snapshots = f", {scope.snapshots} snapshots" if scope.snapshots > 1 else ""
     say(
-        f"{plan.scenario.name}: {scope.nodes:,} nodes, {scope.sites:,} sites with "
-        f"{scope.options:,} options{snapshots}, demand {scope.demand:,}, "
+        f"{plan.scenario.name}: {scope.nodes:,} nodes, {_counted(scope.sites, 'site')} with "
+        f"{_counted(scope.options, 'option')}{snapshots}, demand {scope.demand:,}, "
         f"strategy {plan.scenario.solver.strategy}"
     )
     warn(plan.warnings)
@@ -52,7 +53,7 @@ def show_result(result: Result) -> None:
         say()
     _fact("Status", f"{result.status}: {_meaning(result)}")
     if result.objective is not None:
-        stations = f"{len(result.stations):,} station{'' if len(result.stations) == 1 else 's'}"
+        stations = _counted(len(result.stations), "station")
         _fact(
             "Chargers",
             f"{result.chargers:,} at {stations}, for a demand of {result.scope.demand:,}",
@@ -63,7 +64,7 @@ def show_result(result: Result) -> None:
         )
     elif result.bound is not None:
         _fact("Bound", f"{result.bound:.6g}")
-    show_extremes(result.verification, several_snapshots=len(result.snapshots) > 1)
+    show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:
             _fact(
@@ -71,20 +72,22 @@ def show_result(result: Result) -> None:
             )
     if any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots):
         _fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
-    _fact("Time", f"{result.seconds:.1f} s, {result.nodes:,} nodes")
+    _fact("Time", f"{result.seconds:.1f} s, {_counted(result.nodes, 'search node')}")
 
 
-def show_extremes(verification: Verification, several_snapshots: bool) -> None:
+def show_extremes(verification: Verification, scenario: Scenario) -> None:
+    limits = scenario.limits
     extremes = (
-        ("Lowest voltage", verification.lowest_voltage),
-        ("Highest loading", verification.highest_transformer_loading),
-        ("Highest loading", verification.highest_line_loading),
+        ("Lowest voltage", verification.lowest_voltage, limits.voltage_min),
+        ("Highest loading", verification.highest_transformer_loading, limits.transformer_loading),
+        ("Busiest line", verification.highest_line_loading, limits.line_loading),
     )
-    for label, reading in extremes:
+    for label, reading, limit in extremes:
         if reading is not None:
             gauge = Gauge(reading.kind, reading.element, reading.phase)
-            during = f" in {quoted(reading.snapshot)}" if several_snapshots else ""
-            _fact(label, describe_reading(gauge, reading.value) + during)
+            during = f" in {quoted(reading.snapshot)}" if scenario.snapshots else ""
+            remark = " (not limited)" if limit is None else ""
+            _fact(label, describe_reading(gauge, reading.value) + during + remark)
 
 
 def _meaning(result: Result) -> str:
@@ -100,3 +103,7 @@ def _meaning(result: Result) -> str:
 
 def _fact(label: str, text: str) -> None:
     say(f"{label:<17}{text}")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -57,4 +57,8 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         )
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
-    console().print(table)
+    terminal = console()
+    with terminal.capture() as captured:
+        terminal.print(table)
+    # Rich pads every cell, and the padding of the last would wrap in a narrow window.
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", flush=True)

@@ -21,6 +21,7 @@ class Blueprint:
     span_m: tuple[float, float]  # between two buses of the three-phase trunk
     line_regulator: bool  # a second bank, a third of the way down the trunk
     businesses: int  # three-phase 480 V services, where the sites are
+    business_district: tuple[int, int]  # their trunk buses; the first half is the main line
     business_kva: tuple[int, ...]  # the sizes of their transformers
     business_loading: tuple[float, float]  # load over nameplate
     home_kw: tuple[float, float]  # on one split-phase transformer
@@ -34,15 +35,16 @@ class Blueprint:
 # A long overhead circuit with large transformers at the sites, so that voltage runs out first.
 RESIDENTIAL = Blueprint(
     name="residential",
-    seed=1,
+    seed=3,
     nodes=850,
     sites=8,
     trunk_buses=64,
-    span_m=(150, 330),
+    span_m=(220, 440),
     line_regulator=True,
     businesses=10,
-    business_kva=(1500, 2000, 2500),
-    business_loading=(0.03, 0.08),
+    business_district=(20, 32),
+    business_kva=(2000, 2500),
+    business_loading=(0.02, 0.06),
     home_kw=(8, 24),
     parking=(40, 110),
 )
@@ -57,6 +59,7 @@ DOWNTOWN = Blueprint(
     span_m=(40, 110),
     line_regulator=False,
     businesses=36,
+    business_district=(13, 110),
     business_kva=(150, 225, 300, 500, 750),
     business_loading=(0.25, 0.5),
     home_kw=(5, 14),

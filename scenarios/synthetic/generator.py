@@ -82,7 +82,8 @@ class _Feeder:
         ]
         for circuit in range(circuits):
             trunk = self._draw_trunk(heading=2 * math.pi * circuit / circuits)
-            for place in self.random.sample(trunk[len(trunk) // 8 :], blueprint.businesses):
+            first, last = blueprint.business_district
+            for place in self.random.sample(trunk[first:last], blueprint.businesses):
                 self._draw_business(place)
             self._draw_homes(trunk, up_to_nodes=blueprint.nodes * (circuit + 1) // circuits)
 
@@ -145,7 +146,7 @@ class _Feeder:
         for number in range(1, blueprint.trunk_buses):
             turn = self.random.uniform(-0.2, 0.2)
             if number == main_line // 3 and blueprint.line_regulator:
-                end = self._draw_regulators(end, volts=123)
+                end = self._draw_regulators(end, volts=121)
             elif number >= main_line and (number - main_line) % 6 == 0:
                 end, turn = self.random.choice(trunk[1:main_line]), self._sideways()
             start, end = end, self._step("n", end, self.random.uniform(*blueprint.span_m), turn, 3)
