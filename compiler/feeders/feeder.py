@@ -10,6 +10,8 @@ from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.network import Network, Port
 
+BranchKind = Literal["line", "switch", "transformer", "regulator", "reactor", "capacitor"]
+
 
 @dataclass(frozen=True)
 class Connection:
@@ -37,7 +39,7 @@ class Branch:
     """A series element, for maps and topology."""
 
     name: str
-    kind: Literal["line", "switch", "transformer", "regulator", "reactor", "capacitor"]
+    kind: BranchKind
     buses: tuple[str, ...]  # in the user's spelling
 
 

@@ -88,7 +88,7 @@ def _extract(
     # A power transformer with a tap changer still has a rating to keep.
     regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
     regulators |= tapped - levels.fed_winding.keys()
-    layout = Layout(parts, demands, levels, names, engine.strings("Circuit_Get_AllBusNames"))
+    layout = Layout(parts, demands, levels, names, engine.bus_names())
     buses = name_buses(engine, script, layout, names)
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
     lines, line_probes = line_gauges(engine, parts, layout, names)

@@ -38,7 +38,8 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
             if len(faults) >= FAULT_LIMIT or not engine.call("DSS_Get_NumCircuits"):
                 break
     if engine.call("DSS_Get_NumCircuits"):
-        faults += _unsupported(engine, Names(script))
+        names = Names(script)
+        faults += [*_unsupported(engine, names), *_unrated(engine, names, path)]
     else:
         remedy = "Name the feeder's master file, the one with 'New Circuit'."
         faults.append(Fault("no circuit is defined before it is needed", remedy, path))
@@ -82,5 +83,17 @@ def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
         if bus.split(".")[1 + phases :][:1] not in ([], ["0"]):
             remedy = "OpenDSS's power flow cancels it. Ground the neutral with a reactor."
             yield names.fault(name, "is grounded through its own Rneut", remedy)
-    for name in loads.where(loads.floats("kv") <= 0).full_names:
-        yield names.fault(name, "has no positive kV", "Give its rated voltage.")
+
+
+def _unrated(engine: Engine, names: Names, path: Path) -> Iterator[Fault]:
+    sources, loads = engine.elements("vsource"), engine.elements("load")
+    if not len(sources):
+        yield Fault("the circuit has no source", "Enable a Vsource.", path)
+    units = engine.elements("transformer")
+    for found, is_rated in (
+        (sources, sources.floats("basekv") > 0),
+        (loads, loads.floats("kv") > 0),
+        (units, np.array([(kvs > 0).all() for kvs in units.float_lists("kvs")], bool)),
+    ):
+        for name in found.where(~is_rated).full_names:
+            yield names.fault(name, "has no positive kV", "Give its rated voltage.")

@@ -1,6 +1,5 @@
 """Every load and injector of a solved circuit, one phase at a time."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ from grideco.compiler.feeders.opendss.laws import (
     ZIP_MODEL,
     Law,
     LoadModel,
+    evaluate,
     injector_law,
     load_law,
 )
@@ -94,21 +94,13 @@ def _loads(engine: Engine) -> Iterator[Demand]:
 def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
     """Their nominal power is worked back from their output, after all that limits an inverter."""
     units = engine.elements(kind)
-    volts, lowest, highest = rated_volts(units), units.floats("vminpu"), units.floats("vmaxpu")
+    volts, lowest = rated_volts(units).tolist(), units.floats("vminpu").tolist()
+    highest = units.floats("vmaxpu").tolist()
+    # OpenDSS divides a delta's impedance by 3 even when it has one phase.
+    tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
     for leg, across, power in zip(*leg_powers(units, engine.voltages()), strict=True):
-        at = leg.element
         if leg.is_closed:
-            magnitude = abs(across) / volts[at]
-            share = (
-                (magnitude / np.clip(magnitude, lowest[at], highest[at] or math.inf)) ** 2
-                if magnitude
-                else 1
-            )
-            law = injector_law(float(lowest[at]), float(highest[at]))
-            yield Demand(
-                units.full_names[at],
-                (leg.first, leg.second),
-                float(volts[at]),
-                complex(power / share),
-                law,
-            )
+            at = leg.element
+            law = injector_law(lowest[at], highest[at], float(tails[at]))
+            nominal = complex(power) / (evaluate(law, abs(across) / volts[at]).real or 1)
+            yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, law)

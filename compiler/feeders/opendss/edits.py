@@ -36,7 +36,7 @@ def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
         elif name in policy.FILE_PROPERTIES:
             kept.append(f"{name}={quote(find(value))}")
         elif name != "action" or kind not in policy.SAVING_CLASSES or value[0] in "nN":
-            kept.append(f"{name}={_with_file_found(parameter, find)}")
+            kept.append(f"{name}={with_file_found(parameter, find)}")
     return SafeEdit(" ".join(kept), libraries)
 
 
@@ -51,8 +51,8 @@ def _is_guarded(kind: str) -> bool:
     return kind in policy.SAVING_CLASSES or not _GUARDED.isdisjoint(properties(kind))
 
 
-def _with_file_found(parameter: Parameter, find: Callable[[str], str]) -> str:
-    """A list may be written `(file=name column=2)`."""
+def with_file_found(parameter: Parameter, find: Callable[[str], str]) -> str:
+    """The value as written, but with the absolute path in a list such as `(file=name col=2)`."""
     first = next(parameters(parameter.value), None)
     if first is None or not first.name:
         return parameter.written

@@ -14,6 +14,7 @@ from dss_python_backend import ffi, lib
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 
 _C_TYPES = {"f8": ("double", lib.DSS_Dispose_PDouble), "i4": ("int32_t", lib.DSS_Dispose_PInteger)}
+_WHOLE_MATRIX = 2
 
 
 class EngineError(RuntimeError):
@@ -108,9 +109,19 @@ class Engine:
         unit.select_winding(winding)
         return float((unit.integers if name == "numtaps" else unit.floats)(name)[0])
 
+    def rebuild(self) -> None:
+        """Bring every admittance up to date, and forget the last solution."""
+        self.run("BuildY")  # which only marks the loads as changed
+        self.call("YMatrix_BuildYMatrixD", _WHOLE_MATRIX, True)
+        self.call("YMatrix_Set_SolutionInitialized", False)
+
     def node_names(self) -> list[str]:
         """Each node's "bus.conductor", case-folded, in the order of the node numbers."""
         return [name.casefold() for name in self.strings("Circuit_Get_YNodeOrder")]
+
+    def bus_names(self) -> dict[str, str]:
+        """Each bus's case-folded name -> OpenDSS's own."""
+        return {name.casefold(): name for name in self.strings("Circuit_Get_AllBusNames")}
 
     def voltages(self) -> Complexes:
         """Each node's voltage (V)."""
@@ -123,11 +134,11 @@ class Engine:
         return self._vector("YMatrix_getIpointer")
 
     def coordinates(self) -> dict[str, tuple[float, float]]:
-        """The position of each bus that has one."""
+        """The position of each bus that has one, by its case-folded name."""
         context, buses = self.context, lib.Alt_Bus_GetListPtr(self.context)
         return {
             name: (lib.Alt_Bus_Get_X(context, buses[at]), lib.Alt_Bus_Get_Y(context, buses[at]))
-            for at, name in enumerate(self.strings("Circuit_Get_AllBusNames"))
+            for at, name in enumerate(self.bus_names())
             if lib.Alt_Bus_Get_CoordDefined(context, buses[at])
         }
 

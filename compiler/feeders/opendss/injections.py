@@ -53,8 +53,9 @@ def legs(elements: Elements) -> list[Leg]:
 def constant_power_load(name: str, terminal: str, volts: float, power_va: complex) -> str:
     """A load across two nodes that no voltage and no load multiplier changes."""
     return (
-        f"New {quote(f'Load.{name}')} bus1={quote(terminal)} phases=1 conn=wye kV={volts / 1e3:.12g} "
-        f"{power_settings(power_va / 1e3)} model=1 vminpu=0 vlowpu=0 vmaxpu=1e6 status=fixed"
+        f"New {quote(f'Load.{name}')} bus1={quote(terminal)} phases=1 conn=wye "
+        f"kV={volts / 1e3:.12g} {power_settings(power_va / 1e3)} "
+        "model=1 vminpu=0 vlowpu=0 vmaxpu=1e6 status=fixed"
     )
 
 
@@ -64,8 +65,7 @@ def leg_powers(elements: Elements, voltages: Complexes) -> tuple[list[Leg], Comp
     across = np.array([grounded[leg.first] - grounded[leg.second] for leg in found], complex)
     powers = np.zeros(len(found), complex)
     start = 0
-    for nodes, currents, phases, is_delta in zip(
-        elements.nodes(),
+    for currents, phases, is_delta in zip(
         elements.currents(),
         elements.integers("phases"),
         elements.integers("conn") == 1,

@@ -45,10 +45,16 @@ def load_law(model: LoadModel) -> Law:
     return tidy(law)
 
 
-def injector_law(vmin: float, vmax: float) -> Law:
-    """Constant power, continued as an impedance below `vmin` and above `vmax`."""
-    below, above = ({2.0: _BOTH / (edge or 1) ** 2} for edge in (vmin, vmax))
+def injector_law(vmin: float, vmax: float, tail: float) -> Law:
+    """Constant power, continued outside `vmin` to `vmax` by `tail` times the matching impedance."""
+    below, above = ({2.0: _BOTH * tail / (edge or 1) ** 2} for edge in (vmin, vmax))
     return tidy([(vmin, below), (vmax, {0: _BOTH}), (math.inf, above)])
+
+
+def evaluate(law: Law, voltage: float) -> complex:
+    """The law at one voltage."""
+    terms = next(terms for edge, terms in law if voltage <= edge)
+    return sum((weight * voltage**exponent for exponent, weight in terms.items()), 0j)
 
 
 def tidy(law: Law) -> Law:

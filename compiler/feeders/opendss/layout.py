@@ -1,13 +1,11 @@
 """The network's nodes, buses and ports, and what each is called."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import Bus, Connection
 from grideco.compiler.feeders.opendss.controls import LETTERS
 from grideco.compiler.feeders.opendss.demands import Demand
@@ -22,16 +20,20 @@ class Layout:
     """Arguments are OpenDSS's node numbers; ports and buses hold the network's."""
 
     def __init__(
-        self, parts: Parts, demands: list[Demand], levels: Levels, names: Names, buses: list[str]
+        self,
+        parts: Parts,
+        demands: list[Demand],
+        levels: Levels,
+        names: Names,
+        buses: Mapping[str, str],
     ) -> None:
         self.levels, self._names = levels, names
-        self.kept = _coupled_to_a_source(parts, demands)
+        self.kept = parts.coupled_to_a_source([one.nodes for one in demands])
         index = np.full(len(parts.node_names) + 1, GROUND)
         index[self.kept] = np.arange(len(self.kept))
         self.index: list[int] = index.tolist()
-        spelling = {bus.casefold(): bus for bus in buses}
         split = [name.rpartition(".") for name in parts.node_names]
-        self._bus = [spelling[bus] for bus, _, _ in split]
+        self._bus = [buses[bus] for bus, _, _ in split]
         self._conductor = [conductor for _, _, conductor in split] + ["0"]
         self.members: dict[str, list[int]] = defaultdict(list)
         for node in sorted(range(len(split)), key=lambda node: int(self._conductor[node])):
@@ -39,7 +41,7 @@ class Layout:
         self._label = [LETTERS.get(conductor, "N") for conductor in self._conductor]
         self._base = [1.0] * len(split)
         self._live: dict[str, list[int]] = {}
-        for bus in buses:
+        for bus in buses.values():
             self._describe(bus)
         self.base_volts = np.array(self._base)[self.kept]
         self.node_names = tuple(
@@ -111,10 +113,15 @@ class Layout:
         neutrals = [node for node in members if self._label[node] == "N"]
         for node in neutrals[1:]:
             self._label[node] += self._conductor[node]
-        if len(live) <= 2:
+        if self._is_split_phase(live):
             for node in live:
-                if leg := levels.leg(node):
-                    self._label[node] = leg
+                self._label[node] = self._conductor[node]
+
+    def _is_split_phase(self, live: list[int]) -> bool:
+        """One or both legs of a centre tap, or of two transformers in opposition."""
+        if len(live) == 2 and not self.levels.is_floating(live[0]):
+            return self.levels.volts(*live) == 2 * self._base[live[0]] == 2 * self._base[live[1]]
+        return 0 < len(live) <= 2 and all(map(self.levels.is_leg, live))
 
     def _places(self, live: list[int], members: list[int]) -> list[tuple[str, int, int]]:
         """Where chargers go: a phase's name and two nodes. Voltages to ground are gauged here."""
@@ -126,7 +133,7 @@ class Layout:
             self.gauge(node, GROUND)
         neutral = next((node for node in members if levels.is_earthed_neutral(node)), GROUND)
         level = levels.level(live[0])
-        if level and len(live) <= 2 and all(map(levels.leg, live)):
+        if level and self._is_split_phase(live):
             primary = self._pair_label([node for node in level.primary if levels.level(node)])
             return [(primary, live[0], live[1] if len(live) == 2 else neutral)]
         bases = [self._base[node] for node in live]
@@ -137,15 +144,3 @@ class Layout:
     def _pair_label(self, nodes: list[int]) -> str:
         label = "".join(sorted(self._label[node] for node in nodes))
         return "CA" if label == "AC" else label
-
-
-def _coupled_to_a_source(parts: Parts, demands: list[Demand]) -> Integers:
-    """The nodes that are not on a dead island."""
-    size = len(parts.node_names)
-    ends = np.array([one.nodes for one in demands if GROUND not in one.nodes], np.int64).reshape(
-        -1, 2
-    )
-    through_loads = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (size, size))
-    _, island = connected_components(abs(parts.admittance) + through_loads, directed=False)
-    fed = [node for part in parts.by_kind["vsource"] for node in part.nodes.flat if node != GROUND]
-    return np.flatnonzero(np.isin(island, island[fed]))

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from grideco.compiler.arrays import Complexes, Flags
 from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.compiler.feeders.opendss.parts import Parts, graph
 from grideco.compiler.feeders.opendss.windings import Transformer
 from grideco.compiler.network.network import GROUND, factorise
 
@@ -37,7 +37,7 @@ class Level(NamedTuple):
     size: float  # its nominal phasor's magnitude, which differs where ratios upstream are uneven
     to_neutral: float  # the nameplate from phase to neutral, taking the system as three-phase
     primary: tuple[int, int]  # the nodes of the coil that drives it
-    leg: str = ""  # "1" or "2" on a centre-tapped secondary
+    is_leg: bool = False  # half of a centre-tapped secondary
 
 
 class _Source(NamedTuple):
@@ -51,7 +51,9 @@ class Levels:
 
     def __init__(self, engine: Engine, parts: Parts, regulators: Collection[str]) -> None:
         sources = _read_sources(engine, parts)
-        boosters = [unit for unit in parts.transformers if _is_booster(unit, parts, regulators)]
+        boosters = [
+            unit for unit in parts.transformers if unit.name in regulators and _is_booster(unit)
+        ]
         self._units = [unit for unit in parts.transformers if unit not in boosters]
         self._wire, self._earthed = _join_wires(parts, boosters)
         self._earthed |= self._earthed_star_points(engine)
@@ -76,10 +78,10 @@ class Levels:
         wire = self._wire[node]
         return None if wire in self._star_points else self._level.get(wire)
 
-    def leg(self, node: int) -> str:
-        """Which leg of a split-phase service the node is, if it is one."""
+    def is_leg(self, node: int) -> bool:
+        """Whether the node is an end of a centre-tapped secondary."""
         level = self.level(node)
-        return level.leg if level else ""
+        return level is not None and level.is_leg
 
     def is_floating(self, node: int) -> bool:
         """Whether no winding or source fixes the node's voltage to ground."""
@@ -189,8 +191,8 @@ class Levels:
                         feed(coil, self._level[wire])
                     else:
                         to_neutral = volts if unit.windings[other].is_star else volts / ROOT_3
-                        leg = str(other) if unit.is_centre_tapped and at == 0 else ""
-                        feed(coil, Level(volts, size, to_neutral, primary, leg))
+                        is_leg = at == 0 and unit.is_centre_tapped
+                        feed(coil, Level(volts, size, to_neutral, primary, is_leg))
 
 
 def keeps_level(unit: Transformer) -> bool:
@@ -207,11 +209,13 @@ def _coils_by_phase(unit: Transformer) -> list[list[tuple[int, tuple[int, int], 
     ]
 
 
-def _is_booster(unit: Transformer, parts: Parts, regulators: Collection[str]) -> bool:
-    """Whether a regulator is drawn with its second winding in series between two buses."""
-    if unit.name not in regulators or GROUND in (ends := unit.nodes[1].tolist()):
-        return False
-    return len({parts.node_names[node].rpartition(".")[0] for node in ends}) > 1
+def _is_booster(unit: Transformer) -> bool:
+    """Whether a regulator is drawn as built: a small winding in series with the line."""
+    shunt, series = unit.windings[:2]
+    shared = set(unit.nodes[0].tolist()) & set(unit.nodes[1].tolist())
+    return (
+        bool(shared - {GROUND}) and GROUND not in unit.nodes[1] and series.volts < shunt.volts / 2
+    )
 
 
 def _join_wires(parts: Parts, boosters: list[Transformer]) -> tuple[list[int], set[int]]:
@@ -228,9 +232,7 @@ def _join_wires(parts: Parts, boosters: list[Transformer]) -> tuple[list[int], s
                         earthed.append(max(near, far))
                 elif kind == "line" or bus[near] != bus[far]:
                     ties.append((near, far))
-    ends = np.array(ties, dtype=np.int64).reshape(-1, 2)
-    graph = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (len(bus), len(bus)))
-    count, labels = connected_components(graph, directed=False)
+    count, labels = connected_components(graph(ties, len(bus)), directed=False)
     wire = [*labels.tolist(), count]
     return wire, {wire[node] for node in earthed}
 

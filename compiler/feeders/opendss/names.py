@@ -29,6 +29,12 @@ class Names:
         written = self._definitions.get(full_name.casefold(), (full_name,))[0]
         return written.partition(".")[2]
 
+    def setting(self, full_name: str, name: str) -> str:
+        """What the command that defines an element gives for a property, or ""."""
+        found = self._definitions.get(full_name.casefold())
+        given = parameters(found[1].text) if found else ()
+        return next((one.value for one in given if one.name.lower() == name), "")
+
     def fault(self, full_name: str, cause: str, remedy: str) -> Fault:
         """A fault at the element's definition. `cause` continues a sentence that names it."""
         cause = f"{full_name.partition('.')[0]} {self.element(full_name)} {cause}"

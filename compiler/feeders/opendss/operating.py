@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 
-from grideco.compiler.feeders.opendss.circuit import solve
+from grideco.compiler.feeders.opendss.circuit import ConvergenceError, solve
 from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps, switch_commands
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.injections import hold_commands
 from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.scaling import edit
+from grideco.compiler.feeders.opendss.parts import read_parts
+from grideco.compiler.feeders.opendss.policy import PROTECTION_CLASSES
+from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.spec.spelling import listed
 
 FREEZE = "Set controlmode=off"
-_PROTECTION = ("fuse", "recloser", "relay")
+_ANCHOR_OHMS = 1e7
 
 
 def settle_and_freeze(
@@ -22,17 +24,19 @@ def settle_and_freeze(
 ) -> tuple[list[str], list[str]]:
     """Leave the engine solved and frozen. Returns the commands that repeat that, and warnings."""
     controls.pin(*pins)
-    # An overload is to be reported against the limits, not cleared by a trip.
-    commands = [
-        edit(name, "enabled=no")
-        for kind in _PROTECTION
-        for name in engine.elements(kind).full_names
-    ]
+    # Disabling them one by one would count as an edit, which closes the lines that they guard.
+    commands = [f"Disable {kind}.*" for kind in PROTECTION_CLASSES if len(engine.elements(kind))]
     engine.run_all(commands)
+    try:
+        settled = solve(engine)
+    except ConvergenceError:
+        commands += _anchor_islands(engine)
+        settled = solve(engine)
     warnings = []
-    if not solve(engine):
+    if not settled:
+        moving = listed(_hunting(engine, controls)) or "inverters or switches"
         warnings.append(
-            f"the controls do not settle ({listed(_hunting(engine, controls)) or 'inverters or switches'}) "
+            f"the controls do not settle ({moving}) "
             "and are frozen where they stopped; choose with feeder.taps and feeder.capacitors"
         )
         engine.run(FREEZE)
@@ -44,8 +48,27 @@ def settle_and_freeze(
         )
     frozen = [*controls.commands(), *_switch_positions(engine), *holding, FREEZE]
     engine.run_all(frozen)
+    engine.rebuild()  # so that the solution owes nothing to the way there
     solve(engine)
     return commands + frozen, warnings
+
+
+def _anchor_islands(engine: Engine) -> list[str]:
+    """Ground the dead nodes, since an island with no path to ground makes the matrix singular."""
+    engine.rebuild()
+    parts, buses = read_parts(engine), engine.bus_names()
+    live = set(parts.coupled_to_a_source([]).tolist())
+    commands = []
+    for node, name in enumerate(parts.node_names):
+        if node not in live:
+            bus, _, conductor = name.rpartition(".")
+            place = quote(f"{buses[bus]}.{conductor}")
+            commands.append(
+                f"New Reactor.grideco_dead_{node} phases=1 bus1={place} r={_ANCHOR_OHMS} x=0"
+            )
+    engine.run_all(commands)
+    engine.rebuild()
+    return commands
 
 
 def _hunting(engine: Engine, controls: Controls) -> list[str]:
@@ -61,7 +84,7 @@ def _hunting(engine: Engine, controls: Controls) -> list[str]:
 
 def _switch_positions(engine: Engine) -> list[str]:
     switches = engine.elements("swtcontrol")
-    commands = [edit(name, "enabled=no") for name in switches.full_names]
+    commands = ["Disable swtcontrol.*"] if len(switches) else []
     for name, terminal in zip(
         switches.references("switchedobj"), switches.integers("switchedterm").tolist(), strict=True
     ):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.feeders.opendss.engine import Engine
@@ -39,6 +40,21 @@ class Parts:
     transformers: list[Transformer]
     admittance: Sparse
 
+    def coupled_to_a_source(self, links: Sequence[tuple[int, int]]) -> Integers:
+        """The nodes that are not on a dead island, given other `links` between nodes."""
+        others = graph([pair for pair in links if GROUND not in pair], len(self.node_names))
+        _, island = connected_components(abs(self.admittance) + others, directed=False)
+        fed = [
+            node for part in self.by_kind["vsource"] for node in part.nodes.flat if node != GROUND
+        ]
+        return np.flatnonzero(np.isin(island, island[fed]))
+
+
+def graph(links: Sequence[tuple[int, int]], size: int) -> Sparse:
+    """The adjacency matrix of these links between `size` nodes."""
+    ends = np.array(links, dtype=np.int64).reshape(-1, 2)
+    return sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (size, size))
+
 
 def read_parts(engine: Engine) -> Parts:
     """Take the linear elements from a solved circuit."""
@@ -47,7 +63,8 @@ def read_parts(engine: Engine) -> Parts:
         found = engine.elements(kind)
         by_kind[kind] = list(map(Part, found.full_names, found.nodes(), found.admittances()))
     node_names, transformers = engine.node_names(), read_transformers(engine)
-    everything = [*transformers, *(part for parts in by_kind.values() for part in parts)]
+    everything: list[Part | Transformer] = [part for parts in by_kind.values() for part in parts]
+    everything += transformers
     return Parts(node_names, by_kind, transformers, _stamp(everything, len(node_names)))
 
 

@@ -7,7 +7,7 @@ def _words(text: str) -> frozenset[str]:
 
 # Commands that change the circuit and touch no file.
 PASSED_COMMANDS = _words("""
-    allocateloads calcvoltagebases clear close disable enable makebuslist open reconductor reduce
+    calcvoltagebases clear close disable enable makebuslist open reconductor reduce
     remove reprocessbuses setkvbase setloadandgenkv
 """)
 # Commands that change the circuit in a way that cannot be followed. All the rest only report.
@@ -25,6 +25,8 @@ PASSED_OPTIONS = _words("""
 """)
 
 UNSUPPORTED_CLASSES = _words("gicline gicsource gictransformer indmach012 upfc vccs vsconverter")
+# An overload is to be reported against the limits, not cleared by a trip.
+PROTECTION_CLASSES = ("fuse", "recloser", "relay")
 TIME_SERIES_CLASSES = _words("loadshape priceshape tshape")
 
 LIBRARY_PROPERTIES = _words("dynadll shaftmodel usermodel")

@@ -24,7 +24,8 @@ def build_network(
     """The network, and warnings about its loads."""
     ports: dict[Port, int] = {}
     placed: list[tuple[int, Law, str]] = []
-    impedances, dead, cut_off = [], {}, 0.0
+    dead: dict[str, None] = {}
+    impedances, cut_off = [], 0.0
     for demand in demands:
         port = layout.gauge(*demand.nodes)
         if port is None:
@@ -34,7 +35,7 @@ def build_network(
         elif demand.is_impedance:
             impedances.append(demand)
         else:
-            # Where only loads fix a node's voltage, the matrix needs their admittance to be regular.
+            # Where only loads fix a node's voltage, the matrix is singular without them.
             anchors = _lacks_reference(demand, layout)
             impedances += [demand] if anchors else []
             law = _on_port(demand, port, less_impedance=anchors)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Floats, Sparse
+from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.layout import Layout
@@ -26,6 +26,15 @@ class _Meter(NamedTuple):
     part: Part | Transformer
     conductor: int
     amps: float  # that read as 1
+
+    @property
+    def siemens(self) -> Complexes:
+        """The current's dependence on the voltage at each of the part's conductors."""
+        matrix, width = self.part.admittance, self.part.nodes.shape[1]
+        if self.part.name.startswith("autotrans.") and self.conductor // width == 1:
+            # The low side is where the common winding meets the series winding's far end.
+            return np.asarray(matrix[self.conductor] + matrix[self.conductor - width // 2])
+        return np.asarray(matrix[self.conductor])
 
 
 def winding_gauges(
@@ -72,7 +81,7 @@ def line_gauges(
 ) -> tuple[Gauges, tuple[Probe, ...]]:
     """The current into each live conductor of each rated line."""
     labels, meters = [], []
-    for line, amps in zip(parts.by_kind["line"], _stated_amps(engine).tolist(), strict=True):
+    for line, amps in zip(parts.by_kind["line"], _stated_amps(engine, names).tolist(), strict=True):
         if 0 < amps < math.inf:
             for conductor, node, _ in line.conductors():
                 if layout.levels.level(node):
@@ -82,7 +91,7 @@ def line_gauges(
     return Gauges(tuple(labels), rows), probes
 
 
-def _stated_amps(engine: Engine) -> Floats:
+def _stated_amps(engine: Engine, names: Names) -> Floats:
     """Each line's normal rating, or 0 where it is only OpenDSS's default."""
     lines, codes = engine.elements("line"), engine.elements("linecode", enabled=None)
     amps, when = lines.floats("normamps"), lines.order_set("normamps")
@@ -90,7 +99,14 @@ def _stated_amps(engine: Engine) -> Floats:
     inherited = (when > 1) & (when == lines.order_set("ratings") + 1)
     rated_codes = set(codes.where(codes.order_set("normamps") > 0).full_names)
     stated = (when > 0) & ~inherited
-    stated |= np.array([code in rated_codes for code in lines.references("linecode")], bool)
+    # A line forgets its code, but not the code's rating, once an impedance is given as well.
+    used = (
+        code or (f"linecode.{names.setting(name, 'linecode').lower()}" if has_taken else "")
+        for name, code, has_taken in zip(
+            lines.full_names, lines.references("linecode"), inherited, strict=True
+        )
+    )
+    stated |= np.array([code in rated_codes for code in used], bool)
     stated |= (lines.order_set("geometry") > 0) | (lines.order_set("spacing") > 0)
     return np.where(stated | (amps != BUILT_IN_AMPS), amps, 0.0)
 
@@ -100,7 +116,7 @@ def _rows(meters: Sequence[_Meter], layout: Layout) -> tuple[Sparse, tuple[Probe
     if not meters:
         return sparse.csr_array(shape, dtype=complex), ()
     nodes = np.array(layout.index)[np.concatenate([one.part.nodes.ravel() for one in meters])]
-    values = np.concatenate([one.part.admittance[one.conductor] / one.amps for one in meters])
+    values = np.concatenate([one.siemens / one.amps for one in meters])
     rows = np.repeat(np.arange(len(meters)), [one.part.nodes.size for one in meters])
     used = (nodes != GROUND) & (values != 0)
     entries = (values[used] * layout.base_volts[nodes[used]], (rows[used], nodes[used]))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.coordinates import as_point, read_coordinates
-from grideco.compiler.feeders.opendss.edits import make_safe, sets_actual_power
+from grideco.compiler.feeders.opendss.edits import make_safe, sets_actual_power, with_file_found
 from grideco.compiler.feeders.opendss.engine import classes, keywords
 from grideco.compiler.feeders.opendss.paths import PathError, locate
 from grideco.compiler.feeders.opendss.syntax import expand, named, parameters, quote, statements
@@ -43,6 +43,7 @@ class _Reader:
         self.active = ("", "")  # the class and name that `~` continues
         # Edits of time series, held until it is known which matter: position, folder, class, name.
         self.series: list[tuple[int, Path, str, str]] = []
+        self.defined: set[str] = set()  # classes
         self.is_snapshot = True
         self.statements = 0
 
@@ -92,7 +93,7 @@ class _Reader:
         elif verb in ("set", "solve"):
             self.set_options(rest)
             if verb == "solve" and self.is_snapshot:
-                self.emit("Solve")
+                self.solve("Solve")
         elif verb in ("redirect", "compile", "cd", "buscoords", "latlongcoords"):
             self.follow(verb, rest)
         elif verb in policy.PASSED_COMMANDS:
@@ -117,10 +118,16 @@ class _Reader:
                 self.coordinates[given.get("bus", "").casefold()] = point
         elif verb == "clearall":
             self.emit("Clear")
-        elif verb == "estimate":
-            self.emit("AllocateLoads")
+        elif verb in ("allocateloads", "estimate"):
+            self.solve("AllocateLoads")
         elif verb == "doscmd":
             self.warn("the shell command was not run")
+
+    def solve(self, command: str) -> None:
+        for kind in policy.PROTECTION_CLASSES:
+            if kind in self.defined:
+                self.emit(f"Disable {kind}.*")
+        self.emit(command)
 
     def substitute(self, line: str) -> str:
         return _VARIABLE.sub(lambda word: self.variables.get(word[0].lower(), word[0]), line)
@@ -155,6 +162,7 @@ class _Reader:
             self.emit(f"{'Edit' if verb == 'New' else verb} {text}")
         elif kind != "monitor":
             self.emit(self.safe(verb, *((kind, name) if verb == "New" else self.active), text))
+            self.defined.add(kind)
 
     def safe(self, verb: str, kind: str, name: str, text: str) -> str:
         edit = make_safe("vsource" if kind == "circuit" else kind, text, self.find_data)
@@ -169,8 +177,8 @@ class _Reader:
             kind == "loadshape" and sets_actual_power(self.commands[at].text.partition(" ")[2])
             for at, _, kind, _ in self.series
         )
-        for at, self.folder, kind, name in self.series:
-            self.place = self.commands[at]
+        for at, folder, kind, name in self.series:
+            self.place, self.folder = self.commands[at], folder
             verb, _, text = self.place.text.partition(" ")
             needed = matters and kind == "loadshape"
             text = self.safe(verb, kind, name, text) if needed else ""
@@ -196,7 +204,7 @@ class _Reader:
             elif name == "controlmode":
                 self.emit(f"Set controlmode={'off' if value.startswith('o') else 'static'}")
             elif name in policy.PASSED_OPTIONS:
-                self.emit(f"Set {name}={option.written}")
+                self.emit(f"Set {name}={with_file_found(option, self.find_data)}")
 
     def follow(self, verb: str, rest: str) -> None:
         first = next(parameters(rest), None)

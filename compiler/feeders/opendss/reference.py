@@ -61,8 +61,7 @@ class Reference:
         engine = self._engine
         self._place(chargers)
         engine.run(f"Set loadmult={self._load_multiplier * load_scale:.17g}")
-        engine.run("BuildY")
-        engine.call("YMatrix_Set_SolutionInitialized", False)
+        engine.rebuild()
         if not free_controls:
             return self._read(solve(engine))
         try:

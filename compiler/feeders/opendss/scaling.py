@@ -27,11 +27,10 @@ def nominal_kva(loads: Elements) -> Complexes:
 
 def snapshot_commands(engine: Engine, load_scale: float, generation_scale: float) -> list[str]:
     """Afterwards each of the script's loads draws its kW and kvar times `loadmult`."""
-    frequency = engine.elements("vsource", enabled=None).floats("frequency")[0]
-    commands = []
+    frequency = engine.elements("vsource").floats("frequency")[0]
+    commands = _plain_loads(engine)
     if engine.call("Solution_Get_Frequency") != frequency:
         commands.append(f"Set frequency={frequency:.17g}")
-    commands += _plain_loads(engine)
     commands.append(f"Set loadmult={load_scale!r}")
     if generation_scale != 1:
         generators, panels = engine.elements("generator"), engine.elements("pvsystem")
@@ -54,9 +53,10 @@ def _plain_loads(engine: Engine) -> list[str]:
     commands = [edit(name, "status=variable") for name in exempt.full_names]
     if engine.call("Solution_Get_LoadMult") == 1 and engine.call("Solution_Get_Year") == 0:
         return commands
-    engine.run("BuildY")  # a load's admittance is then its present power at its rated voltage
-    admittance = -np.array([matrix[0, 1:].sum() for matrix in loads.admittances()])
+    engine.rebuild()  # a load's admittance is then its present power at its rated voltage
+    admittance = -np.array([matrix[0, 1:].sum() for matrix in loads.admittances()], complex)
     admittance /= np.where((loads.integers("conn") == 1) & (loads.integers("phases") > 2), 2, 1)
+    admittance.imag *= engine.call("Solution_Get_Frequency") / loads.floats("basefreq")
     powers = np.conj(admittance) * rated_volts(loads) ** 2 * loads.integers("phases") / 1e3
     fixed = np.isin(loads.integers("model"), FIXED_REACTIVE_MODELS)
     powers = np.where(fixed, powers.real + 1j * loads.floats("kvar"), powers)

@@ -1,9 +1,8 @@
 """Buses and branches by the user's names."""
 
 from dataclasses import replace
-from typing import Any
 
-from grideco.compiler.feeders.feeder import Branch, Bus
+from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus
 from grideco.compiler.feeders.opendss.controls import LETTERS
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.layout import Layout
@@ -12,13 +11,19 @@ from grideco.compiler.feeders.opendss.parts import Parts
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.network import GROUND
 
+_KINDS: dict[str, BranchKind] = {
+    "line": "line",
+    "reactor": "reactor",
+    "capacitor": "capacitor",
+    "fault": "switch",
+}
+
 
 def name_buses(
     engine: Engine, script: FeederScript, layout: Layout, names: Names
 ) -> dict[str, Bus]:
     """Every bus that the user's files name, dead or alive, by its case-folded name."""
-    places = {name.casefold(): xy for name, xy in engine.coordinates().items()}
-    places |= script.coordinates
+    places = {**engine.coordinates(), **script.coordinates}
     own = {
         name.casefold(): layout.bus(name, places.get(name.casefold())) for name in layout.members
     }
@@ -55,17 +60,15 @@ def name_branches(
     """Every closed element between two buses. One that is built of several is listed once."""
     lines = engine.elements("line")
     switches = set(lines.where(lines.integers("switch") != 0).full_names)
-    found: list[tuple[str, Any, list[int]]] = []
-    for kind in ("line", "reactor", "capacitor", "fault"):
+    found: list[tuple[str, BranchKind, list[int]]] = []
+    for kind, drawn_as in _KINDS.items():
         for part in parts.by_kind[kind]:
-            for _, *ends in part.conductors():
-                is_switch = part.name in switches or kind == "fault"
-                found.append((part.name, "switch" if is_switch else kind, ends))
-                break
+            ends = [node for _, *pair in part.conductors() for node in pair]
+            found.append((part.name, "switch" if part.name in switches else drawn_as, ends))
     for unit in parts.transformers:
         ends = [node for one in unit.windings for coil in one.coils if coil for node in coil]
         found.append((unit.name, "regulator" if unit.name in regulators else "transformer", ends))
-    branches = {}
+    branches: dict[Branch, None] = {}
     for name, kind_name, nodes in found:
         buses = tuple(dict.fromkeys(layout.bus_name(node) for node in nodes if node != GROUND))
         if len(buses) > 1:
