@@ -22,7 +22,10 @@ def write_capacitor(topology: Topology, item: GlmObject, writer: Writer) -> None
     for phase in live_letters(connected):
         across = DELTA[phase] if "D" in connected else phase
         var = item.size(f"capacitor_{phase}", "VAr", 0.0)
-        if not var or not bus.live.issuperset(across):
+        if not var:
+            continue
+        if not bus.live.issuperset(across):
+            writer.warn(f"the capacitor on {across} is left out, as that is not energised", item)
             continue
         settings = f"phases=1 bus1={bus.terminal(phase)}"
         if "D" in connected:

@@ -19,6 +19,9 @@ CONTROLLERS = frozenset({"volt_var_control", "eventgen", "restoration", "sync_ch
 # These write to a property of their parent as time passes.
 PLAYERS = frozenset({"player", "shaper"})
 
+# The powerflow module's settings that are read.
+SETTINGS = ("solver_method", "line_capacitance", "nominal_frequency", "default_resistance")
+
 # Properties that have no bearing on a steady state.
 IDLE_PROPERTY = re.compile(
     r"groupid|rank|flags|clock|load_class|load_priority|install_type|busflags|reference_bus"
@@ -41,7 +44,7 @@ def _names(*groups: str) -> frozenset[str]:
 
 _ANY = "name id parent latitude longitude phases nominal_voltage"
 _RATING = "rating.{summer,winter}.continuous"
-_NODE = "bustype service_status voltage_{A,B,C} {power,shunt,current}_{A,B,C}"
+_NODE = "bustype service_status voltage_{A,B,C} {power,shunt,current}_{A,B,C,AN,BN,CN,AB,BC,CA}"
 _TRIPLEX = (
     "bustype service_status voltage_{1,2} shunt_{1,2,12} "
     "{power,current,impedance}_{1,2,12}{,_real,_reac}"

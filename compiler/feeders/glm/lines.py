@@ -57,7 +57,7 @@ class LineWriter:
             constants = LineConstants(self.model, self.writer, config, item.kind, phases)
             self.codes[key] = self._code(constants, live)
         code = self.codes[key]
-        item.text("length")
+        item.text("length")  # may be 0, but not absent
         feet, shortest = (
             item.size("length", "ft", 0.0),
             link.ends[0].least_ohms / code.ohms_per_foot,

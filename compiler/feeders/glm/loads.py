@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from grideco.compiler.feeders.glm.capacitors import DELTA
+from grideco.compiler.feeders.glm.classes import PROPERTIES
 from grideco.compiler.feeders.glm.objects import GlmObject
 from grideco.compiler.feeders.glm.sources import ANGLES
 from grideco.compiler.feeders.glm.topology import SQRT3, Bus
@@ -24,6 +25,9 @@ _AT_EVERY_VOLTAGE = "vminpu=0 vlowpu=0 vmaxpu=1e6"
 
 def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
     for form, quantity, port in dict.fromkeys(filter(None, map(_demand, item.properties))):
+        if (key := f"{form}{quantity}_{port}") not in PROPERTIES[item.kind]:
+            remedy = "Check its spelling. Demand belongs in a load or a triplex_load."
+            raise item.error(f"a {item.kind} has no {key}", remedy, key)
         across = port.replace("N", "")
         if port in DELTA and "D" in item.phases(default=bus.node.text("phases", "")):
             across = DELTA[port]

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.spelling import quoted
 from grideco.spec.text import read_text
 
 MAX_BYTES = 100_000_000  # of all files together, with variables expanded
 MAX_LINE_LENGTH = 100_000  # once a variable has been expanded in it
-MAX_INCLUDES = 10_000
+MAX_INCLUDES = 1_000
 MAX_NESTING = 32  # of includes, and of objects
 
 _COMMENT = re.compile(r"(?<!:)//.*")  # a URL is not a comment
@@ -65,9 +66,8 @@ class Preprocessor:
         self._includes = 0
 
     def lines(self, path: Path) -> Iterator[Line]:
-        if path.is_file():
-            self._count(path.stat().st_size, Line("", path, 1))
-        content = read_text(path)
+        content = read_text(path, MAX_BYTES)
+        self._count(len(content), Line("", path, 1))
         self.files[path] = None
         self._open_files.append(path.resolve())
         conditions: list[_Condition] = []
@@ -130,7 +130,7 @@ class Preprocessor:
         match = _COMPARISON.fullmatch(argument)
         if match is None or "${" in argument:
             remedy = "Write it as #if NAME == value, with a #define for every variable."
-            raise line.error(f"cannot evaluate the condition {argument!r}", remedy)
+            raise line.error(f"cannot evaluate the condition {quoted(argument)}", remedy)
         left, right = match[1].strip(), match[3].strip()
         sides = unquote(self.variables.get(left, left)), unquote(right)
         try:
@@ -166,9 +166,9 @@ class Preprocessor:
         path = self._find(name, line)
         if path is None:
             remedy = "Put it beside this file, or correct its path. Nothing is downloaded."
-            raise line.error(f"the included file {name!r} is not there", remedy)
+            raise line.error(f"the included file {quoted(name)} is not there", remedy)
         if path.resolve() in self._open_files:
-            raise line.error(f"{name!r} includes itself", "Remove an #include of the cycle.")
+            raise line.error(f"{quoted(name)} includes itself", "Remove an #include of the cycle.")
         self._includes += 1
         if len(self._open_files) > MAX_NESTING or self._includes > MAX_INCLUDES:
             cause = f"includes exceed the limit of {MAX_NESTING} levels or {MAX_INCLUDES:,} in all"
@@ -188,8 +188,8 @@ class Preprocessor:
 
 
 def unquote(text: str) -> str:
-    quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
-    return text[1:-1] if quoted else text
+    in_quotes = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
+    return text[1:-1] if in_quotes else text
 
 
 def _match_case(folder: Path, relative: Path) -> Path:

@@ -1,6 +1,5 @@
 """The objects of a .glm file, with typed access to their properties."""
 
-import difflib
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from grideco.compiler.feeders.glm.macros import Line
 from grideco.compiler.feeders.glm.values import parse_quantity
 from grideco.spec.diagnostics import InputError
+from grideco.spec.spelling import quoted, suggestion
 
 PHASES = "ABC"
 
@@ -46,7 +46,7 @@ class GlmObject:
             remedy = f"Write a number in {unit}; a schedule or a random value cannot be evaluated."
             if "${" in text:
                 remedy = "Give the variable a value with #define."
-            raise self.error(f"{key} {text!r} {error}", remedy, key) from None
+            raise self.error(f"{key} {quoted(text)} {error}", remedy, key) from None
 
     def phasor_in_parts(
         self, keys: tuple[str, str, str], unit: str, default: complex = 0j
@@ -72,7 +72,7 @@ class GlmObject:
         value = self.text(key, default).upper()
         if value not in options:
             remedy = f"Use one of {', '.join(options)}."
-            raise self.error(f"{key} {self.text(key)!r} is not supported", remedy, key)
+            raise self.error(f"{key} {quoted(self.text(key))} is not supported", remedy, key)
         return value
 
     def phases(self, key: str = "phases", default: str | None = None) -> str:
@@ -80,7 +80,7 @@ class GlmObject:
         letters = self.text(key, default).upper().replace("|", "")
         if letters.strip("ABCDNSG"):
             remedy = "Use the letters A, B, C, N, D and S."
-            raise self.error(f"{key} {self.text(key)!r} is not a set of phases", remedy, key)
+            raise self.error(f"{key} {quoted(self.text(key))} is not a set of phases", remedy, key)
         return letters
 
 
@@ -99,6 +99,7 @@ class Model:
     files: tuple[Path, ...]
     warnings: list[str]
     index: dict[str, list[GlmObject]]  # by name and by class:id
+    own_classes: set[str]  # those that the file declares or extends
     suggestions_left: int = 10  # each searches every name
 
     def referent(self, source: GlmObject, key: str, kinds: Collection[str] = ()) -> GlmObject:
@@ -116,12 +117,12 @@ class Model:
             return found[0]
         if found:
             lines = " and ".join(str(each.start.number) for each in found[:2])
-            cause = f"its {key} {name!r} could be the objects at lines {lines}"
+            cause = f"its {key} {quoted(name)} could be the objects at lines {lines}"
             raise source.error(cause, "Give each its own name or id.", key)
         self.suggestions_left -= 1
-        close = self.suggestions_left >= 0 and difflib.get_close_matches(name, self.index, 1, 0.8)
-        remedy = f"Did you mean {close[0]!r}?" if close else "Define it, or correct the name."
-        raise source.error(f"its {key} {name!r} is not defined", remedy, key)
+        hint = suggestion(name, self.index) if self.suggestions_left >= 0 else ""
+        remedy = f"{hint}Define it, or correct the name."
+        raise source.error(f"its {key} {quoted(name)} is not defined", remedy, key)
 
     @property
     def sweeps(self) -> bool:

@@ -8,6 +8,7 @@ from grideco.compiler.feeders.glm.classes import PROPERTIES
 from grideco.compiler.feeders.glm.macros import MAX_NESTING, Line, Preprocessor, unquote
 from grideco.compiler.feeders.glm.objects import GlmObject, Model
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.spelling import quoted
 
 _PIECE = re.compile(r"""((?:[^;{}"'$]++|"[^"]*+"|'[^']*+'|\$\{[\w:.]*+\}|["'$])*+)([;{}]?)""")
 _HEADER = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\S*))?")
@@ -46,6 +47,7 @@ class _Parser:
         self.objects: list[GlmObject] = []
         self.settings = GlmObject("module", Line("", path, 1), "powerflow")
         self.changes: list[Line] = []
+        self.classes: set[str] = set()
         self.faults: list[Fault] = []
 
     def parse(self) -> Model:
@@ -64,7 +66,7 @@ class _Parser:
                 setting = self.settings.start._replace(text=unquote(value))
                 self.settings.properties[name.removeprefix(_SETTING_PREFIX)] = setting
         files = tuple(self.source.files)
-        return Model(self.objects, self.settings, files, self.source.warnings, index)
+        return Model(self.objects, self.settings, files, self.source.warnings, index, self.classes)
 
     def _reject(self, line: Line, cause: str, remedy: str) -> None:
         self.faults += line.error(cause, remedy).faults
@@ -74,7 +76,11 @@ class _Parser:
         keyword = words[0] if words else ""
         if mark == "}":
             raise line.error("a } here closes nothing", "Remove it, or add the missing {.")
+        if keyword in ("module", "class") and len(words) > 2 and "\n" in line.text:
+            raise _unreadable(line)
         if mark == "{":
+            if keyword == "class":
+                self.classes.add(words[-1])
             if keyword == "object":
                 self._object(line, None, 1)
             elif words == ["module", "powerflow"]:
@@ -142,7 +148,9 @@ class _Parser:
             name = item.text("name", "")
             if name in index and item.kind in PROPERTIES:
                 first = index[name][0].start
-                cause = f"the name {name!r} is already used at {first.file.name}:{first.number}"
+                cause = (
+                    f"the name {quoted(name)} is already used at {first.file.name}:{first.number}"
+                )
                 self._reject(item.properties["name"], cause, "Give each object its own name.")
             if not item.identifier and (given := item.text("id", "")):
                 item.identifier = f"{item.kind}:{given}"
@@ -165,7 +173,7 @@ class _Parser:
 
 def _unreadable(line: Line) -> InputError:
     remedy = "Write objects as `object class { property value; }`, and look for a missing ; or }."
-    return line.error(f"cannot read {line.text[:60]!r}", remedy)
+    return line.error(f"cannot read {quoted(line.text)}", remedy)
 
 
 def _unclosed(line: Line) -> InputError:

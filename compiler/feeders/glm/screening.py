@@ -2,11 +2,15 @@
 
 import difflib
 from collections import defaultdict
+from collections.abc import Iterable
 
 from grideco.compiler.feeders.glm import classes
 from grideco.compiler.feeders.glm.objects import GlmObject, Model
 from grideco.compiler.feeders.glm.writer import Writer
 from grideco.spec.spelling import listed
+
+# Stricter than for a hint, because here the likeness alone makes the fault.
+_LIKENESS = 0.85
 
 
 def screen(model: Model, writer: Writer) -> None:
@@ -22,16 +26,22 @@ def screen(model: Model, writer: Writer) -> None:
                 _screen_player(model, item)
         elif item.kind in classes.CONTROLLERS:
             writer.warn("skipped, because what they do over time is not simulated", item)
-        elif not classes.OBSERVERS.fullmatch(item.kind):
+        elif classes.OBSERVERS.fullmatch(item.kind):
+            continue
+        elif item.kind in model.own_classes and not item.properties.keys() & {"parent", "phases"}:
+            writer.warn("skipped, as data of the file's own class outside the network", item)
+        else:
             foreign[item.kind].append(item)
     for kind, items in foreign.items():
-        close = difflib.get_close_matches(kind, classes.PROPERTIES, 1, 0.85)
         remedy = "Replace each by a load or triplex_load with its power at the hour studied."
         cause = f"{kind} objects cannot be evaluated: {listed(i.name for i in items)}"
-        writer.refuse(items[0].start.error(cause, _suggest(close) or remedy))
+        writer.refuse(items[0].start.error(cause, _near_miss(kind, classes.PROPERTIES) or remedy))
     for (kind, key), items in sorted(unread.items()):
         if not classes.IDLE_PROPERTY.fullmatch(key):
-            _screen_property(kind, key, items, writer)
+            _screen_property(key, classes.PROPERTIES[kind], items, writer)
+    for key in model.settings.properties:
+        if key not in classes.SETTINGS and (hint := _near_miss(key, classes.SETTINGS)):
+            writer.refuse(model.settings.error(f"{key} is not one of its settings", hint, key))
 
 
 def _screen_player(model: Model, player: GlmObject) -> None:
@@ -43,16 +53,19 @@ def _screen_player(model: Model, player: GlmObject) -> None:
         raise player.error(f"it changes {key} of {target} over time", remedy)
 
 
-def _screen_property(kind: str, key: str, items: list[GlmObject], writer: Writer) -> None:
+def _screen_property(
+    key: str, known: Iterable[str], items: list[GlmObject], writer: Writer
+) -> None:
     """A near miss of a property that matters is a fault, lest a load vanish by a typing slip."""
-    known = {name.lower(): name for name in classes.PROPERTIES[kind]}
-    close = [known[name] for name in difflib.get_close_matches(key.lower(), known, 1, 0.85)]
+    hint = _near_miss(key, known)
     for item in items:
-        if close:
-            writer.refuse(item.error(f"{key} is not one of its properties", _suggest(close), key))
+        if hint:
+            writer.refuse(item.error(f"{key} is not one of its properties", hint, key))
         else:
             writer.warn(f"the property {key} is not used", item)
 
 
-def _suggest(close: list[str]) -> str:
-    return f"Did you mean {close[0]}?" if close else ""
+def _near_miss(word: str, known: Iterable[str]) -> str:
+    spelt = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spelt, 1, _LIKENESS)
+    return f"Did you mean {spelt[close[0]]}?" if close else ""

@@ -87,14 +87,19 @@ class Topology:
         self.buses: dict[GlmObject, Bus] = {}  # of every node; parents come first
         self.links: dict[GlmObject, Link] = {}
         self.energised: list[Bus] = []  # outwards from the sources
+        spellings: dict[str, GlmObject] = {}
         for item in model.objects:
             if item.kind in NODES:
                 with writer:
                     self._add_node(item, writer)
+                twin = spellings.setdefault(item.name.casefold(), item)
+                if twin is not item:
+                    remedy = "Rename one: sites name their bus in any letter case."
+                    writer.refuse(item.error(f"only letter case tells it from {twin}", remedy))
         for item in model.objects:
             if item.kind in LINKS:
                 with writer:
-                    self._add_link(item)
+                    self._add_link(item, writer)
 
     def bus_of(self, item: GlmObject, key: str) -> Bus:
         return self.buses[self.model.referent(item, key, NODES)]
@@ -131,12 +136,12 @@ class Topology:
             raise node.error(f"only one of it and its parent {parent.name} is triplex", remedy)
         return parent
 
-    def _add_link(self, item: GlmObject) -> None:
+    def _add_link(self, item: GlmObject, writer: Writer) -> None:
         ends = self.bus_of(item, "from"), self.bus_of(item, "to")
         if ends[0] is ends[1]:
             raise item.error("both its ends are on one bus", "Correct from or to, or remove it.")
         phases = LEGS if ends[0].is_triplex else live_letters(item.phases())
-        link = Link(item, ends, phases, _closed_phases(item, phases))
+        link = Link(item, ends, phases, _closed_phases(item, phases, writer))
         if item.kind == "transformer":
             config = self.model.referent(item, "configuration", ("transformer_configuration",))
             link.connection = config.choice("connect_type", CONNECTIONS)
@@ -169,12 +174,17 @@ class Topology:
                 queue.append(far)
 
 
-def _closed_phases(item: GlmObject, phases: str) -> str:
+def _closed_phases(item: GlmObject, phases: str, writer: Writer) -> str:
     if item.choice("status", ("CLOSED", "OPEN"), "CLOSED") == "OPEN":
         return ""
     key = "phase_{}_status" if item.kind == "fuse" else "phase_{}_state"
     letters = live_letters(item.phases())
     opened = [p for p in letters if item.choice(key.format(p), _STATES, "GOOD") in _STATES[1::2]]
+    mode = item.choice("operating_mode", ("BANKED", "INDIVIDUAL"), "BANKED")
+    if opened and mode == "BANKED" and item.kind != "fuse":
+        if len(opened) < len(letters):
+            writer.warn("a banked switch takes the state of most of its phases", item)
+        return "" if 2 * len(opened) > len(letters) else phases
     if opened and phases == LEGS:
         return ""
     return "".join([phase for phase in phases if phase not in opened])

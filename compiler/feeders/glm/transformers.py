@@ -32,13 +32,19 @@ class Nameplate:
             writer.warn("a phase is rated 0 kVA, so its loading has no limit", link.item)
         self.series = self.impedance("{}")
         self.shunt = self.impedance("shunt_{}", _NO_SHUNT)
-        loss_angle = complex(1, config.size("reactance_resistance_ratio", "pu", 4.5))
-        if loss := config.size("full_load_loss", "pu", 0.0):
-            self.series = loss * loss_angle
-        if loss := config.size("no_load_loss", "pu", 0.0):
-            self.shunt = loss_angle / loss
+        if link.connection == CENTRE_TAP:
+            self._apply_losses()
+        elif config.properties.keys() & {"full_load_loss", "no_load_loss"}:
+            writer.warn("GridLAB-D uses loss figures only for centre-tapped transformers", config)
         if not self.series:
             raise config.error("it has no impedance", "Give its resistance and reactance in pu.")
+
+    def _apply_losses(self) -> None:
+        angle = complex(1, self.config.size("reactance_resistance_ratio", "pu", 4.5))
+        if loss := self.config.size("full_load_loss", "pu", 0.0):
+            self.series = loss * angle
+        if loss := self.config.size("no_load_loss", "pu", 0.0):
+            self.shunt = angle / loss
 
     def impedance(self, pattern: str, default: complex = 0j) -> complex:
         whole, real, imag = map(pattern.format, ("impedance", "resistance", "reactance"))

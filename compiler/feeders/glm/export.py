@@ -1,0 +1,40 @@
+"""A translated feeder as a script that OpenDSS runs by itself."""
+
+from collections.abc import Iterator
+
+from grideco.compiler.feeders.script import FeederScript
+
+
+def standalone_script(script: FeederScript) -> str:
+    """The commands, with comments that say what was renamed, joined or left out."""
+    notes = [f"Translated by grideco from {script.files[0].name}."]
+    notes += [f"Warning: {warning}" for warning in export_warnings(script)]
+    lines = [
+        *map(_comment, notes),
+        "Clear",
+        *(command.text for command in script.commands),
+        "Set Tolerance=1e-8",
+        "Solve",
+        *map(_comment, _renamed_nodes(script)),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def export_warnings(script: FeederScript) -> list[str]:
+    """The translation's warnings, and what a script cannot hold."""
+    return [*script.warnings] + [
+        f"{script.elements[f'transformer.{name}']}: OpenDSS shares the kVA equally among phases"
+        for name, ratings in script.phase_kva.items()
+        if len(ratings) > 1
+    ]
+
+
+def _renamed_nodes(script: FeederScript) -> Iterator[str]:
+    for node, bus in script.buses.items():
+        if node.lower() != bus:
+            yield f"Node {node} is on bus {bus}."
+
+
+def _comment(text: str) -> str:
+    # A line break in a user's name would otherwise start a command.
+    return "! " + "".join(char if char.isprintable() else "?" for char in text)

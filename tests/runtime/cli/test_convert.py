@@ -1,0 +1,54 @@
+import numpy as np
+import opendssdirect
+import pytest
+
+from grideco.compiler.feeders.load import load_feeder
+from grideco.runtime.cli.app import run_command_line
+from tests.compiler.feeders.glm.feeders import obj, save, simple
+from tests.compiler.feeders.glm.variety import EVERYTHING
+
+
+def convert(source, out):
+    return run_command_line(["convert", str(source), "--out", str(out)])
+
+
+def check_round_trip(source, out):
+    assert convert(source, out) == 0
+    before, after = load_feeder(source), load_feeder(out)
+    assert after.addresses.nodes == before.addresses.nodes
+    assert after.voltage == pytest.approx(before.voltage, abs=1e-6)
+    assert after.network.base_volts == pytest.approx(before.network.base_volts)
+    assert after.addresses.lines == before.addresses.lines
+    rated = np.isfinite(before.windings.rating)
+    assert after.windings.rating[rated] == pytest.approx(before.windings.rating[rated])
+
+    alone = opendssdirect.NewContext()
+    alone.Text.Commands(out.read_text(encoding="utf-8"))
+    assert alone.Solution.Converged()
+    theirs = dict(zip(alone.Circuit.AllNodeNames(), alone.Circuit.AllBusMagPu(), strict=True))
+    magnitudes = [theirs[node] for node in before.addresses.nodes]
+    assert magnitudes == pytest.approx(np.abs(before.voltage), abs=1e-6)
+
+
+def test_the_script_solves_alone_and_reads_back(tmp_path):
+    check_round_trip(save(tmp_path, EVERYTHING), tmp_path / "new folder" / "feeder.dss")
+    assert "! Node bank is on bus hub." in (tmp_path / "new folder" / "feeder.dss").read_text()
+
+
+def test_the_residential_feeder_reads_back(shared, tmp_path):
+    source = shared / "data" / "grid-eco" / "test_cases" / "residential" / "node.glm"
+    check_round_trip(source, tmp_path / "residential.dss")
+
+
+def test_a_bad_feeder_leaves_the_old_script(tmp_path, capsys):
+    out = save(tmp_path, "old", "feeder.dss")
+    assert convert(save(tmp_path, simple() + obj("house", "no-1")), out) == 2
+    assert "no-1" in capsys.readouterr().err
+    assert out.read_text() == "old"
+
+
+def test_the_feeder_is_never_overwritten(tmp_path, capsys):
+    source = save(tmp_path, simple())
+    assert convert(source, source) == 2
+    assert ".dss" in capsys.readouterr().err
+    assert source.read_text() == simple()
