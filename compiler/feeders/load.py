@@ -26,8 +26,8 @@ from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.spelling import listed
 
-FEEDER_SUFFIXES = (".dss", ".glm")
 AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
 
 
@@ -93,6 +93,8 @@ def _extract(
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
     lines, line_probes = line_gauges(engine, parts, layout, names)
     network, load_warnings = build_network(parts, demands, engine.source_currents(), layout, names)
+    if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
+        warnings.append(f"faults are in service, as resistors: {listed(shorts)}")
     voltages = Gauges(
         tuple(layout.gauged.values()), network.voltage_across(list(layout.gauged)).astype(complex)
     )

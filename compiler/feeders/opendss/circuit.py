@@ -26,25 +26,30 @@ class ConvergenceError(ArithmeticError):
 
 def build_circuit(script: FeederScript, path: Path) -> Engine:
     """A fresh engine that has run the script. Raises InputError with all that it cannot take."""
-    engine, faults = Engine(), []
+    engine, names = Engine(), Names(script)
+    faults = list(script.faults)
     for command in script.commands:
+        # OpenDSS crashes when it solves a circuit with a half-defined element.
+        if command.text.partition(" ")[0].lower() in policy.SOLVING_COMMANDS and (
+            faults or not _has_circuit(engine) or any(_unsolvable(engine, names, path))
+        ):
+            continue
         try:
             engine.run(command.text)
         except EngineError as error:
-            if command.text == "Solve" and engine.call("DSS_Get_NumCircuits"):
+            if command.text == "Solve":
                 continue  # the solve that counts is ours, and it reports for itself
-            cause = f"OpenDSS refuses this: {' '.join(error.message.split())[:400]}"
+            cause = f"OpenDSS refuses this: {_gist(error)}"
             faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
-            if len(faults) >= FAULT_LIMIT or not engine.call("DSS_Get_NumCircuits"):
+            if len(faults) >= FAULT_LIMIT or not _has_circuit(engine):
                 break
-    if engine.call("DSS_Get_NumCircuits"):
-        names = Names(script)
-        faults += [*_unsupported(engine, names), *_unrated(engine, names, path)]
+    if _has_circuit(engine):
+        faults += [*_unsupported(engine, names), *_unsolvable(engine, names, path)]
     else:
         remedy = "Name the feeder's master file, the one with 'New Circuit'."
         faults.append(Fault("no circuit is defined before it is needed", remedy, path))
-    if faults or script.faults:
-        raise InputError([*script.faults, *faults])
+    if faults:
+        raise InputError(faults)
     return engine
 
 
@@ -59,11 +64,21 @@ def solve(engine: Engine, control_iterations: int = CONTROL_ITERATIONS) -> bool:
         except EngineError as error:
             if error.number == _CONTROLS_HUNT:
                 return False
-            reason = " ".join(error.message.split())
+            reason = _gist(error)
             break
         if engine.call("Solution_Get_Converged") and np.isfinite(engine.voltages()).all():
             return True
     raise ConvergenceError(f"OpenDSS finds no power flow solution: {reason}")
+
+
+def _has_circuit(engine: Engine) -> bool:
+    return bool(engine.call("DSS_Get_NumCircuits"))
+
+
+def _gist(error: EngineError) -> str:
+    """OpenDSS's message on one line, without its boilerplate."""
+    message = error.message.rpartition("Error Description:")[2].partition("Probable Cause:")[0]
+    return " ".join(message.split())[:400]
 
 
 def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
@@ -85,10 +100,12 @@ def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
             yield names.fault(name, "is grounded through its own Rneut", remedy)
 
 
-def _unrated(engine: Engine, names: Names, path: Path) -> Iterator[Fault]:
+def _unsolvable(engine: Engine, names: Names, path: Path) -> Iterator[Fault]:
     sources, loads = engine.elements("vsource"), engine.elements("load")
     if not len(sources):
         yield Fault("the circuit has no source", "Enable a Vsource.", path)
+    for name in loads.where(loads.integers("phases") > 3).full_names:
+        yield names.fault(name, "has more than three phases", "Split it into several loads.")
     units = engine.elements("transformer")
     for found, is_rated in (
         (sources, sources.floats("basekv") > 0),

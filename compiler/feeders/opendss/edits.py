@@ -8,8 +8,10 @@ from functools import cache
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.engine import properties
 from grideco.compiler.feeders.opendss.syntax import Parameter, is_yes, named, parameters, quote
+from grideco.spec.spelling import quoted
 
 _GUARDED = policy.LIBRARY_PROPERTIES | policy.FILE_PROPERTIES | policy.DROPPED_PROPERTIES
+_GUARDED |= policy.COUNTING_PROPERTIES
 
 
 @dataclass
@@ -17,14 +19,14 @@ class SafeEdit:
     """Properties that load no library and write no file."""
 
     text: str
-    libraries: list[str] = field(default_factory=list)  # that the script asked for
+    refusals: list[tuple[str, str]] = field(default_factory=list)  # each cause and remedy
 
 
 def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
     """Rewrite the properties `text` of a `kind`. `find` gives a named file's absolute path."""
     if not _is_guarded(kind) and not re.search(r"""[(\[{"'][ \t]*\w+[ \t]*=""", text):
         return SafeEdit(text)
-    kept, libraries = [], []
+    kept, refusals = [], []
     for name, parameter in named(parameters(text), properties(kind)):
         value = parameter.value
         if name is None:  # OpenDSS words the complaint
@@ -32,12 +34,16 @@ def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
         elif not value or name in policy.DROPPED_PROPERTIES:
             continue
         elif name in policy.LIBRARY_PROPERTIES:
-            libraries += [value] if value.lower() != "none" else []
+            if value.lower() != "none":
+                remedy = "Libraries are never loaded. Use a built-in model."
+                refusals.append((f"is modelled by the library {quoted(value)}", remedy))
+        elif name in policy.COUNTING_PROPERTIES and not re.fullmatch(r" *[1-9]\d?(\.0*)? *", value):
+            refusals.append((f"has no {name} {quoted(value)}", "Count from 1."))
         elif name in policy.FILE_PROPERTIES:
             kept.append(f"{name}={quote(find(value))}")
         elif name != "action" or kind not in policy.SAVING_CLASSES or value[0] in "nN":
             kept.append(f"{name}={with_file_found(parameter, find)}")
-    return SafeEdit(" ".join(kept), libraries)
+    return SafeEdit(" ".join(kept), refusals)
 
 
 def sets_actual_power(text: str) -> bool:

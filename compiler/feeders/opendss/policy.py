@@ -10,6 +10,7 @@ PASSED_COMMANDS = _words("""
     calcvoltagebases clear close disable enable makebuslist open reconductor reduce
     remove reprocessbuses setkvbase setloadandgenkv
 """)
+SOLVING_COMMANDS = _words("allocateloads calcvoltagebases reconductor reduce remove solve")
 # Commands that change the circuit in a way that cannot be followed. All the rest only report.
 REFUSED_COMMANDS = {
     "distribute": "Run it in OpenDSS, and redirect to the script that it writes.",
@@ -32,5 +33,7 @@ TIME_SERIES_CLASSES = _words("loadshape priceshape tshape")
 LIBRARY_PROPERTIES = _words("dynadll shaftmodel usermodel")
 FILE_PROPERTIES = _words("csvfile dblfile pqcsvfile sngfile")
 DROPPED_PROPERTIES = _words("debugtrace dynadata memorymapping shaftdata userdata")
+# OpenDSS crashes on a control whose winding or terminal is below 1.
+COUNTING_PROPERTIES = _words("monitoredterm switchedterm tapwinding terminal winding")
 # Their `action` saves a file, unless it normalises a shape.
 SAVING_CLASSES = TIME_SERIES_CLASSES | {"energymeter"}

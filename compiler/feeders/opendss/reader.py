@@ -166,9 +166,8 @@ class _Reader:
 
     def safe(self, verb: str, kind: str, name: str, text: str) -> str:
         edit = make_safe("vsource" if kind == "circuit" else kind, text, self.find_data)
-        for library in edit.libraries:
-            cause = f"{kind}.{name} is modelled by the library {quoted(library)}"
-            self.leave_out(cause, "Libraries are never loaded. Use a built-in model.")
+        for cause, remedy in edit.refusals:
+            self.leave_out(f"{kind} {name} {cause}", remedy)
         return f"{verb} {quote(f'{kind}.{name}')} {edit.text.strip()}"
 
     def settle_series(self) -> None:
