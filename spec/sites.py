@@ -30,6 +30,7 @@ POLE_COLUMNS: Aliases = {
 }
 CHARGER_LIMIT = 1_000_000
 
+_TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
 _PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA")}
 _PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
 
@@ -127,7 +128,9 @@ def _refuse_misspelt_columns(
         names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
         for column, name in enumerate(table.names):
             is_spare = column not in columns.values() and name not in ("phaseto", "main")
-            is_close = name.startswith(role) or difflib.get_close_matches(name, names, cutoff=0.8)
+            is_close = re.match(role + _TELLING_ENDS, name) or difflib.get_close_matches(
+                name, names, cutoff=0.8
+            )
             if role not in columns and is_spare and is_close:
                 remedy = f"Name it {role!r} if that is what it is, or else something less alike."
                 table.refuse(table.header, column, f"this may be the {role} column", remedy)

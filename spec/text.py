@@ -65,6 +65,11 @@ def decode(content: bytes, path: Path) -> str:
     return text
 
 
+def is_guessed(content: bytes) -> bool:
+    """Whether `decode` falls back on Windows-1252, which no file can vouch for."""
+    return not _wide_encoding(content) and content.decode(errors="ignore").encode() != content
+
+
 def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

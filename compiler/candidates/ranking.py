@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
-from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.inputs import read_inputs
-from grideco.compiler.problem.priorities import grid_impact_priorities
-from grideco.compiler.problem.snapshots import build_snapshot
+from grideco.compiler.problem.ranking import rank_sites
 from grideco.spec import Scenario
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.sites import Site
@@ -26,18 +24,18 @@ class RankedSite:
     grid_index: float
 
 
-def rank_sites(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
+def rank_by_headroom(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
     """The ranking at the first operating point, and the warnings. Raises InputError."""
     inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
-    feeder, options = inputs.feeders[0], inputs.options
-    snapshot = build_snapshot(scenario, snapshot_specs(scenario)[0], feeder, options)
-    impact = grid_impact_priorities(scenario, snapshot, options).impact
+    feeder = inputs.feeders[0]
+    options, priorities = rank_sites(scenario, feeder, inputs.sites.sites)
+    impact = priorities.impact
     assert impact is not None
     rooms = headrooms(scenario, feeder, options)
     best: dict[int, RankedSite] = {}
     for k in sorted(range(len(options)), key=lambda k: rank_key(rooms[k])):
         indices = (
-            float(f"{index[k]:.6g}") for index in (impact.voltage, impact.current, impact.grid)
+            round(float(index[k]), 6) for index in (impact.voltage, impact.current, impact.grid)
         )
         site = inputs.sites.sites[options[k].site]
         best.setdefault(options[k].site, RankedSite(site, options[k].phases, rooms[k], *indices))

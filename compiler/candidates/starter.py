@@ -86,7 +86,11 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
     sections = ("candidates", "charger", "costs", "limits", "solver")
     values = {key: value for name in sections for key, value in getattr(scenario, name)}
     text = _TEMPLATE.substitute(
-        {key: f"{value:.12g}" for key, value in values.items() if isinstance(value, int | float)},
+        {
+            key: f"{value:.0f}" if value > 10 else value
+            for key, value in values.items()
+            if isinstance(value, int | float)
+        },
         name=_yaml(feeder_path.stem),
         path=_yaml(_seen_from(folder.resolve(), feeder_path)),
         taps=_yaml(dict(feeder.taps)),

@@ -23,6 +23,9 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _QUOTED_WINDOWS_PATH = re.compile(r'"[^"\n\\]*\\[^"\n]*\.\w{2,7}"')
 _DELIBERATE_ESCAPE = re.compile(r"\\(?:\\|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
+# The braces of a ${VARIABLE} would end a {flow mapping}, so private-use letters stand in for them.
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_BRACES = str.maketrans("\ue000\ue001", "{}")
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 
 
@@ -43,6 +46,7 @@ def read_document(path: Path, faults: list[Fault]) -> Node:
 def parse_document(text: str, file: Path | str, faults: list[Fault]) -> Node:
     """The tree of YAML text, which messages will call `file`."""
     text = _QUOTED_WINDOWS_PATH.sub(_keep_backslashes, text.replace("\xa0", " "))
+    text = _VARIABLE.sub("$\ue000\\1\ue001", text)
     tabbed = next((match for match in _INDENT.finditer(text) if "\t" in match[0]), None)
     if tabbed is None:
         return _Builder(text.replace("\t", " "), file, faults).document()
@@ -137,7 +141,7 @@ class _Builder:
             value_event = next(self.events)
             value = replace(self.node(value_event, depth), line=key.line)
             if not isinstance(key.value, str):
-                remedy = "Write 'key: value'. Inside braces, put quotes around a ${VARIABLE}."
+                remedy = "Write 'key: value', and put quotes around text that holds braces."
                 raise self.refusal("a key here is empty or is not plain text", remedy, key.line)
             assert event.start_mark and event.end_mark and value_event.end_mark
             follows_comma = event.start_mark.index == previous_end + 1 and value.value is None
@@ -196,7 +200,7 @@ class _Builder:
 
 
 def _scalar(event: yaml.ScalarEvent) -> str | None:
-    text: str = event.value
+    text: str = event.value.translate(_BRACES)
     if event.style:
         return text
     if len(text) > 1 and text[0] + text[-1] in ("“”", "‘’"):  # a word processor's quotes

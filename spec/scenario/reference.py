@@ -10,9 +10,7 @@ from grideco.spec.files import write_atomically
 from grideco.spec.scenario.schema import scenario_schema
 from grideco.spec.text import read_text
 
-MARKER = (
-    "<!-- The rest is generated: python -m grideco.spec.scenario.reference docs/scenario.md -->"
-)
+MARKER = "<!-- Generated below: python -m grideco.spec.scenario.reference docs/scenario.md -->"
 
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "maximum": "≤"}
 _WORDS = {"string": "text", "object": "mapping", "boolean": "true or false", "null": "`null`"}

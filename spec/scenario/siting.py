@@ -93,7 +93,7 @@ class CandidatesSpec(Section):
 class ChargerSpec(Section):
     """One charger, which draws constant power."""
 
-    kw: Annotated[float, Field(gt=0, le=5000), AS_NUMBER] = Field(
+    kw: Annotated[float, Field(gt=0, le=1e6), AS_NUMBER] = Field(
         default=7.2, description="Its real power, in kW."
     )
     power_factor: Annotated[float, Field(gt=0, le=1), AS_NUMBER] = Field(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed, quoted
-from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, read_bytes
+from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, is_guessed, read_bytes
 
 HEADER_DEPTH = 50  # how many rows of titles and notes may come before the header
 
@@ -36,6 +36,7 @@ class Exact(str):
 class Sheet(NamedTuple):
     rows: list[Row]
     delimiter: str | None  # None for a workbook
+    is_guessed: bool = False  # whether its letters were read as Windows-1252
 
 
 def read_sheet(path: Path, score: Score) -> Sheet:
@@ -57,7 +58,7 @@ def read_sheet(path: Path, score: Score) -> Sheet:
         # Spaces between a closing quote and the delimiter are harmless, but csv refuses them.
         tidied = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
         rows = list(_split(tidied, delimiter, path, True))
-    return Sheet(rows, delimiter)
+    return Sheet(rows, delimiter, is_guessed(content))
 
 
 def _best_score(rows: Iterator[Row], score: Score) -> int:

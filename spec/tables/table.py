@@ -151,7 +151,7 @@ class Table:
         if values:
             cause = f"{quoted(text)} may mean {min(values):g} or {max(values):g}"
             self.refuse(
-                row, column, cause, "Drop the thousands separator, or add a fourth decimal."
+                row, column, cause, "Drop the thousands separator, or add a 0 to the decimals."
             )
         elif text.casefold() in MISSING:
             self.refuse(row, column, "this cell has no value", "Fill it in, or remove the row.")
@@ -182,7 +182,7 @@ def read_table(path: Path, headings: Iterable[str]) -> Table:
     def score(cells: Sequence[str]) -> int:
         return len(wanted.intersection(plain_name(cell[:200]) for cell in cells))
 
-    rows, delimiter = read_sheet(path, score)
+    rows, delimiter, is_guessed = read_sheet(path, score)
     if not rows:
         raise InputError(Fault("this table is empty", "Give it a header and some rows.", path))
     start = max(range(min(len(rows), HEADER_DEPTH)), key=lambda index: score(rows[index].cells))
@@ -190,6 +190,11 @@ def read_table(path: Path, headings: Iterable[str]) -> Table:
     while len(names) > 1 and not names[-1]:
         names.pop()
     table = Table(path, Row(rows[start].line, names), [], delimiter)
+    if is_guessed:
+        table.warnings.append(
+            f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save it "
+            "as UTF-8."
+        )
     if score(names):
         table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start]))
     return table
@@ -202,9 +207,12 @@ def _fits(table: Table, row: Row, header: Row) -> bool:
         return False
     first = cells[0].strip()
     is_alone = width > 1 and not any(map(str.strip, cells[1:]))
-    if first.startswith("# ") or (is_alone and (" " in first or first.startswith("#"))):
-        table.warnings.append(f"{table.path.name}:{row.line}: skipped the note {quoted(first)}")
+    where = f"{table.path.name}:{row.line}"
+    if (is_alone and " " in first) or (first.startswith("#") and (is_alone or len(cells) < width)):
+        table.warnings.append(f"{where}: skipped the note {quoted(first)}")
         return False
+    if re.match(r"#\s*[^\d\s]", first):
+        table.warnings.append(f"{where}: this row is read, though it starts with #")
     if any(map(str.strip, cells[width:])):
         remedy = "Put quotes around a cell that holds the delimiter, or name the extra column."
         table.refuse(row, None, f"this row has more cells than the header's {width}", remedy)

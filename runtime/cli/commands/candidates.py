@@ -20,14 +20,14 @@ def command(
     ] = DEFAULT_OUT,
 ) -> None:
     """Rank the candidate sites by transformer headroom, as a table that a scenario reads back."""
-    from grideco.compiler.candidates.ranking import rank_sites, write_ranking
-    from grideco.spec import load_scenario
+    from grideco.compiler.candidates.ranking import rank_by_headroom, write_ranking
+    from grideco.runtime.cli.loading import open_scenario
     from grideco.spec.files import refuse_to_replace
 
-    scenario = load_scenario(path, overrides or ())
+    scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
     refuse_to_replace([target], scenario.named_files)
-    ranking, warnings = rank_sites(scenario)
+    ranking, warnings = rank_by_headroom(scenario)
     warn(warnings)
     write_ranking(target, ranking)
     show_table(

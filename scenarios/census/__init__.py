@@ -1,0 +1,1 @@
+"""A synthetic town around the residential feeder, as census files."""

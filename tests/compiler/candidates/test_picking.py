@@ -1,0 +1,75 @@
+import pytest
+
+from grideco.compiler.candidates.sites import load_sites
+from grideco.compiler.problem.feeders import load_feeders
+from tests.compiler.candidates.town import FEEDER, town
+from tests.spec.helpers import assert_one_fault, faults_of, write
+
+PLACED = ("candidates.coordinates=xy.dat", "candidates.coordinate_unit=ft")
+
+
+def pick(folder, *overrides, feeder=FEEDER):
+    scenario = town(folder, *overrides, feeder=feeder)
+    return load_sites(scenario, load_feeders(scenario)[0])
+
+
+def test_services_rank_by_headroom_then_primary_loads_fill_up(tmp_path):
+    picked = pick(tmp_path, "candidates.site_cost=7")
+    assert [site.bus for site in picked.sites] == ["Shop", "Mill", "Home", "Plant"]
+    assert {(site.minimum, site.maximum, site.cost) for site in picked.sites} == {(1, 20, 7)}
+    assert "1 of the 4 sites (Plant)" in picked.warnings[0]
+    assert [site.bus for site in pick(tmp_path, "candidates.count=1").sites] == ["Shop"]
+    roomy = pick(tmp_path, "candidates.min_chargers=8")
+    assert [site.bus for site in roomy.sites] == ["Shop", "Plant"]
+
+
+def test_a_feeder_with_no_transformer_gets_sites_at_its_loads(tmp_path):
+    services = ("Transformer", "~", "Shop", "Mill", "Home", "Barn")
+    lines = [line for line in FEEDER.splitlines() if not any(word in line for word in services)]
+    lines.insert(4, "New Load.near bus1=p1 kv=12.47 kw=10")
+    assert [site.bus for site in pick(tmp_path, feeder="\n".join(lines)).sites] == ["p1", "Plant"]
+
+
+def test_coordinates_come_from_a_file_or_from_the_feeder(tmp_path):
+    from_file = pick(tmp_path, *PLACED, "service_radius_m=5")
+    assert [site.x for site in from_file.sites] == pytest.approx([304.8, 609.6, 609.6, 914.4])
+    assert tmp_path / "xy.dat" in from_file.files
+    drawn = FEEDER + "SetBusXY bus=p1 x=-100.1 y=44.2\n"
+    picked = pick(
+        tmp_path, "candidates.coordinate_unit=degrees", "service_radius_m=5", feeder=drawn
+    )
+    assert [(site.bus, site.lat, site.lon) for site in picked.sites] == [("Shop", 44.2, -100.1)]
+    assert "4 of 5 possible sites have no coordinates" in picked.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "commands", "words"),
+    [
+        (["service_radius_m=5"], "", "set service_radius_m to 0"),
+        (["service_radius_m=5"], "SetBusXY bus=p1 x=500 y=2", "no stated unit"),
+        (["candidates.coordinate_unit=degrees"], "SetBusXY bus=p1 x=500 y=2", "not longitude"),
+        (["candidates.coordinates=xy.dat"], "", "coordinate_unit"),
+        (["charger.kw=500"], "Disable Load.plant", "the most is"),
+    ],
+)
+def test_the_message_says_how_to_go_on(tmp_path, overrides, commands, words):
+    assert_one_fault(faults_of(lambda: pick(tmp_path, *overrides, feeder=FEEDER + commands)), words)
+
+
+def test_poles_go_to_the_nearest_service_transformer(tmp_path):
+    rows = "007,1100,100,\nnear,1010,100,3\nfar,1500,900,\nfull,3000,110,\nhome,2000,800,\n"
+    write(tmp_path / "poles.csv", "Pole ID,x,y,max\n" + rows)
+    picked = pick(tmp_path, *PLACED, "candidates.poles=poles.csv")
+    found = [(site.name, site.bus, site.maximum) for site in picked.sites]
+    assert found == [("near", "Shop", 3), ("home", "Home", 20), ("007", "Shop", 20)]
+    assert "left out: far" in picked.warnings[0]
+
+
+def test_poles_in_degrees(tmp_path):
+    write(tmp_path / "poles.csv", "pole,lat,lon\na,60.0005,10.001\nb,60.0011,10.0001\n")
+    write(tmp_path / "buses.csv", "Bus,Latitude,Longitude\nshop,60,10.001\nmill,60.0005,10.0002\n")
+    poles = "candidates.poles=poles.csv"
+    # Pole a is nearer to the shop in degrees, but to the mill in metres.
+    picked = pick(tmp_path, poles, "candidates.coordinates=buses.csv")
+    assert [(site.name, site.bus) for site in picked.sites] == [("a", "Mill"), ("b", "Mill")]
+    assert_one_fault(faults_of(pick, tmp_path, poles, *PLACED), "same kind of coordinates")

@@ -1,0 +1,75 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from grideco import scenarios
+from grideco.compiler import compile_scenario
+from grideco.runtime.cli.app import run_command_line
+from grideco.spec import load_scenario
+from tests.compiler.candidates.town import FEEDER
+from tests.spec.helpers import write
+
+EXAMPLES = sorted(path.stem for path in Path(scenarios.__file__).parent.glob("*.yaml"))
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_two_commands_give_a_plan(feeder):
+    assert run_command_line(["init", str(feeder)]) == 0
+    assert run_command_line(["run", "scenario.yaml"]) == 0
+    result = json.loads(Path("out/result.json").read_bytes())
+    assert (result["status"], result["verification"]["passed"]) == ("optimal", True)
+    assert result["chargers"] > 0
+
+
+def test_a_bare_feeder_with_an_awkward_name():
+    assert_two_commands_give_a_plan(write(Path("my models/no #1, é.dss"), FEEDER))
+    assert '"my models/no #1, é.dss"' in Path("scenario.yaml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["opendss/123Bus/IEEE123Master.dss", "taxonomy/R1-12.47-3.glm"])
+def test_public_feeders(shared, name):
+    assert_two_commands_give_a_plan(shared / "data" / name)
+
+
+def test_degrees_turn_spacing_on_and_the_commented_pins_are_valid():
+    feeder = Path(scenarios.__file__).parent / "synthetic/residential.dss"
+    assert run_command_line(["init", str(feeder), "--out", "deep/mine.yaml"]) == 0
+    path = Path("deep/mine.yaml")
+    write(path, re.sub(r"# (taps|capacitors):", r"\1:", path.read_text(encoding="utf-8")))
+    scenario = load_scenario(path)
+    assert scenario.feeder.taps
+    assert scenario.service_radius_m > 0
+    assert compile_scenario(scenario).scope.sites == 10
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_is_copied_with_all_that_it_reads(tmp_path, name):
+    assert run_command_line(["init", "--example", name]) == 0
+    plan = compile_scenario(load_scenario(f"{name}.yaml"))
+    copied = {path for path in tmp_path.rglob("*") if path.is_file()}
+    assert copied == {record.path for record in plan.inputs}
+
+
+def test_nothing_is_overwritten_without_force(tmp_path, capsys):
+    mine = write(tmp_path / "census/people.csv", "mine")
+    assert run_command_line(["init", "--example", "census"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [mine]
+    assert run_command_line(["init", "--example", "census", "--force"]) == 0
+    assert mine.read_text() != "mine"
+    assert run_command_line(["init", "--example", "census"]) == 0  # nothing differs
+
+
+@pytest.mark.parametrize(
+    "words",
+    [[], ["absent.dss"], ["notes.txt"], ["--example", "../x"], ["a.dss", "--example", "small"]],
+)
+def test_bad_requests_write_nothing(tmp_path, words):
+    assert run_command_line(["init", *words]) == 2
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,140 @@
+import csv
+import io
+from dataclasses import replace
+
+import openpyxl
+import pytest
+
+from grideco.spec.sites import Site, read_site_table, read_sites
+from tests.spec.helpers import assert_one_fault, faults_of, write
+
+HEADER = "site,bus,phase,min,max,cost,lat,lon\n"
+CLEAN = HEADER + "Café,n1,A,2,9,100000,47.6123,-122.3301\nMill,N2,,1,4,2500.5,47.615,-122.334\n"
+SITES = [
+    Site("Café", "n1", "A", 2, 9, 100000, 47.6123, -122.3301),
+    Site("Mill", "N2", None, 1, 4, 2500.5, 47.615, -122.334),
+]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+FORMS = {
+    "clean": CLEAN,
+    "utf-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "decimal commas": EUROPEAN,
+    "points in thousands": "sep=;\n" + EUROPEAN.replace("100000", "100.000"),
+    "dollars": CLEAN.replace("100000", '"$100,000.00"'),
+    "commas in thousands": CLEAN.replace("100000", ' "100,000" '),
+    "titles and notes": "Sites; by bus, 2025\n\n" + CLEAN + ",,,\nSource: a survey\n",
+    "totals": CLEAN + "Total,,,3,13,102500.5,,\n",
+    "repeated header": CLEAN.replace("Mill", HEADER + "Mill"),
+    "trailing commas": CLEAN.replace("\n", ",,\n"),
+    "spaces": CLEAN.replace(",", " , "),
+    "headings": CLEAN.replace(HEADER, "Station Name,NODE,Phase,Min,Max,Cost ($),Latitude,LONG\n"),
+    "reversed": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
+    "hemispheres": CLEAN.replace("47.6123,-122.3301", "47.6123° N,122.3301 W"),
+    "phase spelling": CLEAN.replace(",A,", ",an,").replace(",,", ",NA,"),
+}
+
+
+def plain(sites):
+    return [replace(site, file=None, line=None) for site in sites]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_clean_result(tmp_path, form):
+    assert plain(read_sites(write(tmp_path / "s.csv", FORMS[form]))) == SITES
+
+
+def workbook(path, *extra_rows, sheets=1):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes about the sites"])
+    for _ in range(sheets):
+        sheet = book.create_sheet()
+        sheet.append(["Candidates"])
+        for row in csv.reader(io.StringIO(CLEAN)):
+            sheet.append(
+                [float(cell) if cell[-1:].isdigit() and len(cell) != 2 else cell for cell in row]
+            )
+        for row in extra_rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_is_read_from_the_sheet_that_holds_the_table(tmp_path):
+    sites = read_sites(workbook(tmp_path / "s.xlsx"))
+    assert plain(sites) == SITES
+    assert [site.line for site in sites] == [3, 4]
+
+
+def test_unclear_workbooks_are_refused(tmp_path):
+    path = tmp_path / "s.xlsx"
+    assert_one_fault(faults_of(read_sites, workbook(path, sheets=2)), "all look like the table")
+    formula = ["Yard", "n3", "B", "=1+1", 4, 1, 47.6, -122.3]
+    assert_one_fault(faults_of(read_sites, workbook(path, formula)), "cell D5")
+    assert_one_fault(faults_of(read_sites, write(path, path.read_bytes()[:900])), "not a readable")
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "line"),
+    [
+        (CLEAN.replace("2,9", "12,9"), "above the maximum", 2),
+        (CLEAN.replace("2,9", "2,9.5"), "whole number", 2),
+        (CLEAN.replace("2500.5", "-1"), "0 or more", 3),
+        (CLEAN.replace("2500.5", "tbd"), "column 'cost': 'tbd' is not a number", 3),
+        (CLEAN.replace("2500.5", ""), "no value", 3),
+        (CLEAN.replace("2500.5", "2,500.5"), "more cells", 3),
+        (CLEAN.replace(",A,", ",D,"), "not a phase", 2),
+        (CLEAN.replace("Mill", "café"), "repeated", 3),
+        (CLEAN.replace("Mill", '"Mill'), "not closed", 3),
+        (CLEAN.replace("Café", '"Café').replace("Mill", 'Mill"'), "runs on", 2),
+        (CLEAN.replace("lat,lon", "lon,lat"), "swapped", 2),
+        (CLEAN.replace("47.615,-122.334", "-122.334,47.615"), "swapped", 3),
+        (CLEAN + "Yard,n3,,1,1,1,47.61,122.33\n", "sign", 4),
+        (CLEAN.replace("47.615", "5270000"), "not on the map", 3),
+        (CLEAN.replace("cost", "cots"), "Did you mean 'cots'", 1),
+        (CLEAN.replace("phase", "phse"), "may be the phase column", 1),
+        (CLEAN.replace("lat,lon", "x,y"), "coordinate_unit", 1),
+        ("bus,max,cost,LandCost\nn1,1,5,6\n", "differ", 1),
+        ("bus;max;cost\nn1;1;100.000\n", "may mean 100 or 100000", 2),
+        (HEADER, "no sites", 1),
+    ],
+)
+def test_a_fault_names_its_row_and_cause(tmp_path, text, words, line):
+    assert_one_fault(faults_of(read_sites, write(tmp_path / "s.csv", text)), words, line)
+
+
+def test_a_swap_shows_against_the_other_rows_where_both_orders_are_possible(tmp_path):
+    text = "bus,max,cost,lat,lon\na,1,1,52.5,13.4\nb,1,1,13.41,52.51\nc,1,1,52.52,13.42\n"
+    assert_one_fault(faults_of(read_sites, write(tmp_path / "s.csv", text)), "swapped", 3)
+
+
+def test_all_faults_come_with_the_rows_that_can_still_be_checked(tmp_path):
+    text = CLEAN.replace("2,9", "12,9").replace("2500.5", "x").replace("47.615,-122.334", ",")
+    table = read_site_table(write(tmp_path / "s.csv", text), placed=True)
+    assert [fault.line for fault in table.faults] == [2, 3, 3]
+    assert [site.bus for site in table.sites] == ["n1", "N2"]
+
+
+def test_skipped_rows_and_guessed_encodings_are_reported(tmp_path):
+    for form, words in [("totals", "totals"), ("titles and notes", "Source"), ("windows", "1252")]:
+        (warning,) = read_site_table(write(tmp_path / "s.csv", FORMS[form])).warnings
+        assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"), [("x,y", "ft"), ("X (ft),Y (ft)", None), ("x_ft,y_ft", "m")]
+)
+def test_planar_coordinates_become_metres(tmp_path, heading, unit):
+    (site,) = read_sites(
+        write(tmp_path / "s.csv", f"bus,max,cost,{heading}\nn,1,1,100,-10\n"), unit
+    )
+    assert (site.x, site.y, site.lat) == (pytest.approx(30.48), pytest.approx(-3.048), None)
+
+
+def test_both_of_the_authors_layouts(shared):
+    folder = shared / "data/grid-eco"
+    first = read_sites(folder / "test_cases/downtown/evcs_seattle_downtown.csv")
+    later = read_sites(folder / "later/residential_feeder_1.csv")
+    assert (len(first), {site.phase for site in first}) == (27, {None})
+    assert (len(later), {site.phase for site in later}) == (8, {"B", "C"})
+    assert all(site.block.isdecimal() for site in later)
