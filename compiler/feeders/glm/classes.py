@@ -29,7 +29,7 @@ IDLE_PROPERTY = re.compile(
     r"|.*emergency.*|.*_(time|delay|count|tries|price|fee|energy|weight|rise|rise_.*)|price.*"
     r"|bill_.*|.*_bill|repair_dist_type|reverse_flow_control|frequency_measure_type|cool.*_type"
     r"|oil_volume|installed_insulation_life|use_thermal_model|climate|aging_.*|ambient_.*"
-    r"|power_convergence_value|base_power"
+    r"|power_convergence_value"
 )
 
 

@@ -95,11 +95,7 @@ class LineWriter:
             matrix = np.diag([max(_ohms(item, f"phase_{p}", 0j), least, key=abs) for p in phases])
             settings = _matrices(matrix, np.zeros(matrix.shape))
         else:
-            ohms = max(self._switch_ohms(item), least, key=abs)
-            # `switch` sets an impedance of its own, which only sequence values then replace.
-            settings = "switch=yes " + " ".join(
-                f"r{n}={ohms.real:.12g} x{n}={ohms.imag:.12g} c{n}=0" for n in "10"
-            )
+            settings = closed_contact(max(self._switch_ohms(item), least, key=abs))
         return f"{settings} length=1", _given(item, "current_limit", "rated_current_limit")
 
     def _switch_ohms(self, item: GlmObject) -> complex:
@@ -110,6 +106,12 @@ class LineWriter:
         if item.kind == "fuse":
             return item.size("fuse_resistance", "Ohm", default) / (1 + 1j)
         return _ohms(item, "switch", default * (1 - 1j))
+
+
+def closed_contact(ohms: complex) -> str:
+    """The settings of a switch, whose built-in impedance only sequence values replace."""
+    sequences = (f"r{n}={ohms.real:.12g} x{n}={ohms.imag:.12g} c{n}=0" for n in "10")
+    return f"switch=yes {' '.join(sequences)}"
 
 
 def _ohms(item: GlmObject, stem: str, default: complex) -> complex:

@@ -1,6 +1,6 @@
 """The objects of a .glm file, with typed access to their properties."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -74,6 +74,12 @@ class GlmObject:
             remedy = f"Use one of {', '.join(options)}."
             raise self.error(f"{key} {quoted(self.text(key))} is not supported", remedy, key)
         return value
+
+    def connection(self, options: Sequence[str], default: str | None = None) -> str:
+        """connect_type, which older files give by its number in GridLAB-D's order, from 1."""
+        numbered = {str(number): option for number, option in enumerate(options, 1)}
+        given = self.text("connect_type", default)
+        return numbered.get(given) or self.choice("connect_type", options, default)
 
     def phases(self, key: str = "phases", default: str | None = None) -> str:
         """Letters of ABC, with N for a neutral, D for delta and S for split phase."""

@@ -1,6 +1,7 @@
 """Step voltage regulators and their controls."""
 
-from grideco.compiler.feeders.glm.objects import GlmObject, live_letters
+from grideco.compiler.feeders.glm.lines import closed_contact
+from grideco.compiler.feeders.glm.objects import PHASES, GlmObject, live_letters
 from grideco.compiler.feeders.glm.topology import SQRT3, Link, Topology
 from grideco.compiler.feeders.glm.transformers import UNRATED_KVA, leakage, windings
 from grideco.compiler.feeders.glm.writer import Writer
@@ -10,12 +11,12 @@ from grideco.compiler.feeders.script import Regulator
 CONTROL_DELAY = 30
 _CONTROLS = ("MANUAL", "OUTPUT_VOLTAGE", "REMOTE_NODE", "LINE_DROP_COMP")
 _METER_VOLTS = 120.0
+_OPEN_DELTA = {"A": "AB", "B": "CB"}  # the pair that each tap's letter stands for
 
 
 def write_regulator(topology: Topology, link: Link, writer: Writer) -> None:
     item, model = link.item, topology.model
     config = model.referent(item, "configuration", ("regulator_configuration",))
-    config.choice("connect_type", ("WYE_WYE", "1"), "WYE_WYE")
     names: dict[str, str] = {}
     highest = _whole(config, "raise_taps")
     regulator = Regulator(
@@ -33,9 +34,15 @@ def write_regulator(topology: Topology, link: Link, writer: Writer) -> None:
     banked = config.choice("control_level", ("INDIVIDUAL", "BANK"), "INDIVIDUAL") == "BANK"
     default_ohms = model.settings.size("default_resistance", "Ohm", 1e-4)
     ohms = 0.0 if model.sweeps else item.size("regulator_resistance", "Ohm", default_ohms)
-    for phases in [link.live] if banked and control != "MANUAL" else list(link.live):
+    open_delta = config.connection(("WYE_WYE", "OPEN_DELTA_ABBC"), "WYE_WYE") != "WYE_WYE"
+    if open_delta:
+        _write_common_phase(link, config, control, writer)
+        units = list(_OPEN_DELTA)
+    else:
+        units = [link.live] if banked and control != "MANUAL" else list(link.live)
+    for phases in units:
         tap = _first_tap(item, config, phases[0], regulator)
-        name = _write_unit(link, phases, regulator, tap, ohms, writer)
+        name = _write_unit(link, phases, open_delta, regulator, tap, ohms, writer)
         names.update(dict.fromkeys(phases, name))
         # Type B varies its input winding, which makes the ratio 1 / (1 - step·tap).
         settings = f"transformer={name} winding=2 tapwinding={1 if regulator.inverse else 2}"
@@ -47,7 +54,17 @@ def write_regulator(topology: Topology, link: Link, writer: Writer) -> None:
         writer.new("RegControl", item, settings, phases)
     writer.regulators[item.name] = regulator
     for bus in link.ends:
-        bus.needs_ground = True
+        bus.needs_ground |= not open_delta
+
+
+def _write_common_phase(link: Link, config: GlmObject, control: str, writer: Writer) -> None:
+    """The phase that passes straight through an open-delta regulator."""
+    if control != "MANUAL" or link.live != PHASES:
+        cause = "an open-delta regulator needs MANUAL control and three live phases"
+        raise config.error(cause, "Set Control MANUAL with tap_pos_A and tap_pos_B.", "Control")
+    start, end = (bus.terminal("B") for bus in link.ends)
+    contact = closed_contact(complex(link.ends[0].least_ohms))
+    writer.new("Line", link.item, f"phases=1 bus1={start} bus2={end} {contact} length=1", "common")
 
 
 def _whole(item: GlmObject, key: str) -> int:
@@ -69,12 +86,18 @@ def _first_tap(item: GlmObject, config: GlmObject, phase: str, regulator: Regula
 
 
 def _write_unit(
-    link: Link, phases: str, regulator: Regulator, tap: int, ohms: float, writer: Writer
+    link: Link,
+    phases: str,
+    open_delta: bool,
+    regulator: Regulator,
+    tap: int,
+    ohms: float,
+    writer: Writer,
 ) -> str:
     start = link.ends[0]
-    volts = start.volts * (SQRT3 if len(phases) > 1 else 1)
+    volts = start.volts * (SQRT3 if open_delta or len(phases) > 1 else 1)
     percent = 100 * max(ohms, start.least_ohms) * UNRATED_KVA * 1e3 / start.volts**2
-    buses = [bus.terminal(phases) for bus in link.ends]
+    buses = [bus.terminal(_OPEN_DELTA[phases] if open_delta else phases) for bus in link.ends]
     winding, step = (1, -regulator.step) if regulator.inverse else (2, regulator.step)
     low, high = sorted(1 + step * end for end in (regulator.lowest, regulator.highest))
     settings = (
@@ -83,7 +106,8 @@ def _write_unit(
         f"maxtap={high:.12g} numtaps={regulator.highest - regulator.lowest}"
     )
     name = writer.new("Transformer", link.item, settings, phases)
-    link.record(f"Transformer.{name}", phases)
+    if not open_delta:
+        link.record(f"Transformer.{name}", phases)
     return name
 
 

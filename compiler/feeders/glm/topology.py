@@ -14,7 +14,7 @@ LEGS = "12"
 CONDUCTOR = {"A": 1, "B": 2, "C": 3, "1": 1, "2": 2}
 SQRT3 = math.sqrt(3)
 CENTRE_TAP = "SINGLE_PHASE_CENTER_TAPPED"
-CONNECTIONS = ("WYE_WYE", "SINGLE_PHASE", "DELTA_DELTA", "DELTA_GWYE", CENTRE_TAP)
+CONNECTIONS = ("WYE_WYE", "DELTA_DELTA", "DELTA_GWYE", "SINGLE_PHASE", CENTRE_TAP)
 # An admittance y costs an LU about 1e-16·y·Z of voltage, Z being the impedance back to the source.
 # With Z under 1 pu, this floor keeps the loss under 1e-9 pu.
 LEAST_IMPEDANCE_PU = 1e-7
@@ -144,7 +144,7 @@ class Topology:
         link = Link(item, ends, phases, _closed_phases(item, phases, writer))
         if item.kind == "transformer":
             config = self.model.referent(item, "configuration", ("transformer_configuration",))
-            link.connection = config.choice("connect_type", CONNECTIONS)
+            link.connection = config.connection(CONNECTIONS)
             link.volts = config.size("primary_voltage", "V"), config.size("secondary_voltage", "V")
         _check_phases(link)
         self.links[item] = link

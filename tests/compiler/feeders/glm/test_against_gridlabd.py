@@ -13,6 +13,12 @@ from tests.compiler.feeders.glm.variety import CASES, ZERO_SEQUENCE_DIFFERS
 gridlabd = pytest.importorskip("gridlabd", reason="the gridlabd wheel is not installed")
 
 
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    """GridLAB-D leaves files in its working directory."""
+    monkeypatch.chdir(tmp_path)
+
+
 def run_gridlabd(path):
     simulator = gridlabd.GridLabD()
     simulator.global_setvar("complex_format", "%+.12lg%+.12lg%c")

@@ -121,11 +121,11 @@ def test_a_delta_secondary_is_ungrounded_unless_it_has_wye_loads(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "ratio"), [("A", 1 - 16 * 0.00625), ("B", 1 / (1 + 16 * 0.00625))]
+    ("kind", "tap", "ratio"), [("A", -16, 0.9), ("B", -16, 1 / 1.1), ("B", 16, 1 / 0.9)]
 )
-def test_pinned_taps_follow_the_regulators_type(kind, ratio, tmp_path):
+def test_pinned_taps_follow_the_regulators_type(kind, tap, ratio, tmp_path):
     path = save(tmp_path, feeder(regulator("source", "out", Type=kind, tap_pos_A=3), load("out")))
-    found = load_feeder(path, taps={"source-out": {"A": -16}})
+    found = load_feeder(path, taps={"source-out": {"A": tap}})
     assert abs(found.voltage[found.buses["out"].nodes["A"]]) == pytest.approx(ratio, abs=1e-5)
     assert not found.windings.labels
 

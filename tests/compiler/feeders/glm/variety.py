@@ -16,30 +16,15 @@ from tests.compiler.feeders.glm.feeders import (
 )
 
 CORE = {"conductor_gmr": 0.017, "conductor_diameter": 0.57, "conductor_resistance": 0.4}
+INSULATED = CORE | {"insulation_relative_permitivitty": 2.3}
+STRANDS = {"neutral_gmr": 0.002, "neutral_diameter": 0.064}
+STRANDS |= {"neutral_resistance": 14.9, "neutral_strands": 12}
+TAPE = {"shield_gmr": 0.036, "shield_resistance": 4.2}
+TAPE |= {"shield_diameter": 0.9, "shield_thickness": 0.005}
 CABLES = (
     obj("underground_line_conductor", "bare", outer_diameter=0.6, **CORE)
-    + obj(
-        "underground_line_conductor",
-        "concentric",
-        outer_diameter=1.3,
-        **CORE,
-        neutral_gmr=0.002,
-        neutral_diameter=0.064,
-        neutral_resistance=14.9,
-        neutral_strands=12,
-        insulation_relative_permitivitty=2.3,
-    )
-    + obj(
-        "underground_line_conductor",
-        "taped",
-        outer_diameter=1.1,
-        **CORE,
-        shield_gmr=0.036,
-        shield_resistance=4.2,
-        shield_diameter=0.9,
-        shield_thickness=0.005,
-        insulation_relative_permitivitty=2.3,
-    )
+    + obj("underground_line_conductor", "concentric", outer_diameter=1.3, **INSULATED, **STRANDS)
+    + obj("underground_line_conductor", "taped", outer_diameter=1.1, **INSULATED, **TAPE)
     + obj(
         "line_spacing",
         "duct",
@@ -269,6 +254,20 @@ CASES = {
     "plain node": feeder(
         line("source", "shop"), node("shop", power_A=3e5, power_BC=2e5, shunt_CN="0.01-0.003j")
     ),
+    "open-delta regulator": feeder(
+        regulator(
+            "source",
+            "out",
+            "ABCD",
+            connect_type="OPEN_DELTA_ABBC",
+            Type="A",
+            tap_pos_A=7,
+            tap_pos_B=4,
+        ),
+        node("out", phases="ABCD") + line("out", "shop", "ABCD") + load("shop", "ABCD"),
+        solver="FBS",
+    ),
+    "numbered connection": feeder(stepped(3, "ABCN"), solver="FBS"),
     "50 Hz": feeder(cable("concentric", "ABCN"), capacitance="true", hertz=50),
     "mesh": feeder(TIE, line("shop", "source")),
     "open tie": feeder(TIE, link("switch", "shop", "source", status="OPEN")),
@@ -309,8 +308,10 @@ CASES = {
     ),
     "no swing bus": feeder(TRUNK, source=node("source"), solver="FBS"),
 }
-# GridLAB-D's Newton solver lets zero-sequence current into a delta winding.
-ZERO_SEQUENCE_DIFFERS = {case for case in CASES if re.match("delta-wye.*NR|delta-delta,", case)}
+# Around delta windings, GridLAB-D's voltages to ground have a zero sequence of their own.
+ZERO_SEQUENCE_DIFFERS = {
+    case for case in CASES if re.match("delta-wye.*NR|delta-delta,|open-delta", case)
+}
 
 EVERYTHING = feeder(
     home(plate={"shunt_impedance": "310+290j"}),
