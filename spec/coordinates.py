@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from grideco.spec.diagnostics import InputError
+from grideco.spec.numbers import readings
 from grideco.spec.sites import SITE_COLUMNS
 from grideco.spec.spelling import quoted
 from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places
@@ -36,7 +37,7 @@ def _without_header(path: Path) -> Table | None:
     lines = (re.sub(r"(!|//).*", "", line) for line in read_text(path).split("\n"))
     split = (Row(number, re.findall(r'[^\s,"]+', line)) for number, line in enumerate(lines, 1))
     rows = [row for row in split if row.cells]
-    if not rows or len(rows[0].cells) != 3 or not re.fullmatch(r"[-+\d.eE]+", rows[0].cells[2]):
+    if not rows or len(rows[0].cells) != 3 or not all(map(readings, rows[0].cells[1:])):
         return None
     table = Table(path, Row(rows[0].line, ["bus", "x", "y"]), [], ",")
     for row in rows:

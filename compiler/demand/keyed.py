@@ -44,7 +44,7 @@ class KeyedTable:
         if text.casefold() in MISSING:
             return math.nan
         # "250,000+" and "2,500-" are medians in the top and the bottom bracket.
-        value = self.table.number(row, column, text=text.rstrip("+-") or text)
+        value = self.table.number(row, column, text=text if signed else text.rstrip("+-") or text)
         if value is None or (value < 0 and _SENTINEL.fullmatch(f"{value:.12g}")):
             return math.nan
         if value < 0 and not signed:

@@ -30,7 +30,7 @@ def feeder_blocks(
     """Raises InputError if the feeder would have no block at all."""
     spec = scenario.demand
     if spec.service_area:
-        return _in_service_area(scenario, city)
+        return _in_service_area(scenario, city, warnings)
     if isinstance(spec.blocks, tuple):
         named = [clean_id(block.strip()) for block in spec.blocks]
         served = np.zeros(len(city.ids), dtype=bool)
@@ -54,10 +54,15 @@ def feeder_blocks(
     return served
 
 
-def _in_service_area(scenario: Scenario | DemandStudy, city: City) -> Flags:
+def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
     assert scenario.demand.service_area is not None
     served = inside_area(city.shapes, scenario.demand.service_area)
     if served.any():
+        if lost := [b for b, shape in zip(city.ids, city.geometries, strict=True) if not shape]:
+            warnings.append(
+                f"{len(lost):,} blocks have no shape ({listed(lost, 3)}), and count as outside "
+                "the service area."
+            )
         return served
     if any(city.geometries):
         cause = "no block has its centre inside this area"

@@ -11,6 +11,7 @@ ID_HEADINGS = (
 
 # data.census.gov's prefix, and the marks that people add to keep an id from becoming a number.
 _DRESSED = re.compile(r"(?:\d{3}[0-9A-Z]{4}US|['_])?(\d+)(?:_|[.,]0)?")
+_GROUPED = re.compile(r"\d{1,3}([,.\s'])\d{3}(?:\1\d{3}){2,}")  # formatted as a number
 _SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?[eE]\+(\d\d)")
 _ROUNDED = re.compile(r"\d{6}0{6,}")
 
@@ -19,6 +20,8 @@ def clean_id(text: str) -> str:
     """The id without its prefix or guard."""
     if match := _DRESSED.fullmatch(text):
         return match[1]
+    if match := _GROUPED.fullmatch(text):
+        return text.replace(match[1], "")
     match = _SCIENTIFIC.fullmatch(text)
     has_every_digit = match and len(match[2] or "") == int(match[3])
     return match[1] + (match[2] or "") if match and has_every_digit else text

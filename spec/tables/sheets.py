@@ -128,6 +128,6 @@ def _worksheets(content: bytes) -> dict[str, list[Row]]:
 
 def as_cell(value: object) -> str:
     """A typed value, from a workbook or from JSON, as a cell."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
         return Exact(int(value) if value % 1 == 0 else value)
     return "" if value is None else str(value)

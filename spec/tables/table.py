@@ -208,7 +208,9 @@ def _fits(table: Table, row: Row, header: Row) -> bool:
     first = cells[0].strip()
     is_alone = width > 1 and not any(map(str.strip, cells[1:]))
     where = f"{table.path.name}:{row.line}"
-    if (is_alone and " " in first) or (first.startswith("#") and (is_alone or len(cells) < width)):
+    if (is_alone and re.search(r" |^\W+$", first)) or (
+        first.startswith("#") and (is_alone or len(cells) < width)
+    ):
         table.warnings.append(f"{where}: skipped the note {quoted(first)}")
         return False
     if re.match(r"#\s*[^\d\s]", first):

@@ -167,6 +167,7 @@ def test_a_service_area_takes_the_centres_inside_it_but_not_in_its_holes(study, 
     for shape, words in [
         (polygon(square(500_000)), "WGS 84"),
         (polygon(square(0)[:-1]), "malformed"),
+        (polygon([[None, 40], *square(0)]), "malformed"),
         (polygon(square(50)), "no block has its centre"),
         ({"type": "Point", "coordinates": [0, 40]}, "no polygon"),
         ([], "no GeoJSON features"),
@@ -178,4 +179,6 @@ def test_a_service_area_takes_the_centres_inside_it_but_not_in_its_holes(study, 
 def test_points_in_a_table_stand_in_for_shapes(study, tmp_path):
     write(tmp_path / "area.geojson", json.dumps(polygon(square(1))))
     kerbs = f"tract,kerb,lat,lon\n{C},4,40.5,2.5\n{B},5,40.5,1.5\n{A},20,,\n"
-    assert ports(study("service_area=area.geojson", kerbs=kerbs)) == {B: 5}
+    demand = feeder_demand(study("service_area=area.geojson", kerbs=kerbs), ())
+    assert [(block.id, block.ports) for block in demand.blocks] == [(B, 5)]
+    assert f"no shape ({A})" in demand.warnings[-1]

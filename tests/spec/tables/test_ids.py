@@ -6,7 +6,7 @@ from grideco.spec.tables.ids import clean_id, join_key, mangled
 @pytest.mark.parametrize(
     "text",
     ["1000000US060371234561001", "060371234561001_", "'060371234561001", "60371234561001.0",
-     "6.0371234561001E+13"],
+     "6.0371234561001E+13", "60,371,234,561,001"],
 )  # fmt: skip
 def test_spellings_of_one_id_join(text):
     assert join_key(clean_id(text)) == join_key("060371234561001")
