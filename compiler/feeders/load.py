@@ -1,6 +1,8 @@
 """From a feeder file to a network at one operating point."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +45,19 @@ def read_script(path: Path) -> FeederScript:
     raise InputError(Fault("this is not a known kind of feeder file", remedy, path))
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading makes many lasting objects, which the cycle collector would walk again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load_feeder(
     path: Path,
     *,

@@ -1,5 +1,6 @@
 """Building a script's circuit in OpenDSS, and solving it."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,6 +18,7 @@ TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7)
 ITERATIONS = 150
 CONTROL_ITERATIONS = 100
 _CONTROLS_HUNT = 485  # OpenDSS's error number
+_NEW_CIRCUIT = re.compile(r"new\W+(?:object=)?circuit\.", re.IGNORECASE)
 _USER_MODELS = {"generator": 6, "pvsystem": 3, "storage": 3}
 
 
@@ -36,6 +38,9 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
             continue
         try:
             engine.run(command.text)
+            if _NEW_CIRCUIT.match(command.text):
+                # Names are unique by now, and OpenDSS's check of that is not linear in time.
+                engine.run("Set AllowDuplicates=yes")
         except EngineError as error:
             if command.text == "Solve":
                 continue  # the solve that counts is ours, and it reports for itself

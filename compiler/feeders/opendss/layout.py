@@ -15,6 +15,8 @@ from grideco.compiler.feeders.opendss.parts import Parts
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.network.network import GROUND, Port
 
+_IDLE_BASE_VOLTS = 1e3  # scales a bus with nothing live, which no limit reads
+
 
 class Layout:
     """Arguments are OpenDSS's node numbers; ports and buses hold the network's."""
@@ -34,6 +36,8 @@ class Layout:
         self.index: list[int] = index.tolist()
         split = [name.rpartition(".") for name in parts.node_names]
         self._bus = [buses[bus] for bus, _, _ in split]
+        spelling = {bus: names.bus(bus) for bus in buses.values()}
+        self._bus_name = [spelling[bus] for bus in self._bus]
         self._conductor = [conductor for _, _, conductor in split] + ["0"]
         self.members: dict[str, list[int]] = defaultdict(list)
         for node in sorted(range(len(split)), key=lambda node: int(self._conductor[node])):
@@ -51,7 +55,7 @@ class Layout:
 
     def bus_name(self, node: int) -> str:
         """The user's name for the node's bus."""
-        return self._names.bus(self._bus[node])
+        return self._bus_name[node]
 
     def label(self, node: int) -> str:
         """The node's phase or leg."""
@@ -103,9 +107,9 @@ class Layout:
         live = [node for node in members if levels.level(node)]
         # A phase that is open upstream floats on back-feed, and is no supply.
         self._live[bus] = live = [node for node in live if not levels.is_floating(node)] or live
-        fallback = max((levels.volts(node) for node in members), default=0) or 1e3
-        for node in members:
-            self._base[node] = levels.volts(node) or fallback
+        volts = [levels.volts(node) for node in members]
+        for node, own in zip(members, volts, strict=True):
+            self._base[node] = own or max(volts) or _IDLE_BASE_VOLTS
             if node in live and self._label[node] == "N":
                 self._label[node] = self._conductor[node]
             elif node not in live and levels.is_earthed_neutral(node):
@@ -126,9 +130,9 @@ class Layout:
     def _places(self, live: list[int], members: list[int]) -> list[tuple[str, int, int]]:
         """Where chargers go: a phase's name and two nodes. Voltages to ground are gauged here."""
         levels = self.levels
-        pairs = [(self._pair_label(list(pair)), *pair) for pair in combinations(live, 2)]
+        pairs = ((self._pair_label(list(pair)), *pair) for pair in combinations(live, 2))
         if not live or levels.is_floating(live[0]):
-            return pairs
+            return list(pairs)
         for node in live:
             self.gauge(node, GROUND)
         neutral = next((node for node in members if levels.is_earthed_neutral(node)), GROUND)
@@ -138,7 +142,7 @@ class Layout:
             return [(primary, live[0], live[1] if len(live) == 2 else neutral)]
         bases = [self._base[node] for node in live]
         if max(bases) > 1.5 * min(bases):  # a high-leg delta
-            return pairs
+            return list(pairs)
         return [(self._label[node], node, neutral) for node in live]
 
     def _pair_label(self, nodes: list[int]) -> str:

@@ -56,8 +56,8 @@ class Levels:
         ]
         self._units = [unit for unit in parts.transformers if unit not in boosters]
         self._wire, self._earthed = _join_wires(parts, boosters)
-        self._earthed |= self._earthed_star_points(engine)
         phasors, floating = self._solve(sources, [])
+        self._earthed |= self._earthed_star_points(engine, floating)
         if held := [wire for wire in self._earthed if floating[wire]]:
             phasors, floating = self._solve(sources, held)
         self._phasor: list[complex] = phasors.tolist()
@@ -105,13 +105,13 @@ class Levels:
                 return level.volts * proportion
         return level.volts * share if share > _NEGLIGIBLE else 0.0
 
-    def _earthed_star_points(self, engine: Engine) -> set[int]:
-        """Wires that a winding's own neutral impedance grounds."""
+    def _earthed_star_points(self, engine: Engine, floating: Flags) -> set[int]:
+        """Floating wires that a winding's own neutral impedance grounds."""
         found = set()
         for unit in self._units:
             for at, neutral in enumerate(unit.nodes[:, -1].tolist()):
                 if (
-                    neutral != GROUND
+                    floating[self._wire[neutral]]
                     and unit.name.startswith("transformer.")
                     and engine.winding_property(unit.name, at, "rneut") >= 0
                 ):

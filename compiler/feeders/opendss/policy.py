@@ -7,7 +7,7 @@ def _words(text: str) -> frozenset[str]:
 
 # Commands that change the circuit and touch no file.
 PASSED_COMMANDS = _words("""
-    calcvoltagebases clear close disable enable makebuslist open reconductor reduce
+    calcvoltagebases close disable enable makebuslist open reconductor reduce
     remove reprocessbuses setkvbase setloadandgenkv
 """)
 SOLVING_COMMANDS = _words("allocateloads calcvoltagebases reconductor reduce remove solve")

@@ -11,10 +11,10 @@ from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.layout import Layout
-from grideco.compiler.feeders.opendss.levels import ROOT_3
+from grideco.compiler.feeders.opendss.levels import ROOT_3, Levels
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import Part, Parts
-from grideco.compiler.feeders.opendss.windings import Transformer
+from grideco.compiler.feeders.opendss.windings import Transformer, Winding
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA
@@ -54,8 +54,7 @@ def winding_gauges(
                 continue
             terminal = unit.nodes[at].tolist()
             for phase in range(phases):
-                # A single coil may have its live end second, as the second leg of a service has.
-                conductor = phase if phases > 1 or levels.level(terminal[0]) else 1
+                conductor = _own_conductor(winding, phase, terminal, levels)
                 node = terminal[conductor]
                 if not levels.level(node):
                     continue
@@ -74,6 +73,18 @@ def winding_gauges(
                 kvas.append(kva)
     rows, probes = _rows(meters, layout)
     return Windings(tuple(labels), rows, np.array(ratings, float), np.array(kvas, float)), probes
+
+
+def _own_conductor(winding: Winding, phase: int, terminal: list[int], levels: Levels) -> int:
+    """The conductor that carries a phase's current."""
+    if len(winding.coils) == 1:  # the live end may come second, as on a service's second leg
+        return 0 if levels.level(terminal[0]) else 1
+    if len(winding.coils) == 2 and not winding.is_star:
+        # In an open delta, the end that the other coil does not share.
+        others = winding.coils[1 - phase] or ()
+        own = (node for node in winding.coils[phase] or () if node not in others)
+        return terminal.index(next(own, terminal[phase]))
+    return phase
 
 
 def line_gauges(

@@ -7,9 +7,16 @@ from pathlib import Path
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.coordinates import as_point, read_coordinates
 from grideco.compiler.feeders.opendss.edits import make_safe, sets_actual_power, with_file_found
-from grideco.compiler.feeders.opendss.engine import classes, keywords
+from grideco.compiler.feeders.opendss.engine import classes, keywords, properties
 from grideco.compiler.feeders.opendss.paths import PathError, locate
-from grideco.compiler.feeders.opendss.syntax import expand, named, parameters, quote, statements
+from grideco.compiler.feeders.opendss.syntax import (
+    expand,
+    is_yes,
+    named,
+    parameters,
+    quote,
+    statements,
+)
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed, quoted, suggestion
@@ -43,7 +50,8 @@ class _Reader:
         self.active = ("", "")  # the class and name that `~` continues
         # Edits of time series, held until it is known which matter: position, folder, class, name.
         self.series: list[tuple[int, Path, str, str]] = []
-        self.defined: set[str] = set()  # classes
+        self.defined: dict[str, set[str]] = {}  # class -> names, in lower case
+        self.allows_duplicates = False
         self.is_snapshot = True
         self.statements = 0
 
@@ -116,7 +124,8 @@ class _Reader:
             given = {name: one.value for name, one in named(parameters(rest), ("bus", "x", "y"))}
             if point := as_point([given.get("x", ""), given.get("y", "")]):
                 self.coordinates[given.get("bus", "").casefold()] = point
-        elif verb == "clearall":
+        elif verb in ("clear", "clearall"):
+            self.defined.clear()
             self.emit("Clear")
         elif verb in ("allocateloads", "estimate"):
             self.solve("AllocateLoads")
@@ -147,8 +156,28 @@ class _Reader:
             self.active = ("monitor", name)  # so that its further lines are skipped too
         elif verb == "select":
             self.active = (kind, name)
+        elif verb == "new":
+            self.edit(*self.register(kind, name), rest[target.end :])
         else:
             self.edit(verb.capitalize(), kind, name, rest[target.end :])
+
+    def register(self, kind: str, name: str) -> tuple[str, str, str]:
+        """The verb, class and name for a `New`. As in OpenDSS, a repeated one is an edit."""
+        if kind == "circuit":
+            self.defined["vsource"] = {"source"}
+            return "New", kind, name
+        taken = self.defined.setdefault(kind, set())
+        if name.lower() in taken:
+            is_element = "enabled" in properties(kind)
+            if not (is_element and self.allows_duplicates):
+                if is_element:
+                    self.warn(f"{kind} {name} is defined again, which changes the earlier one")
+                return "Edit", kind, name
+            name += f"_{len(taken)}"
+            while name.lower() in taken:
+                name += "_"
+        taken.add(name.lower())
+        return "New", kind, name
 
     def edit(self, verb: str, kind: str, name: str, text: str) -> None:
         self.active = ("vsource", "source") if kind == "circuit" else (kind, name)
@@ -162,7 +191,6 @@ class _Reader:
             self.emit(f"{'Edit' if verb == 'New' else verb} {text}")
         elif kind != "monitor":
             self.emit(self.safe(verb, *((kind, name) if verb == "New" else self.active), text))
-            self.defined.add(kind)
 
     def safe(self, verb: str, kind: str, name: str, text: str) -> str:
         edit = make_safe("vsource" if kind == "circuit" else kind, text, self.find_data)
@@ -193,6 +221,8 @@ class _Reader:
                 self.is_snapshot = "snapshot".startswith(value)
                 if not self.is_snapshot:
                     self.warn(f"mode {quoted(value)} is ignored; loads are at their nominal power")
+            elif name == "allowduplicates":
+                self.allows_duplicates = is_yes(value)
             elif name == "datapath":
                 self.change_folder(option.value)
             elif name in ("object", "element"):

@@ -49,7 +49,7 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", list[Path]]:
     from grideco.compiler.feeders.load import load_feeder
     from grideco.spec import Fault, InputError, load_scenario
 
-    if source.suffix.lower() not in (".yaml", ".yml"):
+    if source.suffix.lower() not in (".yaml", ".yml", ".json"):
         if overrides:
             remedy = "Leave it out, or name a scenario that uses this feeder."
             raise InputError(Fault("--set changes a scenario, and this is not one", remedy, source))

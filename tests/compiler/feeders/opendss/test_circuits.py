@@ -102,6 +102,32 @@ CIRCUITS = {
         "New Line.Both phases=9 bus1=Mid.1.2.3.1.2.3.1.2.3 bus2=End.1.2.3.1.2.3.1.2.3 r1=1",
         star(7199.6),
     ),
+    "open delta in one unit": (
+        "New Transformer.T phases=2 buses=[Mid.1.2.0 End.1.2.3] conns=[wye delta] "
+        "kvs=[12.47 0.48] kvas=[100 100]\n" + SHOP,
+        delta(480),
+    ),
+    "corner ground": (
+        bank("delta delta", "Mid End.1.2.0") + SHOP,
+        {"A": ("end.1.0", 480), "B": ("end.2.0", 480)},
+    ),
+    "four wires": (
+        "New Line.Four phases=4 bus1=Mid.1.2.3.0 bus2=End.1.2.3.4 r1=0.3 x1=0.5\n"
+        "New Reactor.rod phases=1 bus1=End.4 r=25 x=0\nNew Load.y bus1=End.1.2.3.4 kv=12.47 kw=90",
+        star(7199.6, neutral=4),
+    ),
+    "switched-off load": (
+        SPUR + "New Load.off bus1=End kv=12.47 kw=900\nOpen Load.off 1",
+        star(7199.6),
+    ),
+    "half-open load": (
+        SPUR + "New Load.off bus1=End kv=12.47 kw=900\nOpen Load.off 1 2",
+        star(7199.6),
+    ),
+    "open transformer": (
+        SPUR + bank("delta wye", "End Yard") + "New Load.y bus1=Yard kv=0.48\nOpen Transformer.T 2",
+        star(7199.6),
+    ),
     "mesh": (SPUR + "New Line.Tie bus1=Head bus2=End linecode=wire length=4", star(7199.6)),
     "second source": (
         SPUR + "New Vsource.far bus1=End basekv=12.47 mvasc3=30 mvasc1=25",
@@ -203,6 +229,13 @@ def test_windings_are_rated_by_their_nameplate(tmp_path, name, amps, kva):
     per_unit = np.array([probe.amps for probe in feeder.addresses.windings])
     assert feeder.windings.rating * per_unit == pytest.approx(amps, abs=0.06)
     assert feeder.windings.kva.sum() == pytest.approx(kva)
+
+
+def test_an_open_delta_is_read_on_each_coil(tmp_path):
+    feeder = load(tmp_path, CIRCUITS["open delta in one unit"][0])
+    loading = np.abs(feeder.windings.rows @ feeder.voltage) / feeder.windings.rating
+    # The load is across one 50 kVA coil, and the other carries nothing.
+    assert sorted(loading) == pytest.approx([0, 60 / 0.88 / 50], abs=0.1)
 
 
 def test_a_power_transformer_with_a_tap_changer_keeps_its_rating_and_level(tmp_path):

@@ -72,7 +72,7 @@ def test_controls_that_hunt_are_frozen_and_named(tmp_path):
     feeder = load(
         tmp_path, CONTROLLED + "CapControl.c.type=kvar terminal=1 on=200 off=100 deadtime=0\nSolve"
     )
-    assert "do not settle (Bank)" in feeder.warnings[0]
+    assert "do not settle (Gang, Bank)" in feeder.warnings[0]
     assert Reference(feeder).solve().voltage == pytest.approx(feeder.voltage, abs=1e-8)
 
 
