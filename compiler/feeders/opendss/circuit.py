@@ -96,6 +96,9 @@ def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
         for name in found.where(found.integers("model") == model).full_names:
             yield names.fault(name, "has a user-written model", "Use model=1.")
     loads = engine.elements("load")
+    for name, is_open in zip(loads.full_names, loads.open_conductors(), strict=True):
+        if any(is_open) and not all(is_open):
+            yield names.fault(name, "is open on some phases only", "Write one load for each phase.")
     earthed = loads.where((loads.floats("rneut") >= 0) & (loads.integers("conn") == 0))
     for name, (bus,), phases in zip(
         earthed.full_names, earthed.bus_names(), earthed.integers("phases"), strict=True

@@ -120,10 +120,6 @@ CIRCUITS = {
         SPUR + "New Load.off bus1=End kv=12.47 kw=900\nOpen Load.off 1",
         star(7199.6),
     ),
-    "half-open load": (
-        SPUR + "New Load.off bus1=End kv=12.47 kw=900\nOpen Load.off 1 2",
-        star(7199.6),
-    ),
     "open transformer": (
         SPUR + bank("delta wye", "End Yard") + "New Load.y bus1=Yard kv=0.48\nOpen Transformer.T 2",
         star(7199.6),
