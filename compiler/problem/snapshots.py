@@ -40,6 +40,7 @@ def build_snapshot(
     }
     voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
     limits, existing = limits_in_force(scenario, feeder, voltages, port_gauge)
+    limits = limits.clear_of_edges(network, feeder.voltage)
     power = shares * (charger_power_pu(scenario) * spec.charger_share)
     point = OperatingPoint(spec.name, network, power, limits, feeder.voltage)
     return Snapshot(spec, feeder, point, voltages, existing)

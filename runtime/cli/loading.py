@@ -41,7 +41,9 @@ def open_plan(path: Path, overrides: Sequence[str] | None) -> Plan:
 
 
 def _is_plan(path: Path) -> bool:
-    """JSON is also YAML, so a scenario may be written in it. Only a scenario starts a feeder."""
+    """JSON is also YAML, so a scenario may be written in it: the keys tell which this is."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return False
     text = read_text(path)
     try:
         data = json.loads(text)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from grideco.compiler.feeders.opendss.reference import Reference
+from grideco.compiler.network.gauges import Gauge
+from grideco.spec import InputError
+from tests.support.examples import SMALL, study_of
+from tests.support.random_cases import cases
+
+# With no chargers, phase A is near 0.97 pu at main and shop, and the shop's phase B is at 44 %.
+BROKEN = ("limits.voltage_min=0.99", "limits.transformer_loading=0.3")
+LOADED_PORT = Gauge("voltage", "main", "A")
+UNLOADED_NODE = Gauge("voltage", "shop", "A")
+WINDING = Gauge("transformer", "shop", "B")
+
+
+def limits_by_gauge(study):
+    limits = study.problem.points[0].limits
+    ranges = zip(limits.lower, limits.upper, strict=True)
+    return dict(zip(limits.gauges.labels, ranges, strict=True))
+
+
+def base_readings(study):
+    feeder = study.snapshots[0].feeder
+    solution = Reference(feeder).solve()
+    values = [*solution.voltages, *(solution.windings / feeder.windings.rating)]
+    return dict(zip(feeder.voltages.labels + feeder.windings.labels, values, strict=True))
+
+
+def test_hold_moves_only_the_broken_side_of_broken_gauges():
+    study = study_of(SMALL, *BROKEN)
+    limits, base = limits_by_gauge(study), base_readings(study)
+    for gauge in (LOADED_PORT, UNLOADED_NODE):
+        assert limits.pop(gauge) == pytest.approx((base[gauge] - 0.005, 1.05))
+    assert limits.pop(WINDING) == pytest.approx((0, base[WINDING] + 0.01))
+    assert set(limits.values()) == {(0.99, 1.05), (0, 0.3)}
+    held = {each.gauge for each in study.snapshots[0].existing}
+    assert held == {LOADED_PORT, UNLOADED_NODE, WINDING}
+    assert "breaks 3 of its limits" in study.warnings[-1]
+
+
+def test_hold_raises_an_upper_voltage_limit():
+    study = study_of(SMALL, "limits.voltage_max=1.01")
+    source = Gauge("voltage", "source", "A")
+    expected = (0.95, base_readings(study)[source] + 0.005)
+    assert limits_by_gauge(study)[source] == pytest.approx(expected)
+
+
+def test_ignore_drops_a_limit_but_a_port_keeps_a_floor_and_a_ceiling():
+    study = study_of(
+        SMALL, *BROKEN, "limits.voltage_max=0.995", "limits.existing_violations=ignore"
+    )
+    limits, base = limits_by_gauge(study), base_readings(study)
+    assert WINDING not in limits
+    assert limits[UNLOADED_NODE] == (0, 0.995)
+    assert limits[Gauge("voltage", "source", "A")] == (0.99, np.inf)
+    assert limits[LOADED_PORT] == pytest.approx((0.7 * base[LOADED_PORT], 0.995))
+    high_port = Gauge("voltage", "main", "C")
+    assert limits[high_port] == pytest.approx((0.99, 1.3 * base[high_port]))
+
+
+def test_error_names_every_broken_limit():
+    with pytest.raises(InputError) as raised:
+        study_of(SMALL, *BROKEN, "limits.existing_violations=error")
+    assert len(raised.value.faults) == 3
+    assert "on transformer 'shop' phase B is above the limit of 30.0%" in str(raised.value)
+    assert "at bus 'main' phase A is below the limit of 0.9900 pu" in str(raised.value)
+
+
+def test_error_accepts_a_feeder_that_complies():
+    assert not study_of(SMALL, "limits.existing_violations=error").snapshots[0].existing
+
+
+def test_a_limit_that_is_turned_off_leaves_no_gauge():
+    limits = limits_by_gauge(study_of(SMALL, "limits.transformer_loading=null"))
+    assert {gauge.kind for gauge in limits} == {"voltage"}
+
+
+@given(cases())
+def test_every_port_is_bounded_and_the_base_case_complies(case):
+    for point in case.study().problem.points:
+        limits, gauge = point.limits, point.limits.port_gauge
+        ports = np.abs(point.network.incidence @ point.voltage)
+        assert limits.gauges.read(point.voltage)[gauge] == pytest.approx(ports)
+        assert np.all(limits.lower[gauge] > 0) and np.all(np.isfinite(limits.upper[gauge]))
+        assert np.all((limits.lower > 0) | np.isfinite(limits.upper))
+        assert limits.excess(point.voltage).max() <= 1e-9

@@ -1,0 +1,24 @@
+"""The example scenarios, as tests use them."""
+
+import shutil
+from pathlib import Path
+
+import grideco.scenarios
+from grideco.compiler.problem.build import build_problem
+from grideco.spec import load_scenario
+
+EXAMPLES = Path(grideco.scenarios.__file__).parent
+SMALL = EXAMPLES / "small.yaml"
+
+
+def study_of(path, *overrides):
+    return build_problem(load_scenario(path, overrides))
+
+
+def copy_small(folder, *site_rows):
+    """A copy of the small example to edit, with `site_rows` as its sites if there are any."""
+    shutil.copytree(EXAMPLES / "small", folder / "small")
+    if site_rows:
+        rows = ["site,bus,phase,min,max,cost,lat,lon", *site_rows]
+        (folder / "small" / "sites.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
+    return Path(shutil.copy(SMALL, folder))
