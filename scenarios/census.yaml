@@ -5,6 +5,7 @@ name: census
 feeder: {path: synthetic/residential.dss}
 candidates:
   source: feeder
+  connection: balanced
   coordinate_unit: degrees
   count: 8
   max_chargers: 25

@@ -60,7 +60,7 @@ priority:
   method: grid_impact        # favours sites that disturb the grid least; or uniform
 
 solver:
-  time_limit_s: $time_limit_s
+  time_limit_s: 120          # then it stops with the best verified plan and its gap
 """)
 
 _IN_DEGREES = "  coordinate_unit: degrees   # the feeder's x and y look like longitude and latitude"
@@ -83,7 +83,7 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
         }
     )
     sites = load_sites(scenario, feeder)
-    sections = ("candidates", "charger", "costs", "limits", "solver")
+    sections = ("candidates", "charger", "costs", "limits")
     values = {key: value for name in sections for key, value in getattr(scenario, name)}
     text = _TEMPLATE.substitute(
         {
