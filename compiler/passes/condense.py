@@ -98,9 +98,12 @@ class Condensed:
         return [real for real in found if not self.watched[real]]
 
     def watching(self, reals: list[int]) -> "Condensed":
-        watched = self.watched.copy()
-        watched[reals] = True
-        return replace(self, watched=watched)
+        real, watched = np.array(reals, dtype=np.int64), self.watched.copy()
+        watched[real] = True
+        reach = np.maximum(*np.abs(np.add(self.box, self.source.offset)))
+        most = (reach[real] ** 2 + reach[real + 1] ** 2) * (1 + 1e-9)
+        box = self.box.within(self.source.source.square_of(real), Box(np.zeros(len(most)), most))
+        return replace(self, box=box, watched=watched)
 
 
 def apply(model: Deviation) -> Condensed:

@@ -7,16 +7,9 @@ from typing import Protocol
 
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
+from grideco.runtime.spatial.referee import Referee
 
 POLL_SECONDS = 0.1
-
-
-class SolverUnusableError(Exception):
-    """A solver is missing, or will not take this model."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
-        self.cause, self.remedy = cause, remedy
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +17,10 @@ class Task:
     """A program to maximise, to within a relative gap."""
 
     program: Program
-    start: Floats | None
-    gap: float
-    threads: int | None
+    gap: float = 0.0
+    threads: int | None = None
+    start: Floats | None = None
+    referee: Referee | None = None
 
 
 @dataclass
@@ -35,12 +29,11 @@ class Standing:
 
     bound: float = float("inf")  # -inf once the program is proven infeasible
     nodes: int = 0
-    point: Floats | None = None  # the best so far
     is_finished: bool = False  # whether the gap was reached or infeasibility proven
 
 
 class Solver(Protocol):
-    """One solve. The constructor loads the task, and may raise SolverUnusableError."""
+    """One solve. The constructor loads the task, and raises InputError if it cannot."""
 
     standing: Standing
 

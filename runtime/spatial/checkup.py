@@ -13,9 +13,10 @@ from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.envelopes import envelop
 from grideco.compiler.algebra.program import Program, numbered, products
 from grideco.compiler.algebra.separation import separate
-from grideco.runtime.spatial.backend import SolverUnusableError, Task, supervise
+from grideco.runtime.spatial.backend import Task, supervise
 from grideco.runtime.spatial.local import solve_locally
 from grideco.runtime.spatial.solvers import load_solver
+from grideco.spec.diagnostics import InputError
 
 FEEDER_SIZED = 3000  # variables
 
@@ -52,8 +53,8 @@ def _check(
         if find_spec(module) is not None:
             package = f"{package} {metadata.version(package)}"
             works, remark = True, attempt()
-    except SolverUnusableError as error:
-        remark = f"{error.cause}. {error.remedy}"
+    except InputError as error:
+        remark = f"{error.faults[0].cause}. {error.faults[0].remedy}"
     except Exception as error:  # a broken library may raise anything
         remark = f"fails: {error}. Reinstall it: {install}"
     return Finding(solver, package, works, extra is not None, remark)
@@ -96,11 +97,11 @@ def _try_highs() -> str:
 
 
 def _try_global(backend: str) -> str:
-    solver = load_solver(backend, Task(_rectangle(), None, 0.0, 1))
+    solver = load_solver(backend, Task(_rectangle()))
     remark = _expect(supervise(solver, lambda standing: False).bound, 6)
     try:
-        load_solver(backend, Task(_rectangle(FEEDER_SIZED), None, 0.0, 1))
-    except SolverUnusableError:
+        load_solver(backend, Task(_rectangle(FEEDER_SIZED)))
+    except InputError:
         remark += ", but its licence is too small for most feeders"
     return remark
 

@@ -8,87 +8,118 @@ import numpy as np
 from gurobipy import GRB
 
 from grideco.compiler.algebra.expressions import row_expressions
-from grideco.runtime.spatial.backend import SolverUnusableError, Standing, Task
+from grideco.compiler.algebra.no_good import cut_off
+from grideco.compiler.algebra.program import Program
+from grideco.compiler.arrays import Floats
+from grideco.runtime.spatial.backend import Standing, Task
+from grideco.spec.diagnostics import Fault, InputError
 
 PARAMETERS = {"NonConvex": 2, "DualReductions": 0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-7}
 USE_SCIP = "or set solver.backend to scip, which needs no licence."
 
 
 class Gurobi:
-    """Gurobi, through gurobipy."""
+    """Gurobi, through gurobipy. A plan that the referee refuses is cut off, and it starts again."""
 
     def __init__(self, task: Task) -> None:
         self.standing = Standing()
-        program = task.program
+        self._task, self._start = task, task.start
+        self._is_interrupted = False
+        self._earlier_nodes = 0
         try:
-            environment = gurobipy.Env(params={"OutputFlag": 0})
+            self._environment = gurobipy.Env(params={"OutputFlag": 0})
         except gurobipy.GurobiError as error:
             cause = f"Gurobi does not start: {error.message}"
-            raise SolverUnusableError(cause, f"Renew its licence, {USE_SCIP}") from error
-        self._model = model = gurobipy.Model(env=environment)
-        for name, value in {**PARAMETERS, "MIPGap": task.gap, "Threads": task.threads or 0}.items():
-            model.setParam(name, value)
-        kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
-        self._vector = model.addMVar(len(kinds), *program.box, program.objective, kinds)
-        model.ModelSense = GRB.MAXIMIZE
-        for row in row_expressions(program, self._vector.tolist(), gurobipy.quicksum):
-            self._add(*row)
-        if task.start is not None:
-            self._vector.Start = task.start
-        self._check_licence()
+            raise InputError(Fault(cause, f"Renew its licence, {USE_SCIP}")) from error
+        self._load(task.program)
 
     def run(self) -> None:
-        model = self._model
-        model.optimize(self._observe)
-        is_infeasible = model.Status == GRB.INFEASIBLE
-        self.standing.is_finished = is_infeasible or model.Status == GRB.OPTIMAL
-        self.standing.nodes = int(model.NodeCount)
-        if is_infeasible:
-            self.standing.bound = -math.inf
-        elif model.Status in (GRB.OPTIMAL, GRB.INTERRUPTED):
-            self._set_bound(getattr(model, "ObjBound", math.inf))
-        if model.SolCount:
-            self.standing.point = np.array(self._vector.X)
+        program, referee = self._task.program, self._task.referee
+        while not self._is_interrupted:
+            model = self._model
+            if self._start is not None:
+                self._vector.Start = self._start
+            model.optimize(self._observe)
+            self.standing.nodes = self._earlier_nodes = self._earlier_nodes + int(model.NodeCount)
+            if model.Status == GRB.INFEASIBLE:
+                self.standing.bound, self.standing.is_finished = -math.inf, True
+            if model.Status != GRB.OPTIMAL:
+                return
+            point = np.array(self._vector.X)
+            whole = np.round(point)
+            if referee is None or referee.accepts(point[: referee.options]):
+                # Its counts are whole only to a tolerance, but its gap is what it has proved.
+                reached = float(self._task.program.objective @ whole)
+                self.standing.bound = reached + max(model.ObjBound - model.ObjVal, 0.0)
+                self.standing.is_finished = True
+                return
+            self._set_bound(model.ObjBound)
+            if referee.unwatched:
+                return
+            program = cut_off(program, np.arange(referee.options), whole[: referee.options])
+            self._load(program)
 
     def interrupt(self) -> None:
+        self._is_interrupted = True
         self._model.terminate()
 
-    def _add(self, lower: float, body: Any, upper: float) -> None:
-        model = self._model
-        if isinstance(body, gurobipy.NLExpr):
-            model.addGenConstrNL(model.addVar(lower, upper), body)
-        elif lower == upper:
-            model.addConstr(body == lower)
-        else:
-            if lower > -math.inf:
-                model.addConstr(body >= lower)
-            if upper < math.inf:
-                model.addConstr(body <= upper)
-
-    def _check_licence(self) -> None:
-        """Only a solve shows whether the licence covers a model, so start one with no time."""
-        model = self._model
-        model.Params.TimeLimit = 0
-        try:
-            model.optimize()
-        except gurobipy.GurobiError as error:
-            if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
-                raise
-            cause = (
-                f"this Gurobi licence is too small for the model's {model.NumVars:,} variables "
-                "(the free one takes 200 where there are quadratic terms)"
-            )
-            raise SolverUnusableError(cause, f"Install a full licence, {USE_SCIP}") from error
-        model.reset()
-        model.Params.TimeLimit = math.inf
+    def _load(self, program: Program) -> None:
+        model = gurobipy.Model(env=self._environment)
+        limits = {"MIPGap": self._task.gap, "Threads": self._task.threads or 0}
+        for name, value in {**PARAMETERS, **limits}.items():
+            model.setParam(name, value)
+        kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        vector = model.addMVar(len(kinds), *program.box, program.objective, kinds)
+        model.ModelSense = GRB.MAXIMIZE
+        for row in row_expressions(program, vector.tolist(), gurobipy.quicksum):
+            _add_row(model, *row)
+        _check_licence(model)
+        self._model, self._vector = model, vector[: len(self._task.program.objective)]
 
     def _observe(self, model: Any, where: int) -> None:
+        referee = self._task.referee
         if where == GRB.Callback.MIP:
             self._set_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
-            self.standing.nodes = int(model.cbGet(GRB.Callback.MIP_NODCNT))
-        elif where == GRB.Callback.MIPSOL:
-            self.standing.point = np.array(model.cbGetSolution(self._vector))
+            self.standing.nodes = self._earlier_nodes + int(model.cbGet(GRB.Callback.MIP_NODCNT))
+        elif where == GRB.Callback.MIPSOL and referee is not None:
+            referee.accepts(model.cbGetSolution(self._vector[: referee.options]))
+        elif where == GRB.Callback.MIPNODE and referee is not None:
+            if model.cbGet(GRB.Callback.MIPNODE_STATUS) == GRB.OPTIMAL:
+                counts: Floats = model.cbGetNodeRel(self._vector[: referee.options])
+                referee.follow(counts)
+            if (point := referee.news()) is not None:
+                self._start = point
+                model.cbSetSolution(self._vector, point)
 
     def _set_bound(self, bound: float) -> None:
         if abs(bound) < GRB.INFINITY:
             self.standing.bound = bound
+
+
+def _add_row(model: Any, lower: float, body: Any, upper: float) -> None:
+    if isinstance(body, gurobipy.NLExpr):
+        model.addGenConstrNL(model.addVar(lower, upper), body)
+    elif lower == upper:
+        model.addConstr(body == lower)
+    else:
+        if lower > -math.inf:
+            model.addConstr(body >= lower)
+        if upper < math.inf:
+            model.addConstr(body <= upper)
+
+
+def _check_licence(model: Any) -> None:
+    """Only a solve shows whether the licence covers a model, so start one with no time."""
+    model.Params.TimeLimit = 0
+    try:
+        model.optimize()
+    except gurobipy.GurobiError as error:
+        if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise
+        cause = (
+            f"this Gurobi licence is too small for the model's {model.NumVars:,} variables "
+            "(the free one takes 200 where there are quadratic terms)"
+        )
+        raise InputError(Fault(cause, f"Install a full licence, {USE_SCIP}")) from error
+    model.reset()
+    model.Params.TimeLimit = math.inf

@@ -14,6 +14,12 @@ NARROW_ROW = 1e-6
 INTEGER_MARGIN = 1e-6  # HiGHS's own tolerance, given back on a bound from branching
 INTEGER_NODES = 200
 PRIMAL_SIMPLEX = 4
+# The program is already scaled, and stopping a little early only loosens the certified bound.
+SIMPLEX_OPTIONS = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "dual_feasibility_tolerance": 1e-6,
+}
 Status = highspy.HighsModelStatus
 
 
@@ -84,7 +90,8 @@ def _load(program: Program, integrality: bool, must_stop: Callable[[], bool]) ->
     if integrality:
         highs.setOptionValue("mip_max_nodes", INTEGER_NODES)
     else:
-        highs.setOptionValue("presolve", "off")
+        for name, value in SIMPLEX_OPTIONS.items():
+            highs.setOptionValue(name, value)
         # Flipping the slack of a hair-thin row costs pivots. The certificate uses the true sides.
         narrow = upper - lower < NARROW_ROW
         lower[narrow] = upper[narrow] = (lower[narrow] + upper[narrow]) / 2

@@ -1,22 +1,31 @@
 """Spatial branch and bound by SCIP."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 
 from grideco.compiler.algebra.expressions import row_expressions
+from grideco.compiler.arrays import Floats
 from grideco.runtime.spatial.backend import Standing, Task
+from grideco.runtime.spatial.referee import Referee
 
 PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
-    # Its heuristics would call a local solver that cannot be interrupted.
-    "nlp/disable": True,
+    # These would discard a plan in favour of another that the referee may yet refuse.
+    "misc/allowstrongdualreds": False,
+    "misc/usesymmetry": 0,
+    "presolving/donotmultaggr": True,
+    "nlp/disable": True,  # its local solver cannot be interrupted
     "propagating/obbt/freq": -1,
+    "presolving/maxrestarts": 0,
 }
-EVENTS = [SCIP_EVENTTYPE.NODESOLVED, SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
+BEFORE_NONLINEAR = 100  # SCIP enforces nonlinear rows at priority 50
+LAST = -(10**8)
+WHOLE = 1e-6
 
 
 class Scip:
@@ -24,10 +33,12 @@ class Scip:
 
     def __init__(self, task: Task) -> None:
         self.standing = Standing()
-        program = task.program
+        self._referee = task.referee
         self._model = model = pyscipopt.Model()
         model.hideOutput()
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.setParams({**PARAMETERS, "limits/gap": task.gap})
+        program = task.program
         columns = zip(*program.box, program.integer, program.objective, strict=True)
         self._variables = [
             model.addVar(vtype="I" if whole else "C", lb=lower, ub=upper, obj=weight)
@@ -38,27 +49,21 @@ class Scip:
             sides = (side if math.isfinite(side) else None for side in (lower, upper))
             model.addCons(pyscipopt.ExprCons(body, *sides))
         if task.start is not None:
-            start = model.createSol()
-            for variable, value in zip(self._variables, task.start, strict=True):
-                start[variable] = value
-            model.addSol(start)
+            model.addSol(_solution(model, self._variables, task.start))
 
     def run(self) -> None:
         model = self._model
-        model.attachEventHandlerCallback(self._observe, EVENTS)
+        judge = None if self._referee is None else _Judge(model, self._variables, self._referee)
+        events = [SCIP_EVENTTYPE.NODESOLVED, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
+        model.attachEventHandlerCallback(lambda model, event: self._read_bound(), events)
         model.optimizeNogil()
+        if judge is not None and judge.failure is not None:
+            raise judge.failure
         self._read_bound()
-        self._read_point()
         self.standing.is_finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
 
     def interrupt(self) -> None:
         self._model.interruptSolve()
-
-    def _observe(self, model: Any, event: Any) -> None:
-        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            self._read_point()
-        else:
-            self._read_bound()
 
     def _read_bound(self) -> None:
         bound = self._model.getDualbound()
@@ -66,7 +71,77 @@ class Scip:
         self.standing.bound = math.copysign(math.inf, bound) if is_infinite else bound
         self.standing.nodes = self._model.getNTotalNodes()
 
-    def _read_point(self) -> None:
-        if self._model.getNSols():
-            best = self._model.getBestSol()
-            self.standing.point = np.array([best[variable] for variable in self._variables])
+
+class _Judge(pyscipopt.Conshdlr):  # type: ignore[misc]
+    """Settles each node whose plan is whole by the exact power flow.
+
+    A feasible plan reaches its node's bound and so closes it. Any other is split off, by
+    branching to below, at and above one of its counts, until it is alone in a node.
+    """
+
+    def __init__(self, model: Any, variables: list[Any], referee: Referee) -> None:
+        self.failure: Exception | None = None
+        self._variables, self._referee = variables, referee
+        self._counts = variables[: referee.options]
+        self._decisions = variables[: 2 * referee.options]
+        for rank, variable in enumerate(self._decisions):
+            model.chgVarBranchPriority(variable, 1 + (rank >= referee.options))
+        model.includeConshdlr(
+            self, "referee", "", enfopriority=BEFORE_NONLINEAR, chckpriority=LAST, needscons=False
+        )
+
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
+        def check() -> Any:
+            counts = self._values(solution, self._counts)
+            return SCIP_RESULT.FEASIBLE if self._referee.accepts(counts) else SCIP_RESULT.INFEASIBLE
+
+        return self._guarded(check)
+
+    def consenfolp(self, *arguments: Any) -> dict[str, Any]:
+        return self._guarded(self._enforce)
+
+    def consenfops(self, *arguments: Any) -> dict[str, Any]:
+        return self._guarded(self._enforce)
+
+    def conslock(self, constraint: Any, kind: Any, down: int, up: int) -> None:
+        for variable in self._counts:
+            self.model.addVarLocksType(variable, kind, down + up, down + up)
+
+    def _guarded(self, step: Callable[[], Any]) -> dict[str, Any]:
+        # PySCIPOpt would print an exception and carry on as if the callback had succeeded.
+        try:
+            return {"result": step()}
+        except Exception as failure:
+            self.failure = failure
+            self.model.interruptSolve()
+            return {"result": SCIP_RESULT.INFEASIBLE}
+
+    def _values(self, solution: Any, variables: list[Any]) -> Floats:
+        return np.array([self.model.getSolVal(solution, variable) for variable in variables])
+
+    def _enforce(self) -> Any:
+        model, referee = self.model, self._referee
+        decisions = self._values(None, self._decisions)
+        counts = decisions[: referee.options]
+        is_whole = np.abs(decisions - np.round(decisions)).max() <= WHOLE
+        is_accepted = is_whole and referee.accepts(counts)
+        if not is_accepted:
+            referee.follow(counts)
+        if (point := referee.news()) is not None:
+            model.trySol(_solution(model, self._variables, point), printreason=False)
+        if not is_whole:
+            return SCIP_RESULT.FEASIBLE  # as far as this handler is concerned
+        inner = [model.getTransformedVar(variable) for variable in self._counts]
+        width = np.array([variable.getUbLocal() - variable.getLbLocal() for variable in inner])
+        if is_accepted or width.max() < 0.5:
+            return SCIP_RESULT.CUTOFF
+        option = int(np.argmax(width * np.where(counts > 0.5, 1.0, 1e-6)))
+        model.branchVarVal(inner[option], round(counts[option]))
+        return SCIP_RESULT.BRANCHED
+
+
+def _solution(model: Any, variables: list[Any], point: Floats) -> Any:
+    solution = model.createOrigSol()
+    for variable, value in zip(variables, point, strict=True):
+        solution[variable] = value
+    return solution

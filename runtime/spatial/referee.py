@@ -1,0 +1,58 @@
+"""The exact power flow's verdict on the plans that a running solver comes across."""
+
+import math
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.passes.condense import Condensed
+from grideco.compiler.problem.problem import Problem
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Search
+
+
+class Referee:
+    """Used on the solver's thread, so it keeps a search of its own for the caller to read."""
+
+    def __init__(self, model: Condensed, search: Search) -> None:
+        self.options = len(model.source.siting)  # a program starts with z, and then x
+        self.found = Search(search.problem, search.gap, search.seconds_left, None, search.interrupt)
+        self.unwatched: list[int] = []  # broken limits that the program lacks
+        self._model = model
+        self._leads = 0
+        if search.counts is not None:
+            self.found.offer(search.counts)
+        self._told = self.found.value
+
+    def accepts(self, counts: Floats) -> bool:
+        """Whether the plan nearest to `counts` is feasible."""
+        plan = np.round(counts).astype(np.int64)
+        if self.found.offer(plan):
+            return True
+        if self.found.problem.siting.allows(plan):
+            try:
+                point = exact_point(self._model, self.found.problem, plan)
+            except PowerFlowError:
+                return False
+            self.unwatched += self._model.broken_by(point)
+        return False
+
+    def follow(self, counts: Floats) -> None:
+        """Repair a node's fractional counts, ever less often as the search goes on."""
+        self._leads += 1
+        if math.isqrt(self._leads) ** 2 == self._leads:
+            repair(self.found, counts)
+
+    def news(self) -> Floats | None:
+        """The point of the best plan, if the solver has not been told of it yet."""
+        if self.found.counts is None or self.found.value <= self._told:
+            return None
+        self._told = self.found.value
+        return exact_point(self._model, self.found.problem, self.found.counts)
+
+
+def exact_point(model: Condensed, problem: Problem, counts: Integers) -> Floats:
+    """The point of the condensed program for a plan, by the exact power flow."""
+    voltages = [point.power_flow(counts) for point in problem.points]
+    return model.forward(model.source.point_of(counts, voltages))
