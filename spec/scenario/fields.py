@@ -83,10 +83,13 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def locate(value: Any) -> Any:
+def _path_text(value: Any) -> Any:
+    # Text, because pydantic takes nothing else for a path while it validates JSON.
+    return str(locate(value)) if isinstance(value, str | Path) else value
+
+
+def locate(value: str | Path) -> Path:
     """The absolute path that `value` names. If it was written in a file, it must exist."""
-    if not isinstance(value, str | Path):
-        return value
     if not isinstance(value, Written):
         return Path(value).absolute()
     text = re.sub(r"\$\{(\w+)\}", _variable, value)
@@ -129,7 +132,7 @@ def _missing(text: str, path: Path) -> Refusal:
 AS_NUMBER = BeforeValidator(_number)
 ANY_CASE = BeforeValidator(_lower_case)
 
-InputFile = Annotated[Path, BeforeValidator(locate)]
+InputFile = Annotated[Path, BeforeValidator(_path_text)]
 Amount = Annotated[float, Field(ge=0, le=1e15), AS_NUMBER]
 Positive = Annotated[float, Field(gt=0, le=1e15), AS_NUMBER]
 Share = Annotated[float, Field(ge=0, le=1), AS_NUMBER]

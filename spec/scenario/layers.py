@@ -62,7 +62,7 @@ def _parent(link: Node, files: list[Path]) -> Path:
     try:
         if not isinstance(link.value, str):
             raise Refusal("this is not a path", "Name one scenario file.")
-        parent: Path = locate(written(link, files[0]))
+        parent = locate(written(link, files[0]))
         if any(parent.samefile(file) for file in files):
             chain = " -> ".join(file.name for file in [*files, parent])
             raise Refusal(f"these files form a cycle: {chain}", "Remove one of the links.")

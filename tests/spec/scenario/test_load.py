@@ -1,8 +1,10 @@
 import pickle
+from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
 
+from grideco import scenarios
 from grideco.spec import Scenario, load_scenario
 from grideco.spec.scenario.load import ScenarioError
 from tests.spec.helpers import assert_one_fault, faults_of
@@ -142,3 +144,9 @@ def test_a_key_can_be_blamed_before_and_after_a_round_trip(saved):
     again = Scenario.model_validate(scenario.model_dump(mode="json"))
     assert again == scenario == pickle.loads(pickle.dumps(scenario))
     assert (again.files, again.fault(("costs",), "x", "y").file) == ((), None)
+
+
+@pytest.mark.parametrize("overrides", [[], ["demand.blocks=[01, b]", "expect.chargers=[1, 2]"]])
+def test_every_section_survives_json(overrides):
+    scenario = load_scenario(Path(scenarios.__file__).with_name("census.yaml"), overrides)
+    assert Scenario.model_validate_json(scenario.model_dump_json()) == scenario
