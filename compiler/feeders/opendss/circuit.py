@@ -95,10 +95,11 @@ def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
         found = engine.elements(kind)
         for name in found.where(found.integers("model") == model).full_names:
             yield names.fault(name, "has a user-written model", "Use model=1.")
+    for kind in policy.POWER_CLASSES:
+        found = engine.elements(kind)
+        for name in found.where([len(set(one)) > 1 for one in found.open_conductors()]).full_names:
+            yield names.fault(name, "is open on some phases only", "Write one for each phase.")
     loads = engine.elements("load")
-    for name, is_open in zip(loads.full_names, loads.open_conductors(), strict=True):
-        if any(is_open) and not all(is_open):
-            yield names.fault(name, "is open on some phases only", "Write one load for each phase.")
     earthed = loads.where((loads.floats("rneut") >= 0) & (loads.integers("conn") == 0))
     for name, (bus,), phases in zip(
         earthed.full_names, earthed.bus_names(), earthed.integers("phases"), strict=True

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.injections import INJECTOR_CLASSES, leg_powers, legs
+from grideco.compiler.feeders.opendss.injections import leg_powers, legs
 from grideco.compiler.feeders.opendss.laws import (
     IMPEDANCE_MODEL,
     ZIP_MODEL,
@@ -17,6 +17,7 @@ from grideco.compiler.feeders.opendss.laws import (
     injector_law,
     load_law,
 )
+from grideco.compiler.feeders.opendss.policy import INJECTOR_CLASSES
 from grideco.compiler.feeders.opendss.scaling import nominal_kva, rated_volts
 
 
@@ -77,18 +78,17 @@ def _loads(engine: Engine) -> Iterator[Demand]:
     volts = rated_volts(loads).tolist()
     powers = (1e3 * nominal_kva(loads) / loads.integers("phases")).tolist()
     for leg in legs(loads):
-        if leg.is_closed:
-            at, model = leg.element, models[leg.element]
-            yield Demand(
-                loads.full_names[at],
-                (leg.first, leg.second),
-                volts[at],
-                powers[at],
-                law_of(model),
-                model.scale,
-                model.number == IMPEDANCE_MODEL,
-                model.zipv[6] if model.zipv else 0.0,
-            )
+        at, model = leg.element, models[leg.element]
+        yield Demand(
+            loads.full_names[at],
+            (leg.first, leg.second),
+            volts[at],
+            powers[at],
+            law_of(model),
+            model.scale,
+            model.number == IMPEDANCE_MODEL,
+            model.zipv[6] if model.zipv else 0.0,
+        )
 
 
 def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
@@ -99,8 +99,7 @@ def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
     # OpenDSS divides a delta's impedance by 3 even when it has one phase.
     tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
     for leg, across, power in zip(*leg_powers(units, engine.voltages()), strict=True):
-        if leg.is_closed:
-            at = leg.element
-            law = injector_law(lowest[at], highest[at], float(tails[at]))
-            nominal = complex(power) / (evaluate(law, abs(across) / volts[at]).real or 1)
-            yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, law)
+        at = leg.element
+        law = injector_law(lowest[at], highest[at], float(tails[at]))
+        nominal = complex(power) / (evaluate(law, abs(across) / volts[at]).real or 1)
+        yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, law)

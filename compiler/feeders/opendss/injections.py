@@ -7,11 +7,11 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags
 from grideco.compiler.feeders.opendss.engine import Elements, Engine
+from grideco.compiler.feeders.opendss.policy import INJECTOR_CLASSES
 from grideco.compiler.feeders.opendss.scaling import edit, power_settings, rated_volts
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.compiler.network.network import GROUND
 
-INJECTOR_CLASSES = ("generator", "pvsystem", "storage")
 DISPATCHER_CLASSES = (
     "invcontrol",
     "expcontrol",
@@ -29,24 +29,23 @@ class Leg:
     element: int  # its position in its class
     first: int
     second: int
-    is_closed: bool
 
 
 def legs(elements: Elements) -> list[Leg]:
     """The pairs of nodes that the elements' phases sit across."""
     found = []
-    for element, (nodes, is_delta, is_open) in enumerate(
+    for element, (nodes, is_delta, phases) in enumerate(
         zip(
             elements.nodes(),
             elements.integers("conn") == 1,
-            elements.open_conductors(),
+            elements.integers("phases"),
             strict=True,
         )
     ):
         ends = nodes[0].tolist()
-        for phase, phase_is_open in enumerate(is_open):
+        for phase in range(phases):
             far = ends[(phase + 1) % len(ends)] if is_delta else ends[-1]
-            found.append(Leg(element, ends[phase], far, not phase_is_open))
+            found.append(Leg(element, ends[phase], far))
     return found
 
 

@@ -8,7 +8,7 @@ from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.injections import hold_commands
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import read_parts
-from grideco.compiler.feeders.opendss.policy import PROTECTION_CLASSES
+from grideco.compiler.feeders.opendss.policy import POWER_CLASSES, PROTECTION_CLASSES
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.spec.spelling import listed
 
@@ -26,6 +26,10 @@ def settle_and_freeze(
     controls.pin(*pins)
     # Disabling them one by one would count as an edit, which closes the lines that they guard.
     commands = [f"Disable {kind}.*" for kind in PROTECTION_CLASSES if len(engine.elements(kind))]
+    for kind in POWER_CLASSES:  # OpenDSS lets an open generator go on injecting
+        units = engine.elements(kind)
+        opened = units.where([all(one) for one in units.open_conductors()])
+        commands += [f"Disable {quote(name)}" for name in opened.full_names]
     engine.run_all(commands)
     try:
         settled = solve(engine)

@@ -28,6 +28,8 @@ PASSED_OPTIONS = _words("""
 UNSUPPORTED_CLASSES = _words("gicline gicsource gictransformer indmach012 upfc vccs vsconverter")
 # An overload is to be reported against the limits, not cleared by a trip.
 PROTECTION_CLASSES = ("fuse", "recloser", "relay")
+INJECTOR_CLASSES = ("generator", "pvsystem", "storage")
+POWER_CLASSES = ("load", *INJECTOR_CLASSES)
 TIME_SERIES_CLASSES = _words("loadshape priceshape tshape")
 
 LIBRARY_PROPERTIES = _words("dynadll shaftmodel usermodel")

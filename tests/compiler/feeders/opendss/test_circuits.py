@@ -116,10 +116,6 @@ CIRCUITS = {
         "New Reactor.rod phases=1 bus1=End.4 r=25 x=0\nNew Load.y bus1=End.1.2.3.4 kv=12.47 kw=90",
         star(7199.6, neutral=4),
     ),
-    "switched-off load": (
-        SPUR + "New Load.off bus1=End kv=12.47 kw=900\nOpen Load.off 1",
-        star(7199.6),
-    ),
     "open transformer": (
         SPUR + bank("delta wye", "End Yard") + "New Load.y bus1=Yard kv=0.48\nOpen Transformer.T 2",
         star(7199.6),
@@ -303,6 +299,12 @@ def test_an_island_is_dead_and_reported(tmp_path, opening):
     assert not feeder.windings.labels + feeder.lines.labels
     assert "Lost" in feeder.warnings[0]
     assert Reference(feeder).solve().voltage == pytest.approx(feeder.voltage, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["Load.x", "Generator.x", "PVSystem.x"])
+def test_an_open_load_or_generator_is_off(tmp_path, name):
+    feeder = load(tmp_path, f"New {name} bus1=Mid kv=12.47\nOpen {name} 1\nSolve")
+    assert feeder.voltage == pytest.approx(load(tmp_path, "").voltage, abs=1e-9)
 
 
 def test_an_island_with_no_ground_does_not_stop_the_solve(tmp_path):
