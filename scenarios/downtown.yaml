@@ -2,8 +2,8 @@
 # chargers.
 version: 1
 name: downtown
-feeder: {path: synthetic / downtown.dss}
-candidates: {path: synthetic / downtown_sites.csv, connection: single_phase}
+feeder: {path: synthetic/downtown.dss}
+candidates: {path: synthetic/downtown_sites.csv, connection: single_phase}
 demand: {chargers: 70}
 charger: {kw: 7.2, power_factor: 0.985}
 costs: {budget: 2500000, per_charger: 8600}

@@ -1,8 +1,8 @@
 # Eight sites on a long synthetic feeder of about 850 nodes, where voltage limits the chargers.
 version: 1
 name: residential
-feeder: {path: synthetic / residential.dss}
-candidates: {path: synthetic / residential_sites.csv, connection: single_phase}
+feeder: {path: synthetic/residential.dss}
+candidates: {path: synthetic/residential_sites.csv, connection: single_phase}
 demand: {chargers: 120}
 charger: {kw: 7.2, power_factor: 0.985}
 costs: {budget: 3000000, per_charger: 8600}

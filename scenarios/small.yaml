@@ -2,8 +2,8 @@
 #   grideco run scenarios/small.yaml --set solver.strategy=s-miblp
 version: 1
 name: small
-feeder: {path: small / feeder.dss}
-candidates: {path: small / sites.csv, connection: single_phase}
+feeder: {path: small/feeder.dss}
+candidates: {path: small/sites.csv, connection: single_phase}
 demand: {chargers: 8}
 charger: {kw: 7.2, power_factor: 0.985}
 costs: {budget: 300000, per_charger: 8600}
