@@ -1,9 +1,10 @@
 """Printing in which a user's text stays text: never markup, never a control code."""
 
+import os
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -25,7 +26,7 @@ def plain(text: object) -> str:
 
 def say(text: object = "", *, error: bool = False) -> None:
     """Print one line."""
-    print(plain(text), file=sys.stderr if error else sys.stdout, flush=True)
+    _write(plain(text), sys.stderr if error else sys.stdout)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -61,4 +62,12 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     with terminal.capture() as captured:
         terminal.print(table)
     # Rich pads every cell, and the padding of the last would wrap in a narrow window.
-    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", flush=True)
+    _write("\n".join(line.rstrip() for line in captured.get().splitlines()), sys.stdout)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. The command still has its files to write.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

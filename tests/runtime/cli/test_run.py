@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -140,6 +141,15 @@ def test_ctrl_c_writes_the_best_verified_plan_with_its_true_gap(tmp_path):
     assert result["bound"] > result["objective"] and result["gap"] > 0
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe in another way")
+def test_a_reader_that_leaves_early_does_not_cost_the_result(tmp_path):
+    words = [*GRIDECO, "run", SMALL, "--out", tmp_path]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert result_in(tmp_path)["status"] == "optimal"
+
+
 def test_help_loads_no_numerical_library_and_a_run_no_general_solver(tmp_path):
     def loaded_by(*words):
         script = (
@@ -151,3 +161,17 @@ def test_help_loads_no_numerical_library_and_a_run_no_general_solver(tmp_path):
 
     assert not loaded_by("--help") & {"numpy", "pydantic", "rich"}
     assert not loaded_by("run", SMALL, "--out", tmp_path) & {"pyomo", "pyscipopt", "gurobipy"}
+
+
+@pytest.mark.parametrize(("command", "kind"), [("compile", "plan"), ("run", "result")])
+def test_a_written_file_fits_its_schema(tmp_path, capsys, command, kind):
+    assert grideco("schema", kind) == 0
+    schema = json.loads(capsys.readouterr().out)
+    assert grideco(command, SMALL, "--out", tmp_path) == 0
+    jsonschema.validate(json.loads((tmp_path / f"{kind}.json").read_text()), schema)
+
+
+@pytest.mark.parametrize("form", ["minlp", "miblp", "relaxation"])
+def test_compile_can_also_write_a_model(tmp_path, form):
+    assert grideco("compile", SMALL, "--out", tmp_path, "--emit", form) == 0
+    assert (tmp_path / "plan.json").exists() and list(tmp_path.glob(f"{form}.*"))

@@ -42,8 +42,8 @@ def test_a_result_adds_up_and_survives_its_file():
         result.objective,
         result.bound,
     )
-    assert all(stage.seconds >= 0 for stage in result.stages)
-    assert Result.model_validate(json.loads(result.model_dump_json())) == result
+    assert {"emit", "sbt", "verify"} <= {stage.name for stage in result.stages if stage.seconds}
+    assert Result.model_validate_json(result.model_dump_json()) == result
 
 
 def test_an_infeasible_result_has_no_figures_that_json_lacks():
