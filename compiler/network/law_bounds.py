@@ -5,11 +5,12 @@ operating point and φ is the change of θ. Every bound holds for low ≤ v ≤ 
 All quantities are per unit.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.network import Network
 
 
@@ -18,12 +19,16 @@ class LawBounds:
     """For each port, with the power of its chargers held fixed:
 
     |ΔI| ≤ lipschitz·|ΔU| + jump
-    |ΔI - tangent(ΔU) - remainder of the constant power| ≤ curvature·|ΔU|² + departure
+    |ΔI - tangent(ΔU) - constant power's remainder - offset·e^{jθ}| ≤ curvature·|ΔU|² + departure
+
+    `offset` and `departure` are a disc that holds the difference between the true F and that of
+    the piece on which the tangent was taken.
     """
 
     lipschitz: Floats
     jump: Floats
     curvature: Floats
+    offset: Complexes
     departure: Floats
 
 
@@ -51,19 +56,28 @@ class PortLaws:
 
     def within(self, low: Floats, high: Floats) -> LawBounds:
         """Bounds for port voltage magnitudes in [low, high], where 0 < low and high is finite."""
-        bounds = np.zeros((4, len(low)))
+        lipschitz, jump, curvature, departure = np.zeros((4, len(low)))
+        offset = np.zeros(len(low), dtype=complex)
         # A constant power gives exactly |ΔI| = |S|·|ΔU| / (a·v).
-        bounds[0] = self._fixed_power / (self.magnitude * low)
+        lipschitz += self._fixed_power / (self.magnitude * low)
         if len(self._port):
-            start = np.minimum(low[self._port], self._at)
-            end = np.maximum(high[self._port], self._at)
-            lipschitz, jump, departure = self._over_pieces(start, end)
-            for row, each in enumerate((lipschitz, jump, self._curvature(start, end), departure)):
-                bounds[row] += np.bincount(self._port, each, minlength=len(low))
-        return LawBounds(*bounds)
+            span = np.minimum(low[self._port], self._at), np.maximum(high[self._port], self._at)
+            by_load = (*self._steepness(*span), self._curvature(*span), *self._departure(*span))
+            by_port = (lipschitz, jump, curvature, offset, departure)
+            for total, each in zip(by_port, by_load, strict=True):
+                np.add.at(total, self._port, each)
+        return LawBounds(lipschitz, jump, curvature, offset, departure)
 
-    def _over_pieces(self, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each load's lipschitz, jump and departure, over every piece that [start, end] meets.
+    def _met(self, start: Floats, end: Floats) -> Iterator[tuple[int, Integers, Floats, Floats]]:
+        """Each piece, the loads whose [start, end] meets it, and the ends of the overlap."""
+        for piece in range(self._pieces.shape[1]):
+            first, last = self._edges[:, piece], self._edges[:, piece + 1]
+            met = np.flatnonzero((first < end) & (last >= start))
+            if len(met):
+                yield piece, met, np.maximum(first, start)[met], np.minimum(last, end)[met]
+
+    def _steepness(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """Each load's lipschitz and jump, over every piece that [start, end] meets.
 
         In the frame midway between the two angles, ΔU = x + jy and ΔI = D·x + jM·y exactly, with
         D = (F(v) - F(a)) / (v - a) and M = (F(v) + F(a)) / (v + a). For a real F this gives
@@ -73,25 +87,38 @@ class PortLaws:
         now = _value(self._active, self._exponents, self._at)
         turn = np.exp(-1j * np.angle(now))[:, None]
         gain = np.zeros((2, len(now)))
-        jump, departure = np.zeros((2, len(now)))
-        for piece in range(self._pieces.shape[1]):
-            first, last = self._edges[:, piece], self._edges[:, piece + 1]
-            met = np.flatnonzero((first < end) & (last >= start))
-            if not len(met):
-                continue
-            span = np.maximum(first[met], start[met]), np.minimum(last[met], end[met])
+        jump = np.zeros(len(now))
+        for piece, met, first, last in self._met(start, end):
             terms, exponents = self._pieces[met, piece], self._exponents[met]
             turned = terms * turn[met]
             parts = np.array([turned.real, turned.imag])
-            steepest = _supremum(np.array([parts * exponents, parts]), exponents - 1, *span)
+            steepest = _supremum(np.array([parts * exponents, parts]), exponents - 1, first, last)
             gain[:, met] = np.maximum(gain[:, met], steepest.max(axis=0))
-            if (self._piece[met] != piece).any():
-                apart = _supremum(terms - self._active[met], exponents, *span)
-                departure[met] = np.maximum(departure[met], apart)
             if piece:
-                step = _value(terms - self._pieces[met, piece - 1], exponents, span[0])
-                jump[met] += np.abs(step) * (first[met] >= start[met])
-        return gain.sum(axis=0), jump, departure
+                step = _value(terms - self._pieces[met, piece - 1], exponents, first)
+                jump[met] += np.abs(step) * (self._edges[met, piece] >= start[met])
+        return gain.sum(axis=0), jump
+
+    def _departure(self, start: Floats, end: Floats) -> tuple[Complexes, Floats]:
+        """Each load's offset and departure."""
+        others = []
+        least, most = np.zeros((2, len(start), 2))  # of the real and imaginary parts
+        for piece, met, first, last in self._met(start, end):
+            is_other = self._piece[met] != piece
+            if is_other.any():
+                met, first, last = met[is_other], first[is_other], last[is_other]
+                terms = self._pieces[met, piece] - self._active[met]
+                others.append((met, terms, first, last))
+                for at in (first, last):
+                    parts = _value(terms, self._exponents[met], at)[:, None].view(float)
+                    least[met], most[met] = np.minimum(least[met], parts), np.maximum(most[met], parts)
+        offset = ((least + most) / 2).view(complex)[:, 0]
+        departure = np.abs(offset)
+        for met, terms, first, last in others:
+            exponents = np.pad(self._exponents[met], ((0, 0), (0, 1)))
+            apart = _supremum(np.column_stack([terms, -offset[met]]), exponents, first, last)
+            departure[met] = np.maximum(departure[met], apart)
+        return offset, departure
 
     def _curvature(self, start: Floats, end: Floats) -> Floats:
         """Each load's curvature, for the terms of its present piece other than constant power.

@@ -36,6 +36,19 @@ class Loads:
         one_piece = np.isinf(self.edges).all(axis=1)
         return np.asarray(one_piece & ~(used & (self.exponents != 0)).any(axis=1))
 
+    def between(self, low: Floats, high: Floats) -> "Loads":
+        """Laws that equal these on each load's [low, high], and have no edge outside it."""
+        first = (low[:, None] > self.edges).sum(axis=1, keepdims=True)
+        last = (high[:, None] > self.edges).sum(axis=1, keepdims=True)
+        pieces = np.minimum(first + np.arange((last - first).max(initial=0) + 1), last)
+        padded = np.pad(self.edges, ((0, 0), (0, 1)), constant_values=np.inf)
+        edges = np.where(pieces < last, np.take_along_axis(padded, pieces, axis=1), np.inf)
+        coefficients = np.take_along_axis(self.coefficients, pieces[:, :, None], axis=1)
+        used = coefficients.any(axis=(0, 1))
+        return Loads(
+            self.port, edges[:, :-1], coefficients[..., used], self.exponents[:, used], self.names
+        )
+
     def terms(self, magnitude: Floats) -> Complexes:
         """Each term of each load's law, (loads, terms), given each load's voltage magnitude."""
         piece = (magnitude[:, None] > self.edges).sum(axis=1)

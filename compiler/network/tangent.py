@@ -13,14 +13,16 @@ class Tangent:
     def __init__(self, network: Network, voltage: Complexes, added_power: Complexes) -> None:
         self._incidence = network.incidence
         self.port_voltage: Complexes = network.incidence @ voltage
-        alpha, beta = current_derivatives(network, self.port_voltage, added_power)
-        self.gain = np.abs(alpha) + np.abs(beta)  # |α·ΔU + β·conj(ΔU)| ≤ gain·|ΔU|
-        self._factors = factorise(jacobian(network, alpha, beta))
+        self.alpha, self.beta = current_derivatives(network, self.port_voltage, added_power)
+        self._factors = factorise(jacobian(network, self.alpha, self.beta))
+
+    def drop(self, current: Complexes) -> Complexes:
+        """(nodes, columns): the fall in voltage for each column of currents drawn at the ports."""
+        return self._solve(self._incidence.T @ current, "N")
 
     def response(self, power: Sparse) -> Complexes:
         """(nodes, columns): dV for each column of `power`, added at the ports."""
-        current = np.conj(power.T.toarray() / self.port_voltage)
-        return self._solve(-(self._incidence.T @ current.T), "N")
+        return self.drop(-np.conj(power.toarray() / self.port_voltage[:, None]))
 
     def influence(self, rows: Complexes) -> Complexes:
         """h, (rows, ports), such that drawing the currents e changes Re(rows·V) by Re(h·e)."""

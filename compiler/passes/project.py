@@ -6,28 +6,38 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
-from grideco.compiler.network.impedance import ImpedanceBound, voltage_drop
+from grideco.compiler.arrays import Complexes, Integers, Sparse
+from grideco.compiler.network.impedance import ImpedanceBound
+from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.size import ModelSize
 from grideco.compiler.problem.problem import OperatingPoint, Siting
+
+HEAVY_LOOP_GAIN = 0.4
 
 
 class ProjectedPoint(OperatingPoint):
     """An operating point seen from its ports, where ΔU = -Z·ΔI."""
 
-    @cached_property
-    def port_lower(self) -> Floats:
-        """The least port voltage that a feasible plan can have, pu."""
-        return np.asarray(self.limits.lower[self.limits.port_gauge] - 1e-8)
-
-    @cached_property
-    def port_upper(self) -> Floats:
-        return np.asarray(self.limits.upper[self.limits.port_gauge] + 1e-8)
+    @classmethod
+    def of(cls, point: OperatingPoint) -> "ProjectedPoint":
+        network = point.within_limits.network
+        return cls(point.name, network, point.charger_power, point.limits, point.voltage)
 
     @cached_property
     def impedance(self) -> ImpedanceBound:
-        return ImpedanceBound(self.network, self.network.incidence @ self.voltage)
+        """Bounds |Z|."""
+        return ImpedanceBound(self.network, self.voltage)
+
+    @cached_property
+    def feedback(self) -> ImpedanceBound:
+        """Bounds |Z| too, but with the base case's loads as part of the network where they are
+        so heavy that summing their reactions by magnitude would hardly converge.
+        """
+        tangent = Tangent(self.network, self.voltage, np.zeros(len(self.port_lower), complex))
+        if (self.impedance @ self.impedance.gain(tangent)).max(initial=0) < HEAVY_LOOP_GAIN:
+            return self.impedance
+        return ImpedanceBound(self.network, self.voltage, tangent)
 
     @cached_property
     def charger_entries(self) -> tuple[Integers, Complexes, Sparse]:
@@ -39,14 +49,11 @@ class ProjectedPoint(OperatingPoint):
         return entries.row.astype(np.int64), entries.data, by_option
 
     @cached_property
-    def _charger_impedance(self) -> Floats:
-        drop = voltage_drop(self.network, self.charger_entries[0])
-        return np.asarray(np.abs(self.network.incidence @ drop))
-
-    def charger_reach(self, factor: Floats) -> Floats:
-        """(ports, options): |Z|·diag(factor)·|charger_power|."""
-        port, power, by_option = self.charger_entries
-        return np.asarray((self._charger_impedance * (factor[port] * np.abs(power))) @ by_option)
+    def entry_power(self) -> Sparse:
+        """(ports, entries): `charger_power` with a column for each entry."""
+        port, power, _ = self.charger_entries
+        shape = len(self.port_lower), len(port)
+        return sparse.csr_array((power, (port, np.arange(len(port)))), shape=shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +77,7 @@ class Projected:
 
 def apply(model: Deviation) -> Projected:
     points = (
-        ProjectedPoint(point.name, point.network, point.charger_power, point.limits, point.nominal)
+        OperatingPoint(point.name, point.network, point.charger_power, point.limits, point.nominal)
         for point in model.points
     )
-    return Projected(model.siting, tuple(points))
+    return Projected(model.siting, tuple(map(ProjectedPoint.of, points)))

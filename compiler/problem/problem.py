@@ -1,6 +1,6 @@
 """The siting problem in numbers, as every pass and strategy receives it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import solve_power_flow
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
+EDGE_CLEARANCE = 1e-7  # pu
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,21 @@ class Limits:
     # The gauge that reads each port's voltage. Its limits are always positive and finite.
     port_gauge: Integers
 
+    def clear_of_edges(self, network: Network, voltage: Complexes) -> "Limits":
+        """These limits, moved just inside any edge of a load law that coincides with one.
+
+        A law often changes at 0.95 pu, where the limit lies too. Which side of both a voltage is
+        on cannot be told within EDGE_CLEARANCE, so that sliver counts as past the limit.
+        """
+        edges = network.loads.edges
+        gauge = np.broadcast_to(self.port_gauge[network.loads.port, None], edges.shape)
+        room = self.gauges.read(voltage)[gauge] - edges
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for limit, side in ((lower, 1), (upper, -1)):
+            meets = (abs(limit[gauge] - edges) < EDGE_CLEARANCE) & (side * room > EDGE_CLEARANCE)
+            limit[gauge[meets]] = edges[meets] + side * EDGE_CLEARANCE
+        return replace(self, lower=lower, upper=upper)
+
     def excess(self, voltage: Complexes) -> Floats:
         """How far each gauge is past its limit; the margin, negated, where it is within."""
         reading = self.gauges.read(voltage)
@@ -95,6 +111,26 @@ class OperatingPoint:
     charger_power: Sparse
     limits: Limits
     voltage: Complexes  # with no chargers
+
+    @cached_property
+    def port_lower(self) -> Floats:
+        """Below every port voltage of a feasible plan, pu."""
+        return np.asarray(self.limits.lower[self.limits.port_gauge] - 10 * LIMIT_TOLERANCE)
+
+    @cached_property
+    def port_upper(self) -> Floats:
+        """Above every port voltage of a feasible plan, pu."""
+        return np.asarray(self.limits.upper[self.limits.port_gauge] + 10 * LIMIT_TOLERANCE)
+
+    @cached_property
+    def within_limits(self) -> "OperatingPoint":
+        """This point without the pieces of load laws that the voltage limits rule out.
+
+        It has the same solutions within the limits, and is smoother beyond them.
+        """
+        loads = self.network.loads
+        loads = loads.between(self.port_lower[loads.port], self.port_upper[loads.port])
+        return replace(self, network=replace(self.network, loads=loads))
 
     def power_flow(self, counts: Integers | Floats, start: Complexes | None = None) -> Complexes:
         """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses."""

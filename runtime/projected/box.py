@@ -8,6 +8,10 @@ from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.problem.problem import Siting
 
 
+class EmptyRegionError(Exception):
+    """A part of the search is proven to hold no plan that matters."""
+
+
 @dataclass(frozen=True, eq=False)
 class Box:
     """Option k has from least[k] to most[k] chargers, or none unless must_open[k]."""
@@ -32,13 +36,15 @@ class Box:
     def undecided(self) -> Flags:
         return np.asarray((self.most > 0) & ~self.must_open)
 
-    def settled(self, siting: Siting) -> "Box | None":
-        """This box with the rivals of open options closed, or None if it holds no plan."""
+    def settled(self, siting: Siting) -> "Box":
+        """This box with the rivals of open options closed. Raises if it holds no plan."""
         rivals = siting.rivals[self.must_open].sum(axis=0) - (
             self.must_open & siting.rivals.diagonal()
         )
         most = np.where((rivals > 0) | (self.most < self.least), 0, self.most)
-        return None if (self.must_open & (most == 0)).any() else replace(self, most=most)
+        if (self.must_open & (most == 0)).any():
+            raise EmptyRegionError
+        return replace(self, most=most)
 
     def nearest(self, counts: Floats | Integers) -> Integers:
         """The closest point of the box."""
@@ -61,15 +67,14 @@ class Box:
         The secant lies below it where rising ≤ falling, and above it where rising ≥ falling.
         """
 
-        def at(counts: Integers) -> Floats:
-            step = counts - centre
-            return np.asarray(np.where(step > 0, rising, falling) * step)
-
-        is_alive = self.most > 0
-        closed, first = at(np.zeros_like(self.least)), at(self.least)
-        span = self.most - self.least
-        slope = np.where(span > 0, (at(self.most) - first) / np.maximum(span, 1), rising) * is_alive
+        # The secant is linear in the two slopes, so work it out for each of them alone.
+        steps = np.array([at - centre for at in (0, self.least, self.most)])
+        closed, first, last = np.array([np.maximum(steps, 0), np.minimum(steps, 0)]).swapaxes(0, 1)
+        slope = (last - first) / np.maximum(self.most - self.least, 1)
+        slope[0] += self.most == self.least
+        slope *= self.most > 0
         offset = first - slope * self.least
         opening = (offset - closed) * self.undecided
-        constant = np.where(self.must_open, offset, closed).sum(axis=-1)
-        return np.concatenate([slope, opening], axis=-1), constant
+        constant = np.where(self.must_open, offset, closed)
+        rows = [rising * part[0] + falling * part[1] for part in (slope, opening)]
+        return np.hstack(rows), (rising * constant[0] + falling * constant[1]).sum(axis=1)

@@ -1,47 +1,76 @@
-"""First caps on the counts, from the ratings above each option. They need no bound on angles."""
+"""First caps on the counts, from inequalities that hold whatever the voltages' angles are.
+
+Without them an option that could collapse its own voltage leaves the enclosure too wide to shrink.
+"""
 
 import numpy as np
 
-from grideco.compiler.arrays import Integers
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.impedance import voltage_drop
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.projected.ranges import bound_steps
+from grideco.runtime.projected.region import Region
 
 OUTWARD = 1 + 1e-6
+SOLVES = 6
 
 
-def nameplate_caps(point: ProjectedPoint, most: Integers) -> Integers:
-    """Lower `most` to what the tightest winding or line above each option can carry.
+class Caps:
+    """Bounds the power at each port that chargers use. All quantities are per unit."""
 
-    That current is q = q₀ - Σ H·I over the ports. So for the option's own port p,
-    |H_p|·|I_p| ≤ limit + |q₀| + Σ_{others} |H|·|I|, and its chargers draw |S| ≤ |I_p|·upper
-    plus whatever the port's own loads could offset.
-    """
-    network, limits = point.network, point.limits
-    is_current = np.array([label.kind != "voltage" for label in limits.gauges.labels])
-    rated = np.flatnonzero(is_current & np.isfinite(limits.upper))
-    port, power, by_option = point.charger_entries
-    if not len(rated) or not len(port):
-        return most
-    share = np.abs(limits.gauges.rows[rated] @ voltage_drop(network, port))
-    gauges = rated[(share / limits.upper[rated, None]).argmax(axis=0)]
-    adjoint = network.factors.solve(limits.gauges.rows[gauges].T.toarray(), trans="T")
-    transfer = np.abs(network.incidence @ adjoint).T
-    allowed = limits.upper[gauges] + np.abs(network.source_current @ adjoint)
-    entries = np.arange(len(port))
-    own = transfer[entries, port].copy()
-    transfer[entries, port] = 0
+    def __init__(self, point: ProjectedPoint) -> None:
+        self._point = point
+        network, limits = point.network, point.limits
+        self._port = port = point.charger_entries[0]
+        magnitude = np.abs(network.incidence @ point.voltage)
+        lower, upper = point.port_lower, point.port_upper
+        laws = PortLaws(network, magnitude, np.zeros(len(lower), complex)).within(lower, upper)
+        swing = np.maximum(upper - magnitude, magnitude - lower)
+        present = np.abs(network.port_power(magnitude)) / magnitude
+        self._load_current = present + laws.lipschitz * swing + laws.jump  # at most
+        # Each entry watches its own port's voltage, and the rating that it uses up fastest.
+        is_current = np.array([label.kind != "voltage" for label in limits.gauges.labels])
+        share = np.abs(limits.gauges.rows @ voltage_drop(network, port))
+        rated = (share * (is_current / limits.upper)[:, None]).argmax(axis=0)
+        self._rating = limits.upper[rated]
+        self._by_rating = self._transfer(limits.gauges.rows[rated].toarray())
+        self._by_voltage = self._transfer(network.incidence[port].toarray())
 
-    lower, upper = point.port_lower, point.port_upper
-    magnitude = np.abs(network.incidence @ point.voltage)
-    bounds = PortLaws(network, magnitude, np.zeros(len(lower), complex)).within(lower, upper)
-    swing = np.maximum(upper - magnitude, magnitude - lower)
-    existing = np.abs(network.port_power(magnitude)) / magnitude
-    existing += bounds.lipschitz * swing + bounds.jump
-    most = most.copy()
-    for _ in range(2):  # a neighbour's new cap leaves less to allow for
-        current = existing + abs(point.charger_power) @ most / lower
-        carried = (allowed + transfer @ current) / (own + 1e-30) + existing[port]
-        caps = np.minimum(OUTWARD * carried * upper[port] / (np.abs(power) + 1e-30), most.max())
+    def most(self, region: Region) -> Integers:
+        """The most chargers that each option can have in a feasible plan of the region."""
+        port, power, by_option = self._point.charger_entries
+        lower, upper = self._point.port_lower[port], self._point.port_upper[port]
+        size = np.abs(power) + 1e-30
+
+        # |own|·|I| ≤ rating + |the rest|, and the chargers draw |S| ≤ |I|·upper.
+        own, rest = self._split(region, *self._by_rating)
+        by_rating = (self._rating + rest) * upper / (np.abs(own) * size + 1e-30)
+
+        # |U + own·I| ≤ rest. With t = |own·S| and ψ = arg(own·conj S), the left side's square is
+        # v² + 2t·cos ψ + t²/v², which is at least lower² + 2t·cos ψ + t²/upper².
+        own, rest = self._split(region, *self._by_voltage)
+        cosine = np.cos(np.angle(own * np.conj(power)))
+        root = np.sqrt(np.maximum(cosine**2 + (rest**2 - lower**2) / upper**2, 0))
+        by_voltage = upper**2 * np.maximum(root - cosine, 0) / (np.abs(own) * size + 1e-30)
+
+        most = region.box.most.copy()
+        caps = np.minimum(OUTWARD * np.minimum(by_rating, by_voltage), most.max(initial=0))
         np.minimum.at(most, by_option.indices, caps.astype(np.int64))
-    return most
+        return most
+
+    def _transfer(self, rows: Complexes) -> tuple[Complexes, Complexes]:
+        """H and q₀ such that rows·V = q₀ - H·I, for the currents I drawn at the ports."""
+        network = self._point.network
+        adjoint = network.factors.solve(rows.T.astype(complex), trans="T")
+        return (network.incidence @ adjoint).T, network.source_current @ adjoint
+
+    def _split(self, region: Region, transfer: Complexes, unloaded: Complexes) -> tuple[Complexes, Floats]:
+        """Each row's H at its own port, and a bound on all but that port's chargers in it."""
+        point, entries = self._point, np.arange(len(self._port))
+        size: Floats = np.abs(transfer)
+        rest = np.abs(unloaded) + size @ self._load_current
+        size[entries, self._port] = 0
+        slopes = (size / point.port_lower) @ abs(point.charger_power)
+        rest += bound_steps(region, slopes, np.zeros(slopes.shape[1], dtype=np.int64), SOLVES)
+        return transfer[entries, self._port], rest

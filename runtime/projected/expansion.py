@@ -20,18 +20,25 @@ class Expansion:
         self.tangent = Tangent(point.network, voltage, self._added)
         rows = point.limits.gauges.rows
         self.phasor: Complexes = rows @ voltage
-        self._response = self.tangent.response(point.charger_power)
-        self.slope: Complexes = rows @ self._response
+        self._response = self.tangent.response(point.entry_power)
+        self.slope: Complexes = rows @ (self._response @ point.charger_entries[2])
 
     @cached_property
     def laws(self) -> PortLaws:
         return PortLaws(self.point.network, np.abs(self.tangent.port_voltage), self._added)
 
     @cached_property
-    def port_slope(self) -> Complexes:
-        """(ports, options), turned so that the real part is along the port's own voltage."""
-        turn = np.exp(-1j * np.angle(self.tangent.port_voltage))
-        return np.asarray(turn[:, None] * (self.point.network.incidence @ self._response))
+    def port_response(self) -> tuple[Floats, Floats]:
+        """(P, Q), each (2·ports, entries). One charger whose power is multiplied by the complex κ
+        moves the ports' voltages by P·Re κ + Q·Im κ: first the radial parts, then the tangential.
+        """
+        point = self.point
+        turn = np.exp(-1j * np.angle(self.tangent.port_voltage))[:, None]
+        along, across = (
+            turn * (point.network.incidence @ response)
+            for response in (self._response, self.tangent.response(1j * point.entry_power))
+        )
+        return np.vstack([along.real, along.imag]), np.vstack([across.real, across.imag])
 
     def predict(self, counts: Floats | Integers) -> Complexes:
         return np.asarray(self.phasor + self.slope @ (counts - self.centre))

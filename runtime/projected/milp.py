@@ -8,15 +8,22 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.runtime.projected.region import Region, add_rows
+from grideco.runtime.search.state import Search
 
 Status = highspy.HighsModelStatus
 
-# The models are tiny and many, so set-up heuristics cost more than they save.
+# The models are tiny and many, so heuristics, strong branching and a cut pool
+# cost more than they save.
 OPTIONS = {
     "output_flag": False,
     "mip_abs_gap": 0.0,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 1,
+    "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -30,10 +37,10 @@ class IntegerOptimum:
     counts: Integers | None
 
 
-def solve_milp(region: Region, gap: float, seconds: float, nodes: int) -> IntegerOptimum:
+def solve_milp(region: Region, gap: float, search: Search, nodes: int) -> IntegerOptimum:
     """Maximise the objective over the region's integer points, as far as the limits allow."""
     solver = highspy.Highs()
-    limits = {"mip_rel_gap": gap, "time_limit": seconds, "mip_max_nodes": nodes}
+    limits = {"mip_rel_gap": gap, "time_limit": search.seconds_left, "mip_max_nodes": nodes}
     for name, value in (OPTIONS | limits).items():
         solver.setOptionValue(name, value)
     count = len(region.lower)

@@ -46,9 +46,10 @@ def bound_steps(region: Region, slopes: Floats, centre: Integers, solves: int) -
     return bound_all(region, directions, -slopes @ centre, solves)
 
 
-def bound_distances(region: Region, weights: Floats, centre: Integers, solves: int) -> Floats:
-    """Upper bounds on weights·|z - centre|, for weights that are not negative."""
-    ones = np.eye(len(centre))
-    rows, constants = region.box.secant(centre, ones, -ones)
-    directions = np.tile(weights, 2) * rows.sum(axis=0)
-    return np.maximum(bound_all(region, directions, weights @ constants, solves), 0)
+def bound_kinks(
+    region: Region, rising: Floats, falling: Floats, centre: Integers, solves: int
+) -> Floats:
+    """Upper bounds on Σ slope·(z - centre), the slope being `rising` above the centre and
+    `falling` below it, where rising ≥ falling.
+    """
+    return bound_all(region, *region.box.secant(centre, rising, falling), solves)

@@ -8,15 +8,11 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.problem.problem import Siting
-from grideco.runtime.projected.box import Box
+from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.cuts import Cuts
 
 ROUNDING = 1e-11  # relative to the sum of the magnitudes in a bound
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
-
-
-class EmptyRegionError(Exception):
-    """The region is proven to hold no point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +38,7 @@ class Region:
         self.upper = np.concatenate([box.most, box.most > 0]).astype(float)
         self.rows, self.limits = _siting_rows(siting, box, target)
         self.cuts = Cuts.none(len(siting))
-        self.first_cut = len(self.limits)
+        self._first_cut = len(self.limits)
         self._solver = highspy.Highs()
         self._columns = np.arange(len(self.lower), dtype=np.int32)
         self._solver.setOptionValue("output_flag", False)
@@ -60,6 +56,13 @@ class Region:
         self.limits = np.concatenate([self.limits, limits[binds]])
         add_rows(self._solver, rows[binds], limits[binds])
         self._solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+
+    def cuts_touching(self, points: list[Floats]) -> Cuts:
+        """The cuts that are tight at one of `points`; all of them if there is none."""
+        if not points:
+            return self.cuts
+        reached = (self.rows @ np.array(points).T).max(axis=1)
+        return self.cuts[(self.limits - reached)[self._first_cut :] < 1e-4]
 
     def restrict(self, column: int, lower: float, upper: float) -> None:
         self.lower[column], self.upper[column] = lower, upper
@@ -82,7 +85,7 @@ class Region:
             return Maximum(float(self.box_maximum(direction)), None, np.zeros(len(self.limits)))
         solution = solver.getSolution()
         multipliers = np.maximum(np.array(solution.row_dual) * -scale, 0)
-        bound = self._dual_bound(direction, multipliers)
+        bound = self.dual_bound(direction, multipliers)
         return Maximum(bound, np.array(solution.col_value), multipliers)
 
     def combination(self, multipliers: Floats) -> tuple[Floats, float]:
@@ -92,7 +95,7 @@ class Region:
         size = weights @ (np.abs(rows) @ self.upper + np.abs(limits))
         return weights @ rows, float(weights @ limits + ROUNDING * size)
 
-    def _dual_bound(self, direction: Floats, multipliers: Floats) -> float:
+    def dual_bound(self, direction: Floats, multipliers: Floats) -> float:
         row, limit = self.combination(multipliers)
         return limit + float(self.box_maximum(direction - row))
 
@@ -102,7 +105,7 @@ class Region:
             raise EmptyRegionError
         self._solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         _, has_ray, ray = self._solver.getDualRay()
-        if has_ray and self._dual_bound(np.zeros_like(self.lower), np.maximum(-ray, 0)) < 0:
+        if has_ray and self.dual_bound(np.zeros_like(self.lower), np.maximum(-ray, 0)) < 0:
             raise EmptyRegionError
 
 

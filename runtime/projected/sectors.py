@@ -1,29 +1,18 @@
-"""Where the port voltages of every feasible plan in a region must lie."""
+"""Sets that hold each port's voltage, and what follows from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
-from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
-from grideco.compiler.network.law_bounds import LawBounds
-from grideco.runtime.projected.expansion import Expansion
-from grideco.runtime.projected.ranges import bound_distances, bound_steps
-from grideco.runtime.projected.region import Region
-
-RANGE_SOLVES = 24
-DISTANCE_SOLVES = 4
-PASSES = 4
-SETTLED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Sectors:
-    """For each port, in pu and radians, with Uᶜ its voltage at the expansion's centre:
+    """low ≤ |U| ≤ high (pu) and behind ≤ arg(U / Uᶜ) ≤ ahead (radians) at each port.
 
-    low ≤ |U| ≤ high,   behind ≤ arg(U / Uᶜ) ≤ ahead,   |U - Uᶜ| ≤ radius.
-
-    Each sector is widened to hold Uᶜ's angle, so behind ≤ 0 ≤ ahead.
+    Uᶜ is `port_voltage`. Always -π ≤ behind ≤ 0 ≤ ahead ≤ π, and 0 < low ≤ high.
     """
 
     port_voltage: Complexes
@@ -31,72 +20,88 @@ class Sectors:
     high: Floats
     behind: Floats
     ahead: Floats
-    radius: Floats
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        return np.asarray(np.abs(self.port_voltage))
+
+    @cached_property
+    def chord(self) -> Floats:
+        """Bounds |e^{jφ} - 1| over the sector's angles φ."""
+        return np.asarray(2 * np.sin(np.maximum(self.ahead, -self.behind) / 2))
+
+    @cached_property
+    def radius(self) -> Floats:
+        """Bounds |U - Uᶜ|, whose square is (v - a)² + v·a·chord², a convex function of v."""
+        a = self.magnitude
+        corners = [(v - a) ** 2 + v * a * self.chord**2 for v in (self.low, self.high)]
+        return np.asarray(np.sqrt(np.maximum(*corners)))
+
+    @property
+    def size(self) -> float:
+        return float(self.radius.mean())
+
+    @cached_property
+    def inverse_box(self) -> tuple[Floats, Floats]:
+        """The least and the greatest (Re κ, Im κ), where κ = Uᶜ/U."""
+        shrunk, grown = self.magnitude / self.high, self.magnitude / self.low
+        cosine = 1 - self.chord**2 / 2
+        least = [np.minimum(cosine * shrunk, cosine * grown), -grown * self._sines[1]]
+        return np.array(least), np.array([grown, -grown * self._sines[0]])
+
+    @cached_property
+    def bend_box(self) -> tuple[Floats, Floats]:
+        """The least and the greatest real and imaginary parts of 1/κ + κ - 2.
+
+        That is 2·(cosh ρ·cos φ - 1) + 2j·sinh ρ·sin φ, where ρ = ln|U/Uᶜ|.
+        """
+        stretch = np.log(np.array([self.low, self.high]) / self.magnitude)
+        cosh, cosine = np.cosh(stretch).max(axis=0), 1 - self.chord**2 / 2
+        products = 2 * np.sinh(stretch)[:, None] * self._sines
+        least = [2 * np.minimum(cosine, cosine * cosh) - 2, products.min(axis=(0, 1))]
+        return np.array(least), np.array([2 * cosh - 2, products.max(axis=(0, 1))])
+
+    @cached_property
+    def bend_radius(self) -> Floats:
+        """Bounds |1/κ + κ - 2|, which is |U - Uᶜ|² / |U·Uᶜ|."""
+        return np.asarray(self.radius**2 / (self.magnitude * self.low))
+
+    @cached_property
+    def _sines(self) -> Floats:
+        """The least and the greatest sin φ."""
+        return np.asarray(np.sin(np.clip([self.behind, self.ahead], -np.pi / 2, np.pi / 2)))
+
+    def around(self, port_voltage: Complexes) -> "Sectors":
+        """The same sets, or larger, seen from other voltages."""
+        turn = np.angle(self.port_voltage / port_voltage)
+        behind, ahead = np.minimum(self.behind + turn, 0), np.maximum(self.ahead + turn, 0)
+        wraps = (behind < -np.pi) | (ahead > np.pi)
+        behind[wraps], ahead[wraps] = -np.pi, np.pi
+        return Sectors(port_voltage, self.low, self.high, behind, ahead)
+
+    def within(self, sides: Floats) -> "Sectors":
+        """These sectors, knowing how far U - Uᶜ reaches outward, forward, inward and backward."""
+        outward, forward, inward, backward = sides
+        forward, backward = np.maximum(forward, 0), np.maximum(backward, 0)
+        nearest = self.magnitude - inward
+        radial = np.maximum(self.magnitude + outward, -nearest)
+        low = np.clip(nearest, self.low, self.high)  # an empty sector may be taken as any other
+        high = np.clip(np.hypot(radial, np.maximum(forward, backward)), low, self.high)
+        # The tangential part is |U|·sin φ, which fixes φ once the radial part is positive.
+        is_facing = (nearest > 0) | (self.chord < np.sqrt(2))
+        ahead, behind = (
+            np.where(is_facing, np.arcsin(np.minimum(side / low, 1)), np.pi)
+            for side in (forward, backward)
+        )
+        ahead, behind = np.minimum(ahead, self.ahead), np.maximum(-behind, self.behind)
+        return Sectors(self.port_voltage, low, high, behind, ahead)
 
 
-def enclose_sectors(
-    expansion: Expansion, region: Region, known: Sectors | None
-) -> tuple[Sectors, LawBounds]:
-    """Sectors for `region`, starting from those `known` for a region that contains it.
-
-    ΔU = slope·Δz + η, where η = -Z·(tangent(η) + e) and e is the currents' remainder. So any
-    valid bound w on |η| stays valid under w ← |Z|·(gain·w + |e|), and |ΔU| ≤ |slope·Δz| + w.
-    """
-    point, laws = expansion.point, expansion.laws
-    magnitude = laws.magnitude
-    slope = expansion.port_slope
-    sides = np.vstack([slope.real, -slope.real, slope.imag, -slope.imag])
-    sides = bound_steps(region, sides, expansion.centre, RANGE_SOLVES).reshape(4, -1)
-    reach = np.hypot(np.abs(sides[:2]).max(axis=0), np.abs(sides[2:]).max(axis=0))
-    radius = _first_radius(expansion, region, known)
-    error = radius + reach
-    for _ in range(PASSES):
-        sectors = _fit(expansion, sides, error, radius)
-        weights = point.charger_reach(sectors.radius / (magnitude * sectors.low))
-        pushed = bound_distances(region, weights, expansion.centre, DISTANCE_SOLVES)
-        before = sectors.radius
-        for _ in range(3):
-            bounds = laws.within(sectors.low, sectors.high)
-            bend = np.abs(laws.constant_power) / (magnitude**2 * sectors.low) + bounds.curvature
-            radius = sectors.radius
-            for _ in range(4):
-                current = expansion.tangent.gain * error + bend * radius**2 + bounds.departure
-                error = np.minimum(error, pushed + point.impedance @ current + ROUNDING_PU)
-                radius = np.minimum(radius, reach + error)
-            sectors = _fit(expansion, sides, error, radius)
-        radius = sectors.radius
-        if radius.sum() > SETTLED * before.sum() or error.sum() < 0.1 * reach.sum():
-            break
-    return sectors, laws.within(sectors.low, sectors.high)
-
-
-def _first_radius(expansion: Expansion, region: Region, known: Sectors | None) -> Floats:
-    point = expansion.point
-    inherited = np.full(len(point.port_lower), np.inf)
-    if known is not None:
-        inherited = known.radius + np.abs(known.port_voltage - expansion.tangent.port_voltage)
-        if inherited.max() < 0.1:
-            return np.asarray(inherited)
-    weights = point.charger_reach(1 / point.port_lower)
-    pushed = bound_distances(region, weights, expansion.centre, 2 * DISTANCE_SOLVES)
-    derived = enclose(point.impedance, expansion.laws, point.port_lower, point.port_upper, pushed)
-    return np.minimum(inherited, derived)
-
-
-def _fit(expansion: Expansion, sides: Floats, error: Floats, radius: Floats) -> Sectors:
-    """The sectors that hold the rectangle `sides` padded by `error`, within the limits."""
-    point, magnitude = expansion.point, expansion.laws.magnitude
-    outward, inward, forward, backward = np.minimum(sides + error, radius)
-    forward, backward = np.maximum(forward, 0), np.maximum(backward, 0)
-    nearest = magnitude - inward
-    furthest = np.hypot(np.maximum(magnitude + outward, -nearest), np.maximum(forward, backward))
-    low = np.maximum(point.port_lower, nearest)
-    high = np.minimum(point.port_upper, np.minimum(furthest, magnitude + radius))
-    high = np.maximum(high, low)  # an empty sector may be taken as any other
-    # The tangential part is |U|·sin φ, which fixes φ once the radial part is known to be positive.
-    ahead = np.where(nearest > 0, np.arcsin(np.minimum(forward / low, 1)), np.pi)
-    behind = np.where(nearest > 0, -np.arcsin(np.minimum(backward / low, 1)), -np.pi)
-    chord = 2 * np.sin(np.maximum(ahead, -behind) / 2)
-    corners = [(end - magnitude) ** 2 + end * magnitude * chord**2 for end in (low, high)]
-    radius = np.minimum(radius, np.sqrt(np.maximum(*corners)))
-    return Sectors(expansion.tangent.port_voltage, low, high, behind, ahead, radius)
+def sector_support(term: Complexes, angles: Floats, sizes: Floats) -> Floats:
+    """The largest Re(term·ρ·e^{jφ}) for angles[0] ≤ φ ≤ angles[1] and sizes[0] ≤ ρ ≤ sizes[1]."""
+    size = np.abs(term)
+    turned = term * np.exp(0.5j * (angles[0] + angles[1]))
+    half = np.minimum((angles[1] - angles[0]) / 2, np.pi)
+    at_edge = turned.real * np.cos(half) + np.abs(turned.imag) * np.sin(half)
+    best = np.where(turned.real >= size * np.cos(half), size, at_edge)
+    return np.asarray(best * np.where(best > 0, sizes[1], sizes[0]))

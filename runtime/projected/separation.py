@@ -1,20 +1,23 @@
 """Cuts from the grid's limits, valid for every feasible plan in a region."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
-from grideco.runtime.projected.box import Box
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.expansion import Expansion
-from grideco.runtime.projected.ranges import bound_steps
-from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.ranges import bound_all
+from grideco.runtime.projected.region import Maximum, Region
 from grideco.runtime.projected.remainder import Remainder
 
 PADDING_PU = LIMIT_TOLERANCE + 5e-8  # also covers the error of the centre's power flow
 SLOPE_ERROR = 1e-7  # relative; covers the error of the Jacobian's factors
 PARALLEL = 0.995
 MOST_ROWS = 80
+CHORD_SOLVES = 6
+ROUNDS = 5
 
 
 class Separator:
@@ -63,7 +66,7 @@ class Separator:
         cuts = Cuts.none(len(self._expansion.centre))
         if (upper := side == 0).any():
             # |q| ≤ upper implies Re(conj(d)·q) ≤ upper for every unit direction d.
-            cuts += self._half_planes(
+            cuts += self.half_planes(
                 gauges[upper], direction[upper], self._limits.upper[gauges[upper]]
             )
         if (lower := side == 1).any():
@@ -77,7 +80,7 @@ class Separator:
         """
         floor = self._limits.lower[gauges] - PADDING_PU
         if self._remainder is None:
-            return self._half_planes(gauges, -direction, -floor)
+            return self.half_planes(gauges, -direction, -floor)
         sides = np.concatenate([1j * direction, -1j * direction, -direction])
         ahead, behind, back = self._furthest(region, np.tile(gauges, 3), sides).reshape(3, -1)
         ends = np.array([-behind, np.maximum(ahead, -behind)]) / floor
@@ -86,27 +89,16 @@ class Separator:
         first, last = np.arcsin(ends[:, is_near])
         normal = direction[is_near] * np.exp(0.5j * (first + last))
         distance = floor[is_near] * np.cos((last - first) / 2)
-        return self._half_planes(gauges[is_near], -normal, -distance)
+        return self.half_planes(gauges[is_near], -normal, -distance)
 
     def _furthest(self, region: Region, gauges: Integers, direction: Complexes) -> Floats:
         """Upper bounds on Re(conj(direction)·q) over the feasible plans of the region."""
-        below = self._half_planes(gauges, -direction, np.zeros(len(gauges)))
+        below = self.half_planes(gauges, -direction, np.zeros(len(gauges)))
         rows, constant = region.box.secant(below.centre, below.rising, below.falling)
-        from grideco.runtime.projected.ranges import bound_all
-
         start = (np.conj(direction) * self._expansion.phasor[gauges]).real
-        count = 2 * len(gauges) // 3
-        offsets = below.allowance - constant - start
-        return start + np.concatenate(
-            [
-                bound_all(region, -rows[:count], offsets[:count], 6),
-                region.box_maximum(-rows[count:]) + offsets[count:]
-                if (region.box_maximum(-rows[count:]) + offsets[count:] < 1).all()
-                else bound_all(region, -rows[count:], offsets[count:], 6),
-            ]
-        )
+        return bound_all(region, -rows, below.allowance - constant - start, CHORD_SOLVES) + start
 
-    def _half_planes(self, gauges: Integers, direction: Complexes, limit: Floats) -> Cuts:
+    def half_planes(self, gauges: Integers, direction: Complexes, limit: Floats) -> Cuts:
         """The cuts that follow from Re(conj(direction)·q) ≤ limit."""
         expansion, turn = self._expansion, np.conj(direction)
         slope = turn[:, None] * expansion.slope[gauges]
@@ -119,6 +111,23 @@ class Separator:
             rising, falling = rising + least, falling + most
             allowance -= self._remainder.constant(influence)
         return Cuts(np.tile(expansion.centre, (len(gauges), 1)), rising, falling, allowance)
+
+
+def separate(region: Region, separators: Sequence[Separator], centre: Integers) -> Maximum:
+    """Add the cuts that matter near `centre` and at the region's optimum, and return that."""
+    for separator in separators:
+        region.add(separator.first_reached(region))
+        region.add(separator.violated_at(region, centre))
+    best = region.maximise(region.objective)
+    for _ in range(ROUNDS):
+        before = len(region.cuts)
+        if best.point is not None:
+            for separator in separators:
+                region.add(separator.violated_at(region, best.point[: len(centre)]))
+        if len(region.cuts) == before:
+            break
+        best = region.maximise(region.objective)
+    return best
 
 
 def _distinct(slopes: Floats, excess: Floats) -> Integers:

@@ -6,22 +6,22 @@ import numpy as np
 
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.project import Projected
-from grideco.runtime.projected.box import Box
+from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.milp import solve_milp
-from grideco.runtime.projected.region import EmptyRegionError, Region
-from grideco.runtime.projected.separation import Separator
+from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.separation import Separator, separate
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
-ROUNDS = 4
+ROUNDS = 10
+MILP_NODES = 20
 
 
 def find_first_plan(model: Projected, box: Box, search: Search) -> None:
     """Offer the optima of the grid's tangents, each taken at the optimum before."""
     counts = np.zeros(len(model.siting), dtype=np.int64)
-    search.offer(counts)
     cuts = Cuts.none(len(counts))
     for _ in range(ROUNDS):
         if search.must_stop:
@@ -32,23 +32,13 @@ def find_first_plan(model: Projected, box: Box, search: Search) -> None:
                 for point in model.points
             ]
             region = Region(model.siting, box, cuts, -math.inf)
-            for separator in separators:
-                region.add(separator.first_reached(region))
-            for _ in range(10):
-                best = region.maximise(region.objective).point
-                before = len(region.cuts)
-                for separator in separators if best is not None else ():
-                    region.add(separator.violated_at(region, best[: len(counts)]))
-                if len(region.cuts) == before:
-                    break
+            separate(region, separators, counts)
         except (PowerFlowError, EmptyRegionError):
             return
-        found = solve_milp(region, 1e-3, search.seconds_left, 20).counts
-        if found is None:
-            return
-        if search.offer(found):
+        found = solve_milp(region, 1e-3, search, MILP_NODES).counts
+        if found is None or search.offer(found):
             return
         repair(search, found)
         if search.value >= model.siting.objective(found):
             return
-        counts = found
+        counts, cuts = found, region.cuts

@@ -3,39 +3,71 @@
 import heapq
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from grideco.compiler.passes.project import Projected
-from grideco.runtime.projected.box import Box
-from grideco.runtime.projected.caps import nameplate_caps
+from grideco.runtime.projected.box import Box, EmptyRegionError
+from grideco.runtime.projected.caps import Caps
 from grideco.runtime.projected.cuts import Cuts
-from grideco.runtime.projected.node import Node, Worker
+from grideco.runtime.projected.cutter import Cutter
+from grideco.runtime.projected.node import Explorer, Node
+from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.start import find_first_plan
-from grideco.runtime.projected.target import target_of
+from grideco.runtime.projected.target import attainable, target_of
 from grideco.runtime.search.state import Search
+from grideco.spec.scenario.solving import SolverSpec
+
+CAP_ROUNDS = 3
 
 
-def solve(model: Projected, solver_spec: Any, search: Search) -> dict[str, Any]:
-    siting = model.siting
+def solve(model: Projected, solver: SolverSpec, search: Search) -> dict[str, Any]:
+    """Search until `search` is proven or must stop. Returns what the result records of it."""
+    waiting: list[tuple[float, int, Node]] = []
+    newest_first = itertools.count(0, -1)
+
+    def report(present: float = -math.inf) -> None:
+        others = -waiting[0][0] if waiting else -math.inf
+        search.tighten(max(present, others, target_of(search).conceded))
+
     search.begin("sbt")
-    box = Box.whole(siting)
-    for point in model.points:
-        box = replace(box, most=nameplate_caps(point, box.most))
-    box = box.settled(siting)
-    find_first_plan(model, box, search)
-    wish = np.zeros(len(siting), dtype=np.int64) if search.counts is None else search.counts
-    root = Node(box, Cuts.none(len(siting)), [None] * len(model.points), search.bound, wish)
-    search.begin("solve")
-    order = itertools.count()
-    waiting = [(-root.bound, next(order), root)]
+    search.nodes = 1
+    with suppress(EmptyRegionError):
+        root = _root(model, search)
+        explorer = Explorer(search, [Cutter(point, search) for point in model.points], report)
+        explorer.shrink(root)
+        search.begin("solve")
+        for child in explorer.solve(root):
+            heapq.heappush(waiting, (-child.bound, next(newest_first), child))
+    report()
     while waiting and not search.must_stop:
-        _, _, node = heapq.heappop(waiting)
+        node = heapq.heappop(waiting)[2]
         if node.bound >= target_of(search).least:
             search.nodes += 1
-            for child in Worker(model, search, node).process():
-                heapq.heappush(waiting, (-child.bound, -next(order), child))
-        search.tighten(max(target_of(search).conceded, -waiting[0][0] if waiting else -math.inf))
-    return {}
+            with suppress(EmptyRegionError):
+                explorer.shrink(node)
+                for child in explorer.solve(node):
+                    heapq.heappush(waiting, (-child.bound, next(newest_first), child))
+        report()
+    return {"backend": "highs"}
+
+
+def _root(model: Projected, search: Search) -> Node:
+    """The box that the ratings allow, with a first bound and a first plan."""
+    siting = model.siting
+    no_cuts, nothing = Cuts.none(len(siting)), np.zeros(len(siting), dtype=np.int64)
+    box = Box.whole(siting).settled(siting)
+    search.offer(nothing)
+    if not box.width.any():
+        raise EmptyRegionError
+    for caps in map(Caps, model.points):
+        for _ in range(CAP_ROUNDS):
+            region = Region(siting, box, no_cuts, -math.inf)
+            search.tighten(attainable(siting, region.maximise(region.objective).bound))
+            box = replace(box, most=caps.most(region)).settled(siting)
+    find_first_plan(model, box, search)
+    wish = nothing if search.counts is None else search.counts
+    return Node(box, no_cuts, (None,) * len(model.points), search.bound, wish)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.runtime.projected.box import Box
-from grideco.runtime.projected.region import EmptyRegionError, Maximum, Region
+from grideco.runtime.projected.box import Box, EmptyRegionError
+from grideco.runtime.projected.region import Maximum, Region
 
 OUTWARD = 1e-6  # added to a bound before it is rounded down to a whole number
 
@@ -26,27 +26,22 @@ def fix_by_reduced_cost(region: Region, best: Maximum, target: float) -> None:
             region.restrict(column, lower, lower + steps[column])
 
 
-def tighten(region: Region, seen: list[Floats]) -> None:
-    """Minimise and maximise each variable, except where a point `seen` already reaches its bound."""
+def tighten(region: Region, best: Maximum) -> list[Floats]:
+    """Maximise and minimise each variable, but for bounds that an earlier optimum reaches.
+
+    Returns those optima.
+    """
     options = len(region.box.most)
-    highest = np.max([region.lower, *seen], axis=0)
-    lowest = np.min([region.upper, *seen], axis=0)
-    for option in np.argsort(-region.box.width, kind="stable"):
-        for column, sign in (
-            (options + option, 1),
-            (option, 1),
-            (options + option, -1),
-            (option, -1),
-        ):
+    seen = [] if best.point is None else [best.point]
+    highest, lowest = np.max([region.lower, *seen], axis=0), np.min([region.upper, *seen], axis=0)
+    for count in np.argsort(-region.box.width, kind="stable"):
+        opening = options + count
+        for column, sign in ((opening, 1), (count, 1), (opening, -1), (count, -1)):
             lower, upper = region.lower[column], region.upper[column]
-            gap = upper - highest[column] if sign > 0 else lowest[column] - lower
-            if lower == upper or (gap < OUTWARD if sign > 0 else gap < OUTWARD):
+            unreached = upper - highest[column] if sign > 0 else lowest[column] - lower
+            if lower == upper or unreached < OUTWARD or region.upper[opening] == 0:
                 continue
-            if column == option and region.upper[options + option] == 0:
-                continue
-            direction = np.zeros(2 * options)
-            direction[column] = sign
-            found = region.maximise(direction)
+            found = region.maximise(sign * np.eye(1, 2 * options, column)[0])
             if found.point is not None:
                 highest, lowest = np.maximum(highest, found.point), np.minimum(lowest, found.point)
                 seen.append(found.point)
@@ -55,6 +50,7 @@ def tighten(region: Region, seen: list[Floats]) -> None:
             if lower > upper:
                 raise EmptyRegionError
             region.restrict(column, lower, upper)
+    return seen
 
 
 def box_of(region: Region) -> Box:

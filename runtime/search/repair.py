@@ -64,7 +64,7 @@ def _rounded(siting: Siting, wish: Floats) -> Integers:
 def _excess(problem: Problem, counts: Integers, slopes: Floats | None) -> tuple[Floats, Floats]:
     """How far each limit is exceeded, and by how much more for each further charger."""
     excesses, fresh = [], []
-    for point in problem.points:
+    for point in (each.within_limits for each in problem.points):
         voltage = point.power_flow(counts)
         limits = point.limits
         phasor = limits.gauges.rows @ voltage

@@ -1,0 +1,62 @@
+"""Narrowing the ports' sectors around an expansion."""
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.network.enclosure import ROUNDING_PU
+from grideco.runtime.projected.expansion import Expansion
+from grideco.runtime.projected.ranges import bound_kinks
+from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.remainder import Remainder
+from grideco.runtime.projected.sectors import Sectors
+
+SOLVES = 20
+PASSES = 5
+SETTLED = 0.7
+
+
+def refine(expansion: Expansion, region: Region, known: Sectors) -> Sectors:
+    """Sectors for the feasible plans of `region`, given those `known` for a region around it.
+
+    With κ = Uᶜ/U, added chargers draw the current that the power ΔS·κ would draw at Uᶜ, and the
+    rest of each port's remainder lies within `spread` of `middle`. The tangent gives the voltage
+    change D that the chargers and `middle` cause. Then ΔU = D + η, and any bound w on |η| stays
+    valid under w ← |Z|·(gain·w + spread).
+    """
+    point, tangent = expansion.point, expansion.tangent
+    sectors = known.around(tangent.port_voltage)
+    gain = point.feedback.gain(tangent)
+    turn = np.exp(-1j * np.angle(tangent.port_voltage))
+    for _ in range(PASSES):
+        before = sectors.radius.sum()
+        reach = _reach(expansion, region, sectors)
+        for _ in range(6):
+            middle, spread = Remainder(expansion, sectors).disc()
+            shift = -turn * (point.network.incidence @ tangent.drop(middle[:, None]))[:, 0]
+            sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
+            error = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
+            last = sectors.radius.sum()
+            for _ in range(30):
+                excess = error.sum()
+                error = np.minimum(error, point.feedback @ (gain * error + spread) + ROUNDING_PU)
+                if excess - error.sum() < 0.01 * last:
+                    break
+            sectors = sectors.within(sides + error)
+            if sectors.radius.sum() > 0.95 * last or error.sum() < 0.05 * sectors.radius.sum():
+                break
+        if sectors.radius.sum() > SETTLED * before or known.radius.max() < 0.05:
+            break
+    return sectors
+
+
+def _reach(expansion: Expansion, region: Region, sectors: Sectors) -> Floats:
+    """How far D can reach outward, forward, inward and backward at each port: (4, ports)."""
+    port, _, by_option = expansion.point.charger_entries
+    least, most = (corner[:, port] for corner in sectors.inverse_box)
+    middle, half = (least + most) / 2, (most - least) / 2
+    along, across = expansion.port_response
+    slope = (along * middle[0] + across * middle[1]) @ by_option
+    doubt = (np.abs(along) * half[0] + np.abs(across) * half[1]) @ by_option
+    rising = np.vstack([doubt + slope, doubt - slope])
+    falling = np.vstack([slope - doubt, -slope - doubt])
+    return bound_kinks(region, rising, falling, expansion.centre, SOLVES).reshape(4, -1)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy import sparse
+
+from grideco.compiler.network import impedance
+from grideco.compiler.network.loads import Loads
+from grideco.compiler.network.network import GROUND, Network, Port
+from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
+from grideco.compiler.network.tangent import Tangent
+from tests.support.random_cases import cases
+
+
+def one_resistor():
+    """1 pu behind 1 pu of resistance, which can deliver at most 0.25 pu."""
+    none = np.zeros(0, dtype=np.int64)
+    loads = Loads(none, np.zeros((0, 0)), np.zeros((0, 1, 1), complex), np.zeros((0, 1)), ())
+    admittance = sparse.csr_array([[1 + 0j]])
+    return Network(("n",), np.ones(1), admittance, np.ones(1) + 0j, (Port(0, GROUND, 1.0),), loads)
+
+
+@pytest.mark.parametrize("power", [0.0, 0.1, 0.24, 0.2499])
+def test_the_high_voltage_solution_is_found_up_to_the_nose(power):
+    voltage = solve_power_flow(one_resistor(), np.array([power + 0j]))
+    assert voltage[0] == pytest.approx(0.5 + np.sqrt(0.25 - power), abs=1e-9)
+
+
+def test_a_load_past_the_nose_is_an_error():
+    with pytest.raises(PowerFlowError):
+        solve_power_flow(one_resistor(), np.array([0.26 + 0j]))
+
+
+@settings(max_examples=10)
+@given(cases(edges=False))
+def test_the_tangent_equals_finite_differences(case):
+    point = case.study().problem.points[0]
+    nothing = np.zeros(len(point.network.ports), complex)
+    slopes = Tangent(point.network, point.voltage, nothing).response(point.charger_power)
+    rows = point.limits.gauges.rows
+    for step, slope in zip(1e-2 * np.eye(slopes.shape[1]), slopes.T, strict=True):
+        difference = (point.power_flow(step) - point.power_flow(-step)) / 2e-2
+        assert rows @ difference == pytest.approx(rows @ slope, abs=1e-5)
+
+
+@settings(max_examples=10)
+@given(cases())
+def test_the_grouped_impedance_bounds_the_dense_one(case):
+    point = case.study().problem.points[0]
+    incidence = point.network.incidence.toarray()
+    exact = abs(incidence @ np.linalg.solve(point.network.admittance.toarray(), incidence.T))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(impedance, "GROUP_SIZE", 3)
+        bound = impedance.ImpedanceBound(point.network, point.voltage)
+    dense = np.column_stack([bound @ unit for unit in np.eye(len(exact))])
+    assert np.all(dense >= exact - 1e-8)
+    assert dense.sum() <= 1.2 * exact.sum()

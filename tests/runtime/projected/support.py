@@ -1,0 +1,33 @@
+import numpy as np
+
+from grideco.compiler.passes import decompose, emit, lift, project
+from grideco.runtime.projected.strategy import solve
+from grideco.runtime.search.state import Search
+from grideco.spec.scenario.solving import SolverSpec
+
+
+def projected(problem):
+    return project.apply(decompose.apply(lift.apply(emit.apply(problem))))
+
+
+def solved(problem, **settings):
+    search = Search(problem, **settings)
+    solve(projected(problem), SolverSpec(), search)
+    return search
+
+
+def in_box(box, plans):
+    inside = (plans >= box.least) & (plans <= box.most)
+    return np.where(plans == 0, ~box.must_open, inside).all(axis=1)
+
+
+def cut_sides(cuts, plans):
+    """(plans, cuts): the left side of each cut, less its allowance."""
+    steps = plans[:, None] - cuts.centre
+    return (np.where(steps > 0, cuts.rising, cuts.falling) * steps).sum(axis=2) - cuts.allowance
+
+
+def in_sectors(sectors, port_voltages):
+    size, angle = np.abs(port_voltages), np.angle(port_voltages / sectors.port_voltage)
+    slack = [size - sectors.low, sectors.high - size, angle - sectors.behind, sectors.ahead - angle]
+    return np.min(slack, initial=0) >= -1e-9

@@ -1,0 +1,110 @@
+"""No sector, cut or tightened box ever excludes a feasible plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from grideco.runtime.projected import cutter, node, remainder, strategy
+from grideco.runtime.projected.box import Box, EmptyRegionError
+from grideco.runtime.projected.caps import Caps
+from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.target import target_of
+from grideco.runtime.search.state import Search
+from tests.runtime.projected.support import cut_sides, in_box, in_sectors, projected, solved
+from tests.support.enumeration import enumerate_plans
+from tests.support.random_cases import Case, cases
+from tests.support.random_feeders import LOAD_MODELS
+
+
+def port_voltages(point, plans):
+    voltages = [point.network.incidence @ point.power_flow(plan) for plan in plans]
+    return np.reshape(voltages, (len(plans), len(point.network.ports)))
+
+
+def assert_expansions_hold(case):
+    """Around a random plan, bound every gauge in a random direction, and compare with the truth."""
+    problem = case.study().problem
+    problem = replace(problem, siting=replace(problem.siting, demand=0))
+    plans, siting = enumerate_plans(problem), problem.siting
+    random = np.random.default_rng(case.seed)
+    box = Box.whole(siting)
+    for exact, point in zip(problem.points, projected(problem).points, strict=True):
+        region = Region(siting, box, Cuts.none(len(siting)), -math.inf)
+        assert np.all(plans <= Caps(point).most(region))
+        voltages = np.array([exact.power_flow(plan) for plan in plans])
+        phasors = voltages @ point.limits.gauges.rows.T
+        gauges = np.arange(phasors.shape[1])
+        maker, sectors = cutter.Cutter(point, Search(problem)), None
+        for centre in (random.integers(siting.maximum + 1), random.choice(plans)):
+            separator, sectors = maker.prepare(region, centre, sectors)
+            assert in_sectors(sectors, voltages @ point.network.incidence.T)
+            direction = np.exp(2j * np.pi * random.random(len(gauges)))
+            cuts = separator.half_planes(gauges, direction, np.zeros(len(gauges)))
+            assert np.all(cut_sides(cuts, plans) <= (np.conj(direction) * phasors).real)
+
+
+@pytest.mark.parametrize("model", LOAD_MODELS)
+@settings(max_examples=5)
+@given(case=cases(edges=True, most_plans=150))
+def test_expansions_hold_for_every_load_law(model, case):
+    assert_expansions_hold(replace(case, load_models=(model,)))
+
+
+@given(cases(most_plans=150))
+def test_expansions_hold_with_the_methods_for_heavy_feeders(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cutter, "WIDE_PU", 0.0)
+        patch.setattr("grideco.compiler.passes.project.HEAVY_LOOP_GAIN", 0.0)
+        patch.setattr("grideco.compiler.network.impedance.GROUP_SIZE", 2)
+        assert_expansions_hold(case)
+
+
+@pytest.mark.parametrize(
+    ("term", "nothing"),
+    [("constant", lambda *_: 0.0), ("slopes", lambda *_: (0.0, 0.0))],
+)
+def test_the_check_fails_without_a_remainder_term(monkeypatch, term, nothing):
+    monkeypatch.setattr(remainder.Remainder, term, nothing)
+    with pytest.raises(AssertionError):
+        for seed in range(6):
+            assert_expansions_hold(Case.from_seed(seed, most_plans=150))
+
+
+def assert_search_keeps_plans(case, with_incumbents):
+    problem = case.study().problem
+    plans = enumerate_plans(problem)
+    voltages = [port_voltages(point, plans) for point in problem.points]
+    values = plans @ problem.siting.weight
+    tighten = node.Explorer._cut_and_tighten
+
+    def watched(explorer, at):
+        inside = in_box(at.box, plans)
+        try:
+            tighten(explorer, at)
+        except EmptyRegionError:
+            assert not np.any(inside & (values >= target_of(explorer._search).least))
+            raise
+        wanted = inside & (values >= target_of(explorer._search).least)
+        kept = plans[wanted]
+        rows, limits = at.cuts.rows(at.box.settled(problem.siting) if len(kept) else at.box)
+        assert in_box(at.box, kept).all()
+        assert np.all(np.hstack([kept, kept > 0]) @ rows.T <= limits)
+        assert np.all(values[wanted] <= at.bound + 1e-12)
+        assert all(map(in_sectors, at.sectors, (each[wanted] for each in voltages)))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(node.Explorer, "_cut_and_tighten", watched)
+        if not with_incumbents:
+            patch.setattr(strategy, "find_first_plan", lambda *_: None)
+            patch.setattr(node, "repair", lambda *_: None)
+        assert solved(problem).is_proven
+
+
+@pytest.mark.parametrize("with_incumbents", [False, True])
+@given(case=cases())
+def test_no_cut_or_box_of_the_search_excludes_a_feasible_plan(case, with_incumbents):
+    assert_search_keeps_plans(case, with_incumbents)

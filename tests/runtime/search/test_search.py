@@ -1,0 +1,53 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Search, UnsoundBoundError
+from tests.support.enumeration import enumerate_plans
+from tests.support.random_cases import Case, cases
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return Case.from_seed(3, binding="voltage", sites=4).study().problem
+
+
+def best_plan(problem):
+    return max(enumerate_plans(problem), key=problem.siting.objective)
+
+
+@pytest.mark.parametrize("bound", [0.99, -math.inf])
+def test_a_bound_below_the_incumbent_is_a_fault(problem, bound):
+    search = Search(problem)
+    assert search.offer(best_plan(problem))
+    with pytest.raises(UnsoundBoundError):
+        search.tighten(bound * search.value)
+
+
+def test_a_plan_above_the_bound_is_a_fault(problem):
+    search, plan = Search(problem), best_plan(problem)
+    search.tighten(0.99 * problem.siting.objective(plan))
+    with pytest.raises(UnsoundBoundError):
+        search.offer(plan)
+
+
+def test_a_plan_that_breaks_a_rule_is_not_kept(problem):
+    search = Search(problem)
+    assert not search.offer(problem.siting.maximum + 1)
+    assert search.counts is None
+    assert not search.is_proven
+
+
+@settings(max_examples=15)
+@given(cases(binding="both", edges=False))
+def test_repair_turns_every_site_at_its_maximum_into_a_feasible_plan(case):
+    problem = case.study().problem
+    search = Search(problem)
+    repair(search, problem.siting.maximum)
+    if problem.siting.demand == 0:
+        assert (enumerate_plans(problem) == search.counts).all(axis=1).any()
+    else:
+        assert search.counts is None or np.sum(search.counts) >= problem.siting.demand
