@@ -6,6 +6,7 @@ from pydantic import Field, JsonValue
 
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
+from grideco.runtime.explain.models import Diagnosis, Explanation
 from grideco.runtime.verification.models import Verification
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
@@ -112,3 +113,5 @@ class Result(Record):
     grideco: str = Field(description="The version of grideco that ran it.")
     scenario: Scenario
     inputs: tuple[InputRecord, ...]
+    explanation: Explanation | None = Field(default=None, description="Where there is a plan.")
+    diagnosis: Diagnosis | None = Field(default=None, description="Where it is `infeasible`.")

@@ -1,0 +1,137 @@
+"""Explanations as result.json holds them. Each `message` is a whole statement, ready to show."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from grideco.compiler.plan.models import Record
+from grideco.runtime.verification.models import Reading, Violation
+
+
+class Placement(Record):
+    """A station of a plan other than the result's own."""
+
+    site: str
+    phases: str
+    chargers: int
+
+
+class Reason(Record):
+    """What stops one more charger at a station, or the smallest station at an unused site.
+
+    The rest of the plan stays as it is.
+    """
+
+    site: str
+    phases: str = Field(description="Of the station; at an unused site, those that fare best.")
+    chargers: int = Field(description="In the plan; 0 at an unused site.")
+    obstacles: tuple[Violation, ...] = Field(
+        description="The siting rules that the step would break, then the worst broken limit of "
+        "each kind, by exact power flow. Empty if the step is allowed."
+    )
+    message: str
+
+
+class GridCost(Record):
+    """The best plan of the same problem without any voltage or loading limit."""
+
+    chargers_without_limits: int
+    objective_without_limits: float
+    chargers_lost: int = Field(
+        description="Those chargers less the plan's. Under unequal weights it can be negative."
+    )
+    proven: bool = Field(description="Whether both plans are proven best.")
+    message: str
+
+
+class Margin(Reading):
+    """The reading that is nearest to its limit, of one kind and side in one snapshot."""
+
+    side: Literal["lower", "upper"]
+    limit: float = Field(description="The limit in force.")
+    margin: float = Field(description="The room left: pu voltage, or a share of the rating.")
+    message: str
+
+
+class Sensitivity(Record):
+    """A better plan that slightly wider voltage limits allow, by exact power flow."""
+
+    widened_by: float = Field(description="pu, on both sides.")
+    chargers: int
+    objective: float = Field(description="The best plan under those limits has at least this.")
+    message: str
+
+
+class LoadGrowth(Record):
+    """How far the existing loads can grow together, with the plan and the controls fixed."""
+
+    survives: float = Field(description="The plan holds at this growth; 0.02 is 2 %.")
+    fails_at: float | None = Field(description="It fails at this one. Null if none tried failed.")
+    obstacle: Violation | None = Field(description="The worst limit broken at `fails_at`.")
+    message: str
+
+
+class FreeControls(Record):
+    """The plan in one snapshot, by OpenDSS, with regulators and capacitors free to move."""
+
+    snapshot: str
+    passed: bool
+    settled: bool = Field(description="False if the controls hunt, or there is no solution.")
+    moves: tuple[str, ...] = Field(description="Each tap and capacitor that moved, in words.")
+    violation_count: int
+    violations: tuple[Violation, ...] = Field(description="The worst of each kind.")
+    message: str
+
+
+class Explanation(Record):
+    """Why this plan. A part that was not worked out is empty, and `omitted` says why."""
+
+    stations: tuple[Reason, ...] = ()
+    unused_sites: tuple[Reason, ...] = ()
+    grid_cost: GridCost | None = None
+    margins: tuple[Margin, ...] = ()
+    sensitivity: Sensitivity | None = Field(
+        default=None, description="Null also where no better plan was found."
+    )
+    load_growth: LoadGrowth | None = None
+    free_controls: tuple[FreeControls, ...] = Field(
+        default=(), description="Empty also where the feeder has no regulator or capacitor."
+    )
+    omitted: tuple[str, ...] = ()
+
+
+class Remedy(Record):
+    """Whether changing one thing, and nothing else, would meet the demand."""
+
+    change: Literal["budget", "radius", "grid"]
+    outcome: Literal["meets_demand", "cannot", "unknown"] = Field(
+        description="`meets_demand`: OpenDSS confirmed `stations` under the change. `cannot`: "
+        "proven, however large the change. `unknown`: neither was shown."
+    )
+    value: float | None = Field(default=None, description="The budget, or the radius in metres.")
+    is_least_change: bool = Field(
+        default=False, description="Whether it is proven that no smaller change does."
+    )
+    elements: tuple[Violation, ...] = Field(
+        default=(), description="For `grid`: each limit that must give way, and to what `value`."
+    )
+    stations: tuple[Placement, ...] = Field(default=(), description="A plan that meets the demand.")
+    message: str
+
+
+class Diagnosis(Record):
+    """Why no plan meets the demand."""
+
+    demand: int
+    max_chargers: int = Field(
+        description="The most chargers that can be placed; unless `proven`, the most found."
+    )
+    max_chargers_bound: int = Field(description="No plan places more. This is always proven.")
+    proven: bool = Field(description="Whether those two are equal.")
+    message: str
+    stations: tuple[Placement, ...] = Field(
+        description="A plan with `max_chargers`, confirmed by OpenDSS."
+    )
+    limited_by: tuple[Reason, ...] = Field(default=(), description="For each of those stations.")
+    remedies: tuple[Remedy, ...] = ()
+    omitted: tuple[str, ...] = Field(default=(), description="What was not worked out, and why.")
