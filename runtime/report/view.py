@@ -1,0 +1,232 @@
+"""What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.candidates.locations import looks_like_degrees
+from grideco.compiler.demand.blocks import Block
+from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
+from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.plan.models import Record
+from grideco.compiler.problem.study import Study
+from grideco.spec.coordinates import read_bus_places
+from grideco.spec.tables.places import METRES
+
+Point = tuple[float, float]
+Unit = Literal["degrees", "m", "unknown"]
+
+_OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
+_OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
+
+
+class BusRow(NamedTuple):
+    """An energised bus. Voltages are pu, the extremes over its phases and all snapshots."""
+
+    name: str
+    place: Point | None
+    low_before: float | None
+    high_before: float | None
+    low_after: float | None
+    high_after: float | None
+
+
+class BranchRow(NamedTuple):
+    """A closed branch between two rows of `buses`, with its highest current over its rating."""
+
+    name: str
+    kind: BranchKind
+    start: int
+    end: int
+    before: float | None
+    after: float | None
+
+
+class SiteRow(NamedTuple):
+    """A candidate, with its row in `buses`. Its place is (lon, lat), or (x, y) in metres."""
+
+    name: str
+    bus: int
+    place: Point | None
+    minimum: int
+    maximum: int
+    cost: float
+
+
+class BlockRow(NamedTuple):
+    """A block's demand, with its centre and its outline as (lon, lat)."""
+
+    name: str
+    ports: float
+    place: Point | None
+    rings: tuple[tuple[Point, ...], ...]
+
+
+class FeederView(Record):
+    """For drawing only: rounded rows, in which `after` is null where there is no plan."""
+
+    buses: tuple[BusRow, ...]
+    bus_unit: Unit = Field(description="Of the buses' places.")
+    sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
+    branches: tuple[BranchRow, ...]
+    sites: tuple[SiteRow, ...]
+    site_unit: Unit = Field(description="Of the sites' places.")
+    blocks: tuple[BlockRow, ...]
+
+    @model_validator(mode="after")
+    def _rows_exist(self) -> Self:
+        rows = [*self.sources, *(site.bus for site in self.sites)]
+        rows += (row for branch in self.branches for row in (branch.start, branch.end))
+        if not all(0 <= row < len(self.buses) for row in rows):
+            raise ValueError("a row of `buses` is missing")
+        return self
+
+
+def describe_view(study: Study, counts: Integers | None) -> FeederView:
+    """The feeder with no chargers and with `counts`, by the exact power flow."""
+    feeder = study.snapshots[0].feeder
+    buses, row_of, owner = _live_buses(feeder)
+    points = study.problem.points
+    before = _Extremes(study, [point.voltage for point in points], row_of)
+    flows = [] if counts is None else [point.power_flow(counts) for point in points]
+    after = _Extremes(study, flows, row_of)
+    places, bus_unit = _bus_places(study, buses)
+    in_degrees = any(site.lat is not None for site in study.sites)
+    return FeederView(
+        buses=tuple(
+            BusRow(bus.name, place, *before.voltage(row), *after.voltage(row))
+            for row, (bus, place) in enumerate(zip(buses, places, strict=True))
+        ),
+        bus_unit=bus_unit,
+        sources=tuple(sorted(set(owner[feeder.network.source_current != 0].tolist()) - {-1})),
+        branches=tuple(
+            BranchRow(name, kind, start, end, before.loading(kind, name), after.loading(kind, name))
+            for name, kind, start, end in _closed_branches(feeder, row_of, owner)
+        ),
+        sites=tuple(
+            SiteRow(
+                site.name,
+                row_of[site.bus.casefold()],
+                _point(site.lon, site.lat) if in_degrees else _point(site.x, site.y),
+                site.minimum,
+                site.maximum,
+                site.cost,
+            )
+            for site in study.sites
+        ),
+        site_unit="degrees" if in_degrees else "m",
+        blocks=tuple(_blocks(study.demand.blocks)),
+    )
+
+
+class _Extremes:
+    """The range of each bus's voltages and the peak of each branch's loadings, over `flows`."""
+
+    def __init__(self, study: Study, flows: Sequence[Complexes], row_of: Mapping[str, int]) -> None:
+        self._voltages: dict[int | None, list[float]] = {}
+        self._loadings: dict[tuple[str, str], float] = {}
+        for snapshot, flow in zip(study.snapshots, flows, strict=False):
+            voltages, feeder = snapshot.voltages, snapshot.feeder
+            for gauge, value in _readings(voltages.labels, voltages.read(flow)):
+                self._voltages.setdefault(row_of.get(gauge.element.casefold()), []).append(value)
+            windings = feeder.windings
+            shares = np.where(windings.kva > 0, abs(windings.rows @ flow) / windings.rating, np.nan)
+            lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
+            for gauge, value in (*_readings(windings.labels, shares), *lines):
+                key = (gauge.kind, gauge.element)
+                self._loadings[key] = max(value, self._loadings.get(key, 0.0))
+
+    def voltage(self, row: int) -> tuple[float | None, float | None]:
+        values = self._voltages.get(row, ())
+        return min(values, default=None), max(values, default=None)
+
+    def loading(self, kind: BranchKind, name: str) -> float | None:
+        return self._loadings.get(("line" if kind == "switch" else kind, name))
+
+
+def _readings(labels: Sequence[Gauge], values: Floats) -> list[tuple[Gauge, float]]:
+    rounded = values.round(5).tolist()
+    return [(labels[row], rounded[row]) for row in np.flatnonzero(np.isfinite(values)).tolist()]
+
+
+def _live_buses(feeder: Feeder) -> tuple[list[Bus], dict[str, int], Integers]:
+    """The buses to draw, the row of each name, and each node's row. A child is in its parent's."""
+    buses: list[Bus] = []
+    row_of: dict[str, int] = {}
+    owner = [-1] * len(feeder.network.node_names)
+    for key, bus in feeder.buses.items():
+        if nodes := list(bus.nodes.values()):
+            if (row := max(owner[node] for node in nodes)) < 0:
+                row = len(buses)
+                buses.append(bus)
+            row_of[key] = row
+            for node in nodes:
+                owner[node] = row
+    return buses, row_of, np.array(owner, dtype=np.int64)
+
+
+def _closed_branches(
+    feeder: Feeder, row_of: Mapping[str, int], owner: Integers
+) -> Iterator[tuple[str, BranchKind, int, int]]:
+    matrix = sparse.coo_array(feeder.network.admittance)
+    conducts = abs(matrix.data) > _OPEN_BELOW_PU
+    starts, ends = owner[matrix.row[conducts]].tolist(), owner[matrix.col[conducts]].tolist()
+    joined = set(zip(starts, ends, strict=True))
+    for branch in feeder.branches:
+        rows = [row_of[key] for name in branch.buses if (key := name.casefold()) in row_of]
+        for end in dict.fromkeys(rows[1:]):
+            if end != rows[0] and (rows[0], end) in joined:
+                yield branch.name, branch.kind, rows[0], end
+
+
+def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None], Unit]:
+    spec, feeder = study.scenario.candidates, study.snapshots[0].feeder
+    if spec.coordinates:
+        table = read_bus_places(spec.coordinates, spec.coordinate_unit)
+        found = [table.get(bus.name.casefold()) for bus in buses]
+        if any(place and place.lat is not None for place in found):
+            return [_point(place.lon, place.lat) if place else None for place in found], "degrees"
+        return [_point(place.x, place.y) if place else None for place in found], "m"
+    stated = spec.coordinate_unit or ""
+    scale = METRES.get(stated, 1.0)
+    # Models put a bus at (0, 0) when its place is not known.
+    places = [
+        _point(bus.xy[0] * scale, bus.xy[1] * scale) if bus.xy and any(bus.xy) else None
+        for bus in buses
+    ]
+    if stated in METRES:
+        return places, "m"
+    return places, "degrees" if looks_like_degrees(feeder) else "unknown"
+
+
+def _point(x: float | None, y: float | None) -> Point | None:
+    return None if x is None or y is None else (round(x, 7), round(y, 7))
+
+
+def _blocks(blocks: Sequence[Block]) -> Iterator[BlockRow]:
+    outlines = _outlines([block.geometry for block in blocks])
+    for block, rings in zip(blocks, outlines, strict=True):
+        yield BlockRow(block.id, block.ports, _point(block.lon, block.lat), rings)
+
+
+def _outlines(
+    geometries: Sequence[Mapping[str, Any] | None],
+) -> list[tuple[tuple[Point, ...], ...]]:
+    if not any(geometries):
+        return [()] * len(geometries)
+    import shapely  # only a census has outlines, and it has loaded shapely already
+
+    shapes = [shapely.geometry.shape(geometry) if geometry else None for geometry in geometries]
+    west, south, east, north = shapely.total_bounds(shapes)
+    simple = shapely.simplify(shapes, max(east - west, north - south) / _OUTLINE_STEPS)
+    return [
+        tuple(
+            tuple(map(tuple, shapely.get_coordinates(ring).round(6).tolist()))
+            for ring in shapely.get_rings(shapely.get_parts(shape))
+        )
+        for shape in simple
+    ]
