@@ -53,6 +53,7 @@ def _texts(program: Program, name: str) -> dict[str, str]:
         scale_model=False,
     )
     if is_quadratic(program):
-        files["lp"] = StringIO()
-        LPWriter().write(model, files["lp"], symbolic_solver_labels=True)
+        draft = StringIO()
+        LPWriter().write(model, draft, symbolic_solver_labels=True)
+        files["lp"] = StringIO(draft.getvalue().replace(" ^ 2", " ^2"))  # as SCIP needs it
     return {suffix: file.getvalue() for suffix, file in files.items()}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.intervals import image, narrow, propagate
@@ -15,7 +16,8 @@ from grideco.compiler.algebra.program import Box, Program, pick_names
 from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.elimination import Elimination, eliminate, port_reach
-from grideco.compiler.passes.snapshot import Snapshot, parts
+from grideco.compiler.passes.snapshot import Layout, Snapshot, parts
+from grideco.compiler.passes.thinning import differences, tie_admittances
 
 NEGLIGIBLE = 2e-9  # solvers take a smaller coefficient for 0, so its range goes into the sides
 BREACH = 1e-9
@@ -43,28 +45,43 @@ class Condensed:
 
     @cached_property
     def program(self) -> Program:
+        return self._program(is_thin=True)
+
+    def _program(self, is_thin: bool) -> Program:
+        """Solvers are faster on the thin form, and interval propagation is sharper on the other."""
         whole = replace(self.source.program, box=self.box)
+        for snapshot in self.source.points:
+            whole = tie_admittances(whole, snapshot)
         is_dropped = np.ones(len(self.watched), dtype=bool)
         is_dropped[self.kept] = False
         builder = Builder(whole.part(np.flatnonzero(~whole.rows_using(is_dropped)), self.kept))
         for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
-            layout = snapshot.layout
-            chosen = np.repeat(self.watched[layout.phasor[::2]], 2)
-            transfer = elimination.transfer[chosen]
-            tiny = np.where(np.abs(transfer) < NEGLIGIBLE, transfer, 0.0)
-            lower, upper = image(tiny, self.box.take(layout.current))
-            constant, error = elimination.constant[chosen], elimination.error[chosen]
-            names = partial(pick_names, whole.row_names, layout.reading[chosen])
-            sides = constant + lower - error, constant + upper + error
-            rows = builder.rows(len(constant), names, *sides)
-            builder.linear(rows, 1, self.place(layout.phasor[chosen]))
-            builder.block(rows, tiny - transfer, self.place(layout.current))
+            self._add_transfer(builder, snapshot.layout, elimination, is_thin)
         if self.floor > 0:
             cut = builder.rows(1, ["objective_cut"].copy, 1 - 1e-9, np.inf)
             # Raising an entry only loosens the cut, and one charger meets it at 1 as at more.
             share = np.clip(self.source.siting.weight / self.floor, NEGLIGIBLE, 1.0)
             builder.linear(cut, share, self.source.counts)
         return builder.build()
+
+    def _add_transfer(
+        self, builder: Builder, layout: Layout, elimination: Elimination, is_thin: bool
+    ) -> None:
+        """D·ΔU − D·transfer·I = D·constant, with whatever is left out added to the sides."""
+        chosen = np.repeat(self.watched[layout.phasor[::2]], 2)
+        transfer, currents = elimination.transfer[chosen], self.box.take(layout.current)
+        negligible = NEGLIGIBLE / np.clip(currents.upper - currents.lower, 1e-3, 1.0)
+        mix = differences(transfer, negligible) if is_thin else sparse.eye_array(len(transfer))
+        transfer = mix @ transfer
+        tiny = np.where(np.abs(transfer) < negligible, transfer, 0.0)
+        lower, upper = image(tiny, currents)
+        constant, error = mix @ elimination.constant[chosen], abs(mix) @ elimination.error[chosen]
+        names = partial(pick_names, self.source.program.row_names, layout.reading[chosen])
+        rows = builder.rows(
+            len(constant), names, constant + lower - error, constant + upper + error
+        )
+        builder.block(rows, mix, self.place(layout.phasor[chosen]))
+        builder.block(rows, tiny - transfer, self.place(layout.current))
 
     def place(self, positions: Integers) -> Integers:
         """Where kept variables of the deviation form are in `program`."""
@@ -81,7 +98,7 @@ class Condensed:
         box = narrow(self.box, self.box.within(self.kept, found), self.source.program.integer)
         if np.any(box.lower > box.upper):
             return None
-        propagated = propagate(replace(self.program, box=box.take(self.kept)))
+        propagated = propagate(replace(self, box=box)._program(is_thin=False))
         if propagated is None:
             return None
         box = box.within(self.kept, propagated)
@@ -133,7 +150,7 @@ def apply(model: Deviation) -> Condensed:
         watched[port_voltage[::2]] = True
         watched[_first_broken(model, snapshot, elimination, currents)] = True
     condensed = Condensed(model, eliminations, box, watched)
-    if narrowed := condensed.within(condensed.program.box):
+    if narrowed := condensed.within(box.take(condensed.kept)):
         return narrowed
     # No plan is feasible, so any box holds them all.
     base = model.point_of(np.zeros(len(most)), [snapshot.nominal for snapshot in model.points])

@@ -82,7 +82,9 @@ def add_operating_point(
     builder.nonlinear(terms(MODULUS, quotient[1::2], 1, power[1::2], port_voltage, -2))
 
     choice = _add_choices(builder, pieces, port_voltage, network.loads.names, tag)
-    demand = _add_loads(builder, at_ports("active", "reactive"), pieces, choice, phasor, scale)
+    demand = _add_loads(
+        builder, at_ports("real_power", "reactive_power"), pieces, choice, phasor, scale
+    )
     builder.linear(demand, -1, power)
     chargers = sparse.diags_array(1 / scale) @ point.charger_power
     builder.block(demand[::2], chargers.real, counts)

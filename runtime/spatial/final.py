@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from grideco.compiler.algebra.program import Box, Program
 from grideco.compiler.passes.condense import Condensed
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.backend import Standing, Task, supervise
@@ -19,6 +20,7 @@ SCALED_BOUND = 1e3
 TRUSTED_FROM = 1.0  # a scaled bound below this says only that the optimum is below it too
 GAP_SHARE = 0.9  # of the wanted gap, so that rounding cannot leave it just out of reach
 ROOM = 1e-7  # relative; allowed for when a weight is compared with the bound
+PHYSICS_ROOM = 1e-7
 SAME = 1e-12  # relative; a bound this close to the incumbent is that plan's value, rescaled
 
 
@@ -54,8 +56,22 @@ def _task(
     upper = np.where(is_excluded, program.box.lower, program.box.upper)
     objective = np.where(is_excluded, 0.0, program.objective / unit)
     program = replace(program, objective=objective, box=program.box._replace(upper=upper))
+    program = with_room(program)
     start = None if search.counts is None else exact_point(model, search.problem, search.counts)
     return Task(program, GAP_SHARE * search.gap, spec.workers, start, referee)
+
+
+def with_room(program: Program) -> Program:
+    """Every feasible plan gets some room around its point, so no rounding can lose it.
+
+    The plans that this lets in are refused by the referee.
+    """
+    room = PHYSICS_ROOM * program.rows_using(~program.integer)
+    sides = Box(program.sides.lower - room, program.sides.upper + room)
+    room = PHYSICS_ROOM * ~program.integer
+    return replace(
+        program, sides=sides, box=Box(program.box.lower - room, program.box.upper + room)
+    )
 
 
 def _report(search: Search, referee: Referee, unit: float, nodes: int, standing: Standing) -> bool:

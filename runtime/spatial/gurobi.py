@@ -98,7 +98,7 @@ class Gurobi:
 
 def _add_row(model: Any, lower: float, body: Any, upper: float) -> None:
     if isinstance(body, gurobipy.NLExpr):
-        model.addGenConstrNL(model.addVar(lower, upper), body)
+        model.addConstr(model.addVar(lower, upper) == body)
     elif lower == upper:
         model.addConstr(body == lower)
     else:

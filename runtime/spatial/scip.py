@@ -19,6 +19,11 @@ PARAMETERS: dict[str, Any] = {
     "misc/allowstrongdualreds": False,
     "misc/usesymmetry": 0,
     "presolving/donotmultaggr": True,
+    # With the counts fixed, propagation squeezes every range to a point. At the default 1e-9 its
+    # rounding then finds some feasible plans infeasible.
+    "constraints/nonlinear/varboundrelax": "b",
+    "constraints/nonlinear/varboundrelaxamount": 1e-6,
+    "constraints/nonlinear/conssiderelaxamount": 1e-6,
     "nlp/disable": True,  # its local solver cannot be interrupted
     "propagating/obbt/freq": -1,
     "presolving/maxrestarts": 0,

@@ -1,0 +1,19 @@
+import pytest
+
+from grideco.runtime.spatial import referee, strategy, tightening
+from tests.support.examples import SMALL, study_of
+
+
+@pytest.fixture(scope="session")
+def small():
+    """The shipped small example, whose optimum is 11 chargers."""
+    return study_of(SMALL).problem
+
+
+@pytest.fixture(scope="class")
+def unaided():
+    """No plan comes from repair, so the solver must find the optimum as well as prove it."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (referee, strategy, tightening):
+            patch.setattr(module, "repair", lambda search, wish: None)
+        yield
