@@ -1,0 +1,41 @@
+"""HTML and SVG in which a user's text stays text."""
+
+from markupsafe import Markup, escape
+
+from grideco.runtime.cli.terminal import plain
+
+
+def text(value: object) -> Markup:
+    """`value` escaped, with its control characters but for line breaks spelt out."""
+    if isinstance(value, Markup):
+        return value
+    written = str(value)
+    return escape(written if written.isprintable() else "\n".join(map(plain, written.split("\n"))))
+
+
+def tag(name: str, *children: object, **attributes: object) -> Markup:
+    """An element. `class_` and `aria_label` give class and aria-label; None gives nothing."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{text(value)}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    return Markup(f"<{name}{written}>{''.join(map(text, children))}</{name}>")
+
+
+def tip(words: str) -> Markup:
+    """What hovering says of the SVG element that holds it."""
+    return tag("title", words) if words else Markup()
+
+
+def amount(value: float) -> str:
+    """A number with thousands separators, and with cents only where it has some."""
+    return f"{value:,.2f}".removesuffix(".00")
+
+
+def percent(share: float, digits: int = 0) -> str:
+    return f"{100 * share:,.{digits}f}%"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{amount(count)} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,42 @@
+"""Filling a template that extends base.html, to one file that asks nothing of a network."""
+
+import base64
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from grideco.runtime.report.charts import bar, legend
+from grideco.runtime.report.markup import amount, counted, percent, text
+
+_TEMPLATES = Path(__file__).with_name("templates")
+
+
+def render_page(template: Path, /, **context: object) -> str:
+    """The page of `template`, which may also use the templates beside it and those here."""
+    return _environment(template.parent).get_template(template.name).render(context)
+
+
+@cache
+def _environment(folder: Path) -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader([folder, _TEMPLATES]),
+        autoescape=True,
+        finalize=text,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # a page is rendered once, so compiling is most of its cost
+    )
+    script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
+    environment.filters.update(amount=amount, counted=counted, percent=percent)
+    environment.globals.update(
+        bar=bar,
+        legend=legend,
+        stylesheet=Markup((_TEMPLATES / "page.css").read_text(encoding="utf-8")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    return environment
