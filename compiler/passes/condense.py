@@ -15,7 +15,7 @@ from grideco.compiler.algebra.intervals import image, narrow, propagate
 from grideco.compiler.algebra.program import Box, Program, pick_names
 from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.passes.elimination import Elimination, eliminate, port_reach
+from grideco.compiler.passes.elimination import Elimination, eliminate
 from grideco.compiler.passes.snapshot import Layout, Snapshot, parts
 from grideco.compiler.passes.thinning import differences, tie_admittances
 
@@ -50,11 +50,14 @@ class Condensed:
     def _program(self, is_thin: bool) -> Program:
         """Solvers are faster on the thin form, and interval propagation is sharper on the other."""
         whole = replace(self.source.program, box=self.box)
+        repeated: list[int] = []
         for snapshot in self.source.points:
-            whole = tie_admittances(whole, snapshot)
+            whole, rows = tie_admittances(whole, snapshot)
+            repeated += rows.tolist()
         is_dropped = np.ones(len(self.watched), dtype=bool)
         is_dropped[self.kept] = False
-        builder = Builder(whole.part(np.flatnonzero(~whole.rows_using(is_dropped)), self.kept))
+        rows = np.setdiff1d(np.flatnonzero(~whole.rows_using(is_dropped)), repeated)
+        builder = Builder(whole.part(rows, self.kept))
         for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
             self._add_transfer(builder, snapshot.layout, elimination, is_thin)
         if self.floor > 0:
@@ -129,32 +132,39 @@ def apply(model: Deviation) -> Condensed:
     watched = np.zeros(len(box.lower), dtype=bool)
     eliminations = tuple(eliminate(model.program, snapshot) for snapshot in model.points)
     for snapshot, elimination in zip(model.points, eliminations, strict=True):
-        layout, ports = snapshot.layout, len(snapshot.scale)
-        port_voltage = layout.phasor[: 2 * ports]
-        limits = snapshot.phasor_limits.take(np.arange(ports))
-        voltage, current = port_reach(snapshot, elimination, limits, most)
-        for positions, reach in ((port_voltage, voltage), (layout.current, current)):
-            reach, offset = np.repeat(reach, 2) * (1 + 1e-9), model.offset[positions]
-            box = box.within(positions, Box(-reach - offset, reach - offset))
-        box = box.within(
-            model.source.square_of(port_voltage[::2]), Box(limits.lower**2, voltage**2)
-        )
+        layout = snapshot.layout
+        reach = np.repeat(_largest_currents(snapshot, most), 2) * (1 + 1e-9)
+        box = box.within(layout.current, Box(-reach, reach))
         box = box.within(layout.phasor, _phasor_range(snapshot, elimination, box))
 
-        nominal = model.offset[port_voltage[::2]]
-        power = (
-            snapshot.network.port_power(nominal)
-            + snapshot.charger_power.toarray().T * most[:, None]
+        ports = layout.phasor[: len(layout.current) : 2]
+        nominal = model.offset[ports]
+        alone = snapshot.charger_power.toarray().T * most[:, None]
+        currents = np.conj(snapshot.network.port_power(nominal) + alone) / (
+            snapshot.scale * nominal
         )
-        currents = parts(np.conj(power) / (snapshot.scale * nominal)).T
-        watched[port_voltage[::2]] = True
-        watched[_first_broken(model, snapshot, elimination, currents)] = True
+        watched[ports] = True
+        watched[_first_broken(model, snapshot, elimination, parts(currents).T)] = True
     condensed = Condensed(model, eliminations, box, watched)
     if narrowed := condensed.within(box.take(condensed.kept)):
         return narrowed
     # No plan is feasible, so any box holds them all.
     base = model.point_of(np.zeros(len(most)), [snapshot.nominal for snapshot in model.points])
     return replace(condensed, box=Box(base, base))
+
+
+def _largest_currents(snapshot: Snapshot, most: Floats) -> Floats:
+    """|I| = |S|/|U| at each port is at most this while |U| keeps its limits."""
+    pieces, network = snapshot.pieces, snapshot.network
+    # Each term |c|·|U|^(e − 1) is monotone, so it is largest at one end of its piece.
+    ends = [end[:, None] ** (pieces.exponents - 1) for end in pieces.span]
+    of_piece = (np.abs(pieces.coefficients) * np.maximum(*ends)).sum(axis=1)
+    of_load = np.zeros(len(network.loads))
+    np.maximum.at(of_load, pieces.load, of_piece)
+    chargers = (
+        abs(snapshot.charger_power) @ most / snapshot.phasor_limits.lower[: len(snapshot.scale)]
+    )
+    return np.asarray((network.load_ports @ of_load + chargers) / snapshot.scale)
 
 
 def _phasor_range(snapshot: Snapshot, elimination: Elimination, box: Box) -> Box:

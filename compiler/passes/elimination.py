@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grideco.compiler.algebra.program import Box, Program
+from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
 from grideco.compiler.passes.snapshot import Snapshot
 from grideco.spec.diagnostics import Fault, InputError
@@ -55,43 +55,3 @@ def eliminate(program: Program, snapshot: Snapshot) -> Elimination:
         correction += np.abs(readings @ factors.solve(side - admittance @ voltage)).sum(axis=1)
     constant = solved[:, 0] + program.sides.lower[layout.reading]
     return Elimination(solved[:, 1:], constant, SMALLEST_ERROR + ERROR_FACTOR * correction)
-
-
-def port_reach(
-    snapshot: Snapshot, elimination: Elimination, limits: Box, most: Floats
-) -> tuple[Floats, Floats]:
-    """Upper bounds on |U| and |I| at each port, with at most `most` chargers of each option.
-
-    `limits` holds each port's |U|. As |I| = |S|/|U|, it gives |I| ≤ fixed + gain·|U|, where the
-    gain is 0 unless the port has no upper limit. Then |U| ≤ |W| + |Z|·|I| closes the loop.
-    """
-    pieces, ports = snapshot.pieces, len(snapshot.scale)
-    size, exponent = np.abs(pieces.coefficients), pieces.exponents
-    start, end = (side[:, None] for side in pieces.span)
-    grows = np.isinf(end) & (exponent > 1) & (size > 0)
-    worst = np.where(np.isfinite(end) & (exponent > 1), end, start)
-
-    def at_ports(term: Floats) -> Floats:
-        of_load = np.zeros(len(snapshot.network.loads))
-        np.maximum.at(of_load, pieces.load, term.sum(axis=1))
-        return np.asarray(snapshot.network.load_ports @ of_load / snapshot.scale)
-
-    fixed = at_ports(~grows * size * worst ** (exponent - 1))
-    fixed += abs(snapshot.charger_power) @ most / (limits.lower * snapshot.scale)
-    gain = at_ports(grows * size * start ** (exponent - 2))
-
-    free = np.flatnonzero(np.isinf(limits.upper))
-    real, imaginary = 2 * free, 2 * free + 1
-    impedance = np.hypot(elimination.transfer[real, ::2], elimination.transfer[imaginary, ::2])
-    nominal = np.abs(snapshot.readings[:ports] @ snapshot.nominal)[free]
-    unloaded = np.hypot(nominal + elimination.constant[real], elimination.constant[imaginary])
-    loop = np.eye(len(free)) - impedance[:, free] * gain[free]
-    # A positive solution shows that `loop` is an M-matrix, whose inverse keeps inequalities.
-    ceiling = np.linalg.solve(loop, unloaded + impedance @ fixed) * 1.001
-    if np.any(grows & (exponent > 2)) or np.any(ceiling <= 0):
-        cause = "no bound can be derived for the voltage of a load that has no upper limit"
-        remedy = "Set limits.voltage_max, and limits.existing_violations to hold."
-        raise InputError(Fault(cause, remedy))
-    voltage = limits.upper.copy()
-    voltage[free] = ceiling
-    return voltage, fixed + gain * voltage

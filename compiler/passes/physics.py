@@ -120,16 +120,13 @@ def _add_choices(
     one = builder.rows(*_named(["one_piece"], tag, names, loads), 1, 1)
     builder.linear(one[owner], 1, choice)
 
-    above = builder.rows(*_named(["piece_start"], tag, names, loads), 0, np.inf)
-    builder.nonlinear(terms(MODULUS, above, 1, NO_FACTOR, real[first], 2))
-    builder.linear(above[owner], -(span.lower**2), choice)
-
-    # A piece with no end frees its row by the factor |U|², as no constant is known to be enough.
-    below = builder.rows(*_named(["piece_end"], tag, names, loads), -np.inf, 0)
-    ends = np.isfinite(span.upper)
-    builder.nonlinear(terms(MODULUS, below, 1, NO_FACTOR, real[first], 2))
-    builder.linear(below[owner[ends]], -(span.upper[ends] ** 2), choice[ends])
-    builder.nonlinear(terms(MODULUS, below[owner[~ends]], -1, choice[~ends], real[~ends], 2))
+    for stem, end, sides in (
+        ("piece_start", span.lower, (0.0, np.inf)),
+        ("piece_end", span.upper, (-np.inf, 0.0)),
+    ):
+        rows = builder.rows(*_named([stem], tag, names, loads), *sides)
+        builder.nonlinear(terms(MODULUS, rows, 1, NO_FACTOR, real[first], 2))
+        builder.linear(rows[owner], -(end**2), choice)
     return choice
 
 

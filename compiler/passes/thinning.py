@@ -8,7 +8,7 @@ from scipy import sparse
 
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Program, pick_names, products
-from grideco.compiler.arrays import Floats, Sparse
+from grideco.compiler.arrays import Floats, Integers, Sparse
 from grideco.compiler.passes.snapshot import Snapshot
 
 NEIGHBOURS = 8
@@ -41,10 +41,11 @@ def differences(transfer: Floats, negligible: Floats) -> Sparse:
     return sparse.csr_array(matrix)
 
 
-def tie_admittances(program: Program, snapshot: Snapshot) -> Program:
+def tie_admittances(program: Program, snapshot: Snapshot) -> tuple[Program, Integers]:
     """Halve the products of each port at which everything draws at one power factor.
 
     There the smaller of G and B is a fixed multiple of the larger, which can stand in for it.
+    Also returns the rows that defined the smaller ones, and now repeat others.
     """
     pieces, chargers = snapshot.pieces, sparse.coo_array(snapshot.charger_power)
     piece, term = np.nonzero(pieces.coefficients)
@@ -73,4 +74,4 @@ def tie_admittances(program: Program, snapshot: Snapshot) -> Program:
     )
     builder.linear(ties, 1, smaller)
     builder.linear(ties, -ratio, larger)
-    return builder.build()
+    return builder.build(), snapshot.layout.quotient[::2][is_tied] + ~is_reactive

@@ -9,7 +9,7 @@ import numpy as np
 
 from grideco.compiler.algebra.program import Box, Program
 from grideco.compiler.passes.condense import Condensed
-from grideco.runtime.search.state import Search
+from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.spatial.backend import Standing, Task, supervise
 from grideco.runtime.spatial.referee import Referee, exact_point
 from grideco.runtime.spatial.solvers import choose_solver
@@ -21,6 +21,7 @@ TRUSTED_FROM = 1.0  # a scaled bound below this says only that the optimum is be
 GAP_SHARE = 0.9  # of the wanted gap, so that rounding cannot leave it just out of reach
 ROOM = 1e-7  # relative; allowed for when a weight is compared with the bound
 PHYSICS_ROOM = 1e-7
+LOST = 1e-6
 SAME = 1e-12  # relative; a bound this close to the incumbent is that plan's value, rescaled
 
 
@@ -58,6 +59,10 @@ def _task(
     program = replace(program, objective=objective, box=program.box._replace(upper=upper))
     program = with_room(program)
     start = None if search.counts is None else exact_point(model, search.problem, search.counts)
+    if start is not None and (residual := program.residual(start)) > LOST:
+        raise UnsoundBoundError(
+            f"a plan that passes the exact power flow misses the solver's model by {residual:.3g}"
+        )
     return Task(program, GAP_SHARE * search.gap, spec.workers, start, referee)
 
 

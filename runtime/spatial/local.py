@@ -1,7 +1,7 @@
 """A local optimum of the model with its integers relaxed, by Ipopt."""
 
 from collections.abc import Callable
-from importlib.util import find_spec
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,12 @@ NARROW_ROW = 1e-6
 
 
 def has_ipopt() -> bool:
-    """Whether the `ipopt` extra is installed."""
-    return find_spec("cyipopt") is not None
+    """Whether the `ipopt` extra is installed, along with the library that it needs."""
+    try:
+        import_module("cyipopt")
+    except ImportError:
+        return False
+    return True
 
 
 def solve_locally(

@@ -25,21 +25,6 @@ def test_the_relaxation_holds_every_feasible_plan(case):
     check_containment(case.study().problem)
 
 
-@settings(max_examples=8)
-@given(cases(most_plans=60, existing_violations="ignore", edges=True))
-def test_a_box_is_derived_where_no_voltage_has_an_upper_limit(case):
-    problem = case.study().problem
-    points = tuple(
-        replace(at, limits=replace(at.limits, upper=np.full_like(at.limits.upper, np.inf)))
-        for at in problem.points
-    )
-    try:
-        check_containment(replace(problem, points=points))
-    except InputError as error:
-        assert "voltage_max" in str(error)
-        assert any((at.network.loads.exponents > 2).any() for at in points)
-
-
 @settings(max_examples=6)
 @given(cases(most_plans=60))
 def test_moving_any_physical_variable_breaks_every_exact_model(case):

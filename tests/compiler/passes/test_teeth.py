@@ -21,7 +21,7 @@ FLIPS = [
     (check_exactness, physics.add_operating_point, "law, drawn,", "law, -drawn,"),
     (check_exactness, physics.add_operating_point, "chargers.imag", "-chargers.imag"),
     (check_exactness, physics._add_loads, "coefficient.imag", "-coefficient.imag"),
-    (check_exactness, physics._add_choices, "-(span.upper[ends] ** 2)", "span.upper[ends] ** 2"),
+    (check_exactness, physics._add_choices, "-(end**2)", "end**2"),
     (check_exactness, lift.apply, "definition, 1, squared + 1", "definition, -1, squared + 1"),
     (check_exactness, lift.apply, "products(row, linear.data", "products(row, -linear.data"),
     (check_exactness, lift.apply, "exponents / 2", "-exponents / 2"),

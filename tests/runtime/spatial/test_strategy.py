@@ -12,7 +12,7 @@ from grideco.runtime.projected.strategy import solve as solve_projected
 from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.spatial import scip, strategy
 from grideco.runtime.spatial.backend import Task, supervise
-from grideco.runtime.spatial.final import with_room
+from grideco.runtime.spatial.final import solve_globally, with_room
 from grideco.runtime.spatial.solvers import load_solver
 from grideco.spec import InputError
 from grideco.spec.scenario.solving import SolverSpec
@@ -141,6 +141,14 @@ def test_a_bound_below_a_verified_plan_is_a_fault(small, monkeypatch):
     monkeypatch.setattr(scip.Scip, "_read_bound", read_too_low)
     with pytest.raises(UnsoundBoundError):
         run(small, "miblp")
+
+
+def test_a_box_that_has_lost_the_incumbent_is_a_fault(small):
+    search, model = Search(small), condense.apply(deviation_of(small))
+    search.offer(enumerate_plans(small)[0])
+    box = model.box.within(model.source.filtered, Box(0.0, 0.0))
+    with pytest.raises(UnsoundBoundError, match="misses the solver's model"):
+        solve_globally(replace(model, box=box), SolverSpec(), search)
 
 
 def test_a_fault_inside_the_solvers_callback_is_raised(small, monkeypatch):
