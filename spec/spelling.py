@@ -17,6 +17,11 @@ def listed(words: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 site" or "1,200 sites"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A question that names the nearest of `choices`, with a space after it, or nothing."""
     spelt = {choice.casefold(): choice for choice in choices}

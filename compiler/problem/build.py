@@ -14,7 +14,7 @@ from grideco.compiler.problem.priorities import (
 )
 from grideco.compiler.problem.problem import Problem, Siting
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
-from grideco.compiler.problem.spacing import spacing_cliques
+from grideco.compiler.problem.spacing import option_cliques
 from grideco.compiler.problem.study import Study
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.sites import Site
@@ -60,17 +60,10 @@ def _siting(
     demand: int,
 ) -> Siting:
     at = [sites[option.site] for option in options]
-    options_of: list[list[int]] = [[] for _ in sites]
-    for number, option in enumerate(options):
-        options_of[option.site].append(number)
-    # Every site is in some group, so these cliques also allow only one option at a site.
-    cliques = (
-        tuple(number for site in group for number in options_of[site])
-        for group in spacing_cliques(sites, scenario.service_radius_m)
-    )
+    site_of = np.array([option.site for option in options], dtype=np.int64)
     return Siting(
         names=tuple(f"{sites[option.site].name} {option.phases}" for option in options),
-        site=np.array([option.site for option in options], dtype=np.int64),
+        site=site_of,
         weight=priorities.weight,
         minimum=np.array([max(site.minimum, 1) for site in at], dtype=np.int64),
         maximum=np.array([site.maximum for site in at], dtype=np.int64),
@@ -78,7 +71,7 @@ def _siting(
         charger_cost=scenario.costs.per_charger,
         budget=scenario.costs.budget,
         demand=demand,
-        cliques=tuple(clique for clique in cliques if len(clique) > 1),
+        cliques=option_cliques(sites, site_of, scenario.service_radius_m),
     )
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.network.gauges import Gauge, Gauges
+from grideco.compiler.network.gauges import Gauge, GaugeKind, Gauges
 from grideco.compiler.network.network import Network, Port
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
 from grideco.spec import Scenario
@@ -20,6 +20,7 @@ HELD_LOADING_ROOM = 0.01
 # these shares of its base-case voltage.
 FLOOR_SHARE = 0.7
 CEILING_SHARE = 1.3
+_MOST_EXTRA_DIGITS = 6
 
 Side = Literal["lower", "upper"]
 
@@ -39,20 +40,30 @@ class ExistingViolation:
         return describe_breach(self.gauge, self.value, self.limit)
 
 
-def describe_reading(gauge: Gauge, value: float) -> str:
+def describe_amount(kind: GaugeKind, value: float, digits: int = 0) -> str:
+    """Such as "0.9512 pu" or "98.3%", with `digits` more decimals."""
+    return f"{value:.{4 + digits}f} pu" if kind == "voltage" else f"{value:.{1 + digits}%}"
+
+
+def describe_reading(gauge: Gauge, value: float, digits: int = 0) -> str:
     """Such as "0.9512 pu at bus 'n4' phase A"."""
-    place = f"{quoted(gauge.element)} phase {gauge.phase}"
-    if gauge.kind == "voltage":
-        return f"{value:.4f} pu at bus {place}"
-    return f"{value:.1%} on {gauge.kind} {place}"
+    where = "at bus" if gauge.kind == "voltage" else f"on {gauge.kind}"
+    amount = describe_amount(gauge.kind, value, digits)
+    return f"{amount} {where} {quoted(gauge.element)} phase {gauge.phase}"
 
 
 def describe_breach(gauge: Gauge, value: float, limit: float) -> str:
-    """A clause that says which limit is broken, and by what."""
-    side, reading = "below" if value < limit else "above", describe_reading(gauge, value)
-    if gauge.kind == "voltage":
-        return f"the voltage of {reading} is {side} the limit of {limit:.4f} pu"
-    return f"the loading of {reading} is {side} the limit of {limit:.1%}"
+    """A clause that says which limit is broken, in enough digits to tell it from the value."""
+    kind, digits = gauge.kind, 0
+    while digits < _MOST_EXTRA_DIGITS and (
+        describe_amount(kind, value, digits) == describe_amount(kind, limit, digits)
+    ):
+        digits += 1
+    return (
+        f"the {'voltage' if kind == 'voltage' else 'loading'} of "
+        f"{describe_reading(gauge, value, digits)} is {'below' if value < limit else 'above'} "
+        f"the limit of {describe_amount(kind, limit, digits)}"
+    )
 
 
 def limits_in_force(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Floats, Integers
 from grideco.spec.sites import Site
 
 EARTH_RADIUS_M = 6_371_000.0
@@ -27,6 +27,21 @@ def distances_m(sites: Sequence[Site]) -> Iterator[Floats]:
         )
         arc = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
         yield np.where(np.isnan(arc), np.hypot(x - x[origin], y - y[origin]), arc)
+
+
+def option_cliques(
+    sites: Sequence[Site], site_of: Integers, radius_m: float
+) -> tuple[tuple[int, ...], ...]:
+    """Groups of options of which at most one opens, given the site of each option."""
+    options_of: list[list[int]] = [[] for _ in sites]
+    for option, site in enumerate(site_of.tolist()):
+        options_of[site].append(option)
+    # Every site is in some group, so these cliques also allow only one option at a site.
+    cliques = (
+        tuple(option for site in group for option in options_of[site])
+        for group in spacing_cliques(sites, radius_m)
+    )
+    return tuple(clique for clique in cliques if len(clique) > 1)
 
 
 def spacing_cliques(sites: Sequence[Site], radius_m: float) -> list[tuple[int, ...]]:

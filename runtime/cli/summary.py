@@ -3,11 +3,13 @@
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.problem.limits import describe_reading
+from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table, warn
+from grideco.runtime.cli.why import show_diagnosis, show_explanation, stopped_by
 from grideco.runtime.result.models import Result
 from grideco.runtime.verification.models import Verification
 from grideco.spec import Scenario
-from grideco.spec.spelling import quoted
+from grideco.spec.spelling import counted, quoted
 
 _STOPS = {
     "time_limit": "the time limit was reached",
@@ -20,8 +22,8 @@ def show_scope(plan: Plan) -> None:
     scope = plan.scope
     snapshots = f", {scope.snapshots} snapshots" if scope.snapshots > 1 else ""
     say(
-        f"{plan.scenario.name}: {scope.nodes:,} nodes, {_counted(scope.sites, 'site')} with "
-        f"{_counted(scope.options, 'option')}{snapshots}, demand {scope.demand:,}, "
+        f"{plan.scenario.name}: {scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
+        f"{counted(scope.options, 'option')}{snapshots}, demand {scope.demand:,}, "
         f"strategy {plan.scenario.solver.strategy}"
     )
     warn(plan.warnings)
@@ -38,6 +40,8 @@ def show_stages(plan: Plan) -> None:
 def show_result(result: Result) -> None:
     say()
     if result.stations:
+        reasons = result.explanation.stations if result.explanation else ()
+        causes = {reason.site: stopped_by(reason, result.scenario) for reason in reasons}
         rows = [
             (
                 each.site,
@@ -46,33 +50,35 @@ def show_result(result: Result) -> None:
                 each.chargers,
                 f"{each.kw:,.1f}",
                 f"{each.cost:,.0f}",
+                *([causes[each.site]] if causes else []),
             )
             for each in result.stations
         ]
-        show_table(["Site", "Bus", "Phases", ">Chargers", ">kW", ">Cost"], rows)
+        headings = ["Site", "Bus", "Phases", ">Chargers", ">kW", ">Cost", "One more is stopped by"]
+        show_table(headings[: len(rows[0])], rows)
         say()
-    _fact("Status", f"{result.status}: {_meaning(result)}")
+    fact("Status", f"{result.status}: {_meaning(result)}")
     if result.objective is not None:
-        stations = _counted(len(result.stations), "station")
-        _fact(
+        stations = counted(len(result.stations), "station")
+        fact(
             "Chargers",
             f"{result.chargers:,} at {stations}, for a demand of {result.scope.demand:,}",
         )
-        _fact("Cost", f"{result.cost:,.0f} of a budget of {result.scenario.costs.budget:,.0f}")
-        _fact(
-            "Objective", f"{result.objective:.6g}, bound {result.bound:.6g}, gap {result.gap:.4%}"
-        )
+        fact("Cost", f"{result.cost:,.0f} of a budget of {result.scenario.costs.budget:,.0f}")
+        fact("Objective", f"{result.objective:.6g}, bound {result.bound:.6g}, gap {result.gap:.4%}")
     elif result.bound is not None:
-        _fact("Bound", f"{result.bound:.6g}")
+        fact("Bound", f"{result.bound:.6g}")
     show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:
-            _fact(
-                f"{label} limits", f"{len(moved):,} broken with no chargers, listed in the result"
-            )
+            fact(f"{label} limits", f"{len(moved):,} broken with no chargers, listed in the result")
     if any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots):
-        _fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
-    _fact("Time", f"{result.seconds:.1f} s, {_counted(result.nodes, 'search node')}")
+        fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
+    fact("Time", f"{result.seconds:.1f} s, {counted(result.nodes, 'search node')}")
+    if result.explanation:
+        show_explanation(result.explanation, result.scenario)
+    if result.diagnosis:
+        show_diagnosis(result.diagnosis, result.scenario)
 
 
 def show_extremes(verification: Verification, scenario: Scenario) -> None:
@@ -87,7 +93,7 @@ def show_extremes(verification: Verification, scenario: Scenario) -> None:
             gauge = Gauge(reading.kind, reading.element, reading.phase)
             during = f" in {quoted(reading.snapshot)}" if scenario.snapshots else ""
             remark = " (not limited)" if limit is None else ""
-            _fact(label, describe_reading(gauge, reading.value) + during + remark)
+            fact(label, describe_reading(gauge, reading.value) + during + remark)
 
 
 def _meaning(result: Result) -> str:
@@ -99,11 +105,3 @@ def _meaning(result: Result) -> str:
     if result.status == "feasible":
         return f"confirmed by OpenDSS, but {_STOPS[result.stopped_by]} before it was proven best"
     return f"{_STOPS[result.stopped_by]} before a plan was found"
-
-
-def _fact(label: str, text: str) -> None:
-    say(f"{label:<17}{text}")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,6 +8,8 @@ from importlib.metadata import version
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
 from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
+from grideco.runtime.explain.aftermath import diagnosis_of, explanation_of
+from grideco.runtime.report.view import describe_view
 from grideco.runtime.result.assumptions import assumptions
 from grideco.runtime.result.describe import (
     describe_controls,
@@ -17,6 +19,7 @@ from grideco.runtime.result.describe import (
 )
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.search.state import Search, relative_gap
+from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.models import Verification
 from grideco.runtime.verification.siting import cost_of
 from grideco.runtime.verification.verify import stations_of, verify_plan
@@ -40,7 +43,7 @@ class VerificationError(RuntimeError):
 def execute(
     plan: Plan, *, listener: Listener | None = None, interrupt: threading.Event | None = None
 ) -> Result:
-    """Find the best plan and have OpenDSS confirm it.
+    """Find the best plan, have OpenDSS confirm it, and explain it or why there is none.
 
     `listener` hears of the search's progress. Setting `interrupt`, like the time limit, ends the
     search with its best plan. Raises InputError if an input has changed since the plan was saved,
@@ -54,13 +57,15 @@ def execute(
     details = run_strategy(compiled, search)
     stopped_by = _stopped_by(search, solver.time_limit_s)
 
-    stations, verification = {}, Verification(passed=False)
+    stations, verification, bench = {}, Verification(passed=False), Bench(study)
     if search.counts is not None:
         search.begin("verify")
         stations = stations_of(study, search.counts)
-        verification = verify_plan(study, stations)
+        verification = verify_plan(study, stations, bench)
         if not verification.passed:
             raise VerificationError(verification)
+    explanation = explanation_of(compiled, search, bench)
+    diagnosis = diagnosis_of(compiled, search, bench)
     clock.stop()
 
     moved = tuple(describe_moved_limits(study))
@@ -104,6 +109,9 @@ def execute(
         grideco=version("grideco"),
         scenario=plan.scenario,
         inputs=plan.inputs,
+        explanation=explanation,
+        diagnosis=diagnosis,
+        view=describe_view(study, search.counts),
     )
 
 

@@ -7,6 +7,8 @@ from pydantic import Field
 from grideco.compiler.plan.models import Record
 from grideco.runtime.verification.models import Reading, Violation
 
+Change = Literal["budget", "radius", "grid"]
+
 
 class Placement(Record):
     """A station of a plan other than the result's own."""
@@ -27,7 +29,8 @@ class Reason(Record):
     chargers: int = Field(description="In the plan; 0 at an unused site.")
     obstacles: tuple[Violation, ...] = Field(
         description="The siting rules that the step would break, then the worst broken limit of "
-        "each kind, by exact power flow. Empty if the step is allowed."
+        "each kind, by exact power flow. Empty if the step is allowed. The grid is not tried "
+        "where parking or spacing keeps a site shut."
     )
     message: str
 
@@ -103,14 +106,15 @@ class Explanation(Record):
 class Remedy(Record):
     """Whether changing one thing, and nothing else, would meet the demand."""
 
-    change: Literal["budget", "radius", "grid"]
+    change: Change
     outcome: Literal["meets_demand", "cannot", "unknown"] = Field(
         description="`meets_demand`: OpenDSS confirmed `stations` under the change. `cannot`: "
         "proven, however large the change. `unknown`: neither was shown."
     )
     value: float | None = Field(default=None, description="The budget, or the radius in metres.")
     is_least_change: bool = Field(
-        default=False, description="Whether it is proven that no smaller change does."
+        default=False,
+        description="Whether no smaller change does, by proof; for a radius, in whole metres.",
     )
     elements: tuple[Violation, ...] = Field(
         default=(), description="For `grid`: each limit that must give way, and to what `value`."

@@ -7,6 +7,7 @@ from pydantic import Field, JsonValue
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.explain.models import Diagnosis, Explanation
+from grideco.runtime.report.view import FeederView
 from grideco.runtime.verification.models import Verification
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
@@ -100,7 +101,7 @@ class Result(Record):
     priorities: tuple[Priority, ...]
     verification: Verification
     nodes: int = Field(description="Of the branch-and-bound tree.")
-    seconds: float = Field(description="From reading the feeder to the end of verification.")
+    seconds: float = Field(description="From reading the feeder to the end of explaining.")
     held_limits: tuple[MovedLimit, ...]
     ignored_limits: tuple[MovedLimit, ...]
     snapshots: tuple[Controls, ...]
@@ -115,3 +116,4 @@ class Result(Record):
     inputs: tuple[InputRecord, ...]
     explanation: Explanation | None = Field(default=None, description="Where there is a plan.")
     diagnosis: Diagnosis | None = Field(default=None, description="Where it is `infeasible`.")
+    view: FeederView = Field(description="What the report draws.")

@@ -33,23 +33,33 @@ class Panel:
     def reading(self, row: int) -> Reading:
         return Reading(**vars(self.labels[row]), snapshot=self.snapshot, value=self.values[row])
 
-    def violations(self, name_snapshot: bool) -> Iterator[Violation]:
+    @property
+    def excess(self) -> Floats:
+        """How far each reading is past its limit; the margin, negated, where it is within."""
+        below = np.where(self.lower > 0, self.lower - self.values, -np.inf)
+        return np.asarray(np.maximum(below, self.values - self.upper))
+
+    def violations(self, scenario: Scenario, tolerance: float = TOLERANCE) -> Iterator[Violation]:
         """The worst first."""
-        excess = np.maximum(self.lower - self.values, self.values - self.upper)
-        broken = np.flatnonzero(~(excess <= TOLERANCE))
-        during = f" in the snapshot {quoted(self.snapshot)}" if name_snapshot else ""
+        excess = self.excess
+        broken = np.flatnonzero(~(excess <= tolerance))
         for row in broken[np.argsort(-excess[broken], kind="stable")]:
             gauge, value = self.labels[row], self.values[row]
             limit = self.lower[row] if value < self.lower[row] else self.upper[row]
             yield Violation(
                 rule=gauge.kind,
-                message=describe_breach(gauge, value, limit) + during,
+                message=describe_breach(gauge, value, limit) + during(scenario, self.snapshot),
                 element=gauge.element,
                 phase=gauge.phase,
                 snapshot=self.snapshot,
                 value=value,
                 limit=limit,
             )
+
+
+def during(scenario: Scenario, snapshot: str) -> str:
+    """Words that name a snapshot, where the scenario has any."""
+    return f" in the snapshot {quoted(snapshot)}" if scenario.snapshots else ""
 
 
 def charger_loads(

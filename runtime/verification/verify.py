@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.feeders.opendss.reference import ConvergenceError, Reference
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.study import Study
-from grideco.runtime.verification.grid import Panel, charger_loads, read_panels
-from grideco.runtime.verification.models import Reading, Verification, Violation
+from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.grid import Panel
+from grideco.runtime.verification.models import Reading, Verification
 from grideco.runtime.verification.siting import siting_violations
-from grideco.spec.spelling import quoted
 
 
 def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
@@ -20,24 +19,20 @@ def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
     return {study.options[number]: int(counts[number]) for number in np.flatnonzero(counts)}
 
 
-def verify_plan(study: Study, stations: Mapping[Option, int]) -> Verification:
-    """Every violation of a plan. Its options may be ones that the study does not offer."""
-    scenario = study.scenario
+def verify_plan(
+    study: Study, stations: Mapping[Option, int], bench: Bench | None = None
+) -> Verification:
+    """Every violation of a plan. Its options may be ones that the study does not offer.
+
+    A `bench` of the same feeder and limits spares building its circuits again.
+    """
+    bench = bench or Bench(study)
     violations = list(siting_violations(study, stations))
     solved: list[dict[GaugeKind, Panel]] = []
     for snapshot in study.snapshots:
-        name = snapshot.spec.name
-        chargers = charger_loads(scenario, stations, snapshot.spec.charger_share)
-        try:
-            solution = Reference(snapshot.feeder).solve(chargers)
-        except ConvergenceError:
-            during = f" in the snapshot {quoted(name)}" if scenario.snapshots else ""
-            message = f"OpenDSS finds no solution with these chargers{during}"
-            violations.append(Violation(rule="power_flow", message=message, snapshot=name))
-            continue
-        solved.append(read_panels(scenario, snapshot, solution))
-        for panel in solved[-1].values():
-            violations += panel.violations(name_snapshot=bool(scenario.snapshots))
+        trial = bench.solve(snapshot, stations)
+        violations += trial.violations
+        solved += [trial.panels] if trial.panels else []
     return Verification(
         passed=not violations,
         violations=tuple(violations),

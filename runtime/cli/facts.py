@@ -1,0 +1,19 @@
+"""Labelled lines in the terminal."""
+
+import shutil
+import sys
+import textwrap
+
+from grideco.runtime.cli.terminal import plain, say
+
+LABEL_WIDTH = 17
+
+
+def fact(label: str, text: str) -> None:
+    """On a terminal a long text wraps under itself. In a log it stays on one line."""
+    lines = [plain(text)]
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns - LABEL_WIDTH, 30)
+        lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
+    for number, line in enumerate(lines):
+        say(f"{'' if number else label:<{LABEL_WIDTH}}{line}")

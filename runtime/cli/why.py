@@ -1,0 +1,76 @@
+"""What the terminal shows of an explanation and of a diagnosis."""
+
+from grideco.runtime.cli.facts import fact
+from grideco.runtime.cli.terminal import say, show_table
+from grideco.runtime.explain.models import Diagnosis, Explanation, Margin, Reason
+from grideco.runtime.verification.models import Violation
+from grideco.spec import Scenario
+from grideco.spec.spelling import listed, quoted
+
+_MOST_UNUSED_LINES = 6
+_RULES = {"parking": "parking", "budget": "the budget", "spacing": "an open site too close"}
+
+
+def stopped_by(reason: Reason, scenario: Scenario) -> str:
+    """The reason in a few words."""
+    causes = dict.fromkeys(_in_brief(each, scenario) for each in reason.obstacles)
+    return "; ".join(causes) or "nothing, within the gap"
+
+
+def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
+    say()
+    unused: dict[str, list[str]] = {}
+    for reason in explanation.unused_sites:
+        unused.setdefault(stopped_by(reason, scenario), []).append(reason.site)
+    groups = sorted(unused.items(), key=lambda group: -len(group[1]))
+    lines = [f"{listed(sites, 5)}: {cause}" for cause, sites in groups[:_MOST_UNUSED_LINES]]
+    if rest := sum(len(sites) for _, sites in groups[_MOST_UNUSED_LINES:]):
+        lines.append(f"and {rest:,} more, each with its reason in the result")
+    _facts("Unused sites", lines)
+
+    tightest: dict[tuple[str, str], Margin] = {}
+    for margin in sorted(explanation.margins, key=lambda margin: margin.margin):
+        tightest.setdefault((margin.kind, margin.side), margin)
+    _facts("Margins", [margin.message for margin in tightest.values()])
+    for label, part in (
+        ("Grid's cost", explanation.grid_cost),
+        ("Sensitivity", explanation.sensitivity),
+        ("Load growth", explanation.load_growth),
+    ):
+        _facts(label, [part.message] if part else [])
+    _facts("Free controls", [each.message for each in explanation.free_controls])
+    _facts("Omitted", list(explanation.omitted))
+
+
+def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
+    say()
+    fact("Most chargers", diagnosis.message)
+    for remedy in diagnosis.remedies:
+        fact(remedy.change.capitalize(), remedy.message)
+    _facts("Omitted", list(diagnosis.omitted))
+    if diagnosis.stations:
+        causes = {reason.site: stopped_by(reason, scenario) for reason in diagnosis.limited_by}
+        say()
+        say(f"A plan that places {diagnosis.max_chargers:,}:")
+        show_table(
+            ["Site", "Phases", ">Chargers", "One more is stopped by"],
+            [
+                (at.site, at.phases, at.chargers, causes.get(at.site, ""))
+                for at in diagnosis.stations
+            ],
+        )
+
+
+def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
+    if obstacle.snapshot is None:
+        return _RULES.get(obstacle.rule, obstacle.rule)
+    during = f" in {quoted(obstacle.snapshot)}" if scenario.snapshots else ""
+    if obstacle.rule == "power_flow":
+        return f"no power flow solution{during}"
+    noun = "voltage at" if obstacle.rule == "voltage" else obstacle.rule
+    return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
+
+
+def _facts(label: str, lines: list[str]) -> None:
+    for number, line in enumerate(lines):
+        fact("" if number else label, line)

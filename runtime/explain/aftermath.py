@@ -1,0 +1,45 @@
+"""Explaining the end of a search: how long it may take, and which explanation is due."""
+
+from grideco.compiler.passes.project import Projected, ProjectedPoint
+from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.explain.effort import Effort
+from grideco.runtime.explain.explanation import explain
+from grideco.runtime.explain.models import Diagnosis, Explanation
+from grideco.runtime.search.state import Search
+from grideco.runtime.verification.bench import Bench
+
+# A search that used up its time limit is still explained, in this much more.
+GRACE_SECONDS, GRACE_SHARE = 3.0, 0.05
+PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
+
+
+def explanation_of(compiled: Compiled, search: Search, bench: Bench) -> Explanation | None:
+    """None unless the search has a plan."""
+    if search.counts is None:
+        return None
+    spent = compiled.study.scenario.solver.time_limit_s - search.seconds_left
+    seconds = min(_seconds_left(compiled, search), max(PATIENCE_SECONDS, spent))
+    search.begin("explain")
+    effort = Effort(seconds, search.interrupt, search.report)
+    return explain(compiled.study, search.counts, search.is_proven, bench, effort)
+
+
+def diagnosis_of(compiled: Compiled, search: Search, bench: Bench) -> Diagnosis | None:
+    """None unless the search has proven that there is no plan."""
+    if search.counts is not None or not search.is_proven:
+        return None
+    from grideco.runtime.explain.diagnosis import diagnose
+    from grideco.runtime.explain.workshop import Workshop
+
+    if isinstance(compiled.model, Projected):
+        points = compiled.model.points  # with their impedances worked out already
+    else:
+        points = tuple(map(ProjectedPoint.of, compiled.study.problem.points))
+    search.begin("diagnose")
+    effort = Effort(_seconds_left(compiled, search), search.interrupt, search.report)
+    return diagnose(Workshop(compiled.study, points, bench, effort))
+
+
+def _seconds_left(compiled: Compiled, search: Search) -> float:
+    grace = GRACE_SECONDS + GRACE_SHARE * compiled.study.scenario.solver.time_limit_s
+    return max(search.seconds_left, grace)

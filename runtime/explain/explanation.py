@@ -1,0 +1,42 @@
+"""Why this plan."""
+
+from functools import cache
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.problem.study import Study
+from grideco.runtime.explain.controls import free_controls
+from grideco.runtime.explain.effort import Effort
+from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.growth import load_growth
+from grideco.runtime.explain.models import Explanation
+from grideco.runtime.explain.reasons import station_reasons, unused_reasons
+from grideco.runtime.explain.without_limits import grid_cost, sensitivity
+from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.verify import stations_of
+
+
+def explain(
+    study: Study, counts: Integers, is_proven: bool, bench: Bench, effort: Effort
+) -> Explanation:
+    """Explain a verified plan. The cheap and telling parts come first, in case time runs out."""
+    problem, stations, attempt = study.problem, stations_of(study, counts), effort.attempt
+    flows = cache(lambda: Flows(study, counts))
+    margins = attempt("the margins", lambda: tuple(flows().margins()))
+    reasons = attempt("what stops each station", lambda: station_reasons(flows(), effort)) or ()
+    cost = attempt("the grid's cost", lambda: grid_cost(problem.siting, counts, is_proven, effort))
+    controls = attempt("free controls", lambda: free_controls(study, stations, bench, effort))
+    growth = attempt("load growth", lambda: load_growth(study, stations, bench, effort))
+    unused = attempt("why sites are unused", lambda: unused_reasons(flows(), effort)) or ()
+    wider = None
+    if any(each.rule == "voltage" for reason in reasons + unused for each in reason.obstacles):
+        wider = attempt("wider voltage limits", lambda: sensitivity(problem, counts, effort))
+    return Explanation(
+        stations=reasons,
+        unused_sites=unused,
+        grid_cost=cost,
+        margins=margins or (),
+        sensitivity=wider,
+        load_growth=growth,
+        free_controls=controls or (),
+        omitted=tuple(effort.omitted),
+    )

@@ -1,0 +1,83 @@
+"""How much growth of the existing loads a plan survives, by OpenDSS."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.study import Study
+from grideco.runtime.explain.effort import Effort
+from grideco.runtime.explain.flows import overshoot
+from grideco.runtime.explain.models import LoadGrowth
+from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.grid import TOLERANCE
+from grideco.runtime.verification.models import Violation
+
+STEPS = 10_000  # in a doubling, which is the most that is tried
+FIRST_STEPS = 100
+PRECISION = 0.02  # of the growth itself
+INTERPOLATIONS = 6  # then halving, in case a load's law jumps
+
+
+@dataclass(frozen=True, eq=False)
+class _Probe:
+    steps: int
+    excess: Floats | None  # of every limit in every snapshot; None with no solution
+    worst: Violation | None
+
+
+def load_growth(
+    study: Study, stations: Mapping[Option, int], bench: Bench, effort: Effort
+) -> LoadGrowth:
+    """Brackets the growth between one that was solved and holds, and one that fails."""
+
+    def probe(steps: int) -> _Probe:
+        effort.check()
+        trials = [bench.solve(each, stations, 1 + steps / STEPS) for each in study.snapshots]
+        broken = (each for trial in trials for each in trial.violations)
+        excess = None
+        if all(trial.panels for trial in trials):
+            excess = np.concatenate([p.excess for trial in trials for p in trial.panels.values()])
+        return _Probe(steps, excess, max(broken, key=overshoot, default=None))
+
+    holds, fails = probe(0), None
+    steps, tries = FIRST_STEPS, 0
+    while True:
+        tried, before = probe(steps), holds
+        holds, fails = (holds, tried) if tried.worst else (tried, fails)
+        ceiling = fails.steps if fails else STEPS + 1
+        width = max(1, int(PRECISION * holds.steps)) if fails else 1
+        if ceiling - holds.steps <= width:
+            return _describe(holds, fails)
+        tries += 1
+        guess = _first_crossing(before, tried) if tries <= INTERPOLATIONS else None
+        steps = (holds.steps + ceiling) // 2 if guess is None else guess
+        steps = min(max(steps, holds.steps + width), ceiling - 1)
+
+
+def _first_crossing(first: _Probe, second: _Probe) -> int | None:
+    """The last step within the limits, were every reading linear in the growth."""
+    if first.excess is None or second.excess is None:
+        return None
+    rises = second.excess > first.excess
+    start, end = first.excess[rises], second.excess[rises]
+    share = ((TOLERANCE - start) / (end - start)).min(initial=STEPS)
+    return first.steps + math.floor(share * (second.steps - first.steps))
+
+
+def _describe(holds: _Probe, fails: _Probe | None) -> LoadGrowth:
+    survives = holds.steps / STEPS
+    if fails is None or fails.worst is None:
+        message = "The plan still holds with the existing loads doubled."
+        return LoadGrowth(survives=survives, fails_at=None, obstacle=None, message=message)
+    fails_at = fails.steps / STEPS
+    verdict = f"survives {survives:.2%} more" if survives else "has no room for more"
+    return LoadGrowth(
+        survives=survives,
+        fails_at=fails_at,
+        obstacle=fails.worst,
+        message=f"The plan {verdict} existing load. At {fails_at:.2%} more, {fails.worst.message}.",
+    )

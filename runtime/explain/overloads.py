@@ -1,0 +1,127 @@
+"""A plan that meets the demand and breaks few limits, by cutting planes. It proves nothing."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.network.tangent import Tangent
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
+from grideco.runtime.explain.effort import Effort
+from grideco.runtime.explain.milp import SitingMilp
+
+ROUNDS = 12
+ROWS_A_ROUND = 30  # of each snapshot's broken limits
+GAP = 0.02
+# A plan's price is 1 for each transformer or line that it overloads, and 1 for each 100 % of
+# overload. All voltages count as one element, with a price of 1 for each 0.002 pu at the worst.
+VOLTAGE_PRICE = 500.0
+MOST_OVERLOAD = 1000.0
+
+
+def least_overloading_plan(
+    problem: Problem, start: Integers, effort: Effort, seconds: float
+) -> Integers | None:
+    """`start` is a plan within the limits. None if no plan found has a power flow."""
+    deadline, model = time.monotonic() + seconds, _Model(problem)
+    model.cut_at(start, every_option=True)
+    best, least, seen = None, math.inf, set()
+    for _ in range(ROUNDS):
+        left = min(deadline - time.monotonic(), effort.seconds_left)
+        found = model.milp.solve(left / 2, GAP) if left > 0 else None
+        if found is None or found.counts is None or found.counts.tobytes() in seen:
+            break
+        seen.add(found.counts.tobytes())
+        price = model.cut_at(found.counts)
+        if price < least:
+            best, least = found.counts, price
+        if least <= found.bound * (1 + 2 * GAP):
+            break
+    return best
+
+
+class _Model:
+    """The siting rules, and tangents of the limits that each element may exceed at a price."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.milp = SitingMilp(problem.siting, np.zeros(len(problem.siting)))
+        self._overloads: dict[tuple[str, str], int] = {}  # each element's column
+
+    def cut_at(self, counts: Integers, every_option: bool = False) -> float:
+        """Add tangents at a plan, or short of it if the grid collapses. Returns its true price."""
+        worst: dict[tuple[str, str], float] = {}
+        is_solved = True
+        for point in self._problem.points:
+            at, voltage = _solvable(point, counts)
+            is_solved &= np.array_equal(at, counts)
+            labels = point.limits.gauges.labels
+            scale = np.array([VOLTAGE_PRICE if each.kind == "voltage" else 1 for each in labels])
+            for excess, slopes in _linearised(point, at, voltage):
+                excess, slopes = excess * scale, slopes * scale[:, None]
+                for row in np.flatnonzero(excess > LIMIT_TOLERANCE * scale):
+                    key = _element(labels[row])
+                    worst[key] = max(worst.get(key, 0.0), excess[row])
+                for row in _telling(excess + slopes @ (counts - at), slopes, scale, every_option):
+                    self._add(labels[row], slopes[row], slopes[row] @ at - excess[row])
+        return len(worst) + sum(worst.values()) if is_solved else math.inf
+
+    def _add(self, gauge: Gauge, slopes: Floats, limit: float) -> None:
+        key = _element(gauge)
+        if key not in self._overloads:
+            [size] = self.milp.add_columns(np.ones(1), np.full(1, np.inf))
+            [is_over] = self.milp.add_columns(np.ones(1), np.ones(1), whole=True)
+            self._overloads[key] = size
+            self._add_row([size, is_over], [1, -MOST_OVERLOAD], 0)
+        used = np.flatnonzero(np.abs(slopes) > 1e-4 * np.abs(slopes).max())
+        self._add_row([*used, self._overloads[key]], [*slopes[used], -1], limit)
+
+    def _add_row(self, columns: list[int], values: list[float], limit: float) -> None:
+        row = sparse.csr_array((values, columns, [0, len(columns)]), dtype=float)
+        self.milp.add_rows(row, np.array([limit], dtype=float))
+
+
+def _element(gauge: Gauge) -> tuple[str, str]:
+    return gauge.kind, "" if gauge.kind == "voltage" else gauge.element
+
+
+def _solvable(point: OperatingPoint, counts: Integers) -> tuple[Floats, Complexes]:
+    at = counts.astype(float)
+    while at.max() > 0.1:
+        try:
+            return at, point.power_flow(at)
+        except PowerFlowError:
+            at = at / 2
+    return 0 * at, point.voltage
+
+
+def _linearised(
+    point: OperatingPoint, counts: Floats, voltage: Complexes
+) -> Iterator[tuple[Floats, Floats]]:
+    """For the upper limits and then the lower: each one's excess, and its rise for one charger."""
+    limits = point.limits
+    tangent = Tangent(point.network, voltage, point.charger_power @ counts)
+    phasor = limits.gauges.rows @ voltage
+    reading = np.abs(phasor)
+    change = limits.gauges.rows @ tangent.response(point.charger_power)
+    slopes = np.abs(phasor[:, None] + change) - reading[:, None]
+    yield reading - limits.upper, slopes
+    yield np.where(limits.lower > 0, limits.lower - reading, -np.inf), -slopes
+
+
+def _telling(excess: Floats, slopes: Floats, scale: Floats, every_option: bool) -> list[int]:
+    """The rows that are broken most, or those that each option would break first."""
+    rows: set[int] = set()
+    for family in (scale == 1, scale != 1):
+        members = np.flatnonzero(family & np.isfinite(excess))
+        if every_option and len(members):
+            haste = slopes[members] / np.maximum(-excess[members], 1e-9)[:, None]
+            rows.update(members[haste.argmax(axis=0)[haste.max(axis=0) > 1e-3]].tolist())
+        broken = members[excess[members] > 0]
+        rows.update(broken[np.argsort(-excess[broken])[:ROWS_A_ROUND]].tolist())
+    return sorted(rows)

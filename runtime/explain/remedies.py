@@ -1,0 +1,171 @@
+"""The least budget, and the largest service radius, that would meet the demand."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.spacing import distances_m, option_cliques
+from grideco.runtime.explain.milp import SitingMilp
+from grideco.runtime.explain.models import Change, Remedy
+from grideco.runtime.explain.workshop import Workshop, refuse_violations
+from grideco.runtime.search.state import Search
+
+FINEST_PRICE = 1e-5  # of the highest: the solvers cannot tell budgets that are closer apart
+
+
+@dataclass
+class _Bracket:
+    """A change in whole steps. `fails` steps are proven too few, and `plan` needs `enough`."""
+
+    fails: float
+    enough: float = math.inf
+    plan: Integers | None = None
+
+    @property
+    def is_closed(self) -> bool:
+        return self.enough <= self.fails + 1
+
+
+def budget_remedy(shop: Workshop, seconds: float) -> Remedy:
+    siting, scenario = shop.siting, shop.study.scenario
+    unlimited, (step, is_exact) = replace(siting, budget=math.inf), _price_step(siting)
+    prices = np.full(len(siting), siting.charger_cost / step)
+    cheapest = SitingMilp(unlimited, prices, siting.opening_cost / step).solve(seconds / 2)
+
+    def steps_for(counts: Integers) -> int:
+        return math.ceil(siting.cost(counts) / step * (1 - 1e-13))
+
+    bracket = _Bracket(math.floor(siting.spending_limit / step))
+    if cheapest.bound == math.inf or siting.cost(siting.maximum) <= siting.budget:
+        bracket.fails = math.inf
+    else:
+        # Without the grid no plan is cheaper than that bound, and often the grid allows it.
+        bracket.fails = max(bracket.fails, np.ceil(cheapest.bound * (1 - 1e-9) - 1e-3) - 1)
+        most = steps_for(siting.maximum)
+        _narrow(shop, bracket, most, lambda k: replace(siting, budget=k * step), steps_for, seconds)
+    if bracket.plan is None:
+        return _no_remedy(shop, "budget", "larger budget", bracket.is_closed)
+
+    budget = float(Fraction(str(step)) * int(bracket.enough))
+    costs = scenario.costs.model_copy(update={"budget": budget})
+    refuse_violations(shop.violations(bracket.plan, scenario.model_copy(update={"costs": costs})))
+    is_least = bracket.is_closed and is_exact
+    least = f"{max(bracket.fails * step, siting.budget):,.12g} is too little"
+    if is_least:
+        least = "No smaller budget does"
+    elif not bracket.is_closed:
+        least += f"; the least budget between them is not proven, as {shop.effort.hindrance}"
+    return Remedy(
+        change="budget",
+        outcome="meets_demand",
+        value=budget,
+        is_least_change=is_least,
+        stations=shop.placements(bracket.plan),
+        message=f"A budget of {budget:,.12g}, which is {budget - siting.budget:,.10g} more, meets "
+        f"the demand. {least}.",
+    )
+
+
+def radius_remedy(shop: Workshop, seconds: float) -> Remedy:
+    """A step is a metre less, so -steps is the radius."""
+    siting, sites, scenario = shop.siting, shop.study.sites, shop.study.scenario
+    present = math.ceil(scenario.service_radius_m)
+
+    def rules(steps: float) -> Siting:
+        return replace(siting, cliques=option_cliques(sites, siting.site, -steps))
+
+    def steps_for(counts: Integers) -> int:
+        apart = np.array(list(distances_m([sites[each] for each in siting.site[counts > 0]])))
+        np.fill_diagonal(apart, np.nan)
+        return 1 - math.ceil(np.nanmin(apart / 2, initial=present))
+
+    bracket = _Bracket(-present)
+    if set(rules(0).cliques) == set(siting.cliques):
+        bracket.fails = math.inf
+    else:
+        _narrow(shop, bracket, 0, rules, steps_for, seconds)
+    if bracket.plan is None:
+        return _no_remedy(shop, "radius", "smaller service radius", bracket.is_closed)
+
+    radius = abs(float(bracket.enough))
+    changed = scenario.model_copy(update={"service_radius_m": radius})
+    refuse_violations(shop.violations(bracket.plan, changed))
+    too_large = f"{min(-bracket.fails, scenario.service_radius_m):,g} m does not"
+    doubt = f"; the largest radius between them is not proven, as {shop.effort.hindrance}"
+    return Remedy(
+        change="radius",
+        outcome="meets_demand",
+        value=radius,
+        is_least_change=bracket.is_closed,
+        stations=shop.placements(bracket.plan),
+        message=f"A service radius of {radius:,g} m meets the demand. "
+        f"{too_large}{'' if bracket.is_closed else doubt}.",
+    )
+
+
+def _narrow(
+    shop: Workshop,
+    bracket: _Bracket,
+    most: int,
+    rules: Callable[[float], Siting],
+    steps_for: Callable[[Integers], int],
+    seconds: float,
+) -> None:
+    """Close the bracket, as far as time allows. No change beyond `most` steps allows more plans."""
+    deadline = time.monotonic() + seconds
+    steps, turn = float(most), 0
+    while not bracket.is_closed:
+        search = shop.find_any(rules(steps), deadline - time.monotonic())
+        if search.counts is not None:
+            bracket.plan = _trimmed(search, search.counts)
+            bracket.enough = steps_for(bracket.plan)
+            shop.check_proof(bracket.plan)
+            if bracket.enough <= bracket.fails:
+                raise RuntimeError("a plan was found under rules that were proven to allow none")
+        elif search.is_proven:
+            bracket.fails = math.inf if bracket.plan is None else steps
+        else:
+            return
+        turn += 1
+        # The answer often lies at either end, and halving bounds the worst case.
+        if turn == 1:
+            steps = bracket.fails + 1
+        else:
+            steps = (bracket.fails + bracket.enough) // 2 if turn % 2 else bracket.enough - 1
+
+
+def _trimmed(search: Search, counts: Integers) -> Integers:
+    """The plan without the stations and chargers that the demand does not need, if that holds."""
+    siting, fewer = search.problem.siting, counts.copy()
+    opened = np.flatnonzero(counts)
+    for option in opened[np.argsort(-siting.opening_cost[opened] / counts[opened])]:
+        if fewer.sum() - fewer[option] >= siting.demand:
+            fewer[option] = 0
+    for option in np.flatnonzero(fewer):
+        fewer[option] -= min(fewer.sum() - siting.demand, fewer[option] - siting.minimum[option])
+    return fewer if search.is_feasible(fewer) else counts
+
+
+def _price_step(siting: Siting) -> tuple[float, bool]:
+    """The step between budgets worth trying, and whether every plan's cost is a multiple of it."""
+    prices = [Fraction(str(each)) for each in {siting.charger_cost, *siting.opening_cost.tolist()}]
+    if not any(prices):
+        return 1.0, True
+    denominator = math.lcm(*(price.denominator for price in prices))
+    common = math.gcd(*(int(price * denominator) for price in prices)) / denominator
+    finest = float(10 ** math.floor(math.log10(FINEST_PRICE * max(prices))))
+    return max(common, finest), common >= finest
+
+
+def _no_remedy(shop: Workshop, change: Change, words: str, is_proven: bool) -> Remedy:
+    if is_proven:
+        message = f"A {words} alone cannot meet the demand."
+        return Remedy(change=change, outcome="cannot", message=message)
+    message = f"Whether a {words} alone would do is not known, as {shop.effort.hindrance}."
+    return Remedy(change=change, outcome="unknown", message=message)

@@ -1,0 +1,69 @@
+"""What the grid's limits cost: the same problem without them, and with them a little wider."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.problem.problem import OperatingPoint, Problem, Siting
+from grideco.runtime.explain.effort import Effort, OutOfTimeError
+from grideco.runtime.explain.milp import SitingMilp
+from grideco.runtime.explain.models import GridCost, Sensitivity
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Search
+from grideco.spec.spelling import counted
+
+WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
+
+
+def grid_cost(siting: Siting, counts: Integers, is_proven: bool, effort: Effort) -> GridCost:
+    """`counts` is the plan under the limits, and `is_proven` whether it is the best."""
+    milp = SitingMilp(siting, -siting.weight / (siting.weight.max(initial=0) or 1))
+    found = milp.solve(effort.seconds_left / 2, gap=1e-9)
+    if found.counts is None:
+        raise OutOfTimeError
+    worth = siting.objective(counts)
+    is_better = siting.objective(found.counts) > worth * (1 + 1e-9)
+    free = found.counts if is_better else counts
+    lost, proven = int(free.sum() - counts.sum()), is_proven and found.is_proven
+    best = "the best plan" if found.is_proven else "the best plan found"
+    if not is_better:
+        message = f"The grid costs nothing: without its limits, this is still {best}."
+    else:
+        price = counted(lost, "charger") if lost > 0 else "no chargers, but moves them"
+        message = (
+            f"The grid costs {price}: without its limits {best} has {free.sum():,}, and an "
+            f"objective of {siting.objective(free):.6g} against {worth:.6g}."
+        )
+    return GridCost(
+        chargers_without_limits=int(free.sum()),
+        objective_without_limits=siting.objective(free),
+        chargers_lost=lost,
+        proven=proven,
+        message=message + ("" if proven else " This is not proven, as a search stopped early."),
+    )
+
+
+def sensitivity(problem: Problem, counts: Integers, effort: Effort) -> Sensitivity | None:
+    """A better plan that needs the wider voltage limits, if one lies near `counts`."""
+    wider = Problem(problem.siting, tuple(map(_widened, problem.points)))
+    search = Search(wider, time_limit_s=effort.seconds_left, interrupt=effort.interrupt)
+    repair(search, counts)
+    worth = problem.siting.objective(counts)
+    if search.counts is None or search.value <= worth or Search(problem).is_feasible(search.counts):
+        return None
+    return Sensitivity(
+        widened_by=WIDENING_PU,
+        chargers=int(search.counts.sum()),
+        objective=search.value,
+        message=f"Voltage limits only {WIDENING_PU:g} pu wider would allow "
+        f"{counted(int(search.counts.sum()), 'charger')} and an objective of {search.value:.6g}, "
+        "or better. An error of that size in the feeder's model matters as much.",
+    )
+
+
+def _widened(point: OperatingPoint) -> OperatingPoint:
+    limits = point.limits
+    room = WIDENING_PU * np.array([label.kind == "voltage" for label in limits.gauges.labels])
+    lower = np.maximum(limits.lower - room, limits.lower / 2)
+    return replace(point, limits=replace(limits, lower=lower, upper=limits.upper + room))

@@ -1,0 +1,86 @@
+"""Searching and verifying a study under other siting rules than its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.passes.project import Projected, ProjectedPoint
+from grideco.compiler.problem.problem import Problem, Siting
+from grideco.compiler.problem.study import Study
+from grideco.runtime.explain.effort import Effort, RefutedProofError
+from grideco.runtime.explain.models import Placement
+from grideco.runtime.projected import strategy
+from grideco.runtime.search.state import Progress, Search
+from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.models import Violation
+from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.spec import Scenario
+from grideco.spec.scenario.solving import SolverSpec
+
+
+class _FirstPlan(Search):
+    """Ends with any plan at all."""
+
+    @property
+    def must_stop(self) -> bool:
+        return self.counts is not None or super().must_stop
+
+
+@dataclass(frozen=True, eq=False)
+class Workshop:
+    """Every search here is by the projected strategy, whichever the scenario names."""
+
+    study: Study
+    points: tuple[ProjectedPoint, ...]
+    bench: Bench
+    effort: Effort
+
+    @property
+    def siting(self) -> Siting:
+        """The study's rules, with each charger worth 1."""
+        siting = self.study.problem.siting
+        return replace(siting, weight=np.ones(len(siting)))
+
+    def new_search(
+        self, siting: Siting, seconds: float, listener: Callable[[Progress], None]
+    ) -> Search:
+        problem = Problem(siting, self.study.problem.points)
+        return Search(problem, 0.0, seconds, listener, self.effort.interrupt)
+
+    def run(self, search: Search) -> None:
+        try:
+            strategy.solve(Projected(search.problem.siting, self.points), SolverSpec(), search)
+        except KeyboardInterrupt:  # the plan and the bound are valid at every moment
+            search.interrupt.set()
+
+    def find_any(self, siting: Siting, seconds: float) -> Search:
+        """A search that has a plan, or has proven that there is none, or ran out of time."""
+        problem = Problem(siting, self.study.problem.points)
+        search = _FirstPlan(problem, 0.0, seconds, None, self.effort.interrupt)
+        if not search.must_stop:
+            self.run(search)
+        return search
+
+    def check_proof(self, counts: Integers) -> None:
+        """Raise if a plan keeps the study's own rules and limits: none was to exist."""
+        if Search(self.study.problem).is_feasible(counts):
+            raise RefutedProofError("a plan meets the demand that was proven out of reach")
+
+    def violations(self, counts: Integers, scenario: Scenario | None = None) -> list[Violation]:
+        """By OpenDSS and the siting rules, with `scenario`'s budget and radius if it is given."""
+        study = replace(self.study, scenario=scenario or self.study.scenario)
+        return list(verify_plan(study, stations_of(study, counts), self.bench).violations)
+
+    def placements(self, counts: Integers) -> tuple[Placement, ...]:
+        return tuple(
+            Placement(site=self.study.sites[option.site].name, phases=option.phases, chargers=count)
+            for option, count in stations_of(self.study, counts).items()
+        )
+
+
+def refuse_violations(violations: list[Violation]) -> None:
+    """A plan that was meant to pass and does not is never shown."""
+    if violations:
+        raise RuntimeError(f"a plan failed verification: {violations[0].message}")
