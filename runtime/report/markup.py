@@ -39,3 +39,10 @@ def percent(share: float, digits: int = 0) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{amount(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(words: str) -> str:
+    """A message with a full stop. Its first word may be a name, so only a plain one is raised."""
+    first = words.partition(" ")[0].rstrip(",")
+    raised = words[0].upper() + words[1:] if first.isalpha() and first.islower() else words
+    return raised if not words or words.endswith(".") else f"{raised}."

@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from grideco.runtime.report.charts import bar, legend
-from grideco.runtime.report.markup import amount, counted, percent, text
+from grideco.runtime.report.markup import amount, counted, percent, sentence, text
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -31,7 +31,7 @@ def _environment(folder: Path) -> Environment:
         optimized=False,  # a page is rendered once, so compiling is most of its cost
     )
     script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
-    environment.filters.update(amount=amount, counted=counted, percent=percent)
+    environment.filters.update(amount=amount, counted=counted, percent=percent, sentence=sentence)
     environment.globals.update(
         bar=bar,
         legend=legend,

@@ -1,5 +1,6 @@
 """What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
@@ -14,6 +15,8 @@ from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.plan.models import Record
 from grideco.compiler.problem.study import Study
+from grideco.runtime.verification.grid import charger_loads
+from grideco.runtime.verification.verify import stations_of
 from grideco.spec.coordinates import read_bus_places
 from grideco.spec.tables.places import METRES
 
@@ -66,8 +69,19 @@ class BlockRow(NamedTuple):
     rings: tuple[tuple[Point, ...], ...]
 
 
+class LoadRow(NamedTuple):
+    """A station's chargers on one phase, as an OpenDSS load with a name that the feeder lacks."""
+
+    name: str
+    site: str
+    terminal: str
+    volts: float
+    kw: float
+    kvar: float
+
+
 class FeederView(Record):
-    """For drawing only: rounded rows, in which `after` is null where there is no plan."""
+    """What a run's other files are made from. `after` is null where there is no plan."""
 
     buses: tuple[BusRow, ...]
     bus_unit: Unit = Field(description="Of the buses' places.")
@@ -76,6 +90,7 @@ class FeederView(Record):
     sites: tuple[SiteRow, ...]
     site_unit: Unit = Field(description="Of the sites' places.")
     blocks: tuple[BlockRow, ...]
+    loads: tuple[LoadRow, ...]
 
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:
@@ -120,7 +135,22 @@ def describe_view(study: Study, counts: Integers | None) -> FeederView:
         ),
         site_unit="degrees" if in_degrees else "m",
         blocks=tuple(_blocks(study.demand.blocks)),
+        loads=() if counts is None else tuple(_loads(study, counts)),
     )
+
+
+def _loads(study: Study, counts: Integers) -> Iterator[LoadRow]:
+    commands = study.snapshots[0].feeder.script.commands
+    script, prefix = "\n".join(command.text for command in commands).lower(), "ev"
+    while f"load.{prefix}_" in script:  # the feeder may hold an earlier plan's stations
+        prefix += "x"
+    for number, (option, chargers) in enumerate(stations_of(study, counts).items(), 1):
+        site = study.sites[option.site].name
+        stem = "_".join([prefix, str(number), *re.findall("[A-Za-z0-9]+", site[:40])])
+        for at, power in charger_loads(study.scenario, {option: chargers}):
+            kva = power / 1e3
+            name = f"{stem}_{at.phase}"
+            yield LoadRow(name, site, at.terminal, at.port.base_volts, kva.real, kva.imag)
 
 
 class _Extremes:

@@ -1,19 +1,31 @@
 """The files that a run leaves in its folder."""
 
 import contextlib
+import json
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
-from grideco.compiler.plan.files import write_record
+from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.report.report import report_page
 from grideco.runtime.result.models import Result
+from grideco.runtime.result.stations import stations_csv, stations_dss, stations_geojson
 from grideco.spec import Fault, InputError
+from grideco.spec.files import refuse_to_replace, write_atomically
 
 RESULT_FILE = "result.json"
-OUTPUT_FILES = (RESULT_FILE,)
+REPORT_FILE = "report.html"
+_PLAN_FILES = {
+    "stations.csv": stations_csv,
+    "stations.geojson": stations_geojson,
+    "stations.dss": stations_dss,
+}
+OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
 
 
-def check_folder(folder: Path) -> None:
-    """Raise InputError now if the outputs could not be written, rather than after the search."""
+def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
+    """Raise InputError if the outputs could not be written, or would replace one of `inputs`."""
+    paths = [folder / name for name in OUTPUT_FILES]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         probe = folder / f".{uuid.uuid4().hex}.tmp"
@@ -23,12 +35,35 @@ def check_folder(folder: Path) -> None:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         remedy = "Give --out a folder that you can write to."
         raise InputError(Fault(f"cannot write to this folder: {reason}", remedy, folder)) from error
+    refuse_to_replace(paths, (each.path for each in inputs))
+    cause, remedy = "a folder has the name of this output", "Move it, or choose another --out."
+    if faults := [Fault(cause, remedy, path) for path in paths if path.is_dir()]:
+        raise InputError(faults)
 
 
 def write_outputs(result: Result, folder: Path) -> list[Path]:
-    """Write a run's files, and return their paths."""
-    write_record(result, folder / RESULT_FILE)
-    return [folder / RESULT_FILE]
+    """Write a run's files in place of all an earlier run's, and return their paths.
+
+    The result goes first and the old files next, so a later fault costs no result and leaves no
+    mixture of two runs. A file that cannot be replaced is reported once the others are written.
+    """
+    check_folder(folder, result.inputs)
+    write_atomically(folder / RESULT_FILE, _result_json(result))
+    faults: dict[str, Fault] = {}
+    for name in OUTPUT_FILES[1:]:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            cause = f"this file is an earlier run's, and cannot be removed: {error.strerror}"
+            remedy = "Close any program that has it open, and run again."
+            faults[name] = Fault(cause, remedy, folder / name)
+    writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
+    for name, writer in writers.items():
+        if name not in faults:
+            write_atomically(folder / name, writer(result))
+    if faults:
+        raise InputError(faults.values())
+    return [folder / name for name in (RESULT_FILE, *writers)]
 
 
 def clear_outputs(folder: Path) -> None:
@@ -36,3 +71,10 @@ def clear_outputs(folder: Path) -> None:
     for name in OUTPUT_FILES:
         with contextlib.suppress(OSError):
             (folder / name).unlink()
+
+
+def _result_json(result: Result) -> str:
+    """Indented for people, but with the view's thousands of rows on one last line."""
+    rest = json.dumps(result.model_dump(mode="json", exclude={"view"}), indent=2, allow_nan=False)
+    view = json.dumps(result.view.model_dump(mode="json"), separators=(",", ":"), allow_nan=False)
+    return rest.removesuffix("\n}") + f',\n  "view": {view}\n}}\n'

@@ -22,7 +22,8 @@ def command(
 ) -> None:
     """Find the best plan, prove it and verify it.
 
-    Writes DIR/result.json. Ctrl-C or the time limit ends the search with the best plan so far.
+    Writes result.json, report.html and stations.csv, .geojson and .dss to DIR. Ctrl-C or the time
+    limit ends the search with the best plan so far.
     """
     with catching_interrupts() as interrupt:
         from grideco.runtime.cli.loading import open_plan
@@ -33,7 +34,7 @@ def command(
         from grideco.spec import InputError
 
         plan = open_plan(source, overrides)
-        check_folder(out)
+        check_folder(out, plan.inputs)
         show_scope(plan)
         try:
             with showing_progress() as listener:

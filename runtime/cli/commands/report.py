@@ -1,0 +1,38 @@
+"""`grideco report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.terminal import say
+
+
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A result.json, or the folder that holds it.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            metavar="DIR|FILE.html",
+            help="Where to write. By default, report.html beside the result.",
+        ),
+    ] = None,
+) -> None:
+    """Build report.html again from a result. The scenario's files are not needed."""
+    from grideco.compiler.plan.files import read_record
+    from grideco.runtime.report.report import report_page
+    from grideco.runtime.result.files import REPORT_FILE, RESULT_FILE
+    from grideco.runtime.result.models import Result
+    from grideco.spec.files import refuse_to_replace, write_atomically
+
+    path = source / RESULT_FILE if source.is_dir() else source
+    result = read_record(Result, path, "run")
+    page = out or path.parent
+    if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
+        page /= REPORT_FILE
+    refuse_to_replace([page], [path])
+    write_atomically(page, report_page(result))
+    say(f"Wrote {page}")

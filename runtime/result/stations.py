@@ -1,0 +1,89 @@
+"""A plan's stations for a spreadsheet, a GIS and OpenDSS."""
+
+import json
+from collections.abc import Iterator
+
+from grideco.compiler.feeders.opendss.injections import constant_power_load
+from grideco.runtime.result.models import Result
+from grideco.spec.tables.write import csv_text
+
+_COLUMNS = ("site", "bus", "phases", "chargers", "kw", "cost", "max_chargers", "lat", "lon")
+
+
+def stations_csv(result: Result) -> str:
+    """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
+    header, rows = _table(result)
+    return "\ufeff" + csv_text(header, rows)
+
+
+def stations_geojson(result: Result) -> str:
+    """A station with no latitude and longitude has a null geometry: GeoJSON has no other kind."""
+    header, rows = _table(result)
+    features = [
+        {
+            "type": "Feature",
+            "geometry": None
+            if station.lat is None
+            else {"type": "Point", "coordinates": [station.lon, station.lat]},
+            "properties": {
+                **dict(zip(header, row, strict=True)),
+                "service_radius_m": result.scenario.service_radius_m,
+            },
+        }
+        for station, row in zip(result.stations, rows, strict=True)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, indent=2) + "\n"
+
+
+def stations_dss(result: Result) -> str:
+    """Loads to Redirect after the feeder's own script. It changes nothing else and never solves."""
+    lines = [_comment(note) for note in _notes(result)]
+    for station in result.stations:
+        title = f"{station.site}: {station.chargers} chargers on bus {station.bus}"
+        lines += ["", _comment(title)]
+        lines += (
+            constant_power_load(
+                load.name, load.terminal, load.volts, 1e3 * complex(load.kw, load.kvar)
+            )
+            for load in result.view.loads
+            if load.site == station.site
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _table(result: Result) -> tuple[list[str], list[list[object]]]:
+    sites = {site.name: site for site in result.view.sites}
+    is_planar = result.view.site_unit == "m" and any(site.place for site in sites.values())
+    reasons = result.explanation.stations if result.explanation else ()
+    limits = {reason.site: reason.message for reason in reasons}
+    rows: list[list[object]] = []
+    for each in result.stations:
+        site = sites[each.site]
+        planar = (site.place or (None, None)) if is_planar else ()
+        power = [each.chargers, each.kw, round(each.cost, 6), site.maximum]
+        place = [each.lat, each.lon, *planar]
+        rows.append([each.site, each.bus, each.phases, *power, *place, limits.get(each.site)])
+    return [*_COLUMNS, *(("x_m", "y_m") if is_planar else ()), "limited_by"], rows
+
+
+def _notes(result: Result) -> Iterator[str]:
+    feeder = result.scenario.feeder.path
+    yield f"The {result.chargers} chargers of {result.name} ({result.status}), all in use."
+    converted = "`grideco convert` of " if feeder.suffix.lower() == ".glm" else ""
+    yield f"Redirect this file after {converted}{feeder.name}, then Solve."
+    for snapshot in result.snapshots:
+        during = f" in {snapshot.name}" if result.scenario.snapshots else ""
+        yield (
+            f"The plan was checked{during} with loads times {snapshot.load_scale:g}, generation "
+            f"times {snapshot.generation_scale:g} and {snapshot.charger_share:.0%} of the chargers."
+        )
+        for name, taps in snapshot.taps.items():
+            positions = ", ".join(f"{phase} {tap}" for phase, tap in taps.items())
+            yield f"  Regulator {name} stayed at taps {positions}."
+        for name, closed in snapshot.capacitors.items():
+            yield f"  Capacitor {name} stayed {f'closed on {closed}' if closed else 'open'}."
+
+
+def _comment(words: str) -> str:
+    # As ASCII escapes, no character of a name can end the line in any encoding.
+    return "! " + words.encode("unicode_escape").decode()
