@@ -1,12 +1,18 @@
 """The one place where users' files become text."""
 
 import codecs
+import io
+from collections.abc import Mapping
+from contextvars import ContextVar
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
 
 MEGABYTE = 1_000_000
 FILE_LIMIT = 250 * MEGABYTE
+
+# A run that was sent its inputs reads these, by the sender's paths, and never the disk.
+SHIPPED_FILES: ContextVar[Mapping[Path, bytes] | None] = ContextVar("shipped_files", default=None)
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -27,8 +33,9 @@ codecs.register_error("grideco-windows-1252", _as_windows_1252)
 
 def read_bytes(path: Path, limit: int = FILE_LIMIT) -> bytes:
     """The file's content. Raises InputError if it cannot be read or passes `limit` bytes."""
+    shipped = SHIPPED_FILES.get()
     try:
-        with path.open("rb") as file:
+        with path.open("rb") if shipped is None else io.BytesIO(shipped[path]) as file:
             content = file.read(limit + 1)
     except (OSError, ValueError) as error:
         cause = f"cannot read this file: {getattr(error, 'strerror', None) or error}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.table import Table
 
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _DIRECTION_OVERRIDES = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -43,8 +44,8 @@ def console() -> "Console":
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
-def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table. A heading that starts with ">" aligns its column to the right."""
+def build_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+    """A table for rich. A heading that starts with ">" aligns its column to the right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -58,9 +59,14 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         )
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
+    return table
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print `build_table`."""
     terminal = console()
     with terminal.capture() as captured:
-        terminal.print(table)
+        terminal.print(build_table(headings, rows))
     # Rich pads every cell, and the padding of the last would wrap in a narrow window.
     _write("\n".join(line.rstrip() for line in captured.get().splitlines()), sys.stdout)
 

@@ -92,7 +92,7 @@ def locate(value: str | Path) -> Path:
     """The absolute path that `value` names. If it was written in a file, it must exist."""
     if not isinstance(value, Written):
         return Path(value).absolute()
-    text = re.sub(r"\$\{(\w+)\}", _variable, value)
+    text = expand_variables(value)
     spellings = dict.fromkeys((text, text.replace("\\", "/")))
     tried = [
         folder / os.path.expanduser(spelling)  # noqa: PTH111 (Path.expanduser can raise)
@@ -103,6 +103,11 @@ def locate(value: str | Path) -> Path:
         if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on very long names)
             return path.parent.resolve() / path.name
     raise _missing(text, Path(os.path.normpath(tried[len(spellings) - 1])))
+
+
+def expand_variables(text: str) -> str:
+    """`text` with each ${NAME} replaced from the environment. Raises Refusal."""
+    return re.sub(r"\$\{(\w+)\}", _variable, text)
 
 
 def _variable(match: re.Match[str]) -> str:

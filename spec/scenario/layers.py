@@ -17,6 +17,12 @@ EXTENDS_LIMIT = 20
 Entries = dict[str, Node]
 
 
+class Override(str):
+    """A "key.path=value" whose `value` is read already, and knows where it was written."""
+
+    value: Node
+
+
 def written(node: Node, scenario: Path) -> Written:
     """A scalar's text. A path from `--set` starts at the scenario, or else where the user is."""
     text = Written(node.value)
@@ -42,7 +48,10 @@ def read_layers(
         try:
             root = _override(root, override, faults)
         except InputError as error:
-            faults += (replace(fault, line=None) for fault in error.faults)
+            faults += (
+                fault if isinstance(fault.file, Path) else replace(fault, line=None)
+                for fault in error.faults
+            )
     return root, tuple(files)
 
 
@@ -102,20 +111,25 @@ def _without_superseded(below: Entries, above: Entries, section: str) -> Entries
 
 def _override(root: Node, override: str, faults: list[Fault]) -> Node:
     place = f"--set {override if len(override) <= 80 else override[:77] + '...'}"
+    given = override.value if isinstance(override, Override) else None
+    at = (given.file, given.line) if given else (place, None)
     name, equals, text = override.partition("=")
     # A part in quotes may hold dots; a[0] is the same as a.0.
     key = [part.strip("\"' ") for part in re.findall(r""""[^"]*"|'[^']*'|[^.\[\]]+""", name)]
     if not equals or not 0 < len(key) <= DEPTH_LIMIT:
         remedy = "Write it like --set costs.budget=2e6."
-        raise InputError(Fault("this is not key.path=value", remedy, place))
+        raise InputError(Fault("this is not key.path=value", remedy, *at))
     if key[0] == "extends":
-        raise InputError(Fault("extends cannot be overridden", "Edit the file instead.", place))
+        raise InputError(Fault("extends cannot be overridden", "Edit the file instead.", *at))
+    return _put(root, key, given or parse_value(text, place, faults), "")
+
+
+def parse_value(text: str, place: str, faults: list[Fault]) -> Node:
+    """A value typed on the command line, which messages will call `place`."""
     text = text.strip()
     if text[:1] in ("{", "[", '"', "'") or text.lower() in ("null", "~"):
-        value = replace(parse_document(text, place, faults), line=None)
-    else:
-        value = Node(text, place, None)
-    return _put(root, key, value, "")
+        return replace(parse_document(text, place, faults), line=None)
+    return Node(text, place, None)
 
 
 def _put(node: Node | None, key: list[str], value: Node, section: str) -> Node:
@@ -130,7 +144,7 @@ def _put(node: Node | None, key: list[str], value: Node, section: str) -> Node:
     name = section[1:].replace("/", ".")
     if not isinstance(node.value, list):
         cause = f"{name} is a single value, with no {quoted(first)} inside it"
-        raise InputError(Fault(cause, f"Set {name} itself.", value.file))
+        raise InputError(Fault(cause, f"Set {name} itself.", value.file, value.line))
     items = list(node.value)
     for index, item in enumerate(items):
         label = item.value.get("name") if isinstance(item.value, dict) else None
@@ -138,4 +152,4 @@ def _put(node: Node | None, key: list[str], value: Node, section: str) -> Node:
             items[index] = _put(item, rest, value, inner)
             return replace(node, value=items)
     remedy = f"Choose one of its {len(items)} items by name, or by position from 0."
-    raise InputError(Fault(f"{name} has no item {quoted(first)}", remedy, value.file))
+    raise InputError(Fault(f"{name} has no item {quoted(first)}", remedy, value.file, value.line))

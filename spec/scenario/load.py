@@ -59,6 +59,16 @@ def load_demand_study(path: Path, overrides: Sequence[str] = ()) -> DemandStudy:
 def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
     path = path.parent.resolve() / path.name
     faults: list[Fault] = []
+    try:
+        root, files = read_layers(path, overrides, faults)
+    except InputError as error:
+        raise InputError([*faults, *error.faults]) from error
+    data, places = unfold(root, path)
+    return data, Origins(files, places), faults
+
+
+def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int | None]]]:
+    """The tree of the file `path` as plain data, and where each of its keys was written."""
     places: dict[Key, tuple[Path | str, int | None]] = {}
 
     def plain(node: Node, key: Key) -> Any:
@@ -69,11 +79,7 @@ def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins
             return [plain(item, (*key, index)) for index, item in enumerate(node.value)]
         return None if node.value is None else written(node, path)
 
-    try:
-        root, files = read_layers(path, overrides, faults)
-    except InputError as error:
-        raise InputError([*faults, *error.faults]) from error
-    return plain(root, ()), Origins(files, places), faults
+    return plain(root, ()), places
 
 
 def _validate(

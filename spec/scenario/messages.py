@@ -18,6 +18,7 @@ _KINDS = {
     "model": "a group of 'key: value' lines",
     "dict": "a group of 'key: value' lines",
     "tuple": "a list, such as [a, b]",
+    "list": "a list, such as [a, b]",
     "string": "text",
     "path": "a file's path",
     "bool": "true or false",

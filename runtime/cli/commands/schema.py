@@ -12,6 +12,7 @@ from grideco.runtime.cli.terminal import say
 
 class Format(StrEnum):
     SCENARIO = "scenario"
+    MATRIX = "matrix"
     PLAN = "plan"
     RESULT = "result"
 
@@ -38,10 +39,13 @@ def command(
 
 def _schema_text(kind: Format) -> str:
     from grideco import compiler, runtime
+    from grideco.spec.matrix.models import MatrixFile
     from grideco.spec.scenario.schema import scenario_schema
 
     if kind is Format.SCENARIO:
         schema = scenario_schema()
+    elif kind is Format.MATRIX:
+        schema = MatrixFile.model_json_schema()
     else:
         model = compiler.Plan if kind is Format.PLAN else runtime.Result
         schema = model.model_json_schema(mode="serialization")

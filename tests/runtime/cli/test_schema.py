@@ -11,7 +11,7 @@ from grideco.spec.scenario.reference import renewed
 ROOT = Path(__file__).resolve().parents[3]
 
 
-@pytest.mark.parametrize("kind", ["scenario", "plan", "result"])
+@pytest.mark.parametrize("kind", ["scenario", "matrix", "plan", "result"])
 def test_the_schemas_are_current(capsys, kind):
     assert run_command_line(["schema", kind]) == 0
     schema = json.loads(capsys.readouterr().out)

@@ -1,0 +1,1 @@
+"""Running many scenarios, on local processes or a Dask cluster, and comparing them."""

@@ -1,0 +1,98 @@
+"""The matrix's progress: a live table on a terminal, and one line for each run anywhere else."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+
+from rich.console import Group
+from rich.live import Live
+from rich.text import Text
+
+from grideco.runtime.cli.terminal import build_table, console, plain, say, show_table
+from grideco.runtime.matrix.campaign import Watcher
+from grideco.runtime.matrix.rows import Row, tally
+from grideco.spec.matrix.load import Matrix
+
+_SECONDS_BETWEEN_FRAMES = 0.2
+_NO_WORKERS = "Waiting for the cluster to have a worker."
+
+
+@contextlib.contextmanager
+def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
+    """A watcher for `Campaign.run`."""
+    terminal = console()
+    if not sys.stdout.isatty() or terminal.is_dumb_terminal:
+        yield _PlainLines(len(rows))
+        return
+    started = due = time.monotonic()
+
+    def draw(_: list[Row], slots: int) -> None:
+        nonlocal due
+        if (now := time.monotonic()) < due:
+            return
+        due = now + _SECONDS_BETWEEN_FRAMES
+        shown = _busiest(rows, max(terminal.height - 6, 1))
+        cells = [[row.run.title, _state(row), *_figures(row)[:2]] for row in shown]
+        table = build_table(["Run", "Status", ">Chargers", ">Gap"], cells)
+        for column in table.columns:
+            column.no_wrap, column.overflow = True, "ellipsis"
+        table.columns[0].max_width = max(terminal.width - 48, 16)
+        footer = f"{tally(rows)}, {now - started:.0f} s" if slots else _NO_WORKERS
+        live.update(Group(table, Text(plain(footer))), refresh=True)
+
+    with Live(console=terminal, transient=True, auto_refresh=False) as live:
+        yield draw
+
+
+def show_rows(matrix: Matrix, rows: list[Row]) -> None:
+    """The closing table, and then why each failed run failed."""
+    headings = ["Scenario", *matrix.keys, "Status", ">Chargers", ">Gap", ">Cost", ">Seconds"]
+    cells = []
+    for row in rows:
+        values = (row.run.values.get(key, "") for key in matrix.keys)
+        cells.append([row.run.name, *values, _state(row), *_figures(row)])
+    show_table(headings, cells)
+    say()
+    for row in rows:
+        if row.message:
+            say(f"failed: {row.run.title}", error=True)
+            for line in row.message.split("\n"):
+                say(f"  {line}", error=True)
+    say(tally(rows))
+
+
+def _busiest(rows: list[Row], room: int) -> list[Row]:
+    """As many rows as fit, in order: those that run, and their neighbours."""
+    running = [position for position, row in enumerate(rows) if row.status == "running"]
+    centre = running[-1] if running else sum(row.is_over for row in rows)
+    first = max(min(centre - room // 2, len(rows) - room), 0)
+    near = sorted(range(first, min(first + room, len(rows))), key=lambda at: abs(at - centre))
+    return [rows[position] for position in sorted(list(dict.fromkeys(running + near))[:room])]
+
+
+def _state(row: Row) -> str:
+    if row.status == "running":
+        return row.message
+    return f"{row.status}, FAILED" if row.has_result and not row.passed else row.status
+
+
+def _figures(row: Row) -> list[str]:
+    seconds = "" if row.seconds is None else f"{row.seconds:.1f}"
+    if row.gap is None:
+        return ["", "", "", seconds]
+    return [f"{row.chargers:,}", f"{row.gap:.2%}", f"{row.cost:,.0f}", seconds]
+
+
+class _PlainLines:
+    def __init__(self, total: int) -> None:
+        self._total, self._count, self._had_slots = total, 0, True
+
+    def __call__(self, ended: list[Row], slots: int) -> None:
+        if self._had_slots and not slots:
+            say(_NO_WORKERS)
+        self._had_slots = bool(slots)
+        for row in ended:
+            self._count += 1
+            remark = " (unchanged, skipped)" if row.is_reused else ""
+            say(f"[{self._count}/{self._total}] {row.run.title}: {_state(row)}{remark}")

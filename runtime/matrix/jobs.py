@@ -1,0 +1,100 @@
+"""A run with all of its inputs, so that whoever solves it needs none of the user's disk.
+
+The feeder travels already read, since which file an include means depends on the folders, links
+and letter case around it. Every file keeps the user's path as its name.
+"""
+
+import contextvars
+import functools
+import hashlib
+import pickle
+import re
+import zlib
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from grideco.compiler.feeders.load import SHIPPED_SCRIPT, read_script
+from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.plan.compile import compile_scenario
+from grideco.compiler.plan.hashes import record_inputs
+from grideco.compiler.plan.models import InputRecord, Plan
+from grideco.runtime.matrix.isolation import Parcel
+from grideco.spec import Scenario
+from grideco.spec.text import SHIPPED_FILES, read_bytes
+
+# Reading, compiling, verifying and reporting lie outside the search's time limit.
+_GRACE_SECONDS = 120
+_GRACE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    script: FeederScript
+    files: dict[Path, bytes]
+    inputs: tuple[InputRecord, ...]
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that could change the answer."""
+        scenario = self.scenario.model_dump(mode="json", exclude={"expect"})
+        facts = ascii((version("grideco"), scenario, self.inputs))
+        return hashlib.sha256(facts.encode()).hexdigest()
+
+    def pack(self, timeout_s: float | None) -> Parcel:
+        usual = self.scenario.solver.time_limit_s * (1 + _GRACE_SHARE) + _GRACE_SECONDS
+        return Parcel(zlib.compress(pickle.dumps(self), 1), version("grideco"), timeout_s or usual)
+
+
+class Packer:
+    """Makes jobs, and reads a feeder once for the runs in a row that share it."""
+
+    def __init__(self) -> None:
+        self._feeder = functools.lru_cache(maxsize=4)(_read_feeder)
+
+    def job(self, scenario: Scenario) -> Job:
+        """Raises InputError."""
+        script, feeder_files = self._feeder(scenario.feeder.path)
+        files = dict.fromkeys(scenario.files, b"") | feeder_files
+        files |= {path: read_bytes(path) for path in scenario.named_files}
+        files |= feeder_files  # as they were when the script was read
+        context = contextvars.copy_context()
+        context.run(SHIPPED_FILES.set, _with_aliases(files))
+        # The cores go to the runs, so each run takes one unless it asks for more.
+        solver = scenario.solver.model_copy(update={"workers": scenario.solver.workers or 1})
+        scenario = scenario.model_copy(update={"solver": solver})
+        return Job(scenario, script, files, context.run(record_inputs, files))
+
+
+def open_parcel(content: bytes, scratch: Path) -> Plan:
+    """Compile a packed job. From here on this process reads inputs from the job alone."""
+    job: Job = pickle.loads(zlib.decompress(content))
+    SHIPPED_FILES.set(_with_aliases(job.files))
+    SHIPPED_SCRIPT.set(_with_local_data(job, scratch))
+    return compile_scenario(job.scenario).model_copy(update={"inputs": job.inputs})
+
+
+def _read_feeder(path: Path) -> tuple[FeederScript, dict[Path, bytes]]:
+    script = read_script(path)
+    return script, {file: read_bytes(file) for file in script.files}
+
+
+def _with_aliases(files: dict[Path, bytes]) -> dict[Path, bytes]:
+    """A plan knows an input by its path with this machine's links followed."""
+    return {path.parent.resolve() / path.name: data for path, data in files.items()} | files
+
+
+def _with_local_data(job: Job, scratch: Path) -> FeederScript:
+    """OpenDSS opens a shape's data file itself, so that one needs a copy on this disk."""
+    names = sorted(map(str, job.script.files), key=len, reverse=True)
+    named = re.compile("|".join(map(re.escape, names)))
+
+    def copy(match: re.Match[str]) -> str:
+        path = scratch / f"data-{names.index(match[0])}"
+        if not path.exists():
+            path.write_bytes(job.files[Path(match[0])])
+        return str(path)
+
+    commands = (replace(one, text=named.sub(copy, one.text)) for one in job.script.commands)
+    return replace(job.script, commands=tuple(commands))

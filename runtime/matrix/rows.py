@@ -1,0 +1,70 @@
+"""A run's place in the matrix: its state, its figures and whether it passed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from grideco.runtime.result.models import Result
+from grideco.spec.matrix.load import Run
+from grideco.spec.scenario.solving import Status
+
+
+@dataclass(eq=False)
+class Row:
+    run: Run
+    folder: Path  # relative to the matrix's own
+    # A result's status, a Failure, or else "pending" or "running".
+    status: str = "pending"
+    objective: float | None = None
+    gap: float | None = None
+    chargers: int | None = None
+    cost: float | None = None
+    seconds: float | None = None
+    message: str = ""  # why it did not pass, or while it runs, how far it is
+    is_reused: bool = False
+
+    @property
+    def has_result(self) -> bool:
+        return self.status in get_args(Status)
+
+    @property
+    def is_over(self) -> bool:
+        return self.status not in ("pending", "running", "interrupted")
+
+    @property
+    def passed(self) -> bool:
+        return self.has_result and not self.message
+
+    def accept(self, result: Result) -> None:
+        self.status, self.objective, self.gap = result.status, result.objective, result.gap
+        self.chargers, self.cost, self.seconds = result.chargers, result.cost, result.seconds
+        self.message = "; ".join(self._misses(result))
+
+    def _misses(self, result: Result) -> list[str]:
+        expect = self.run.scenario.expect if self.run.scenario else None
+        misses = []
+        if expect and expect.status:
+            if result.status != expect.status:
+                misses.append(f"expected the status {expect.status}, not {result.status}")
+        elif result.status == "no_solution":
+            misses.append("the search stopped with neither a plan nor a proof that there is none")
+        if expect and expect.chargers:
+            fewest, most = expect.chargers
+            if not fewest <= result.chargers <= most:
+                wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+                misses.append(f"expected {wanted} chargers, not {result.chargers}")
+        return misses
+
+
+def tally(rows: list[Row]) -> str:
+    """Such as "5 passed, 1 failed of 6 runs"."""
+    over, passed = sum(row.is_over for row in rows), sum(row.passed for row in rows)
+    counts = {
+        "passed": passed,
+        "failed": over - passed,
+        "unfinished": len(rows) - over,
+    }
+    said = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+    reused = sum(row.is_reused for row in rows)
+    kept = f" ({reused:,} unchanged and skipped)" if reused else ""
+    return f"{len(rows):,} run{'s' * (len(rows) != 1)}: {said}{kept}"

@@ -1,0 +1,1 @@
+"""Matrices: scenarios, and the values to run each of them with."""

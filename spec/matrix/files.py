@@ -1,0 +1,107 @@
+"""Reading a matrix file into the scenarios that it names."""
+
+import glob
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.matrix.axes import Axes
+from grideco.spec.matrix.models import MatrixFile
+from grideco.spec.scenario.document import Node, read_document
+from grideco.spec.scenario.fields import Refusal, expand_variables, locate
+from grideco.spec.scenario.layers import written
+from grideco.spec.scenario.load import unfold
+from grideco.spec.scenario.messages import explain
+from grideco.spec.scenario.models import Origins
+from grideco.spec.spelling import quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Family:
+    """One scenario file, with the values that a matrix fixes and varies in it."""
+
+    path: Path
+    fixed: dict[str, Node] = field(default_factory=dict)
+    axes: Axes = field(default_factory=dict)
+
+
+def is_matrix(path: Path) -> bool:
+    """Whether the file's keys are a matrix's. One that cannot be read is taken for a scenario."""
+    try:
+        keys = _entries(read_document(path, []))
+    except InputError:
+        return False
+    is_meant = "vary" in keys or any(suggestion(key, ["scenarios"]) for key in keys)
+    return is_meant and not keys.keys() & {"feeder", "extends"}
+
+
+def read_matrix(path: Path) -> tuple[str, list[Family]]:
+    """The matrix's name and its scenarios. Raises InputError."""
+    path = path.parent.resolve() / path.name
+    faults: list[Fault] = []
+    root = read_document(path, faults)
+    matrix = _validate(root, path, faults)
+    listed = _entries(root).get("scenarios", root)
+    if matrix and not matrix.scenarios:
+        faults.append(Fault("scenarios: the list is empty", "Name a file.", path, listed.line))
+    families = []
+    for entry in listed.value if isinstance(listed.value, list) else ():
+        fixed: dict[str, Node] = {}
+        axes: Axes = {}
+        for level in (_entries(root), _entries(entry)):
+            own_fixed, own_axes = _entries(level.get("set")), _axes(level.get("vary"), faults)
+            fixed |= own_fixed
+            axes = {key: axes[key] for key in axes if key not in own_fixed} | own_axes
+        named = _entries(entry).get("path", entry)
+        try:
+            families += [Family(found, fixed, axes) for found in _scenarios(named, path)]
+        except Refusal as refusal:
+            faults.append(Fault(refusal.cause, refusal.remedy, path, named.line))
+    if matrix is None or faults:
+        raise InputError(dict.fromkeys(faults))
+    return matrix.name or path.stem, families
+
+
+def _validate(root: Node, path: Path, faults: list[Fault]) -> MatrixFile | None:
+    data, places = unfold(root, path)
+    try:
+        return MatrixFile.model_validate(data)
+    except ValidationError as error:
+        origins = Origins((path,), places)
+        faults += (origins.fault(r.key, r.cause, r.remedy) for r in explain(error, MatrixFile))
+        return None
+
+
+def _entries(node: Node | None) -> dict[str, Node]:
+    return node.value if node and isinstance(node.value, dict) else {}
+
+
+def _axes(node: Node | None, faults: list[Fault]) -> Axes:
+    axes = {}
+    for key, values in _entries(node).items():
+        if values.value == []:
+            cause = f"vary.{key}: the list is empty"
+            faults.append(Fault(cause, "Give a value, or remove it.", values.file, values.line))
+        elif isinstance(values.value, list):
+            axes[key] = values.value
+    return axes
+
+
+def _scenarios(node: Node, matrix: Path) -> list[Path]:
+    if not isinstance(node.value, str):
+        return []
+    text = written(node, matrix)
+    try:
+        return [locate(text)]
+    except Refusal:
+        if not glob.has_magic(text):
+            raise
+    pattern = expand_variables(text).replace("\\", "/")
+    names = glob.glob(pattern, root_dir=matrix.parent, recursive=True)  # noqa: PTH207 (has "..")
+    files = (matrix.parent / name for name in sorted(names))
+    found = [file.parent.resolve() / file.name for file in files if file.is_file()]
+    if scenarios := [file for file in found if not is_matrix(file)]:
+        return scenarios
+    raise Refusal(f"no scenario matches {quoted(text)}", "A pattern is relative to this file.")

@@ -1,0 +1,133 @@
+"""A real scheduler and two workers, on the loopback address alone."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+
+from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.matrix import cluster as cluster_module
+from grideco.runtime.result.files import REPORT_FILE
+from tests.runtime.matrix.support import (
+    BUDGETS,
+    CHARGERS,
+    PATIENCE,
+    finish,
+    is_gone,
+    matrix_process,
+    next_run,
+    started,
+    study,
+    summary,
+    wait_for,
+)
+from tests.support.bilinear import require
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="these send POSIX signals")
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    require("distributed")
+    from distributed import Client
+
+    with contextlib.ExitStack() as stack:
+
+        def dask(role, name, *options):
+            (home := tmp_path / name).mkdir()
+            places = {"cwd": home, "env": os.environ | {"TMPDIR": str(home)}}
+            process = started(
+                "-m", "dask", role, *LOOPBACK, *options, stdout=subprocess.DEVNULL, **places
+            )
+            return stack.enter_context(process)
+
+        def read_address():
+            with contextlib.suppress(OSError, ValueError):
+                return json.loads((tmp_path / "scheduler.json").read_text())["address"]
+
+        scheduler = dask(
+            "scheduler", "scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json"
+        )
+        address = wait_for(read_address)
+        workers = [dask("worker", name, address, "--nthreads", 1, "--no-nanny") for name in "ab"]
+        client = stack.enter_context(Client(address, timeout=PATIENCE, set_as_default=False))
+        client.wait_for_workers(2, PATIENCE)
+        town, out = study(tmp_path / "study"), tmp_path / "out"
+        command = (town, *BUDGETS, "--out", out, "--scheduler", address)
+        yield SimpleNamespace(
+            scheduler=scheduler, workers=workers, client=client, town=town, out=out, command=command
+        )
+
+
+def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path):
+    feeder = cluster.town.parent / "small" / "feeder.dss"
+    feeder.rename(feeder.with_name("body.dss"))
+    feeder.with_name("middle.dss").write_text("Redirect body.dss\n")
+    feeder.write_text("Redirect middle.dss\n")
+    for worker in cluster.workers:
+        worker.send_signal(signal.SIGSTOP)
+    with matrix_process(*cluster.command) as process:
+        count = cluster.client.run_on_scheduler
+        wait_for(lambda: count(lambda dask_scheduler: len(dask_scheduler.tasks)) == 3)
+        cluster.town.parent.rename(tmp_path / "out of reach")
+        for worker in cluster.workers:
+            worker.send_signal(signal.SIGCONT)
+        orphan = next_run(cluster.workers[:1])
+        cluster.workers[0].kill()
+        code, output = finish(process)
+    assert (code, summary(cluster.out, "chargers")) == (0, CHARGERS), output
+    wait_for(lambda: is_gone(orphan))
+    for folder in summary(cluster.out, "folder"):
+        files = {path.name: path.read_text() for path in (cluster.out / folder).iterdir()}
+        assert REPORT_FILE in files
+        result = json.loads(files["result.json"])
+        assert str(feeder.with_name("body.dss")) in [each["path"] for each in result["inputs"]]
+        assert not any(f"{tmp_path / 'b'}/" in text for text in files.values())
+
+
+def test_a_crash_ctrl_c_and_a_lost_scheduler(cluster):
+    with matrix_process(*cluster.command) as process:
+        first = next_run(cluster.workers)
+        first.send_signal(signal.SIGSEGV)
+        assert finish(process)[0] == 1
+    assert sorted(summary(cluster.out, "status")) == ["crashed", "optimal", "optimal"]
+
+    with matrix_process(*cluster.command) as process:
+        hung = next_run(cluster.workers)
+        hung.suspend()
+        process.send_signal(signal.SIGINT)
+        assert finish(process)[0] == 130
+    wait_for(lambda: is_gone(hung))
+
+    with matrix_process(*cluster.command, "--timeout", 2) as process:
+        next_run(cluster.workers).suspend()
+        assert finish(process)[0] == 1
+    assert sorted(summary(cluster.out, "status")) == ["optimal", "optimal", "timeout"]
+
+    with matrix_process(*cluster.command) as process:
+        hung = next_run(cluster.workers)
+        hung.suspend()
+        cluster.client.close()
+        cluster.scheduler.kill()
+        assert finish(process)[0] == 1
+    assert sorted(summary(cluster.out, "status")) == ["error", "optimal", "optimal"]
+    wait_for(lambda: is_gone(hung))
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, capsys, monkeypatch):
+    require("distributed")
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        options = ["--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}"]
+        town = study(tmp_path / "study")
+        assert run_command_line(["matrix", str(town), "--out", str(tmp_path / "o"), *options]) == 2
+    assert "cannot reach the scheduler" in capsys.readouterr().err
+    assert not (tmp_path / "o").exists()
