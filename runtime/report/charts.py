@@ -32,7 +32,7 @@ class Axis:
         low, high = min(known, default=0.0), max(known, default=1.0)
         if high - low <= 1e-6 * max(abs(low), abs(high)):
             low, high = (low - abs(low) / 10, high + abs(high) / 10) if high else (0.0, 1.0)
-        step = round_step((high - low) / 6)
+        step = round_step((high - low) / 7)
         if step < 1 <= high - low and all(float(value).is_integer() for value in known):
             step = 1
         first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)

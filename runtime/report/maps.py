@@ -6,10 +6,11 @@ from bisect import bisect_left
 from markupsafe import Markup
 
 from grideco.runtime.report.canvas import Point, Stroke
-from grideco.runtime.report.charts import legend, round_step
-from grideco.runtime.report.markup import amount, counted, tag, tip
+from grideco.runtime.report.charts import legend
+from grideco.runtime.report.markup import amount, tag, tip
 from grideco.runtime.report.scene import Scene
 from grideco.runtime.report.sheet import Sheet
+from grideco.spec.spelling import counted
 
 STATION_KEY = ("round station", "Station and its chargers")
 _CANDIDATE_KEY = ("round candidate", "Unused site")
@@ -59,12 +60,12 @@ def demand_map(scene: Scene) -> Markup | None:
     corners = [point for rings in outlines for ring in rings for point in ring]
     sheet = Sheet([*corners, *filter(None, centres), *(pin.place for pin in pins)])
     most = max(block.ports for block in blocks)
-    step = math.ceil(round_step(max(most, 1) / 4))
+    step = max(math.ceil(most / 4), 1)
     tops = [count * step for count in range(math.ceil(most / step) + 1)]
     shapes, discs = [], []
     for block, rings, centre in zip(blocks, outlines, centres, strict=True):
         shade = f"need{bisect_left(tops, block.ports)}"
-        words = tip(f"Block {block.name}\nNeeds {counted(block.ports, 'port')}")
+        words = tip(f"Block {block.name}\nPorts needed: {amount(block.ports)}")
         if rings:
             path = "".join(sheet.canvas.path(ring) + "Z" for ring in rings)
             shapes.append(tag("path", words, d=path, class_=f"block {shade}"))

@@ -37,10 +37,6 @@ def percent(share: float, digits: int = 0) -> str:
     return f"{100 * share:,.{digits}f}%"
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{amount(count)} {noun}{'' if count == 1 else 's'}"
-
-
 def sentence(words: str) -> str:
     """A message with a full stop. Its first word may be a name, so only a plain one is raised."""
     first = words.partition(" ")[0].rstrip(",")

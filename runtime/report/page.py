@@ -9,7 +9,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from grideco.runtime.report.charts import bar, legend
-from grideco.runtime.report.markup import amount, counted, percent, sentence, text
+from grideco.runtime.report.markup import amount, percent, sentence, text
+from grideco.spec.spelling import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
 

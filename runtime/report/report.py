@@ -7,13 +7,16 @@ from markupsafe import Markup
 
 from grideco.runtime.report import grid, maps
 from grideco.runtime.report.charts import Series, line_chart
+from grideco.runtime.report.markup import tag
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
 from grideco.runtime.report.view import BranchRow
 from grideco.runtime.result.models import Priority, Result
+from grideco.runtime.verification.grid import TOLERANCE
+from grideco.spec.spelling import quoted
 
 _TEMPLATE = Path(__file__).with_name("templates") / "report.html"
-_NOTABLE_RISE = 0.02  # of a rating; a smaller one comes from a sagging voltage, not from chargers
+_TALLEST_BOUND = 1.5  # times the last; the first bound is crude, and would flatten the chart
 _MOST_MOMENTS = 300
 
 
@@ -22,6 +25,7 @@ def report_page(result: Result) -> str:
     scene = Scene.of(result)
     explanation, diagnosis = result.explanation, result.diagnosis
     reasons = diagnosis.limited_by if diagnosis else explanation.stations if explanation else ()
+    transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
     return render_page(
         _TEMPLATE,
         result=result,
@@ -31,7 +35,12 @@ def report_page(result: Result) -> str:
         has_plan=result.verification.passed,
         explanation=explanation,
         diagnosis=diagnosis,
-        reasons={reason.site: reason.message for reason in reasons},
+        reasons={reason.site: reason for reason in reasons},
+        cautions=list(_cautions(result)),
+        moved=sorted(
+            result.held_limits + result.ignored_limits,
+            key=lambda each: -abs(each.value - each.limit),
+        ),
         unplaced=[site.name for site in result.view.sites if not site.place],
         site_map=maps.site_map(scene),
         demand_map=maps.demand_map(scene),
@@ -39,22 +48,50 @@ def report_page(result: Result) -> str:
         loading_map=grid.loading_map(scene),
         low_profile=grid.voltage_profile(scene),
         high_profile=grid.is_near_ceiling(scene) and grid.voltage_profile(scene, highest=True),
-        transformers=_by_loading(result, ("transformer",)),
-        lines=_by_loading(result, ("line", "switch")),
+        feeding=[each for each in transformers if each.name in feeding],
+        others=[each for each in transformers if each.name not in feeding],
+        lines=_fullest(result, ("line", "switch")),
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
         history=_history(result),
     )
 
 
-def _by_loading(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
-    """The rated branches, fullest first, with those that the chargers load before the rest."""
+def _cautions(result: Result) -> Iterator[str]:
+    """Harm that the scenario's rules allow, which a reader of the headline alone would miss."""
+    limits, found = result.scenario.limits, result.verification
+    for limit, reading in (
+        (limits.transformer_loading, found.highest_transformer_loading),
+        (limits.line_loading, found.highest_line_loading),
+    ):
+        if reading and reading.value > 1 + TOLERANCE and (limit is None or limit > 1):
+            rule = "does not limit" if limit is None else f"allows {limit:.0%} for"
+            yield (
+                f"The scenario {rule} {reading.kind} loading. With this plan, {reading.kind} "
+                f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
+            )
+    if found.passed and result.ignored_limits:
+        yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
+    free = result.explanation.free_controls if result.explanation else ()
+    yield from (each.message for each in free if not each.passed)
 
-    def rank(branch: BranchRow) -> tuple[bool, float]:
-        loading = loading_of(branch) or 0.0
-        return loading - (branch.before or 0.0) < _NOTABLE_RISE, -loading
 
+def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
+    """The rated branches of these kinds, each once."""
     rated = (each for each in result.view.branches if each.before is not None)
-    return sorted({each.name: each for each in rated if each.kind in kinds}.values(), key=rank)
+    by_name = {each.name: each for each in rated if each.kind in kinds}
+    return sorted(by_name.values(), key=lambda each: -(loading_of(each) or 0.0))
+
+
+def _feeding_stations(scene: Scene) -> set[str]:
+    """The transformers between the source and the plan's stations."""
+    parent, upstream = scene.layout.parent, set()
+    for site in scene.view.sites:
+        bus = site.bus if site.name in scene.stations and scene.has_after else -1
+        while bus >= 0:
+            upstream |= {(bus, parent[bus]), (parent[bus], bus)}
+            bus = parent[bus]
+    transformers = (each for each in scene.view.branches if each.kind == "transformer")
+    return {each.name for each in transformers if (each.start, each.end) in upstream}
 
 
 def _site_priorities(scene: Scene) -> Iterator[tuple[Priority, int]]:
@@ -70,17 +107,20 @@ def _site_priorities(scene: Scene) -> Iterator[tuple[Priority, int]]:
 
 
 def _history(result: Result) -> Markup | None:
-    stride = len(result.history) // _MOST_MOMENTS + 1
-    moments = result.history[::-stride][::-1]
-    series = []
-    for name, values in (
-        ("Best plan so far (incumbent)", [moment.incumbent for moment in moments]),
-        ("No plan is worth more (bound)", [moment.bound for moment in moments]),
-    ):
-        known = [pair for pair in zip(moments, values, strict=True) if pair[1] is not None]
-        points = [(moment.seconds, value or 0.0) for moment, value in known]
-        tips = [f"{name}\n{y:.6g} after {x:.2f} s" for x, y in points]
-        series.append(Series(name, points, tips))
-    if not any(each.points for each in series):
+    moments = result.history[:: -(len(result.history) // _MOST_MOMENTS + 1)][::-1]
+    plans = [(then.seconds, then.incumbent) for then in moments if then.incumbent is not None]
+    bounds = [(then.seconds, then.bound) for then in moments if then.bound is not None]
+    if not plans and not bounds:
         return None
-    return line_chart(series, "Seconds of search", "Objective", steps=True)
+    near = [point for point in bounds if point[1] <= _TALLEST_BOUND * bounds[-1][1]]
+    shown = near if plans and len(near) > 1 else bounds
+    lines = {"Best plan so far (incumbent)": plans, "No plan is worth more (bound)": shown}
+    series = [
+        Series(name, points, [f"{name}\n{y:.6g} after {x:.2f} s" for x, y in points])
+        for name, points in lines.items()
+        if points
+    ]
+    chart = line_chart(series, "Seconds of search", "Worth (objective)", steps=True)
+    if len(shown) < len(bounds):
+        chart += tag("figcaption", f"The bound began at {bounds[0][1]:.4g}, above this chart.")
+    return chart

@@ -7,10 +7,11 @@ from statistics import median
 from grideco.runtime.explain.models import Placement
 from grideco.runtime.report.canvas import Point
 from grideco.runtime.report.layout import Layout, Projection, lay_out
-from grideco.runtime.report.markup import amount, counted, percent
+from grideco.runtime.report.markup import amount, percent
 from grideco.runtime.report.sheet import Pin
 from grideco.runtime.report.view import BranchRow, BusRow, FeederView, SiteRow
 from grideco.runtime.result.models import Result, Station
+from grideco.spec.spelling import counted
 
 _SAME_GROUND_M = 500.0  # sites this near their buses show that both have one system of coordinates
 

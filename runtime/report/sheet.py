@@ -38,7 +38,7 @@ class Sheet:
             self._shape = 1.7 if height > 12 else 2.8
             width, height = 1.08 * max(width, 1), 1.2 * max(height, 2)
         else:
-            self._shape = min(max(width / height, 1.35), 2.2) if height else 2.2
+            self._shape = min(max(width / height, 1.5), 2.2) if height else 2.2
             width = 1.16 * (max(width, height * self._shape) or 200.0)
             height = width / self._shape
         x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
@@ -82,7 +82,8 @@ class Sheet:
             ]
             if labelled and len(stations) <= _MOST_LABELS:
                 parts.append(_label(pin, x + dx, y + dy, taken))
-            stalk = tag("line", x2=dx, y2=dy) + tag("circle", r=3) if dx or dy else Markup()
+            # The stalk stops short, so as not to hide what it points at.
+            stalk = tag("line", x1=round(dx / 6), y1=round(dy / 6), x2=dx, y2=dy)
             head = tag("svg", tag("g", *parts), x=dx, y=dy)
             yield self.canvas.anchor(pin.place, tip(pin.tip), stalk, head, style="station")
 

@@ -17,6 +17,7 @@ from grideco.compiler.plan.models import Record
 from grideco.compiler.problem.study import Study
 from grideco.runtime.verification.grid import charger_loads
 from grideco.runtime.verification.verify import stations_of
+from grideco.spec import InputError
 from grideco.spec.coordinates import read_bus_places
 from grideco.spec.tables.places import METRES
 
@@ -87,7 +88,7 @@ class FeederView(Record):
     bus_unit: Unit = Field(description="Of the buses' places.")
     sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
     branches: tuple[BranchRow, ...]
-    sites: tuple[SiteRow, ...]
+    sites: tuple[SiteRow, ...] = Field(min_length=1)
     site_unit: Unit = Field(description="Of the sites' places.")
     blocks: tuple[BlockRow, ...]
     loads: tuple[LoadRow, ...]
@@ -216,7 +217,10 @@ def _closed_branches(
 def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None], Unit]:
     spec, feeder = study.scenario.candidates, study.snapshots[0].feeder
     if spec.coordinates:
-        table = read_bus_places(spec.coordinates, spec.coordinate_unit)
+        try:
+            table = read_bus_places(spec.coordinates, spec.coordinate_unit)
+        except InputError:  # it went during the search, which must not cost the result
+            table = {}
         found = [table.get(bus.name.casefold()) for bus in buses]
         if any(place and place.lat is not None for place in found):
             return [_point(place.lon, place.lat) if place else None for place in found], "degrees"
