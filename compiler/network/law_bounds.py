@@ -51,7 +51,6 @@ class PortLaws:
         self._exponents = loads.exponents[varies] - 1  # of F, as are the coefficients
         self._pieces = np.conj(loads.coefficients[varies])
         self._active = np.conj(active[varies])
-        self._piece = piece[varies]
         self._edges = np.pad(loads.edges[varies], ((0, 0), (1, 1)), constant_values=(0, np.inf))
 
     def within(self, low: Floats, high: Floats) -> LawBounds:
@@ -61,8 +60,9 @@ class PortLaws:
         # A constant power gives exactly |ΔI| = |S|·|ΔU| / (a·v).
         lipschitz += self._fixed_power / (self.magnitude * low)
         if len(self._port):
-            span = np.minimum(low[self._port], self._at), np.maximum(high[self._port], self._at)
-            by_load = (*self._steepness(*span), self._curvature(*span), *self._departure(*span))
+            own = low[self._port], high[self._port]
+            span = np.minimum(own[0], self._at), np.maximum(own[1], self._at)
+            by_load = (*self._steepness(*span), self._curvature(*span), *self._departure(*own))
             by_port = (lipschitz, jump, curvature, offset, departure)
             for total, each in zip(by_port, by_load, strict=True):
                 np.add.at(total, self._port, each)
@@ -101,20 +101,21 @@ class PortLaws:
 
     def _departure(self, start: Floats, end: Floats) -> tuple[Complexes, Floats]:
         """Each load's offset and departure."""
-        others = []
-        least, most = np.zeros((2, len(start), 2))  # of the real and imaginary parts
-        for piece, met, first, last in self._met(start, end):
-            is_other = self._piece[met] != piece
-            if is_other.any():
-                met, first, last = met[is_other], first[is_other], last[is_other]
-                terms = self._pieces[met, piece] - self._active[met]
-                others.append((met, terms, first, last))
-                for at in (first, last):
-                    parts = _value(terms, self._exponents[met], at)[:, None].view(float)
-                    least[met], most[met] = np.minimum(least[met], parts), np.maximum(most[met], parts)
+        if self._pieces.shape[1] == 1:
+            return np.zeros(len(start), dtype=complex), np.zeros(len(start))
+        overlaps = [
+            (met, self._pieces[met, piece] - self._active[met], first, last)
+            for piece, met, first, last in self._met(start, end)
+        ]
+        least = np.full((len(start), 2), np.inf)  # of the real and imaginary parts
+        most = -least
+        for met, terms, first, last in overlaps:
+            for at in (first, last):
+                parts = _value(terms, self._exponents[met], at)[:, None].view(float)
+                least[met], most[met] = np.minimum(least[met], parts), np.maximum(most[met], parts)
         offset = ((least + most) / 2).view(complex)[:, 0]
-        departure = np.abs(offset)
-        for met, terms, first, last in others:
+        departure = np.zeros(len(start))
+        for met, terms, first, last in overlaps:
             exponents = np.pad(self._exponents[met], ((0, 0), (0, 1)))
             apart = _supremum(np.column_stack([terms, -offset[met]]), exponents, first, last)
             departure[met] = np.maximum(departure[met], apart)

@@ -36,6 +36,14 @@ class Loads:
         one_piece = np.isinf(self.edges).all(axis=1)
         return np.asarray(one_piece & ~(used & (self.exponents != 0)).any(axis=1))
 
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether a law is discontinuous, which lets one feeder have two nearby operating points."""
+        is_edge = np.isfinite(self.edges) & (self.edges > 0)
+        powers = np.where(is_edge, self.edges, 1)[:, :, None] ** self.exponents[:, None]
+        steps = np.abs((np.diff(self.coefficients, axis=1) * powers).sum(axis=2))
+        return bool(np.any(steps * is_edge > 1e-9 * np.abs(self.coefficients).sum(axis=2)[:, 1:]))
+
     def between(self, low: Floats, high: Floats) -> "Loads":
         """Laws that equal these on each load's [low, high], and have no edge outside it."""
         first = (low[:, None] > self.edges).sum(axis=1, keepdims=True)

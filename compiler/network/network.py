@@ -75,6 +75,12 @@ class Network:
         """What the existing loads draw at each port, given the ports' voltage magnitudes."""
         return np.asarray(self.load_ports @ self.loads.power(magnitude[self.loads.port]))
 
+    def with_laws_between(self, low: Floats, high: Floats) -> "Network":
+        """This network with no piece of a law that port voltages in [low, high] would not meet."""
+        network = replace(self, loads=self.loads.between(low[self.loads.port], high[self.loads.port]))
+        vars(network).update(factors=self.factors, incidence=self.incidence)
+        return network
+
     def with_ports(self, wanted: Sequence[Port]) -> tuple["Network", Integers]:
         """This network with an unloaded port wherever `wanted` has a new one, and their indices."""
         ports = list(self.ports)

@@ -1,5 +1,6 @@
 """The siting problem in numbers, as every pass and strategy receives it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
-from grideco.compiler.network.powerflow import solve_power_flow
+from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
@@ -128,14 +129,25 @@ class OperatingPoint:
 
         It has the same solutions within the limits, and is smoother beyond them.
         """
-        loads = self.network.loads
-        loads = loads.between(self.port_lower[loads.port], self.port_upper[loads.port])
-        return replace(self, network=replace(self.network, loads=loads))
+        network = self.network.with_laws_between(self.port_lower, self.port_upper)
+        return replace(self, network=network)
+
+    @cached_property
+    def _on_present_pieces(self) -> Network:
+        magnitude = np.abs(self.network.incidence @ self.voltage)
+        return self.network.with_laws_between(magnitude, magnitude)
 
     def power_flow(self, counts: Integers | Floats, start: Complexes | None = None) -> Complexes:
-        """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses."""
-        first = self.voltage if start is None else start
-        return solve_power_flow(self.network, self.charger_power @ counts, first)
+        """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses.
+
+        Where a jump in a load law allows two solutions, this is the one that the base case moves
+        to: no load leaves its present piece unless it must.
+        """
+        added, start = self.charger_power @ counts, self.voltage if start is None else start
+        if self.network.loads.has_jumps:
+            with suppress(PowerFlowError):
+                start = solve_power_flow(self._on_present_pieces, added, start)
+        return solve_power_flow(self.network, added, start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,17 +12,31 @@ class EmptyRegionError(Exception):
     """A part of the search is proven to hold no plan that matters."""
 
 
+def total_rows(siting: Siting) -> Floats:
+    """Sums over (z, x) that are whole numbers: the stations, and then the chargers.
+
+    A budget buys a fraction of a station in the LP, and no single option's bound prevents that.
+    """
+    return np.repeat(np.eye(2)[::-1], len(siting), axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Option k has from least[k] to most[k] chargers, or none unless must_open[k]."""
+    """Option k has from least[k] to most[k] chargers, or none unless must_open[k].
+
+    `totals` holds the least and the greatest value of each row of `total_rows`.
+    """
 
     least: Integers  # at least 1
     most: Integers  # 0 where the option is closed
     must_open: Flags
+    totals: Integers  # (2, totals)
 
     @classmethod
     def whole(cls, siting: Siting) -> "Box":
-        return cls(siting.minimum, siting.maximum, np.zeros(len(siting), dtype=bool))
+        most = total_rows(siting) @ np.concatenate([siting.maximum, np.ones(len(siting))])
+        totals = np.array([0 * most, most], dtype=np.int64)
+        return cls(siting.minimum, siting.maximum, np.zeros(len(siting), dtype=bool), totals)
 
     @property
     def low(self) -> Integers:
@@ -59,6 +73,12 @@ class Box:
         least[option] = max(least[option], at + 1)
         must_open[option] = True
         return replace(self, most=most), replace(self, least=least, must_open=must_open)
+
+    def split_total(self, row: int, at: int) -> tuple["Box", "Box"]:
+        """The plans with a total of at most `at`, and those with more."""
+        fewer, more = self.totals.copy(), self.totals.copy()
+        fewer[1, row], more[0, row] = at, at + 1
+        return replace(self, totals=fewer), replace(self, totals=more)
 
     def secant(self, centre: Integers, rising: Floats, falling: Floats) -> tuple[Floats, Floats]:
         """Rows over (z, x), and constants, that meet a kinked function at the box's corners.

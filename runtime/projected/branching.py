@@ -1,31 +1,93 @@
-"""Where to split a box. Any choice is valid; a good one makes the tree small."""
+"""How to split a node. Any choice is valid; a good one makes the tree small."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grideco.compiler.arrays import Integers
+from grideco.compiler.arrays import Floats, Integers
 from grideco.runtime.projected.box import Box
+from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.cutter import GridState
 from grideco.runtime.projected.expansion import Expansion
+from grideco.runtime.projected.region import Region
 
 OPENING_PREFERENCE = 3
+FRACTIONAL = 0.02
+WORTHWHILE = 0.1  # the share of a node's gap that rounding must explain
 
 
-def branch(box: Box, wish: Integers, expansions: Iterable[Expansion]) -> tuple[Box, Box]:
-    """Split the option that can move the most broken limit furthest: first on whether it opens,
-    then on its range. `box` must hold more than one plan.
+@dataclass(eq=False)
+class Node:
+    """What is known of the feasible plans in `box` that reach the search's target."""
+
+    box: Box
+    cuts: Cuts
+    grids: tuple[GridState, ...]  # of each operating point
+    bound: float
+    wish: Integers  # where the relaxation last pointed
+
+
+def split_total(node: Node, region: Region, rounded: float, incumbent: float) -> list[Node]:
+    """Split on a total that is fractional in the LP, if whole numbers lower its bound much.
+
+    `rounded` is the best value that they are known to give. No nodes means no such split.
     """
-    wish = box.nearest(wish)
-    pull = np.full(len(wish), 1e-6)
+    best = region.maximise(region.objective)
+    if best.point is None or best.bound - rounded < WORTHWHILE * (best.bound - max(incumbent, 0)):
+        return []
+    for row, total in enumerate(region.total_rows @ best.point):
+        if FRACTIONAL < total % 1 < 1 - FRACTIONAL:
+            return [replace(node, box=part) for part in node.box.split_total(row, int(total))]
+    return []
+
+
+def split_law(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
+    """Split a port's voltage at the edge of a load law, if not knowing the law's piece is what
+    lets a broken limit pass. No nodes means no such split.
+    """
+    for index, (expansion, grid) in enumerate(zip(expansions, node.grids, strict=True)):
+        gauge, excess, _ = _most_broken(expansion, node)
+        sectors, loads = grid.sectors, expansion.point.network.loads
+        if sectors is None or excess <= 0:
+            continue
+        direction = np.exp(1j * np.angle(expansion.phasor[[gauge]]))
+        departure = expansion.laws.within(sectors.low, sectors.high).departure
+        doubt = np.abs(expansion.influence(np.array([gauge]), direction)[0]) * departure
+        inside = (loads.edges >= sectors.low[loads.port, None]) & (
+            loads.edges < sectors.high[loads.port, None]
+        )
+        load, piece = np.nonzero(inside)
+        if len(load) and doubt.max() > 0.1 * excess:
+            ports, edges = loads.port[load], loads.edges[load, piece]
+            best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), doubt[ports]))[-1]
+            before, after = node.grids[:index], node.grids[index + 1 :]
+            parts = grid.split(int(ports[best]), float(edges[best]))
+            return [replace(node, grids=(*before, part, *after)) for part in parts]
+    return []
+
+
+def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
+    """Split the option that can move the most broken limit furthest: first on whether it opens,
+    then on its range. The node's box must hold more than one plan.
+    """
+    box = node.box
+    pull = np.full(len(node.wish), 1e-6)
     for expansion in expansions:
-        limits = expansion.point.limits
-        reading = np.abs(expansion.predict(wish))
-        excess = np.maximum(reading - limits.upper, limits.lower - reading)
-        slopes = np.abs(expansion.slope) * (box.width > 0)
-        steepest = slopes.max(axis=1) + 1e-12
-        worst = np.argmax(excess / steepest)
-        pull += slopes[worst] / steepest[worst] * (1 if excess[worst] > 0 else 0.1)
-    score = pull * box.width * np.where(box.undecided & (wish > 0), OPENING_PREFERENCE, 1)
-    option = int(np.argmax(score))
-    middle = (box.low[option] + box.most[option]) // 2
-    return box.split(option, 0 if box.undecided[option] else int(middle))
+        _, excess, slopes = _most_broken(expansion, node)
+        pull += slopes * (1 if excess > 0 else 0.1)
+    is_wanted = box.undecided & (node.wish > 0)
+    option = int(np.argmax(pull * box.width * np.where(is_wanted, OPENING_PREFERENCE, 1)))
+    at = 0 if box.undecided[option] else int(box.low[option] + box.most[option]) // 2
+    return [replace(node, box=part) for part in box.split(option, at)]
+
+
+def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:
+    """The gauge that is the most chargers past its limit, its excess, and its relative slopes."""
+    limits = expansion.point.limits
+    reading = np.abs(expansion.predict(node.box.nearest(node.wish)))
+    excess = np.maximum(reading - limits.upper, limits.lower - reading)
+    slopes = np.abs(expansion.slope) * (node.box.width > 0)
+    steepest = slopes.max(axis=1) + 1e-12
+    gauge = int(np.argmax(excess / steepest))
+    return gauge, float(excess[gauge]), slopes[gauge] / steepest[gauge]

@@ -1,10 +1,13 @@
 """From a region to the means of cutting it, for one operating point."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.project import ProjectedPoint
+from grideco.compiler.problem.problem import Limits
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.outset import Outset
 from grideco.runtime.projected.refine import refine
@@ -19,6 +22,29 @@ HOPELESS_PU = 0.5
 SETTLED = 0.96
 
 
+@dataclass(frozen=True, eq=False)
+class GridState:
+    """What a node knows of one operating point: its limits, which a split may have narrowed, and
+    the ports' sectors once they have been derived.
+    """
+
+    limits: Limits
+    sectors: Sectors | None = None
+
+    def split(self, port: int, edge: float) -> tuple["GridState", "GridState"]:
+        """The states in which the port's voltage is at most `edge`, and above it."""
+        limits, sectors = self.limits, self.sectors
+        assert sectors is not None
+        lower, upper = limits.lower.copy(), limits.upper.copy()
+        lower[limits.port_gauge[port]] = upper[limits.port_gauge[port]] = edge
+        low, high = sectors.low.copy(), sectors.high.copy()
+        low[port], high[port] = np.nextafter(edge, np.inf), edge
+        return (
+            GridState(replace(limits, upper=upper), replace(sectors, high=high)),
+            GridState(replace(limits, lower=lower), replace(sectors, low=low)),
+        )
+
+
 class Cutter:
     """Expands one operating point's grid around a plan and bounds what that leaves out."""
 
@@ -26,30 +52,32 @@ class Cutter:
         self._point = point
         self._search = search
         self._outset = Outset(point)
-        self.expansion = Expansion(point, np.zeros_like(search.problem.siting.maximum), point.voltage)
+        self._expansion = Expansion(point, np.zeros_like(search.problem.siting.maximum), point.voltage)
 
     def prepare(
-        self, region: Region, wish: Integers, known: Sectors | None
-    ) -> tuple[Separator, Sectors]:
-        """A separator for `region`, and its sectors. Those `known` hold for a region around it."""
-        self._move_to(wish)
-        sectors = self._outset.by_discs(region) if known is None else known
+        self, region: Region, wish: Integers, known: GridState
+    ) -> tuple[Separator, GridState]:
+        """A separator for `region`, and its state. `known` holds for a region around it."""
+        expansion = self.expand(wish)
+        sectors = known.sectors or self._outset.by_discs(region)
         while True:
             before = sectors.size
             if sectors.size > WIDE_PU:
                 sectors = self._outset.by_directions(region, sectors)
             if sectors.size < HOPELESS_PU:
-                sectors = refine(self.expansion, region, sectors)
+                sectors = refine(expansion, region, sectors)
             if not WIDE_PU < sectors.size < SETTLED * before or self._search.must_stop:
                 break
-        sectors = sectors.around(self.expansion.tangent.port_voltage)
-        return Separator(self.expansion, Remainder(self.expansion, sectors)), sectors
+        sectors = sectors.around(expansion.tangent.port_voltage)
+        separator = Separator(expansion, known.limits, Remainder(expansion, sectors))
+        return separator, GridState(known.limits, sectors)
 
-    def _move_to(self, centre: Integers) -> None:
-        """Expand around `centre`, or around a smaller plan if the grid cannot carry it."""
-        while not np.array_equal(centre, self.expansion.centre):
+    def expand(self, centre: Integers) -> Expansion:
+        """The expansion around `centre`, or around a smaller plan if the grid cannot carry it."""
+        while not np.array_equal(centre, self._expansion.centre):
             try:
                 voltage = self._point.power_flow(centre) if centre.any() else self._point.voltage
-                self.expansion = Expansion(self._point, centre, voltage)
+                self._expansion = Expansion(self._point, centre, voltage)
             except PowerFlowError:
                 centre = centre // 2
+        return self._expansion

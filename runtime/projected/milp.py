@@ -35,6 +35,7 @@ OPTIONS = {
 class IntegerOptimum:
     bound: float  # -inf where the region has no integer point
     counts: Integers | None
+    is_finished: bool = True
 
 
 def solve_milp(region: Region, gap: float, search: Search, nodes: int) -> IntegerOptimum:
@@ -59,5 +60,5 @@ def solve_milp(region: Region, gap: float, search: Search, nodes: int) -> Intege
     solution = solver.getSolution()
     counts = np.round(solution.col_value[: count // 2]).astype(np.int64)
     return IntegerOptimum(
-        solver.getInfo().mip_dual_bound * -scale, counts if solution.value_valid else None
+        solver.getInfo().mip_dual_bound * -scale, counts if solution.value_valid else None, status == Status.kOptimal
     )

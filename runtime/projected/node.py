@@ -2,59 +2,45 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 
 import numpy as np
 
-from grideco.compiler.arrays import Integers
-from grideco.runtime.projected.box import Box
-from grideco.runtime.projected.branching import branch
-from grideco.runtime.projected.cuts import Cuts
+from grideco.compiler.arrays import Floats
+from grideco.compiler.passes.project import Projected
+from grideco.runtime.projected.box import EmptyRegionError
+from grideco.runtime.projected.branching import Node, split_law, split_option, split_total
 from grideco.runtime.projected.cutter import Cutter
 from grideco.runtime.projected.milp import solve_milp
-from grideco.runtime.projected.region import EmptyRegionError, Region
-from grideco.runtime.projected.sectors import Sectors
+from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import separate
+from grideco.runtime.projected.start import improve
 from grideco.runtime.projected.target import attainable, target_of
 from grideco.runtime.projected.tighten import box_of, fix_by_reduced_cost, tighten
-from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
-SETTLED = float(os.environ.get("SET",0.8))  # tightening goes on while it leaves less than this of the box or the sectors
+SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
 MILP_NODES = int(os.environ.get("MN",500))
-MILP_RETRIES = int(os.environ.get("MR",1))
+MILP_RETRIES = int(os.environ.get("MR",1))  # with fresh cuts, before the node is split
 DEBUG = os.environ.get("DBG")
-
-
-@dataclass(eq=False)
-class Node:
-    """What is known of the feasible plans in `box` that reach the search's target."""
-
-    box: Box
-    cuts: Cuts
-    sectors: tuple[Sectors | None, ...]  # of each operating point
-    bound: float
-    wish: Integers  # where the relaxation last pointed
 
 
 class Explorer:
     """Works on nodes. `on_bound` hears of each fall of the present node's bound."""
 
-    def __init__(
-        self, search: Search, cutters: Sequence[Cutter], on_bound: Callable[[float], None]
-    ) -> None:
+    def __init__(self, model: Projected, search: Search, on_bound: Callable[[float], None]) -> None:
+        self._model = model
+        self._siting = model.siting
         self._search = search
-        self._siting = search.problem.siting
-        self._cutters = cutters
+        self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
 
     def shrink(self, node: Node) -> None:
         """Cut and tighten for as long as it pays. Raises EmptyRegionError if the node is done."""
         while not self._search.must_stop:
-            before = self._extent(node)
+            before = _extent(node)
             self._cut_and_tighten(node)
-            if np.all(self._extent(node) >= SETTLED * before):
+            if np.all(_extent(node) >= SETTLED * before):
                 return
 
     def solve(self, node: Node) -> list[Node]:
@@ -62,20 +48,26 @@ class Explorer:
         search = self._search
         retries = MILP_RETRIES
         while not search.must_stop:
-            value = search.value
-            found = solve_milp(self._region(node), search.gap / 2, search, MILP_NODES)
-            if DEBUG:
-                w=self._siting.weight.max()
-                print(f"  milp {found.bound/w:.3f} inc {search.value/w:.3f}", found.counts is not None and self._siting.objective(found.counts)/w)
-            if found.counts is not None and not search.offer(found.counts):
-                repair(search, found.counts)
+            incumbent, region = search.value, self._region(node)
+            found = solve_milp(region, search.gap / 2, search, MILP_NODES)
+            if DEBUG:  # DBG
+                w=self._siting.weight.max()  # DBG
+                print(f"  milp {found.bound/w:.3f} inc {search.value/w:.3f}", found.counts is not None and self._siting.objective(found.counts)/w)  # DBG
+            rounded, wish = -math.inf, node.wish
+            if found.counts is not None:
+                rounded, wish = self._siting.objective(found.counts), found.counts
+                if not search.offer(wish):
+                    improve(self._model, search, wish)
             self._lower_bound(node, found.bound)
-            is_stuck = found.counts is None or np.array_equal(found.counts, node.wish)
-            node.wish = node.wish if found.counts is None else found.counts
-            if search.value == value:
-                if is_stuck or not retries:
-                    parts = branch(node.box, node.wish, (c.expansion for c in self._cutters))
-                    return [replace(node, box=part) for part in parts]
+            is_stuck = not retries or np.array_equal(wish, node.wish)
+            node.wish = wish
+            needs_help = is_stuck or not found.is_finished
+            if needs_help and (parts := split_total(node, region, rounded, search.value)):
+                return parts
+            if search.value == incumbent:
+                if is_stuck:
+                    expansions = [cutter.expand(node.box.nearest(wish)) for cutter in self._cutters]
+                    return split_law(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
         return [node]
@@ -91,17 +83,17 @@ class Explorer:
         region = self._region(node)
         self._lower_bound(node, region.maximise(region.objective).bound)
         centre = node.box.nearest(node.wish)
-        pairs = zip(self._cutters, node.sectors, strict=True)
-        prepared = [cutter.prepare(region, centre, known) for cutter, known in pairs]
-        separators, node.sectors = zip(*prepared, strict=True)
+        pairs = zip(self._cutters, node.grids, strict=True)
+        prepared = [cutter.prepare(region, centre, grid) for cutter, grid in pairs]
+        separators, node.grids = zip(*prepared, strict=True)
         best = separate(region, separators, centre)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)
         node.cuts = region.cuts_touching(tighten(region, best))
         node.box = box_of(region)
-        if DEBUG:
-            r = node.sectors[0].radius
-            print(f"   round lp={best.bound/self._siting.weight.max():.2f} r={np.median(r):.4f}/{r.max():.4f} width={node.box.width.sum()} free={(node.box.width>0).sum()} und={node.box.undecided.sum()} cuts={len(region.cuts)}->{len(node.cuts)}")
+        if DEBUG:  # DBG
+            r = node.grids[0].sectors.radius  # DBG
+            print(f"   round lp={best.bound/self._siting.weight.max():.2f} r={np.median(r):.4f}/{r.max():.4f} width={node.box.width.sum()} free={(node.box.width>0).sum()} und={node.box.undecided.sum()} cuts={len(region.cuts)}->{len(node.cuts)}")  # DBG
 
     def _lower_bound(self, node: Node, bound: float) -> None:
         node.bound = min(node.bound, attainable(self._siting, bound))
@@ -109,7 +101,7 @@ class Explorer:
             raise EmptyRegionError
         self._on_bound(node.bound)
 
-    @staticmethod
-    def _extent(node: Node) -> np.ndarray:
-        sizes = [math.inf if sectors is None else sectors.size for sectors in node.sectors]
-        return np.array([node.box.width.sum(), sum(sizes)])
+
+def _extent(node: Node) -> Floats:
+    sizes = [math.inf if grid.sectors is None else grid.sectors.size for grid in node.grids]
+    return np.array([node.box.width.sum(), sum(sizes)])

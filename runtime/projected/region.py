@@ -8,7 +8,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.problem.problem import Siting
-from grideco.runtime.projected.box import Box, EmptyRegionError
+from grideco.runtime.projected.box import Box, EmptyRegionError, total_rows
 from grideco.runtime.projected.cuts import Cuts
 
 ROUNDING = 1e-11  # relative to the sum of the magnitudes in a bound
@@ -36,7 +36,10 @@ class Region:
         self.objective = np.concatenate([siting.weight, np.zeros(len(siting))])
         self.lower = np.concatenate([box.low, box.must_open]).astype(float)
         self.upper = np.concatenate([box.most, box.most > 0]).astype(float)
-        self.rows, self.limits = _siting_rows(siting, box, target)
+        self.total_rows = total_rows(siting)
+        rows, limits = _siting_rows(siting, box, target)
+        self.rows = np.vstack([-self.total_rows, self.total_rows, rows])
+        self.limits = np.concatenate([-box.totals[0], box.totals[1], limits])
         self.cuts = Cuts.none(len(siting))
         self._first_cut = len(self.limits)
         self._solver = highspy.Highs()
@@ -67,6 +70,17 @@ class Region:
     def restrict(self, column: int, lower: float, upper: float) -> None:
         self.lower[column], self.upper[column] = lower, upper
         self._solver.changeColBounds(column, lower, upper)
+
+    @property
+    def totals(self) -> Integers:
+        """The least and the greatest value of each total."""
+        limits = self.limits[: self.box.totals.size].reshape(2, -1)
+        return np.asarray(limits * [[-1], [1]], dtype=np.int64)
+
+    def restrict_total(self, row: int, limit: float) -> None:
+        """Lower the limit of one of the first rows: the totals negated, then the totals."""
+        self.limits[row] = min(self.limits[row], limit)
+        self._solver.changeRowBounds(row, -math.inf, self.limits[row])
 
     def box_maximum(self, directions: Floats) -> Floats:
         """The largest value of each direction, with the rows ignored."""

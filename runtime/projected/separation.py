@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_all
@@ -23,10 +23,10 @@ ROUNDS = 5
 class Separator:
     """Makes cuts from one expansion. Without a remainder they are estimates that prove nothing."""
 
-    def __init__(self, expansion: Expansion, remainder: Remainder | None) -> None:
+    def __init__(self, expansion: Expansion, limits: Limits, remainder: Remainder | None) -> None:
         self._expansion = expansion
         self._remainder = remainder
-        self._limits = expansion.point.limits
+        self._limits = limits
         self._is_used = np.zeros((2, len(expansion.phasor)), dtype=bool)  # upper, lower
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:

@@ -1,9 +1,10 @@
-"""A good first plan, by successive linear programs. Nothing here bears on a proof."""
+"""Good plans, by successive linear programs. Nothing here bears on a proof."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
+from grideco.compiler.arrays import Integers
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import Box, EmptyRegionError
@@ -12,33 +13,51 @@ from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.milp import solve_milp
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import Separator, separate
+from grideco.runtime.projected.target import target_of
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
-ROUNDS = 10
-MILP_NODES = 20
+ROUNDS = 6
+MILP_NODES = 200
 
 
 def find_first_plan(model: Projected, box: Box, search: Search) -> None:
-    """Offer the optima of the grid's tangents, each taken at the optimum before."""
-    counts = np.zeros(len(model.siting), dtype=np.int64)
-    cuts = Cuts.none(len(counts))
+    """Follow the grid's tangents from the base case."""
+    last = _follow_tangents(model, box, search, np.zeros_like(box.most))
+    if last is not None:
+        improve(model, search, last)
+
+
+def improve(model: Projected, search: Search, wish: Integers) -> None:
+    """Offer the best feasible plan that can be found with the stations of `wish`."""
+    whole = Box.whole(model.siting)
+    repair(search, wish)
+    if model.siting.objective(wish) >= target_of(search).least:
+        _follow_tangents(model, replace(whole, most=whole.most * (wish > 0)), search, wish)
+
+
+def _follow_tangents(model: Projected, box: Box, search: Search, at: Integers) -> Integers | None:
+    """Offer the optima of the tangents, each taken at the optimum before, until one is feasible.
+
+    Returns the last optimum if none was.
+    """
+    cuts, last = Cuts.none(len(at)), None
     for _ in range(ROUNDS):
         if search.must_stop:
-            return
+            break
         try:
-            separators = [
-                Separator(Expansion(point, counts, point.power_flow(counts)), None)
-                for point in model.points
-            ]
-            region = Region(model.siting, box, cuts, -math.inf)
-            separate(region, separators, counts)
-        except (PowerFlowError, EmptyRegionError):
-            return
+            expansions = [Expansion(point, at, point.power_flow(at)) for point in model.points]
+            region = Region(model.siting, box, cuts, target_of(search).least)
+            separate(region, [Separator(each, each.point.limits, None) for each in expansions], at)
+        except PowerFlowError:
+            at = at // 2
+            continue
+        except EmptyRegionError:
+            break
         found = solve_milp(region, 1e-3, search, MILP_NODES).counts
-        if found is None or search.offer(found):
-            return
-        repair(search, found)
-        if search.value >= model.siting.objective(found):
-            return
-        counts, cuts = found, region.cuts
+        if found is None:
+            break
+        if search.offer(found):
+            return None
+        at, last, cuts = found, found, region.cuts
+    return last

@@ -13,8 +13,9 @@ from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.caps import Caps
 from grideco.runtime.projected.cuts import Cuts
-from grideco.runtime.projected.cutter import Cutter
-from grideco.runtime.projected.node import Explorer, Node
+from grideco.runtime.projected.cutter import GridState
+from grideco.runtime.projected.node import Explorer
+from grideco.runtime.projected.branching import Node
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.start import find_first_plan
 from grideco.runtime.projected.target import attainable, target_of
@@ -37,7 +38,7 @@ def solve(model: Projected, solver: SolverSpec, search: Search) -> dict[str, Any
     search.nodes = 1
     with suppress(EmptyRegionError):
         root = _root(model, search)
-        explorer = Explorer(search, [Cutter(point, search) for point in model.points], report)
+        explorer = Explorer(model, search, report)
         explorer.shrink(root)
         search.begin("solve")
         for child in explorer.solve(root):
@@ -70,4 +71,4 @@ def _root(model: Projected, search: Search) -> Node:
             box = replace(box, most=caps.most(region)).settled(siting)
     find_first_plan(model, box, search)
     wish = nothing if search.counts is None else search.counts
-    return Node(box, no_cuts, (None,) * len(model.points), search.bound, wish)
+    return Node(box, no_cuts, tuple(GridState(point.limits) for point in model.points), search.bound, wish)

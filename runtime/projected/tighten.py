@@ -33,6 +33,9 @@ def tighten(region: Region, best: Maximum) -> list[Floats]:
     """
     options = len(region.box.most)
     seen = [] if best.point is None else [best.point]
+    for row in range(region.totals.size):
+        found = region.maximise(region.rows[row])
+        region.restrict_total(row, math.floor(found.bound + OUTWARD))
     highest, lowest = np.max([region.lower, *seen], axis=0), np.min([region.upper, *seen], axis=0)
     for count in np.argsort(-region.box.width, kind="stable"):
         opening = options + count
@@ -58,4 +61,5 @@ def box_of(region: Region) -> Box:
     (least, opens), (most, may_open) = (
         np.split(bound.astype(np.int64), 2) for bound in (region.lower, region.upper)
     )
-    return Box(np.maximum(region.box.least, least), most * may_open, (opens > 0) | (least > 0))
+    must_open = (opens > 0) | (least > 0)
+    return Box(np.maximum(region.box.least, least), most * may_open, must_open, region.totals)

@@ -8,15 +8,15 @@ from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem, Siting
 from grideco.runtime.search.state import Search
 
-CORRECTIONS = 8
-WATCHED_LIMITS = 400
+CORRECTIONS = 10
+BACKOFF = 0.8  # of every count, where the tangents ask for far more: they cannot see a jump
+GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 
 def repair(search: Search, wish: Floats | Integers) -> None:
     """Round `wish`, take chargers off until the grid holds, add what still fits, and offer it."""
     problem, siting = search.problem, search.problem.siting
     counts = _rounded(siting, np.asarray(wish, dtype=float))
-    may_grow = True
     slopes = None
     for attempt in range(CORRECTIONS):
         try:
@@ -29,18 +29,18 @@ def repair(search: Search, wish: Floats | Integers) -> None:
             search.offer(counts)
         if search.must_stop:
             return
-        reach = excess + np.maximum(slopes, 0) @ (siting.maximum - counts)
-        reach += np.maximum(-slopes, 0) @ counts
-        watched = np.flatnonzero(reach > 0)
-        steepness = np.abs(slopes[watched]).max(axis=1, initial=1e-12)
-        watched = watched[np.argsort(-excess[watched] / steepness)[:WATCHED_LIMITS]]
-        moved = _shed(siting, counts, excess[watched], slopes[watched])
-        if may_grow or holds:
-            predicted = excess[watched] + slopes[watched] @ (moved - counts)
-            moved = _grow(siting, moved, predicted, slopes[watched])
+        rise = np.maximum(slopes, 0) @ (siting.maximum - counts) + np.maximum(-slopes, 0) @ counts
+        watched = np.flatnonzero(excess + rise > 0)
+        # In chargers of the steepest option, so that volts and amperes can be compared.
+        steepest = np.abs(slopes[watched]).max(axis=1, initial=1e-15)
+        over, rates = (excess[watched] - LIMIT_TOLERANCE) / steepest, slopes[watched] / steepest[:, None]
+        moved = _shed(siting, counts, over, rates)
+        if moved.sum() < BACKOFF**3 * counts.sum() and attempt < CORRECTIONS - 2:
+            moved = _rounded(siting, np.floor(BACKOFF * counts))
+        elif holds or attempt < GROWING_CORRECTIONS:
+            moved = _grow(siting, moved, over + rates @ (moved - counts), rates)
         if np.array_equal(moved, counts):
             return
-        may_grow = attempt < 2
         counts = moved
 
 
@@ -79,23 +79,23 @@ def _excess(problem: Problem, counts: Integers, slopes: Floats | None) -> tuple[
     return np.concatenate(excesses), np.vstack(fresh) if slopes is None else slopes
 
 
-def _shed(siting: Siting, counts: Integers, excess: Floats, slopes: Floats) -> Integers:
-    """Remove the chargers that do most harm for their weight, until no excess is predicted."""
+def _shed(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
+    """Remove the chargers that do most harm for their weight, until no limit is predicted over."""
     counts = counts.copy()
-    scale = 1 / np.abs(slopes).max(axis=1, initial=1e-12)
-    while (harm := scale @ np.maximum(excess - LIMIT_TOLERANCE, 0)) > 0 and counts.any():
+    while over.max(initial=0) > 0 and counts.any():
         options = np.flatnonzero(counts)
         step = np.where(counts > siting.minimum, 1, counts)[options]
-        after = excess[:, None] - slopes[:, options] * step
-        relief = harm - scale @ np.maximum(after - LIMIT_TOLERANCE, 0)
+        # The worst limits count most, however many near copies a milder one has.
+        worst = np.flatnonzero(over > 0.7 * over.max())
+        relief = np.minimum(rates[np.ix_(worst, options)] * step, over[worst, None]).sum(axis=0)
         best = np.argmax(relief / (step * siting.weight[options] + 1e-12))
         counts[options[best]] -= step[best]
-        excess = after[:, best]
+        over = over - rates[:, options[best]] * step[best]
     return counts
 
 
-def _grow(siting: Siting, counts: Integers, excess: Floats, slopes: Floats) -> Integers:
-    """Add chargers, at open stations first, while no excess is predicted."""
+def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
+    """Add chargers, at open stations first, while no limit is predicted over."""
     counts = counts.copy()
     while True:
         is_open = counts > 0
@@ -106,13 +106,12 @@ def _grow(siting: Siting, counts: Integers, excess: Floats, slopes: Floats) -> I
             & (price <= siting.spending_limit - siting.cost(counts))
             & (is_open | ~siting.rivals[is_open].any(axis=0))
         )
-        after = excess[:, None] + slopes[:, options] * step[options]
-        fits = np.flatnonzero((after <= LIMIT_TOLERANCE).all(axis=0))
-        if not len(fits):
+        near = np.flatnonzero(over > -step.max(initial=1))  # no rate is above 1
+        change = rates[np.ix_(near, options)]
+        fits = (over[near, None] + change * step[options] <= 0).all(axis=0)
+        if not fits.any():
             return counts
-        headroom = np.maximum(-excess, 1e-9)[:, None]
-        strain = (slopes[:, options[fits]] / headroom).max(axis=0, initial=1e-3)
-        merit = siting.weight[options[fits]] / strain
-        best = fits[np.lexsort((merit, is_open[options[fits]]))[-1]]
-        counts[options[best]] += step[options[best]]
-        excess = after[:, best]
+        strain = (change / np.maximum(-over[near], 1e-3)[:, None]).max(axis=0, initial=1e-3)
+        best = options[np.lexsort((siting.weight[options] / strain, is_open[options], fits))[-1]]
+        counts[best] += step[best]
+        over = over + rates[:, best] * step[best]
