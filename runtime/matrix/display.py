@@ -33,7 +33,7 @@ def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
             return
         due = now + _SECONDS_BETWEEN_FRAMES
         shown = _busiest(rows, max(terminal.height - 6, 1))
-        cells = [[row.run.title, _state(row), *_figures(row)[:2]] for row in shown]
+        cells = [[_label(row), _state(row), *_figures(row)[:2]] for row in shown]
         table = build_table(["Run", "Status", ">Chargers", ">Gap"], cells)
         for column in table.columns:
             column.no_wrap, column.overflow = True, "ellipsis"
@@ -47,7 +47,9 @@ def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
 
 def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     """The closing table, and then why each failed run failed."""
-    headings = ["Scenario", *matrix.keys, "Status", ">Chargers", ">Gap", ">Cost", ">Seconds"]
+    ends = [key.rpartition(".")[2] for key in matrix.keys]
+    keys = ends if len(set(ends)) == len(ends) else matrix.keys
+    headings = ["Scenario", *keys, "Status", ">Chargers", ">Gap", ">Cost", ">Seconds"]
     cells = []
     for row in rows:
         values = (row.run.values.get(key, "") for key in matrix.keys)
@@ -69,6 +71,10 @@ def _busiest(rows: list[Row], room: int) -> list[Row]:
     first = max(min(centre - room // 2, len(rows) - room), 0)
     near = sorted(range(first, min(first + room, len(rows))), key=lambda at: abs(at - centre))
     return [rows[position] for position in sorted(list(dict.fromkeys(running + near))[:room])]
+
+
+def _label(row: Row) -> str:
+    return " ".join([row.run.name, *row.run.values.values()])
 
 
 def _state(row: Row) -> str:

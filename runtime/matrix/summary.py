@@ -23,12 +23,16 @@ def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
             *(_cell(row.run.values.get(key)) for key in matrix.keys),
             *(getattr(row, figure) for figure in FIGURES),
             str(row.passed).lower() if row.is_over else None,
-            " ".join(row.message.split()),
+            _one_line(row.message),
             row.folder.as_posix() if row.is_over else None,
         )
         for row in rows
     )
     write_atomically(path, csv_text(header, lines).encode(errors="backslashreplace"))
+
+
+def _one_line(message: str) -> str:
+    return " ".join(message.replace("\n  ", ". ").split())
 
 
 def _cell(value: str | None) -> object:

@@ -14,7 +14,7 @@ from grideco.runtime.cli.terminal import say
 
 def command(
     sources: Annotated[
-        list[Path], typer.Argument(metavar="SCENARIO...", help="Scenario files, or matrix files.")
+        list[Path], typer.Argument(metavar="SCENARIO", help="Scenario files, or matrix files.")
     ],
     vary: Annotated[
         list[str] | None,
