@@ -10,7 +10,7 @@ from grideco.runtime.report.canvas import Canvas, Point, drawing
 from grideco.runtime.report.charts import round_step
 from grideco.runtime.report.markup import tag, tip
 
-_WIDTH_PX = 680  # of a printed map, at which pins and labels must not collide
+_PRINTED_PX = (680, 453)  # the largest printed map, on which pins and labels must not collide
 _PIN_PX = 11
 _LETTER_PX = 7
 _LONGEST_LABEL = 22
@@ -38,12 +38,13 @@ class Sheet:
             self._shape = 1.7 if height > 12 else 2.8
             width, height = 1.08 * max(width, 1), 1.2 * max(height, 2)
         else:
-            self._shape = min(max(width / height, 1.5), 2.2) if height else 2.2
+            self._shape = min(max(width / height, 1.0), 2.2) if height else 2.2
             width = 1.16 * (max(width, height * self._shape) or 200.0)
             height = width / self._shape
         x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
         self.canvas = Canvas(x - width / 2, x + width / 2, y - height / 2, y + height / 2)
         self._free = free
+        self._width_px = min(_PRINTED_PX[0], _PRINTED_PX[1] * self._shape)
 
     def draw(
         self, label: str, shapes: Iterable[Markup], marks: Iterable[Markup], style: str = ""
@@ -88,8 +89,9 @@ class Sheet:
             yield self.canvas.anchor(pin.place, tip(pin.tip), stalk, head, style="station")
 
     def _pixels(self, place: Point) -> Point:
+        """From the middle of the top edge."""
         x, y = self.canvas.share(place)
-        return x * _WIDTH_PX, y * _WIDTH_PX / self._shape
+        return (x - 0.5) * self._width_px, y * self._width_px / self._shape
 
     def _clear_shift(self, pin: Pin, taken: list[Box], aside: bool) -> tuple[int, int]:
         (x, y), size = self._pixels(pin.place), _radius(pin)
@@ -100,7 +102,7 @@ class Sheet:
         ]
         for dx, dy in shifts[aside:]:
             box = (x + dx - size, y + dy - size, x + dx + size, y + dy + size)
-            if box[1] > 0 and box[3] < _WIDTH_PX / self._shape and _claim(box, taken):
+            if box[1] > 0 and box[3] < self._width_px / self._shape and _claim(box, taken):
                 return dx, dy
         return 0, 0
 
@@ -124,7 +126,7 @@ def _label(pin: Pin, x: float, y: float, taken: list[Box]) -> Markup:
 
 def _claim(box: Box, taken: list[Box]) -> bool:
     left, top, right, bottom = box
-    if left < 0 or right > _WIDTH_PX:
+    if max(-left, right) > _PRINTED_PX[0] / 2:
         return False
     if any(left < it[2] and it[0] < right and top < it[3] and it[1] < bottom for it in taken):
         return False

@@ -38,6 +38,10 @@ document.addEventListener("pointermove", showTip);
 document.addEventListener("pointerdown", showTip);
 document.addEventListener("scroll", () => (tip.hidden = true), true);
 
+addEventListener("beforeprint", () => {
+  for (const fold of document.querySelectorAll("details:has(.reasons)")) fold.open = true;
+});
+
 for (const map of document.querySelectorAll(".map")) {
   const pane = map.querySelector(".pane");
   const buttons = map.appendChild(document.createElement("div"));
@@ -48,12 +52,13 @@ for (const map of document.querySelectorAll(".map")) {
     button.textContent = sign;
     button.setAttribute("aria-label", label);
     button.addEventListener("click", () => {
-      const x = (pane.scrollLeft + pane.clientWidth / 2) / zoom;
-      const y = (pane.scrollTop + pane.clientHeight / 2) / zoom;
+      const x = (pane.scrollLeft + pane.clientWidth / 2) / pane.scrollWidth;
+      const y = (pane.scrollTop + pane.clientHeight / 2) / pane.scrollHeight;
       zoom = Math.min(16, Math.max(1, zoom * factor));
       map.style.setProperty("--zoom", zoom);
       map.classList.toggle("zoomed", zoom > 1);
-      pane.scrollTo(x * zoom - pane.clientWidth / 2, y * zoom - pane.clientHeight / 2);
+      pane.scrollLeft = x * pane.scrollWidth - pane.clientWidth / 2;
+      pane.scrollTop = y * pane.scrollHeight - pane.clientHeight / 2;
     });
   }
   pane.addEventListener("pointermove", (event) => {
