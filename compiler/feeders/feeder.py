@@ -61,6 +61,14 @@ class Probe(NamedTuple):
     amps: float  # the current at which the gauge reads 1
 
 
+class CutOff(NamedTuple):
+    """A ZIP load that OpenDSS fades out where the network's law has a step."""
+
+    load: str
+    port: int
+    exact_from: float  # pu of the port; the two agree above this
+
+
 @dataclass(frozen=True)
 class Addresses:
     """What OpenDSS calls the nodes and the measured currents."""
@@ -88,3 +96,4 @@ class Feeder:
     capacitors: Mapping[str, str]  # the closed phases
     warnings: tuple[str, ...]
     addresses: Addresses = Addresses()
+    cut_offs: tuple[CutOff, ...] = ()

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +33,14 @@ from grideco.spec.spelling import listed
 
 AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
 
+# A run that was sent its feeder has it read already: includes depend on the sender's folders.
+SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
+
 
 def read_script(path: Path) -> FeederScript:
     """Read a .dss or .glm file, and all that it includes, into OpenDSS commands."""
+    if shipped := SHIPPED_SCRIPT.get():
+        return shipped
     if path.suffix.lower() == ".glm":
         from grideco.compiler.feeders.glm.translate import translate_glm
 
@@ -107,7 +113,9 @@ def _extract(
     buses = name_buses(engine, script, layout, names)
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
     lines, line_probes = line_gauges(engine, parts, layout, names)
-    network, load_warnings = build_network(parts, demands, engine.source_currents(), layout, names)
+    network, cut_offs, load_warnings = build_network(
+        parts, demands, engine.source_currents(), layout, names
+    )
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
         warnings.append(f"faults are in service, as resistors: {listed(shorts)}")
     voltages = Gauges(
@@ -131,6 +139,7 @@ def _extract(
         capacitors=controls.closed_phases(),
         warnings=(*script.warnings, *warnings, *load_warnings),
         addresses=Addresses(nodes, winding_probes, line_probes),
+        cut_offs=tuple(cut_offs),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.inputs import Inputs, read_inputs
 from grideco.compiler.problem.options import Option
@@ -33,6 +34,8 @@ def build_problem(scenario: Scenario) -> Study:
     )
     if scenario.limits.existing_violations == "error":
         _refuse_existing_violations(scenario, snapshots)
+    if faults := list(cut_off_faults(scenario, snapshots)):
+        raise InputError(faults)
     if scenario.priority.method == "uniform":
         priorities = uniform_priorities(len(options))
     else:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.feeders.feeder import CutOff
 from grideco.compiler.feeders.opendss.demands import Demand
 from grideco.compiler.feeders.opendss.laws import CUT_OFF_WIDTH, Law, tidy, weighted
 from grideco.compiler.feeders.opendss.layout import Layout
@@ -20,12 +21,12 @@ UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
 
 def build_network(
     parts: Parts, demands: list[Demand], source_amps: Complexes, layout: Layout, names: Names
-) -> tuple[Network, list[str]]:
-    """The network, and warnings about its loads."""
+) -> tuple[Network, list[CutOff], list[str]]:
+    """The network, its loads that have a cut-off, and warnings about its loads."""
     ports: dict[Port, int] = {}
     placed: list[tuple[int, Law, str]] = []
     dead: dict[str, None] = {}
-    impedances, cut_off = [], 0.0
+    impedances, cut_offs = [], []
     for demand in demands:
         port = layout.gauge(*demand.nodes)
         if port is None:
@@ -42,7 +43,7 @@ def build_network(
             placed.append((ports.setdefault(port, len(ports)), law, names.element(demand.name)))
             if demand.cut_off > 0:
                 exact_from = (demand.cut_off + CUT_OFF_WIDTH) * demand.volts / port.base_volts
-                cut_off = max(cut_off, exact_from)
+                cut_offs.append(CutOff(names.element(demand.name), ports[port], exact_from))
     total = parts.admittance + _shunts(impedances, len(parts.node_names))
     base = sparse.diags_array(layout.base_volts)
     network = Network(
@@ -54,12 +55,7 @@ def build_network(
         _tabulate(placed),
     )
     warnings = [f"not energised, wholly or on some phase: {listed(dead)}"] if dead else []
-    if cut_off:
-        warnings.append(
-            f"ZIP loads drop out in a step at their cut-off, where OpenDSS fades them; "
-            f"the two agree above {cut_off:.3f} pu, so keep limits.voltage_min above that"
-        )
-    return network, warnings
+    return network, cut_offs, warnings
 
 
 def _lacks_reference(demand: Demand, layout: Layout) -> bool:

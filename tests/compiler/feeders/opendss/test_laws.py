@@ -79,4 +79,4 @@ def test_constant_power_has_one_piece_and_an_impedance_has_no_port(tmp_path):
 
 def test_a_zip_cut_off_states_where_it_is_exact(tmp_path):
     feeder = load(tmp_path, "Load.Town.model=8 zipv=[0.3 0.5 0.2 0.3 0.5 0.2 0.8]")
-    assert "above 0.830 pu" in feeder.warnings[0]
+    assert [(each.load, round(each.exact_from, 3)) for each in feeder.cut_offs] == [("Town", 0.83)]
