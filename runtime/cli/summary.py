@@ -1,13 +1,19 @@
 """What the terminal shows of a plan and of a result."""
 
+from collections.abc import Mapping
+
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.problem.limits import describe_reading
+from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.study import Study
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation, stopped_by
+from grideco.runtime.result.describe import describe_stations
 from grideco.runtime.result.models import Result
 from grideco.runtime.verification.models import Verification
+from grideco.runtime.verification.siting import cost_of
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, quoted
 
@@ -59,16 +65,12 @@ def show_result(result: Result) -> None:
         say()
     fact("Status", f"{result.status}: {_meaning(result)}")
     if result.objective is not None:
-        stations = counted(len(result.stations), "station")
-        fact(
-            "Chargers",
-            f"{result.chargers:,} at {stations}, for a demand of {result.scope.demand:,}",
-        )
-        fact("Cost", f"{result.cost:,.0f} of a budget of {result.scenario.costs.budget:,.0f}")
+        counts = [each.chargers for each in result.stations]
+        _show_totals(result.scenario, result.scope.demand, counts, result.cost)
         fact("Objective", f"{result.objective:.6g}, bound {result.bound:.6g}, gap {result.gap:.4%}")
     elif result.bound is not None:
         fact("Bound", f"{result.bound:.6g}")
-    show_extremes(result.verification, result.scenario)
+    _show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:
             fact(f"{label} limits", f"{len(moved):,} broken with no chargers, listed in the result")
@@ -81,7 +83,37 @@ def show_result(result: Result) -> None:
         show_diagnosis(result.diagnosis, result.scenario)
 
 
-def show_extremes(verification: Verification, scenario: Scenario) -> None:
+def show_verification(
+    study: Study, stations: Mapping[Option, int], verification: Verification
+) -> None:
+    """The plan as it was understood, and all that it breaks."""
+    scenario, violations = study.scenario, verification.violations
+    if stations:
+        rows = [
+            (each.site, each.bus, each.phases, each.chargers)
+            for each in describe_stations(study, stations)
+        ]
+        show_table(["Site", "Bus", "Phases", ">Chargers"], rows)
+        say()
+    _show_totals(scenario, study.demand.chargers, list(stations.values()), cost_of(study, stations))
+    _show_extremes(verification, scenario)
+    say()
+    for violation in violations:
+        fact(violation.rule.replace("_", " ").capitalize(), violation.message)
+    if violations:
+        say(f"The plan fails, with {counted(len(violations), 'violation')}.")
+    else:
+        everywhere = " in every snapshot" if scenario.snapshots else ""
+        say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
+
+
+def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
+    stations = counted(len(counts), "station")
+    fact("Chargers", f"{sum(counts):,} at {stations}, for a demand of {demand:,}")
+    fact("Cost", f"{cost:,.0f} of a budget of {scenario.costs.budget:,.0f}")
+
+
+def _show_extremes(verification: Verification, scenario: Scenario) -> None:
     limits = scenario.limits
     extremes = (
         ("Lowest voltage", verification.lowest_voltage, limits.voltage_min),

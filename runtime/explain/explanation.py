@@ -9,7 +9,7 @@ from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.growth import load_growth
 from grideco.runtime.explain.models import Explanation
-from grideco.runtime.explain.reasons import station_reasons, unused_reasons
+from grideco.runtime.explain.reasons import station_reasons, unused_reasons, with_swaps
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.verify import stations_of
@@ -30,9 +30,10 @@ def explain(
     wider = None
     if any(each.rule == "voltage" for reason in reasons + unused for each in reason.obstacles):
         wider = attempt("wider voltage limits", lambda: sensitivity(problem, counts, effort))
+    swapped = attempt("swaps of neighbouring sites", lambda: with_swaps(flows(), unused, effort))
     return Explanation(
         stations=reasons,
-        unused_sites=unused,
+        unused_sites=swapped or unused,
         grid_cost=cost,
         margins=margins or (),
         sensitivity=wider,

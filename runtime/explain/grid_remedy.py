@@ -57,7 +57,7 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
             loadings.setdefault(
                 (each.rule, each.element),
                 f"{each.rule} {quoted(each.element)} may carry "
-                f"{math.ceil(each.value * 1e3) / 1e3:.1%} of its rating"
+                f"{math.ceil(each.value * 1e3) / 1e3:.1%}{'' if loadings else ' of its rating'}"
                 f"{during(scenario, each.snapshot or '')}",
             )
     if loadings:

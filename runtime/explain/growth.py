@@ -64,7 +64,7 @@ def _first_crossing(first: _Probe, second: _Probe) -> int | None:
         return None
     rises = second.excess > first.excess
     start, end = first.excess[rises], second.excess[rises]
-    share = ((TOLERANCE - start) / (end - start)).min(initial=STEPS)
+    share = float(((TOLERANCE - start) / (end - start)).min(initial=STEPS))
     return first.steps + math.floor(share * (second.steps - first.steps))
 
 

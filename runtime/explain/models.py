@@ -18,6 +18,17 @@ class Placement(Record):
     chargers: int
 
 
+class Swap(Record):
+    """An unused site opened in place of the stations too close to it, with no other change."""
+
+    closes: tuple[str, ...]
+    phases: str
+    chargers: int = Field(description="That it then holds; 0 if even its minimum fails.")
+    objective_change: float
+    obstacles: tuple[Violation, ...] = Field(description="What stops one more, or its minimum.")
+    message: str
+
+
 class Reason(Record):
     """What stops one more charger at a station, or the smallest station at an unused site.
 
@@ -32,6 +43,7 @@ class Reason(Record):
         "each kind, by exact power flow. Empty if the step is allowed. The grid is not tried "
         "where parking or spacing keeps a site shut."
     )
+    swap: Swap | None = Field(default=None, description="Where spacing keeps a site shut.")
     message: str
 
 

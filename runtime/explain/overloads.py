@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,32 +18,46 @@ from grideco.runtime.explain.milp import SitingMilp
 
 ROUNDS = 12
 ROWS_A_ROUND = 30  # of each snapshot's broken limits
-GAP = 0.02
+GAP, NODES = 0.02, 50  # of each round
 # A plan's price is 1 for each transformer or line that it overloads, and 1 for each 100 % of
 # overload. All voltages count as one element, with a price of 1 for each 0.002 pu at the worst.
 VOLTAGE_PRICE = 500.0
-MOST_OVERLOAD = 1000.0
+GOOD_ENOUGH = 2.0  # a plan below this price overloads one element only
+NEGLIGIBLE = 1e-4  # of a row's steepest slope
 
 
 def least_overloading_plan(
     problem: Problem, start: Integers, effort: Effort, seconds: float
 ) -> Integers | None:
     """`start` is a plan within the limits. None if no plan found has a power flow."""
-    deadline, model = time.monotonic() + seconds, _Model(problem)
+    siting, deadline = problem.siting, time.monotonic() + seconds
+    # Adding to the stations of `start` is quick to search, and is what a planner would try first.
+    barred = siting.rivals[start > 0].any(axis=0) & (start == 0)
+    best, least = None, math.inf
+    for rules in (replace(siting, maximum=siting.maximum * ~barred), siting):
+        if least < GOOD_ENOUGH:
+            break
+        for price, counts in _plans(replace(problem, siting=rules), start, effort, deadline):
+            if price < least:
+                best, least = counts, price
+    return best
+
+
+def _plans(
+    problem: Problem, start: Integers, effort: Effort, deadline: float
+) -> Iterator[tuple[float, Integers]]:
+    """Each round's plan and its true price, until the tangents have nothing more to learn."""
+    model = _Model(problem)
     model.cut_at(start, every_option=True)
-    best, least, seen = None, math.inf, set()
     for _ in range(ROUNDS):
         left = min(deadline - time.monotonic(), effort.seconds_left)
-        found = model.milp.solve(left / 2, GAP) if left > 0 else None
-        if found is None or found.counts is None or found.counts.tobytes() in seen:
-            break
-        seen.add(found.counts.tobytes())
+        found = model.milp.solve(left / 2, GAP, NODES) if left > 0 else None
+        if found is None or found.counts is None:
+            return
         price = model.cut_at(found.counts)
-        if price < least:
-            best, least = found.counts, price
-        if least <= found.bound * (1 + 2 * GAP):
-            break
-    return best
+        yield price, found.counts
+        if price <= found.value * (1 + GAP):
+            return
 
 
 class _Model:
@@ -51,7 +66,7 @@ class _Model:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.milp = SitingMilp(problem.siting, np.zeros(len(problem.siting)))
-        self._overloads: dict[tuple[str, str], int] = {}  # each element's column
+        self._columns: dict[tuple[str, str], tuple[int, int]] = {}  # of each element
 
     def cut_at(self, counts: Integers, every_option: bool = False) -> float:
         """Add tangents at a plan, or short of it if the grid collapses. Returns its true price."""
@@ -64,7 +79,7 @@ class _Model:
             scale = np.array([VOLTAGE_PRICE if each.kind == "voltage" else 1 for each in labels])
             for excess, slopes in _linearised(point, at, voltage):
                 excess, slopes = excess * scale, slopes * scale[:, None]
-                for row in np.flatnonzero(excess > LIMIT_TOLERANCE * scale):
+                for row in np.flatnonzero(excess > LIMIT_TOLERANCE * scale).tolist():
                     key = _element(labels[row])
                     worst[key] = max(worst.get(key, 0.0), excess[row])
                 for row in _telling(excess + slopes @ (counts - at), slopes, scale, every_option):
@@ -72,18 +87,21 @@ class _Model:
         return len(worst) + sum(worst.values()) if is_solved else math.inf
 
     def _add(self, gauge: Gauge, slopes: Floats, limit: float) -> None:
+        """slopes·z ≤ limit, unless the element pays for being overloaded and for how much."""
+        slopes = slopes * (np.abs(slopes) > NEGLIGIBLE * np.abs(slopes).max())
+        reach = np.maximum(slopes, 0) @ self._problem.siting.maximum - limit
+        if reach <= 0:
+            return
         key = _element(gauge)
-        if key not in self._overloads:
+        if key not in self._columns:
             [size] = self.milp.add_columns(np.ones(1), np.full(1, np.inf))
             [is_over] = self.milp.add_columns(np.ones(1), np.ones(1), whole=True)
-            self._overloads[key] = size
-            self._add_row([size, is_over], [1, -MOST_OVERLOAD], 0)
-        used = np.flatnonzero(np.abs(slopes) > 1e-4 * np.abs(slopes).max())
-        self._add_row([*used, self._overloads[key]], [*slopes[used], -1], limit)
-
-    def _add_row(self, columns: list[int], values: list[float], limit: float) -> None:
-        row = sparse.csr_array((values, columns, [0, len(columns)]), dtype=float)
-        self.milp.add_rows(row, np.array([limit], dtype=float))
+            self._columns[key] = size, is_over
+        size, is_over = self._columns[key]
+        rows = np.zeros((2, is_over + 1))
+        rows[:, : len(slopes)] = slopes
+        rows[0, size], rows[1, is_over] = -1, -reach
+        self.milp.add_rows(sparse.csr_array(rows), np.full(2, limit))
 
 
 def _element(gauge: Gauge) -> tuple[str, str]:

@@ -5,6 +5,7 @@ import numpy as np
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows, overshoot, worst_of_each_rule
 from grideco.runtime.explain.models import Reason
+from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.verification.models import Violation
 from grideco.runtime.verification.siting import siting_violations
 from grideco.runtime.verification.verify import stations_of
@@ -39,6 +40,22 @@ def unused_reasons(flows: Flows, effort: Effort) -> tuple[Reason, ...]:
     return tuple(reasons)
 
 
+def with_swaps(flows: Flows, unused: tuple[Reason, ...], effort: Effort) -> tuple[Reason, ...]:
+    """Adds, where spacing keeps a site shut, why its neighbours are open instead."""
+    sites, siting = flows.study.sites, flows.study.problem.siting
+    numbers = {site.name: number for number, site in enumerate(sites)}
+    reasons = []
+    for reason in unused:
+        rules = {each.rule for each in reason.obstacles}
+        update: dict[str, object] = {}
+        if "spacing" in rules and "parking" not in rules:
+            options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
+            swap = swap_in(flows, options, effort)
+            update = {"swap": swap, "message": f"{reason.message} {swap.message}"}
+        reasons.append(reason.model_copy(update=update))
+    return tuple(reasons)
+
+
 def _obstacles(flows: Flows, option: int, chargers: int) -> list[Violation]:
     study = flows.study
     stations = stations_of(study, flows.counts) | {study.options[option]: chargers}
@@ -56,7 +73,10 @@ def _on_grid(obstacles: list[Violation]) -> list[Violation]:
 
 def _reason(flows: Flows, option: int, step: str, obstacles: list[Violation]) -> Reason:
     study = flows.study
-    outcome = "; ".join(each.message for each in worst_of_each_rule(obstacles))
+    shown = worst_of_each_rule(obstacles)
+    if [each.rule for each in shown] == ["spacing"]:
+        step = "If it opens"
+    outcome = "; ".join(each.message for each in shown)
     if not obstacles:
         outcome = "every rule and limit still holds; the gain is within the search's gap"
     return Reason(

@@ -83,7 +83,7 @@ def radius_remedy(shop: Workshop, seconds: float) -> Remedy:
     def steps_for(counts: Integers) -> int:
         apart = np.array(list(distances_m([sites[each] for each in siting.site[counts > 0]])))
         np.fill_diagonal(apart, np.nan)
-        return 1 - math.ceil(np.nanmin(apart / 2, initial=present))
+        return 1 - math.ceil(float(np.nanmin(apart / 2, initial=present)))
 
     bracket = _Bracket(-present)
     if set(rules(0).cliques) == set(siting.cliques):

@@ -1,0 +1,53 @@
+"""`grideco verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.exits import Exit
+from grideco.runtime.cli.options import ScenarioArgument, SetOption
+from grideco.runtime.cli.terminal import warn
+
+
+def command(
+    source: ScenarioArgument,
+    plan: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PLAN",
+            help="A result.json, or a CSV or xlsx table with the columns site, chargers and, where "
+            "a site has a choice, phase.",
+            show_default=False,
+        ),
+    ],
+    overrides: SetOption = None,
+) -> None:
+    """Check any plan with OpenDSS and the siting rules, and list every violation.
+
+    Exits with 0 if the plan passes, and 1 if it does not.
+    """
+    from grideco.compiler.problem.build import build_problem
+    from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.cli.summary import show_verification
+    from grideco.runtime.verification.matching import match_stations
+    from grideco.runtime.verification.plan_file import PlanFile, read_plan_file
+    from grideco.runtime.verification.verify import verify_plan
+    from grideco.spec import InputError
+
+    try:
+        listing = read_plan_file(plan)
+    except InputError as error:
+        listing = PlanFile(plan, (), error.faults)
+    try:
+        scenario = open_scenario(source, overrides)
+        # Weights play no part in a check, and grid impact weights cost a power flow each.
+        uniform = scenario.priority.model_copy(update={"method": "uniform"})
+        study = build_problem(scenario.model_copy(update={"priority": uniform}))
+    except InputError as error:
+        raise InputError([*error.faults, *listing.faults]) from error
+    stations = match_stations(study, listing)
+    warn([*study.warnings, *listing.warnings])
+    verification = verify_plan(study, stations)
+    show_verification(study, stations, verification)
+    raise typer.Exit(Exit.SUCCESS if verification.passed else Exit.FAULT)

@@ -1,0 +1,73 @@
+"""What an unused site would be worth in place of the stations that are too close to it."""
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.runtime.explain.effort import Effort
+from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.models import Swap
+from grideco.runtime.verification.models import Violation
+from grideco.runtime.verification.siting import siting_violations
+from grideco.runtime.verification.verify import stations_of
+from grideco.spec.spelling import counted, listed, quoted
+
+
+def swap_in(flows: Flows, options: list[int], effort: Effort) -> Swap:
+    """The best of a site's `options`, with the rest of the plan as it is."""
+    study, siting = flows.study, flows.study.problem.siting
+    closing = siting.rivals[options[0]] & (flows.counts > 0)
+    rest = np.where(closing, 0, flows.counts)
+    best, chargers, obstacles = options[0], -1, list[Violation]()
+    for option in sorted(options, key=lambda option: -siting.weight[option]):
+        to_beat = siting.weight[best] * chargers
+        if chargers < 0 or siting.weight[option] * siting.maximum[option] > to_beat:
+            count, stops = _capacity(flows, rest, option, effort)
+            if chargers < 0 or siting.weight[option] * count > to_beat:
+                best, chargers, obstacles = option, count, stops
+    closed = tuple(study.sites[site].name for site in siting.site[closing])
+    gained, lost = siting.weight[best] * chargers, siting.objective(flows.counts - rest)
+    held = f"cannot open on phase {study.options[best].phases}"
+    if chargers:
+        held = f"holds {counted(chargers, 'charger')}, worth {gained:.4g} against {lost:.4g}"
+    if chargers and rest.sum() + chargers < siting.demand:
+        held += ", and the demand is not met"
+    causes = "; ".join(each.message for each in obstacles)
+    stop = "that is all its parking" if chargers == siting.maximum[best] else f"with more, {causes}"
+    return Swap(
+        closes=closed,
+        phases=study.options[best].phases,
+        chargers=chargers,
+        objective_change=gained - lost,
+        obstacles=tuple(obstacles),
+        message=f"In place of {listed(map(quoted, closed))} it {held}: "
+        f"{stop if chargers else causes}.",
+    )
+
+
+def _capacity(
+    flows: Flows, rest: Integers, option: int, effort: Effort
+) -> tuple[int, list[Violation]]:
+    """A count that holds while the next does not, or else 0; and what stops the next."""
+    study, siting = flows.study, flows.study.problem.siting
+
+    def broken(chargers: int) -> list[Violation]:
+        effort.check()
+        counts = rest.copy()
+        counts[option] = chargers
+        if chargers > siting.maximum[option] or siting.cost(counts) > siting.spending_limit:
+            rules = siting_violations(study, stations_of(study, counts))
+            return [each for each in rules if each.rule != "demand"]
+        return flows.broken_by(counts)
+
+    holds, fails = int(siting.minimum[option]), int(siting.maximum[option])
+    if obstacles := broken(holds):
+        return 0, obstacles
+    if not (obstacles := broken(fails)):
+        return fails, broken(fails + 1)
+    while fails - holds > 1:
+        middle = (holds + fails) // 2
+        if found := broken(middle):
+            fails, obstacles = middle, found
+        else:
+            holds = middle
+    return holds, obstacles
