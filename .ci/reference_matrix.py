@@ -4,16 +4,10 @@ import json
 import sys
 from pathlib import Path
 
-# A proof of these takes longer than CI has. They must still give a verified plan in this time.
-SECONDS_WITHOUT_PROOF = {"suburb-100-sites": 30}
-
 
 def entry(case: Path, answer: dict) -> dict:
-    settings = {"expect": {key: answer[key] for key in ("status", "chargers") if key in answer}}
-    if seconds := SECONDS_WITHOUT_PROOF.get(case.stem):
-        most = answer["chargers"][1]
-        settings = {"expect": {"chargers": [1, most]}, "solver.time_limit_s": seconds}
-    return {"path": str(case), "set": settings}
+    expect = {key: answer[key] for key in ("status", "chargers") if key in answer}
+    return {"path": str(case), "set": {"expect": expect}}
 
 
 if __name__ == "__main__":
