@@ -26,6 +26,10 @@ class ClusterPool:
         self._slots, self._counted = 0, -_SECONDS_BETWEEN_COUNTS
 
     def slots(self) -> int:
+        if self._client.status == "closed":
+            # A task that was submitted as the client gave up is never called back.
+            for position in list(self._futures):
+                self._settle(position, _lost(ConnectionError("the scheduler is gone")))
         if time.monotonic() - self._counted >= _SECONDS_BETWEEN_COUNTS:
             # A scheduler that is lost shows in the runs' outcomes.
             with contextlib.suppress(Exception):
@@ -43,17 +47,20 @@ class ClusterPool:
         except Exception as error:
             return self._report(position, _lost(error))
         self._futures[position] = future
-        future.add_done_callback(lambda _: self._collect(position))
+        future.add_done_callback(lambda done: self._collect(position, done))
         return None
 
-    def _collect(self, position: int) -> None:
-        future = self._futures.pop(position)
+    def _collect(self, position: int, future: Any) -> None:
         try:
             outcome = future.result()
         except BaseException as error:  # a cancelled future raises what is no Exception
             outcome = _lost(error)
-        future.release()
-        self._report(position, outcome)
+        self._settle(position, outcome)
+
+    def _settle(self, position: int, outcome: Outcome) -> None:
+        if (future := self._futures.pop(position, None)) is not None:
+            self._report(position, outcome)
+            future.release()
 
     def close(self) -> None:
         # The scheduler cancels the tasks of a client that leaves, and `_work` sees that.
@@ -69,9 +76,11 @@ def _connect(address: str) -> Any:
     for name in ("distributed", "distributed.client"):  # their faults reach the rows
         logging.getLogger(name).setLevel(logging.CRITICAL)
     remedy = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
-    if not address.strip():
-        raise InputError(Fault("--scheduler has no address", remedy))
     try:
+        # A client that is given a malformed address hangs as it closes.
+        host, port = distributed.comm.get_address_host_port(address)
+        if not host or not 0 < port < 2**16:
+            raise ValueError("it needs a host and a port")
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = f"cannot reach the scheduler at {address}: {error}"

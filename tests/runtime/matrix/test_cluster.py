@@ -13,6 +13,7 @@ import pytest
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.matrix import cluster as cluster_module
 from grideco.runtime.result.files import REPORT_FILE
+from grideco.spec import InputError
 from tests.runtime.matrix.support import (
     BUDGETS,
     CHARGERS,
@@ -111,14 +112,23 @@ def test_a_crash_ctrl_c_and_a_lost_scheduler(cluster):
         assert finish(process)[0] == 1
     assert sorted(summary(cluster.out, "status")) == ["optimal", "optimal", "timeout"]
 
-    with matrix_process(*cluster.command) as process:
+    # More runs than are sent at once, so that some meet a client that has given up.
+    more = ("--vary", f"demand.chargers={','.join(map(str, range(8)))}")
+    with matrix_process(*cluster.command, *more) as process:
         hung = next_run(cluster.workers)
         hung.suspend()
         cluster.client.close()
         cluster.scheduler.kill()
         assert finish(process)[0] == 1
-    assert sorted(summary(cluster.out, "status")) == ["error", "optimal", "optimal"]
+    assert summary(cluster.out, "status")[-8:] == ["error"] * 8
     wait_for(lambda: is_gone(hung))
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "foo://127.0.0.1:1", "127.0.0.1:99999"])
+def test_a_malformed_address_is_refused(address):
+    require("distributed")
+    with pytest.raises(InputError, match="cannot reach the scheduler"):
+        cluster_module.ClusterPool(print, address)
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, capsys, monkeypatch):
