@@ -1,5 +1,7 @@
 """The impedance between ports, Z = C·Y⁻¹·Cᵀ, without ever holding all of it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
@@ -27,9 +29,16 @@ class ImpedanceBound:
     loose. The grouping decides how tight and how small B is, never whether it is valid.
 
     Given the tangent `loads`, Z is that of the network with those linearised loads on it.
+    Building B takes a solve for each port, so `checkpoint` is called often and may raise.
     """
 
-    def __init__(self, network: Network, voltage: Complexes, loads: Tangent | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        voltage: Complexes,
+        loads: Tangent | None = None,
+        checkpoint: Callable[[], None] = lambda: None,
+    ) -> None:
         count = len(network.ports)
         groups = neighbourhoods(network, voltage)
         self._loads = loads
@@ -37,6 +46,7 @@ class ImpedanceBound:
         self._far = np.zeros((count, len(groups)))
         near = []
         for index, members in enumerate(groups):
+            checkpoint()
             block = self._columns(network, members)
             largest = block.max(axis=1)
             is_even = largest <= SLACK * block.mean(axis=1) + NEGLIGIBLE * np.median(largest)
@@ -58,7 +68,7 @@ class ImpedanceBound:
         unit[ports, np.arange(len(ports))] = 1
         along, across = (network.incidence @ self._loads.drop(unit * turn) for turn in (1, 1j))
         # The map is a·I + b·conj(I), whose norm is |a| + |b|.
-        return np.asarray(np.abs(along - 1j * across) + np.abs(along + 1j * across)) / 2
+        return np.asarray((np.abs(along - 1j * across) + np.abs(along + 1j * across)) / 2)
 
     def __matmul__(self, current: Floats) -> Floats:
         totals = np.bincount(self._group, current, minlength=self._far.shape[1])

@@ -38,7 +38,7 @@ class Loads:
 
     @cached_property
     def has_jumps(self) -> bool:
-        """Whether a law is discontinuous, which lets one feeder have two nearby operating points."""
+        """Whether a law is discontinuous, which lets a feeder have two nearby solutions."""
         is_edge = np.isfinite(self.edges) & (self.edges > 0)
         powers = np.where(is_edge, self.edges, 1)[:, :, None] ** self.exponents[:, None]
         steps = np.abs((np.diff(self.coefficients, axis=1) * powers).sum(axis=2))

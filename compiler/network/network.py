@@ -77,7 +77,9 @@ class Network:
 
     def with_laws_between(self, low: Floats, high: Floats) -> "Network":
         """This network with no piece of a law that port voltages in [low, high] would not meet."""
-        network = replace(self, loads=self.loads.between(low[self.loads.port], high[self.loads.port]))
+        network = replace(
+            self, loads=self.loads.between(low[self.loads.port], high[self.loads.port])
+        )
         vars(network).update(factors=self.factors, incidence=self.incidence)
         return network
 

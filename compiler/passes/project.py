@@ -7,13 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Integers, Sparse
-from grideco.compiler.network.impedance import ImpedanceBound
-from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.size import ModelSize
 from grideco.compiler.problem.problem import OperatingPoint, Siting
-
-HEAVY_LOOP_GAIN = 0.4
 
 
 class ProjectedPoint(OperatingPoint):
@@ -23,21 +19,6 @@ class ProjectedPoint(OperatingPoint):
     def of(cls, point: OperatingPoint) -> "ProjectedPoint":
         network = point.within_limits.network
         return cls(point.name, network, point.charger_power, point.limits, point.voltage)
-
-    @cached_property
-    def impedance(self) -> ImpedanceBound:
-        """Bounds |Z|."""
-        return ImpedanceBound(self.network, self.voltage)
-
-    @cached_property
-    def feedback(self) -> ImpedanceBound:
-        """Bounds |Z| too, but with the base case's loads as part of the network where they are
-        so heavy that summing their reactions by magnitude would hardly converge.
-        """
-        tangent = Tangent(self.network, self.voltage, np.zeros(len(self.port_lower), complex))
-        if (self.impedance @ self.impedance.gain(tangent)).max(initial=0) < HEAVY_LOOP_GAIN:
-            return self.impedance
-        return ImpedanceBound(self.network, self.voltage, tangent)
 
     @cached_property
     def charger_entries(self) -> tuple[Integers, Complexes, Sparse]:

@@ -14,7 +14,7 @@ from grideco.runtime.projected.region import Region
 
 OPENING_PREFERENCE = 3
 FRACTIONAL = 0.02
-WORTHWHILE = 0.1  # the share of a node's gap that rounding must explain
+WORTHWHILE = 0.1  # the share of a gap or an excess that a special split must explain
 
 
 @dataclass(eq=False)
@@ -58,7 +58,7 @@ def split_law(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
             loads.edges < sectors.high[loads.port, None]
         )
         load, piece = np.nonzero(inside)
-        if len(load) and doubt.max() > 0.1 * excess:
+        if len(load) and doubt.sum() > WORTHWHILE * excess:
             ports, edges = loads.port[load], loads.edges[load, piece]
             best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), doubt[ports]))[-1]
             before, after = node.grids[:index], node.grids[index + 1 :]

@@ -65,7 +65,9 @@ class Caps:
         adjoint = network.factors.solve(rows.T.astype(complex), trans="T")
         return (network.incidence @ adjoint).T, network.source_current @ adjoint
 
-    def _split(self, region: Region, transfer: Complexes, unloaded: Complexes) -> tuple[Complexes, Floats]:
+    def _split(
+        self, region: Region, transfer: Complexes, unloaded: Complexes
+    ) -> tuple[Complexes, Floats]:
         """Each row's H at its own port, and a bound on all but that port's chargers in it."""
         point, entries = self._point, np.arange(len(self._port))
         size: Floats = np.abs(transfer)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import Limits
+from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.outset import Outset
 from grideco.runtime.projected.refine import refine
@@ -18,7 +20,8 @@ from grideco.runtime.projected.separation import Separator
 from grideco.runtime.search.state import Search
 
 WIDE_PU = 0.25  # a mean radius from which an expansion alone may not narrow the sectors
-HOPELESS_PU = 0.5
+HOPELESS_PU = 0.5  # and one from which it surely cannot
+HEAVY_LOOP_GAIN = 0.4
 SETTLED = 0.96
 
 
@@ -51,25 +54,40 @@ class Cutter:
     def __init__(self, point: ProjectedPoint, search: Search) -> None:
         self._point = point
         self._search = search
-        self._outset = Outset(point)
-        self._expansion = Expansion(point, np.zeros_like(search.problem.siting.maximum), point.voltage)
+        self._expansion = Expansion(
+            point, np.zeros_like(search.problem.siting.maximum), point.voltage
+        )
+        network, base = point.network, self._expansion.tangent
+        self._feedback = ImpedanceBound(network, point.voltage, None, search.checkpoint)
+        self._outset = Outset(point, self._feedback, search.checkpoint)
+        # Summed by magnitude, the reactions of heavy loads would hardly converge.
+        if (self._feedback @ self._feedback.gain(base)).max() > HEAVY_LOOP_GAIN:
+            self._feedback = ImpedanceBound(network, point.voltage, base, search.checkpoint)
 
     def prepare(
-        self, region: Region, wish: Integers, known: GridState
+        self, region: Region, wish: Integers, known: GridState, *, thoroughly: bool
     ) -> tuple[Separator, GridState]:
-        """A separator for `region`, and its state. `known` holds for a region around it."""
+        """A separator for `region`, and its state. `known` holds for a region around it.
+
+        `thoroughly` buys stronger cuts with more time.
+        """
         expansion = self.expand(wish)
         sectors = known.sectors or self._outset.by_discs(region)
+        stray = None
         while True:
+            self._search.checkpoint()
             before = sectors.size
             if sectors.size > WIDE_PU:
                 sectors = self._outset.by_directions(region, sectors)
             if sectors.size < HOPELESS_PU:
-                sectors = refine(expansion, region, sectors)
-            if not WIDE_PU < sectors.size < SETTLED * before or self._search.must_stop:
+                sectors, stray = refine(expansion, region, sectors, self._feedback)
+            if not WIDE_PU < sectors.size < SETTLED * before:
                 break
         sectors = sectors.around(expansion.tangent.port_voltage)
-        separator = Separator(expansion, known.limits, Remainder(expansion, sectors))
+        convexity = None
+        if stray is not None and thoroughly:
+            convexity = Convexity(expansion, region, sectors, stray)
+        separator = Separator(expansion, known.limits, Remainder(expansion, sectors), convexity)
         return separator, GridState(known.limits, sectors)
 
     def expand(self, centre: Integers) -> Expansion:

@@ -60,5 +60,7 @@ def solve_milp(region: Region, gap: float, search: Search, nodes: int) -> Intege
     solution = solver.getSolution()
     counts = np.round(solution.col_value[: count // 2]).astype(np.int64)
     return IntegerOptimum(
-        solver.getInfo().mip_dual_bound * -scale, counts if solution.value_valid else None, status == Status.kOptimal
+        solver.getInfo().mip_dual_bound * -scale,
+        counts if solution.value_valid else None,
+        status == Status.kOptimal,
     )

@@ -1,7 +1,6 @@
 """The work at one node: cut, tighten and solve until its box is done or must be split."""
 
 import math
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -20,9 +19,8 @@ from grideco.runtime.projected.tighten import box_of, fix_by_reduced_cost, tight
 from grideco.runtime.search.state import Search
 
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
-MILP_NODES = int(os.environ.get("MN",500))
-MILP_RETRIES = int(os.environ.get("MR",1))  # with fresh cuts, before the node is split
-DEBUG = os.environ.get("DBG")
+MILP_NODES = 500
+MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
 class Explorer:
@@ -34,10 +32,11 @@ class Explorer:
         self._search = search
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
+        self._is_hard = False  # until the quick cuts have failed to settle a MILP
 
     def shrink(self, node: Node) -> None:
         """Cut and tighten for as long as it pays. Raises EmptyRegionError if the node is done."""
-        while not self._search.must_stop:
+        while True:
             before = _extent(node)
             self._cut_and_tighten(node)
             if np.all(_extent(node) >= SETTLED * before):
@@ -47,12 +46,9 @@ class Explorer:
         """The nodes that take the place of a shrunk one. Raises EmptyRegionError if it is done."""
         search = self._search
         retries = MILP_RETRIES
-        while not search.must_stop:
+        while True:
             incumbent, region = search.value, self._region(node)
             found = solve_milp(region, search.gap / 2, search, MILP_NODES)
-            if DEBUG:  # DBG
-                w=self._siting.weight.max()  # DBG
-                print(f"  milp {found.bound/w:.3f} inc {search.value/w:.3f}", found.counts is not None and self._siting.objective(found.counts)/w)  # DBG
             rounded, wish = -math.inf, node.wish
             if found.counts is not None:
                 rounded, wish = self._siting.objective(found.counts), found.counts
@@ -60,7 +56,7 @@ class Explorer:
                     improve(self._model, search, wish)
             self._lower_bound(node, found.bound)
             is_stuck = not retries or np.array_equal(wish, node.wish)
-            node.wish = wish
+            node.wish, self._is_hard = wish, True
             needs_help = is_stuck or not found.is_finished
             if needs_help and (parts := split_total(node, region, rounded, search.value)):
                 return parts
@@ -70,9 +66,9 @@ class Explorer:
                     return split_law(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
-        return [node]
 
     def _region(self, node: Node) -> Region:
+        self._search.checkpoint()
         node.box = node.box.settled(self._siting)
         if not node.box.width.any():
             self._search.offer(node.box.low)
@@ -84,16 +80,15 @@ class Explorer:
         self._lower_bound(node, region.maximise(region.objective).bound)
         centre = node.box.nearest(node.wish)
         pairs = zip(self._cutters, node.grids, strict=True)
-        prepared = [cutter.prepare(region, centre, grid) for cutter, grid in pairs]
+        prepared = [
+            cutter.prepare(region, centre, grid, thoroughly=self._is_hard) for cutter, grid in pairs
+        ]
         separators, node.grids = zip(*prepared, strict=True)
         best = separate(region, separators, centre)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)
         node.cuts = region.cuts_touching(tighten(region, best))
         node.box = box_of(region)
-        if DEBUG:  # DBG
-            r = node.grids[0].sectors.radius  # DBG
-            print(f"   round lp={best.bound/self._siting.weight.max():.2f} r={np.median(r):.4f}/{r.max():.4f} width={node.box.width.sum()} free={(node.box.width>0).sum()} und={node.box.undecided.sum()} cuts={len(region.cuts)}->{len(node.cuts)}")  # DBG
 
     def _lower_bound(self, node: Node, bound: float) -> None:
         node.bound = min(node.bound, attainable(self._siting, bound))

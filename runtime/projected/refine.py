@@ -4,6 +4,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.network.enclosure import ROUNDING_PU
+from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_kinks
 from grideco.runtime.projected.region import Region
@@ -12,11 +13,16 @@ from grideco.runtime.projected.sectors import Sectors
 
 SOLVES = 20
 PASSES = 5
+STEPS = 6  # of the loads' remainder in each pass; they need no LP
 SETTLED = 0.7
+NARROW_PU = 0.05  # sectors this small gain nothing from a second pass
 
 
-def refine(expansion: Expansion, region: Region, known: Sectors) -> Sectors:
-    """Sectors for the feasible plans of `region`, given those `known` for a region around it.
+def refine(
+    expansion: Expansion, region: Region, known: Sectors, feedback: ImpedanceBound
+) -> tuple[Sectors, Floats]:
+    """Sectors for the feasible plans of `region`, given those `known` for a region around it,
+    and a bound (pu) on what the remainders other than the chargers' add to each |ΔU|.
 
     With κ = Uᶜ/U, added chargers draw the current that the power ΔS·κ would draw at Uᶜ, and the
     rest of each port's remainder lies within `spread` of `middle`. The tangent gives the voltage
@@ -25,28 +31,35 @@ def refine(expansion: Expansion, region: Region, known: Sectors) -> Sectors:
     """
     point, tangent = expansion.point, expansion.tangent
     sectors = known.around(tangent.port_voltage)
-    gain = point.feedback.gain(tangent)
+    gain = feedback.gain(tangent)
     turn = np.exp(-1j * np.angle(tangent.port_voltage))
     for _ in range(PASSES):
         before = sectors.radius.sum()
         reach = _reach(expansion, region, sectors)
-        for _ in range(6):
+        for _ in range(STEPS):
             middle, spread = Remainder(expansion, sectors).disc()
             shift = -turn * (point.network.incidence @ tangent.drop(middle[:, None]))[:, 0]
             sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
-            error = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
             last = sectors.radius.sum()
-            for _ in range(30):
-                excess = error.sum()
-                error = np.minimum(error, point.feedback @ (gain * error + spread) + ROUNDING_PU)
-                if excess - error.sum() < 0.01 * last:
-                    break
+            at_worst = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
+            error = _settle(feedback, gain, spread, at_worst, 0.01 * last)
             sectors = sectors.within(sides + error)
             if sectors.radius.sum() > 0.95 * last or error.sum() < 0.05 * sectors.radius.sum():
                 break
-        if sectors.radius.sum() > SETTLED * before or known.radius.max() < 0.05:
+        if sectors.radius.sum() > SETTLED * before or known.radius.max() < NARROW_PU:
             break
-    return sectors
+    return sectors, np.abs(shift) + error
+
+
+def _settle(
+    feedback: ImpedanceBound, gain: Floats, spread: Floats, error: Floats, enough: float
+) -> Floats:
+    """Shrink the valid bound `error` until its sum falls by less than `enough` in a step."""
+    while True:
+        smaller = np.minimum(error, feedback @ (gain * error + spread) + ROUNDING_PU)
+        if not error.sum() - smaller.sum() > enough:
+            return smaller
+        error = smaller
 
 
 def _reach(expansion: Expansion, region: Region, sectors: Sectors) -> Floats:

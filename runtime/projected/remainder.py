@@ -11,6 +11,7 @@ bounded by `LawBounds`. A gauge moves by Re(h·e), which is bounded here with it
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
+from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.sectors import Sectors, sector_support
 
@@ -42,17 +43,21 @@ class Remainder:
         factor = np.conj(influence) * self._current
         by_box = sum(
             np.minimum(part * least, part * most)
-            for part, least, most in zip((factor.real, -factor.imag), *self._sectors.bend_box, strict=True)
+            for part, least, most in zip(
+                (factor.real, -factor.imag), *self._sectors.bend_box, strict=True
+            )
         )
         bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
         return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._law)
 
-    def slopes(self, influence: Complexes) -> tuple[Floats, Floats]:
-        """The least and the most that the ΔS terms add for each charger: (rows, options) each."""
+    def slopes(self, influence: Complexes, convexity: Convexity | None) -> tuple[Floats, Floats]:
+        """(least, most), each (rows, options), such that the ΔS terms add up to at least
+        Σ least·Δz above the centre plus Σ most·Δz below it.
+        """
         sectors, (port, power, by_option) = self._sectors, self._chargers
         factor = np.conj(influence[:, port]) * (power / sectors.port_voltage[port])
         angles = -np.array([sectors.ahead, sectors.behind])[:, port]
         sizes = (sectors.magnitude / np.array([sectors.high, sectors.low]))[:, port]
-        least = -sector_support(-factor, angles, sizes) - factor.real
-        most = sector_support(factor, angles, sizes) - factor.real
-        return least @ by_option, most @ by_option
+        least = (-sector_support(-factor, angles, sizes) - factor.real) @ by_option
+        most = (sector_support(factor, angles, sizes) - factor.real) @ by_option
+        return (least, most) if convexity is None else convexity.narrow(factor, least, most)

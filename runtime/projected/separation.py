@@ -6,6 +6,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
+from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_all
@@ -23,7 +24,14 @@ ROUNDS = 5
 class Separator:
     """Makes cuts from one expansion. Without a remainder they are estimates that prove nothing."""
 
-    def __init__(self, expansion: Expansion, limits: Limits, remainder: Remainder | None) -> None:
+    def __init__(
+        self,
+        expansion: Expansion,
+        limits: Limits,
+        remainder: Remainder | None = None,
+        convexity: Convexity | None = None,
+    ) -> None:
+        self._convexity = convexity
         self._expansion = expansion
         self._remainder = remainder
         self._limits = limits
@@ -93,12 +101,14 @@ class Separator:
 
     def _furthest(self, region: Region, gauges: Integers, direction: Complexes) -> Floats:
         """Upper bounds on Re(conj(direction)·q) over the feasible plans of the region."""
-        below = self.half_planes(gauges, -direction, np.zeros(len(gauges)))
+        below = self.half_planes(gauges, -direction, np.zeros(len(gauges)), roughly=True)
         rows, constant = region.box.secant(below.centre, below.rising, below.falling)
         start = (np.conj(direction) * self._expansion.phasor[gauges]).real
         return bound_all(region, -rows, below.allowance - constant - start, CHORD_SOLVES) + start
 
-    def half_planes(self, gauges: Integers, direction: Complexes, limit: Floats) -> Cuts:
+    def half_planes(
+        self, gauges: Integers, direction: Complexes, limit: Floats, *, roughly: bool = False
+    ) -> Cuts:
         """The cuts that follow from Re(conj(direction)·q) ≤ limit."""
         expansion, turn = self._expansion, np.conj(direction)
         slope = turn[:, None] * expansion.slope[gauges]
@@ -107,7 +117,7 @@ class Separator:
         falling = slope.real + SLOPE_ERROR * np.abs(slope)
         if self._remainder is not None and len(gauges):
             influence = expansion.influence(gauges, direction)
-            least, most = self._remainder.slopes(influence)
+            least, most = self._remainder.slopes(influence, None if roughly else self._convexity)
             rising, falling = rising + least, falling + most
             allowance -= self._remainder.constant(influence)
         return Cuts(np.tile(expansion.centre, (len(gauges), 1)), rising, falling, allowance)

@@ -43,12 +43,11 @@ def _follow_tangents(model: Projected, box: Box, search: Search, at: Integers) -
     """
     cuts, last = Cuts.none(len(at)), None
     for _ in range(ROUNDS):
-        if search.must_stop:
-            break
+        search.checkpoint()
         try:
             expansions = [Expansion(point, at, point.power_flow(at)) for point in model.points]
             region = Region(model.siting, box, cuts, target_of(search).least)
-            separate(region, [Separator(each, each.point.limits, None) for each in expansions], at)
+            separate(region, [Separator(each, each.point.limits) for each in expansions], at)
         except PowerFlowError:
             at = at // 2
             continue

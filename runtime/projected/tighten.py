@@ -18,7 +18,7 @@ def fix_by_reduced_cost(region: Region, best: Maximum, target: float) -> None:
     row, _ = region.combination(best.multipliers)
     reduced = region.objective - row
     steps = np.floor(max(best.bound - target, 0) / (np.abs(reduced) + 1e-15) + OUTWARD)
-    for column in np.flatnonzero(steps < region.upper - region.lower):
+    for column in np.flatnonzero(steps < region.upper - region.lower).tolist():
         lower, upper = region.lower[column], region.upper[column]
         if reduced[column] > 0:
             region.restrict(column, upper - steps[column], upper)

@@ -33,7 +33,10 @@ def repair(search: Search, wish: Floats | Integers) -> None:
         watched = np.flatnonzero(excess + rise > 0)
         # In chargers of the steepest option, so that volts and amperes can be compared.
         steepest = np.abs(slopes[watched]).max(axis=1, initial=1e-15)
-        over, rates = (excess[watched] - LIMIT_TOLERANCE) / steepest, slopes[watched] / steepest[:, None]
+        over, rates = (
+            (excess[watched] - LIMIT_TOLERANCE) / steepest,
+            slopes[watched] / steepest[:, None],
+        )
         moved = _shed(siting, counts, over, rates)
         if moved.sum() < BACKOFF**3 * counts.sum() and attempt < CORRECTIONS - 2:
             moved = _rounded(siting, np.floor(BACKOFF * counts))

@@ -19,6 +19,10 @@ class UnsoundBoundError(RuntimeError):
     """A bound lies below the value of a feasible plan, so it proves nothing."""
 
 
+class SearchStoppedError(Exception):
+    """The time is up or the user has interrupted."""
+
+
 @dataclass(frozen=True)
 class Progress:
     """The search at one moment."""
@@ -74,6 +78,11 @@ class Search:
         if self.counts is None:
             return self.bound == -math.inf
         return relative_gap(self.value, self.bound) <= self.gap
+
+    def checkpoint(self) -> None:
+        """Raise SearchStoppedError if the search must stop."""
+        if self.must_stop:
+            raise SearchStoppedError
 
     def begin(self, stage: str) -> None:
         self.stage = stage

@@ -18,7 +18,9 @@ def solved(problem, **settings):
 
 def in_box(box, plans):
     inside = (plans >= box.least) & (plans <= box.most)
-    return np.where(plans == 0, ~box.must_open, inside).all(axis=1)
+    totals = np.column_stack([(plans > 0).sum(axis=1), plans.sum(axis=1)])
+    adds_up = ((totals >= box.totals[0]) & (totals <= box.totals[1])).all(axis=1)
+    return np.where(plans == 0, ~box.must_open, inside).all(axis=1) & adds_up
 
 
 def cut_sides(cuts, plans):

@@ -33,8 +33,18 @@ def test_the_optimum_equals_enumeration(case):
 def test_the_proof_does_not_lean_on_the_heuristics(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(strategy, "find_first_plan", lambda *_: None)
-        patch.setattr(node, "repair", lambda *_: None)
+        patch.setattr(node, "improve", lambda *_: None)
         assert_proves_the_optimum(case.study().problem)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_branching_alone_finds_the_optimum(monkeypatch, seed):
+    monkeypatch.setattr(strategy, "find_first_plan", lambda *_: None)
+    monkeypatch.setattr(node, "improve", lambda *_: None)
+    monkeypatch.setattr(node, "MILP_RETRIES", 0)
+    monkeypatch.setattr(node, "SETTLED", 1e-9)
+    case = Case.from_seed(seed, load_models=(4,), edges=True, binding="both")
+    assert_proves_the_optimum(case.study().problem)
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.2])

@@ -35,7 +35,7 @@ seeds = integers(0, 2**32)
 def random_box(random):
     least = random.integers(1, 4, 4)
     most = (least + random.integers(0, 3, 4)) * (random.random(4) < 0.8)
-    return Box(least, most, (most > 0) & (random.random(4) < 0.4))
+    return Box(least, most, (most > 0) & (random.random(4) < 0.4), np.array([[0, 0], [4, 20]]))
 
 
 @given(seeds)
@@ -45,6 +45,9 @@ def test_a_split_shares_out_the_plans(seed):
     for option in np.flatnonzero(box.width):
         at = random.integers(box.low[option], box.most[option])
         fewer, more = (in_box(part, PLANS) for part in box.split(option, at))
+        assert np.array_equal(fewer.astype(int) + more, in_box(box, PLANS))
+    for row in range(2):
+        fewer, more = (in_box(part, PLANS) for part in box.split_total(row, random.integers(4)))
         assert np.array_equal(fewer.astype(int) + more, in_box(box, PLANS))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from grideco.runtime.projected import cutter, node, remainder, strategy
+from grideco.runtime.projected import convexity, cutter, node, remainder, strategy
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.caps import Caps
 from grideco.runtime.projected.cuts import Cuts
@@ -38,10 +38,10 @@ def assert_expansions_hold(case):
         voltages = np.array([exact.power_flow(plan) for plan in plans])
         phasors = voltages @ point.limits.gauges.rows.T
         gauges = np.arange(phasors.shape[1])
-        maker, sectors = cutter.Cutter(point, Search(problem)), None
+        maker, grid = cutter.Cutter(point, Search(problem)), cutter.GridState(point.limits)
         for centre in (random.integers(siting.maximum + 1), random.choice(plans)):
-            separator, sectors = maker.prepare(region, centre, sectors)
-            assert in_sectors(sectors, voltages @ point.network.incidence.T)
+            separator, grid = maker.prepare(region, centre, grid, thoroughly=True)
+            assert in_sectors(grid.sectors, voltages @ point.network.incidence.T)
             direction = np.exp(2j * np.pi * random.random(len(gauges)))
             cuts = separator.half_planes(gauges, direction, np.zeros(len(gauges)))
             assert np.all(cut_sides(cuts, plans) <= (np.conj(direction) * phasors).real)
@@ -58,8 +58,19 @@ def test_expansions_hold_for_every_load_law(model, case):
 def test_expansions_hold_with_the_methods_for_heavy_feeders(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cutter, "WIDE_PU", 0.0)
-        patch.setattr("grideco.compiler.passes.project.HEAVY_LOOP_GAIN", 0.0)
+        patch.setattr(cutter, "HEAVY_LOOP_GAIN", 0.0)
         patch.setattr("grideco.compiler.network.impedance.GROUP_SIZE", 2)
+        assert_expansions_hold(case)
+
+
+@given(cases(most_plans=300, load_models=(1,), edges=False))
+def test_expansions_hold_when_every_row_relies_on_convexity(case):
+    def always(self, factor, least, most):
+        below, above = self._reach(factor)
+        return -below, above
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(convexity.Convexity, "narrow", always)
         assert_expansions_hold(case)
 
 
@@ -83,6 +94,11 @@ def assert_search_keeps_plans(case, with_incumbents):
 
     def watched(explorer, at):
         inside = in_box(at.box, plans)
+        for grid, each in zip(at.grids, voltages, strict=True):  # a split may narrow the limits
+            size, gauge = np.abs(each), grid.limits.port_gauge
+            inside &= ((size > grid.limits.lower[gauge]) & (size <= grid.limits.upper[gauge])).all(
+                axis=1
+            )
         try:
             tighten(explorer, at)
         except EmptyRegionError:
@@ -94,13 +110,16 @@ def assert_search_keeps_plans(case, with_incumbents):
         assert in_box(at.box, kept).all()
         assert np.all(np.hstack([kept, kept > 0]) @ rows.T <= limits)
         assert np.all(values[wanted] <= at.bound + 1e-12)
-        assert all(map(in_sectors, at.sectors, (each[wanted] for each in voltages)))
+        assert all(
+            in_sectors(grid.sectors, each[wanted])
+            for grid, each in zip(at.grids, voltages, strict=True)
+        )
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(node.Explorer, "_cut_and_tighten", watched)
         if not with_incumbents:
             patch.setattr(strategy, "find_first_plan", lambda *_: None)
-            patch.setattr(node, "repair", lambda *_: None)
+            patch.setattr(node, "improve", lambda *_: None)
         assert solved(problem).is_proven
 
 
