@@ -39,8 +39,6 @@ def solve(model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search
     for last in tighten(model, solver_spec, search):
         condensed = last.model
         rounds.append(last.details())
-        width = "{mean_width_pu:.2g} pu on average, {max_width_pu:.2g} at most".format(**rounds[-1])
-        search.report(f"round {len(rounds)}: box width {width}")
 
     search.begin("solve")
     final = solve_globally(condensed, solver_spec, search)

@@ -66,6 +66,7 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
                 return
             moved = np.abs(np.subtract(narrowed.box.take(filtered), model.box.take(filtered))).max()
             model, relaxation = narrowed, Relaxation(narrowed)
+            search.report(f"round {number} done: {_width_note(model)}")
             yield Round(model, solved, len(workers), float(moved))
             if moved <= spec.sbt.tolerance or search.is_proven or must_stop():
                 return
@@ -108,11 +109,16 @@ def _probe(
             solved += 1
             broken += model.broken_by(answer.point)
         if done % REPORT_EVERY == 0:
-            search.report(f"round {number}: {done} of {total} bounds")
+            search.report(f"round {number}, bound {done} of {total}: {_width_note(model)}")
     reals, times = np.unique(np.array(broken, dtype=np.int64), return_counts=True)
     most_broken = reals[np.argsort(-times, kind="stable")[:NEW_LIMITS_A_ROUND]].tolist()
     narrowed = model.within(Box(lower, upper))
     return narrowed and narrowed.watching(most_broken), solved
+
+
+def _width_note(model: Condensed) -> str:
+    mean, widest = box_widths(model).values()
+    return f"box width {mean:.2g} pu on average, {widest:.2g} at most"
 
 
 def _cores() -> int:

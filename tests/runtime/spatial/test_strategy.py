@@ -120,7 +120,7 @@ def test_the_details_name_the_incumbents_source_and_each_rounds_box(small, monke
     assert details["incumbent"]["objective"] > 0
     rounds = details["sbt"]["rounds"]
     assert rounds[-1]["max_width_pu"] < details["sbt"]["first_box"]["max_width_pu"]
-    assert sum("box width" in note for note in notes) == len(rounds)
+    assert sum("done: box width" in note for note in notes) == len(rounds)
 
 
 @pytest.mark.parametrize("stage", ["incumbent", "sbt", "solve"])
