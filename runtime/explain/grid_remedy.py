@@ -61,7 +61,7 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
                 f"{during(scenario, each.snapshot or '')}",
             )
     if loadings:
-        yield listed(loadings.values(), 5)
+        yield listed(loadings.values(), 12)
     for is_low, readings in voltages.items():
         sign = -1 if is_low else 1
         worst, value = max(readings, key=lambda reading: sign * reading[1])

@@ -17,12 +17,14 @@ def swap_in(flows: Flows, options: list[int], effort: Effort) -> Swap:
     study, siting = flows.study, flows.study.problem.siting
     closing = siting.rivals[options[0]] & (flows.counts > 0)
     rest = np.where(closing, 0, flows.counts)
-    best, chargers, obstacles = options[0], -1, list[Violation]()
-    for option in sorted(options, key=lambda option: -siting.weight[option]):
-        to_beat = siting.weight[best] * chargers
-        if chargers < 0 or siting.weight[option] * siting.maximum[option] > to_beat:
-            count, stops = _capacity(flows, rest, option, effort)
-            if chargers < 0 or siting.weight[option] * count > to_beat:
+    best, *others = sorted(options, key=lambda option: -siting.weight[option])
+    chargers, obstacles = _capacity(flows, rest, best, int(siting.minimum[best]), effort)
+    for option in others:
+        counts = np.arange(siting.minimum[option], siting.maximum[option] + 1)
+        better = counts[siting.weight[option] * counts > siting.weight[best] * chargers]
+        if len(better):
+            count, stops = _capacity(flows, rest, option, int(better[0]), effort)
+            if count:
                 best, chargers, obstacles = option, count, stops
     closed = tuple(study.sites[site].name for site in siting.site[closing])
     gained, lost = siting.weight[best] * chargers, siting.objective(flows.counts - rest)
@@ -45,9 +47,9 @@ def swap_in(flows: Flows, options: list[int], effort: Effort) -> Swap:
 
 
 def _capacity(
-    flows: Flows, rest: Integers, option: int, effort: Effort
+    flows: Flows, rest: Integers, option: int, fewest: int, effort: Effort
 ) -> tuple[int, list[Violation]]:
-    """A count that holds while the next does not, or else 0; and what stops the next."""
+    """A count that holds while the next does not, or 0 if `fewest` fails; and what stops it."""
     study, siting = flows.study, flows.study.problem.siting
 
     def broken(chargers: int) -> list[Violation]:
@@ -59,7 +61,7 @@ def _capacity(
             return [each for each in rules if each.rule != "demand"]
         return flows.broken_by(counts)
 
-    holds, fails = int(siting.minimum[option]), int(siting.maximum[option])
+    holds, fails = fewest, int(siting.maximum[option])
     if obstacles := broken(holds):
         return 0, obstacles
     if not (obstacles := broken(fails)):

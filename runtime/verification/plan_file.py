@@ -11,7 +11,6 @@ from pydantic import Field
 from grideco.compiler.plan.files import read_record
 from grideco.compiler.plan.models import Record
 from grideco.spec import Fault, InputError
-from grideco.spec.scenario.solving import Status
 from grideco.spec.sites import CHARGER_LIMIT, SITE_COLUMNS
 from grideco.spec.tables.table import Aliases, Table, headings_of, read_table
 
@@ -57,7 +56,7 @@ class _Station(Record):
 class Result(Record):
     """As much of a result as holds its plan, so that an edited or shortened one can be checked."""
 
-    status: Status | None = None
+    status: str | None = None
     stations: tuple[_Station, ...]
 
 

@@ -9,7 +9,7 @@ from grideco.compiler.problem.spacing import distances_m
 from grideco.compiler.problem.study import Study
 from grideco.runtime.verification.models import Rule, Violation
 from grideco.spec.sites import Site
-from grideco.spec.spelling import quoted
+from grideco.spec.spelling import counted, quoted
 
 
 def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[Violation]:
@@ -42,7 +42,9 @@ def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[
 
     chargers, demand = sum(stations.values()), study.demand.chargers
     if chargers < demand:
-        message = f"the plan has {chargers:,} chargers, fewer than the demand of {demand:,}"
+        message = (
+            f"the plan has {counted(chargers, 'charger')}, fewer than the demand of {demand:,}"
+        )
         yield Violation(rule="demand", message=message, value=chargers, limit=demand)
 
 
@@ -55,10 +57,10 @@ def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
 def _station_violations(study: Study, option: Option, chargers: int) -> Iterator[Violation]:
     site = study.sites[option.site]
     if chargers > site.maximum:
-        cause = f"has {chargers} chargers, above its maximum of {site.maximum}"
+        cause = f"has {counted(chargers, 'charger')}, above its maximum of {site.maximum}"
         yield _at_site("parking", site, cause, chargers, site.maximum)
     elif chargers < site.minimum:
-        cause = f"has {chargers} chargers, below its minimum of {site.minimum}"
+        cause = f"has {counted(chargers, 'charger')}, below its minimum of {site.minimum}"
         yield _at_site("parking", site, cause, chargers, site.minimum)
 
     offered = study.snapshots[0].feeder.buses[site.bus.casefold()].connections

@@ -46,8 +46,8 @@ def command(
         study = build_problem(scenario.model_copy(update={"priority": uniform}))
     except InputError as error:
         raise InputError([*error.faults, *listing.faults]) from error
-    stations = match_stations(study, listing)
     warn([*study.warnings, *listing.warnings])
+    stations = match_stations(study, listing)
     verification = verify_plan(study, stations)
     show_verification(study, stations, verification)
     raise typer.Exit(Exit.SUCCESS if verification.passed else Exit.FAULT)

@@ -58,7 +58,7 @@ def test_every_violation_is_listed(verify):
     code, shown = verify("site,phase,chargers\nLibrary,B,1\nSchool,C,30\nMarket,B,9\nMarket,A,1\n")
     assert code == 1
     for words in (
-        "'Library' has 1 chargers, below its minimum of 2",
+        "'Library' has 1 charger, below its minimum of 2",
         "'School' has 30 chargers, above its maximum of 6",
         "'Library' is on B, but is pinned to A",
         "'Market' opens 2 times",

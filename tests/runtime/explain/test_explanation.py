@@ -18,15 +18,21 @@ CalcVoltageBases
 """
 
 
+def key_of(violation):
+    """A pair of sites is known by its distance, since either may be named first."""
+    element = round(violation.value, 6) if violation.rule == "spacing" else violation.element
+    return violation.rule, element, violation.phase, violation.snapshot
+
+
 def rules_broken(study, counts):
     """By OpenDSS, which the reasons do not use."""
     violations = verify_plan(study, stations_of(study, counts)).violations
-    return {(each.rule, each.element, each.phase, each.snapshot) for each in violations}
+    return set(map(key_of, violations))
 
 
 def check_obstacles(study, counts, obstacles, complete=True):
     broken = {each for each in rules_broken(study, counts) if each[0] != "demand"}
-    named = {(each.rule, each.element, each.phase, each.snapshot) for each in obstacles}
+    named = set(map(key_of, obstacles))
     assert named and named <= broken
     assert not complete or {each[0] for each in named} == {each[0] for each in broken}
 
@@ -34,7 +40,8 @@ def check_obstacles(study, counts, obstacles, complete=True):
 @settings(max_examples=20, phases=[Phase.generate])
 @given(case=cases(most_plans=300))
 def test_every_claim_holds_on_random_cases(tmp_path_factory, case):
-    result, study = run("demand.chargers=0", path=case.write(tmp_path_factory.mktemp("case")))
+    path, radius = case.write(tmp_path_factory.mktemp("case")), 100 * (case.seed % 3)
+    result, study = run("demand.chargers=0", f"service_radius_m={radius}", path=path)
     why, siting = result.explanation, study.problem.siting
     assert not why.omitted and result.diagnosis is None
     assert sorted(each.site for each in why.stations + why.unused_sites) == sorted(
@@ -97,9 +104,8 @@ def test_load_growth_brackets_what_a_grown_scenario_does(snapshots):
         )
         return rules_broken(grown, counts)
 
-    at = growth.obstacle
     assert not broken_at(growth.survives)
-    assert broken_at(growth.fails_at) == {(at.rule, at.element, at.phase, at.snapshot)}
+    assert broken_at(growth.fails_at) == {key_of(growth.obstacle)}
 
 
 def test_a_light_plan_survives_a_doubling():
