@@ -47,6 +47,11 @@ class Network:
         return self.voltage_across(self.ports)
 
     @cached_property
+    def spread(self) -> Sparse:
+        """(nodes, ports): node currents from port currents."""
+        return sparse.csr_array(self.incidence.T)
+
+    @cached_property
     def factors(self) -> Any:
         """The sparse LU factors of `admittance`."""
         return factorise(self.admittance)

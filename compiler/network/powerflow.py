@@ -57,21 +57,23 @@ def current_derivatives(
 def jacobian(network: Network, alpha: Complexes, beta: Complexes) -> Sparse:
     """The real derivative of the current law. Unknowns alternate: Re V₀, Im V₀, Re V₁, …"""
     incidence = network.incidence
-    direct = network.admittance + incidence.T @ sparse.diags_array(alpha) @ incidence
-    mirrored = incidence.T @ sparse.diags_array(beta) @ incidence
-    return (
-        sparse.kron(direct.real, [[1.0, 0.0], [0.0, 1.0]])
-        + sparse.kron(direct.imag, [[0.0, -1.0], [1.0, 0.0]])
-        + sparse.kron(mirrored.real, [[1.0, 0.0], [0.0, -1.0]])
-        + sparse.kron(mirrored.imag, [[0.0, 1.0], [1.0, 0.0]])
-    )
+    direct = sparse.coo_array(network.admittance + (network.spread * alpha) @ incidence)
+    mirrored = sparse.coo_array((network.spread * beta) @ incidence)
+    rows, columns, values = [], [], []
+    for part, sign in ((direct, 1), (mirrored, -1)):
+        real, imaginary = part.data.real, part.data.imag
+        rows += [2 * part.row + offset for offset in (0, 0, 1, 1)]
+        columns += [2 * part.col + offset for offset in (0, 1, 0, 1)]
+        values += [real, -sign * imaginary, imaginary, sign * real]
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csc_array(entries, shape=(2 * direct.shape[0],) * 2)
 
 
 def _response(
     network: Network, added: Complexes, unloaded: Complexes, port_voltage: Complexes
 ) -> Complexes:
     """Node voltages if the ports drew the currents that they draw at `port_voltage`."""
-    drawn = network.incidence.T @ port_current(network, port_voltage, added)
+    drawn = network.spread @ port_current(network, port_voltage, added)
     return np.asarray(unloaded - network.factors.solve(drawn))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import EmptyRegionError
 from grideco.runtime.projected.branching import Node, split_law, split_option, split_total
@@ -20,6 +20,7 @@ from grideco.runtime.search.state import Search
 
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
 MILP_NODES = 500
+PATIENCE = 3
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
@@ -32,6 +33,7 @@ class Explorer:
         self._search = search
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
+        self._wishes = 0  # infeasible optima since one last led to an incumbent
         self._is_hard = False  # until the quick cuts have failed to settle a MILP
 
     def shrink(self, node: Node) -> None:
@@ -53,7 +55,7 @@ class Explorer:
             if found.counts is not None:
                 rounded, wish = self._siting.objective(found.counts), found.counts
                 if not search.offer(wish):
-                    improve(self._model, search, wish)
+                    self._improve(wish)
             self._lower_bound(node, found.bound)
             is_stuck = not retries or np.array_equal(wish, node.wish)
             node.wish, self._is_hard = wish, True
@@ -66,6 +68,15 @@ class Explorer:
                     return split_law(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
+
+    def _improve(self, wish: Integers) -> None:
+        """Look for a better incumbent near `wish`, but only now and then once that keeps failing."""
+        self._wishes += 1
+        if self._wishes <= PATIENCE or self._wishes % PATIENCE == 0:
+            incumbent = self._search.value
+            improve(self._model, self._search, wish)
+            if self._search.value > incumbent:
+                self._wishes = 0
 
     def _region(self, node: Node) -> Region:
         self._search.checkpoint()
