@@ -56,8 +56,10 @@ _LOAD = (
 _LINK = "from to status continuous_rating{,_A,_B,_C}"
 _SWITCH = f"{_LINK} operating_mode phase_{{A,B,C}}_state switch_{{impedance,resistance,reactance}}"
 _OWN = {
-    **dict.fromkeys(("node", "meter"), _NODE),
-    **dict.fromkeys(("triplex_node", "triplex_meter"), _TRIPLEX),
+    "node": _NODE,
+    "meter": _NODE + " meter_power_consumption",
+    "triplex_node": _TRIPLEX,
+    "triplex_meter": _TRIPLEX + " meter_power_consumption",
     **dict.fromkeys(LINES, f"{_LINK} length configuration"),
     **dict.fromkeys(SWITCHES, _SWITCH),
     "load": f"{_NODE} {_LOAD % ('A,B,C,AN,BN,CN,AB,BC,CA', 'A,B,C', 'A,B,C')}",

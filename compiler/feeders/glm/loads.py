@@ -8,9 +8,9 @@ from functools import cache
 
 from grideco.compiler.feeders.glm.capacitors import DELTA
 from grideco.compiler.feeders.glm.classes import PROPERTIES
-from grideco.compiler.feeders.glm.objects import GlmObject
+from grideco.compiler.feeders.glm.objects import GlmObject, live_letters
 from grideco.compiler.feeders.glm.sources import ANGLES
-from grideco.compiler.feeders.glm.topology import SQRT3, Bus
+from grideco.compiler.feeders.glm.topology import LEGS, SQRT3, Bus
 from grideco.compiler.feeders.glm.writer import Writer
 
 # Each law's exponent of the voltage, and its OpenDSS load model.
@@ -19,6 +19,7 @@ _UNITS = {"power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
 _DEMAND = re.compile(
     r"(constant_|base_|)(power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|1|2|12)(?:_real|_reac)?"
 )
+_OWN_USE = "meter_power_consumption"
 # Left to itself, OpenDSS turns every load into an impedance outside 0.95 to 1.05 pu.
 _AT_EVERY_VOLTAGE = "vminpu=0 vlowpu=0 vmaxpu=1e6"
 
@@ -42,16 +43,35 @@ def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
         else:
             parts = [_constant_part(item, form, quantity, port, across, volts)]
         for law, power in parts:
-            if power and bus.live.issuperset(across):
-                settings = (
-                    f"phases=1 bus1={bus.terminal(across)} kv={volts / 1e3:.12g} "
-                    f"kw={power.real / 1e3:.12g} kvar={power.imag / 1e3:.12g} "
-                    f"model={_LAWS[law][1]} {_AT_EVERY_VOLTAGE}"
-                )
-                writer.new("Load", item, settings, f"{across}_{law}")
-                bus.needs_ground |= len(across) == 1
-            elif power:
-                writer.warn(f"the load on {across} is left out, as that is not energised", item)
+            _write_load(item, bus, across, volts, law, power, writer)
+    if _OWN_USE in item.properties and _OWN_USE in PROPERTIES[item.kind]:
+        _write_own_use(item, bus, writer)
+
+
+def _write_own_use(meter: GlmObject, bus: Bus, writer: Writer) -> None:
+    """What a meter itself draws, shared equally by its phases or legs."""
+    phases = meter.phases(default=bus.node.text("phases", ""))
+    ports = LEGS if bus.is_triplex else live_letters(phases)
+    for port in ports:
+        across = DELTA[port] if "D" in phases and port in DELTA else port
+        volts = bus.volts * (SQRT3 if len(across) == 2 else 1)
+        power = meter.phasor(_OWN_USE, "VA", 0) / len(ports)
+        _write_load(meter, bus, across, volts, "power", power, writer)
+
+
+def _write_load(
+    item: GlmObject, bus: Bus, across: str, volts: float, law: str, power: complex, writer: Writer
+) -> None:
+    if power and bus.live.issuperset(across):
+        settings = (
+            f"phases=1 bus1={bus.terminal(across)} kv={volts / 1e3:.12g} "
+            f"kw={power.real / 1e3:.12g} kvar={power.imag / 1e3:.12g} "
+            f"model={_LAWS[law][1]} {_AT_EVERY_VOLTAGE}"
+        )
+        writer.new("Load", item, settings, f"{across}_{law}")
+        bus.needs_ground |= len(across) == 1
+    elif power:
+        writer.warn(f"the load on {across} is left out, as that is not energised", item)
 
 
 @cache

@@ -10,6 +10,8 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.spelling import quoted, suggestion
 
 PHASES = "ABC"
+# Choices that files also give by GridLAB-D's number for them.
+_NUMBERED = {"status": {"0": "OPEN", "1": "CLOSED"}, "bustype": {"0": "PQ", "2": "SWING"}}
 
 
 @dataclass(eq=False, slots=True)
@@ -70,6 +72,8 @@ class GlmObject:
 
     def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
         value = self.text(key, default).upper()
+        if key in _NUMBERED:
+            value = _NUMBERED[key].get(value, value)
         if value not in options:
             remedy = f"Use one of {', '.join(options)}."
             raise self.error(f"{key} {quoted(self.text(key))} is not supported", remedy, key)

@@ -117,6 +117,13 @@ VOLT = {"control": "VOLT", "voltage_set_low": 7160, "voltage_set_high": 7400}
 FLOW = {"remote_sense": "source-hub", "pt_phase": "ABC"}
 
 EITHER_SOLVER = {
+    "meters that draw power": line("source", "shop")
+    + node("shop", "meter", meter_power_consumption="90+20j kVA")
+    + node("mill", "meter", "ABCD", parent="shop", meter_power_consumption="70+5j kVA"),
+    "a status by number": line("source", "shop")
+    + load("shop")
+    + link("switch", "shop", "mill", status=1)
+    + load("mill"),
     **{
         f"overhead {p}": line("source", "shop", p) + load("shop", p)
         for p in ("ABCN", "ABC", "ACN", "BN")
