@@ -26,6 +26,11 @@ _GRAMMARS: tuple[tuple[DecimalMark, re.Pattern[str], dict[int, int | None]], ...
 )
 
 
+def is_money(text: str) -> bool:
+    """Whether `text` names a currency."""
+    return bool(_CURRENCY.search(text))
+
+
 def readings(text: str) -> dict[DecimalMark, float]:
     """What `text` means under each decimal mark that fits it. "1,234" has two meanings."""
     if _PLAIN.fullmatch(text):

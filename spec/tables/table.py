@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.numbers import DecimalMark, readings
+from grideco.spec.numbers import DecimalMark, is_money, readings
 from grideco.spec.spelling import listed, quoted, suggestion
 from grideco.spec.tables.sheets import HEADER_DEPTH, Exact, Row, read_sheet
 from grideco.spec.tables.write import unguarded
@@ -144,6 +144,8 @@ class Table:
         values = set(found.values())
         if len(values) > 1 and len(marks := self._marks_in(column) or self._table_marks) == 1:
             values = {found[mark] for mark in marks}
+        elif len(values) > 1 and is_money(text):
+            values = {max(values, key=abs)}  # no price has three decimals
         elif len(values) > 1:
             values = set(filter(plausible, values)) or {found["."]}
         if len(values) == 1:

@@ -138,3 +138,9 @@ def test_both_of_the_authors_layouts(shared):
     assert (len(first), {site.phase for site in first}) == (27, {None})
     assert (len(later), {site.phase for site in later}) == (8, {"B", "C"})
     assert all(site.block.isdecimal() for site in later)
+
+
+@pytest.mark.parametrize("cost", ["$32,000", "32.000 €"])
+def test_a_price_has_no_three_decimals(tmp_path, cost):
+    path = write(tmp_path / "s.tsv", f"bus\tmax\tcost\nn1\t4\t{cost}\n")
+    assert read_sites(path)[0].cost == 32000
