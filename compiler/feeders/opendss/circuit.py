@@ -8,6 +8,7 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.hazards import bare_geometry, half_defined, idle_meters
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.reader import FAULT_LIMIT
 from grideco.compiler.feeders.script import FeederScript
@@ -30,13 +31,21 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
     """A fresh engine that has run the script. Raises InputError with all that it cannot take."""
     engine, names = Engine(), Names(script)
     faults = list(script.faults)
+    whole: set[str] = set()
     for command in script.commands:
         # OpenDSS crashes when it solves a circuit with a half-defined element.
-        if command.text.partition(" ")[0].lower() in policy.SOLVING_COMMANDS and (
-            faults or not _has_circuit(engine) or any(_unsolvable(engine, names, path))
-        ):
-            continue
+        verb = command.text.partition(" ")[0].lower()
+        if verb in policy.SOLVING_COMMANDS:
+            if faults or not _has_circuit(engine) or any(_unsolvable(engine, names, path)):
+                continue
+            engine.run_all(idle_meters(engine))
+        elif verb == "clear":
+            whole.clear()
         try:
+            if geometry := bare_geometry(engine, command.text, whole):
+                remedy = "Give each of its nconds conductors a wire or a cable."
+                faults.append(names.fault(geometry, "lacks a wire", remedy))
+                break
             engine.run(command.text)
             if _NEW_CIRCUIT.match(command.text):
                 # Names are unique by now, and OpenDSS's check of that is not linear in time.
@@ -55,6 +64,7 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
         faults.append(Fault("no circuit is defined before it is needed", remedy, path))
     if faults:
         raise InputError(faults)
+    engine.run_all(idle_meters(engine))
     return engine
 
 
@@ -99,18 +109,11 @@ def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:
         found = engine.elements(kind)
         for name in found.where([len(set(one)) > 1 for one in found.open_conductors()]).full_names:
             yield names.fault(name, "is open on some phases only", "Write one for each phase.")
-    loads = engine.elements("load")
-    earthed = loads.where((loads.floats("rneut") >= 0) & (loads.integers("conn") == 0))
-    for name, (bus,), phases in zip(
-        earthed.full_names, earthed.bus_names(), earthed.integers("phases"), strict=True
-    ):
-        if bus.split(".")[1 + phases :][:1] not in ([], ["0"]):
-            remedy = "OpenDSS's power flow cancels it. Ground the neutral with a reactor."
-            yield names.fault(name, "is grounded through its own Rneut", remedy)
 
 
 def _unsolvable(engine: Engine, names: Names, path: Path) -> Iterator[Fault]:
     sources, loads = engine.elements("vsource"), engine.elements("load")
+    yield from half_defined(engine, names)
     if not len(sources):
         yield Fault("the circuit has no source", "Enable a Vsource.", path)
     for name in loads.where(loads.integers("phases") > 3).full_names:

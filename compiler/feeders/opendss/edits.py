@@ -27,7 +27,8 @@ def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
     if not _is_guarded(kind) and not re.search(r"""[(\[{"'][ \t]*\w+[ \t]*=""", text):
         return SafeEdit(text)
     kept, refusals = [], []
-    for name, parameter in named(parameters(text), properties(kind)):
+    given = (_renamed(kind, parameter) for parameter in parameters(text))
+    for name, parameter in named(given, properties(kind)):
         value = parameter.value
         if name is None:  # OpenDSS words the complaint
             kept.append(f"{quote(parameter.name or 'surplus-value')}={parameter.written}")
@@ -39,11 +40,28 @@ def make_safe(kind: str, text: str, find: Callable[[str], str]) -> SafeEdit:
                 refusals.append((f"is modelled by the library {quoted(value)}", remedy))
         elif name in policy.COUNTING_PROPERTIES and not re.fullmatch(r" *[1-9]\d?(\.0*)? *", value):
             refusals.append((f"has no {name} {quoted(value)}", "Count from 1."))
+        elif (kind, name) == ("fuse", "action"):  # which corrupts the engine's memory
+            kept.append(f"state=[{' '.join([quote(value)] * 3)}]")
         elif name in policy.FILE_PROPERTIES:
             kept.append(f"{name}={quote(find(value))}")
         elif name != "action" or kind not in policy.SAVING_CLASSES or value[0] in "nN":
             kept.append(f"{name}={with_file_found(parameter, find)}")
     return SafeEdit(" ".join(kept), refusals)
+
+
+def _renamed(kind: str, parameter: Parameter) -> Parameter:
+    """A property of an earlier version of OpenDSS, as it is written now."""
+    name = policy.RENAMED_PROPERTIES.get(kind, {}).get(parameter.name.lower())
+    if name is None:
+        return parameter
+    written = policy.RENAMED_VALUES.get(parameter.value.lower(), parameter.written)
+    return parameter._replace(name=name, written=written)
+
+
+def copied_shape(text: str) -> str:
+    """The load shape that these properties copy, in lower case, or ""."""
+    given = named(parameters(text), properties("loadshape"))
+    return next((parameter.value.lower() for name, parameter in given if name == "like"), "")
 
 
 def sets_actual_power(text: str) -> bool:
@@ -54,7 +72,8 @@ def sets_actual_power(text: str) -> bool:
 
 @cache
 def _is_guarded(kind: str) -> bool:
-    return kind in policy.SAVING_CLASSES or not _GUARDED.isdisjoint(properties(kind))
+    is_named = kind in policy.SAVING_CLASSES or kind in policy.RENAMED_PROPERTIES
+    return is_named or not _GUARDED.isdisjoint(properties(kind))
 
 
 def with_file_found(parameter: Parameter, find: Callable[[str], str]) -> str:

@@ -190,9 +190,17 @@ class Levels:
                     if keeps_level(unit):
                         feed(coil, self._level[wire])
                     else:
+                        volts = _coil_volts(volts, size)
                         to_neutral = volts if unit.windings[other].is_star else volts / ROOT_3
                         is_leg = at == 0 and unit.is_centre_tapped
                         feed(coil, Level(volts, size, to_neutral, primary, is_leg))
+
+
+def _coil_volts(rated: float, nominal: float) -> float:
+    """A coil's level. Scripts often rate both coils of a unit to neutral as if between phases."""
+    return next(
+        (one for one in (rated / ROOT_3, rated * ROOT_3) if abs(nominal / one - 1) < 0.1), rated
+    )
 
 
 def keeps_level(unit: Transformer) -> bool:

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, solve
 from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps, switch_commands
 from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.hazards import adrift, cancelled_groundings
 from grideco.compiler.feeders.opendss.injections import hold_commands
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import read_parts
 from grideco.compiler.feeders.opendss.policy import POWER_CLASSES, PROTECTION_CLASSES
+from grideco.compiler.feeders.opendss.scaling import edit
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.spec.spelling import listed
 
@@ -31,12 +33,25 @@ def settle_and_freeze(
         opened = units.where([all(one) for one in units.open_conductors()])
         commands += [f"Disable {quote(name)}" for name in opened.full_names]
     engine.run_all(commands)
+    warnings = []
     try:
         settled = solve(engine)
     except ConvergenceError:
+        if loose := adrift(engine, controls.tapped):
+            anchors = [edit(name, "ppm_antifloat=1") for name in loose]
+            engine.run_all(anchors)
+            commands += anchors
+            warnings.append(
+                "ppm=0 leaves a winding's voltage to ground undefined, so OpenDSS's default of 1 "
+                f"is used: {listed(map(names.element, loose))}"
+            )
         commands += _anchor_islands(engine)
         settled = solve(engine)
-    warnings = []
+    if cancelled := cancelled_groundings(engine):
+        warnings.append(
+            "as in OpenDSS, a load's Rneut carries no current in the power flow; "
+            f"a reactor would ground the neutral of {listed(map(names.element, cancelled))}"
+        )
     if not settled:
         moving = listed(_hunting(engine, controls)) or "inverters or switches"
         warnings.append(

@@ -25,6 +25,15 @@ PASSED_OPTIONS = _words("""
     numallociterations pricesignal reduceoption tolerance voltagebases year zmag
 """)
 
+# Options of EPRI's own builds, which this engine lacks. They concern windows and maps.
+FOREIGN_OPTIONS = _words("allowforms allowprogressbar giscolor giscoords gisthickness")
+# Properties as scripts for earlier versions of OpenDSS name them.
+RENAMED_PROPERTIES = {
+    "pvsystem": {"pctpmpp": "%pmpp", "kvarlimit": "kvarmax"},
+    "invcontrol": {"vv_refreactivepower": "refreactivepower"},
+}
+RENAMED_VALUES = {"varaval_watts": "varaval", "varmax_vars": "varmax", "varmax_watts": "varmax"}
+
 UNSUPPORTED_CLASSES = _words("gicline gicsource gictransformer indmach012 upfc vccs vsconverter")
 # An overload is to be reported against the limits, not cleared by a trip.
 PROTECTION_CLASSES = ("fuse", "recloser", "relay")

@@ -6,7 +6,12 @@ from pathlib import Path
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.coordinates import as_point, read_coordinates
-from grideco.compiler.feeders.opendss.edits import make_safe, sets_actual_power, with_file_found
+from grideco.compiler.feeders.opendss.edits import (
+    copied_shape,
+    make_safe,
+    sets_actual_power,
+    with_file_found,
+)
 from grideco.compiler.feeders.opendss.engine import classes, keywords, properties
 from grideco.compiler.feeders.opendss.paths import PathError, locate
 from grideco.compiler.feeders.opendss.syntax import (
@@ -126,6 +131,7 @@ class _Reader:
                 self.coordinates[given.get("bus", "").casefold()] = point
         elif verb in ("clear", "clearall"):
             self.defined.clear()
+            self.is_snapshot = True
             self.emit("Clear")
         elif verb in ("allocateloads", "estimate"):
             self.solve("AllocateLoads")
@@ -200,20 +206,28 @@ class _Reader:
 
     def settle_series(self) -> None:
         """A snapshot needs only load shapes in actual kW, so other series' files may be absent."""
-        matters = any(
-            kind == "loadshape" and sets_actual_power(self.commands[at].text.partition(" ")[2])
-            for at, _, kind, _ in self.series
+        shapes = [
+            (name.lower(), *self.commands[at].text.partition(" ")[::2])
+            for at, _, kind, name in self.series
+            if kind == "loadshape"
+        ]
+        actual = {name for name, _, text in shapes if sets_actual_power(text)}
+        # Copies and batch edits tie shapes to one another, and then all are read.
+        tied = bool(actual) and any(
+            verb != "Edit" or copied_shape(text) for _, verb, text in shapes
         )
         for at, folder, kind, name in self.series:
             self.place, self.folder = self.commands[at], folder
             verb, _, text = self.place.text.partition(" ")
-            needed = matters and kind == "loadshape"
+            needed = kind == "loadshape" and (tied or name.lower() in actual)
             text = self.safe(verb, kind, name, text) if needed else ""
             self.commands[at] = replace(self.place, text=text)
 
     def set_options(self, rest: str) -> None:
         for name, option in named(parameters(rest), keywords("Option")):
             value = option.value.lower()
+            if option.name.lower() in policy.FOREIGN_OPTIONS:
+                continue
             if name is None:
                 hint = suggestion(option.name, keywords("Option"))
                 self.refuse(f"{quoted(option.name)} is not an OpenDSS option", f"{hint}Correct it.")
@@ -221,6 +235,10 @@ class _Reader:
                 self.is_snapshot = "snapshot".startswith(value)
                 if not self.is_snapshot:
                     self.warn(f"mode {quoted(value)} is ignored; loads are at their nominal power")
+                elif "vsource" in self.defined:
+                    self.emit("Set mode=snapshot")  # returns switches to their normal state
+            elif name == "loadmodel" and value.startswith("a"):
+                self.warn("loadmodel=admittance is ignored; each load keeps its own model")
             elif name == "allowduplicates":
                 self.allows_duplicates = is_yes(value)
             elif name == "datapath":

@@ -9,6 +9,7 @@ from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.feeder import Connection, Feeder, Probe
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.controls import Controls
+from grideco.compiler.feeders.opendss.hazards import adrift
 from grideco.compiler.feeders.opendss.injections import constant_power_load
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.operating import FREEZE
@@ -61,6 +62,20 @@ class Reference:
         engine = self._engine
         self._place(chargers)
         engine.run(f"Set loadmult={self._load_multiplier * load_scale:.17g}")
+        try:
+            return self._solve(free_controls)
+        except ConvergenceError:
+            if not (loose := adrift(engine, self._controls.tapped)):
+                raise
+        # A tie of one part in a million steadies the solve, and moves no limited voltage by more.
+        engine.run_all(edit(name, "ppm_antifloat=1") for name in loose)
+        try:
+            return self._solve(free_controls)
+        finally:
+            engine.run_all(edit(name, "ppm_antifloat=0") for name in loose)
+
+    def _solve(self, free_controls: bool) -> Solution:
+        engine = self._engine
         engine.rebuild()
         if not free_controls:
             return self._read(solve(engine))

@@ -125,7 +125,7 @@ def test_all_that_cannot_be_modelled_comes_in_one_message(tmp_path):
         "New IndMach012.Motor bus1=Mid kv=12.47\n"
         "New WindGen.Mill bus1=Mid\n~ kv=12.47\n"
         "New Generator.Own bus1=Mid userm=own.dll\n"
-        "New Load.Earthed bus1=Mid.1.2.3.4 rneut=5\n"
+        "New Line.Nothing bus1=Mid bus2=Near length=0\n"
         "New Line.Typo bus1=Mid bus2=End linecode=wrie\n"
         "MakePosSeq\n"
         "New IndMach012.Spare bus1=Mid enabled=no",
@@ -135,7 +135,7 @@ def test_all_that_cannot_be_modelled_comes_in_one_message(tmp_path):
         6: "Motor",
         7: "WindGen.Mill",
         9: "own.dll",
-        10: "Earthed",
+        10: "Nothing",
         11: "wrie",
         12: "MakePos",
     }
