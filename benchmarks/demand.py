@@ -1,16 +1,14 @@
 """Times `grideco demand`, whole process, on synthetic towns of 10,000 and 100,000 blocks.
 
-Run it as `python -m benchmarks.demand`. It exits with 1 if a town takes more than 2 s of CPU for
+Run it as `python -m benchmarks.demand`. It exits with 1 if a town takes more than 2 s for
 each 10,000 blocks.
 """
 
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from benchmarks.process import GRIDECO, Usage, measure
 from grideco import scenarios
 from grideco.scenarios.census.generator import write_town
 
@@ -24,27 +22,21 @@ demand:
 """
 
 
-def measure(columns: int, rows: int) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds and the peak memory in MB of the largest run so far."""
+def measure_town(columns: int, rows: int) -> Usage:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_town(folder, columns, rows)
         (folder / "town.yaml").write_text(f"extends: {EXAMPLE}\n{FILES}", encoding="utf-8")
-        command = [str(Path(sys.executable).with_name("grideco")), "demand", "town.yaml"]
-        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-        subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        wall, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return wall, cpu, after.ru_maxrss / 1024
+        return measure(GRIDECO, "demand", folder / "town.yaml", "--out", folder / "out")
 
 
 def main() -> int:
-    print(f"{'blocks':>8} {'wall s':>7} {'CPU s':>7} {'MB':>6}")
+    print(f"{'blocks':>8} {'s':>7} {'MB':>6}")
     within = True
     for columns, rows in ((100, 100), (400, 250)):
-        wall, cpu, megabytes = measure(columns, rows)
-        print(f"{columns * rows:>8,} {wall:>7.2f} {cpu:>7.2f} {megabytes:>6.0f}")
-        within &= cpu <= SECONDS_PER_BLOCK * columns * rows
+        usage = measure_town(columns, rows)
+        print(f"{columns * rows:>8,} {usage.seconds:>7.2f} {usage.megabytes:>6.0f}")
+        within &= usage.exit_code == 0 and usage.seconds <= SECONDS_PER_BLOCK * columns * rows
     return 0 if within else 1
 
 

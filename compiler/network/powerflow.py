@@ -9,6 +9,7 @@ from grideco.compiler.network.network import Network, factorise
 TOLERANCE_PU = 1e-11  # on the last change of any port voltage
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
+NEWTON_STALLS = 4  # steps that bring no progress; past the nose the iterates only wander
 
 
 class PowerFlowError(ArithmeticError):
@@ -95,14 +96,15 @@ def _fixed_point(
 def _newton(
     network: Network, added: Complexes, unloaded: Complexes, start: Complexes
 ) -> Complexes | None:
-    voltage = start
+    voltage, least, stalls = start, np.inf, 0
     for _ in range(NEWTON_STEPS):
         port_voltage = network.incidence @ voltage
         response = _response(network, added, unloaded, port_voltage)
         change = np.abs(network.incidence @ response - port_voltage).max()
         if change < TOLERANCE_PU:
             return response
-        if not change < 10:
+        least, stalls = (change, stalls) if change < least else (least, stalls + 1)
+        if stalls > NEWTON_STALLS or not np.isfinite(change):
             break
         # The mismatch is taken through the factors: Y·V itself loses digits at closed switches.
         mismatch = network.admittance @ (response - voltage)

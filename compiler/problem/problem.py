@@ -116,7 +116,8 @@ class OperatingPoint:
     @cached_property
     def port_lower(self) -> Floats:
         """Below every port voltage of a feasible plan, pu."""
-        return np.asarray(self.limits.lower[self.limits.port_gauge] - 10 * LIMIT_TOLERANCE)
+        lower = self.limits.lower[self.limits.port_gauge]
+        return np.asarray(np.maximum(lower - 10 * LIMIT_TOLERANCE, lower / 2))
 
     @cached_property
     def port_upper(self) -> Floats:

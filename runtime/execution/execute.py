@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
+from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
 from grideco.runtime.explain.aftermath import diagnosis_of, explanation_of
 from grideco.runtime.report.view import describe_view
@@ -22,7 +23,7 @@ from grideco.runtime.search.state import Search, relative_gap
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.models import Verification
 from grideco.runtime.verification.siting import cost_of
-from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.runtime.verification.verify import stations_of
 from grideco.spec.scenario.solving import Status
 
 _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early
@@ -55,13 +56,14 @@ def execute(
     clock = StageClock(listener)
     search = Search(study.problem, solver.gap, solver.time_limit_s, clock, interrupt)
     details = run_strategy(compiled, search)
-    stopped_by = _stopped_by(search, solver.time_limit_s)
+    halted_by = _halted_by(search, solver.time_limit_s)
 
     stations, verification, bench = {}, Verification(passed=False), Bench(study)
+    warnings: tuple[str, ...] = ()
     if search.counts is not None:
         search.begin("verify")
+        verification, warnings = confirm(study, search, bench)
         stations = stations_of(study, search.counts)
-        verification = verify_plan(study, stations, bench)
         if not verification.passed:
             raise VerificationError(verification)
     explanation = explanation_of(compiled, search, bench)
@@ -75,7 +77,7 @@ def execute(
         version=1,
         name=plan.scenario.name,
         status=_status(search, verification),
-        stopped_by=stopped_by,
+        stopped_by="proven" if search.is_proven else halted_by,
         objective=_finite(search.value),
         bound=_finite(search.bound),
         gap=None if search.counts is None else relative_gap(search.value, search.bound),
@@ -90,7 +92,7 @@ def execute(
         ignored_limits=moved if ignoring else (),
         snapshots=tuple(describe_controls(study)),
         assumptions=tuple(assumptions(study)),
-        warnings=study.warnings,
+        warnings=study.warnings + warnings,
         history=tuple(
             Moment(
                 seconds=then.seconds,
@@ -121,9 +123,8 @@ def _status(search: Search, verification: Verification) -> Status:
     return "infeasible" if search.is_proven else "no_solution"
 
 
-def _stopped_by(search: Search, time_limit_s: float) -> Stop:
-    if search.is_proven:
-        return "proven"
+def _halted_by(search: Search, time_limit_s: float) -> Stop:
+    """What ended the search, if it was not a proof."""
     if search.interrupt.is_set():
         return "interrupted"
     return "time_limit" if search.seconds_left <= _CLOCK_SLACK * time_limit_s else "solver"

@@ -55,7 +55,8 @@ class Caps:
         by_voltage = upper**2 * np.maximum(root - cosine, 0) / (np.abs(own) * size + 1e-30)
 
         most = region.box.most.copy()
-        caps = np.minimum(OUTWARD * np.minimum(by_rating, by_voltage), most.max(initial=0))
+        # fmin, so that a bound which has overflowed to NaN is no cap.
+        caps = np.fmin(OUTWARD * np.fmin(by_rating, by_voltage), most.max(initial=0))
         np.minimum.at(most, by_option.indices, caps.astype(np.int64))
         return most
 

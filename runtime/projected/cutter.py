@@ -54,6 +54,7 @@ class Cutter:
     def __init__(self, point: ProjectedPoint, search: Search) -> None:
         self._point = point
         self._search = search
+        self._collapses: set[bytes] = set()
         self._expansion = Expansion(
             point, np.zeros_like(search.problem.siting.maximum), point.voltage
         )
@@ -93,9 +94,12 @@ class Cutter:
     def expand(self, centre: Integers) -> Expansion:
         """The expansion around `centre`, or around a smaller plan if the grid cannot carry it."""
         while not np.array_equal(centre, self._expansion.centre):
+            if centre.tobytes() in self._collapses:
+                centre = centre // 2
+                continue
             try:
                 voltage = self._point.power_flow(centre) if centre.any() else self._point.voltage
                 self._expansion = Expansion(self._point, centre, voltage)
             except PowerFlowError:
-                centre = centre // 2
+                self._collapses.add(centre.tobytes())
         return self._expansion

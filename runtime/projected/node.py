@@ -70,7 +70,7 @@ class Explorer:
             self.shrink(node)
 
     def _improve(self, wish: Integers) -> None:
-        """Look for a better incumbent near `wish`, but only now and then once that keeps failing."""
+        """Look for a better incumbent near `wish`; only now and then once that keeps failing."""
         self._wishes += 1
         if self._wishes <= PATIENCE or self._wishes % PATIENCE == 0:
             incumbent = self._search.value

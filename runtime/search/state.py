@@ -111,6 +111,11 @@ class Search:
             self.tighten(self.bound)
         return True
 
+    def fall_back_on(self, counts: Integers) -> None:
+        """Take a lesser feasible plan for the incumbent. The bound stays, so the gap widens."""
+        self.counts, self.value = counts, self.problem.siting.objective(counts)
+        self.report()
+
     def tighten(self, bound: float) -> None:
         """Record that no feasible plan has an objective above `bound`."""
         bound = min(self.bound, bound)

@@ -62,6 +62,14 @@ def test_plans_that_would_collapse_the_grid_are_ruled_out(case):
     assert_proves_the_optimum(replace(problem, points=tuple(heavy)))
 
 
+@pytest.mark.parametrize("floor", [1e-9, 0.01, 0.5])
+def test_a_voltage_limit_that_is_as_good_as_none(floor):
+    problem = Case.from_seed(5, binding="none", most_plans=100).study().problem
+    limits = [replace(at.limits, lower=np.minimum(at.limits.lower, floor)) for at in problem.points]
+    points = [replace(at, limits=each) for at, each in zip(problem.points, limits, strict=True)]
+    assert_proves_the_optimum(replace(problem, points=tuple(points)))
+
+
 def test_many_random_cases_are_bound_by_the_grid():
     problems = [Case.from_seed(seed).study().problem for seed in range(12)]
     unbound = [

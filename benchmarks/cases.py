@@ -1,0 +1,89 @@
+"""The benchmark's scenarios and their targets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+
+import yaml
+
+from grideco.compiler.feeders.load import load_feeder
+
+SEED = 1
+IEEE_34 = "34Bus/ieee34Mod1.dss"
+IEEE_123 = "123Bus/IEEE123Master.dss"
+IEEE_8500 = "8500-Node/Master.dss"
+CKT5 = "ckt5/Master_ckt5.dss"
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    scenario: Path
+    seconds: float | None = None  # the target; a case without one shows a limit of the method
+    megabytes: float | None = None
+    gap: float = 1e-6
+
+
+def reference_cases(shared: Path) -> Iterator[Case]:
+    folder = shared / "cases"
+    for feeder in ("downtown", "residential"):
+        for connection in ("balanced", "single-phase"):
+            for priority in ("grid-impact", "uniform"):
+                name = f"{feeder}-{connection}-{priority}"
+                yield Case(name, folder / f"{name}.yaml", 5, 500)
+    yield Case("overloaded-today", folder / "overloaded-today.yaml", 10)
+    yield Case("suburb-100-sites", folder / "suburb-100-sites.yaml", 60)
+
+
+def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
+    """Synthetic sites on the public OpenDSS feeders, with default limits unless the name says."""
+
+    def scenario(
+        name: str, feeder: str, sites: int, primary: bool = False, **limits: float
+    ) -> tuple[str, Path]:
+        path = shared / "data" / "opendss" / feeder
+        (folder / f"{name}.csv").write_text(_sites(path, sites, primary), encoding="utf-8")
+        content = {
+            "version": 1,
+            "name": name,
+            "feeder": {"path": str(path)},
+            "candidates": {"path": f"{name}.csv"},
+            "demand": {"chargers": 0},
+            "costs": {"budget": 4_000_000, "per_charger": 8600},
+            "service_radius_m": 150,
+            "limits": limits,
+        }
+        (folder / f"{name}.yaml").write_text(yaml.safe_dump(content), encoding="utf-8")
+        return name, folder / f"{name}.yaml"
+
+    yield Case(*scenario("ieee123", IEEE_123, 40), 10)
+    yield Case(*scenario("ieee8500", IEEE_8500, 50), 120, 2000, gap=0.01)
+    yield Case(*scenario("ckt5", CKT5, 50), 120, 2000, gap=0.01)
+    yield Case(*scenario("ieee8500-min-0.90", IEEE_8500, 50, voltage_min=0.9), gap=0.01)
+    yield Case(
+        *scenario("ieee8500-0.90-to-1.10", IEEE_8500, 50, voltage_min=0.9, voltage_max=1.1),
+        gap=0.01,
+    )
+    yield Case(*scenario("ieee8500-primary", IEEE_8500, 50, primary=True), gap=0.01)
+    yield Case(*scenario("ckt5-primary", CKT5, 50, primary=True), gap=0.01)
+    yield Case(*scenario("ieee34-primary", IEEE_34, 30, primary=True), gap=0.01)
+
+
+def _sites(path: Path, count: int, primary: bool) -> str:
+    """A table of sites at buses that have a load, or at any medium-voltage bus."""
+    feeder, random = load_feeder(path), Random(SEED)
+    volts = feeder.network.base_volts
+    nodes = {port.positive for port in feeder.network.ports}
+    if primary:
+        nodes = {node for node, base in enumerate(volts) if 1e3 < base < 2e4}
+    buses = [
+        bus for bus in feeder.buses.values() if bus.connections and nodes & {*bus.nodes.values()}
+    ]
+    rows = ["site,bus,min,max,cost,lat,lon"]
+    for number, bus in enumerate(random.sample(buses, count)):
+        parking = f"{random.randint(1, 3)},{random.randint(6, 60)}"
+        cost = 1000 * random.randint(20, 150)
+        place = f"{47.6 + 0.025 * random.random():.6f},{-122.33 + 0.035 * random.random():.6f}"
+        rows.append(f"S{number},{bus.name},{parking},{cost},{place}")
+    return "\n".join(rows) + "\n"

@@ -1,0 +1,46 @@
+"""Having OpenDSS confirm the search's plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.study import Study
+from grideco.runtime.search.state import Search
+from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.models import Verification
+from grideco.runtime.verification.verify import stations_of, verify_plan
+
+RETREATED = (
+    "a load's law jumps near the best plan's voltages, and OpenDSS settles on the side that breaks "
+    "a limit; this is a smaller plan that it confirms, and the gap counts the difference"
+)
+
+
+def confirm(study: Study, search: Search, bench: Bench) -> tuple[Verification, tuple[str, ...]]:
+    """The verification of the search's plan, and any warning.
+
+    A jump in a load law can give one plan two power flow solutions. Only then may the search fall
+    back on a smaller plan: on any other feeder a disagreement is a fault, and must show.
+    """
+    assert search.counts is not None
+    verification = verify_plan(study, stations_of(study, search.counts), bench)
+    if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
+        return verification, ()
+    for counts in _smaller_plans(study.problem.siting, search.counts):
+        if search.is_feasible(counts):
+            second = verify_plan(study, stations_of(study, counts), bench)
+            if second.passed:
+                search.fall_back_on(counts)
+                return second, (RETREATED,)
+    return verification, ()
+
+
+def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:
+    """`counts` less 1, 2, 4, … chargers, at each station in turn and then at all of them."""
+    stations = np.eye(len(counts), dtype=np.int64)[np.flatnonzero(counts)]
+    for doubling in range(int(counts.max(initial=0)).bit_length() + 1):
+        for where in (*stations, stations.sum(axis=0)):
+            fewer = counts - 2**doubling * where
+            yield fewer * (fewer >= siting.minimum)

@@ -1,0 +1,35 @@
+"""What happens when OpenDSS does not confirm the search's best plan."""
+
+import pytest
+
+from grideco.compiler import compile_scenario
+from grideco.runtime import VerificationError, execute
+from grideco.runtime.execution import confirm
+from grideco.spec import load_scenario
+from tests.support.random_cases import Case
+
+
+def run_with_the_best_plan_refused(monkeypatch, folder, load_model):
+    case = Case.from_seed(3, load_models=(load_model,), edges=True, binding="none", snapshots=0)
+    plan = compile_scenario(load_scenario(case.write(folder), ["demand.chargers=0"]))
+    best, verify = execute(plan), confirm.verify_plan
+
+    def sceptical(study, stations, bench):
+        is_smaller = sum(stations.values()) < best.chargers
+        return verify(study, stations, bench).model_copy(update={"passed": is_smaller})
+
+    monkeypatch.setattr(confirm, "verify_plan", sceptical)
+    return best, execute(plan)
+
+
+def test_beside_a_jump_a_smaller_plan_is_given_with_its_true_gap(monkeypatch, tmp_path):
+    best, result = run_with_the_best_plan_refused(monkeypatch, tmp_path, load_model=4)
+    assert (best.status, result.status) == ("optimal", "feasible")
+    assert result.chargers == best.chargers - 1
+    assert result.bound == best.bound > result.objective
+    assert confirm.RETREATED in result.warnings
+
+
+def test_with_continuous_laws_it_is_a_fault(monkeypatch, tmp_path):
+    with pytest.raises(VerificationError):
+        run_with_the_best_plan_refused(monkeypatch, tmp_path, load_model=1)
