@@ -8,7 +8,12 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.hazards import bare_geometry, half_defined, idle_meters
+from grideco.compiler.feeders.opendss.hazards import (
+    bare_geometry,
+    half_defined,
+    idle_meters,
+    unsized_curve,
+)
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.reader import FAULT_LIMIT
 from grideco.compiler.feeders.script import FeederScript
@@ -35,7 +40,7 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
     for command in script.commands:
         # OpenDSS crashes when it solves a circuit with a half-defined element.
         verb = command.text.partition(" ")[0].lower()
-        if verb in policy.SOLVING_COMMANDS:
+        if verb in policy.SOLVING_COMMANDS or command.text == policy.RESET:
             if faults or not _has_circuit(engine) or any(_unsolvable(engine, names, path)):
                 continue
             engine.run_all(idle_meters(engine))
@@ -46,6 +51,9 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
                 remedy = "Give each of its nconds conductors a wire or a cable."
                 faults.append(names.fault(geometry, "lacks a wire", remedy))
                 break
+            if curve := unsized_curve(engine, command.text):
+                faults.append(names.fault(curve, "has no npts", "Give npts before its values."))
+                break
             engine.run(command.text)
             if _NEW_CIRCUIT.match(command.text):
                 # Names are unique by now, and OpenDSS's check of that is not linear in time.
@@ -53,7 +61,7 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
         except EngineError as error:
             if command.text == "Solve":
                 continue  # the solve that counts is ours, and it reports for itself
-            cause = f"OpenDSS refuses this: {_gist(error)}"
+            cause = f"OpenDSS refuses this: {error}"
             faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
             if len(faults) >= FAULT_LIMIT or not _has_circuit(engine):
                 break
@@ -62,7 +70,7 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
     else:
         remedy = "Name the feeder's master file, the one with 'New Circuit'."
         faults.append(Fault("no circuit is defined before it is needed", remedy, path))
-    if faults:
+    if faults or (faults := _impossible_lines(engine, path)):
         raise InputError(faults)
     engine.run_all(idle_meters(engine))
     return engine
@@ -77,23 +85,33 @@ def solve(engine: Engine, control_iterations: int = CONTROL_ITERATIONS) -> bool:
         try:
             engine.run("Solve")
         except EngineError as error:
-            if error.number == _CONTROLS_HUNT:
+            if error.number == _CONTROLS_HUNT and not engine.is_singular():
                 return False
-            reason = _gist(error)
+            reason = str(error)
+            break
+        if engine.is_singular():  # OpenDSS then reports convergence, to whatever was in memory
+            reason = "a part of the circuit has no tie to ground"
             break
         if engine.call("Solution_Get_Converged") and np.isfinite(engine.voltages()).all():
             return True
     raise ConvergenceError(f"OpenDSS finds no power flow solution: {reason}")
 
 
+def _impossible_lines(engine: Engine, path: Path) -> list[Fault]:
+    """Conductors that overlap are an error to a command, but a crash to `Engine.rebuild`."""
+    if len(engine.elements("linespacing", enabled=None)):
+        engine.run_all(idle_meters(engine))
+        try:
+            engine.run("_SolveDirect")
+        except EngineError as error:
+            if "LineGeometry" in error.message:
+                remedy = "Check the positions, sizes and units of that line's conductors."
+                return [Fault(f"OpenDSS refuses this: {error}", remedy, path)]
+    return []
+
+
 def _has_circuit(engine: Engine) -> bool:
     return bool(engine.call("DSS_Get_NumCircuits"))
-
-
-def _gist(error: EngineError) -> str:
-    """OpenDSS's message on one line, without its boilerplate."""
-    message = error.message.rpartition("Error Description:")[2].partition("Probable Cause:")[0]
-    return " ".join(message.split())[:400]
 
 
 def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:

@@ -15,6 +15,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 
 _C_TYPES = {"f8": ("double", lib.DSS_Dispose_PDouble), "i4": ("int32_t", lib.DSS_Dispose_PInteger)}
 _WHOLE_MATRIX = 2
+_SOLVED = 1
 
 
 class EngineError(RuntimeError):
@@ -25,7 +26,9 @@ class EngineError(RuntimeError):
         self.number, self.message = number, message
 
     def __str__(self) -> str:
-        return self.message
+        """OpenDSS's message on one line, without its boilerplate."""
+        gist = self.message.rpartition("Error Description:")[2].partition("Probable Cause:")[0]
+        return " ".join(gist.split())[:400]
 
 
 def _text(pointer: Any) -> str:
@@ -114,6 +117,11 @@ class Engine:
         self.run("BuildY")  # which only marks the loads as changed
         self.call("YMatrix_BuildYMatrixD", _WHOLE_MATRIX, True)
         self.call("YMatrix_Set_SolutionInitialized", False)
+
+    def is_singular(self) -> bool:
+        """Whether the matrix of the last solve could not be factorised."""
+        scratch = ffi.new("double[]", 2 * (self.call("Circuit_Get_NumNodes") + 1))
+        return bool(self.call("YMatrix_SolveSystem", scratch) != _SOLVED)
 
     def node_names(self) -> list[str]:
         """Each node's "bus.conductor", case-folded, in the order of the node numbers."""

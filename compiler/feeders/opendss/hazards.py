@@ -14,6 +14,7 @@ from grideco.compiler.network.network import GROUND
 from grideco.spec.diagnostics import Fault
 
 _ABOUT_A_LINE = re.compile(r"""(?:new|edit|batchedit) \W?line\..*\bg|reconductor""", re.IGNORECASE)
+_ABOUT_A_CURVE = re.compile(r"(?:New|Edit) \W?xycurve\.")
 _CONDUCTOR_LISTS = ("wires", "cncables", "tscables")
 
 
@@ -31,6 +32,19 @@ def bare_geometry(engine: Engine, command: str, whole: set[str]) -> str:
                     return name
             whole.add(name)
     return ""
+
+
+def unsized_curve(engine: Engine, command: str) -> str:
+    """The curve that `command` gives values to before their number, or ""."""
+    if not _ABOUT_A_CURVE.match(command):
+        return ""
+    _, target, *given = parameters(command)
+    name = target.value.lower()
+    if engine.has(name) and engine.element(name).integers("npts")[0] > 0:
+        return ""
+    keys = (key for key, _ in named(given, properties("xycurve")))
+    first = next((key for key in keys if key in ("npts", "like", "points", "xarray", "yarray")), "")
+    return name if first in ("xarray", "yarray") else ""
 
 
 def idle_meters(engine: Engine) -> list[str]:

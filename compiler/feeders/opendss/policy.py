@@ -11,6 +11,7 @@ PASSED_COMMANDS = _words("""
     remove reprocessbuses setkvbase setloadandgenkv
 """)
 SOLVING_COMMANDS = _words("allocateloads calcvoltagebases reconductor reduce remove solve")
+RESET = "Set mode=snapshot"  # returns switches and capacitors to their normal state
 # Commands that change the circuit in a way that cannot be followed. All the rest only report.
 REFUSED_COMMANDS = {
     "distribute": "Run it in OpenDSS, and redirect to the script that it writes.",

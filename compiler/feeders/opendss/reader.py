@@ -235,8 +235,8 @@ class _Reader:
                 self.is_snapshot = "snapshot".startswith(value)
                 if not self.is_snapshot:
                     self.warn(f"mode {quoted(value)} is ignored; loads are at their nominal power")
-                elif "vsource" in self.defined:
-                    self.emit("Set mode=snapshot")  # returns switches to their normal state
+                else:
+                    self.emit(policy.RESET)
             elif name == "loadmodel" and value.startswith("a"):
                 self.warn("loadmodel=admittance is ignored; each load keeps its own model")
             elif name == "allowduplicates":

@@ -23,6 +23,9 @@ DELTA = "New Load.Mill bus1=End conn=delta kv=0.48 kw=90\n"
             TIE + "Open Line.Tie",
         ),
         (TIE + "New EnergyMeter.M Line.Tie 1\nDisable Line.Tie\nSolve", ""),
+        ("New Load.Empty bus1=Nowhere kv=12.47 kw=0", ""),
+        ("New Storage.Idle bus1=Nowhere kv=12.47\nSolve", ""),
+        ("New Isource.Lost bus1=Nowhere amps=3", ""),
         ("New EnergyMeter.M\nNew Sensor.S", ""),
         (SUN + "pctPmpp=50 kvarLimit=100", SUN + "%pmpp=50 kvarmax=100"),
         ("Set AllowForms=no loadmult=2", "Set loadmult=2"),
@@ -54,6 +57,7 @@ def test_a_shape_in_actual_power_may_copy_another(tmp_path):
             "New Line.L bus1=Mid.1 bus2=End.1 spacing=S",
             "line L has a spacing but no wires",
         ),
+        ("New XYCurve.C xarray=[0 1] yarray=[1 1]", "xycurve C has no npts"),
         ("New Line.L bus1=Mid bus2=End length=0", "line L has no length"),
         ("New Transformer.T buses=[Mid End] kvas=[0 0]", "transformer T has no positive kVA"),
         ("New Load.L bus1=Mid kw=0 pf=0", "load L has a power that is not a number"),
@@ -88,6 +92,12 @@ def test_a_delta_with_no_tie_to_ground_is_solved_with_chargers(tmp_path, cable):
         charger = feeder.buses["end"].connections[0], 40e3
         found.append(Reference(feeder).solve([charger]).voltages)
     assert found[0] == pytest.approx(found[1], abs=1e-6)
+
+
+def test_conductors_that_overlap_are_bad_input(tmp_path):
+    spacing = "New LineSpacing.S nconds=2 nphases=2 x=[0 0] h=[9 9]\n"
+    with pytest.raises(InputError, match="occupy the same space"):
+        load(tmp_path, f"{WIRE}{spacing}New Line.L bus1=Mid bus2=End spacing=S wires=[w w]")
 
 
 def test_an_ignored_load_model_is_reported(tmp_path):
