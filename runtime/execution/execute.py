@@ -66,6 +66,8 @@ def execute(
         stations = stations_of(study, search.counts)
         if not verification.passed:
             raise VerificationError(verification)
+    if search.obstacle and not search.is_proven:
+        warnings += (search.obstacle,)
     explanation = explanation_of(compiled, search, bench)
     diagnosis = diagnosis_of(compiled, search, bench)
     clock.stop()

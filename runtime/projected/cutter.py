@@ -34,6 +34,11 @@ class GridState:
     limits: Limits
     sectors: Sectors | None = None
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the sectors are too wide to give any useful cut."""
+        return self.sectors is not None and self.sectors.size >= HOPELESS_PU
+
     def split(self, port: int, edge: float) -> tuple["GridState", "GridState"]:
         """The states in which the port's voltage is at most `edge`, and above it."""
         limits, sectors = self.limits, self.sectors

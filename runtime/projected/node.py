@@ -1,5 +1,6 @@
 """The work at one node: cut, tighten and solve until its box is done or must be split."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -21,6 +22,7 @@ from grideco.runtime.search.state import Search
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
 MILP_NODES = 500
 PATIENCE = 3
+FEW_PLANS = 256
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
@@ -47,6 +49,8 @@ class Explorer:
     def solve(self, node: Node) -> list[Node]:
         """The nodes that take the place of a shrunk one. Raises EmptyRegionError if it is done."""
         search = self._search
+        if any(grid.is_hopeless for grid in node.grids):
+            self._try_every_plan(node)
         retries = MILP_RETRIES
         while True:
             incumbent, region = search.value, self._region(node)
@@ -68,6 +72,16 @@ class Explorer:
                     return split_law(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
+
+    def _try_every_plan(self, node: Node) -> None:
+        """Finish a node of few plans by exact power flows, raising EmptyRegionError."""
+        if np.log(node.box.width + 1).sum() > math.log(FEW_PLANS):
+            return
+        for plan in map(np.array, itertools.product(*node.box.choices)):
+            self._search.checkpoint()
+            if self._siting.objective(plan) >= target_of(self._search).least:
+                self._search.offer(plan)
+        raise EmptyRegionError
 
     def _improve(self, wish: Integers) -> None:
         """Look for a better incumbent near `wish`; only now and then once that keeps failing."""

@@ -14,7 +14,7 @@ from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.branching import Node
 from grideco.runtime.projected.caps import Caps
 from grideco.runtime.projected.cuts import Cuts
-from grideco.runtime.projected.cutter import GridState
+from grideco.runtime.projected.cutter import WIDE_PU, GridState
 from grideco.runtime.projected.node import Explorer
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.start import find_first_plan
@@ -23,6 +23,11 @@ from grideco.runtime.search.state import Search, SearchStoppedError
 from grideco.spec.scenario.solving import SolverSpec
 
 CAP_ROUNDS = 3
+TOO_WIDE = (
+    "the bound is loose because the parking, budget and voltage limits leave room for far more "
+    "load than the feeder can carry; lower maxima at the sites, a lower budget or a narrower "
+    "voltage range will tighten it"
+)
 
 
 def solve(model: Projected, solver: SolverSpec, search: Search) -> dict[str, Any]:
@@ -50,6 +55,8 @@ class _Tree:
             root = self._root()
             explorer = Explorer(self._model, search, self._report)
             explorer.shrink(root)
+            if any(grid.sectors and grid.sectors.size > WIDE_PU for grid in root.grids):
+                search.obstacle = TOO_WIDE
             search.begin("solve")
             self._wait(explorer.solve(root))
         self._report()

@@ -56,6 +56,7 @@ class Search:
         self.bound = float(problem.siting.weight @ problem.siting.maximum)
         self.nodes = 0
         self.stage = ""
+        self.obstacle: str | None = None  # why a proof may be out of reach, for the user
         self.history: list[Progress] = []
         self.interrupt = interrupt or threading.Event()
         self._listener = listener

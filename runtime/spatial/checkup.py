@@ -45,7 +45,7 @@ def check_solvers() -> list[Finding]:
 def _check(
     solver: str, module: str, package: str, extra: str | None, attempt: Callable[[], str]
 ) -> Finding:
-    install = f"pip install 'grideco[{extra}]'" if extra else f"pip install {package}"
+    install = f"pip install {package}"
     if extra == "ipopt":
         install += ", once Ipopt's own library is there (Debian: coinor-libipopt-dev)"
     works, remark = False, f"not installed. To add it: {install}"

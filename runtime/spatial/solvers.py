@@ -9,7 +9,7 @@ INSTALL = {
     "scip": ("SCIP", "Install it with: pip install pyscipopt"),
     "gurobi": (
         "Gurobi",
-        "Install it with: pip install 'grideco[gurobi]', or set solver.backend to scip.",
+        "Install it with: pip install gurobipy, or set solver.backend to scip.",
     ),
 }
 

@@ -8,7 +8,7 @@ import typer
 from grideco.runtime.cli.exits import Exit
 from grideco.runtime.cli.interrupts import catching_interrupts
 from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, SetOption
-from grideco.runtime.cli.terminal import say
+from grideco.runtime.cli.terminal import say, warn
 
 _EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
 
@@ -52,6 +52,7 @@ def command(
             raise
         written = write_outputs(result, out)
     show_result(result)
+    warn(result.warnings[len(plan.warnings) :])
     for path in written:
         say(f"Wrote {path}")
     raise typer.Exit(_EXITS.get(result.status, Exit.SUCCESS))

@@ -109,3 +109,17 @@ def test_giving_up_is_not_a_proof_and_details_become_json(monkeypatch):
     result = run()
     assert (result.status, result.stopped_by) == ("no_solution", "solver")
     assert result.details == {"width": None, "rounds": 2}
+
+
+def test_a_proof_that_is_out_of_reach_says_why():
+    interrupt = threading.Event()
+
+    def stop_once_solving(progress):
+        if progress.stage == "solve":
+            interrupt.set()
+
+    no_limits = "limits={transformer_loading: null, line_loading: null, voltage_min: 0.3}"
+    settings = no_limits, "charger.kw=300", "demand.chargers=0"
+    result = run(*settings, listener=stop_once_solving, interrupt=interrupt)
+    assert result.status == "feasible"
+    assert result.warnings[-1] == strategy.TOO_WIDE

@@ -24,7 +24,7 @@ def test_the_default_install_passes_and_names_the_extras(capsys, monkeypatch):
     assert run_command_line(["doctor"]) == 0
     lines = results(capsys)
     assert all("works" in lines[solver] for solver in ("OpenDSS", "HiGHS", "SCIP"))
-    assert "grideco[gurobi]" in lines["Gurobi"] and "grideco[ipopt]" in lines["Ipopt"]
+    assert "pip install gurobipy" in lines["Gurobi"] and "pip install cyipopt" in lines["Ipopt"]
 
 
 def test_a_wrong_answer_from_a_needed_solver_fails(capsys, monkeypatch):
