@@ -1,7 +1,7 @@
 """The ways in which each site can be connected to the feeder."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder
@@ -33,6 +33,17 @@ def charger_power_pu(scenario: Scenario) -> complex:
     """What one charger draws."""
     charger = scenario.charger
     return charger.kw * 1e3 / POWER_BASE_VA * complex(1, math.tan(math.acos(charger.power_factor)))
+
+
+def connected_loads(
+    stations: Mapping[Option, float], charger_pu: complex
+) -> list[tuple[Connection, complex]]:
+    """The power (VA) at each connection, given each option's chargers."""
+    return [
+        (connection, charger_pu * POWER_BASE_VA * chargers / len(option.connections))
+        for option, chargers in stations.items()
+        for connection in option.connections
+    ]
 
 
 def list_options(

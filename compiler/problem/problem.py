@@ -1,5 +1,6 @@
 """The siting problem in numbers, as every pass and strategy receives it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -95,6 +96,9 @@ class Limits:
             limit[gauge[meets]] = edges[meets] + side * EDGE_CLEARANCE
         return replace(self, lower=lower, upper=upper)
 
+    def are_met_by(self, voltage: Complexes) -> bool:
+        return bool(self.excess(voltage).max() <= LIMIT_TOLERANCE)
+
     def excess(self, voltage: Complexes) -> Floats:
         """How far each gauge is past its limit; the margin, negated, where it is within."""
         reading = self.gauges.read(voltage)
@@ -112,6 +116,8 @@ class OperatingPoint:
     charger_power: Sparse
     limits: Limits
     voltage: Complexes  # with no chargers
+    # Another engine's voltages for a plan. It is asked only where a load law jumps.
+    second_solution: Callable[[Integers | Floats], Complexes | None] | None = None
 
     @cached_property
     def port_lower(self) -> Floats:
@@ -131,7 +137,7 @@ class OperatingPoint:
         It has the same solutions within the limits, and is smoother beyond them.
         """
         network = self.network.with_laws_between(self.port_lower, self.port_upper)
-        return replace(self, network=network)
+        return replace(self, network=network, second_solution=None)
 
     @cached_property
     def _on_present_pieces(self) -> Network:
@@ -142,13 +148,22 @@ class OperatingPoint:
         """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses.
 
         Where a jump in a load law allows two solutions, this is the one that the base case moves
-        to: no load leaves its present piece unless it must.
+        to: no load leaves its present piece unless it must. If that one breaks a limit and the
+        one near `second_solution` does not, it is the latter.
         """
         added, start = self.charger_power @ counts, self.voltage if start is None else start
-        if self.network.loads.has_jumps:
-            with suppress(PowerFlowError):
-                start = solve_power_flow(self._on_present_pieces, added, start)
-        return solve_power_flow(self.network, added, start)
+        if not self.network.loads.has_jumps:
+            return solve_power_flow(self.network, added, start)
+        with suppress(PowerFlowError):
+            start = solve_power_flow(self._on_present_pieces, added, start)
+        first = solve_power_flow(self.network, added, start)
+        if self.second_solution is None or self.limits.are_met_by(first):
+            return first
+        with suppress(PowerFlowError):
+            if (near := self.second_solution(counts)) is not None:
+                second = solve_power_flow(self.network, added, near)
+                return second if self.limits.are_met_by(second) else first
+        return first
 
 
 @dataclass(frozen=True, eq=False)

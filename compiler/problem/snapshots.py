@@ -13,6 +13,7 @@ from grideco.compiler.network.network import Network
 from grideco.compiler.problem.limits import ExistingViolation, gauge_every_port, limits_in_force
 from grideco.compiler.problem.options import Option, charger_power_pu
 from grideco.compiler.problem.problem import OperatingPoint
+from grideco.compiler.problem.second_solution import SecondSolution
 from grideco.spec import Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
 
@@ -41,8 +42,9 @@ def build_snapshot(
     voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
     limits, existing = limits_in_force(scenario, feeder, voltages, port_gauge)
     limits = limits.clear_of_edges(network, feeder.voltage)
-    power = shares * (charger_power_pu(scenario) * spec.charger_share)
-    point = OperatingPoint(spec.name, network, power, limits, feeder.voltage)
+    each = charger_power_pu(scenario) * spec.charger_share
+    second = SecondSolution(feeder, options, each)
+    point = OperatingPoint(spec.name, network, shares * each, limits, feeder.voltage, second)
     return Snapshot(spec, feeder, point, voltages, existing)
 
 

@@ -28,6 +28,11 @@ def assumptions(study: Study) -> Iterator[str]:
             "Regulator taps and capacitors stay as pinned, or as they settle with no chargers. The "
             "proof holds for those positions only."
         )
+    if any(point.within_limits.network.loads.has_jumps for point in study.problem.points):
+        yield (
+            "A load's law jumps, so a plan can have two nearby solutions. It is judged by the one "
+            "that the base case moves to and the one that OpenDSS finds."
+        )
     if limits.transformer_loading is None:
         yield "Transformer loading is not limited."
     if limits.line_loading is None:

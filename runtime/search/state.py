@@ -10,7 +10,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem
+from grideco.compiler.problem.problem import Problem
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
 
@@ -95,7 +95,7 @@ class Search:
         if key not in self._verdicts:
             try:
                 self._verdicts[key] = self.problem.siting.allows(counts) and all(
-                    point.limits.excess(point.power_flow(counts)).max() <= LIMIT_TOLERANCE
+                    point.limits.are_met_by(point.power_flow(counts))
                     for point in self.problem.points
                 )
             except PowerFlowError:

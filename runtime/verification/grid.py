@@ -9,9 +9,8 @@ from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.feeder import Connection
 from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.network.gauges import Gauge, GaugeKind
-from grideco.compiler.network.network import POWER_BASE_VA
 from grideco.compiler.problem.limits import describe_breach
-from grideco.compiler.problem.options import Option, charger_power_pu
+from grideco.compiler.problem.options import Option, charger_power_pu, connected_loads
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.runtime.verification.models import Reading, Violation
 from grideco.spec import Scenario
@@ -66,12 +65,7 @@ def charger_loads(
     scenario: Scenario, stations: Mapping[Option, int], share: float = 1.0
 ) -> list[tuple[Connection, complex]]:
     """The power (VA) at each connection, with `share` of the chargers in use."""
-    each = charger_power_pu(scenario) * POWER_BASE_VA * share
-    return [
-        (connection, each * chargers / len(option.connections))
-        for option, chargers in stations.items()
-        for connection in option.connections
-    ]
+    return connected_loads(stations, charger_power_pu(scenario) * share)
 
 
 def read_panels(

@@ -73,6 +73,7 @@ def half_defined(engine: Engine, names: Names) -> Iterator[Fault]:
             "has no positive kVA",
             "Give its rating.",
         ),
+        (units.where(units.integers("phases") > 3), "has over 3 phases", "Give 1, 2 or 3."),
         (
             loads.where(~np.isfinite(loads.floats("kw") + loads.floats("kvar"))),
             "has a power that is not a number",

@@ -33,3 +33,16 @@ def test_beside_a_jump_a_smaller_plan_is_given_with_its_true_gap(monkeypatch, tm
 def test_with_continuous_laws_it_is_a_fault(monkeypatch, tmp_path):
     with pytest.raises(VerificationError):
         run_with_the_best_plan_refused(monkeypatch, tmp_path, load_model=1)
+
+
+def test_a_plan_that_holds_only_at_the_solution_of_opendss_is_not_ruled_out(shared, tmp_path):
+    feeder = shared / "data" / "opendss" / "37Bus" / "ieee37.dss"
+    (tmp_path / "f.dss").write_text(f'redirect "{feeder}"\nbatchedit load..* model=4\n')
+    (tmp_path / "s.csv").write_text("site,bus,min,max,cost,lat,lon\nS,734,1,40,0,47,-122\n")
+    (tmp_path / "s.yaml").write_text(
+        "feeder: {path: f.dss}\ncandidates: {path: s.csv}\ndemand: {chargers: 0}\n"
+        "costs: {budget: 1e6, per_charger: 100}\nservice_radius_m: 1\npriority: {method: uniform}\n"
+        "limits: {voltage_min: 0.94, voltage_max: 1.06, transformer_loading: null}\n"
+    )
+    result = execute(compile_scenario(load_scenario(tmp_path / "s.yaml")))
+    assert (result.status, result.chargers) == ("optimal", 18)

@@ -60,6 +60,7 @@ def test_a_shape_in_actual_power_may_copy_another(tmp_path):
         ("New XYCurve.C xarray=[0 1] yarray=[1 1]", "xycurve C has no npts"),
         ("New Line.L bus1=Mid bus2=End length=0", "line L has no length"),
         ("New Transformer.T buses=[Mid End] kvas=[0 0]", "transformer T has no positive kVA"),
+        ("New Transformer.T phases=4 buses=[Mid End]", "transformer T has over 3 phases"),
         ("New Load.L bus1=Mid kw=0 pf=0", "load L has a power that is not a number"),
     ],
 )
