@@ -1,14 +1,14 @@
 """The paper's voltage, current and grid impact indices, and the weights that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.gauges import Gauges
-from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
+from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.problem.options import Option, charger_power_pu
 from grideco.compiler.problem.problem import OperatingPoint
 from grideco.compiler.problem.snapshots import Snapshot, connect
@@ -48,15 +48,16 @@ def grid_impact_priorities(
     """
     point = snapshot.point
     meter = _Meter(snapshot.feeder, point, scenario.priority.gamma)
-    columns = connect(snapshot.feeder, options)[1].tocsc() * charger_power_pu(scenario)
-    indices = np.full((2, columns.shape[1]), np.nan)
-    for option in range(columns.shape[1]):
-        power = columns[:, [option]].toarray().ravel()
+    charger = charger_power_pu(scenario)
+    columns = connect(snapshot.feeder, options)[1] * charger
+    in_use = replace(point, charger_power=columns, second_solution=None)
+    indices = np.full((2, len(options)), np.nan)
+    for option in range(len(options)):
         try:
-            voltage = solve_power_flow(point.network, power, point.voltage)
+            voltage = in_use.power_flow(np.eye(1, len(options), option)[0])
         except PowerFlowError:
             continue
-        indices[:, option] = meter.deviations(voltage) / abs(power.sum())
+        indices[:, option] = meter.deviations(voltage) / abs(charger)
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
     worst = np.nan_to_num(indices).max(axis=1, keepdims=True, initial=0.0)
     indices = np.where(np.isnan(indices), worst, indices)
