@@ -12,6 +12,7 @@ from grideco.compiler.feeders.opendss.hazards import (
     bare_geometry,
     half_defined,
     idle_meters,
+    overphased_transformer,
     unsized_curve,
 )
 from grideco.compiler.feeders.opendss.names import Names
@@ -53,6 +54,9 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
                 break
             if curve := unsized_curve(engine, command.text):
                 faults.append(names.fault(curve, "has no npts", "Give npts before its values."))
+                break
+            if unit := overphased_transformer(command.text):
+                faults.append(names.fault(unit, "has over 3 phases", "Give 1, 2 or 3."))
                 break
             engine.run(command.text)
             if _NEW_CIRCUIT.match(command.text):

@@ -15,6 +15,7 @@ from grideco.spec.diagnostics import Fault
 
 _ABOUT_A_LINE = re.compile(r"""(?:new|edit|batchedit) \W?line\..*\bg|reconductor""", re.IGNORECASE)
 _ABOUT_A_CURVE = re.compile(r"(?:New|Edit) \W?xycurve\.")
+_ABOUT_A_TRANSFORMER = re.compile(r"(?:New|Edit) \W?(transformer|xfmrcode)\.")
 _CONDUCTOR_LISTS = ("wires", "cncables", "tscables")
 
 
@@ -47,6 +48,17 @@ def unsized_curve(engine: Engine, command: str) -> str:
     return name if first in ("xarray", "yarray") else ""
 
 
+def overphased_transformer(command: str) -> str:
+    """The transformer that `command` gives more phases than OpenDSS has memory for, or ""."""
+    if not (kind := _ABOUT_A_TRANSFORMER.match(command)):
+        return ""
+    _, target, *given = parameters(command)
+    for key, parameter in named(given, properties(kind[1])):
+        if key == "phases" and (digits := re.match(r"\d+", parameter.value)) and int(digits[0]) > 3:
+            return target.value.lower()
+    return ""
+
+
 def idle_meters(engine: Engine) -> list[str]:
     """Commands that switch off the meters and sensors that have no element in service."""
     return [
@@ -73,7 +85,6 @@ def half_defined(engine: Engine, names: Names) -> Iterator[Fault]:
             "has no positive kVA",
             "Give its rating.",
         ),
-        (units.where(units.integers("phases") > 3), "has over 3 phases", "Give 1, 2 or 3."),
         (
             loads.where(~np.isfinite(loads.floats("kw") + loads.floats("kvar"))),
             "has a power that is not a number",

@@ -159,7 +159,7 @@ def test_a_fault_inside_the_solvers_callback_is_raised(small, monkeypatch):
 
 def test_a_missing_solver_is_named_with_its_remedy(small, monkeypatch):
     monkeypatch.setitem(sys.modules, "grideco.runtime.spatial.gurobi", None)
-    with pytest.raises(InputError, match=r"(?s)Gurobi is not installed.*grideco\[gurobi\]"):
+    with pytest.raises(InputError, match=r"(?s)Gurobi is not installed.*pip install gurobipy"):
         run(small, "s-miblp", backend="gurobi")
 
 
