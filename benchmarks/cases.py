@@ -25,13 +25,18 @@ class Case:
     gap: float = 1e-6
 
 
-def reference_cases(shared: Path) -> Iterator[Case]:
+def paper_cases(shared: Path) -> Iterator[Case]:
     folder = shared / "cases"
     for feeder in ("downtown", "residential"):
         for connection in ("balanced", "single-phase"):
             for priority in ("grid-impact", "uniform"):
                 name = f"{feeder}-{connection}-{priority}"
                 yield Case(name, folder / f"{name}.yaml", 5, 500)
+
+
+def reference_cases(shared: Path) -> Iterator[Case]:
+    folder = shared / "cases"
+    yield from paper_cases(shared)
     yield Case("overloaded-today", folder / "overloaded-today.yaml", 10)
     yield Case("suburb-100-sites", folder / "suburb-100-sites.yaml", 60)
 

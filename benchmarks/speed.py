@@ -6,16 +6,18 @@ folder in GRIDECO_SHARED (default ../shared), and exits with 1 if a target is mi
 
 import argparse
 import json
+import math
 import os
 import statistics
 import sys
 import tempfile
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
-from benchmarks.cases import Case, reference_cases, seeded_cases
+from benchmarks.cases import Case, paper_cases, reference_cases, seeded_cases
 from benchmarks.process import GRIDECO, measure
 from grideco.scenarios.synthetic.blueprint import RESIDENTIAL
 from grideco.scenarios.synthetic.generator import write_feeder
@@ -24,6 +26,11 @@ HEADINGS = "Case", "Target", "Time (s)", "MB", "Gap (%)", "Chargers", "Objective
 TIME_LIMIT_S = 120
 MOST_GROWTH = 15  # of time and memory, for ten times the nodes
 HELP_SECONDS = 0.3
+MOST_FOR_FOUR = 5
+FOUR_SNAPSHOTS = (
+    "snapshots=[{name: peak}, {name: evening, load_scale: 0.95}, "
+    "{name: noon, load_scale: 0.8, charger_share: 0.7}, {name: night, load_scale: 0.7}]"
+)
 
 
 def print_row(*cells: str) -> None:
@@ -89,6 +96,24 @@ def run_scaling(folder: Path) -> bool:
     return max(growth) <= MOST_GROWTH and not any(usage.exit_code for usage in usages)
 
 
+def run_snapshots(cases: Iterable[Case], folder: Path) -> bool:
+    ratios = []
+    for case in cases:
+        command = (
+            GRIDECO,
+            "run",
+            case.scenario,
+            "--set",
+            "demand.chargers=0",
+            "--out",
+            folder / "out",
+        )
+        one, four = measure(*command), measure(*command, "--set", FOUR_SNAPSHOTS)
+        ratios.append(math.inf if one.exit_code or four.exit_code else four.seconds / one.seconds)
+    print(f"Four snapshots against one: {min(ratios):.1f} to {max(ratios):.1f} times the time")
+    return max(ratios) <= MOST_FOR_FOUR
+
+
 def run_help() -> bool:
     usages = [measure(GRIDECO, "--help") for _ in range(9)]
     seconds = statistics.median(usage.seconds for usage in usages)
@@ -116,7 +141,7 @@ def main() -> int:
         ]
         if not options.only:
             print()
-            met += [run_scaling(folder), run_help()]
+            met += [run_snapshots(paper_cases(shared), folder), run_scaling(folder), run_help()]
     return 0 if all(met) else 1
 
 

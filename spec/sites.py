@@ -68,14 +68,6 @@ class SiteTable:
     warnings: tuple[str, ...]
 
 
-def read_sites(path: Path, unit: str | None = None) -> tuple[Site, ...]:
-    """The sites of a table, whose x and y are in `unit`. Raises InputError with every fault."""
-    table = read_site_table(path, unit)
-    if table.faults:
-        raise InputError(table.faults)
-    return table.sites
-
-
 def read_site_table(path: Path, unit: str | None = None, *, placed: bool = False) -> SiteTable:
     """The sites and the faults of a table. With `placed`, every site must have coordinates."""
     return _read(path, unit, placed, None)

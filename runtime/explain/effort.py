@@ -24,7 +24,7 @@ class Effort:
     ) -> None:
         self.interrupt = interrupt
         self.report = report
-        self.omitted: list[str] = []
+        self._left_out: dict[str, list[str]] = {}  # titles, by cause
         self._deadline = time.monotonic() + seconds
 
     @property
@@ -55,5 +55,13 @@ class Effort:
             raise
         except Exception as error:
             cause = f"of an internal fault ({type(error).__name__}: {error})"
-        self.omitted.append(f"Not worked out, because {cause}: {title}.")
+        self._left_out.setdefault(cause, []).append(title)
         return None
+
+    @property
+    def omitted(self) -> list[str]:
+        """What was not worked out, in one sentence for each cause."""
+        return [
+            f"Not worked out, because {cause}: {'; '.join(titles)}."
+            for cause, titles in self._left_out.items()
+        ]

@@ -11,7 +11,7 @@ from grideco.runtime import execute
 from grideco.scenarios.synthetic.blueprint import DOWNTOWN, RESIDENTIAL
 from grideco.scenarios.synthetic.generator import generate, write_feeder
 from grideco.spec import InputError, load_scenario
-from grideco.spec.sites import read_sites
+from tests.spec.helpers import read_sites
 from tests.support.enumeration import best_objective
 from tests.support.examples import EXAMPLES, SMALL
 

@@ -1,6 +1,7 @@
 import pytest
 
 from grideco.spec import InputError
+from grideco.spec.sites import read_site_table
 
 
 def write(path, text):
@@ -19,3 +20,11 @@ def assert_one_fault(faults, words, line=None):
     (fault,) = faults
     assert words in f"{fault.cause} {fault.remedy}"
     assert line is None or fault.line == line
+
+
+def read_sites(path, unit=None):
+    """The sites of a table. Raises InputError with every fault."""
+    table = read_site_table(path, unit)
+    if table.faults:
+        raise InputError(table.faults)
+    return table.sites

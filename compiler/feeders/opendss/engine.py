@@ -35,15 +35,6 @@ def _text(pointer: Any) -> str:
     return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
 
 
-def _numbers(dtype: str, function: Any, *arguments: Any, before: Sequence[Any] = ()) -> Any:
-    name, dispose = _C_TYPES[dtype]
-    result, size = ffi.new(f"{name}**"), ffi.new("int32_t[4]")
-    function(*before, result, size, *arguments)
-    values = np.frombuffer(ffi.buffer(result[0], size[0] * int(dtype[1]))[:], dtype)
-    dispose(result)
-    return values
-
-
 def _strings(function: Any, *arguments: Any, before: Sequence[Any] = ()) -> list[str]:
     result, size = ffi.new("char***"), ffi.new("int32_t[4]")
     function(*before, result, size, *arguments)

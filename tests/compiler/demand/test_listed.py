@@ -2,8 +2,7 @@ import pytest
 
 from grideco.compiler.demand.listed import listed_demand
 from grideco.spec.scenario.models import Document
-from grideco.spec.sites import read_sites
-from tests.spec.helpers import assert_one_fault, faults_of, write
+from tests.spec.helpers import assert_one_fault, faults_of, read_sites, write
 
 
 def demand_of(tmp_path, *cells):
