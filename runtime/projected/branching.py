@@ -13,6 +13,7 @@ from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.region import Region
 
 OPENING_PREFERENCE = 3
+FEW_PORTS = 12
 FRACTIONAL = 0.02
 WORTHWHILE = 0.1  # the share of a gap or an excess that a special split must explain
 
@@ -58,7 +59,8 @@ def split_law(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
             loads.edges < sectors.high[loads.port, None]
         )
         load, piece = np.nonzero(inside)
-        if len(load) and doubt.sum() > WORTHWHILE * excess:
+        # Where very many ports share the doubt, only a narrower box removes it.
+        if len(load) and WORTHWHILE * excess < doubt.sum() < FEW_PORTS * doubt.max():
             ports, edges = loads.port[load], loads.edges[load, piece]
             best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), doubt[ports]))[-1]
             before, after = node.grids[:index], node.grids[index + 1 :]
