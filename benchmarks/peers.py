@@ -22,7 +22,7 @@ from grideco.spec import load_scenario
 
 
 def greedy(study: Study, deadline: float) -> Integers:
-    """Fill the options in order of weight, each with as many chargers as OpenDSS allows."""
+    """Fill the options in order of their worth when full, each as far as OpenDSS allows."""
     siting, bench = study.problem.siting, Bench(study)
     counts = np.zeros(len(siting), dtype=np.int64)
 
@@ -32,7 +32,7 @@ def greedy(study: Study, deadline: float) -> Integers:
             bench.solve(snapshot, stations).violations for snapshot in study.snapshots
         )
 
-    for option in np.lexsort((siting.opening_cost, -siting.maximum, -siting.weight)):
+    for option in np.lexsort((siting.opening_cost, -siting.maximum * siting.weight)):
         if siting.rivals[option] @ counts or time.monotonic() > deadline:
             continue
         fits, low, high = 0, siting.minimum[option], siting.maximum[option]

@@ -5,6 +5,7 @@ folder in GRIDECO_SHARED (default ../shared), and exits with 1 if a target is mi
 """
 
 import argparse
+import itertools
 import json
 import math
 import os
@@ -131,7 +132,8 @@ def main() -> int:
         parser.error(f"{shared} has no cases: set GRIDECO_SHARED to the reference data's folder")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        cases = [*reference_cases(shared), *seeded_cases(shared, folder)]
+        # Lazily: a child's peak memory is at least this process's, which large feeders raise.
+        cases = itertools.chain(reference_cases(shared), seeded_cases(shared, folder))
         print_row(*HEADINGS)
         print_row("---", *["--:"] * (len(HEADINGS) - 1))
         met = [
