@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.network import Network
-from grideco.compiler.network.tangent import Tangent
+from grideco.compiler.network.tangent import Tangent, largest_response
 
 GROUP_SIZE = 32
 SLACK = 1.15  # a group's largest entry stands for all while it is this close to their mean
@@ -67,8 +67,7 @@ class ImpedanceBound:
         unit = np.zeros((len(network.ports), len(ports)), dtype=complex)
         unit[ports, np.arange(len(ports))] = 1
         along, across = (network.incidence @ self._loads.drop(unit * turn) for turn in (1, 1j))
-        # The map is a·I + b·conj(I), whose norm is |a| + |b|.
-        return np.asarray((np.abs(along - 1j * across) + np.abs(along + 1j * across)) / 2)
+        return largest_response(along, across)
 
     def __matmul__(self, current: Floats) -> Floats:
         totals = np.bincount(self._group, current, minlength=self._far.shape[1])

@@ -14,12 +14,12 @@ from grideco.compiler.problem.priorities import (
     uniform_priorities,
 )
 from grideco.compiler.problem.problem import Problem, Siting
-from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
+from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
 from grideco.compiler.problem.spacing import option_cliques
 from grideco.compiler.problem.study import Study
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.sites import Site
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.spelling import listed
 
 _MOST_LISTED_VIOLATIONS = 50
 
@@ -80,7 +80,7 @@ def _siting(
 
 def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
     causes = [
-        f"with no chargers, {violation}{_during(scenario, snapshot)}"
+        f"with no chargers, {violation}{during(scenario, snapshot.spec.name)}"
         for snapshot in snapshots
         for violation in sorted(snapshot.existing, key=lambda each: -abs(each.value - each.limit))
     ]
@@ -93,10 +93,6 @@ def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot
     ]
     if faults:
         raise InputError(faults)
-
-
-def _during(scenario: Scenario, snapshot: Snapshot) -> str:
-    return f" in the snapshot {quoted(snapshot.spec.name)}" if scenario.snapshots else ""
 
 
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
@@ -117,5 +113,5 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
             worst = max(broken, key=lambda each: abs(each.value - each.limit))
             yield (
                 f"with no chargers, the feeder breaks {len(broken):,} of its limits"
-                f"{_during(scenario, snapshot)}, and each is {fate}; at worst, {worst}"
+                f"{during(scenario, snapshot.spec.name)}, and each is {fate}; at worst, {worst}"
             )

@@ -12,6 +12,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
+from grideco.compiler.network.tangent import Tangent
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
@@ -164,6 +165,17 @@ class OperatingPoint:
                 second = solve_power_flow(self.network, added, near)
                 return second if self.limits.are_met_by(second) else first
         return first
+
+    def gauge_slopes(self, counts: Integers | Floats, voltage: Complexes) -> Floats:
+        """(gauges, options): about how much one more charger raises each reading.
+
+        `voltage` is the power flow with `counts` chargers.
+        """
+        rows = self.limits.gauges.rows
+        phasor = (rows @ voltage)[:, None]
+        tangent = Tangent(self.network, voltage, self.charger_power @ counts)
+        change = rows @ tangent.response(self.charger_power)
+        return np.asarray(np.abs(phasor + change) - np.abs(phasor))
 
 
 @dataclass(frozen=True, eq=False)

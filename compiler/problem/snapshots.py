@@ -16,6 +16,7 @@ from grideco.compiler.problem.problem import OperatingPoint
 from grideco.compiler.problem.second_solution import SecondSolution
 from grideco.spec import Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
+from grideco.spec.spelling import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +57,8 @@ def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]
     sizes = np.array([len(option.connections) for option in options], dtype=np.int64)
     entries = (np.repeat(1 / sizes, sizes), (ports, np.repeat(np.arange(len(options)), sizes)))
     return network, sparse.csr_array(entries, shape=(len(network.ports), len(options)))
+
+
+def during(scenario: Scenario, snapshot: str) -> str:
+    """Words that name a snapshot, where the scenario has any."""
+    return f" in the snapshot {quoted(snapshot)}" if scenario.snapshots else ""

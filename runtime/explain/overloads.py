@@ -11,7 +11,6 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.milp import SitingMilp
@@ -123,11 +122,7 @@ def _linearised(
 ) -> Iterator[tuple[Floats, Floats]]:
     """For the upper limits and then the lower: each one's excess, and its rise for one charger."""
     limits = point.limits
-    tangent = Tangent(point.network, voltage, point.charger_power @ counts)
-    phasor = limits.gauges.rows @ voltage
-    reading = np.abs(phasor)
-    change = limits.gauges.rows @ tangent.response(point.charger_power)
-    slopes = np.abs(phasor[:, None] + change) - reading[:, None]
+    reading, slopes = limits.gauges.read(voltage), point.gauge_slopes(counts, voltage)
     yield reading - limits.upper, slopes
     yield np.where(limits.lower > 0, limits.lower - reading, -np.inf), -slopes
 

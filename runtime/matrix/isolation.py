@@ -16,6 +16,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
+from grideco.runtime.processes import ONE_THREAD
+
 Failure = Literal["invalid", "error", "crashed", "timeout", "interrupted"]
 
 # What passes between the two processes, in a temporary folder.
@@ -76,14 +78,13 @@ def run_isolated(
 
 def _spawn(folder: Path, timeout_s: float) -> subprocess.Popen[bytes]:
     module = f"{__package__}.child"
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with (folder / "log").open("wb") as log:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", module, str(folder), str(os.getpid()), str(timeout_s)],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env=threads | dict(os.environ),
+            env=ONE_THREAD | dict(os.environ),
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
 

@@ -1,12 +1,12 @@
 """What the matrix asks of a place to run, and the default one: this machine."""
 
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 from grideco.runtime.matrix.isolation import Outcome, Parcel, run_isolated
+from grideco.runtime.processes import usable_cores
 
 # Hears, from any thread, a run's position with a note on its progress or with its outcome.
 Report = Callable[[int, str | Outcome], None]
@@ -28,7 +28,7 @@ class LocalPool:
 
     def __init__(self, report: Report, workers: int | None) -> None:
         self._report = report
-        self._workers = workers or _cores()
+        self._workers = workers or usable_cores()
         self._threads = ThreadPoolExecutor(self._workers)
         self._closing = threading.Event()
 
@@ -50,8 +50,3 @@ class LocalPool:
     def close(self) -> None:
         self._closing.set()
         self._threads.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    # A batch job may use fewer cores than its machine has.
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

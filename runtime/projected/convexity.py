@@ -13,6 +13,7 @@ range of Q⁻·Δz over the region.
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.network.tangent import largest_response
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_kinks, bound_steps
 from grideco.runtime.projected.region import Region
@@ -40,7 +41,7 @@ class Convexity:
         self._moving = np.flatnonzero((region.box.width > 0) | (region.box.low != self._centre))
         self._slope = (along @ self._by_option)[:, self._moving] / magnitude[:, None]
         # The norm of the real-linear map from κ - 1 to the voltage, times the bound on |κ - 1|.
-        norm = (np.abs(along - 1j * across) + np.abs(along + 1j * across)) / 2
+        norm = largest_response(along, across)
         doubt = (norm * (sectors.radius / sectors.low)[port]) @ self._by_option
         unexplained = bound_kinks(region, doubt, -doubt, self._centre, SOLVES) + stray[port]
         self._third_order = unexplained / magnitude + sectors.bend_radius[port]

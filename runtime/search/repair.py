@@ -4,7 +4,6 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem, Siting
 from grideco.runtime.search.state import Search
 
@@ -70,14 +69,11 @@ def _excess(problem: Problem, counts: Integers, slopes: Floats | None) -> tuple[
     for point in (each.within_limits for each in problem.points):
         voltage = point.power_flow(counts)
         limits = point.limits
-        phasor = limits.gauges.rows @ voltage
-        reading = np.abs(phasor)
+        reading = limits.gauges.read(voltage)
         has_floor = limits.lower > 0
         excesses += [reading - limits.upper, (limits.lower - reading)[has_floor]]
         if slopes is None:
-            tangent = Tangent(point.network, voltage, point.charger_power @ counts)
-            change = limits.gauges.rows @ tangent.response(point.charger_power)
-            slope = np.abs(phasor[:, None] + change) - reading[:, None]
+            slope = point.gauge_slopes(counts, voltage)
             fresh += [slope, -slope[has_floor]]
     return np.concatenate(excesses), np.vstack(fresh) if slopes is None else slopes
 

@@ -1,6 +1,5 @@
 """Sequential bound tightening: the paper's Algorithm 1, with a valid cut and stopping rule."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.passes.condense import Condensed
 from grideco.compiler.passes.relax import Relaxation
+from grideco.runtime.processes import usable_cores
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.linear import LinearBounds
@@ -53,7 +53,7 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
     def must_stop() -> bool:
         return search.must_stop or search.seconds_left < kept_seconds
 
-    count = spec.workers or min(_cores(), 2 * len(filtered) // PROBES_FOR_A_WORKER)
+    count = spec.workers or min(usable_cores(), 2 * len(filtered) // PROBES_FOR_A_WORKER)
     with closing(Workers(min(count, len(filtered)))) as workers:
         for number in range(1, spec.sbt.max_rounds + 1):
             _bound_objective(relaxation, spec.sbt.integrality, search, must_stop)
@@ -119,7 +119,3 @@ def _probe(
 def _width_note(model: Condensed) -> str:
     mean, widest = box_widths(model).values()
     return f"box width {mean:.2g} pu on average, {widest:.2g} at most"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

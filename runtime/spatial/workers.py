@@ -14,10 +14,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
+from grideco.runtime.processes import ONE_THREAD
 from grideco.runtime.spatial.probes import Probed, Probes, run_probes
 
 POLL_SECONDS = 0.05
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from grideco.compiler.feeders.opendss.reference import ConvergenceError, Reference, Solution
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.problem.snapshots import Snapshot, during
 from grideco.compiler.problem.study import Study
-from grideco.runtime.verification.grid import Panel, charger_loads, during, read_panels
+from grideco.runtime.verification.grid import Panel, charger_loads, read_panels
 from grideco.runtime.verification.models import Violation
 
 

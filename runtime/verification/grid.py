@@ -11,10 +11,9 @@ from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.network.gauges import Gauge, GaugeKind
 from grideco.compiler.problem.limits import describe_breach
 from grideco.compiler.problem.options import Option, charger_power_pu, connected_loads
-from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.problem.snapshots import Snapshot, during
 from grideco.runtime.verification.models import Reading, Violation
 from grideco.spec import Scenario
-from grideco.spec.spelling import quoted
 
 TOLERANCE = 1e-6  # pu voltage, or share of a rating
 
@@ -54,11 +53,6 @@ class Panel:
                 value=value,
                 limit=limit,
             )
-
-
-def during(scenario: Scenario, snapshot: str) -> str:
-    """Words that name a snapshot, where the scenario has any."""
-    return f" in the snapshot {quoted(snapshot)}" if scenario.snapshots else ""
 
 
 def charger_loads(
