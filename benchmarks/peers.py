@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.build import build_problem
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.build import build_problem
+from grideco.compiler.study.study import Study
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import load_scenario

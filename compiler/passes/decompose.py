@@ -9,8 +9,8 @@ import numpy as np
 from grideco.compiler.algebra.program import Box, Namer, all_names, sparse_from
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.passes.emit import Model
+from grideco.compiler.passes.equations.snapshot import parts
 from grideco.compiler.passes.lift import Miblp
-from grideco.compiler.passes.snapshot import parts
 
 
 @dataclass(frozen=True, eq=False)

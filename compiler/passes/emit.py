@@ -8,10 +8,10 @@ import numpy as np
 
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Namer, Program, numbered
+from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.passes.physics import add_operating_point
-from grideco.compiler.passes.size import ModelSize
-from grideco.compiler.passes.snapshot import Snapshot
+from grideco.compiler.passes.equations.physics import add_operating_point
+from grideco.compiler.passes.equations.snapshot import Snapshot
 from grideco.compiler.problem.problem import Problem, Siting
 
 

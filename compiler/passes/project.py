@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.passes.size import ModelSize
 from grideco.compiler.problem.problem import OperatingPoint, Siting
 
 

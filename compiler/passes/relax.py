@@ -6,11 +6,11 @@ from functools import cached_property
 from grideco.compiler.algebra.envelopes import envelop
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.algebra.separation import Separated, separate
+from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Floats
-from grideco.compiler.passes import condense
-from grideco.compiler.passes.condense import Condensed
 from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.passes.size import ModelSize
+from grideco.compiler.passes.reduction import condense
+from grideco.compiler.passes.reduction.condense import Condensed
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from grideco.compiler.plan.hashes import check_inputs, record_inputs
 from grideco.compiler.plan.models import Plan, Scope, Size, Stage
 from grideco.compiler.plan.passes import PASS_NOTES, Compiled, run_passes, runtime_stages
-from grideco.compiler.problem.build import build_problem
+from grideco.compiler.study.build import build_problem
 from grideco.spec import Scenario
 
 

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.spec.scenario.solving import SolverSpec, Strategy
 
 _SHARED_PASSES = ("emit", "lift", "decompose")

@@ -4,7 +4,8 @@ import shutil
 import sys
 import textwrap
 
-from grideco.runtime.cli.terminal import plain, say
+from grideco.runtime.cli.terminal import say
+from grideco.runtime.text import plain
 
 LABEL_WIDTH = 17
 

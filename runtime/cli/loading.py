@@ -9,7 +9,7 @@ from grideco.compiler.plan.compile import compile_scenario, models_of
 from grideco.compiler.plan.files import load_plan
 from grideco.compiler.plan.hashes import check_inputs
 from grideco.compiler.plan.models import Plan
-from grideco.compiler.problem.inputs import read_inputs
+from grideco.compiler.study.inputs import read_inputs
 from grideco.spec import InputError, Scenario, load_scenario
 from grideco.spec.scenario.load import ScenarioError
 from grideco.spec.text import read_text

@@ -5,9 +5,10 @@ import math
 import sys
 from collections.abc import Iterator
 
-from grideco.runtime.cli.terminal import console, plain, say
+from grideco.runtime.cli.terminal import console, say
 from grideco.runtime.execution.solve import Listener
 from grideco.runtime.search.state import Progress, relative_gap
+from grideco.runtime.text import plain
 
 _SECONDS_BETWEEN_PLANS = 0.5
 _SECONDS_BETWEEN_LINES = 5.0

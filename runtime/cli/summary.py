@@ -6,13 +6,13 @@ from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.problem.limits import describe_reading
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation, stopped_by
-from grideco.runtime.result.describe import describe_stations
+from grideco.runtime.execution.describe import describe_stations
 from grideco.runtime.result.models import Result
-from grideco.runtime.verification.models import Verification
+from grideco.runtime.result.verification import Verification
 from grideco.runtime.verification.siting import cost_of
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, quoted

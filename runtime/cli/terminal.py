@@ -2,27 +2,16 @@
 
 import os
 import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
+
+from grideco.runtime.text import plain
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
-_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
-_DIRECTION_OVERRIDES = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 _WIDTH_OF_A_LOG = 200
-
-
-def plain(text: object) -> str:
-    """`text` on one line, with every control character spelt out as an escape."""
-    return "".join(
-        char.encode("unicode_escape").decode()
-        if unicodedata.category(char) in _UNPRINTABLE or char in _DIRECTION_OVERRIDES
-        else char
-        for char in str(text)
-    )
 
 
 def say(text: object = "", *, error: bool = False) -> None:

@@ -2,8 +2,8 @@
 
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table
-from grideco.runtime.explain.models import Diagnosis, Explanation, Margin, Reason
-from grideco.runtime.verification.models import Violation
+from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason
+from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 

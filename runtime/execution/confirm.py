@@ -6,10 +6,10 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import Siting
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
 from grideco.runtime.verification.bench import Bench
-from grideco.runtime.verification.models import Verification
 from grideco.runtime.verification.verify import stations_of, verify_plan
 
 RETREATED = (

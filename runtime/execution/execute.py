@@ -7,21 +7,21 @@ from importlib.metadata import version
 
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
+from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.confirm import confirm
-from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
-from grideco.runtime.explain.aftermath import diagnosis_of, explanation_of
-from grideco.runtime.report.view import describe_view
-from grideco.runtime.result.assumptions import assumptions
-from grideco.runtime.result.describe import (
+from grideco.runtime.execution.describe import (
     describe_controls,
     describe_moved_limits,
     describe_priorities,
     describe_stations,
 )
+from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
+from grideco.runtime.execution.view import describe_view
+from grideco.runtime.explain.aftermath import diagnosis_of, explanation_of
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
+from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search, relative_gap
 from grideco.runtime.verification.bench import Bench
-from grideco.runtime.verification.models import Verification
 from grideco.runtime.verification.siting import cost_of
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec.scenario.solving import Status

@@ -4,7 +4,7 @@ from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.explanation import explain
-from grideco.runtime.explain.models import Diagnosis, Explanation
+from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.search.state import Search
 from grideco.runtime.verification.bench import Bench
 

@@ -6,10 +6,10 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.snapshots import during
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import worst_of_each_rule
-from grideco.runtime.explain.models import FreeControls
+from grideco.runtime.result.explanation import FreeControls
 from grideco.runtime.verification.bench import Bench, Trial
 from grideco.spec.spelling import counted, quoted
 

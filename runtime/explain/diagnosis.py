@@ -9,10 +9,10 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.grid_remedy import grid_remedy
-from grideco.runtime.explain.models import Diagnosis, Remedy
 from grideco.runtime.explain.reasons import station_reasons
 from grideco.runtime.explain.remedies import budget_remedy, radius_remedy
 from grideco.runtime.explain.workshop import Workshop, refuse_violations
+from grideco.runtime.result.explanation import Diagnosis, Remedy
 from grideco.runtime.search.state import Progress
 from grideco.spec.spelling import counted
 

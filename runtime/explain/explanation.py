@@ -3,14 +3,14 @@
 from functools import cache
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.controls import free_controls
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.growth import load_growth
-from grideco.runtime.explain.models import Explanation
 from grideco.runtime.explain.reasons import station_reasons, unused_reasons, with_swaps
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
+from grideco.runtime.result.explanation import Explanation
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.verify import stations_of
 

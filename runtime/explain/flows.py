@@ -10,10 +10,10 @@ from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.problem.limits import Side, describe_amount, describe_reading
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint
 from grideco.compiler.problem.snapshots import during
-from grideco.compiler.problem.study import Study
-from grideco.runtime.explain.models import Margin
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.explanation import Margin
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import Panel
-from grideco.runtime.verification.models import Violation
 
 
 class Flows:

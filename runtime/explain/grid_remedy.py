@@ -9,10 +9,10 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.snapshots import during
 from grideco.runtime.explain.flows import overshoot
 from grideco.runtime.explain.milp import SitingMilp
-from grideco.runtime.explain.models import Remedy
 from grideco.runtime.explain.overloads import least_overloading_plan
 from grideco.runtime.explain.workshop import Workshop, refuse_violations
-from grideco.runtime.verification.models import Violation
+from grideco.runtime.result.explanation import Remedy
+from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import overshoot
-from grideco.runtime.explain.models import LoadGrowth
+from grideco.runtime.result.explanation import LoadGrowth
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.grid import TOLERANCE
-from grideco.runtime.verification.models import Violation
 
 STEPS = 10_000  # in a doubling, which is the most that is tried
 FIRST_STEPS = 100

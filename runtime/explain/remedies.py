@@ -12,8 +12,8 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import Siting
 from grideco.compiler.problem.spacing import distances_m, option_cliques
 from grideco.runtime.explain.milp import SitingMilp
-from grideco.runtime.explain.models import Change, Remedy
 from grideco.runtime.explain.workshop import Workshop, refuse_violations
+from grideco.runtime.result.explanation import Change, Remedy
 from grideco.runtime.search.state import Search
 
 FINEST_PRICE = 1e-5  # of the highest: the solvers cannot tell budgets that are closer apart

@@ -5,8 +5,8 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows
-from grideco.runtime.explain.models import Swap
-from grideco.runtime.verification.models import Violation
+from grideco.runtime.result.explanation import Swap
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.siting import siting_violations
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec.spelling import counted, listed, quoted

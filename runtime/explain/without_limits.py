@@ -8,7 +8,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import OperatingPoint, Problem, Siting
 from grideco.runtime.explain.effort import Effort, OutOfTimeError
 from grideco.runtime.explain.milp import SitingMilp
-from grideco.runtime.explain.models import GridCost, Sensitivity
+from grideco.runtime.result.explanation import GridCost, Sensitivity
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.spec.spelling import counted

@@ -8,13 +8,13 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.problem.problem import Problem, Siting
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.effort import Effort, RefutedProofError
-from grideco.runtime.explain.models import Placement
 from grideco.runtime.projected import strategy
+from grideco.runtime.result.explanation import Placement
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.verification.bench import Bench
-from grideco.runtime.verification.models import Violation
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec

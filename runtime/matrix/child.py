@@ -20,7 +20,7 @@ from grideco.runtime.matrix.isolation import (
     Failure,
 )
 from grideco.runtime.matrix.jobs import open_parcel
-from grideco.runtime.result.files import write_outputs
+from grideco.runtime.outputs.files import write_outputs
 from grideco.runtime.search.state import Progress, relative_gap
 from grideco.spec import InputError
 

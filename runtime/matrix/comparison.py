@@ -10,9 +10,9 @@ from markupsafe import Markup
 
 from grideco.runtime.matrix.rows import Row, tally
 from grideco.runtime.matrix.store import LOG_FILE
+from grideco.runtime.outputs.files import REPORT_FILE
 from grideco.runtime.report.charts import SERIES_STYLES, Series, line_chart
 from grideco.runtime.report.page import render_page
-from grideco.runtime.result.files import REPORT_FILE
 from grideco.spec.files import write_atomically
 from grideco.spec.matrix.load import Matrix
 from grideco.spec.numbers import readings

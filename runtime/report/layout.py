@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from grideco.runtime.report.canvas import Point
-from grideco.runtime.report.view import FeederView, Unit
+from grideco.runtime.result.view import FeederView, Unit
 
 METRES_PER_DEGREE = 111_195.0
 

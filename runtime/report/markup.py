@@ -2,7 +2,7 @@
 
 from markupsafe import Markup, escape
 
-from grideco.runtime.cli.terminal import plain
+from grideco.runtime.text import plain
 
 
 def text(value: object) -> Markup:

@@ -10,8 +10,8 @@ from grideco.runtime.report.charts import Series, line_chart
 from grideco.runtime.report.markup import tag
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
-from grideco.runtime.report.view import BranchRow
 from grideco.runtime.result.models import Priority, Result
+from grideco.runtime.result.view import BranchRow
 from grideco.runtime.verification.grid import TOLERANCE
 from grideco.spec.spelling import quoted
 

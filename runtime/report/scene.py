@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from grideco.runtime.explain.models import Placement
 from grideco.runtime.report.canvas import Point
 from grideco.runtime.report.layout import Layout, Projection, lay_out
 from grideco.runtime.report.markup import amount, percent
 from grideco.runtime.report.sheet import Pin
-from grideco.runtime.report.view import BranchRow, BusRow, FeederView, SiteRow
+from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.models import Result, Station
+from grideco.runtime.result.view import BranchRow, BusRow, FeederView, SiteRow
 from grideco.spec.spelling import counted
 
 _SAME_GROUND_M = 500.0  # sites this near their buses show that both have one system of coordinates

@@ -1,1 +1,1 @@
-"""The result of a run, and its files."""
+"""The models of result.json. They compute nothing."""

@@ -6,9 +6,9 @@ from pydantic import Field, JsonValue
 
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
-from grideco.runtime.explain.models import Diagnosis, Explanation
-from grideco.runtime.report.view import FeederView
-from grideco.runtime.verification.models import Verification
+from grideco.runtime.result.explanation import Diagnosis, Explanation
+from grideco.runtime.result.verification import Verification
+from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
 

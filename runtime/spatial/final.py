@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.algebra.program import Box, Program
-from grideco.compiler.passes.condense import Condensed
+from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.spatial.backend import Standing, Task, supervise
 from grideco.runtime.spatial.referee import Referee, exact_point

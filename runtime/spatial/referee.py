@@ -6,7 +6,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.passes.condense import Condensed
+from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.problem.problem import Problem
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search

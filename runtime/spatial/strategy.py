@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from grideco.compiler.passes import condense
-from grideco.compiler.passes.condense import Condensed
 from grideco.compiler.passes.decompose import Deviation
+from grideco.compiler.passes.reduction import condense
+from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search

@@ -7,9 +7,9 @@ from grideco.compiler.feeders.opendss.reference import ConvergenceError, Referen
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.snapshots import Snapshot, during
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import Panel, charger_loads, read_panels
-from grideco.runtime.verification.models import Violation
 
 
 @dataclass(frozen=True, eq=False)

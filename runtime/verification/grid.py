@@ -12,7 +12,7 @@ from grideco.compiler.network.gauges import Gauge, GaugeKind
 from grideco.compiler.problem.limits import describe_breach
 from grideco.compiler.problem.options import Option, charger_power_pu, connected_loads
 from grideco.compiler.problem.snapshots import Snapshot, during
-from grideco.runtime.verification.models import Reading, Violation
+from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
 
 TOLERANCE = 1e-6  # pu voltage, or share of a rating

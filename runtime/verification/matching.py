@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.verification.plan_file import Entry, PlanFile
 from grideco.spec import Fault, InputError
 from grideco.spec.spelling import listed, quoted, suggestion

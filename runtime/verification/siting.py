@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.spacing import distances_m
-from grideco.compiler.problem.study import Study
-from grideco.runtime.verification.models import Rule, Violation
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.verification import Rule, Violation
 from grideco.spec.sites import Site
 from grideco.spec.spelling import counted, quoted
 

@@ -7,10 +7,10 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.verification import Reading, Verification
 from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.grid import Panel
-from grideco.runtime.verification.models import Reading, Verification
 from grideco.runtime.verification.siting import siting_violations
 
 

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import grideco.scenarios
-from grideco.compiler.problem.build import build_problem
+from grideco.compiler.study.build import build_problem
 from grideco.spec import load_scenario
 
 EXAMPLES = Path(grideco.scenarios.__file__).parent

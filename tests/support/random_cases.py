@@ -18,7 +18,7 @@ import yaml
 from hypothesis import strategies
 
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.build import build_problem
+from grideco.compiler.study.build import build_problem
 from grideco.spec import load_scenario
 from tests.support.random_feeders import EXTRAS, LOAD_MODELS, SERVICES, RandomFeeder
 

@@ -20,7 +20,7 @@ def command(
     ] = DEFAULT_OUT,
 ) -> None:
     """Rank the candidate sites by transformer headroom, as a table that a scenario reads back."""
-    from grideco.compiler.candidates.ranking import rank_by_headroom, write_ranking
+    from grideco.compiler.study.ranking import rank_by_headroom, write_ranking
     from grideco.runtime.cli.loading import open_scenario
     from grideco.spec.files import refuse_to_replace
 

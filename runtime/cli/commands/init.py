@@ -80,7 +80,7 @@ def _choices() -> str:
 
 def _example_files(name: str) -> dict[Path, bytes]:
     """The content of the example and of all that it reads, by relative path, the example first."""
-    from grideco.compiler.problem.inputs import read_inputs
+    from grideco.compiler.study.inputs import read_inputs
     from grideco.spec import Fault, InputError, load_scenario
     from grideco.spec.spelling import quoted, suggestion
 

@@ -49,13 +49,13 @@ def command(
     Exit codes: 0 every run has an answer that meets its `expect` block, 1 a run failed or missed
     it, 2 bad input, 130 interrupted.
     """
+    from grideco.runtime.cli.matrix_display import show_rows, showing_runs
     from grideco.runtime.matrix.campaign import Campaign
     from grideco.runtime.matrix.cluster import ClusterPool
     from grideco.runtime.matrix.comparison import write_comparison
-    from grideco.runtime.matrix.display import show_rows, showing_runs
     from grideco.runtime.matrix.pools import LocalPool
     from grideco.runtime.matrix.summary import write_junit, write_summary
-    from grideco.runtime.result.files import check_folder
+    from grideco.runtime.outputs.files import check_folder
     from grideco.spec.files import refuse_to_replace
     from grideco.spec.matrix.load import load_matrix
 

@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Build report.html again from a result. The scenario's files are not needed."""
     from grideco.compiler.plan.files import read_record
+    from grideco.runtime.outputs.files import REPORT_FILE, RESULT_FILE
     from grideco.runtime.report.report import report_page
-    from grideco.runtime.result.files import REPORT_FILE, RESULT_FILE
     from grideco.runtime.result.models import Result
     from grideco.spec.files import refuse_to_replace, write_atomically
 

@@ -30,7 +30,7 @@ def command(
         from grideco.runtime.cli.progress import showing_progress
         from grideco.runtime.cli.summary import show_result, show_scope
         from grideco.runtime.execution.execute import VerificationError, execute
-        from grideco.runtime.result.files import check_folder, clear_outputs, write_outputs
+        from grideco.runtime.outputs.files import check_folder, clear_outputs, write_outputs
         from grideco.spec import InputError
 
         plan = open_plan(source, overrides)

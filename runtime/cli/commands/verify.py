@@ -27,7 +27,7 @@ def command(
 
     Exits with 0 if the plan passes, and 1 if it does not.
     """
-    from grideco.compiler.problem.build import build_problem
+    from grideco.compiler.study.build import build_problem
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
     from grideco.runtime.verification.matching import match_stations

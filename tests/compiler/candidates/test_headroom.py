@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.candidates.headroom import headrooms
-from grideco.compiler.problem.build import build_problem
+from grideco.compiler.study.build import build_problem
 from tests.compiler.candidates.town import town
 
 

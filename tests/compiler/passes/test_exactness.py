@@ -7,8 +7,9 @@ from hypothesis import given, settings
 
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.network.loads import Loads
-from grideco.compiler.passes import elimination, relax
-from grideco.compiler.passes.pieces import possible_pieces
+from grideco.compiler.passes import relax
+from grideco.compiler.passes.equations.pieces import possible_pieces
+from grideco.compiler.passes.reduction import elimination
 from grideco.spec import InputError
 from tests.compiler.passes.checks import EXACT, check_containment, check_exactness, stages
 from tests.support.bilinear import deviation_of, flows

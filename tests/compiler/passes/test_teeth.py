@@ -6,7 +6,9 @@ import textwrap
 import pytest
 
 from grideco.compiler.algebra import envelopes, intervals
-from grideco.compiler.passes import decompose, elimination, lift, physics, thinning
+from grideco.compiler.passes import decompose, lift
+from grideco.compiler.passes.equations import physics
+from grideco.compiler.passes.reduction import elimination, thinning
 from tests.compiler.passes.checks import check_containment, check_exactness
 from tests.support.random_cases import Case
 

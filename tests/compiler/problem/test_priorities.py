@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.opendss.reference import Reference
-from grideco.compiler.problem.ranking import rank_sites
+from grideco.compiler.study.ranking import rank_sites
 from tests.support.examples import SMALL, copy_small, study_of
 
 GRID_IMPACT = "priority.method=grid_impact"

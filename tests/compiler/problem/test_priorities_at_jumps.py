@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.opendss.reference import Reference
-from grideco.compiler.problem.build import build_problem
 from grideco.compiler.problem.options import charger_power_pu, connected_loads
+from grideco.compiler.study.build import build_problem
 from grideco.spec import load_scenario
 
 SCENARIO = """

@@ -1,7 +1,7 @@
 import csv
 from dataclasses import replace
 
-from grideco.compiler.problem.inputs import read_inputs
+from grideco.compiler.study.inputs import read_inputs
 from grideco.runtime.cli.app import run_command_line
 from grideco.spec import load_scenario
 from tests.compiler.candidates.town import town

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from grideco.runtime.execution.view import describe_view
 from grideco.runtime.report.charts import Axis
 from grideco.runtime.report.report import report_page
-from grideco.runtime.report.view import describe_view
 from tests.runtime.report.support import Page, hostile_scenario, result_of
 from tests.support.examples import EXAMPLES, SMALL, copy_small, study_of
 

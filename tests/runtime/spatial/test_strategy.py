@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 from grideco.compiler.algebra.program import Box
-from grideco.compiler.passes import condense, project
+from grideco.compiler.passes import project
+from grideco.compiler.passes.reduction import condense
 from grideco.runtime.projected.strategy import solve as solve_projected
 from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.spatial import scip, strategy

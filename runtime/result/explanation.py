@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from grideco.compiler.plan.models import Record
-from grideco.runtime.verification.models import Reading, Violation
+from grideco.runtime.result.verification import Reading, Violation
 
 Change = Literal["budget", "radius", "grid"]
 

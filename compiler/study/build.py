@@ -6,7 +6,6 @@ import numpy as np
 
 from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
-from grideco.compiler.problem.inputs import Inputs, read_inputs
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.priorities import (
     Priorities,
@@ -16,7 +15,8 @@ from grideco.compiler.problem.priorities import (
 from grideco.compiler.problem.problem import Problem, Siting
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
 from grideco.compiler.problem.spacing import option_cliques
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.inputs import Inputs, read_inputs
+from grideco.compiler.study.study import Study
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.sites import Site
 from grideco.spec.spelling import listed

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.outputs.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.report.report import report_page
 from grideco.runtime.result.models import Result
-from grideco.runtime.result.stations import stations_csv, stations_dss, stations_geojson
 from grideco.spec import Fault, InputError
 from grideco.spec.files import refuse_to_replace, write_atomically
 

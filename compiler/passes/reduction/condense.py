@@ -15,9 +15,9 @@ from grideco.compiler.algebra.intervals import image, narrow, propagate
 from grideco.compiler.algebra.program import Box, Program, pick_names
 from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.passes.elimination import Elimination, eliminate
-from grideco.compiler.passes.snapshot import Layout, Snapshot, parts
-from grideco.compiler.passes.thinning import differences, tie_admittances
+from grideco.compiler.passes.equations.snapshot import Layout, Snapshot, parts
+from grideco.compiler.passes.reduction.elimination import Elimination, eliminate
+from grideco.compiler.passes.reduction.thinning import differences, tie_admittances
 
 NEGLIGIBLE = 2e-9  # solvers take a smaller coefficient for 0, so its range goes into the sides
 BREACH = 1e-9

@@ -1,12 +1,17 @@
 """A scenario's sites ranked by headroom, as a table that a scenario reads back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
-from grideco.compiler.problem.inputs import read_inputs
-from grideco.compiler.problem.ranking import rank_sites
-from grideco.spec import Scenario
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.problem.feeders import snapshot_specs
+from grideco.compiler.problem.options import Option, list_options
+from grideco.compiler.problem.priorities import Priorities, grid_impact_priorities
+from grideco.compiler.problem.snapshots import build_snapshot
+from grideco.compiler.study.inputs import read_inputs
+from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.sites import Site
 from grideco.spec.tables.write import write_csv
@@ -40,6 +45,21 @@ def rank_by_headroom(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
         site = inputs.sites.sites[options[k].site]
         best.setdefault(options[k].site, RankedSite(site, options[k].phases, rooms[k], *indices))
     return list(best.values()), (*feeder.warnings, *inputs.sites.warnings)
+
+
+def rank_sites(
+    scenario: Scenario, feeder: Feeder, sites: Sequence[Site]
+) -> tuple[tuple[Option, ...], Priorities]:
+    """The sites' options and their grid impact on the first snapshot's feeder.
+
+    The indices are worked out whatever `priority.method` says. Raises InputError.
+    """
+    faults: list[Fault] = []
+    options = list_options(scenario, feeder, sites, faults)
+    if faults:
+        raise InputError(faults)
+    snapshot = build_snapshot(scenario, snapshot_specs(scenario)[0], feeder, options)
+    return options, grid_impact_priorities(scenario, snapshot, options)
 
 
 def write_ranking(path: Path, ranking: list[RankedSite]) -> None:

@@ -1,11 +1,10 @@
-"""What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
+"""Working out the view of the feeder and the sites that a result stores."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
@@ -13,93 +12,25 @@ from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
 from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.plan.models import Record
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.view import (
+    BlockRow,
+    BranchRow,
+    BusRow,
+    FeederView,
+    LoadRow,
+    Point,
+    SiteRow,
+    Unit,
+)
 from grideco.runtime.verification.grid import charger_loads
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
 from grideco.spec.coordinates import read_bus_places
 from grideco.spec.tables.places import METRES
 
-Point = tuple[float, float]
-Unit = Literal["degrees", "m", "unknown"]
-
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
 _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
-
-
-class BusRow(NamedTuple):
-    """An energised bus. Voltages are pu, the extremes over its phases and all snapshots."""
-
-    name: str
-    place: Point | None
-    low_before: float | None
-    high_before: float | None
-    low_after: float | None
-    high_after: float | None
-
-
-class BranchRow(NamedTuple):
-    """A closed branch between two rows of `buses`, with its highest current over its rating."""
-
-    name: str
-    kind: BranchKind
-    start: int
-    end: int
-    before: float | None
-    after: float | None
-
-
-class SiteRow(NamedTuple):
-    """A candidate, with its row in `buses`. Its place is (lon, lat), or (x, y) in metres."""
-
-    name: str
-    bus: int
-    place: Point | None
-    minimum: int
-    maximum: int
-    cost: float
-
-
-class BlockRow(NamedTuple):
-    """A block's demand, with its centre and its outline as (lon, lat)."""
-
-    name: str
-    ports: float
-    place: Point | None
-    rings: tuple[tuple[Point, ...], ...]
-
-
-class LoadRow(NamedTuple):
-    """A station's chargers on one phase, as an OpenDSS load with a name that the feeder lacks."""
-
-    name: str
-    site: str
-    terminal: str
-    volts: float
-    kw: float
-    kvar: float
-
-
-class FeederView(Record):
-    """What a run's other files are made from. `after` is null where there is no plan."""
-
-    buses: tuple[BusRow, ...]
-    bus_unit: Unit = Field(description="Of the buses' places.")
-    sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
-    branches: tuple[BranchRow, ...]
-    sites: tuple[SiteRow, ...] = Field(min_length=1)
-    site_unit: Unit = Field(description="Of the sites' places.")
-    blocks: tuple[BlockRow, ...]
-    loads: tuple[LoadRow, ...]
-
-    @model_validator(mode="after")
-    def _rows_exist(self) -> Self:
-        rows = [*self.sources, *(site.bus for site in self.sites)]
-        rows += (row for branch in self.branches for row in (branch.start, branch.end))
-        if not all(0 <= row < len(self.buses) for row in rows):
-            raise ValueError("a row of `buses` is missing")
-        return self
 
 
 def describe_view(study: Study, counts: Integers | None) -> FeederView:

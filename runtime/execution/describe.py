@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 from grideco.runtime.result.models import Controls, MovedLimit, Priority, Station
 from grideco.runtime.verification.siting import cost_of
 

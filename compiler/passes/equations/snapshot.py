@@ -7,7 +7,7 @@ import numpy as np
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.network import Network
-from grideco.compiler.passes.pieces import Pieces
+from grideco.compiler.passes.equations.pieces import Pieces
 from grideco.compiler.problem.problem import Limits
 
 

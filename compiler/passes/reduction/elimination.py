@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
-from grideco.compiler.passes.snapshot import Snapshot
+from grideco.compiler.passes.equations.snapshot import Snapshot
 from grideco.spec.diagnostics import Fault, InputError
 
 MOST_PORTS = 1500

@@ -9,9 +9,10 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from grideco.runtime.cli.terminal import build_table, console, plain, say, show_table
+from grideco.runtime.cli.terminal import build_table, console, say, show_table
 from grideco.runtime.matrix.campaign import Watcher
 from grideco.runtime.matrix.rows import Row, tally
+from grideco.runtime.text import plain
 from grideco.spec.matrix.load import Matrix
 
 _SECONDS_BETWEEN_FRAMES = 0.2

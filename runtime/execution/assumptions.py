@@ -8,7 +8,7 @@ from grideco.compiler.problem.limits import (
     HELD_LOADING_ROOM,
     HELD_VOLTAGE_ROOM,
 )
-from grideco.compiler.problem.study import Study
+from grideco.compiler.study.study import Study
 
 
 def assumptions(study: Study) -> Iterator[str]:

@@ -10,8 +10,8 @@ from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import MODULUS, NO_FACTOR, Box, Namer, products, terms
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.passes.pieces import Pieces, possible_pieces
-from grideco.compiler.passes.snapshot import Layout, Snapshot, parts
+from grideco.compiler.passes.equations.pieces import Pieces, possible_pieces
+from grideco.compiler.passes.equations.snapshot import Layout, Snapshot, parts
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint
 
 SMALLEST_SCALE_PU = 1e-6

@@ -9,7 +9,7 @@ from scipy import sparse
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Program, pick_names, products
 from grideco.compiler.arrays import Floats, Integers, Sparse
-from grideco.compiler.passes.snapshot import Snapshot
+from grideco.compiler.passes.equations.snapshot import Snapshot
 
 NEIGHBOURS = 8
 LARGEST_RATIO = 4.0

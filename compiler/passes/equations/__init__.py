@@ -1,0 +1,1 @@
+"""The AC equations of one operating point, as `emit` writes them."""

@@ -1,0 +1,1 @@
+"""Kron reduction of the deviation form, for `relax` and the global solvers."""

@@ -1,0 +1,1 @@
+"""Reading all that a scenario names, and setting up its problem."""

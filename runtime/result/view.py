@@ -1,0 +1,85 @@
+"""What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
+
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from grideco.compiler.feeders.feeder import BranchKind
+from grideco.compiler.plan.models import Record
+
+Point = tuple[float, float]
+Unit = Literal["degrees", "m", "unknown"]
+
+
+class BusRow(NamedTuple):
+    """An energised bus. Voltages are pu, the extremes over its phases and all snapshots."""
+
+    name: str
+    place: Point | None
+    low_before: float | None
+    high_before: float | None
+    low_after: float | None
+    high_after: float | None
+
+
+class BranchRow(NamedTuple):
+    """A closed branch between two rows of `buses`, with its highest current over its rating."""
+
+    name: str
+    kind: BranchKind
+    start: int
+    end: int
+    before: float | None
+    after: float | None
+
+
+class SiteRow(NamedTuple):
+    """A candidate, with its row in `buses`. Its place is (lon, lat), or (x, y) in metres."""
+
+    name: str
+    bus: int
+    place: Point | None
+    minimum: int
+    maximum: int
+    cost: float
+
+
+class BlockRow(NamedTuple):
+    """A block's demand, with its centre and its outline as (lon, lat)."""
+
+    name: str
+    ports: float
+    place: Point | None
+    rings: tuple[tuple[Point, ...], ...]
+
+
+class LoadRow(NamedTuple):
+    """A station's chargers on one phase, as an OpenDSS load with a name that the feeder lacks."""
+
+    name: str
+    site: str
+    terminal: str
+    volts: float
+    kw: float
+    kvar: float
+
+
+class FeederView(Record):
+    """What a run's other files are made from. `after` is null where there is no plan."""
+
+    buses: tuple[BusRow, ...]
+    bus_unit: Unit = Field(description="Of the buses' places.")
+    sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
+    branches: tuple[BranchRow, ...]
+    sites: tuple[SiteRow, ...] = Field(min_length=1)
+    site_unit: Unit = Field(description="Of the sites' places.")
+    blocks: tuple[BlockRow, ...]
+    loads: tuple[LoadRow, ...]
+
+    @model_validator(mode="after")
+    def _rows_exist(self) -> Self:
+        rows = [*self.sources, *(site.bus for site in self.sites)]
+        rows += (row for branch in self.branches for row in (branch.start, branch.end))
+        if not all(0 <= row < len(self.buses) for row in rows):
+            raise ValueError("a row of `buses` is missing")
+        return self
