@@ -16,20 +16,20 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.build import build_problem
 from grideco.compiler.study.study import Study
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import load_scenario
 
 
 def greedy(study: Study, deadline: float) -> Integers:
     """Fill the options in order of their worth when full, each as far as OpenDSS allows."""
-    siting, bench = study.problem.siting, Bench(study)
+    siting, simulator = study.problem.siting, Simulator(study)
     counts = np.zeros(len(siting), dtype=np.int64)
 
     def holds() -> bool:
         stations = stations_of(study, counts)
         return siting.cost(counts) <= siting.spending_limit and not any(
-            bench.solve(snapshot, stations).violations for snapshot in study.snapshots
+            simulator.solve(snapshot, stations).violations for snapshot in study.snapshots
         )
 
     for option in np.lexsort((siting.opening_cost, -siting.maximum * siting.weight)):

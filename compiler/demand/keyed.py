@@ -97,9 +97,9 @@ def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) 
                 table.refuse(row, column, cause, "Keep one row for each block.")
 
 
-def why_unjoined(strays: Collection[str], others: Collection[str]) -> str:
-    """A sentence on why the ids `strays` are not among `others`."""
-    levels = [_level(ids) for ids in (strays, others)]
+def why_unjoined(unmatched: Collection[str], others: Collection[str]) -> str:
+    """A sentence on why the ids `unmatched` are not among `others`."""
+    levels = [_level(ids) for ids in (unmatched, others)]
     if not all(levels):
         return f"Check that both use the same kind of id; the others are like {next(iter(others))}."
     if levels[0] != levels[1]:

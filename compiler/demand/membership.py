@@ -39,18 +39,20 @@ def feeder_blocks(
     else:
         return np.ones(len(city.ids), dtype=bool)
     named = list(dict.fromkeys(named))
-    strays = _mark(city, named, served, warnings)
-    cause = f"{len(strays):,} of the feeder's {len(named):,} blocks are not in {city.files[0].name}"
+    unmatched = _mark(city, named, served, warnings)
+    cause = (
+        f"{len(unmatched):,} of the feeder's {len(named):,} blocks are not in {city.files[0].name}"
+    )
     if not served.any():
         remedy = "Give the sites' block ids as text, or 'geometry', or list the ids under 'blocks'."
-        if strays:
-            cause, remedy = f"{cause} ({listed(strays, 3)})", why_unjoined(strays, city.ids)
+        if unmatched:
+            cause, remedy = f"{cause} ({listed(unmatched, 3)})", why_unjoined(unmatched, city.ids)
         else:
             cause = "no candidate site has a usable block id or lies in a block's shape"
         raise InputError(scenario.fault(("demand", "blocks"), cause, remedy))
-    if strays:
-        why = why_unjoined(strays, city.ids)
-        warnings.append(f"{cause} ({listed(strays, 3)}), and add no demand. {why}")
+    if unmatched:
+        why = why_unjoined(unmatched, city.ids)
+        warnings.append(f"{cause} ({listed(unmatched, 3)}), and add no demand. {why}")
     return served
 
 
@@ -92,14 +94,14 @@ def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[l
 def _mark(city: City, named: list[str], served: Flags, warnings: list[str]) -> list[str]:
     """Mark the blocks that are named, or that hold or lie in a named one. Returns the other ids."""
     index = {key: position for position, key in enumerate(city.keys)}
-    strays = [block for block in named if join_key(block) not in index]
+    unmatched = [block for block in named if join_key(block) not in index]
     served[[index[key] for key in map(join_key, named) if key in index]] = True
     inner: dict[str, list[int]] = {}
-    for position, key in enumerate(city.keys if strays else ()):
+    for position, key in enumerate(city.keys if unmatched else ()):
         for outer in _outer_keys(key):
             inner.setdefault(outer, []).append(position)
     unknown, widened = [], 0
-    for block in strays:
+    for block in unmatched:
         outer_blocks = [index[key] for key in _outer_keys(join_key(block)) if key in index]
         members = inner.get(join_key(block), outer_blocks[:1])
         served[members] = True

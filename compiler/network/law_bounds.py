@@ -1,4 +1,4 @@
-"""How far the ports' currents can stray from their values and tangents at one operating point.
+"""How far the ports' currents can deviate from their values and tangents at one operating point.
 
 A load draws I = F(v)·e^{jθ} at U = v·e^{jθ}, where F(v) = conj(S(v)) / v. Below, a is v at the
 operating point and φ is the change of θ. Every bound holds for low ≤ v ≤ high and any φ.
@@ -144,7 +144,7 @@ def _value(terms: Complexes, exponents: Floats, magnitude: Floats) -> Complexes:
 def _supremum(terms: Complexes | Floats, exponents: Floats, start: Floats, end: Floats) -> Floats:
     """An upper bound on |Σ terms·v^exponents| over [start, end], for each load.
 
-    A function strays from its chord by at most width²·sup|f''|/8, and each power is monotone.
+    A function deviates from its chord by at most width²·sup|f''|/8, and each power is monotone.
     """
     left, right = start[:, None] ** exponents, end[:, None] ** exponents
     ends = np.maximum(np.abs((terms * left).sum(axis=-1)), np.abs((terms * right).sum(axis=-1)))

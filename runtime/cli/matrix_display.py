@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.text import Text
 
 from grideco.runtime.cli.terminal import build_table, console, say, show_table
-from grideco.runtime.matrix.campaign import Watcher
 from grideco.runtime.matrix.rows import Row, tally
+from grideco.runtime.matrix.runner import Watcher
 from grideco.runtime.text import plain
 from grideco.spec.matrix.load import Matrix
 
@@ -21,7 +21,7 @@ _NO_WORKERS = "Waiting for the cluster to have a worker."
 
 @contextlib.contextmanager
 def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
-    """A watcher for `Campaign.run`."""
+    """A watcher for `MatrixRunner.run`."""
     terminal = console()
     if not sys.stdout.isatty() or terminal.is_dumb_terminal:
         yield _PlainLines(len(rows))

@@ -9,7 +9,7 @@ from grideco.compiler.problem.problem import Siting
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
 
 RETREATED = (
@@ -18,19 +18,21 @@ RETREATED = (
 )
 
 
-def confirm(study: Study, search: Search, bench: Bench) -> tuple[Verification, tuple[str, ...]]:
+def confirm(
+    study: Study, search: Search, simulator: Simulator
+) -> tuple[Verification, tuple[str, ...]]:
     """The verification of the search's plan, and any warning.
 
     A jump in a load law can give one plan two power flow solutions. Only then may the search fall
     back on a smaller plan: on any other feeder a disagreement is a fault, and must show.
     """
     assert search.counts is not None
-    verification = verify_plan(study, stations_of(study, search.counts), bench)
+    verification = verify_plan(study, stations_of(study, search.counts), simulator)
     if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
         return verification, ()
     for counts in _smaller_plans(study.problem.siting, search.counts):
         if search.is_feasible(counts):
-            second = verify_plan(study, stations_of(study, counts), bench)
+            second = verify_plan(study, stations_of(study, counts), simulator)
             if second.passed:
                 search.fall_back_on(counts)
                 return second, (RETREATED,)

@@ -17,11 +17,11 @@ from grideco.runtime.execution.describe import (
 )
 from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
 from grideco.runtime.execution.view import describe_view
-from grideco.runtime.explain.aftermath import diagnosis_of, explanation_of
+from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search, relative_gap
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.siting import cost_of
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec.scenario.solving import Status
@@ -58,18 +58,18 @@ def execute(
     details = run_strategy(compiled, search)
     halted_by = _halted_by(search, solver.time_limit_s)
 
-    stations, verification, bench = {}, Verification(passed=False), Bench(study)
+    stations, verification, simulator = {}, Verification(passed=False), Simulator(study)
     warnings: tuple[str, ...] = ()
     if search.counts is not None:
         search.begin("verify")
-        verification, warnings = confirm(study, search, bench)
+        verification, warnings = confirm(study, search, simulator)
         stations = stations_of(study, search.counts)
         if not verification.passed:
             raise VerificationError(verification)
     if search.obstacle and not search.is_proven:
         warnings += (search.obstacle,)
-    explanation = explanation_of(compiled, search, bench)
-    diagnosis = diagnosis_of(compiled, search, bench)
+    explanation = explanation_of(compiled, search, simulator)
+    diagnosis = diagnosis_of(compiled, search, simulator)
     clock.stop()
 
     moved = tuple(describe_moved_limits(study))

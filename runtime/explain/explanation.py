@@ -5,32 +5,38 @@ from functools import cache
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.controls import free_controls
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.growth import load_growth
 from grideco.runtime.explain.reasons import station_reasons, unused_reasons, with_swaps
+from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.result.explanation import Explanation
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of
 
 
 def explain(
-    study: Study, counts: Integers, is_proven: bool, bench: Bench, effort: Effort
+    study: Study, counts: Integers, is_proven: bool, simulator: Simulator, time_limit: TimeLimit
 ) -> Explanation:
     """Explain a verified plan. The cheap and telling parts come first, in case time runs out."""
-    problem, stations, attempt = study.problem, stations_of(study, counts), effort.attempt
+    problem, stations, attempt = study.problem, stations_of(study, counts), time_limit.attempt
     flows = cache(lambda: Flows(study, counts))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
-    reasons = attempt("what stops each station", lambda: station_reasons(flows(), effort)) or ()
-    cost = attempt("the grid's cost", lambda: grid_cost(problem.siting, counts, is_proven, effort))
-    controls = attempt("free controls", lambda: free_controls(study, stations, bench, effort))
-    growth = attempt("load growth", lambda: load_growth(study, stations, bench, effort))
-    unused = attempt("why sites are unused", lambda: unused_reasons(flows(), effort)) or ()
+    reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
+    cost = attempt(
+        "the grid's cost", lambda: grid_cost(problem.siting, counts, is_proven, time_limit)
+    )
+    controls = attempt(
+        "free controls", lambda: free_controls(study, stations, simulator, time_limit)
+    )
+    growth = attempt("load growth", lambda: load_growth(study, stations, simulator, time_limit))
+    unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
     if any(each.rule == "voltage" for reason in reasons + unused for each in reason.obstacles):
-        wider = attempt("wider voltage limits", lambda: sensitivity(problem, counts, effort))
-    swapped = attempt("swaps of neighbouring sites", lambda: with_swaps(flows(), unused, effort))
+        wider = attempt("wider voltage limits", lambda: sensitivity(problem, counts, time_limit))
+    swapped = attempt(
+        "swaps of neighbouring sites", lambda: with_swaps(flows(), unused, time_limit)
+    )
     return Explanation(
         stations=reasons,
         unused_sites=swapped or unused,
@@ -39,5 +45,5 @@ def explain(
         sensitivity=wider,
         load_growth=growth,
         free_controls=controls or (),
-        omitted=tuple(effort.omitted),
+        omitted=tuple(time_limit.omitted),
     )

@@ -13,7 +13,7 @@ from grideco.compiler.problem.snapshots import during
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.explanation import Margin
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import Panel
+from grideco.runtime.verification.grid import Measurements
 
 
 class Flows:
@@ -28,10 +28,12 @@ class Flows:
 
     def margins(self) -> Iterator[Margin]:
         for point, voltage, kinds in self._solved:
-            for panel in _panels(point, voltage, kinds):
-                below = np.where(panel.lower > 0, panel.values - panel.lower, np.inf)
-                yield from self._tightest(panel, "lower", panel.lower, below)
-                yield from self._tightest(panel, "upper", panel.upper, panel.upper - panel.values)
+            for measured in _measure(point, voltage, kinds):
+                below = np.where(measured.lower > 0, measured.values - measured.lower, np.inf)
+                yield from self._tightest(measured, "lower", measured.lower, below)
+                yield from self._tightest(
+                    measured, "upper", measured.upper, measured.upper - measured.values
+                )
 
     def broken_by(self, counts: Integers) -> list[Violation]:
         """The worst limit of each kind that another plan breaks."""
@@ -43,22 +45,24 @@ class Flows:
             except PowerFlowError:
                 message = f"the power flow finds no solution{during(scenario, point.name)}"
                 return [Violation(rule="power_flow", message=message, snapshot=point.name)]
-            for panel in _panels(point, voltage, kinds):
-                broken += islice(panel.violations(scenario, LIMIT_TOLERANCE), 1)
+            for measured in _measure(point, voltage, kinds):
+                broken += islice(measured.violations(scenario, LIMIT_TOLERANCE), 1)
         return worst_of_each_rule(broken)
 
-    def _tightest(self, panel: Panel, side: Side, limits: Floats, room: Floats) -> Iterator[Margin]:
+    def _tightest(
+        self, measured: Measurements, side: Side, limits: Floats, room: Floats
+    ) -> Iterator[Margin]:
         row = int(room.argmin())
         if np.isfinite(room[row]):
-            gauge, margin = panel.labels[row], max(float(room[row]), 0.0)
+            gauge, margin = measured.labels[row], max(float(room[row]), 0.0)
             yield Margin(
-                **dict(panel.reading(row)),
+                **dict(measured.reading(row)),
                 side=side,
                 limit=limits[row],
                 margin=margin,
                 message=f"The {'voltage' if gauge.kind == 'voltage' else 'loading'} of "
-                f"{describe_reading(gauge, panel.values[row])}"
-                f"{during(self.study.scenario, panel.snapshot)} is "
+                f"{describe_reading(gauge, measured.values[row])}"
+                f"{during(self.study.scenario, measured.snapshot)} is "
                 f"{describe_amount(gauge.kind, margin, 1)} "
                 f"{'above' if side == 'lower' else 'below'} its limit of "
                 f"{describe_amount(gauge.kind, limits[row])}.",
@@ -86,8 +90,12 @@ def _rows_by_kind(point: OperatingPoint) -> list[slice]:
     return list(map(slice, [0, *starts], [*starts, len(kinds)]))
 
 
-def _panels(point: OperatingPoint, voltage: Complexes, kinds: list[slice]) -> Iterator[Panel]:
+def _measure(
+    point: OperatingPoint, voltage: Complexes, kinds: list[slice]
+) -> Iterator[Measurements]:
     limits = point.limits
     labels, values = limits.gauges.labels, limits.gauges.read(voltage)
     for rows in kinds:
-        yield Panel(point.name, labels[rows], values[rows], limits.lower[rows], limits.upper[rows])
+        yield Measurements(
+            point.name, labels[rows], values[rows], limits.lower[rows], limits.upper[rows]
+        )

@@ -10,22 +10,22 @@ from grideco.compiler.problem.snapshots import during
 from grideco.runtime.explain.flows import overshoot
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.overloads import least_overloading_plan
-from grideco.runtime.explain.workshop import Workshop, refuse_violations
+from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Remedy
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
 
-def grid_remedy(shop: Workshop, start: Integers, seconds: float) -> Remedy:
+def grid_remedy(what_if: WhatIf, start: Integers, seconds: float) -> Remedy:
     """`start` is a plan that falls short. What OpenDSS finds broken is what must give way."""
-    problem = shop.study.problem
+    problem = what_if.study.problem
     unlimited = SitingMilp(problem.siting, np.zeros(len(start))).solve(seconds / 2)
     if unlimited.bound == math.inf:
         message = "A stronger grid alone cannot meet the demand: the siting rules already bar it."
         return Remedy(change="grid", outcome="cannot", message=message)
-    counts = least_overloading_plan(problem, start, shop.effort, seconds)
-    broken = [] if counts is None else shop.violations(counts)
+    counts = least_overloading_plan(problem, start, what_if.time_limit, seconds)
+    broken = [] if counts is None else what_if.violations(counts)
     if counts is None or any(each.rule == "power_flow" for each in broken):
         message = (
             "The siting rules allow the demand, but no plan was found that this grid could carry, "
@@ -33,14 +33,14 @@ def grid_remedy(shop: Workshop, start: Integers, seconds: float) -> Remedy:
         )
         return Remedy(change="grid", outcome="unknown", message=message)
     refuse_violations([each for each in broken if each.snapshot is None])
-    shop.check_proof(counts)
+    what_if.check_proof(counts)
     broken.sort(key=overshoot, reverse=True)
-    needs = "; ".join(_needs(shop.study.scenario, broken)) or "a limit gives way by under 1e-6"
+    needs = "; ".join(_needs(what_if.study.scenario, broken)) or "a limit gives way by under 1e-6"
     return Remedy(
         change="grid",
         outcome="meets_demand",
         elements=tuple(broken),
-        stations=shop.placements(counts),
+        stations=what_if.placements(counts),
         message=f"The demand is met if {needs}. A smaller change to the grid may also do.",
     )
 

@@ -9,12 +9,12 @@ import numpy as np
 from grideco.compiler.arrays import Floats
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import overshoot
+from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import LoadGrowth
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.bench import Bench
 from grideco.runtime.verification.grid import TOLERANCE
+from grideco.runtime.verification.simulator import Simulator
 
 STEPS = 10_000  # in a doubling, which is the most that is tried
 FIRST_STEPS = 100
@@ -30,17 +30,21 @@ class _Probe:
 
 
 def load_growth(
-    study: Study, stations: Mapping[Option, int], bench: Bench, effort: Effort
+    study: Study, stations: Mapping[Option, int], simulator: Simulator, time_limit: TimeLimit
 ) -> LoadGrowth:
     """Brackets the growth between one that was solved and holds, and one that fails."""
 
     def probe(steps: int) -> _Probe:
-        effort.check()
-        trials = [bench.solve(each, stations, 1 + steps / STEPS) for each in study.snapshots]
-        broken = (each for trial in trials for each in trial.violations)
+        time_limit.check()
+        simulations = [
+            simulator.solve(each, stations, 1 + steps / STEPS) for each in study.snapshots
+        ]
+        broken = (each for simulation in simulations for each in simulation.violations)
         excess = None
-        if all(trial.panels for trial in trials):
-            excess = np.concatenate([p.excess for trial in trials for p in trial.panels.values()])
+        if all(simulation.by_kind for simulation in simulations):
+            excess = np.concatenate(
+                [p.excess for simulation in simulations for p in simulation.by_kind.values()]
+            )
         return _Probe(steps, excess, max(broken, key=overshoot, default=None))
 
     holds, fails = probe(0), None

@@ -12,8 +12,8 @@ from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.milp import SitingMilp
+from grideco.runtime.explain.time_limit import TimeLimit
 
 ROUNDS = 12
 ROWS_A_ROUND = 30  # of each snapshot's broken limits
@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-4  # of a row's steepest slope
 
 
 def least_overloading_plan(
-    problem: Problem, start: Integers, effort: Effort, seconds: float
+    problem: Problem, start: Integers, time_limit: TimeLimit, seconds: float
 ) -> Integers | None:
     """`start` is a plan within the limits. None if no plan found has a power flow."""
     siting, deadline = problem.siting, time.monotonic() + seconds
@@ -36,20 +36,20 @@ def least_overloading_plan(
     for rules in (replace(siting, maximum=siting.maximum * ~barred), siting):
         if least < GOOD_ENOUGH:
             break
-        for price, counts in _plans(replace(problem, siting=rules), start, effort, deadline):
+        for price, counts in _plans(replace(problem, siting=rules), start, time_limit, deadline):
             if price < least:
                 best, least = counts, price
     return best
 
 
 def _plans(
-    problem: Problem, start: Integers, effort: Effort, deadline: float
+    problem: Problem, start: Integers, time_limit: TimeLimit, deadline: float
 ) -> Iterator[tuple[float, Integers]]:
     """Each round's plan and its true price, until the tangents have nothing more to learn."""
     model = _Model(problem)
     model.cut_at(start, every_option=True)
     for _ in range(ROUNDS):
-        left = min(deadline - time.monotonic(), effort.seconds_left)
+        left = min(deadline - time.monotonic(), time_limit.seconds_left)
         found = model.milp.solve(left / 2, GAP, NODES) if left > 0 else None
         if found is None or found.counts is None:
             return

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows, overshoot, worst_of_each_rule
 from grideco.runtime.explain.swaps import swap_in
+from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.siting import siting_violations
 from grideco.runtime.verification.verify import stations_of
 
 
-def station_reasons(flows: Flows, effort: Effort) -> tuple[Reason, ...]:
+def station_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
     reasons = []
     for option in np.flatnonzero(flows.counts).tolist():
-        effort.check()
+        time_limit.check()
         obstacles = _obstacles(flows, option, int(flows.counts[option]) + 1)
         reasons.append(_reason(flows, option, "With one more charger", obstacles))
     return tuple(reasons)
 
 
-def unused_reasons(flows: Flows, effort: Effort) -> tuple[Reason, ...]:
+def unused_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
     siting = flows.study.problem.siting
     reasons = []
     for site in np.setdiff1d(siting.site, siting.site[flows.counts > 0]):
@@ -28,7 +28,7 @@ def unused_reasons(flows: Flows, effort: Effort) -> tuple[Reason, ...]:
         fewest = int(siting.minimum[options[0]])
         tried: dict[int, list[Violation]] = {}
         for option in options:
-            effort.check()
+            time_limit.check()
             tried[option] = _obstacles(flows, option, fewest)
             if not _on_grid(tried[option]):  # no other phase can fare better
                 break
@@ -40,7 +40,9 @@ def unused_reasons(flows: Flows, effort: Effort) -> tuple[Reason, ...]:
     return tuple(reasons)
 
 
-def with_swaps(flows: Flows, unused: tuple[Reason, ...], effort: Effort) -> tuple[Reason, ...]:
+def with_swaps(
+    flows: Flows, unused: tuple[Reason, ...], time_limit: TimeLimit
+) -> tuple[Reason, ...]:
     """Adds, where spacing keeps a site shut, why its neighbours are open instead."""
     sites, siting = flows.study.sites, flows.study.problem.siting
     numbers = {site.name: number for number, site in enumerate(sites)}
@@ -50,7 +52,7 @@ def with_swaps(flows: Flows, unused: tuple[Reason, ...], effort: Effort) -> tupl
         update: dict[str, object] = {}
         if "spacing" in rules and "parking" not in rules:
             options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
-            swap = swap_in(flows, options, effort)
+            swap = swap_in(flows, options, time_limit)
             update = {"swap": swap, "message": f"{reason.message} {swap.message}"}
         reasons.append(reason.model_copy(update=update))
     return tuple(reasons)

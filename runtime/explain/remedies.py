@@ -12,7 +12,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import Siting
 from grideco.compiler.problem.spacing import distances_m, option_cliques
 from grideco.runtime.explain.milp import SitingMilp
-from grideco.runtime.explain.workshop import Workshop, refuse_violations
+from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Change, Remedy
 from grideco.runtime.search.state import Search
 
@@ -32,8 +32,8 @@ class _Bracket:
         return self.enough <= self.fails + 1
 
 
-def budget_remedy(shop: Workshop, seconds: float) -> Remedy:
-    siting, scenario = shop.siting, shop.study.scenario
+def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
+    siting, scenario = what_if.siting, what_if.study.scenario
     unlimited, (step, is_exact) = replace(siting, budget=math.inf), _price_step(siting)
     prices = np.full(len(siting), siting.charger_cost / step)
     cheapest = SitingMilp(unlimited, prices, siting.opening_cost / step).solve(seconds / 2)
@@ -48,33 +48,37 @@ def budget_remedy(shop: Workshop, seconds: float) -> Remedy:
         # Without the grid no plan is cheaper than that bound, and often the grid allows it.
         bracket.fails = max(bracket.fails, np.ceil(cheapest.bound * (1 - 1e-9) - 1e-3) - 1)
         most = steps_for(siting.maximum)
-        _narrow(shop, bracket, most, lambda k: replace(siting, budget=k * step), steps_for, seconds)
+        _narrow(
+            what_if, bracket, most, lambda k: replace(siting, budget=k * step), steps_for, seconds
+        )
     if bracket.plan is None:
-        return _no_remedy(shop, "budget", "larger budget", bracket.is_closed)
+        return _no_remedy(what_if, "budget", "larger budget", bracket.is_closed)
 
     budget = float(Fraction(str(step)) * int(bracket.enough))
     costs = scenario.costs.model_copy(update={"budget": budget})
-    refuse_violations(shop.violations(bracket.plan, scenario.model_copy(update={"costs": costs})))
+    refuse_violations(
+        what_if.violations(bracket.plan, scenario.model_copy(update={"costs": costs}))
+    )
     is_least = bracket.is_closed and is_exact
     least = f"{max(bracket.fails * step, siting.budget):,.12g} is too little"
     if is_least:
         least = "No smaller budget does"
     elif not bracket.is_closed:
-        least += f"; the least budget between them is not proven, as {shop.effort.hindrance}"
+        least += f"; the least budget between them is not proven, as {what_if.time_limit.hindrance}"
     return Remedy(
         change="budget",
         outcome="meets_demand",
         value=budget,
         is_least_change=is_least,
-        stations=shop.placements(bracket.plan),
+        stations=what_if.placements(bracket.plan),
         message=f"A budget of {budget:,.12g}, which is {budget - siting.budget:,.10g} more, meets "
         f"the demand. {least}.",
     )
 
 
-def radius_remedy(shop: Workshop, seconds: float) -> Remedy:
+def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     """A step is a metre less, so -steps is the radius."""
-    siting, sites, scenario = shop.siting, shop.study.sites, shop.study.scenario
+    siting, sites, scenario = what_if.siting, what_if.study.sites, what_if.study.scenario
     present = math.ceil(scenario.service_radius_m)
 
     def rules(steps: float) -> Siting:
@@ -89,28 +93,28 @@ def radius_remedy(shop: Workshop, seconds: float) -> Remedy:
     if set(rules(0).cliques) == set(siting.cliques):
         bracket.fails = math.inf
     else:
-        _narrow(shop, bracket, 0, rules, steps_for, seconds)
+        _narrow(what_if, bracket, 0, rules, steps_for, seconds)
     if bracket.plan is None:
-        return _no_remedy(shop, "radius", "smaller service radius", bracket.is_closed)
+        return _no_remedy(what_if, "radius", "smaller service radius", bracket.is_closed)
 
     radius = abs(float(bracket.enough))
     changed = scenario.model_copy(update={"service_radius_m": radius})
-    refuse_violations(shop.violations(bracket.plan, changed))
+    refuse_violations(what_if.violations(bracket.plan, changed))
     too_large = f"{min(-bracket.fails, scenario.service_radius_m):,g} m does not"
-    doubt = f"; the largest radius between them is not proven, as {shop.effort.hindrance}"
+    doubt = f"; the largest radius between them is not proven, as {what_if.time_limit.hindrance}"
     return Remedy(
         change="radius",
         outcome="meets_demand",
         value=radius,
         is_least_change=bracket.is_closed,
-        stations=shop.placements(bracket.plan),
+        stations=what_if.placements(bracket.plan),
         message=f"A service radius of {radius:,g} m meets the demand. "
         f"{too_large}{'' if bracket.is_closed else doubt}.",
     )
 
 
 def _narrow(
-    shop: Workshop,
+    what_if: WhatIf,
     bracket: _Bracket,
     most: int,
     rules: Callable[[float], Siting],
@@ -121,11 +125,11 @@ def _narrow(
     deadline = time.monotonic() + seconds
     steps, turn = float(most), 0
     while not bracket.is_closed:
-        search = shop.find_any(rules(steps), deadline - time.monotonic())
+        search = what_if.find_any(rules(steps), deadline - time.monotonic())
         if search.counts is not None:
             bracket.plan = _trimmed(search, search.counts)
             bracket.enough = steps_for(bracket.plan)
-            shop.check_proof(bracket.plan)
+            what_if.check_proof(bracket.plan)
             if bracket.enough <= bracket.fails:
                 raise RuntimeError("a plan was found under rules that were proven to allow none")
         elif search.is_proven:
@@ -163,9 +167,9 @@ def _price_step(siting: Siting) -> tuple[float, bool]:
     return max(common, finest), common >= finest
 
 
-def _no_remedy(shop: Workshop, change: Change, words: str, is_proven: bool) -> Remedy:
+def _no_remedy(what_if: WhatIf, change: Change, words: str, is_proven: bool) -> Remedy:
     if is_proven:
         message = f"A {words} alone cannot meet the demand."
         return Remedy(change=change, outcome="cannot", message=message)
-    message = f"Whether a {words} alone would do is not known, as {shop.effort.hindrance}."
+    message = f"Whether a {words} alone would do is not known, as {what_if.time_limit.hindrance}."
     return Remedy(change=change, outcome="unknown", message=message)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Swap
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.siting import siting_violations
@@ -12,18 +12,18 @@ from grideco.runtime.verification.verify import stations_of
 from grideco.spec.spelling import counted, listed, quoted
 
 
-def swap_in(flows: Flows, options: list[int], effort: Effort) -> Swap:
+def swap_in(flows: Flows, options: list[int], time_limit: TimeLimit) -> Swap:
     """The best of a site's `options`, with the rest of the plan as it is."""
     study, siting = flows.study, flows.study.problem.siting
     closing = siting.rivals[options[0]] & (flows.counts > 0)
     rest = np.where(closing, 0, flows.counts)
     best, *others = sorted(options, key=lambda option: -siting.weight[option])
-    chargers, obstacles = _capacity(flows, rest, best, int(siting.minimum[best]), effort)
+    chargers, obstacles = _capacity(flows, rest, best, int(siting.minimum[best]), time_limit)
     for option in others:
         counts = np.arange(siting.minimum[option], siting.maximum[option] + 1)
         better = counts[siting.weight[option] * counts > siting.weight[best] * chargers]
         if len(better):
-            count, stops = _capacity(flows, rest, option, int(better[0]), effort)
+            count, stops = _capacity(flows, rest, option, int(better[0]), time_limit)
             if count:
                 best, chargers, obstacles = option, count, stops
     closed = tuple(study.sites[site].name for site in siting.site[closing])
@@ -47,13 +47,13 @@ def swap_in(flows: Flows, options: list[int], effort: Effort) -> Swap:
 
 
 def _capacity(
-    flows: Flows, rest: Integers, option: int, fewest: int, effort: Effort
+    flows: Flows, rest: Integers, option: int, fewest: int, time_limit: TimeLimit
 ) -> tuple[int, list[Violation]]:
     """A count that holds while the next does not, or 0 if `fewest` fails; and what stops it."""
     study, siting = flows.study, flows.study.problem.siting
 
     def broken(chargers: int) -> list[Violation]:
-        effort.check()
+        time_limit.check()
         counts = rest.copy()
         counts[option] = chargers
         if chargers > siting.maximum[option] or siting.cost(counts) > siting.spending_limit:

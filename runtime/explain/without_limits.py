@@ -6,8 +6,8 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import OperatingPoint, Problem, Siting
-from grideco.runtime.explain.effort import Effort, OutOfTimeError
 from grideco.runtime.explain.milp import SitingMilp
+from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
 from grideco.runtime.result.explanation import GridCost, Sensitivity
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
@@ -16,10 +16,10 @@ from grideco.spec.spelling import counted
 WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 
 
-def grid_cost(siting: Siting, counts: Integers, is_proven: bool, effort: Effort) -> GridCost:
+def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit) -> GridCost:
     """`counts` is the plan under the limits, and `is_proven` whether it is the best."""
     milp = SitingMilp(siting, -siting.weight / (siting.weight.max(initial=0) or 1))
-    found = milp.solve(effort.seconds_left / 2, gap=1e-9)
+    found = milp.solve(time_limit.seconds_left / 2, gap=1e-9)
     if found.counts is None:
         raise OutOfTimeError
     worth = siting.objective(counts)
@@ -44,10 +44,10 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, effort: Effort)
     )
 
 
-def sensitivity(problem: Problem, counts: Integers, effort: Effort) -> Sensitivity | None:
+def sensitivity(problem: Problem, counts: Integers, time_limit: TimeLimit) -> Sensitivity | None:
     """A better plan that needs the wider voltage limits, if one lies near `counts`."""
     wider = Problem(problem.siting, tuple(map(_widened, problem.points)))
-    search = Search(wider, time_limit_s=effort.seconds_left, interrupt=effort.interrupt)
+    search = Search(wider, time_limit_s=time_limit.seconds_left, interrupt=time_limit.interrupt)
     repair(search, counts)
     worth = problem.siting.objective(counts)
     if search.counts is None or search.value <= worth or Search(problem).is_feasible(search.counts):

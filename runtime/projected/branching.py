@@ -26,7 +26,7 @@ class Node:
     cuts: Cuts
     grids: tuple[GridState, ...]  # of each operating point
     bound: float
-    wish: Integers  # where the relaxation last pointed
+    trial: Integers  # where the relaxation last pointed
 
 
 def split_total(node: Node, region: Region, rounded: float, incumbent: float) -> list[Node]:
@@ -74,12 +74,12 @@ def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
     then on its range. The node's box must hold more than one plan.
     """
     box = node.box
-    pull = np.full(len(node.wish), 1e-6)
+    score = np.full(len(node.trial), 1e-6)
     for expansion in expansions:
         _, excess, slopes = _most_broken(expansion, node)
-        pull += slopes * (1 if excess > 0 else 0.1)
-    is_wanted = box.undecided & (node.wish > 0)
-    option = int(np.argmax(pull * box.width * np.where(is_wanted, OPENING_PREFERENCE, 1)))
+        score += slopes * (1 if excess > 0 else 0.1)
+    is_wanted = box.undecided & (node.trial > 0)
+    option = int(np.argmax(score * box.width * np.where(is_wanted, OPENING_PREFERENCE, 1)))
     at = 0 if box.undecided[option] else int(box.low[option] + box.most[option]) // 2
     return [replace(node, box=part) for part in box.split(option, at)]
 
@@ -87,7 +87,7 @@ def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
 def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:
     """The gauge that is the most chargers past its limit, its excess, and its relative slopes."""
     limits = expansion.point.limits
-    reading = np.abs(expansion.predict(node.box.nearest(node.wish)))
+    reading = np.abs(expansion.predict(node.box.nearest(node.trial)))
     excess = np.maximum(reading - limits.upper, limits.lower - reading)
     slopes = np.abs(expansion.slope) * (node.box.width > 0)
     steepest = slopes.max(axis=1) + 1e-12

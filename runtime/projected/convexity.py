@@ -28,11 +28,11 @@ EIGEN_ERROR = 1e-9  # relative to the largest entry of Q
 class Convexity:
     """Holds while the plan stays in `region` and the port voltages in `sectors`.
 
-    `stray` bounds, at each port, what the loads' remainders add to |ΔU| (pu).
+    `load_error` bounds, at each port, what the loads' remainders add to |ΔU| (pu).
     """
 
     def __init__(
-        self, expansion: Expansion, region: Region, sectors: Sectors, stray: Floats
+        self, expansion: Expansion, region: Region, sectors: Sectors, load_error: Floats
     ) -> None:
         self._region, self._centre = region, expansion.centre
         port, _, self._by_option = expansion.point.charger_entries
@@ -43,7 +43,7 @@ class Convexity:
         # The norm of the real-linear map from κ - 1 to the voltage, times the bound on |κ - 1|.
         norm = largest_response(along, across)
         doubt = (norm * (sectors.radius / sectors.low)[port]) @ self._by_option
-        unexplained = bound_kinks(region, doubt, -doubt, self._centre, SOLVES) + stray[port]
+        unexplained = bound_kinks(region, doubt, -doubt, self._centre, SOLVES) + load_error[port]
         self._third_order = unexplained / magnitude + sectors.bend_radius[port]
 
     def narrow(self, factor: Complexes, least: Floats, most: Floats) -> tuple[Floats, Floats]:

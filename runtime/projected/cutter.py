@@ -11,7 +11,7 @@ from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import Limits
 from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.expansion import Expansion
-from grideco.runtime.projected.outset import Outset
+from grideco.runtime.projected.initial_sectors import InitialSectors
 from grideco.runtime.projected.refine import refine
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.remainder import Remainder
@@ -65,34 +65,34 @@ class Cutter:
         )
         network, base = point.network, self._expansion.tangent
         self._feedback = ImpedanceBound(network, point.voltage, None, search.checkpoint)
-        self._outset = Outset(point, self._feedback, search.checkpoint)
+        self._initial = InitialSectors(point, self._feedback, search.checkpoint)
         # Summed by magnitude, the reactions of heavy loads would hardly converge.
         if (self._feedback @ self._feedback.gain(base)).max() > HEAVY_LOOP_GAIN:
             self._feedback = ImpedanceBound(network, point.voltage, base, search.checkpoint)
 
     def prepare(
-        self, region: Region, wish: Integers, known: GridState, *, thoroughly: bool
+        self, region: Region, trial: Integers, known: GridState, *, thoroughly: bool
     ) -> tuple[Separator, GridState]:
         """A separator for `region`, and its state. `known` holds for a region around it.
 
         `thoroughly` buys stronger cuts with more time.
         """
-        expansion = self.expand(wish)
-        sectors = known.sectors or self._outset.by_discs(region)
-        stray = None
+        expansion = self.expand(trial)
+        sectors = known.sectors or self._initial.by_discs(region)
+        load_error = None
         while True:
             self._search.checkpoint()
             before = sectors.size
             if sectors.size > WIDE_PU:
-                sectors = self._outset.by_directions(region, sectors)
+                sectors = self._initial.by_directions(region, sectors)
             if sectors.size < HOPELESS_PU:
-                sectors, stray = refine(expansion, region, sectors, self._feedback)
+                sectors, load_error = refine(expansion, region, sectors, self._feedback)
             if not WIDE_PU < sectors.size < SETTLED * before:
                 break
         sectors = sectors.around(expansion.tangent.port_voltage)
         convexity = None
-        if stray is not None and thoroughly:
-            convexity = Convexity(expansion, region, sectors, stray)
+        if load_error is not None and thoroughly:
+            convexity = Convexity(expansion, region, sectors, load_error)
         separator = Separator(expansion, known.limits, Remainder(expansion, sectors), convexity)
         return separator, GridState(known.limits, sectors)
 

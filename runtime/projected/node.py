@@ -26,7 +26,7 @@ FEW_PLANS = 256
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
-class Explorer:
+class NodeSolver:
     """Works on nodes. `on_bound` hears of each fall of the present node's bound."""
 
     def __init__(self, model: Projected, search: Search, on_bound: Callable[[float], None]) -> None:
@@ -35,7 +35,7 @@ class Explorer:
         self._search = search
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
-        self._wishes = 0  # infeasible optima since one last led to an incumbent
+        self._rejections = 0  # infeasible optima since one last led to an incumbent
         self._is_hard = False  # until the quick cuts have failed to settle a MILP
 
     def shrink(self, node: Node) -> None:
@@ -55,20 +55,22 @@ class Explorer:
         while True:
             incumbent, region = search.value, self._region(node)
             found = solve_milp(region, search.gap / 2, search, MILP_NODES)
-            rounded, wish = -math.inf, node.wish
+            rounded, trial = -math.inf, node.trial
             if found.counts is not None:
-                rounded, wish = self._siting.objective(found.counts), found.counts
-                if not search.offer(wish):
-                    self._improve(wish)
+                rounded, trial = self._siting.objective(found.counts), found.counts
+                if not search.offer(trial):
+                    self._improve(trial)
             self._lower_bound(node, found.bound)
-            is_stuck = not retries or np.array_equal(wish, node.wish)
-            node.wish, self._is_hard = wish, True
+            is_stuck = not retries or np.array_equal(trial, node.trial)
+            node.trial, self._is_hard = trial, True
             needs_help = is_stuck or not found.is_finished
             if needs_help and (parts := split_total(node, region, rounded, search.value)):
                 return parts
             if search.value == incumbent:
                 if is_stuck:
-                    expansions = [cutter.expand(node.box.nearest(wish)) for cutter in self._cutters]
+                    expansions = [
+                        cutter.expand(node.box.nearest(trial)) for cutter in self._cutters
+                    ]
                     return split_law(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
@@ -83,14 +85,14 @@ class Explorer:
                 self._search.offer(plan)
         raise EmptyRegionError
 
-    def _improve(self, wish: Integers) -> None:
-        """Look for a better incumbent near `wish`; only now and then once that keeps failing."""
-        self._wishes += 1
-        if self._wishes <= PATIENCE or self._wishes % PATIENCE == 0:
+    def _improve(self, trial: Integers) -> None:
+        """Look for a better incumbent near `trial`; only now and then once that keeps failing."""
+        self._rejections += 1
+        if self._rejections <= PATIENCE or self._rejections % PATIENCE == 0:
             incumbent = self._search.value
-            improve(self._model, self._search, wish)
+            improve(self._model, self._search, trial)
             if self._search.value > incumbent:
-                self._wishes = 0
+                self._rejections = 0
 
     def _region(self, node: Node) -> Region:
         self._search.checkpoint()
@@ -103,7 +105,7 @@ class Explorer:
     def _cut_and_tighten(self, node: Node) -> None:
         region = self._region(node)
         self._lower_bound(node, region.maximise(region.objective).bound)
-        centre = node.box.nearest(node.wish)
+        centre = node.box.nearest(node.trial)
         pairs = zip(self._cutters, node.grids, strict=True)
         prepared = [
             cutter.prepare(region, centre, grid, thoroughly=self._is_hard) for cutter, grid in pairs

@@ -28,12 +28,12 @@ def find_first_plan(model: Projected, box: Box, search: Search) -> None:
         improve(model, search, last)
 
 
-def improve(model: Projected, search: Search, wish: Integers) -> None:
-    """Offer the best feasible plan that can be found with the stations of `wish`."""
+def improve(model: Projected, search: Search, trial: Integers) -> None:
+    """Offer the best feasible plan that can be found with the stations of `trial`."""
     whole = Box.whole(model.siting)
-    repair(search, wish)
-    if model.siting.objective(wish) >= target_of(search).least:
-        _follow_tangents(model, replace(whole, most=whole.most * (wish > 0)), search, wish)
+    repair(search, trial)
+    if model.siting.objective(trial) >= target_of(search).least:
+        _follow_tangents(model, replace(whole, most=whole.most * (trial > 0)), search, trial)
 
 
 def _follow_tangents(model: Projected, box: Box, search: Search, at: Integers) -> Integers | None:

@@ -15,7 +15,7 @@ from grideco.runtime.projected.branching import Node
 from grideco.runtime.projected.caps import Caps
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.cutter import WIDE_PU, GridState
-from grideco.runtime.projected.node import Explorer
+from grideco.runtime.projected.node import NodeSolver
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.start import find_first_plan
 from grideco.runtime.projected.target import attainable, target_of
@@ -53,20 +53,20 @@ class _Tree:
         search.nodes = 1
         with suppress(EmptyRegionError):
             root = self._root()
-            explorer = Explorer(self._model, search, self._report)
-            explorer.shrink(root)
+            node_solver = NodeSolver(self._model, search, self._report)
+            node_solver.shrink(root)
             if any(grid.sectors and grid.sectors.size > WIDE_PU for grid in root.grids):
                 search.obstacle = TOO_WIDE
             search.begin("solve")
-            self._wait(explorer.solve(root))
+            self._wait(node_solver.solve(root))
         self._report()
         while self._waiting:
             node = heapq.heappop(self._waiting)[2]
             if node.bound >= target_of(search).least:
                 search.nodes += 1
                 with suppress(EmptyRegionError):
-                    explorer.shrink(node)
-                    self._wait(explorer.solve(node))
+                    node_solver.shrink(node)
+                    self._wait(node_solver.solve(node))
             self._report()
 
     def _wait(self, nodes: list[Node]) -> None:
@@ -94,5 +94,5 @@ class _Tree:
                 box = replace(box, most=caps.most(region)).settled(siting)
         find_first_plan(model, box, search)
         grids = tuple(GridState(point.limits) for point in model.points)
-        wish = nothing if search.counts is None else search.counts
-        return Node(box, no_cuts, grids, search.bound, wish)
+        trial = nothing if search.counts is None else search.counts
+        return Node(box, no_cuts, grids, search.bound, trial)

@@ -1,4 +1,4 @@
-"""Turning a wished-for plan into a feasible one. Nothing here bears on a proof."""
+"""Turning a trial plan into a feasible one. Nothing here bears on a proof."""
 
 import numpy as np
 
@@ -12,10 +12,10 @@ BACKOFF = 0.8  # of every count, where the tangents ask for far more: they canno
 GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 
-def repair(search: Search, wish: Floats | Integers) -> None:
-    """Round `wish`, take chargers off until the grid holds, add what still fits, and offer it."""
+def repair(search: Search, trial: Floats | Integers) -> None:
+    """Round `trial`, take chargers off until the grid holds, add what still fits, and offer it."""
     problem, siting = search.problem, search.problem.siting
-    counts = _rounded(siting, np.asarray(wish, dtype=float))
+    counts = _rounded(siting, np.asarray(trial, dtype=float))
     slopes = None
     for attempt in range(CORRECTIONS):
         try:
@@ -46,14 +46,14 @@ def repair(search: Search, wish: Floats | Integers) -> None:
         counts = moved
 
 
-def _rounded(siting: Siting, wish: Floats) -> Integers:
-    """The options that matter most to `wish`, as far as spacing, parking and the budget allow."""
+def _rounded(siting: Siting, trial: Floats) -> Integers:
+    """The options that matter most to `trial`, as far as spacing, parking and the budget allow."""
     counts = np.zeros(len(siting), dtype=np.int64)
     barred = np.zeros(len(siting), dtype=bool)
-    for option in np.argsort(-wish * siting.weight, kind="stable"):
-        if barred[option] or wish[option] < siting.minimum[option] / 2:
+    for option in np.argsort(-trial * siting.weight, kind="stable"):
+        if barred[option] or trial[option] < siting.minimum[option] / 2:
             continue
-        wanted = min(max(round(wish[option]), siting.minimum[option]), siting.maximum[option])
+        wanted = min(max(round(trial[option]), siting.minimum[option]), siting.maximum[option])
         left = siting.spending_limit - siting.cost(counts) - siting.opening_cost[option]
         if siting.charger_cost * wanted > left:
             wanted = left // siting.charger_cost if left > 0 else 0

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
-from grideco.runtime.spatial.referee import Referee
+from grideco.runtime.spatial.feasibility import FeasibilityCheck
 
 POLL_SECONDS = 0.1
 
@@ -20,7 +20,7 @@ class Task:
     gap: float = 0.0
     threads: int | None = None
     start: Floats | None = None
-    referee: Referee | None = None
+    feasibility: FeasibilityCheck | None = None
 
 
 @dataclass

@@ -11,7 +11,7 @@ from grideco.compiler.algebra.program import Box, Program
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.spatial.backend import Standing, Task, supervise
-from grideco.runtime.spatial.referee import Referee, exact_point
+from grideco.runtime.spatial.feasibility import FeasibilityCheck, exact_point
 from grideco.runtime.spatial.solvers import choose_solver
 from grideco.spec.scenario.solving import SolverSpec
 
@@ -35,21 +35,21 @@ def solve_globally(model: Condensed, spec: SolverSpec, search: Search) -> dict[s
         if search.must_stop or search.is_proven:
             break
         unit = search.bound / SCALED_BOUND if search.bound > 0 else 1.0
-        referee = Referee(model, search)
-        backend, solver = choose_solver(spec.backend, _task(model, referee, unit, spec, search))
+        feasibility = FeasibilityCheck(model, search)
+        backend, solver = choose_solver(spec.backend, _task(model, feasibility, unit, spec, search))
         solves += 1
-        report = partial(_report, search, referee, unit, search.nodes)
+        report = partial(_report, search, feasibility, unit, search.nodes)
         standing = supervise(solver, report)
         report(standing)
-        if referee.unwatched:
-            model = model.watching(referee.unwatched)
+        if feasibility.unwatched:
+            model = model.watching(feasibility.unwatched)
         elif not standing.is_finished or standing.bound >= TRUSTED_FROM or search.bound <= 0:
             break
     return {"backend": backend, "solves": solves}
 
 
 def _task(
-    model: Condensed, referee: Referee, unit: float, spec: SolverSpec, search: Search
+    model: Condensed, feasibility: FeasibilityCheck, unit: float, spec: SolverSpec, search: Search
 ) -> Task:
     program = replace(model, floor=search.value).program
     # One charger of some options is worth more than the bound, and would ruin the scaling.
@@ -63,13 +63,13 @@ def _task(
         raise UnsoundBoundError(
             f"a plan that passes the exact power flow misses the solver's model by {residual:.3g}"
         )
-    return Task(program, GAP_SHARE * search.gap, spec.workers, start, referee)
+    return Task(program, GAP_SHARE * search.gap, spec.workers, start, feasibility)
 
 
 def with_room(program: Program) -> Program:
     """Every feasible plan gets some room around its point, so no rounding can lose it.
 
-    The plans that this lets in are refused by the referee.
+    The plans that this lets in are refused by the feasibility check.
     """
     room = PHYSICS_ROOM * program.rows_using(~program.integer)
     sides = Box(program.sides.lower - room, program.sides.upper + room)
@@ -79,15 +79,17 @@ def with_room(program: Program) -> Program:
     )
 
 
-def _report(search: Search, referee: Referee, unit: float, nodes: int, standing: Standing) -> bool:
+def _report(
+    search: Search, feasibility: FeasibilityCheck, unit: float, nodes: int, standing: Standing
+) -> bool:
     """Pass a running solver's plan, bound and nodes on. Returns whether it should stop."""
     bound = standing.bound  # read first: a plan that arrives meanwhile must be under it
     search.nodes = nodes + standing.nodes
-    if (counts := referee.found.counts) is not None:
+    if (counts := feasibility.found.counts) is not None:
         search.offer(counts)
     if bound > -math.inf:
         bound = max(bound, TRUSTED_FROM) * unit
         search.tighten(search.value if math.isclose(bound, search.value, rel_tol=SAME) else bound)
     elif standing.is_finished:
         search.tighten(bound)
-    return search.must_stop or bool(referee.unwatched)
+    return search.must_stop or bool(feasibility.unwatched)

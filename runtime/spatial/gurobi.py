@@ -19,7 +19,7 @@ USE_SCIP = "or set solver.backend to scip, which needs no licence."
 
 
 class Gurobi:
-    """Gurobi, through gurobipy. A plan that the referee refuses is cut off, and it starts again."""
+    """Gurobi, through gurobipy. It cuts off a plan that is not feasible, and starts again."""
 
     def __init__(self, task: Task) -> None:
         self.standing = Standing()
@@ -34,7 +34,7 @@ class Gurobi:
         self._load(task.program)
 
     def run(self) -> None:
-        program, referee = self._task.program, self._task.referee
+        program, feasibility = self._task.program, self._task.feasibility
         while not self._is_interrupted:
             model = self._model
             if self._start is not None:
@@ -47,16 +47,16 @@ class Gurobi:
                 return
             point = np.array(self._vector.X)
             whole = np.round(point)
-            if referee is None or referee.accepts(point[: referee.options]):
+            if feasibility is None or feasibility.accepts(point[: feasibility.options]):
                 # Its counts are whole only to a tolerance, but its gap is what it has proved.
                 reached = float(self._task.program.objective @ whole)
                 self.standing.bound = reached + max(model.ObjBound - model.ObjVal, 0.0)
                 self.standing.is_finished = True
                 return
             self._set_bound(model.ObjBound)
-            if referee.unwatched:
+            if feasibility.unwatched:
                 return
-            program = cut_off(program, np.arange(referee.options), whole[: referee.options])
+            program = cut_off(program, np.arange(feasibility.options), whole[: feasibility.options])
             self._load(program)
 
     def interrupt(self) -> None:
@@ -77,17 +77,17 @@ class Gurobi:
         self._model, self._vector = model, vector[: len(self._task.program.objective)]
 
     def _observe(self, model: Any, where: int) -> None:
-        referee = self._task.referee
+        feasibility = self._task.feasibility
         if where == GRB.Callback.MIP:
             self._set_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
             self.standing.nodes = self._earlier_nodes + int(model.cbGet(GRB.Callback.MIP_NODCNT))
-        elif where == GRB.Callback.MIPSOL and referee is not None:
-            referee.accepts(model.cbGetSolution(self._vector[: referee.options]))
-        elif where == GRB.Callback.MIPNODE and referee is not None:
+        elif where == GRB.Callback.MIPSOL and feasibility is not None:
+            feasibility.accepts(model.cbGetSolution(self._vector[: feasibility.options]))
+        elif where == GRB.Callback.MIPNODE and feasibility is not None:
             if model.cbGet(GRB.Callback.MIPNODE_STATUS) == GRB.OPTIMAL:
-                counts: Floats = model.cbGetNodeRel(self._vector[: referee.options])
-                referee.follow(counts)
-            if (point := referee.news()) is not None:
+                counts: Floats = model.cbGetNodeRel(self._vector[: feasibility.options])
+                feasibility.follow(counts)
+            if (point := feasibility.news()) is not None:
                 self._start = point
                 model.cbSetSolution(self._vector, point)
 

@@ -11,11 +11,11 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 from grideco.compiler.algebra.expressions import row_expressions
 from grideco.compiler.arrays import Floats
 from grideco.runtime.spatial.backend import Standing, Task
-from grideco.runtime.spatial.referee import Referee
+from grideco.runtime.spatial.feasibility import FeasibilityCheck
 
 PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
-    # These would discard a plan in favour of another that the referee may yet refuse.
+    # These would discard a plan in favour of another that the feasibility check may yet refuse.
     "misc/allowstrongdualreds": False,
     "misc/usesymmetry": 0,
     "presolving/donotmultaggr": True,
@@ -38,7 +38,7 @@ class Scip:
 
     def __init__(self, task: Task) -> None:
         self.standing = Standing()
-        self._referee = task.referee
+        self._feasibility = task.feasibility
         self._model = model = pyscipopt.Model()
         model.hideOutput()
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
@@ -58,12 +58,16 @@ class Scip:
 
     def run(self) -> None:
         model = self._model
-        judge = None if self._referee is None else _Judge(model, self._variables, self._referee)
+        handler = (
+            None
+            if self._feasibility is None
+            else _PowerFlowHandler(model, self._variables, self._feasibility)
+        )
         events = [SCIP_EVENTTYPE.NODESOLVED, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
         model.attachEventHandlerCallback(lambda model, event: self._read_bound(), events)
         model.optimizeNogil()
-        if judge is not None and judge.failure is not None:
-            raise judge.failure
+        if handler is not None and handler.failure is not None:
+            raise handler.failure
         self._read_bound()
         self.standing.is_finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
 
@@ -77,28 +81,37 @@ class Scip:
         self.standing.nodes = self._model.getNTotalNodes()
 
 
-class _Judge(pyscipopt.Conshdlr):  # type: ignore[misc]
+class _PowerFlowHandler(pyscipopt.Conshdlr):  # type: ignore[misc]
     """Settles each node whose plan is whole by the exact power flow.
 
     A feasible plan reaches its node's bound and so closes it. Any other is split off, by
     branching to below, at and above one of its counts, until it is alone in a node.
     """
 
-    def __init__(self, model: Any, variables: list[Any], referee: Referee) -> None:
+    def __init__(self, model: Any, variables: list[Any], feasibility: FeasibilityCheck) -> None:
         self.failure: Exception | None = None
-        self._variables, self._referee = variables, referee
-        self._counts = variables[: referee.options]
-        self._decisions = variables[: 2 * referee.options]
+        self._variables, self._feasibility = variables, feasibility
+        self._counts = variables[: feasibility.options]
+        self._decisions = variables[: 2 * feasibility.options]
         for rank, variable in enumerate(self._decisions):
-            model.chgVarBranchPriority(variable, 1 + (rank >= referee.options))
+            model.chgVarBranchPriority(variable, 1 + (rank >= feasibility.options))
         model.includeConshdlr(
-            self, "referee", "", enfopriority=BEFORE_NONLINEAR, chckpriority=LAST, needscons=False
+            self,
+            "feasibility",
+            "",
+            enfopriority=BEFORE_NONLINEAR,
+            chckpriority=LAST,
+            needscons=False,
         )
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         def check() -> Any:
             counts = self._values(solution, self._counts)
-            return SCIP_RESULT.FEASIBLE if self._referee.accepts(counts) else SCIP_RESULT.INFEASIBLE
+            return (
+                SCIP_RESULT.FEASIBLE
+                if self._feasibility.accepts(counts)
+                else SCIP_RESULT.INFEASIBLE
+            )
 
         return self._guarded(check)
 
@@ -125,14 +138,14 @@ class _Judge(pyscipopt.Conshdlr):  # type: ignore[misc]
         return np.array([self.model.getSolVal(solution, variable) for variable in variables])
 
     def _enforce(self) -> Any:
-        model, referee = self.model, self._referee
+        model, feasibility = self.model, self._feasibility
         decisions = self._values(None, self._decisions)
-        counts = decisions[: referee.options]
+        counts = decisions[: feasibility.options]
         is_whole = np.abs(decisions - np.round(decisions)).max() <= WHOLE
-        is_accepted = is_whole and referee.accepts(counts)
+        is_accepted = is_whole and feasibility.accepts(counts)
         if not is_accepted:
-            referee.follow(counts)
-        if (point := referee.news()) is not None:
+            feasibility.follow(counts)
+        if (point := feasibility.news()) is not None:
             model.trySol(_solution(model, self._variables, point), printreason=False)
         if not is_whole:
             return SCIP_RESULT.FEASIBLE  # as far as this handler is concerned

@@ -11,9 +11,9 @@ from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.backend import Task
+from grideco.runtime.spatial.feasibility import exact_point
 from grideco.runtime.spatial.final import solve_globally
 from grideco.runtime.spatial.local import has_ipopt, solve_locally
-from grideco.runtime.spatial.referee import exact_point
 from grideco.runtime.spatial.solvers import choose_solver
 from grideco.runtime.spatial.tightening import box_widths, tighten
 from grideco.spec.scenario.solving import SolverSpec
@@ -48,16 +48,16 @@ def solve(model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search
 def find_incumbent(model: Condensed, search: Search) -> dict[str, Any]:
     """Round and repair Ipopt's local optimum, or without Ipopt the plan that fills every site."""
     siting, uses_ipopt = model.source.siting, has_ipopt()
-    wish, relaxed = siting.maximum.astype(float), None
+    trial, relaxed = siting.maximum.astype(float), None
     for _ in range(LOCAL_SOLVES if uses_ipopt else 0):
         start = exact_point(model, search.problem, np.zeros(len(siting), dtype=np.int64))
         point, is_optimum = solve_locally(model.program, start, lambda: search.must_stop)
-        wish = point[model.source.counts]
-        relaxed = float(siting.weight @ wish) if is_optimum else None
+        trial = point[model.source.counts]
+        relaxed = float(siting.weight @ trial) if is_optimum else None
         if not (broken := model.broken_by(point)) or search.must_stop:
             break
         model = model.watching(broken)
-    repair(search, wish)
+    repair(search, trial)
     return {
         "source": "ipopt" if uses_ipopt else "power-flow repair",
         "nlp_objective": relaxed,

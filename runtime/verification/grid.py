@@ -19,7 +19,7 @@ TOLERANCE = 1e-6  # pu voltage, or share of a rating
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class Measurements:
     """All the readings of one kind in one snapshot, with the limits in force."""
 
     snapshot: str
@@ -62,29 +62,31 @@ def charger_loads(
     return connected_loads(stations, charger_power_pu(scenario) * share)
 
 
-def read_panels(
+def measure(
     scenario: Scenario, snapshot: Snapshot, solution: Solution
-) -> dict[GaugeKind, Panel]:
+) -> dict[GaugeKind, Measurements]:
     """Voltages, winding loadings and line loadings. A winding with no rating reads 0."""
     feeder, limits = snapshot.feeder, scenario.limits
 
-    def panel(labels: tuple[Gauge, ...], values: Floats, low: float, high: float | None) -> Panel:
+    def measured(
+        labels: tuple[Gauge, ...], values: Floats, low: float, high: float | None
+    ) -> Measurements:
         lower, upper = np.full(len(values), low), np.full(len(values), high or np.inf)
-        return Panel(snapshot.spec.name, labels, values, lower, upper)
+        return Measurements(snapshot.spec.name, labels, values, lower, upper)
 
     voltages = snapshot.voltages.read(solution.voltage)
     loadings = solution.windings / feeder.windings.rating
-    panels: dict[GaugeKind, Panel] = {
-        "voltage": panel(
+    by_kind: dict[GaugeKind, Measurements] = {
+        "voltage": measured(
             snapshot.voltages.labels, voltages, limits.voltage_min, limits.voltage_max
         ),
-        "transformer": panel(feeder.windings.labels, loadings, 0.0, limits.transformer_loading),
-        "line": panel(feeder.lines.labels, solution.lines, 0.0, limits.line_loading),
+        "transformer": measured(feeder.windings.labels, loadings, 0.0, limits.transformer_loading),
+        "line": measured(feeder.lines.labels, solution.lines, 0.0, limits.line_loading),
     }
     for broken in snapshot.existing:
-        moved = panels[broken.gauge.kind]
+        moved = by_kind[broken.gauge.kind]
         if broken.side == "lower":
             moved.lower[broken.row] = broken.moved_to or 0.0
         else:
             moved.upper[broken.row] = broken.moved_to or np.inf
-    return panels
+    return by_kind

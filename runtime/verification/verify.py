@@ -9,8 +9,8 @@ from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Reading, Verification
-from grideco.runtime.verification.bench import Bench
-from grideco.runtime.verification.grid import Panel
+from grideco.runtime.verification.grid import Measurements
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.siting import siting_violations
 
 
@@ -20,31 +20,33 @@ def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
 
 
 def verify_plan(
-    study: Study, stations: Mapping[Option, int], bench: Bench | None = None
+    study: Study, stations: Mapping[Option, int], simulator: Simulator | None = None
 ) -> Verification:
     """Every violation of a plan. Its options may be ones that the study does not offer.
 
-    A `bench` of the same feeder and limits spares building its circuits again.
+    A `simulator` of the same feeder and limits spares building its circuits again.
     """
-    bench = bench or Bench(study)
+    simulator = simulator or Simulator(study)
     violations = list(siting_violations(study, stations))
-    solved: list[dict[GaugeKind, Panel]] = []
+    solved: list[dict[GaugeKind, Measurements]] = []
     for snapshot in study.snapshots:
-        trial = bench.solve(snapshot, stations)
-        violations += trial.violations
-        solved += [trial.panels] if trial.panels else []
+        simulation = simulator.solve(snapshot, stations)
+        violations += simulation.violations
+        solved += [simulation.by_kind] if simulation.by_kind else []
     return Verification(
         passed=not violations,
         violations=tuple(violations),
-        lowest_voltage=_extreme([panels["voltage"] for panels in solved], sign=-1),
-        highest_voltage=_extreme([panels["voltage"] for panels in solved]),
-        highest_transformer_loading=_extreme([panels["transformer"] for panels in solved]),
-        highest_line_loading=_extreme([panels["line"] for panels in solved]),
+        lowest_voltage=_extreme([by_kind["voltage"] for by_kind in solved], sign=-1),
+        highest_voltage=_extreme([by_kind["voltage"] for by_kind in solved]),
+        highest_transformer_loading=_extreme([by_kind["transformer"] for by_kind in solved]),
+        highest_line_loading=_extreme([by_kind["line"] for by_kind in solved]),
     )
 
 
-def _extreme(panels: Sequence[Panel], sign: int = 1) -> Reading | None:
+def _extreme(by_kind: Sequence[Measurements], sign: int = 1) -> Reading | None:
     readings = (
-        panel.reading(int(np.argmax(sign * panel.values))) for panel in panels if panel.values.any()
+        measured.reading(int(np.argmax(sign * measured.values)))
+        for measured in by_kind
+        if measured.values.any()
     )
     return max(readings, key=lambda reading: sign * reading.value, default=None)

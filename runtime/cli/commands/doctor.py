@@ -11,7 +11,7 @@ def command() -> None:
 
     The exit code is 1 if a solver of the default install does not work.
     """
-    from grideco.runtime.spatial.checkup import check_solvers
+    from grideco.runtime.spatial.self_test import check_solvers
 
     findings = check_solvers()
     show_table(

@@ -50,10 +50,10 @@ def command(
     it, 2 bad input, 130 interrupted.
     """
     from grideco.runtime.cli.matrix_display import show_rows, showing_runs
-    from grideco.runtime.matrix.campaign import Campaign
     from grideco.runtime.matrix.cluster import ClusterPool
     from grideco.runtime.matrix.comparison import write_comparison
     from grideco.runtime.matrix.pools import LocalPool
+    from grideco.runtime.matrix.runner import MatrixRunner
     from grideco.runtime.matrix.summary import write_junit, write_summary
     from grideco.runtime.outputs.files import check_folder
     from grideco.spec.files import refuse_to_replace
@@ -64,13 +64,13 @@ def command(
     outputs = [(out / "summary.csv", write_summary), (out / "index.html", write_comparison)]
     outputs += [(junit, write_junit)] if junit else []
     refuse_to_replace((path for path, _ in outputs), matrix.files)
-    campaign = Campaign(matrix, out, timeout, force)
+    runner = MatrixRunner(matrix, out, timeout, force)
     pool = (
-        LocalPool(campaign.report, workers)
+        LocalPool(runner.report, workers)
         if scheduler is None
-        else ClusterPool(campaign.report, scheduler)
+        else ClusterPool(runner.report, scheduler)
     )
-    rows = campaign.rows
+    rows = runner.rows
     with catching_interrupts() as interrupt:
         with contextlib.closing(pool):
             for path, _ in outputs:
@@ -78,7 +78,7 @@ def command(
             for path, write in outputs:  # so that an earlier matrix's never pass for this one's
                 write(matrix, rows, path)
             with showing_runs(rows) as watcher:
-                campaign.run(pool, watcher, interrupt)
+                runner.run(pool, watcher, interrupt)
         for path, write in outputs:
             write(matrix, rows, path)
     show_rows(matrix, rows)

@@ -7,7 +7,7 @@ import yaml
 from grideco.compiler import compile_scenario
 from grideco.compiler.plan.compile import models_of
 from grideco.runtime import execute
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import load_scenario
 
@@ -38,12 +38,12 @@ def found_and_most(folder, feeder, bus, parking, limits):
     (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
     plan = compile_scenario(load_scenario(folder / "scenario.yaml"))
     study = models_of(plan).study
-    bench = Bench(study)
+    simulator = Simulator(study)
     most = max(
         count
         for option in np.eye(len(study.options), dtype=np.int64)
         for count in range(parking + 1)
-        if verify_plan(study, stations_of(study, count * option), bench).passed
+        if verify_plan(study, stations_of(study, count * option), simulator).passed
     )
     return execute(plan), most
 

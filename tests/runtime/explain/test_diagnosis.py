@@ -10,8 +10,8 @@ from hypothesis import Phase, given, settings
 from grideco.compiler.problem.spacing import distances_m
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.execution import execute as execution
-from grideco.runtime.explain.effort import RefutedProofError
-from grideco.runtime.explain.workshop import Workshop
+from grideco.runtime.explain.time_limit import RefutedProofError
+from grideco.runtime.explain.what_if import WhatIf
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from tests.runtime.explain.support import counts_of, run
 from tests.support.enumeration import allowed_plans, enumerate_plans
@@ -135,9 +135,9 @@ def test_an_interrupted_count_is_a_range_and_not_a_proof():
 
 @pytest.mark.parametrize(("searches", "outcome"), [(0, "unknown"), (1, "meets_demand")])
 def test_a_remedy_that_runs_out_of_time_is_not_called_least(monkeypatch, searches, outcome):
-    find_any, seconds = Workshop.find_any, [60] * searches
+    find_any, seconds = WhatIf.find_any, [60] * searches
     monkeypatch.setattr(
-        Workshop, "find_any", lambda *given: find_any(*given[:2], seconds.pop() if seconds else 0)
+        WhatIf, "find_any", lambda *given: find_any(*given[:2], seconds.pop() if seconds else 0)
     )
     budget = run("demand.chargers=11", "costs.budget=140000")[0].diagnosis.remedies[0]
     assert (budget.outcome, budget.is_least_change) == (outcome, False)

@@ -90,9 +90,9 @@ def assert_search_keeps_plans(case, with_incumbents):
     plans = enumerate_plans(problem)
     voltages = [port_voltages(point, plans) for point in problem.points]
     values = plans @ problem.siting.weight
-    tighten = node.Explorer._cut_and_tighten
+    tighten = node.NodeSolver._cut_and_tighten
 
-    def watched(explorer, at):
+    def watched(node_solver, at):
         inside = in_box(at.box, plans)
         for grid, each in zip(at.grids, voltages, strict=True):  # a split may narrow the limits
             size, gauge = np.abs(each), grid.limits.port_gauge
@@ -100,11 +100,11 @@ def assert_search_keeps_plans(case, with_incumbents):
                 axis=1
             )
         try:
-            tighten(explorer, at)
+            tighten(node_solver, at)
         except EmptyRegionError:
-            assert not np.any(inside & (values >= target_of(explorer._search).least))
+            assert not np.any(inside & (values >= target_of(node_solver._search).least))
             raise
-        wanted = inside & (values >= target_of(explorer._search).least)
+        wanted = inside & (values >= target_of(node_solver._search).least)
         kept = plans[wanted]
         rows, limits = at.cuts.rows(at.box.settled(problem.siting) if len(kept) else at.box)
         assert in_box(at.box, kept).all()
@@ -116,7 +116,7 @@ def assert_search_keeps_plans(case, with_incumbents):
         )
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(node.Explorer, "_cut_and_tighten", watched)
+        patch.setattr(node.NodeSolver, "_cut_and_tighten", watched)
         if not with_incumbents:
             patch.setattr(strategy, "find_first_plan", lambda *_: None)
             patch.setattr(node, "improve", lambda *_: None)

@@ -1,6 +1,6 @@
 import pytest
 
-from grideco.runtime.spatial import referee, strategy, tightening
+from grideco.runtime.spatial import feasibility, strategy, tightening
 from tests.support.examples import SMALL, study_of
 
 
@@ -14,6 +14,6 @@ def small():
 def unaided():
     """No plan comes from repair, so the solver must find the optimum as well as prove it."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in (referee, strategy, tightening):
-            patch.setattr(module, "repair", lambda search, wish: None)
+        for module in (feasibility, strategy, tightening):
+            patch.setattr(module, "repair", lambda search, trial: None)
         yield

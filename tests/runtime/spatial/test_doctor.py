@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.spatial import checkup
+from grideco.runtime.spatial import self_test
 from tests.support.bilinear import require
 
 
@@ -28,6 +28,6 @@ def test_the_default_install_passes_and_names_the_extras(capsys, monkeypatch):
 
 
 def test_a_wrong_answer_from_a_needed_solver_fails(capsys, monkeypatch):
-    monkeypatch.setattr(checkup, "_try_highs", lambda: checkup._expect(11, 12))
+    monkeypatch.setattr(self_test, "_try_highs", lambda: self_test._expect(11, 12))
     assert run_command_line(["doctor"]) == 1
     assert "it answered 11 where 12 is right" in results(capsys)["HiGHS"]

@@ -153,7 +153,7 @@ def test_a_box_that_has_lost_the_incumbent_is_a_fault(small):
 
 
 def test_a_fault_inside_the_solvers_callback_is_raised(small, monkeypatch):
-    monkeypatch.setattr(scip.Referee, "accepts", lambda referee, counts: 1 / 0)
+    monkeypatch.setattr(scip.FeasibilityCheck, "accepts", lambda feasibility, counts: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(small, "miblp")
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings, strategies
 
 from grideco.compiler.passes import relax
 from grideco.runtime.search.state import Search
+from grideco.runtime.spatial.feasibility import exact_point
 from grideco.runtime.spatial.linear import LinearBounds
 from grideco.runtime.spatial.local import Derivatives
-from grideco.runtime.spatial.referee import exact_point
 from grideco.runtime.spatial.strategy import find_incumbent
 from grideco.runtime.spatial.tightening import tighten
 from grideco.spec.scenario.solving import SolverSpec

@@ -9,19 +9,19 @@ from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.snapshots import Snapshot, during
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import Panel, charger_loads, read_panels
+from grideco.runtime.verification.grid import Measurements, charger_loads, measure
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """One plan in one snapshot. With no solution there are no panels, and one violation."""
+class Simulation:
+    """One plan in one snapshot. With no solution there are no measurements, and one violation."""
 
     solution: Solution | None
-    panels: dict[GaugeKind, Panel]
+    by_kind: dict[GaugeKind, Measurements]
     violations: list[Violation]
 
 
-class Bench:
+class Simulator:
     """Builds each snapshot's circuit when it is first needed."""
 
     def __init__(self, study: Study) -> None:
@@ -34,7 +34,7 @@ class Bench:
         stations: Mapping[Option, int],
         load_scale: float = 1.0,
         free_controls: bool = False,
-    ) -> Trial:
+    ) -> Simulation:
         """The plan against the limits in force, with the existing loads times `load_scale`."""
         scenario, name = self._scenario, snapshot.spec.name
         chargers = charger_loads(scenario, stations, snapshot.spec.charger_share)
@@ -44,8 +44,10 @@ class Bench:
             solution = circuit.solve(chargers, load_scale, free_controls)
         except ConvergenceError:
             message = f"OpenDSS finds no solution with these chargers{during(scenario, name)}"
-            return Trial(None, {}, [Violation(rule="power_flow", message=message, snapshot=name)])
+            return Simulation(
+                None, {}, [Violation(rule="power_flow", message=message, snapshot=name)]
+            )
         self._circuits[snapshot] = circuit
-        panels = read_panels(scenario, snapshot, solution)
-        broken = [each for panel in panels.values() for each in panel.violations(scenario)]
-        return Trial(solution, panels, broken)
+        by_kind = measure(scenario, snapshot, solution)
+        broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
+        return Simulation(solution, by_kind, broken)

@@ -9,7 +9,7 @@ from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
 from grideco.compiler.network.impedance import ImpedanceBound, voltage_drop
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
-from grideco.runtime.projected.load_pull import LoadPull
+from grideco.runtime.projected.load_drop import LoadDropBound
 from grideco.runtime.projected.ranges import bound_steps
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.sectors import Sectors, sector_support
@@ -18,7 +18,7 @@ SOLVES = 12
 DIRECTIONS = np.linspace(-np.pi, np.pi, 12, endpoint=False)
 
 
-class Outset:
+class InitialSectors:
     """Sectors around the base case, where ΔU = -Z·ΔI. All quantities are per unit."""
 
     def __init__(
@@ -34,7 +34,7 @@ class Outset:
         drop = network.incidence @ voltage_drop(network, port)
         # What one charger does to each port, in that port's frame, at 1 pu and its base angle.
         self._push = -self._frame * drop * np.conj(power * self._frame[port, 0])
-        self._loads: LoadPull | None = None
+        self._loads: LoadDropBound | None = None
 
     def by_discs(self, region: Region) -> Sectors:
         """Quick, and enough unless the feeder is heavily loaded."""
@@ -57,7 +57,7 @@ class Outset:
         point = self._point
         known = known.around(self._voltage)
         if self._loads is None:
-            self._loads = LoadPull(point, self._impedance, self._checkpoint)
+            self._loads = LoadDropBound(point, self._impedance, self._checkpoint)
         port, _, by_option = point.charger_entries
         angles = np.array([known.behind, known.ahead])[:, port]
         sizes = 1 / np.array([known.high, known.low])[:, port]

@@ -9,12 +9,12 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.problem.problem import Problem, Siting
 from grideco.compiler.study.study import Study
-from grideco.runtime.explain.effort import Effort, RefutedProofError
+from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
 from grideco.runtime.projected import strategy
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress, Search
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
@@ -29,13 +29,13 @@ class _FirstPlan(Search):
 
 
 @dataclass(frozen=True, eq=False)
-class Workshop:
+class WhatIf:
     """Every search here is by the projected strategy, whichever the scenario names."""
 
     study: Study
     points: tuple[ProjectedPoint, ...]
-    bench: Bench
-    effort: Effort
+    simulator: Simulator
+    time_limit: TimeLimit
 
     @property
     def siting(self) -> Siting:
@@ -47,7 +47,7 @@ class Workshop:
         self, siting: Siting, seconds: float, listener: Callable[[Progress], None]
     ) -> Search:
         problem = Problem(siting, self.study.problem.points)
-        return Search(problem, 0.0, seconds, listener, self.effort.interrupt)
+        return Search(problem, 0.0, seconds, listener, self.time_limit.interrupt)
 
     def run(self, search: Search) -> None:
         try:
@@ -58,7 +58,7 @@ class Workshop:
     def find_any(self, siting: Siting, seconds: float) -> Search:
         """A search that has a plan, or has proven that there is none, or ran out of time."""
         problem = Problem(siting, self.study.problem.points)
-        search = _FirstPlan(problem, 0.0, seconds, None, self.effort.interrupt)
+        search = _FirstPlan(problem, 0.0, seconds, None, self.time_limit.interrupt)
         if not search.must_stop:
             self.run(search)
         return search
@@ -71,7 +71,7 @@ class Workshop:
     def violations(self, counts: Integers, scenario: Scenario | None = None) -> list[Violation]:
         """By OpenDSS and the siting rules, with `scenario`'s budget and radius if it is given."""
         study = replace(self.study, scenario=scenario or self.study.scenario)
-        return list(verify_plan(study, stations_of(study, counts), self.bench).violations)
+        return list(verify_plan(study, stations_of(study, counts), self.simulator).violations)
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(

@@ -16,7 +16,7 @@ class RefutedProofError(RuntimeError):
     """A plan meets a demand that the search had proven out of reach."""
 
 
-class Effort:
+class TimeLimit:
     """Runs the parts of an explanation so that none can lose the result that it explains."""
 
     def __init__(

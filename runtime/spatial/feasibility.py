@@ -12,7 +12,7 @@ from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
 
-class Referee:
+class FeasibilityCheck:
     """Used on the solver's thread, so it keeps a search of its own for the caller to read."""
 
     def __init__(self, model: Condensed, search: Search) -> None:

@@ -22,7 +22,7 @@ _QUEUED_PER_SLOT = 2  # keeps workers busy without holding every run's inputs in
 _FEWEST_QUEUED = 8
 
 
-class Campaign:
+class MatrixRunner:
     """`rows` is true to the state of the runs at every moment, however `run` ends."""
 
     def __init__(self, matrix: Matrix, out: Path, timeout_s: float | None, force: bool) -> None:

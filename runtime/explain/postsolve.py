@@ -2,42 +2,42 @@
 
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
-from grideco.runtime.explain.effort import Effort
 from grideco.runtime.explain.explanation import explain
+from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.search.state import Search
-from grideco.runtime.verification.bench import Bench
+from grideco.runtime.verification.simulator import Simulator
 
 # A search that used up its time limit is still explained, in this much more.
 GRACE_SECONDS, GRACE_SHARE = 3.0, 0.05
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
-def explanation_of(compiled: Compiled, search: Search, bench: Bench) -> Explanation | None:
+def explanation_of(compiled: Compiled, search: Search, simulator: Simulator) -> Explanation | None:
     """None unless the search has a plan."""
     if search.counts is None:
         return None
     spent = compiled.study.scenario.solver.time_limit_s - search.seconds_left
     seconds = min(_seconds_left(compiled, search), max(PATIENCE_SECONDS, spent))
     search.begin("explain")
-    effort = Effort(seconds, search.interrupt, search.report)
-    return explain(compiled.study, search.counts, search.is_proven, bench, effort)
+    time_limit = TimeLimit(seconds, search.interrupt, search.report)
+    return explain(compiled.study, search.counts, search.is_proven, simulator, time_limit)
 
 
-def diagnosis_of(compiled: Compiled, search: Search, bench: Bench) -> Diagnosis | None:
+def diagnosis_of(compiled: Compiled, search: Search, simulator: Simulator) -> Diagnosis | None:
     """None unless the search has proven that there is no plan."""
     if search.counts is not None or not search.is_proven:
         return None
     from grideco.runtime.explain.diagnosis import diagnose
-    from grideco.runtime.explain.workshop import Workshop
+    from grideco.runtime.explain.what_if import WhatIf
 
     if isinstance(compiled.model, Projected):
         points = compiled.model.points  # with their impedances worked out already
     else:
         points = tuple(map(ProjectedPoint.of, compiled.study.problem.points))
     search.begin("diagnose")
-    effort = Effort(_seconds_left(compiled, search), search.interrupt, search.report)
-    return diagnose(Workshop(compiled.study, points, bench, effort))
+    time_limit = TimeLimit(_seconds_left(compiled, search), search.interrupt, search.report)
+    return diagnose(WhatIf(compiled.study, points, simulator, time_limit))
 
 
 def _seconds_left(compiled: Compiled, search: Search) -> float:

@@ -13,12 +13,12 @@ from grideco.runtime.projected.sectors import Sectors, sector_support
 SAMPLES = 33  # of each port's law between its limits
 
 
-class LoadPull:
+class LoadDropBound:
     """Bounds what the existing loads' change of current does to each port.
 
     A port draws I = I₀·ρ·e^{jφ} + d, where I₀ is its base current, (ρ, φ) lies in a sector, and
     |d| is at most `slack`. Over one neighbourhood of ports, the terms -Z·I₀ nearly share a
-    direction: they are their parts along it, which add up to `aligned`, plus at most `stray`.
+    direction: they are their parts along it, which add up to `aligned`, plus at most `misaligned`.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class LoadPull:
         phase = voltage / np.abs(voltage)
         current = base * is_steady * phase
         self._aligned = np.zeros((len(lower), len(self._groups)), dtype=complex)
-        self._stray = np.zeros(self._aligned.shape)
+        self._misaligned = np.zeros(self._aligned.shape)
         for index, members in enumerate(self._groups):
             checkpoint()
             terms = (network.incidence @ voltage_drop(network, members)) * current[members]
@@ -51,7 +51,7 @@ class LoadPull:
             terms *= np.conj(direction)[:, None]
             along = np.maximum(terms.real, 0)
             self._aligned[:, index] = along.sum(axis=1) * direction
-            self._stray[:, index] = np.abs(terms - along).sum(axis=1)
+            self._misaligned[:, index] = np.abs(terms - along).sum(axis=1)
 
     def reach(self, known: Sectors, turns: Complexes) -> Floats:
         """(turns, ports): upper bounds on Re(turn·ΔU), in each port's own frame."""
@@ -60,7 +60,7 @@ class LoadPull:
         change = np.abs(self._sizes * np.exp(1j * widest) - 1).max(axis=0)
         turned = (self._aligned * turn for turn in turns)
         reach = [(sector_support(t, angles, self._sizes) - t.real).sum(axis=1) for t in turned]
-        return np.asarray(np.array(reach) + self._stray @ change + self._slack)
+        return np.asarray(np.array(reach) + self._misaligned @ change + self._slack)
 
     def _hull(self, ranges: Floats) -> Floats:
         """(2, neighbourhoods): the range that holds those of each neighbourhood's ports."""
