@@ -80,6 +80,16 @@ class Program:
         fraction = np.abs(point - np.round(point))[self.integer].max(initial=0.0)
         return max(self.sides.excess(self.rows_at(point)), self.box.excess(point), float(fraction))
 
+    def relative_residual(self, point: Floats, first_row: int = 0) -> float:
+        """The worst breach of a bound, or of a row over the size that sets its rounding.
+
+        A closed switch gives the current law coefficients of 1e8, which no absolute test survives.
+        """
+        values = self.rows_at(point)
+        size = np.maximum(abs(self.matrix) @ np.maximum(np.abs(point), 1), 1)
+        breach = np.maximum(self.sides.lower - values, values - self.sides.upper) / size
+        return float(breach[first_row:].max(initial=self.box.excess(point)))
+
     def rows_using(self, marked: Flags) -> Flags:
         """Which rows hold one of the marked variables. For programs without moduli."""
         found = np.asarray(abs(self.matrix) @ marked.astype(float) > 0)

@@ -1,15 +1,20 @@
 """The exact unbalanced AC power flow."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.network.network import Network, factorise
 
 TOLERANCE_PU = 1e-11  # on the last change of any port voltage
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
 NEWTON_STALLS = 4  # steps that bring no progress; past the nose the iterates only wander
+
+Solved = TypeVar("Solved")
 
 
 class PowerFlowError(ArithmeticError):
@@ -36,10 +41,32 @@ def solve_power_flow(
     raise PowerFlowError("the power flow does not converge")
 
 
+def halve_until_solved(
+    counts: Integers, solve: Callable[[Integers], Solved]
+) -> tuple[Integers, Solved]:
+    """The first of `counts`, half of it, a quarter, … that the grid can carry, and its solution."""
+    while counts.any():
+        try:
+            return counts, solve(counts)
+        except PowerFlowError:
+            counts = counts // 2
+    return counts, solve(counts)
+
+
 def port_current(network: Network, port_voltage: Complexes, added_power: Complexes) -> Complexes:
     """The current (pu) drawn at each port."""
     power = network.port_power(np.abs(port_voltage)) + added_power
     return np.asarray(np.conj(power / port_voltage))
+
+
+def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
+    """The most (pu) by which U = W - Z·I(U) fails at any port."""
+    unloaded, port_voltage = (
+        network.factors.solve(network.source_current),
+        network.incidence @ voltage,
+    )
+    response = _response(network, added_power, unloaded, port_voltage)
+    return float(np.abs(network.incidence @ response - port_voltage).max(initial=0.0))
 
 
 def current_derivatives(

@@ -1,5 +1,6 @@
 """project: eliminate the network, so that the charger counts are the only variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +9,9 @@ from scipy import sparse
 
 from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Complexes, Integers, Sparse
-from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.problem.problem import OperatingPoint, Siting
+from grideco.compiler.network.powerflow import mismatch
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
+from grideco.compiler.problem.siting import Siting
 
 
 class ProjectedPoint(OperatingPoint):
@@ -49,16 +51,23 @@ class Projected:
 
     @property
     def size(self) -> ModelSize:
-        options = len(self.siting)
-        rules = 2 * options + len(self.siting.cliques) + 2
+        rules, variables = self.siting.program.matrix.shape
         limits = sum(len(point.limits.upper) for point in self.points)
         ports = sum(len(point.network.ports) for point in self.points)
-        return ModelSize(2 * options, 2 * options, rules + limits, ports)
+        return ModelSize(variables, variables, rules + limits, ports)
+
+    def residual(self, counts: Integers, voltages: Sequence[Complexes]) -> float:
+        """How far (pu) a plan's node voltages are from this model's, or past a limit."""
+        pairs = zip(self.points, voltages, strict=True)
+        breaches = [
+            (
+                mismatch(at.network, at.charger_power @ counts, flow),
+                at.limits.excess(flow).max() - LIMIT_TOLERANCE,
+            )
+            for at, flow in pairs
+        ]
+        return float(np.max(breaches))
 
 
-def apply(model: Deviation) -> Projected:
-    points = (
-        OperatingPoint(point.name, point.network, point.charger_power, point.limits, point.nominal)
-        for point in model.points
-    )
-    return Projected(model.siting, tuple(map(ProjectedPoint.of, points)))
+def apply(problem: Problem) -> Projected:
+    return Projected(problem.siting, tuple(map(ProjectedPoint.of, problem.points)))

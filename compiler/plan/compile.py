@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from grideco.compiler.plan.hashes import check_inputs, record_inputs
 from grideco.compiler.plan.models import Plan, Scope, Size, Stage
-from grideco.compiler.plan.passes import PASS_NOTES, Compiled, run_passes, runtime_stages
+from grideco.compiler.plan.passes import PASSES, Compiled, run_passes, runtime_stages
 from grideco.compiler.study.build import build_problem
 from grideco.spec import Scenario
 
@@ -16,15 +16,15 @@ def compile_scenario(scenario: Scenario) -> Plan:
     started = time.monotonic()
     study = build_problem(scenario)
     reading = time.monotonic() - started
-    compiled, sizes = run_passes(study)
+    compiled = run_passes(study)
     compiled.seconds["read"] = reading
     passes = (
-        Stage(name=name, note=PASS_NOTES[name], size=Size(**asdict(size)))
-        for name, size in sizes.items()
+        Stage(name=name, **PASSES[name]._asdict(), size=Size(**asdict(size)))
+        for name, size in compiled.sizes.items()
     )
     later = (
-        Stage(name=name, note=note, size=None)
-        for name, note in runtime_stages(scenario.solver).items()
+        Stage(name=name, **step._asdict(), size=None)
+        for name, step in runtime_stages(scenario.solver).items()
     )
     points = study.problem.points
     plan = Plan(

@@ -35,6 +35,9 @@ class Stage(Record):
     """One step from the scenario to a verified plan."""
 
     name: str
+    reads: str | None = Field(
+        default=None, description="The stage whose output this one takes, or `scenario`."
+    )
     note: str = Field(description="What the stage does.")
     size: Size | None = Field(description="A pass's model; null for a stage that only `run` does.")
 

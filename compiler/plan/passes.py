@@ -1,26 +1,43 @@
 """Which stages each strategy has, and running those that belong to the compiler."""
 
-import importlib
 import importlib.util
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
+from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.study.study import Study
-from grideco.spec.scenario.solving import SolverSpec, Strategy
+from grideco.spec.scenario.solving import SolverSpec
 
-_SHARED_PASSES = ("emit", "lift", "decompose")
-_PASSES: dict[Strategy, tuple[str, ...]] = {
-    "projected": (*_SHARED_PASSES, "project"),
-    "s-miblp": (*_SHARED_PASSES, "relax"),
-    "miblp": _SHARED_PASSES,
-}
-PASS_NOTES = {
-    "emit": "the siting rules and the AC physics as an MINLP",
-    "lift": "squared voltages as variables, which makes it bilinear",
-    "decompose": "voltages as deviations from the base case",
-    "project": "the network eliminated, leaving the charger counts",
-    "relax": "McCormick envelopes over a derived box",
+if TYPE_CHECKING:
+    from grideco.compiler.passes.decompose import Deviation
+    from grideco.compiler.passes.project import Projected
+    from grideco.compiler.passes.relax import Relaxation
+
+
+class _Sized(Protocol):
+    @property
+    def size(self) -> ModelSize: ...
+
+
+Source = TypeVar("Source")
+Model = TypeVar("Model", bound=_Sized)
+
+
+class Step(NamedTuple):
+    """A stage: the one whose output it reads, and what it does."""
+
+    reads: str
+    note: str
+
+
+PASSES = {
+    "emit": Step("scenario", "the siting rules and the AC physics as an MINLP"),
+    "lift": Step("emit", "squared voltages as variables, which makes it bilinear"),
+    "decompose": Step("lift", "voltages as deviations from the base case"),
+    "project": Step("scenario", "the network eliminated, leaving the charger counts"),
+    "relax": Step("decompose", "McCormick envelopes over a derived box"),
 }
 
 
@@ -29,40 +46,63 @@ class Compiled:
     """What compiling leaves in memory. It plays no part in whether two plans are equal."""
 
     study: Study = field(compare=False)
-    model: Any = field(compare=False)  # the last pass's, which the strategy takes
+    deviation: "Deviation" = field(compare=False)  # which leads back to the models before it
+    model: "Projected | Relaxation | Deviation" = field(compare=False)  # the strategy's
+    sizes: dict[str, ModelSize] = field(compare=False)  # by pass
     seconds: dict[str, float] = field(compare=False)  # by stage
 
 
-def run_passes(study: Study) -> tuple[Compiled, dict[str, Any]]:
-    """Apply the strategy's passes in turn. Also returns the size of each one's model."""
-    model: Any = study.problem
-    seconds, sizes = {}, {}
-    for name in _PASSES[study.scenario.solver.strategy]:
+def run_passes(study: Study) -> Compiled:
+    """Build the exact models, and then the one that the scenario's strategy takes."""
+    from grideco.compiler.passes import decompose, emit, lift
+
+    sizes: dict[str, ModelSize] = {}
+    seconds: dict[str, float] = {}
+
+    def run(name: str, apply: Callable[[Source], Model], source: Source) -> Model:
         started = time.monotonic()
-        model = importlib.import_module(f"grideco.compiler.passes.{name}").apply(model)
+        model = apply(source)
         sizes[name] = model.size
         seconds[name] = time.monotonic() - started
-    return Compiled(study, model, seconds), sizes
+        return model
+
+    minlp = run("emit", emit.apply, study.problem)
+    miblp = run("lift", lift.apply, minlp)
+    deviation = run("decompose", decompose.apply, miblp)
+    model: Projected | Relaxation | Deviation
+    match study.scenario.solver.strategy:
+        case "projected":
+            from grideco.compiler.passes import project
+
+            model = run("project", project.apply, study.problem)
+        case "s-miblp":
+            from grideco.compiler.passes import relax
+
+            model = run("relax", relax.apply, deviation)
+        case "miblp":
+            model = deviation
+    return Compiled(study, deviation, model, sizes, seconds)
 
 
-def runtime_stages(solver: SolverSpec) -> dict[str, str]:
-    """The stages that follow the passes, and what each does."""
-    verify = {"verify": "OpenDSS solves the feeder with the plan's chargers"}
+def runtime_stages(solver: SolverSpec) -> dict[str, Step]:
+    """The stages that follow the passes."""
+    check = "OpenDSS confirms the plan, and its power flow must solve every pass's model"
+    verify = {"verify": Step("solve", check)}
     if solver.strategy == "projected":
         return {
-            "sbt": "tighten the counts' bounds by linear programs (HiGHS)",
-            "solve": "branch and tighten on the counts (HiGHS)",
+            "sbt": Step("project", "tighten the counts' bounds by linear programs (HiGHS)"),
+            "solve": Step("sbt", "branch and tighten on the counts (HiGHS)"),
             **verify,
         }
     backend = {"scip": "SCIP", "gurobi": "Gurobi"}.get(solver.backend, "SCIP or Gurobi")
-    solve = {"solve": f"spatial branch and bound on the bilinear model ({backend})"}
+    solve = f"spatial branch and bound on the bilinear model ({backend})"
     if solver.strategy == "miblp":
-        return solve | verify
+        return {"solve": Step("decompose", solve), **verify}
     has_ipopt = importlib.util.find_spec("cyipopt") is not None
     start = "Ipopt" if has_ipopt else "power-flow repair (the ipopt extra is absent)"
     return {
-        "incumbent": f"a first feasible plan, by {start}",
-        "sbt": "tighten the deviations' bounds over the relaxation (HiGHS)",
-        **solve,
+        "incumbent": Step("relax", f"a first feasible plan, by {start}"),
+        "sbt": Step("incumbent", "tighten the deviations' bounds over the relaxation (HiGHS)"),
+        "solve": Step("sbt", solve),
         **verify,
     }

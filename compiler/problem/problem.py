@@ -6,70 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 from grideco.compiler.network.tangent import Tangent
+from grideco.compiler.problem.siting import Siting
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
-
-
-@dataclass(frozen=True, eq=False)
-class Siting:
-    """The rules that need no physics. Option k opens (x = 1) with z chargers, or has none."""
-
-    names: tuple[str, ...]  # "site phases"
-    site: Integers  # the site of each option
-    weight: Floats  # not negative
-    minimum: Integers  # of an open option; at least 1
-    maximum: Integers
-    opening_cost: Floats  # not negative
-    charger_cost: float
-    budget: float  # may be inf
-    demand: int
-    # Options of which at most one opens. Together they cover one option a site, and spacing.
-    cliques: tuple[tuple[int, ...], ...]
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def clique_rows(self) -> Sparse:
-        """(cliques, options), with clique_rows · x ≤ 1."""
-        members = np.array([k for clique in self.cliques for k in clique], dtype=np.int64)
-        starts = np.cumsum([0, *map(len, self.cliques)])
-        shape = (len(self.cliques), len(self))
-        return sparse.csr_array((np.ones(len(members)), members, starts), shape=shape)
-
-    @cached_property
-    def rivals(self) -> Flags:
-        """(options, options): which pairs share a clique."""
-        return np.asarray((self.clique_rows.T @ self.clique_rows).toarray() > 0)
-
-    @property
-    def spending_limit(self) -> float:
-        """The budget, with room for the rounding of a sum of prices."""
-        return self.budget * (1 + 1e-12)
-
-    def cost(self, counts: Integers) -> float:
-        return float(self.opening_cost @ (counts > 0) + self.charger_cost * counts.sum())
-
-    def objective(self, counts: Integers) -> float:
-        return float(self.weight @ counts)
-
-    def allows(self, counts: Integers) -> bool:
-        """Whether a plan keeps every rule, demand included."""
-        is_open = counts != 0
-        return bool(
-            np.all((counts >= self.minimum * is_open) & (counts <= self.maximum))
-            and np.all(self.clique_rows @ is_open.astype(float) <= 1)
-            and self.cost(counts) <= self.spending_limit
-            and counts.sum() >= self.demand
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +126,7 @@ class OperatingPoint:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Maximise weight · z under the siting rules and the limits of every operating point."""
+    """The best plan under the siting rules and the limits of every operating point."""
 
     siting: Siting
     points: tuple[OperatingPoint, ...]

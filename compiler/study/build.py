@@ -12,7 +12,8 @@ from grideco.compiler.problem.priorities import (
     grid_impact_priorities,
     uniform_priorities,
 )
-from grideco.compiler.problem.problem import Problem, Siting
+from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
 from grideco.compiler.problem.spacing import option_cliques
 from grideco.compiler.study.inputs import Inputs, read_inputs

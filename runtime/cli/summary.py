@@ -39,8 +39,9 @@ def show_stages(plan: Plan) -> None:
     rows = []
     for stage in plan.stages:
         counts = [f"{count:,}" for count in dict(stage.size).values()] if stage.size else [""] * 4
-        rows.append([stage.name, *counts, stage.note])
-    show_table(["Stage", ">Variables", ">Integers", ">Constraints", ">Nonlinear", "Does"], rows)
+        rows.append([stage.name, stage.reads or "", *counts, stage.note])
+    sizes = ">Variables", ">Integers", ">Constraints", ">Nonlinear"
+    show_table(["Stage", "Reads", *sizes, "Does"], rows)
 
 
 def show_result(result: Result) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search

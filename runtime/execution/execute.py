@@ -15,6 +15,7 @@ from grideco.runtime.execution.describe import (
     describe_priorities,
     describe_stations,
 )
+from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
@@ -66,6 +67,7 @@ def execute(
         stations = stations_of(study, search.counts)
         if not verification.passed:
             raise VerificationError(verification)
+    residuals = pass_residuals(compiled, search.counts)
     if search.obstacle and not search.is_proven:
         warnings += (search.obstacle,)
     explanation = explanation_of(compiled, search, simulator)
@@ -106,7 +108,10 @@ def execute(
             for then in search.history
         ),
         stages=tuple(
-            StageRun(**dict(each), seconds=seconds.get(each.name)) for each in plan.stages
+            StageRun(
+                **dict(each), seconds=seconds.get(each.name), residual=residuals.get(each.name)
+            )
+            for each in plan.stages
         ),
         details=details,
         scope=plan.scope,

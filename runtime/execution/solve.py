@@ -1,14 +1,15 @@
 """Running a strategy's stages on a compiled model."""
 
-import importlib
 import json
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.search.state import Progress, Search
 
@@ -40,18 +41,28 @@ class StageClock:
 
 def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
     """Search until it is proven or must stop. Returns the strategy's details, fit for JSON."""
-    solver = compiled.study.scenario.solver
-    package = "projected" if solver.strategy == "projected" else "spatial"
-    strategy = importlib.import_module(f"grideco.runtime.{package}.strategy")
+    solve = _strategy(compiled)
     search.offer(np.zeros(len(search.problem.siting), dtype=np.int64))  # a plan, if demand is 0
     if search.interrupt.is_set():
         return {}
     try:
         # The dense matrices are small, so BLAS threads only contend.
         with threadpool_limits(1, user_api="blas"):
-            details = strategy.solve(compiled.model, solver, search)
+            details = solve(search)
     except KeyboardInterrupt:  # the incumbent and the bound are valid at every moment
         search.interrupt.set()
         return {}
     text = json.dumps(details, default=lambda array: array.tolist())
     return dict(json.loads(text, parse_constant=lambda _: None))
+
+
+def _strategy(compiled: Compiled) -> Callable[[Search], dict[str, Any]]:
+    """The strategy that takes the compiled model. The other one's solvers are never imported."""
+    model, solver = compiled.model, compiled.study.scenario.solver
+    if isinstance(model, Projected):
+        from grideco.runtime.projected import strategy as projected
+
+        return partial(projected.solve, model, solver)
+    from grideco.runtime.spatial import strategy as spatial
+
+    return partial(spatial.solve, model, solver)

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.time_limit import TimeLimit
@@ -72,7 +71,7 @@ class _Model:
         worst: dict[tuple[str, str], float] = {}
         is_solved = True
         for point in self._problem.points:
-            at, voltage = _solvable(point, counts)
+            at, voltage = halve_until_solved(counts, point.power_flow)
             is_solved &= np.array_equal(at, counts)
             labels = point.limits.gauges.labels
             scale = np.array([VOLTAGE_PRICE if each.kind == "voltage" else 1 for each in labels])
@@ -93,32 +92,23 @@ class _Model:
             return
         key = _element(gauge)
         if key not in self._columns:
-            [size] = self.milp.add_columns(np.ones(1), np.full(1, np.inf))
-            [is_over] = self.milp.add_columns(np.ones(1), np.ones(1), whole=True)
+            [size] = self.milp.add_columns(np.zeros(1), np.full(1, np.inf))
+            [is_over] = self.milp.add_columns(np.zeros(1), np.ones(1), whole=True)
+            self.milp.set_cost(np.ones(2), size)
             self._columns[key] = size, is_over
         size, is_over = self._columns[key]
         rows = np.zeros((2, is_over + 1))
         rows[:, : len(slopes)] = slopes
         rows[0, size], rows[1, is_over] = -1, -reach
-        self.milp.add_rows(sparse.csr_array(rows), np.full(2, limit))
+        self.milp.add_rows(rows, np.full(2, limit))
 
 
 def _element(gauge: Gauge) -> tuple[str, str]:
     return gauge.kind, "" if gauge.kind == "voltage" else gauge.element
 
 
-def _solvable(point: OperatingPoint, counts: Integers) -> tuple[Floats, Complexes]:
-    at = counts.astype(float)
-    while at.max() > 0.1:
-        try:
-            return at, point.power_flow(at)
-        except PowerFlowError:
-            at = at / 2
-    return 0 * at, point.voltage
-
-
 def _linearised(
-    point: OperatingPoint, counts: Floats, voltage: Complexes
+    point: OperatingPoint, counts: Integers, voltage: Complexes
 ) -> Iterator[tuple[Floats, Floats]]:
     """For the upper limits and then the lower: each one's excess, and its rise for one charger."""
     limits = point.limits

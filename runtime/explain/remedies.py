@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.spacing import distances_m, option_cliques
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
@@ -35,8 +35,7 @@ class _Bracket:
 def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     siting, scenario = what_if.siting, what_if.study.scenario
     unlimited, (step, is_exact) = replace(siting, budget=math.inf), _price_step(siting)
-    prices = np.full(len(siting), siting.charger_cost / step)
-    cheapest = SitingMilp(unlimited, prices, siting.opening_cost / step).solve(seconds / 2)
+    cheapest = SitingMilp(unlimited, siting.prices / step).solve(seconds / 2)
 
     def steps_for(counts: Integers) -> int:
         return math.ceil(siting.cost(counts) / step * (1 - 1e-13))
@@ -158,7 +157,7 @@ def _trimmed(search: Search, counts: Integers) -> Integers:
 
 def _price_step(siting: Siting) -> tuple[float, bool]:
     """The step between budgets worth trying, and whether every plan's cost is a multiple of it."""
-    prices = [Fraction(str(each)) for each in {siting.charger_cost, *siting.opening_cost.tolist()}]
+    prices = [Fraction(str(each)) for each in set(siting.prices.tolist())]
     if not any(prices):
         return 1.0, True
     denominator = math.lcm(*(price.denominator for price in prices))

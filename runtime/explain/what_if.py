@@ -7,7 +7,8 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
-from grideco.compiler.problem.problem import Problem, Siting
+from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
 from grideco.runtime.projected import strategy

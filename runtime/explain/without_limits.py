@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import OperatingPoint, Problem, Siting
+from grideco.compiler.problem.problem import OperatingPoint, Problem
+from grideco.compiler.problem.siting import Siting
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
 from grideco.runtime.result.explanation import GridCost, Sensitivity
@@ -18,12 +19,13 @@ WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 
 def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit) -> GridCost:
     """`counts` is the plan under the limits, and `is_proven` whether it is the best."""
-    milp = SitingMilp(siting, -siting.weight / (siting.weight.max(initial=0) or 1))
+    objective = siting.program.objective
+    milp = SitingMilp(siting, -objective / (np.abs(objective).max() or 1))
     found = milp.solve(time_limit.seconds_left / 2, gap=1e-9)
     if found.counts is None:
         raise OutOfTimeError
     worth = siting.objective(counts)
-    is_better = siting.objective(found.counts) > worth * (1 + 1e-9)
+    is_better = siting.objective(found.counts) > worth + 1e-9 * abs(worth)
     free = found.counts if is_better else counts
     lost, proven = int(free.sum() - counts.sum()), is_proven and found.is_proven
     best = "the best plan" if found.is_proven else "the best plan found"

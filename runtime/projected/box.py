@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Flags, Floats, Integers
-from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.siting import Siting
 
 
 class EmptyRegionError(Exception):

@@ -6,7 +6,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.network.impedance import ImpedanceBound
-from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import Limits
 from grideco.runtime.projected.convexity import Convexity
@@ -59,7 +59,7 @@ class Cutter:
     def __init__(self, point: ProjectedPoint, search: Search) -> None:
         self._point = point
         self._search = search
-        self._collapses: set[bytes] = set()
+        self._carried: dict[bytes, Integers] = {}  # since a collapse is slow to find again
         self._expansion = Expansion(
             point, np.zeros_like(search.problem.siting.maximum), point.voltage
         )
@@ -98,13 +98,8 @@ class Cutter:
 
     def expand(self, centre: Integers) -> Expansion:
         """The expansion around `centre`, or around a smaller plan if the grid cannot carry it."""
-        while not np.array_equal(centre, self._expansion.centre):
-            if centre.tobytes() in self._collapses:
-                centre = centre // 2
-                continue
-            try:
-                voltage = self._point.power_flow(centre) if centre.any() else self._point.voltage
-                self._expansion = Expansion(self._point, centre, voltage)
-            except PowerFlowError:
-                self._collapses.add(centre.tobytes())
+        centre = self._carried.get(key := centre.tobytes(), centre)
+        if not np.array_equal(centre, self._expansion.centre):
+            centre, voltage = halve_until_solved(centre, self._point.power_flow)
+            self._carried[key], self._expansion = centre, Expansion(self._point, centre, voltage)
         return self._expansion

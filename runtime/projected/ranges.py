@@ -15,6 +15,7 @@ def bound_all(region: Region, directions: Floats, offsets: Floats, solves: int) 
     alike, as those of neighbouring ports are. Each LP is spent on the direction whose bound is
     furthest above the best value seen.
     """
+    directions = region.padded(directions)
     free = np.flatnonzero(region.upper > region.lower)
     width = (region.upper - region.lower)[free]
     offsets = offsets + directions @ region.lower
@@ -42,8 +43,7 @@ def bound_all(region: Region, directions: Floats, offsets: Floats, solves: int) 
 
 def bound_steps(region: Region, slopes: Floats, centre: Integers, solves: int) -> Floats:
     """Upper bounds on slopes·(z - centre)."""
-    directions = np.hstack([slopes, np.zeros_like(slopes)])
-    return bound_all(region, directions, -slopes @ centre, solves)
+    return bound_all(region, slopes, -slopes @ centre, solves)
 
 
 def bound_kinks(

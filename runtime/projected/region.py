@@ -1,18 +1,16 @@
 """The linear relaxation of one node, and bounds over it that do not rest on the LP solver."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.siting import Siting
+from grideco.runtime.highs import Highs
 from grideco.runtime.projected.box import Box, EmptyRegionError, total_rows
 from grideco.runtime.projected.cuts import Cuts
 
 ROUNDING = 1e-11  # relative to the sum of the magnitudes in a bound
-PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,40 +23,46 @@ class Maximum:
 
 
 class Region:
-    """The points v = (z, x) with rows·v ≤ limits and lower ≤ v ≤ upper.
+    """The siting variables v = (z, x, …) with rows·v ≤ limits and lower ≤ v ≤ upper.
 
     HiGHS only proposes multipliers y ≥ 0. Each bound is then worked out here by weak duality,
     d·v ≤ y·limits + max (d - y·rows)·v over the box, which holds however inexact y is.
     """
 
     def __init__(self, siting: Siting, box: Box, cuts: Cuts, target: float) -> None:
+        program, decided = siting.program, 2 * len(siting)
         self.box = box
-        self.objective = np.concatenate([siting.weight, np.zeros(len(siting))])
-        self.lower = np.concatenate([box.low, box.must_open]).astype(float)
-        self.upper = np.concatenate([box.most, box.most > 0]).astype(float)
-        self.total_rows = total_rows(siting)
-        rows, limits = _siting_rows(siting, box, target)
-        self.rows = np.vstack([-self.total_rows, self.total_rows, rows])
-        self.limits = np.concatenate([-box.totals[0], box.totals[1], limits])
+        self.objective = program.objective
+        self.lower, self.upper = (side.copy() for side in program.box)
+        self.lower[:decided] = np.concatenate([box.low, box.must_open])
+        self.upper[:decided] = np.concatenate([box.most, box.most > 0])
+        self.total_rows = self.padded(total_rows(siting))
+        rows, limits = _rule_rows(siting, box, target)
+        binds = self.box_maximum(rows) > limits
+        self.rows = np.vstack([-self.total_rows, self.total_rows, rows[binds]])
+        self.limits = np.concatenate([-box.totals[0], box.totals[1], limits[binds]])
         self.cuts = Cuts.none(len(siting))
         self._first_cut = len(self.limits)
-        self._solver = highspy.Highs()
-        self._columns = np.arange(len(self.lower), dtype=np.int32)
-        self._solver.setOptionValue("output_flag", False)
-        self._solver.setOptionValue("presolve", "off")
-        self._solver.addVars(len(self.lower), self.lower, self.upper)
-        add_rows(self._solver, self.rows, self.limits)
+        self._solver = Highs({"presolve": "off"})
+        self._solver.add_columns(self.lower, self.upper)
+        self._solver.add_rows(self.rows, self.limits)
         self.add(cuts)
+
+    def padded(self, rows: Floats) -> Floats:
+        """Rows over the first variables as rows over them all."""
+        missing = len(self.lower) - rows.shape[1]
+        return np.hstack([rows, np.zeros((len(rows), missing))]) if missing else rows
 
     def add(self, cuts: Cuts) -> None:
         """Add those of `cuts` that can bind in the box."""
         rows, limits = cuts.rows(self.box)
+        rows = self.padded(rows)
         binds = self.box_maximum(rows) > limits
         self.cuts += cuts[binds]
         self.rows = np.vstack([self.rows, rows[binds]])
         self.limits = np.concatenate([self.limits, limits[binds]])
-        add_rows(self._solver, rows[binds], limits[binds])
-        self._solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        self._solver.add_rows(rows[binds], limits[binds])
+        self._has_basis = False  # a feasible one, from which the primal simplex can go on
 
     def cuts_touching(self, points: list[Floats]) -> Cuts:
         """The cuts that are tight at one of `points`; all of them if there is none."""
@@ -69,7 +73,7 @@ class Region:
 
     def restrict(self, column: int, lower: float, upper: float) -> None:
         self.lower[column], self.upper[column] = lower, upper
-        self._solver.changeColBounds(column, lower, upper)
+        self._solver.bound_columns(column, lower, upper)
 
     @property
     def totals(self) -> Integers:
@@ -80,7 +84,7 @@ class Region:
     def restrict_total(self, row: int, limit: float) -> None:
         """Lower the limit of one of the first rows: the totals negated, then the totals."""
         self.limits[row] = min(self.limits[row], limit)
-        self._solver.changeRowBounds(row, -math.inf, self.limits[row])
+        self._solver.bound_row(row, self.limits[row])
 
     def box_maximum(self, directions: Floats) -> Floats:
         """The largest value of each direction, with the rows ignored."""
@@ -89,18 +93,15 @@ class Region:
 
     def maximise(self, direction: Floats) -> Maximum:
         """Bound direction·v. Raises EmptyRegionError if the region is proven empty."""
-        solver = self._solver
         scale = float(np.abs(direction).max()) or 1.0
-        solver.changeColsCost(len(direction), self._columns, direction / -scale)
-        solver.run()
-        solver.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        self._solver.set_cost(direction / -scale)
+        solution = self._solver.solve_lp(primal=self._has_basis)
+        self._has_basis = solution is not None
+        if solution is None:
             self._check_emptiness()
             return Maximum(float(self.box_maximum(direction)), None, np.zeros(len(self.limits)))
-        solution = solver.getSolution()
-        multipliers = np.maximum(np.array(solution.row_dual) * -scale, 0)
-        bound = self.dual_bound(direction, multipliers)
-        return Maximum(bound, np.array(solution.col_value), multipliers)
+        multipliers = np.maximum(solution.duals * -scale, 0)
+        return Maximum(self.dual_bound(direction, multipliers), solution.point, multipliers)
 
     def combination(self, multipliers: Floats) -> tuple[Floats, float]:
         """One row and limit that the region keeps, with the rounding of the sum allowed for."""
@@ -117,39 +118,14 @@ class Region:
         """Raise if the solver's ray, or one row by itself, bounds 0 by a negative number."""
         if (-self.box_maximum(-self.rows) > self.limits + 1e-9).any():
             raise EmptyRegionError
-        self._solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-        _, has_ray, ray = self._solver.getDualRay()
-        if has_ray and self.dual_bound(np.zeros_like(self.lower), np.maximum(-ray, 0)) < 0:
+        ray = self._solver.farkas_ray()
+        if ray is not None and self.dual_bound(np.zeros_like(self.lower), np.maximum(-ray, 0)) < 0:
             raise EmptyRegionError
 
 
-def add_rows(solver: highspy.Highs, rows: Floats, limits: Floats) -> None:
-    row, column = np.nonzero(rows)
-    starts: Integers = np.searchsorted(row, np.arange(len(limits)))
-    floor = np.full(len(limits), -math.inf)
-    solver.addRows(len(limits), floor, limits, len(row), starts, column, rows[row, column])
-
-
-def _siting_rows(siting: Siting, box: Box, target: float) -> tuple[Floats, Floats]:
-    """Parking, spacing, demand, the budget, and an objective of at least `target`."""
-    options = len(siting)
-    undecided = np.flatnonzero(box.undecided)
-    unit = np.eye(options)[undecided]
-    cliques = siting.clique_rows.toarray() * (box.most > 0)
-    cliques = cliques[cliques.sum(axis=1) > 1]
-    nothing = np.zeros(options)
-    blocks = [
-        (np.hstack([unit, -unit * box.most]), 0.0),
-        (np.hstack([-unit, unit * box.least]), 0.0),
-        (np.hstack([np.zeros_like(cliques), cliques]), 1.0),
-    ]
-    for counts, openings, limit in (
-        (-np.ones(options), nothing, -siting.demand),
-        (np.full(options, siting.charger_cost), siting.opening_cost, siting.spending_limit),
-        (-siting.weight, nothing, -target),
-    ):
-        if math.isfinite(limit):
-            scale = np.abs(counts).max() or np.abs(openings).max() or 1.0
-            blocks.append((np.concatenate([counts, openings])[None] / scale, limit / scale))
-    limits = [np.full(len(rows), limit) for rows, limit in blocks]
-    return np.vstack([rows for rows, _ in blocks]), np.concatenate(limits)
+def _rule_rows(siting: Siting, box: Box, target: float) -> tuple[Floats, Floats]:
+    """The siting rules, with the box for parking, and an objective of at least `target`."""
+    program = replace(siting, minimum=box.least, maximum=box.most).program
+    matrix, unit = program.matrix.toarray(), np.abs(program.objective).max() or 1.0
+    rows = np.vstack([matrix, -matrix, -program.objective / unit])
+    return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])

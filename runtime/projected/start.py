@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.cuts import Cuts
@@ -41,16 +41,17 @@ def _follow_tangents(model: Projected, box: Box, search: Search, at: Integers) -
 
     Returns the last optimum if none was.
     """
+
+    def expand(counts: Integers) -> list[Expansion]:
+        return [Expansion(point, counts, point.power_flow(counts)) for point in model.points]
+
     cuts, last = Cuts.none(len(at)), None
     for _ in range(ROUNDS):
         search.checkpoint()
+        at, expansions = halve_until_solved(at, expand)
         try:
-            expansions = [Expansion(point, at, point.power_flow(at)) for point in model.points]
             region = Region(model.siting, box, cuts, target_of(search).least)
             separate(region, [Separator(each, each.point.limits) for each in expansions], at)
-        except PowerFlowError:
-            at = at // 2
-            continue
         except EmptyRegionError:
             break
         found = solve_milp(region, 1e-3, search, MILP_NODES).counts

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from grideco.compiler.problem.problem import Siting
+import numpy as np
+
+from grideco.compiler.problem.siting import Siting
 from grideco.runtime.search.state import Search
 
 ROUNDING = 1e-9  # chargers, as is the next
@@ -22,13 +24,14 @@ def target_of(search: Search) -> Target:
     """The objective below which plans can be discarded, given the incumbent and the gap."""
     if search.counts is None:
         return Target(-math.inf, -math.inf)
-    tolerated = search.value * (1 + search.gap * (1 - 1e-3))
+    tolerated = search.value + abs(search.value) * search.gap * (1 - 1e-3)
     siting = search.problem.siting
     step = _step(siting)
     if step is None:
-        return Target(max(tolerated, search.value + siting.weight.max() * ROUNDING), tolerated)
+        equal = np.abs(siting.program.objective).max() * ROUNDING
+        return Target(max(tolerated, search.value + equal), tolerated)
     chargers = math.floor(tolerated / step + ROUNDING)
-    conceded = search.value if chargers == search.counts.sum() else chargers * step
+    conceded = search.value if chargers == round(search.value / step) else chargers * step
     return Target((chargers + 1 - SOLVER_TOLERANCE) * step, conceded)
 
 
@@ -42,5 +45,5 @@ def attainable(siting: Siting, bound: float) -> float:
 
 def _step(siting: Siting) -> float | None:
     """The common weight, if there is one: every objective is then a whole multiple of it."""
-    step = float(siting.weight.max(initial=0))
-    return step if step > 0 and siting.weight.min() == step else None
+    sizes = set(np.abs(siting.program.objective).tolist()) - {0.0}
+    return sizes.pop() if len(sizes) == 1 else None

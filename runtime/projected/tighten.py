@@ -44,7 +44,7 @@ def tighten(region: Region, best: Maximum) -> list[Floats]:
             unreached = upper - highest[column] if sign > 0 else lowest[column] - lower
             if lower == upper or unreached < OUTWARD or region.upper[opening] == 0:
                 continue
-            found = region.maximise(sign * np.eye(1, 2 * options, column)[0])
+            found = region.maximise(sign * np.eye(1, len(region.lower), column)[0])
             if found.point is not None:
                 highest, lowest = np.maximum(highest, found.point), np.minimum(lowest, found.point)
                 seen.append(found.point)
@@ -59,7 +59,8 @@ def tighten(region: Region, best: Maximum) -> list[Floats]:
 def box_of(region: Region) -> Box:
     """The region's bounds as a box."""
     (least, opens), (most, may_open) = (
-        np.split(bound.astype(np.int64), 2) for bound in (region.lower, region.upper)
+        bound[: 2 * len(region.box.most)].astype(np.int64).reshape(2, -1)
+        for bound in (region.lower, region.upper)
     )
     must_open = (opens > 0) | (least > 0)
     return Box(np.maximum(region.box.least, least), most * may_open, must_open, region.totals)

@@ -77,6 +77,11 @@ class StageRun(Stage):
     """A stage of the plan, and how long it took."""
 
     seconds: float | None = Field(description="Null if the run never reached it.")
+    residual: float | None = Field(
+        default=None,
+        description="For a pass: how far the final plan's power flow, or with no plan the base "
+        "case, is from solving its model. It is the largest breach of a row over the row's size.",
+    )
 
 
 class Result(Record):

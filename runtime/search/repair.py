@@ -1,10 +1,13 @@
 """Turning a trial plan into a feasible one. Nothing here bears on a proof."""
 
+from functools import partial
+
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem, Siting
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.network.powerflow import halve_until_solved
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem
+from grideco.compiler.problem.siting import Siting
 from grideco.runtime.search.state import Search
 
 CORRECTIONS = 10
@@ -18,11 +21,11 @@ def repair(search: Search, trial: Floats | Integers) -> None:
     counts = _rounded(siting, np.asarray(trial, dtype=float))
     slopes = None
     for attempt in range(CORRECTIONS):
-        try:
-            excess, slopes = _excess(problem, counts, slopes if attempt % 3 else None)
-        except PowerFlowError:
-            counts, slopes = _rounded(siting, counts / 2), None
+        carried, voltages = halve_until_solved(counts, partial(_power_flows, problem))
+        if not np.array_equal(carried, counts):
+            counts, slopes = _rounded(siting, carried.astype(float)), None
             continue
+        excess, slopes = _excess(problem, counts, voltages, slopes if attempt % 3 else None)
         holds = excess.max() <= LIMIT_TOLERANCE
         if holds:
             search.offer(counts)
@@ -63,11 +66,18 @@ def _rounded(siting: Siting, trial: Floats) -> Integers:
     return counts
 
 
-def _excess(problem: Problem, counts: Integers, slopes: Floats | None) -> tuple[Floats, Floats]:
+def _power_flows(problem: Problem, counts: Integers) -> list[Complexes]:
+    return [point.within_limits.power_flow(counts) for point in problem.points]
+
+
+def _excess(
+    problem: Problem, counts: Integers, voltages: list[Complexes], slopes: Floats | None
+) -> tuple[Floats, Floats]:
     """How far each limit is exceeded, and by how much more for each further charger."""
     excesses, fresh = [], []
-    for point in (each.within_limits for each in problem.points):
-        voltage = point.power_flow(counts)
+    for point, voltage in zip(
+        (each.within_limits for each in problem.points), voltages, strict=True
+    ):
         limits = point.limits
         reading = limits.gauges.read(voltage)
         has_floor = limits.lower > 0

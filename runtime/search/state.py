@@ -49,11 +49,12 @@ class Search:
         listener: Callable[[Progress], None] | None = None,
         interrupt: threading.Event | None = None,
     ) -> None:
+        rules = problem.siting.program
         self.problem = problem
         self.gap = gap
         self.counts: Integers | None = None
         self.value = -math.inf
-        self.bound = float(problem.siting.weight @ problem.siting.maximum)
+        self.bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
         self.nodes = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user

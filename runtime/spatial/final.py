@@ -17,7 +17,7 @@ from grideco.spec.scenario.solving import SolverSpec
 
 # Solvers have absolute tolerances, so the objective is scaled to put the known bound here.
 SCALED_BOUND = 1e3
-TRUSTED_FROM = 1.0  # a scaled bound below this says only that the optimum is below it too
+TRUSTED_FROM = 1.0  # a scaled bound nearer to 0 says only that the optimum is below this
 GAP_SHARE = 0.9  # of the wanted gap, so that rounding cannot leave it just out of reach
 ROOM = 1e-7  # relative; allowed for when a weight is compared with the bound
 PHYSICS_ROOM = 1e-7
@@ -28,9 +28,9 @@ SAME = 1e-12  # relative; a bound this close to the incumbent is that plan's val
 def solve_globally(model: Condensed, spec: SolverSpec, search: Search) -> dict[str, Any]:
     """Close the gap over `model`, which holds every plan as good as the incumbent."""
     backend, solves = None, 0
-    weight = model.source.siting.weight
+    worth = model.source.siting.program.objective
     while True:
-        if search.bound < weight[weight > 0].min(initial=np.inf) * (1 - ROOM):
+        if search.bound < worth[worth != 0].min(initial=np.inf) * (1 - ROOM) and worth.min() >= 0:
             search.tighten(0.0)
         if search.must_stop or search.is_proven:
             break
@@ -54,6 +54,7 @@ def _task(
     program = replace(model, floor=search.value).program
     # One charger of some options is worth more than the bound, and would ruin the scaling.
     is_excluded = program.objective > max(search.bound, 0) / (1 - ROOM)
+    is_excluded &= program.objective.min() >= 0
     upper = np.where(is_excluded, program.box.lower, program.box.upper)
     objective = np.where(is_excluded, 0.0, program.objective / unit)
     program = replace(program, objective=objective, box=program.box._replace(upper=upper))
@@ -88,7 +89,7 @@ def _report(
     if (counts := feasibility.found.counts) is not None:
         search.offer(counts)
     if bound > -math.inf:
-        bound = max(bound, TRUSTED_FROM) * unit
+        bound = (bound if abs(bound) > TRUSTED_FROM else TRUSTED_FROM) * unit
         search.tighten(search.value if math.isclose(bound, search.value, rel_tol=SAME) else bound)
     elif standing.is_finished:
         search.tighten(bound)

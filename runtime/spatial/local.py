@@ -46,7 +46,7 @@ class Derivatives:
     def __init__(self, program: Program, must_stop: Callable[[], bool]) -> None:
         self._program, self._must_stop = program, must_stop
         self._linear = sparse.coo_array(program.matrix)
-        self._cost = -program.objective / (program.objective.max() or 1.0)
+        self._cost = -program.objective / (np.abs(program.objective).max() or 1.0)
 
     def objective(self, point: Floats) -> float:
         return float(self._cost @ point)

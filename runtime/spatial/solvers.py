@@ -1,7 +1,5 @@
 """Choosing a global solver."""
 
-from importlib import import_module
-
 from grideco.runtime.spatial.backend import Solver, Task
 from grideco.spec.diagnostics import Fault, InputError
 
@@ -17,12 +15,16 @@ INSTALL = {
 def load_solver(backend: str, task: Task) -> Solver:
     """The solver `backend`, loaded with a task. Raises InputError if it will not take it."""
     try:
-        module = import_module(f"grideco.runtime.spatial.{backend}")
+        if backend == "gurobi":
+            from grideco.runtime.spatial.gurobi import Gurobi
+
+            return Gurobi(task)
+        from grideco.runtime.spatial.scip import Scip
+
+        return Scip(task)
     except ImportError as error:
         title, remedy = INSTALL[backend]
         raise InputError(Fault(f"{title} is not installed ({error})", remedy)) from error
-    solver: Solver = getattr(module, backend.capitalize())(task)
-    return solver
 
 
 def choose_solver(wanted: str, task: Task) -> tuple[str, Solver]:

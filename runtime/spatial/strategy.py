@@ -53,7 +53,7 @@ def find_incumbent(model: Condensed, search: Search) -> dict[str, Any]:
         start = exact_point(model, search.problem, np.zeros(len(siting), dtype=np.int64))
         point, is_optimum = solve_locally(model.program, start, lambda: search.must_stop)
         trial = point[model.source.counts]
-        relaxed = float(siting.weight @ trial) if is_optimum else None
+        relaxed = float(model.program.objective @ point) if is_optimum else None
         if not (broken := model.broken_by(point)) or search.must_stop:
             break
         model = model.watching(broken)

@@ -77,7 +77,7 @@ def _bound_objective(
 ) -> None:
     """The relaxation's optimum is a bound, and its counts are a lead to a better incumbent."""
     program = relaxation.program
-    unit = float(program.objective.max()) or 1.0
+    unit = float(np.abs(program.objective).max()) or 1.0
     bound, point = LinearBounds(program, integrality, must_stop).minimise(-program.objective / unit)
     search.tighten(-bound * unit)
     if point is not None:

@@ -60,12 +60,19 @@ class Condensed:
         builder = Builder(whole.part(rows, self.kept))
         for snapshot, elimination in zip(self.source.points, self.eliminations, strict=True):
             self._add_transfer(builder, snapshot.layout, elimination, is_thin)
-        if self.floor > 0:
-            cut = builder.rows(1, ["objective_cut"].copy, 1 - 1e-9, np.inf)
-            # Raising an entry only loosens the cut, and one charger meets it at 1 as at more.
-            share = np.clip(self.source.siting.weight / self.floor, NEGLIGIBLE, 1.0)
-            builder.linear(cut, share, self.source.counts)
+        if 0 < abs(self.floor) < np.inf:
+            self._add_objective_cut(builder)
         return builder.build()
+
+    def _add_objective_cut(self, builder: Builder) -> None:
+        objective = self.source.siting.program.objective
+        used = np.flatnonzero(objective)
+        share = objective[used] / abs(self.floor)
+        # Raising an entry only loosens the cut. If none is negative, 1 meets it as well as more.
+        share[np.abs(share) < NEGLIGIBLE] = NEGLIGIBLE
+        share = np.minimum(share, 1.0 if objective.min() >= 0 else np.inf)
+        cut = builder.rows(1, ["objective_cut"].copy, np.sign(self.floor) - 1e-9, np.inf)
+        builder.linear(cut, share, used)
 
     def _add_transfer(
         self, builder: Builder, layout: Layout, elimination: Elimination, is_thin: bool

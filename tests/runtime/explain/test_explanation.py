@@ -3,7 +3,7 @@ import threading
 import pytest
 from hypothesis import Phase, given, settings
 
-from grideco.runtime.explain import aftermath, explanation
+from grideco.runtime.explain import explanation, postsolve
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from tests.runtime.explain.support import counts_of, run
 from tests.support.enumeration import allowed_plans
@@ -175,7 +175,7 @@ def test_an_interrupt_while_explaining_keeps_the_proof(second_press):
 
 
 def test_with_no_time_everything_is_said_to_be_omitted(monkeypatch):
-    monkeypatch.setattr(aftermath, "_seconds_left", lambda *_: 0)
+    monkeypatch.setattr(postsolve, "_seconds_left", lambda *_: 0)
     result, _ = run()
     assert result.status == "optimal" and not result.explanation.stations
     assert "time ran out" in result.explanation.omitted[0]

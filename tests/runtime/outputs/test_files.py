@@ -8,7 +8,7 @@ import opendssdirect
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.result import files
+from grideco.runtime.outputs import files
 from grideco.spec.tables.write import unguarded
 from tests.runtime.report.support import HOSTILE_NAMES, hostile_scenario, result_of
 from tests.support.examples import SMALL, copy_small

@@ -1,13 +1,13 @@
 import numpy as np
 
-from grideco.compiler.passes import decompose, emit, lift, project
+from grideco.compiler.passes import project
 from grideco.runtime.projected.strategy import solve
 from grideco.runtime.search.state import Search
 from grideco.spec.scenario.solving import SolverSpec
 
 
 def projected(problem):
-    return project.apply(decompose.apply(lift.apply(emit.apply(problem))))
+    return project.apply(problem)
 
 
 def solved(problem, **settings):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis.strategies import integers
 from scipy.optimize import linprog
 
-from grideco.compiler.problem.problem import Siting
+from grideco.compiler.problem.siting import Siting
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.ranges import bound_all

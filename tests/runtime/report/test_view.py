@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grideco.compiler.problem.spacing import distances_m
+from grideco.runtime.execution.view import describe_view
 from grideco.runtime.report.layout import Projection, lay_out
-from grideco.runtime.result.view import BranchRow, BusRow, FeederView, SiteRow, describe_view
+from grideco.runtime.result.view import BranchRow, BusRow, FeederView, SiteRow
 from tests.runtime.report.support import result_of
 from tests.support.examples import SMALL, copy_small, study_of
 

@@ -45,7 +45,7 @@ class TestWithoutRepair:
         for name in STRATEGIES:
             assert_proves(run(problem, name, sbt={"max_rounds": 2})[0], best)
         search = Search(problem)
-        solve_projected(project.apply(deviation_of(problem)), SolverSpec(), search)
+        solve_projected(project.apply(problem), SolverSpec(), search)
         assert_proves(search, best)
 
     @settings(max_examples=8)
