@@ -1,13 +1,18 @@
 """The voltages and currents that limits apply to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from grideco.compiler.arrays import Complexes, Floats, Sparse
+from grideco.compiler.arrays import Complexes, Flags, Floats, Sparse
 
-GaugeKind = Literal["voltage", "transformer", "line"]
+GaugeKind = Literal[
+    "voltage", "transformer", "line", "voltage_unbalance", "voltage_step", "angle_shift"
+]
+LOADINGS = ("transformer", "line")  # these read shares of a rating, and the others are of voltages
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,14 @@ class Gauges:
 
     labels: tuple[Gauge, ...]
     rows: Sparse  # (gauges, nodes), complex
+
+    @cached_property
+    def kinds(self) -> NDArray[np.str_]:
+        return np.array([label.kind for label in self.labels], dtype=str)
+
+    @cached_property
+    def is_loading(self) -> Flags:
+        return np.isin(self.kinds, LOADINGS)
 
     def read(self, voltage: Complexes) -> Floats:
         """Each gauge's magnitude."""

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
-from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.tangent import Tangent, largest_response
 
 GROUP_SIZE = 32
 SLACK = 1.15  # a group's largest entry stands for all while it is this close to their mean
 NEGLIGIBLE = 1e-3  # of the group's typical entry
+HEAVY_LOOP_GAIN = 0.4
 
 
 def voltage_drop(network: Network, ports: Integers) -> Complexes:
@@ -29,6 +30,7 @@ class ImpedanceBound:
     loose. The grouping decides how tight and how small B is, never whether it is valid.
 
     Given the tangent `loads`, Z is that of the network with those linearised loads on it.
+    Given `rows`, it leads from the ports' currents to those gauges and not to the ports.
     Building B takes a solve for each port, so `checkpoint` is called often and may raise.
     """
 
@@ -38,23 +40,27 @@ class ImpedanceBound:
         voltage: Complexes,
         loads: Tangent | None = None,
         checkpoint: Callable[[], None] = lambda: None,
+        rows: Sparse | None = None,
     ) -> None:
-        count = len(network.ports)
+        self._rows = network.incidence if rows is None else rows
         groups = neighbourhoods(network, voltage)
         self._loads = loads
-        self._group = np.zeros(count, dtype=np.int64)
-        self._far = np.zeros((count, len(groups)))
+        group = np.zeros(len(network.ports), dtype=np.int64)
+        self._far = np.zeros((self._rows.shape[0], len(groups)))
         near = []
         for index, members in enumerate(groups):
             checkpoint()
             block = self._columns(network, members)
             largest = block.max(axis=1)
             is_even = largest <= SLACK * block.mean(axis=1) + NEGLIGIBLE * np.median(largest)
-            self._group[members] = index
+            group[members] = index
             self._far[is_even, index] = largest[is_even]
             block[is_even] = 0
             near.append(sparse.csc_array(block))
-        self._near = sparse.hstack(near, format="csc")[:, np.argsort(np.concatenate(groups))]
+        self._near = sparse.hstack(near, format="csc")[
+            :, np.argsort(np.concatenate(groups))
+        ].tocsr()
+        self._totals = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
 
     def gain(self, tangent: Tangent) -> Floats:
         """Bounds, for each unit of |ΔU|, the part of the ports' reaction that B does not hold."""
@@ -63,15 +69,52 @@ class ImpedanceBound:
 
     def _columns(self, network: Network, ports: Integers) -> Floats:
         if self._loads is None:
-            return np.asarray(np.abs(network.incidence @ voltage_drop(network, ports)))
+            return np.asarray(np.abs(self._rows @ voltage_drop(network, ports)))
         unit = np.zeros((len(network.ports), len(ports)), dtype=complex)
         unit[ports, np.arange(len(ports))] = 1
-        along, across = (network.incidence @ self._loads.drop(unit * turn) for turn in (1, 1j))
+        along, across = (self._rows @ self._loads.drop(unit * turn) for turn in (1, 1j))
         return largest_response(along, across)
 
     def __matmul__(self, current: Floats) -> Floats:
-        totals = np.bincount(self._group, current, minlength=self._far.shape[1])
-        return np.asarray(self._near @ current + self._far @ totals)
+        return np.asarray(self._near @ current + self._far @ (self._totals @ current))
+
+    def at(self, rows: Integers, current: Floats) -> Floats:
+        """Those rows of B·current."""
+        return np.asarray(self._near[rows] @ current + self._far[rows] @ (self._totals @ current))
+
+
+class Impedances:
+    """One snapshot's bounds, each built when it is first needed.
+
+    They hold whatever the chargers, the load laws and the limits' values are.
+    """
+
+    def __init__(self, network: Network, voltage: Complexes, gauges: Sparse) -> None:
+        self._network, self._voltage, self._gauge_rows = network, voltage, gauges
+        self._ports: ImpedanceBound | None = None
+        self._feedback: ImpedanceBound | None = None
+        self._gauges: ImpedanceBound | None = None
+
+    def ports(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
+        self._ports = self._ports or ImpedanceBound(self._network, self._voltage, None, checkpoint)
+        return self._ports
+
+    def feedback(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
+        """The bound with which to sum up the loads' reactions."""
+        if self._feedback is None:
+            network, bound = self._network, self.ports(checkpoint)
+            base = Tangent(network, self._voltage, np.zeros(len(network.ports), dtype=complex))
+            # Summed by magnitude, the reactions of heavy loads would hardly converge.
+            if (bound @ bound.gain(base)).max() > HEAVY_LOOP_GAIN:
+                bound = ImpedanceBound(network, self._voltage, base, checkpoint)
+            self._feedback = bound
+        return self._feedback
+
+    def gauges(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
+        self._gauges = self._gauges or ImpedanceBound(
+            self._network, self._voltage, None, checkpoint, self._gauge_rows
+        )
+        return self._gauges
 
 
 def neighbourhoods(network: Network, voltage: Complexes) -> list[Integers]:

@@ -68,6 +68,26 @@ class PortLaws:
                 np.add.at(total, self._port, each)
         return LawBounds(lipschitz, jump, curvature, offset, departure)
 
+    def tangent_change(self, low: Floats, high: Floats, radius: Floats, swing: Floats) -> Floats:
+        """Bounds |Δα| + |Δβ| of each port's tangent, while |ΔU| ≤ radius and its chargers' power
+        changes by at most `swing`.
+
+        α = (F' + F/v)/2 and β = e^{2jθ}·(F' - F/v)/2, so constant power has only β = -conj(S/U²).
+        """
+        a, port = self.magnitude, self._port
+        change = (swing + self._fixed_power * radius * (a + high) / a**2) / low**2
+        turn = 2 * (radius / np.sqrt(a * low))[port]  # at least |e^{2jφ} - 1|
+        powers = np.pad(self._exponents - 1, ((0, 0), (0, 1)))
+        for sign in (1, -1) if len(port) else ():
+            factor = (self._exponents + sign) / 2
+            now = _value(self._active * factor, self._exponents - 1, self._at)
+            apart = np.zeros(len(now))
+            for piece, met, first, last in self._met(low[port], high[port]):
+                terms = np.column_stack([self._pieces[met, piece] * factor[met], -now[met]])
+                apart[met] = np.maximum(apart[met], _supremum(terms, powers[met], first, last))
+            np.add.at(change, port, apart + (sign < 0) * np.abs(now) * turn)
+        return np.asarray(change)
+
     def _met(self, start: Floats, end: Floats) -> Iterator[tuple[int, Integers, Floats, Floats]]:
         """Each piece, the loads whose [start, end] meets it, and the ends of the overlap."""
         for piece in range(self._pieces.shape[1]):

@@ -37,12 +37,28 @@ class Loads:
         return np.asarray(one_piece & ~(used & (self.exponents != 0)).any(axis=1))
 
     @cached_property
-    def has_jumps(self) -> bool:
-        """Whether a law is discontinuous, which lets a feeder have two nearby solutions."""
+    def jumps(self) -> Complexes:
+        """(loads, edges): the step in S as v rises through each edge; 0 where there is none."""
         is_edge = np.isfinite(self.edges) & (self.edges > 0)
         powers = np.where(is_edge, self.edges, 1)[:, :, None] ** self.exponents[:, None]
-        steps = np.abs((np.diff(self.coefficients, axis=1) * powers).sum(axis=2))
-        return bool(np.any(steps * is_edge > 1e-9 * np.abs(self.coefficients).sum(axis=2)[:, 1:]))
+        steps = (np.diff(self.coefficients, axis=1) * powers).sum(axis=2) * is_edge
+        return np.asarray(
+            steps * (np.abs(steps) > 1e-9 * np.abs(self.coefficients).sum(axis=2)[:, 1:])
+        )
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a law is discontinuous, which lets a feeder have two nearby solutions."""
+        return bool(self.jumps.any())
+
+    def without_jumps(self, magnitude: Floats) -> "Loads":
+        """Continuous laws: each piece shifted to meet the one that holds its load's `magnitude`."""
+        total = np.pad(self.jumps, ((0, 0), (1, 0))).cumsum(axis=1)
+        piece = (magnitude[:, None] > self.edges).sum(axis=1, keepdims=True)
+        shift = np.take_along_axis(total, piece, axis=1) - total
+        coefficients = np.concatenate([self.coefficients, shift[:, :, None]], axis=2)
+        exponents = np.pad(self.exponents, ((0, 0), (0, 1)))
+        return Loads(self.port, self.edges, coefficients, exponents, self.names)
 
     def between(self, low: Floats, high: Floats) -> "Loads":
         """Laws that equal these on each load's [low, high], and have no edge outside it."""

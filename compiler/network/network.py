@@ -82,9 +82,10 @@ class Network:
 
     def with_laws_between(self, low: Floats, high: Floats) -> "Network":
         """This network with no piece of a law that port voltages in [low, high] would not meet."""
-        network = replace(
-            self, loads=self.loads.between(low[self.loads.port], high[self.loads.port])
-        )
+        return self.with_loads(self.loads.between(low[self.loads.port], high[self.loads.port]))
+
+    def with_loads(self, loads: Loads) -> "Network":
+        network = replace(self, loads=loads)
         vars(network).update(factors=self.factors, incidence=self.incidence)
         return network
 

@@ -20,7 +20,9 @@ class ProjectedPoint(OperatingPoint):
     @classmethod
     def of(cls, point: OperatingPoint) -> "ProjectedPoint":
         network = point.within_limits.network
-        return cls(point.name, network, point.charger_power, point.limits, point.voltage)
+        return cls(
+            point.name, network, point.charger_power, point.limits, point.voltage, point.impedances
+        )
 
     @cached_property
     def charger_entries(self) -> tuple[Integers, Complexes, Sparse]:

@@ -1,14 +1,15 @@
 """The limits in force at one operating point, given what the feeder already violates."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Integers, Sparse
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.network.gauges import Gauge, GaugeKind, Gauges
+from grideco.compiler.network.gauges import LOADINGS, Gauge, GaugeKind, Gauges
 from grideco.compiler.network.network import Network, Port
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
 from grideco.spec import Scenario
@@ -26,30 +27,41 @@ Side = Literal["lower", "upper"]
 
 
 @dataclass(frozen=True)
-class ExistingViolation:
-    """A limit that the feeder breaks before any charger is added."""
+class MovedLimit:
+    """A limit that the feeder breaks before any charger is added, or that `ease` moves with it."""
 
     gauge: Gauge
-    row: int  # among the voltages, the windings or the lines
+    row: int  # among the gauges of its kind
     side: Side
     value: float  # pu voltage, or current over the rating
     limit: float  # as the scenario sets it
     moved_to: float | None  # the limit in force; None where there is none
+
+    @property
+    def is_broken(self) -> bool:
+        return (self.value - self.limit) * (1 if self.side == "upper" else -1) > LIMIT_TOLERANCE
 
     def __str__(self) -> str:
         return describe_breach(self.gauge, self.value, self.limit)
 
 
 def describe_amount(kind: GaugeKind, value: float, digits: int = 0) -> str:
-    """Such as "0.9512 pu" or "98.3%", with `digits` more decimals."""
-    return f"{value:.{4 + digits}f} pu" if kind == "voltage" else f"{value:.{1 + digits}%}"
+    """Such as "0.9512 pu", "98.3%" or "2.50°", with `digits` more decimals."""
+    if kind == "angle_shift":
+        return f"{value:.{2 + digits}f}°"
+    return f"{value:.{1 + digits}%}" if kind in LOADINGS else f"{value:.{4 + digits}f} pu"
 
 
 def describe_reading(gauge: Gauge, value: float, digits: int = 0) -> str:
     """Such as "0.9512 pu at bus 'n4' phase A"."""
-    where = "at bus" if gauge.kind == "voltage" else f"on {gauge.kind}"
-    amount = describe_amount(gauge.kind, value, digits)
-    return f"{amount} {where} {quoted(gauge.element)} phase {gauge.phase}"
+    where = f"on {gauge.kind}" if gauge.kind in LOADINGS else "at bus"
+    phase = "" if gauge.kind == "voltage_unbalance" else f" phase {gauge.phase}"
+    return f"{describe_amount(gauge.kind, value, digits)} {where} {quoted(gauge.element)}{phase}"
+
+
+def quantity(kind: str) -> str:
+    """Such as "loading" or "voltage step"."""
+    return "loading" if kind in LOADINGS else kind.replace("_", " ")
 
 
 def describe_breach(gauge: Gauge, value: float, limit: float) -> str:
@@ -60,65 +72,111 @@ def describe_breach(gauge: Gauge, value: float, limit: float) -> str:
     ):
         digits += 1
     return (
-        f"the {'voltage' if kind == 'voltage' else 'loading'} of "
-        f"{describe_reading(gauge, value, digits)} is {'below' if value < limit else 'above'} "
+        f"the {quantity(kind)} of {describe_reading(gauge, value, digits)} is "
+        f"{'below' if value < limit else 'above'} "
         f"the limit of {describe_amount(kind, limit, digits)}"
     )
 
 
 def limits_in_force(
-    scenario: Scenario, feeder: Feeder, voltages: Gauges, port_gauge: Integers
-) -> tuple[Limits, tuple[ExistingViolation, ...]]:
-    """The limits on `voltages` and on the feeder's currents, and those that had to move.
+    scenario: Scenario, feeder: Feeder, voltages: Gauges, unbalance: Gauges, port_gauge: Integers
+) -> tuple[Limits, tuple[MovedLimit, ...]]:
+    """The limits on these gauges and on the feeder's currents, and those that had to move.
 
-    Existing violations are held unless the scenario ignores them; refusing is the caller's job.
+    Existing violations are held unless the scenario says otherwise; refusing is the caller's job.
     """
     wanted, windings = scenario.limits, feeder.windings
     loadings = Gauges(windings.labels, sparse.diags_array(1 / windings.rating) @ windings.rows)
-    families = [
-        (voltages, wanted.voltage_min, wanted.voltage_max),
-        (loadings, 0.0, wanted.transformer_loading),
-        (feeder.lines, 0.0, wanted.line_loading),
+    is_port = np.isin(np.arange(len(voltages.labels)), port_gauge)
+    families: list[tuple[Gauges, float, Floats | float, Flags | bool]] = [
+        (voltages, wanted.voltage_min, wanted.voltage_max, is_port),
+        (
+            loadings,
+            0.0,
+            np.where(np.isinf(windings.rating), np.inf, wanted.transformer_loading or np.inf),
+            False,
+        ),
+        (feeder.lines, 0.0, wanted.line_loading or np.inf, False),
+        (unbalance, 0.0, wanted.voltage_unbalance or np.inf, False),
     ]
-    labels = tuple(label for family, _, _ in families for label in family.labels)
-    gauges = Gauges(labels, sparse.vstack([family.rows for family, _, _ in families], format="csr"))
-    sizes = [len(family.labels) for family, _, _ in families]
-    lower = np.repeat([low for _, low, _ in families], sizes)
-    upper = np.repeat([np.inf if high is None else high for _, _, high in families], sizes)
-    upper[sizes[0] + np.flatnonzero(np.isinf(windings.rating))] = np.inf
-    within_kind = np.concatenate([np.arange(size) for size in sizes]).tolist()
+    labels: list[Gauge] = []
+    rows, sides, moved = [], [], []
+    for family, low, high, needs_range in families:
+        base = family.read(feeder.voltage)
+        asked = np.array([np.full(len(base), low), np.full(len(base), high)])
+        lower, upper = in_force = _in_force(
+            wanted.existing_violations, family, base, asked, needs_range
+        )
+        for row, side in np.argwhere((in_force != asked).T).tolist():
+            moved_to = float(in_force[side, row])
+            moved.append(
+                MovedLimit(
+                    family.labels[row],
+                    row,
+                    "upper" if side else "lower",
+                    float(base[row]),
+                    float(asked[side, row]),
+                    moved_to if 0 < moved_to < np.inf else None,
+                )
+            )
+        kept = np.flatnonzero((lower > 0) | np.isfinite(upper))
+        labels += (family.labels[row] for row in kept)
+        rows.append(family.rows[kept])
+        sides.append(in_force[:, kept])
 
-    base = gauges.read(feeder.voltage)
-    is_port = np.isin(np.arange(len(labels)), port_gauge)
-    existing = []
-    for row in np.flatnonzero(np.maximum(lower - base, base - upper) > LIMIT_TOLERANCE):
-        value, is_low = float(base[row]), bool(base[row] < lower[row])
-        broken, unlimited = (lower, 0.0) if is_low else (upper, np.inf)
-        moved = _moved_limit(scenario, labels[row], value, is_low, bool(is_port[row]))
-        side: Side = "lower" if is_low else "upper"
-        limit = float(broken[row])
-        existing.append(ExistingViolation(labels[row], within_kind[row], side, value, limit, moved))
-        broken[row] = unlimited if moved is None else moved
+    # A voltage has two limits and can break only one, so the voltages keep their rows.
+    gauges = Gauges(tuple(labels), sparse.vstack(rows, format="csr"))
+    lower, upper = np.hstack(sides)
+    limits = Limits(gauges, lower, upper, port_gauge)
+    if wanted.angle_shift_deg is not None:
+        limits = limits.with_angle(math.radians(wanted.angle_shift_deg), feeder.voltage)
+    return limits, tuple(moved)
 
-    kept = np.flatnonzero((lower > 0) | np.isfinite(upper))
-    limits = Limits(
-        Gauges(tuple(labels[row] for row in kept), gauges.rows[kept]),
-        lower[kept],
-        upper[kept],
-        np.searchsorted(kept, port_gauge),
+
+def _in_force(
+    mode: str, family: Gauges, base: Floats, asked: Floats, needs_range: Flags | bool
+) -> Floats:
+    """The lower and upper limits that take the place of those `asked`, given the base values."""
+    outward = np.array([[-1.0], [1.0]])
+    depth = np.where(asked > 0, outward * (base - asked), -np.inf)
+    moves = depth > LIMIT_TOLERANCE
+    outermost = base * np.array([[FLOOR_SHARE], [CEILING_SHARE]])
+    if mode == "ignore":
+        return np.where(moves, np.where(needs_range, outermost, [[0.0], [np.inf]]), asked)
+    room = HELD_LOADING_ROOM if family.is_loading.any() else HELD_VOLTAGE_ROOM
+    if mode == "ease" and moves.any():
+        room = min(room, depth.max())
+        moves = depth > -room
+    return np.where(moves, [np.maximum(base - room, outermost[0]), base + room], asked)
+
+
+def step_limits(limits: Limits, voltage: Complexes, step: float) -> Limits:
+    """Limits on the same gauges that keep each voltage within `step` of what it reads."""
+    base, is_voltage = limits.gauges.read(voltage), limits.gauges.kinds == "voltage"
+    lower, upper = (
+        np.maximum(base - step, 0) * is_voltage,
+        np.where(is_voltage, base + step, np.inf),
     )
-    return limits, tuple(existing)
+    return Limits(limits.gauges, lower, upper, limits.port_gauge)
 
 
-def _moved_limit(
-    scenario: Scenario, gauge: Gauge, value: float, is_low: bool, is_port: bool
-) -> float | None:
-    """What takes the place of a limit that the base case's `value` breaks."""
-    outermost = value * (FLOOR_SHARE if is_low else CEILING_SHARE)
-    if scenario.limits.existing_violations == "ignore":
-        return outermost if is_port else None
-    room = HELD_VOLTAGE_ROOM if gauge.kind == "voltage" else HELD_LOADING_ROOM
-    return max(value - room, outermost) if is_low else value + room
+def negative_sequences(feeder: Feeder) -> Gauges:
+    """The negative-sequence voltage of each three-phase bus, per unit."""
+    names: dict[tuple[int, ...], str] = {}
+    for bus in feeder.buses.values():
+        if set("ABC") <= bus.nodes.keys():
+            names.setdefault(tuple(bus.nodes[phase] for phase in "ABC"), bus.name)
+    nodes = np.array(list(names), dtype=np.int64).reshape(-1, 3)
+    volts = feeder.network.base_volts[nodes]
+    weights = np.exp(-2j * np.pi / 3 * np.arange(3)) * volts / volts.sum(axis=1, keepdims=True)
+    # Where the conductors turn A, C, B, the two sequences change places.
+    own, other = (
+        abs((each * feeder.voltage[nodes]).sum(axis=1)) for each in (weights, weights.conj())
+    )
+    weights[own > other] = weights[own > other].conj()
+    entries = weights.ravel(), nodes.ravel(), 3 * np.arange(len(nodes) + 1)
+    rows = sparse.csr_array(entries, shape=(len(nodes), len(feeder.voltage)))
+    return Gauges(tuple(Gauge("voltage_unbalance", name, "ABC") for name in names.values()), rows)
 
 
 def gauge_every_port(

@@ -4,29 +4,63 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.gauges import Gauges
+from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
-from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.problem.siting import Siting
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
+UPPER, LOWER, AHEAD, BEHIND = range(4)  # the sides of a gauge
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """lower ≤ |gauge| ≤ upper, with 0 and inf where there is no limit."""
+    """lower ≤ |gauge| ≤ upper, with 0 and inf where there is no limit.
+
+    Given an `angle`, each voltage also stays that near to the direction that it is `facing`.
+    On each side, a phasor q is past its limit by Re(conj(normal)·q) - offset.
+    """
 
     gauges: Gauges
     lower: Floats
     upper: Floats
     # The gauge that reads each port's voltage. Its limits are always positive and finite.
     port_gauge: Integers
+    angle: float | None = None  # radians, below π/2
+    facing: Complexes | None = None  # unit phasors; 0 where the angle is free
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """(sides, gauges), with inf where there is no limit."""
+        sides = [self.upper, np.where(self.lower > 0, -self.lower, np.inf)]
+        if self.facing is not None:
+            sides += [np.where(self.facing == 0, np.inf, 0.0)] * 2
+        return np.array(sides)
+
+    def normals(self, side: Integers, gauge: Integers, phasor: Complexes) -> Complexes:
+        """The unit direction in which each of these phasors strains its limit most."""
+        radial = np.exp(1j * np.angle(phasor)) * np.where(side == UPPER, 1, -1)
+        if self.angle is None or self.facing is None:
+            return np.asarray(radial)
+        turn = np.exp(1j * np.where(side == AHEAD, 1, -1) * (self.angle + np.pi / 2))
+        return np.where(side < AHEAD, radial, self.facing[gauge] * turn)
+
+    def excesses(self, phasor: Complexes) -> Floats:
+        """(…, sides, gauges): how far each gauge's phasor is past each of its limits."""
+        reach = [reading := np.abs(phasor), -reading]
+        if self.angle is not None and self.facing is not None:
+            seen = phasor * np.conj(self.facing)
+            across, along = seen.imag * np.cos(self.angle), seen.real * np.sin(self.angle)
+            reach += [across - along, -across - along]
+        return np.asarray(np.stack(reach, axis=-2) - self.offsets)
 
     def clear_of_edges(self, network: Network, voltage: Complexes) -> "Limits":
         """These limits, moved just inside any edge of a load law that coincides with one.
@@ -48,9 +82,17 @@ class Limits:
 
     def excess(self, voltage: Complexes) -> Floats:
         """How far each gauge is past its limit; the margin, negated, where it is within."""
-        reading = self.gauges.read(voltage)
-        below = np.where(self.lower > 0, self.lower - reading, -np.inf)
-        return np.asarray(np.maximum(reading - self.upper, below))
+        return np.asarray(self.excesses(self.gauges.rows @ voltage).max(axis=0))
+
+    def with_angle(self, angle: float, voltage: Complexes) -> "Limits":
+        """These limits, with each voltage within `angle` of its direction in `voltage`."""
+        facing = np.exp(1j * np.angle(self.gauges.rows @ voltage))
+        return replace(self, angle=angle, facing=facing * (self.gauges.kinds == "voltage"))
+
+    def narrowed_to(self, other: "Limits") -> "Limits":
+        """These limits, with the magnitudes inside `other`'s too."""
+        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
+        return replace(self, lower=lower, upper=upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +105,7 @@ class OperatingPoint:
     charger_power: Sparse
     limits: Limits
     voltage: Complexes  # with no chargers
+    impedances: Impedances
     # Another engine's voltages for a plan. It is asked only where a load law jumps.
     second_solution: Callable[[Integers | Floats], Complexes | None] | None = None
 
@@ -85,6 +128,12 @@ class OperatingPoint:
         """
         network = self.network.with_laws_between(self.port_lower, self.port_upper)
         return replace(self, network=network, second_solution=None)
+
+    def under(self, share: Floats) -> Self:
+        """This point with each option drawing that share of its power."""
+        power = sparse.csr_array(self.charger_power * share)
+        power.eliminate_zeros()
+        return replace(self, charger_power=power, second_solution=None)
 
     @cached_property
     def _on_present_pieces(self) -> Network:
@@ -112,17 +161,6 @@ class OperatingPoint:
                 return second if self.limits.are_met_by(second) else first
         return first
 
-    def gauge_slopes(self, counts: Integers | Floats, voltage: Complexes) -> Floats:
-        """(gauges, options): about how much one more charger raises each reading.
-
-        `voltage` is the power flow with `counts` chargers.
-        """
-        rows = self.limits.gauges.rows
-        phasor = (rows @ voltage)[:, None]
-        tangent = Tangent(self.network, voltage, self.charger_power @ counts)
-        change = rows @ tangent.response(self.charger_power)
-        return np.asarray(np.abs(phasor + change) - np.abs(phasor))
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -130,3 +168,4 @@ class Problem:
 
     siting: Siting
     points: tuple[OperatingPoint, ...]
+    any_occupancy: bool = False  # whether the limits also hold for every 0 ≤ y ≤ z

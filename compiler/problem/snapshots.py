@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -9,10 +10,17 @@ from scipy import sparse
 from grideco.compiler.arrays import Sparse
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.gauges import Gauge, Gauges
+from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
-from grideco.compiler.problem.limits import ExistingViolation, gauge_every_port, limits_in_force
+from grideco.compiler.problem.limits import (
+    MovedLimit,
+    gauge_every_port,
+    limits_in_force,
+    negative_sequences,
+    step_limits,
+)
 from grideco.compiler.problem.options import Option, charger_power_pu
-from grideco.compiler.problem.problem import OperatingPoint
+from grideco.compiler.problem.problem import Limits, OperatingPoint
 from grideco.compiler.problem.second_solution import SecondSolution
 from grideco.spec import Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
@@ -27,7 +35,15 @@ class Snapshot:
     feeder: Feeder
     point: OperatingPoint
     voltages: Gauges  # the feeder's, then those of any charger's port that it lacks
-    existing: tuple[ExistingViolation, ...]
+    unbalance: Gauges  # empty unless it is limited
+    moved: tuple[MovedLimit, ...]
+    # What `point.limits` joins: all but the voltage step, and then that if there is one.
+    separate_limits: tuple[Limits, ...]
+
+    @property
+    def existing(self) -> tuple[MovedLimit, ...]:
+        """The limits that are broken with no chargers."""
+        return tuple(each for each in self.moved if each.is_broken)
 
 
 def build_snapshot(
@@ -41,12 +57,24 @@ def build_snapshot(
         for each in option.connections
     }
     voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
-    limits, existing = limits_in_force(scenario, feeder, voltages, port_gauge)
-    limits = limits.clear_of_edges(network, feeder.voltage)
+    unbalance = Gauges((), voltages.rows[:0])
+    if scenario.limits.voltage_unbalance is not None:
+        unbalance = negative_sequences(feeder)
+    limits, moved = limits_in_force(scenario, feeder, voltages, unbalance, port_gauge)
+    separate = [limits.clear_of_edges(network, feeder.voltage)]
+    if (step := scenario.limits.voltage_step) is not None:
+        separate.append(step_limits(limits, feeder.voltage, step))
     each = charger_power_pu(scenario) * spec.charger_share
-    second = SecondSolution(feeder, options, each)
-    point = OperatingPoint(spec.name, network, shares * each, limits, feeder.voltage, second)
-    return Snapshot(spec, feeder, point, voltages, existing)
+    point = OperatingPoint(
+        spec.name,
+        network,
+        shares * each,
+        reduce(Limits.narrowed_to, separate),
+        feeder.voltage,
+        Impedances(network, feeder.voltage, limits.gauges.rows),
+        SecondSolution(feeder, options, each) if scenario.occupancy == "full" else None,
+    )
+    return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate))
 
 
 def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]:

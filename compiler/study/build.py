@@ -45,7 +45,9 @@ def build_problem(scenario: Scenario) -> Study:
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
     return Study(
         scenario=scenario,
-        problem=Problem(siting, tuple(snapshot.point for snapshot in snapshots)),
+        problem=Problem(
+            siting, tuple(snapshot.point for snapshot in snapshots), scenario.occupancy == "any"
+        ),
         sites=sites,
         options=options,
         snapshots=snapshots,
@@ -88,7 +90,7 @@ def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot
     if len(causes) > _MOST_LISTED_VIOLATIONS:
         rest = len(causes) - _MOST_LISTED_VIOLATIONS
         causes[_MOST_LISTED_VIOLATIONS:] = [f"{rest:,} more limits are broken with no chargers"]
-    remedy = "Widen the limit, or set limits.existing_violations to hold or ignore."
+    remedy = "Widen the limit, or set limits.existing_violations to ease, hold or ignore."
     faults: list[Fault] = [
         scenario.fault(("limits", "existing_violations"), cause, remedy) for cause in causes
     ]

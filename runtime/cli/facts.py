@@ -17,4 +17,4 @@ def fact(label: str, text: str) -> None:
         width = max(shutil.get_terminal_size().columns - LABEL_WIDTH, 30)
         lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
     for number, line in enumerate(lines):
-        say(f"{'' if number else label:<{LABEL_WIDTH}}{line}")
+        say(f"{'' if number else label:<{LABEL_WIDTH - 1}} {line}")

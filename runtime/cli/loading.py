@@ -55,7 +55,7 @@ def _is_plan(path: Path) -> bool:
 def _overridden(scenario: Scenario, overrides: Sequence[str]) -> Scenario:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "scenario.yaml")
-        draft.write_text(scenario.model_dump_json(exclude_defaults=True), encoding="utf-8")
+        draft.write_text(json.dumps(scenario.written_keys(), ensure_ascii=False), encoding="utf-8")
         changed = open_scenario(draft, overrides)
     # Validating again forgets the draft, which is no input of the plan.
     return Scenario.model_validate(changed.model_dump())

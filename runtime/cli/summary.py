@@ -11,8 +11,9 @@ from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation, stopped_by
 from grideco.runtime.execution.describe import describe_stations
+from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.result.models import Result
-from grideco.runtime.result.verification import Verification
+from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.verification.siting import cost_of
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, quoted
@@ -65,6 +66,10 @@ def show_result(result: Result) -> None:
         show_table(headings[: len(rows[0])], rows)
         say()
     fact("Status", f"{result.status}: {_meaning(result)}")
+    if result.occupancy:
+        _show_occupancy(result.occupancy)
+    if result.explanation and result.explanation.bottleneck:
+        fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
         counts = [each.chargers for each in result.stations]
         _show_totals(result.scenario, result.scope.demand, counts, result.cost)
@@ -74,7 +79,10 @@ def show_result(result: Result) -> None:
     _show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:
-            fact(f"{label} limits", f"{len(moved):,} broken with no chargers, listed in the result")
+            eased = sum(not each.is_broken for each in moved)
+            more = f" and {eased:,} more eased" if eased else ""
+            words = f"{len(moved) - eased:,} broken with no chargers{more}, listed in the result"
+            fact(f"{label} limits", words)
     if any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots):
         fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
     fact("Time", f"{result.seconds:.1f} s, {counted(result.nodes, 'search node')}")
@@ -85,7 +93,7 @@ def show_result(result: Result) -> None:
 
 
 def show_verification(
-    study: Study, stations: Mapping[Option, int], verification: Verification
+    study: Study, stations: Mapping[Option, int], verification: Verification, occupancy: Occupancy
 ) -> None:
     """The plan as it was understood, and all that it breaks."""
     scenario, violations = study.scenario, verification.violations
@@ -98,6 +106,7 @@ def show_verification(
         say()
     _show_totals(scenario, study.demand.chargers, list(stations.values()), cost_of(study, stations))
     _show_extremes(verification, scenario)
+    _show_occupancy(occupancy)
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
@@ -105,7 +114,13 @@ def show_verification(
         say(f"The plan fails, with {counted(len(violations), 'violation')}.")
     else:
         everywhere = " in every snapshot" if scenario.snapshots else ""
+        everywhere += " at its worst corners" if occupancy.mode == "any" else ""
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
+
+
+def _show_occupancy(occupancy: Occupancy) -> None:
+    if occupancy.worst and occupancy.worst.shares:
+        fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict_on(occupancy))
 
 
 def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
@@ -120,19 +135,25 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
         ("Lowest voltage", verification.lowest_voltage, limits.voltage_min),
         ("Highest loading", verification.highest_transformer_loading, limits.transformer_loading),
         ("Busiest line", verification.highest_line_loading, limits.line_loading),
+        ("Unbalance", verification.highest_voltage_unbalance, limits.voltage_unbalance),
+        ("Voltage step", verification.largest_voltage_step, limits.voltage_step),
+        ("Angle shift", verification.largest_angle_shift, limits.angle_shift_deg),
     )
     for label, reading, limit in extremes:
         if reading is not None:
             gauge = Gauge(reading.kind, reading.element, reading.phase)
             during = f" in {quoted(reading.snapshot)}" if scenario.snapshots else ""
             remark = " (not limited)" if limit is None else ""
+            during += "" if reading.in_use is None else " at its worst occupancy"
             fact(label, describe_reading(gauge, reading.value) + during + remark)
 
 
 def _meaning(result: Result) -> str:
     if result.status == "optimal":
         gap = result.scenario.solver.gap
-        return f"proven best within a gap of {gap:g}, and confirmed by OpenDSS"
+        is_unsafe = result.occupancy is not None and result.occupancy.holds is False
+        scope = " for full stations only" if is_unsafe else ""
+        return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS"
     if result.status == "infeasible":
         return f"no plan places {result.scope.demand:,} chargers within the rules and limits"
     if result.status == "feasible":

@@ -1,5 +1,7 @@
 """What the terminal shows of an explanation and of a diagnosis."""
 
+from grideco.compiler.network.gauges import LOADINGS
+from grideco.compiler.problem.limits import quantity
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason
@@ -67,7 +69,7 @@ def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
     during = f" in {quoted(obstacle.snapshot)}" if scenario.snapshots else ""
     if obstacle.rule == "power_flow":
         return f"no power flow solution{during}"
-    noun = "voltage at" if obstacle.rule == "voltage" else obstacle.rule
+    noun = obstacle.rule if obstacle.rule in LOADINGS else f"{quantity(obstacle.rule)} at"
     return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
 
 

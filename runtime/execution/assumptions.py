@@ -9,18 +9,32 @@ from grideco.compiler.problem.limits import (
     HELD_VOLTAGE_ROOM,
 )
 from grideco.compiler.study.study import Study
+from grideco.runtime.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
 def assumptions(study: Study) -> Iterator[str]:
     scenario, feeder = study.scenario, study.snapshots[0].feeder
     charger, limits = scenario.charger, scenario.limits
     power = f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
-    if scenario.snapshots:
+    is_any, scale = study.problem.any_occupancy, scenario.feeder.load_scale
+    if is_any:
+        share = "its snapshot's share" if scenario.snapshots else "all"
+        yield (
+            f"Each station draws anything from nothing to {share} of its chargers' power, whatever "
+            f"the others draw. A charger is {power}."
+        )
+        yield (
+            "The limits hold exactly with the stations full or empty in the worst way, and in "
+            f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
+            "rating."
+        )
+    elif scenario.snapshots:
         yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
-        yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
     else:
         yield f"All chargers are in use at once, each drawing {power}."
-        scale = scenario.feeder.load_scale
+    if scenario.snapshots:
+        yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
+    else:
         scaled = "" if scale == 1 else f", times {scale:g}"
         yield f"Existing loads are as the feeder gives them{scaled}."
     if feeder.taps or feeder.capacitors:
@@ -31,7 +45,7 @@ def assumptions(study: Study) -> Iterator[str]:
     if any(point.within_limits.network.loads.has_jumps for point in study.problem.points):
         yield (
             "A load's law jumps, so a plan can have two nearby solutions. It is judged by the one "
-            "that the base case moves to and the one that OpenDSS finds."
+            f"that the base case moves to{'' if is_any else ' and the one that OpenDSS finds'}."
         )
     if limits.transformer_loading is None:
         yield "Transformer loading is not limited."
@@ -47,6 +61,12 @@ def assumptions(study: Study) -> Iterator[str]:
             "Limits that are broken with no chargers are ignored, but the voltage at a load or a "
             f"site stays between {FLOOR_SHARE:g} and {CEILING_SHARE:g} times its value with no "
             "chargers."
+        )
+    elif limits.existing_violations == "ease":
+        yield (
+            "Where a limit is broken with no chargers, all limits of its kind leave as much room "
+            f"as the worst is broken by, up to {HELD_VOLTAGE_ROOM:g} pu ({HELD_LOADING_ROOM:g} for "
+            "loading). Those that moved are listed as held."
         )
     else:
         yield (

@@ -38,7 +38,7 @@ def describe_priorities(study: Study) -> Iterator[Priority]:
 
 def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
     for snapshot in study.snapshots:
-        for broken in snapshot.existing:
+        for broken in snapshot.moved:
             yield MovedLimit(
                 snapshot=snapshot.spec.name,
                 kind=broken.gauge.kind,

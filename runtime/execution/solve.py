@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search
 
 Listener = Callable[[Progress], None]
@@ -43,15 +44,9 @@ def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
     """Search until it is proven or must stop. Returns the strategy's details, fit for JSON."""
     solve = _strategy(compiled)
     search.offer(np.zeros(len(search.problem.siting), dtype=np.int64))  # a plan, if demand is 0
-    if search.interrupt.is_set():
-        return {}
-    try:
-        # The dense matrices are small, so BLAS threads only contend.
-        with threadpool_limits(1, user_api="blas"):
-            details = solve(search)
-    except KeyboardInterrupt:  # the incumbent and the bound are valid at every moment
-        search.interrupt.set()
-        return {}
+    # The dense matrices are small, so BLAS threads only contend.
+    with threadpool_limits(1, user_api="blas"):
+        details = search_until_certified(search, solve) or {}
     text = json.dumps(details, default=lambda array: array.tolist())
     return dict(json.loads(text, parse_constant=lambda _: None))
 

@@ -12,6 +12,7 @@ from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
 from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.view import (
     BlockRow,
@@ -24,6 +25,7 @@ from grideco.runtime.result.view import (
     Unit,
 )
 from grideco.runtime.verification.grid import charger_loads
+from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
 from grideco.spec.coordinates import read_bus_places
@@ -33,14 +35,18 @@ _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot 
 _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 
 
-def describe_view(study: Study, counts: Integers | None) -> FeederView:
-    """The feeder with no chargers and with `counts`, by the exact power flow."""
+def describe_view(study: Study, counts: Integers | None, worst: Case | None = None) -> FeederView:
+    """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
     feeder = study.snapshots[0].feeder
     buses, row_of, owner = _live_buses(feeder)
     points = study.problem.points
-    before = _Extremes(study, [point.voltage for point in points], row_of)
+    before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
     flows = [] if counts is None else [point.power_flow(counts) for point in points]
-    after = _Extremes(study, flows, row_of)
+    after = _Extremes(study.snapshots, flows, row_of)
+    branches = list(_closed_branches(feeder, row_of, owner))
+    at_worst = None
+    if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
+        at_worst = _Extremes([worst.snapshot], [worst.corner.voltage], row_of)
     places, bus_unit = _bus_places(study, buses)
     in_degrees = any(site.lat is not None for site in study.sites)
     return FeederView(
@@ -52,7 +58,7 @@ def describe_view(study: Study, counts: Integers | None) -> FeederView:
         sources=tuple(sorted(set(owner[feeder.network.source_current != 0].tolist()) - {-1})),
         branches=tuple(
             BranchRow(name, kind, start, end, before.loading(kind, name), after.loading(kind, name))
-            for name, kind, start, end in _closed_branches(feeder, row_of, owner)
+            for name, kind, start, end in branches
         ),
         sites=tuple(
             SiteRow(
@@ -68,6 +74,10 @@ def describe_view(study: Study, counts: Integers | None) -> FeederView:
         site_unit="degrees" if in_degrees else "m",
         blocks=tuple(_blocks(study.demand.blocks)),
         loads=() if counts is None else tuple(_loads(study, counts)),
+        worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
+        worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
+        if at_worst
+        else (),
     )
 
 
@@ -88,10 +98,12 @@ def _loads(study: Study, counts: Integers) -> Iterator[LoadRow]:
 class _Extremes:
     """The range of each bus's voltages and the peak of each branch's loadings, over `flows`."""
 
-    def __init__(self, study: Study, flows: Sequence[Complexes], row_of: Mapping[str, int]) -> None:
+    def __init__(
+        self, snapshots: Sequence[Snapshot], flows: Sequence[Complexes], row_of: Mapping[str, int]
+    ) -> None:
         self._voltages: dict[int | None, list[float]] = {}
         self._loadings: dict[tuple[str, str], float] = {}
-        for snapshot, flow in zip(study.snapshots, flows, strict=False):
+        for snapshot, flow in zip(snapshots, flows, strict=False):
             voltages, feeder = snapshot.voltages, snapshot.feeder
             for gauge, value in _readings(voltages.labels, voltages.read(flow)):
                 self._voltages.setdefault(row_of.get(gauge.element.casefold()), []).append(value)

@@ -1,30 +1,34 @@
 """What becomes of a plan when regulators and capacitors are left free to move."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.reference import Solution
-from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.snapshots import during
-from grideco.compiler.study.study import Study
-from grideco.runtime.explain.flows import worst_of_each_rule
+from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import FreeControls
 from grideco.runtime.verification.simulator import Simulation, Simulator
+from grideco.runtime.verification.verify import stations_of
 from grideco.spec.spelling import counted, quoted
 
 
 def free_controls(
-    study: Study, stations: Mapping[Option, int], simulator: Simulator, time_limit: TimeLimit
+    flows: Flows, simulator: Simulator, time_limit: TimeLimit
 ) -> tuple[FreeControls, ...]:
+    """In each snapshot, the first of the plan's cases that fails, or else the full one."""
+    study, stations = flows.study, stations_of(flows.study, flows.counts)
     outcomes = []
     for snapshot in study.snapshots:
         if snapshot.feeder.taps or snapshot.feeder.capacitors:
-            time_limit.check()
-            name, simulation = (
-                snapshot.spec.name,
-                simulator.solve(snapshot, stations, free_controls=True),
-            )
+            tried: list[Simulation] = []
+            for case in flows.cases:
+                if case.snapshot is snapshot and all(map(_passes, tried)):
+                    time_limit.check()
+                    tried.append(
+                        simulator.solve(snapshot, stations, case.shares, free_controls=True)
+                    )
+            name, simulation = snapshot.spec.name, min(tried, key=_passes)
             moves = (
                 tuple(_moves(snapshot.feeder, simulation.solution)) if simulation.solution else ()
             )
@@ -32,7 +36,7 @@ def free_controls(
             outcomes.append(
                 FreeControls(
                     snapshot=name,
-                    passed=settled and not simulation.violations,
+                    passed=_passes(simulation),
                     settled=settled,
                     moves=moves,
                     violation_count=len(simulation.violations),
@@ -42,6 +46,11 @@ def free_controls(
                 )
             )
     return tuple(outcomes)
+
+
+def _passes(simulation: Simulation) -> bool:
+    solution = simulation.solution
+    return solution is not None and solution.settled and not simulation.violations
 
 
 def _moves(feeder: Feeder, solution: Solution) -> Iterator[str]:

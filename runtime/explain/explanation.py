@@ -1,9 +1,10 @@
 """Why this plan."""
 
+from collections.abc import Sequence
 from functools import cache
 
-from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
+from grideco.runtime.explain.bottleneck import bottleneck
 from grideco.runtime.explain.controls import free_controls
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.growth import load_growth
@@ -11,33 +12,39 @@ from grideco.runtime.explain.reasons import station_reasons, unused_reasons, wit
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.result.explanation import Explanation
+from grideco.runtime.search.state import Search
+from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of
 
 
 def explain(
-    study: Study, counts: Integers, is_proven: bool, simulator: Simulator, time_limit: TimeLimit
+    study: Study, search: Search, cases: Sequence[Case], simulator: Simulator, time_limit: TimeLimit
 ) -> Explanation:
-    """Explain a verified plan. The cheap and telling parts come first, in case time runs out."""
-    problem, stations, attempt = study.problem, stations_of(study, counts), time_limit.attempt
-    flows = cache(lambda: Flows(study, counts))
+    """Explain a search's verified plan, whose worst corners are `cases`.
+
+    The cheap and telling parts come first, in case time runs out.
+    """
+    counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
+    assert counts is not None
+    flows = cache(lambda: Flows(study, counts, cases))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     cost = attempt(
-        "the grid's cost", lambda: grid_cost(problem.siting, counts, is_proven, time_limit)
+        "the grid's cost", lambda: grid_cost(siting, counts, search.is_proven, time_limit)
     )
-    controls = attempt(
-        "free controls", lambda: free_controls(study, stations, simulator, time_limit)
-    )
-    growth = attempt("load growth", lambda: load_growth(study, stations, simulator, time_limit))
+    controls = attempt("free controls", lambda: free_controls(flows(), simulator, time_limit))
+    growth = attempt("load growth", lambda: load_growth(flows(), simulator, time_limit))
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
     if any(each.rule == "voltage" for reason in reasons + unused for each in reason.obstacles):
-        wider = attempt("wider voltage limits", lambda: sensitivity(problem, counts, time_limit))
+        wider = attempt(
+            "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
+        )
     swapped = attempt(
         "swaps of neighbouring sites", lambda: with_swaps(flows(), unused, time_limit)
     )
     return Explanation(
+        bottleneck=bottleneck(study, int(counts.sum()), reasons + unused, cost),
         stations=reasons,
         unused_sites=swapped or unused,
         grid_cost=cost,

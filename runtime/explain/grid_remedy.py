@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.network.gauges import LOADINGS
+from grideco.compiler.problem.limits import describe_amount, quantity
 from grideco.compiler.problem.snapshots import during
-from grideco.runtime.explain.flows import overshoot
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.overloads import least_overloading_plan
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Remedy
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.verification.grid import overshoot
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
@@ -24,7 +26,7 @@ def grid_remedy(what_if: WhatIf, start: Integers, seconds: float) -> Remedy:
     if unlimited.bound == math.inf:
         message = "A stronger grid alone cannot meet the demand: the siting rules already bar it."
         return Remedy(change="grid", outcome="cannot", message=message)
-    counts = least_overloading_plan(problem, start, what_if.time_limit, seconds)
+    counts = least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
     broken = [] if counts is None else what_if.violations(counts)
     if counts is None or any(each.rule == "power_flow" for each in broken):
         message = (
@@ -49,10 +51,19 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
     """In words, with each figure rounded to the safe side. `broken` has the worst first."""
     loadings: dict[tuple[str, str | None], str] = {}
     voltages: dict[bool, list[tuple[Violation, float]]] = {}
+    others: dict[str, str] = {}
     for each in broken:
         assert each.value is not None and each.limit is not None
         if each.rule == "voltage":
             voltages.setdefault(each.value < each.limit, []).append((each, each.value))
+        elif each.rule not in LOADINGS:
+            is_angle = each.rule == "angle_shift"
+            scale = 1e2 if is_angle else 1e4
+            amount = describe_amount(
+                "angle_shift" if is_angle else "voltage", math.ceil(each.value * scale) / scale
+            )
+            where = f"at bus {quoted(each.element)}{during(scenario, each.snapshot or '')}"
+            others.setdefault(each.rule, f"the {quantity(each.rule)} may reach {amount} {where}")
         else:
             loadings.setdefault(
                 (each.rule, each.element),
@@ -62,13 +73,14 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
             )
     if loadings:
         yield listed(loadings.values(), 12)
+    yield from others.values()
     for is_low, readings in voltages.items():
         sign = -1 if is_low else 1
         worst, value = max(readings, key=lambda reading: sign * reading[1])
-        others = len({each.element for each, _ in readings}) - 1
+        rest = len({each.element for each, _ in readings}) - 1
         yield (
             f"the voltage may {'fall' if is_low else 'rise'} to "
             f"{sign * math.ceil(sign * value * 1e4) / 1e4:.4f} pu at bus {quoted(worst.element)}"
             f"{during(scenario, worst.snapshot or '')}"
-            + (f", and past its limit at {others:,} more of the buses" if others else "")
+            + (f", and past its limit at {rest:,} more of the buses" if rest else "")
         )

@@ -1,20 +1,18 @@
 """How much growth of the existing loads a plan survives, by OpenDSS."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.compiler.problem.options import Option
-from grideco.compiler.study.study import Study
-from grideco.runtime.explain.flows import overshoot
+from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import LoadGrowth
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import TOLERANCE
+from grideco.runtime.verification.grid import TOLERANCE, overshoot
 from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.verification.verify import stations_of
 
 STEPS = 10_000  # in a doubling, which is the most that is tried
 FIRST_STEPS = 100
@@ -29,15 +27,15 @@ class _Probe:
     worst: Violation | None
 
 
-def load_growth(
-    study: Study, stations: Mapping[Option, int], simulator: Simulator, time_limit: TimeLimit
-) -> LoadGrowth:
+def load_growth(flows: Flows, simulator: Simulator, time_limit: TimeLimit) -> LoadGrowth:
     """Brackets the growth between one that was solved and holds, and one that fails."""
+    stations = stations_of(flows.study, flows.counts)
 
     def probe(steps: int) -> _Probe:
         time_limit.check()
+        scale = 1 + steps / STEPS
         simulations = [
-            simulator.solve(each, stations, 1 + steps / STEPS) for each in study.snapshots
+            simulator.solve(at.snapshot, stations, at.shares, scale) for at in flows.cases
         ]
         broken = (each for simulation in simulations for each in simulation.violations)
         excess = None

@@ -1,11 +1,14 @@
 """Explaining the end of a search: how long it may take, and which explanation is due."""
 
+from collections.abc import Sequence
+
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.explain.explanation import explain
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.search.state import Search
+from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
 
 # A search that used up its time limit is still explained, in this much more.
@@ -13,15 +16,14 @@ GRACE_SECONDS, GRACE_SHARE = 3.0, 0.05
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
-def explanation_of(compiled: Compiled, search: Search, simulator: Simulator) -> Explanation | None:
-    """None unless the search has a plan."""
-    if search.counts is None:
-        return None
+def explanation_of(
+    compiled: Compiled, search: Search, cases: Sequence[Case], simulator: Simulator
+) -> Explanation:
     spent = compiled.study.scenario.solver.time_limit_s - search.seconds_left
-    seconds = min(_seconds_left(compiled, search), max(PATIENCE_SECONDS, spent))
+    seconds = min(seconds_to_explain(compiled, search), max(PATIENCE_SECONDS, spent))
     search.begin("explain")
     time_limit = TimeLimit(seconds, search.interrupt, search.report)
-    return explain(compiled.study, search.counts, search.is_proven, simulator, time_limit)
+    return explain(compiled.study, search, cases, simulator, time_limit)
 
 
 def diagnosis_of(compiled: Compiled, search: Search, simulator: Simulator) -> Diagnosis | None:
@@ -36,10 +38,10 @@ def diagnosis_of(compiled: Compiled, search: Search, simulator: Simulator) -> Di
     else:
         points = tuple(map(ProjectedPoint.of, compiled.study.problem.points))
     search.begin("diagnose")
-    time_limit = TimeLimit(_seconds_left(compiled, search), search.interrupt, search.report)
-    return diagnose(WhatIf(compiled.study, points, simulator, time_limit))
+    time_limit = TimeLimit(seconds_to_explain(compiled, search), search.interrupt, search.report)
+    return diagnose(WhatIf(compiled.study, points, search.grid, simulator, time_limit))
 
 
-def _seconds_left(compiled: Compiled, search: Search) -> float:
+def seconds_to_explain(compiled: Compiled, search: Search) -> float:
     grace = GRACE_SECONDS + GRACE_SHARE * compiled.study.scenario.solver.time_limit_s
     return max(search.seconds_left, grace)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from grideco.runtime.explain.flows import Flows, overshoot, worst_of_each_rule
+from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.verification.grid import overshoot
 from grideco.runtime.verification.siting import siting_violations
 from grideco.runtime.verification.verify import stations_of
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
-from grideco.compiler.problem.problem import Problem
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
+from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected import strategy
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
@@ -35,6 +37,7 @@ class WhatIf:
 
     study: Study
     points: tuple[ProjectedPoint, ...]
+    grid: GridCheck
     simulator: Simulator
     time_limit: TimeLimit
 
@@ -47,26 +50,24 @@ class WhatIf:
     def new_search(
         self, siting: Siting, seconds: float, listener: Callable[[Progress], None]
     ) -> Search:
-        problem = Problem(siting, self.study.problem.points)
-        return Search(problem, 0.0, seconds, listener, self.time_limit.interrupt)
+        problem = replace(self.study.problem, siting=siting)
+        return Search(problem, 0.0, seconds, listener, self.time_limit.interrupt, self.grid)
 
     def run(self, search: Search) -> None:
-        try:
-            strategy.solve(Projected(search.problem.siting, self.points), SolverSpec(), search)
-        except KeyboardInterrupt:  # the plan and the bound are valid at every moment
-            search.interrupt.set()
+        model = Projected(search.problem.siting, self.points)
+        search_until_certified(search, partial(strategy.solve, model, SolverSpec()))
 
     def find_any(self, siting: Siting, seconds: float) -> Search:
         """A search that has a plan, or has proven that there is none, or ran out of time."""
-        problem = Problem(siting, self.study.problem.points)
-        search = _FirstPlan(problem, 0.0, seconds, None, self.time_limit.interrupt)
+        problem = replace(self.study.problem, siting=siting)
+        search = _FirstPlan(problem, 0.0, seconds, None, self.time_limit.interrupt, self.grid)
         if not search.must_stop:
             self.run(search)
         return search
 
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""
-        if Search(self.study.problem).is_feasible(counts):
+        if Search(self.study.problem, grid=self.grid).is_feasible(counts):
             raise RefutedProofError("a plan meets the demand that was proven out of reach")
 
     def violations(self, counts: Integers, scenario: Scenario | None = None) -> list[Violation]:

@@ -1,15 +1,20 @@
 """What the grid's limits cost: the same problem without them, and with them a little wider."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import OperatingPoint, Problem
+from grideco.compiler.problem.problem import Limits, OperatingPoint
 from grideco.compiler.problem.siting import Siting
+from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
+from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.result.explanation import GridCost, Sensitivity
+from grideco.runtime.search.certify import certify
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.spec.spelling import counted
@@ -46,13 +51,18 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
     )
 
 
-def sensitivity(problem: Problem, counts: Integers, time_limit: TimeLimit) -> Sensitivity | None:
+def sensitivity(
+    study: Study, grid: GridCheck, counts: Integers, time_limit: TimeLimit
+) -> Sensitivity | None:
     """A better plan that needs the wider voltage limits, if one lies near `counts`."""
-    wider = Problem(problem.siting, tuple(map(_widened, problem.points)))
+    wider = replace(study.problem, points=tuple(map(_widened, study.snapshots)))
     search = Search(wider, time_limit_s=time_limit.seconds_left, interrupt=time_limit.interrupt)
+    search.grid.patterns = list(grid.patterns)
     repair(search, counts)
-    worth = problem.siting.objective(counts)
-    if search.counts is None or search.value <= worth or Search(problem).is_feasible(search.counts):
+    worth = wider.siting.objective(counts)
+    if search.counts is None or search.value <= worth or grid.holds(search.counts):
+        return None
+    if wider.any_occupancy and not certify(search, search.counts):
         return None
     return Sensitivity(
         widened_by=WIDENING_PU,
@@ -64,8 +74,9 @@ def sensitivity(problem: Problem, counts: Integers, time_limit: TimeLimit) -> Se
     )
 
 
-def _widened(point: OperatingPoint) -> OperatingPoint:
-    limits = point.limits
-    room = WIDENING_PU * np.array([label.kind == "voltage" for label in limits.gauges.labels])
+def _widened(snapshot: Snapshot) -> OperatingPoint:
+    limits, *step = snapshot.separate_limits
+    room = WIDENING_PU * (limits.gauges.kinds == "voltage")
     lower = np.maximum(limits.lower - room, limits.lower / 2)
-    return replace(point, limits=replace(limits, lower=lower, upper=limits.upper + room))
+    wider = replace(limits, lower=lower, upper=limits.upper + room)
+    return replace(snapshot.point, limits=reduce(Limits.narrowed_to, step, wider))

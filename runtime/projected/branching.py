@@ -24,7 +24,7 @@ class Node:
 
     box: Box
     cuts: Cuts
-    grids: tuple[GridState, ...]  # of each operating point
+    grids: tuple[GridState, ...]  # of each pattern that was known when the node was last cut
     bound: float
     trial: Integers  # where the relaxation last pointed
 
@@ -87,8 +87,7 @@ def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
 def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:
     """The gauge that is the most chargers past its limit, its excess, and its relative slopes."""
     limits = expansion.point.limits
-    reading = np.abs(expansion.predict(node.box.nearest(node.trial)))
-    excess = np.maximum(reading - limits.upper, limits.lower - reading)
+    excess = limits.excesses(expansion.predict(node.box.nearest(node.trial))).max(axis=0)
     slopes = np.abs(expansion.slope) * (node.box.width > 0)
     steepest = slopes.max(axis=1) + 1e-12
     gauge = int(np.argmax(excess / steepest))

@@ -1,11 +1,11 @@
 """From a region to the means of cutting it, for one operating point."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import Limits
@@ -14,14 +14,12 @@ from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.initial_sectors import InitialSectors
 from grideco.runtime.projected.refine import refine
 from grideco.runtime.projected.region import Region
-from grideco.runtime.projected.remainder import Remainder
 from grideco.runtime.projected.sectors import Sectors
 from grideco.runtime.projected.separation import Separator
 from grideco.runtime.search.state import Search
 
 WIDE_PU = 0.25  # a mean radius from which an expansion alone may not narrow the sectors
 HOPELESS_PU = 0.5  # and one from which it surely cannot
-HEAVY_LOOP_GAIN = 0.4
 SETTLED = 0.96
 
 
@@ -63,12 +61,12 @@ class Cutter:
         self._expansion = Expansion(
             point, np.zeros_like(search.problem.siting.maximum), point.voltage
         )
-        network, base = point.network, self._expansion.tangent
-        self._feedback = ImpedanceBound(network, point.voltage, None, search.checkpoint)
-        self._initial = InitialSectors(point, self._feedback, search.checkpoint)
-        # Summed by magnitude, the reactions of heavy loads would hardly converge.
-        if (self._feedback @ self._feedback.gain(base)).max() > HEAVY_LOOP_GAIN:
-            self._feedback = ImpedanceBound(network, point.voltage, base, search.checkpoint)
+        self._feedback = point.impedances.feedback(search.checkpoint)
+
+    @cached_property
+    def _initial(self) -> InitialSectors:
+        checkpoint = self._search.checkpoint
+        return InitialSectors(self._point, self._point.impedances.ports(checkpoint), checkpoint)
 
     def prepare(
         self, region: Region, trial: Integers, known: GridState, *, thoroughly: bool
@@ -93,7 +91,7 @@ class Cutter:
         convexity = None
         if load_error is not None and thoroughly:
             convexity = Convexity(expansion, region, sectors, load_error)
-        separator = Separator(expansion, known.limits, Remainder(expansion, sectors), convexity)
+        separator = Separator(expansion, known.limits, sectors, convexity)
         return separator, GridState(known.limits, sectors)
 
     def expand(self, centre: Integers) -> Expansion:

@@ -1,4 +1,4 @@
-"""The first sectors, derived from the voltage limits alone with no assumption on the angles."""
+"""The first sectors, derived from the limits alone with no assumption on the angles."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
 from grideco.compiler.network.impedance import ImpedanceBound, voltage_drop
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.runtime.projected.load_drop import LoadDropBound
 from grideco.runtime.projected.ranges import bound_steps
 from grideco.runtime.projected.region import Region
@@ -16,6 +17,14 @@ from grideco.runtime.projected.sectors import Sectors, sector_support
 
 SOLVES = 12
 DIRECTIONS = np.linspace(-np.pi, np.pi, 12, endpoint=False)
+
+
+def allowed_sectors(point: ProjectedPoint) -> Sectors:
+    """All that the limits themselves say of the port voltages."""
+    lower, angle = point.port_lower, point.limits.angle
+    turn = np.full(len(lower), np.pi) if angle is None else angle + 10 * LIMIT_TOLERANCE / lower
+    turn = np.minimum(turn, np.pi)
+    return Sectors(point.network.incidence @ point.voltage, lower, point.port_upper, -turn, turn)
 
 
 class InitialSectors:
@@ -45,10 +54,7 @@ class InitialSectors:
         pushed = bound_steps(region, slopes, np.zeros(slopes.shape[1], dtype=np.int64), SOLVES)
         laws = PortLaws(point.network, np.abs(self._voltage), np.zeros(len(lower), complex))
         radius = enclose(self._impedance, laws, lower, upper, np.maximum(pushed, 0))
-        half_turn = np.full(len(lower), np.pi)
-        return Sectors(self._voltage, lower, upper, -half_turn, half_turn).within(
-            np.tile(radius, (4, 1))
-        )
+        return allowed_sectors(point).within(np.tile(radius, (4, 1)))
 
     def by_directions(self, region: Region, known: Sectors) -> Sectors:
         """Narrower sectors, from how far U can reach in each direction while every current stays

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import EmptyRegionError
 from grideco.runtime.projected.branching import Node, split_law, split_option, split_total
-from grideco.runtime.projected.cutter import Cutter
+from grideco.runtime.projected.cutter import Cutter, GridState
 from grideco.runtime.projected.milp import solve_milp
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import separate
@@ -27,12 +27,21 @@ MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
 class NodeSolver:
-    """Works on nodes. `on_bound` hears of each fall of the present node's bound."""
+    """Works on nodes. `first` holds for every pattern of each snapshot, and `on_bound` hears of
+    each fall of the present node's bound.
+    """
 
-    def __init__(self, model: Projected, search: Search, on_bound: Callable[[float], None]) -> None:
+    def __init__(
+        self,
+        model: Projected,
+        first: Sequence[GridState],
+        search: Search,
+        on_bound: Callable[[float], None],
+    ) -> None:
         self._model = model
         self._siting = model.siting
         self._search = search
+        self._first = first
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
         self._rejections = 0  # infeasible optima since one last led to an incumbent
@@ -66,7 +75,7 @@ class NodeSolver:
             needs_help = is_stuck or not found.is_finished
             if needs_help and (parts := split_total(node, region, rounded, search.value)):
                 return parts
-            if search.value == incumbent:
+            if search.value == incumbent and len(node.grids) == len(search.grid.patterns):
                 if is_stuck:
                     expansions = [
                         cutter.expand(node.box.nearest(trial)) for cutter in self._cutters
@@ -90,7 +99,7 @@ class NodeSolver:
         self._rejections += 1
         if self._rejections <= PATIENCE or self._rejections % PATIENCE == 0:
             incumbent = self._search.value
-            improve(self._model, self._search, trial)
+            improve(self._search, trial)
             if self._search.value > incumbent:
                 self._rejections = 0
 
@@ -106,6 +115,7 @@ class NodeSolver:
         region = self._region(node)
         self._lower_bound(node, region.maximise(region.objective).bound)
         centre = node.box.nearest(node.trial)
+        self._take_up_patterns(node)
         pairs = zip(self._cutters, node.grids, strict=True)
         prepared = [
             cutter.prepare(region, centre, grid, thoroughly=self._is_hard) for cutter, grid in pairs
@@ -116,6 +126,12 @@ class NodeSolver:
         fix_by_reduced_cost(region, best, target_of(self._search).least)
         node.cuts = region.cuts_touching(tighten(region, best))
         node.box = box_of(region)
+
+    def _take_up_patterns(self, node: Node) -> None:
+        patterns = self._search.grid.patterns
+        for snapshot, share in patterns[len(self._cutters) :]:
+            self._cutters.append(Cutter(self._model.points[snapshot].under(share), self._search))
+        node.grids += tuple(self._first[snapshot] for snapshot, _ in patterns[len(node.grids) :])
 
     def _lower_bound(self, node: Node, bound: float) -> None:
         node.bound = min(node.bound, attainable(self._siting, bound))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.network.enclosure import ROUNDING_PU
 from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.runtime.projected.expansion import Expansion
@@ -29,26 +29,33 @@ def refine(
     change D that the chargers and `middle` cause. Then ΔU = D + η, and any bound w on |η| stays
     valid under w ← |Z|·(gain·w + spread).
     """
-    point, tangent = expansion.point, expansion.tangent
-    sectors = known.around(tangent.port_voltage)
-    gain = feedback.gain(tangent)
-    turn = np.exp(-1j * np.angle(tangent.port_voltage))
+    sectors = known.around(expansion.tangent.port_voltage)
     for _ in range(PASSES):
         before = sectors.radius.sum()
-        reach = _reach(expansion, region, sectors)
+        reach = chargers_reach(expansion, region, sectors)
         for _ in range(STEPS):
-            middle, spread = Remainder(expansion, sectors).disc()
-            shift = -turn * (point.network.incidence @ tangent.drop(middle[:, None]))[:, 0]
-            sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
             last = sectors.radius.sum()
-            at_worst = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
-            error = _settle(feedback, gain, spread, at_worst, 0.01 * last)
-            sectors = sectors.within(sides + error)
+            shift, sides, error = whole_reach(expansion, reach, sectors, feedback)
+            sectors = sectors.within(sides)
             if sectors.radius.sum() > 0.95 * last or error.sum() < 0.05 * sectors.radius.sum():
                 break
         if sectors.radius.sum() > SETTLED * before or known.radius.max() < NARROW_PU:
             break
     return sectors, np.abs(shift) + error
+
+
+def whole_reach(
+    expansion: Expansion, reach: Floats, sectors: Sectors, feedback: ImpedanceBound
+) -> tuple[Complexes, Floats, Floats]:
+    """What `middle` adds to D, how far ΔU can reach given the chargers' `reach`, and w."""
+    tangent = expansion.tangent
+    middle, spread = Remainder(expansion, sectors).disc()
+    drop = expansion.point.network.incidence @ tangent.drop(middle[:, None])
+    shift = -np.exp(-1j * np.angle(tangent.port_voltage)) * drop[:, 0]
+    sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
+    at_worst = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
+    error = _settle(feedback, feedback.gain(tangent), spread, at_worst, 0.01 * sectors.radius.sum())
+    return shift, sides + error, error
 
 
 def _settle(
@@ -62,7 +69,9 @@ def _settle(
         error = smaller
 
 
-def _reach(expansion: Expansion, region: Region, sectors: Sectors) -> Floats:
+def chargers_reach(
+    expansion: Expansion, region: Region, sectors: Sectors, solves: int = SOLVES
+) -> Floats:
     """How far D can reach outward, forward, inward and backward at each port: (4, ports)."""
     port, _, by_option = expansion.point.charger_entries
     least, most = (corner[:, port] for corner in sectors.inverse_box)
@@ -72,4 +81,4 @@ def _reach(expansion: Expansion, region: Region, sectors: Sectors) -> Floats:
     doubt = (np.abs(along) * half[0] + np.abs(across) * half[1]) @ by_option
     rising = np.vstack([doubt + slope, doubt - slope])
     falling = np.vstack([slope - doubt, -slope - doubt])
-    return bound_kinks(region, rising, falling, expansion.centre, SOLVES).reshape(4, -1)
+    return bound_kinks(region, rising, falling, expansion.centre, solves).reshape(4, -1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.problem.siting import Siting
 from grideco.runtime.highs import Highs
 from grideco.runtime.projected.box import Box, EmptyRegionError, total_rows
@@ -29,7 +29,10 @@ class Region:
     d·v ≤ y·limits + max (d - y·rows)·v over the box, which holds however inexact y is.
     """
 
-    def __init__(self, siting: Siting, box: Box, cuts: Cuts, target: float) -> None:
+    def __init__(
+        self, siting: Siting, box: Box, cuts: Cuts, target: float, *, in_part: bool = False
+    ) -> None:
+        """`in_part` holds every part 0 ≤ y ≤ z of a plan as well, whole or not."""
         program, decided = siting.program, 2 * len(siting)
         self.box = box
         self.objective = program.objective
@@ -39,6 +42,8 @@ class Region:
         self.total_rows = self.padded(total_rows(siting))
         rows, limits = _rule_rows(siting, box, target)
         binds = self.box_maximum(rows) > limits
+        if in_part:
+            binds &= _holds_in_part(rows, limits, len(siting))
         self.rows = np.vstack([-self.total_rows, self.total_rows, rows[binds]])
         self.limits = np.concatenate([-box.totals[0], box.totals[1], limits[binds]])
         self.cuts = Cuts.none(len(siting))
@@ -129,3 +134,10 @@ def _rule_rows(siting: Siting, box: Box, target: float) -> tuple[Floats, Floats]
     matrix, unit = program.matrix.toarray(), np.abs(program.objective).max() or 1.0
     rows = np.vstack([matrix, -matrix, -program.objective / unit])
     return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])
+
+
+def _holds_in_part(rows: Floats, limits: Floats, options: int) -> Flags:
+    """The rows that stay true as each option's z and x shrink together, and the rest go to 0."""
+    used = (rows[:, :options] != 0) | (rows[:, options : 2 * options] != 0)
+    is_own = (used.sum(axis=1) == 1) & ~rows[:, 2 * options :].any(axis=1)
+    return np.asarray((limits >= 0) & (is_own | (rows >= 0).all(axis=1)))

@@ -1,17 +1,19 @@
 """Cuts from the grid's limits, valid for every feasible plan in a region."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, LOWER, Limits
 from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_all
 from grideco.runtime.projected.region import Maximum, Region
 from grideco.runtime.projected.remainder import Remainder
+from grideco.runtime.projected.sectors import Sectors
 
 PADDING_PU = LIMIT_TOLERANCE + 5e-8  # also covers the error of the centre's power flow
 SLOPE_ERROR = 1e-7  # relative; covers the error of the Jacobian's factors
@@ -21,83 +23,92 @@ CHORD_SOLVES = 6
 ROUNDS = 5
 
 
+class Cutting(Protocol):
+    """A source of cuts, which gives none twice."""
+
+    def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts: ...
+
+    def first_reached(self, region: Region) -> Cuts: ...
+
+
 class Separator:
-    """Makes cuts from one expansion. Without a remainder they are estimates that prove nothing."""
+    """Makes cuts from one expansion, valid while the port voltages stay in `sectors`."""
 
     def __init__(
         self,
         expansion: Expansion,
         limits: Limits,
-        remainder: Remainder | None = None,
+        sectors: Sectors,
         convexity: Convexity | None = None,
     ) -> None:
         self._convexity = convexity
         self._expansion = expansion
-        self._remainder = remainder
+        self._sectors = sectors
+        self._remainder = Remainder(expansion, sectors)
         self._limits = limits
-        self._is_used = np.zeros((2, len(expansion.phasor)), dtype=bool)  # upper, lower
+        self._is_used = np.zeros(limits.offsets.shape, dtype=bool)
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         """Cuts for the limits that the expansion predicts `counts` to break."""
         phasor = self._expansion.predict(counts)
-        reading = np.abs(phasor)
-        excess = np.array([reading - self._limits.upper, self._limits.lower - reading])
+        excess = self._limits.excesses(phasor)
         side, gauges = np.nonzero((excess > 0) & ~self._is_used)
-        turn = np.exp(-1j * np.angle(phasor[gauges])) * (1 - 2 * side)
+        turn = np.conj(self._limits.normals(side, gauges, phasor[gauges]))
         slopes = (turn[:, None] * self._expansion.slope[gauges]).real * (region.box.width > 0)
-        chosen = _distinct(slopes, excess[side, gauges])
+        chosen = distinct(slopes, excess[side, gauges])
         return self._cuts(region, side[chosen], gauges[chosen], phasor[gauges[chosen]])
 
     def first_reached(self, region: Region) -> Cuts:
         """Cuts for the limit that each option reaches first as it alone grows."""
         expansion, box = self._expansion, region.box
         options = np.flatnonzero(box.most > expansion.centre)
-        room = (box.most - expansion.centre)[options]
-        start = np.abs(expansion.phasor)[:, None]
-        phasor = expansion.phasor[:, None] + expansion.slope[:, options] * room
-        change = np.abs(phasor) - start
-        margin = np.where(
-            change > 0, self._limits.upper[:, None] - start, start - self._limits.lower[:, None]
+        step = (expansion.slope[:, options] * (box.most - expansion.centre)[options]).T
+        start = self._limits.excesses(expansion.phasor)
+        side, gauges = np.nonzero((start < 0) & np.isfinite(start))
+        end = self._limits.excesses(expansion.phasor + step)[:, side, gauges]
+        used = 1 - end / np.minimum(start[side, gauges], -1e-12)
+        columns = np.flatnonzero(used.max(axis=1, initial=0) > 0.9)
+        rows = used[columns].argmax(axis=1) if len(columns) else columns
+        rows, first = np.unique(rows, return_index=True)
+        columns, side, gauges = columns[first], side[rows], gauges[rows]
+        share = np.minimum(1, 1 / used[columns, rows])
+        return self._cuts(
+            region, side, gauges, expansion.phasor[gauges] + share * step[columns, gauges]
         )
-        used = np.where(margin > 0, np.abs(change) / np.maximum(margin, 1e-12), 0)
-        gauges, columns = used.argmax(axis=0), np.arange(len(options))
-        columns = columns[used[gauges, columns] > 0.9]
-        gauges, first = np.unique(gauges[columns], return_index=True)
-        columns = columns[first]
-        share = np.minimum(1, 1 / used[gauges, columns])
-        reached = share * phasor[gauges, columns] + (1 - share) * expansion.phasor[gauges]
-        return self._cuts(region, (change[gauges, columns] < 0).astype(np.int64), gauges, reached)
 
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
         self._is_used[side, gauges] = True
-        direction = np.exp(1j * np.angle(phasor))
-        cuts = Cuts.none(len(self._expansion.centre))
-        if (upper := side == 0).any():
-            # |q| ≤ upper implies Re(conj(d)·q) ≤ upper for every unit direction d.
-            cuts += self.half_planes(
-                gauges[upper], direction[upper], self._limits.upper[gauges[upper]]
-            )
-        if (lower := side == 1).any():
-            cuts += self._chords(region, gauges[lower], direction[lower])
+        normal = self._limits.normals(side, gauges, phasor)
+        # |q| ≤ upper implies Re(conj(d)·q) ≤ upper for every unit direction d.
+        convex = side != LOWER
+        cuts = self.half_planes(
+            gauges[convex], normal[convex], self._limits.offsets[side, gauges][convex]
+        )
+        if not convex.all():
+            cuts += self._chords(region, gauges[~convex], -normal[~convex])
         return cuts
 
     def _chords(self, region: Region, gauges: Integers, direction: Complexes) -> Cuts:
         """Cuts for |q| ≥ floor. Write q = d·(x + jy). Where |y| < floor and x is known to lie
         on the near side of the circle, x ≥ √(floor² - y²). That is concave in y, so q lies beyond
-        the chord between the ends of y's range.
+        the chord between the ends of y's range, as between those of its angle's.
         """
         floor = self._limits.lower[gauges] - PADDING_PU
-        if self._remainder is None:
-            return self.half_planes(gauges, -direction, -floor)
         sides = np.concatenate([1j * direction, -1j * direction, -direction])
         ahead, behind, back = self._furthest(region, np.tile(gauges, 3), sides).reshape(3, -1)
         ends = np.array([-behind, np.maximum(ahead, -behind)]) / floor
         widest = np.abs(ends).max(axis=0)
         is_near = (widest < 1) & (back < floor * np.sqrt(np.maximum(1 - widest**2, 0)))
-        first, last = np.arcsin(ends[:, is_near])
-        normal = direction[is_near] * np.exp(0.5j * (first + last))
-        distance = floor[is_near] * np.cos((last - first) / 2)
-        return self.half_planes(gauges[is_near], -normal, -distance)
+        arc = np.where(is_near, np.arcsin(np.clip(ends, -1, 1)), [[-np.pi], [np.pi]])
+        # A port's own sector may give a shorter arc.
+        port = np.argmax(self._limits.port_gauge == gauges[:, None], axis=1)
+        turn = np.angle(self._expansion.phasor[gauges] / direction)
+        sector = turn + np.array([self._sectors.behind[port], self._sectors.ahead[port]])
+        is_shorter = np.ptp(sector, axis=0) < np.ptp(arc, axis=0)
+        first, last = np.where(is_shorter & (self._limits.port_gauge[port] == gauges), sector, arc)
+        normal = direction * np.exp(0.5j * (first + last))
+        distance, cuts = floor * np.cos((last - first) / 2), last - first < np.pi
+        return self.half_planes(gauges[cuts], -normal[cuts], -distance[cuts])
 
     def _furthest(self, region: Region, gauges: Integers, direction: Complexes) -> Floats:
         """Upper bounds on Re(conj(direction)·q) over the feasible plans of the region."""
@@ -115,7 +126,7 @@ class Separator:
         allowance = limit + PADDING_PU - (turn * expansion.phasor[gauges]).real
         rising = slope.real - SLOPE_ERROR * np.abs(slope)
         falling = slope.real + SLOPE_ERROR * np.abs(slope)
-        if self._remainder is not None and len(gauges):
+        if len(gauges):
             influence = expansion.influence(gauges, direction)
             least, most = self._remainder.slopes(influence, None if roughly else self._convexity)
             rising, falling = rising + least, falling + most
@@ -123,7 +134,7 @@ class Separator:
         return Cuts(np.tile(expansion.centre, (len(gauges), 1)), rising, falling, allowance)
 
 
-def separate(region: Region, separators: Sequence[Separator], centre: Integers) -> Maximum:
+def separate(region: Region, separators: Sequence[Cutting], centre: Integers) -> Maximum:
     """Add the cuts that matter near `centre` and at the region's optimum, and return that."""
     for separator in separators:
         region.add(separator.first_reached(region))
@@ -140,7 +151,7 @@ def separate(region: Region, separators: Sequence[Separator], centre: Integers) 
     return best
 
 
-def _distinct(slopes: Floats, excess: Floats) -> Integers:
+def distinct(slopes: Floats, excess: Floats) -> Integers:
     """The deepest rows, leaving out any that is nearly parallel to a deeper one."""
     length = np.linalg.norm(slopes, axis=1) + 1e-300
     unit = slopes / length[:, None]

@@ -13,6 +13,7 @@ from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.branching import Node
 from grideco.runtime.projected.caps import Caps
+from grideco.runtime.projected.continuity import safe_sectors
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.cutter import WIDE_PU, GridState
 from grideco.runtime.projected.node import NodeSolver
@@ -53,7 +54,7 @@ class _Tree:
         search.nodes = 1
         with suppress(EmptyRegionError):
             root = self._root()
-            node_solver = NodeSolver(self._model, search, self._report)
+            node_solver = NodeSolver(self._model, root.grids, search, self._report)
             node_solver.shrink(root)
             if any(grid.sectors and grid.sectors.size > WIDE_PU for grid in root.grids):
                 search.obstacle = TOO_WIDE
@@ -92,7 +93,16 @@ class _Tree:
                 search.tighten(attainable(siting, region.maximise(region.objective).bound))
                 search.checkpoint()
                 box = replace(box, most=caps.most(region)).settled(siting)
-        find_first_plan(model, box, search)
-        grids = tuple(GridState(point.limits) for point in model.points)
+        find_first_plan(box, search)
+        grids, cuts = [], no_cuts
+        for point in model.points:
+            safe = (
+                safe_sectors(point, siting, box.most, search)
+                if search.problem.any_occupancy
+                else None
+            )
+            sectors, more = safe or (None, no_cuts)
+            grids.append(GridState(point.limits, sectors))
+            cuts += more
         trial = nothing if search.counts is None else search.counts
-        return Node(box, no_cuts, grids, search.bound, trial)
+        return Node(box, cuts, tuple(grids), search.bound, trial)

@@ -91,7 +91,7 @@ def is_near_ceiling(scene: Scene) -> bool:
     return any(high > ceiling - _NEAR_CEILING_PU for _, high in spans)
 
 
-def voltage_profile(scene: Scene, *, highest: bool = False) -> Markup:
+def voltage_profile(scene: Scene, *, highest: bool = False, after: str = "After") -> Markup:
     """Each bus's lowest (or highest) voltage against its distance, before and after."""
     view, layout, limits = scene.view, scene.layout, scene.result.scenario.limits
     levels = {
@@ -116,7 +116,7 @@ def voltage_profile(scene: Scene, *, highest: bool = False) -> Markup:
                 strokes.append(Stroke([start, (far[row], value)], when, words, -value))
         shapes.append(plot.canvas.strokes(strokes))
     marks = [plot.limit(limit, f"Limit {limit:g}")]
-    keys = [("line before", "Before"), *[("line after", "After")] * scene.has_after]
+    keys = [("line before", "Before"), *[("line after", after)] * scene.has_after]
     for site in view.sites:
         if site.name in scene.stations and (value := levels["after"][site.bus]) is not None:
             dot = tag("circle", tip(f"{site.name}\n{bus_tip(view.buses[site.bus])}"), r=5)

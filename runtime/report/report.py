@@ -5,12 +5,15 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from grideco.compiler.network.gauges import LOADINGS
 from grideco.runtime.report import grid, maps
 from grideco.runtime.report.charts import Series, line_chart
 from grideco.runtime.report.markup import tag
+from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
 from grideco.runtime.result.models import Priority, Result
+from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
 from grideco.runtime.verification.grid import TOLERANCE
 from grideco.spec.spelling import quoted
@@ -26,6 +29,7 @@ def report_page(result: Result) -> str:
     explanation, diagnosis = result.explanation, result.diagnosis
     reasons = diagnosis.limited_by if diagnosis else explanation.stations if explanation else ()
     transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
+    worst = result.occupancy.worst if result.occupancy and result.stations else None
     return render_page(
         _TEMPLATE,
         result=result,
@@ -36,10 +40,13 @@ def report_page(result: Result) -> str:
         explanation=explanation,
         diagnosis=diagnosis,
         reasons={reason.site: reason for reason in reasons},
+        occupancy_verdict=worst and result.occupancy and verdict_on(result.occupancy),
+        worst=worst,
+        worst_figures=list(_worst_figures(scene, worst)) if worst else [],
         cautions=list(_cautions(result)),
         moved=sorted(
             result.held_limits + result.ignored_limits,
-            key=lambda each: -abs(each.value - each.limit),
+            key=lambda each: abs(each.value - each.limit) * (-1 if each.is_broken else 1),
         ),
         unplaced=[site.name for site in result.view.sites if not site.place],
         site_map=maps.site_map(scene),
@@ -54,6 +61,22 @@ def report_page(result: Result) -> str:
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
         history=_history(result),
     )
+
+
+def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
+    """The feeder at its worst occupancy, unless the grid's own drawings show that already."""
+    if not scene.view.worst_voltages:
+        return
+    scene = scene.at_worst(worst.in_use)
+    if worst.rule in LOADINGS:
+        yield from filter(None, [grid.loading_map(scene)])
+    else:
+        is_high = (
+            worst.rule == "voltage"
+            and (worst.limit or 0) >= scene.result.scenario.limits.voltage_max
+        )
+        yield grid.voltage_map(scene)
+        yield grid.voltage_profile(scene, highest=is_high, after="Worst occupancy")
 
 
 def _cautions(result: Result) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """A result made ready for drawing."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from statistics import median
 
 from grideco.runtime.report.canvas import Point
@@ -33,6 +34,20 @@ class Scene:
         stations = result.diagnosis.stations if result.diagnosis else result.stations
         by_site: dict[str, Station | Placement] = {each.site: each for each in stations}
         return cls(result, result.view, project, lay_out(result.view, project), by_site)
+
+    def at_worst(self, in_use: Collection[str]) -> "Scene":
+        """This scene with the worst occupancy for "after", and only its stations."""
+        view = self.view
+        buses = zip(view.buses, view.worst_voltages, strict=True)
+        branches = zip(view.branches, view.worst_loadings, strict=True)
+        changes = {
+            "buses": tuple(
+                bus._replace(low_after=low, high_after=high) for bus, (low, high) in buses
+            ),
+            "branches": tuple(branch._replace(after=loading) for branch, loading in branches),
+        }
+        stations = {site: each for site, each in self.stations.items() if site in in_use}
+        return replace(self, view=view.model_copy(update=changes), stations=stations)
 
     @property
     def has_after(self) -> bool:

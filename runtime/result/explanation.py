@@ -64,7 +64,7 @@ class Margin(Reading):
 
     side: Literal["lower", "upper"]
     limit: float = Field(description="The limit in force.")
-    margin: float = Field(description="The room left: pu voltage, or a share of the rating.")
+    margin: float = Field(description="The room left: pu, a share of the rating, or degrees.")
     message: str
 
 
@@ -101,6 +101,9 @@ class FreeControls(Record):
 class Explanation(Record):
     """Why this plan. A part that was not worked out is empty, and `omitted` says why."""
 
+    bottleneck: str | None = Field(
+        default=None, description="With no chargers or few: what stops them, and what would help."
+    )
     stations: tuple[Reason, ...] = ()
     unused_sites: tuple[Reason, ...] = ()
     grid_cost: GridCost | None = None

@@ -7,7 +7,7 @@ from pydantic import Field, JsonValue
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
-from grideco.runtime.result.verification import Verification
+from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
@@ -40,7 +40,7 @@ class Priority(Record):
 
 
 class MovedLimit(Record):
-    """A limit that the feeder breaks with no chargers, and what took its place."""
+    """A limit that the feeder breaks with no chargers, or that `ease` moves, and its new value."""
 
     snapshot: str
     kind: GaugeKind
@@ -50,6 +50,10 @@ class MovedLimit(Record):
     value: float = Field(description="With no chargers: pu voltage, or current over the rating.")
     limit: float = Field(description="As the scenario sets it.")
     moved_to: float | None = Field(description="The limit in force; null where there is none.")
+
+    @property
+    def is_broken(self) -> bool:
+        return self.value > self.limit if self.side == "upper" else self.value < self.limit
 
 
 class Controls(Record):
@@ -90,7 +94,8 @@ class Result(Record):
     version: Literal[1] = Field(description="The version of this format.")
     name: str
     status: Status = Field(
-        description="`optimal`: within the gap by a valid bound, and confirmed by OpenDSS. "
+        description="`optimal`: within the gap by a valid bound, confirmed by OpenDSS, and "
+        "under any occupancy certified. "
         "`feasible`: confirmed, but not proven best. `infeasible`: proven to have no plan. "
         "`no_solution`: stopped with neither a plan nor that proof."
     )
@@ -105,6 +110,7 @@ class Result(Record):
     stations: tuple[Station, ...]
     priorities: tuple[Priority, ...]
     verification: Verification
+    occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")
     nodes: int = Field(description="Of the branch-and-bound tree.")
     seconds: float = Field(description="From reading the feeder to the end of explaining.")
     held_limits: tuple[MovedLimit, ...]

@@ -11,6 +11,9 @@ Rule = Literal[
     "voltage",
     "transformer",
     "line",
+    "voltage_unbalance",
+    "voltage_step",
+    "angle_shift",
     "power_flow",
     "parking",
     "phase",
@@ -18,6 +21,8 @@ Rule = Literal[
     "budget",
     "demand",
 ]
+_IF_LIMITED = "Null unless the scenario limits it."
+_IN_USE = "The sites whose stations draw power. Null where every station is full."
 
 
 class Violation(Record):
@@ -30,20 +35,25 @@ class Violation(Record):
     snapshot: str | None = None
     value: float | None = None
     limit: float | None = None
+    in_use: tuple[str, ...] | None = Field(default=None, description=_IN_USE)
 
 
 class Reading(Record):
-    """A voltage in pu, or a current over its rating, as OpenDSS finds it with the chargers."""
+    """A voltage in pu, a current over its rating or an angle in degrees, with the chargers."""
 
     kind: GaugeKind
     element: str
     phase: str
     snapshot: str
     value: float
+    in_use: tuple[str, ...] | None = Field(default=None, description=_IN_USE)
 
 
 class Verification(Record):
-    """A plan checked by OpenDSS in every snapshot, and against the siting rules."""
+    """A plan checked by OpenDSS in every snapshot, and against the siting rules.
+
+    Under any occupancy, the readings and violations are the worst over its worst corners.
+    """
 
     passed: bool = Field(description="False also where there is no plan to check.")
     violations: tuple[Violation, ...] = ()
@@ -51,3 +61,25 @@ class Verification(Record):
     highest_voltage: Reading | None = None
     highest_transformer_loading: Reading | None = None
     highest_line_loading: Reading | None = None
+    highest_voltage_unbalance: Reading | None = Field(default=None, description=_IF_LIMITED)
+    largest_voltage_step: Reading | None = Field(default=None, description=_IF_LIMITED)
+    largest_angle_shift: Reading | None = Field(default=None, description=_IF_LIMITED)
+
+
+class WorstCase(Violation):
+    """The limit that a plan passes most or comes nearest to, at any occupancy, by OpenDSS."""
+
+    in_use: tuple[str, ...] = Field(description="The sites whose stations draw power.")
+    shares: dict[str, float] = Field(description="The share of its power that each station draws.")
+
+
+class Occupancy(Record):
+    """How a plan fares while each station draws anything from nothing to its full power."""
+
+    mode: Literal["full", "any"] = Field(description="The scenario's `occupancy`.")
+    holds: bool | None = Field(
+        default=None,
+        description="True if the limits are certified at any occupancy, and false if `worst` "
+        "breaks one. Null with no plan, or where neither was shown.",
+    )
+    worst: WorstCase | None = None

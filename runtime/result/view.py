@@ -75,6 +75,14 @@ class FeederView(Record):
     site_unit: Unit = Field(description="Of the sites' places.")
     blocks: tuple[BlockRow, ...]
     loads: tuple[LoadRow, ...]
+    worst_voltages: tuple[tuple[float | None, float | None], ...] = Field(
+        default=(),
+        description="Each bus's lowest and highest at the worst occupancy, in its snapshot. Empty "
+        "where that has every station full.",
+    )
+    worst_loadings: tuple[float | None, ...] = Field(
+        default=(), description="Each branch's, likewise."
+    )
 
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:
@@ -82,4 +90,7 @@ class FeederView(Record):
         rows += (row for branch in self.branches for row in (branch.start, branch.end))
         if not all(0 <= row < len(self.buses) for row in rows):
             raise ValueError("a row of `buses` is missing")
+        sizes = len(self.worst_voltages), len(self.worst_loadings)
+        if sizes not in ((0, 0), (len(self.buses), len(self.branches))):
+            raise ValueError("the worst occupancy is of another feeder")
         return self

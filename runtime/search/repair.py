@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.network.powerflow import halve_until_solved
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Problem
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.siting import Siting
+from grideco.runtime.occupancy.tangents import tangents_at
 from grideco.runtime.search.state import Search
 
 CORRECTIONS = 10
@@ -17,18 +18,20 @@ GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 def repair(search: Search, trial: Floats | Integers) -> None:
     """Round `trial`, take chargers off until the grid holds, add what still fits, and offer it."""
-    problem, siting = search.problem, search.problem.siting
+    siting = search.problem.siting
     counts = _rounded(siting, np.asarray(trial, dtype=float))
-    slopes = None
+    tangents = None
     for attempt in range(CORRECTIONS):
-        carried, voltages = halve_until_solved(counts, partial(_power_flows, problem))
+        solve = partial(tangents_at, search.grid, earlier=tangents if attempt % 3 else None)
+        carried, tangents = halve_until_solved(counts, solve)
         if not np.array_equal(carried, counts):
-            counts, slopes = _rounded(siting, carried.astype(float)), None
+            counts = _rounded(siting, carried.astype(float))
             continue
-        excess, slopes = _excess(problem, counts, voltages, slopes if attempt % 3 else None)
+        excess, slopes = tangents.excess, tangents.slopes
         holds = excess.max() <= LIMIT_TOLERANCE
-        if holds:
-            search.offer(counts)
+        patterns = len(search.grid.patterns)
+        if holds and not search.offer(counts) and len(search.grid.patterns) > patterns:
+            continue
         if search.must_stop:
             return
         rise = np.maximum(slopes, 0) @ (siting.maximum - counts) + np.maximum(-slopes, 0) @ counts
@@ -64,28 +67,6 @@ def _rounded(siting: Siting, trial: Floats) -> Integers:
             counts[option] = wanted
             barred |= siting.rivals[option]
     return counts
-
-
-def _power_flows(problem: Problem, counts: Integers) -> list[Complexes]:
-    return [point.within_limits.power_flow(counts) for point in problem.points]
-
-
-def _excess(
-    problem: Problem, counts: Integers, voltages: list[Complexes], slopes: Floats | None
-) -> tuple[Floats, Floats]:
-    """How far each limit is exceeded, and by how much more for each further charger."""
-    excesses, fresh = [], []
-    for point, voltage in zip(
-        (each.within_limits for each in problem.points), voltages, strict=True
-    ):
-        limits = point.limits
-        reading = limits.gauges.read(voltage)
-        has_floor = limits.lower > 0
-        excesses += [reading - limits.upper, (limits.lower - reading)[has_floor]]
-        if slopes is None:
-            slope = point.gauge_slopes(counts, voltage)
-            fresh += [slope, -slope[has_floor]]
-    return np.concatenate(excesses), np.vstack(fresh) if slopes is None else slopes
 
 
 def _shed(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.problem.problem import Problem
+from grideco.runtime.occupancy.patterns import GridCheck
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
 
@@ -48,9 +48,11 @@ class Search:
         time_limit_s: float = math.inf,
         listener: Callable[[Progress], None] | None = None,
         interrupt: threading.Event | None = None,
+        grid: GridCheck | None = None,
     ) -> None:
         rules = problem.siting.program
         self.problem = problem
+        self.grid = grid or GridCheck(problem)  # it may be shared by searches of one grid
         self.gap = gap
         self.counts: Integers | None = None
         self.value = -math.inf
@@ -63,7 +65,7 @@ class Search:
         self._listener = listener
         self._started = time.monotonic()
         self._deadline = self._started + time_limit_s
-        self._verdicts: dict[bytes, bool] = {}
+        self._incumbents: list[Integers] = []
 
     @property
     def seconds_left(self) -> float:
@@ -92,16 +94,7 @@ class Search:
 
     def is_feasible(self, counts: Integers) -> bool:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow."""
-        key = counts.astype(np.int64).tobytes()
-        if key not in self._verdicts:
-            try:
-                self._verdicts[key] = self.problem.siting.allows(counts) and all(
-                    point.limits.are_met_by(point.power_flow(counts))
-                    for point in self.problem.points
-                )
-            except PowerFlowError:
-                self._verdicts[key] = False
-        return self._verdicts[key]
+        return self.problem.siting.allows(counts) and self.grid.holds(counts)
 
     def offer(self, counts: Integers) -> bool:
         """Keep a plan if it is feasible and the best so far. Returns whether it is feasible."""
@@ -110,12 +103,20 @@ class Search:
         value = self.problem.siting.objective(counts)
         if value > self.value:
             self.counts, self.value = counts.astype(np.int64), value
+            self._incumbents.append(self.counts)
             self.tighten(self.bound)
         return True
 
     def fall_back_on(self, counts: Integers) -> None:
         """Take a lesser feasible plan for the incumbent. The bound stays, so the gap widens."""
         self.counts, self.value = counts, self.problem.siting.objective(counts)
+        self.report()
+
+    def retract(self) -> None:
+        """Go back to the best earlier incumbent that a new pattern has not ruled out."""
+        self.counts, self.value = None, -math.inf
+        while self._incumbents and not self.offer(self._incumbents.pop()):
+            pass
         self.report()
 
     def tighten(self, bound: float) -> None:

@@ -17,13 +17,21 @@ class FeasibilityCheck:
 
     def __init__(self, model: Condensed, search: Search) -> None:
         self.options = len(model.source.siting)  # a program starts with z, and then x
-        self.found = Search(search.problem, search.gap, search.seconds_left, None, search.interrupt)
+        self.found = Search(
+            search.problem, search.gap, search.seconds_left, None, search.interrupt, search.grid
+        )
         self.unwatched: list[int] = []  # broken limits that the program lacks
-        self._model = model
+        self.lacks_patterns = False  # whether a plan failed that the program cannot rule out
+        self._model, self._problem = model, search.grid.relaxation
         self._leads = 0
         if search.counts is not None:
             self.found.offer(search.counts)
         self._told = self.found.value
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the solver should stop, and go on with a larger program."""
+        return bool(self.unwatched) or self.lacks_patterns
 
     def accepts(self, counts: Floats) -> bool:
         """Whether the plan nearest to `counts` is feasible."""
@@ -31,8 +39,9 @@ class FeasibilityCheck:
         if self.found.offer(plan):
             return True
         if self.found.problem.siting.allows(plan):
+            self.lacks_patterns = len(self.found.grid.patterns) > len(self._model.source.points)
             try:
-                point = exact_point(self._model, self.found.problem, plan)
+                point = exact_point(self._model, self._problem, plan)
             except PowerFlowError:
                 return False
             self.unwatched += self._model.broken_by(point)
@@ -49,10 +58,10 @@ class FeasibilityCheck:
         if self.found.counts is None or self.found.value <= self._told:
             return None
         self._told = self.found.value
-        return exact_point(self._model, self.found.problem, self.found.counts)
+        return exact_point(self._model, self._problem, self.found.counts)
 
 
 def exact_point(model: Condensed, problem: Problem, counts: Integers) -> Floats:
     """The point of the condensed program for a plan, by the exact power flow."""
-    voltages = [point.power_flow(counts) for point in problem.points]
+    voltages = [point.power_flow(counts) for point in problem.points[: len(model.source.points)]]
     return model.forward(model.source.point_of(counts, voltages))

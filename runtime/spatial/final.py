@@ -41,6 +41,8 @@ def solve_globally(model: Condensed, spec: SolverSpec, search: Search) -> dict[s
         report = partial(_report, search, feasibility, unit, search.nodes)
         standing = supervise(solver, report)
         report(standing)
+        if feasibility.lacks_patterns:
+            break
         if feasibility.unwatched:
             model = model.watching(feasibility.unwatched)
         elif not standing.is_finished or standing.bound >= TRUSTED_FROM or search.bound <= 0:
@@ -59,7 +61,9 @@ def _task(
     objective = np.where(is_excluded, 0.0, program.objective / unit)
     program = replace(program, objective=objective, box=program.box._replace(upper=upper))
     program = with_room(program)
-    start = None if search.counts is None else exact_point(model, search.problem, search.counts)
+    start = (
+        None if search.counts is None else exact_point(model, search.grid.relaxation, search.counts)
+    )
     if start is not None and (residual := program.residual(start)) > LOST:
         raise UnsoundBoundError(
             f"a plan that passes the exact power flow misses the solver's model by {residual:.3g}"
@@ -93,4 +97,4 @@ def _report(
         search.tighten(search.value if math.isclose(bound, search.value, rel_tol=SAME) else bound)
     elif standing.is_finished:
         search.tighten(bound)
-    return search.must_stop or bool(feasibility.unwatched)
+    return search.must_stop or feasibility.is_outdated

@@ -54,7 +54,7 @@ class Gurobi:
                 self.standing.is_finished = True
                 return
             self._set_bound(model.ObjBound)
-            if feasibility.unwatched:
+            if feasibility.is_outdated:
                 return
             program = cut_off(program, np.arange(feasibility.options), whole[: feasibility.options])
             self._load(program)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from grideco.compiler.passes import decompose, emit, lift, relax
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.reduction import condense
 from grideco.compiler.passes.reduction.condense import Condensed
@@ -23,6 +24,24 @@ LOCAL_SOLVES = 3
 
 def solve(model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search) -> dict[str, Any]:
     """Run `miblp` on a deviation form, or `s-miblp` on a relaxation. Returns details by stage."""
+    grid = search.grid
+    if search.problem.any_occupancy:  # the patterns that a first plan shows spare some restarts
+        search.begin("solve" if isinstance(model, Deviation) else "incumbent")
+        repair(search, search.problem.siting.maximum)
+    modelled = len(search.problem.points)
+    while True:
+        if modelled < len(grid.patterns):
+            modelled = len(grid.patterns)
+            deviation = decompose.apply(lift.apply(emit.apply(grid.relaxation)))
+            model = deviation if isinstance(model, Deviation) else relax.apply(deviation)
+        details = _solve(model, solver_spec, search)
+        if search.is_proven or search.must_stop or modelled == len(grid.patterns):
+            return details
+
+
+def _solve(
+    model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search
+) -> dict[str, Any]:
     if isinstance(model, Deviation):
         search.begin("solve")
         return {"solve": solve_globally(condense.apply(model), solver_spec, search)}
@@ -50,7 +69,7 @@ def find_incumbent(model: Condensed, search: Search) -> dict[str, Any]:
     siting, uses_ipopt = model.source.siting, has_ipopt()
     trial, relaxed = siting.maximum.astype(float), None
     for _ in range(LOCAL_SOLVES if uses_ipopt else 0):
-        start = exact_point(model, search.problem, np.zeros(len(siting), dtype=np.int64))
+        start = exact_point(model, search.grid.relaxation, np.zeros(len(siting), dtype=np.int64))
         point, is_optimum = solve_locally(model.program, start, lambda: search.must_stop)
         trial = point[model.source.counts]
         relaxed = float(model.program.objective @ point) if is_optimum else None

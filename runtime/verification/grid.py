@@ -1,92 +1,192 @@
 """The grid's limits, checked on OpenDSS's solution and not on the optimiser's rows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.feeder import Connection
-from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.network.gauges import Gauge, GaugeKind
 from grideco.compiler.problem.limits import describe_breach
 from grideco.compiler.problem.options import Option, charger_power_pu, connected_loads
 from grideco.compiler.problem.snapshots import Snapshot, during
 from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
+from grideco.spec.spelling import listed, quoted
 
-TOLERANCE = 1e-6  # pu voltage, or share of a rating
+TOLERANCE = 1e-6  # pu voltage, share of a rating, or radians
+
+
+@dataclass(frozen=True)
+class Usage:
+    """The share of its power that each station draws, by site."""
+
+    shares: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def in_use(self) -> tuple[str, ...] | None:
+        """None where every station is full."""
+        if all(share == 1 for share in self.shares.values()):
+            return None
+        return tuple(site for site, share in self.shares.items() if share)
+
+    def __str__(self) -> str:
+        """Such as " with 'School' empty". Nothing where every station is full."""
+        if (in_use := self.in_use) is None:
+            return ""
+        if not in_use:
+            return " with every station empty"
+        empty = [quoted(site) for site in self.shares if site not in in_use]
+        if set(self.shares.values()) == {0, 1} and len(empty) < len(in_use):
+            return f" with {listed(empty)} empty"
+        named = (
+            quoted(site) + (f" at {share:.1%}" if (share := self.shares[site]) < 1 else "")
+            for site in in_use
+        )
+        return f" with {'only ' * bool(empty)}{listed(named)} in use"
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
     """All the readings of one kind in one snapshot, with the limits in force."""
 
+    kind: GaugeKind
     snapshot: str
+    usage: Usage
     labels: tuple[Gauge, ...]
     values: Floats
     lower: Floats
     upper: Floats
 
+    def gauge(self, row: int) -> Gauge:
+        return replace(self.labels[row], kind=self.kind)
+
     def reading(self, row: int) -> Reading:
-        return Reading(**vars(self.labels[row]), snapshot=self.snapshot, value=self.values[row])
+        where = vars(self.gauge(row))
+        return Reading(
+            **where, snapshot=self.snapshot, value=self.values[row], in_use=self.usage.in_use
+        )
+
+    def when(self, scenario: Scenario) -> str:
+        return f"{during(scenario, self.snapshot)}{self.usage}"
 
     @property
     def excess(self) -> Floats:
         """How far each reading is past its limit; the margin, negated, where it is within."""
         below = np.where(self.lower > 0, self.lower - self.values, -np.inf)
-        return np.asarray(np.maximum(below, self.values - self.upper))
+        excess = np.maximum(below, self.values - self.upper)
+        return np.asarray(np.radians(excess) if self.kind == "angle_shift" else excess)
+
+    def against_limit(self, scenario: Scenario, row: int) -> Violation:
+        """A reading beside its nearer limit, whether or not it passes that."""
+        gauge, value, lower, upper = (
+            self.gauge(row),
+            self.values[row],
+            self.lower[row],
+            self.upper[row],
+        )
+        limit = lower if lower > 0 and lower - value > value - upper else upper
+        return Violation(
+            rule=self.kind,
+            message=describe_breach(gauge, value, limit) + self.when(scenario),
+            element=gauge.element,
+            phase=gauge.phase,
+            snapshot=self.snapshot,
+            value=value,
+            limit=limit,
+            in_use=self.usage.in_use,
+        )
 
     def violations(self, scenario: Scenario, tolerance: float = TOLERANCE) -> Iterator[Violation]:
         """The worst first."""
         excess = self.excess
         broken = np.flatnonzero(~(excess <= tolerance))
         for row in broken[np.argsort(-excess[broken], kind="stable")]:
-            gauge, value = self.labels[row], self.values[row]
-            limit = self.lower[row] if value < self.lower[row] else self.upper[row]
-            yield Violation(
-                rule=gauge.kind,
-                message=describe_breach(gauge, value, limit) + during(scenario, self.snapshot),
-                element=gauge.element,
-                phase=gauge.phase,
-                snapshot=self.snapshot,
-                value=value,
-                limit=limit,
-            )
+            yield self.against_limit(scenario, row)
+
+
+def overshoot(violation: Violation) -> float:
+    """How far the value is from the limit; inf where there is no solution."""
+    if violation.value is None or violation.limit is None:
+        return np.inf
+    return abs(violation.value - violation.limit)
+
+
+def collapse(scenario: Scenario, snapshot: str, usage: Usage, words: str) -> Violation:
+    message = f"{words}{during(scenario, snapshot)}{usage}"
+    return Violation(rule="power_flow", message=message, snapshot=snapshot, in_use=usage.in_use)
 
 
 def charger_loads(
-    scenario: Scenario, stations: Mapping[Option, int], share: float = 1.0
+    scenario: Scenario, stations: Mapping[Option, float], share: float = 1.0
 ) -> list[tuple[Connection, complex]]:
     """The power (VA) at each connection, with `share` of the chargers in use."""
     return connected_loads(stations, charger_power_pu(scenario) * share)
 
 
 def measure(
-    scenario: Scenario, snapshot: Snapshot, solution: Solution
+    scenario: Scenario,
+    snapshot: Snapshot,
+    usage: Usage,
+    flow: tuple[Complexes, Floats, Floats],
+    base: Complexes | None,
 ) -> dict[GaugeKind, Measurements]:
-    """Voltages, winding loadings and line loadings. A winding with no rating reads 0."""
-    feeder, limits = snapshot.feeder, scenario.limits
+    """The readings of a flow's node voltages, winding currents and line loadings.
 
-    def measured(
-        labels: tuple[Gauge, ...], values: Floats, low: float, high: float | None
-    ) -> Measurements:
+    A winding with no rating reads 0. Steps and shifts are from `base`, and need one.
+    """
+    feeder, limits, (voltage, windings, lines) = snapshot.feeder, scenario.limits, flow
+    by_kind: dict[GaugeKind, Measurements] = {}
+
+    def add(
+        kind: GaugeKind,
+        labels: tuple[Gauge, ...],
+        values: Floats,
+        high: float | None,
+        low: float = 0.0,
+    ) -> None:
         lower, upper = np.full(len(values), low), np.full(len(values), high or np.inf)
-        return Measurements(snapshot.spec.name, labels, values, lower, upper)
+        by_kind[kind] = Measurements(kind, snapshot.spec.name, usage, labels, values, lower, upper)
 
-    voltages = snapshot.voltages.read(solution.voltage)
-    loadings = solution.windings / feeder.windings.rating
-    by_kind: dict[GaugeKind, Measurements] = {
-        "voltage": measured(
-            snapshot.voltages.labels, voltages, limits.voltage_min, limits.voltage_max
-        ),
-        "transformer": measured(feeder.windings.labels, loadings, 0.0, limits.transformer_loading),
-        "line": measured(feeder.lines.labels, solution.lines, 0.0, limits.line_loading),
-    }
-    for broken in snapshot.existing:
-        moved = by_kind[broken.gauge.kind]
-        if broken.side == "lower":
-            moved.lower[broken.row] = broken.moved_to or 0.0
+    labels, phasors = snapshot.voltages.labels, snapshot.voltages.rows @ voltage
+    add("voltage", labels, np.abs(phasors), limits.voltage_max, limits.voltage_min)
+    add(
+        "transformer",
+        feeder.windings.labels,
+        windings / feeder.windings.rating,
+        limits.transformer_loading,
+    )
+    add("line", feeder.lines.labels, lines, limits.line_loading)
+    add(
+        "voltage_unbalance",
+        snapshot.unbalance.labels,
+        snapshot.unbalance.read(voltage),
+        limits.voltage_unbalance,
+    )
+    if base is not None:
+        before = snapshot.voltages.rows @ base
+        if limits.voltage_step:
+            add("voltage_step", labels, abs(abs(phasors) - abs(before)), limits.voltage_step)
+        if limits.angle_shift_deg:
+            shifts = abs(np.angle(phasors * before.conj(), deg=True))
+            add("angle_shift", labels, shifts, limits.angle_shift_deg)
+    for moved in snapshot.moved:
+        measured = by_kind[moved.gauge.kind]
+        if moved.side == "lower":
+            measured.lower[moved.row] = moved.moved_to or 0.0
         else:
-            moved.upper[broken.row] = broken.moved_to or np.inf
-    return by_kind
+            measured.upper[moved.row] = moved.moved_to or np.inf
+    return {kind: measured for kind, measured in by_kind.items() if measured.labels}
+
+
+def measure_own(
+    scenario: Scenario, snapshot: Snapshot, usage: Usage, voltage: Complexes
+) -> dict[GaugeKind, Measurements]:
+    """The same of grideco's own power flow, with voltage limits clear of the load laws' edges."""
+    feeder, limits = snapshot.feeder, snapshot.separate_limits[0]
+    flow = voltage, abs(feeder.windings.rows @ voltage), feeder.lines.read(voltage)
+    by_kind = measure(scenario, snapshot, usage, flow, feeder.voltage)
+    voltages = slice(len(snapshot.voltages.labels))
+    clear = replace(by_kind["voltage"], lower=limits.lower[voltages], upper=limits.upper[voltages])
+    return by_kind | {"voltage": clear}

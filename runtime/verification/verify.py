@@ -8,8 +8,9 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
-from grideco.runtime.result.verification import Reading, Verification
-from grideco.runtime.verification.grid import Measurements
+from grideco.runtime.result.verification import Reading, Verification, Violation
+from grideco.runtime.verification.grid import overshoot
+from grideco.runtime.verification.occupancies import Case, Occupancies
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.siting import siting_violations
 
@@ -20,33 +21,41 @@ def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
 
 
 def verify_plan(
-    study: Study, stations: Mapping[Option, int], simulator: Simulator | None = None
+    study: Study,
+    stations: Mapping[Option, int],
+    simulator: Simulator | None = None,
+    also: Sequence[Case] = (),
 ) -> Verification:
     """Every violation of a plan. Its options may be ones that the study does not offer.
 
-    A `simulator` of the same feeder and limits spares building its circuits again.
+    A `simulator` of the same feeder and limits spares building its circuits again. Under any
+    occupancy the plan is tried at its worst corners, and `also` at those cases.
     """
     simulator = simulator or Simulator(study)
-    violations = list(siting_violations(study, stations))
-    solved: list[dict[GaugeKind, Measurements]] = []
-    for snapshot in study.snapshots:
-        simulation = simulator.solve(snapshot, stations)
-        violations += simulation.violations
-        solved += [simulation.by_kind] if simulation.by_kind else []
+    if study.scenario.occupancy == "any":
+        cases = [*Occupancies(study, stations).worst(complete=True), *also]
+        simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
+    else:
+        simulations = [simulator.solve(snapshot, stations) for snapshot in study.snapshots]
+    worst: dict[object, Violation] = {}
+    for each in (violation for simulation in simulations for violation in simulation.violations):
+        key = each.rule, each.element, each.phase, each.snapshot, each.limit
+        worst[key] = max(worst.get(key, each), each, key=overshoot)
+    violations = (*siting_violations(study, stations), *worst.values())
+
+    def extreme(kind: GaugeKind, sign: int = 1) -> Reading | None:
+        found = (each.by_kind[kind] for each in simulations if kind in each.by_kind)
+        readings = (at.reading(int(np.argmax(sign * at.values))) for at in found if at.values.any())
+        return max(readings, key=lambda reading: sign * reading.value, default=None)
+
     return Verification(
         passed=not violations,
-        violations=tuple(violations),
-        lowest_voltage=_extreme([by_kind["voltage"] for by_kind in solved], sign=-1),
-        highest_voltage=_extreme([by_kind["voltage"] for by_kind in solved]),
-        highest_transformer_loading=_extreme([by_kind["transformer"] for by_kind in solved]),
-        highest_line_loading=_extreme([by_kind["line"] for by_kind in solved]),
+        violations=violations,
+        lowest_voltage=extreme("voltage", sign=-1),
+        highest_voltage=extreme("voltage"),
+        highest_transformer_loading=extreme("transformer"),
+        highest_line_loading=extreme("line"),
+        highest_voltage_unbalance=extreme("voltage_unbalance"),
+        largest_voltage_step=extreme("voltage_step"),
+        largest_angle_shift=extreme("angle_shift"),
     )
-
-
-def _extreme(by_kind: Sequence[Measurements], sign: int = 1) -> Reading | None:
-    readings = (
-        measured.reading(int(np.argmax(sign * measured.values)))
-        for measured in by_kind
-        if measured.values.any()
-    )
-    return max(readings, key=lambda reading: sign * reading.value, default=None)

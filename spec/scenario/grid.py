@@ -42,6 +42,7 @@ Tap = Annotated[int, Field(ge=-1000, le=1000), AS_NUMBER]
 Taps = dict[str, Annotated[dict[str, Tap], AfterValidator(_by_phase)]]
 Capacitors = dict[str, Annotated[str, BeforeValidator(_closed_phases)]]
 PerUnit = Annotated[float, Field(gt=0, le=2), AS_NUMBER]
+Fraction = Annotated[float, Field(gt=0, le=0.5), AS_NUMBER]
 Loading = Annotated[float, Field(gt=0, le=10), AS_NUMBER]
 
 
@@ -90,11 +91,27 @@ class LimitsSpec(Section):
         description="The most current in each line that the feeder file rates, over that rating. "
         "`null` turns the limit off.",
     )
-    existing_violations: Annotated[Literal["hold", "error", "ignore"], ANY_CASE] = Field(
+    voltage_step: Fraction | None = Field(
+        default=None,
+        description="The most that the chargers may move any voltage from its value without them, "
+        "per unit, with the controls frozen. 0.03 is usual.",
+    )
+    voltage_unbalance: Fraction | None = Field(
+        default=None,
+        description="The most negative-sequence voltage at a three-phase bus, per unit. 0.02 or "
+        "0.03 is usual.",
+    )
+    angle_shift_deg: Annotated[float, Field(gt=0, le=60), AS_NUMBER] | None = Field(
+        default=None,
+        description="The most that the chargers may turn any voltage from its angle without them, "
+        "in degrees, with the controls frozen.",
+    )
+    existing_violations: Annotated[Literal["hold", "ease", "error", "ignore"], ANY_CASE] = Field(
         default="hold",
-        description="For an element that breaks a limit with no chargers: `hold` moves its limit "
-        "to its base value plus 0.005 pu (0.01 for loading), `error` refuses the scenario, and "
-        "`ignore` drops that limit.",
+        description="Where a limit is broken with no chargers: `hold` moves it to its base value "
+        "plus 0.005 pu (0.01 for loading). `ease` leaves all limits of that kind as much room as "
+        "the worst is broken by, up to those amounts. `error` refuses the scenario, and `ignore` "
+        "drops the limit. Version 2's default is `ease`.",
     )
 
     def _conflicts(self) -> Iterator[Refusal]:

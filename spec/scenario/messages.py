@@ -69,9 +69,9 @@ def _cause_and_remedy(detail: ErrorDetails, model: type[BaseModel]) -> tuple[str
             remedy += " It is a ratio: 95 % is 0.95."
         return f"{shown} is out of range", remedy
     if kind == "literal_error":
-        if key == ("version",):
-            return f"version {shown} is not known", "This grideco reads version 1."
         choices = context["expected"].replace("'", "")
+        if key == ("version",):
+            return f"version {shown} is not known", f"This grideco reads version {choices}."
         hint = suggestion(str(value), choices.replace(" or ", ", ").split(", "))
         return f"{shown} is not a choice here", f"{hint}Choose {choices}."
     if wanted := _KINDS.get(kind.partition("_")[0]):

@@ -3,17 +3,32 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from grideco.spec.diagnostics import Fault
+from grideco.spec.numbers import readings
 from grideco.spec.scenario.demand import DemandSpec
-from grideco.spec.scenario.fields import AS_NUMBER, Amount, InputFile, Key, Refusal, Section
+from grideco.spec.scenario.fields import (
+    ANY_CASE,
+    AS_NUMBER,
+    Amount,
+    InputFile,
+    Key,
+    Refusal,
+    Section,
+)
 from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
 from grideco.spec.scenario.siting import CandidatesSpec, ChargerSpec, CostsSpec, PrioritySpec
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.spelling import quoted
+
+VERSION_2_DEFAULTS = {
+    ("occupancy",): "any",
+    ("candidates", "connection"): "balanced",
+    ("limits", "existing_violations"): "ease",
+}
 
 
 @dataclass(frozen=True)
@@ -39,11 +54,24 @@ def _paths_in(value: object) -> Iterator[Path]:
             yield from _paths_in(item)
 
 
+def _with_default(data: object, key: tuple[str, ...], value: str) -> object:
+    if isinstance(data, Section):
+        data = {name: getattr(data, name) for name in data.model_fields_set}
+    if not isinstance(data, dict | None):
+        return data
+    given, (name, *inner) = data or {}, key
+    if inner:
+        return given | {name: _with_default(given.get(name), tuple(inner), value)}
+    return {name: value} | given
+
+
 class Document(Section):
     """What every file in the scenario format has."""
 
-    version: Annotated[Literal[1], AS_NUMBER] = Field(
-        default=1, description="The version of this format."
+    version: Annotated[Literal[1, 2], AS_NUMBER] = Field(
+        default=1,
+        description="Changes defaults and nothing else. Version 2 has `occupancy: any`, "
+        "`candidates.connection: balanced` and `limits.existing_violations: ease`.",
     )
     name: str = Field(
         default="scenario", min_length=1, description="By default, the name of the file."
@@ -75,6 +103,12 @@ class Scenario(Document):
     feeder: FeederSpec = Field(description="The feeder.")
     candidates: CandidatesSpec = Field(description="The candidate sites.")
     demand: DemandSpec = Field(description="The fewest chargers to place.")
+    occupancy: Annotated[Literal["full", "any"], ANY_CASE] = Field(
+        default="full",
+        description="`full` keeps the limits with every charger drawing its power. `any` keeps "
+        "them while each station draws anything from nothing to that. Version 2's default is "
+        "`any`.",
+    )
     charger: ChargerSpec = Field(default=ChargerSpec(), description="One charger.")
     costs: CostsSpec = Field(description="The budget and prices.")
     service_radius_m: Amount = Field(
@@ -88,6 +122,27 @@ class Scenario(Document):
     priority: PrioritySpec = Field(default=PrioritySpec(), description="The objective's weights.")
     solver: SolverSpec = Field(default=SolverSpec(), description="The method and when it stops.")
     expect: ExpectSpec | None = Field(default=None, description="The answer to check for.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_version(cls, data: Any) -> Any:
+        if isinstance(data, dict) and 2 in readings(str(data.get("version"))).values():
+            for key, value in VERSION_2_DEFAULTS.items():
+                if key[0] in data or not cls.model_fields[key[0]].is_required():
+                    data = _with_default(data, key, value)
+        return data
+
+    def written_keys(self) -> dict[str, Any]:
+        """This scenario as a file would give it, without the defaults of its version."""
+        data = self.model_dump(mode="json", exclude_defaults=True)
+        for (*sections, name), default in VERSION_2_DEFAULTS.items() if self.version == 2 else ():
+            section, part = self, data
+            for each in sections:
+                section, part = getattr(section, each), part.setdefault(each, {})
+            part[name] = getattr(section, name)
+            if part[name] == default:
+                del part[name]
+        return data
 
     def _conflicts(self) -> Iterator[Refusal]:
         names = [snapshot.name.casefold() for snapshot in self.snapshots]

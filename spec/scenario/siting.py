@@ -45,7 +45,7 @@ class CandidatesSpec(Section):
     connection: Annotated[Literal["single_phase", "balanced"], ANY_CASE] = Field(
         default="single_phase",
         description="`single_phase` puts a station on one phase of its bus. `balanced` shares its "
-        "power equally between the bus's phases.",
+        "power equally between the bus's phases. Version 2's default is `balanced`.",
     )
     coordinate_unit: Annotated[CoordinateUnit, ANY_CASE] | None = Field(
         default=None,

@@ -93,12 +93,21 @@ def add_operating_point(
     limit = builder.rows(*at_phasors("limit"), lowest**2, highest**2)
     builder.nonlinear(terms(MODULUS, limit, 1, NO_FACTOR, phasor[::2], 2))
 
+    if limits.angle is not None and limits.facing is not None:
+        # Phasors are measured from their base angle, so ±Im U·cos θ ≤ Re U·sin θ.
+        held = np.flatnonzero(limits.facing[gauge])
+        named = _named(["angle_ahead", "angle_behind"], tag, limits.gauges.labels, gauge[held])
+        rows = builder.rows(*named, -np.inf, LIMIT_TOLERANCE).reshape(-1, 2)
+        builder.linear(rows, -np.sin(limits.angle), phasor[2 * held, None])
+        builder.linear(rows, np.cos(limits.angle) * np.array([1, -1]), phasor[2 * held + 1, None])
+
     return Snapshot(
         point.name,
         network,
         point.charger_power,
         limits,
         point.voltage,
+        gauge,
         Box(lowest, highest),
         readings,
         scale,

@@ -39,6 +39,7 @@ class Snapshot:
     charger_power: Sparse  # (ports, options), complex
     limits: Limits
     nominal: Complexes  # the node voltages with no chargers
+    gauge: Integers  # of each phasor
     phasor_limits: Box  # of each phasor's magnitude
     readings: Sparse  # (phasors, nodes), complex
     scale: Floats  # pu power of each port

@@ -190,4 +190,8 @@ def _first_broken(
     reading = np.hypot(nominal + deviation[:, ::2], deviation[:, 1::2])
     excess = np.maximum(lower - reading, reading - upper)
     share = np.where(excess > BREACH, excess / (np.abs(reading - nominal) + BREACH), 0.0)
+    if (angle := snapshot.limits.angle) is not None and snapshot.limits.facing is not None:
+        turn = np.abs(np.arctan2(deviation[:, 1::2], nominal + deviation[:, ::2]))
+        turn *= snapshot.limits.facing[snapshot.gauge] != 0
+        share = np.maximum(share, (turn > angle + BREACH) * (1 - angle / np.maximum(turn, angle)))
     return [int(real[row.argmax()]) for row in share if row.any()]

@@ -6,7 +6,12 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import say
+from grideco.runtime.cli.terminal import say, warn
+
+_FULL_ONLY = (
+    "the written models hold the limits with every station full; the patterns of `occupancy: any` "
+    "are found during a run, so another solver's plan needs `grideco verify`"
+)
 
 
 class Form(StrEnum):
@@ -41,6 +46,8 @@ def command(
         written += write_model(models_of(plan).study.problem, form.value, out)
     write_record(plan, out / "plan.json")
     show_scope(plan)
+    if emit and plan.scenario.occupancy == "any":
+        warn([_FULL_ONLY])
     say()
     show_stages(plan)
     say()

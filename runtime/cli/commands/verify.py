@@ -25,14 +25,18 @@ def command(
 ) -> None:
     """Check any plan with OpenDSS and the siting rules, and list every violation.
 
-    Exits with 0 if the plan passes, and 1 if it does not.
+    It follows the scenario's occupancy. Exits with 0 if the plan passes, and 1 if it does not.
     """
     from grideco.compiler.study.build import build_problem
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
+    from grideco.runtime.occupancy.certificate import deadline
     from grideco.runtime.verification.matching import match_stations
+    from grideco.runtime.verification.occupancies import Occupancies
     from grideco.runtime.verification.plan_file import PlanFile, read_plan_file
+    from grideco.runtime.verification.simulator import Simulator
     from grideco.runtime.verification.verify import verify_plan
+    from grideco.runtime.verification.worst_case import assess
     from grideco.spec import InputError
 
     try:
@@ -48,6 +52,8 @@ def command(
         raise InputError([*error.faults, *listing.faults]) from error
     warn([*study.warnings, *listing.warnings])
     stations = match_stations(study, listing)
-    verification = verify_plan(study, stations)
-    show_verification(study, stations, verification)
+    simulator = Simulator(study)
+    found = assess(Occupancies(study, stations), simulator, deadline(scenario.solver.time_limit_s))
+    verification = verify_plan(study, stations, simulator, [found.worst])
+    show_verification(study, stations, verification, found.occupancy)
     raise typer.Exit(Exit.SUCCESS if verification.passed else Exit.FAULT)

@@ -58,7 +58,7 @@ def test_expansions_hold_for_every_load_law(model, case):
 def test_expansions_hold_with_the_methods_for_heavy_feeders(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cutter, "WIDE_PU", 0.0)
-        patch.setattr(cutter, "HEAVY_LOOP_GAIN", 0.0)
+        patch.setattr("grideco.compiler.network.impedance.HEAVY_LOOP_GAIN", 0.0)
         patch.setattr("grideco.compiler.network.impedance.GROUP_SIZE", 2)
         assert_expansions_hold(case)
 

@@ -50,6 +50,9 @@ def test_defaults_and_absolute_paths(saved, tmp_path):
         "voltage_max": 1.05,
         "transformer_loading": 1.0,
         "line_loading": 1.0,
+        "voltage_step": None,
+        "voltage_unbalance": None,
+        "angle_shift_deg": None,
         "existing_violations": "hold",
     }
     with pytest.raises(ValidationError):
@@ -87,7 +90,7 @@ def test_a_variable_expands(saved, tmp_path, monkeypatch):
         (CLEAN.replace("149", "yes"), "not a number", 7),
         (CLEAN.replace("2000000", ".inf"), "not a number", 8),
         (CLEAN.replace("200\n", "-1\n"), "at least 0", 9),
-        (CLEAN.replace("version: 1", "version: 2"), "reads version 1", 1),
+        (CLEAN.replace("version: 1", "version: 3"), "reads version 1 or 2", 1),
         (CLEAN.replace("node.glm", "Node.gml"), "Did you mean 'node.glm'", 3),
         (CLEAN.replace("B: -2", "D: 1"), "phases", 5),
         (CLEAN.replace("{chargers", "{source: candidates, chargers"), "no effect", 7),

@@ -1,0 +1,69 @@
+"""One sentence on a plan with no chargers or few: what stops them, and what would help."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.explanation import GridCost, Reason
+from grideco.runtime.result.verification import Violation
+from grideco.spec.spelling import counted, quoted
+
+FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
+FEW_SHARE = 0.1  # as is less than this of what the siting rules alone allow
+_HELP = {
+    "budget": "a higher costs.budget",
+    "parking": "more parking at the sites",
+    "spacing": "a smaller service_radius_m",
+    "transformer": "a larger transformer, other sites or a higher limits.transformer_loading",
+    "line": "a larger conductor, sites nearer the source or a higher limits.line_loading",
+    "voltage_step": "sites nearer the source or a higher limits.voltage_step",
+    "angle_shift": "sites nearer the source or a higher limits.angle_shift_deg",
+    "voltage_unbalance": "balanced stations or a higher limits.voltage_unbalance",
+    "power_flow": "sites nearer the source or a lower charger.kw",
+}
+
+
+def bottleneck(
+    study: Study, chargers: int, reasons: Sequence[Reason], cost: GridCost | None
+) -> str | None:
+    """None where the plan has more than a few chargers, or no reason was worked out."""
+    parking = sum(site.maximum for site in study.sites)
+    is_few = chargers < max(min(FEW_CHARGERS, parking), 1) or (
+        cost is not None and chargers < FEW_SHARE * cost.chargers_without_limits
+    )
+    obstacles = [each for reason in reasons for each in reason.obstacles]
+    if not is_few or not obstacles:
+        return None
+    sites = Counter(rule for reason in reasons for rule in {each.rule for each in reason.obstacles})
+    rule = max(sorted(sites), key=lambda rule: (sites[rule], rule == "budget"))
+    alike = [each for each in obstacles if each.rule == rule]
+    [(element, _)] = Counter(each.element for each in alike).most_common(1)
+    example = next(each for each in alike if each.element == element)
+    site = next(reason.site for reason in reasons if example in reason.obstacles)
+    outcome = f"Only {counted(chargers, 'charger')} fit" if chargers else "No charger fits"
+    return (
+        f"{outcome}{'s' * (chargers == 1)}: {_cause(example)} stops {sites[rule]:,} of "
+        f"{counted(len(reasons), 'site')} (with more at {quoted(site)}, {example.message}), so "
+        f"{_remedy(study, example)} would help."
+    )
+
+
+def _cause(obstacle: Violation) -> str:
+    if obstacle.rule == "power_flow":
+        return "voltage collapse"
+    if obstacle.snapshot is None:
+        return "the budget" if obstacle.rule == "budget" else obstacle.rule
+    return f"the {obstacle.rule.replace('_', ' ')} limit"
+
+
+def _remedy(study: Study, obstacle: Violation) -> str:
+    if obstacle.rule != "voltage":
+        return _HELP[obstacle.rule]
+    assert obstacle.value is not None and obstacle.limit is not None
+    is_low, scenario = obstacle.value < obstacle.limit, study.scenario
+    if is_low:
+        taps = "higher taps in feeder.taps" if study.snapshots[0].feeder.taps else "a regulator"
+        return f"{taps}, a capacitor or a lower limits.voltage_min"
+    if scenario.candidates.connection == "single_phase":  # load on one phase lifts another
+        return "balanced stations or a higher limits.voltage_max"
+    return "a lower voltage at the source or a higher limits.voltage_max"

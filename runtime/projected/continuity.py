@@ -1,0 +1,101 @@
+"""First sectors and cuts for plans that hold at any occupancy, by continuity from the base case.
+
+Suppose that the port voltages stay in the sectors H at every part y of t·z. Derive cuts and new
+sectors from that. If those lie strictly inside H, other than at a limit, no port can leave H as t
+grows from 0 to 1. Nothing here may round, or use the demand or the incumbent: t·z keeps none of it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.compiler.problem.siting import Siting
+from grideco.runtime.occupancy.linear import worst_vertices
+from grideco.runtime.projected.box import Box
+from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.expansion import Expansion
+from grideco.runtime.projected.initial_sectors import allowed_sectors
+from grideco.runtime.projected.refine import chargers_reach, whole_reach
+from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.sectors import Sectors
+from grideco.runtime.projected.separation import Separator, distinct, separate
+from grideco.runtime.search.state import Search
+
+ROUNDS = 14
+SOLVES = 40
+INFLATION = 1.15
+CLEARANCE_PU = 1e-4
+HOPELESS_RADIANS = 1.0
+
+
+def safe_sectors(
+    point: ProjectedPoint, siting: Siting, most: Integers, search: Search
+) -> tuple[Sectors, Cuts] | None:
+    """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
+    plans. None if no H was found.
+    """
+    base = Expansion(point, np.zeros_like(most), point.voltage)
+    allowed, feedback = allowed_sectors(point), point.impedances.feedback(search.checkpoint)
+    reach = np.zeros((4, len(allowed.low)))
+    for _ in range(ROUNDS):
+        search.checkpoint()
+        assumed = allowed.within(reach)
+        region = _parts_region(base, siting, most, assumed)
+        _, derived, _ = whole_reach(
+            base, chargers_reach(base, region, assumed, SOLVES), assumed, feedback
+        )
+        # A load that crosses a jump moves the voltages by a step, which must stay inside H too.
+        step = 2 * (feedback @ base.laws.within(assumed.low, assumed.high).jump)
+
+        if is_inside(allowed.within(derived + step + CLEARANCE_PU / 2), assumed):
+            return allowed.within(derived), region.cuts
+        reach = np.maximum(reach, INFLATION * np.maximum(derived + step, 0) + CLEARANCE_PU)
+        if reach.max() > HOPELESS_RADIANS:
+            break
+    return None
+
+
+def is_inside(inner: Sectors, outer: Sectors) -> bool:
+    sides = [inner.low - outer.low, outer.high - inner.high]
+    return bool(np.min([*sides, inner.behind - outer.behind, outer.ahead - inner.ahead]) >= 0)
+
+
+def _parts_region(base: Expansion, siting: Siting, most: Integers, assumed: Sectors) -> Region:
+    """A region that holds every part of a plan whose parts all stay in `assumed`."""
+    box = replace(Box.whole(siting), least=np.ones_like(most), most=most)
+    region = Region(siting, box, Cuts.none(len(most)), -math.inf, in_part=True)
+    # The first cuts narrow the box, and so sharpen the chords of the next.
+    for _ in range(2):
+        separate(region, [_EveryPattern(base, base.point.limits, assumed)], base.centre)
+        cuts = region.cuts
+        caps = np.maximum(cuts.allowance, 0)[:, None] / np.maximum(cuts.rising, 1e-300)
+        caps = np.ceil(np.minimum(caps.min(axis=0, initial=np.inf) * (1 + 1e-9), box.most))
+        box = replace(box, most=caps.astype(np.int64))
+        region = Region(siting, box, cuts, -math.inf, in_part=True)
+    return region
+
+
+class _EveryPattern(Separator):
+    """Cuts around the base case. One that holds at every part of z holds without its negative
+    slopes, since those stations may be empty.
+    """
+
+    def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
+        base, stations = self._expansion, np.flatnonzero(counts > 1e-6)
+        steps = base.slope[:, stations] * counts[stations] / 2
+        floor = np.where(self._is_used, np.inf, 0.0)
+        strain = worst_vertices(self._limits, base.phasor + steps.sum(axis=1), steps, floor)
+        slopes = np.maximum((np.conj(strain.normal)[:, None] * base.slope[strain.gauge]).real, 0)
+        strain = strain[distinct(slopes, strain.excess)]
+        vertex = base.phasor[strain.gauge] + 2 * (steps[strain.gauge] * (strain.rises > 0)).sum(
+            axis=1
+        )
+        return self._cuts(region, strain.side, strain.gauge, vertex)
+
+    def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
+        cuts = super()._cuts(region, side, gauges, phasor)
+        rising = np.maximum(cuts.rising, 0)
+        return replace(cuts, rising=rising, falling=rising)

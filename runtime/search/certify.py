@@ -1,0 +1,55 @@
+"""Searching until the best plan is certified for any occupancy."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from grideco.compiler.arrays import Integers
+from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Search
+
+Details = TypeVar("Details")
+GRACE_SECONDS = 10.0  # for the certificate, however the search has ended
+
+
+def search_until_certified(search: Search, solve: Callable[[Search], Details]) -> Details | None:
+    """Run `solve`, and again whenever the certificate finds an occupancy that its plan fails at.
+
+    A search takes plans on the evidence of their worst corners. The bounds that it proves hold
+    whether or not its incumbent does. Returns what `solve` last returned.
+    """
+    details = None
+    while True:
+        try:
+            if not search.interrupt.is_set():
+                details = solve(search)
+        except KeyboardInterrupt:  # the incumbent and the bound are valid at every moment
+            search.interrupt.set()
+        while search.problem.any_occupancy and (counts := search.counts) is not None:
+            if certify(search, counts) is not False:
+                return details
+            search.retract()
+            repair(search, counts)
+            if not search.must_stop:
+                break
+        else:
+            return details
+
+
+def certify(search: Search, counts: Integers) -> bool | None:
+    """Whether a plan holds at any occupancy; None if that is not decided in time."""
+    grace = deadline(GRACE_SECONDS)
+
+    def checkpoint() -> None:
+        if search.must_stop:
+            grace()
+
+    with suppress(UndecidedError, KeyboardInterrupt):
+        for snapshot, point in enumerate(search.problem.points):
+            if corner := counterexample(point, counts, checkpoint):
+                search.grid.refute(snapshot, counts, corner)
+                return False
+        search.grid.certified.add(counts.tobytes())
+        return True
+    return None

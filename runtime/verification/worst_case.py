@@ -1,0 +1,81 @@
+"""Whether a plan holds at any occupancy, and the limit that it strains most."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.network.gauges import LOADINGS
+from grideco.runtime.occupancy.certificate import (
+    LOADING_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    UndecidedError,
+    counterexample,
+)
+from grideco.runtime.result.verification import Occupancy, WorstCase
+from grideco.runtime.verification.grid import Measurements, measure_own
+from grideco.runtime.verification.occupancies import Case, Occupancies
+from grideco.runtime.verification.simulator import Simulator
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    occupancy: Occupancy
+    cases: list[Case]  # the worst corners, and any counterexample
+    worst: Case
+
+
+def assess(
+    plan: Occupancies,
+    simulator: Simulator,
+    checkpoint: Callable[[], None] = lambda: None,
+    *,
+    is_certified: bool = False,
+) -> Assessment:
+    """`checkpoint` may raise UndecidedError to end the certificate, if one is still needed."""
+    scenario, cases = plan.study.scenario, plan.worst()
+    holds: bool | None = not any(at.corner.breaks(at.snapshot.point.limits) for at in cases)
+    try:
+        for snapshot in plan.snapshots if holds and not is_certified else ():
+            if corner := counterexample(snapshot.point, plan.counts, checkpoint):
+                cases.append(plan.case(snapshot, corner))
+                holds = False
+                break
+    except UndecidedError:
+        holds = None
+
+    def severity(case: Case) -> float:
+        if case.corner.voltage is None:
+            return np.inf
+        return max(
+            map(
+                _severity,
+                measure_own(scenario, case.snapshot, case.usage, case.corner.voltage).values(),
+            )
+        )
+
+    worst = max(cases, key=severity)
+    simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
+    if simulation.by_kind:
+        measured = max(simulation.by_kind.values(), key=_severity)
+        found = measured.against_limit(scenario, int(measured.excess.argmax()))
+    else:
+        [found] = simulation.violations
+    usage = worst.usage
+    is_full = usage.in_use is None
+    reading = dict(found) | {
+        "message": found.message + (" with every station full" if is_full and usage.shares else ""),
+        "in_use": tuple(usage.shares) if is_full else usage.in_use,
+    }
+    occupancy = Occupancy(
+        mode=scenario.occupancy,
+        holds=False if simulation.violations else holds,
+        worst=WorstCase.model_validate(reading | {"shares": usage.shares}),
+    )
+    return Assessment(occupancy, cases, worst)
+
+
+def _severity(measured: Measurements) -> float:
+    """The largest excess, with 1 % of a rating counted like 0.001 pu."""
+    unit = LOADING_TOLERANCE if measured.kind in LOADINGS else VOLTAGE_TOLERANCE_PU
+    return float(measured.excess.max() / unit)
