@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Flags, Floats, Integers
-from grideco.compiler.problem.problem import LOWER, UPPER, Limits, OperatingPoint
+from grideco.compiler.problem.problem import EDGE_CLEARANCE, LOWER, UPPER, Limits, OperatingPoint
+from grideco.runtime.occupancy.linear import Linearisation
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +61,35 @@ class Jumps:
     def past_edge(self, readings: Floats) -> Floats:
         """How far (pu) each jump's port is past its edge, given its reading."""
         return np.asarray((readings - self.edge) * np.where(self.side == UPPER, 1, -1))
+
+
+def short_of_fatal_edges(point: OperatingPoint) -> OperatingPoint:
+    """`point` with a limit at each edge whose jump seems to break another limit. Tangents cannot
+    see a jump, but they can see that. It is an estimate, made by moving all voltages together.
+    """
+    jumps, limits = Jumps.of(point), point.limits
+    if not len(jumps):
+        return point.within_limits
+    options = point.charger_power.shape[1]
+    base = Linearisation(jumps.continuous, np.zeros(options + len(jumps)), point.voltage)
+    steps = base.slopes(options + np.arange(len(jumps)))
+    effects = np.abs(base.phasor[:, None] + steps) - np.abs(base.phasor)[:, None]
+    is_fatal = np.zeros(len(jumps), dtype=bool)
+    for side, sign in ((LOWER, -1), (UPPER, 1)):
+        reading, is_ahead = np.abs(base.phasor), jumps.side == side
+        while is_ahead.any():
+            past = np.where(is_ahead, jumps.past_edge(reading[jumps.gauge]), -np.inf)
+            reading = reading - sign * past.max() * (limits.gauges.kinds == "voltage")
+            crossed, after = np.zeros(len(jumps), dtype=bool), reading
+            more = np.arange(len(jumps)) == past.argmax()
+            while more.any():
+                crossed, after = crossed | more, after + effects[:, more].sum(axis=1)
+                more = is_ahead & ~crossed & (jumps.past_edge(after[jumps.gauge]) > 0)
+            held, holds = ((at >= limits.lower) & (at <= limits.upper) for at in (reading, after))
+            if np.any(held & ~holds):
+                is_fatal |= crossed
+            else:
+                reading = after
+            is_ahead &= ~crossed
+    edges = jumps.edges(is_fatal, EDGE_CLEARANCE)
+    return replace(point, limits=limits.narrowed_to(edges)).within_limits

@@ -1,13 +1,15 @@
 """The grid's verdict on plans, and the patterns of occupancy that it has found to matter."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.problem import OperatingPoint, Problem
 from grideco.runtime.occupancy.corners import Corner, CornerSearch, any_violation, solve_corner
+from grideco.runtime.occupancy.jumps import short_of_fatal_edges
 from grideco.runtime.occupancy.linear import Linearisation
 
 
@@ -29,6 +31,11 @@ class GridCheck:
         self.patterns = [Pattern(index, full) for index in range(len(problem.points))]
         self.certified: set[bytes] = set()  # plans proven over their whole box
         self._verdicts: dict[bytes, bool] = {}
+
+    @cached_property
+    def smooth_points(self) -> tuple[OperatingPoint, ...]:
+        """The snapshots as heuristics best see them."""
+        return tuple(map(short_of_fatal_edges, self.problem.points))
 
     @property
     def relaxation(self) -> Problem:

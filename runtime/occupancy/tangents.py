@@ -35,7 +35,7 @@ def gauges_of_rows(problem: Problem) -> list[Gauge]:
 def tangents_at(grid: GridCheck, counts: Integers, earlier: Tangents | None = None) -> Tangents:
     """Keeps the slopes of `earlier`, if it is given. Raises PowerFlowError."""
     is_any, excesses, rises = grid.problem.any_occupancy, [], []
-    for snapshot, point in enumerate(each.within_limits for each in grid.problem.points):
+    for snapshot, point in enumerate(grid.smooth_points):
         limits, (side, gauge) = point.limits, np.nonzero(np.isfinite(point.limits.offsets))
         loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
         voltages = [point.power_flow(load) for load in loads]

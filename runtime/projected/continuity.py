@@ -15,13 +15,13 @@ from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.siting import Siting
 from grideco.runtime.occupancy.linear import worst_vertices
 from grideco.runtime.projected.box import Box
-from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.cuts import Cuts, distinct
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.initial_sectors import allowed_sectors
 from grideco.runtime.projected.refine import chargers_reach, whole_reach
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.sectors import Sectors
-from grideco.runtime.projected.separation import Separator, distinct, separate
+from grideco.runtime.projected.separation import Separator, separate
 from grideco.runtime.search.state import Search
 
 ROUNDS = 14

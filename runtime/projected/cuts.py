@@ -9,6 +9,8 @@ from grideco.runtime.projected.box import Box
 
 NEGLIGIBLE = 1e-7  # chargers; smaller coefficients move to the right-hand side
 PADDING = 1e-6  # chargers; covers the rounding of a row
+PARALLEL = 0.995
+MOST_ROWS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ class Cuts:
     def __getitem__(self, rows: Flags | Integers) -> "Cuts":
         return Cuts(*(field[rows] for field in vars(self).values()))
 
+    def terms(self, counts: Floats | Integers) -> Floats:
+        """(cuts, options): each term of the left side at a plan."""
+        steps = counts - self.centre
+        return np.asarray(np.where(steps > 0, self.rising, self.falling) * steps)
+
     def rows(self, box: Box) -> tuple[Floats, Floats]:
         """rows·(z, x) ≤ limits within `box`, scaled so that the steepest count has slope 1."""
         rows, constant = box.secant(self.centre, self.rising, self.falling)
@@ -53,3 +60,15 @@ class Cuts:
         largest = np.concatenate([box.most, np.ones(options)])
         limits -= np.minimum(rows * is_tiny, 0) @ largest
         return rows * ~is_tiny, limits + PADDING
+
+
+def distinct(slopes: Floats, excess: Floats) -> Integers:
+    """The deepest rows, leaving out any that is nearly parallel to a deeper one."""
+    length = np.linalg.norm(slopes, axis=1) + 1e-300
+    unit = slopes / length[:, None]
+    waiting = np.argsort(-excess / length)
+    chosen: list[int] = []
+    while len(waiting) and len(chosen) < MOST_ROWS:
+        chosen.append(waiting[0])
+        waiting = waiting[1:][unit[waiting[1:]] @ unit[waiting[0]] < PARALLEL]
+    return np.array(chosen, dtype=np.int64)

@@ -42,6 +42,7 @@ class NodeSolver:
         self._siting = model.siting
         self._search = search
         self._first = first
+        self._has_jumps = any(point.network.loads.has_jumps for point in model.points)
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
         self._rejections = 0  # infeasible optima since one last led to an incumbent
@@ -122,6 +123,10 @@ class NodeSolver:
         ]
         separators, node.grids = zip(*prepared, strict=True)
         best = separate(region, separators, centre)
+        for at in (centre, best.point) if self._has_jumps else ():
+            for separator in separators if at is not None else ():
+                region.add(separator.across_jumps(region, at[: len(centre)]))
+            best = region.maximise(region.objective)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)
         node.cuts = region.cuts_touching(tighten(region, best))

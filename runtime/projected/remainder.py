@@ -10,7 +10,7 @@ bounded by `LawBounds`. A gauge moves by Re(h·e), which is bounded here with it
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.runtime.projected.convexity import Convexity
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.sectors import Sectors, sector_support
@@ -49,6 +49,11 @@ class Remainder:
         )
         bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
         return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._law)
+
+    def of_laws(self, influence: Complexes, ports: Integers) -> Floats:
+        """(rows, ports): the part of `constant` that each of those ports' load laws gives."""
+        own = influence[:, ports]
+        return np.asarray((own * self._offset[ports]).real - np.abs(own) * self._law[ports])
 
     def slopes(self, influence: Complexes, convexity: Convexity | None) -> tuple[Floats, Floats]:
         """(least, most), each (rows, options), such that the ΔS terms add up to at least

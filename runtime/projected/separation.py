@@ -1,6 +1,7 @@
 """Cuts from the grid's limits, valid for every feasible plan in a region."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, LOWER, Limits
 from grideco.runtime.projected.convexity import Convexity
-from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.cuts import Cuts, distinct
+from grideco.runtime.projected.disjunctions import Edges, disjunctive_cuts
 from grideco.runtime.projected.expansion import Expansion
 from grideco.runtime.projected.ranges import bound_all
 from grideco.runtime.projected.region import Maximum, Region
@@ -17,8 +19,6 @@ from grideco.runtime.projected.sectors import Sectors
 
 PADDING_PU = LIMIT_TOLERANCE + 5e-8  # also covers the error of the centre's power flow
 SLOPE_ERROR = 1e-7  # relative; covers the error of the Jacobian's factors
-PARALLEL = 0.995
-MOST_ROWS = 80
 CHORD_SOLVES = 6
 ROUNDS = 5
 
@@ -78,22 +78,49 @@ class Separator:
 
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
         self._is_used[side, gauges] = True
-        normal = self._limits.normals(side, gauges, phasor)
-        # |q| ≤ upper implies Re(conj(d)·q) ≤ upper for every unit direction d.
-        convex = side != LOWER
-        cuts = self.half_planes(
-            gauges[convex], normal[convex], self._limits.offsets[side, gauges][convex]
+        normal, limit = self._planes(
+            region, side, gauges, phasor, self._limits.offsets[side, gauges]
         )
-        if not convex.all():
-            cuts += self._chords(region, gauges[~convex], -normal[~convex])
-        return cuts
+        exists = np.isfinite(limit)
+        return self.half_planes(gauges[exists], normal[exists], limit[exists])
 
-    def _chords(self, region: Region, gauges: Integers, direction: Complexes) -> Cuts:
-        """Cuts for |q| ≥ floor. Write q = d·(x + jy). Where |y| < floor and x is known to lie
-        on the near side of the circle, x ≥ √(floor² - y²). That is concave in y, so q lies beyond
-        the chord between the ends of y's range, as between those of its angle's.
+    def across_jumps(self, region: Region, counts: Floats | Integers) -> Cuts:
+        """Cuts for the limits that `counts` breaks through the jumps that it forces."""
+        edges, expansion = self._edges, self._expansion
+        if not len(edges.port):
+            return Cuts.none(len(counts))
+        phasor = expansion.predict(counts)
+        near, side, gauges, offsets = edges.rows(self._limits, phasor)
+        if not 0 < len(near) < len(gauges):
+            return Cuts.none(len(counts))
+        normal, limit = self._planes(region, side, gauges, phasor[gauges], offsets)
+        gains = edges.gains(expansion.influence(gauges, normal), near)
+        return disjunctive_cuts(self.half_planes(gauges, normal, limit), gains, region, counts)
+
+    @cached_property
+    def _edges(self) -> Edges:
+        return Edges(self._expansion, self._sectors, self._remainder)
+
+    def _planes(
+        self, region: Region, side: Integers, gauges: Integers, phasor: Complexes, offsets: Floats
+    ) -> tuple[Complexes, Floats]:
+        """Half planes Re(conj(normal)·q) ≤ limit that hold those limits; inf where none does.
+
+        |q| ≤ upper implies one for every unit normal.
         """
-        floor = self._limits.lower[gauges] - PADDING_PU
+        normal, limit = self._limits.normals(side, gauges, phasor), offsets.copy()
+        if (low := side == LOWER).any():
+            normal[low], limit[low] = self._chords(region, gauges[low], -normal[low], -offsets[low])
+        return normal, limit
+
+    def _chords(
+        self, region: Region, gauges: Integers, direction: Complexes, floor: Floats
+    ) -> tuple[Complexes, Floats]:
+        """Half planes for |q| ≥ floor. Write q = d·(x + jy). Where |y| < floor and x is known to
+        lie on the near side of the circle, x ≥ √(floor² - y²). That is concave in y, so q lies
+        beyond the chord between the ends of y's range, as between those of its angle's.
+        """
+        floor = floor - PADDING_PU
         sides = np.concatenate([1j * direction, -1j * direction, -direction])
         ahead, behind, back = self._furthest(region, np.tile(gauges, 3), sides).reshape(3, -1)
         ends = np.array([-behind, np.maximum(ahead, -behind)]) / floor
@@ -107,8 +134,7 @@ class Separator:
         is_shorter = np.ptp(sector, axis=0) < np.ptp(arc, axis=0)
         first, last = np.where(is_shorter & (self._limits.port_gauge[port] == gauges), sector, arc)
         normal = direction * np.exp(0.5j * (first + last))
-        distance, cuts = floor * np.cos((last - first) / 2), last - first < np.pi
-        return self.half_planes(gauges[cuts], -normal[cuts], -distance[cuts])
+        return -normal, np.where(last - first < np.pi, -floor * np.cos((last - first) / 2), np.inf)
 
     def _furthest(self, region: Region, gauges: Integers, direction: Complexes) -> Floats:
         """Upper bounds on Re(conj(direction)·q) over the feasible plans of the region."""
@@ -149,15 +175,3 @@ def separate(region: Region, separators: Sequence[Cutting], centre: Integers) ->
             break
         best = region.maximise(region.objective)
     return best
-
-
-def distinct(slopes: Floats, excess: Floats) -> Integers:
-    """The deepest rows, leaving out any that is nearly parallel to a deeper one."""
-    length = np.linalg.norm(slopes, axis=1) + 1e-300
-    unit = slopes / length[:, None]
-    waiting = np.argsort(-excess / length)
-    chosen: list[int] = []
-    while len(waiting) and len(chosen) < MOST_ROWS:
-        chosen.append(waiting[0])
-        waiting = waiting[1:][unit[waiting[1:]] @ unit[waiting[0]] < PARALLEL]
-    return np.array(chosen, dtype=np.int64)

@@ -9,10 +9,10 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.runtime.occupancy.tangents import Tangents, tangents_at
 from grideco.runtime.projected.box import Box, EmptyRegionError
-from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.cuts import Cuts, distinct
 from grideco.runtime.projected.milp import solve_milp
 from grideco.runtime.projected.region import Region
-from grideco.runtime.projected.separation import distinct, separate
+from grideco.runtime.projected.separation import separate
 from grideco.runtime.projected.target import target_of
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
