@@ -14,7 +14,7 @@ from grideco.spec import Scenario
 _TEMPLATE = Template("""\
 # A first scenario. The money, parking and demand are placeholders: put in your own.
 # Paths are relative to this file. `grideco schema` lists every key.
-version: 1
+version: 2
 name: $name
 
 feeder:
@@ -28,7 +28,7 @@ feeder:
 # section with `candidates: {path: candidates.csv}`.
 candidates:
   source: feeder             # the sites with the most remaining transformer capacity
-  connection: single_phase   # or balanced
+  connection: balanced       # over its bus's phases; or single_phase
   count: $count
   min_chargers: $min_chargers
   max_chargers: $max_chargers           # parking places at each site
@@ -37,6 +37,8 @@ $coordinates
 
 # Two sites at most twice this far apart exclude each other.$radius_note
 service_radius_m: $radius
+
+occupancy: any               # safe however the stations are used; or full, with all at once only
 
 demand:
   chargers: 0                # at least this many; the plan places more if it can
@@ -54,7 +56,9 @@ limits:
   voltage_max: $voltage_max
   transformer_loading: $transformer_loading   # of each phase's rating; null turns the limit off
   line_loading: $line_loading
-  existing_violations: hold  # what is past a limit today may barely worsen; or error, ignore
+  # voltage_step: 0.03         # the most that the chargers may move a voltage
+  # voltage_unbalance: 0.03
+  existing_violations: ease  # a feeder past a limit today gets some room; or hold, error, ignore
 
 priority:
   method: grid_impact        # favours sites that disturb the grid least; or uniform
@@ -75,6 +79,7 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
     is_mapped = looks_like_degrees(feeder)
     scenario = Scenario.model_validate(
         {
+            "version": 2,
             "feeder": {"path": feeder_path},
             "candidates": {"source": "feeder", "coordinate_unit": "degrees" if is_mapped else None},
             "demand": {"chargers": 0},

@@ -32,7 +32,8 @@ def diagnose(what_if: WhatIf) -> Diagnosis:
         return min(patience, time_limit.seconds_left / parts_left)
 
     reasons = time_limit.attempt(
-        "what stops each station", lambda: station_reasons(Flows(what_if.study, counts), time_limit)
+        "what stops each station",
+        lambda: station_reasons(Flows(what_if.study, what_if.grid, counts), time_limit),
     )
     grid = time_limit.attempt(
         "a change to the grid", lambda: grid_remedy(what_if, counts, share(3))

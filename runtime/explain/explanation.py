@@ -26,7 +26,7 @@ def explain(
     """
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
-    flows = cache(lambda: Flows(study, counts, cases))
+    flows = cache(lambda: Flows(study, search.grid, counts, cases))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     cost = attempt(

@@ -1,7 +1,7 @@
 """A plan's exact power flow in every snapshot: its margins, and what a change to it breaks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from grideco.runtime.occupancy.corners import (
 )
 from grideco.runtime.occupancy.jumps import Jumps
 from grideco.runtime.occupancy.linear import Linearisation
+from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.result.explanation import Margin
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import Measurements, collapse, measure_own, overshoot
@@ -32,8 +33,10 @@ class Flows:
     `cases` are those corners, if they are known already.
     """
 
-    def __init__(self, study: Study, counts: Integers, cases: Sequence[Case] = ()) -> None:
-        self.study, self.counts = study, counts
+    def __init__(
+        self, study: Study, grid: GridCheck, counts: Integers, cases: Sequence[Case] = ()
+    ) -> None:
+        self.study, self.counts, self._grid = study, counts, grid
         self._near: dict[Snapshot, Linearisation] = {}
         plan = Occupancies(study, stations_of(study, counts))
         if study.problem.any_occupancy:
@@ -79,7 +82,14 @@ class Flows:
         if not self.study.problem.any_occupancy:
             start = self.cases[self.study.snapshots.index(snapshot)].corner.voltage
             return [solve_corner(point, counts, start=start)]
-        return CornerSearch(point, counts, self._near[snapshot]).corners(any_violation)
+        between = (
+            solve_corner(point, counts, share)
+            for at, share in self._grid.patterns
+            if self.study.snapshots[at] is snapshot and (share % 1).any()
+        )
+        return chain(
+            CornerSearch(point, counts, self._near[snapshot]).corners(any_violation), between
+        )
 
     def _measure(self, case: Case) -> Iterable[Measurements]:
         assert case.corner.voltage is not None

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.problem.problem import OperatingPoint, Problem
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
 from grideco.runtime.occupancy.corners import Corner, CornerSearch, any_violation, solve_corner
-from grideco.runtime.occupancy.jumps import short_of_fatal_edges
+from grideco.runtime.occupancy.jumps import Jumps, short_of_fatal_edges
 from grideco.runtime.occupancy.linear import Linearisation
+
+MUCH_MORE = 0.03  # of what the plan adds to that limit's reading
 
 
 class Pattern(NamedTuple):
@@ -50,31 +52,38 @@ class GridCheck:
     def holds(self, counts: Integers) -> bool:
         """Whether a plan's exact power flow keeps the limits, full or at its worst corners."""
         key = counts.astype(np.int64).tobytes()
-        if key not in self._verdicts:
-            self._verdicts[key] = self._judge(counts)
-        return self._verdicts[key]
+        if (verdict := self._verdicts.get(key)) is None:
+            verdict = self._judge(counts)
+            self._verdicts[key] = verdict
+        return verdict
+
+    def bars_all_above(self, counts: Integers) -> bool:
+        """Whether a plan fails in a way that every plan with at least its chargers shares."""
+        for snapshot, share in self.patterns if self.problem.any_occupancy else ():
+            point = self.problem.points[snapshot]
+            corner = solve_corner(point, counts, share)
+            # No solution may mean only that a load sits on the edge of its jump.
+            if corner.breaks(point.limits) and (
+                corner.voltage is not None or _collapses(point, share * counts)
+            ):
+                return True
+        return False
+
+    def learn_from(self, counts: Integers) -> None:
+        """Add a pattern at which a rejected plan breaks a limit by much more than at any so far."""
+        for snapshot, point in enumerate(self.smooth_points if self.problem.any_occupancy else ()):
+            shares = [share for at, share in self.patterns if at == snapshot]
+            if (share := _novel_pattern(point, counts, shares)) is not None:
+                self._add(Pattern(snapshot, share))
 
     def refute(self, snapshot: int, counts: Integers, corner: Corner) -> None:
-        """Add a pattern that rules out a plan, which breaks a limit at `corner`.
-
-        Options that the plan leaves shut join the pattern if they strain the same limit.
-        """
-        point, share = self.problem.points[snapshot], np.where(counts > 0, corner.share, 1.0)
-        if corner.voltage is not None:
-            limits, linear = point.limits, Linearisation(point, share * counts, corner.voltage)
-            excess = limits.excesses(linear.phasor)
-            side, gauge = (np.array([each]) for each in divmod(excess.argmax(), excess.shape[1]))
-            normal = limits.normals(side, gauge, linear.phasor[gauge])
-            influence = linear.tangent.influence(
-                np.conj(normal) * limits.gauges.rows[gauge].toarray()
-            )
-            rises = (
-                (np.conj(influence[0]) / linear.tangent.port_voltage) @ point.charger_power
-            ).real
-            share = np.where(counts > 0, share, rises > 0)
-        self.patterns.append(Pattern(snapshot, share))
-        self._verdicts = {key: False for key, holds in list(self._verdicts.items()) if not holds}
+        """Add a pattern that rules out a plan, which breaks a limit at `corner`."""
+        self._add(Pattern(snapshot, _extended(self.problem.points[snapshot], counts, corner)))
         self._verdicts[counts.astype(np.int64).tobytes()] = False
+
+    def _add(self, pattern: Pattern) -> None:
+        self.patterns.append(pattern)
+        self._verdicts = {key: False for key, holds in list(self._verdicts.items()) if not holds}
 
     def _judge(self, counts: Integers) -> bool:
         points, tried = self.problem.points, set()
@@ -89,3 +98,38 @@ class GridCheck:
                     self.refute(snapshot, counts, corner)
                     return False
         return True
+
+
+def _collapses(point: OperatingPoint, load: Floats) -> bool:
+    jumps = Jumps.of(point)
+    return solve_corner(jumps.continuous, np.pad(load, (0, len(jumps)))).voltage is None
+
+
+def _novel_pattern(point: OperatingPoint, counts: Integers, known: list[Floats]) -> Floats | None:
+    limits, rows = point.limits, point.limits.gauges.rows
+    voltages = [point.voltage, *(solve_corner(point, counts, share).voltage for share in known)]
+    if any(voltage is None for voltage in voltages):
+        return None
+    excess = np.maximum([limits.excesses(rows @ voltage) for voltage in voltages], -1.0)
+    seen = excess.max(axis=0)
+    floor = np.maximum(seen + MUCH_MORE * (seen - excess[0]), 0) + LIMIT_TOLERANCE
+    for corner in CornerSearch(point, counts).corners(lambda _: floor):
+        if corner.voltage is not None and np.any(limits.excesses(rows @ corner.voltage) > floor):
+            return _extended(point, counts, corner, floor)
+    return None
+
+
+def _extended(
+    point: OperatingPoint, counts: Integers, corner: Corner, floor: Floats | float = 0.0
+) -> Floats:
+    """A corner's shares, with the shut options that would strain its most broken limit too."""
+    share = np.where(counts > 0, corner.share, 1.0)
+    if corner.voltage is None:
+        return share
+    limits, linear = point.limits, Linearisation(point, share * counts, corner.voltage)
+    excess = limits.excesses(linear.phasor) - floor
+    side, gauge = (np.array([each]) for each in divmod(excess.argmax(), excess.shape[1]))
+    normal = limits.normals(side, gauge, linear.phasor[gauge])
+    [influence] = linear.tangent.influence(np.conj(normal) * limits.gauges.rows[gauge].toarray())
+    rises = ((np.conj(influence) / linear.tangent.port_voltage) @ point.charger_power).real
+    return np.where(counts > 0, share, rises > 0)

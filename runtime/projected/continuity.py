@@ -31,6 +31,21 @@ CLEARANCE_PU = 1e-4
 HOPELESS_RADIANS = 1.0
 
 
+def most_alone(search: Search, most: Integers) -> Integers:
+    """Caps by exact power flow: a safe station holds with all the others empty."""
+    caps = most.copy()
+    for option, alone in enumerate(np.eye(len(most), dtype=np.int64)):
+        holds, tried = 0, min(1, most[option])
+        while holds < caps[option]:
+            search.checkpoint()
+            if search.grid.bars_all_above(tried * alone):
+                caps[option] = tried - 1
+            else:
+                holds = tried
+            tried = min(4 * holds, (holds + caps[option] + 1) // 2)
+    return caps
+
+
 def safe_sectors(
     point: ProjectedPoint, siting: Siting, most: Integers, search: Search
 ) -> tuple[Sectors, Cuts] | None:

@@ -50,6 +50,8 @@ class NodeSolver:
 
     def shrink(self, node: Node) -> None:
         """Cut and tighten for as long as it pays. Raises EmptyRegionError if the node is done."""
+        if node.box.low.any() and self._search.grid.bars_all_above(node.box.low):
+            raise EmptyRegionError
         while True:
             before = _extent(node)
             self._cut_and_tighten(node)
@@ -69,6 +71,7 @@ class NodeSolver:
             if found.counts is not None:
                 rounded, trial = self._siting.objective(found.counts), found.counts
                 if not search.offer(trial):
+                    search.grid.learn_from(trial)
                     self._improve(trial)
             self._lower_bound(node, found.bound)
             is_stuck = not retries or np.array_equal(trial, node.trial)
@@ -123,9 +126,10 @@ class NodeSolver:
         ]
         separators, node.grids = zip(*prepared, strict=True)
         best = separate(region, separators, centre)
-        for at in (centre, best.point) if self._has_jumps else ():
-            for separator in separators if at is not None else ():
-                region.add(separator.across_jumps(region, at[: len(centre)]))
+        if self._has_jumps:
+            for at in [centre] if best.point is None else [centre, best.point[: len(centre)]]:
+                for separator in separators:
+                    region.add(separator.across_jumps(region, at))
             best = region.maximise(region.objective)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)

@@ -56,6 +56,7 @@ def _follow_tangents(box: Box, search: Search, at: Integers) -> Integers | None:
             break
         if search.offer(found):
             return None
+        search.grid.learn_from(found)
         at, last, cuts = found, found, region.cuts
     return last
 

@@ -13,11 +13,12 @@ from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.branching import Node
 from grideco.runtime.projected.caps import Caps
-from grideco.runtime.projected.continuity import safe_sectors
+from grideco.runtime.projected.continuity import most_alone, safe_sectors
 from grideco.runtime.projected.cuts import Cuts
 from grideco.runtime.projected.cutter import WIDE_PU, GridState
 from grideco.runtime.projected.node import NodeSolver
 from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.sectors import Sectors
 from grideco.runtime.projected.start import find_first_plan
 from grideco.runtime.projected.target import attainable, target_of
 from grideco.runtime.search.state import Search, SearchStoppedError
@@ -94,15 +95,20 @@ class _Tree:
                 search.checkpoint()
                 box = replace(box, most=caps.most(region)).settled(siting)
         find_first_plan(box, search)
-        grids, cuts = [], no_cuts
-        for point in model.points:
-            safe = (
-                safe_sectors(point, siting, box.most, search)
-                if search.problem.any_occupancy
-                else None
-            )
-            sectors, more = safe or (None, no_cuts)
-            grids.append(GridState(point.limits, sectors))
-            cuts += more
+        safe = (
+            self._safe_sectors(box) if search.problem.any_occupancy else [None] * len(model.points)
+        )
+        if search.problem.any_occupancy and None in safe:
+            box = replace(box, most=most_alone(search, box.most)).settled(siting)
+            safe = self._safe_sectors(box)
+        grids = [
+            GridState(point.limits, found and found[0])
+            for point, found in zip(model.points, safe, strict=True)
+        ]
+        cuts = sum((found[1] for found in safe if found), no_cuts)
         trial = nothing if search.counts is None else search.counts
         return Node(box, cuts, tuple(grids), search.bound, trial)
+
+    def _safe_sectors(self, box: Box) -> list[tuple[Sectors, Cuts] | None]:
+        model = self._model
+        return [safe_sectors(point, model.siting, box.most, self._search) for point in model.points]

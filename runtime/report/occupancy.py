@@ -8,7 +8,9 @@ def verdict_on(occupancy: Occupancy) -> str:
     worst = occupancy.worst
     assert worst is not None
     if occupancy.holds:
-        return f"The limits hold however the stations are used. At worst, {worst.message}."
+        return (
+            f"The limits hold however the stations are used. At the worst corner, {worst.message}."
+        )
     if occupancy.holds is None:
         return f"Not certified between its corners. At the worst of them, {worst.message}."
     words = f"The plan breaks a limit at some occupancies: {worst.message}."

@@ -11,6 +11,7 @@ from grideco.runtime.search.state import Search
 
 Details = TypeVar("Details")
 GRACE_SECONDS = 10.0  # for the certificate, however the search has ended
+LATE_REPAIRS = 2  # once the search must stop; then only earlier incumbents are left
 
 
 def search_until_certified(search: Search, solve: Callable[[Search], Details]) -> Details | None:
@@ -19,22 +20,20 @@ def search_until_certified(search: Search, solve: Callable[[Search], Details]) -
     A search takes plans on the evidence of their worst corners. The bounds that it proves hold
     whether or not its incumbent does. Returns what `solve` last returned.
     """
-    details = None
+    details, repairs_left = None, LATE_REPAIRS
     while True:
         try:
-            if not search.interrupt.is_set():
-                details = solve(search)
+            if details is None or not search.must_stop:
+                details = None if search.interrupt.is_set() else solve(search)
         except KeyboardInterrupt:  # the incumbent and the bound are valid at every moment
             search.interrupt.set()
-        while search.problem.any_occupancy and (counts := search.counts) is not None:
-            if certify(search, counts) is not False:
-                return details
-            search.retract()
-            repair(search, counts)
-            if not search.must_stop:
-                break
-        else:
+        if not search.problem.any_occupancy or (counts := search.counts) is None:
             return details
+        if search.is_feasible(counts) and certify(search, counts) is not False:
+            return details
+        search.retract()
+        if (repairs_left := repairs_left - search.must_stop) >= 0:
+            repair(search, counts)
 
 
 def certify(search: Search, counts: Integers) -> bool | None:

@@ -113,10 +113,11 @@ class Search:
         self.report()
 
     def retract(self) -> None:
-        """Go back to the best earlier incumbent that a new pattern has not ruled out."""
-        self.counts, self.value = None, -math.inf
-        while self._incumbents and not self.offer(self._incumbents.pop()):
-            pass
+        """If a new pattern rules the incumbent out, go back to the best earlier one that stands."""
+        if self.counts is not None and not self.is_feasible(self.counts):
+            self.counts, self.value = None, -math.inf
+        while self.counts is None and self._incumbents:
+            self.offer(self._incumbents.pop())
         self.report()
 
     def tighten(self, bound: float) -> None:

@@ -31,6 +31,7 @@ def solve(model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search
     modelled = len(search.problem.points)
     while True:
         if modelled < len(grid.patterns):
+            search.retract()
             modelled = len(grid.patterns)
             deviation = decompose.apply(lift.apply(emit.apply(grid.relaxation)))
             model = deviation if isinstance(model, Deviation) else relax.apply(deviation)

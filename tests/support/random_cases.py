@@ -15,12 +15,15 @@ from random import Random
 
 import numpy as np
 import yaml
-from hypothesis import strategies
+from hypothesis import assume, strategies
 
-from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.network.powerflow import PowerFlowError, halve_until_solved
+from grideco.compiler.problem.limits import negative_sequences
 from grideco.compiler.study.build import build_problem
-from grideco.spec import load_scenario
+from grideco.spec import InputError, load_scenario
 from tests.support.random_feeders import EXTRAS, LOAD_MODELS, SERVICES, RandomFeeder
+
+SCREENS = ("voltage_step", "voltage_unbalance", "angle_shift_deg")
 
 
 def cases(**fixed):
@@ -44,6 +47,8 @@ class Case:
     existing_violations: str
     sites: int
     most_plans: int = 600  # that the parking limits allow
+    occupancy: str = "full"
+    screens: tuple[str, ...] = ()  # of SCREENS: the further limits that are drawn tight
 
     @classmethod
     def from_seed(cls, seed, **fixed):
@@ -80,8 +85,13 @@ class Case:
         path = folder / "scenario.yaml"
         scenario = self._scenario(random, parking)
         path.write_text(yaml.safe_dump(scenario))
-        loose = build_problem(load_scenario(path, ["priority.method=uniform"]))
+        try:
+            loose = build_problem(load_scenario(path, ["priority.method=uniform"]))
+        except InputError as error:  # a rare draw puts a load on the edge of its jump
+            assume("the base case cannot be solved" not in str(error))
+            raise
         scenario["limits"] |= self._tight_limits(random, loose.problem)
+        scenario["limits"] |= self._tight_screens(random, loose)
         path.write_text(yaml.safe_dump(scenario))
         return path
 
@@ -129,6 +139,7 @@ class Case:
                 for number in range(self.snapshots)
             ],
             "priority": {"method": self.priority},
+            "occupancy": self.occupancy,
         }
 
     def _tight_limits(self, random, problem):
@@ -147,6 +158,21 @@ class Case:
         if self.binding in ("transformer", "both") and base["transformer"]:
             limits["transformer_loading"] = max(between("transformer"), 0.05)
         return limits
+
+    def _tight_screens(self, random, study):
+        """Each a share of what the first site's first option does alone, when full."""
+        snapshot, siting = study.snapshots[0], study.problem.siting
+        point, alone = snapshot.point, siting.maximum * (np.arange(len(siting)) == 0)
+        _, voltage = halve_until_solved(alone, point.power_flow)
+        before, after = (snapshot.voltages.rows @ each for each in (point.voltage, voltage))
+        unbalance = negative_sequences(snapshot.feeder)
+        today, share = unbalance.read(point.voltage).max(), random.uniform(0.5, 1.2)
+        limits = {
+            "voltage_step": share * np.abs(np.abs(after) - np.abs(before)).max(),
+            "voltage_unbalance": today + share * abs(unbalance.read(voltage).max() - today),
+            "angle_shift_deg": share * np.abs(np.angle(after / before, deg=True)).max(),
+        }
+        return {name: max(round(float(limits[name]), 5), 1e-4) for name in self.screens}
 
 
 def _extremes(problem, counts):

@@ -9,7 +9,8 @@ from tests.support.examples import SMALL, study_of
 from tests.support.random_cases import cases
 
 # With no chargers, phase A is near 0.97 pu at main and shop, and the shop's phase B is at 44 %.
-BROKEN = ("limits.voltage_min=0.99", "limits.transformer_loading=0.3")
+HOLD = "limits.existing_violations=hold"
+BROKEN = ("limits.voltage_min=0.99", "limits.transformer_loading=0.3", HOLD)
 LOADED_PORT = Gauge("voltage", "main", "A")
 UNLOADED_NODE = Gauge("voltage", "shop", "A")
 WINDING = Gauge("transformer", "shop", "B")
@@ -41,7 +42,7 @@ def test_hold_moves_only_the_broken_side_of_broken_gauges():
 
 
 def test_hold_raises_an_upper_voltage_limit():
-    study = study_of(SMALL, "limits.voltage_max=1.01")
+    study = study_of(SMALL, "limits.voltage_max=1.01", HOLD)
     source = Gauge("voltage", "source", "A")
     expected = (0.95, base_readings(study)[source] + 0.005)
     assert limits_by_gauge(study)[source] == pytest.approx(expected)
@@ -86,3 +87,27 @@ def test_every_port_is_bounded_and_the_base_case_complies(case):
         assert np.all(limits.lower[gauge] > 0) and np.all(np.isfinite(limits.upper[gauge]))
         assert np.all((limits.lower > 0) | np.isfinite(limits.upper))
         assert limits.excess(point.voltage).max() <= 1e-9
+
+
+@pytest.mark.parametrize("depth", [-0.001, 0.0, 0.0004, 0.003, 0.02])
+def test_ease_leaves_every_voltage_the_depth_of_the_worst_violation(depth):
+    base = {
+        at: value for at, value in base_readings(study_of(SMALL)).items() if at.kind == "voltage"
+    }
+    floor, ceiling = min(base.values()) + depth, max(base.values()) + 0.001
+    study = study_of(
+        SMALL, f"limits.voltage_min={floor:.12f}", f"limits.voltage_max={ceiling:.12f}"
+    )
+    room, limits = min(max(depth, 0), 0.005), limits_by_gauge(study)
+    for gauge, value in base.items():
+        expected = min(floor, value - room), max(ceiling, value + room)
+        assert limits[gauge] == pytest.approx(expected, abs=1e-8)
+    assert limits[WINDING] == (0, 1)
+    assert (len(study.snapshots[0].moved) > len(study.snapshots[0].existing)) == (depth > 0.001)
+
+
+def test_ease_gives_each_kind_its_own_room():
+    loading = base_readings(study_of(SMALL))[WINDING]
+    limits = limits_by_gauge(study_of(SMALL, f"limits.transformer_loading={loading - 0.004:.12f}"))
+    assert limits.pop(WINDING) == pytest.approx((0, loading + 0.004))
+    assert limits[LOADED_PORT] == (0.95, 1.05)

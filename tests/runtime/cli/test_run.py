@@ -100,7 +100,7 @@ def test_a_plan_that_opendss_refuses_is_withheld(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(Search, "is_feasible", lambda *_: True)
     monkeypatch.setattr(strategy, "solve", overloads)
     (tmp_path / "result.json").write_text("old")
-    assert grideco("run", SMALL, "--out", tmp_path) == 1
+    assert grideco("run", SMALL, "--set", "occupancy=full", "--out", tmp_path) == 1
     assert "on transformer 'shop' phase B is above" in capsys.readouterr().err
     assert not (tmp_path / "result.json").exists()
 

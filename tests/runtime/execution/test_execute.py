@@ -1,4 +1,5 @@
 import json
+import re
 import threading
 
 import numpy as np
@@ -119,7 +120,25 @@ def test_a_proof_that_is_out_of_reach_says_why():
             interrupt.set()
 
     no_limits = "limits={transformer_loading: null, line_loading: null, voltage_min: 0.3}"
-    settings = no_limits, "charger.kw=300", "demand.chargers=0"
+    settings = no_limits, "charger.kw=300", "demand.chargers=0", "occupancy=full"
     result = run(*settings, listener=stop_once_solving, interrupt=interrupt)
     assert result.status == "feasible"
     assert result.warnings[-1] == strategy.TOO_WIDE
+
+
+@pytest.mark.parametrize("occupancy", ["full", "any"])
+def test_it_suggests_an_angle_limit_that_the_plan_clears(tmp_path, monkeypatch, occupancy):
+    def stuck(model, solver, search):
+        search.offer(np.array([10]))
+        search.obstacle = strategy.TOO_WIDE
+
+    path = copy_small(tmp_path, "Library,main,A,1,3000,0,44,-100")
+    settings = "limits.voltage_min=0.5", "limits.voltage_max=1.5", f"occupancy={occupancy}"
+    with monkeypatch.context() as patch:
+        patch.setattr(strategy, "solve", stuck)
+        [advice] = re.findall(
+            r"(limits.angle_shift_deg): (\d+)", run(*settings, path=path).warnings[-2]
+        )
+    result = run(*settings, "=".join(advice), path=path)
+    assert result.status == "optimal" and result.chargers >= 10
+    assert result.explanation.stations[0].obstacles[0].rule == "angle_shift"

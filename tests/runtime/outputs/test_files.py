@@ -75,7 +75,7 @@ def test_planar_sites_keep_their_metres_and_get_no_geometry(tmp_path):
 
 @pytest.mark.parametrize("connection", ["single_phase", "balanced"])
 def test_a_redirect_adds_the_plan_to_the_users_model(tmp_path, connection):
-    result = result_of(SMALL, f"candidates.connection={connection}")
+    result = result_of(SMALL, f"candidates.connection={connection}", "occupancy=full")
     files.write_outputs(result, tmp_path)
     kw, lowest = solved_by_opendss(result.scenario.feeder.path, tmp_path / "stations.dss")
     assert sum(kw.values()) == pytest.approx(120 + 7.2 * result.chargers, abs=1e-4)

@@ -30,7 +30,7 @@ def tree(parents, places=None):
 
 
 def test_the_view_has_the_extremes_that_opendss_finds_in_any_snapshot():
-    result = result_of(SMALL, "snapshots=[{name: a, load_scale: 0.2}, {name: b}]")
+    result = result_of(SMALL, "snapshots=[{name: a, load_scale: 0.2}, {name: b}]", "occupancy=full")
     view, found = result.view, result.verification
     lows = {bus.name: bus.low_after for bus in view.buses}
     assert lows[found.lowest_voltage.element] == min(lows.values())
