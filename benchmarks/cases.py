@@ -1,7 +1,10 @@
 """The benchmark's scenarios and their targets."""
 
+import os
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from random import Random
 
@@ -9,7 +12,6 @@ import yaml
 
 from grideco.compiler.feeders.load import load_feeder
 
-SEED = 1
 IEEE_34 = "34Bus/ieee34Mod1.dss"
 IEEE_123 = "123Bus/IEEE123Master.dss"
 IEEE_8500 = "8500-Node/Master.dss"
@@ -23,6 +25,14 @@ class Case:
     seconds: float | None = None  # the target; a case without one shows a limit of the method
     megabytes: float | None = None
     gap: float = 1e-6
+
+
+def shared_folder() -> Path:
+    """The public feeders. Exits if they are absent."""
+    shared = Path(os.environ.get("GRIDECO_SHARED", "../shared")).resolve()
+    if not (shared / "cases").is_dir():
+        sys.exit(f"{shared} has no cases: set GRIDECO_SHARED to the reference data's folder")
+    return shared
 
 
 def paper_cases(shared: Path) -> Iterator[Case]:
@@ -43,25 +53,7 @@ def reference_cases(shared: Path) -> Iterator[Case]:
 
 def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
     """Synthetic sites on the public OpenDSS feeders, with default limits unless the name says."""
-
-    def scenario(
-        name: str, feeder: str, sites: int, primary: bool = False, **limits: float
-    ) -> tuple[str, Path]:
-        path = shared / "data" / "opendss" / feeder
-        (folder / f"{name}.csv").write_text(_sites(path, sites, primary), encoding="utf-8")
-        content = {
-            "version": 1,
-            "name": name,
-            "feeder": {"path": str(path)},
-            "candidates": {"path": f"{name}.csv"},
-            "demand": {"chargers": 0},
-            "costs": {"budget": 4_000_000, "per_charger": 8600},
-            "service_radius_m": 150,
-            "limits": limits,
-        }
-        (folder / f"{name}.yaml").write_text(yaml.safe_dump(content), encoding="utf-8")
-        return name, folder / f"{name}.yaml"
-
+    scenario = partial(seeded_scenario, shared, folder)
     yield Case(*scenario("ieee123", IEEE_123, 40), 10)
     yield Case(*scenario("ieee8500", IEEE_8500, 50), 120, 2000, gap=0.01)
     yield Case(*scenario("ckt5", CKT5, 50), 120, 2000, gap=0.01)
@@ -75,9 +67,36 @@ def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
     yield Case(*scenario("ieee34-primary", IEEE_34, 30, primary=True), gap=0.01)
 
 
-def _sites(path: Path, count: int, primary: bool) -> str:
+def seeded_scenario(
+    shared: Path,
+    folder: Path,
+    name: str,
+    feeder: str,
+    sites: int,
+    primary: bool = False,
+    seed: int = 1,
+    **limits: float,
+) -> tuple[str, Path]:
+    """Write a version 1 scenario into `folder`. Returns its name and its path."""
+    path = shared / "data" / "opendss" / feeder
+    (folder / f"{name}.csv").write_text(_sites(path, sites, primary, seed), encoding="utf-8")
+    content = {
+        "version": 1,
+        "name": name,
+        "feeder": {"path": str(path)},
+        "candidates": {"path": f"{name}.csv"},
+        "demand": {"chargers": 0},
+        "costs": {"budget": 4_000_000, "per_charger": 8600},
+        "service_radius_m": 150,
+        "limits": limits,
+    }
+    (folder / f"{name}.yaml").write_text(yaml.safe_dump(content), encoding="utf-8")
+    return name, folder / f"{name}.yaml"
+
+
+def _sites(path: Path, count: int, primary: bool, seed: int) -> str:
     """A table of sites at buses that have a load, or at any medium-voltage bus."""
-    feeder, random = load_feeder(path), Random(SEED)
+    feeder, random = load_feeder(path), Random(seed)
     volts = feeder.network.base_volts
     nodes = {port.positive for port in feeder.network.ports}
     if primary:

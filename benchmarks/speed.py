@@ -8,7 +8,6 @@ import argparse
 import itertools
 import json
 import math
-import os
 import statistics
 import sys
 import tempfile
@@ -18,7 +17,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.cases import Case, paper_cases, reference_cases, seeded_cases
+from benchmarks.cases import Case, paper_cases, reference_cases, seeded_cases, shared_folder
 from benchmarks.process import GRIDECO, measure
 from grideco.scenarios.synthetic.blueprint import RESIDENTIAL
 from grideco.scenarios.synthetic.generator import write_feeder
@@ -127,9 +126,7 @@ def main() -> int:
     parser.add_argument("only", nargs="*", help="run only the cases whose names start so")
     parser.add_argument("--peer-seconds", type=float, default=30, help="0 skips the peers")
     options = parser.parse_args()
-    shared = Path(os.environ.get("GRIDECO_SHARED", "../shared")).resolve()
-    if not (shared / "cases").is_dir():
-        parser.error(f"{shared} has no cases: set GRIDECO_SHARED to the reference data's folder")
+    shared = shared_folder()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # Lazily: a child's peak memory is at least this process's, which large feeders raise.
