@@ -1,7 +1,7 @@
 """From a feeder file to a network at one operating point."""
 
 import gc
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -37,14 +37,14 @@ AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is r
 SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
 
 
-def read_script(path: Path) -> FeederScript:
+def read_script(path: Path, schedules: str = "peak") -> FeederScript:
     """Read a .dss or .glm file, and all that it includes, into OpenDSS commands."""
     if shipped := SHIPPED_SCRIPT.get():
         return shipped
     if path.suffix.lower() == ".glm":
         from grideco.compiler.feeders.glm.translate import translate_glm
 
-        return translate_glm(path)
+        return translate_glm(path, schedules)
     if path.suffix.lower() == ".dss":
         return read_dss(path)
     remedy = "Name an OpenDSS script (.dss) or a GridLAB-D model (.glm)."
@@ -69,6 +69,7 @@ def load_feeder(
     *,
     load_scale: float = 1.0,
     generation_scale: float = 1.0,
+    nominal_kv: Sequence[float] = (),
     taps: Taps | None = None,
     capacitors: Mapping[str, str] | None = None,
     blame: Blame | None = None,

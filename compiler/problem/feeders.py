@@ -20,7 +20,7 @@ def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
 
 def load_feeders(scenario: Scenario) -> tuple[Feeder, ...]:
     """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
-    script = read_script(scenario.feeder.path)
+    script = read_script(scenario.feeder.path, scenario.feeder.schedules)
     feeders = []
     failures: dict[Fault, list[str]] = {}
     for position, spec in enumerate(snapshot_specs(scenario)):
@@ -55,6 +55,7 @@ def _load(scenario: Scenario, position: int, script: FeederScript) -> Feeder:
         feeder.path,
         load_scale=feeder.load_scale * spec.load_scale,
         generation_scale=spec.generation_scale,
+        nominal_kv=feeder.nominal_kv,
         taps=_overlaid(feeder.taps, taps),
         capacitors=_overlaid(feeder.capacitors, spec.capacitors),
         blame=blame,

@@ -55,7 +55,7 @@ class Packer:
 
     def job(self, scenario: Scenario) -> Job:
         """Raises InputError."""
-        script, feeder_files = self._feeder(scenario.feeder.path)
+        script, feeder_files = self._feeder(scenario.feeder.path, scenario.feeder.schedules)
         files = dict.fromkeys(scenario.files, b"") | feeder_files
         files |= {path: read_bytes(path) for path in scenario.named_files}
         files |= feeder_files  # as they were when the script was read
@@ -75,8 +75,8 @@ def open_parcel(content: bytes, scratch: Path) -> Plan:
     return compile_scenario(job.scenario).model_copy(update={"inputs": job.inputs})
 
 
-def _read_feeder(path: Path) -> tuple[FeederScript, dict[Path, bytes]]:
-    script = read_script(path)
+def _read_feeder(path: Path, schedules: str) -> tuple[FeederScript, dict[Path, bytes]]:
+    script = read_script(path, schedules)
     return script, {file: read_bytes(file) for file in script.files}
 
 

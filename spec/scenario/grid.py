@@ -15,6 +15,7 @@ from grideco.spec.scenario.fields import (
     Section,
     Share,
 )
+from grideco.spec.scenario.times import schedule_time
 from grideco.spec.spelling import quoted
 
 
@@ -43,6 +44,7 @@ Taps = dict[str, Annotated[dict[str, Tap], AfterValidator(_by_phase)]]
 Capacitors = dict[str, Annotated[str, BeforeValidator(_closed_phases)]]
 PerUnit = Annotated[float, Field(gt=0, le=2), AS_NUMBER]
 Fraction = Annotated[float, Field(gt=0, le=0.5), AS_NUMBER]
+Kilovolts = Annotated[float, Field(gt=0, le=1200), AS_NUMBER]
 Loading = Annotated[float, Field(gt=0, le=10), AS_NUMBER]
 
 
@@ -51,6 +53,16 @@ class FeederSpec(Section):
 
     path: InputFile = Field(description="An OpenDSS `.dss` or GridLAB-D `.glm` file.")
     load_scale: Scale = Field(default=1.0, description="Multiplies every existing load.")
+    nominal_kv: tuple[Kilovolts, ...] = Field(
+        default=(),
+        description="The system's nominal voltages, line to line, as in `[12.47, 0.48]`. Each bus "
+        "takes the nearest. By default they come from the feeder file.",
+    )
+    schedules: Annotated[str, AfterValidator(schedule_time)] = Field(
+        default="peak",
+        description="When a `.glm` file's schedules and players are read: at the `peak` of the "
+        "total load, at the clock's `start`, or at a time such as `2026-07-15 18:00`.",
+    )
     taps: Taps = Field(
         default={},
         description="Pins regulators, as in `{reg_1: {A: 6, B: 6, C: 6}}`. The others stay where "

@@ -21,7 +21,7 @@ from grideco.compiler.feeders.script import FeederScript
 _DEGREES = re.compile(r"([-+]?\d{1,9}(?:\.\d*)?)(?:([NSEW])(?:(\d\d?)(?:[:'](\d\d?\.?\d*)\"?)?)?)?")
 
 
-def translate_glm(path: Path) -> FeederScript:
+def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
     """Read a .glm file. Raises InputError with all that is wrong with it."""
     model, writer = parse_glm(path), Writer()
     screen(model, writer)

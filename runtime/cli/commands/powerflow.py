@@ -46,7 +46,7 @@ def command(
 
 def _load(source: Path, overrides: list[str]) -> tuple["Feeder", list[Path]]:
     """The feeder, and the files that must not be overwritten."""
-    from grideco.compiler.feeders.load import load_feeder
+    from grideco.compiler.feeders.load import load_feeder, read_script
     from grideco.spec import Fault, InputError, load_scenario
 
     if source.suffix.lower() not in (".yaml", ".yml", ".json"):
@@ -59,6 +59,8 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", list[Path]]:
     feeder = load_feeder(
         scenario.feeder.path,
         load_scale=scenario.feeder.load_scale,
+        nominal_kv=scenario.feeder.nominal_kv,
+        script=read_script(scenario.feeder.path, scenario.feeder.schedules),
         taps=scenario.feeder.taps,
         capacitors=scenario.feeder.capacitors,
         blame=scenario.fault,
