@@ -3,19 +3,17 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.demand.census import Census
 from grideco.compiler.demand.shapes import Geometry
-from grideco.spec.files import write_atomically
-from grideco.spec.tables.write import write_csv
+from grideco.spec.tables.write import csv_text
 
 OUTPUTS = ("demand.csv", "demand.geojson")
 
 
-def write_census(folder: Path, census: Census, alpha: float, others: Sequence[float]) -> None:
+def census_files(census: Census, alpha: float, others: Sequence[float]) -> dict[str, str]:
     """Every block of the city, with its ports at `alpha` and at each of `others`."""
     city = census.city
     columns = {
@@ -28,10 +26,10 @@ def write_census(folder: Path, census: Census, alpha: float, others: Sequence[fl
         "score": _known(city.values(alpha)),
         **{f"ports_alpha_{other:g}": city.ports(other).tolist() for other in others},
     }
-    _write(folder, columns, city.geometries)
+    return _files(columns, city.geometries)
 
 
-def write_blocks(folder: Path, blocks: Sequence[Block]) -> None:
+def block_files(blocks: Sequence[Block]) -> dict[str, str]:
     """The blocks that a table of sites lists, each at its first site."""
     columns: dict[str, Sequence[object]] = {
         "block": [b.id for b in blocks],
@@ -41,16 +39,16 @@ def write_blocks(folder: Path, blocks: Sequence[Block]) -> None:
         None if block.lat is None else {"type": "Point", "coordinates": [block.lon, block.lat]}
         for block in blocks
     ]
-    _write(folder, columns, points)
+    return _files(columns, points)
 
 
 def _known(values: Floats) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.round(12).tolist()]
 
 
-def _write(
-    folder: Path, columns: Mapping[str, Sequence[object]], geometries: Sequence[Geometry | None]
-) -> None:
+def _files(
+    columns: Mapping[str, Sequence[object]], geometries: Sequence[Geometry | None]
+) -> dict[str, str]:
     rows = list(zip(*columns.values(), strict=True))
     features = [
         {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": shape}
@@ -59,5 +57,4 @@ def _write(
     collection = json.dumps(
         {"type": "FeatureCollection", "features": features}, separators=(",", ":")
     )
-    write_csv(folder / OUTPUTS[0], list(columns), rows)
-    write_atomically(folder / OUTPUTS[1], collection + "\n")
+    return {OUTPUTS[0]: csv_text(list(columns), rows), OUTPUTS[1]: collection + "\n"}

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.feeders.feeder import Feeder
@@ -14,7 +13,7 @@ from grideco.compiler.study.inputs import read_inputs
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.sites import Site
-from grideco.spec.tables.write import write_csv
+from grideco.spec.tables.write import csv_text
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def rank_sites(
     return options, grid_impact_priorities(scenario, snapshot, options)
 
 
-def write_ranking(path: Path, ranking: list[RankedSite]) -> None:
+def ranking_csv(ranking: list[RankedSite]) -> str:
     records = [_record(rank, entry) for rank, entry in enumerate(ranking, start=1)]
     optional = ("lat", "lon", "x_m", "y_m", "block", "block_demand")
     header = [
@@ -70,7 +69,7 @@ def write_ranking(path: Path, ranking: list[RankedSite]) -> None:
         for name in records[0]
         if name not in optional or any(record[name] is not None for record in records)
     ]
-    write_csv(path, header, ([record[name] for name in header] for record in records))
+    return csv_text(header, ([record[name] for name in header] for record in records))
 
 
 def _record(rank: int, entry: RankedSite) -> dict[str, object]:

@@ -20,3 +20,4 @@ SetOption = Annotated[
     ),
 ]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that you have edited.")]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from grideco.runtime.cli.options import DEFAULT_OUT, ScenarioArgument, SetOption
+from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, ScenarioArgument, SetOption
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 _ROWS_SHOWN = 30
@@ -18,18 +18,21 @@ def command(
         Path,
         typer.Option(metavar="DIR|FILE.csv", help="The folder for candidates.csv, or the file."),
     ] = DEFAULT_OUT,
+    force: ForceOption = False,
 ) -> None:
     """Rank the candidate sites by transformer headroom, as a table that a scenario reads back."""
-    from grideco.compiler.study.ranking import rank_by_headroom, write_ranking
+    from grideco.compiler.study.ranking import rank_by_headroom, ranking_csv
     from grideco.runtime.cli.loading import open_scenario
-    from grideco.spec.files import refuse_to_replace
+    from grideco.spec.files import refuse_to_lose_edits, refuse_to_replace, write_atomically
 
     scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
     refuse_to_replace([target], scenario.named_files)
     ranking, warnings = rank_by_headroom(scenario)
     warn(warnings)
-    write_ranking(target, ranking)
+    table = ranking_csv(ranking)
+    refuse_to_lose_edits({target: table}, force)
+    write_atomically(target, table)
     show_table(
         [">Rank", "Site", "Bus", "Phases", ">Headroom kW", ">Voltage", ">Current", ">Grid index"],
         (

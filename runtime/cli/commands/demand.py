@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument, SetOption
+from grideco.runtime.cli.options import (
+    DEFAULT_OUT,
+    ForceOption,
+    OutOption,
+    ScenarioArgument,
+    SetOption,
+)
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 if TYPE_CHECKING:
@@ -25,13 +31,14 @@ def command(
     ] = None,
     overrides: SetOption = None,
     out: OutOption = DEFAULT_OUT,
+    force: ForceOption = False,
 ) -> None:
     """Allocate a city's charging ports to its blocks, and write demand.csv and demand.geojson.
 
     The scenario needs only its `demand` section.
     """
     from grideco.compiler.demand.census import read_census
-    from grideco.compiler.demand.export import OUTPUTS, write_blocks, write_census
+    from grideco.compiler.demand.export import OUTPUTS, block_files, census_files
     from grideco.compiler.demand.listed import listed_demand
     from grideco.spec import InputError
     from grideco.spec.files import refuse_to_replace
@@ -49,14 +56,22 @@ def command(
     if source == "census":
         census = read_census(study, sites)
         warn(census.warnings)
-        write_census(out, census, study.demand.alpha, others)
+        _write(out, census_files(census, study.demand.alpha, others), force)
         _compare(census, study.demand.alpha, others)
     else:
         demand = listed_demand(study, sites)
         warn(demand.warnings)
-        write_blocks(out, demand.blocks)
+        _write(out, block_files(demand.blocks), force)
         say(f"The feeder's {len(demand.blocks):,} blocks need {demand.chargers:,} chargers.")
     say(f"Wrote {out / OUTPUTS[0]} and {out / OUTPUTS[1]}")
+
+
+def _write(folder: Path, files: dict[str, str], force: bool) -> None:
+    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+
+    refuse_to_lose_edits({folder / name: text for name, text in files.items()}, force)
+    for name, text in files.items():
+        write_atomically(folder / name, text)
 
 
 def _weights(text: str) -> list[float]:
