@@ -38,17 +38,14 @@ SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", d
 
 
 def read_script(path: Path, schedules: str = "peak") -> FeederScript:
-    """Read a .dss or .glm file, and all that it includes, into OpenDSS commands."""
+    """Read a .glm file, or an OpenDSS script of any name, and all that it includes."""
     if shipped := SHIPPED_SCRIPT.get():
         return shipped
     if path.suffix.lower() == ".glm":
         from grideco.compiler.feeders.glm.translate import translate_glm
 
         return translate_glm(path, schedules)
-    if path.suffix.lower() == ".dss":
-        return read_dss(path)
-    remedy = "Name an OpenDSS script (.dss) or a GridLAB-D model (.glm)."
-    raise InputError(Fault("this is not a known kind of feeder file", remedy, path))
+    return read_dss(path)
 
 
 @contextmanager
