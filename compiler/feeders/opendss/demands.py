@@ -98,8 +98,14 @@ def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
     highest = units.floats("vmaxpu").tolist()
     # OpenDSS divides a delta's impedance by 3 even when it has one phase.
     tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
-    for leg, across, power in zip(*leg_powers(units, engine.voltages()), strict=True):
+    laws = list(map(injector_law, lowest, highest, tails.tolist()))
+    # A unit's legs have one nominal power. Only their sum can be measured on a delta.
+    outputs, factors = [0j] * len(units), [0.0] * len(units)
+    found, across, powers = leg_powers(units, engine.voltages())
+    for leg, size, power in zip(found, np.abs(across).tolist(), powers.tolist(), strict=True):
+        outputs[leg.element] += power
+        factors[leg.element] += evaluate(laws[leg.element], size / volts[leg.element]).real
+    for leg in found:
         at = leg.element
-        law = injector_law(lowest[at], highest[at], float(tails[at]))
-        nominal = complex(power) / (evaluate(law, abs(across) / volts[at]).real or 1)
-        yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, law)
+        nominal = outputs[at] / (factors[at] or 1)
+        yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, laws[at])

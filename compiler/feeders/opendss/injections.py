@@ -71,7 +71,7 @@ def leg_powers(elements: Elements, voltages: Complexes) -> tuple[list[Leg], Comp
         strict=True,
     ):
         own = slice(start, start := start + phases)
-        if is_delta and phases == 3 and across[own].all():
+        if is_delta and phases == 3 and across[own].any():
             powers[own] = _delta_powers(across[own], currents)
         elif is_delta and phases == 2:
             powers[own] = across[own] * np.conj([currents[0], -currents[2]])
