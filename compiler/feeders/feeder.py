@@ -32,6 +32,8 @@ class Bus:
     xy: tuple[float, float] | None  # as the feeder file gives them
     # Its other conductors -> node: neutrals ("N") and dead phases, None where there is no node.
     idle: Mapping[str, int | None] = field(default_factory=dict)
+    # Live phases that are not among the connections -> the winding rated 0 kVA that feeds each.
+    no_unit: Mapping[str, Gauge] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Windings:
     labels: tuple[Gauge, ...]
     rows: Sparse  # (windings, nodes): current in pu on the common power base
     rating: Floats  # pu current; inf where the phase has no rating
-    kva: Floats  # that phase's nameplate; 0 where it has none
+    kva: Floats  # that phase's nameplate; 0 where it has no unit
 
 
 class Probe(NamedTuple):

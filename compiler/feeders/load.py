@@ -4,12 +4,15 @@ import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes
+from grideco.compiler.feeders.absent_units import without_absent_units
 from grideco.compiler.feeders.feeder import Addresses, Feeder
+from grideco.compiler.feeders.opendss.busbars import LEAST_OHMS, floor_commands, near_zero
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit
 from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
 from grideco.compiler.feeders.opendss.demands import read_demands
@@ -17,8 +20,14 @@ from grideco.compiler.feeders.opendss.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
 from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.nominal import adopt_nominal_voltages
 from grideco.compiler.feeders.opendss.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.parts import read_parts
+from grideco.compiler.feeders.opendss.plausibility import (
+    implausible,
+    shorted_banks,
+    unstudied_peaks,
+)
 from grideco.compiler.feeders.opendss.ports import build_network
 from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
@@ -32,6 +41,7 @@ from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed
 
 AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
+_SUSPECT_OHMS = 1e-4  # a conductor below this is named when a feeder is refused
 
 # A run that was sent its feeder has it read already: includes depend on the sender's folders.
 SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
@@ -67,6 +77,7 @@ def load_feeder(
     load_scale: float = 1.0,
     generation_scale: float = 1.0,
     nominal_kv: Sequence[float] = (),
+    highest_load_scale: float = 0.0,
     taps: Taps | None = None,
     capacitors: Mapping[str, str] | None = None,
     blame: Blame | None = None,
@@ -75,21 +86,36 @@ def load_feeder(
     """The feeder with the given controls pinned, the rest settled, and then all of them frozen.
 
     `blame(key_path, cause, remedy)` places a fault in the scenario, given a path such as
-    ("feeder", "taps", "reg_1", "A"). Pass an earlier feeder's `script` for another snapshot of it.
+    ("feeder", "taps", "reg_1", "A"). Pass an earlier feeder's `script` for another snapshot of it,
+    and the `highest_load_scale` of all snapshots, which load shapes are compared with.
     """
     blame = blame or (lambda _, cause, remedy: Fault(cause, remedy, path))
     script = script or read_script(path)
     engine, names = build_circuit(script, path), Names(script)
+    warnings = unstudied_peaks(engine, names, max(load_scale, highest_load_scale))
+    pins = (taps or {}, capacitors or {}, blame)
     try:
         setup = snapshot_commands(engine, float(load_scale), float(generation_scale))
         engine.run_all(setup)
+        engine.rebuild()
+        if busbars := near_zero(engine):
+            floors = floor_commands(engine, busbars)
+            engine.run_all(floors)
+            setup += floors
+            warnings.append(
+                f"an impedance too near zero to solve with is raised to {LEAST_OHMS:g} ohm: "
+                f"{listed(map(names.element, busbars))}"
+            )
         controls = Controls(engine, script, names)
-        pins = (taps or {}, capacitors or {}, blame)
-        frozen, warnings = settle_and_freeze(engine, controls, names, pins)
+        frozen, settling = settle_and_freeze(engine, controls, names, pins)
     except (ConvergenceError, EngineError) as error:
         remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
         raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
-    return _extract(path, script, (*setup, *frozen), engine, controls, names, warnings)
+    setup += frozen
+    feeder = _extract(path, script, tuple(setup), engine, controls, names, nominal_kv)
+    return without_absent_units(
+        replace(feeder, warnings=(*script.warnings, *warnings, *settling, *feeder.warnings))
+    )
 
 
 def _extract(
@@ -99,11 +125,15 @@ def _extract(
     engine: Engine,
     controls: Controls,
     names: Names,
-    warnings: list[str],
+    nominal_kv: Sequence[float],
 ) -> Feeder:
     parts, demands, volts = read_parts(engine), read_demands(engine), engine.voltages()
     tapped = controls.tapped
     levels = Levels(engine, parts, tapped)
+    faults, doubts = shorted_banks(levels, names)
+    if faults:
+        raise InputError(faults)
+    warnings = adopt_nominal_voltages(engine, parts, demands, levels, names, nominal_kv)
     # A power transformer with a tap changer still has a rating to keep.
     regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
     regulators |= tapped - levels.fed_winding.keys()
@@ -111,23 +141,29 @@ def _extract(
     buses = name_buses(engine, script, layout, names)
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
     lines, line_probes = line_gauges(engine, parts, layout, names)
-    network, cut_offs, load_warnings = build_network(
-        parts, demands, engine.source_currents(), layout, names
-    )
+    network, cut_offs = build_network(parts, demands, engine.source_currents(), layout, names)
+    doubts += implausible(parts, demands, layout, names)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
-        warnings.append(f"faults are in service, as resistors: {listed(shorts)}")
+        doubts.append(f"faults are in service, as resistors: {listed(shorts)}")
     voltages = Gauges(
         tuple(layout.gauged.values()), network.voltage_across(list(layout.gauged)).astype(complex)
     )
     nodes = tuple(parts.node_names[node] for node in layout.kept.tolist())
+    try:
+        voltage = _checked_base_case(network, voltages, volts[layout.kept] / network.base_volts)
+    except PowerFlowError as error:
+        if small := near_zero(engine, _SUSPECT_OHMS):
+            doubts.append(f"the impedance is near zero in {listed(map(names.element, small))}")
+        remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
+        remedy += "".join(f" Note: {doubt}." for doubt in doubts)
+        cause = f"{error}, so no proof on this feeder could be trusted"
+        raise InputError(Fault(cause, remedy, path)) from error
     return Feeder(
         path=path,
         script=script,
         setup=setup,
         network=network,
-        voltage=_checked_base_case(
-            network, voltages, volts[layout.kept] / network.base_volts, path
-        ),
+        voltage=voltage,
         buses=buses,
         branches=name_branches(engine, parts, layout, names, regulators),
         voltages=voltages,
@@ -135,16 +171,14 @@ def _extract(
         lines=lines,
         taps=controls.taps(),
         capacitors=controls.closed_phases(),
-        warnings=(*script.warnings, *warnings, *load_warnings),
+        warnings=(*doubts, *warnings),
         addresses=Addresses(nodes, winding_probes, line_probes),
         cut_offs=tuple(cut_offs),
     )
 
 
-def _checked_base_case(
-    network: Network, gauges: Gauges, theirs: Complexes, path: Path
-) -> Complexes:
-    """Our own power flow, provided that it is OpenDSS's too."""
+def _checked_base_case(network: Network, gauges: Gauges, theirs: Complexes) -> Complexes:
+    """Our own power flow, provided that it is OpenDSS's too. Raises PowerFlowError."""
     cause = "grideco's power flow finds no solution where OpenDSS finds one"
     # Where a load's law jumps there can be two solutions, so the second try starts from theirs.
     for start in (None, theirs):
@@ -160,5 +194,4 @@ def _checked_base_case(
             f"grideco and OpenDSS differ by {difference.max():.2g} pu in the base case, "
             f"most at bus {worst.element}, phase {worst.phase}"
         )
-    remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
-    raise InputError(Fault(f"{cause}, so no proof on this feeder could be trusted", remedy, path))
+    raise PowerFlowError(cause)

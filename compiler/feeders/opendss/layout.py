@@ -128,16 +128,16 @@ class Layout:
         return 0 < len(live) <= 2 and all(map(self.levels.is_leg, live))
 
     def _places(self, live: list[int], members: list[int]) -> list[tuple[str, int, int]]:
-        """Where chargers go: a phase's name and two nodes. Voltages to ground are gauged here."""
+        """Where chargers go: a phase's name and two nodes. Each phase or leg is gauged here."""
         levels = self.levels
         pairs = ((self._pair_label(list(pair)), *pair) for pair in combinations(live, 2))
         if not live or levels.is_floating(live[0]):
             return list(pairs)
-        for node in live:
-            self.gauge(node, GROUND)
         neutral = next((node for node in members if levels.is_earthed_neutral(node)), GROUND)
-        level = levels.level(live[0])
-        if level and self._is_split_phase(live):
+        level, is_split = levels.level(live[0]), self._is_split_phase(live)
+        for node in live:  # a primary neutral's few volts to earth would be a large share of a leg
+            self.gauge(node, neutral if is_split else GROUND)
+        if level and is_split:
             primary = self._pair_label([node for node in level.primary if levels.level(node)])
             return [(primary, live[0], live[1] if len(live) == 2 else neutral)]
         bases = [self._base[node] for node in live]

@@ -1,14 +1,14 @@
-"""Nominal voltages, from the sources' and transformers' nameplates alone.
+"""What each node is, and the voltage level that it belongs to.
 
 Nodes that conductors join are one wire. With ideal transformers at neutral tap and no load, each
 wire has one phasor, which shows what the wire is: a phase, a leg, a neutral or dead. Sizes come
-from the nameplate of the winding that feeds it.
+from the nameplate of the winding that feeds it, until `restate` gives the system's own.
 """
 
 import cmath
 import math
 from collections import defaultdict, deque
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,17 +25,26 @@ ROOT_3 = math.sqrt(3)
 # What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.
 _PROPORTIONS = (1.0, ROOT_3, 2.0, 1 / ROOT_3, 0.5, ROOT_3 / 2)
 _NEGLIGIBLE = 0.15  # of a coil's voltage
+_UNDRIVEN = 0.45  # of a coil's voltage; a coil with a loose end and less than this feeds nothing
 _EARTHING_OHMS = 500  # above this, an impedance to ground is a shunt and not a grounding
 # Relative weights in the least-squares problem: exact equations 1, then these two.
 _EARTHING, _DAMPING = 1e-4, 1e-10
 
 
+class Plate(NamedTuple):
+    """A kind of coil that feeds wires."""
+
+    volts: float  # its nameplate
+    spans: tuple[float, ...]  # what the system's line-to-line voltage can be, in units of `volts`
+
+
 class Level(NamedTuple):
     """The coil that feeds a wire."""
 
-    volts: float  # its nameplate
+    plate: Plate
+    volts: float  # nominal
     size: float  # its nominal phasor's magnitude, which differs where ratios upstream are uneven
-    to_neutral: float  # the nameplate from phase to neutral, taking the system as three-phase
+    to_neutral: float  # nominal from phase to neutral, taking the system as three-phase
     primary: tuple[int, int]  # the nodes of the coil that drives it
     is_leg: bool = False  # half of a centre-tapped secondary
 
@@ -44,6 +53,7 @@ class _Source(NamedTuple):
     nodes: tuple[int, int]
     phasor: complex
     to_neutral: float
+    phases: int
 
 
 class Levels:
@@ -55,15 +65,25 @@ class Levels:
             unit for unit in parts.transformers if unit.name in regulators and _is_booster(unit)
         ]
         self._units = [unit for unit in parts.transformers if unit not in boosters]
-        self._wire, self._earthed = _join_wires(parts, boosters)
+        self._wire, self._earthed, bonds = _join_wires(parts, boosters)
+        self._solved: list[complex] = [*engine.voltages().tolist(), 0j]
         phasors, floating = self._solve(sources, [])
         self._earthed |= self._earthed_star_points(engine, floating)
-        if held := [wire for wire in self._earthed if floating[wire]]:
-            phasors, floating = self._solve(sources, held)
+        held = [wire for wire in self._earthed if floating[wire]]
+        reached = self._earthed
+        while reached:  # one bond at a time, so that a reactor from a phase grounds nothing
+            if held:
+                phasors, floating = self._solve(sources, held)
+            reached = {far for near, far in bonds if near in self._earthed and floating[far]}
+            reached -= self._earthed
+            self._earthed |= reached
+            held += reached
         self._phasor: list[complex] = phasors.tolist()
         self._floating: list[bool] = floating.tolist()
         self._level: dict[int, Level] = {}
+        self._volts: dict[tuple[int, int], float] = {}
         self.fed_winding: dict[str, int] = {}  # of each energised transformer
+        self.back_fed: dict[str, None] = {}  # transformers with a coil from a live to a loose wire
         self._spread(sources)
         self._star_points = {
             self._wire[coil[1]]
@@ -77,6 +97,39 @@ class Levels:
         """What feeds the node, if it is a live phase or leg."""
         wire = self._wire[node]
         return None if wire in self._star_points else self._level.get(wire)
+
+    def plates(self) -> dict[Plate, int]:
+        """Each kind of coil that feeds a level, and the first node that it feeds."""
+        found: dict[Plate, int] = {}
+        for node in np.unique(self._wire, return_index=True)[1].tolist():
+            if level := self.level(node):
+                found.setdefault(level.plate, node)
+        return found
+
+    def restate(self, ratios: Mapping[Plate, float]) -> None:
+        """Take these multiples of the nameplates as the nominal voltages."""
+        for wire, level in self._level.items():
+            if (ratio := ratios.get(level.plate, 1)) != 1:
+                self._volts.clear()
+                self._level[wire] = level._replace(
+                    volts=level.volts * ratio, to_neutral=level.to_neutral * ratio
+                )
+
+    def contradictions(self) -> Iterator[tuple[str, float, float]]:
+        """Each transformer's worst mismatch between coils on one core, per unit.
+
+        The first figure is that of the nominal phasors, which is 0 unless the wiring contradicts
+        itself. The second is that of the solved circuit, which drives the current.
+        """
+        for unit in self._units:
+            nominal = solved = 0.0
+            for coils in _coils_by_phase(unit):
+                ideal = [self._across(coil) / volts for _, coil, volts in coils]
+                actual = [self._solved_across(coil) / volts for _, coil, volts in coils]
+                for at in range(1, len(coils)):
+                    nominal = max(nominal, abs(ideal[at] - ideal[0]))
+                    solved = max(solved, abs(actual[at] - actual[0]))
+            yield unit.name, nominal, solved
 
     def is_leg(self, node: int) -> bool:
         """Whether the node is an end of a centre-tapped secondary."""
@@ -93,6 +146,12 @@ class Levels:
 
     def volts(self, first: int, second: int = GROUND) -> float:
         """The nominal voltage between two nodes; 0 where there is none."""
+        wires = self._wire[first], self._wire[second]
+        if wires not in self._volts:
+            self._volts[wires] = self._volts_between(first, second)
+        return self._volts[wires]
+
+    def _volts_between(self, first: int, second: int) -> float:
         level, other = self.level(first), self.level(second)
         if level is None:
             return self.volts(second) if other else 0.0
@@ -104,6 +163,27 @@ class Levels:
             if abs(share / proportion - 1) < 0.06:
                 return level.volts * proportion
         return level.volts * share if share > _NEGLIGIBLE else 0.0
+
+    def _across(self, coil: tuple[int, int]) -> complex:
+        return self._phasor[self._wire[coil[0]]] - self._phasor[self._wire[coil[1]]]
+
+    def _solved_across(self, coil: tuple[int, int]) -> complex:
+        return self._solved[coil[0]] - self._solved[coil[1]]
+
+    def _is_driven(self, unit: Transformer, at: int, coil: tuple[int, int]) -> bool:
+        """Whether a coil with one live end has a return path. Notes those that have a poor one."""
+        if self.is_floating(coil[0]) == self.is_floating(coil[1]):
+            return True
+        level = self._level.get(self._wire[coil[self.is_floating(coil[0])]])
+        if level is None:
+            return True
+        actual = abs(self._solved_across(coil))
+        if actual < _UNDRIVEN * min(unit.windings[at].volts, level.to_neutral * ROOT_3):
+            self.back_fed[unit.name] = None
+            return False
+        if not unit.windings[at].is_star and actual < 0.8 * unit.windings[at].volts:
+            self.back_fed[unit.name] = None
+        return True
 
     def _earthed_star_points(self, engine: Engine, floating: Flags) -> set[int]:
         """Floating wires that a winding's own neutral impedance grounds."""
@@ -174,26 +254,36 @@ class Levels:
                     self._level[wire] = level
                     queue.append(wire)
 
-        for nodes, phasor, to_neutral in sources:
-            feed(nodes, Level(abs(phasor), abs(phasor), to_neutral, nodes))
+        for nodes, phasor, to_neutral, phases in sources:
+            plate = Plate(round(abs(phasor), 6), _spans(phases, is_star=True))
+            feed(nodes, Level(plate, abs(phasor), abs(phasor), to_neutral, nodes))
         while queue:
             wire = queue.popleft()
             for unit, at, primary, coils in attached[wire]:
-                if self.fed_winding.setdefault(unit.name, at) != at:
+                if self.fed_winding.get(unit.name, at) != at:
                     continue
+                if not self._is_driven(unit, at, primary):
+                    continue
+                self.fed_winding[unit.name] = at
                 for other, coil, volts in coils:
-                    size = abs(
-                        self._phasor[self._wire[coil[0]]] - self._phasor[self._wire[coil[1]]]
-                    )
+                    size = abs(self._across(coil))
                     if other == at or size < _NEGLIGIBLE * volts:
                         continue
                     if keeps_level(unit):
                         feed(coil, self._level[wire])
                     else:
-                        volts = _coil_volts(volts, size)
-                        to_neutral = volts if unit.windings[other].is_star else volts / ROOT_3
+                        volts, winding = _coil_volts(volts, size), unit.windings[other]
+                        to_neutral = volts if winding.is_star else volts / ROOT_3
                         is_leg = at == 0 and unit.is_centre_tapped
-                        feed(coil, Level(volts, size, to_neutral, primary, is_leg))
+                        plate = Plate(volts, _spans(len(winding.coils), winding.is_star, is_leg))
+                        feed(coil, Level(plate, volts, size, to_neutral, primary, is_leg))
+
+
+def _spans(phases: int, is_star: bool, is_leg: bool = False) -> tuple[float, ...]:
+    """A single coil may be part of a star or of a delta. OpenDSS lists a 120 V leg as 0.208 kV."""
+    if phases > 1:
+        return (ROOT_3,) if is_star else (1.0,)
+    return (2.0, ROOT_3, 1.0) if is_leg else (ROOT_3, 1.0)
 
 
 def _coil_volts(rated: float, nominal: float) -> float:
@@ -226,23 +316,31 @@ def _is_booster(unit: Transformer) -> bool:
     )
 
 
-def _join_wires(parts: Parts, boosters: list[Transformer]) -> tuple[list[int], set[int]]:
-    """Each node's wire, then the ground's; and the wires with a conductor to the ground."""
+def _join_wires(
+    parts: Parts, boosters: list[Transformer]
+) -> tuple[list[int], set[int], list[tuple[int, int]]]:
+    """Each node's wire, then the ground's; the wires with a conductor to the ground; and bonds.
+
+    A bond is a small impedance between two wires of one bus, listed both ways.
+    """
     bus = [name.rpartition(".")[0] for name in parts.node_names]
     ties = [coil for unit in boosters for coil in unit.windings[1].coils if coil]
-    earthed = []
+    earthed, bonds = [], []
     for kind in ("line", "reactor", "capacitor", "fault"):
         for part in parts.by_kind[kind]:
             for at, near, far in part.conductors():
-                if GROUND in (near, far):
-                    is_earthing = kind == "line" or (kind != "capacitor" and part.nodes.size == 2)
-                    if is_earthing and abs(part.admittance[at, at]) * _EARTHING_OHMS > 1:
-                        earthed.append(max(near, far))
-                elif kind == "line" or bus[near] != bus[far]:
+                if GROUND not in (near, far) and (kind == "line" or bus[near] != bus[far]):
                     ties.append((near, far))
+                    continue
+                is_earthing = kind == "line" or (kind != "capacitor" and part.nodes.size == 2)
+                if is_earthing and abs(part.admittance[at, at]) * _EARTHING_OHMS > 1:
+                    if GROUND in (near, far):
+                        earthed.append(max(near, far))
+                    else:
+                        bonds += [(near, far), (far, near)]
     count, labels = connected_components(graph(ties, len(bus)), directed=False)
     wire = [*labels.tolist(), count]
-    return wire, {wire[node] for node in earthed}
+    return wire, {wire[node] for node in earthed}, [(wire[a], wire[b]) for a, b in bonds]
 
 
 def _read_sources(engine: Engine, parts: Parts) -> list[_Source]:
@@ -259,5 +357,5 @@ def _read_sources(engine: Engine, parts: Parts) -> list[_Source]:
         for phase, near, far in part.conductors():
             phasor = cmath.rect(volts, math.radians(angle - sequence * phase * 360 / phases))
             to_neutral = volts if phases > 1 or far == GROUND else volts / ROOT_3
-            found.append(_Source((near, far), phasor, to_neutral))
+            found.append(_Source((near, far), phasor, to_neutral, phases))
     return found

@@ -14,26 +14,21 @@ from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import Parts
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
-from grideco.spec.spelling import listed
 
 UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
 
 
 def build_network(
     parts: Parts, demands: list[Demand], source_amps: Complexes, layout: Layout, names: Names
-) -> tuple[Network, list[CutOff], list[str]]:
-    """The network, its loads that have a cut-off, and warnings about its loads."""
+) -> tuple[Network, list[CutOff]]:
+    """The network, and its loads that have a cut-off."""
     ports: dict[Port, int] = {}
     placed: list[tuple[int, Law, str]] = []
-    dead: dict[str, None] = {}
     impedances, cut_offs = [], []
     for demand in demands:
         port = layout.gauge(*demand.nodes)
-        if port is None:
-            # All that it can see is an induced voltage, at which every model is an impedance.
-            dead[names.element(demand.name)] = None
-            impedances.append(demand)
-        elif demand.is_impedance:
+        # With no port it can see only an induced voltage, at which every model is an impedance.
+        if port is None or demand.is_impedance:
             impedances.append(demand)
         else:
             # Where only loads fix a node's voltage, the matrix is singular without them.
@@ -54,8 +49,7 @@ def build_network(
         tuple(ports),
         _tabulate(placed),
     )
-    warnings = [f"not energised, wholly or on some phase: {listed(dead)}"] if dead else []
-    return network, cut_offs, warnings
+    return network, cut_offs
 
 
 def _lacks_reference(demand: Demand, layout: Layout) -> bool:

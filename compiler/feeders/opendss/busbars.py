@@ -1,0 +1,34 @@
+"""Conductors with so little impedance that rounding decides the power flow."""
+
+from collections.abc import Iterable
+
+from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.scaling import edit
+
+# A thousand amperes drop 0.1 mV across this, and it leaves a solve some eight digits.
+LEAST_OHMS = 1e-7
+_TOO_FEW_OHMS = 5e-9  # behind a weak source, rounding then reaches 1e-6 pu
+
+
+def near_zero(engine: Engine, ohms: float = _TOO_FEW_OHMS) -> list[str]:
+    """The lines, reactors and faults with less impedance than `ohms`, the least first."""
+    siemens = {}
+    for kind in ("line", "reactor", "fault"):
+        parts = engine.elements(kind)
+        for name, admittance in zip(parts.full_names, parts.admittances(), strict=True):
+            siemens[name] = abs(admittance[0, 0])
+    found = (name for name, value in siemens.items() if value * ohms > 1)
+    return sorted(found, key=siemens.__getitem__, reverse=True)
+
+
+def floor_commands(engine: Engine, full_names: Iterable[str]) -> list[str]:
+    """Commands that give each of these elements a resistance of `LEAST_OHMS`."""
+    commands = []
+    for name in full_names:
+        kind = name.partition(".")[0]
+        if kind == "line":
+            each = LEAST_OHMS / engine.element(name).floats("length")[0]
+            commands.append(edit(name, f"r1={each:.6g} r0={each:.6g} x1=0 x0=0"))
+        else:
+            commands.append(edit(name, f"r={LEAST_OHMS}" + " x=0" * (kind == "reactor")))
+    return commands

@@ -1,0 +1,150 @@
+"""Signs that a circuit is not the one that its author meant. Each names the elements."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.demands import Demand
+from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.injections import HELD_PREFIX
+from grideco.compiler.feeders.opendss.layout import Layout
+from grideco.compiler.feeders.opendss.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.nominal import apart, rated_equipment
+from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.spec.diagnostics import Fault
+from grideco.spec.spelling import listed
+
+_FAR = 1.25  # a rating over its bus's voltage, or the reverse; 240 V on 208 is ordinary
+# Mismatches between coils on one core, per unit. Uneven ratios in parallel stay below both.
+_CONTRADICTORY, _SHORTED = 0.05, 0.15
+_SHAPE_ROUNDING = 1.001
+
+
+def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]:
+    """Transformers that are wired against themselves or each other, and warnings of milder ones."""
+    found = [one for one in levels.contradictions() if one[1] > _CONTRADICTORY]
+    cause = "is miswired: its connections short a winding, or set it against another"
+    remedy = "Check its phases, conns and the nodes of its buses, or disable it."
+    faults = [names.fault(name, cause, remedy) for name, _, solved in found if solved > _SHORTED]
+    units = listed(dict.fromkeys(names.element(name) for name, _, _ in found))
+    warning = f"the ratios or phase shifts of these transformers contradict each other: {units}"
+    return faults, [warning] if found else []
+
+
+def implausible(parts: Parts, demands: Sequence[Demand], layout: Layout, names: Names) -> list[str]:
+    """Warnings about a circuit that can be solved as it is written."""
+    return [
+        *_missing_load(parts, demands, layout, names),
+        *_far_ratings(parts, demands, layout, names),
+        *_miswired_banks(parts, layout, names),
+    ]
+
+
+def _missing_load(
+    parts: Parts, demands: Sequence[Demand], layout: Layout, names: Names
+) -> Iterator[str]:
+    dead = [one for one in demands if not layout.levels.volts(*one.nodes)]
+    total, lost = _load_kva(demands), _load_kva(dead)
+    if dead:
+        share = f" ({lost:,.1f} of the {total:,.1f} kVA of load)" if lost else ""
+        elements = listed(dict.fromkeys(names.element(one.name) for one in dead))
+        yield f"not energised, wholly or on some phase: {elements}{share}"
+    if not total:
+        yield "the feeder has no load at all, so a plan takes all of its capacity as free"
+    elif lost == total:
+        sources = listed(layout.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"])
+        yield (
+            f"none of the load is connected to the source, at bus {sources}, so a plan means "
+            "nothing; look for a misnamed bus or an open switch"
+        )
+
+
+def _load_kva(demands: Sequence[Demand]) -> float:
+    loads = (one for one in demands if one.name.startswith("load.") and HELD_PREFIX not in one.name)
+    return sum(abs(one.power) for one in loads) / 1e3
+
+
+def _far_ratings(
+    parts: Parts, demands: Sequence[Demand], layout: Layout, names: Names
+) -> Iterator[str]:
+    units = {unit.name for unit in parts.transformers}
+    far: dict[bool, dict[str, tuple[float, float, int]]] = defaultdict(dict)
+    for name, nodes, volts in rated_equipment(parts, demands, layout.levels):
+        nominal = layout.levels.volts(*nodes)
+        if not (nominal and volts > 0) or apart(volts, nominal) < _FAR or HELD_PREFIX in name:
+            continue
+        # Both windings of a unit are often rated as if between phases, and the ratio is then right.
+        if name not in units or apart(apart(volts, nominal), ROOT_3) > 1.1:
+            far[name in units][names.element(name)] = (volts, nominal, max(nodes))
+    for is_unit, found in far.items():
+        worst = max(found, key=lambda name: apart(*found[name][:2]))
+        volts, nominal, node = found[worst]
+        kinds = "transformers" if is_unit else "loads or generators"
+        effect = "give the wrong voltage" if is_unit else "do not run at their stated power"
+        yield (
+            f"{kinds} whose kV is far from their bus's {effect}: {listed(found)}; {worst} is rated "
+            f"{volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times the "
+            f"{nominal / 1e3:.4g} kV that it has at bus {layout.bus_name(node)}"
+        )
+
+
+def _miswired_banks(parts: Parts, layout: Layout, names: Names) -> Iterator[str]:
+    levels = layout.levels
+    if levels.back_fed:
+        units = listed(dict.fromkeys(map(names.element, levels.back_fed)))
+        yield f"fed from a phase that is open or absent, so dead or only back-fed: {units}"
+    banks: dict[str, dict[int, str]] = defaultdict(dict)  # bus -> live node -> its transformer
+    for unit in parts.transformers:
+        if unit.name in levels.fed_winding and unit.name not in levels.back_fed:
+            for at, terminal in enumerate(unit.nodes.tolist()):
+                if at != levels.fed_winding[unit.name]:
+                    for node in filter(levels.level, terminal):
+                        banks[layout.bus_name(node)][node] = unit.name
+    odd: list[str] = []
+    for bank in banks.values():
+        between = [levels.volts(*pair) for pair in combinations(bank, 2)]
+        if len(bank) in (2, 3) and max(between) >= _FAR * min(between):
+            odd += map(names.element, bank.values())
+    if odd:
+        yield (
+            "these transformers look miswired, as their secondary phases or legs are not evenly "
+            f"apart; check each one's phase and polarity: {listed(dict.fromkeys(odd))}"
+        )
+
+
+def unstudied_peaks(engine: Engine, names: Names, load_scale: float) -> list[str]:
+    """A warning if a load's shape rises above `load_scale`. Call it before any load is scaled."""
+    shapes = engine.elements("loadshape", enabled=None)
+    if len(shapes) < 2:  # OpenDSS has one of its own
+        return []
+    loads = engine.elements("load")
+    loads = loads.where((loads.integers("status") != 1) & (loads.floats("kw") > 0))
+    highest = {
+        name: (float(np.max(values, initial=0)), bool(is_kw))
+        for name, values, is_kw in zip(
+            shapes.full_names, shapes.float_lists("mult"), shapes.integers("useactual"), strict=True
+        )
+    }
+    peaks: dict[str, tuple[float, str]] = {}
+    for kind in ("daily", "yearly", "duty"):
+        for load, shape, kw in zip(
+            loads.full_names, loads.references(kind), loads.floats("kw").tolist(), strict=True
+        ):
+            value, is_kw = highest.get(shape, (0.0, False))
+            peak = value / kw if is_kw else value
+            if peak > load_scale * _SHAPE_ROUNDING:
+                peaks[shape] = max(peaks.get(shape, (0.0, "")), (peak, load))
+    if not peaks:
+        return []
+    ranked = sorted(peaks, key=peaks.__getitem__, reverse=True)
+    named = (
+        f"{names.element(shape)} at {peaks[shape][0]:.4g} (load {names.element(peaks[shape][1])})"
+        for shape in ranked
+    )
+    return [
+        f"loads are studied at {load_scale:g} times their kW, but load shapes peak above that: "
+        f"{listed(named, 4)}; raise feeder.load_scale, or add a snapshot"
+    ]
