@@ -1,10 +1,12 @@
 """The buses of a feeder where a station could connect."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grideco.compiler.feeders.feeder import Bus, Feeder
 
 SERVICE_VOLTS = 1000.0  # a transformer whose secondary is below this, to ground, serves customers
+_ONE_LEVEL = 1.1
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,16 @@ def load_hosts(feeder: Feeder, *, primary_only: bool) -> list[Host]:
             if not primary_only or _volts(feeder, bus) >= SERVICE_VOLTS:
                 hosts.append(Host(bus))
     return hosts
+
+
+def spare_hosts(feeder: Feeder, services: Sequence[Host]) -> list[Host]:
+    """Where to look last: the primaries of `services`, or else the buses of the lowest level."""
+    if services:
+        buses = {bus.name: bus for host in services for bus in host.primaries if bus.connections}
+        return [Host(bus) for bus in buses.values()]
+    live = [bus for bus in feeder.buses.values() if bus.connections]
+    lowest = min((_volts(feeder, bus) for bus in live), default=0.0)
+    return [Host(bus) for bus in live if _volts(feeder, bus) < _ONE_LEVEL * lowest]
 
 
 def _volts(feeder: Feeder, bus: Bus) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
-from grideco.compiler.candidates.hosts import Host, load_hosts, service_hosts
+from grideco.compiler.candidates.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.candidates.locations import locate_hosts
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.problem.options import list_options
@@ -17,24 +17,33 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
     """Up to `candidates.count` sites, the best first. Raises InputError."""
     spec = scenario.candidates
     blank = Site("", "", None, spec.min_chargers, spec.max_chargers, spec.site_cost)
-    hosts = service_hosts(feeder)
-    if not (hosts and spec.poles):
-        hosts += load_hosts(feeder, primary_only=bool(hosts))
+    hosts = services = service_hosts(feeder)
+    if not (services and spec.poles):
+        hosts = services + load_hosts(feeder, primary_only=bool(services))
+    hosts = hosts or spare_hosts(feeder, ())
     if not hosts:
-        cause = f"{feeder.path.name} has no service transformer and no load to put a site at"
-        remedy = "List the sites in a table, and name it as candidates.path."
+        cause = f"{feeder.path.name} has no energised bus that a charger could use"
+        remedy = "Check the source's bus and phases; `grideco powerflow` lists the voltages."
         raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
     sites = _sites_at(scenario, feeder, hosts, blank, warnings)
     room = _best_headrooms(scenario, feeder, sites)
     turns = _poles(scenario, sites, blank, warnings) if spec.poles else [(0, s) for s in sites]
-    # Every transformer's nearest pole comes before any transformer's second.
-    turns.sort(key=lambda pair: (pair[0], rank_key(room[pair[1].bus]), pair[1].name))
-    picked = [site for _, site in turns if _has_room(scenario, site, room[site.bus])][: spec.count]
-    if not picked:
+    if not any(_has_room(scenario, site, room[site.bus]) for _, site in turns):
         most = max(room[site.bus].kw or 0.0 for _, site in turns)
         cause = f"no site's transformer has room for its fewest chargers; the most is {most:g} kW"
-        remedy = "Lower min_chargers or charger.kw, or raise limits.transformer_loading."
-        raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
+        if spec.poles:
+            remedy = "Lower min_chargers or charger.kw, or raise limits.transformer_loading."
+            raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
+        warnings.append(cause)
+        if primaries := spare_hosts(feeder, services):
+            sites = _sites_at(scenario, feeder, primaries, blank, warnings)
+            room, turns = _best_headrooms(scenario, feeder, sites), [(0, site) for site in sites]
+    # Every transformer's nearest pole comes before any transformer's second.
+    turns.sort(key=lambda pair: (pair[0], rank_key(room[pair[1].bus]), pair[1].name))
+    ranked = [site for _, site in turns]
+    # Where none has room, the run itself then says what is full.
+    picked = [site for site in ranked if _has_room(scenario, site, room[site.bus])] or ranked
+    del picked[spec.count :]
     if bare := [site.name for site in picked if room[site.bus].kw is None]:
         warnings.append(
             f"The feeder has no rated service transformer for {len(bare)} of the {len(picked)} "
@@ -87,5 +96,6 @@ def _poles(
 
 
 def _has_room(scenario: Scenario, site: Site, headroom: Headroom) -> bool:
-    fits = headroom.kw is None or headroom.kw >= site.minimum * scenario.charger.kw
+    kw = None if scenario.limits.transformer_loading is None else headroom.kw
+    fits = kw is None or kw >= site.minimum * scenario.charger.kw
     return fits and site.minimum <= site.maximum

@@ -9,7 +9,7 @@ from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder
-from grideco.spec import Scenario
+from grideco.spec import InputError, Scenario
 
 _TEMPLATE = Template("""\
 # A first scenario. The money, parking and demand are placeholders: put in your own.
@@ -20,6 +20,7 @@ name: $name
 feeder:
   path: $path
   load_scale: 1.0            # scales the existing loads
+  # nominal_kv: [12.47, 0.48]  # the system's levels, line to line, if the file's are not
   # Regulators and capacitors stay where their controls settle. To pin them:
   # taps: $taps
   # capacitors: $capacitors
@@ -77,17 +78,11 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
     feeder_path = feeder_path.parent.resolve() / feeder_path.name
     feeder = load_feeder(feeder_path)
     is_mapped = looks_like_degrees(feeder)
-    scenario = Scenario.model_validate(
-        {
-            "version": 2,
-            "feeder": {"path": feeder_path},
-            "candidates": {"source": "feeder", "coordinate_unit": "degrees" if is_mapped else None},
-            "demand": {"chargers": 0},
-            "costs": {"budget": 1_000_000, "per_charger": 8600},
-            "service_radius_m": 100 if is_mapped else 0,
-        }
-    )
-    sites = load_sites(scenario, feeder)
+    try:
+        sites = load_sites(scenario := _scenario(feeder_path, is_mapped), feeder)
+    except InputError:  # the buses that have coordinates may not be those of any site
+        is_mapped = False
+        sites = load_sites(scenario := _scenario(feeder_path, is_mapped), feeder)
     sections = ("candidates", "charger", "costs", "limits")
     values = {key: value for name in sections for key, value in getattr(scenario, name)}
     text = _TEMPLATE.substitute(
@@ -105,6 +100,19 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
         radius_note="" if is_mapped else " Above 0, it needs the line above.",
     )
     return text, (*feeder.warnings, *sites.warnings)
+
+
+def _scenario(feeder_path: Path, is_mapped: bool) -> Scenario:
+    return Scenario.model_validate(
+        {
+            "version": 2,
+            "feeder": {"path": feeder_path},
+            "candidates": {"source": "feeder", "coordinate_unit": "degrees" if is_mapped else None},
+            "demand": {"chargers": 0},
+            "costs": {"budget": 1_000_000, "per_charger": 8600},
+            "service_radius_m": 100 if is_mapped else 0,
+        }
+    )
 
 
 def _coordinates_hint(feeder: Feeder) -> str:

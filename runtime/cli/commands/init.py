@@ -1,7 +1,8 @@
 """`grideco init`."""
 
+import re
 import shlex
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Annotated
 
 import typer
@@ -11,7 +12,8 @@ from grideco.runtime.cli.terminal import say, warn
 
 def command(
     feeder: Annotated[
-        Path | None, typer.Argument(metavar="[FEEDER]", help="A .dss or .glm file.")
+        Path | None,
+        typer.Argument(metavar="[FEEDER]", help="An OpenDSS master file, or a .glm file."),
     ] = None,
     example: Annotated[
         str | None,
@@ -50,7 +52,17 @@ def command(
     for path in changed:
         write_atomically(path, files[path])
         say(f"Wrote {path}")
-    say(f"Next: grideco run {shlex.quote(str(scenario))}")
+    say(f"Next: grideco run {as_argument(scenario)}")
+
+
+def as_argument(path: PurePath) -> str:
+    """`path` as it must be typed: for cmd and PowerShell on Windows, and for sh elsewhere."""
+    text = re.sub("^-", "./-", path.as_posix())  # Windows takes /, and Git Bash would eat a \\
+    if not isinstance(path, PureWindowsPath):
+        return shlex.quote(text)
+    if re.search("[$`]", text):  # PowerShell expands these between double quotes
+        return "'" + text.replace("'", "''") + "'"
+    return text if re.fullmatch(r"[\w./:-]+", text) else f'"{text}"'
 
 
 def _exists(path: Path) -> bool:

@@ -6,20 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grideco.runtime.cli.options import SetOption
+from grideco.runtime.cli.options import ForceOption, SetOption
 from grideco.runtime.cli.terminal import say, warn
 
 if TYPE_CHECKING:
     from grideco.compiler.feeders.feeder import Feeder
+    from grideco.spec.scenario.grid import LimitsSpec
 
 COLUMNS = ("bus", "phase", "real", "imag", "pu")
+_MOST_LISTED = 5
 
 
 def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="FEEDER", help="A .dss or .glm feeder, or a scenario.", show_default=False
+            metavar="FEEDER", help="An OpenDSS or .glm feeder, or a scenario.", show_default=False
         ),
     ],
     out: Annotated[
@@ -27,34 +29,39 @@ def command(
         typer.Option("--out", metavar="FILE", help="The CSV file of voltages to write."),
     ] = None,
     overrides: SetOption = None,
+    force: ForceOption = False,
 ) -> None:
-    """Solve a feeder's base case, with no chargers."""
+    """Solve a feeder's base case, with no chargers, and list the limits that it breaks."""
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.tables.write import write_csv
+    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+    from grideco.spec.tables.write import csv_text
 
-    feeder, inputs = _load(source, overrides or [])
+    feeder, limits, inputs = _load(source, overrides or [])
     warn(feeder.warnings)
     if out is not None:
         if out.exists() and any(out.samefile(path) for path in inputs if path.exists()):
             raise InputError(Fault("this file is one of the inputs", "Choose another --out.", out))
-        write_csv(out, COLUMNS, _rows(feeder))
-    for line in _summary(feeder):
+        table = csv_text(COLUMNS, _rows(feeder))
+        refuse_to_lose_edits({out: table}, force)
+        write_atomically(out, table)
+    for line in (*_summary(feeder), *_violations(feeder, limits)):
         say(line)
     if out is not None:
         say(f"Wrote {out}")
 
 
-def _load(source: Path, overrides: list[str]) -> tuple["Feeder", list[Path]]:
-    """The feeder, and the files that must not be overwritten."""
+def _load(source: Path, overrides: list[str]) -> tuple["Feeder", "LimitsSpec", list[Path]]:
+    """The feeder, its limits, and the files that must not be overwritten."""
     from grideco.compiler.feeders.load import load_feeder, read_script
     from grideco.spec import Fault, InputError, load_scenario
+    from grideco.spec.scenario.grid import LimitsSpec
 
     if source.suffix.lower() not in (".yaml", ".yml", ".json"):
         if overrides:
             remedy = "Leave it out, or name a scenario that uses this feeder."
             raise InputError(Fault("--set changes a scenario, and this is not one", remedy, source))
         feeder = load_feeder(source)
-        return feeder, [*feeder.script.files]
+        return feeder, LimitsSpec(), [*feeder.script.files]
     scenario = load_scenario(source, overrides)
     feeder = load_feeder(
         scenario.feeder.path,
@@ -66,7 +73,7 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", list[Path]]:
         blame=scenario.fault,
     )
     sites = [scenario.candidates.path] if scenario.candidates.path else []
-    return feeder, [*feeder.script.files, *scenario.files, *sites]
+    return feeder, scenario.limits, [*feeder.script.files, *scenario.files, *sites]
 
 
 def _rows(feeder: "Feeder") -> Iterator[tuple[str, str, float, float, float]]:
@@ -91,3 +98,36 @@ def _summary(feeder: "Feeder") -> Iterator[str]:
         yield f"Regulator {name}: " + ", ".join(f"{phase} {tap:+}" for phase, tap in taps.items())
     for name, phases in feeder.capacitors.items():
         yield f"Capacitor {name}: {f'{phases} closed' if phases else 'open'}"
+
+
+def _violations(feeder: "Feeder", limits: "LimitsSpec") -> list[str]:
+    """For each kind of limit that is broken, how widely, and its worst elements."""
+    from grideco.compiler.problem.limits import describe_amount, negative_sequences
+    from grideco.compiler.problem.problem import LIMIT_TOLERANCE
+    from grideco.spec.spelling import listed
+
+    voltage, windings, unbalance = feeder.voltage, feeder.windings, negative_sequences(feeder)
+    volts = feeder.voltages.labels, feeder.voltages.read(voltage)
+    units = windings.labels, abs(windings.rows @ voltage) / windings.rating
+    lines = feeder.lines.labels, feeder.lines.read(voltage)
+    uneven = unbalance.labels, unbalance.read(voltage)
+    found = []
+    for title, (labels, values), limit, sign in (
+        ("Buses with a voltage below", volts, limits.voltage_min, -1),
+        ("Buses with a voltage above", volts, limits.voltage_max, 1),
+        ("Buses with an unbalance above", uneven, limits.voltage_unbalance, 1),
+        ("Transformers loaded above", units, limits.transformer_loading, 1),
+        ("Lines loaded above", lines, limits.line_loading, 1),
+    ):
+        if limit is None:
+            continue
+        depth = sign * (values - limit)
+        worst: dict[str, str] = {}
+        for at in (-depth).argsort(kind="stable")[: (depth > LIMIT_TOLERANCE).sum()]:
+            label = labels[at]
+            reading = f"{label.element} {label.phase} {describe_amount(label.kind, values[at])}"
+            worst.setdefault(label.element, reading)
+        if worst:
+            heading = f"{title} {describe_amount(labels[0].kind, limit)}: {len(worst):,}"
+            found.append(f"  {heading} ({listed(worst.values(), _MOST_LISTED)})")
+    return ["Violations with no chargers:", *found] if found else ["No violations with no chargers"]
