@@ -20,7 +20,7 @@ SITE_COLUMNS: Aliases = {
     "min": [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")],
     "max": [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity")],
     "cost": [("cost", "LandCost", "InvestmentCost", "site_cost")],
-    "block": [(*ID_HEADINGS[0], "block", "census_block")],
+    "block": [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)],
     "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
     **PLACE_COLUMNS,
 }
@@ -29,9 +29,16 @@ POLE_COLUMNS: Aliases = {
     "site": [("pole", "PoleID", "pole_name", "pole_number"), *SITE_COLUMNS["site"]],
 }
 CHARGER_LIMIT = 1_000_000
+SITE_LIMIT = 5_000
+BALANCED = "ABC"
+
+# What `grideco candidates` and stations.csv add to a table for people to read.
+_RANKING = ("rank", "transformer", "best_phase", "headroom_kw")
+_RANKING_INDICES = ("voltage_index", "current_index", "grid_index")
+_STATIONS = ("chargers", "kw", "cost", "max_chargers", "lat", "lon", "x_m", "y_m", "limited_by")
 
 _TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
-_PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA")}
+_PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA", BALANCED)}
 _PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
 
 
@@ -41,7 +48,7 @@ class Site:
 
     name: str
     bus: str  # in the user's spelling, which may differ in case from the feeder's
-    phase: str | None  # "A", "B", "C", "AB", "BC" or "CA"; None leaves the choice open
+    phase: str | None  # "A", "B", "C", "AB", "BC", "CA" or BALANCED; None leaves the choice open
     minimum: int  # chargers, if it opens; at least 1
     maximum: int  # at least `minimum`, or 0 for a site that cannot open
     cost: float  # of opening it
@@ -86,11 +93,17 @@ def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> 
         columns = table.columns(aliases, required)
     except InputError as error:
         return SiteTable((), error.faults, ())
+    _drop_spare_axes(table, columns)
+    warn_of_unread_columns(table, columns)
     _refuse_misspelt_columns(
         table, columns, ("min", "max", "cost") if defaults else ("min", "phase")
     )
     key = columns[required[0]]
     rows = table.records(key)
+    if len(rows) > SITE_LIMIT and not defaults:
+        cause = f"this table has {len(rows):,} sites, past the limit of {SITE_LIMIT:,}"
+        remedy = "Keep the likeliest, or name it as candidates.poles to have them picked."
+        return SiteTable((), (table.fault(rows[SITE_LIMIT], cause, remedy),), ())
     if not rows and not table.faults:
         table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
     if placed:
@@ -112,10 +125,25 @@ def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> 
     return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
 
 
+def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
+    """Name the columns beyond `columns`, but for those that grideco wrote itself."""
+    is_stations = table.find(["limited_by"]) is not None  # elsewhere, `kw` is the user's own
+    own = (*_RANKING, *_RANKING_INDICES, *(_STATIONS if is_stations else ()))
+    table.warn_of_unread(columns.values(), own)
+
+
+def _drop_spare_axes(table: Table, columns: dict[str, int]) -> None:
+    """Degrees win over x and y, unless they are empty."""
+    degrees = [axis for axis in ("lat", "lon") if axis in columns]
+    if degrees and columns.keys() >= {"x", "y"}:
+        for axis in degrees if all(table.is_empty(columns[axis]) for axis in degrees) else "xy":
+            del columns[axis]
+
+
 def _refuse_misspelt_columns(
     table: Table, columns: Mapping[str, int], roles: Sequence[str]
 ) -> None:
-    """Other columns are ignored, so a misspelt optional one would change the answer unseen."""
+    """Other columns only get a warning, but a misspelt optional one would change the answer."""
     for role in roles:
         names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
         for column, name in enumerate(table.names):
@@ -155,7 +183,7 @@ def _site(
         def fits(value: float) -> bool:
             return 0 <= value <= most and (value.is_integer() or not whole)
 
-        value = table.number(row, columns[role], fits)
+        value = table.number(row, columns[role], fits, is_price=role == "cost")
         if value is None or fits(value):
             return value
         kind = f"a whole number from 0 to {most:,}" if whole else "an amount of 0 or more"
@@ -184,12 +212,20 @@ def _site(
     )
 
 
+def phase_letters(text: str) -> str:
+    """The phases that a cell names, without its words and marks."""
+    letters = re.sub(r"PHASES?|[\s,/_+&-]|(?<=[ABC])[NS]$", "", text.upper())
+    is_three = re.fullmatch(r"\s*(?:3|three)[ -]?(?:ph|phases?|[φø])\s*", text, re.IGNORECASE)
+    is_all = letters in ("ALL", "BALANCED") or sorted(letters) == list(BALANCED)
+    return BALANCED if is_three or is_all else letters
+
+
 def _phase(table: Table, row: Row, column: int | None) -> str | None:
     text = table.text(row, column)
-    letters = re.sub(r"PHASE|[\s,/_-]|(?<=[ABC])[NS]$", "", text.upper())
-    if table.is_missing(row, column) or letters in ("ABC", "ANY", "ALL"):
+    letters = phase_letters(text)
+    if table.is_missing(row, column) or letters == "ANY":
         return None
     if letters not in _PHASES:
-        remedy = "Write A, B or C, or leave it empty to let the plan choose."
+        remedy = "Write A, B or C, or ABC for a balanced station. If it is empty, the plan chooses."
         table.refuse(row, column, f"{quoted(text)} is not a phase", remedy)
     return _PHASES.get(letters)

@@ -2,9 +2,11 @@
 
 import codecs
 import io
+import json
 from collections.abc import Mapping
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError
 
@@ -72,9 +74,25 @@ def decode(content: bytes, path: Path) -> str:
     return text
 
 
-def is_guessed(content: bytes) -> bool:
-    """Whether `decode` falls back on Windows-1252, which no file can vouch for."""
-    return not _wide_encoding(content) and content.decode(errors="ignore").encode() != content
+def encoding_warnings(content: bytes, path: Path) -> list[str]:
+    """A warning if `decode` falls back on Windows-1252, which no file can vouch for."""
+    if _wide_encoding(content) or content.decode(errors="ignore").encode() == content:
+        return []
+    return [
+        f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save it as "
+        "UTF-8."
+    ]
+
+
+def parse_json(text: str, path: Path, remedy: str) -> Any:
+    """The value of JSON text, with None for NaN and Infinity. Raises InputError."""
+    try:
+        return json.loads(text, parse_constant=lambda _: None)
+    except json.JSONDecodeError as error:
+        cause = f"this is not JSON: {error.msg}"
+        raise InputError(Fault(cause, remedy, path, error.lineno)) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(Fault(f"this JSON cannot be read: {error}", remedy, path)) from error
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -29,7 +29,8 @@ class JoinedTables:
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
         spec = scenario.demand
-        wanted = [name for text in formulas for name in (text, *columns_of(parse_formula(text)))]
+        named = {text: list(columns_of(parse_formula(text))) for text in formulas}
+        wanted = [name for text, columns in named.items() if columns for name in (text, *columns)]
         self.files: list[KeyedTable] = []
         for source in [*spec.tables, *filter(None, [spec.geometry])]:
             try:
@@ -38,6 +39,7 @@ class JoinedTables:
                 self.faults += error.faults
         if self.faults or any(file.table.faults for file in self.files):
             self.raise_faults()
+        self.files[0] = self.files[0].without_totals()
         self.ids = self.files[0].ids
         self.keys = [join_key(block) for block in self.ids]
         # For each file, the row of each block, or -1.

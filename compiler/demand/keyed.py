@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from grideco.compiler.arrays import Floats
 from grideco.spec.diagnostics import InputError
 from grideco.spec.scenario.demand import KeyedFile
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.tables.features import GEOJSON_SUFFIXES, Feature, feature_table, read_features
-from grideco.spec.tables.ids import ID_HEADINGS, clean_id, join_key, mangled
+from grideco.spec.tables.features import Feature, feature_table, is_geojson, read_features
+from grideco.spec.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
+from grideco.spec.tables.reshape import PART_HEADINGS, join_id_parts, widened
 from grideco.spec.tables.sheets import Row
 from grideco.spec.tables.table import MISSING, Table, cell_text, read_table
 
 _LEVELS = {5: "counties", 11: "tracts", 12: "block groups", 15: "blocks"}
+_SECOND_HEADERS = ("geography", "id", "gis join match code")  # of data.census.gov and NHGIS
 # The Census Bureau writes -666666666 and the like for an estimate that it does not have.
 _SENTINEL = re.compile(r"-(?:([2-9])\1{8}|9{3,})")
 
@@ -24,9 +26,28 @@ _SENTINEL = re.compile(r"-(?:([2-9])\1{8}|9{3,})")
 @dataclass(frozen=True)
 class KeyedTable:
     table: Table
+    column: int  # of the ids
     ids: list[str]
     rows: list[Row]  # one for each id
     features: list[Feature]  # of a GeoJSON file, where row n is feature n - 1
+
+    def without_totals(self) -> "KeyedTable":
+        """Less the rows of larger areas, which would count their blocks again."""
+        texts = [self.table.text(row, self.column) for row in self.rows]
+        totals = enclosing(texts)
+        kept = [index for index, text in enumerate(texts) if text not in totals]
+        ids, name = [self.ids[index] for index in kept], self.table.path.name
+        if totals:
+            first = next(index for index, text in enumerate(texts) if text in totals)
+            self.table.warnings.append(
+                f"{name}:{self.rows[first].line}: skipped the totals of larger areas, which are "
+                f"not blocks: {listed(filter(totals.__contains__, texts), 3)}"
+            )
+        levels = sorted(filter(None, {_level([block]) for block in ids}))
+        # A block group's id without its leading zero is as long as a tract's.
+        if len(levels) > 1 and levels != ["block groups", "tracts"]:
+            self.table.warnings.append(f"{name} mixes {' and '.join(levels)}; each is one block.")
+        return replace(self, ids=ids, rows=[self.rows[index] for index in kept])
 
     def numbers(self, column: int, *, signed: bool) -> Floats:
         """A column, with NaN where there is no value. Bad cells go to the table's faults."""
@@ -57,12 +78,15 @@ def read_keyed(source: KeyedFile, wanted: Sequence[str], *, as_geojson: bool = F
     """Read a table or a GeoJSON file. The `wanted` columns help to find a table's header."""
     groups = [(source.id,)] if source.id else ID_HEADINGS
     features = []
-    if as_geojson or source.path.suffix.lower() in GEOJSON_SUFFIXES:
+    if as_geojson or is_geojson(source.path):
         features = read_features(source.path)
         table = feature_table(source.path, features)
     else:
-        table = read_table(source.path, [*wanted, *(name for group in groups for name in group)])
-    column = table.find(*groups)
+        headings = [*wanted, *PART_HEADINGS, *(name for group in groups for name in group)]
+        table = read_table(source.path, headings)
+    column = None if source.id else join_id_parts(table)
+    if column is None:
+        column = table.find(*groups)
     if column is None:
         names = table.header.cells
         cause = (
@@ -72,11 +96,13 @@ def read_keyed(source: KeyedFile, wanted: Sequence[str], *, as_geojson: bool = F
         table.refuse(table.header, None, cause, suggestion(source.id or "GEOID", names) + remedy)
         raise InputError(table.faults)
     rows = table.records(column)
-    if rows and table.text(rows[0], column).casefold() in ("geography", "id"):
-        del rows[0]  # data.census.gov's second header row
+    if rows and table.text(rows[0], column).casefold() in _SECOND_HEADERS:
+        del rows[0]
+    if not features and (wide := widened(table, rows, column)):
+        table, rows, column = wide, wide.rows, 0
     ids = [clean_id(table.text(row, column)) for row in rows]
     _refuse_bad_ids(table, column, ids, rows)
-    return KeyedTable(table, ids, rows, features)
+    return KeyedTable(table, column, ids, rows, features)
 
 
 def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) -> None:
@@ -94,7 +120,8 @@ def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) 
                 table.refuse(row, column, "this block has no id", "Fill it in, or remove the row.")
             elif (line := seen.setdefault(join_key(block), row.line)) != row.line:
                 cause = f"the id {quoted(block)} is repeated (first in row {line})"
-                table.refuse(row, column, cause, "Keep one row for each block.")
+                remedy = "Keep one row for each block, or head a long table 'variable' and 'value'."
+                table.refuse(row, column, cause, remedy)
 
 
 def why_unjoined(unmatched: Collection[str], others: Collection[str]) -> str:
@@ -104,10 +131,23 @@ def why_unjoined(unmatched: Collection[str], others: Collection[str]) -> str:
         return f"Check that both use the same kind of id; the others are like {next(iter(others))}."
     if levels[0] != levels[1]:
         return f"They are ids of {levels[0]} and the others of {levels[1]}; use one level."
+    if {"county", "region"} in (
+        {one, other} for one in _connecticut(unmatched) for other in _connecticut(others)
+    ):
+        return (
+            "In 2022 Connecticut's county codes (09001 to 09015) gave way to those of planning "
+            "regions (09110 to 09190), which changed every id. Take both files from one year."
+        )
     return (
         f"Both are {levels[0]}, so they cover different areas or come from different census "
         "years: the 2020 census renumbered many of 2010's."
     )
+
+
+def _connecticut(ids: Collection[str]) -> set[str]:
+    """Which of the state's two kinds of county code the ids have."""
+    found = (re.match(r"0?9(?:(0[01]\d)|1[1-9]0)", block) for block in ids)
+    return {"county" if match[1] else "region" for match in found if match}
 
 
 def _level(ids: Collection[str]) -> str | None:

@@ -12,9 +12,7 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites import Site
 from grideco.spec.spelling import listed
-from grideco.spec.tables.ids import clean_id, join_key, mangled
-
-_BLOCK_DIGITS = 15  # a block group has the first 12 of them, and a tract the first 11
+from grideco.spec.tables.ids import clean_id, join_key, mangled, outer_keys
 
 
 def follows_candidates(scenario: Scenario | DemandStudy) -> bool:
@@ -98,11 +96,11 @@ def _mark(city: City, named: list[str], served: Flags, warnings: list[str]) -> l
     served[[index[key] for key in map(join_key, named) if key in index]] = True
     inner: dict[str, list[int]] = {}
     for position, key in enumerate(city.keys if unmatched else ()):
-        for outer in _outer_keys(key):
+        for outer in outer_keys(key):
             inner.setdefault(outer, []).append(position)
     unknown, widened = [], 0
     for block in unmatched:
-        outer_blocks = [index[key] for key in _outer_keys(join_key(block)) if key in index]
+        outer_blocks = [index[key] for key in outer_keys(join_key(block)) if key in index]
         members = inner.get(join_key(block), outer_blocks[:1])
         served[members] = True
         widened += join_key(block) not in inner and bool(members)
@@ -114,10 +112,3 @@ def _mark(city: City, named: list[str], served: Flags, warnings: list[str]) -> l
             f"{city.files[0].name}. The whole area around each one counts, which overstates demand."
         )
     return unknown
-
-
-def _outer_keys(key: str) -> list[str]:
-    """The keys of the block group and the tract that a census id lies in, as far as it has them."""
-    if not key.isdecimal() or not 11 <= len(key) <= _BLOCK_DIGITS:
-        return []
-    return [key[:-3], key[:-4]] if len(key) >= _BLOCK_DIGITS - 1 else [key[:-1]]

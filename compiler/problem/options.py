@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder
 from grideco.compiler.network.network import POWER_BASE_VA
 from grideco.spec import Fault, Scenario
-from grideco.spec.sites import Site
+from grideco.spec.sites import BALANCED, Site
 from grideco.spec.spelling import listed, quoted, suggestion
 
+OPTION_LIMIT = 6_000  # the search holds dense options-by-options arrays: about 5 GB at this size
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 
 
@@ -60,7 +61,7 @@ def list_options(
             faults.append(
                 site.fault(cause, "Choose another bus, or close the switch that feeds it.")
             )
-        elif scenario.candidates.connection == "balanced":
+        elif scenario.candidates.connection == "balanced" or site.phase == BALANCED:
             options.append(Option(number, bus.name, bus.connections))
         elif usable := [each for each in bus.connections if _suits(each, site)]:
             options += (Option(number, bus.name, (each,)) for each in usable)

@@ -6,7 +6,7 @@ import numpy as np
 
 from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
-from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.options import OPTION_LIMIT, Option
 from grideco.compiler.problem.priorities import (
     Priorities,
     grid_impact_priorities,
@@ -19,7 +19,7 @@ from grideco.compiler.problem.spacing import option_cliques
 from grideco.compiler.study.inputs import Inputs, read_inputs
 from grideco.compiler.study.study import Study
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.sites import Site
+from grideco.spec.sites import BALANCED, Site
 from grideco.spec.spelling import listed
 
 _MOST_LISTED_VIOLATIONS = 50
@@ -29,6 +29,13 @@ def build_problem(scenario: Scenario) -> Study:
     """Read the scenario's files and set up its problem. Raises InputError with every fault."""
     inputs = read_inputs(scenario)
     sites, options = inputs.sites.sites, inputs.options
+    if len(options) > OPTION_LIMIT:
+        cause = (
+            f"the {len(sites):,} sites can be connected in {len(options):,} ways, past the limit "
+            f"of {OPTION_LIMIT:,}"
+        )
+        remedy = "Keep fewer sites, give their phases, or set candidates.connection to balanced."
+        raise InputError(scenario.fault(("candidates",), cause, remedy))
     snapshots = tuple(
         build_snapshot(scenario, spec, feeder, options)
         for spec, feeder in zip(snapshot_specs(scenario), inputs.feeders, strict=True)
@@ -99,17 +106,25 @@ def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot
 
 
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
+    yield from scenario.warnings
     for feeder in inputs.feeders:
         yield from feeder.warnings
     yield from inputs.sites.warnings
     yield from inputs.demand.warnings
+    options = [(inputs.sites.sites[option.site], option) for option in inputs.options]
     pinned = [
         site.name
-        for option in inputs.options
-        if len(option.connections) > 1 and (site := inputs.sites.sites[option.site]).phase
+        for site, option in options
+        if len(option.connections) > 1 and site.phase not in (None, BALANCED)
     ]
     if pinned:
         yield f"the connection is balanced, so the phase given for {listed(pinned)} is not used"
+    if fewer := [
+        f"{site.name} ({option.phases})"
+        for site, option in options
+        if site.phase == BALANCED != option.phases
+    ]:
+        yield f"the phase is ABC, but the bus offers fewer phases, at {listed(fewer)}"
     fate = "ignored" if scenario.limits.existing_violations == "ignore" else "held near its value"
     for snapshot in snapshots:
         if broken := snapshot.existing:

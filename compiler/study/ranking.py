@@ -43,7 +43,7 @@ def rank_by_headroom(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
         )
         site = inputs.sites.sites[options[k].site]
         best.setdefault(options[k].site, RankedSite(site, options[k].phases, rooms[k], *indices))
-    return list(best.values()), (*feeder.warnings, *inputs.sites.warnings)
+    return list(best.values()), (*scenario.warnings, *feeder.warnings, *inputs.sites.warnings)
 
 
 def rank_sites(

@@ -1,12 +1,12 @@
 """Finding the site and the connection that each row of a plan means."""
 
-import re
 from collections.abc import Callable
 
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
 from grideco.runtime.verification.plan_file import Entry, PlanFile
 from grideco.spec import Fault, InputError
+from grideco.spec.sites import BALANCED, phase_letters
 from grideco.spec.spelling import listed, quoted, suggestion
 
 
@@ -79,8 +79,9 @@ def _option(study: Study, site: int, text: str) -> Option:
 
     bus = study.snapshots[0].feeder.buses[study.sites[site].bus.casefold()]
     whole = Option(site, bus.name, bus.connections)
-    letters = re.sub(r"PHASES?|[\s,/_+&-]|(?<=[ABC])[NS]$", "", text.upper())
-    if letters in ("ALL", "BALANCED"):
+    letters = phase_letters(text)
+    # Three phases at a bus with fewer are a mistake, unless the table of sites says the same.
+    if text.upper() in ("ALL", "BALANCED") or letters == study.sites[site].phase == BALANCED:
         return whole
     singles = [Option(site, bus.name, (each,)) for each in bus.connections]
     some = tuple(each for each in bus.connections if set(each.phase) <= set(letters))

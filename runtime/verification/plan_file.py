@@ -11,7 +11,7 @@ from pydantic import Field
 from grideco.compiler.plan.files import read_record
 from grideco.compiler.plan.models import Record
 from grideco.spec import Fault, InputError
-from grideco.spec.sites import CHARGER_LIMIT, SITE_COLUMNS
+from grideco.spec.sites import CHARGER_LIMIT, SITE_COLUMNS, warn_of_unread_columns
 from grideco.spec.tables.table import Aliases, Table, headings_of, read_table
 
 PLAN_COLUMNS: Aliases = {
@@ -67,6 +67,7 @@ def read_plan_file(path: Path) -> PlanFile:
     table = read_table(path, headings_of(PLAN_COLUMNS))
     has_bus = table.find(*PLAN_COLUMNS["bus"]) is not None
     columns = table.columns(PLAN_COLUMNS, ("chargers",) if has_bus else ("site", "chargers"))
+    warn_of_unread_columns(table, columns)
     entries = tuple(_entries(table, columns))
     return PlanFile(path, entries, tuple(dict.fromkeys(table.faults)), tuple(table.warnings))
 

@@ -8,7 +8,7 @@ from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.spacing import distances_m
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Rule, Violation
-from grideco.spec.sites import Site
+from grideco.spec.sites import BALANCED, Site
 from grideco.spec.spelling import counted, quoted
 
 
@@ -65,7 +65,7 @@ def _station_violations(study: Study, option: Option, chargers: int) -> Iterator
 
     offered = study.snapshots[0].feeder.buses[site.bus.casefold()].connections
     used = set(option.connections)
-    if study.scenario.candidates.connection == "balanced":
+    if study.scenario.candidates.connection == "balanced" or site.phase == BALANCED:
         if used != set(offered):
             yield _at_site("phase", site, f"is on {option.phases}, not on every phase of its bus")
     elif len(used) != 1 or not used <= set(offered):

@@ -13,6 +13,7 @@ from grideco.spec.scenario.fields import Key
 from grideco.spec.scenario.layers import read_layers, written
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import DemandStudy, Document, Origins, Scenario
+from grideco.spec.text import encoding_warnings, read_bytes
 
 Model = TypeVar("Model", bound=Document)
 
@@ -64,7 +65,8 @@ def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins
     except InputError as error:
         raise InputError([*faults, *error.faults]) from error
     data, places = unfold(root, path)
-    return data, Origins(files, places), faults
+    doubts = (each for file in files for each in encoding_warnings(read_bytes(file), file))
+    return data, Origins(files, places, tuple(doubts)), faults
 
 
 def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int | None]]]:

@@ -37,6 +37,7 @@ class Origins:
 
     files: tuple[Path, ...] = field(default=(), compare=False)
     places: Mapping[Key, tuple[Path | str, int | None]] = field(default_factory=dict, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
         """A fault at `key`, or at the nearest key above it that was written."""
@@ -83,6 +84,11 @@ class Document(Section):
     def files(self) -> tuple[Path, ...]:
         """The YAML file that was loaded, then those that it extends. Empty if built in Python."""
         return self._origins.files
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was in doubt while `files` were read."""
+        return self._origins.warnings
 
     @property
     def named_files(self) -> tuple[Path, ...]:

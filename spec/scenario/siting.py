@@ -45,14 +45,18 @@ class CandidatesSpec(Section):
     connection: Annotated[Literal["single_phase", "balanced"], ANY_CASE] = Field(
         default="single_phase",
         description="`single_phase` puts a station on one phase of its bus. `balanced` shares its "
-        "power equally between the bus's phases. Version 2's default is `balanced`.",
+        "power equally between the bus's phases, as does any site whose phase is `ABC`. Version "
+        "2's default is `balanced`.",
     )
     coordinate_unit: Annotated[CoordinateUnit, ANY_CASE] | None = Field(
         default=None,
         description="The unit of x and y, in the tables and in the feeder file. With `degrees`, x "
         "is longitude and y is latitude.",
     )
-    count: PositiveCount = Field(default=10, description="Source `feeder`: the most sites to pick.")
+    count: PositiveCount = Field(
+        default=10,
+        description="Source `feeder`: the most sites to pick. More than 5,000 sites are refused.",
+    )
     min_chargers: PositiveCount = Field(
         default=1, description="Source `feeder`: the fewest chargers at an open site."
     )

@@ -1,17 +1,14 @@
 """GeoJSON files, and their features' properties as a table."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.tables.sheets import Row, as_cell
+from grideco.spec.tables.sheets import JSON_ROWS, Row, as_cell
 from grideco.spec.tables.table import Table
-from grideco.spec.text import read_text
+from grideco.spec.text import parse_json, read_text
 
 Feature = dict[str, Any]
-
-GEOJSON_SUFFIXES = (".geojson", ".json")
 
 
 class FeatureTable(Table):
@@ -21,17 +18,15 @@ class FeatureTable(Table):
         return Fault(f"feature {row.line}: {cause}" if row.line else cause, remedy, self.path)
 
 
+def is_geojson(path: Path) -> bool:
+    """Whether the file is named like GeoJSON, and is not a table in JSON."""
+    return path.suffix.lower() in (".geojson", ".json") and not JSON_ROWS.match(read_text(path))
+
+
 def read_features(path: Path) -> list[Feature]:
     """The features of a collection. A lone feature or geometry counts as one."""
     remedy = "Export it again as GeoJSON."
-    try:
-        document = json.loads(read_text(path), parse_constant=lambda _: None)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            Fault(f"this is not JSON: {error.msg}", remedy, path, error.lineno)
-        ) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(Fault(f"this JSON cannot be read: {error}", remedy, path)) from error
+    document = parse_json(read_text(path), path, remedy)
     kind = document.get("type") if isinstance(document, dict) else None
     if kind == "FeatureCollection":
         features = document.get("features")

@@ -5,23 +5,33 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed, quoted
-from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, is_guessed, read_bytes
+from grideco.spec.text import (
+    FILE_LIMIT,
+    MEGABYTE,
+    decode,
+    encoding_warnings,
+    parse_json,
+    read_bytes,
+)
 
 HEADER_DEPTH = 50  # how many rows of titles and notes may come before the header
+COLUMN_LIMIT = 10_000
+CELL_LIMIT = 50_000_000  # rows times columns
+JSON_ROWS = re.compile(r'\s*\[\s*\[\s*"')  # an array of arrays, as the Census API returns
 
 _DELIMITERS = ",;\t|"
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 
-Score = Callable[[Sequence[str]], int]  # how much a row looks like the header
+Score = Callable[[Iterable[str]], int]  # how much a row looks like the header
 
 
 class Row(NamedTuple):
@@ -36,33 +46,77 @@ class Exact(str):
 class Sheet(NamedTuple):
     rows: list[Row]
     delimiter: str | None  # None for a workbook
-    is_guessed: bool = False  # whether its letters were read as Windows-1252
+    warnings: list[str]
+
+
+_SparseRows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 1
 
 
 def read_sheet(path: Path, score: Score) -> Sheet:
     """The rows of the worksheet, or under the delimiter, that shows the best header."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
-        return Sheet(_best_worksheet(content, path, score), None)
+        return _best_worksheet(content, path, score)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old .xls workbook, or one with a password"
         raise InputError(Fault(cause, "Save it as .xlsx with no password, or as CSV.", path))
     text = decode(content, path)
+    if JSON_ROWS.match(text):
+        rows, delimiter = list(_json_rows(text, path)), ","
+    else:
+        rows, delimiter = _delimited_rows(text, path, score)
+    for _, cells in rows:
+        while len(cells) > COLUMN_LIMIT and not cells[-1]:
+            cells.pop()
+    check_size(path, {row.line: len(row.cells) for row in rows})
+    return Sheet(rows, delimiter, encoding_warnings(content, path))
+
+
+def check_size(path: Path, widths: Mapping[int, int]) -> None:
+    """Raise InputError if rows of these `widths`, by line, make a table past the limits."""
+    line, width = max(widths.items(), key=lambda pair: pair[1], default=(None, 0))
+    if width > COLUMN_LIMIT:
+        cause = f"this row has {width:,} columns, past the limit of {COLUMN_LIMIT:,}"
+    elif width * len(widths) > CELL_LIMIT:
+        cause = f"{len(widths):,} rows of {width:,} columns pass the limit of {CELL_LIMIT:,} cells"
+    else:
+        return
+    raise InputError(Fault(cause, "Remove the columns that you do not need.", path, line))
+
+
+def _json_rows(text: str, path: Path) -> Iterator[Row]:
+    remedy = "Download it again, or save it as CSV."
+    rows = parse_json(text, path, remedy)
+    brackets = (each.start() for each in re.finditer(r'"(?:\\.|[^"\\])*"|(\[)', text) if each[1])
+    line, counted = 1, 0
+    for row, start in zip_longest(rows, islice(brackets, 1, len(rows) + 1)):
+        line, counted = line + text.count("\n", counted, start), start
+        is_flat = isinstance(row, list) and not any(isinstance(cell, list) for cell in row)
+        if not is_flat or len(row) != len(rows[0]):
+            cause = f"this row is not a list of {len(rows[0])} values, as the first is"
+            raise InputError(Fault(cause, remedy, path, line))
+        if any(map(str.strip, cells := [as_cell(value) for value in row])):
+            yield Row(line, cells)
+
+
+def _delimited_rows(text: str, path: Path, score: Score) -> tuple[list[Row], str]:
     csv.field_size_limit(FILE_LIMIT)  # a cell may hold a whole polygon
     delimiter = max(
-        _DELIMITERS, key=lambda mark: _best_score(_split(text[:MEGABYTE], mark, path, False), score)
+        _DELIMITERS,
+        key=lambda mark: _best_score(
+            (row.cells for row in _split(text[:MEGABYTE], mark, path, False)), score
+        ),
     )
     try:
-        rows = list(_split(text, delimiter, path, True))
+        return list(_split(text, delimiter, path, True)), delimiter
     except InputError:
         # Spaces between a closing quote and the delimiter are harmless, but csv refuses them.
         tidied = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
-        rows = list(_split(tidied, delimiter, path, True))
-    return Sheet(rows, delimiter, is_guessed(content))
+        return list(_split(tidied, delimiter, path, True)), delimiter
 
 
-def _best_score(rows: Iterator[Row], score: Score) -> int:
-    return max((score(row.cells) for row in islice(rows, HEADER_DEPTH)), default=0)
+def _best_score(rows: Iterable[Iterable[str]], score: Score) -> int:
+    return max(map(score, islice(rows, HEADER_DEPTH)), default=0)
 
 
 def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
@@ -81,7 +135,7 @@ def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]
         raise InputError(Fault(cause, remedy, path, line)) from error
 
 
-def _best_worksheet(content: bytes, path: Path, score: Score) -> list[Row]:
+def _best_worksheet(content: bytes, path: Path, score: Score) -> Sheet:
     try:
         _check_archive(content, path)
         sheets = _worksheets(content)
@@ -90,12 +144,22 @@ def _best_worksheet(content: bytes, path: Path, score: Score) -> list[Row]:
     except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
         cause = f"this is not a readable .xlsx workbook ({error})"
         raise InputError(Fault(cause, "Save it again, as .xlsx or CSV.", path)) from error
-    scores = {title: _best_score(iter(rows), score) for title, rows in sheets.items()}
+    scores = {
+        title: _best_score((row.values() for row in rows.values()), score)
+        for title, rows in sheets.items()
+    }
     best = [title for title in sheets if scores[title] == max(scores.values()) > 0]
     if len(best) > 1:
         cause = f"the sheets {listed(map(quoted, best))} all look like the table"
         raise InputError(Fault(cause, "Hide or remove all but one of them.", path))
-    return sheets[best[0]] if best else next(iter(sheets.values()), [])
+    chosen = next(iter(best or sheets), "")
+    rows = sheets.get(chosen, {})
+    check_size(path, widths := {line: max(row) for line, row in rows.items()})
+    columns = range(1, max(widths.values(), default=0) + 1)
+    filled = [Row(line, [row.get(k, "") for k in columns]) for line, row in rows.items()]
+    others = [quoted(title) for title in sheets if title != chosen and scores[title] > 1]
+    note = f"{path.name}: the sheet {quoted(chosen)} is read, and not {listed(others)}"
+    return Sheet(filled, None, [note] if others else [])
 
 
 def _check_archive(content: bytes, path: Path) -> None:
@@ -110,20 +174,33 @@ def _check_archive(content: bytes, path: Path) -> None:
                 raise InputError(Fault(cause, remedy, path))
 
 
-def _worksheets(content: bytes) -> dict[str, list[Row]]:
+def _worksheets(content: bytes) -> dict[str, _SparseRows]:
     import openpyxl  # slow to import, and seldom needed
 
-    sheets = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            if sheet.sheet_state == "visible":
-                sheet.reset_dimensions()  # some writers misstate them
-                rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                texts = (Row(line, [as_cell(value) for value in values]) for line, values in rows)
-                sheets[sheet.title] = [row for row in texts if any(map(str.strip, row.cells))]
-    return sheets
+        return {
+            sheet.title: _filled_cells(sheet)
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+        }
+
+
+def _filled_cells(sheet: Any) -> _SparseRows:
+    """openpyxl's own rows are padded up to the last styled cell, which may be the 16,384th."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book, rows = sheet.parent, _SparseRows()
+    with sheet._get_source() as source:
+        parser = WorkSheetParser(
+            source, sheet._shared_strings, True, book.epoch, book._date_formats
+        )
+        for line, cells in parser.parse():
+            for cell in cells:
+                if (text := as_cell(cell["value"])).strip():
+                    rows.setdefault(line, {})[cell["column"]] = text
+    return rows
 
 
 def as_cell(value: object) -> str:

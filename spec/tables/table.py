@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -99,12 +99,31 @@ class Table:
             raise InputError(self.faults)
         return columns
 
+    def is_empty(self, column: int) -> bool:
+        return all(self.is_missing(row, column) for row in self.rows)
+
+    def warn_of_unread(self, read: Collection[int], expected: Iterable[str]) -> None:
+        """Name each column that holds something, and is neither `read` nor `expected`."""
+        quiet = set(map(plain_name, expected))
+        unread = [
+            quoted(heading) if heading else f"column {column + 1} (no heading)"
+            for column, heading in enumerate(self.header.cells)
+            if column not in read and self.names[column] not in quiet and not self.is_empty(column)
+        ]
+        if unread:
+            these = "this column is" if len(unread) == 1 else "these columns are"
+            self.warnings.append(f"{self.path.name}: {these} not read: {listed(unread, 40)}")
+
+    def is_total(self, row: Row, key: int) -> bool:
+        """Whether the row says that it holds totals, and has nothing else in column `key`."""
+        label = row.cells[key].strip() or next(filter(None, map(str.strip, row.cells)), "")
+        return bool(_TOTAL.fullmatch(label))
+
     def records(self, key: int) -> list[Row]:
-        """The rows, less any totals: those that say so and have nothing else in column `key`."""
+        """The rows, less any totals."""
         kept = []
         for row in self.rows:
-            label = row.cells[key].strip() or next(filter(None, map(str.strip, row.cells)))
-            if _TOTAL.fullmatch(label):
+            if self.is_total(row, key):
                 self.warnings.append(f"{self.path.name}:{row.line}: skipped a row of totals")
             else:
                 kept.append(row)
@@ -129,6 +148,8 @@ class Table:
         column: int,
         plausible: Callable[[float], bool] = math.isfinite,
         text: str | None = None,
+        *,
+        is_price: bool = False,
     ) -> float | None:
         """The cell's number, or None with a fault. `text` stands in for the cell if given.
 
@@ -142,9 +163,11 @@ class Table:
             return float(text)
         found = readings(text)
         values = set(found.values())
+        # Only among semicolons is a comma more likely to mark decimals than a price's thousands.
+        is_price = is_price and "," in text and self.delimiter != ";"
         if len(values) > 1 and len(marks := self._marks_in(column) or self._table_marks) == 1:
             values = {found[mark] for mark in marks}
-        elif len(values) > 1 and is_money(text):
+        elif len(values) > 1 and (is_price or is_money(text)):
             values = {max(values, key=abs)}  # no price has three decimals
         elif len(values) > 1:
             values = set(filter(plausible, values)) or {found["."]}
@@ -178,25 +201,20 @@ class Table:
 
 
 def read_table(path: Path, headings: Iterable[str]) -> Table:
-    """Read CSV, TSV or xlsx. The header is the early row that holds the most of `headings`."""
+    """Read CSV, TSV, xlsx or JSON rows. The header is the early row with the most of `headings`."""
     wanted = {plain_name(heading) for heading in headings}
 
-    def score(cells: Sequence[str]) -> int:
+    def score(cells: Iterable[str]) -> int:
         return len(wanted.intersection(plain_name(cell[:200]) for cell in cells))
 
-    rows, delimiter, is_guessed = read_sheet(path, score)
+    rows, delimiter, warnings = read_sheet(path, score)
     if not rows:
         raise InputError(Fault("this table is empty", "Give it a header and some rows.", path))
     start = max(range(min(len(rows), HEADER_DEPTH)), key=lambda index: score(rows[index].cells))
     names = [cell_text(cell) for cell in rows[start].cells]
     while len(names) > 1 and not names[-1]:
         names.pop()
-    table = Table(path, Row(rows[start].line, names), [], delimiter)
-    if is_guessed:
-        table.warnings.append(
-            f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save it "
-            "as UTF-8."
-        )
+    table = Table(path, Row(rows[start].line, names), [], delimiter, warnings=warnings)
     if score(names):
         table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start]))
     return table

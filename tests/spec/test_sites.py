@@ -5,7 +5,7 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from grideco.spec.sites import Site, read_site_table
+from grideco.spec.sites import SITE_LIMIT, Site, read_site_table
 from tests.spec.helpers import assert_one_fault, faults_of, read_sites, write
 
 HEADER = "site,bus,phase,min,max,cost,lat,lon\n"
@@ -144,3 +144,55 @@ def test_both_of_the_authors_layouts(shared):
 def test_a_price_has_no_three_decimals(tmp_path, cost):
     path = write(tmp_path / "s.tsv", f"bus\tmax\tcost\nn1\t4\t{cost}\n")
     assert read_sites(path)[0].cost == 32000
+
+
+def test_a_cost_typed_as_text_in_a_workbook_has_thousands(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (("bus", "max", "cost"), ("n1", 4, "30,000")):
+        book.active.append(row)
+    book.save(tmp_path / "s.xlsx")
+    assert read_sites(tmp_path / "s.xlsx")[0].cost == 30000
+
+
+def test_columns_that_hold_something_and_are_not_read_are_named(tmp_path):
+    text = ",bus,max,cost,kw,existing_chargers,notes,rank\n1,n1,4,0,150,6,,1\n"
+    (warning,) = read_site_table(write(tmp_path / "s.csv", text)).warnings
+    assert warning.endswith("not read: column 1 (no heading), 'kw', 'existing_chargers'")
+
+
+def test_x_and_y_are_read_only_where_there_are_no_degrees(tmp_path):
+    text = "bus,max,cost,lat,lon,x_m,y_m\nn1,4,0,,,5,6\n"
+    assert read_sites(write(tmp_path / "s.csv", text))[0].x == 5
+    table = read_site_table(write(tmp_path / "s.csv", text.replace(",,,", ",44,-100,")))
+    assert table.sites[0].lat == 44 and "'x_m', 'y_m'" in table.warnings[0]
+
+
+@pytest.mark.parametrize("cell", ["ABC", "abcn", "A/C/B", "3-phase", "Three phase", "balanced"])
+def test_spellings_of_three_phases(tmp_path, cell):
+    path = write(tmp_path / "s.csv", CLEAN.replace(",A,", f",{cell},"))
+    assert read_sites(path)[0].phase == "ABC"
+
+
+def test_a_sheet_is_as_wide_as_its_values_and_another_like_it_is_named(tmp_path):
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "s.xlsx"))
+    sheet = book.worksheets[1]
+    for line in range(1, 4000):
+        sheet.cell(line, 16384).number_format = "0.00"
+    book.create_sheet("More").append(["bus", "max"])
+    book.save(path)
+    table = read_site_table(path)
+    assert plain(table.sites) == SITES and "and not 'More'" in table.warnings[0]
+    sheet.cell(3, 16384).value = "stray"
+    book.save(path)
+    assert_one_fault(faults_of(read_sites, path), "16,384 columns, past the limit", 3)
+
+
+def test_tables_are_read_up_to_their_limits(tmp_path):
+    path = tmp_path / "s.csv"
+    rows = "".join(f"n{k},1,1\n" for k in range(SITE_LIMIT))
+    assert len(read_sites(write(path, "bus,max,cost\n" + rows))) == SITE_LIMIT
+    faults = faults_of(read_sites, write(path, "bus,max,cost\nn,1,1\n" + rows))
+    assert_one_fault(faults, "5,001 sites, past the limit of 5,000")
+    faults = faults_of(read_sites, write(path, "bus,max,cost" + ",c" * 9997 + "\n" + rows))
+    assert_one_fault(faults, "limit of 50,000,000 cells")
+    assert plain(read_sites(write(path, CLEAN.replace("\n", "," * 16000 + "\n")))) == SITES

@@ -52,6 +52,7 @@ def command(
         remedy = "Write 'source: census' and name the census tables."
         raise InputError(study.fault(("demand", "source"), cause, remedy))
     refuse_to_replace([out / name for name in OUTPUTS], study.named_files)
+    warn(study.warnings)
     sites = _sites(study, path, overrides or [])
     if source == "census":
         census = read_census(study, sites)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -16,6 +17,12 @@ GEOID,homes,poor,rich,renters
 {B},2000,1000,200,800
 {C},500,150,150,NA
 """
+SPLIT = PEOPLE.replace("GEOID", "state,county,tract").replace("06001", "06,001,")
+LONG = "GEOID,variable,estimate,moe\n" + "".join(
+    f"{cells[0]},{name},{cells[k]},{k}\n"
+    for k, name in enumerate(("homes", "poor", "rich", "renters"), start=1)
+    for cells in (line.split(",") for line in PEOPLE.splitlines()[1:])
+)
 KERBS = f"tract,kerb\n{C},4\n{B},5.9\n{A},20\n"
 STUDY = """\
 demand:
@@ -93,6 +100,15 @@ def test_ties_go_to_the_lowest_id_in_any_row_order(study):
         PEOPLE.replace("\n0", "\n"),
         PEOPLE.replace("homes", " Homes").replace("2000", '"2,000+"'),
         "Table 1\n\n" + PEOPLE.replace(",", ";") + "Total;3500;1250;850;800\n",
+        PEOPLE.replace("\n0", "\n14000US0"),
+        PEOPLE.replace("\n06001", "\nG0600010").replace("GEOID", "GISJOIN"),
+        PEOPLE + "06001,3500,1250,850,800\n6,9000,2000,900,900\n",
+        PEOPLE + "16000US0653000,3500,1250,850,800\n0100000US,9000,2000,900,900\n",
+        SPLIT,
+        SPLIT.replace("06,001,000", "6,1,") + "Total,,,3500,1250,850,800\n",
+        re.sub(r"06,001,000(\d)", r"CA,6001,\1.", SPLIT),
+        json.dumps([line.split(",") for line in SPLIT.splitlines()]).replace('"NA"', "null"),
+        LONG,
     ],
 )
 def test_each_form_gives_the_clean_allocation(study, people):
@@ -119,6 +135,15 @@ def test_each_form_gives_the_clean_allocation(study, people):
         ([], {"kerbs": KERBS.replace("tract", "place")}, "id: COLUMN"),
         ([], {"kerbs": KERBS.replace("00,", "001,")}, "tracts and the others of block groups"),
         ([], {"kerbs": f"tract,kerb,poor\n{A},20,7\n"}, "`people:poor`"),
+        ([], {"people": LONG + f"{A},poor,7,1\n"}, "'poor' is repeated for this block"),
+        ([], {"people": SPLIT.replace("000200", "two")}, "not the parts of a census id"),
+        ([], {"kerbs": "tract,block group,kerb\n100,1,4\n"}, "Add state and county"),
+        ([], {"kerbs": '[["tract","kerb"],\n["1"]]'}, "not a list of 2 values"),
+        (
+            [],
+            {"people": PEOPLE.replace("06001", "09110"), "kerbs": KERBS.replace("06001", "9003")},
+            "Connecticut",
+        ),
     ],
 )
 def test_faults(study, overrides, files, words):
@@ -182,3 +207,33 @@ def test_points_in_a_table_stand_in_for_shapes(study, tmp_path):
     demand = feeder_demand(study("service_area=area.geojson", kerbs=kerbs), ())
     assert [(block.id, block.ports) for block in demand.blocks] == [(B, 5)]
     assert f"no shape ({A})" in demand.warnings[-1]
+
+
+@pytest.mark.parametrize(("inner", "outer"), [("1", ""), ("1001", ""), ("1001", "1")])
+@pytest.mark.parametrize("state", ["06", "6", "53"])
+def test_a_total_among_its_blocks_is_skipped_and_named(study, state, inner, outer):
+    blocks = [state + block[2:] + inner for block in (A, B)]
+    total = state + A[2:] + outer
+    rows = "".join(f"{block},1000,{k},5,0\n" for k, block in enumerate([total, *blocks]))
+    people = "GEOID,homes,poor,rich,renters\n" + rows
+    city = read_city(study("tables=[people.csv]", "capacity=9", people=people))
+    assert (city.ids, city.total_ports) == (blocks, 6)
+    assert "people.csv:2: skipped the totals" in city.warnings[0] and total in city.warnings[0]
+
+
+def test_a_later_table_may_hold_finer_areas_too(study):
+    assert ports(study(kerbs=KERBS + f"{A}1,3\n")) == {A: 2, B: 5, C: 4}
+
+
+def test_a_bad_value_in_a_long_table_is_placed_on_its_own_line(study):
+    faults = faults_of(read_city, study(people=LONG.replace("rich,200", "rich,x")))
+    assert_one_fault(faults, "column 'rich': 'x' is not a number", 9)
+
+
+def test_the_census_apis_own_json(study, shared):
+    path = shared / "data/gis/cb_2014_06_tract_B01003.json"
+    keys = ("households=B01003_001E", "capacity=999", "indicators={minority: B01003_001E}")
+    city = read_city(study(f"tables=[{path}]", *keys))
+    _, *rows = json.loads(path.read_text())
+    assert city.ids == ["".join(row[1:]) for row in rows]
+    assert city.total_ports == round(sum(int(row[0]) for row in rows) * 0.003)

@@ -24,7 +24,7 @@ def test_balanced_shares_lagging_power_equally_and_says_that_a_pin_is_unused(tmp
     power = study.problem.points[0].charger_power.toarray()[:, 0]
     third = complex(2.4e-3, 2.4e-3 * math.sqrt(1 / 0.985**2 - 1))
     assert power[power != 0] == pytest.approx([third] * 3)
-    assert "the phase given for Pinned is not used" in study.warnings[0]
+    assert "the phase given for Pinned is not used" in study.warnings[-1]
 
 
 def test_spacing_joins_all_options_of_close_sites(tmp_path):
@@ -86,3 +86,25 @@ def test_each_snapshot_settles_its_own_taps_under_its_own_pins():
 def test_a_fault_names_the_snapshot_that_has_it():
     with pytest.raises(InputError, match=r"snapshots\.1\.taps\.absent"):
         study_of(SMALL, "snapshots=[{name: a}, {name: b, taps: {absent: {A: 1}}}]")
+
+
+def test_abc_is_balanced_among_single_phase_sites_and_the_primary_is_named(tmp_path):
+    study = study_of(copy_small(tmp_path, SITES[1], "Market,shop,ABC,1,20,0,45,-100"))
+    assert study.problem.siting.names == ("Pinned C", "Market ABC")
+    (warning,) = study.warnings
+    assert "no rated service transformer for 1 of the 2 sites (Pinned)" in warning
+
+
+def test_a_scenario_that_is_not_utf_8_gets_a_warning(tmp_path):
+    path = copy_small(tmp_path)
+    path.write_bytes(path.read_bytes().replace(b"name: small", "name: Город".encode("cp1251")))
+    assert "small.yaml is not UTF-8" in study_of(path).warnings[0]
+
+
+def test_too_many_options_or_picked_sites_are_refused(tmp_path, monkeypatch):
+    path = copy_small(tmp_path, *(f"s{k},main,,1,5,0,44,-100" for k in range(2001)))
+    with pytest.raises(InputError, match="6,003 ways, past the limit of 6,000"):
+        study_of(path)
+    monkeypatch.setattr("grideco.compiler.candidates.sites.SITE_LIMIT", 1)
+    with pytest.raises(InputError, match=r"candidates\.count: this picks 2 sites"):
+        study_of(path, "candidates={source: feeder}", "service_radius_m=0")

@@ -4,8 +4,10 @@ from dataclasses import replace
 from grideco.compiler.study.inputs import read_inputs
 from grideco.runtime.cli.app import run_command_line
 from grideco.spec import load_scenario
+from grideco.spec.sites import read_site_table
 from tests.compiler.candidates.town import town
 from tests.spec.helpers import write
+from tests.support.examples import copy_small
 
 
 def sites_of(path, overrides):
@@ -39,3 +41,13 @@ def test_the_ranked_table_reads_back_as_the_same_sites(tmp_path):
     assert rank(path, tmp_path / "again.csv", listed) == 0
     assert (tmp_path / "again.csv").read_bytes() == table.read_bytes()
     assert rank(path, table, listed) == 2
+
+
+def test_an_edited_table_is_replaced_only_by_force(tmp_path):
+    path, table = copy_small(tmp_path), tmp_path / "sites.csv"
+    assert rank(path, table, []) == rank(path, table, ["charger.kw=11"]) == 0
+    assert not read_site_table(table).warnings
+    table.write_bytes(edited := table.read_bytes().replace(b"Market", b"Bazaar"))
+    assert rank(path, table, []) == 2 and table.read_bytes() == edited
+    assert run_command_line(["candidates", str(path), "--out", str(table), "--force"]) == 0
+    assert b"Market" in table.read_bytes()

@@ -8,6 +8,7 @@ from grideco import scenarios
 from grideco.runtime.cli.app import run_command_line
 from grideco.scenarios.census.generator import write_town
 from tests.spec.helpers import write
+from tests.support.examples import EXAMPLES
 
 EXAMPLE = Path(scenarios.__file__).with_name("census.yaml")
 KING_COUNTY = """\
@@ -93,3 +94,15 @@ def test_king_county(shared, tmp_path, monkeypatch, capsys):
     groups = f"demand.tables.0={folder / '2020_B02001.csv'}"
     assert run_command_line(["demand", str(path), "--out", str(tmp_path), "--set", groups]) == 2
     assert "block groups and the others of tracts" in capsys.readouterr().err
+
+
+def test_an_edited_output_stops_both_files_from_being_written(tmp_path):
+    words = ["demand", str(EXAMPLES / "census.yaml"), "--out", str(tmp_path)]
+    assert run_command_line(words) == run_command_line([*words, "--alpha", "0.3"]) == 0
+    table = (tmp_path / "demand.csv").read_bytes()
+    (tmp_path / "demand.geojson").write_text("mine")
+    assert run_command_line(words) == 2
+    assert (tmp_path / "demand.csv").read_bytes() == table
+    assert (tmp_path / "demand.geojson").read_text() == "mine"
+    assert run_command_line([*words, "--force"]) == 0
+    assert (tmp_path / "demand.csv").read_bytes() != table

@@ -122,3 +122,14 @@ def test_all_faults_of_a_table_come_at_once(tmp_path, verify):
 def test_a_file_that_is_no_plan_is_bad_input(verify, name, text, cause):
     code, shown = verify(text, name=name)
     assert code == 2 and cause in shown
+
+
+def test_a_site_marked_abc_is_planned_and_checked_as_balanced(tmp_path, verify):
+    path = copy_small(tmp_path, "Market,shop,ABC,1,20,30000,44,-100")
+    assert run_command_line(["run", str(path), "--out", str(tmp_path)]) == 0
+    (station,) = json.loads((tmp_path / "result.json").read_text())["stations"]
+    assert (station["phases"], station["chargers"]) == ("ABC", 14)
+    code, shown = verify(None, scenario=path, name="stations.csv")
+    assert code == 0 and "not read" not in shown
+    code, shown = verify("site,phase,chargers,kw\nMarket,C,8,150\n", scenario=path)
+    assert code == 1 and "not on every phase" in shown and "not read: 'kw'" in shown
