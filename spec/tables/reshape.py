@@ -113,7 +113,7 @@ def widened(table: Table, rows: list[Row], key: int) -> Table | None:
     blocks: dict[str, list[Row]] = {}
     for row in rows:
         blocks.setdefault(join_key(clean_id(table.text(row, key))), []).append(row)
-    names = list(dict.fromkeys(table.text(row, variable) for row in rows))
+    names = {(name := table.text(row, variable)).casefold(): name for row in rows}
     if len(blocks) == len(rows) and len(names) != 1:
         return None
     kept = [key] + [
@@ -124,13 +124,15 @@ def widened(table: Table, rows: list[Row], key: int) -> Table | None:
     ]
     columns = {name: column for column, name in enumerate(names, start=len(kept))}
     check_size(table.path, {block[0].line: len(kept) + len(names) for block in blocks.values()})
-    header = Row(table.header.line, [*(table.header.cells[column] for column in kept), *names])
+    header = Row(
+        table.header.line, [*(table.header.cells[column] for column in kept), *names.values()]
+    )
     wide = _WideTable(table.path, header, [], table.delimiter, table.faults, table.warnings)
     for block in blocks.values():
         first = block[0]
         cells = [first.cells[column] for column in kept] + [""] * len(names)
         for row in block:
-            column = columns[name := table.text(row, variable)]
+            column = columns[(name := table.text(row, variable)).casefold()]
             if (line := wide.lines.setdefault((first.line, column), row.line)) != row.line:
                 cause = f"{quoted(name)} is repeated for this block (first in row {line})"
                 table.refuse(row, variable, cause, "Keep one row for each block and variable.")

@@ -109,6 +109,7 @@ def test_ties_go_to_the_lowest_id_in_any_row_order(study):
         re.sub(r"06,001,000(\d)", r"CA,6001,\1.", SPLIT),
         json.dumps([line.split(",") for line in SPLIT.splitlines()]).replace('"NA"', "null"),
         LONG,
+        LONG.replace("poor", "Poor", 1),
     ],
 )
 def test_each_form_gives_the_clean_allocation(study, people):
