@@ -8,15 +8,8 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.hazards import (
-    bare_geometry,
-    half_defined,
-    idle_meters,
-    overphased_transformer,
-    unsized_curve,
-)
+from grideco.compiler.feeders.opendss.hazards import half_defined
 from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.reader import FAULT_LIMIT
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.diagnostics import Fault, InputError
 
@@ -35,54 +28,47 @@ class ConvergenceError(ArithmeticError):
 
 def build_circuit(script: FeederScript, path: Path) -> Engine:
     """A fresh engine that has run the script. Raises InputError with all that it cannot take."""
-    engine, names = Engine(), Names(script)
-    faults = list(script.faults)
-    whole: set[str] = set()
+    engine = Engine()
+    if faults := _run(engine, script, path):
+        raise InputError(faults)
+    return engine
+
+
+def find_faults(script: FeederScript, path: Path) -> list[Fault]:
+    """What is wrong with the script, as far as shows with no further solve."""
+    return _run(Engine(), script, path)
+
+
+def _run(engine: Engine, script: FeederScript, path: Path) -> list[Fault]:
+    names, faults = Names(script), list(script.faults)
     for command in script.commands:
-        # OpenDSS crashes when it solves a circuit with a half-defined element.
-        verb = command.text.partition(" ")[0].lower()
-        if verb in policy.SOLVING_COMMANDS or command.text == policy.RESET:
-            if faults or not _has_circuit(engine) or any(_unsolvable(engine, names, path)):
-                continue
-            engine.run_all(idle_meters(engine))
-        elif verb == "clear":
-            whole.clear()
+        # A solve with a half-defined element may corrupt memory and yet not crash.
+        if policy.solves(command.text) and (
+            faults or not engine.has_circuit() or any(_unsolvable(engine, names, path))
+        ):
+            continue
         try:
-            if geometry := bare_geometry(engine, command.text, whole):
-                remedy = "Give each of its nconds conductors a wire or a cable."
-                faults.append(names.fault(geometry, "lacks a wire", remedy))
-                break
-            if curve := unsized_curve(engine, command.text):
-                faults.append(names.fault(curve, "has no npts", "Give npts before its values."))
-                break
-            if unit := overphased_transformer(command.text):
-                faults.append(names.fault(unit, "has over 3 phases", "Give 1, 2 or 3."))
-                break
             engine.run(command.text)
             if _NEW_CIRCUIT.match(command.text):
-                # Names are unique by now, and OpenDSS's check of that is not linear in time.
-                engine.run("Set AllowDuplicates=yes")
+                engine.run(policy.TRUST_NAMES)
         except EngineError as error:
             if command.text == "Solve":
                 continue  # the solve that counts is ours, and it reports for itself
             cause = f"OpenDSS refuses this: {error}"
             faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
-            if len(faults) >= FAULT_LIMIT or not _has_circuit(engine):
+            if len(faults) >= policy.FAULT_LIMIT or not engine.has_circuit():
                 break
-    if _has_circuit(engine):
-        faults += [*_unsupported(engine, names), *_unsolvable(engine, names, path)]
-    else:
-        remedy = "Name the feeder's master file, the one with 'New Circuit'."
-        faults.append(Fault("no circuit is defined before it is needed", remedy, path))
-    if faults or (faults := _impossible_lines(engine, path)):
-        raise InputError(faults)
-    engine.run_all(idle_meters(engine))
-    return engine
+    if engine.has_circuit():
+        return [*faults, *_unsupported(engine, names), *_unsolvable(engine, names, path)]
+    remedy = "Name the feeder's master file, the one with 'New Circuit'."
+    return [*faults, Fault("no circuit is defined before it is needed", remedy, path)]
 
 
 def solve(engine: Engine, control_iterations: int = CONTROL_ITERATIONS) -> bool:
     """Solve as closely as rounding allows. Returns whether the controls came to rest."""
-    engine.run(f"Set maxiterations={ITERATIONS} maxcontroliter={control_iterations}")
+    engine.run(
+        f"Set algorithm=normal maxiterations={ITERATIONS} maxcontroliter={control_iterations}"
+    )
     reason = "its iterations do not converge"
     for tolerance in TOLERANCES_PU:
         engine.run(f"Set tolerance={tolerance}")
@@ -99,23 +85,6 @@ def solve(engine: Engine, control_iterations: int = CONTROL_ITERATIONS) -> bool:
         if engine.call("Solution_Get_Converged") and np.isfinite(engine.voltages()).all():
             return True
     raise ConvergenceError(f"OpenDSS finds no power flow solution: {reason}")
-
-
-def _impossible_lines(engine: Engine, path: Path) -> list[Fault]:
-    """Conductors that overlap are an error to a command, but a crash to `Engine.rebuild`."""
-    if len(engine.elements("linespacing", enabled=None)):
-        engine.run_all(idle_meters(engine))
-        try:
-            engine.run("_SolveDirect")
-        except EngineError as error:
-            if "LineGeometry" in error.message:
-                remedy = "Check the positions, sizes and units of that line's conductors."
-                return [Fault(f"OpenDSS refuses this: {error}", remedy, path)]
-    return []
-
-
-def _has_circuit(engine: Engine) -> bool:
-    return bool(engine.call("DSS_Get_NumCircuits"))
 
 
 def _unsupported(engine: Engine, names: Names) -> Iterator[Fault]:

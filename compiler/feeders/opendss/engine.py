@@ -1,93 +1,37 @@
-"""A private OpenDSS engine, through the C API that opendssdirect.py ships.
-
-The C API is called directly because the Python layers over it never free a context, and read a
-property one element at a time.
-"""
+"""An OpenDSS context whose circuit is read into arrays."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dss_python_backend import ffi, lib
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.feeders.opendss.context import (
+    Context,
+    EngineError,
+    decoded,
+    ffi,
+    lib,
+    properties,
+    string_list,
+)
 
-_C_TYPES = {"f8": ("double", lib.DSS_Dispose_PDouble), "i4": ("int32_t", lib.DSS_Dispose_PInteger)}
-_WHOLE_MATRIX = 2
+__all__ = ["Elements", "Engine", "EngineError"]
+
+_C_TYPES = {"f8": ("double", "DSS_Dispose_PDouble"), "i4": ("int32_t", "DSS_Dispose_PInteger")}
 _SOLVED = 1
 
 
-class EngineError(RuntimeError):
-    """OpenDSS refused a command."""
-
-    def __init__(self, number: int, message: str) -> None:
-        super().__init__(number, message)
-        self.number, self.message = number, message
-
-    def __str__(self) -> str:
-        """OpenDSS's message on one line, without its boilerplate."""
-        gist = self.message.rpartition("Error Description:")[2].partition("Probable Cause:")[0]
-        return " ".join(gist.split())[:400]
-
-
-def _text(pointer: Any) -> str:
-    return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
-
-
-def _strings(function: Any, *arguments: Any, before: Sequence[Any] = ()) -> list[str]:
-    result, size = ffi.new("char***"), ffi.new("int32_t[4]")
-    function(*before, result, size, *arguments)
-    values = [_text(result[0][position]) for position in range(size[0])]
-    lib.DSS_Dispose_PPAnsiChar(result, size[1])
-    return values
-
-
-class Engine:
+class Engine(Context):
     """One fresh OpenDSS context, freed with this object."""
-
-    def __init__(self) -> None:
-        # These switches are shared by all contexts. A new one would otherwise change directory.
-        for switch in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
-            getattr(lib, f"DSS_Set_{switch}")(False)
-        self.context = ffi.gc(lib.ctx_New(), lib.ctx_Dispose)
-        self._error = lib.ctx_Error_Get_NumberPtr(self.context)
-
-    def call(self, function: str, *arguments: Any) -> Any:
-        """Call a function of the C API that takes the context first."""
-        result = getattr(lib, f"ctx_{function}")(self.context, *arguments)
-        self._check()
-        return result
-
-    def strings(self, function: str) -> list[str]:
-        """Call a function of the C API that returns a list of names."""
-        values = _strings(getattr(lib, f"ctx_{function}"), before=[self.context])
-        self._check()
-        return values
-
-    def run(self, command: str) -> None:
-        """Run one command."""
-        lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
-        self._check()
-
-    def run_all(self, commands: Iterable[str]) -> None:
-        """Run commands up to the first that fails."""
-        for command in commands:
-            self.run(command)
 
     def elements(self, kind: str, *, enabled: bool | None = True) -> "Elements":
         """The objects of one class. `enabled=None` takes all, and suits classes without a state."""
-        index = classes()[kind]
-        count = lib.Obj_GetCount(self.context, index)
-        handles = lib.Obj_GetListPointer(self.context, index)[0:count] if count else []
-        found = Elements(self, kind, list(handles))
-        if enabled is None or not count:
+        found = Elements(self, kind, self._handles(kind))
+        if enabled is None or not found:
             return found
         return found.where((found.integers("enabled") != 0) == enabled)
-
-    def has(self, full_name: str) -> bool:
-        """Whether there is an object called "class.name"."""
-        return bool(self._handle(full_name))
 
     def element(self, full_name: str) -> "Elements":
         """The one object that is called "class.name"."""
@@ -102,12 +46,6 @@ class Engine:
         unit = self.element(full_name)
         unit.select_winding(winding)
         return float((unit.integers if name == "numtaps" else unit.floats)(name)[0])
-
-    def rebuild(self) -> None:
-        """Bring every admittance up to date, and forget the last solution."""
-        self.run("BuildY")  # which only marks the loads as changed
-        self.call("YMatrix_BuildYMatrixD", _WHOLE_MATRIX, True)
-        self.call("YMatrix_Set_SolutionInitialized", False)
 
     def is_singular(self) -> bool:
         """Whether the matrix of the last solve could not be factorised."""
@@ -141,10 +79,6 @@ class Engine:
             if lib.Alt_Bus_Get_CoordDefined(context, buses[at])
         }
 
-    def _handle(self, full_name: str) -> Any:
-        kind, _, name = full_name.partition(".")
-        return lib.Obj_GetHandleByName(self.context, classes()[kind], name.encode())
-
     def _named(self, full_names: Iterable[str], kind: str = "") -> "Elements":
         handles = {name: self._handle(name) for name in full_names}
         if not all(handles.values()):
@@ -156,12 +90,6 @@ class Engine:
         self.call(function, pointer)
         size = 16 * (self.call("Circuit_Get_NumNodes") + 1)
         return np.frombuffer(ffi.buffer(pointer[0], size), complex)[1:].copy()  # 0 is the ground
-
-    def _check(self) -> None:
-        if number := self._error[0]:
-            message = _text(lib.ctx_Error_Get_Description(self.context))
-            self._error[0] = 0
-            raise EngineError(number, message)
 
 
 class Elements:
@@ -181,7 +109,7 @@ class Elements:
     @cached_property
     def names(self) -> list[str]:
         """Each one's name, without its class."""
-        return [_text(lib.Obj_GetName(handle)) for handle in self._handles]
+        return [decoded(lib.Obj_GetName(handle)) for handle in self._handles]
 
     @cached_property
     def full_names(self) -> list[str]:
@@ -204,7 +132,7 @@ class Elements:
     def references(self, name: str) -> list[str]:
         """The "class.name" of the object that a property refers to, or ""."""
         return [
-            f"{_text(lib.Obj_GetClassName(other)).lower()}.{_text(lib.Obj_GetName(other))}"
+            f"{decoded(lib.Obj_GetClassName(other)).lower()}.{decoded(lib.Obj_GetName(other))}"
             if other
             else ""
             for other in self._each(lib.Obj_GetObject, name)
@@ -225,7 +153,7 @@ class Elements:
 
     def bus_names(self) -> list[list[str]]:
         """Each terminal's bus, as written, with its conductors."""
-        return [_strings(lib.Alt_CE_Get_BusNames, handle) for handle in self._handles]
+        return [string_list(lib.Alt_CE_Get_BusNames, handle) for handle in self._handles]
 
     def nodes(self) -> list[Integers]:
         """The node at each conductor of each terminal, (terminals, conductors); -1 is ground."""
@@ -269,37 +197,5 @@ class Elements:
             size[0] = 0
             function(result, size, handle, *index)
             found.append(np.frombuffer(ffi.buffer(result[0], size[0] * width)[:], dtype))
-        dispose(result)
+        getattr(lib, dispose)(result)
         return found
-
-
-@cache
-def _catalogue() -> Engine:
-    """An engine that is only asked what OpenDSS's words are."""
-    engine = Engine()
-    engine.run("New Circuit.catalogue")
-    return engine
-
-
-@cache
-def classes() -> dict[str, int]:
-    """OpenDSS's classes, in lower case, and their numbers."""
-    names = _catalogue().strings("DSS_Get_Classes")
-    return {name.lower(): number for number, name in enumerate(names, start=1)}
-
-
-@cache
-def properties(kind: str) -> tuple[str, ...]:
-    """A class's properties, in lower case and in the order that unnamed values take."""
-    engine = _catalogue()
-    lib.Obj_New(engine.context, classes()[kind], b"catalogue", True, False)
-    return tuple(name.lower() for name in engine.strings("DSSElement_Get_AllPropertyNames"))
-
-
-@cache
-def keywords(kind: str) -> tuple[str, ...]:
-    """Every "Command" or every "Option", in lower case, in the order that settles abbreviations."""
-    engine = _catalogue()
-    count = engine.call(f"DSS_Executive_Get_Num{kind}s")
-    words = (engine.call(f"DSS_Executive_Get_{kind}", at + 1) for at in range(count))
-    return tuple(_text(word).lower() for word in words)

@@ -77,8 +77,10 @@ def quote(text: str) -> str:
     """`text` as one word."""
     if re.fullmatch(r"[\w.\-]+", text):
         return text
-    opening = next((mark for mark, closing in _QUOTES.items() if closing not in text), '"')
-    return f"{opening}{text}{_QUOTES[opening]}"
+    for opening, closing in _QUOTES.items():
+        if closing not in text:
+            return f"{opening}{text}{closing}"
+    return '"' + text.replace('"', "'") + '"'  # or the rest would be read as further properties
 
 
 def is_yes(value: str) -> bool:

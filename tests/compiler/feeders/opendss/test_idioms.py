@@ -50,14 +50,14 @@ def test_a_shape_in_actual_power_may_copy_another(tmp_path):
         (
             "New LineGeometry.G nconds=2 nphases=1 cond=1 wire=w h=9\n"
             "New Line.L bus1=Mid.1 bus2=End.1 geometry=G",
-            "linegeometry G lacks a wire",
+            "linegeometry G is refused by OpenDSS: wiredata is not correctly initialized. "
+            "check the object definition",
         ),
         (
             "New LineSpacing.S nconds=1 nphases=1 x=[0] h=[9]\n"
             "New Line.L bus1=Mid.1 bus2=End.1 spacing=S",
             "line L has a spacing but no wires",
         ),
-        ("New XYCurve.C xarray=[0 1] yarray=[1 1]", "xycurve C has no npts"),
         ("New Line.L bus1=Mid bus2=End length=0", "line L has no length"),
         ("New Transformer.T buses=[Mid End] kvas=[0 0]", "transformer T has no positive kVA"),
         ("New Transformer.T phases=4 buses=[Mid End]", "transformer T has over 3 phases"),

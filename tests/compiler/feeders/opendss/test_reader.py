@@ -1,5 +1,7 @@
 """Scripts as people write them."""
 
+import contextlib
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grideco.compiler.feeders.load import load_feeder
+from grideco.compiler.feeders.opendss import includes, policy, trial
+from grideco.compiler.feeders.opendss.context import keywords
 from grideco.spec.diagnostics import InputError
 from tests.compiler.feeders.opendss.circuits import SOURCE, distance, load, run_opendss, write
 
@@ -161,7 +165,6 @@ def test_missing_files_cycles_and_unknown_words_come_together(tmp_path):
     [
         ("a.dss", "", "no circuit"),
         ("a.dss", MILL, "no circuit"),
-        ("a.txt", SOURCE, "not a known kind"),
         ("a.dss", SOURCE + "New RegControl.r transformer=absent\nSolve", "Transformer.*not"),
         ("a.dss", SOURCE + "New Fuse.f Line.Trunk 0", "no monitoredterm"),
         ("a.dss", SOURCE + "New RegControl.r winding=0", "no winding '0'"),
@@ -198,3 +201,61 @@ def test_a_damaged_script_loads_or_is_refused_cleanly(tmp_path_factory, data):
         assert all(fault.file and fault.remedy for fault in error.faults)
     else:
         assert (abs(feeder.voltage) < 1e6).all()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "New XYCurve.C xarray=[0 1] yarray=[1 1]",
+        pytest.param(
+            "New Loadshape.s npts=2000000000 interval=1 mult=[1 2] useactual=yes",
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="memory is not limited"),
+        ),
+    ],
+)
+def test_a_crash_of_opendss_is_a_fault_at_its_line(tmp_path, with_mill, line):
+    part = write(tmp_path, f"! a part\n{line}\n{MILL}", "part.dss")
+    [fault] = faults(tmp_path, "Redirect part.dss\nSolve")
+    assert (fault.file, fault.line, fault.cause) == (part, 2, "OpenDSS crashes on this line")
+    assert load(tmp_path, MILL).voltage == pytest.approx(with_mill)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var @c=Export\n@c voltages",
+        "New Loadshape.s npts=1 mult=[1] useactual=yes\nvar @a=dblsave\n~ action=@a",
+        "var @o=EnergyMeter.m\nNew @o Line.Trunk 1\nSolve\nEdit @o action=save",
+        "New EnergyMeter.m Line.Trunk\nSelect Load.Town\n? EnergyMeter.m.terminal\n~ act=save",
+        "New EnergyMeter.m Line.Trunk\nSolve\nEnergyMeter.m.terminal='1\" action=\"save'",
+        "New EnergyMeter.m Line.Trunk\nSolve\nEnable,=yes action=save",
+        "New EnergyMeter.m Line.Trunk\nSolve demand=yes overload=yes\nSample\nReset\nEstimate",
+    ],
+)
+def test_no_spelling_of_an_output_writes_a_file(tmp_path, monkeypatch, text):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(trial, "_idle", {})  # so that the child starts in this folder
+    with contextlib.suppress(InputError):
+        load(tmp_path, text)
+    trial._close_idle()
+    assert [path.name for path in tmp_path.iterdir()] == ["feeder.dss"]
+
+
+def test_only_known_commands_and_options_reach_opendss():
+    """A later engine's new word must be judged before it is let through."""
+    assert (len(keywords("Command")), len(keywords("Option"))) == (125, 128)
+    assert set(keywords("Command")) >= policy.OUTPUT_COMMANDS | policy.REPORTING_COMMANDS
+    assert set(keywords("Option")) >= policy.SKIPPED_OPTIONS
+
+
+@pytest.mark.parametrize(
+    ("leaf", "cause"), [("", "more than 20,000 times"), ("Show y\n" * 900, "50,000 commands")]
+)
+def test_includes_that_multiply_are_refused(tmp_path, monkeypatch, leaf, cause):
+    monkeypatch.setattr(includes, "REPEAT_LIMIT", 50_000)
+    for depth in range(30):
+        write(tmp_path, f"Redirect {depth + 1}.dss\n" * 2, f"{depth}.dss")
+    write(tmp_path, leaf, "30.dss")
+    [fault] = faults(tmp_path, "Redirect 0.dss")
+    assert cause in fault.cause
+    assert fault.line

@@ -1,0 +1,92 @@
+"""The engine in the child process, and what is asked of it."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from grideco.compiler.feeders.opendss import policy
+from grideco.compiler.feeders.opendss.context import Context, EngineError, classes
+from grideco.compiler.feeders.opendss.syntax import quote
+
+_BUILT_IN_AMPS = 400
+
+
+class Rehearsal(Context):
+    """Runs a script to see that OpenDSS survives it. Its errors are left to `build_circuit`."""
+
+    has_failed = False
+    complaints = ""  # of the solves since the last that worked
+
+    def restart(self) -> None:
+        """Start afresh. Freeing the circuit often brings corrupted memory to light."""
+        Context.__init__(self)
+        self.has_failed, self.complaints = False, ""
+
+    def perform(self, commands: Iterable[str]) -> None:
+        """Run commands, but no solve once one has failed."""
+        for command in commands:
+            if not (self.has_failed and policy.solves(command)):
+                try:
+                    self.run(command)
+                except EngineError as error:
+                    self.has_failed |= command != "Solve"
+                    self.complaints += f"{error}\n"
+                else:
+                    self.complaints = "" if command == "Solve" else self.complaints
+
+    def try_solving(self, is_solved: bool) -> str:
+        """Begin what loading will do. Returns the complaint about a line's wires, if any."""
+        if not is_solved:
+            self.perform(["Set maxiterations=2 maxcontroliter=2", "Solve"])
+        if self.complaints and not self.has_failed:
+            if wires := re.search(r"LineGeometry\..*", self.complaints):
+                return wires[0]
+            with suppress(EngineError):
+                self.rebuild()  # what is an error to a command is a crash to this
+        return ""
+
+    def delegate(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function that needs no circuit in this process."""
+        return function(*arguments)
+
+    def resolve(self, word: str) -> str:
+        """What OpenDSS makes of a word that starts with a variable."""
+        with suppress(EngineError):
+            return self.answer(f"var {quote(word)}")
+        return word
+
+    def can_answer(self, question: str) -> bool:
+        """Whether the object of a "class.name.property" exists."""
+        kind, _, name = question.lower().rpartition(".")[0].partition(".")
+        return kind in classes() and self.has(f"{kind}.{name}")
+
+    def frequencies(self) -> tuple[float, float, float] | None:
+        """That of the first source, that of the solution, and the circuit's base frequency."""
+        if self.has_failed or not self.has_circuit():
+            return None
+        source = next(iter(self.settings("vsource", "frequency").values()))
+        base = self.answer("Get basefrequency")
+        return float(source), self.call("Solution_Get_Frequency"), float(base)
+
+    def idle_meters(self) -> list[str]:
+        """Commands that switch off the meters and sensors that have no element in service."""
+        return [
+            f"Edit {quote(f'{kind}.{name}')} enabled=no"
+            for kind in ("energymeter", "sensor")
+            for name, element in self.settings(kind, "element").items()
+            if self.is_enabled(f"{kind}.{name}")
+            and (
+                not element
+                or (kind, element.lower()) == ("energymeter", "vsource.source")  # given none
+                or not self.is_enabled(element.lower())
+            )
+        ]
+
+    def restated_ratings(self) -> list[str]:
+        """Commands that mark each line's rating as stated, where it looks like the default."""
+        return [
+            f"Edit {quote(f'line.{name}')} normamps={amps}"
+            for name, amps in self.settings("line", "normamps").items()
+            if float(amps) == _BUILT_IN_AMPS
+        ]
