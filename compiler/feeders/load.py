@@ -23,15 +23,12 @@ from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.nominal import adopt_nominal_voltages
 from grideco.compiler.feeders.opendss.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.parts import read_parts
-from grideco.compiler.feeders.opendss.plausibility import (
-    implausible,
-    shorted_banks,
-    unstudied_peaks,
-)
+from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_banks
 from grideco.compiler.feeders.opendss.ports import build_network
 from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
 from grideco.compiler.feeders.opendss.scaling import snapshot_commands
+from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauges
@@ -92,7 +89,7 @@ def load_feeder(
     blame = blame or (lambda _, cause, remedy: Fault(cause, remedy, path))
     script = script or read_script(path)
     engine, names = build_circuit(script, path), Names(script)
-    warnings = unstudied_peaks(engine, names, max(load_scale, highest_load_scale))
+    warnings = list(unstudied_peaks(engine, script, names, max(load_scale, highest_load_scale)))
     pins = (taps or {}, capacitors or {}, blame)
     try:
         setup = snapshot_commands(engine, float(load_scale), float(generation_scale))

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.scaling import edit
 
@@ -27,8 +30,18 @@ def floor_commands(engine: Engine, full_names: Iterable[str]) -> list[str]:
     for name in full_names:
         kind = name.partition(".")[0]
         if kind == "line":
-            each = LEAST_OHMS / engine.element(name).floats("length")[0]
-            commands.append(edit(name, f"r1={each:.6g} r0={each:.6g} x1=0 x0=0"))
+            line = engine.element(name)
+            phases = int(line.integers("phases")[0])
+            ohms = np.eye(phases) * LEAST_OHMS / line.floats("length")[0]
+            # The capacitance is restated, since an edit resets the units that it is held in.
+            farads = line.float_lists("cmatrix")[0].reshape(phases, phases)
+            settings = f"rmatrix={_lower(ohms)} xmatrix={_lower(0 * ohms)} cmatrix={_lower(farads)}"
+            commands.append(edit(name, settings))
         else:
             commands.append(edit(name, f"r={LEAST_OHMS}" + " x=0" * (kind == "reactor")))
     return commands
+
+
+def _lower(matrix: Floats) -> str:
+    rows = (" ".join(f"{value:.12g}" for value in row[: at + 1]) for at, row in enumerate(matrix))
+    return f"[{' | '.join(rows)}]"

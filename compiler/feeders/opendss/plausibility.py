@@ -4,10 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-import numpy as np
-
 from grideco.compiler.feeders.opendss.demands import Demand
-from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.injections import HELD_PREFIX
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import ROOT_3, Levels
@@ -20,7 +17,6 @@ from grideco.spec.spelling import listed
 _FAR = 1.25  # a rating over its bus's voltage, or the reverse; 240 V on 208 is ordinary
 # Mismatches between coils on one core, per unit. Uneven ratios in parallel stay below both.
 _CONTRADICTORY, _SHORTED = 0.05, 0.15
-_SHAPE_ROUNDING = 1.001
 
 
 def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]:
@@ -113,38 +109,3 @@ def _miswired_banks(parts: Parts, layout: Layout, names: Names) -> Iterator[str]
             "these transformers look miswired, as their secondary phases or legs are not evenly "
             f"apart; check each one's phase and polarity: {listed(dict.fromkeys(odd))}"
         )
-
-
-def unstudied_peaks(engine: Engine, names: Names, load_scale: float) -> list[str]:
-    """A warning if a load's shape rises above `load_scale`. Call it before any load is scaled."""
-    shapes = engine.elements("loadshape", enabled=None)
-    if len(shapes) < 2:  # OpenDSS has one of its own
-        return []
-    loads = engine.elements("load")
-    loads = loads.where((loads.integers("status") != 1) & (loads.floats("kw") > 0))
-    highest = {
-        name: (float(np.max(values, initial=0)), bool(is_kw))
-        for name, values, is_kw in zip(
-            shapes.full_names, shapes.float_lists("mult"), shapes.integers("useactual"), strict=True
-        )
-    }
-    peaks: dict[str, tuple[float, str]] = {}
-    for kind in ("daily", "yearly", "duty"):
-        for load, shape, kw in zip(
-            loads.full_names, loads.references(kind), loads.floats("kw").tolist(), strict=True
-        ):
-            value, is_kw = highest.get(shape, (0.0, False))
-            peak = value / kw if is_kw else value
-            if peak > load_scale * _SHAPE_ROUNDING:
-                peaks[shape] = max(peaks.get(shape, (0.0, "")), (peak, load))
-    if not peaks:
-        return []
-    ranked = sorted(peaks, key=peaks.__getitem__, reverse=True)
-    named = (
-        f"{names.element(shape)} at {peaks[shape][0]:.4g} (load {names.element(peaks[shape][1])})"
-        for shape in ranked
-    )
-    return [
-        f"loads are studied at {load_scale:g} times their kW, but load shapes peak above that: "
-        f"{listed(named, 4)}; raise feeder.load_scale, or add a snapshot"
-    ]

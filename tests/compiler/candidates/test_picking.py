@@ -30,6 +30,15 @@ def test_a_feeder_with_no_transformer_gets_sites_at_its_loads(tmp_path):
     assert [site.bus for site in pick(tmp_path, feeder="\n".join(lines)).sites] == ["p1", "Plant"]
 
 
+def test_where_every_transformer_is_full_the_sites_are_on_their_primaries(tmp_path):
+    feeder = FEEDER + "Disable Load.plant"
+    picked = pick(tmp_path, "charger.kw=500", feeder=feeder)
+    assert [site.bus for site in picked.sites] == ["p1", "p2", "Plant"]
+    assert "the most is" in picked.warnings[0]
+    unlimited = pick(tmp_path, "charger.kw=500", "limits.transformer_loading=null", feeder=feeder)
+    assert [site.bus for site in unlimited.sites] == ["Shop", "Mill", "Home", "Barn"]
+
+
 def test_coordinates_come_from_a_file_or_from_the_feeder(tmp_path):
     from_file = pick(tmp_path, *PLACED, "service_radius_m=5")
     assert [site.x for site in from_file.sites] == pytest.approx([304.8, 609.6, 609.6, 914.4])
@@ -49,7 +58,6 @@ def test_coordinates_come_from_a_file_or_from_the_feeder(tmp_path):
         (["service_radius_m=5"], "SetBusXY bus=p1 x=500 y=2", "no stated unit"),
         (["candidates.coordinate_unit=degrees"], "SetBusXY bus=p1 x=500 y=2", "not longitude"),
         (["candidates.coordinates=xy.dat"], "", "coordinate_unit"),
-        (["charger.kw=500"], "Disable Load.plant", "the most is"),
     ],
 )
 def test_the_message_says_how_to_go_on(tmp_path, overrides, commands, words):

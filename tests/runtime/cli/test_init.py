@@ -1,12 +1,13 @@
 import json
 import re
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 
 from grideco import scenarios
 from grideco.compiler import compile_scenario
 from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.cli.commands.init import as_argument
 from grideco.spec import load_scenario
 from tests.compiler.candidates.town import FEEDER
 from tests.spec.helpers import write
@@ -30,6 +31,34 @@ def assert_two_commands_give_a_plan(feeder):
 def test_a_bare_feeder_with_an_awkward_name():
     assert_two_commands_give_a_plan(write(Path("my models/no #1, é.dss"), FEEDER))
     assert '"my models/no #1, é.dss"' in Path("scenario.yaml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("Disable Load.plant\nBatchEdit Transformer..* kvas=[5 5 5]", "no site's transformer"),
+        ("Disable Load.*\nDisable Transformer.*", "no load at all"),
+        ("Edit Vsource.source bus1=typo", "none of the load is connected to the source"),
+        ("SetBusXY bus=src x=-100.1 y=44.2", "no rated service transformer"),
+    ],
+)
+def test_a_poor_feeder_still_gets_a_scenario_that_runs(capsys, more, words):
+    assert_two_commands_give_a_plan(write(Path("Master.txt"), FEEDER + more))
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("path", "typed"),
+    [
+        (PurePosixPath("my plans/a.yaml"), "'my plans/a.yaml'"),
+        (PurePosixPath("-a.yaml"), "./-a.yaml"),
+        (PureWindowsPath(r"C:\plans\a.yaml"), "C:/plans/a.yaml"),
+        (PureWindowsPath(r"R&D plans\Jo's.yaml"), '"R&D plans/Jo\'s.yaml"'),
+        (PureWindowsPath(r"$5m\Jo's.yaml"), "'$5m/Jo''s.yaml'"),
+    ],
+)
+def test_the_hint_is_quoted_for_the_shell(path, typed):
+    assert as_argument(path) == typed
 
 
 @pytest.mark.parametrize("name", ["opendss/123Bus/IEEE123Master.dss", "taxonomy/R1-12.47-3.glm"])

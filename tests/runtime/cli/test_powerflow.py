@@ -77,3 +77,39 @@ def test_an_input_is_never_overwritten(tmp_path):
     feeder = write(tmp_path, SOURCE + "BusCoords xy.csv")
     assert run_command_line(["powerflow", str(feeder), "--out", str(coordinates)]) == 2
     assert coordinates.read_text() == "Mid,1,2"
+
+
+def test_only_its_own_output_is_replaced_without_force(tmp_path, capsys):
+    out = tmp_path / "v.csv"
+    powerflow(write(tmp_path, SOURCE), out)
+    feeder = write(tmp_path, SOURCE + "New Line.a bus1=Mid bus2=End")
+    assert len(powerflow(feeder, out)) == 9
+    out.write_text("my notes")
+    assert run_command_line(["powerflow", str(feeder), "--out", str(out)]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert out.read_text() == "my notes"
+    assert len(powerflow(feeder, out, "--force")) == 9
+
+
+def test_violations_are_listed_by_kind_against_the_scenarios_limits(tmp_path, capsys):
+    assert run_command_line(["powerflow", str(write(tmp_path, SOURCE))]) == 0
+    assert "No violations" in capsys.readouterr().out
+    text = """\
+Edit Line.Trunk normamps=40
+New Transformer.Can phases=1 buses=[Mid.2 End.2] kvs=[7.2 0.24] kvas=[10 10] xhl=6 %loadloss=5
+New Load.Barn bus1=End.2 phases=1 kv=0.24 kw=15
+"""
+    assert run_command_line(["powerflow", str(write(tmp_path, SOURCE + text))]) == 0
+    below, units, lines = capsys.readouterr().out.splitlines()[-3:]
+    assert "voltage below 0.9500 pu: 1 (End B 0." in below
+    assert "Transformers loaded above 100.0%: 1 (Can B 1" in units
+    assert "Lines loaded above 100.0%: 1 (Trunk A 107" in lines
+    write(tmp_path, "", "sites.csv")
+    limits = "{voltage_min: 0.8, voltage_max: 1.01, transformer_loading: null, line_loading: 2}"
+    scenario = write(
+        tmp_path, SCENARIO.replace(", load_scale: 3", "") + f"limits: {limits}", "s.yaml"
+    )
+    assert run_command_line(["powerflow", str(scenario)]) == 0
+    heading, above = capsys.readouterr().out.splitlines()[-2:]
+    assert heading.startswith("Violations")
+    assert "voltage above 1.0100 pu: 2" in above

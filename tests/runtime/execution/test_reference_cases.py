@@ -37,6 +37,8 @@ def test_a_case_has_its_expected_answer(shared, name):
     assert result.status == expected["status"]
     for figure in expected.keys() & {"chargers", "objective"}:
         assert expected[figure][0] <= getattr(result, figure) <= expected[figure][1]
+    if name == "overloaded-today":  # its range also admits plans on phases that have no unit
+        assert result.chargers == 17
     if "feasible_plan" in expected:
         study = models_of(plan).study
         siting = study.problem.siting

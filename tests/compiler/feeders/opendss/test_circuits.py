@@ -57,6 +57,14 @@ CIRCUITS = {
         + "New Load.flat bus1=End.1.4 phases=1 kv=0.277 kw=30",
         star(277.1, neutral=4),
     ),
+    "chain of neutral reactors": (
+        bank("delta wye", "Mid End.1.2.3.4")
+        + "New Reactor.mat phases=1 bus1=End.6 r=0.5 x=0\n"
+        + "New Reactor.ngr phases=1 bus1=End.4 bus2=End.5 r=0 x=0.5\n"
+        + "New Reactor.lead phases=1 bus1=End.6 bus2=End.5 r=0.1 x=0\n"
+        + "New Reactor.shunt phases=1 bus1=End.1 bus2=End.4 r=0 x=40",
+        star(277.1, neutral=4),
+    ),
     "neutral resistor": (bank("delta wye", "Mid End.1.2.3.4", "wdg=2 rneut=2"), star(277.1, 4)),
     "grounding bank": (
         bank("delta delta")
@@ -326,7 +334,7 @@ def test_fifty_hertz(tmp_path, text):
     assert distance(load_feeder(path), run_opendss(path)) < 1e-8
 
 
-def test_voltage_bases_in_the_file_are_not_trusted(tmp_path):
+def test_voltage_bases_far_from_the_nameplates_are_not_trusted(tmp_path):
     feeder = load(tmp_path, bank("delta wye") + "Set voltagebases=[69 0.208]\nCalcv")
     assert set(feeder.network.base_volts.round(1)) == {7199.6, 277.1}
 

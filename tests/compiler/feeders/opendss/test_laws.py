@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
+from grideco.compiler.feeders.opendss.reference import charger_command
 from grideco.compiler.network.network import POWER_BASE_VA
-from tests.compiler.feeders.opendss.circuits import load, run_opendss, write
+from grideco.compiler.network.powerflow import solve_power_flow
+from tests.compiler.feeders.opendss.circuits import distance, load, run_opendss, write
 
 STIFF = "New Circuit.sweep basekv=0.48 bus1=a r1=0 x1=1e-7 r0=0 x0=1e-7\n"
 # Rated off the system's 480 V, so that the change of base shows.
@@ -80,3 +82,22 @@ def test_constant_power_has_one_piece_and_an_impedance_has_no_port(tmp_path):
 def test_a_zip_cut_off_states_where_it_is_exact(tmp_path):
     feeder = load(tmp_path, "Load.Town.model=8 zipv=[0.3 0.5 0.2 0.3 0.5 0.2 0.8]")
     assert [(each.load, round(each.exact_from, 3)) for each in feeder.cut_offs] == [("Town", 0.83)]
+
+
+@pytest.mark.parametrize("injector", INJECTORS[:5])
+@pytest.mark.parametrize("band", ["vminpu=0.5 vmaxpu=0.99", "vminpu=0.99 vmaxpu=1.5"])
+def test_a_delta_injector_with_only_some_legs_in_its_band(tmp_path, injector, band):
+    text = f"""\
+New Transformer.T buses=[Mid End] kvs=[12.47 0.48] kvas=[300 300] xhl=9
+New Load.uneven bus1=End.1.2 phases=1 conn=delta kv=0.48 kw=90 vminpu=0.5
+New {injector} bus1=End conn=delta kv=0.48 {band}
+"""
+    feeder = load(tmp_path, text)
+    legs = [label.phase in ("AB", "BC", "CA") for label in feeder.voltages.labels]
+    readings = feeder.voltages.read(feeder.voltage)[legs]
+    assert readings.min() < 0.99 < readings.max()
+    connection, power = feeder.buses["end"].connections[2], 60e3 + 10e3j
+    network, (port,) = feeder.network.with_ports([connection.port])
+    ours = solve_power_flow(network, np.eye(len(network.ports))[port] * power / POWER_BASE_VA)
+    theirs = run_opendss(feeder.path, charger_command("ev", connection, power))
+    assert distance(feeder, theirs, ours) < 1e-8

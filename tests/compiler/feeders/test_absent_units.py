@@ -1,0 +1,39 @@
+"""A phase that is rated 0 kVA beside rated ones."""
+
+import pytest
+
+from grideco.compiler.feeders.load import load_feeder
+from tests.spec.helpers import write
+
+MODEL = """\
+module powerflow {{ solver_method NR; }}
+object node {{ name src; phases ABCN; nominal_voltage 7200; bustype SWING; }}
+object transformer_configuration {{
+  name plate; connect_type {connection}; primary_voltage 12470; secondary_voltage 480;
+  power_rating 50; powerA_rating 0; powerB_rating 25; powerC_rating 25;
+  resistance 0.005; reactance 0.02;
+}}
+object transformer {{ name bank; phases ABCN; from src; to yard; configuration plate; }}
+object load {{ name yard; phases ABCN; nominal_voltage 277.128; constant_power_B 10000; }}
+object line_configuration {{ name wire; z11 0.4+1j; z22 0.4+1j; z33 0.4+1j; }}
+object overhead_line {{ phases ABCN; from yard; to shed; configuration wire; length 90; }}
+object node {{ name shed; phases ABCN; nominal_voltage 277.128; }}
+object transformer_configuration {{
+  name small; connect_type DELTA_GWYE; primary_voltage 480; secondary_voltage 208;
+  power_rating 30; resistance 0.005; reactance 0.02;
+}}
+object transformer {{ name dry; phases ABCN; from shed; to office; configuration small; }}
+object node {{ name office; phases ABCN; nominal_voltage 120; }}
+"""
+
+
+@pytest.mark.parametrize("connection", ["WYE_WYE", "DELTA_GWYE"])
+def test_no_connection_behind_it_draws_through_it(tmp_path, connection):
+    feeder = load_feeder(write(tmp_path / "f.glm", MODEL.format(connection=connection)))
+    offered = {
+        name: "".join(each.phase for each in bus.connections) for name, bus in feeder.buses.items()
+    }
+    # Of the delta's coils only that from B to C is whole, and it feeds the office's phase C.
+    assert offered == {"src": "ABC", "yard": "BC", "shed": "BC", "office": "C"}
+    assert feeder.buses["shed"].no_unit["A"].element == "bank"
+    assert feeder.warnings[-1].endswith("no charger draws through it: bank A")
