@@ -2,9 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.scaling import edit
 
@@ -32,16 +29,13 @@ def floor_commands(engine: Engine, full_names: Iterable[str]) -> list[str]:
         if kind == "line":
             line = engine.element(name)
             phases = int(line.integers("phases")[0])
-            ohms = np.eye(phases) * LEAST_OHMS / line.floats("length")[0]
+            each = LEAST_OHMS / line.floats("length")[0]
             # The capacitance is restated, since an edit resets the units that it is held in.
-            farads = line.float_lists("cmatrix")[0].reshape(phases, phases)
-            settings = f"rmatrix={_lower(ohms)} xmatrix={_lower(0 * ohms)} cmatrix={_lower(farads)}"
-            commands.append(edit(name, settings))
+            matrix = line.float_lists("cmatrix")[0].reshape(phases, phases)
+            own = matrix.trace() / phases
+            mutual = (matrix.sum() - matrix.trace()) / (phases * (phases - 1) or 1)
+            shunt = f"c1={own - mutual:.12g} c0={own + 2 * mutual:.12g}"
+            commands.append(edit(name, f"r1={each:.6g} r0={each:.6g} x1=0 x0=0 {shunt}"))
         else:
             commands.append(edit(name, f"r={LEAST_OHMS}" + " x=0" * (kind == "reactor")))
     return commands
-
-
-def _lower(matrix: Floats) -> str:
-    rows = (" ".join(f"{value:.12g}" for value in row[: at + 1]) for at, row in enumerate(matrix))
-    return f"[{' | '.join(rows)}]"

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from dss_python_backend import ffi
-
 from grideco.compiler.feeders.opendss.demands import Demand
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.levels import Levels, Plate
@@ -118,8 +116,7 @@ def _kv(plate: Plate, ratio: float = 1.0) -> str:
 
 
 def _voltage_bases(engine: Engine) -> tuple[float, ...]:
-    engine.run("Get voltagebases")
-    text = ffi.string(engine.call("Text_Get_Result")).decode()
+    text = engine.answer("Get voltagebases")
     return tuple(map(float, text.strip("()[] ").replace(",", " ").split()))
 
 

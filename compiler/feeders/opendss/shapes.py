@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from grideco.compiler.feeders.opendss.engine import Engine, properties
+from grideco.compiler.feeders.opendss.context import properties
+from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.paths import locate
 from grideco.compiler.feeders.opendss.syntax import named, parameters, statements
