@@ -15,9 +15,13 @@ def write_capacitor(topology: Topology, item: GlmObject, writer: Writer) -> None
     connected = item.phases("phases_connected", "")
     if not live_letters(connected):
         connected = item.phases(default="".join(bus.phases))
-    volts = item.size("cap_nominal_voltage", "V", 0.0) or item.size(
-        "nominal_voltage", "V", bus.volts
-    )
+    volts = item.size("cap_nominal_voltage", "V", 0.0) or bus.rated_volts(item)
+    can_close = _in_service(item)
+    if _is_bank(item) and not _leaders(item, "A") and item.word("control", "MANUAL") == "MANUAL":
+        writer.warn(
+            "open, as in GridLAB-D, because a BANK with no pt_phase follows no switch", item
+        )
+        can_close = False
     names = writer.capacitors.setdefault(item.name, {})
     for phase in live_letters(connected):
         across = DELTA[phase] if "D" in connected else phase
@@ -33,7 +37,9 @@ def write_capacitor(topology: Topology, item: GlmObject, writer: Writer) -> None
         else:
             bus.needs_ground = True
         settings += f" kv={volts / 1e3:.12g} kvar={var / 1e3:.12g}"
-        closed = any(_is_closed(item, leader) for leader in _leaders(item, phase) or phase)
+        closed = can_close and any(
+            _is_closed(item, leader) for leader in _leaders(item, phase) or phase
+        )
         names[phase] = writer.new("Capacitor", item, f"{settings} states=[{closed:d}]", phase)
         bus.probes.setdefault(phase, (f"Capacitor.{names[phase]}", 1, 1))
 
@@ -41,19 +47,26 @@ def write_capacitor(topology: Topology, item: GlmObject, writer: Writer) -> None
 def write_capacitor_controls(topology: Topology, item: GlmObject, writer: Writer) -> None:
     """To be called once every element that a control may measure has been written."""
     control = item.choice("control", _CONTROLS, "MANUAL")
-    if control == "MANUAL":
+    if control == "MANUAL" or not _in_service(item):
         return
     if not live_letters(item.phases("pt_phase")):
         raise item.error("its control measures no phase", "Name one in pt_phase.", "pt_phase")
     for phase, name in writer.capacitors.get(item.name, {}).items():
         leaders = _leaders(item, phase)
-        if len(leaders) > 1:
-            writer.warn("the bank follows only the first phase of pt_phase", item)
         if leaders:
-            sensing = _sensing(topology, item, control, leaders[0], writer)
+            sensing = _sensing(topology, item, control, leaders, writer)
             timing = f"delay={CONTROL_DELAY} delayoff={CONTROL_DELAY} deadtime=0"
             settings = f"{sensing} capacitor={name} ptratio=1 ctratio=1 {timing}"
             writer.new("CapControl", item, settings, phase)
+
+
+def _in_service(item: GlmObject) -> bool:
+    states = ("IN_SERVICE", "OUT_OF_SERVICE")
+    return item.choice("service_status", states, states[0]) == states[0]
+
+
+def _is_bank(item: GlmObject) -> bool:
+    return item.choice("control_level", ("INDIVIDUAL", "BANK"), "INDIVIDUAL") == "BANK"
 
 
 def _is_closed(item: GlmObject, phase: str) -> bool:
@@ -66,7 +79,7 @@ def _leaders(item: GlmObject, phase: str) -> str:
     measured = live_letters(named)
     if "D" in named:
         measured = "".join(p for p in measured if DELTA[p][1] in measured)
-    if item.choice("control_level", ("INDIVIDUAL", "BANK"), "INDIVIDUAL") == "BANK":
+    if _is_bank(item):
         return measured
     return phase if phase in measured else ""
 
@@ -91,14 +104,28 @@ def _sensors(topology: Topology, item: GlmObject) -> tuple[Bus, Link | None]:
     return bus, link
 
 
-def _sensing(topology: Topology, item: GlmObject, control: str, phase: str, writer: Writer) -> str:
+def _lowest_voltage(bus: Bus, phases: str) -> tuple[str, int, str] | None:
+    """An element with just these phases, its terminal on the bus, and the phase to measure."""
+    for link in bus.links:
+        elements = {element for element, _ in link.parts.values()}
+        if len(elements) == 1 and link.parts.keys() == set(phases):
+            return elements.pop(), link.ends.index(bus) + 1, "min"
+    return None
+
+
+def _sensing(topology: Topology, item: GlmObject, control: str, phases: str, writer: Writer) -> str:
     bus, link = _sensors(topology, item)
     low, high = _band(item, "voltage", "V")
     if "D" in item.phases("pt_phase") and control in ("VOLT", "VARVOLT"):
         writer.warn("the control measures √3 times the voltage to ground, not between phases", item)
         low, high = low / SQRT3, high / SQRT3
+    phase = phases[0]
+    # A bank is closed while any of its measured phases asks for that, so the lowest decides.
+    probe = _lowest_voltage(bus, phases) if control == "VOLT" and len(phases) > 1 else None
+    if len(phases) > 1 and probe is None:
+        writer.warn("the bank follows only the first phase of pt_phase", item)
     if control == "VOLT" and phase in bus.probes:
-        element, terminal, place = bus.probes[phase]
+        element, terminal, place = probe or bus.probes[phase]
         settings = f"type=voltage ptphase={place} onsetting={low:.12g} offsetting={high:.12g}"
         return f"element={element} terminal={terminal} {settings}"
     if control == "VOLT" or link is None or phase not in link.parts:

@@ -16,8 +16,8 @@ OBSERVERS = re.compile(
 )
 # These move taps, switches or set points as time passes.
 CONTROLLERS = frozenset({"volt_var_control", "eventgen", "restoration", "sync_check"})
-# These write to a property of their parent as time passes.
-PLAYERS = frozenset({"player", "shaper"})
+# Of their many properties, most concern dynamics, weather or controls that are not simulated.
+GENERATORS = frozenset({"inverter", "solar", "battery"})
 
 # The powerflow module's settings that are read.
 SETTINGS = ("solver_method", "line_capacitance", "nominal_frequency", "default_resistance")
@@ -30,6 +30,10 @@ IDLE_PROPERTY = re.compile(
     r"|bill_.*|.*_bill|repair_dist_type|reverse_flow_control|frequency_measure_type|cool.*_type"
     r"|oil_volume|installed_insulation_life|use_thermal_model|climate|aging_.*|ambient_.*"
     r"|power_convergence_value"
+)
+IDLE_IN_GENERATORS = re.compile(
+    r"generator_(mode|status)|weather|orientation.*|tilt_angle|latitude_angle_fix|SOLAR_\w+_MODEL"
+    r"|INSTALLATION_TYPE|power_type|[VI]_(In|Out|Max)|Voc.*"
 )
 
 
@@ -81,6 +85,10 @@ _OWN = {
     "line_configuration": _RATING + " conductor_{A,B,C,N} spacing {z,c}{1,2,3}{1,2,3}",
     "triplex_line_configuration": _RATING + " conductor_{1,2,N} z{1,2}{1,2} diameter "
     "insulation_thickness spacing",
+    "inverter": "inverter_type generator_{status,mode} four_quadrant_control_mode rated_power "
+    "inverter_efficiency power_factor {P,Q}_Out",
+    "solar": "panel_type efficiency area rated_power Insolation soiling derating shading_factor",
+    "battery": "",
     "line_spacing": "distance_{AB,BC,AC,AN,BN,CN,AE,BE,CE,NE}",
     "overhead_line_conductor": _RATING + " geometric_mean_radius resistance diameter",
     "triplex_line_conductor": _RATING + " geometric_mean_radius resistance",

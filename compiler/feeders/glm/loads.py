@@ -4,14 +4,19 @@ import cmath
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.glm.capacitors import DELTA
 from grideco.compiler.feeders.glm.classes import PROPERTIES
 from grideco.compiler.feeders.glm.objects import GlmObject, live_letters
 from grideco.compiler.feeders.glm.sources import ANGLES
 from grideco.compiler.feeders.glm.topology import LEGS, SQRT3, Bus
 from grideco.compiler.feeders.glm.writer import Writer
+from grideco.spec.diagnostics import InputError
 
 # Each law's exponent of the voltage, and its OpenDSS load model.
 _LAWS = {"power": (0, 1), "current": (1, 5), "impedance": (2, 2)}
@@ -29,14 +34,10 @@ def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
         if (key := f"{form}{quantity}_{port}") not in PROPERTIES[item.kind]:
             remedy = "Check its spelling. Demand belongs in a load or a triplex_load."
             raise item.error(f"a {item.kind} has no {key}", remedy, key)
-        across = port.replace("N", "")
-        if port in DELTA and "D" in item.phases(default=bus.node.text("phases", "")):
-            across = DELTA[port]
-        # The nominal voltage across the load, as a multiple of the voltage to ground.
-        span = 1.0 if len(across) == 1 else 2.0 if bus.is_triplex else SQRT3
-        volts = span * bus.volts
+        across = _across(item, port, bus.node.text("phases", ""))
+        volts = bus.volts_across(across)
         if form == "base_":
-            parts = list(_zip_parts(item, port, volts, span))
+            parts = list(_zip_parts(item, port, bus.volts / bus.rated_volts(item)))
         elif form and item.real(f"base_power_{port}", "VA", 0.0):
             writer.warn("base_power takes the place of the phase's constant_* values", item)
             continue
@@ -48,15 +49,25 @@ def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
         _write_own_use(item, bus, writer)
 
 
+def _across(item: GlmObject, port: str, inherited: str) -> str:
+    """The phase or the two that a property's suffix stands for."""
+    is_delta = port in DELTA and "D" in item.phases(default=inherited)
+    return DELTA[port] if is_delta else port.replace("N", "")
+
+
+def _angle(across: str) -> float:
+    """A current's angle counts from that of a balanced voltage, and turns with the real one."""
+    return ANGLES.get(across[0], 0.0) + (math.pi / 6 if across in DELTA.values() else 0.0)
+
+
 def _write_own_use(meter: GlmObject, bus: Bus, writer: Writer) -> None:
     """What a meter itself draws, shared equally by its phases or legs."""
     phases = meter.phases(default=bus.node.text("phases", ""))
     ports = LEGS if bus.is_triplex else live_letters(phases)
     for port in ports:
         across = DELTA[port] if "D" in phases and port in DELTA else port
-        volts = bus.volts * (SQRT3 if len(across) == 2 else 1)
         power = meter.phasor(_OWN_USE, "VA", 0) / len(ports)
-        _write_load(meter, bus, across, volts, "power", power, writer)
+        _write_load(meter, bus, across, bus.volts_across(across), "power", power, writer)
 
 
 def _write_load(
@@ -94,23 +105,39 @@ def _constant_part(
     if not form:
         remedy = f"Use a load or triplex_load with constant_current_{port}."
         raise item.error(f"{key} keeps its angle whatever the voltage's is", remedy, key)
-    # The current's angle counts from that of a balanced voltage, and turns with the real one.
-    angle = ANGLES.get(across[0], 0.0) + (math.pi / 6 if across in DELTA.values() else 0.0)
-    return "current", cmath.rect(volts, angle) * value.conjugate()
+    return "current", cmath.rect(volts, _angle(across)) * value.conjugate()
 
 
-def _zip_parts(
-    item: GlmObject, port: str, volts: float, span: float
-) -> Iterator[tuple[str, complex]]:
-    """base_power is drawn at nominal_voltage, and constant power is the fraction left over."""
+def _zip_parts(item: GlmObject, port: str, ratio: float) -> Iterator[tuple[str, complex]]:
+    """The powers at `ratio` times nominal_voltage. Constant power is the fraction left over."""
     base = item.real(f"base_power_{port}", "VA")
     fractions = {law: item.real(f"{law}_fraction_{port}", "pu", 0.0) for law in _LAWS}
     fractions["power"] = round(1 - fractions["current"] - fractions["impedance"], 12)
-    ratio = volts / (span * item.size("nominal_voltage", "V", 0.0) or volts)
     for law, fraction in fractions.items():
-        key = f"{law}_pf_{port}"
-        factor = item.real(key, "pu", 1.0)
-        if abs(factor) > 1:
-            raise item.error(f"{key} is {factor:g}", "Give a power factor from -1 to 1.", key)
-        reactive = math.sqrt(1 - factor**2) * (-1 if factor < 0 else 1)
-        yield law, base * fraction * complex(abs(factor), reactive) * ratio ** _LAWS[law][0]
+        yield law, base * fraction * item.power_factor(f"{law}_pf_{port}") * ratio ** _LAWS[law][0]
+
+
+def demand_unit(key: str) -> str:
+    """The unit of a property that sets a load's active power; nothing for any other."""
+    demand = _demand(key)
+    return _UNITS[demand[1]] if demand and not key.endswith("_reac") else ""
+
+
+def nominal_watts(item: GlmObject, key: str, values: Complexes) -> Floats:
+    """The active power at nominal_voltage for each of the values that a property may take."""
+    form, quantity, port = _demand(key) or ("", "", "")
+    if form == "base_":
+        trial = GlmObject(item.kind, item.start, properties=dict(item.properties))
+        trial.assign(key, item.start._replace(text="1"))
+        with suppress(InputError):  # fractions that vary too leave the apparent power to go by
+            values = values * sum(power.real for _, power in _zip_parts(trial, port, 1.0))
+    if quantity == "power":
+        return values.real
+    across = _across(item, port, "")
+    span = 1.0 if len(across) == 1 else 2.0 if across == LEGS else SQRT3
+    volts = span * item.size("nominal_voltage", "V", 0.0)
+    if quantity == "current":
+        return np.asarray((cmath.rect(volts, _angle(across)) * values.conjugate()).real)
+    if quantity == "impedance":
+        values = np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+    return np.asarray(volts**2 * values.real)

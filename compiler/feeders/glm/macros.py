@@ -91,11 +91,26 @@ class Preprocessor:
             raise conditions[-1].opened.error("this condition never ends", "Add its #endif.")
         self._open_files.pop()
 
+    def rows(self, name: Line) -> list[Line]:
+        """The lines of a data file, but for blanks and comments."""
+        path = self._find(name.text, name)
+        if path is None:
+            remedy = "Put it beside the model, or remove the player."
+            raise name.error(f"the player's file {quoted(name.text)} is not there", remedy)
+        content = read_text(path, MAX_BYTES)
+        self._count(len(content), name)
+        self.files[path] = None
+        texts = enumerate((text.strip() for text in content.split("\n")), 1)
+        rows = [Line(text, path, at) for at, text in texts if text.strip(",") and text[0] != "#"]
+        if not rows:
+            raise Line("", path, 1).error("this file has no rows", "Give it times and values.")
+        return rows
+
     def _count(self, size: int, line: Line) -> None:
         self._size += size
         if self._size > MAX_BYTES:
             cause = f"the model is larger than the limit of {MAX_BYTES // 10**6} MB"
-            raise line.error(cause, "Keep one feeder in it, without schedules or other data.")
+            raise line.error(cause, "Keep one feeder in it, with less data.")
 
     def _expand(self, line: Line) -> Line:
         """An unknown variable stays as it is, and is a fault only where its value matters."""

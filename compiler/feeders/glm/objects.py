@@ -1,17 +1,41 @@
 """The objects of a .glm file, with typed access to their properties."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from grideco.compiler.feeders.glm.macros import Line
+from grideco.compiler.feeders.glm.macros import Line, Preprocessor
 from grideco.compiler.feeders.glm.values import parse_quantity
 from grideco.spec.diagnostics import InputError
 from grideco.spec.spelling import quoted, suggestion
 
 PHASES = "ABC"
-# Choices that files also give by GridLAB-D's number for them.
-_NUMBERED = {"status": {"0": "OPEN", "1": "CLOSED"}, "bustype": {"0": "PQ", "2": "SWING"}}
+# Files also give a choice by GridLAB-D's number for it, which is its place here, from 0.
+_ENUMERATIONS = {
+    "status switchA switchB switchC phase_A_state phase_B_state phase_C_state": "OPEN CLOSED",
+    "phase_A_status phase_B_status phase_C_status": "BLOWN GOOD",
+    "operating_mode": "INDIVIDUAL BANKED",
+    "service_status": "OUT_OF_SERVICE IN_SERVICE",
+    "bustype": "PQ PV SWING SWING_PQ",
+    "reference_phase": "PHASE_A PHASE_B PHASE_C",
+    "solver_method": "FBS GS NR",
+    "control": "MANUAL VAR VOLT VARVOLT CURRENT",
+    "Control": "- MANUAL OUTPUT_VOLTAGE REMOTE_NODE LINE_DROP_COMP",
+    "capacitor.control_level": "BANK INDIVIDUAL",
+    "control_level": "- INDIVIDUAL BANK",
+    "Type": "- A B",
+    "generator_status": "- OFFLINE ONLINE",
+    "generator_mode": "UNKNOWN CONSTANT_V CONSTANT_PQ - CONSTANT_PF SUPPLY_DRIVEN",
+    "inverter_type": "TWO_PULSE SIX_PULSE TWELVE_PULSE PWM FOUR_QUADRANT",
+    "four_quadrant_control_mode": "NONE CONSTANT_PQ CONSTANT_PF",
+}
+_NUMBERED = {
+    (key, str(number)): word
+    for keys, words in _ENUMERATIONS.items()
+    for key in keys.split()
+    for number, word in enumerate(words.split())
+}
 
 
 @dataclass(eq=False, slots=True)
@@ -31,6 +55,12 @@ class GlmObject:
     def __str__(self) -> str:
         return f"{self.kind} {self.name}".strip()
 
+    def assign(self, key: str, value: Line) -> None:
+        """Properties stay in the order of their last assignment."""
+        self.properties.pop(key, None)
+        self.nested.pop(key, None)
+        self.properties[key] = value
+
     def text(self, key: str, default: str | None = None) -> str:
         if key in self.properties:
             return self.properties[key].text
@@ -45,7 +75,7 @@ class GlmObject:
         try:
             return parse_quantity(text, unit)
         except ValueError as error:
-            remedy = f"Write a number in {unit}; a schedule or a random value cannot be evaluated."
+            remedy = f"Write a number in {unit}, or NAME*number with a schedule that is defined."
             if "${" in text:
                 remedy = "Give the variable a value with #define."
             raise self.error(f"{key} {quoted(text)} {error}", remedy, key) from None
@@ -53,9 +83,23 @@ class GlmObject:
     def phasor_in_parts(
         self, keys: tuple[str, str, str], unit: str, default: complex = 0j
     ) -> complex:
-        """A value that has one key for the whole, one for the real and one for the other part."""
-        whole = self.phasor(keys[0], unit, default)
-        return complex(self.real(keys[1], unit, whole.real), self.real(keys[2], unit, whole.imag))
+        """A value with keys for the whole, the real and the other part. The last given wins."""
+        value = complex(default)
+        for key in filter(keys.__contains__, self.properties):
+            if key == keys[0]:
+                value = self.phasor(key, unit)
+            elif key == keys[1]:
+                value = complex(self.real(key, unit), value.imag)
+            else:
+                value = complex(value.real, self.real(key, unit))
+        return value
+
+    def power_factor(self, key: str) -> complex:
+        """The power of 1 VA at this factor, whose sign is that of the reactive part."""
+        factor = self.real(key, "pu", 1.0)
+        if abs(factor) > 1:
+            raise self.error(f"{key} is {factor:g}", "Give a power factor from -1 to 1.", key)
+        return complex(abs(factor), math.sqrt(1 - factor**2) * (-1 if factor < 0 else 1))
 
     def real(self, key: str, unit: str, default: float | None = None) -> float:
         value = self.phasor(key, unit, default)
@@ -70,10 +114,15 @@ class GlmObject:
             raise self.error(f"{key} is {value:g}", "Give a positive value.", key)
         return value or default or 0.0
 
-    def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
+    def word(self, key: str, default: str | None = None) -> str:
+        """An enumeration's keyword, whether the file gives that or its number."""
         value = self.text(key, default).upper()
-        if key in _NUMBERED:
-            value = _NUMBERED[key].get(value, value)
+        if not value.isdigit():
+            return value
+        return _NUMBERED.get((f"{self.kind}.{key}", value)) or _NUMBERED.get((key, value), value)
+
+    def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
+        value = self.word(key, default)
         if value not in options:
             remedy = f"Use one of {', '.join(options)}."
             raise self.error(f"{key} {quoted(self.text(key))} is not supported", remedy, key)
@@ -106,11 +155,20 @@ class Model:
 
     objects: list[GlmObject]
     settings: GlmObject  # of the powerflow module
-    files: tuple[Path, ...]
-    warnings: list[str]
-    index: dict[str, list[GlmObject]]  # by name and by class:id
-    own_classes: set[str]  # those that the file declares or extends
+    clock: GlmObject
+    source: Preprocessor
+    index: dict[str, list[GlmObject]]  # by name, by class:id and by id:id
+    own_classes: dict[str, set[str]]  # that the file declares or extends, with their properties
+    schedules: dict[str, list[list[Line]]]  # the entries of each one's blocks
     suggestions_left: int = 10  # each searches every name
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(self.source.files)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.source.warnings
 
     def referent(self, source: GlmObject, key: str, kinds: Collection[str] = ()) -> GlmObject:
         """The object that a property names, which must be of one of `kinds` if any are given."""

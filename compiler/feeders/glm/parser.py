@@ -1,7 +1,7 @@
 """From the lines of a .glm file to its objects."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from grideco.compiler.feeders.glm.classes import PROPERTIES
@@ -13,8 +13,9 @@ from grideco.spec.spelling import quoted
 _PIECE = re.compile(r"""((?:[^;{}"'$]++|"[^"]*+"|'[^']*+'|\$\{[\w:.]*+\}|["'$])*+)([;{}]?)""")
 _HEADER = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\S*))?")
 _MODIFY = re.compile(r"modify\s+([^\s.]+)\.(\S+)\s+(.+)")
-_SKIPPED_BLOCKS = {"clock", "schedule", "class", "module", "filter", "extern", "intrinsic", "gui"}
+_SKIPPED_BLOCKS = {"module", "filter", "extern", "intrinsic", "gui"}
 _SKIPPED_STATEMENTS = {"module", "class", "filter", "export", "link", "extern"}
+_DECLARATION = re.compile(r"(\w+)\s*(?:\[[^\]]*\])?$")
 _SETTING_PREFIX = "powerflow::"
 
 Statement = tuple[Line, str]  # its text, and the mark that ended it: ";", "{" or "}"
@@ -24,7 +25,8 @@ def parse_glm(path: Path) -> Model:
     return _Parser(path).parse()
 
 
-def _statements(lines: Iterable[Line]) -> Iterator[Statement]:
+def _statements(lines: Iterable[Line], by_line: Callable[[], bool]) -> Iterator[Statement]:
+    """While `by_line()` holds, the end of a line ends a statement too."""
     start: Line | None = None
     pieces: list[str] = []
     for line in lines:
@@ -32,9 +34,9 @@ def _statements(lines: Iterable[Line]) -> Iterator[Statement]:
             if text := text.strip():
                 start = start or line
                 pieces.append(text)
-            if mark:
+            if mark or (start and by_line()):
                 _, file, number = start or line
-                yield Line("\n".join(pieces), file, number), mark
+                yield Line("\n".join(pieces), file, number), mark or ";"
                 start, pieces = None, []
     if start:
         raise start.error("the file ends in the middle of this statement", "End it with ;.")
@@ -43,11 +45,14 @@ def _statements(lines: Iterable[Line]) -> Iterator[Statement]:
 class _Parser:
     def __init__(self, path: Path) -> None:
         self.source = Preprocessor()
-        self.statements = _statements(self.source.lines(path))
+        self.by_line = False
+        self.statements = _statements(self.source.lines(path), lambda: self.by_line)
         self.objects: list[GlmObject] = []
         self.settings = GlmObject("module", Line("", path, 1), "powerflow")
         self.changes: list[Line] = []
-        self.classes: set[str] = set()
+        self.clock = GlmObject("clock", Line("", path, 1))
+        self.classes: dict[str, set[str]] = {}
+        self.schedules: dict[str, list[list[Line]]] = {}
         self.faults: list[Fault] = []
 
     def parse(self) -> Model:
@@ -65,8 +70,15 @@ class _Parser:
             if name.startswith(_SETTING_PREFIX):
                 setting = self.settings.start._replace(text=unquote(value))
                 self.settings.properties[name.removeprefix(_SETTING_PREFIX)] = setting
-        files = tuple(self.source.files)
-        return Model(self.objects, self.settings, files, self.source.warnings, index, self.classes)
+        return Model(
+            self.objects,
+            self.settings,
+            self.clock,
+            self.source,
+            index,
+            self.classes,
+            self.schedules,
+        )
 
     def _reject(self, line: Line, cause: str, remedy: str) -> None:
         self.faults += line.error(cause, remedy).faults
@@ -79,14 +91,21 @@ class _Parser:
         if keyword in ("module", "class") and len(words) > 2 and "\n" in line.text:
             raise _unreadable(line)
         if mark == "{":
-            if keyword == "class":
-                self.classes.add(words[-1])
             if keyword == "object":
                 self._object(line, None, 1)
+            elif keyword == "class" and "object" not in words:
+                found = (_DECLARATION.search(part.text[-200:]) for part, _ in self._block(line))
+                self.classes.setdefault(words[-1], set()).update(one[1] for one in found if one)
+            elif keyword == "schedule" and len(words) == 2:
+                self._schedule(words[1], line)
+            elif words == ["clock"]:
+                for part, _ in self._block(line, by_line=True):
+                    key, _, value = " ".join(part.text.split()).partition(" ")
+                    self.clock.assign(key, part._replace(text=value))
             elif words == ["module", "powerflow"]:
                 self._body(self.settings, line, 1)
             elif keyword in _SKIPPED_BLOCKS and "object" not in words:
-                self._skip_block(line)
+                self._block(line)
             else:
                 raise _unreadable(line)
         elif keyword == "modify":
@@ -98,13 +117,32 @@ class _Parser:
         elif keyword and keyword not in _SKIPPED_STATEMENTS:
             raise _unreadable(line)
 
-    def _skip_block(self, start: Line) -> None:
-        depth = 1
-        for _, mark in self.statements:
+    def _block(self, start: Line, by_line: bool = False) -> list[Statement]:
+        """All statements up to the } that closes the block."""
+        depth, found, self.by_line = 1, [], by_line
+        for line, mark in self.statements:
+            found.append((line, mark))
             depth += (mark == "{") - (mark == "}")
             if depth == 0:
-                return
+                self.by_line = False
+                return found
         raise _unclosed(start)
+
+    def _schedule(self, name: str, start: Line) -> None:
+        blocks: list[list[Line]] = [[]]
+        for line, mark in self._block(start, by_line=True):
+            if mark == "{":
+                if not line.text:  # the block's name stood on the line before
+                    del blocks[-1][-1:]
+                blocks.append([])
+            elif text := line.text.partition("#")[0].strip():
+                blocks[-1].append(line._replace(text=text))
+        if self.schedules.setdefault(name, blocks) is not blocks:
+            first = self.schedules[name]
+            if [[one.text for one in b] for b in first] != [
+                [one.text for one in b] for b in blocks
+            ]:
+                self._reject(start, f"schedule {name} is already defined", "Keep one of the two.")
 
     def _object(self, line: Line, outer: GlmObject | None, depth: int) -> None:
         header = _HEADER.fullmatch(line.text)
@@ -135,8 +173,7 @@ class _Parser:
                 value = rest[0] if rest else ""
                 if "\n" in value and (item.kind in PROPERTIES or item is self.settings):
                     self._reject(line, f"the value of {key} runs into the next line", "Add a ;.")
-                item.properties[key] = Line(unquote(value), line.file, line.number)
-                item.nested.pop(key, None)
+                item.assign(key, Line(unquote(value), line.file, line.number))
             if mark == "}":
                 return
         raise _unclosed(start)
@@ -157,7 +194,8 @@ class _Parser:
             item.name = name or item.identifier
             if not item.name or item.name in index:
                 item.name = f"{item.kind}#{position}"
-            for key in {item.name, item.identifier} - {""}:
+            number = item.identifier.partition(":")[2]
+            for key in {item.name, item.identifier, number and f"id:{number}"} - {""}:
                 index.setdefault(key, []).append(item)
         return index
 
@@ -166,9 +204,7 @@ class _Parser:
         if match is None or len(index.get(match[1], ())) != 1:
             self._reject(line, "this modifies no one object", "Write modify NAME.property value;")
             return
-        item = index[match[1]][0]
-        item.properties[match[2]] = line._replace(text=unquote(match[3]))
-        item.nested.pop(match[2], None)
+        index[match[1]][0].assign(match[2], line._replace(text=unquote(match[3])))
 
 
 def _unreadable(line: Line) -> InputError:

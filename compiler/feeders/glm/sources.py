@@ -2,38 +2,95 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
-from grideco.compiler.feeders.glm.objects import PHASES, GlmObject, live_letters
+from grideco.compiler.feeders.glm.classes import LINES
+from grideco.compiler.feeders.glm.objects import PHASES, GlmObject, Model, live_letters
 from grideco.compiler.feeders.glm.topology import SQRT3, Bus, Topology
 from grideco.compiler.feeders.glm.writer import Writer
 from grideco.spec.diagnostics import Fault, InputError
 
 # A swing voltage further than this factor from nominal_voltage shows that to be no level at all.
 _WIDEST_SETTING = 1.25
+_CENTRING_VAR = 1e4  # of each phase
 ANGLES = {"A": 0.0, "B": -2 * math.pi / 3, "C": 2 * math.pi / 3}
 
 
-def write_sources(topology: Topology, writer: Writer) -> list[Bus]:
-    """Start the circuit, with a source for each phase because a swing bus may be unbalanced."""
-    swings = _swing_nodes(topology)
-    head = "New Circuit.feeder"
-    for bus, node in swings.items():
+class Source(NamedTuple):
+    node: GlmObject
+    voltages: dict[str, complex]
+
+
+def find_sources(topology: Topology, writer: Writer) -> dict[Bus, Source]:
+    """The swing buses, each of which gets its live phases and its level."""
+    sources = {}
+    for bus, node in _swing_nodes(topology).items():
         voltages = _voltages(node, bus)
-        bus.live, bus.needs_ground = set(voltages), True
+        bus.live = set(voltages)
         bus.volts = _level(node, sum(map(abs, voltages.values())) / len(voltages), writer)
+        sources[bus] = Source(node, voltages)
+    return sources
+
+
+def write_sources(topology: Topology, sources: dict[Bus, Source], writer: Writer) -> None:
+    """Start the circuit, with a source for each phase because a swing bus may be unbalanced.
+
+    To be called once the other elements have shown whether the system has a ground.
+    """
+    head = "New Circuit.feeder"
+    for bus, (node, voltages) in sources.items():
+        floats = _is_three_wire(topology, bus, writer)
+        if floats:
+            voltages = {pair: voltages[pair[0]] - voltages[pair[1]] for pair in ("AB", "BC")}
         impedance = f"[0 {bus.least_ohms:.6g}]"
-        for phase, voltage in voltages.items():
+        for port, voltage in voltages.items():
+            volts = bus.volts_across(port)
             settings = (
-                f"phases=1 bus1={bus.terminal(phase)} basekv={bus.volts / 1e3:.12g} "
-                f"pu={abs(voltage) / bus.volts:.12g} "
+                f"phases=1 bus1={bus.terminal(port[0])} basekv={volts / 1e3:.12g} "
+                f"pu={abs(voltage) / volts:.12g} "
                 f"angle={math.degrees(cmath.phase(voltage)):.12g} z1={impedance} z0={impedance}"
             )
+            if floats:
+                settings += f" bus2={bus.terminal(port[1])}"
             if head:
                 writer.command(node, f"{head} {settings}")
                 writer.elements["vsource.source"], head = node.name, ""
             else:
-                writer.new("Vsource", node, settings, phase)
-    return list(swings)
+                writer.new("Vsource", node, settings, port)
+        if floats:  # centres the voltages on the ground, and draws only from the source
+            ohms = bus.volts**2 / _CENTRING_VAR
+            settings = f"phases=3 bus1={bus.terminal(PHASES)} r=0 x={ohms:.12g}"
+            writer.new("Reactor", node, settings, "centre")
+
+
+def _is_three_wire(topology: Topology, source: Bus, writer: Writer) -> bool:
+    """Whether the source's side of the transformers is delta, with no neutral wire or ground.
+
+    An N among a node's phases shows nothing: files write it on three-wire systems too.
+    """
+    zone = source.zone()
+    links = {link.item for bus in zone for link in bus.links if not link.connection}
+    nodes = {node for node, bus in topology.buses.items() if bus in zone}
+    marked = {item for item in links | nodes if "D" in item.text("phases", "").upper()}
+    if not marked or source.live != set(PHASES):
+        return False
+    grounded = next((bus for bus in topology.energised if bus in zone and bus.needs_ground), None)
+    if grounded is None and not any(_has_neutral(topology.model, item) for item in links):
+        writer.warn(
+            "feeds a three-wire delta, so chargers and limits are between phases", source.node
+        )
+        return True
+    if source.node in marked or marked & links:
+        cause = f"a wye connection at {grounded.node.name}" if grounded else "a neutral wire"
+        writer.warn(f"feeds parts marked delta, but is grounded because of {cause}", source.node)
+    return False
+
+
+def _has_neutral(model: Model, link: GlmObject) -> bool:
+    if link.kind not in LINES or "N" not in link.phases():
+        return False
+    given = model.referent(link, "configuration").properties
+    return not given.keys().isdisjoint(("conductor_N", "z11", "z22", "z33"))
 
 
 def _swing_nodes(topology: Topology) -> dict[Bus, GlmObject]:

@@ -43,6 +43,26 @@ class Bus:
     def least_ohms(self) -> float:
         return LEAST_IMPEDANCE_PU * self.volts**2 / POWER_BASE_VA
 
+    def volts_across(self, port: str) -> float:
+        """The nominal voltage from one phase or leg to ground, or between two."""
+        return self.volts * (1.0 if len(port) == 1 else 2.0 if self.is_triplex else SQRT3)
+
+    def rated_volts(self, member: GlmObject) -> float:
+        """What sizes a node's capacitors and ZIP loads: a child takes its parent's."""
+        return self.node.size("nominal_voltage", "V", 0.0) or member.size(
+            "nominal_voltage", "V", self.volts
+        )
+
+    def zone(self) -> set["Bus"]:
+        """The buses that are joined to this one with no transformer between."""
+        seen, stack = {self}, [self]
+        while stack:
+            links = (link for link in stack.pop().links if link.live and not link.connection)
+            joined = {end for link in links for end in link.ends} - seen
+            stack += joined
+            seen |= joined
+        return seen
+
     def terminal(self, phases: Iterable[str]) -> str:
         return self.name + "".join([f".{CONDUCTOR[phase]}" for phase in phases])
 
@@ -121,7 +141,8 @@ class Topology:
         for member in lineage:
             phases = member.phases(default=None if member is bus.node else "")
             bus.phases.update(LEGS if bus.is_triplex else live_letters(phases))
-            member.choice("service_status", ("IN_SERVICE",), "IN_SERVICE")
+            if member.kind != "capacitor":
+                member.choice("service_status", ("IN_SERVICE",), "IN_SERVICE")
 
     def _parent(self, node: GlmObject, lineage: dict[GlmObject, None]) -> GlmObject | None:
         if "parent" not in node.properties:

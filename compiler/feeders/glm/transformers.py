@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from grideco.compiler.feeders.glm.objects import PHASES, GlmObject, Model
-from grideco.compiler.feeders.glm.topology import CENTRE_TAP, SQRT3, Bus, Link, Topology
+from grideco.compiler.feeders.glm.topology import CENTRE_TAP, SQRT3, Link, Topology
 from grideco.compiler.feeders.glm.writer import Writer
 
 # OpenDSS puts a default of several per cent in the place of a reactance of exactly 0.
@@ -71,7 +71,7 @@ def write_transformer(topology: Topology, link: Link, writer: Writer) -> None:
     elif link.live != PHASES:
         remedy = "Close all three phases that feed it, or open them all."
         raise link.item.error(f"only phase {link.live} of its delta winding is live", remedy)
-    elif link.connection == "DELTA_DELTA" and _needs_ground(link.ends[1]):
+    elif link.connection == "DELTA_DELTA" and any(bus.needs_ground for bus in link.ends[1].zone()):
         text = "modelled wye-wye, as GridLAB-D does, because its secondary has wye connections"
         writer.warn(text, link.item)
         _write_wye(link, plate, writer, with_core=False)
@@ -89,21 +89,6 @@ def windings(buses: Sequence[str], volts: Sequence[float], kva: float) -> str:
     kvs = " ".join([f"{value / 1e3:.12g}" for value in volts])
     kvas = " ".join([f"{kva:.12g}"] * len(buses))
     return f"windings={len(buses)} buses=[{' '.join(buses)}] kvs=[{kvs}] kvas=[{kvas}]"
-
-
-def _needs_ground(start: Bus) -> bool:
-    """Whether anything on the same side of the transformers as `start` is connected to ground."""
-    seen, stack = {start}, [start]
-    while stack:
-        bus = stack.pop()
-        if bus.needs_ground:
-            return True
-        joined = {
-            end for link in bus.links if link.live and not link.connection for end in link.ends
-        }
-        stack += joined - seen
-        seen |= joined
-    return False
 
 
 def _rebase(link: Link, plate: Nameplate, kva: float) -> float:

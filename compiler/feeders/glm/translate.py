@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from grideco.compiler.feeders.glm.capacitors import write_capacitor, write_capacitor_controls
+from grideco.compiler.feeders.glm.generation import write_generation
 from grideco.compiler.feeders.glm.lines import LineWriter
 from grideco.compiler.feeders.glm.loads import write_loads
+from grideco.compiler.feeders.glm.moment import fix_moment
 from grideco.compiler.feeders.glm.objects import live_letters
 from grideco.compiler.feeders.glm.parser import parse_glm
 from grideco.compiler.feeders.glm.regulators import write_regulator
 from grideco.compiler.feeders.glm.screening import screen
-from grideco.compiler.feeders.glm.sources import write_sources
+from grideco.compiler.feeders.glm.sources import find_sources, write_sources
 from grideco.compiler.feeders.glm.topology import SQRT3, Topology
 from grideco.compiler.feeders.glm.transformers import write_transformer
 from grideco.compiler.feeders.glm.writer import Writer
@@ -22,14 +24,19 @@ _DEGREES = re.compile(r"([-+]?\d{1,9}(?:\.\d*)?)(?:([NSEW])(?:(\d\d?)(?:[:'](\d\
 
 
 def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
-    """Read a .glm file. Raises InputError with all that is wrong with it."""
+    """Read a .glm file at a moment of its schedules. Raises InputError with all its faults."""
     model, writer = parse_glm(path), Writer()
+    fix_moment(model, schedules, writer)
     screen(model, writer)
     topology = Topology(model, writer)
     with writer:
-        writer.command(model.settings, f"Set DefaultBaseFrequency={model.frequency:.12g}")
-        topology.energise(write_sources(topology, writer))
+        sources = find_sources(topology, writer)
+        topology.energise(sources)
         _write_elements(topology, writer)
+        elements, writer.commands = writer.commands, []
+        writer.command(model.settings, f"Set DefaultBaseFrequency={model.frequency:.12g}")
+        write_sources(topology, sources, writer)
+        writer.commands += elements
     writer.raise_faults()
     _write_buses(topology, writer)
     writer.command(model.settings, "Set MaxIterations=100 MaxControlIter=200")
@@ -65,6 +72,7 @@ def _write_elements(topology: Topology, writer: Writer) -> None:
             if node.kind == "capacitor":
                 write_capacitor(topology, node, writer)
                 capacitors.append(node)
+    write_generation(topology, writer)
     # From the far end, because a delta-delta's model depends on what lies behind it.
     depth = {bus: position for position, bus in enumerate(topology.energised)}
     for link in sorted(links, key=lambda link: -depth[link.ends[0]]):

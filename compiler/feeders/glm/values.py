@@ -13,10 +13,10 @@ LARGEST = 1e15
 SMALLEST = 1e-30
 MAX_EXPRESSION_LENGTH = 200
 
-_DIGITS = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+DIGITS = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 _QUANTITY = re.compile(
-    rf"(?:(?P<first>[-+]?{_DIGITS})(?:\s*(?P<sign>[-+])\s*(?P<second>{_DIGITS})(?P<form>[ijdr]))?"
-    r"|(?P<expression>\(.*\)))\s*(?P<unit>[A-Za-z%][\w./*%]*)?"
+    rf"(?:(?P<first>[-+]?{DIGITS})(?:\s*(?P<sign>[-+])\s*(?P<second>{DIGITS})(?P<form>[ijdr]))?"
+    r"|(?P<expression>\(.*\)))\s*(?P<unit>[A-Za-z%][\w./*%^]*)?"
 )
 _PREFIXES = {"": 1.0, "G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _SI = {"m": "m", "V": "V", "A": "A", "F": "F", "S": "S", "Hz": "Hz", "Ohm": "Ohm", "ohm": "Ohm"}
@@ -24,7 +24,8 @@ _SI |= dict.fromkeys(("W", "VA", "VAr", "var", "VAR"), "VA")
 _UNITS = {
     **{p + name: (size, kind) for p, size in _PREFIXES.items() for name, kind in _SI.items()},
     **{"in": (0.0254, "m"), "ft": (0.3048, "m"), "kft": (304.8, "m"), "yd": (0.9144, "m")},
-    **{"mile": (1609.344, "m"), "%": (0.01, "pu")},
+    **{"mile": (1609.344, "m"), "%": (0.01, "pu"), "hp": (746.0, "VA")},
+    **{"sf": (0.3048**2, "m^2"), "ft^2": (0.3048**2, "m^2"), "m^2": (1.0, "m^2")},
     **dict.fromkeys(("pu", "unit", "pu.Ohm", "pu*Ohm"), (1.0, "pu")),
 }
 _OPERATORS: dict[type, Callable[[float, float], float]] = {
@@ -33,6 +34,22 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: math.pow,
+}
+_FUNCTIONS: dict[str, Callable[[float], float]] = {"abs": abs} | {
+    name: getattr(math, name)
+    for name in (
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "log",
+        "log10",
+        "floor",
+        "ceil",
+    )
 }
 
 
@@ -76,10 +93,12 @@ def _evaluate(expression: str) -> float:
                 return -value(operand) if isinstance(sign, ast.USub) else value(operand)
             case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
                 return _OPERATORS[type(sign)](value(left), value(right))
+            case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+                return float(_FUNCTIONS[name](value(argument)))
         raise ValueError
 
     try:
-        if len(expression) > MAX_EXPRESSION_LENGTH or re.search(r"[^-+*/^().\deE ]", expression):
+        if len(expression) > MAX_EXPRESSION_LENGTH or re.search(r"[^-+*/^().\dEa-z ]", expression):
             raise ValueError
         return value(ast.parse(expression.replace("^", "**"), mode="eval").body)
     except (ValueError, SyntaxError, ArithmeticError):

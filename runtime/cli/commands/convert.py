@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from grideco.runtime.cli.options import ForceOption
 from grideco.runtime.cli.terminal import say, warn
 
 
@@ -16,21 +17,34 @@ def command(
         Path,
         typer.Option("--out", metavar="FILE", help="The .dss file to write.", show_default=False),
     ],
+    schedules: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="When to read schedules: peak, start, or a time."),
+    ] = "peak",
+    force: ForceOption = False,
 ) -> None:
     """Translate a GridLAB-D feeder to an OpenDSS script."""
     from grideco.compiler.feeders.glm.export import export_warnings, standalone_script
     from grideco.compiler.feeders.glm.translate import translate_glm
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.files import write_atomically
+    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+    from grideco.spec.scenario.fields import Refusal
+    from grideco.spec.scenario.times import schedule_time
 
     faults = [
         Fault(f"{role} must be a {suffix} file", f"Give a name that ends in {suffix}.", path)
         for role, path, suffix in (("the feeder", feeder, ".glm"), ("--out", out, ".dss"))
         if path.suffix.lower() != suffix
     ]
+    try:
+        schedules = schedule_time(schedules)
+    except Refusal as refusal:
+        faults.append(Fault(f"--schedules: {refusal.cause}", refusal.remedy))
     if faults:
         raise InputError(faults)
-    script = translate_glm(feeder)
-    write_atomically(out, standalone_script(script))
+    script = translate_glm(feeder, schedules)
+    text = standalone_script(script)
+    refuse_to_lose_edits({out: text}, force)
+    write_atomically(out, text)
     warn(export_warnings(script))
     say(f"Wrote {out}: {len(script.elements):,} elements.")

@@ -5,11 +5,11 @@ import pytest
 from grideco.compiler.feeders.load import load_feeder
 from grideco.runtime.cli.app import run_command_line
 from tests.compiler.feeders.glm.feeders import obj, save, simple
-from tests.compiler.feeders.glm.variety import EVERYTHING
+from tests.compiler.feeders.glm.variety import CASES, DAY, EVERYTHING
 
 
-def convert(source, out):
-    return run_command_line(["convert", str(source), "--out", str(out)])
+def convert(source, out, *options):
+    return run_command_line(["convert", str(source), "--out", str(out), *options])
 
 
 def check_round_trip(source, out):
@@ -52,3 +52,29 @@ def test_the_feeder_is_never_overwritten(tmp_path, capsys):
     assert convert(source, source) == 2
     assert ".dss" in capsys.readouterr().err
     assert source.read_text() == simple()
+
+
+def test_an_edited_script_needs_force(tmp_path, capsys):
+    out = tmp_path / "feeder.dss"
+    assert convert(save(tmp_path, simple()), out) == 0
+    source = save(tmp_path, simple(kva=90))
+    assert convert(source, out) == 0
+    out.write_text("! mine")
+    assert convert(source, out) == 2
+    assert "--force" in capsys.readouterr().err
+    assert out.read_text() == "! mine"
+    assert convert(source, out, "--force") == 0
+    assert "New Circuit" in out.read_text()
+
+
+def test_the_time_is_chosen(tmp_path, capsys):
+    source, out = save(tmp_path, simple(power_A="day*1e5") + DAY), tmp_path / "feeder.dss"
+    assert convert(source, out, "--schedules", "2026-07-15 18:00") == 0
+    assert " kw=20 " in out.read_text()
+    assert convert(source, out, "--schedules", "teatime") == 2
+    assert "--schedules: 'teatime' is not a time" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("case", ["open-delta regulator", "an inverter's set point"])
+def test_delta_sources_and_generators_read_back(case, tmp_path):
+    check_round_trip(save(tmp_path, CASES[case]), tmp_path / "feeder.dss")

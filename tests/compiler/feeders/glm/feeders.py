@@ -69,6 +69,13 @@ def service(start, phase="B", **plate):
     )
 
 
+def inverter(parent, phases, **properties):
+    settings = {"inverter_type": "FOUR_QUADRANT", "generator_status": "ONLINE"} | properties
+    return "module generators;\n" + obj(
+        "inverter", "roof", parent=parent, phases=phases, **settings
+    )
+
+
 def configuration(name, conductor, neutral, spacing):
     wires = {f"conductor_{phase}": conductor for phase in "ABC"}
     return obj("line_configuration", name, **wires, conductor_N=neutral, spacing=spacing)

@@ -45,7 +45,16 @@ FAULTS = [
     (PLAIN + node("SHOP").replace("node", "meter"), "object meter", "only letter case"),
     (PLAIN + node("a", parent="b") + node("b", parent="a"), "parent a", "its own ancestor"),
     (PLAIN + obj("house", "no-1") + obj("house", "no-2"), "object house", "evaluated: no-1, no-2"),
-    (PLAIN + obj("player", "p", parent="shop", property="power_A"), "player", "over time"),
+    (PLAIN + obj("shaper", "p", parent="shop", property="power_A"), "shaper", "over time"),
+    (
+        PLAIN + obj("player", "p", parent="shop", property="power_A", file="a"),
+        "file a",
+        "not there",
+    ),
+    (simple(power_A="day") + "schedule day {\n* 1 * * *\n\n* 2 * x\n}", "* 2 * x", "cannot read"),
+    (simple(power_A="day") + "schedule day {\n* 1-3 * * *\n* 3 * * * 2\n}", "* 3 *", "overlaps"),
+    (PLAIN + obj("solar", "roof", parent="shop"), "parent shop", "the class inverter"),
+    (simple(service_status=0), "service_status", "not supported"),
     (simple(constant_power_AB="day*3"), "day*3", "schedule"),
     (simple(current_A=5), "current_A", "keeps its angle"),
     (simple(base_power_A=5, power_pf_A=90), "power_pf_A", "from -1 to 1"),
@@ -88,13 +97,13 @@ def test_one_fault_at_its_line(text, place, message, tmp_path):
 
 
 def test_faults_come_all_at_once(tmp_path):
-    text = simple(constant_power_AB="many").replace("9000", "far") + obj("inverter", "roof")
+    text = simple(constant_power_AB="many").replace("9000", "far") + obj("motor", "pump")
     with pytest.raises(InputError) as caught:
         translate_glm(save(tmp_path, text))
     assert [fault.cause.split()[0] for fault in caught.value.faults] == [
         "overhead_line",
         "load",
-        "inverter",
+        "motor",
     ]
 
 

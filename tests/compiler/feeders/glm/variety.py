@@ -5,6 +5,7 @@ import re
 from tests.compiler.feeders.glm.feeders import (
     configuration,
     feeder,
+    inverter,
     line,
     link,
     load,
@@ -115,6 +116,9 @@ LDC |= {f"compensator_{part}_setting_{p}": 3 for part in "rx" for p in "ABC"}
 LOSSES = {"full_load_loss": 0.01, "no_load_loss": 0.004}
 VOLT = {"control": "VOLT", "voltage_set_low": 7160, "voltage_set_high": 7400}
 FLOW = {"remote_sense": "source-hub", "pt_phase": "ABC"}
+
+PANEL = obj("solar", "panel", parent="roof", area=90000, efficiency=0.2)
+DAY = "schedule day {\n* 1-23 * * * 0.2\n* 0 * * * 0.9\n}\n"
 
 EITHER_SOLVER = {
     "meters that draw power": line("source", "shop")
@@ -273,6 +277,70 @@ CASES = {
         ),
         node("out", phases="ABCD") + line("out", "shop", "ABCD") + load("shop", "ABCD"),
         solver="FBS",
+    ),
+    "the last assignment": feeder(
+        shop(
+            constant_power_A_real=1e4,
+            constant_power_A="9e5+9e4j",
+            constant_power_B="9e5+9e4j",
+            constant_power_B_reac=3e5,
+        )
+    ),
+    "capacitor out of service": feeder(capacitor(**CLOSED, service_status="OUT_OF_SERVICE")),
+    "manual bank with no pt_phase": feeder(capacitor(**CLOSED, control_level="BANK")),
+    **{
+        f"a child's nominal voltage, {solver}": feeder(
+            capacitor(**CLOSED, volts=12470),
+            node("mill", "load", volts=12470, parent="hub", **zipped("A", base="600 kVA")),
+            solver=solver,
+        )
+        for solver in ("NR", "FBS")
+    },
+    "a bank that its last phase closes": feeder(
+        capacitor(**VOLT | {"voltage_set_low": 7120}, pt_phase="ABC", control_level="BANK")
+    ),
+    "a bank that one high phase does not open": feeder(
+        capacitor(
+            **VOLT | CLOSED | {"voltage_set_low": 6000, "voltage_set_high": 7170},
+            pt_phase="ABC",
+            control_level="BANK",
+        )
+    ),
+    "choices by number": feeder(
+        capacitor(**VOLT | {"control": 2}, pt_phase="C", control_level=0, service_status=1),
+        node("second", "capacitor", parent="hub", capacitor_A=2e5, switchA=1, control=0),
+        regulator("hub", "out", Control=2, Type=1, control_level=2, PT_phase="C", CT_phase="C"),
+        link("switch", "out", "shop", operating_mode=0, phase_A_state=1, phase_B_state=1),
+        link("switch", "shop", "hub", operating_mode=1, phase_A_state=0, phase_B_state=0),
+        link(
+            "fuse", "shop", "mill", current_limit=900, phase_B_status=1, mean_replacement_time=1e5
+        ),
+        load("out") + load("shop") + load("mill"),
+    ),
+    "functions, horsepower and an id": feeder(
+        line("id:1", "shop").replace("id:1-", "to-"),
+        node(
+            "shop", "load", constant_power_A_real="(sqrt(4)*150000)", constant_power_B_real="300 hp"
+        ),
+        source=node("source", bustype="SWING").replace("node", "node:1"),
+    ),
+    "a declared property": feeder(
+        "class load {\ndouble base_power;\n}\n", shop(constant_power_A=3e5, base_power=3)
+    ),
+    "schedules": feeder(
+        DAY,
+        shop(constant_power_A_real="day*3e5+4e4", constant_power_A="7+9e4j", base_power_B="day"),
+    ),
+    **{
+        f"an inverter at its rating, power factor {factor}": feeder(
+            TRUNK + node("site", "meter", parent="hub"),
+            inverter("site", "ABCN", rated_power=2e5, power_factor=factor) + PANEL,
+        )
+        for factor in (0.9, -0.9)
+    },
+    "an inverter's set point": feeder(
+        home("triplex_meter", power_12=500),
+        inverter("home", "BS", four_quadrant_control_mode=1, P_Out=5000, Q_Out=900) + PANEL,
     ),
     "numbered connection": feeder(stepped(3, "ABCN"), solver="FBS"),
     "50 Hz": feeder(cable("concentric", "ABCN"), capacitance="true", hertz=50),

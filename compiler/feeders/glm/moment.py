@@ -1,0 +1,202 @@
+"""Gives every property that a schedule or a player drives its value at one moment."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.feeders.glm.classes import IDLE_PROPERTY, NODES, PROPERTIES
+from grideco.compiler.feeders.glm.loads import demand_unit, nominal_watts
+from grideco.compiler.feeders.glm.macros import Line, unquote
+from grideco.compiler.feeders.glm.objects import GlmObject, Model
+from grideco.compiler.feeders.glm.players import Tape, parse_time, time_text
+from grideco.compiler.feeders.glm.schedules import DAY, Schedule
+from grideco.compiler.feeders.glm.values import DIGITS
+from grideco.compiler.feeders.glm.writer import Writer
+from grideco.spec.spelling import listed
+
+_YEAR = 366 * DAY
+_NO_CLOCK = 946_684_800  # 2000-01-01
+_TRANSFORM = re.compile(
+    rf"(?:(?P<before>[-+]?{DIGITS})\s*\*\s*)?(?P<source>[A-Za-z_][\w.:-]*?)"
+    rf"(?:\s*\*\s*(?P<after>[-+]?{DIGITS}))?(?:\s*(?P<sign>[-+])\s*(?P<bias>{DIGITS}))?"
+)
+_NAMING = re.compile(
+    r"name|parent|from|to|configuration|conductor_[ABCN12]|spacing|sense_node|remote_sense.*"
+    r"|phases.*|.._phase|weather"
+)
+
+
+class _Drive(NamedTuple):
+    """One property that follows a source: `scale`·value + `bias`, or a player's own column."""
+
+    item: GlmObject
+    key: str
+    source: Schedule | Tape
+    scale: float = 1.0
+    bias: float = 0.0
+    column: int | None = None
+
+
+def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
+    """`wanted` is peak, start or a time. Raises InputError if a source cannot be read."""
+    drives = _Sources(model, writer).drives()
+    with writer:
+        if drives:
+            time, reason = _choose(model, drives, wanted)
+            _apply(drives, time, model)
+            model.warnings.append(
+                f"schedules and players are read at {time_text(time)}, {reason}. "
+                "Choose another with feeder.schedules, or convert's --schedules."
+            )
+    writer.raise_faults()
+
+
+class _Sources:
+    """Reads each schedule and file once, and only if the network follows it."""
+
+    def __init__(self, model: Model, writer: Writer) -> None:
+        self.model, self.writer = model, writer
+        self.players = {item.name: item for item in model.objects if item.kind == "player"}
+        self.read: dict[object, Schedule | Tape] = {}
+
+    def drives(self) -> list[_Drive]:
+        found: list[_Drive] = []
+        if not (self.players or self.model.schedules):
+            return found
+        for item in self.model.objects:
+            with self.writer:
+                if item.kind in PROPERTIES:
+                    found += self._transforms(item)
+                elif item.kind == "player" and "parent" in item.properties:
+                    found += self._played(item)
+        return found
+
+    def _transforms(self, item: GlmObject) -> Iterator[_Drive]:
+        for key, line in item.properties.items():
+            if key not in PROPERTIES[item.kind] or _NAMING.fullmatch(key):
+                continue
+            source, scale, bias = self._source(line.text), 1.0, 0.0
+            if source is None and (match := _TRANSFORM.fullmatch(line.text)):
+                source = self._source(match["source"])
+                scale = float(match["before"] or 1) * float(match["after"] or 1)
+                bias = float(match["sign"] + match["bias"]) if match["bias"] else 0.0
+            if source is not None:
+                yield _Drive(item, key, source, scale, bias)
+
+    def _played(self, player: GlmObject) -> Iterator[_Drive]:
+        target = self.model.referent(player, "parent")
+        if target.kind not in PROPERTIES:
+            return
+        for column, key in enumerate(player.text("property").replace(",", " ").split()):
+            if key != "value" and not IDLE_PROPERTY.fullmatch(key):
+                yield _Drive(target, key, self._tape(player), column=column)
+
+    def _source(self, name: str) -> Schedule | Tape | None:
+        if name in self.model.schedules and name not in self.read:
+            self.read[name] = schedule = Schedule(name, self.model.schedules[name])
+            if "interpolated" in schedule.options:
+                self.model.warnings.append(f"schedule {name} is read in steps, not interpolated")
+        if name.endswith(".value") and (player := self.players.get(name.removesuffix(".value"))):
+            return self._tape(player)
+        return self.read.get(name)
+
+    def _tape(self, player: GlmObject) -> Schedule | Tape:
+        key = player.text("file"), int(player.size("loop", "pu", 0.0))
+        if key not in self.read:
+            self.read[key] = Tape(self.model.source.rows(player.properties["file"]), key[1])
+        return self.read[key]
+
+
+def _choose(model: Model, drives: list[_Drive], wanted: str) -> tuple[int, str]:
+    clock = model.clock
+    if wanted not in ("peak", "start"):
+        return parse_time(clock.start._replace(text=wanted)), "as asked"
+    sources = dict.fromkeys(drive.source for drive in drives)
+    begun = [int(source.times[0]) for source in sources if isinstance(source, Tape)]
+    given = clock.properties.get("starttime") or clock.properties.get("timestamp")
+    if wanted == "start" and given is None:
+        remedy = "Give the clock a starttime, or set feeder.schedules to peak or a time."
+        raise clock.start.error("the model has no clock that says when it starts", remedy)
+    start = parse_time(given) if given else max(begun, default=_NO_CLOCK)
+    if wanted == "start":
+        return start, "the clock's start"
+    watts = _watts(drives)
+    if not watts:
+        return start, "the start, as no load follows them"
+    # A year from the start, and all that the players hold from when the last of them begins.
+    first = min(start, max(begun, default=start))
+    last = max([start, *begun]) + _YEAR
+    times = np.array([start, first])
+    for source in watts:
+        times = np.union1d(times, source.changes(first, last))
+    times = times[times >= first]
+    times = np.roll(times, -int(np.searchsorted(times, start)))  # a tie goes to the start
+    total = np.sum([own[source.entries_at(times)] for source, own in watts.items()], axis=0)
+    return int(times[np.argmax(total >= total.max() - 1e-6)]), "the peak of total load"
+
+
+def _watts(drives: list[_Drive]) -> dict[Schedule | Tape, Floats]:
+    """The active power of the loads that follow each source, for each of its entries."""
+    watts: dict[Schedule | Tape, Floats] = {}
+    numbers: dict[object, Complexes] = {}
+    for drive in drives:
+        item, key, source, scale, bias, column = drive
+        if item.kind not in NODES or not (unit := demand_unit(key)):
+            continue
+        if isinstance(source, Schedule):
+            values = scale * source.values.astype(complex) + bias
+        else:
+            unit = "pu" if column is None else unit
+            if (source, column, unit) not in numbers:
+                cells = (_number(drive, _cell(line, column), unit) for line in source.lines)
+                numbers[source, column, unit] = np.array([0j, *cells])
+            values = scale * numbers[source, column, unit] + bias
+            if column is not None:
+                values[0] = item.phasor(key, unit, 0j)
+        watts[source] = watts.get(source, 0) + nominal_watts(item, key, values)
+    return watts
+
+
+def _cell(line: Line, column: int | None) -> Line:
+    cells = line.text.split(",")
+    if len(cells) <= (column or 0):
+        raise line.error("this row has too few values", "Give one for each property played.")
+    return Line(unquote(cells[column or 0].strip()), line.file, line.number)
+
+
+def _number(drive: _Drive, cell: Line, unit: str) -> complex:
+    item = drive.item
+    return GlmObject(item.kind, cell, item.name, "", {drive.key: cell}).phasor(drive.key, unit)
+
+
+def _apply(drives: list[_Drive], time: int, model: Model) -> None:
+    by_source = defaultdict(list)
+    for drive in drives:
+        by_source[drive.source].append(drive)
+    idle = []
+    for source, followers in by_source.items():
+        entry = int(source.entries_at(np.array([time]))[0])
+        if not entry:
+            idle.append(source.name)
+        for drive in followers:
+            if drive.column is None:
+                value = drive.scale * _factor(drive, entry) + drive.bias
+                line = drive.item.properties[drive.key]._replace(text=f"{value:.15g}")
+                drive.item.assign(drive.key, line)
+            elif entry:
+                drive.item.assign(drive.key, _cell(source.lines[entry - 1], drive.column))
+    if idle:
+        model.warnings.append(
+            f"{listed(idle)}: no value is given for {time_text(time)}. As in GridLAB-D, "
+            "a schedule is then 0, and a player leaves its property as it is written"
+        )
+
+
+def _factor(drive: _Drive, entry: int) -> float:
+    if isinstance(drive.source, Schedule):
+        return float(drive.source.values[entry])
+    return _number(drive, _cell(drive.source.lines[entry - 1], 0), "pu").real if entry else 0.0
