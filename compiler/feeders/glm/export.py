@@ -22,11 +22,14 @@ def standalone_script(script: FeederScript) -> str:
 
 def export_warnings(script: FeederScript) -> list[str]:
     """The translation's warnings, and what a script cannot hold."""
-    return [*script.warnings] + [
-        f"{script.elements[f'transformer.{name}']}: OpenDSS shares the kVA equally among phases"
-        for name, ratings in script.phase_kva.items()
-        if len(ratings) > 1
-    ]
+    lost = []
+    for name, ratings in script.phase_kva.items():
+        unit = script.elements[f"transformer.{name}"]
+        if len(ratings) > 1:
+            lost.append(f"{unit}: OpenDSS shares the kVA equally among phases")
+        if not all(ratings):
+            lost.append(f"{unit}: the script does not keep chargers off its phase rated 0 kVA")
+    return [*script.warnings, *dict.fromkeys(lost)]
 
 
 def _renamed_nodes(script: FeederScript) -> Iterator[str]:

@@ -77,9 +77,8 @@ def _output(item: GlmObject, supplies: list[GlmObject], phases: int, writer: Wri
     if mode == "CONSTANT_PQ":
         power = complex(item.real("P_Out", "VA", 0.0), item.real("Q_Out", "VAr", 0.0))
         if supplies and supplies == panels and abs(power) > sun:
-            power = (
-                complex(min(power.real, sun), 0) if power.real >= sun else power * sun / abs(power)
-            )
+            watts = max(-sun, min(power.real, sun))  # active power comes first
+            power = complex(watts, math.copysign(math.sqrt(sun**2 - watts**2), power.imag))
     elif not panels:
         writer.warn("generating nothing, with neither a solar panel nor CONSTANT_PQ", item)
         return 0j
@@ -103,5 +102,9 @@ def _panel_watts(panel: GlmObject) -> float:
     efficiency = panel.size("efficiency", "pu", _PANEL_EFFICIENCY[kind])
     watts = panel.size("area", "sf", 0.0) * efficiency * _FULL_SUN
     watts = watts or panel.size("rated_power", "W")
-    share = panel.real("Insolation", "W/sf", _FULL_SUN) / _FULL_SUN
-    return watts * share * math.prod(panel.real(key, "pu", usual) for key, usual in _LOSSES.items())
+    share = max(panel.real("Insolation", "W/sf", _FULL_SUN), 0) / _FULL_SUN
+    return (
+        watts
+        * share
+        * math.prod(abs(panel.real(key, "pu", usual)) for key, usual in _LOSSES.items())
+    )

@@ -108,7 +108,7 @@ class LineConstants:
         """The phase conductors, then all that is grounded."""
         if self.kind == "line":
             raise self.config.error("a plain line needs a z matrix", "Give z11, z22 and z33.")
-        places = [p for p in self.phases if p != "N" or "conductor_N" in self.config.properties]
+        places = [p for p in self.phases if p != "N" or self._has_neutral()]
         keys = "resistance", "geometric_mean_radius"
         sheaths = []
         if self.kind == "underground_line":
@@ -119,6 +119,11 @@ class LineConstants:
             for place, conductor in zip(places, map(self.conductor, places), strict=True)
         ]
         return cores + [sheath for sheath in sheaths if sheath]
+
+    def _has_neutral(self) -> bool:
+        """Converters fill the place of a missing neutral with a conductor of no size."""
+        key = "conductor_gmr" if self.kind == "underground_line" else "geometric_mean_radius"
+        return "conductor_N" in self.config.properties and self.conductor("N").real(key, "ft") != 0
 
     def _span(self, one: Wire, other: Wire) -> float:
         pair = "".join(sorted(one.place + other.place))

@@ -132,7 +132,7 @@ def _choose(model: Model, drives: list[_Drive], wanted: str) -> tuple[int, str]:
     last = max([start, *begun]) + _YEAR
     times = np.array([start, first])
     for source in watts:
-        times = np.union1d(times, source.changes(first, last))
+        times = np.union1d(times, source.changes(max(first, last - 2 * _YEAR), last))
     times = times[times >= first]
     times = np.roll(times, -int(np.searchsorted(times, start)))  # a tie goes to the start
     total = np.sum([own[source.entries_at(times)] for source, own in watts.items()], axis=0)

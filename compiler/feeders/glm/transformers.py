@@ -28,8 +28,6 @@ class Nameplate:
             writer.warn(text, config)
         elif link.connection == CENTRE_TAP:
             self.base_kva = given[link.phases] or total
-        if not all(self.kva[phase] for phase in link.live):
-            writer.warn("a phase is rated 0 kVA, so its loading has no limit", link.item)
         self.series = self.impedance("{}")
         self.shunt = self.impedance("shunt_{}", _NO_SHUNT)
         if link.connection == CENTRE_TAP:

@@ -97,12 +97,13 @@ def test_utility_feeders_agree_at_their_peak(shared, tmp_path, name, peak, contr
 
     text = master.read_text().replace("FBS", "NR")
     text = text.replace("17 0:00", f"17 {peak}").replace("18 0:00", f"17 {peak[:3]}20")
-    master.write_text(text)
+    # GridLAB-D 6 refuses switches in parallel, and the empty conductor that fills unused places.
+    text = re.sub(r"object switch {\s*name L_\d+-P_Switch;[^}]*}", "", text)
+    master.write_text(re.sub(r"(resistance|radius|diameter) 0\.0;", r"\1 0.1;", text))
     # With no climate the sun is full, and only a four-quadrant inverter keeps to its rating.
     text = re.sub(r"(?m)^object climate {[^}]*}", "", solar.read_text())
     text = text.replace("PWM", "FOUR_QUADRANT")
     text = re.sub(r"generator_mode SUPPLY_DRIVEN;\s*generator_status \w+;", "", text)  # now refused
     solar.write_text(text if generation else text.replace("ONLINE", "OFFLINE"))
     found = compare(master, ours).values()
-    print(max(abs(a - b) for phases in found for a, b in phases.values()), ours.capacitors)
     assert max(abs(a - b) for phases in found for a, b in phases.values()) < 3e-4

@@ -6,6 +6,7 @@ import pytest
 from grideco.compiler.feeders.glm.translate import translate_glm
 from grideco.compiler.feeders.load import load_feeder
 from tests.compiler.feeders.glm.feeders import (
+    commands,
     feeder,
     line,
     link,
@@ -173,3 +174,8 @@ def test_every_kind_of_element_together(tmp_path):
         "regulator",
     }
     assert found.warnings == ()
+
+
+def test_a_neutral_of_no_size_is_no_neutral(tmp_path):
+    empty = commands(save(tmp_path, simple().replace("radius 0.008", "radius 0.0")))
+    assert empty == commands(save(tmp_path, simple().replace("conductor_N thin;", "")))
