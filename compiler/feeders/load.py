@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from grideco.compiler.feeders.feeder import Addresses, Feeder
 from grideco.compiler.feeders.opendss.busbars import LEAST_OHMS, floor_commands, near_zero
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit
 from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
-from grideco.compiler.feeders.opendss.demands import read_demands
+from grideco.compiler.feeders.opendss.demands import read_demands, read_loads
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
@@ -107,6 +107,9 @@ def load_feeder(
         frozen, settling = settle_and_freeze(engine, controls, names, pins)
     except (ConvergenceError, EngineError) as error:
         remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
+        if isinstance(error, ConvergenceError):
+            with suppress(RuntimeError):  # the circuit may be too broken to describe
+                remedy += _notes(engine, names, _doubts_unsolved(engine, names))
         raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
     setup += frozen
     feeder = _extract(path, script, tuple(setup), engine, controls, names, nominal_kv)
@@ -149,10 +152,8 @@ def _extract(
     try:
         voltage = _checked_base_case(network, voltages, volts[layout.kept] / network.base_volts)
     except PowerFlowError as error:
-        if small := near_zero(engine, _SUSPECT_OHMS):
-            doubts.append(f"the impedance is near zero in {listed(map(names.element, small))}")
         remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
-        remedy += "".join(f" Note: {doubt}." for doubt in doubts)
+        remedy += _notes(engine, names, doubts)
         cause = f"{error}, so no proof on this feeder could be trusted"
         raise InputError(Fault(cause, remedy, path)) from error
     return Feeder(
@@ -172,6 +173,22 @@ def _extract(
         addresses=Addresses(nodes, winding_probes, line_probes),
         cut_offs=tuple(cut_offs),
     )
+
+
+def _doubts_unsolved(engine: Engine, names: Names) -> list[str]:
+    """What is implausible in a circuit that has no solution."""
+    engine.rebuild()
+    parts, loads = read_parts(engine), list(read_loads(engine))
+    levels = Levels(engine, parts, set(engine.elements("regcontrol").references("transformer")))
+    layout = Layout(parts, loads, levels, names, engine.bus_names())
+    return [*shorted_banks(levels, names)[1], *implausible(parts, loads, layout, names)]
+
+
+def _notes(engine: Engine, names: Names, doubts: Sequence[str]) -> str:
+    """Sentences that name what may have got a feeder refused."""
+    if small := near_zero(engine, _SUSPECT_OHMS):
+        doubts = [*doubts, f"the impedance is near zero in {listed(map(names.element, small))}"]
+    return "".join(f" Note: {doubt}." for doubt in doubts)
 
 
 def _checked_base_case(network: Network, gauges: Gauges, theirs: Complexes) -> Complexes:

@@ -43,13 +43,14 @@ class Demand:
 def read_demands(engine: Engine) -> list[Demand]:
     """All that draws or injects power, but the sources."""
     found = [
-        *_loads(engine),
+        *read_loads(engine),
         *(one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind)),
     ]
     return [one for one in found if one.nodes[0] != one.nodes[1]]
 
 
-def _loads(engine: Engine) -> Iterator[Demand]:
+def read_loads(engine: Engine) -> Iterator[Demand]:
+    """The loads alone, which need no solution."""
     loads = engine.elements("load")
     numbers = loads.integers("model")
     scales = np.where(loads.integers("status") == 0, engine.call("Solution_Get_LoadMult"), 1.0)

@@ -61,6 +61,13 @@ class Layout:
         """The node's phase or leg."""
         return self._label[node]
 
+    def is_absent(self, node: int) -> bool:
+        """Whether the node is a phase with no supply, at a bus that has others."""
+        if self._label[node] not in LETTERS.values():
+            return False
+        live = self._live[self._bus[node]]
+        return bool(live) and node not in live
+
     def gauge(self, first: int, second: int) -> Port | None:
         """The port across two nodes, from now on under the limits; None if it is not energised."""
         volts = self.levels.volts(first, second)

@@ -25,7 +25,7 @@ ROOT_3 = math.sqrt(3)
 # What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.
 _PROPORTIONS = (1.0, ROOT_3, 2.0, 1 / ROOT_3, 0.5, ROOT_3 / 2)
 _NEGLIGIBLE = 0.15  # of a coil's voltage
-_UNDRIVEN = 0.45  # of a coil's voltage; a coil with a loose end and less than this feeds nothing
+_UNDRIVEN = 0.45  # of the voltage to neutral; what has a loose end and less than this is dead
 _EARTHING_OHMS = 500  # above this, an impedance to ground is a shunt and not a grounding
 # Relative weights in the least-squares problem: exact equations 1, then these two.
 _EARTHING, _DAMPING = 1e-4, 1e-10
@@ -83,7 +83,6 @@ class Levels:
         self._level: dict[int, Level] = {}
         self._volts: dict[tuple[int, int], float] = {}
         self.fed_winding: dict[str, int] = {}  # of each energised transformer
-        self.back_fed: dict[str, None] = {}  # transformers with a coil from a live to a loose wire
         self._spread(sources)
         self._star_points = {
             self._wire[coil[1]]
@@ -154,9 +153,11 @@ class Levels:
     def _volts_between(self, first: int, second: int) -> float:
         level, other = self.level(first), self.level(second)
         if level is None:
-            return self.volts(second) if other else 0.0
+            return self.volts(second, first) if other else 0.0
         if other is None and self.is_floating(first):
             return level.to_neutral
+        if other is None and not self._is_driven((first, second), level.to_neutral):
+            return 0.0
         far = self._phasor[self._wire[second]] if other else 0
         share = abs(self._phasor[self._wire[first]] - far) / level.size
         for proportion in _PROPORTIONS:
@@ -170,20 +171,12 @@ class Levels:
     def _solved_across(self, coil: tuple[int, int]) -> complex:
         return self._solved[coil[0]] - self._solved[coil[1]]
 
-    def _is_driven(self, unit: Transformer, at: int, coil: tuple[int, int]) -> bool:
-        """Whether a coil with one live end has a return path. Notes those that have a poor one."""
-        if self.is_floating(coil[0]) == self.is_floating(coil[1]):
+    def _is_driven(self, ends: tuple[int, int], volts: float) -> bool:
+        """Whether what sits from a live wire to a loose one has a return path, as it was solved."""
+        live, loose = sorted(ends, key=self.is_floating)
+        if self.is_floating(live) or not self.is_floating(loose) or live == GROUND:
             return True
-        level = self._level.get(self._wire[coil[self.is_floating(coil[0])]])
-        if level is None:
-            return True
-        actual = abs(self._solved_across(coil))
-        if actual < _UNDRIVEN * min(unit.windings[at].volts, level.to_neutral * ROOT_3):
-            self.back_fed[unit.name] = None
-            return False
-        if not unit.windings[at].is_star and actual < 0.8 * unit.windings[at].volts:
-            self.back_fed[unit.name] = None
-        return True
+        return abs(self._solved_across(ends)) >= _UNDRIVEN * volts
 
     def _earthed_star_points(self, engine: Engine, floating: Flags) -> set[int]:
         """Floating wires that a winding's own neutral impedance grounds."""
@@ -262,7 +255,7 @@ class Levels:
             for unit, at, primary, coils in attached[wire]:
                 if self.fed_winding.get(unit.name, at) != at:
                     continue
-                if not self._is_driven(unit, at, primary):
+                if not self._is_driven(primary, self._level[wire].to_neutral):
                     continue
                 self.fed_winding[unit.name] = at
                 for other, coil, volts in coils:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from grideco.compiler.feeders.opendss.demands import Demand
 from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.levels import Levels, Plate
+from grideco.compiler.feeders.opendss.levels import Levels, Plate, keeps_level
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import Parts
 
@@ -102,7 +102,10 @@ def _nearest(plate: Plate, listed_kv: Sequence[float], reach: float) -> float | 
 def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) -> dict[Plate, float]:
     """What most of each level's equipment is rated for, over the nameplate that feeds it."""
     votes: dict[Plate, Counter[float]] = defaultdict(Counter)
-    for _, nodes, volts in rated_equipment(parts, demands, levels):
+    regulators = {unit.name for unit in parts.transformers if keeps_level(unit)}
+    for name, nodes, volts in rated_equipment(parts, demands, levels):
+        if name in regulators:  # one size serves several systems
+            continue
         level = levels.level(nodes[0]) or levels.level(nodes[1])
         if level and volts > 0 and (nominal := levels.volts(*nodes)):
             votes[level.plate][float(f"{volts / nominal:.4g}")] += 1

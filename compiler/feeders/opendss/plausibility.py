@@ -11,6 +11,7 @@ from grideco.compiler.feeders.opendss.levels import ROOT_3, Levels
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.nominal import apart, rated_equipment
 from grideco.compiler.feeders.opendss.parts import Parts
+from grideco.compiler.network.network import GROUND
 from grideco.spec.diagnostics import Fault
 from grideco.spec.spelling import listed
 
@@ -34,6 +35,7 @@ def implausible(parts: Parts, demands: Sequence[Demand], layout: Layout, names: 
     """Warnings about a circuit that can be solved as it is written."""
     return [
         *_missing_load(parts, demands, layout, names),
+        *_absent_phases(parts, demands, layout, names),
         *_far_ratings(parts, demands, layout, names),
         *_miswired_banks(parts, layout, names),
     ]
@@ -87,14 +89,31 @@ def _far_ratings(
         )
 
 
+def _absent_phases(
+    parts: Parts, demands: Sequence[Demand], layout: Layout, names: Names
+) -> Iterator[str]:
+    ends = [(one.name, one.nodes) for one in demands if GROUND not in one.nodes]
+    for unit in parts.transformers:
+        ends += [(unit.name, coil) for one in unit.windings for coil in one.coils if coil]
+    found: dict[str, int] = {}
+    for name, nodes in ends:
+        for node in filter(layout.is_absent, nodes):
+            found.setdefault(names.element(name), node)
+    if found:
+        places = (
+            f"{name} (phase {layout.label(node)} of bus {layout.bus_name(node)})"
+            for name, node in found.items()
+        )
+        yield f"on a phase that is open or absent, so dead or only back-fed: {listed(places, 5)}"
+
+
 def _miswired_banks(parts: Parts, layout: Layout, names: Names) -> Iterator[str]:
     levels = layout.levels
-    if levels.back_fed:
-        units = listed(dict.fromkeys(map(names.element, levels.back_fed)))
-        yield f"fed from a phase that is open or absent, so dead or only back-fed: {units}"
     banks: dict[str, dict[int, str]] = defaultdict(dict)  # bus -> live node -> its transformer
     for unit in parts.transformers:
-        if unit.name in levels.fed_winding and unit.name not in levels.back_fed:
+        if unit.name in levels.fed_winding and not any(
+            map(layout.is_absent, unit.nodes.ravel().tolist())
+        ):
             for at, terminal in enumerate(unit.nodes.tolist()):
                 if at != levels.fed_winding[unit.name]:
                     for node in filter(levels.level, terminal):

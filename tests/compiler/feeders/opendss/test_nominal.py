@@ -23,6 +23,14 @@ def bases(listed):
         (SINGLES + bases("12.47 0.4"), (), star(230.9), "nominal voltage of 0.231 kV"),
         (bank("delta delta", kvs="12.47 0.5") + bases("0.48"), (), delta(480), "0.48 kV"),
         (CENTRE_TAP + bases("0.24"), (), {"B": ("end.1.2", 240)}, "0.12 kV"),
+        (
+            AT_433
+            + bank("wye wye", "End Yard", kvs="0.433 0.433").replace(".T ", ".Reg ")
+            + bases("0.4"),
+            (),
+            star(230.9),
+            "nominal voltage of 0.4 kV",
+        ),
         (AT_433 + bases("12.47 0.208"), (), star(250), None),
         (bank("wye wye", kvs="12.47 13.2"), (), star(7621), None),  # OpenDSS's own list has 13.8
         (AT_433 + bases("0.4") + "New Load.x bus1=End kv=0.433", (), star(250), "keeps that"),

@@ -49,13 +49,16 @@ def test_a_sound_circuit_raises_no_doubt(tmp_path, name):
         ("Edit Load.Town kw=0 kvar=0", "no load at all"),
         ("Edit Vsource.source bus1=Typo", "connected to the source, at bus Typo"),
         ("New Load.Lost bus1=Far kv=12.47 kw=100 pf=1", "Lost (100.0 of the 413.2 kVA"),
-        (ONE_PHASE + FUSE + FARM + BARN, "back-fed: Farm"),
-        (SPUR + bank("delta wye", "End Yard") + "Open Line.Spur 1 2", "back-fed: T"),
+        (ONE_PHASE + FUSE + FARM + BARN, "back-fed: Farm (phase B of bus Can)"),
+        (
+            SPUR + bank("delta wye", "End Yard") + "Open Line.Spur 1 2",
+            "back-fed: T (phase B of bus End)",
+        ),
         (
             SPUR
             + bank("delta wye", "End Yard")
             + "New Load.y bus1=Yard kv=0.48 kw=90\nOpen Line.Spur 1 2",
-            "back-fed: T",
+            "back-fed: T (phase B of bus End)",
         ),
     ],
 )
@@ -122,6 +125,19 @@ def test_a_bank_that_shorts_itself_is_refused_at_its_line(tmp_path, text, named)
         load(tmp_path, text)
     assert {fault.cause.split()[1] for fault in caught.value.faults} == named
     assert all("miswired" in fault.cause and fault.line > 5 for fault in caught.value.faults)
+
+
+def test_a_load_across_an_absent_phase_is_dead(tmp_path):
+    text = "New Load.Pump bus1=Can.1.2 phases=1 conn=delta kv=12.47 kw=5"
+    feeder = load(tmp_path, ONE_PHASE + FUSE + text)
+    assert "Pump (phase B of bus Can)" in feeder.warnings[1]
+    assert feeder.voltages.read(feeder.voltage).min() > 0.99
+
+
+def test_a_feeder_with_no_solution_is_refused_with_its_suspects(tmp_path):
+    text = "New Load.Huge bus1=Mid kv=0.48 kw=1e6 vminpu=0 vlowpu=0 vmaxpu=99"
+    with pytest.raises(InputError, match=r"(?s)cannot be solved.*Huge is rated"):
+        load(tmp_path, text)
 
 
 def test_a_unit_across_an_absent_phase_feeds_nothing(tmp_path):
