@@ -101,7 +101,7 @@ class Preprocessor:
         self._count(len(content), name)
         self.files[path] = None
         texts = enumerate((text.strip() for text in content.split("\n")), 1)
-        rows = [Line(text, path, at) for at, text in texts if text.strip(",") and text[0] != "#"]
+        rows = [Line(text, path, at) for at, text in texts if text.strip(",;") and text[0] != "#"]
         if not rows:
             raise Line("", path, 1).error("this file has no rows", "Give it times and values.")
         return rows

@@ -10,11 +10,11 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.glm.classes import IDLE_PROPERTY, NODES, PROPERTIES
 from grideco.compiler.feeders.glm.loads import demand_unit, nominal_watts
-from grideco.compiler.feeders.glm.macros import Line, unquote
+from grideco.compiler.feeders.glm.macros import Line
 from grideco.compiler.feeders.glm.objects import GlmObject, Model
 from grideco.compiler.feeders.glm.players import Tape, parse_time, time_text
 from grideco.compiler.feeders.glm.schedules import DAY, Schedule
-from grideco.compiler.feeders.glm.values import DIGITS
+from grideco.compiler.feeders.glm.values import DIGITS, LARGEST
 from grideco.compiler.feeders.glm.writer import Writer
 from grideco.spec.spelling import listed
 
@@ -84,7 +84,7 @@ class _Sources:
                 source = self._source(match["source"])
                 scale = float(match["before"] or 1) * float(match["after"] or 1)
                 bias = float(match["sign"] + match["bias"]) if match["bias"] else 0.0
-            if source is not None:
+            if source is not None and abs(scale) + abs(bias) < LARGEST:
                 yield _Drive(item, key, source, scale, bias)
 
     def _played(self, player: GlmObject) -> Iterator[_Drive]:
@@ -162,10 +162,10 @@ def _watts(drives: list[_Drive]) -> dict[Schedule | Tape, Floats]:
 
 
 def _cell(line: Line, column: int | None) -> Line:
-    cells = line.text.split(",")
+    cells = line.text.split("\t")
     if len(cells) <= (column or 0):
         raise line.error("this row has too few values", "Give one for each property played.")
-    return Line(unquote(cells[column or 0].strip()), line.file, line.number)
+    return Line(cells[column or 0], line.file, line.number)
 
 
 def _number(drive: _Drive, cell: Line, unit: str) -> complex:

@@ -39,11 +39,12 @@ class Tape:
 
     def __init__(self, rows: list[Line], loops: int) -> None:
         self.name = rows[0].file.name
-        self.lines: list[Line] = []  # of the values alone
+        self.lines: list[Line] = []  # of the values alone, parted by tabs
         times: list[int] = []
         steps = {}
         for row in rows:
-            when, _, value = (part.strip() for part in row.text.partition(","))
+            mark = next((char for char in row.text if char in ",;\t"), ",")
+            when, *cells = (unquote(cell.strip()) for cell in row.text.split(mark))
             if row is rows[0] and len(rows) > 1 and not re.search(r"\d", when):
                 continue  # a heading
             if times and (step := _STEP.fullmatch(when)):
@@ -51,9 +52,9 @@ class Tape:
                 times.append(times[-1] + seconds)
             else:
                 times.append(parse_time(Line(when, row.file, row.number)))
-            if not value:
+            if not any(cells):
                 raise row.error("this row has no value", "Write a time, a comma and a value.")
-            self.lines.append(Line(value, row.file, row.number))
+            self.lines.append(Line("\t".join(cells), row.file, row.number))
         self.times = np.array(times)
         # The hour that repeats when summer time ends is the only step back that makes sense.
         if (back := np.flatnonzero(np.diff(self.times) < -_SECONDS["h"])).size:

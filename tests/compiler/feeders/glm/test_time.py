@@ -89,6 +89,12 @@ def test_a_players_peak_may_lie_outside_the_clock(tmp_path):
     assert tmp_path / "tape.csv" in translate_glm(path).files
 
 
+@pytest.mark.parametrize("row", ["{},{},{}", "{};{};{}", "{}\t{}\t{}", '"{}","{}","{}"'])
+def test_a_player_drives_a_property_with_each_column(row, tmp_path):
+    rows = row.format("2000-01-01 00:00:00", 1000, 4000)
+    assert read(played(tmp_path, rows, "constant_power_A,constant_power_B"))[0] == 5
+
+
 def test_many_loads_follow_one_players_value(tmp_path):
     save(tmp_path, "2000-01-01 00:00:00,0.5\n+1d,0.9\n+1d,0.7", "shape.csv")
     player = "class player { double value; }\n" + obj("player", "shape", file="shape.csv")
@@ -110,6 +116,7 @@ def test_a_player_works_a_switch(tmp_path):
         ("7/1/2000 18:00,5", "is not a time"),
         ("+1h", "has no value"),
         ("+1h,lots", "not a fixed number"),
+        ("+1h;1,5", "not a fixed number"),
         ("1999-01-01 00:00:00,5", "earlier than"),
     ],
 )
