@@ -100,7 +100,7 @@ def _nearest(plate: Plate, listed_kv: Sequence[float], reach: float) -> float | 
 
 
 def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) -> dict[Plate, float]:
-    """What most of each level's equipment is rated for, over the nameplate that feeds it."""
+    """What most of each level's equipment is rated for, over its nameplate. One coil is no guide."""
     votes: dict[Plate, Counter[float]] = defaultdict(Counter)
     regulators = {unit.name for unit in parts.transformers if keeps_level(unit)}
     for name, nodes, volts in rated_equipment(parts, demands, levels):
@@ -109,7 +109,11 @@ def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) ->
         level = levels.level(nodes[0]) or levels.level(nodes[1])
         if level and volts > 0 and (nominal := levels.volts(*nodes)):
             votes[level.plate][float(f"{volts / nominal:.4g}")] += 1
-    return {plate: counted.most_common(1)[0][0] for plate, counted in votes.items()}
+    return {
+        plate: counted.most_common(1)[0][0]
+        for plate, counted in votes.items()
+        if counted.total() > 1
+    }
 
 
 def _kv(plate: Plate, ratio: float = 1.0) -> str:
