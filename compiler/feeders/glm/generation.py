@@ -37,7 +37,7 @@ def write_generation(topology: Topology, writer: Writer) -> None:
         model.warnings.append(
             f"{listed(running)}: taken to generate {sum(outputs.values()).real / 1e3:,.1f} kW in "
             "all, by their set points or their panels in full sun, within their ratings. No "
-            "weather is read. For a plan that holds at night, add a snapshot with generation_scale 0."
+            "weather is read. To plan for the night, add a snapshot with generation_scale 0."
         )
 
 
