@@ -100,7 +100,7 @@ def _nearest(plate: Plate, listed_kv: Sequence[float], reach: float) -> float | 
 
 
 def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) -> dict[Plate, float]:
-    """What most of each level's equipment is rated for, over its nameplate. One coil is no guide."""
+    """What most of a level's equipment is rated for, over its nameplate, if it has several."""
     votes: dict[Plate, Counter[float]] = defaultdict(Counter)
     regulators = {unit.name for unit in parts.transformers if keeps_level(unit)}
     for name, nodes, volts in rated_equipment(parts, demands, levels):

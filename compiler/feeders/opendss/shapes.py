@@ -122,7 +122,7 @@ class _Values:
                 values = self._from_file(kind, locate(file, folder), column, header=header)
             else:
                 values = list(map(float, _WORDS.findall(value)))
-            return max(values[: int(_number(settings, "npts", 0)) or None])
+            return float(np.max(values[: int(_number(settings, "npts", 0)) or None]))
         except (InputError, LookupError, ValueError):
             return math.nan
 
