@@ -13,6 +13,8 @@ from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.problem.problem import EDGE_CLEARANCE, LOWER, UPPER, Limits, OperatingPoint
 from grideco.runtime.occupancy.linear import Linearisation
 
+MOST_EDGES = 160  # the nearest are tried, since each costs a solve
+
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
@@ -72,8 +74,11 @@ def short_of_fatal_edges(point: OperatingPoint) -> OperatingPoint:
         return point.within_limits
     options = point.charger_power.shape[1]
     base = Linearisation(jumps.continuous, np.zeros(options + len(jumps)), point.voltage)
-    steps = base.slopes(options + np.arange(len(jumps)))
-    effects = np.abs(base.phasor[:, None] + steps) - np.abs(base.phasor)[:, None]
+    near = np.argsort(-jumps.past_edge(np.abs(base.phasor[jumps.gauge])))[:MOST_EDGES]
+    jumps = Jumps(jumps.continuous, jumps.port[near], jumps.edge[near], jumps.side[near])
+    effects = (
+        np.abs(base.phasor[:, None] + base.slopes(options + near)) - np.abs(base.phasor)[:, None]
+    )
     is_fatal = np.zeros(len(jumps), dtype=bool)
     for side, sign in ((LOWER, -1), (UPPER, 1)):
         reading, is_ahead = np.abs(base.phasor), jumps.side == side

@@ -22,6 +22,7 @@ from grideco.runtime.projected.sectors import Sectors
 PARALLEL = 0.9995
 LOCAL = 0.3  # of a jump's largest effect on any gauge of that kind
 SOLVES = 6
+MOST_EDGES = 96  # those of the ports that are nearest to a limit
 MOST_AT_RISK = 3  # of each kind, besides those near a jump
 
 
@@ -38,6 +39,9 @@ class Edges:
         self.port, first = np.unique(loads.port[load], return_index=True)
         if not len(first):
             return
+        room = -point.limits.excesses(expansion.phasor).max(axis=0)[point.limits.port_gauge]
+        kept = np.argsort(room[self.port], kind="stable")[:MOST_EDGES]
+        self.port, first = self.port[kept], first[kept]
         self._edge = loads.edges[load, piece][first]
         self._falls = self._edge < 1  # the side that counts as jumped; either would be valid
         self._unknown, self._slope = remainder, expansion.slope
