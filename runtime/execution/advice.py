@@ -20,7 +20,7 @@ WIDEST_DEGREES = 60
 
 def angle_advice(study: Study, counts: Integers | None) -> Iterator[str]:
     """An angle limit that would narrow the proof's sectors, and that the plan in hand clears."""
-    if counts is None:
+    if counts is None or not counts.any():
         return
     shift = 0.0
     for snapshot in study.snapshots:

@@ -12,10 +12,12 @@ from grideco.runtime.search.state import Search
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
 
-RETREATED = (
+_JUMP = (
     "a load's law jumps near the best plan's voltages, and OpenDSS settles on the side that breaks "
-    "a limit; this is a smaller plan that it confirms, and the gap counts the difference"
+    "a limit; "
 )
+RETREATED = _JUMP + "this is a smaller plan that it confirms, and the gap counts the difference"
+WITHHELD = _JUMP + "no smaller plan was found that it confirms and that meets the demand"
 
 
 def confirm(
@@ -24,7 +26,7 @@ def confirm(
     """The verification of the search's plan, and any warning.
 
     A jump in a load law can give one plan two power flow solutions. Only then may the search fall
-    back on a smaller plan: on any other feeder a disagreement is a fault, and must show.
+    back on a smaller plan or none: on any other feeder a disagreement is a fault, and must show.
     """
     assert search.counts is not None
     verification = verify_plan(study, stations_of(study, search.counts), simulator)
@@ -36,7 +38,8 @@ def confirm(
             if second.passed:
                 search.fall_back_on(counts)
                 return second, (RETREATED,)
-    return verification, ()
+    search.fall_back_on(None)
+    return Verification(passed=False), (WITHHELD,)
 
 
 def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:

@@ -12,9 +12,10 @@ from grideco.runtime.explain.reasons import station_reasons, unused_reasons, wit
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.result.explanation import Explanation
-from grideco.runtime.search.state import Search
+from grideco.runtime.search.state import Search, relative_gap
 from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
+from grideco.spec.scenario.solving import SolverSpec
 
 
 def explain(
@@ -26,12 +27,11 @@ def explain(
     """
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
+    is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
     flows = cache(lambda: Flows(study, search.grid, counts, cases))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
-    cost = attempt(
-        "the grid's cost", lambda: grid_cost(siting, counts, search.is_proven, time_limit)
-    )
+    cost = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
     controls = attempt("free controls", lambda: free_controls(flows(), simulator, time_limit))
     growth = attempt("load growth", lambda: load_growth(flows(), simulator, time_limit))
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()

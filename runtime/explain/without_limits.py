@@ -32,7 +32,7 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
     worth = siting.objective(counts)
     is_better = siting.objective(found.counts) > worth + 1e-9 * abs(worth)
     free = found.counts if is_better else counts
-    lost, proven = int(free.sum() - counts.sum()), is_proven and found.is_proven
+    lost, proven = int(free.sum() - counts.sum()), found.is_proven and (is_proven or not is_better)
     best = "the best plan" if found.is_proven else "the best plan found"
     if not is_better:
         message = f"The grid costs nothing: without its limits, this is still {best}."
@@ -47,7 +47,7 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
         objective_without_limits=siting.objective(free),
         chargers_lost=lost,
         proven=proven,
-        message=message + ("" if proven else " This is not proven, as a search stopped early."),
+        message=message + ("" if proven else " It may cost less, as a search stopped at a gap."),
     )
 
 

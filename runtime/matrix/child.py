@@ -10,7 +10,8 @@ import time
 import traceback
 from pathlib import Path
 
-from grideco.runtime.execution.execute import VerificationError, execute
+from grideco.runtime.execution.conclude import VerificationError
+from grideco.runtime.execution.execute import execute
 from grideco.runtime.matrix.isolation import (
     FAILURE_FILE,
     JOB_FILE,

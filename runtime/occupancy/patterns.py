@@ -22,6 +22,14 @@ class Pattern(NamedTuple):
     share: Floats
 
 
+class Rejection(NamedTuple):
+    """A plan that passes a limit by `excess` under a pattern."""
+
+    counts: Integers
+    pattern: Pattern
+    excess: float
+
+
 class GridCheck:
     """Under any occupancy, every pattern's limits hold for every feasible plan. So a strategy may
     treat each as one more operating point, and its bound is valid with any set of them.
@@ -32,6 +40,7 @@ class GridCheck:
         full = np.ones(len(problem.siting))
         self.patterns = [Pattern(index, full) for index in range(len(problem.points))]
         self.certified: set[bytes] = set()  # plans proven over their whole box
+        self.rejections: list[Rejection] = []
         self._verdicts: dict[bytes, bool] = {}
 
     @cached_property
@@ -80,6 +89,14 @@ class GridCheck:
         """Add a pattern that rules out a plan, which breaks a limit at `corner`."""
         self._add(Pattern(snapshot, _extended(self.problem.points[snapshot], counts, corner)))
         self._verdicts[counts.astype(np.int64).tobytes()] = False
+        self._record(snapshot, counts, corner)
+
+    def _record(self, snapshot: int, counts: Integers, corner: Corner) -> None:
+        if corner.voltage is not None:
+            excess = float(self.problem.points[snapshot].limits.excess(corner.voltage).max())
+            self.rejections.append(
+                Rejection(counts.copy(), Pattern(snapshot, corner.share), excess)
+            )
 
     def _add(self, pattern: Pattern) -> None:
         self.patterns.append(pattern)
@@ -90,7 +107,9 @@ class GridCheck:
         for snapshot, share in reversed(self.patterns):
             if (key := (snapshot, (share * counts).tobytes())) not in tried:
                 tried.add(key)
-                if solve_corner(points[snapshot], counts, share).breaks(points[snapshot].limits):
+                corner = solve_corner(points[snapshot], counts, share)
+                if corner.breaks(points[snapshot].limits):
+                    self._record(snapshot, counts, corner)
                     return False
         for snapshot, point in enumerate(points if self.problem.any_occupancy else ()):
             for corner in CornerSearch(point, counts).corners(any_violation):

@@ -23,6 +23,8 @@ SETTLED = 0.8  # tightening goes on while a round leaves less than this of the b
 MILP_NODES = 500
 PATIENCE = 3
 FEW_PLANS = 256
+LARGE_TREE = 16  # nodes, after which a node's plans are tried if that costs about what cutting does
+ENUMERATION_WORK = 60_000  # power flows times the network's nodes
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
@@ -62,7 +64,11 @@ class NodeSolver:
         """The nodes that take the place of a shrunk one. Raises EmptyRegionError if it is done."""
         search = self._search
         if any(grid.is_hopeless for grid in node.grids):
-            self._try_every_plan(node)
+            self._try_every_plan(node, FEW_PLANS)
+        if search.nodes > LARGE_TREE:
+            self._try_every_plan(
+                node, ENUMERATION_WORK // (100 + len(self._model.points[0].voltage))
+            )
         retries = MILP_RETRIES
         while True:
             incumbent, region = search.value, self._region(node)
@@ -88,11 +94,14 @@ class NodeSolver:
                 retries -= 1
             self.shrink(node)
 
-    def _try_every_plan(self, node: Node) -> None:
-        """Finish a node of few plans by exact power flows, raising EmptyRegionError."""
-        if np.log(node.box.width + 1).sum() > math.log(FEW_PLANS):
+    def _try_every_plan(self, node: Node, most: int) -> None:
+        """Finish a node of at most that many plans by power flows, raising EmptyRegionError."""
+        choices = node.box.choices
+        if math.prod(map(len, choices)) > most:
             return
-        for plan in map(np.array, itertools.product(*node.box.choices)):
+        for plan in sorted(
+            map(np.array, itertools.product(*choices)), key=self._siting.objective, reverse=True
+        ):
             self._search.checkpoint()
             if self._siting.objective(plan) >= target_of(self._search).least:
                 self._search.offer(plan)

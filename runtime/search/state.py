@@ -56,7 +56,7 @@ class Search:
         self.gap = gap
         self.counts: Integers | None = None
         self.value = -math.inf
-        self.bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
+        self.bound = self._first_bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
         self.nodes = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user
@@ -107,9 +107,15 @@ class Search:
             self.tighten(self.bound)
         return True
 
-    def fall_back_on(self, counts: Integers) -> None:
-        """Take a lesser feasible plan for the incumbent. The bound stays, so the gap widens."""
-        self.counts, self.value = counts, self.problem.siting.objective(counts)
+    def fall_back_on(self, counts: Integers | None) -> None:
+        """Take a lesser feasible plan, or none. The bound stays, so the gap widens."""
+        self.counts = counts
+        self.value = -math.inf if counts is None else self.problem.siting.objective(counts)
+        self.report()
+
+    def disprove(self) -> None:
+        """Give up every bound that rests on the grid's model."""
+        self.bound = max(self._first_bound, self.value)
         self.report()
 
     def retract(self) -> None:

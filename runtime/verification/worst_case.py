@@ -23,6 +23,7 @@ class Assessment:
     occupancy: Occupancy
     cases: list[Case]  # the worst corners, and any counterexample
     worst: Case
+    difference: float  # the most (pu) by which the two engines' voltages differ there
 
 
 def assess(
@@ -72,7 +73,11 @@ def assess(
         holds=False if simulation.violations else holds,
         worst=WorstCase.model_validate(reading | {"shares": usage.shares}),
     )
-    return Assessment(occupancy, cases, worst)
+    difference = 0.0
+    if simulation.solution is not None and worst.corner.voltage is not None:
+        apart = worst.snapshot.voltages.read(simulation.solution.voltage - worst.corner.voltage)
+        difference = float(apart.max())
+    return Assessment(occupancy, cases, worst, difference)
 
 
 def _severity(measured: Measurements) -> float:

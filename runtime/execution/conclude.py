@@ -1,0 +1,86 @@
+"""From a finished search to what may be claimed of it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
+from grideco.runtime.execution.confirm import confirm
+from grideco.runtime.execution.cross_check import contradiction, disagreement
+from grideco.runtime.execution.residuals import pass_residuals
+from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of, seconds_to_explain
+from grideco.runtime.occupancy.certificate import deadline
+from grideco.runtime.result.explanation import Diagnosis, Explanation
+from grideco.runtime.result.verification import Verification
+from grideco.runtime.search.state import Search
+from grideco.runtime.verification.occupancies import Occupancies
+from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.verification.verify import stations_of
+from grideco.runtime.verification.worst_case import Assessment, assess
+
+
+class VerificationError(RuntimeError):
+    """The search's plan failed its independent check. `verification` lists the violations."""
+
+    def __init__(self, verification: Verification) -> None:
+        super().__init__(verification)
+        self.verification = verification
+
+    def __str__(self) -> str:
+        causes = "; ".join(violation.message for violation in self.verification.violations)
+        return f"the plan failed verification: {causes}"
+
+
+@dataclass
+class Conclusion:
+    verification: Verification = field(default_factory=lambda: Verification(passed=False))
+    assessment: Assessment | None = None
+    residuals: dict[str, float] = field(default_factory=dict)
+    explanation: Explanation | None = None
+    diagnosis: Diagnosis | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def conclude(compiled: Compiled, search: Search) -> Conclusion:
+    """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
+    study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
+    # A smaller plan that OpenDSS may leave instead lies in the same box.
+    is_certified = search.counts is not None and search.counts.tobytes() in search.grid.certified
+    if search.counts is not None:
+        search.begin("verify")
+        end.verification, warnings = confirm(study, search, simulator)
+        end.warnings += warnings
+    if search.counts is not None and not end.verification.passed:
+        raise VerificationError(end.verification)
+    end.residuals = pass_residuals(compiled, search.counts)
+    if search.obstacle and not search.is_proven:
+        end.warnings += (*angle_advice(study, search.counts), search.obstacle)
+
+    def disprove(doubt: str | None) -> bool:
+        if doubt:
+            end.warnings.append(doubt)
+            search.disprove()
+        return bool(doubt)
+
+    if (counts := search.counts) is not None:
+        is_any = study.problem.any_occupancy  # then the search has tried the certificate already
+        seconds = 0.0 if is_any else seconds_to_explain(compiled, search)
+        plan, checkpoint = (
+            Occupancies(study, stations_of(study, counts)),
+            deadline(seconds, search.interrupt.is_set),
+        )
+        end.assessment = found = assess(plan, simulator, checkpoint, is_certified=is_certified)
+        if is_any and not found.occupancy.holds:
+            end.warnings.append(UNCERTIFIED)
+        disprove(
+            disagreement(study, found.difference) or contradiction(study, search, counts, simulator)
+        )
+        end.explanation = explanation_of(compiled, search, found.cases, simulator)
+    elif diagnosis := diagnosis_of(compiled, search, simulator):
+        placed = {f"{each.site} {each.phases}": each.chargers for each in diagnosis.stations}
+        most = np.array([placed.get(name, 0) for name in study.problem.siting.names])
+        end.diagnosis = (
+            None if disprove(contradiction(study, search, most, simulator)) else diagnosis
+        )
+    return end

@@ -1,0 +1,62 @@
+"""Putting a proof to OpenDSS: at its own plan, and at the nearest plan that it rules out."""
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.feeders.load import AGREEMENT_PU
+from grideco.compiler.study.study import Study
+from grideco.runtime.occupancy.corners import Corner
+from grideco.runtime.search.state import Search
+from grideco.runtime.verification.grid import TOLERANCE
+from grideco.runtime.verification.occupancies import Occupancies
+from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.spec.spelling import listed, quoted
+
+MOST_NEIGHBOURS = 24
+_SO = "so nothing is proven about better plans; please report this feeder"
+
+
+def disagreement(study: Study, difference: float) -> str | None:
+    """A warning, if the engines differ by that much (pu) at the plan, with no jump to blame."""
+    if difference <= AGREEMENT_PU or any(at.network.loads.has_jumps for at in study.problem.points):
+        return None
+    return f"with this plan, grideco's and OpenDSS's voltages differ by {difference:.2g} pu, {_SO}"
+
+
+def contradiction(study: Study, search: Search, near: Integers, simulator: Simulator) -> str | None:
+    """A warning, if OpenDSS passes a plan that the search's bound rules out.
+
+    It is asked about the one that came nearest: of all that the search tried, and of those with one
+    more charger or station than `near`.
+    """
+    siting, grid = study.problem.siting, search.grid
+
+    def is_ruled_out(counts: Integers) -> bool:
+        worth = siting.objective(counts)
+        return siting.allows(counts) and worth - 1e-9 * abs(worth) > search.bound
+
+    steps = np.diag(np.where(near > 0, 1, siting.minimum))[np.argsort(near == 0, kind="stable")]
+    for counts in list(filter(is_ruled_out, near + steps))[:MOST_NEIGHBOURS]:
+        grid.holds(counts)
+    # Within twice its own tolerance, OpenDSS passing a plan contradicts nothing.
+    clear = sorted(
+        (at for at in grid.rejections if at.excess > 2 * TOLERANCE), key=lambda at: at.excess
+    )
+    nearest = next((each for each in clear if is_ruled_out(each.counts)), None)
+    if nearest is None:
+        return None
+    stations, (snapshot, share) = stations_of(study, nearest.counts), nearest.pattern
+    case = Occupancies(study, stations).case(study.snapshots[snapshot], Corner(share, None))
+    if simulator.solve(case.snapshot, stations, case.shares).violations:
+        return None
+    if not verify_plan(study, stations, simulator).passed:
+        return None
+    plan = listed(
+        f"{count} at {quoted(study.sites[at.site].name)} {at.phases}"
+        for at, count in stations.items()
+    )
+    return (
+        f"OpenDSS passes a plan ({plan}) that grideco's power flow puts {nearest.excess:.2g} past "
+        f"a limit, {_SO}"
+    )
