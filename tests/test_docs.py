@@ -32,7 +32,9 @@ def run(command, folder, **variables):
 
 def readme_commands():
     """Those of grideco itself. Installing is what .ci/run does."""
-    lines = [line for _, text in blocks("README.md") for line in text.splitlines()]
+    lines = [
+        line for kind, text in blocks("README.md") if kind == "sh" for line in text.splitlines()
+    ]
     return [part for line in lines for part in line.split(" && ") if part.startswith("grideco ")]
 
 

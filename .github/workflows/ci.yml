@@ -25,3 +25,21 @@ jobs:
         with:
           name: scenario-matrix
           path: /tmp/grideco-ci/matrix
+
+  # The README's commands, with no extras. These two jobs have not been run yet.
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install -e ".[test]"
+      - run: grideco run scenarios/residential.yaml
+      - run: grideco matrix scenarios/s*.yaml --out matrix
+      - run: pytest -n auto

@@ -3,6 +3,8 @@
 import os
 import sys
 
+from grideco.runtime.cli.exits import Exit
+
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -12,6 +14,9 @@ def main() -> None:
     for setting in _THREAD_SETTINGS:
         os.environ.setdefault(setting, "1")
 
-    from grideco.runtime.cli.app import run_command_line
+    try:
+        from grideco.runtime.cli.app import run_command_line
+    except KeyboardInterrupt:
+        sys.exit(Exit.INTERRUPTED)
 
     sys.exit(run_command_line(sys.argv[1:]))

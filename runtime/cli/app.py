@@ -1,5 +1,6 @@
 """Gathers the commands, and turns what they raise into messages and exit codes."""
 
+import errno
 import importlib
 import io
 import pkgutil
@@ -12,7 +13,7 @@ import typer
 
 from grideco.runtime.cli import commands
 from grideco.runtime.cli.exits import Exit
-from grideco.runtime.cli.terminal import say
+from grideco.runtime.cli.terminal import give_up_on, lost_output, say
 
 
 def run_command_line(arguments: Sequence[str]) -> int:
@@ -20,6 +21,12 @@ def run_command_line(arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    lost_output.clear()
+    code = _run(arguments)
+    return code or (Exit.BAD_INPUT if lost_output.is_set() else Exit.SUCCESS)
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         # --debug is taken out here so that it may stand before or after the command's name.
         _build_app()([word for word in arguments if word != "--debug"], prog_name="grideco")
@@ -28,6 +35,13 @@ def run_command_line(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
     except Exception as error:
+        if (
+            isinstance(error, OSError)
+            and error.errno == errno.ENOSPC
+            and {"-h", "--help"} & {*arguments}
+        ):
+            give_up_on(sys.stdout, error)  # typer prints the help itself
+            return Exit.BAD_INPUT
         return _report(error, debug="--debug" in arguments)
     return Exit.SUCCESS
 

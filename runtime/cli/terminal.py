@@ -1,7 +1,9 @@
 """Printing in which a user's text stays text: never markup, never a control code."""
 
+import errno
 import os
 import sys
+import threading
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
@@ -13,10 +15,17 @@ if TYPE_CHECKING:
 
 _WIDTH_OF_A_LOG = 200
 
+lost_output = threading.Event()
+
 
 def say(text: object = "", *, error: bool = False) -> None:
     """Print one line."""
     _write(plain(text), sys.stderr if error else sys.stdout)
+
+
+def say_lines(text: str) -> None:
+    """Print text that holds nothing of a user's, as it is."""
+    _write(text.removesuffix("\n"), sys.stdout)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -63,6 +72,15 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 def _write(text: str, stream: TextIO) -> None:
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:
-        # The reader has left, as `head` does. The command still has its files to write.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as error:  # the command still has its files to write
+        give_up_on(stream, error)
+
+
+def give_up_on(stream: TextIO, error: OSError) -> None:
+    """Discard all further output, and say so unless its reader has only left, as `head` does."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    # Windows reports a closed pipe as an invalid argument.
+    if stream is sys.stdout and error.errno not in (errno.EPIPE, errno.EINVAL):
+        lost_output.set()
+        say(f"error: cannot write to standard output: {error.strerror}", error=True)
+        say("  Make room there, or send the output elsewhere.", error=True)

@@ -7,11 +7,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.outputs.lock import locked
 from grideco.runtime.outputs.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.report.report import report_page
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
 from grideco.spec.files import refuse_to_replace, write_atomically
+from grideco.spec.text import read_bytes
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
@@ -41,6 +43,31 @@ def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
         raise InputError(faults)
 
 
+def refuse_edited(folder: Path) -> None:
+    """Raise InputError if a file of stations is not what the result beside it gives."""
+    with locked(folder):
+        present = {
+            folder / name: writer
+            for name, writer in _PLAN_FILES.items()
+            if (folder / name).is_file()
+        }
+        earlier = None
+        with contextlib.suppress(OSError, ValueError):
+            earlier = (
+                Result.model_validate_json((folder / RESULT_FILE).read_bytes()) if present else None
+            )
+        cause = "this file has been edited, or is not an earlier run's"
+        remedy = "Move it, choose another --out, or replace it with --force."
+        faults = [
+            Fault(cause, remedy, path)
+            for path, writer in present.items()
+            if earlier is None
+            or read_bytes(path).splitlines() != writer(earlier).encode().splitlines()
+        ]
+    if faults:
+        raise InputError(faults)
+
+
 def write_outputs(result: Result, folder: Path) -> list[Path]:
     """Write a run's files in place of all an earlier run's, and return their paths.
 
@@ -48,6 +75,11 @@ def write_outputs(result: Result, folder: Path) -> list[Path]:
     mixture of two runs. A file that cannot be replaced is reported once the others are written.
     """
     check_folder(folder, result.inputs)
+    with locked(folder):
+        return _replace_outputs(result, folder)
+
+
+def _replace_outputs(result: Result, folder: Path) -> list[Path]:
     write_atomically(folder / RESULT_FILE, _result_json(result))
     faults: dict[str, Fault] = {}
     for name in OUTPUT_FILES[1:]:
@@ -68,9 +100,10 @@ def write_outputs(result: Result, folder: Path) -> list[Path]:
 
 def clear_outputs(folder: Path) -> None:
     """Remove an earlier run's files, so that they do not pass for those of a run that failed."""
-    for name in OUTPUT_FILES:
-        with contextlib.suppress(OSError):
-            (folder / name).unlink()
+    with locked(folder):
+        for name in OUTPUT_FILES:
+            with contextlib.suppress(OSError):
+                (folder / name).unlink()
 
 
 def _result_json(result: Result) -> str:

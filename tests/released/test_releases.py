@@ -88,6 +88,12 @@ def test_a_result_opens_whole_and_rebuilds_its_report(town, name, headline):
     assert headline in (town / "report.html").read_text("utf-8")
 
 
+def test_its_untouched_stations_files_are_not_taken_for_edited(town):
+    (town / "optimal.json").rename(town / "result.json")
+    assert (town / "stations.csv").is_file()
+    assert run_command_line(["run", str(town / "scenario.yaml"), "--out", str(town)]) == 0
+
+
 def test_a_result_is_a_plan_to_verify(town):
     assert (
         run_command_line(["verify", str(town / "scenario.yaml"), str(town / "optimal.json")]) == 0

@@ -1,6 +1,7 @@
 """`grideco matrix`."""
 
 import contextlib
+import glob
 from pathlib import Path
 from typing import Annotated
 
@@ -60,7 +61,7 @@ def command(
     from grideco.spec.matrix.load import load_matrix
 
     _check_options(workers, scheduler, timeout, junit)
-    matrix = load_matrix(sources, vary or (), overrides or ())
+    matrix = load_matrix(_expanded(sources), vary or (), overrides or ())
     outputs = [(out / "summary.csv", write_summary), (out / "index.html", write_comparison)]
     outputs += [(junit, write_junit)] if junit else []
     refuse_to_replace((path for path, _ in outputs), matrix.files)
@@ -90,6 +91,15 @@ def command(
     if any(row.status == "invalid" for row in rows):
         raise typer.Exit(Exit.BAD_INPUT)
     raise typer.Exit(Exit.SUCCESS if all(row.passed for row in rows) else Exit.FAULT)
+
+
+def _expanded(sources: list[Path]) -> list[Path]:
+    """Windows shells leave wildcards to the program. One that matches nothing stays, as a fault."""
+    found: list[Path] = []
+    for source in sources:
+        names = [] if source.exists() else glob.glob(str(source), recursive=True)  # noqa: PTH207
+        found += sorted(map(Path, names)) or [source]
+    return found
 
 
 def _check_options(

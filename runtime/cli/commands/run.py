@@ -19,38 +19,46 @@ def command(
     ],
     out: OutOption = DEFAULT_OUT,
     overrides: SetOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace edited stations files.")] = False,
 ) -> None:
     """Find the best plan, prove it and verify it.
 
     Writes result.json, report.html and stations.csv, .geojson and .dss to DIR. Ctrl-C or the time
     limit ends the search with the best plan so far.
     """
-    with catching_interrupts() as interrupt:
-        from grideco.runtime.cli.loading import open_plan
-        from grideco.runtime.cli.progress import showing_progress
-        from grideco.runtime.cli.summary import show_result, show_scope
-        from grideco.runtime.execution.execute import VerificationError, execute
-        from grideco.runtime.outputs.files import check_folder, clear_outputs, write_outputs
-        from grideco.spec import InputError
+    from grideco.runtime.cli.loading import open_plan
+    from grideco.runtime.cli.progress import showing_progress
+    from grideco.runtime.cli.summary import show_result, show_scope
+    from grideco.runtime.execution.conclude import VerificationError
+    from grideco.runtime.execution.execute import execute
+    from grideco.runtime.outputs import files
+    from grideco.spec import InputError
 
-        plan = open_plan(source, overrides)
-        check_folder(out, plan.inputs)
-        show_scope(plan)
+    plan = open_plan(source, overrides)
+    files.check_folder(out, plan.inputs)
+    if not force:
+        files.refuse_edited(out)
+    show_scope(plan)
+    with catching_interrupts() as interrupt:  # until here, a signal stops the command at once
         try:
             with showing_progress() as listener:
                 result = execute(plan, listener=listener, interrupt=interrupt)
         except InputError:
             raise
         except VerificationError as error:
-            clear_outputs(out)
+            files.clear_outputs(out)
             say("error: the plan that was found failed verification, and is withheld", error=True)
             for violation in error.verification.violations:
                 say(f"  {violation.message}", error=True)
             raise typer.Exit(Exit.FAULT) from error
         except Exception:
-            clear_outputs(out)
+            files.clear_outputs(out)
             raise
-        written = write_outputs(result, out)
+        is_empty = result.stopped_by == "interrupted" and not result.stations
+        if is_empty and (out / files.RESULT_FILE).exists():
+            say(f"Interrupted before any charger was placed. {out} is left as it was.")
+            raise typer.Exit(Exit.INTERRUPTED)
+        written = files.write_outputs(result, out)
     show_result(result)
     warn(result.warnings[len(plan.warnings) :])
     for path in written:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from grideco.runtime.cli.terminal import say
+from grideco.runtime.cli.terminal import say, say_lines
 
 
 class Format(StrEnum):
@@ -29,7 +29,7 @@ def command(
     from grideco.spec.files import write_atomically
 
     if out is None:
-        print(_schema_text(kind or Format.SCENARIO), end="")
+        say_lines(_schema_text(kind or Format.SCENARIO))
         return
     for each in [kind] if kind else Format:
         path = out / f"{each}.schema.json"
