@@ -54,7 +54,8 @@ def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     cells = []
     for row in rows:
         values = (row.run.values.get(key, "") for key in matrix.keys)
-        cells.append([row.run.name, *values, _state(row), *_figures(row)])
+        state = _state(row) + ", UNSAFE" * row.is_unsafe
+        cells.append([row.run.name, *values, state, *_figures(row)])
     show_table(headings, cells)
     say()
     for row in rows:

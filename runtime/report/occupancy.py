@@ -17,5 +17,5 @@ def verdict_on(occupancy: Occupancy) -> str:
     if worst.message.endswith(" empty") and worst.in_use:
         words += f" In use: {listed(map(quoted, worst.in_use))}."
     if occupancy.mode == "full":
-        words += " Set `occupancy: any` for a plan that is safe however its stations are used."
+        words += " Write 'occupancy: any' for a plan that is safe however its stations are used."
     return words

@@ -68,9 +68,16 @@ def test_the_plan_opens_whole_and_runs(town):
 
 
 def test_the_plan_takes_an_override(town):
-    words = ["run", str(town / "plan.json"), "--set", "demand.chargers=20", "--out", str(town)]
+    words = [
+        "run",
+        str(town / "plan.json"),
+        "--set",
+        "demand.chargers=20",
+        "--out",
+        str(town / "o"),
+    ]
     assert run_command_line(words) == 3
-    result = Result.model_validate(stored(town / "result.json"))
+    result = Result.model_validate(stored(town / "o" / "result.json"))
     released = stored(town / "infeasible.json")
     assert_same_answer(result, released)
     assert result.diagnosis.max_chargers == released["diagnosis"]["max_chargers"]

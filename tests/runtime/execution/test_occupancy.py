@@ -80,6 +80,10 @@ def test_a_plan_for_full_stations_is_called_unsafe_everywhere(town, tmp_path, ca
         assert f"{worst.value:.4f} pu" in text and "occupancy: any" in text
     assert "Worst occupancy</" in page.partition('id="worst"')[2].partition("</section>")[0]
 
+    run_command_line(["matrix", str(town), *sets, "--out", str(tmp_path / "matrix")])
+    assert ", UNSAFE" in capsys.readouterr().out
+    assert "unsafe unless full" in (tmp_path / "matrix" / "index.html").read_text("utf-8")
+
     check = ["verify", str(town), str(tmp_path / "result.json"), *sets]
     assert run_command_line(check) == 0 and "UNSAFE" in capsys.readouterr().out
     assert run_command_line(check[:-2]) == 1 and worst.message in capsys.readouterr().out
