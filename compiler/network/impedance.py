@@ -1,5 +1,6 @@
 """The impedance between ports, Z = C·Y⁻¹·Cᵀ, without ever holding all of it."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,7 @@ GROUP_SIZE = 32
 SLACK = 1.15  # a group's largest entry stands for all while it is this close to their mean
 NEGLIGIBLE = 1e-3  # of the group's typical entry
 HEAVY_LOOP_GAIN = 0.4
+MOST_LOADED = 6  # bounds with the loads on the network that a snapshot keeps
 
 
 def voltage_drop(network: Network, ports: Integers) -> Complexes:
@@ -92,23 +94,22 @@ class Impedances:
     def __init__(self, network: Network, voltage: Complexes, gauges: Sparse) -> None:
         self._network, self._voltage, self._gauge_rows = network, voltage, gauges
         self._ports: ImpedanceBound | None = None
-        self._feedback: ImpedanceBound | None = None
+        self._loaded: deque[ImpedanceBound] = deque(maxlen=MOST_LOADED)
         self._gauges: ImpedanceBound | None = None
 
     def ports(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
         self._ports = self._ports or ImpedanceBound(self._network, self._voltage, None, checkpoint)
         return self._ports
 
-    def feedback(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
-        """The bound with which to sum up the loads' reactions."""
-        if self._feedback is None:
-            network, bound = self._network, self.ports(checkpoint)
-            base = Tangent(network, self._voltage, np.zeros(len(network.ports), dtype=complex))
-            # Summed by magnitude, the reactions of heavy loads would hardly converge.
-            if (bound @ bound.gain(base)).max() > HEAVY_LOOP_GAIN:
-                bound = ImpedanceBound(network, self._voltage, base, checkpoint)
-            self._feedback = bound
-        return self._feedback
+    def feedback(self, tangent: Tangent, checkpoint: Callable[[], None]) -> ImpedanceBound:
+        """The bound with which to sum up the loads' reactions near `tangent`."""
+        bounds = [self.ports(checkpoint), *self._loaded]
+        loop_gains = [(bound @ bound.gain(tangent)).max() for bound in bounds]
+        if min(loop_gains) <= HEAVY_LOOP_GAIN:
+            return bounds[int(np.argmin(loop_gains))]
+        # Summed by magnitude, the reactions of heavy loads would hardly converge.
+        self._loaded.append(ImpedanceBound(self._network, self._voltage, tangent, checkpoint))
+        return self._loaded[-1]
 
     def gauges(self, checkpoint: Callable[[], None]) -> ImpedanceBound:
         self._gauges = self._gauges or ImpedanceBound(

@@ -54,7 +54,7 @@ def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     cells = []
     for row in rows:
         values = (row.run.values.get(key, "") for key in matrix.keys)
-        state = _state(row) + ", UNSAFE" * row.is_unsafe
+        state = _state(row) + ", UNSAFE" * (row.holds is False)
         cells.append([row.run.name, *values, state, *_figures(row)])
     show_table(headings, cells)
     say()

@@ -112,9 +112,11 @@ def show_verification(
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
     if violations:
         say(f"The plan fails, with {counted(len(violations), 'violation')}.")
+    elif occupancy.is_uncertified:
+        say("The plan is not shown to be safe: its worst corners hold, but it is not certified.")
     else:
         everywhere = " in every snapshot" if scenario.snapshots else ""
-        everywhere += " at its worst corners" if occupancy.mode == "any" else ""
+        everywhere += " at any occupancy" if occupancy.mode == "any" else ""
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
 
@@ -156,6 +158,8 @@ def _meaning(result: Result) -> str:
         return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS"
     if result.status == "infeasible":
         return f"no plan places {result.scope.demand:,} chargers within the rules and limits"
+    if result.occupancy and result.occupancy.is_uncertified:
+        return "OpenDSS confirms its worst corners, but it is NOT CERTIFIED safe between them"
     if result.status == "feasible":
         return f"confirmed by OpenDSS, but {_STOPS[result.stopped_by]} before it was proven best"
     return f"{_STOPS[result.stopped_by]} before a plan was found"

@@ -11,8 +11,8 @@ from grideco.runtime.occupancy.corners import CornerSearch, solve_corner, worst_
 
 UNCERTIFIED = (
     "the plan keeps its limits at its worst corners, but it could not be certified between them, "
-    "so it is not called optimal; a longer solver.time_limit_s may help, unless a load's law jumps "
-    "at the plan's voltages"
+    "so it may not be safe; a narrower voltage range or a voltage_step helps, as does more time if "
+    "solver.time_limit_s ran out"
 )
 HEADROOM = 1.25
 WIDEST_DEGREES = 60

@@ -12,7 +12,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
-def assumptions(study: Study) -> Iterator[str]:
+def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     scenario, feeder = study.scenario, study.snapshots[0].feeder
     charger, limits = scenario.charger, scenario.limits
     power = f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
@@ -23,15 +23,16 @@ def assumptions(study: Study) -> Iterator[str]:
             f"Each station draws anything from nothing to {share} of its chargers' power, whatever "
             f"the others draw. A charger is {power}."
         )
+    elif scenario.snapshots:
+        yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
+    else:
+        yield f"All chargers are in use at once, each drawing {power}."
+    if is_any and is_certified:
         yield (
             "The limits hold exactly with the stations full or empty in the worst way, and in "
             f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
             "rating."
         )
-    elif scenario.snapshots:
-        yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
-    else:
-        yield f"All chargers are in use at once, each drawing {power}."
     if scenario.snapshots:
         yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
     else:

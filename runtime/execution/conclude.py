@@ -17,7 +17,7 @@ from grideco.runtime.search.state import Search
 from grideco.runtime.verification.occupancies import Occupancies
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of
-from grideco.runtime.verification.worst_case import Assessment, assess
+from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, Assessment, assess
 
 
 class VerificationError(RuntimeError):
@@ -65,7 +65,7 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
 
     if (counts := search.counts) is not None:
         is_any = study.problem.any_occupancy  # then the search has tried the certificate already
-        seconds = 0.0 if is_any else seconds_to_explain(compiled, search)
+        seconds = 0.0 if is_any else min(seconds_to_explain(compiled, search), CERTIFICATE_SECONDS)
         plan, checkpoint = (
             Occupancies(study, stations_of(study, counts)),
             deadline(seconds, search.interrupt.is_set),

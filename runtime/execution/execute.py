@@ -72,7 +72,7 @@ def execute(
         held_limits=() if ignoring else moved,
         ignored_limits=moved if ignoring else (),
         snapshots=tuple(describe_controls(study)),
-        assumptions=tuple(assumptions(study)),
+        assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
         warnings=(*study.warnings, *end.warnings),
         history=tuple(
             Moment(

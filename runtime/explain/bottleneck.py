@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.explanation import GridCost, Reason
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.search.state import Search
 from grideco.spec.spelling import counted, quoted
 
 FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
@@ -15,7 +16,7 @@ _HELP = {
     "parking": "more parking at the sites",
     "spacing": "a smaller service_radius_m",
     "transformer": "a larger transformer, other sites or a higher limits.transformer_loading",
-    "line": "a larger conductor, sites nearer the source or a higher limits.line_loading",
+    "line": "a larger conductor or a higher limits.line_loading",
     "voltage_step": "sites nearer the source or a higher limits.voltage_step",
     "angle_shift": "sites nearer the source or a higher limits.angle_shift_deg",
     "voltage_unbalance": "balanced stations or a higher limits.voltage_unbalance",
@@ -24,14 +25,18 @@ _HELP = {
 
 
 def bottleneck(
-    study: Study, chargers: int, reasons: Sequence[Reason], cost: GridCost | None
+    study: Study, search: Search, reasons: Sequence[Reason], cost: GridCost | None
 ) -> str | None:
     """None where the plan has more than a few chargers, or no reason was worked out."""
+    chargers = 0 if search.counts is None else int(search.counts.sum())
     parking = sum(site.maximum for site in study.sites)
     is_few = chargers < max(min(FEW_CHARGERS, parking), 1) or (
         cost is not None and chargers < FEW_SHARE * cost.chargers_without_limits
     )
     obstacles = [each for reason in reasons for each in reason.obstacles]
+    if is_few and not search.is_proven:
+        found = counted(chargers, "charger")
+        return f"The search ended at {found} unproven, so a longer solver.time_limit_s may help."
     if not is_few or not obstacles:
         return None
     sites = Counter(rule for reason in reasons for rule in {each.rule for each in reason.obstacles})
@@ -40,9 +45,11 @@ def bottleneck(
     [(element, _)] = Counter(each.element for each in alike).most_common(1)
     example = next(each for each in alike if each.element == element)
     site = next(reason.site for reason in reasons if example in reason.obstacles)
-    outcome = f"Only {counted(chargers, 'charger')} fit" if chargers else "No charger fits"
+    outcome = (
+        f"The best plan has only {counted(chargers, 'charger')}" if chargers else "No charger fits"
+    )
     return (
-        f"{outcome}{'s' * (chargers == 1)}: {_cause(example)} stops {sites[rule]:,} of "
+        f"{outcome}: {_cause(example)} stops {sites[rule]:,} of "
         f"{counted(len(reasons), 'site')} (with more at {quoted(site)}, {example.message}), so "
         f"{_remedy(study, example)} would help."
     )

@@ -33,7 +33,7 @@ def diagnose(what_if: WhatIf) -> Diagnosis:
 
     reasons = time_limit.attempt(
         "what stops each station",
-        lambda: station_reasons(Flows(what_if.study, what_if.grid, counts), time_limit),
+        lambda: station_reasons(Flows(what_if.study, counts), time_limit),
     )
     grid = time_limit.attempt(
         "a change to the grid", lambda: grid_remedy(what_if, counts, share(3))

@@ -28,7 +28,7 @@ def explain(
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
-    flows = cache(lambda: Flows(study, search.grid, counts, cases))
+    flows = cache(lambda: Flows(study, counts, cases))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     cost = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
@@ -44,7 +44,7 @@ def explain(
         "swaps of neighbouring sites", lambda: with_swaps(flows(), unused, time_limit)
     )
     return Explanation(
-        bottleneck=bottleneck(study, int(counts.sum()), reasons + unused, cost),
+        bottleneck=bottleneck(study, search, reasons + unused, cost),
         stations=reasons,
         unused_sites=swapped or unused,
         grid_cost=cost,

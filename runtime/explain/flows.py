@@ -1,7 +1,7 @@
 """A plan's exact power flow in every snapshot: its margins, and what a change to it breaks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from grideco.compiler.problem.limits import Side, describe_amount, describe_read
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
+from grideco.runtime.occupancy.certificate import between_corners
 from grideco.runtime.occupancy.corners import (
     Corner,
     CornerSearch,
@@ -19,12 +20,13 @@ from grideco.runtime.occupancy.corners import (
 )
 from grideco.runtime.occupancy.jumps import Jumps
 from grideco.runtime.occupancy.linear import Linearisation
-from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.result.explanation import Margin
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import Measurements, collapse, measure_own, overshoot
 from grideco.runtime.verification.occupancies import Case, Occupancies
 from grideco.runtime.verification.verify import stations_of
+
+THOROUGH_SECONDS = 3.0
 
 
 class Flows:
@@ -33,10 +35,8 @@ class Flows:
     `cases` are those corners, if they are known already.
     """
 
-    def __init__(
-        self, study: Study, grid: GridCheck, counts: Integers, cases: Sequence[Case] = ()
-    ) -> None:
-        self.study, self.counts, self._grid = study, counts, grid
+    def __init__(self, study: Study, counts: Integers, cases: Sequence[Case] = ()) -> None:
+        self.study, self.counts = study, counts
         self._near: dict[Snapshot, Linearisation] = {}
         plan = Occupancies(study, stations_of(study, counts))
         if study.problem.any_occupancy:
@@ -59,15 +59,21 @@ class Flows:
                 tightest[key] = min(tightest.get(key, margin), margin, key=lambda each: each.margin)
         return iter(tightest.values())
 
-    def broken_by(self, counts: Integers) -> list[Violation]:
-        """The worst limit of each kind that another plan breaks."""
+    def broken_by(self, counts: Integers, *, thoroughly: bool = False) -> list[Violation]:
+        """The worst limit of each kind that another plan breaks.
+
+        `thoroughly` also looks between its corners, under any occupancy.
+        """
         scenario, plan = (
             self.study.scenario,
             Occupancies(self.study, stations_of(self.study, counts)),
         )
         broken: list[Violation] = []
         for snapshot in self.study.snapshots:
-            for corner in self._corners(snapshot, counts):
+            corners = self._corners(snapshot, counts)
+            if thoroughly and self.study.problem.any_occupancy:
+                corners = between_corners(snapshot.point, counts, THOROUGH_SECONDS)
+            for corner in corners:
                 case = plan.case(snapshot, corner)
                 if corner.voltage is None:
                     words = "the power flow finds no solution"
@@ -82,14 +88,7 @@ class Flows:
         if not self.study.problem.any_occupancy:
             start = self.cases[self.study.snapshots.index(snapshot)].corner.voltage
             return [solve_corner(point, counts, start=start)]
-        between = (
-            solve_corner(point, counts, share)
-            for at, share in self._grid.patterns
-            if self.study.snapshots[at] is snapshot and (share % 1).any()
-        )
-        return chain(
-            CornerSearch(point, counts, self._near[snapshot]).corners(any_violation), between
-        )
+        return CornerSearch(point, counts, self._near[snapshot]).corners(any_violation)
 
     def _measure(self, case: Case) -> Iterable[Measurements]:
         assert case.corner.voltage is not None

@@ -67,7 +67,10 @@ def _obstacles(flows: Flows, option: int, chargers: int) -> list[Violation]:
         return rules  # it cannot open, whatever the grid would bear
     counts = flows.counts.copy()
     counts[option] = chargers
-    return rules + flows.broken_by(counts)
+    found = rules + flows.broken_by(counts)
+    return found or (
+        flows.broken_by(counts, thoroughly=True) if study.problem.any_occupancy else []
+    )
 
 
 def _on_grid(obstacles: list[Violation]) -> list[Violation]:

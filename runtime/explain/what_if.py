@@ -1,6 +1,7 @@
 """Searching and verifying a study under other siting rules than its own."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,14 +12,17 @@ from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
+from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected import strategy
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search
+from grideco.runtime.verification.occupancies import Occupancies
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
 
@@ -67,13 +71,23 @@ class WhatIf:
 
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""
-        if Search(self.study.problem, grid=self.grid).is_feasible(counts):
-            raise RefutedProofError("a plan meets the demand that was proven out of reach")
+        problem = self.study.problem
+        if not Search(problem, grid=self.grid).is_feasible(counts):
+            return
+        with suppress(UndecidedError):  # it may still fail between its corners
+            checkpoint = deadline(self.time_limit.seconds_left)
+            points = problem.points if problem.any_occupancy else ()
+            if not any(counterexample(at, counts, checkpoint, strictly=True) for at in points):
+                raise RefutedProofError("a plan meets the demand that was proven out of reach")
 
     def violations(self, counts: Integers, scenario: Scenario | None = None) -> list[Violation]:
         """By OpenDSS and the siting rules, with `scenario`'s budget and radius if it is given."""
         study = replace(self.study, scenario=scenario or self.study.scenario)
-        return list(verify_plan(study, stations_of(study, counts), self.simulator).violations)
+        stations, also = stations_of(study, counts), []
+        if study.problem.any_occupancy and counts.tobytes() not in self.grid.certified:
+            checkpoint = deadline(min(self.time_limit.seconds_left, CERTIFICATE_SECONDS))
+            also = [assess(Occupancies(study, stations), self.simulator, checkpoint).worst]
+        return list(verify_plan(study, stations, self.simulator, also).violations)
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(

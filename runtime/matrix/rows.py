@@ -22,7 +22,7 @@ class Row:
     seconds: float | None = None
     message: str = ""  # why it did not pass, or while it runs, how far it is
     is_reused: bool = False
-    is_unsafe: bool = False  # its plan breaks a limit at some occupancy
+    holds: bool | None = None  # whether its plan keeps the limits at any occupancy
 
     @property
     def has_result(self) -> bool:
@@ -39,7 +39,7 @@ class Row:
     def accept(self, result: Result) -> None:
         self.status, self.objective, self.gap = result.status, result.objective, result.gap
         self.chargers, self.cost, self.seconds = result.chargers, result.cost, result.seconds
-        self.is_unsafe = result.occupancy is not None and result.occupancy.holds is False
+        self.holds = result.occupancy.holds if result.occupancy else None
         self.message = "; ".join(self._misses(result))
 
     def _misses(self, result: Result) -> list[str]:

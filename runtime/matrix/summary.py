@@ -16,7 +16,7 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
-    header = ("scenario", *matrix.keys, *FIGURES, "passed", "message", "folder")
+    header = ("scenario", *matrix.keys, *FIGURES, "passed", "message", "folder", "holds")
     lines = (
         (
             row.run.name,
@@ -25,6 +25,7 @@ def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
             str(row.passed).lower() if row.is_over else None,
             _one_line(row.message),
             row.folder.as_posix() if row.is_over else None,
+            None if row.holds is None else str(row.holds).lower(),
         )
         for row in rows
     )

@@ -6,7 +6,8 @@ halved, and fewer edges are in reach.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from grideco.runtime.occupancy.monotone import Box, breaches
 VOLTAGE_TOLERANCE_PU = 1e-4
 LOADING_TOLERANCE = 1e-3
 EDGE_TOLERANCE_PU = 1e-6  # a load this near to an edge counts as reaching it
+STRICT_SHARE = 1e-4
 MOST_HALVINGS = 300  # for the sake of jumps
 
 
@@ -46,12 +48,20 @@ def tolerances(limits: Limits) -> Floats:
 
 
 def counterexample(
-    point: OperatingPoint, counts: Integers, checkpoint: Callable[[], None]
+    point: OperatingPoint,
+    counts: Integers,
+    checkpoint: Callable[[], None],
+    *,
+    strictly: bool = False,
 ) -> Corner | None:
-    """An occupancy that breaks a limit, or None if the plan is proven. Raises UndecidedError."""
+    """An occupancy that breaks a limit, or None if the plan is proven. Raises UndecidedError.
+
+    `strictly` leaves next to no tolerance between the corners, as a search's bound does.
+    """
     limits, jumps, options = point.limits, Jumps.of(point), len(counts)
     sizes = np.concatenate([counts, np.ones(len(jumps))], dtype=float)
     allowance = np.where(np.isfinite(limits.offsets), tolerances(limits), np.inf)
+    allowance *= STRICT_SHARE if strictly else 1
     boxes = [Box(0 * sizes, np.pad(1.0 * (counts > 0), (0, len(jumps))), allowance)]
     for _ in range(MOST_HALVINGS):
         if not boxes:
@@ -62,13 +72,39 @@ def counterexample(
             exact = solve_corner(point, counts, breach.share[:options])
             # At an edge a load may have no solution on either side. It then sits between them.
             if exact.breaks(limits) and (exact.voltage is not None or breach.voltage is None):
-                return exact
+                return _worsened(point, counts, exact)
             lost = np.minimum(lost, given_up)
         if np.isfinite(lost).any():
             if not (width := (box.high - box.low) * sizes).any():
                 break
             boxes += replace(box, allowance=lost).halves(int(width.argmax()))
     raise UndecidedError
+
+
+def _worsened(point: OperatingPoint, counts: Integers, corner: Corner) -> Corner:
+    """From a breach between corners, the worst occupancy nearby, by a compass search."""
+
+    def severity(at: Corner) -> float:
+        limits = point.limits
+        return (
+            -np.inf
+            if at.voltage is None
+            else float((limits.excess(at.voltage) / tolerances(limits)).max())
+        )
+
+    stations = np.eye(len(counts))[(corner.share % 1 > 0) & (corner.voltage is not None)]
+    for step in 0.5 ** np.arange(2, 8):
+        for station in stations:
+            moved = (np.clip(corner.share + sign * step * station, 0, 1) for sign in (1, -1))
+            corner = max(corner, *(solve_corner(point, counts, at) for at in moved), key=severity)
+    return corner
+
+
+def between_corners(point: OperatingPoint, counts: Integers, seconds: float) -> Iterator[Corner]:
+    """An occupancy that breaks a limit by however little, if one is found in time."""
+    with suppress(UndecidedError):
+        if corner := counterexample(point, counts, deadline(seconds), strictly=True):
+            yield corner
 
 
 def _with_jumps(jumps: Jumps, sizes: Floats, box: Box, checkpoint: Callable[[], None]) -> Box:

@@ -32,7 +32,7 @@ class Enclosure:
         self.stations = options = np.flatnonzero(half)
         self.phasor, half = linear.phasor, half[options]
         self.generators: Complexes = linear.slopes(options) * half
-        self._feedback = point.impedances.feedback(checkpoint)
+        self._feedback = point.impedances.feedback(tangent, checkpoint)
         self._gauges = point.impedances.gauges(checkpoint)
         self._gain = self._feedback.gain(tangent)
         self._reaction = np.abs(tangent.alpha) + np.abs(tangent.beta)

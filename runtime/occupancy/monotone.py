@@ -4,6 +4,7 @@ A box is done with a limit once a second-order bound keeps it. Otherwise, a stat
 on that limit has one sign throughout is set to its worse end. A box with no such station is halved.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from grideco.runtime.occupancy.corners import Corner, solve_corner
 from grideco.runtime.occupancy.enclosure import Enclosure
 from grideco.runtime.occupancy.linear import Linearisation, Strain, worst_vertices
 
+NARROWEST = 1e-6  # a box that is still in doubt at this width is given up
 SLIGHT = 0.01
 ALIKE = 0.9  # the cosine between the slopes of two limits that go on together
 
@@ -36,16 +38,16 @@ class Box:
 def breaches(
     point: OperatingPoint, limits: Limits, counts: Floats, box: Box, checkpoint: Callable[[], None]
 ) -> Iterator[tuple[Corner, Floats]]:
-    """Points of the box that pass a limit, each with the allowance of the limits given up there.
+    """Points of the box that may pass a limit, with the allowance of the limits given up there.
 
     Every limit that is not given up is proven to stay within its allowance.
     """
-    boxes = [box]
+    boxes = deque([box])  # the largest first, so that no hard spot hides a breach elsewhere
     while boxes:
         checkpoint()
-        box = boxes.pop()
+        box = boxes.popleft()
         centre = solve_corner(point, counts, (box.low + box.high) / 2)
-        if centre.voltage is None:
+        if centre.voltage is None or 0 < (box.high - box.low).max() < NARROWEST:
             yield centre, box.allowance
             continue
         excess, free = limits.excesses(limits.gauges.rows @ centre.voltage), box.high > box.low

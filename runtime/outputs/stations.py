@@ -69,6 +69,8 @@ def _table(result: Result) -> tuple[list[str], list[list[object]]]:
 def _notes(result: Result) -> Iterator[str]:
     feeder = result.scenario.feeder.path
     yield f"The {result.chargers} chargers of {result.name} ({result.status}), all in use."
+    if result.occupancy and result.occupancy.worst and result.occupancy.holds is False:
+        yield f"UNSAFE at some occupancies: {result.occupancy.worst.message}."
     converted = "`grideco convert` of " if feeder.suffix.lower() == ".glm" else ""
     yield f"Redirect this file after {converted}{feeder.name}, then Solve."
     for snapshot in result.snapshots:

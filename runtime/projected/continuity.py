@@ -53,7 +53,10 @@ def safe_sectors(
     plans. None if no H was found.
     """
     base = Expansion(point, np.zeros_like(most), point.voltage)
-    allowed, feedback = allowed_sectors(point), point.impedances.feedback(search.checkpoint)
+    allowed, feedback = (
+        allowed_sectors(point),
+        point.impedances.feedback(base.tangent, search.checkpoint),
+    )
     reach = np.zeros((4, len(allowed.low)))
     for _ in range(ROUNDS):
         search.checkpoint()

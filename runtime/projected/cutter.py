@@ -61,7 +61,7 @@ class Cutter:
         self._expansion = Expansion(
             point, np.zeros_like(search.problem.siting.maximum), point.voltage
         )
-        self._feedback = point.impedances.feedback(search.checkpoint)
+        self._feedback = point.impedances.feedback(self._expansion.tangent, search.checkpoint)
 
     @cached_property
     def _initial(self) -> InitialSectors:

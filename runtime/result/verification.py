@@ -83,3 +83,8 @@ class Occupancy(Record):
         "breaks one. Null with no plan, or where neither was shown.",
     )
     worst: WorstCase | None = None
+
+    @property
+    def is_uncertified(self) -> bool:
+        """Whether there is a plan that had to hold at any occupancy, and may not."""
+        return self.mode == "any" and self.worst is not None and self.holds is None

@@ -17,6 +17,8 @@ from grideco.runtime.verification.grid import Measurements, measure_own
 from grideco.runtime.verification.occupancies import Case, Occupancies
 from grideco.runtime.verification.simulator import Simulator
 
+CERTIFICATE_SECONDS = 6.0  # where the certificate only informs, and decides no status
+
 
 @dataclass(frozen=True, eq=False)
 class Assessment:

@@ -36,7 +36,7 @@ def command(
     from grideco.runtime.verification.plan_file import PlanFile, read_plan_file
     from grideco.runtime.verification.simulator import Simulator
     from grideco.runtime.verification.verify import verify_plan
-    from grideco.runtime.verification.worst_case import assess
+    from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.spec import InputError
 
     try:
@@ -53,7 +53,9 @@ def command(
     warn([*study.warnings, *listing.warnings])
     stations = match_stations(study, listing)
     simulator = Simulator(study)
-    found = assess(Occupancies(study, stations), simulator, deadline(scenario.solver.time_limit_s))
+    seconds = scenario.solver.time_limit_s if scenario.occupancy == "any" else CERTIFICATE_SECONDS
+    found = assess(Occupancies(study, stations), simulator, deadline(seconds))
     verification = verify_plan(study, stations, simulator, [found.worst])
     show_verification(study, stations, verification, found.occupancy)
-    raise typer.Exit(Exit.SUCCESS if verification.passed else Exit.FAULT)
+    passes = verification.passed and not found.occupancy.is_uncertified
+    raise typer.Exit(Exit.SUCCESS if passes else Exit.FAULT)

@@ -78,6 +78,7 @@ def test_a_plan_for_full_stations_is_called_unsafe_everywhere(town, tmp_path, ca
     shown, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
     for text in (shown[shown.index("UNSAFE") :], page[: page.index("</header>")]):
         assert f"{worst.value:.4f} pu" in text and "occupancy: any" in text
+    assert "UNSAFE" in (tmp_path / "stations.dss").read_text()
     assert "Worst occupancy</" in page.partition('id="worst"')[2].partition("</section>")[0]
 
     run_command_line(["matrix", str(town), *sets, "--out", str(tmp_path / "matrix")])
@@ -179,7 +180,39 @@ def test_without_its_certificate_a_plan_is_not_optimal(town, monkeypatch):
     monkeypatch.setattr(certify, "counterexample", undecided)
     result = run(town, *ROOMY)
     assert (result.status, result.gap, result.occupancy.holds) == ("feasible", 0, None)
-    assert UNCERTIFIED in result.warnings and "Not certified" in report_page(result)
+    assert UNCERTIFIED in result.warnings and "in between" not in " ".join(result.assumptions)
+    top = report_page(result).partition("</header>")[0]
+    assert "Not certified" in top and "Build" not in top
+
+
+def test_verify_does_not_pass_a_plan_that_it_could_not_certify(town, tmp_path, capsys):
+    (tmp_path / "plan.csv").write_text("site,chargers\nB,4\nC,4\n")
+    check = ["verify", str(town), str(tmp_path / "plan.csv")]
+    assert run_command_line(check) == 0
+    assert run_command_line([*check, "--set", "solver.time_limit_s=1e-9"]) == 1
+    assert "not shown to be safe" in capsys.readouterr().out
+
+
+def test_a_plan_that_fails_only_between_its_corners_is_explained(tmp_path):
+    path = copy_small(tmp_path, "Lot,main,,20,20,0,44,-100")
+    (tmp_path / "small" / "feeder.dss").write_text(EXPORTING)
+    charger, limit = "charger={kw: 100, power_factor: 1}", "limits.voltage_max=1.0301"
+    settings = (*ROOMY, charger, limit, "candidates.connection=balanced")
+    empty, refused = run(path, *settings), run(path, *settings, "demand.chargers=20")
+    assert (empty.status, empty.chargers, refused.status) == ("optimal", 0, "infeasible")
+    assert "'Lot' at 39" in empty.explanation.bottleneck and not refused.diagnosis.omitted
+    assert "the voltage may rise to 1.0304" in refused.diagnosis.remedies[-1].message
+
+
+def test_chargers_that_offset_a_large_generator_are_certified(tmp_path):
+    """The loads' reaction at the plan is then nothing like the base case's."""
+    path = copy_small(tmp_path, "Lot,main,,1,60,0,44,-100")
+    (tmp_path / "small" / "feeder.dss").write_text(EXPORTING.replace("kw=1000", "kw=3400"))
+    charger, limit = "charger={kw: 100, power_factor: 1}", "limits.voltage_min=0.9"
+    result = run(
+        path, *ROOMY, charger, limit, "candidates.connection=balanced", "solver.time_limit_s=30"
+    )
+    assert (result.status, result.chargers, result.occupancy.holds) == ("optimal", 60, True)
 
 
 def test_verify_tries_a_phase_that_the_scenario_does_not_offer(town, tmp_path, capsys):
@@ -194,7 +227,10 @@ def test_verify_tries_a_phase_that_the_scenario_does_not_offer(town, tmp_path, c
     [
         ("costs.budget=1000", ("No charger fits: the budget stops 3 of 3", "costs.budget would")),
         ("limits.voltage_step=0.0001", ("No charger fits: the voltage step", "voltage_step would")),
-        ("limits.voltage_step=0.008", ("Only ", " fit: the voltage step limit", "at bus")),
+        (
+            "limits.voltage_step=0.008",
+            ("The best plan has only ", ": the voltage step limit", "at bus"),
+        ),
     ],
 )
 def test_few_chargers_get_one_sentence_on_why(tmp_path, capsys, override, words):
