@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from queue import SimpleQueue
 from typing import IO, Any
 
@@ -23,6 +24,7 @@ def serve() -> None:
     rehearsal = Rehearsal()
     calls: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
+    threading.Thread(target=_watch, args=(rehearsal,), daemon=True).start()
     while True:
         function, arguments, is_awaited = calls.get()
         result = function(rehearsal, *arguments)
@@ -38,6 +40,12 @@ def _listen(requests: IO[bytes], calls: SimpleQueue[Any]) -> None:
             calls.put(pickle.load(requests))
     finally:
         os._exit(0)
+
+
+def _watch(rehearsal: Rehearsal) -> None:
+    while time.process_time() < rehearsal.deadline:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _limit_resources() -> None:

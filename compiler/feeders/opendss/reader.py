@@ -73,11 +73,11 @@ def _crash_faults(record: Transcript, path: Path) -> list[Fault]:
     """A crash at a solve is explained, where it can be, by a half-defined element."""
     script, place = record.script(), record.place
     found: list[Fault] = []
-    cause = "OpenDSS crashes on this line"
+    cause = "OpenDSS crashes or stalls on this line"
     remedy = "Check its counts (phases, windings, npts), and that what it names is fully defined."
     if policy.solves(record.running):
-        cause = "OpenDSS crashes when it solves the circuit as it stands at this line"
-        remedy = "Look above for an element that is not fully defined, or for a count out of range."
+        cause = "OpenDSS crashes or stalls when it solves the circuit as it is at this line"
+        remedy = "Look above for an element with no bus or other part, or a count out of range."
         try:
             with trial() as child:
                 found = child.ask(Rehearsal.delegate, find_faults, script, path)

@@ -1,6 +1,8 @@
 """The engine in the child process, and what is asked of it."""
 
+import math
 import re
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -10,11 +12,14 @@ from grideco.compiler.feeders.opendss.context import Context, EngineError, class
 from grideco.compiler.feeders.opendss.syntax import quote
 
 _BUILT_IN_AMPS = 400
+# Processor time for one command. A count such as phases=1e9 keeps OpenDSS busy for minutes.
+COMMAND_SECONDS, SOLVE_SECONDS = 10, 300
 
 
 class Rehearsal(Context):
     """Runs a script to see that OpenDSS survives it. Its errors are left to `build_circuit`."""
 
+    deadline = math.inf  # of the running command, in this process's time
     has_failed = False
     complaints = ""  # of the solves since the last that worked
 
@@ -26,7 +31,9 @@ class Rehearsal(Context):
     def perform(self, commands: Iterable[str]) -> None:
         """Run commands, but no solve once one has failed."""
         for command in commands:
-            if not (self.has_failed and policy.solves(command)):
+            solves = policy.solves(command)
+            self.deadline = time.process_time() + (SOLVE_SECONDS if solves else COMMAND_SECONDS)
+            if not (self.has_failed and solves):
                 try:
                     self.run(command)
                 except EngineError as error:
@@ -34,6 +41,7 @@ class Rehearsal(Context):
                     self.complaints += f"{error}\n"
                 else:
                     self.complaints = "" if command == "Solve" else self.complaints
+        self.deadline = math.inf
 
     def try_solving(self, is_solved: bool) -> str:
         """Begin what loading will do. Returns the complaint about a line's wires, if any."""

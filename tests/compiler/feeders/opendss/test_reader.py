@@ -216,7 +216,8 @@ def test_a_damaged_script_loads_or_is_refused_cleanly(tmp_path_factory, data):
 def test_a_crash_of_opendss_is_a_fault_at_its_line(tmp_path, with_mill, line):
     part = write(tmp_path, f"! a part\n{line}\n{MILL}", "part.dss")
     [fault] = faults(tmp_path, "Redirect part.dss\nSolve")
-    assert (fault.file, fault.line, fault.cause) == (part, 2, "OpenDSS crashes on this line")
+    assert (fault.file, fault.line) == (part, 2)
+    assert "OpenDSS crashes" in fault.cause
     assert load(tmp_path, MILL).voltage == pytest.approx(with_mill)
 
 
