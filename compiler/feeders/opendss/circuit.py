@@ -8,7 +8,7 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.hazards import half_defined
+from grideco.compiler.feeders.opendss.hazards import half_defined, unplaced
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.diagnostics import Fault, InputError
@@ -39,12 +39,23 @@ def find_faults(script: FeederScript, path: Path) -> list[Fault]:
     return _run(Engine(), script, path)
 
 
-def _run(engine: Engine, script: FeederScript, path: Path) -> list[Fault]:
+def refused_commands(script: FeederScript, path: Path) -> list[Fault]:
+    """The same for a circuit that is too broken to be looked at."""
+    return _run(Engine(), script, path, looks=False)
+
+
+def crash_causes(script: FeederScript, path: Path) -> list[Fault]:
+    """The same for a circuit whose solve crashes."""
+    engine = Engine()
+    return _run(engine, script, path) or [*unplaced(engine, Names(script))]
+
+
+def _run(engine: Engine, script: FeederScript, path: Path, *, looks: bool = True) -> list[Fault]:
     names, faults = Names(script), list(script.faults)
     for command in script.commands:
         # A solve with a half-defined element may corrupt memory and yet not crash.
         if policy.solves(command.text) and (
-            faults or not engine.has_circuit() or any(_unsolvable(engine, names, path))
+            faults or not (looks and engine.has_circuit()) or any(_unsolvable(engine, names, path))
         ):
             continue
         try:
@@ -58,6 +69,8 @@ def _run(engine: Engine, script: FeederScript, path: Path) -> list[Fault]:
             faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
             if len(faults) >= policy.FAULT_LIMIT or not engine.has_circuit():
                 break
+    if not looks:
+        return faults
     if engine.has_circuit():
         return [*faults, *_unsupported(engine, names), *_unsolvable(engine, names, path)]
     remedy = "Name the feeder's master file, the one with 'New Circuit'."

@@ -6,6 +6,7 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.policy import POWER_CLASSES
 from grideco.compiler.feeders.opendss.windings import read_transformers
 from grideco.compiler.network.network import GROUND
 from grideco.spec.diagnostics import Fault
@@ -35,6 +36,15 @@ def half_defined(engine: Engine, names: Names) -> Iterator[Fault]:
     ):
         for name in found.full_names:
             yield names.fault(name, cause, remedy)
+
+
+def unplaced(engine: Engine, names: Names) -> Iterator[Fault]:
+    """Elements that were given no bus, which crash a solve if they come after an earlier one."""
+    for kind in ("line", "transformer", "capacitor", "reactor", "isource", *POWER_CLASSES):
+        found = engine.elements(kind)
+        keys = ("bus", "buses") if kind == "transformer" else ("bus1",)
+        for name in found.where(np.sum([*map(found.order_set, keys)], axis=0) == 0).full_names:
+            yield names.fault(name, "has no bus", f"Give its {keys[-1]}.")
 
 
 def adrift(engine: Engine, regulators: Collection[str]) -> list[str]:

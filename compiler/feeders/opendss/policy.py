@@ -18,15 +18,15 @@ OUTPUT_COMMANDS = _words("""
 # Commands that only report or label. They may need a solve that was skipped, or an absent file.
 REPORTING_COMMANDS = _words("""
     // addbusmarker allpceatbus allpdeatbus calcincmatrix calcincmatrix_o calclaplacian cktlosses
-    classes clearbusmarkers currents get giscoords interpolate losses nodediff nodelist obfuscate
-    phaselosses powers pstcalc puvoltages quit refine_buslevels relcalc rotate seqcurrents
-    seqpowers seqvoltages summary totalpowers totals userclasses uuids variable varnames varvalues
-    voltages ysc zsc zsc012 zsc10 zscrefresh
+    classes clearbusmarkers currents get giscoords interpolate losses next nodediff nodelist
+    obfuscate phaselosses powers pstcalc puvoltages quit refine_buslevels relcalc rotate
+    seqcurrents seqpowers seqvoltages summary totalpowers totals userclasses uuids variable
+    varnames varvalues voltages ysc zsc zsc012 zsc10 zscrefresh
 """)
 # Steps of a solution, which are skipped with the rest of a time series.
 STEPPING_COMMANDS = _words("""
     _docontrolactions _initsnap _samplecontrols _solvedirect _solvenocontrol _solvepflow cleanup
-    finishtimestep next sample solve updatestorage
+    finishtimestep sample solve updatestorage
 """)
 CONTROLLING_COMMANDS = STEPPING_COMMANDS | {"allocateloads", "capacity"}
 _SOLVING_COMMANDS = CONTROLLING_COMMANDS | _words(

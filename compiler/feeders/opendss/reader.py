@@ -1,10 +1,12 @@
 """Reading a .dss script, with OpenDSS at a safe distance."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from grideco.compiler.feeders.opendss import policy
-from grideco.compiler.feeders.opendss.circuit import find_faults
+from grideco.compiler.feeders.opendss.circuit import crash_causes, find_faults, refused_commands
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.screen import Screen
 from grideco.compiler.feeders.opendss.transcript import Transcript
@@ -59,7 +61,20 @@ def _read(path: Path, preamble: str = "", *, stepwise: bool = False) -> Transcri
         return _read(path, preamble, stepwise=True)
     if record.faults:
         raise InputError(record.faults + record.unmodelled)
+    if record.is_faulty:  # reading a broken element can crash too
+        remedy = "Check it in OpenDSS."
+        unknown = Fault("OpenDSS refuses a line of this script, and then crashes", remedy, path)
+        raise InputError(_diagnose(find_faults, record, path) or [unknown])
     return record
+
+
+def _diagnose(
+    check: Callable[[FeederScript, Path], list[Fault]], record: Transcript, path: Path
+) -> list[Fault]:
+    for attempt in (check, refused_commands):
+        with suppress(CrashError), trial() as child:
+            return child.ask(Rehearsal.diagnose, attempt, record.script(), path)
+    return []
 
 
 def _greet(record: Transcript) -> None:
@@ -71,17 +86,13 @@ def _greet(record: Transcript) -> None:
 
 def _crash_faults(record: Transcript, path: Path) -> list[Fault]:
     """A crash at a solve is explained, where it can be, by a half-defined element."""
-    script, place = record.script(), record.place
+    place = record.place
     found: list[Fault] = []
     cause = "OpenDSS crashes or stalls on this line"
     remedy = "Check its counts (phases, windings, npts), and that what it names is fully defined."
     if policy.solves(record.running):
         cause = "OpenDSS crashes or stalls when it solves the circuit as it is at this line"
-        remedy = "Look above for an element with no bus or other part, or a count out of range."
-        try:
-            with trial() as child:
-                found = child.ask(Rehearsal.delegate, find_faults, script, path)
-        except CrashError:
-            pass
+        remedy = "Look above for an element that is not fully defined, or a count out of range."
+        found = _diagnose(crash_causes, record, path)
     crash = Fault(cause, remedy, place.file, place.line)
     return record.faults + (found or [*record.unmodelled, crash])

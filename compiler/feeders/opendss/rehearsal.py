@@ -5,34 +5,44 @@ import re
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.context import Context, EngineError, classes
 from grideco.compiler.feeders.opendss.syntax import quote
 
+if TYPE_CHECKING:  # these import pydantic, which would slow the child's start
+    from grideco.compiler.feeders.script import FeederScript
+    from grideco.spec.diagnostics import Fault
+
+    Check = Callable[[FeederScript, Path], list[Fault]]
+
 _BUILT_IN_AMPS = 400
 # Processor time for one command. A count such as phases=1e9 keeps OpenDSS busy for minutes.
-COMMAND_SECONDS, SOLVE_SECONDS = 10, 300
+_SECONDS = 10
+_SOLVE_SECONDS_PER_COMMAND = 0.01  # more, for each command so far
 
 
 class Rehearsal(Context):
-    """Runs a script to see that OpenDSS survives it. Its errors are left to `build_circuit`."""
+    """Runs a script to see that OpenDSS survives it. Its errors are left to `find_faults`."""
 
     deadline = math.inf  # of the running command, in this process's time
+    count = 0
     has_failed = False
     complaints = ""  # of the solves since the last that worked
 
     def restart(self) -> None:
         """Start afresh. Freeing the circuit often brings corrupted memory to light."""
         Context.__init__(self)
-        self.has_failed, self.complaints = False, ""
+        self.count, self.has_failed, self.complaints = 0, False, ""
 
     def perform(self, commands: Iterable[str]) -> None:
         """Run commands, but no solve once one has failed."""
         for command in commands:
             solves = policy.solves(command)
-            self.deadline = time.process_time() + (SOLVE_SECONDS if solves else COMMAND_SECONDS)
+            self.count += 1
+            self._allow(self.count if solves else 0)
             if not (self.has_failed and solves):
                 try:
                     self.run(command)
@@ -54,9 +64,19 @@ class Rehearsal(Context):
                 self.rebuild()  # what is an error to a command is a crash to this
         return ""
 
-    def delegate(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a function that needs no circuit in this process."""
-        return function(*arguments)
+    def is_faulty(self) -> bool:
+        """Whether OpenDSS has refused a command."""
+        return self.has_failed
+
+    def diagnose(self, check: "Check", script: "FeederScript", path: Path) -> "list[Fault]":
+        """Look for faults with an engine of the check's own."""
+        self._allow(len(script.commands))
+        faults = check(script, path)
+        self.deadline = math.inf
+        return faults
+
+    def _allow(self, commands: int) -> None:
+        self.deadline = time.process_time() + _SECONDS + commands * _SOLVE_SECONDS_PER_COMMAND
 
     def resolve(self, word: str) -> str:
         """What OpenDSS makes of a word that starts with a variable."""

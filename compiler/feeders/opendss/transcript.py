@@ -23,6 +23,7 @@ class Transcript:
         self.unmodelled: list[Fault] = []
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.frequencies: tuple[float, float, float] | None = None
+        self.is_faulty = False
         self._stepwise = stepwise
         self._commands: list[Command] = []
         self._warnings: dict[str, None] = {}
@@ -66,6 +67,7 @@ class Transcript:
             remedy = "Give each conductor a wire, and check their positions, sizes and units."
             cause = f"is refused by OpenDSS: {cause.rstrip('.')}"
             self.unmodelled.append(Names(self.script()).fault(f"{kind}.{name}", cause, remedy))
+        self.is_faulty = bool(self.unmodelled) or self.child.ask(Rehearsal.is_faulty)
         self.child.ask(Rehearsal.restart)
 
     def resolve(self, word: str) -> str:

@@ -58,6 +58,7 @@ def test_a_shape_in_actual_power_may_copy_another(tmp_path):
             "New Line.L bus1=Mid.1 bus2=End.1 spacing=S",
             "line L has a spacing but no wires",
         ),
+        ("Solve\nNew Load.L kw=5", "load L has no bus"),
         ("New Line.L bus1=Mid bus2=End length=0", "line L has no length"),
         ("New Transformer.T buses=[Mid End] kvas=[0 0]", "transformer T has no positive kVA"),
         ("New Transformer.T phases=4 buses=[Mid End]", "transformer T has over 3 phases"),

@@ -170,6 +170,7 @@ def test_missing_files_cycles_and_unknown_words_come_together(tmp_path):
         ("a.dss", SOURCE + "New RegControl.r winding=0", "no winding '0'"),
         ("a.dss", SOURCE + "Load.Town.phases=9\nSolve", "more than three"),
         ("a.dss", SOURCE + "New Load.x bus1=Mid\nOpen Load.x 1 2", "some phases only"),
+        ("a.dss", SOURCE + "New Transformer.t windings=-1", "a.dss:6: OpenDSS"),
         ("a.dss", SOURCE + "Disable Vsource.source", "no source"),
         ("a.dss", SOURCE + "Vsource.source.basekv=0", "no positive"),
         ("a.dss", SOURCE + "New Transformer.t buses=[Mid End] kvs=[12.47 0]", "no positive"),
