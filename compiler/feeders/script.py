@@ -49,7 +49,7 @@ class FeederScript:
     # User's capacitor name -> phase letter -> the OpenDSS capacitor that serves that phase.
     capacitors: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     # Transformer -> kVA of each of its phases in terminal order, where that is not an equal
-    # share of the winding's kVA. 0 means that the phase has no limit.
+    # share of the winding's kVA. 0 means that the phase has no unit.
     phase_kva: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     # User's bus name -> its phases ("BC"), for a child node with fewer than the bus that it shares.

@@ -56,6 +56,7 @@ def _load(scenario: Scenario, position: int, script: FeederScript) -> Feeder:
         load_scale=feeder.load_scale * spec.load_scale,
         generation_scale=spec.generation_scale,
         nominal_kv=feeder.nominal_kv,
+        highest_load_scale=feeder.load_scale * max(s.load_scale for s in snapshot_specs(scenario)),
         taps=_overlaid(feeder.taps, taps),
         capacitors=_overlaid(feeder.capacitors, spec.capacitors),
         blame=blame,

@@ -56,6 +56,8 @@ def list_options(
         bus = feeder.buses.get(site.bus.casefold())
         if bus is None:
             faults.append(_unknown_bus(site, feeder, suggest=len(faults) < _MOST_SUGGESTIONS))
+        elif bus.no_unit and not bus.connections:
+            faults.append(_no_unit(site, bus, next(iter(bus.no_unit))))
         elif not bus.connections:
             cause = f"the bus {quoted(bus.name)} has no energised phase that a charger could use"
             faults.append(
@@ -80,7 +82,19 @@ def _unknown_bus(site: Site, feeder: Feeder, suggest: bool) -> Fault:
     return site.fault(f"{feeder.path.name} has no bus {quoted(site.bus)}", remedy)
 
 
+def _no_unit(site: Site, bus: Bus, phase: str) -> Fault:
+    winding, others = bus.no_unit[phase], listed(each.phase for each in bus.connections)
+    return site.fault(
+        f"a charger on phase {phase} at the bus {quoted(bus.name)} would draw through phase "
+        f"{winding.phase} of {quoted(winding.element)}, which is rated 0 kVA and so has no unit",
+        f"Write one of {others}, or leave the phase empty." if others else "Choose another bus.",
+    )
+
+
 def _missing_phase(site: Site, bus: Bus) -> Fault:
+    for phase in bus.no_unit:
+        if set(phase) == set(site.phase or ""):
+            return _no_unit(site, bus, phase)
     present = listed(connection.phase for connection in bus.connections)
     return site.fault(
         f"a charger cannot be on phase {site.phase} at the bus {quoted(bus.name)}",
