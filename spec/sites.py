@@ -223,7 +223,7 @@ def phase_letters(text: str) -> str:
 def _phase(table: Table, row: Row, column: int | None) -> str | None:
     text = table.text(row, column)
     letters = phase_letters(text)
-    if table.is_missing(row, column) or letters == "ANY":
+    if table.is_missing(row, column) or letters == "ANY" or text.upper() == "ALL":
         return None
     if letters not in _PHASES:
         remedy = "Write A, B or C, or ABC for a balanced station. If it is empty, the plan chooses."

@@ -12,8 +12,7 @@ from grideco.runtime.outputs.stations import stations_csv, stations_dss, station
 from grideco.runtime.report.report import report_page
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
-from grideco.spec.files import refuse_to_replace, write_atomically
-from grideco.spec.text import read_bytes
+from grideco.spec.files import refuse_to_lose_edits, refuse_to_replace, write_atomically
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
@@ -43,29 +42,21 @@ def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
         raise InputError(faults)
 
 
-def refuse_edited(folder: Path) -> None:
-    """Raise InputError if a file of stations is not what the result beside it gives."""
+def refuse_edited(folder: Path, force: bool = False) -> None:
+    """Unless forced, raise InputError if a file of stations holds a user's work.
+
+    A file that is what the result beside it gives holds none, wherever it was copied from.
+    """
     with locked(folder):
-        present = {
-            folder / name: writer
+        earlier = None
+        with contextlib.suppress(OSError, ValueError):
+            earlier = Result.model_validate_json((folder / RESULT_FILE).read_bytes())
+        written = {
+            folder / name: earlier and writer(earlier)
             for name, writer in _PLAN_FILES.items()
             if (folder / name).is_file()
         }
-        earlier = None
-        with contextlib.suppress(OSError, ValueError):
-            earlier = (
-                Result.model_validate_json((folder / RESULT_FILE).read_bytes()) if present else None
-            )
-        cause = "this file has been edited, or is not an earlier run's"
-        remedy = "Move it, choose another --out, or replace it with --force."
-        faults = [
-            Fault(cause, remedy, path)
-            for path, writer in present.items()
-            if earlier is None
-            or read_bytes(path).splitlines() != writer(earlier).encode().splitlines()
-        ]
-    if faults:
-        raise InputError(faults)
+        refuse_to_lose_edits(written, force)
 
 
 def write_outputs(result: Result, folder: Path) -> list[Path]:

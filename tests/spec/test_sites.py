@@ -31,6 +31,7 @@ FORMS = {
     "headings": CLEAN.replace(HEADER, "Station Name,NODE,Phase,Min,Max,Cost ($),Latitude,LONG\n"),
     "reversed": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
     "hemispheres": CLEAN.replace("47.6123,-122.3301", "47.6123° N,122.3301 W"),
+    "any phase": CLEAN.replace(",,", ",all,"),
     "phase spelling": CLEAN.replace(",A,", ",an,").replace(",,", ",NA,"),
 }
 

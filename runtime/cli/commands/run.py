@@ -7,7 +7,7 @@ import typer
 
 from grideco.runtime.cli.exits import Exit
 from grideco.runtime.cli.interrupts import catching_interrupts
-from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, SetOption
+from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
 from grideco.runtime.cli.terminal import say, warn
 
 _EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
@@ -19,7 +19,7 @@ def command(
     ],
     out: OutOption = DEFAULT_OUT,
     overrides: SetOption = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace edited stations files.")] = False,
+    force: ForceOption = False,
 ) -> None:
     """Find the best plan, prove it and verify it.
 
@@ -36,8 +36,7 @@ def command(
 
     plan = open_plan(source, overrides)
     files.check_folder(out, plan.inputs)
-    if not force:
-        files.refuse_edited(out)
+    files.refuse_edited(out, force)
     show_scope(plan)
     with catching_interrupts() as interrupt:  # until here, a signal stops the command at once
         try:

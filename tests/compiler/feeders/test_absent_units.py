@@ -3,7 +3,9 @@
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
+from grideco.spec import InputError
 from tests.spec.helpers import write
+from tests.support.examples import study_of
 
 MODEL = """\
 module powerflow {{ solver_method NR; }}
@@ -37,3 +39,12 @@ def test_no_connection_behind_it_draws_through_it(tmp_path, connection):
     assert offered == {"src": "ABC", "yard": "BC", "shed": "BC", "office": "C"}
     assert feeder.buses["shed"].no_unit["A"].element == "bank"
     assert feeder.warnings[-1].endswith("no charger draws through it: bank A")
+
+
+def test_a_site_pinned_to_it_is_told_which_winding(tmp_path):
+    write(tmp_path / "f.glm", MODEL.format(connection="WYE_WYE"))
+    write(tmp_path / "s.csv", "bus,phase,max,cost\nshed,A,4,100\n")
+    scenario = "version: 2\nservice_radius_m: 0\nfeeder: {path: f.glm}\ncandidates: {path: s.csv, connection: single_phase}\n"
+    scenario += "charger: {kw: 7.2}\ncosts: {budget: 1000, per_charger: 1}\ndemand: {chargers: 0}\n"
+    with pytest.raises(InputError, match="'bank', which is rated 0 kVA"):
+        study_of(write(tmp_path / "s.yaml", scenario))
