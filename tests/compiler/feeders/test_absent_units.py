@@ -44,7 +44,14 @@ def test_no_connection_behind_it_draws_through_it(tmp_path, connection):
 def test_a_site_pinned_to_it_is_told_which_winding(tmp_path):
     write(tmp_path / "f.glm", MODEL.format(connection="WYE_WYE"))
     write(tmp_path / "s.csv", "bus,phase,max,cost\nshed,A,4,100\n")
-    scenario = "version: 2\nservice_radius_m: 0\nfeeder: {path: f.glm}\ncandidates: {path: s.csv, connection: single_phase}\n"
-    scenario += "charger: {kw: 7.2}\ncosts: {budget: 1000, per_charger: 1}\ndemand: {chargers: 0}\n"
+    scenario = """\
+version: 2
+feeder: {path: f.glm}
+candidates: {path: s.csv, connection: single_phase}
+charger: {kw: 7.2}
+costs: {budget: 1000, per_charger: 1}
+demand: {chargers: 0}
+service_radius_m: 0
+"""
     with pytest.raises(InputError, match="'bank', which is rated 0 kVA"):
         study_of(write(tmp_path / "s.yaml", scenario))
