@@ -1,6 +1,7 @@
 """Scripts as people write them."""
 
 import contextlib
+import subprocess
 import sys
 from pathlib import Path
 
@@ -261,3 +262,8 @@ def test_includes_that_multiply_are_refused(tmp_path, monkeypatch, leaf, cause):
     [fault] = faults(tmp_path, "Redirect 0.dss")
     assert cause in fault.cause
     assert fault.line
+
+
+def test_importing_leaves_the_engine_to_start_beside_the_child():
+    code = "import sys, grideco.runtime.cli.loading; print('dss_python_backend' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
