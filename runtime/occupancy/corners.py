@@ -3,6 +3,7 @@
 Every corner is solved exactly. Which ones to solve is a guess, and the certificate checks it.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from grideco.runtime.occupancy.linear import Linearisation, worst_vertices
 # A slope may be off by this share of its modulus, and by more as the voltages move (per pu).
 DOUBT, DOUBT_PER_PU = 0.02, 3.0
 TIE = 1e-7
+FEW_STATIONS = 4
 
 # Given the worst excess so far of each limit's kind and side, the excess that is worth finding.
 Aim = Callable[[Floats], Floats]
@@ -83,6 +85,10 @@ class CornerSearch:
         yield self._solve(np.zeros(len(self._stations), dtype=bool))
         if len(self._stations) < 2:
             yield from (self._solve(np.ones(1, dtype=bool)) for _ in self._stations)
+            return
+        if len(self._jumps) and len(self._stations) <= FEW_STATIONS:  # slopes may mislead
+            every = itertools.product((True, False), repeat=len(self._stations))
+            yield from (self._solve(np.array(in_use)) for in_use in every)
             return
         try:
             self._linear = self._linear or midpoint(self._jumps, self._counts)

@@ -52,7 +52,7 @@ def refuse_edited(folder: Path, force: bool = False) -> None:
         with contextlib.suppress(OSError, ValueError):
             earlier = Result.model_validate_json((folder / RESULT_FILE).read_bytes())
         written = {
-            folder / name: earlier and writer(earlier)
+            folder / name: writer(earlier) if earlier else None
             for name, writer in _PLAN_FILES.items()
             if (folder / name).is_file()
         }

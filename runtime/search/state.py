@@ -101,6 +101,9 @@ class Search:
         if not self.is_feasible(counts):
             return False
         value = self.problem.siting.objective(counts)
+        # A bound may rest on an occupancy between the corners, which `is_feasible` does not try.
+        if _exceeds(value, self.bound) and not self.grid.is_strictly_safe(counts):
+            return False
         if value > self.value:
             self.counts, self.value = counts.astype(np.int64), value
             self._incumbents.append(self.counts)
@@ -129,7 +132,7 @@ class Search:
     def tighten(self, bound: float) -> None:
         """Record that no feasible plan has an objective above `bound`."""
         bound = min(self.bound, bound)
-        if bound < self.value - BOUND_TOLERANCE * abs(self.value):
+        if _exceeds(self.value, bound):
             raise UnsoundBoundError(
                 f"the solver's bound {bound:.9g} lies below {self.value:.9g}, the objective of a "
                 "plan that passes the exact power flow"
@@ -147,6 +150,10 @@ class Search:
             self.history.append(now)
         if self._listener is not None:
             self._listener(now)
+
+
+def _exceeds(value: float, bound: float) -> bool:
+    return bound < value - BOUND_TOLERANCE * abs(value)
 
 
 def relative_gap(value: float, bound: float) -> float:

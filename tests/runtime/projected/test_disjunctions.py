@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis.strategies import integers
 
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
@@ -114,6 +114,8 @@ def test_they_cut_deeper_than_plain_cuts_and_any_deeper_would_be_caught(tmp_path
 
 
 @settings(max_examples=8)
+@example(seed=233)  # a plan above the bound holds at its corners, and fails between them
+@example(seed=933)  # the slopes point away from the worst corner
 @given(seed=integers(0, 2**32))
 def test_the_safe_optimum_equals_enumeration(tmp_path_factory, seed):
     assert_is_the_safe_optimum(solved(street(tmp_path_factory.mktemp("street"), seed, "any")))
