@@ -59,6 +59,7 @@ def run_isolated(
         with tempfile.TemporaryDirectory(prefix="grideco-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             (folder / JOB_FILE).write_bytes(parcel.content)
+            on_progress("starting")
             with _spawn(folder, parcel.timeout_s) as process:
                 try:
                     verdict = _watch(process, folder, parcel.timeout_s, on_progress, must_stop)
@@ -97,8 +98,7 @@ def _watch(
     must_stop: Callable[[], bool],
 ) -> tuple[Failure, str] | None:
     """Wait for the process. Returns why it must be killed, or None once it has ended."""
-    deadline, shown = time.monotonic() + timeout_s, "starting"
-    on_progress(shown)
+    deadline, shown = time.monotonic() + timeout_s, ""
     while not must_stop():
         try:
             process.wait(POLL_SECONDS)

@@ -48,10 +48,10 @@ class MatrixRunner:
                 else:
                     with contextlib.suppress(queue.Empty):
                         self._hear(*self._news.get(timeout=POLL_SECONDS))
-                while not self._news.empty():
-                    self._hear(*self._news.get())
+                self._catch_up()
                 watcher(self._ended, slots)
                 self._ended = []
+            self._catch_up()
         finally:
             for row in self.rows:
                 if row.status == "running":
@@ -76,6 +76,10 @@ class MatrixRunner:
             self._under_way[position] = job.fingerprint
             pool.submit(position, job.pack(self._timeout_s))
         return None
+
+    def _catch_up(self) -> None:
+        while not self._news.empty():
+            self._hear(*self._news.get())
 
     def _hear(self, position: int, news: str | Outcome) -> None:
         row = self.rows[position]

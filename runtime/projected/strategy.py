@@ -52,7 +52,7 @@ class _Tree:
     def grow(self) -> None:
         search = self._search
         search.begin("sbt")
-        search.nodes = 1
+        search.nodes += 1  # the count goes on when a certificate restarts the search
         with suppress(EmptyRegionError):
             root = self._root()
             node_solver = NodeSolver(self._model, root.grids, search, self._report)
