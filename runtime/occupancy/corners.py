@@ -83,12 +83,10 @@ class CornerSearch:
     def corners(self, aim: Aim, limits: Limits | None = None) -> Iterator[Corner]:
         """Corners, the most promising first, until no other seems to reach `aim`."""
         yield self._solve(np.zeros(len(self._stations), dtype=bool))
-        if len(self._stations) < 2:
-            yield from (self._solve(np.ones(1, dtype=bool)) for _ in self._stations)
-            return
-        if len(self._jumps) and len(self._stations) <= FEW_STATIONS:  # slopes may mislead
+        # Across jumps the slopes may mislead, so a few stations have every corner solved.
+        if len(self._stations) <= (FEW_STATIONS if len(self._jumps) else 1):
             every = itertools.product((True, False), repeat=len(self._stations))
-            yield from (self._solve(np.array(in_use)) for in_use in every)
+            yield from (self._solve(np.array(in_use)) for in_use in every if any(in_use))
             return
         try:
             self._linear = self._linear or midpoint(self._jumps, self._counts)

@@ -1,5 +1,7 @@
 """The grid's verdict on plans, and the patterns of occupancy that it has found to matter."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,13 +10,12 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
-from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
+from grideco.runtime.occupancy.certificate import UndecidedError, counterexample
 from grideco.runtime.occupancy.corners import Corner, CornerSearch, any_violation, solve_corner
 from grideco.runtime.occupancy.jumps import Jumps, short_of_fatal_edges
 from grideco.runtime.occupancy.linear import Linearisation
 
 MUCH_MORE = 0.03  # of what the plan adds to that limit's reading
-STRICT_SECONDS = 5.0
 
 
 class Pattern(NamedTuple):
@@ -80,17 +81,17 @@ class GridCheck:
                 return True
         return False
 
-    def is_strictly_safe(self, counts: Integers) -> bool:
-        """Whether a plan is proven to hold between its corners too, with next to no tolerance."""
-        for snapshot, point in enumerate(self.problem.points if self.problem.any_occupancy else ()):
-            try:
-                corner = counterexample(point, counts, deadline(STRICT_SECONDS), strictly=True)
-            except UndecidedError:
-                return False
-            if corner:
-                self.refute(snapshot, counts, corner)
-                return False
-        return True
+    def holds_throughout(
+        self, counts: Integers, checkpoint: Callable[[], None], *, strictly: bool = False
+    ) -> bool | None:
+        """Whether a plan is proven to hold between its corners too; None if that is not decided."""
+        with suppress(UndecidedError):
+            for snapshot, point in enumerate(self.problem.points):
+                if corner := counterexample(point, counts, checkpoint, strictly=strictly):
+                    self.refute(snapshot, counts, corner)
+                    return False
+            return True
+        return None
 
     def learn_from(self, counts: Integers) -> None:
         """Add a pattern at which a rejected plan breaks a limit by much more than at any so far."""

@@ -42,8 +42,8 @@ def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
         raise InputError(faults)
 
 
-def refuse_edited(folder: Path, force: bool = False) -> None:
-    """Unless forced, raise InputError if a file of stations holds a user's work.
+def refuse_edited(folder: Path) -> None:
+    """Raise InputError if a file of stations holds a user's work.
 
     A file that is what the result beside it gives holds none, wherever it was copied from.
     """
@@ -56,7 +56,7 @@ def refuse_edited(folder: Path, force: bool = False) -> None:
             for name, writer in _PLAN_FILES.items()
             if (folder / name).is_file()
         }
-        refuse_to_lose_edits(written, force)
+        refuse_to_lose_edits(written, force=False)
 
 
 def write_outputs(result: Result, folder: Path) -> list[Path]:

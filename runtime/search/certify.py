@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from grideco.compiler.arrays import Integers
-from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
+from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
@@ -44,11 +44,8 @@ def certify(search: Search, counts: Integers) -> bool | None:
         if search.must_stop:
             grace()
 
-    with suppress(UndecidedError, KeyboardInterrupt):
-        for snapshot, point in enumerate(search.problem.points):
-            if corner := counterexample(point, counts, checkpoint):
-                search.grid.refute(snapshot, counts, corner)
-                return False
-        search.grid.certified.add(counts.tobytes())
-        return True
+    with suppress(KeyboardInterrupt):
+        if holds := search.grid.holds_throughout(counts, checkpoint):
+            search.grid.certified.add(counts.tobytes())
+        return holds
     return None

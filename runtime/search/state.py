@@ -10,9 +10,11 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import Problem
+from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.occupancy.patterns import GridCheck
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
+STRICT_SECONDS = 5.0  # for each snapshot
 
 
 class UnsoundBoundError(RuntimeError):
@@ -102,8 +104,10 @@ class Search:
             return False
         value = self.problem.siting.objective(counts)
         # A bound may rest on an occupancy between the corners, which `is_feasible` does not try.
-        if _exceeds(value, self.bound) and not self.grid.is_strictly_safe(counts):
-            return False
+        if self.problem.any_occupancy and _exceeds(value, self.bound):
+            checkpoint = deadline(STRICT_SECONDS * len(self.problem.points))
+            if not self.grid.holds_throughout(counts, checkpoint, strictly=True):
+                return False
         if value > self.value:
             self.counts, self.value = counts.astype(np.int64), value
             self._incumbents.append(self.counts)

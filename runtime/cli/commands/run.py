@@ -36,7 +36,8 @@ def command(
 
     plan = open_plan(source, overrides)
     files.check_folder(out, plan.inputs)
-    files.refuse_edited(out, force)
+    if not force:
+        files.refuse_edited(out)
     show_scope(plan)
     with catching_interrupts() as interrupt:  # until here, a signal stops the command at once
         try:

@@ -11,9 +11,9 @@ from grideco.compiler import compile_scenario
 from grideco.runtime import execute
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.execution.advice import UNCERTIFIED
+from grideco.runtime.occupancy import patterns
 from grideco.runtime.occupancy.certificate import UndecidedError
 from grideco.runtime.report.report import report_page
-from grideco.runtime.search import certify
 from grideco.spec import load_scenario
 from tests.support.examples import EXAMPLES, SMALL, copy_small
 
@@ -161,12 +161,16 @@ def test_a_screening_limit_is_kept_verified_and_named(
     assert run_command_line([*check, "--set", f"limits.{key}={limit}"]) == 1
 
 
-def test_a_voltage_that_peaks_between_empty_and_full_limits_the_plan(tmp_path):
-    """The chargers first take up the export, which lifts the voltage, and then import."""
-    path = copy_small(tmp_path, "Lot,main,,1,20,0,44,-100")
+def exporting_lot(tmp_path, fewest):
+    path = copy_small(tmp_path, f"Lot,main,,{fewest},20,0,44,-100")
     (tmp_path / "small" / "feeder.dss").write_text(EXPORTING)
     charger, limit = "charger={kw: 100, power_factor: 1}", "limits.voltage_max=1.0301"
-    settings = (*ROOMY, charger, limit, "candidates.connection=balanced")
+    return path, (*ROOMY, charger, limit, "candidates.connection=balanced")
+
+
+def test_a_voltage_that_peaks_between_empty_and_full_limits_the_plan(tmp_path):
+    """The chargers first take up the export, which lifts the voltage, and then import."""
+    path, settings = exporting_lot(tmp_path, fewest=1)
     safe, full = run(path, *settings), run(path, *settings, "occupancy=full")
     assert (safe.status, safe.chargers, safe.occupancy.holds) == ("optimal", 6, True)
     assert (full.chargers, full.occupancy.holds) == (20, False)
@@ -174,10 +178,10 @@ def test_a_voltage_that_peaks_between_empty_and_full_limits_the_plan(tmp_path):
 
 
 def test_without_its_certificate_a_plan_is_not_optimal(town, monkeypatch):
-    def undecided(*_):
+    def undecided(*_, **__):
         raise UndecidedError
 
-    monkeypatch.setattr(certify, "counterexample", undecided)
+    monkeypatch.setattr(patterns, "counterexample", undecided)
     result = run(town, *ROOMY)
     assert (result.status, result.gap, result.occupancy.holds) == ("feasible", 0, None)
     assert UNCERTIFIED in result.warnings and "in between" not in " ".join(result.assumptions)
@@ -194,10 +198,7 @@ def test_verify_does_not_pass_a_plan_that_it_could_not_certify(town, tmp_path, c
 
 
 def test_a_plan_that_fails_only_between_its_corners_is_explained(tmp_path):
-    path = copy_small(tmp_path, "Lot,main,,20,20,0,44,-100")
-    (tmp_path / "small" / "feeder.dss").write_text(EXPORTING)
-    charger, limit = "charger={kw: 100, power_factor: 1}", "limits.voltage_max=1.0301"
-    settings = (*ROOMY, charger, limit, "candidates.connection=balanced")
+    path, settings = exporting_lot(tmp_path, fewest=20)
     empty, refused = run(path, *settings), run(path, *settings, "demand.chargers=20")
     assert (empty.status, empty.chargers, refused.status) == ("optimal", 0, "infeasible")
     assert "'Lot' at 39" in empty.explanation.bottleneck and not refused.diagnosis.omitted

@@ -102,7 +102,7 @@ def test_the_check_fails_if_a_pattern_is_skipped(monkeypatch, propped_up):
         ),
     )
     monkeypatch.setattr(patterns.GridCheck, "_add", lambda *_: None)
-    monkeypatch.setattr(certify, "counterexample", lambda *_: None)
+    monkeypatch.setattr(patterns, "counterexample", lambda *_, **__: None)
     with pytest.raises(AssertionError):
         for problem in propped_up:
             assert_is_the_safe_optimum(solved(problem))
