@@ -16,5 +16,4 @@ def feeder_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
         from grideco.compiler.demand.census import census_demand  # spares other runs shapely
 
         return census_demand(scenario, sites)
-    assert scenario.demand.chargers is not None
-    return Demand(scenario.demand.chargers)
+    return Demand(scenario.demand.chargers or 0)

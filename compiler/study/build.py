@@ -27,6 +27,7 @@ _MOST_LISTED_VIOLATIONS = 50
 
 def build_problem(scenario: Scenario) -> Study:
     """Read the scenario's files and set up its problem. Raises InputError with every fault."""
+    _refuse_unsupported(scenario)
     inputs = read_inputs(scenario)
     sites, options = inputs.sites.sites, inputs.options
     if len(options) > OPTION_LIMIT:
@@ -65,6 +66,20 @@ def build_problem(scenario: Scenario) -> Study:
     )
 
 
+def _refuse_unsupported(scenario: Scenario) -> None:
+    given = {
+        ("upgrades", "projects"): scenario.upgrades.projects,
+        ("upgrades", "services"): scenario.upgrades.services,
+        ("chargers",): scenario.chargers,
+        ("demand", "by_zone"): scenario.demand.by_zone,
+        ("objective",): scenario.objective == "least_cost",
+    }
+    if keys := [key for key, value in given.items() if value]:
+        raise InputError(
+            scenario.fault(key, "this is not supported yet", "Remove it.") for key in keys
+        )
+
+
 def _siting(
     scenario: Scenario,
     sites: Sequence[Site],
@@ -81,8 +96,8 @@ def _siting(
         minimum=np.array([max(site.minimum, 1) for site in at], dtype=np.int64),
         maximum=np.array([site.maximum for site in at], dtype=np.int64),
         opening_cost=np.array([site.cost for site in at], dtype=float),
-        charger_cost=scenario.costs.per_charger,
-        budget=scenario.costs.budget,
+        charger_cost=scenario.costs.per_charger or 0.0,
+        budget=scenario.costs.budget or 0.0,
         demand=demand,
         cliques=option_cliques(sites, site_of, scenario.service_radius_m),
     )

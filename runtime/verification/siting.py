@@ -35,7 +35,7 @@ def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[
                 )
                 yield _at_site("spacing", opened[first], cause, distance, apart)
 
-    cost, budget = cost_of(study, stations), scenario.costs.budget
+    cost, budget = cost_of(study, stations), scenario.costs.budget or 0.0
     if cost > budget and not math.isclose(cost, budget, rel_tol=1e-11):
         message = f"the plan costs {cost:,.2f}, above the budget of {budget:,.2f}"
         yield Violation(rule="budget", message=message, value=cost, limit=budget)
@@ -51,7 +51,7 @@ def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[
 def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
     """The price of the sites and their chargers."""
     sites = math.fsum(study.sites[number].cost for number in {each.site for each in stations})
-    return sites + study.scenario.costs.per_charger * sum(stations.values())
+    return sites + study.scenario.charger_types[0].cost * sum(stations.values())
 
 
 def _station_violations(study: Study, option: Option, chargers: int) -> Iterator[Violation]:

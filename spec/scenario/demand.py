@@ -15,6 +15,7 @@ from grideco.spec.scenario.fields import (
     Refusal,
     Section,
     Share,
+    repeated_names,
 )
 from grideco.spec.spelling import quoted
 
@@ -90,9 +91,16 @@ class DemandSpec(Section):
     source: Annotated[Literal["fixed", "candidates", "census"], ANY_CASE] = Field(
         default="fixed",
         description="`fixed` takes `chargers`. `candidates` sums the site table's block demand. "
-        "`census` allocates a city's ports to its blocks, and takes the keys below `chargers`.",
+        "`census` allocates a city's ports to its blocks, and takes the keys from `tables` on.",
     )
     chargers: Count | None = Field(default=None, description="Place at least this many.")
+    by_type: dict[str, Count] = Field(
+        default={}, description="At least this many of each type, as in `{fast: 4}`."
+    )
+    by_zone: dict[str, Count] = Field(
+        default={},
+        description="At least this many at the sites of each `zone`, as in `{north: 4}`.",
+    )
     tables: tuple[KeyedInput, ...] = Field(
         default=(),
         description="Tables of blocks, joined on the id. The first one lists the city's blocks.",
@@ -137,9 +145,13 @@ class DemandSpec(Section):
             for name in self._changed(*names) if source != self.source else ():
                 remedy = f"Remove it, or write 'source: {source}'."
                 yield Refusal(f"this has no effect when the source is {self.source}", remedy, name)
-        if self.source == "fixed" and self.chargers is None:
+        if self.source == "fixed" and not self._changed("chargers", *_PARTS):
             remedy = "Give 'chargers' (0 for no minimum), or a 'source' of candidates or census."
             yield Refusal("the number of chargers is missing", remedy)
+        for part in _PARTS:
+            keys = list(getattr(self, part))
+            for refusal in repeated_names(part, "", keys):
+                yield Refusal(refusal.cause, "Keep one.", part, keys[int(refusal.key[1])])
         if self.source == "census":
             yield from self._census_conflicts()
 
@@ -167,8 +179,11 @@ class DemandSpec(Section):
             yield Refusal("nothing ranks the blocks", remedy)
 
 
+_PARTS = ("by_type", "by_zone")  # these go with any source
 ALTERNATIVES = (("total_ports", "ports_per_1000_households"), ("blocks", "service_area"))
 DEMAND_KEYS = {
     "fixed": ("chargers",),
-    "census": tuple(name for name in DemandSpec.model_fields if name not in ("source", "chargers")),
+    "census": tuple(
+        name for name in DemandSpec.model_fields if name not in ("source", "chargers", *_PARTS)
+    ),
 }

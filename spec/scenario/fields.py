@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -68,6 +68,15 @@ class Section(BaseModel):
         if refusals := list(self._conflicts()):
             raise Refusals(refusals)
         return self
+
+
+def repeated_names(key: str, noun: str, names: Sequence[str]) -> Iterator[Refusal]:
+    """A refusal for each item of the list `key` that has the name of an earlier one."""
+    folded = [name.casefold() for name in names]
+    for index, name in enumerate(names):
+        if folded[index] in folded[:index]:
+            cause = f"the name {quoted(name)} is repeated"
+            yield Refusal(cause, f"Give each {noun} its own.", key, index, "name")
 
 
 def _number(value: Any) -> Any:

@@ -96,6 +96,8 @@ def _merge(below: Entries, above: Entries, section: str) -> Entries:
 
 def _without_superseded(below: Entries, above: Entries, section: str) -> Entries:
     """A layer that changes a section's source drops the keys of the source below it."""
+    if not section and "chargers" in above and above["chargers"].value:
+        return _without_one_charger(below)
     by_source = {"/demand": DEMAND_KEYS, "/candidates": CANDIDATE_KEYS}.get(section)
     if by_source is None:
         return dict(below)
@@ -107,6 +109,15 @@ def _without_superseded(below: Entries, above: Entries, section: str) -> Entries
         others = (keys for name, keys in by_source.items() if name != source)
         dropped |= {"source"}.union(*others)
     return {key: node for key, node in below.items() if key not in dropped}
+
+
+def _without_one_charger(below: Entries) -> Entries:
+    """A layer that lists types of charger drops the single charger below it, and its price."""
+    kept = {key: node for key, node in below.items() if key != "charger"}
+    if (costs := kept.get("costs")) and isinstance(costs.value, dict):
+        rest = {key: node for key, node in costs.value.items() if key != "per_charger"}
+        kept["costs"] = replace(costs, value=rest)
+    return kept
 
 
 def _override(root: Node, override: str, faults: list[Fault]) -> Node:

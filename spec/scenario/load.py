@@ -12,7 +12,7 @@ from grideco.spec.scenario.document import Node
 from grideco.spec.scenario.fields import Key
 from grideco.spec.scenario.layers import read_layers, written
 from grideco.spec.scenario.messages import explain
-from grideco.spec.scenario.models import DemandStudy, Document, Origins, Scenario
+from grideco.spec.scenario.models import BESIDE_CHARGERS, DemandStudy, Document, Origins, Scenario
 from grideco.spec.text import encoding_warnings, read_bytes
 
 Model = TypeVar("Model", bound=Document)
@@ -40,6 +40,9 @@ class ScenarioError(InputError):
 def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
     """Read a scenario. Each of `overrides` is "key.path=value". Raises InputError."""
     data, origins, faults = _read(Path(path), overrides)
+    # The model cannot tell a `charger` that repeats the defaults from one that was left out.
+    if data.get("chargers") and data.pop("charger", None):
+        faults.append(origins.fault(("charger",), BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy))
     scenario = _validate(Scenario, data, origins, faults)
     if scenario is None or faults:
         raise ScenarioError(faults, scenario or _salvage(data, origins))
@@ -100,8 +103,9 @@ def _validate(
 def _salvage(data: dict[str, Any], origins: Origins) -> Scenario | None:
     # Dropping a key can bring out a conflict in its section, which the next round drops.
     for _ in range(4):
+        typed = {"costs": {"budget": 0}} if data.get("chargers") else {}
         try:
-            scenario = Scenario.model_validate(_STAND_INS | data)
+            scenario = Scenario.model_validate(_STAND_INS | typed | data)
         except ValidationError as error:
             for refusal in explain(error, Scenario):
                 section, *inner = map(str, refusal.key)

@@ -93,7 +93,9 @@ def _unknown_key_remedy(model: type[BaseModel], key: Key) -> str:
     if ":" in name:
         return "Put a space after the colon."
     homes = [".".join(other[:-1]) or "the top level" for other in _keys(model) if other[-1] == name]
-    hint = f"It belongs under {' or '.join(homes)}. " if homes else suggestion(name, known)
+    hint = suggestion(name, known)
+    if homes and not {f"{name}s", name.removesuffix("s")} & known.keys():
+        hint = f"It belongs under {' or '.join(homes)}. "
     return f"{hint}The keys here are {', '.join(known)}."
 
 

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
 from grideco.spec.diagnostics import Fault
 from grideco.spec.numbers import readings
@@ -18,17 +26,30 @@ from grideco.spec.scenario.fields import (
     Key,
     Refusal,
     Section,
+    repeated_names,
 )
 from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
-from grideco.spec.scenario.siting import CandidatesSpec, ChargerSpec, CostsSpec, PrioritySpec
+from grideco.spec.scenario.siting import (
+    CandidatesSpec,
+    ChargerSpec,
+    ChargerTypeSpec,
+    CostsSpec,
+    PrioritySpec,
+)
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
-from grideco.spec.spelling import quoted
+from grideco.spec.scenario.upgrades import UpgradesSpec
+from grideco.spec.spelling import listed, quoted, suggestion
 
 VERSION_2_DEFAULTS = {
     ("occupancy",): "any",
     ("candidates", "connection"): "balanced",
     ("limits", "existing_violations"): "ease",
 }
+BESIDE_CHARGERS = Refusal(
+    "'chargers' is given too, and takes its place",
+    "Remove it, and give each type its own kw, power_factor and cost.",
+)
+_NO_COSTS = CostsSpec()
 
 
 @dataclass(frozen=True)
@@ -116,7 +137,20 @@ class Scenario(Document):
         "`any`.",
     )
     charger: ChargerSpec = Field(default=ChargerSpec(), description="One charger.")
-    costs: CostsSpec = Field(description="The budget and prices.")
+    chargers: tuple[ChargerTypeSpec, ...] = Field(
+        default=(), description="Types of charger, in place of `charger` and `costs.per_charger`."
+    )
+    objective: Annotated[Literal["most_chargers", "least_cost"], ANY_CASE] = Field(
+        default="most_chargers",
+        description="`most_chargers` maximises the sum of weight · `worth` · count within the "
+        "budget. `least_cost` meets the demand at the least cost.",
+    )
+    costs: CostsSpec = Field(
+        default=_NO_COSTS, validate_default=True, description="The budget and prices."
+    )
+    upgrades: UpgradesSpec = Field(
+        default=UpgradesSpec(), description="New transformers and changes to the feeder."
+    )
     service_radius_m: Amount = Field(
         description="Two sites at most twice this far apart exclude each other. With 0, sites need "
         "no coordinates."
@@ -138,6 +172,28 @@ class Scenario(Document):
                     data = _with_default(data, key, value)
         return data
 
+    @field_validator("costs")
+    @classmethod
+    def _require_costs(cls, costs: CostsSpec, info: ValidationInfo) -> CostsSpec:
+        """Which costs are needed depends on other keys. They are reported like any missing key."""
+        needed = {
+            "budget": info.data.get("objective") == "most_chargers",
+            "per_charger": info.data.get("chargers") == (),
+        }
+        missing = [(key,) for key in needed if needed[key] and getattr(costs, key) is None]
+        if missing:
+            keys = missing if costs.model_fields_set else [()]
+            errors = [InitErrorDetails(type="missing", loc=key, input=None) for key in keys]
+            raise ValidationError.from_exception_data("costs", errors)
+        return costs
+
+    @property
+    def charger_types(self) -> tuple[ChargerTypeSpec, ...]:
+        """`chargers`, or else the one type that `charger` and `costs.per_charger` describe."""
+        return self.chargers or (
+            ChargerTypeSpec(name="charger", cost=self.costs.per_charger or 0, **dict(self.charger)),
+        )
+
     def written_keys(self) -> dict[str, Any]:
         """This scenario as a file would give it, without the defaults of its version."""
         data = self.model_dump(mode="json", exclude_defaults=True)
@@ -151,11 +207,19 @@ class Scenario(Document):
         return data
 
     def _conflicts(self) -> Iterator[Refusal]:
-        names = [snapshot.name.casefold() for snapshot in self.snapshots]
-        for index, snapshot in enumerate(self.snapshots):
-            if names[index] in names[:index]:
-                cause = f"the name {quoted(snapshot.name)} is repeated"
-                yield Refusal(cause, "Give each snapshot its own.", "snapshots", index, "name")
+        yield from repeated_names("snapshots", "snapshot", [each.name for each in self.snapshots])
+        yield from repeated_names("chargers", "type", [each.name for each in self.chargers])
+        if self.chargers and self._changed("charger"):
+            yield Refusal(BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy, "charger")
+        if self.chargers and self.costs.per_charger is not None:
+            yield Refusal(BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy, "costs", "per_charger")
+        types = [each.name for each in self.chargers]
+        for name in self.demand.by_type:
+            if name.casefold() not in map(str.casefold, types):
+                remedy = f"{suggestion(name, types)}The types are {listed(types)}."
+                remedy = remedy if types else "List the types under 'chargers'."
+                cause = f"there is no type of charger {quoted(name)}"
+                yield Refusal(cause, remedy, "demand", "by_type", name)
         if self.demand.source == "candidates" and not (
             self.candidates.path or self.candidates.poles
         ):

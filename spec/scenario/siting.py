@@ -17,6 +17,7 @@ from grideco.spec.scenario.fields import (
 )
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]
+Kilowatts = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
 CANDIDATE_KEYS = {
     "table": ("path",),
     "feeder": (
@@ -97,19 +98,39 @@ class CandidatesSpec(Section):
 class ChargerSpec(Section):
     """One charger, which draws constant power."""
 
-    kw: Annotated[float, Field(gt=0, le=1e6), AS_NUMBER] = Field(
-        default=7.2, description="Its real power, in kW."
-    )
+    kw: Kilowatts = Field(default=7.2, description="Its real power, in kW.")
     power_factor: Annotated[float, Field(gt=0, le=1), AS_NUMBER] = Field(
         default=0.985, description="Its power factor, lagging."
+    )
+
+
+class ChargerTypeSpec(ChargerSpec):
+    """One type of charger. It shares its site's parking, connection and service with the others."""
+
+    name: str = Field(min_length=1, description="Names this type in the demand and in results.")
+    kw: Kilowatts = Field(description="Its real power, in kW.")
+    cost: Amount = Field(description="The cost of one, installed.")
+    worth: Annotated[float, Field(ge=0, le=1e6), AS_NUMBER] = Field(
+        default=1.0, description="What one counts for in the objective `most_chargers`."
+    )
+    three_phase: bool = Field(default=False, description="Whether it needs all three phases.")
+    min_per_site: PositiveCount = Field(
+        default=1, description="A site has none of this type, or at least this many."
     )
 
 
 class CostsSpec(Section):
     """Money, in the same currency as the sites' costs."""
 
-    budget: Amount = Field(description="The most to spend on sites and chargers together.")
-    per_charger: Amount = Field(description="The cost of one installed charger.")
+    budget: Amount | None = Field(
+        default=None,
+        description="The most to spend on sites, chargers and upgrades together. Only `least_cost` "
+        "can do without it.",
+    )
+    per_charger: Amount | None = Field(
+        default=None,
+        description="The cost of one installed charger. It is needed unless `chargers` is given.",
+    )
 
 
 class PrioritySpec(Section):

@@ -1,0 +1,91 @@
+"""The section that lists what a plan may buy for the grid."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from grideco.spec.scenario.fields import (
+    AS_NUMBER,
+    Amount,
+    Refusal,
+    Section,
+    repeated_names,
+)
+
+LOW_VOLTAGE_KV = 1.0  # line to line; above it, a charger needs a transformer
+PROJECT_LIMIT = 12  # their subsets are searched
+
+Kva = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
+
+
+class ServiceSpec(Section):
+    """A new transformer for one station."""
+
+    name: str = Field(min_length=1, description="Names this transformer in results.")
+    kva: Kva = Field(description="Its rating, over all phases.")
+    phases: Annotated[Literal[1, 3], AS_NUMBER] = Field(
+        default=3, description="With 1, its secondary is centre-tapped."
+    )
+    kv: Annotated[float, Field(ge=0.1), AS_NUMBER] = Field(
+        description="Its secondary voltage, line to line, such as 0.48 or 0.24."
+    )
+    z_percent: Annotated[float, Field(ge=0.1, le=25), AS_NUMBER] = Field(
+        description="Its impedance, in percent on its own kVA."
+    )
+    x_r: Annotated[float, Field(ge=0.1, le=100), AS_NUMBER] = Field(
+        description="Its reactance over its resistance."
+    )
+    cost: Amount = Field(description="Its installed cost.")
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        if self.kv > LOW_VOLTAGE_KV:
+            cause = f"a secondary of {self.kv:g} kV is not low voltage"
+            yield Refusal(cause, "Give the chargers' side in kV: 480 V is 0.48.", "kv")
+
+
+class ProjectSpec(Section):
+    """A priced change to the feeder, taken whole or not at all."""
+
+    name: str = Field(min_length=1, description="Names this project in results.")
+    cost: Amount = Field(description="Its cost.")
+    edits: tuple[Annotated[str, Field(min_length=1)], ...] = Field(
+        default=(), description="OpenDSS commands that make the change."
+    )
+    transformer: str | None = Field(
+        default=None, min_length=1, description="A transformer to replace, instead of `edits`."
+    )
+    kva: Kva | None = Field(
+        default=None, description="Its new rating. It keeps its percent impedance."
+    )
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        either = "Give either 'edits', or 'transformer' and 'kva'."
+        given = self._changed("transformer", "kva")
+        if self.edits and given:
+            yield Refusal("edits are given too", either, given[0])
+        elif not self.edits and not given:
+            yield Refusal("this project changes nothing", either)
+        elif len(given) == 1:
+            missing = "kva" if self.kva is None else "transformer"
+            yield Refusal(f"'{missing}' is missing", either, given[0])
+
+
+class UpgradesSpec(Section):
+    """What a plan may buy for the grid."""
+
+    services: tuple[ServiceSpec, ...] = Field(
+        default=(),
+        description="New transformers. Where any are listed, a site above 1 kV must buy one. Any "
+        "other site may, and is then fed from the primary of its present transformer.",
+    )
+    projects: tuple[ProjectSpec, ...] = Field(
+        default=(), description=f"Changes to the feeder: at most {PROJECT_LIMIT}."
+    )
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        yield from repeated_names("services", "service", [each.name for each in self.services])
+        yield from repeated_names("projects", "project", [each.name for each in self.projects])
+        if len(self.projects) > PROJECT_LIMIT:
+            cause = f"{len(self.projects)} projects are past the limit of {PROJECT_LIMIT}"
+            yield Refusal(cause, "Join those that go together, or drop some.", "projects")
