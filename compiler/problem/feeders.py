@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from grideco.compiler.feeders.feeder import Feeder
@@ -18,9 +19,42 @@ def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
     return scenario.snapshots or (SnapshotSpec(name="base"),)
 
 
-def load_feeders(scenario: Scenario) -> tuple[Feeder, ...]:
+class Feeders:
+    """The feeder today, and with any of the scenario's projects.
+
+    The script is read once, and every project is tried alone. Raises InputError.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        script = read_script(scenario.feeder.path, scenario.feeder.schedules)
+        load = partial(_load_snapshots, scenario)
+        self.today = load(script)  # one for each snapshot, with the warnings about projects too
+        if scenario.upgrades.projects:
+            from grideco.compiler.problem.projects import Projects
+
+            self._projects = Projects(scenario, self.today, load)
+            notes = self._projects.warnings
+            self.today = tuple(replace(one, warnings=(*one.warnings, *notes)) for one in self.today)
+
+    def with_projects(self, names: Sequence[str]) -> tuple[Feeder, ...]:
+        """One feeder for each snapshot, with its controls settled again.
+
+        It has every bus, connection and nominal voltage of today's, but maybe other node numbers.
+        Raises InputError if projects that can each be built cannot be built together.
+        """
+        return self._projects.feeders(names) if names else self.today
+
+    def commands(self, names: Sequence[str]) -> tuple[str, ...]:
+        """OpenDSS commands that build these projects after the feeder's script or translation."""
+        return self._projects.commands(names) if names else ()
+
+
+def load_feeders(scenario: Scenario, projects: Sequence[str] = ()) -> tuple[Feeder, ...]:
     """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
-    script = read_script(scenario.feeder.path, scenario.feeder.schedules)
+    return Feeders(scenario).with_projects(projects)
+
+
+def _load_snapshots(scenario: Scenario, script: FeederScript) -> tuple[Feeder, ...]:
     feeders = []
     failures: dict[Fault, list[str]] = {}
     for position, spec in enumerate(snapshot_specs(scenario)):

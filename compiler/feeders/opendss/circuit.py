@@ -1,6 +1,5 @@
 """Building a script's circuit in OpenDSS, and solving it."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,7 +17,6 @@ TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7)
 ITERATIONS = 150
 CONTROL_ITERATIONS = 100
 _CONTROLS_HUNT = 485  # OpenDSS's error number
-_NEW_CIRCUIT = re.compile(r"new\W+(?:object=)?circuit\.", re.IGNORECASE)
 _USER_MODELS = {"generator": 6, "pvsystem": 3, "storage": 3}
 
 
@@ -60,7 +58,7 @@ def _run(engine: Engine, script: FeederScript, path: Path, *, looks: bool = True
             continue
         try:
             engine.run(command.text)
-            if _NEW_CIRCUIT.match(command.text):
+            if policy.NEW_CIRCUIT.match(command.text):
                 engine.run(policy.TRUST_NAMES)
         except EngineError as error:
             if command.text == "Solve":

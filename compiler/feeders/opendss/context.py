@@ -128,6 +128,11 @@ class Context:
             for handle in self._handles(kind)
         }
 
+    def readings(self, kind: str, names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+        """Properties of these objects as OpenDSS prints them, or of a class with no `names`."""
+        handles = [self._handle(f"{kind}.{name}") for name in names] or self._handles(kind)
+        return [_setting(handle, kind, name) for handle in handles for name in wanted]
+
     def is_enabled(self, full_name: str) -> bool:
         """Whether "class.name" is an element in service."""
         handle, kind = self._handle(full_name), full_name.partition(".")[0]

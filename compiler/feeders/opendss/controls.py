@@ -1,6 +1,7 @@
 """Regulators and capacitors: where they stand, and commands that put them there."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from grideco.compiler.arrays import Integers
@@ -22,6 +23,7 @@ _REGULATOR_REACTANCE = 1.0  # per cent; a transformer has more
 class _TapChanger:
     regulator: Regulator
     winding: int  # that moves, from 0
+    is_translated: bool = False  # so that its ratio is that of both windings' taps
 
 
 class Controls:
@@ -29,18 +31,18 @@ class Controls:
 
     def __init__(self, engine: Engine, script: FeederScript, names: Names) -> None:
         self._engine = engine
-        self._changers = {name: _TapChanger(one, 1) for name, one in script.regulators.items()}
-        self._native = not script.regulators
+        self._changers = {
+            name: _TapChanger(one, 1, is_translated=True) for name, one in script.regulators.items()
+        }
         self._aliases: dict[str, str] = {}
-        if self._native:
-            self._find_tap_changers(names)
+        # A translation lists its own regulators and capacitors, but not those of a project.
+        self._find_tap_changers(names, script.elements if script.regulators else ())
         # The user's capacitor -> phase -> the OpenDSS capacitor and its conductor, from 0.
         self._banks = {
             name: {phase: (f"capacitor.{unit}", 0) for phase, unit in units.items()}
             for name, units in script.capacitors.items()
         }
-        if not script.capacitors:
-            self._find_capacitors(names)
+        self._find_capacitors(names)
         units = self._transformers()
         self._units = units.where([name in self.tapped for name in units.full_names])
         self._capacitors = engine.elements("capacitor")
@@ -58,7 +60,9 @@ class Controls:
             regulator = changer.regulator
             for phase, unit in _units(changer).items():
                 if unit in ratios:
-                    ratio = ratios[unit][changer.winding] / (1 if self._native else ratios[unit][0])
+                    ratio = ratios[unit][changer.winding] / (
+                        ratios[unit][0] if changer.is_translated else 1
+                    )
                     steps = (1 - 1 / ratio if regulator.inverse else ratio - 1) / regulator.step
                     found.setdefault(name, {})[phase] = round(steps)
         return found
@@ -100,17 +104,16 @@ class Controls:
 
     def commands(self) -> list[str]:
         """What brings the script's circuit to the present positions."""
-        commands = []
-        if self._native:
-            for name, taps in zip(
-                self._units.full_names, self._units.float_lists("taps"), strict=True
-            ):
-                commands.append(edit(name, f"taps={taps.tolist()}"))
-        else:
-            for name, positions in self.taps().items():
-                changer = self._changers[name]
-                for phase, tap in positions.items():
-                    commands.append(self._tap_command(changer, _units(changer)[phase], tap))
+        ratios = dict(zip(self._units.full_names, self._units.float_lists("taps"), strict=True))
+        setting = {unit: edit(unit, f"taps={taps.tolist()}") for unit, taps in ratios.items()}
+        for name, positions in self.taps().items():
+            changer = self._changers[name]
+            for phase, tap in positions.items() if changer.is_translated else ():
+                unit = _units(changer)[phase]
+                # An edit may leave a tap between two steps.
+                if math.isclose(ratios[unit][1] / ratios[unit][0], changer.regulator.ratio(tap)):
+                    setting[unit] = self._tap_command(changer, unit, tap)
+        commands = list(setting.values())
         for name, steps, conductors in self._capacitor_states():
             commands += _capacitor_commands(name, steps.tolist(), conductors)
         return list(dict.fromkeys(commands))
@@ -123,7 +126,7 @@ class Controls:
 
     def _tap_command(self, changer: _TapChanger, unit: str, tap: int) -> str:
         setting = f"wdg={changer.winding + 1} tap={changer.regulator.ratio(tap)!r}"
-        return edit(unit, setting if self._native else f"wdg=1 tap=1 {setting}")
+        return edit(unit, f"wdg=1 tap=1 {setting}" if changer.is_translated else setting)
 
     def _pin_taps(
         self, written: str, positions: Mapping[str, int], blame: Blame, faults: list[Fault]
@@ -176,7 +179,7 @@ class Controls:
     def _transformers(self) -> Elements:
         return self._engine.elements("transformer")
 
-    def _find_tap_changers(self, names: Names) -> None:
+    def _find_tap_changers(self, names: Names, translated: Collection[str]) -> None:
         """Transformers under a RegControl, and regulators that were left without one."""
         controls = self._engine.elements("regcontrol", enabled=None)
         targets = controls.references("transformer")
@@ -184,9 +187,10 @@ class Controls:
         units = self._transformers()
         stiff = units.where(units.floats("xhl") <= _REGULATOR_REACTANCE)
         for name, kvs in zip(stiff.full_names, stiff.float_lists("kvs"), strict=True):
-            if len(kvs) == 2 and kvs[0] == kvs[1]:
+            if len(kvs) == 2 and kvs[0] == kvs[1] and name not in translated:
                 winding_of.setdefault(name, 1)
-        units = units.where([name in winding_of for name in units.full_names])
+        found = winding_of.keys() - self.tapped
+        units = units.where([name in found for name in units.full_names])
         for unit, buses, count in zip(
             units.full_names, units.bus_names(), units.integers("phases"), strict=True
         ):
@@ -198,13 +202,17 @@ class Controls:
             step = (high - low) / steps if steps > 0 and high > low else 1.0
             phases = dict.fromkeys(_letters(buses[winding], count), unit.partition(".")[2])
             regulator = Regulator(phases, step, round((low - 1) / step), round((high - 1) / step))
-            self._changers[names.element(unit)] = _TapChanger(regulator, winding)
+            name = names.element(unit)  # which the units of a translated bank share
+            name = unit.partition(".")[2] if name in self._changers else name
+            self._changers[name] = _TapChanger(regulator, winding)
         for control, unit in zip(controls.names, targets, strict=True):
-            if names.element(unit) in self._changers:
+            if unit in found:
                 self._aliases[control.casefold()] = names.element(unit)
 
     def _find_capacitors(self, names: Names) -> None:
+        listed = {unit for bank in self._banks.values() for unit, _ in bank.values()}
         units = self._engine.elements("capacitor")
+        units = units.where([name not in listed for name in units.full_names])
         for unit, buses, count in zip(
             units.full_names, units.bus_names(), units.integers("phases"), strict=True
         ):

@@ -1,5 +1,7 @@
 """What is taken out of an OpenDSS script. All the rest reaches the engine as it was written."""
 
+import re
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -8,6 +10,7 @@ def _words(text: str) -> frozenset[str]:
 FAULT_LIMIT = 50
 # OpenDSS's own check for a repeated name is not linear in time.
 TRUST_NAMES = "Set AllowDuplicates=yes"
+NEW_CIRCUIT = re.compile(r"new\W+(?:object=)?circuit\.", re.IGNORECASE)
 
 # Commands that write files, open windows or connections, or start programs and threads.
 OUTPUT_COMMANDS = _words("""

@@ -64,6 +64,11 @@ class Rehearsal(Context):
                 self.rebuild()  # what is an error to a command is a crash to this
         return ""
 
+    def take_complaints(self) -> str:
+        """What OpenDSS has refused since this was last asked, on one line."""
+        complaints, self.complaints = self.complaints, ""
+        return " ".join(complaints.split())
+
     def is_faulty(self) -> bool:
         """Whether OpenDSS has refused a command."""
         return self.has_failed

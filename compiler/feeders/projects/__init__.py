@@ -1,0 +1,1 @@
+"""Priced changes to a feeder, as OpenDSS commands after its script."""
