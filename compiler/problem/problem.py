@@ -101,7 +101,7 @@ class OperatingPoint:
 
     name: str
     network: Network  # with a port wherever a charger may sit
-    # (ports, options), complex: pu drawn by one charger of each option, all at one power factor.
+    # (ports, options), complex: pu drawn by one charger of each option, at a lagging angle.
     charger_power: Sparse
     limits: Limits
     voltage: Complexes  # with no chargers

@@ -51,6 +51,11 @@ class Caps:
         # v² + 2t·cos ψ + t²/v², which is at least lower² + 2t·cos ψ + t²/upper².
         own, rest = self._split(region, *self._by_voltage)
         cosine = np.cos(np.angle(own * np.conj(power)))
+        # Other chargers at the port only add to both terms, unless one of them has cos ψ < 0.
+        ends = np.full((2, len(self._point.port_lower)), np.inf)
+        np.minimum.at(ends[0], port, cosine)
+        np.minimum.at(ends[1], port, -cosine)
+        cosine[((ends[0] < 0) & (ends.sum(axis=0) < -1e-12))[port]] = -1
         root = np.sqrt(np.maximum(cosine**2 + (rest**2 - lower**2) / upper**2, 0))
         by_voltage = upper**2 * np.maximum(root - cosine, 0) / (np.abs(own) * size + 1e-30)
 

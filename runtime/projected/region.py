@@ -43,7 +43,7 @@ class Region:
         rows, limits = _rule_rows(siting, box, target)
         binds = self.box_maximum(rows) > limits
         if in_part:
-            binds &= _holds_in_part(rows, limits, len(siting))
+            binds &= _holds_in_part(rows, limits, siting)
         self.rows = np.vstack([-self.total_rows, self.total_rows, rows[binds]])
         self.limits = np.concatenate([-box.totals[0], box.totals[1], limits[binds]])
         self.cuts = Cuts.none(len(siting))
@@ -136,8 +136,16 @@ def _rule_rows(siting: Siting, box: Box, target: float) -> tuple[Floats, Floats]
     return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])
 
 
-def _holds_in_part(rows: Floats, limits: Floats, options: int) -> Flags:
-    """The rows that stay true as each option's z and x shrink together, and the rest go to 0."""
+def _holds_in_part(rows: Floats, limits: Floats, siting: Siting) -> Flags:
+    """The rows that stay true as each option's z and x shrink together, each mix's y shrinks like
+    its fullest option, and any other variable goes to 0.
+    """
+    options, mixes = len(siting), len(siting.mixes)
     used = (rows[:, :options] != 0) | (rows[:, options : 2 * options] != 0)
-    is_own = (used.sum(axis=1) == 1) & ~rows[:, 2 * options :].any(axis=1)
-    return np.asarray((limits >= 0) & (is_own | (rows >= 0).all(axis=1)))
+    holds = (used.sum(axis=1) == 1) & ~rows[:, 2 * options :].any(axis=1)
+    # What only a mix's y bounds shrinks at least as fast as y does.
+    for row in np.flatnonzero(((rows < 0).sum(axis=1) == 1) & (mixes > 0)).tolist():
+        [bound] = np.flatnonzero(rows[row] < 0)
+        if bound >= 2 * options and np.count_nonzero(rows[row, 2 * options :]) == 1:
+            holds[row] = (siting.station[used[row]] == bound).all()
+    return np.asarray((limits >= 0) & (holds | (rows >= 0).all(axis=1)))

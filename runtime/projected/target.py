@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from grideco.compiler.problem.siting import Siting
 from grideco.runtime.search.state import Search
 
-ROUNDING = 1e-9  # chargers, as is the next
+ROUNDING = 1e-9  # steps, as is the next
 SOLVER_TOLERANCE = 1e-3
+MOST_STEPS = 10_000  # in the largest coefficient; a finer step is lost in that tolerance
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ def target_of(search: Search) -> Target:
     if step is None:
         equal = np.abs(siting.program.objective).max() * ROUNDING
         return Target(max(tolerated, search.value + equal), tolerated)
-    chargers = math.floor(tolerated / step + ROUNDING)
-    conceded = search.value if chargers == round(search.value / step) else chargers * step
-    return Target((chargers + 1 - SOLVER_TOLERANCE) * step, conceded)
+    steps = math.floor(tolerated / step.size + ROUNDING)
+    conceded = search.value if steps == round(search.value / step.size) else steps * step.size
+    return Target((steps + 1 - step.tolerance) * step.size, conceded)
 
 
 def attainable(siting: Siting, bound: float) -> float:
@@ -40,10 +44,28 @@ def attainable(siting: Siting, bound: float) -> float:
     step = _step(siting)
     if step is None or not math.isfinite(bound):
         return bound
-    return math.floor(bound / step + SOLVER_TOLERANCE) * step
+    return math.floor(bound / step.size + step.tolerance) * step.size
 
 
-def _step(siting: Siting) -> float | None:
-    """The common weight, if there is one: every objective is then a whole multiple of it."""
-    sizes = set(np.abs(siting.program.objective).tolist()) - {0.0}
-    return sizes.pop() if len(sizes) == 1 else None
+class _Step(NamedTuple):
+    size: float
+    tolerance: float  # in steps: how far a solver's bound may fall short
+
+
+def _step(siting: Siting) -> _Step | None:
+    """A common divisor of the weights or prices: every objective is a whole multiple of it."""
+    return _common_divisor(frozenset(np.abs(siting.program.objective).tolist()) - {0.0})
+
+
+@lru_cache(maxsize=16)
+def _common_divisor(sizes: frozenset[float]) -> _Step | None:
+    if not sizes:
+        return None
+    largest, parts = max(sizes), 1
+    for size in sizes:
+        ratio = Fraction(size / largest).limit_denominator(MOST_STEPS)
+        parts = math.lcm(parts, ratio.denominator)
+        if parts > MOST_STEPS or not math.isclose(ratio, size / largest, rel_tol=1e-15):
+            return None
+    # The solvers' errors are relative to the largest coefficient.
+    return _Step(largest / parts, SOLVER_TOLERANCE * max(1, parts / 100))

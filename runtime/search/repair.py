@@ -61,8 +61,8 @@ def _rounded(siting: Siting, trial: Floats) -> Integers:
             continue
         wanted = min(max(round(trial[option]), siting.minimum[option]), siting.maximum[option])
         left = siting.spending_limit - siting.cost(counts) - siting.opening_cost[option]
-        if siting.charger_cost * wanted > left:
-            wanted = left // siting.charger_cost if left > 0 else 0
+        if siting.prices[option] * wanted > left:
+            wanted = left // siting.prices[option] if left > 0 else 0
         if wanted >= siting.minimum[option]:
             counts[option] = wanted
             barred |= siting.rivals[option]
