@@ -46,7 +46,7 @@ class Loads:
             steps * (np.abs(steps) > 1e-9 * np.abs(self.coefficients).sum(axis=2)[:, 1:])
         )
 
-    @property
+    @cached_property
     def has_jumps(self) -> bool:
         """Whether a law is discontinuous, which lets a feeder have two nearby solutions."""
         return bool(self.jumps.any())
@@ -73,16 +73,23 @@ class Loads:
             self.port, edges[:, :-1], coefficients[..., used], self.exponents[:, used], self.names
         )
 
-    def terms(self, magnitude: Floats) -> Complexes:
-        """Each term of each load's law, (loads, terms), given each load's voltage magnitude."""
-        piece = (magnitude[:, None] > self.edges).sum(axis=1)
-        active = self.coefficients[np.arange(len(self)), piece]
-        return np.asarray(active * magnitude[:, None] ** self.exponents)
+    @cached_property
+    def _by_term(self) -> tuple[Floats, Integers, Complexes, Floats]:
+        """The fields with the loads along their rows, which NumPy sums many times faster."""
+        loads, pieces, terms = self.coefficients.shape
+        coefficients = self.coefficients.reshape(loads * pieces, terms).T.copy()
+        return self.edges.T.copy(), pieces * np.arange(loads), coefficients, self.exponents.T.copy()
+
+    def _terms(self, magnitude: Floats) -> Complexes:
+        """Each term of each load's law, (terms, loads), given each load's voltage magnitude."""
+        edges, first, coefficients, exponents = self._by_term
+        active = coefficients.take(first + (magnitude > edges).sum(axis=0), axis=1)
+        return np.asarray(active * magnitude**exponents)
 
     def power(self, magnitude: Floats) -> Complexes:
         """S(v) of each load."""
-        return np.asarray(self.terms(magnitude).sum(axis=1))
+        return np.asarray(self._terms(magnitude).sum(axis=0))
 
     def slope(self, magnitude: Floats) -> Complexes:
         """dS/dv of each load, on the piece that holds v."""
-        return np.asarray((self.terms(magnitude) * self.exponents).sum(axis=1) / magnitude)
+        return np.asarray((self._terms(magnitude) * self.exponents.T).sum(axis=0) / magnitude)

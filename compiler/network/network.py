@@ -10,7 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.factors import Factors
 from grideco.compiler.network.loads import Loads
+from grideco.compiler.network.ordering import Ordering
 
 POWER_BASE_VA = 1e6  # of one node or port, not of three phases
 GROUND = -1
@@ -52,9 +54,22 @@ class Network:
         return sparse.csr_array(self.incidence.T)
 
     @cached_property
-    def factors(self) -> Any:
-        """The sparse LU factors of `admittance`."""
-        return factorise(self.admittance)
+    def ordering(self) -> Ordering:
+        return Ordering.of(self.admittance, self.node_names)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.admittance, self.ordering, is_kept=True)
+
+    @cached_property
+    def unloaded(self) -> Complexes:
+        """The node voltages while no port draws any current."""
+        return self.factors.solve(self.source_current)
+
+    @cached_property
+    def real_parts(self) -> tuple[Sparse, Sparse]:
+        """`admittance` and `incidence` in `real_form`."""
+        return real_form(self.admittance), real_form(self.incidence)
 
     @cached_property
     def load_ports(self) -> Sparse:
@@ -85,9 +100,7 @@ class Network:
         return self.with_loads(self.loads.between(low[self.loads.port], high[self.loads.port]))
 
     def with_loads(self, loads: Loads) -> "Network":
-        network = replace(self, loads=loads)
-        vars(network).update(factors=self.factors, incidence=self.incidence)
-        return network
+        return self._sharing(replace(self, loads=loads), "incidence", "spread", "real_parts")
 
     def with_ports(self, wanted: Sequence[Port]) -> tuple["Network", Integers]:
         """This network with an unloaded port wherever `wanted` has a new one, and their indices."""
@@ -97,7 +110,23 @@ class Network:
             if index.setdefault(frozenset(port[:2]), len(ports)) == len(ports):
                 ports.append(port)
         positions = np.array([index[frozenset(port[:2])] for port in wanted], dtype=np.int64)
-        return replace(self, ports=tuple(ports)), positions
+        return self._sharing(replace(self, ports=tuple(ports))), positions
+
+    def _sharing(self, other: "Network", *names: str) -> "Network":
+        shared = "ordering", "factors", "unloaded", *names
+        vars(other).update({name: getattr(self, name) for name in shared})
+        return other
+
+
+def real_form(matrix: Sparse) -> Sparse:
+    """A complex matrix as a real one, for vectors that alternate: Re v₀, Im v₀, Re v₁, …"""
+    matrix = sparse.csr_array(matrix)
+    real, imaginary = matrix.data.real, matrix.data.imag
+    blocks = np.stack([real, -imaginary, imaginary, real], axis=1).reshape(-1, 2, 2)
+    shape = 2 * matrix.shape[0], 2 * matrix.shape[1]
+    form = sparse.bsr_array((blocks, matrix.indices, matrix.indptr), shape=shape).tocsr()
+    form.eliminate_zeros()
+    return form
 
 
 def factorise(matrix: Sparse) -> Any:

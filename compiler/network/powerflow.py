@@ -6,8 +6,9 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Integers, Sparse
-from grideco.compiler.network.network import Network, factorise
+from grideco.compiler.arrays import Complexes, Integers
+from grideco.compiler.network.factors import Factors
+from grideco.compiler.network.network import Network
 
 TOLERANCE_PU = 1e-11  # on the last change of any port voltage
 FIXED_POINT_STEPS = 60
@@ -29,13 +30,12 @@ def solve_power_flow(
     `start` is an earlier solution on the same network, to iterate from.
     """
     added = np.zeros(len(network.ports), dtype=complex) if added_power is None else added_power
-    unloaded = network.factors.solve(network.source_current)
-    first = unloaded if start is None else start
+    first = network.unloaded if start is None else start
     if not network.ports:
-        return np.asarray(unloaded)
+        return network.unloaded
     with np.errstate(all="ignore"):
         for method in (_fixed_point, _newton):
-            voltage = method(network, added, unloaded, first)
+            voltage = method(network, added, first)
             if voltage is not None:
                 return voltage
     raise PowerFlowError("the power flow does not converge")
@@ -61,11 +61,8 @@ def port_current(network: Network, port_voltage: Complexes, added_power: Complex
 
 def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
     """The most (pu) by which U = W - Z·I(U) fails at any port."""
-    unloaded, port_voltage = (
-        network.factors.solve(network.source_current),
-        network.incidence @ voltage,
-    )
-    response = _response(network, added_power, unloaded, port_voltage)
+    port_voltage = network.incidence @ voltage
+    response = _response(network, added_power, port_voltage)
     return float(np.abs(network.incidence @ response - port_voltage).max(initial=0.0))
 
 
@@ -82,35 +79,29 @@ def current_derivatives(
     )
 
 
-def jacobian(network: Network, alpha: Complexes, beta: Complexes) -> Sparse:
+def jacobian(
+    network: Network, alpha: Complexes, beta: Complexes, *, is_kept: bool = False
+) -> Factors:
     """The real derivative of the current law. Unknowns alternate: Re V₀, Im V₀, Re V₁, …"""
-    incidence = network.incidence
-    direct = sparse.coo_array(network.admittance + (network.spread * alpha) @ incidence)
-    mirrored = sparse.coo_array((network.spread * beta) @ incidence)
-    rows, columns, values = [], [], []
-    for part, sign in ((direct, 1), (mirrored, -1)):
-        real, imaginary = part.data.real, part.data.imag
-        rows += [2 * part.row + offset for offset in (0, 0, 1, 1)]
-        columns += [2 * part.col + offset for offset in (0, 1, 0, 1)]
-        values += [real, -sign * imaginary, imaginary, sign * real]
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csc_array(entries, shape=(2 * direct.shape[0],) * 2)
+    admittance, incidence = network.real_parts
+    along, across = alpha + beta, 1j * (alpha - beta)
+    blocks = np.stack([along.real, across.real, along.imag, across.imag], axis=1).reshape(-1, 2, 2)
+    ports = np.arange(len(alpha) + 1)
+    loads = sparse.bsr_array((blocks, ports[:-1], ports), shape=(2 * len(alpha),) * 2).tocsr()
+    matrix = admittance + incidence.T @ loads @ incidence
+    return Factors(matrix, network.ordering.paired(), is_kept=is_kept)
 
 
-def _response(
-    network: Network, added: Complexes, unloaded: Complexes, port_voltage: Complexes
-) -> Complexes:
+def _response(network: Network, added: Complexes, port_voltage: Complexes) -> Complexes:
     """Node voltages if the ports drew the currents that they draw at `port_voltage`."""
     drawn = network.spread @ port_current(network, port_voltage, added)
-    return np.asarray(unloaded - network.factors.solve(drawn))
+    return np.asarray(network.unloaded - network.factors.solve(drawn))
 
 
-def _fixed_point(
-    network: Network, added: Complexes, unloaded: Complexes, start: Complexes
-) -> Complexes | None:
+def _fixed_point(network: Network, added: Complexes, start: Complexes) -> Complexes | None:
     port_voltage = network.incidence @ start
     for _ in range(FIXED_POINT_STEPS):
-        voltage = _response(network, added, unloaded, port_voltage)
+        voltage = _response(network, added, port_voltage)
         previous, port_voltage = port_voltage, network.incidence @ voltage
         change = np.abs(port_voltage - previous).max()
         if change < TOLERANCE_PU:
@@ -120,13 +111,11 @@ def _fixed_point(
     return None
 
 
-def _newton(
-    network: Network, added: Complexes, unloaded: Complexes, start: Complexes
-) -> Complexes | None:
+def _newton(network: Network, added: Complexes, start: Complexes) -> Complexes | None:
     voltage, least, stalls = start, np.inf, 0
     for _ in range(NEWTON_STEPS):
         port_voltage = network.incidence @ voltage
-        response = _response(network, added, unloaded, port_voltage)
+        response = _response(network, added, port_voltage)
         change = np.abs(network.incidence @ response - port_voltage).max()
         if change < TOLERANCE_PU:
             return response
@@ -136,9 +125,7 @@ def _newton(
         # The mismatch is taken through the factors: Y·V itself loses digits at closed switches.
         mismatch = network.admittance @ (response - voltage)
         try:
-            factors = factorise(
-                jacobian(network, *current_derivatives(network, port_voltage, added))
-            )
+            factors = jacobian(network, *current_derivatives(network, port_voltage, added))
         except RuntimeError:  # singular, at the point of voltage collapse
             break
         voltage = voltage + factors.solve(mismatch.view(float)).view(complex)

@@ -1,37 +1,83 @@
 """The power flow's exact derivative at one solution."""
 
+from functools import cached_property
+
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
-from grideco.compiler.network.network import Network, factorise
-from grideco.compiler.network.powerflow import current_derivatives, jacobian
+from grideco.compiler.network.network import Network
+from grideco.compiler.network.powerflow import (
+    TOLERANCE_PU,
+    current_derivatives,
+    jacobian,
+    port_current,
+)
+
+CHORD_STEPS = 40
 
 
 class Tangent:
     """How node voltages answer small currents drawn at the ports, the loads' reaction included."""
 
-    def __init__(self, network: Network, voltage: Complexes, added_power: Complexes) -> None:
-        self._incidence, self._spread = network.incidence, network.spread
+    def __init__(
+        self, network: Network, voltage: Complexes, added_power: Complexes, *, is_kept: bool = False
+    ) -> None:
+        self._network, self._added = network, added_power
         self.port_voltage: Complexes = network.incidence @ voltage
         self.alpha, self.beta = current_derivatives(network, self.port_voltage, added_power)
-        self._factors = factorise(jacobian(network, self.alpha, self.beta))
+        self.factors = jacobian(network, self.alpha, self.beta, is_kept=is_kept)
 
     def drop(self, current: Complexes) -> Complexes:
-        """(nodes, columns): the fall in voltage for each column of currents drawn at the ports."""
-        return self._solve(self._spread @ current, "N")
+        """(nodes, …): the fall in voltage for each column of currents drawn at the ports."""
+        return self._solve(self._network.spread @ current, "N")
 
     def response(self, power: Sparse) -> Complexes:
         """(nodes, columns): dV for each column of `power`, added at the ports."""
-        return self.drop(-np.conj(power.toarray() / self.port_voltage[:, None]))
+        current = power.conj() * (-1 / np.conj(self.port_voltage))[:, None]
+        return self._solve((self._network.spread @ current).toarray(), "N")
 
     def influence(self, rows: Complexes) -> Complexes:
         """h, (rows, ports), such that drawing the currents e changes Re(rows·V) by Re(h·e)."""
-        return np.asarray(-np.conj(self._incidence @ self._solve(np.conj(rows).T, "T")).T)
+        return np.asarray(-np.conj(self._network.incidence @ self._solve(np.conj(rows).T, "T")).T)
+
+    def power_flow(self, network: Network, added: Complexes, start: Complexes) -> Complexes | None:
+        """The exact solution for other load laws and `added` power, if these factors lead to it.
+
+        Each step draws only what the currents have beyond this tangent. That is far less than the
+        currents themselves, so it takes few steps however heavy the loads are.
+        """
+        port_voltage, least = network.incidence @ start, np.inf
+        for _ in range(CHORD_STEPS):
+            beyond = port_current(network, port_voltage, added) - self._reaction(port_voltage)
+            voltage = self._anchor[0] - self.drop(beyond - self._anchor[1])
+            previous, port_voltage = port_voltage, network.incidence @ voltage
+            change = np.abs(port_voltage - previous).max()
+            if change < TOLERANCE_PU:
+                return voltage
+            if not change < least:
+                break
+            least = change
+        return None
+
+    @cached_property
+    def _anchor(self) -> tuple[Complexes, Complexes]:
+        """Node voltages, and what the currents that give exactly them have beyond the tangent."""
+        network = self._network
+        current = port_current(network, self.port_voltage, self._added)
+        voltage = network.unloaded - network.factors.solve(network.spread @ current)
+        return voltage, current - self._reaction(network.incidence @ voltage)
+
+    def _reaction(self, port_voltage: Complexes) -> Complexes:
+        return self.alpha * port_voltage + self.beta * np.conj(port_voltage)
 
     def _solve(self, columns: Complexes, transpose: str) -> Complexes:
-        interleaved = np.ascontiguousarray(columns.T, dtype=complex).view(float)
-        solved = self._factors.solve(interleaved.T, trans=transpose)
-        return np.ascontiguousarray(solved.T).view(complex).T
+        if columns.ndim == 1:
+            return self.factors.solve(columns.view(float), transpose).view(complex)
+        parts = np.stack([columns.real, columns.imag], axis=1)
+        solved = self.factors.solve(parts.reshape(2 * len(columns), -1), transpose)
+        answer = np.empty(columns.shape, dtype=complex)
+        answer.real, answer.imag = solved[::2], solved[1::2]
+        return answer
 
 
 def largest_response(along: Complexes, across: Complexes) -> Floats:

@@ -149,9 +149,9 @@ class OperatingPoint:
         """
         added, start = self.charger_power @ counts, self.voltage if start is None else start
         if not self.network.loads.has_jumps:
-            return solve_power_flow(self.network, added, start)
+            return self._solved(self.network, added, start)
         with suppress(PowerFlowError):
-            start = solve_power_flow(self._on_present_pieces, added, start)
+            start = self._solved(self._on_present_pieces, added, start)
         first = solve_power_flow(self.network, added, start)
         if self.second_solution is None or self.limits.are_met_by(first):
             return first
@@ -160,6 +160,12 @@ class OperatingPoint:
                 second = solve_power_flow(self.network, added, near)
                 return second if self.limits.are_met_by(second) else first
         return first
+
+    def _solved(self, network: Network, added: Complexes, start: Complexes) -> Complexes:
+        """For continuous laws."""
+        with np.errstate(all="ignore"):
+            found = self.impedances.base.power_flow(network, added, start) if len(added) else None
+        return solve_power_flow(network, added, start) if found is None else found
 
 
 @dataclass(frozen=True, eq=False)

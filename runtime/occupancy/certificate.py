@@ -134,7 +134,7 @@ def _with_jumps(jumps: Jumps, sizes: Floats, box: Box, checkpoint: Callable[[], 
         and (centre := solve_corner(point, sizes, (box.low + box.high) / 2)).voltage is not None
     ):
         linear = Linearisation(point, centre.share * sizes, centre.voltage)
-        found = Enclosure(linear, (box.high - box.low) * sizes / 2, checkpoint)
+        found = Enclosure(linear, (box.high - box.low) * sizes / 2)
         if found.error is not None:
             least, most, _ = (each[jumps.port] for each in found.port_range)
             low[(jumps.past_edge(np.where(jumps.side == UPPER, least, most)) > 0) & (high > 0)] = 1

@@ -27,13 +27,13 @@ class Enclosure:
     the box is too large for that to be shown.
     """
 
-    def __init__(self, linear: Linearisation, half: Floats, checkpoint: Callable[[], None]) -> None:
+    def __init__(self, linear: Linearisation, half: Floats) -> None:
         point, tangent = linear.point, linear.tangent
         self.stations = options = np.flatnonzero(half)
         self.phasor, half = linear.phasor, half[options]
         self.generators: Complexes = linear.slopes(options) * half
-        self._feedback = point.impedances.feedback(tangent, checkpoint)
-        self._gauges = point.impedances.gauges(checkpoint)
+        self._feedback = point.impedances.feedback(tangent)
+        self._gauges = point.impedances.gauges
         self._gain = self._feedback.gain(tangent)
         self._reaction = np.abs(tangent.alpha) + np.abs(tangent.beta)
         self._power = np.abs(point.charger_power[:, options].toarray()) * half

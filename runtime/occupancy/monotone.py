@@ -58,7 +58,7 @@ def breaches(
             box = replace(box, allowance=np.where(lost, np.inf, box.allowance))
         if free.any():
             linear = Linearisation(point, centre.share * counts, centre.voltage)
-            found = Enclosure(linear, (box.high - box.low) * counts / 2, checkpoint)
+            found = Enclosure(linear, (box.high - box.low) * counts / 2)
             boxes += _parts(box, limits, found)
 
 

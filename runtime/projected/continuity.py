@@ -55,7 +55,7 @@ def safe_sectors(
     base = Expansion(point, np.zeros_like(most), point.voltage)
     allowed, feedback = (
         allowed_sectors(point),
-        point.impedances.feedback(base.tangent, search.checkpoint),
+        point.impedances.feedback(base.tangent),
     )
     reach = np.zeros((4, len(allowed.low)))
     for _ in range(ROUNDS):

@@ -61,12 +61,11 @@ class Cutter:
         self._expansion = Expansion(
             point, np.zeros_like(search.problem.siting.maximum), point.voltage
         )
-        self._feedback = point.impedances.feedback(self._expansion.tangent, search.checkpoint)
+        self._feedback = point.impedances.feedback(self._expansion.tangent)
 
     @cached_property
     def _initial(self) -> InitialSectors:
-        checkpoint = self._search.checkpoint
-        return InitialSectors(self._point, self._point.impedances.ports(checkpoint), checkpoint)
+        return InitialSectors(self._point)
 
     def prepare(
         self, region: Region, trial: Integers, known: GridState, *, thoroughly: bool

@@ -1,12 +1,10 @@
 """The first sectors, derived from the limits alone with no assumption on the angles."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
-from grideco.compiler.network.impedance import ImpedanceBound, voltage_drop
+from grideco.compiler.network.impedance import voltage_drop
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
@@ -30,11 +28,7 @@ def allowed_sectors(point: ProjectedPoint) -> Sectors:
 class InitialSectors:
     """Sectors around the base case, where ΔU = -Z·ΔI. All quantities are per unit."""
 
-    def __init__(
-        self, point: ProjectedPoint, impedance: ImpedanceBound, checkpoint: Callable[[], None]
-    ) -> None:
-        self._impedance = impedance
-        self._checkpoint = checkpoint
+    def __init__(self, point: ProjectedPoint) -> None:
         self._point = point
         network = point.network
         self._voltage = network.incidence @ point.voltage
@@ -53,7 +47,7 @@ class InitialSectors:
         slopes = (np.abs(self._push) / lower[port]) @ by_option
         pushed = bound_steps(region, slopes, np.zeros(slopes.shape[1], dtype=np.int64), SOLVES)
         laws = PortLaws(point.network, np.abs(self._voltage), np.zeros(len(lower), complex))
-        radius = enclose(self._impedance, laws, lower, upper, np.maximum(pushed, 0))
+        radius = enclose(point.impedances.ports, laws, lower, upper, np.maximum(pushed, 0))
         return allowed_sectors(point).within(np.tile(radius, (4, 1)))
 
     def by_directions(self, region: Region, known: Sectors) -> Sectors:
@@ -63,7 +57,7 @@ class InitialSectors:
         point = self._point
         known = known.around(self._voltage)
         if self._loads is None:
-            self._loads = LoadDropBound(point, self._impedance, self._checkpoint)
+            self._loads = LoadDropBound(point)
         port, _, by_option = point.charger_entries
         angles = np.array([known.behind, known.ahead])[:, port]
         sizes = 1 / np.array([known.high, known.low])[:, port]
@@ -73,7 +67,7 @@ class InitialSectors:
         )
         nothing = np.zeros(slopes.shape[1], dtype=np.int64)
         reach = bound_steps(region, slopes, nothing, 2 * SOLVES).reshape(len(turns), -1)
-        reach += self._loads.reach(known, turns) + ROUNDING_PU
+        reach += self._loads.reach(known, DIRECTIONS) + ROUNDING_PU
         sectors = _outside_arcs(known, reach + turns.real[:, None] * known.magnitude)
         return sectors.within(np.roll(reach[:: len(turns) // 4], 2, axis=0))
 

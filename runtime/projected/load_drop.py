@@ -1,29 +1,27 @@
 """How far the existing loads can move each port's voltage in each direction."""
 
-from collections.abc import Callable
-
 import numpy as np
+from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Floats
-from grideco.compiler.network.impedance import ImpedanceBound, neighbourhoods, voltage_drop
+from grideco.compiler.arrays import Floats
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.projected.sectors import Sectors, sector_support
 
 SAMPLES = 33  # of each port's law between its limits
+SIDES = 24  # of the polygon around each gathered current
+_STEP = 2 * np.pi / SIDES
 
 
 class LoadDropBound:
     """Bounds what the existing loads' change of current does to each port.
 
-    A port draws I = I₀·ρ·e^{jφ} + d, where I₀ is its base current, (ρ, φ) lies in a sector, and
-    |d| is at most `slack`. Over one neighbourhood of ports, the terms -Z·I₀ nearly share a
-    direction: they are their parts along it, which add up to `aligned`, plus at most `misaligned`.
+    A port draws I = I₀·m + d, where I₀ is its base current, m lies in a sector, and |d| is at most
+    `slack`. With Z = Aᵀ·R, one sweep puts a polygon around each entry of R·I₀·(m - 1), and a
+    second adds up how far those polygons reach once Aᵀ has turned them.
     """
 
-    def __init__(
-        self, point: ProjectedPoint, impedance: ImpedanceBound, checkpoint: Callable[[], None]
-    ) -> None:
+    def __init__(self, point: ProjectedPoint) -> None:
         voltage = point.network.incidence @ point.voltage
         network, lower, upper = point.network, point.port_lower, point.port_upper
         samples = np.linspace(lower, upper, SAMPLES)
@@ -34,34 +32,36 @@ class LoadDropBound:
         law = PortLaws(network, lower, np.zeros(len(lower), complex)).within(lower, upper)
         slack = law.lipschitz * (upper - lower) / (2 * SAMPLES - 2) + law.jump
         slack += ~is_steady * (np.abs(drawn).max(axis=0) + np.abs(base))
-        self._slack = impedance @ slack
-        self._groups = neighbourhoods(network, point.voltage)
+        self._slack = point.impedances.ports @ slack
         self._angles = np.array([np.angle(ratio).min(axis=0), np.angle(ratio).max(axis=0)])
-        self._sizes = self._hull(np.array([np.abs(ratio).min(axis=0), np.abs(ratio).max(axis=0)]))
+        self._sizes = np.array([np.abs(ratio).min(axis=0), np.abs(ratio).max(axis=0)])
 
         phase = voltage / np.abs(voltage)
-        current = base * is_steady * phase
-        self._aligned = np.zeros((len(lower), len(self._groups)), dtype=complex)
-        self._misaligned = np.zeros(self._aligned.shape)
-        for index, members in enumerate(self._groups):
-            checkpoint()
-            terms = (network.incidence @ voltage_drop(network, members)) * current[members]
-            terms *= -np.conj(phase)[:, None]
-            direction = np.exp(1j * np.angle(terms.sum(axis=1)))
-            terms *= np.conj(direction)[:, None]
-            along = np.maximum(terms.real, 0)
-            self._aligned[:, index] = along.sum(axis=1) * direction
-            self._misaligned[:, index] = np.abs(terms - along).sum(axis=1)
+        left, right = point.impedances.sweeps
+        self._gathering = sparse.coo_array(right * (base * is_steady * phase))
+        self._spreading = sparse.coo_array(left * -np.conj(phase))
 
-    def reach(self, known: Sectors, turns: Complexes) -> Floats:
-        """(turns, ports): upper bounds on Re(turn·ΔU), in each port's own frame."""
-        angles = self._hull(self._angles + np.array([known.behind, known.ahead]))
-        widest = np.minimum(np.abs(angles).max(axis=0), np.pi)
-        change = np.abs(self._sizes * np.exp(1j * widest) - 1).max(axis=0)
-        turned = (self._aligned * turn for turn in turns)
-        reach = [(sector_support(t, angles, self._sizes) - t.real).sum(axis=1) for t in turned]
-        return np.asarray(np.array(reach) + self._misaligned @ change + self._slack)
-
-    def _hull(self, ranges: Floats) -> Floats:
-        """(2, neighbourhoods): the range that holds those of each neighbourhood's ports."""
-        return np.array([(ranges[0, g].min(), ranges[1, g].max()) for g in self._groups]).T
+    def reach(self, known: Sectors, directions: Floats) -> Floats:
+        """(directions, ports): upper bounds on ΔU along each angle, in each port's own frame."""
+        (pivots, ports), gathering, spreading = (
+            self._gathering.shape,
+            self._gathering,
+            self._spreading,
+        )
+        angles = (self._angles + np.array([known.behind, known.ahead]))[:, gathering.col]
+        sizes = self._sizes[:, gathering.col]
+        turned = (gathering.data * np.exp(-1j * _STEP * side) for side in range(SIDES))
+        polygon = np.array(
+            [
+                np.bincount(gathering.row, sector_support(t, angles, sizes) - t.real, pivots)
+                for t in turned
+            ]
+        )
+        reach, size = [], np.abs(spreading.data) / np.sin(_STEP)
+        for direction in directions:
+            # A unit vector is a sum of its two neighbours among the sides, with positive weights.
+            side, past = np.divmod(direction - np.angle(spreading.data), _STEP)
+            before, after = (polygon[(side.astype(int) + k) % SIDES, spreading.row] for k in (0, 1))
+            terms = size * (np.sin(_STEP - past) * before + np.sin(past) * after)
+            reach.append(np.bincount(spreading.col, terms, ports))
+        return np.asarray(np.array(reach) + self._slack)

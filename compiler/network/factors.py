@@ -1,0 +1,135 @@
+"""LU factors of a network's matrix, swept a round of elimination at a time."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from grideco.compiler.arrays import Integers, Sparse
+from grideco.compiler.network.ordering import Ordering
+
+# Setting the sweeps up costs as much as some tens of SuperLU's solves, and each is then quicker.
+SWEPT_UNKNOWNS = 2_000
+SWEPT_COLUMNS = 24
+BLOCK_ENTRIES = 250_000  # of the columns that are swept together, so that they stay in the cache
+
+Array = NDArray[Any]
+
+
+class Factors:
+    """M⁻¹ = Q·U⁻¹·L⁻¹·P, with permutations P and Q. Raises RuntimeError if M is singular.
+
+    `is_kept` says that many solves will follow.
+    """
+
+    def __init__(self, matrix: Sparse, ordering: Ordering, *, is_kept: bool = False) -> None:
+        self._ordering, self._is_kept = ordering, is_kept
+        self._place = np.argsort(ordering.order).astype(np.int32)
+        entries = sparse.coo_array(matrix)
+        placed = entries.data, (self._place[entries.row], self._place[entries.col])
+        self._lu = splu(
+            sparse.csc_array(placed, shape=matrix.shape),
+            permc_spec="NATURAL",
+            diag_pivot_thresh=0.01,
+            relax=1,
+            panel_size=1,
+            options={"SymmetricMode": True},
+        )
+
+    def solve(self, columns: Array, trans: str = "N") -> Array:
+        """M⁻¹·columns, or M⁻ᵀ·columns given "T"."""
+        size, count = len(columns), columns[0].size
+        if size < SWEPT_UNKNOWNS or not (self._is_kept or count >= SWEPT_COLUMNS):
+            solved = self._lu.solve(columns[self._ordering.order], trans=trans)
+            return np.asarray(solved[self._place])
+        first, last = self._triangles if trans == "N" else self._triangles[::-1]
+        if columns.ndim == 1:
+            return last.backward(first.forward(columns))
+        blocks = np.array_split(columns, -(-size * count // BLOCK_ENTRIES) or 1, axis=1)
+        return np.hstack([last.backward(first.forward(block)) for block in blocks])
+
+    def split_inverse(self, rows: Sparse, columns: Sparse, width: int) -> tuple[Sparse, Sparse]:
+        """Sparse A and B with rows·M⁻¹·columns = Aᵀ·B. A column of either has an entry for each
+        pivot that its nodes pass through, which is a few in each round.
+
+        Each run of `width` pivots is one block: L is the identity within it.
+        """
+        lower, upper = self._triangles
+        left, right = upper.forward_sparse(rows.T), lower.forward_sparse(columns)
+        if width == 1:
+            return left, right
+        entries = sparse.coo_array(self._lu.L)
+        inside = (entries.row // 2 == entries.col // 2) & (entries.row != entries.col)
+        shear = _selected(entries, inside)  # its square is 0
+        return left - shear.T @ left, right + shear @ right
+
+    @cached_property
+    def _triangles(self) -> tuple["_Triangle", "_Triangle"]:
+        lu, order, starts = self._lu, self._ordering.order, self._ordering.starts
+        return (
+            _Triangle(lu.L, order[np.argsort(lu.perm_r)], starts),
+            _Triangle(lu.U.T, order[np.argsort(lu.perm_c)], starts),
+        )
+
+
+class _Triangle:
+    """A lower triangular T = (I - N)·D, where D holds its blocks within rounds. So N leads only
+    from earlier rounds to later ones. Its rows are the unknowns `order`.
+    """
+
+    def __init__(self, triangle: Sparse, order: Integers, starts: Integers) -> None:
+        self._order, self._place = order, np.argsort(order)
+        entries = sparse.coo_array(triangle)
+        round_of = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        is_within = round_of[entries.row] == round_of[entries.col]
+        scale = sparse.diags_array(1 / triangle.diagonal(), format="csr")
+        # D = diagonal·(I - K) with K nilpotent, and (I - K)⁻¹ = …·(I + K⁴)·(I + K²)·(I + K).
+        power = -scale @ _selected(entries, is_within & (entries.row != entries.col))
+        self._inverse = scale
+        while power.nnz:
+            self._inverse, power = self._inverse + power @ self._inverse, power @ power
+        self._steps = -_selected(entries, ~is_within) @ self._inverse
+        self._rounds = list(pairwise(starts.tolist()))
+
+    @cached_property
+    def _down(self) -> list[tuple[int, int, Sparse]]:
+        return [(start, end, self._steps[start:end]) for start, end in self._rounds[1:]]
+
+    @cached_property
+    def _up(self) -> list[tuple[int, int, Sparse]]:
+        steps = self._steps.T.tocsr()
+        return [(start, end, steps[start:end]) for start, end in self._rounds[-2::-1]]
+
+    @cached_property
+    def _inverse_transposed(self) -> Sparse:
+        return self._inverse.T.tocsr()
+
+    def forward(self, columns: Array) -> Array:
+        """T⁻¹·columns, from the unknowns' own order to the pivots'."""
+        swept = columns[self._order].astype(self._steps.dtype, copy=False)
+        for start, end, step in self._down:
+            swept[start:end] += step @ swept
+        return np.asarray(self._inverse @ swept)
+
+    def backward(self, columns: Array) -> Array:
+        """T⁻ᵀ·columns, from the pivots' order to the unknowns' own."""
+        swept = self._inverse_transposed @ columns
+        for start, end, step in self._up:
+            swept[start:end] += step @ swept
+        return np.asarray(swept[self._place])
+
+    def forward_sparse(self, columns: Sparse) -> Sparse:
+        columns = sparse.csr_array(columns)[self._order]
+        swept = columns[: self._rounds[0][1]]
+        for start, end, step in self._down:
+            swept = sparse.vstack([swept, columns[start:end] + step[:, :start] @ swept], "csr")
+        return self._inverse @ swept
+
+
+def _selected(entries: Sparse, which: Array) -> Sparse:
+    at = entries.row[which], entries.col[which]
+    return sparse.csr_array((entries.data[which], at), shape=entries.shape)
