@@ -3,15 +3,16 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.spelling import quoted
+from grideco.spec.scenario.siting import SOLE_TYPE
+from grideco.spec.spelling import listed, quoted, suggestion
 from grideco.spec.tables.ids import ID_HEADINGS, clean_id
 from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places
 from grideco.spec.tables.sheets import Row
-from grideco.spec.tables.table import Aliases, Table, headings_of, plain_name, read_table
+from grideco.spec.tables.table import MISSING, Aliases, Table, headings_of, plain_name, read_table
 
 SITE_COLUMNS: Aliases = {
     "site": [("site", "StationName", "station", "site_name"), ("name",), ("site_id", "id")],
@@ -22,6 +23,7 @@ SITE_COLUMNS: Aliases = {
     "cost": [("cost", "LandCost", "InvestmentCost", "site_cost")],
     "block": [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)],
     "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
+    "zone": [("zone",)],
     **PLACE_COLUMNS,
 }
 POLE_COLUMNS: Aliases = {
@@ -60,6 +62,12 @@ class Site:
     block_demand: float | None = None
     file: Path | str | None = None
     line: int | None = None
+    zone: str | None = None
+    existing: tuple[tuple[str, int], ...] = ()  # each type that is built there, and how many
+
+    @property
+    def existing_total(self) -> int:
+        return sum(count for _, count in self.existing)
 
     def fault(self, cause: str, remedy: str) -> Fault:
         """A fault that names this site and its row."""
@@ -75,9 +83,14 @@ class SiteTable:
     warnings: tuple[str, ...]
 
 
-def read_site_table(path: Path, unit: str | None = None, *, placed: bool = False) -> SiteTable:
-    """The sites and the faults of a table. With `placed`, every site must have coordinates."""
-    return _read(path, unit, placed, None)
+def read_site_table(
+    path: Path, unit: str | None = None, *, placed: bool = False, types: Sequence[str] = ()
+) -> SiteTable:
+    """The sites and the faults of a table. With `placed`, every site must have coordinates.
+
+    `types` are the names that the scenario gives its chargers, if any.
+    """
+    return _read(path, unit, placed, None, types)
 
 
 def read_pole_table(path: Path, unit: str | None, defaults: Site) -> SiteTable:
@@ -85,7 +98,9 @@ def read_pole_table(path: Path, unit: str | None, defaults: Site) -> SiteTable:
     return _read(path, unit, True, defaults)
 
 
-def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> SiteTable:
+def _read(
+    path: Path, unit: str | None, placed: bool, defaults: Site | None, types: Sequence[str] = ()
+) -> SiteTable:
     aliases = POLE_COLUMNS if defaults else SITE_COLUMNS
     required = ("site",) if defaults else ("bus", "max", "cost")
     try:
@@ -94,6 +109,8 @@ def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> 
     except InputError as error:
         return SiteTable((), error.faults, ())
     _drop_spare_axes(table, columns)
+    existing = {} if defaults else _existing_columns(table, types)
+    columns |= {f"existing {name}": column for name, column in existing.items()}
     warn_of_unread_columns(table, columns)
     _refuse_misspelt_columns(
         table, columns, ("min", "max", "cost") if defaults else ("min", "phase")
@@ -114,6 +131,7 @@ def _read(path: Path, unit: str | None, placed: bool, defaults: Site | None) -> 
     first_lines: dict[str, int] = {}
     for row in rows:
         site = _site(table, row, columns, places.get(row.line, Place()), defaults)
+        site = _with_existing(site, table, row, existing)
         if not table.text(row, key):
             table.refuse(row, key, "this cell has no value", "Fill it in, or remove the row.")
         elif (first := first_lines.setdefault(site.name.casefold(), row.line)) != row.line:
@@ -129,7 +147,57 @@ def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
     """Name the columns beyond `columns`, but for those that grideco wrote itself."""
     is_stations = table.find(["limited_by"]) is not None  # elsewhere, `kw` is the user's own
     own = (*_RANKING, *_RANKING_INDICES, *(_STATIONS if is_stations else ()))
+    if is_stations:
+        own += ("service", "zone", *filter(re.compile("chargers|existing").match, table.names))
     table.warn_of_unread(columns.values(), own)
+
+
+def columns_by_type(table: Table, stem: str, types: Sequence[str]) -> dict[str, int]:
+    """The column `stem`_TYPE of each type that has one. One that names no type is refused."""
+    found = {name: table.find([f"{stem}_{name}"]) for name in types}
+    known = {plain_name(f"{stem}_{name}") for name in types}
+    for column, name in enumerate(table.names) if types else ():
+        if name.startswith(stem) and name not in (stem, *known):
+            headings = [f"{stem}_{name}" for name in types]
+            remedy = f"{suggestion(table.header.cells[column], headings)}Write {listed(headings)}."
+            table.refuse(table.header, column, "this names no type of charger", remedy)
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def whole_number(table: Table, row: Row, column: int) -> int:
+    """A cell's count of chargers; 0 if it is refused."""
+
+    def fits(value: float) -> bool:
+        return 0 <= value <= CHARGER_LIMIT and value.is_integer()
+
+    count = table.number(row, column, fits)
+    if count is not None and not fits(count):
+        cause = f"{count:g} is not a whole number from 0 to {CHARGER_LIMIT:,}"
+        table.refuse(row, column, cause, "Correct the cell.")
+    return int(count) if count is not None and fits(count) else 0
+
+
+def _existing_columns(table: Table, types: Sequence[str]) -> dict[str, int]:
+    columns = columns_by_type(table, "existing", types)
+    bare = table.find(["existing"])
+    if bare is None or table.is_empty(bare):
+        return columns
+    if len(types) > 1 or columns:
+        remedy = f"Give each type a column: {listed(f'existing_{name}' for name in types)}."
+        table.refuse(table.header, bare, "this does not say which type is built", remedy)
+    return columns or {types[0] if types else SOLE_TYPE: bare}
+
+
+def _with_existing(site: Site, table: Table, row: Row, columns: Mapping[str, int]) -> Site:
+    given = {name: at for name, at in columns.items() if not table.is_missing(row, at)}
+    counts = {name: whole_number(table, row, at) for name, at in given.items()}
+    site = replace(site, existing=tuple((name, count) for name, count in counts.items() if count))
+    if site.existing_total > site.maximum:
+        cause = (
+            f"its {site.existing_total} existing chargers are above the maximum of {site.maximum}"
+        )
+        table.refuse(row, None, cause, "Count them in the maximum, since they take parking.")
+    return site
 
 
 def _drop_spare_axes(table: Table, columns: dict[str, int]) -> None:
@@ -209,7 +277,13 @@ def _site(
         block_demand=amount("demand", None),
         file=table.path,
         line=row.line,
+        zone=_zone(table.text(row, columns.get("zone"))),
     )
+
+
+def _zone(text: str) -> str | None:
+    """A zone may well be called N."""
+    return None if text.casefold() in MISSING - {"n"} else " ".join(text.split())
 
 
 def phase_letters(text: str) -> str:

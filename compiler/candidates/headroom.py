@@ -7,7 +7,7 @@ import numpy as np
 
 from grideco.compiler.candidates.hosts import service_hosts
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.problem.options import Option, charger_power_pu
+from grideco.compiler.problem.options import Option, charger_power_pu, smallest_charger
 from grideco.compiler.problem.snapshots import connect
 from grideco.spec import Scenario
 
@@ -56,7 +56,9 @@ def headrooms(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> 
             chargers = np.where(spare[feeds] > 0, root, 0.0)
             name = windings.labels[rated[feeds[chargers.argmin()]]].element
             found.append(
-                Headroom(round(float(chargers.min()) * scenario.charger.kw, 1), name, drop)
+                Headroom(
+                    round(float(chargers.min()) * smallest_charger(scenario).kw, 1), name, drop
+                )
             )
     return found
 

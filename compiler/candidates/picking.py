@@ -7,7 +7,7 @@ from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.candidates.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.candidates.locations import locate_hosts
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.problem.options import list_options
+from grideco.compiler.problem.options import list_options, smallest_charger
 from grideco.spec import InputError, Scenario
 from grideco.spec.sites import Site, read_pole_table
 from grideco.spec.spelling import listed
@@ -44,7 +44,8 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
     # Where none has room, the run itself then says what is full.
     picked = [site for site in ranked if _has_room(scenario, site, room[site.bus])] or ranked
     del picked[spec.count :]
-    if bare := [site.name for site in picked if room[site.bus].kw is None]:
+    bare = [site.name for site in picked if room[site.bus].kw is None]
+    if bare and not scenario.upgrades.services:
         warnings.append(
             f"The feeder has no rated service transformer for {len(bare)} of the {len(picked)} "
             f"sites ({listed(bare, 5)}). They are picked by voltage drop, and their cost should "
@@ -96,6 +97,7 @@ def _poles(
 
 
 def _has_room(scenario: Scenario, site: Site, headroom: Headroom) -> bool:
-    kw = None if scenario.limits.transformer_loading is None else headroom.kw
-    fits = kw is None or kw >= site.minimum * scenario.charger.kw
+    is_bound = scenario.limits.transformer_loading is not None and not scenario.upgrades.services
+    kw = headroom.kw if is_bound else None
+    fits = kw is None or kw >= site.minimum * smallest_charger(scenario).kw
     return fits and site.minimum <= site.maximum

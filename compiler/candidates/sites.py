@@ -31,9 +31,12 @@ def load_sites(
     spec = scenario.candidates
     if spec.path is not None:
         table = read_site_table(
-            spec.path, spec.coordinate_unit, placed=scenario.service_radius_m > 0
+            spec.path,
+            spec.coordinate_unit,
+            placed=scenario.service_radius_m > 0,
+            types=[each.name for each in scenario.chargers],
         )
-        if feeder:
+        if feeder and not scenario.upgrades.services:
             table = replace(table, warnings=(*table.warnings, *_on_primary(table.sites, feeder)))
     else:
         table = _picked(scenario, feeder) if feeder else SiteTable((), (), ())

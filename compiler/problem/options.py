@@ -1,26 +1,34 @@
 """The ways in which each site can be connected to the feeder."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder
-from grideco.compiler.network.network import POWER_BASE_VA
+from grideco.compiler.feeders.services import Service
+from grideco.compiler.network.network import POWER_BASE_VA, Port
 from grideco.spec import Fault, Scenario
+from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites import BALANCED, Site
 from grideco.spec.spelling import listed, quoted, suggestion
 
 OPTION_LIMIT = 6_000  # the search holds dense options-by-options arrays: about 5 GB at this size
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 
+Key = TypeVar("Key", bound=Hashable)
+
 
 @dataclass(frozen=True)
 class Option:
-    """One way to open a site. Its connections share each charger's power equally."""
+    """One type of charger on one way to supply a site. Its connections share its power equally."""
 
     site: int  # the position in the list of sites
-    bus: str  # in the feeder's spelling
-    connections: tuple[Connection, ...]
+    bus: str  # the site's, in the feeder's spelling
+    connections: tuple[Connection, ...]  # the bus's, or else the service's
+    charger: ChargerTypeSpec
+    service: Service | None = None
+    is_existing: bool = False
 
     @property
     def phases(self) -> str:
@@ -29,29 +37,68 @@ class Option:
             return self.connections[0].phase
         return "".join(sorted({letter for each in self.connections for letter in each.phase}))
 
+    @property
+    def station(self) -> Hashable:
+        """What the options of one station share. Each that exists already stands alone."""
+        return self if self.is_existing else (self.site, self.connections)
 
-def charger_power_pu(scenario: Scenario) -> complex:
-    """What one charger draws."""
-    charger = scenario.charger
+    @property
+    def power_pu(self) -> complex:
+        """What one charger draws."""
+        return _power_pu(self.charger)
+
+    def ports_in(self, feeder: Feeder) -> list[Port]:
+        """Of its connections, in a feeder that has its service."""
+        service = self.service
+        return [service.port_in(feeder, at) if service else at.port for at in self.connections]
+
+
+def _power_pu(charger: ChargerTypeSpec) -> complex:
     return charger.kw * 1e3 / POWER_BASE_VA * complex(1, math.tan(math.acos(charger.power_factor)))
 
 
+def smallest_charger(scenario: Scenario) -> ChargerTypeSpec:
+    """The type by which sites are ranked and weighed."""
+    return min(scenario.charger_types, key=lambda charger: charger.kw)
+
+
+def charger_power_pu(scenario: Scenario) -> complex:
+    """What one of the smallest chargers draws."""
+    return _power_pu(smallest_charger(scenario))
+
+
 def connected_loads(
-    stations: Mapping[Option, float], charger_pu: complex
+    stations: Mapping[Option, float], share: float = 1.0
 ) -> list[tuple[Connection, complex]]:
-    """The power (VA) at each connection, given each option's chargers."""
+    """The power (VA) at each connection, given each option's chargers and the share in use."""
     return [
-        (connection, charger_pu * POWER_BASE_VA * chargers / len(option.connections))
+        (connection, option.power_pu * share * POWER_BASE_VA * chargers / len(option.connections))
         for option, chargers in stations.items()
         for connection in option.connections
     ]
 
 
+def services_in(options: Iterable[Option]) -> tuple[Service, ...]:
+    return tuple(dict.fromkeys(option.service for option in options if option.service))
+
+
+def group_by(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    """The positions of each key, in the order in which the keys first come."""
+    groups: dict[Key, list[int]] = {}
+    for position, key in enumerate(keys):
+        groups.setdefault(key, []).append(position)
+    return groups
+
+
 def list_options(
     scenario: Scenario, feeder: Feeder, sites: Sequence[Site], faults: list[Fault]
 ) -> tuple[Option, ...]:
-    """Every option, site by site. A site that cannot be connected adds to `faults`."""
+    """The smallest charger on each site's own bus, in each way that it can be connected.
+
+    A site that cannot be connected adds to `faults`.
+    """
     options: list[Option] = []
+    charger = smallest_charger(scenario)
     for number, site in enumerate(sites):
         bus = feeder.buses.get(site.bus.casefold())
         if bus is None:
@@ -64,9 +111,9 @@ def list_options(
                 site.fault(cause, "Choose another bus, or close the switch that feeds it.")
             )
         elif scenario.candidates.connection == "balanced" or site.phase == BALANCED:
-            options.append(Option(number, bus.name, bus.connections))
+            options.append(Option(number, bus.name, bus.connections, charger))
         elif usable := [each for each in bus.connections if _suits(each, site)]:
-            options += (Option(number, bus.name, (each,)) for each in usable)
+            options += (Option(number, bus.name, (each,), charger) for each in usable)
         else:
             faults.append(_missing_phase(site, bus))
     return tuple(options)

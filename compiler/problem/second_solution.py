@@ -13,8 +13,8 @@ from grideco.compiler.problem.options import Option, connected_loads
 class SecondSolution:
     """OpenDSS's node voltages for a plan, as a start for grideco's own power flow."""
 
-    def __init__(self, feeder: Feeder, options: Sequence[Option], charger_pu: complex) -> None:
-        self._feeder, self._options, self._charger_pu = feeder, options, charger_pu
+    def __init__(self, feeder: Feeder, options: Sequence[Option], share: float) -> None:
+        self._feeder, self._options, self._share = feeder, options, share
         self._circuit: Reference | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -26,7 +26,7 @@ class SecondSolution:
         # A circuit that diverged or was interrupted is not put back.
         circuit, self._circuit = self._circuit or Reference(self._feeder), None
         try:
-            voltage = circuit.solve(connected_loads(stations, self._charger_pu)).voltage
+            voltage = circuit.solve(connected_loads(stations, self._share)).voltage
         except ConvergenceError:
             return None
         self._circuit = circuit

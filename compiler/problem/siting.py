@@ -173,6 +173,10 @@ class Siting:
     def objective(self, counts: Integers | Floats) -> float:
         return float(self.program.objective @ self.values(counts))
 
+    def reported(self, objective: float) -> float:
+        """An objective or a bound as results give it, with a cost the right way round."""
+        return 0 - objective if self.least_cost else objective
+
     def allows(self, counts: Integers) -> bool:
         """Whether a plan keeps every rule, demand included."""
         program, values = self.program, self.values(counts)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Sparse
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.services import services_of, with_services
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
@@ -19,7 +20,7 @@ from grideco.compiler.problem.limits import (
     negative_sequences,
     step_limits,
 )
-from grideco.compiler.problem.options import Option, charger_power_pu
+from grideco.compiler.problem.options import Option, services_in
 from grideco.compiler.problem.problem import Limits, OperatingPoint
 from grideco.compiler.problem.second_solution import SecondSolution
 from grideco.spec import Scenario
@@ -32,7 +33,7 @@ class Snapshot:
     """One operating point, with the feeder that it was made from."""
 
     spec: SnapshotSpec
-    feeder: Feeder
+    feeder: Feeder  # with every service that an option could buy
     point: OperatingPoint
     voltages: Gauges  # the feeder's, then those of any charger's port that it lacks
     unbalance: Gauges  # empty unless it is limited
@@ -43,17 +44,32 @@ class Snapshot:
     @property
     def existing(self) -> tuple[MovedLimit, ...]:
         """The limits that are broken with no chargers."""
-        return tuple(each for each in self.moved if each.is_broken)
+        return tuple(each for each in self.own_moved if each.is_broken)
+
+    @property
+    def own_moved(self) -> tuple[MovedLimit, ...]:
+        """`moved`, without the limits that a service's secondary takes over from its primary."""
+        return tuple(each for each in self.moved if each.gauge.element not in self.service_names)
+
+    @cached_property
+    def service_names(self) -> frozenset[str]:
+        return frozenset(service.name for service in services_of(self.feeder))
 
 
 def build_snapshot(
     scenario: Scenario, spec: SnapshotSpec, feeder: Feeder, options: Sequence[Option]
 ) -> Snapshot:
-    """The operating point of `feeder`, with a port for every option."""
+    """The operating point of `feeder`, with a port and any service for every option.
+
+    An unloaded service reads what its primary does. So the same rules give it the same limits, held
+    or eased alike, and it is never the worst that sets the room.
+    """
+    feeder = with_services(feeder, services_in(options))
     network, shares = connect(feeder, options)
     port_labels = {
         each.port: Gauge("voltage", option.bus, each.phase)
         for option in reversed(options)
+        if not option.service
         for each in option.connections
     }
     voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
@@ -64,15 +80,17 @@ def build_snapshot(
     separate = [limits.clear_of_edges(network, feeder.voltage)]
     if (step := scenario.limits.voltage_step) is not None:
         separate.append(step_limits(limits, feeder.voltage, step))
-    each = charger_power_pu(scenario) * spec.charger_share
+    power = np.array([option.power_pu * spec.charger_share for option in options])
     point = OperatingPoint(
         spec.name,
         network,
-        shares * each,
+        sparse.csr_array(shares * power),
         reduce(Limits.narrowed_to, separate),
         feeder.voltage,
         Impedances(network, feeder.voltage, limits.gauges.rows),
-        SecondSolution(feeder, options, each) if scenario.occupancy == "full" else None,
+        SecondSolution(feeder, options, spec.charger_share)
+        if scenario.occupancy == "full"
+        else None,
     )
     return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate))
 
@@ -80,7 +98,7 @@ def build_snapshot(
 def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]:
     """The network with the options' ports, and each port's share of each option's power."""
     network, ports = feeder.network.with_ports(
-        [each.port for option in options for each in option.connections]
+        [port for option in options for port in option.ports_in(feeder)]
     )
     sizes = np.array([len(option.connections) for option in options], dtype=np.int64)
     entries = (np.repeat(1 / sizes, sizes), (ports, np.repeat(np.arange(len(options)), sizes)))

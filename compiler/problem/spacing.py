@@ -1,6 +1,6 @@
 """Which sites exclude each other, as a few large cliques instead of many pairs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -30,17 +30,22 @@ def distances_m(sites: Sequence[Site]) -> Iterator[Floats]:
 
 
 def option_cliques(
-    sites: Sequence[Site], site_of: Integers, radius_m: float
+    sites: Sequence[Site], site_of: Integers, radius_m: float, built: Collection[int] = ()
 ) -> tuple[tuple[int, ...], ...]:
-    """Groups of options of which at most one opens, given the site of each option."""
+    """Groups of options of which at most one station opens, given the site of each option.
+
+    A site with `built` options keeps its neighbours shut, but for those that are built too.
+    """
     options_of: list[list[int]] = [[] for _ in sites]
+    standing = {int(site_of[option]): option for option in built}
     for option, site in enumerate(site_of.tolist()):
-        options_of[site].append(option)
-    # Every site is in some group, so these cliques also allow only one option at a site.
-    cliques = (
-        tuple(option for site in group for option in options_of[site])
-        for group in spacing_cliques(sites, radius_m)
-    )
+        if option not in built:
+            options_of[site].append(option)
+    # Every site is in some group, so these cliques also allow only one new station at a site.
+    cliques = [tuple(options_of[site]) for site in standing]
+    for group in spacing_cliques(sites, radius_m):
+        new = [option for site in group if site not in standing for option in options_of[site]]
+        cliques.append((*new, *[standing[site] for site in group if site in standing][:1]))
     return tuple(clique for clique in cliques if len(clique) > 1)
 
 

@@ -2,24 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.options import OPTION_LIMIT, Option
 from grideco.compiler.problem.priorities import (
+    Impact,
     Priorities,
     grid_impact_priorities,
     uniform_priorities,
 )
 from grideco.compiler.problem.problem import Problem
-from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
-from grideco.compiler.problem.spacing import option_cliques
+from grideco.compiler.problem.stations import unusable_warnings, weights_from
 from grideco.compiler.study.inputs import Inputs, read_inputs
+from grideco.compiler.study.rules import siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.sites import BALANCED, Site
+from grideco.spec.sites import BALANCED
 from grideco.spec.spelling import listed
 
 _MOST_LISTED_VIOLATIONS = 50
@@ -27,7 +26,9 @@ _MOST_LISTED_VIOLATIONS = 50
 
 def build_problem(scenario: Scenario) -> Study:
     """Read the scenario's files and set up its problem. Raises InputError with every fault."""
-    _refuse_unsupported(scenario)
+    if scenario.upgrades.projects:
+        cause = "this is not supported yet"
+        raise InputError(scenario.fault(("upgrades", "projects"), cause, "Remove it."))
     inputs = read_inputs(scenario)
     sites, options = inputs.sites.sites, inputs.options
     if len(options) > OPTION_LIMIT:
@@ -36,21 +37,23 @@ def build_problem(scenario: Scenario) -> Study:
             f"of {OPTION_LIMIT:,}"
         )
         remedy = "Keep fewer sites, give their phases, or set candidates.connection to balanced."
+        if scenario.chargers or scenario.upgrades.services:
+            remedy += " Each type of charger and each service multiplies the ways."
         raise InputError(scenario.fault(("candidates",), cause, remedy))
-    snapshots = tuple(
-        build_snapshot(scenario, spec, feeder, options)
-        for spec, feeder in zip(snapshot_specs(scenario), inputs.feeders, strict=True)
-    )
+    snapshots = _snapshots(scenario, inputs, options)
+    if len(options := within_ratings(sites, options, snapshots)) < len(inputs.options):
+        snapshots = _snapshots(scenario, inputs, options)
     if scenario.limits.existing_violations == "error":
         _refuse_existing_violations(scenario, snapshots)
     if faults := list(cut_off_faults(scenario, snapshots)):
         raise InputError(faults)
-    if scenario.priority.method == "uniform":
-        priorities = uniform_priorities(len(options))
-    else:
-        priorities = grid_impact_priorities(scenario, snapshots[0], options)
-    siting = _siting(scenario, sites, options, priorities, inputs.demand.chargers)
+    priorities = _priorities(scenario, inputs, options, snapshots[0])
+    siting = siting_rules(scenario, inputs, options, snapshots, priorities.weight)
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
+    warnings = (
+        *_warnings(scenario, inputs, snapshots),
+        *unusable_warnings(scenario, sites, options),
+    )
     return Study(
         scenario=scenario,
         problem=Problem(
@@ -61,46 +64,46 @@ def build_problem(scenario: Scenario) -> Study:
         snapshots=snapshots,
         priorities=priorities,
         demand=inputs.demand,
-        warnings=tuple(dict.fromkeys(_warnings(scenario, inputs, snapshots))),
+        needs=inputs.needs,
+        warnings=tuple(dict.fromkeys(warnings)),
         files=tuple(dict.fromkeys(files)),
     )
 
 
-def _refuse_unsupported(scenario: Scenario) -> None:
-    given = {
-        ("upgrades", "projects"): scenario.upgrades.projects,
-        ("upgrades", "services"): scenario.upgrades.services,
-        ("chargers",): scenario.chargers,
-        ("demand", "by_zone"): scenario.demand.by_zone,
-        ("objective",): scenario.objective == "least_cost",
-    }
-    if keys := [key for key, value in given.items() if value]:
-        raise InputError(
-            scenario.fault(key, "this is not supported yet", "Remove it.") for key in keys
+def _snapshots(
+    scenario: Scenario, inputs: Inputs, options: Sequence[Option]
+) -> tuple[Snapshot, ...]:
+    if not options:
+        key = ("upgrades", "services") if scenario.upgrades.services else ("chargers",)
+        remedy = (
+            "Three phases need a three-phase bus, and for a charger candidates.connection: "
+            "balanced. A service must be rated for the smallest station."
         )
-
-
-def _siting(
-    scenario: Scenario,
-    sites: Sequence[Site],
-    options: Sequence[Option],
-    priorities: Priorities,
-    demand: int,
-) -> Siting:
-    at = [sites[option.site] for option in options]
-    site_of = np.array([option.site for option in options], dtype=np.int64)
-    return Siting(
-        names=tuple(f"{sites[option.site].name} {option.phases}" for option in options),
-        site=site_of,
-        weight=priorities.weight,
-        minimum=np.array([max(site.minimum, 1) for site in at], dtype=np.int64),
-        maximum=np.array([site.maximum for site in at], dtype=np.int64),
-        opening_cost=np.array([site.cost for site in at], dtype=float),
-        charger_cost=scenario.costs.per_charger or 0.0,
-        budget=scenario.costs.budget or 0.0,
-        demand=demand,
-        cliques=option_cliques(sites, site_of, scenario.service_radius_m),
+        raise InputError(scenario.fault(key, "none of these fits any site", remedy))
+    return tuple(
+        build_snapshot(scenario, spec, feeder, options)
+        for spec, feeder in zip(snapshot_specs(scenario), inputs.feeders, strict=True)
     )
+
+
+def _priorities(
+    scenario: Scenario, inputs: Inputs, options: Sequence[Option], first: Snapshot
+) -> Priorities:
+    """Each option's weight, from its site's own bus in today's feeder."""
+    places = inputs.places
+    if scenario.priority.method == "uniform" or scenario.objective == "least_cost":
+        found = uniform_priorities(len(places))
+    else:
+        if options != places:
+            first = build_snapshot(scenario, first.spec, first.feeder, places)
+        found = grid_impact_priorities(scenario, first, places)
+    if options == places:
+        return found
+    spread, impact = weights_from(places, options), found.impact
+    if impact is None:
+        return Priorities(found.weight[:1].repeat(len(options)), None)
+    indices = (spread @ index for index in (impact.voltage, impact.current, impact.grid))
+    return Priorities(spread @ found.weight, Impact(*indices))
 
 
 def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
@@ -126,7 +129,7 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
         yield from feeder.warnings
     yield from inputs.sites.warnings
     yield from inputs.demand.warnings
-    options = [(inputs.sites.sites[option.site], option) for option in inputs.options]
+    options = [(inputs.sites.sites[option.site], option) for option in inputs.places]
     pinned = [
         site.name
         for site, option in options

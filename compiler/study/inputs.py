@@ -8,6 +8,8 @@ from grideco.compiler.demand.total import feeder_demand
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.problem.feeders import load_feeders
 from grideco.compiler.problem.options import Option, list_options
+from grideco.compiler.problem.stations import station_options
+from grideco.compiler.study.needs import Need, list_needs
 from grideco.spec import Fault, InputError, Scenario
 
 
@@ -15,8 +17,10 @@ from grideco.spec import Fault, InputError, Scenario
 class Inputs:
     feeders: tuple[Feeder, ...]  # one for each snapshot
     sites: SiteList
+    places: tuple[Option, ...]  # each site's connections to its own bus
     options: tuple[Option, ...]
     demand: Demand
+    needs: tuple[Need, ...]
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
@@ -29,11 +33,14 @@ def read_inputs(scenario: Scenario) -> Inputs:
         faults += error.faults
     try:
         sites = load_sites(scenario, feeders[0] if feeders else None, faults)
-        options = list_options(scenario, feeders[0], sites.sites, faults) if feeders else ()
+        needs = list_needs(scenario, sites.sites, faults)
+        if feeders:
+            places = list_options(scenario, feeders[0], sites.sites, faults)
+            options = station_options(scenario, feeders[0], sites.sites, places, faults)
         demand = feeder_demand(scenario, sites.sites) if sites.sites or not faults else Demand(0)
     except InputError as error:
         faults += error.faults
     if faults:
         in_order = sorted(faults, key=lambda fault: (str(fault.file), fault.line or 0))
         raise InputError(dict.fromkeys(in_order))
-    return Inputs(feeders, sites, options, demand)
+    return Inputs(feeders, sites, places, options, demand, needs)

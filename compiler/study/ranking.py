@@ -12,6 +12,7 @@ from grideco.compiler.problem.snapshots import build_snapshot
 from grideco.compiler.study.inputs import read_inputs
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.demand import DemandSpec
+from grideco.spec.scenario.siting import SOLE_TYPE
 from grideco.spec.sites import Site
 from grideco.spec.tables.write import csv_text
 
@@ -63,7 +64,12 @@ def rank_sites(
 
 def ranking_csv(ranking: list[RankedSite]) -> str:
     records = [_record(rank, entry) for rank, entry in enumerate(ranking, start=1)]
-    optional = ("lat", "lon", "x_m", "y_m", "block", "block_demand")
+    optional = ("lat", "lon", "x_m", "y_m", "block", "block_demand", "zone")
+    built = {name: None for entry in ranking for name, _ in entry.site.existing}
+    for record, entry in zip(records, ranking, strict=True):
+        for name in built:
+            heading = "existing" if [*built] == [SOLE_TYPE] else f"existing_{name}"
+            record[heading] = dict(entry.site.existing).get(name, 0)
     header = [
         name
         for name in records[0]
@@ -88,6 +94,7 @@ def _record(rank: int, entry: RankedSite) -> dict[str, object]:
         "y_m": site.y,
         "block": site.block,
         "block_demand": site.block_demand,
+        "zone": site.zone,
         "transformer": entry.headroom.transformer,
         "best_phase": entry.phases,
         "headroom_kw": entry.headroom.kw,

@@ -8,6 +8,7 @@ from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.priorities import Priorities
 from grideco.compiler.problem.problem import Problem
 from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
 from grideco.spec.sites import Site
 
@@ -23,5 +24,6 @@ class Study:
     snapshots: tuple[Snapshot, ...]  # in the order of `problem.points`
     priorities: Priorities
     demand: Demand
+    needs: tuple[Need, ...]  # the demand by type and by zone
     warnings: tuple[str, ...]
     files: tuple[Path, ...]  # every file that was read, but for the scenario's own

@@ -128,7 +128,8 @@ def _show_occupancy(occupancy: Occupancy) -> None:
 def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
     stations = counted(len(counts), "station")
     fact("Chargers", f"{sum(counts):,} at {stations}, for a demand of {demand:,}")
-    fact("Cost", f"{cost:,.0f} of a budget of {scenario.costs.budget:,.0f}")
+    budget = scenario.costs.budget
+    fact("Cost", f"{cost:,.0f}" + ("" if budget is None else f" of a budget of {budget:,.0f}"))
 
 
 def _show_extremes(verification: Verification, scenario: Scenario) -> None:
@@ -157,6 +158,8 @@ def _meaning(result: Result) -> str:
         scope = " for full stations only" if is_unsafe else ""
         return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS"
     if result.status == "infeasible":
+        if not result.scope.demand or any(each.need for each in (*result.types, *result.zones)):
+            return "no plan meets the demand within the rules and limits"
         return f"no plan places {result.scope.demand:,} chargers within the rules and limits"
     if result.occupancy and result.occupancy.is_uncertified:
         return "OpenDSS confirms its worst corners, but it is NOT CERTIFIED safe between them"

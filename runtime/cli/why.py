@@ -10,13 +10,19 @@ from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
 _MOST_UNUSED_LINES = 6
-_RULES = {"parking": "parking", "budget": "the budget", "spacing": "an open site too close"}
+_RULES = {
+    "budget": "the budget",
+    "spacing": "an open site too close",
+    "phase": "too few phases",
+    "service": "no service fits",
+}
 
 
 def stopped_by(reason: Reason, scenario: Scenario) -> str:
     """The reason in a few words."""
     causes = dict.fromkeys(_in_brief(each, scenario) for each in reason.obstacles)
-    return "; ".join(causes) or "nothing, within the gap"
+    is_frugal = scenario.objective == "least_cost"
+    return "; ".join(causes) or ("not needed" if is_frugal else "nothing, within the gap")
 
 
 def show_explanation(explanation: Explanation, scenario: Scenario) -> None:

@@ -14,8 +14,12 @@ from grideco.runtime.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOL
 
 def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     scenario, feeder = study.scenario, study.snapshots[0].feeder
-    charger, limits = scenario.charger, scenario.limits
-    power = f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
+    limits = scenario.limits
+    power = " or ".join(
+        f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
+        + f" ({charger.name})" * bool(scenario.chargers)
+        for charger in scenario.charger_types
+    )
     is_any, scale = study.problem.any_occupancy, scenario.feeder.load_scale
     if is_any:
         share = "its snapshot's share" if scenario.snapshots else "all"
@@ -38,6 +42,13 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     else:
         scaled = "" if scale == 1 else f", times {scale:g}"
         yield f"Existing loads are as the feeder gives them{scaled}."
+    if any(site.existing for site in study.sites):
+        yield "The sites' existing chargers are not among those loads, and stay on their own buses."
+    if scenario.upgrades.services:
+        yield (
+            "A new service has no magnetising branch, and no cable to its primary or its chargers. "
+            "Its secondary has the voltage limits that are in force at its primary."
+        )
     if feeder.taps or feeder.capacitors:
         yield (
             "Regulator taps and capacitors stay as pinned, or as they settle with no chargers. The "

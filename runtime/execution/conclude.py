@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
 from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.cross_check import contradiction, disagreement
+from grideco.runtime.execution.economise import choose_cheapest_services
 from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of, seconds_to_explain
 from grideco.runtime.occupancy.certificate import deadline
@@ -45,6 +44,7 @@ class Conclusion:
 def conclude(compiled: Compiled, search: Search) -> Conclusion:
     """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
     study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
+    choose_cheapest_services(study, search)
     # A smaller plan that OpenDSS may leave instead lies in the same box.
     is_certified = search.counts is not None and search.counts.tobytes() in search.grid.certified
     if search.counts is not None:
@@ -77,9 +77,8 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
             disagreement(study, found.difference) or contradiction(study, search, counts, simulator)
         )
         end.explanation = explanation_of(compiled, search, found.cases, simulator)
-    elif diagnosis := diagnosis_of(compiled, search, simulator):
-        placed = {f"{each.site} {each.phases}": each.chargers for each in diagnosis.stations}
-        most = np.array([placed.get(name, 0) for name in study.problem.siting.names])
+    elif diagnosed := diagnosis_of(compiled, search, simulator):
+        diagnosis, most = diagnosed
         end.diagnosis = (
             None if disprove(contradiction(study, search, most, simulator)) else diagnosis
         )

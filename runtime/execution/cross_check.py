@@ -36,7 +36,7 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
         worth = siting.objective(counts)
         return siting.allows(counts) and worth - 1e-9 * abs(worth) > search.bound
 
-    steps = np.diag(np.where(near > 0, 1, siting.minimum))[np.argsort(near == 0, kind="stable")]
+    steps = np.diag(siting.fewest_more(near))[np.argsort(near == 0, kind="stable")]
     for counts in list(filter(is_ruled_out, near + steps))[:MOST_NEIGHBOURS]:
         grid.holds(counts)
     # Within twice its own tolerance, OpenDSS passing a plan contradicts nothing.
@@ -53,7 +53,9 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
     if not verify_plan(study, stations, simulator).passed:
         return None
     plan = listed(
-        f"{count} at {quoted(study.sites[at.site].name)} {at.phases}"
+        f"{count}{f' {at.charger.name}' * bool(study.scenario.chargers)} at "
+        f"{quoted(study.sites[at.site].name)} {at.phases}"
+        + (f" on {at.service.spec.name}" if at.service else "")
         for at, count in stations.items()
     )
     return (

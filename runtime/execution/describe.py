@@ -2,33 +2,47 @@
 
 from collections.abc import Iterator, Mapping
 
-from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.options import Option, group_by
 from grideco.compiler.study.study import Study
-from grideco.runtime.result.models import Controls, MovedLimit, Priority, Station
-from grideco.runtime.verification.siting import cost_of
+from grideco.runtime.result.models import Controls, CostSplit, MovedLimit, Priority, Station, Tally
+from grideco.runtime.verification.siting import by_station, costs_of, count_by_type, supply_of
 
 
 def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[Station]:
-    for option, chargers in stations.items():
-        site = study.sites[option.site]
+    for station in by_station(stations):
+        supply, costs = supply_of(station), costs_of(study, station)
+        site = study.sites[supply.site]
         yield Station(
             site=site.name,
             bus=site.bus,
-            phases=option.phases,
-            chargers=chargers,
-            kw=round(chargers * study.scenario.charger.kw, 9),
-            cost=cost_of(study, {option: chargers}),
+            phases=supply.phases,
+            chargers=sum(station.values()),
+            kw=round(sum(count * option.charger.kw for option, count in station.items()), 9),
+            cost=sum(costs),
             lat=site.lat,
             lon=site.lon,
+            by_type=count_by_type(station),
+            existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
+            service=supply.service.spec.name if supply.service else None,
+            zone=site.zone,
+            costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2]),
         )
 
 
+def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> Iterator[Tally]:
+    for need in study.needs:
+        if need.kind == kind:
+            placed = need.placed(stations, study.sites)
+            yield Tally(name=need.name, need=need.chargers, chargers=placed)
+
+
 def describe_priorities(study: Study) -> Iterator[Priority]:
-    impact = study.priorities.impact
-    for number, option in enumerate(study.options):
+    """A site's types and services share the weight of their phases."""
+    impact, places = study.priorities.impact, ((at.site, at.phases) for at in study.options)
+    for (site, phases), (number, *_) in group_by(places).items():
         yield Priority(
-            site=study.sites[option.site].name,
-            phases=option.phases,
+            site=study.sites[site].name,
+            phases=phases,
             weight=study.priorities.weight[number],
             voltage_impact=impact.voltage[number] if impact else None,
             current_impact=impact.current[number] if impact else None,
@@ -38,7 +52,7 @@ def describe_priorities(study: Study) -> Iterator[Priority]:
 
 def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
     for snapshot in study.snapshots:
-        for broken in snapshot.moved:
+        for broken in snapshot.own_moved:
             yield MovedLimit(
                 snapshot=snapshot.spec.name,
                 kind=broken.gauge.kind,

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from dataclasses import replace
 from importlib.metadata import version
 
 from grideco.compiler.plan.compile import models_of
@@ -13,6 +14,7 @@ from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
     describe_controls,
     describe_moved_limits,
+    describe_needs,
     describe_priorities,
     describe_stations,
 )
@@ -20,7 +22,7 @@ from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
-from grideco.runtime.search.state import Search, relative_gap
+from grideco.runtime.search.state import Progress, Search, relative_gap
 from grideco.runtime.verification.siting import cost_of
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec.scenario.solving import Status
@@ -40,7 +42,13 @@ def execute(
     compiled = models_of(plan)
     started = time.monotonic()
     study, solver = compiled.study, plan.scenario.solver
-    clock = StageClock(listener)
+    siting = study.problem.siting
+
+    def reported(now: Progress) -> Progress:
+        incumbent = None if now.incumbent is None else siting.reported(now.incumbent)
+        return replace(now, incumbent=incumbent, bound=siting.reported(now.bound))
+
+    clock = StageClock(listener and (lambda now: listener(reported(now))))
     search = Search(study.problem, solver.gap, solver.time_limit_s, clock, interrupt)
     details = run_strategy(compiled, search)
     halted_by = _halted_by(search, solver.time_limit_s)
@@ -58,12 +66,14 @@ def execute(
         name=plan.scenario.name,
         status=_status(is_proven, end.verification),
         stopped_by="proven" if is_proven else halted_by,
-        objective=_finite(search.value),
-        bound=_finite(search.bound),
+        objective=_finite(siting.reported(search.value)),
+        bound=_finite(siting.reported(search.bound)),
         gap=None if search.counts is None else relative_gap(search.value, search.bound),
         chargers=sum(stations.values()),
         cost=cost_of(study, stations),
         stations=tuple(describe_stations(study, stations)),
+        types=tuple(describe_needs(study, stations, "type")),
+        zones=tuple(describe_needs(study, stations, "zone")),
         priorities=tuple(describe_priorities(study)),
         verification=end.verification,
         occupancy=found.occupancy if found else Occupancy(mode=plan.scenario.occupancy),
@@ -82,7 +92,7 @@ def execute(
                 bound=_finite(then.bound),
                 nodes=then.nodes,
             )
-            for then in search.history
+            for then in map(reported, search.history)
         ),
         stages=tuple(
             StageRun(

@@ -11,7 +11,9 @@ from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
+from grideco.compiler.feeders.services import without_services
 from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.problem.options import connected_loads
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.view import (
@@ -21,11 +23,12 @@ from grideco.runtime.result.view import (
     FeederView,
     LoadRow,
     Point,
+    ServiceRow,
     SiteRow,
     Unit,
 )
-from grideco.runtime.verification.grid import charger_loads
 from grideco.runtime.verification.occupancies import Case
+from grideco.runtime.verification.siting import by_station, supply_of
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
 from grideco.spec.coordinates import read_bus_places
@@ -37,7 +40,8 @@ _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 
 def describe_view(study: Study, counts: Integers | None, worst: Case | None = None) -> FeederView:
     """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
-    feeder = study.snapshots[0].feeder
+    feeder = without_services(study.snapshots[0].feeder)
+    loads, services = _additions(study, counts)
     buses, row_of, owner = _live_buses(feeder)
     points = study.problem.points
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
@@ -73,7 +77,8 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
         ),
         site_unit="degrees" if in_degrees else "m",
         blocks=tuple(_blocks(study.demand.blocks)),
-        loads=() if counts is None else tuple(_loads(study, counts)),
+        loads=tuple(loads),
+        services=tuple(services),
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
         worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
         if at_worst
@@ -81,18 +86,36 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
     )
 
 
-def _loads(study: Study, counts: Integers) -> Iterator[LoadRow]:
+def _additions(study: Study, counts: Integers | None) -> tuple[list[LoadRow], list[ServiceRow]]:
+    """A plan's loads and transformers, by names that the feeder lacks."""
+    loads, services = dict[str, LoadRow](), list[ServiceRow]()
+    if counts is None:
+        return [], []
     commands = study.snapshots[0].feeder.script.commands
     script, prefix = "\n".join(command.text for command in commands).lower(), "ev"
-    while f"load.{prefix}_" in script:  # the feeder may hold an earlier plan's stations
+    # The feeder may hold an earlier plan's stations.
+    while f"load.{prefix}_" in script or re.search(rf"\b{prefix}_\d+_service\b", script):
         prefix += "x"
-    for number, (option, chargers) in enumerate(stations_of(study, counts).items(), 1):
-        site = study.sites[option.site].name
-        stem = "_".join([prefix, str(number), *re.findall("[A-Za-z0-9]+", site[:40])])
-        for at, power in charger_loads(study.scenario, {option: chargers}):
-            kva = power / 1e3
-            name = f"{stem}_{at.phase}"
-            yield LoadRow(name, site, at.terminal, at.port.base_volts, kva.real, kva.imag)
+    for number, station in enumerate(by_station(stations_of(study, counts)), 1):
+        supply, secondary = supply_of(station), f"{prefix}_{number}_service"
+        site = study.sites[supply.site].name
+        if unit := supply.service:
+            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts))
+        for option, chargers in station.items():
+            kind = option.charger.name[:40] * bool(study.scenario.chargers)
+            words = re.findall(
+                "[A-Za-z0-9]+", f"{site[:40]} {'existing' * option.is_existing} {kind}"
+            )
+            for at, power in connected_loads({option: chargers}):
+                name, kva = "_".join([prefix, str(number), *words, at.phase]), power / 1e3
+                while name.lower() in loads:
+                    name += "_"
+                terminal = at.terminal
+                if option.service:
+                    terminal = secondary + terminal.removeprefix(option.service.key)
+                row = LoadRow(name, site, terminal, at.port.base_volts, kva.real, kva.imag)
+                loads[name.lower()] = row
+    return list(loads.values()), services
 
 
 class _Extremes:

@@ -11,9 +11,12 @@ from grideco.spec.spelling import counted, quoted
 
 FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
 FEW_SHARE = 0.1  # as is less than this of what the siting rules alone allow
+_CAUSES = {"budget": "the budget", "phase": "a lack of phases", "service": "a lack of services"}
 _HELP = {
     "budget": "a higher costs.budget",
     "parking": "more parking at the sites",
+    "phase": "a type of charger that needs only one phase",
+    "service": "another size or kind in upgrades.services",
     "spacing": "a smaller service_radius_m",
     "transformer": "a larger transformer, other sites or a higher limits.transformer_loading",
     "line": "a larger conductor or a higher limits.line_loading",
@@ -28,6 +31,8 @@ def bottleneck(
     study: Study, search: Search, reasons: Sequence[Reason], cost: GridCost | None
 ) -> str | None:
     """None where the plan has more than a few chargers, or no reason was worked out."""
+    if study.problem.siting.least_cost:  # few chargers are then what was asked for
+        return None
     chargers = 0 if search.counts is None else int(search.counts.sum())
     parking = sum(site.maximum for site in study.sites)
     is_few = chargers < max(min(FEW_CHARGERS, parking), 1) or (
@@ -59,7 +64,7 @@ def _cause(obstacle: Violation) -> str:
     if obstacle.rule == "power_flow":
         return "voltage collapse"
     if obstacle.snapshot is None:
-        return "the budget" if obstacle.rule == "budget" else obstacle.rule
+        return _CAUSES.get(obstacle.rule, obstacle.rule)
     return f"the {obstacle.rule.replace('_', ' ')} limit"
 
 

@@ -2,30 +2,45 @@
 
 import math
 import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from grideco.compiler.arrays import Integers
-from grideco.runtime.explain.flows import Flows
+from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.problem.siting import Siting
+from grideco.compiler.study.needs import Need
+from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
 from grideco.runtime.explain.reasons import station_reasons
 from grideco.runtime.explain.remedies import budget_remedy, radius_remedy
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
-from grideco.runtime.result.explanation import Diagnosis, Remedy
+from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress
 from grideco.spec.spelling import counted
 
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
+PARTS_SHARE = 0.4  # or for those of the types and zones, and then as much again for the total
 LEAST_REMEDY_SECONDS = 15.0  # each may also take as long as the counting did
 
 
-def diagnose(what_if: WhatIf) -> Diagnosis:
-    """Diagnose a study that is proven to have no plan."""
+def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
+    """Diagnose a study that is proven to have no plan. Also returns the largest plan found."""
     time_limit, siting = what_if.time_limit, what_if.siting
     started = time.monotonic()
-    counted_plan = time_limit.attempt("the most chargers", lambda: _most_chargers(what_if))
-    counts, bound = counted_plan or (np.zeros(len(siting), dtype=np.int64), siting.demand - 1)
+    overloads = _existing_violations(what_if)
+    parts = (
+        time_limit.attempt("each type and zone", lambda: _parts(what_if)) if siting.quotas else None
+    )
+    # Only where the total is the whole demand has the search shown that no plan reaches it.
+    ceiling = int(siting.maximum.sum()) if siting.quotas else siting.demand - 1
+    seconds = (PARTS_SHARE if siting.quotas else COUNTING_SHARE) * time_limit.seconds_left
+    counted_plan = time_limit.attempt(
+        "the most chargers", lambda: _most_chargers(what_if, np.ones(len(siting)), ceiling, seconds)
+    )
+    found, bound = counted_plan or (None, max(ceiling, 0))
+    counts = siting.standing * (not overloads) if found is None else found
     patience = max(LEAST_REMEDY_SECONDS, time.monotonic() - started)
 
     def share(parts_left: int) -> float:
@@ -35,65 +50,132 @@ def diagnose(what_if: WhatIf) -> Diagnosis:
         "what stops each station",
         lambda: station_reasons(Flows(what_if.study, counts), time_limit),
     )
-    grid = time_limit.attempt(
-        "a change to the grid", lambda: grid_remedy(what_if, counts, share(3))
-    )
+    start = np.maximum(counts, siting.standing)
+    grid = time_limit.attempt("a change to the grid", lambda: grid_remedy(what_if, start, share(3)))
     budget = time_limit.attempt("a larger budget", lambda: budget_remedy(what_if, share(2)))
     radius = time_limit.attempt("a smaller radius", lambda: radius_remedy(what_if, share(1)))
     remedies = (budget, radius, grid)
-    most = int(counts.sum())
-    return Diagnosis(
+    most, (shortfalls, each_fits) = int(counts.sum()), parts or ([], False)
+    words = [
+        *_overload_words(overloads),
+        *map(_shortfall_words, shortfalls),
+        *([] if overloads and not most else _total_words(siting, most, bound, each_fits)),
+        *_last_words(what_if, remedies),
+    ]
+    diagnosis = Diagnosis(
         demand=siting.demand,
         max_chargers=most,
         max_chargers_bound=bound,
         proven=most == bound,
-        message=_verdict(what_if, most, bound, remedies),
+        message=" ".join(words),
         stations=what_if.placements(counts),
         limited_by=reasons or (),
+        shortfalls=tuple(shortfalls),
+        existing_violations=tuple(overloads),
         remedies=tuple(each for each in remedies if each is not None),
         omitted=tuple(time_limit.omitted),
     )
+    return diagnosis, counts
 
 
-def _most_chargers(what_if: WhatIf) -> tuple[Integers, int]:
-    """The largest verified plan found, and a bound on any plan's chargers."""
+def _existing_violations(what_if: WhatIf) -> list[Violation]:
+    broken = what_if.violations(what_if.siting.standing) if what_if.siting.built else []
+    return worst_of_each_rule(each for each in broken if each.snapshot is not None)
+
+
+def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:
+    """The needs that cannot be met even alone, and whether each is shown to be met alone."""
     siting, time_limit = what_if.siting, what_if.time_limit
-    nothing = np.zeros(len(siting), dtype=np.int64)
+    needs = [need for need in what_if.study.needs if need.chargers]
+    seconds = PARTS_SHARE * time_limit.seconds_left / len(needs) / 2
+    shortfalls, each_fits = [], True
+    for need, quota in zip(needs, siting.quotas, strict=True):
+        time_limit.check()
+        alone = what_if.find_any(replace(siting, demand=0, quotas=(quota,)), seconds)
+        each_fits &= alone.counts is not None
+        if alone.counts is None and alone.is_proven:
+            weight = np.isin(np.arange(len(siting)), quota.options).astype(float)
+            counts, bound = _most_chargers(what_if, weight, need.chargers - 1, seconds)
+            most = 0 if counts is None else int(weight @ counts)
+            shortfalls.append(
+                Shortfall(
+                    kind=need.kind,
+                    name=need.name,
+                    demand=need.chargers,
+                    max_chargers=most,
+                    max_chargers_bound=bound,
+                )
+            )
+    return shortfalls, each_fits
+
+
+def _most_chargers(
+    what_if: WhatIf, weight: Floats, ceiling: int, seconds: float
+) -> tuple[Integers | None, int]:
+    """The verified plan found with most of these chargers, and a bound on any plan's."""
 
     def listener(now: Progress) -> None:
-        time_limit.report(f"the most chargers: {now.incumbent or 0:,.0f} to {_whole(now.bound):,}")
+        what_if.time_limit.report(
+            f"the most chargers: {now.incumbent or 0:,.0f} to {_whole(now.bound):,}"
+        )
 
-    seconds = COUNTING_SHARE * time_limit.seconds_left
-    search = what_if.new_search(replace(siting, demand=0), seconds, listener)
-    search.tighten(siting.demand - 1)
+    rules = replace(what_if.siting, weight=weight, demand=0, quotas=())
+    search = what_if.new_search(rules, seconds, listener)
+    search.tighten(ceiling)
     try:
+        search.offer(rules.standing)
         what_if.run(search)
     finally:
-        counts = nothing if search.counts is None else search.counts
-        what_if.check_proof(counts)
-    refuse_violations([each for each in what_if.violations(counts) if each.rule != "demand"])
-    return counts, _whole(search.bound)
+        what_if.check_proof(rules.standing if search.counts is None else search.counts)
+    if search.counts is not None:
+        broken = what_if.violations(search.counts)
+        refuse_violations([each for each in broken if each.rule != "demand"])
+    return search.counts, _whole(search.bound)
 
 
 def _whole(bound: float) -> int:
     return math.floor(max(bound, 0) + 1e-3)
 
 
-def _verdict(what_if: WhatIf, most: int, bound: int, remedies: tuple[Remedy | None, ...]) -> str:
-    demand = what_if.siting.demand
-    if most == bound:
-        words = (
+def _overload_words(overloads: Sequence[Violation]) -> Iterator[str]:
+    if overloads:
+        yield (
+            f"With the existing chargers alone, {'; '.join(each.message for each in overloads)}. "
+            "If the feeder does carry them, list them among its loads instead, and "
+            "limits.existing_violations will hold that limit."
+        )
+
+
+def _shortfall_words(part: Shortfall) -> str:
+    scope = Need(part.kind, part.name, part.demand).scope
+    return (
+        f"At most {counted(part.max_chargers_bound, 'charger')} {scope} can be placed, for a "
+        f"demand of {part.demand:,}."
+    )
+
+
+def _total_words(siting: Siting, most: int, bound: int, each_fits: bool) -> Iterator[str]:
+    demand = siting.demand
+    if most >= demand and siting.quotas:
+        total = f"{'' if most == bound else 'at least '}{counted(most, 'charger')}"
+        yield f"With no demand by type or zone, {total} can be placed."
+        if each_fits:
+            yield "Each part of the demand can be met alone, but not all of them together."
+    elif most == bound:
+        yield (
             f"At most {counted(most, 'charger')} can be placed, {demand - most:,} short of the "
             "demand. This is proven."
         )
     else:
-        words = (
+        yield (
             f"The most chargers that can be placed is from {most:,} to {bound:,}, for a demand of "
             f"{demand:,}. The exact figure is not proven, as its search stopped early."
         )
+
+
+def _last_words(what_if: WhatIf, remedies: Sequence[Remedy | None]) -> Iterator[str]:
     parking = sum(site.maximum for site in what_if.study.sites)
-    if parking < demand:
-        return f"{words} All the sites together have parking for only {parking:,}."
-    if all(each is not None and each.outcome == "cannot" for each in remedies):
-        return f"{words} No single change to the budget, the radius or the grid is enough."
-    return words
+    if parking < what_if.siting.demand:
+        yield f"All the sites together have parking for only {parking:,}."
+    elif all(each is not None and each.outcome == "cannot" for each in remedies):
+        yield "No single change to the budget, the radius or the grid is enough."

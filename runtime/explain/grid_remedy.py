@@ -24,7 +24,10 @@ def grid_remedy(what_if: WhatIf, start: Integers, seconds: float) -> Remedy:
     problem = what_if.study.problem
     unlimited = SitingMilp(problem.siting, np.zeros(len(start))).solve(seconds / 2)
     if unlimited.bound == math.inf:
-        message = "A stronger grid alone cannot meet the demand: the siting rules already bar it."
+        rules = "the siting rules"
+        if what_if.study.scenario.upgrades.services:
+            rules += ", with the listed services' phases and ratings,"
+        message = f"A stronger grid alone cannot meet the demand: {rules} already bar it."
         return Remedy(change="grid", outcome="cannot", message=message)
     counts = least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
     broken = [] if counts is None else what_if.violations(counts)

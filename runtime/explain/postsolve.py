@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.explain.explanation import explain
@@ -26,8 +27,10 @@ def explanation_of(
     return explain(compiled.study, search, cases, simulator, time_limit)
 
 
-def diagnosis_of(compiled: Compiled, search: Search, simulator: Simulator) -> Diagnosis | None:
-    """None unless the search has proven that there is no plan."""
+def diagnosis_of(
+    compiled: Compiled, search: Search, simulator: Simulator
+) -> tuple[Diagnosis, Integers] | None:
+    """None unless the search has proven that there is no plan. It comes with its own plan."""
     if search.counts is not None or not search.is_proven:
         return None
     from grideco.runtime.explain.diagnosis import diagnose

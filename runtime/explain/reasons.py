@@ -1,7 +1,11 @@
 """What stops one more charger at each station, and a first station at each unused site."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from grideco.compiler.problem.options import Option, group_by
+from grideco.compiler.study.study import Study
 from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.explain.time_limit import TimeLimit
@@ -10,35 +14,82 @@ from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import overshoot
 from grideco.runtime.verification.siting import siting_violations
 from grideco.runtime.verification.verify import stations_of
+from grideco.spec.spelling import quoted
 
 
 def station_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
+    """Each type is tried on the station's own connection and service."""
+    study, siting, counts = flows.study, flows.study.problem.siting, flows.counts
+    steps, is_growing = siting.fewest_more(counts), siting.is_station_open(counts - siting.standing)
     reasons = []
-    for option in np.flatnonzero(flows.counts).tolist():
-        time_limit.check()
-        obstacles = _obstacles(flows, option, int(flows.counts[option]) + 1)
-        reasons.append(_reason(flows, option, "With one more charger", obstacles))
+    for site in np.unique(siting.site[counts > 0]).tolist():
+        options = np.flatnonzero((siting.site == site) & is_growing).tolist()
+        if not options:
+            reasons.append(_first_station(flows, site, time_limit))
+            continue
+        tried = []
+        for option in options:
+            time_limit.check()
+            more = f"{'one' if steps[option] == 1 else f'{steps[option]:,}'} more"
+            step = f"With {_chargers(study, study.options[option], more, int(steps[option]))}"
+            tried.append((step, _obstacles(flows, option, int(counts[option] + steps[option]))))
+        reasons.append(_reason(flows, study.options[options[0]], tried))
     return tuple(reasons)
 
 
 def unused_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
-    siting = flows.study.problem.siting
-    reasons = []
-    for site in np.setdiff1d(siting.site, siting.site[flows.counts > 0]):
-        options = np.flatnonzero(siting.site == site).tolist()
-        fewest = int(siting.minimum[options[0]])
-        tried: dict[int, list[Violation]] = {}
-        for option in options:
-            time_limit.check()
-            tried[option] = _obstacles(flows, option, fewest)
-            if not _on_grid(tried[option]):  # no other phase can fare better
-                break
-        best = min(tried, key=lambda option: sum(map(overshoot, _on_grid(tried[option]))))
-        step = "With one charger" if fewest == 1 else f"With its minimum of {fewest:,} chargers"
-        if len(options) > 1 and _on_grid(tried[best]):
-            step += f" on phase {flows.study.options[best].phases}, which fares best"
-        reasons.append(_reason(flows, best, step, tried[best]))
-    return tuple(reasons)
+    used = flows.study.problem.siting.site[flows.counts > 0]
+    unused = np.setdiff1d(np.arange(len(flows.study.sites)), used).tolist()
+    return tuple(_first_station(flows, site, time_limit) for site in unused)
+
+
+def _first_station(flows: Flows, site: int, time_limit: TimeLimit) -> Reason:
+    """What stops the smallest new station at a site, in the way that fares best."""
+    study, siting = flows.study, flows.study.problem.siting
+    options = np.flatnonzero((siting.site == site) & (siting.standing == 0)).tolist()
+    if not options:
+        return _no_option(study, site)
+    fewest = siting.fewest_more(flows.counts)
+    price = siting.opening_cost + siting.charger_cost * fewest
+    tried: dict[int, list[Violation]] = {}
+    for option in sorted(options, key=price.__getitem__):
+        time_limit.check()
+        tried[option] = _obstacles(flows, option, int(fewest[option]))
+        if not _on_grid(tried[option]):  # no dearer way can fare better
+            break
+    best = min(tried, key=lambda option: sum(map(overshoot, _on_grid(tried[option]))))
+    way, count = study.options[best], int(fewest[best])
+    number = "one" if count == 1 else f"its minimum of {count:,}"
+    step = (
+        f"With {_chargers(study, way, number + ' more' * bool(study.sites[site].existing), count)}"
+    )
+    if way.service:
+        step += f" on a new {quoted(way.service.spec.name)}"
+    if len(options) > 1 and _on_grid(tried[best]):
+        has_choice = len(group_by(study.options[each].phases for each in options)) > 1
+        step += f" on phase {way.phases}" * has_choice + ", which fares best"
+    return _reason(flows, way, [(step, tried[best])])
+
+
+def _chargers(study: Study, option: Option, number: str, count: int) -> str:
+    kind = f" {quoted(option.charger.name)}" * bool(study.scenario.chargers)
+    return f"{number}{kind} charger{'s' * (count != 1)}"
+
+
+def _no_option(study: Study, number: int) -> Reason:
+    site = study.sites[number]
+    obstacle = Violation(rule="phase", message="it lacks the three phases that every type needs")
+    if site.existing_total == site.maximum:
+        obstacle = Violation(rule="parking", message="it has no parking left")
+    elif study.scenario.upgrades.services:
+        obstacle = Violation(rule="service", message="no listed service fits its smallest station")
+    return Reason(
+        site=site.name,
+        phases=next((at.phases for at in study.options if at.site == number), site.phase or ""),
+        chargers=site.existing_total,
+        obstacles=(obstacle.model_copy(update={"element": site.name}),),
+        message=f"No charger can be added, as {obstacle.message}.",
+    )
 
 
 def with_swaps(
@@ -51,8 +102,10 @@ def with_swaps(
     for reason in unused:
         rules = {each.rule for each in reason.obstacles}
         update: dict[str, object] = {}
-        if "spacing" in rules and "parking" not in rules:
-            options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
+        options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
+        is_shut = "spacing" in rules and "parking" not in rules
+        # A swap is told in worth, and cannot close what is built.
+        if is_shut and not siting.least_cost and not siting.rivals[options[0]] @ siting.standing:
             swap = swap_in(flows, options, time_limit)
             update = {"swap": swap, "message": f"{reason.message} {swap.message}"}
         reasons.append(reason.model_copy(update=update))
@@ -63,7 +116,8 @@ def _obstacles(flows: Flows, option: int, chargers: int) -> list[Violation]:
     study = flows.study
     stations = stations_of(study, flows.counts) | {study.options[option]: chargers}
     rules = [each for each in siting_violations(study, stations) if each.rule != "demand"]
-    if not flows.counts[option] and any(each.rule in ("parking", "spacing") for each in rules):
+    is_shut = not study.problem.siting.is_station_open(flows.counts)[option]
+    if is_shut and any(each.rule in ("parking", "spacing") for each in rules):
         return rules  # it cannot open, whatever the grid would bear
     counts = flows.counts.copy()
     counts[option] = chargers
@@ -77,18 +131,27 @@ def _on_grid(obstacles: list[Violation]) -> list[Violation]:
     return [each for each in obstacles if each.snapshot is not None]
 
 
-def _reason(flows: Flows, option: int, step: str, obstacles: list[Violation]) -> Reason:
-    study = flows.study
-    shown = worst_of_each_rule(obstacles)
-    if [each.rule for each in shown] == ["spacing"]:
-        step = "If it opens"
-    outcome = "; ".join(each.message for each in shown)
-    if not obstacles:
-        outcome = "every rule and limit still holds; the gain is within the search's gap"
+def _reason(flows: Flows, option: Option, tried: Sequence[tuple[str, list[Violation]]]) -> Reason:
+    study, sentences = flows.study, []
+    for step, obstacles in tried:
+        shown = worst_of_each_rule(obstacles)
+        outcome = "; ".join(each.message for each in shown)
+        if not obstacles:
+            outcome = f"every rule and limit still holds; {_why_not(flows)}"
+        is_too_close = [each.rule for each in shown] == ["spacing"]
+        sentences.append(f"{'If it opens' if is_too_close else step}, {outcome}.")
+    found = [obstacles for _, obstacles in tried]
     return Reason(
-        site=study.sites[study.options[option].site].name,
-        phases=study.options[option].phases,
-        chargers=int(flows.counts[option]),
-        obstacles=tuple(obstacles),
-        message=f"{step}, {outcome}.",
+        site=study.sites[option.site].name,
+        phases=option.phases,
+        chargers=int(flows.counts[study.problem.siting.site == option.site].sum()),
+        obstacles=tuple(each for obstacles in found for each in obstacles) if all(found) else (),
+        message=" ".join(sentences),
     )
+
+
+def _why_not(flows: Flows) -> str:
+    siting = flows.study.problem.siting
+    if siting.least_cost and siting.allows(flows.counts):
+        return "the demand is met without it"
+    return "the gain is within the search's gap"

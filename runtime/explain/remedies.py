@@ -14,7 +14,7 @@ from grideco.compiler.problem.spacing import distances_m, option_cliques
 from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Change, Remedy
-from grideco.runtime.search.state import Search
+from grideco.runtime.search.repair import trimmed
 
 FINEST_PRICE = 1e-5  # of the highest: the solvers cannot tell budgets that are closer apart
 
@@ -34,6 +34,9 @@ class _Bracket:
 
 def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     siting, scenario = what_if.siting, what_if.study.scenario
+    if siting.budget == math.inf:
+        message = "There is no budget, so money is not what stops the plan."
+        return Remedy(change="budget", outcome="cannot", message=message)
     unlimited, (step, is_exact) = replace(siting, budget=math.inf), _price_step(siting)
     cheapest = SitingMilp(unlimited, siting.prices / step).solve(seconds / 2)
 
@@ -81,11 +84,14 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     present = math.ceil(scenario.service_radius_m)
 
     def rules(steps: float) -> Siting:
-        return replace(siting, cliques=option_cliques(sites, siting.site, -steps))
+        return replace(siting, cliques=option_cliques(sites, siting.site, -steps, siting.built))
 
     def steps_for(counts: Integers) -> int:
-        apart = np.array(list(distances_m([sites[each] for each in siting.site[counts > 0]])))
+        opened = [sites[each] for each in np.unique(siting.site[counts > 0])]
+        apart = np.array(list(distances_m(opened)))
         np.fill_diagonal(apart, np.nan)
+        is_built = np.array([bool(site.existing) for site in opened])
+        apart[np.ix_(is_built, is_built)] = np.nan
         return 1 - math.ceil(float(np.nanmin(apart / 2, initial=present)))
 
     bracket = _Bracket(-present)
@@ -126,7 +132,8 @@ def _narrow(
     while not bracket.is_closed:
         search = what_if.find_any(rules(steps), deadline - time.monotonic())
         if search.counts is not None:
-            bracket.plan = _trimmed(search, search.counts)
+            fewer = trimmed(search.problem.siting, search.counts)
+            bracket.plan = fewer if search.is_feasible(fewer) else search.counts
             bracket.enough = steps_for(bracket.plan)
             what_if.check_proof(bracket.plan)
             if bracket.enough <= bracket.fails:
@@ -141,18 +148,6 @@ def _narrow(
             steps = bracket.fails + 1
         else:
             steps = (bracket.fails + bracket.enough) // 2 if turn % 2 else bracket.enough - 1
-
-
-def _trimmed(search: Search, counts: Integers) -> Integers:
-    """The plan without the stations and chargers that the demand does not need, if that holds."""
-    siting, fewer = search.problem.siting, counts.copy()
-    opened = np.flatnonzero(counts)
-    for option in opened[np.argsort(-siting.opening_cost[opened] / counts[opened])]:
-        if fewer.sum() - fewer[option] >= siting.demand:
-            fewer[option] = 0
-    for option in np.flatnonzero(fewer):
-        fewer[option] -= min(fewer.sum() - siting.demand, fewer[option] - siting.minimum[option])
-    return fewer if search.is_feasible(fewer) else counts
 
 
 def _price_step(siting: Siting) -> tuple[float, bool]:

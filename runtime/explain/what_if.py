@@ -21,6 +21,7 @@ from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.verification.occupancies import Occupancies
 from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.verification.siting import by_station, count_by_type, supply_of
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.spec import Scenario
@@ -49,7 +50,7 @@ class WhatIf:
     def siting(self) -> Siting:
         """The study's rules, with each charger worth 1."""
         siting = self.study.problem.siting
-        return replace(siting, weight=np.ones(len(siting)))
+        return replace(siting, weight=np.ones(len(siting)), least_cost=False)
 
     def new_search(
         self, siting: Siting, seconds: float, listener: Callable[[Progress], None]
@@ -91,8 +92,15 @@ class WhatIf:
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(
-            Placement(site=self.study.sites[option.site].name, phases=option.phases, chargers=count)
-            for option, count in stations_of(self.study, counts).items()
+            Placement(
+                site=self.study.sites[supply.site].name,
+                phases=supply.phases,
+                chargers=sum(station.values()),
+                by_type=count_by_type(station),
+                service=supply.service.spec.name if supply.service else None,
+            )
+            for station in by_station(stations_of(self.study, counts))
+            for supply in [supply_of(station)]
         )
 
 

@@ -36,15 +36,22 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
     best = "the best plan" if found.is_proven else "the best plan found"
     if not is_better:
         message = f"The grid costs nothing: without its limits, this is still {best}."
+    elif siting.least_cost:
+        message = (
+            f"The grid's limits add {siting.cost(counts) - siting.cost(free):,.0f}: without them "
+            f"{best} costs {siting.cost(free):,.0f}."
+        )
     else:
         price = counted(lost, "charger") if lost > 0 else "no chargers, but moves them"
+        if siting.mixes:  # a count says little where the types differ in worth
+            price = f"{1 - worth / siting.objective(free):.1%} of the objective"
         message = (
             f"The grid costs {price}: without its limits {best} has {free.sum():,}, and an "
             f"objective of {siting.objective(free):.6g} against {worth:.6g}."
         )
     return GridCost(
         chargers_without_limits=int(free.sum()),
-        objective_without_limits=siting.objective(free),
+        objective_without_limits=siting.reported(siting.objective(free)),
         chargers_lost=lost,
         proven=proven,
         message=message + ("" if proven else " It may cost less, as a search stopped at a gap."),
@@ -64,12 +71,14 @@ def sensitivity(
         return None
     if wider.any_occupancy and not certify(search, search.counts):
         return None
+    gain = f"{counted(int(search.counts.sum()), 'charger')} and an objective of {search.value:.6g}"
+    if wider.siting.least_cost:
+        gain = f"a cost of {wider.siting.cost(search.counts):,.0f}"
     return Sensitivity(
         widened_by=WIDENING_PU,
         chargers=int(search.counts.sum()),
-        objective=search.value,
-        message=f"Voltage limits only {WIDENING_PU:g} pu wider would allow "
-        f"{counted(int(search.counts.sum()), 'charger')} and an objective of {search.value:.6g}, "
+        objective=wider.siting.reported(search.value),
+        message=f"Voltage limits only {WIDENING_PU:g} pu wider would allow {gain}, "
         "or better. An error of that size in the feeder's model matters as much.",
     )
 

@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterator
 
 from grideco.compiler.feeders.opendss.injections import constant_power_load
-from grideco.runtime.result.models import Result
+from grideco.compiler.feeders.services import transformer_command
+from grideco.runtime.result.models import Result, Station
 from grideco.spec.tables.write import csv_text
 
 _COLUMNS = ("site", "bus", "phases", "chargers", "kw", "cost", "max_chargers", "lat", "lon")
@@ -36,11 +37,21 @@ def stations_geojson(result: Result) -> str:
 
 
 def stations_dss(result: Result) -> str:
-    """Loads to Redirect after the feeder's own script. It changes nothing else and never solves."""
+    """Services and loads to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
+    catalogue = {spec.name: spec for spec in result.scenario.upgrades.services}
+    bases = []
     for station in result.stations:
         title = f"{station.site}: {station.chargers} chargers on bus {station.bus}"
-        lines += ["", _comment(title)]
+        lines += [
+            "",
+            _comment(title + f", through a new {station.service}" * bool(station.service)),
+        ]
+        for unit in result.view.services:
+            if unit.site == station.site and (spec := catalogue.get(station.service or "")):
+                lines.append(transformer_command(unit.name, unit.terminal, unit.volts, spec))
+                base = f"kVLL={spec.kv:.15g}" if spec.phases == 3 else f"kVLN={spec.kv / 2:.15g}"
+                bases.append(f"SetkVBase bus={unit.name} {base}")
         lines += (
             constant_power_load(
                 load.name, load.terminal, load.volts, 1e3 * complex(load.kw, load.kvar)
@@ -48,6 +59,8 @@ def stations_dss(result: Result) -> str:
             for load in result.view.loads
             if load.site == station.site
         )
+    if bases:
+        lines += ["", "MakeBusList", *bases]
     return "\n".join(lines) + "\n"
 
 
@@ -62,8 +75,28 @@ def _table(result: Result) -> tuple[list[str], list[list[object]]]:
         planar = (site.place or (None, None)) if is_planar else ()
         power = [each.chargers, each.kw, round(each.cost, 6), site.maximum]
         place = [each.lat, each.lon, *planar]
-        rows.append([each.site, each.bus, each.phases, *power, *place, limits.get(each.site)])
-    return [*_COLUMNS, *(("x_m", "y_m") if is_planar else ()), "limited_by"], rows
+        more = _further_cells(result, each).values()
+        rows.append(
+            [each.site, each.bus, each.phases, *power, *place, *more, limits.get(each.site)]
+        )
+    further = _further_cells(result, None)
+    return [*_COLUMNS, *(("x_m", "y_m") if is_planar else ()), *further, "limited_by"], rows
+
+
+def _further_cells(result: Result, station: Station | None) -> dict[str, object]:
+    """By heading, the cells that only some scenarios have a column for."""
+    scenario, cells = result.scenario, dict[str, object]()
+    for charger in scenario.chargers:
+        cells[f"chargers_{charger.name}"] = station and station.by_type.get(charger.name, 0)
+    for charger in scenario.charger_types:
+        if any(charger.name in each.existing for each in result.stations):
+            heading = f"existing_{charger.name}" if scenario.chargers else "existing"
+            cells[heading] = station and station.existing.get(charger.name, 0)
+    if scenario.upgrades.services:
+        cells["service"] = station and station.service
+    if result.zones:
+        cells["zone"] = station and station.zone
+    return cells
 
 
 def _notes(result: Result) -> Iterator[str]:

@@ -143,7 +143,8 @@ def _history(result: Result) -> Markup | None:
         for name, points in lines.items()
         if points
     ]
-    chart = line_chart(series, "Seconds of search", "Worth (objective)", steps=True)
+    measure = "Cost" if result.scenario.objective == "least_cost" else "Worth"
+    chart = line_chart(series, "Seconds of search", f"{measure} (objective)", steps=True)
     if len(shown) < len(bounds):
         chart += tag("figcaption", f"The bound began at {bounds[0][1]:.4g}, above this chart.")
     return chart

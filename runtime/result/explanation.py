@@ -16,6 +16,8 @@ class Placement(Record):
     site: str
     phases: str
     chargers: int
+    by_type: dict[str, int] = Field(default={})
+    service: str | None = None
 
 
 class Swap(Record):
@@ -41,14 +43,18 @@ class Reason(Record):
     obstacles: tuple[Violation, ...] = Field(
         description="The siting rules that the step would break, then the worst broken limit of "
         "each kind, by exact power flow. Empty if the step is allowed. The grid is not tried "
-        "where parking or spacing keeps a site shut."
+        "where parking or spacing keeps a site shut. At a station it has every type's, or none "
+        "if one type could grow."
     )
     swap: Swap | None = Field(default=None, description="Where spacing keeps a site shut.")
     message: str
 
 
 class GridCost(Record):
-    """The best plan of the same problem without any voltage or loading limit."""
+    """The best plan of the same problem without any voltage or loading limit.
+
+    A new service must still be large enough for its station.
+    """
 
     chargers_without_limits: int
     objective_without_limits: float
@@ -73,7 +79,7 @@ class Sensitivity(Record):
 
     widened_by: float = Field(description="pu, on both sides.")
     chargers: int
-    objective: float = Field(description="The best plan under those limits has at least this.")
+    objective: float = Field(description="The best plan under those limits is at least this good.")
     message: str
 
 
@@ -138,6 +144,16 @@ class Remedy(Record):
     message: str
 
 
+class Shortfall(Record):
+    """A type's or a zone's demand that no plan meets, even with all other demand dropped."""
+
+    kind: Literal["type", "zone"]
+    name: str
+    demand: int
+    max_chargers: int = Field(description="The most found.")
+    max_chargers_bound: int = Field(description="No plan places more. This is proven.")
+
+
 class Diagnosis(Record):
     """Why no plan meets the demand."""
 
@@ -152,5 +168,9 @@ class Diagnosis(Record):
         description="A plan with `max_chargers`, confirmed by OpenDSS."
     )
     limited_by: tuple[Reason, ...] = Field(default=(), description="For each of those stations.")
+    shortfalls: tuple[Shortfall, ...] = ()
+    existing_violations: tuple[Violation, ...] = Field(
+        default=(), description="The worst limit of each kind that the existing chargers break."
+    )
     remedies: tuple[Remedy, ...] = ()
     omitted: tuple[str, ...] = Field(default=(), description="What was not worked out, and why.")

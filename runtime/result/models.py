@@ -15,17 +15,40 @@ from grideco.spec.scenario.solving import Status
 Stop = Literal["proven", "time_limit", "interrupted", "solver"]
 
 
+class CostSplit(Record):
+    """The parts of a station's cost."""
+
+    site: float
+    chargers: float
+    service: float
+
+
 class Station(Record):
     """A site that opens."""
 
     site: str
     bus: str
     phases: str = Field(description="The primary phase, on a split-phase service.")
-    chargers: int
+    chargers: int = Field(description="With those that exist, as are `kw` and `by_type`.")
     kw: float
-    cost: float = Field(description="Of the site and its chargers.")
+    cost: float = Field(description="Of the site, its new chargers and its service.")
     lat: float | None
     lon: float | None
+    by_type: dict[str, int] = Field(
+        default={}, description="The one type of a scenario that lists none is called `charger`."
+    )
+    existing: dict[str, int] = Field(default={}, description="Those of `by_type` that are built.")
+    service: str | None = Field(default=None, description="The transformer that it buys.")
+    zone: str | None = None
+    costs: CostSplit | None = Field(default=None, description="Null only in an older result.")
+
+
+class Tally(Record):
+    """What a type of charger or a zone needs, and what the plan gives it."""
+
+    name: str
+    need: int = Field(description="0 where the demand names none.")
+    chargers: int = Field(description="With those that exist.")
 
 
 class Priority(Record):
@@ -100,14 +123,20 @@ class Result(Record):
         "`no_solution`: stopped with neither a plan nor that proof."
     )
     stopped_by: Stop
-    objective: float | None = Field(description="The sum of weight times chargers.")
-    bound: float | None = Field(
-        description="No plan is worth more. Null if there is no plan at all."
+    objective: float | None = Field(
+        description="The sum of weight times worth times chargers, or under `least_cost` the cost."
     )
-    gap: float | None = Field(description="(bound - objective) / objective.")
+    bound: float | None = Field(
+        description="No plan is worth more, or under `least_cost` costs less. Null if there is no "
+        "plan at all."
+    )
+    gap: float | None = Field(description="|bound - objective| / objective.")
     chargers: int
     cost: float
     stations: tuple[Station, ...]
+    projects: tuple[str, ...] = Field(default=(), description="The names of those that it takes.")
+    types: tuple[Tally, ...] = Field(default=(), description="Each that `chargers` lists.")
+    zones: tuple[Tally, ...] = Field(default=(), description="Each that has a site.")
     priorities: tuple[Priority, ...]
     verification: Verification
     occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")

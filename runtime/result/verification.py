@@ -17,6 +17,7 @@ Rule = Literal[
     "power_flow",
     "parking",
     "phase",
+    "service",
     "spacing",
     "budget",
     "demand",
@@ -30,7 +31,9 @@ class Violation(Record):
 
     rule: Rule
     message: str
-    element: str | None = Field(default=None, description="The site, bus, transformer or line.")
+    element: str | None = Field(
+        default=None, description="The site, bus, transformer, line, type or zone."
+    )
     phase: str | None = None
     snapshot: str | None = None
     value: float | None = None

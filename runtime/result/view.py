@@ -54,7 +54,7 @@ class BlockRow(NamedTuple):
 
 
 class LoadRow(NamedTuple):
-    """A station's chargers on one phase, as an OpenDSS load with a name that the feeder lacks."""
+    """A station's chargers of one type and phase, as an OpenDSS load with a name of its own."""
 
     name: str
     site: str
@@ -62,6 +62,15 @@ class LoadRow(NamedTuple):
     volts: float
     kw: float
     kvar: float
+
+
+class ServiceRow(NamedTuple):
+    """A bought service for OpenDSS: the name of its secondary bus and itself, and its primary."""
+
+    name: str
+    site: str
+    terminal: str
+    volts: float  # across one primary coil
 
 
 class FeederView(Record):
@@ -75,6 +84,7 @@ class FeederView(Record):
     site_unit: Unit = Field(description="Of the sites' places.")
     blocks: tuple[BlockRow, ...]
     loads: tuple[LoadRow, ...]
+    services: tuple[ServiceRow, ...] = ()
     worst_voltages: tuple[tuple[float | None, float | None], ...] = Field(
         default=(),
         description="Each bus's lowest and highest at the worst occupancy, in its snapshot. Empty "

@@ -47,6 +47,8 @@ def repair(search: Search, trial: Floats | Integers) -> None:
             moved = _rounded(siting, np.floor(BACKOFF * counts))
         elif holds or attempt < GROWING_CORRECTIONS:
             moved = _grow(siting, moved, over + rates @ (moved - counts), rates)
+        if siting.least_cost:
+            moved = trimmed(siting, moved)
         if np.array_equal(moved, counts):
             return
         counts = moved
@@ -54,26 +56,35 @@ def repair(search: Search, trial: Floats | Integers) -> None:
 
 def _rounded(siting: Siting, trial: Floats) -> Integers:
     """The options that matter most to `trial`, as far as spacing, parking and the budget allow."""
-    counts = np.zeros(len(siting), dtype=np.int64)
-    barred = np.zeros(len(siting), dtype=bool)
+    counts = siting.standing.copy()
+    barred = siting.rivals[counts > 0].any(axis=0) | (counts > 0)
     for option in np.argsort(-trial * siting.weight, kind="stable"):
         if barred[option] or trial[option] < siting.minimum[option] / 2:
             continue
-        wanted = min(max(round(trial[option]), siting.minimum[option]), siting.maximum[option])
-        left = siting.spending_limit - siting.cost(counts) - siting.opening_cost[option]
+        wanted = max(round(trial[option]), siting.minimum[option])
+        wanted = min(wanted, siting.most_more(counts)[option])
+        opening = siting.opening_cost[option] * ~siting.is_station_open(counts)[option]
+        left = siting.spending_limit - siting.cost(counts) - opening
         if siting.prices[option] * wanted > left:
             wanted = left // siting.prices[option] if left > 0 else 0
         if wanted >= siting.minimum[option]:
             counts[option] = wanted
             barred |= siting.rivals[option]
+    return _without_small_mixes(siting, counts)
+
+
+def _without_small_mixes(siting: Siting, counts: Integers) -> Integers:
+    for mix in siting.mixes:
+        if counts[members := list(mix.options)].sum() < mix.minimum:
+            counts[members] = 0
     return counts
 
 
 def _shed(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
     """Remove the chargers that do most harm for their weight, until no limit is predicted over."""
     counts = counts.copy()
-    while over.max(initial=0) > 0 and counts.any():
-        options = np.flatnonzero(counts)
+    while over.max(initial=0) > 0 and (counts > siting.standing).any():
+        options = np.flatnonzero(counts > siting.standing)
         step = np.where(counts > siting.minimum, 1, counts)[options]
         # The worst limits count most, however many near copies a milder one has.
         worst = np.flatnonzero(over > 0.7 * over.max())
@@ -81,20 +92,26 @@ def _shed(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
         best = np.argmax(relief / (step * siting.weight[options] + 1e-12))
         counts[options[best]] -= step[best]
         over = over - rates[:, options[best]] * step[best]
-    return counts
+    return _without_small_mixes(siting, counts)
 
 
 def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
-    """Add chargers, at open stations first, while no limit is predicted over."""
+    """Add chargers, at open stations first, while no limit is predicted over.
+
+    Those that an unmet quota needs come before all others. For the least cost, only what the demand
+    needs is added.
+    """
     counts = counts.copy()
     while True:
-        is_open = counts > 0
-        step = np.where(is_open, 1, siting.minimum)
+        is_open, step = siting.is_station_open(counts), siting.fewest_more(counts)
         price = siting.charger_cost * step + siting.opening_cost * ~is_open
+        lacking, members = siting.shortfalls(counts)
+        needed = np.clip(lacking[:, None], 0, step) * members
         options = np.flatnonzero(
-            (counts + step <= siting.maximum)
+            (step <= siting.most_more(counts))
             & (price <= siting.spending_limit - siting.cost(counts))
-            & (is_open | ~siting.rivals[is_open].any(axis=0))
+            & (is_open | ~siting.rivals[counts > 0].any(axis=0))
+            & (needed.any(axis=0) | (not siting.least_cost))
         )
         near = np.flatnonzero(over > -step.max(initial=1))  # no rate is above 1
         change = rates[np.ix_(near, options)]
@@ -102,6 +119,29 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
         if not fits.any():
             return counts
         strain = (change / np.maximum(-over[near], 1e-3)[:, None]).max(axis=0, initial=1e-3)
-        best = options[np.lexsort((siting.weight[options] / strain, is_open[options], fits))[-1]]
+        merit = siting.weight[options] / strain
+        if siting.least_cost:
+            merit = needed[:, options].sum(axis=0) / (price[options] + 1e-12)
+        is_wanted = needed[1:, options].any(axis=0)
+        best = options[np.lexsort((merit, is_open[options], is_wanted, fits))[-1]]
         counts[best] += step[best]
         over = over + rates[:, best] * step[best]
+
+
+def trimmed(siting: Siting, counts: Integers) -> Integers:
+    """The plan without the stations and then the chargers that the demand does not need."""
+
+    def take(counts: Integers, options: Integers, step: Integers | int) -> Integers:
+        fewer = counts.copy()
+        fewer[options] -= step
+        return fewer if siting.allows(fewer) else counts
+
+    opened = np.flatnonzero(counts > siting.standing)
+    for option in opened[np.argsort(-siting.opening_cost[opened] / counts[opened])]:
+        members = np.flatnonzero(siting.station == siting.station[option])
+        counts = take(counts, members, counts[members])
+    for option in opened[np.argsort(-siting.prices[opened], kind="stable")]:
+        counts = take(counts, option, counts[option])
+        for doubling in reversed(range(int(counts[option]).bit_length())):
+            counts = take(counts, option, 2**doubling)
+    return counts

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
-from grideco.compiler.feeders.feeder import Connection
 from grideco.compiler.network.gauges import Gauge, GaugeKind
 from grideco.compiler.problem.limits import describe_breach
-from grideco.compiler.problem.options import Option, charger_power_pu, connected_loads
+from grideco.compiler.problem.problem import Limits
 from grideco.compiler.problem.snapshots import Snapshot, during
 from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
@@ -23,6 +22,7 @@ class Usage:
     """The share of its power that each station draws, by site."""
 
     shares: Mapping[str, float] = field(default_factory=dict)
+    services: frozenset[str] = frozenset()  # those that the plan buys, in use or not
 
     @property
     def in_use(self) -> tuple[str, ...] | None:
@@ -58,6 +58,14 @@ class Measurements:
     values: Floats
     lower: Floats
     upper: Floats
+
+    def without(self, elements: frozenset[str]) -> "Measurements":
+        if not elements:
+            return self
+        kept = [row for row, label in enumerate(self.labels) if label.element not in elements]
+        values, lower, upper = self.values[kept], self.lower[kept], self.upper[kept]
+        labels = tuple(self.labels[row] for row in kept)
+        return replace(self, labels=labels, values=values, lower=lower, upper=upper)
 
     def gauge(self, row: int) -> Gauge:
         return replace(self.labels[row], kind=self.kind)
@@ -118,23 +126,18 @@ def collapse(scenario: Scenario, snapshot: str, usage: Usage, words: str) -> Vio
     return Violation(rule="power_flow", message=message, snapshot=snapshot, in_use=usage.in_use)
 
 
-def charger_loads(
-    scenario: Scenario, stations: Mapping[Option, float], share: float = 1.0
-) -> list[tuple[Connection, complex]]:
-    """The power (VA) at each connection, with `share` of the chargers in use."""
-    return connected_loads(stations, charger_power_pu(scenario) * share)
-
-
 def measure(
     scenario: Scenario,
     snapshot: Snapshot,
     usage: Usage,
     flow: tuple[Complexes, Floats, Floats],
     base: Complexes | None,
+    voltage_limits: Limits | None = None,
 ) -> dict[GaugeKind, Measurements]:
     """The readings of a flow's node voltages, winding currents and line loadings.
 
-    A winding with no rating reads 0. Steps and shifts are from `base`, and need one.
+    A winding with no rating reads 0. Steps and shifts are from `base`, and need one. A service
+    that is not bought has no readings.
     """
     feeder, limits, (voltage, windings, lines) = snapshot.feeder, scenario.limits, flow
     by_kind: dict[GaugeKind, Measurements] = {}
@@ -177,7 +180,11 @@ def measure(
             measured.lower[moved.row] = moved.moved_to or 0.0
         else:
             measured.upper[moved.row] = moved.moved_to or np.inf
-    return {kind: measured for kind, measured in by_kind.items() if measured.labels}
+    if voltage_limits is not None:
+        lower, upper = voltage_limits.lower[: len(labels)], voltage_limits.upper[: len(labels)]
+        by_kind["voltage"] = replace(by_kind["voltage"], lower=lower, upper=upper)
+    built = (each.without(snapshot.service_names - usage.services) for each in by_kind.values())
+    return {measured.kind: measured for measured in built if measured.labels}
 
 
 def measure_own(
@@ -186,7 +193,4 @@ def measure_own(
     """The same of grideco's own power flow, with voltage limits clear of the load laws' edges."""
     feeder, limits = snapshot.feeder, snapshot.separate_limits[0]
     flow = voltage, abs(feeder.windings.rows @ voltage), feeder.lines.read(voltage)
-    by_kind = measure(scenario, snapshot, usage, flow, feeder.voltage)
-    voltages = slice(len(snapshot.voltages.labels))
-    clear = replace(by_kind["voltage"], lower=limits.lower[voltages], upper=limits.upper[voltages])
-    return by_kind | {"voltage": clear}
+    return measure(scenario, snapshot, usage, flow, feeder.voltage, limits)

@@ -41,7 +41,7 @@ class Occupancies:
 
     def case(self, snapshot: Snapshot, corner: Corner) -> Case:
         shares = {self._options[k]: float(corner.share[k]) for k in np.flatnonzero(self.counts)}
-        return Case(snapshot, corner, shares, usage_of(self.study.sites, shares))
+        return Case(snapshot, corner, shares, usage_of(self.study.sites, self.stations, shares))
 
     def worst(self, *, complete: bool = False) -> list[Case]:
         return [

@@ -1,7 +1,7 @@
 """Reading a plan to check: a result.json, a stations.csv, or a table that a person typed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -10,8 +10,15 @@ from pydantic import Field
 
 from grideco.compiler.plan.files import read_record
 from grideco.compiler.plan.models import Record
-from grideco.spec import Fault, InputError
-from grideco.spec.sites import CHARGER_LIMIT, SITE_COLUMNS, warn_of_unread_columns
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.sites import (
+    CHARGER_LIMIT,
+    SITE_COLUMNS,
+    columns_by_type,
+    warn_of_unread_columns,
+    whole_number,
+)
+from grideco.spec.spelling import quoted
 from grideco.spec.tables.table import Aliases, Table, headings_of, read_table
 
 PLAN_COLUMNS: Aliases = {
@@ -23,17 +30,22 @@ PLAN_COLUMNS: Aliases = {
         ("n_chargers", "charger_count", "count", "number", "quantity", "qty"),
     ],
 }
+# These are read only for a scenario that lists types or services.
+TYPE_COLUMN: Aliases = {"type": [("type", "charger_type")]}
+SERVICE_COLUMN: Aliases = {"service": [("service", "new_transformer"), ("transformer",)]}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One station as the file gives it. A text that it does not give is empty."""
+    """One station's chargers of one type. A text that the file does not give is empty."""
 
     site: str
     bus: str
     phases: str
     chargers: int
     line: int | None = None
+    type: str = ""
+    service: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,11 +58,16 @@ class PlanFile:
     warnings: tuple[str, ...] = ()
 
 
+_Count = Annotated[int, Field(ge=0, le=CHARGER_LIMIT)]
+
+
 class _Station(Record):
     site: str
     bus: str | None = None
     phases: str | None = None
-    chargers: Annotated[int, Field(ge=0, le=CHARGER_LIMIT)]
+    chargers: _Count
+    by_type: dict[str, _Count] = Field(default={})
+    service: str | None = None
 
 
 class Result(Record):
@@ -60,15 +77,24 @@ class Result(Record):
     stations: tuple[_Station, ...]
 
 
-def read_plan_file(path: Path) -> PlanFile:
-    """Raises InputError if the file cannot be read at all."""
+def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
+    """Raises InputError if the file cannot be read at all.
+
+    A table gives types in a `type` column with a row for each, or in columns `chargers_TYPE`.
+    """
+    types = [each.name for each in scenario.chargers] if scenario else []
     if re.search(r"\.(geo)?json$", path.name, re.IGNORECASE):
         return _read_result(path)
-    table = read_table(path, headings_of(PLAN_COLUMNS))
+    aliases = {**PLAN_COLUMNS, **(TYPE_COLUMN if types else {})}
+    aliases |= SERVICE_COLUMN if scenario and scenario.upgrades.services else {}
+    table = read_table(path, [*headings_of(aliases), *(f"chargers_{name}" for name in types)])
+    by_type = columns_by_type(table, "chargers", types)
     has_bus = table.find(*PLAN_COLUMNS["bus"]) is not None
-    columns = table.columns(PLAN_COLUMNS, ("chargers",) if has_bus else ("site", "chargers"))
-    warn_of_unread_columns(table, columns)
-    entries = tuple(_entries(table, columns))
+    columns = table.columns(aliases, ["site"] * (not has_bus) + ["chargers"] * (not by_type))
+    warn_of_unread_columns(
+        table, columns | {f"chargers {name}": at for name, at in by_type.items()}
+    )
+    entries = tuple(_entries(table, columns, by_type))
     return PlanFile(path, entries, tuple(dict.fromkeys(table.faults)), tuple(table.warnings))
 
 
@@ -77,22 +103,40 @@ def _read_result(path: Path) -> PlanFile:
     if not result.stations and result.status in ("infeasible", "no_solution"):
         cause = f"this result holds no plan: its status is {result.status}"
         raise InputError(Fault(cause, "Give a result that has stations, or a table of them.", path))
-    entries = (Entry(at.site, at.bus or "", at.phases or "", at.chargers) for at in result.stations)
-    return PlanFile(path, tuple(entries))
+    entries, faults = [], []
+    for at in result.stations:
+        # With one type, the total is what a person edits.
+        counts = at.by_type if len(at.by_type) > 1 else {next(iter(at.by_type), ""): at.chargers}
+        if sum(counts.values()) != at.chargers:
+            cause = f"the site {quoted(at.site)}: {_unequal(counts.values(), at.chargers)}"
+            faults.append(Fault(cause, "Correct 'chargers' or 'by_type'.", path))
+        entries += [
+            Entry(at.site, at.bus or "", at.phases or "", count, None, name, at.service or "")
+            for name, count in counts.items()
+        ]
+    return PlanFile(path, tuple(entries), tuple(faults))
 
 
-def _entries(table: Table, columns: dict[str, int]) -> Iterator[Entry]:
-    def fits(value: float) -> bool:
-        return 0 <= value <= CHARGER_LIMIT and value.is_integer()
-
+def _entries(
+    table: Table, columns: Mapping[str, int], by_type: Mapping[str, int]
+) -> Iterator[Entry]:
     for row in table.records(columns["site" if "site" in columns else "bus"]):
-        count = table.number(row, columns["chargers"], fits)
-        if count is not None and not fits(count):
-            cause = f"{count:g} is not a whole number from 0 to {CHARGER_LIMIT:,}"
-            table.refuse(row, columns["chargers"], cause, "Correct the cell.")
-        bus, phases = (
+        bus, phases, kind, service = (
             "" if table.is_missing(row, columns.get(role)) else table.text(row, columns[role])
-            for role in ("bus", "phase")
+            for role in ("bus", "phase", "type", "service")
         )
-        chargers = int(count) if count is not None and fits(count) else 0
-        yield Entry(table.text(row, columns.get("site")), bus, phases, chargers, row.line)
+        given = {name: at for name, at in by_type.items() if not table.is_missing(row, at)}
+        counts = {name: whole_number(table, row, at) for name, at in given.items()}
+        if not by_type or not table.is_missing(row, columns.get("chargers")):
+            total = whole_number(table, row, columns["chargers"])
+            counts = counts or {kind: total}
+            if sum(counts.values()) != total:
+                cause = _unequal(counts.values(), total)
+                table.refuse(row, columns["chargers"], cause, "Correct it, or leave it empty.")
+        site = table.text(row, columns.get("site"))
+        for name, count in counts.items():
+            yield Entry(site, bus, phases, count, row.line, name, service)
+
+
+def _unequal(counts: Iterable[int], total: int) -> str:
+    return f"the types add up to {sum(counts):,} chargers, not {total:,}"

@@ -1,15 +1,19 @@
 """A study's snapshots in OpenDSS, kept so that many plans can be tried on them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.reference import ConvergenceError, Reference, Solution
+from grideco.compiler.feeders.services import Service, ServicedFeeder, services_of, with_services
 from grideco.compiler.network.gauges import GaugeKind
-from grideco.compiler.problem.options import Option
+from grideco.compiler.problem.options import Option, connected_loads, group_by, services_in
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import Measurements, Usage, charger_loads, collapse, measure
+from grideco.runtime.verification.grid import Measurements, Usage, collapse, measure
 from grideco.spec.sites import Site
 
 
@@ -23,11 +27,11 @@ class Simulation:
 
 
 class Simulator:
-    """Builds each snapshot's circuit when it is first needed."""
+    """Builds each snapshot's circuit when it is first needed, and again for other services."""
 
     def __init__(self, study: Study) -> None:
         self._scenario, self._sites = study.scenario, study.sites
-        self._circuits: dict[Snapshot, Reference] = {}
+        self._circuits: dict[Snapshot, tuple[tuple[Service, ...], Feeder, Reference]] = {}
 
     def solve(
         self,
@@ -41,14 +45,18 @@ class Simulator:
         of its power, and the existing loads times `load_scale`.
         """
         scenario, shares = self._scenario, shares or dict.fromkeys(stations, 1.0)
-        usage = usage_of(self._sites, shares)
+        usage = usage_of(self._sites, stations, shares)
         drawing = {
             option: count * shares[option] for option, count in stations.items() if shares[option]
         }
-        chargers = charger_loads(scenario, drawing, snapshot.spec.charger_share)
+        chargers = connected_loads(drawing, snapshot.spec.charger_share)
+        bought, base = services_in(stations), None
         # A circuit that diverged or was interrupted is not put back.
-        circuit = self._circuits.pop(snapshot, None) or Reference(snapshot.feeder)
-        base = None
+        kept = self._circuits.pop(snapshot, None)
+        if kept is None or kept[0] != bought:
+            built = with_services(snapshot.feeder, bought)
+            kept = bought, built, Reference(built)
+        _, built, circuit = kept
         try:
             if (
                 scenario.limits.voltage_step or scenario.limits.angle_shift_deg
@@ -56,18 +64,51 @@ class Simulator:
                 base = (
                     snapshot.feeder.voltage
                     if load_scale == 1
-                    else circuit.solve((), load_scale).voltage
+                    else _among(snapshot.feeder, built, circuit.solve((), load_scale)).voltage
                 )
             solution = circuit.solve(chargers, load_scale, free_controls)
         except ConvergenceError:
             words = "OpenDSS finds no solution with these chargers"
             return Simulation(None, {}, [collapse(scenario, snapshot.spec.name, usage, words)])
-        self._circuits[snapshot] = circuit
+        self._circuits[snapshot] = kept
+        solution = _among(snapshot.feeder, built, solution)
         flow = solution.voltage, solution.windings, solution.lines
         by_kind = measure(scenario, snapshot, usage, flow, base)
         broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
         return Simulation(solution, by_kind, broken)
 
 
-def usage_of(sites: Sequence[Site], shares: Mapping[Option, float]) -> Usage:
-    return Usage({sites[option.site].name: share for option, share in shares.items()})
+def _among(feeder: Feeder, built: Feeder, solution: Solution) -> Solution:
+    """A solution of `built`, laid out for a feeder in which further services stand unloaded."""
+    if not isinstance(feeder, ServicedFeeder):
+        return solution
+    nodes, own = len(feeder.bare.voltage), len(feeder.bare.windings.labels)
+    voltage, windings = (
+        feeder.unloaded(solution.voltage[:nodes]),
+        np.zeros(len(feeder.windings.kva)),
+    )
+    # A service has one winding for each of its nodes.
+    places = [
+        feeder.first_node[service] + coil
+        for service in services_of(built)
+        for coil in range(len(service.coils))
+    ]
+    voltage[places] = solution.voltage[nodes:]
+    windings[[*range(own), *(own + node - nodes for node in places)]] = solution.windings
+    return replace(
+        solution, voltage=voltage, voltages=feeder.voltages.read(voltage), windings=windings
+    )
+
+
+def usage_of(
+    sites: Sequence[Site], stations: Mapping[Option, int], shares: Mapping[Option, float]
+) -> Usage:
+    """Where a station's types draw different shares, its own is that of its kW."""
+    options, by_site = list(shares), {}
+    for site, members in group_by(option.site for option in options).items():
+        own = [shares[options[k]] for k in members]
+        kw = [stations[options[k]] * options[k].charger.kw for k in members]
+        by_site[sites[site].name] = (
+            float(np.average(own, weights=kw)) if len({*own}) > 1 else own[0]
+        )
+    return Usage(by_site, frozenset(service.name for service in services_in(stations)))

@@ -32,11 +32,12 @@ def verify_plan(
     occupancy the plan is tried at its worst corners, and `also` at those cases.
     """
     simulator = simulator or Simulator(study)
+    plan = Occupancies(study, stations)
     if study.scenario.occupancy == "any":
-        cases = [*Occupancies(study, stations).worst(complete=True), *also]
+        cases = [*plan.worst(complete=True), *also]
         simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
     else:
-        simulations = [simulator.solve(snapshot, stations) for snapshot in study.snapshots]
+        simulations = [simulator.solve(snapshot, stations) for snapshot in plan.snapshots]
     worst: dict[object, Violation] = {}
     for each in (violation for simulation in simulations for violation in simulation.violations):
         key = each.rule, each.element, each.phase, each.snapshot, each.limit

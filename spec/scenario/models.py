@@ -1,5 +1,6 @@
 """A whole scenario."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,6 +31,7 @@ from grideco.spec.scenario.fields import (
 )
 from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
 from grideco.spec.scenario.siting import (
+    SOLE_TYPE,
     CandidatesSpec,
     ChargerSpec,
     ChargerTypeSpec,
@@ -191,7 +193,7 @@ class Scenario(Document):
     def charger_types(self) -> tuple[ChargerTypeSpec, ...]:
         """`chargers`, or else the one type that `charger` and `costs.per_charger` describe."""
         return self.chargers or (
-            ChargerTypeSpec(name="charger", cost=self.costs.per_charger or 0, **dict(self.charger)),
+            ChargerTypeSpec(name=SOLE_TYPE, cost=self.costs.per_charger or 0, **dict(self.charger)),
         )
 
     def written_keys(self) -> dict[str, Any]:
@@ -209,6 +211,12 @@ class Scenario(Document):
     def _conflicts(self) -> Iterator[Refusal]:
         yield from repeated_names("snapshots", "snapshot", [each.name for each in self.snapshots])
         yield from repeated_names("chargers", "type", [each.name for each in self.chargers])
+        spelt: dict[str, str] = {}  # a table's headings are read without their punctuation
+        for index, name in enumerate(each.name for each in self.chargers):
+            first = spelt.setdefault(letters := re.sub(r"[\W_]", "", name.casefold()), name)
+            if not letters or first.casefold() != name.casefold():
+                cause = f"{quoted(name)} has no letters or digits that set it apart"
+                yield Refusal(cause, "Give each type a name of its own.", "chargers", index, "name")
         if self.chargers and self._changed("charger"):
             yield Refusal(BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy, "charger")
         if self.chargers and self.costs.per_charger is not None:

@@ -18,6 +18,7 @@ from grideco.spec.scenario.fields import (
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]
 Kilowatts = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
+SOLE_TYPE = "charger"  # the name of the one type, where a scenario lists none
 CANDIDATE_KEYS = {
     "table": ("path",),
     "feeder": (

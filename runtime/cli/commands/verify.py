@@ -17,7 +17,7 @@ def command(
         typer.Argument(
             metavar="PLAN",
             help="A result.json, or a CSV or xlsx table with the columns site, chargers and, where "
-            "a site has a choice, phase.",
+            "a site has a choice, phase, type and service.",
             show_default=False,
         ),
     ],
@@ -37,19 +37,22 @@ def command(
     from grideco.runtime.verification.simulator import Simulator
     from grideco.runtime.verification.verify import verify_plan
     from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
-    from grideco.spec import InputError
+    from grideco.spec import Fault, InputError
 
-    try:
-        listing = read_plan_file(plan)
-    except InputError as error:
-        listing = PlanFile(plan, (), error.faults)
+    scenario, faults = None, list[Fault]()
     try:
         scenario = open_scenario(source, overrides)
         # Weights play no part in a check, and grid impact weights cost a power flow each.
         uniform = scenario.priority.model_copy(update={"method": "uniform"})
         study = build_problem(scenario.model_copy(update={"priority": uniform}))
     except InputError as error:
-        raise InputError([*error.faults, *listing.faults]) from error
+        faults += error.faults
+    try:
+        listing = read_plan_file(plan, scenario)
+    except InputError as error:
+        listing = PlanFile(plan, (), error.faults)
+    if faults or scenario is None:
+        raise InputError([*faults, *listing.faults])
     warn([*study.warnings, *listing.warnings])
     stations = match_stations(study, listing)
     simulator = Simulator(study)

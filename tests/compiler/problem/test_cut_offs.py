@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.opendss.reference import Reference
-from grideco.runtime.verification.grid import charger_loads
+from grideco.compiler.problem.options import connected_loads
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
 from tests.support.examples import copy_small, study_of
@@ -44,7 +44,7 @@ def test_the_law_is_opendss_s_down_to_an_accepted_limit_and_not_at_the_cut_off(t
         counts = np.array([0, 0, chargers])
         ours = snapshot.point.power_flow(counts)
         voltage = abs(snapshot.point.network.incidence @ ours)[port]
-        [(connection, one)] = charger_loads(study.scenario, stations_of(study, np.array([0, 0, 1])))
+        [(connection, one)] = connected_loads(stations_of(study, np.array([0, 0, 1])))
         theirs = Reference(snapshot.feeder).solve([(connection, one * chargers)]).voltage
         errors[voltage] = abs(ours - theirs).max()
         if voltage < 0.924:

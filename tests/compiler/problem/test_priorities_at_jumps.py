@@ -32,7 +32,7 @@ def test_the_voltage_impact_counts_no_jump_that_opendss_does_not_make(tmp_path, 
     feeder, charger = study.snapshots[0].feeder, charger_power_pu(study.scenario)
 
     def magnitudes(stations):
-        solution = Reference(feeder).solve(connected_loads(stations, charger))
+        solution = Reference(feeder).solve(connected_loads(stations))
         return np.abs(solution.voltage)
 
     moved = [np.abs(magnitudes({each: 1}) - magnitudes({})).sum() for each in study.options]

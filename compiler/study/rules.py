@@ -1,0 +1,142 @@
+"""The siting rules of a scenario, in numbers."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.network.network import POWER_BASE_VA
+from grideco.compiler.problem.options import Option, group_by
+from grideco.compiler.problem.siting import Mix, Quota, Rating, Siting
+from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.problem.spacing import option_cliques
+from grideco.compiler.study.inputs import Inputs
+from grideco.spec import Scenario
+from grideco.spec.sites import Site
+
+OUTWARD = 1 + 1e-5  # beyond the tolerances of the limits, and of the solvers on a rating's row
+
+
+def siting_rules(
+    scenario: Scenario,
+    inputs: Inputs,
+    options: Sequence[Option],
+    snapshots: Sequence[Snapshot],
+    weight: Floats,
+) -> Siting:
+    sites, capacity = inputs.sites.sites, _capacities(options, snapshots)
+    names = [option_name(scenario, sites, option) for option in options]
+    ranges = [_range(sites[at.site], at, most) for at, most in zip(options, capacity, strict=True)]
+    minimum, maximum = np.array(ranges, dtype=np.int64).T.copy()
+    mixes, ratings = [], []
+    for members in group_by(option.station for option in options).values():
+        first = options[members[0]]
+        if first.is_existing:
+            continue
+        site = sites[first.site]
+        name, fewest = _station_name(site, first), max(site.minimum - site.existing_total, 1)
+        if len(members) == 1:
+            minimum[members] = np.maximum(minimum[members], fewest)
+            continue
+        most = min(site.maximum - site.existing_total, int(maximum[members].sum()))
+        mixes.append(Mix(name, tuple(members), fewest, most))
+        if math.isfinite(capacity[members[0]]):
+            # |Σ S·z| ≥ Σ Re(S·e^{-jφ})·z for any φ. Midway between the types' angles loses least.
+            power = np.array([options[k].power_pu for k in members])
+            turn = np.exp(-0.5j * (np.angle(power).min() + np.angle(power).max()))
+            shares = (power * turn).real / capacity[members[0]]
+            ratings.append(Rating(name, tuple(members), tuple(shares.tolist())))
+    site_of = np.array([option.site for option in options], dtype=np.int64)
+    built = tuple(k for k, option in enumerate(options) if option.is_existing)
+    return Siting(
+        names=tuple(names),
+        site=site_of,
+        weight=weight * [option.charger.worth for option in options],
+        minimum=minimum,
+        maximum=maximum,
+        opening_cost=np.array([_opening_cost(sites[at.site], at) for at in options], dtype=float),
+        charger_cost=np.array([0.0 if at.is_existing else at.charger.cost for at in options]),
+        budget=math.inf if scenario.costs.budget is None else scenario.costs.budget,
+        demand=inputs.demand.chargers,
+        cliques=option_cliques(sites, site_of, scenario.service_radius_m, built),
+        mixes=tuple(mixes),
+        ratings=tuple(ratings),
+        quotas=tuple(_quotas(inputs, options)),
+        built=built,
+        least_cost=scenario.objective == "least_cost",
+    )
+
+
+def within_ratings(
+    sites: Sequence[Site], options: Sequence[Option], snapshots: Sequence[Snapshot]
+) -> tuple[Option, ...]:
+    """The options, less those that overload their service in any plan that opens them."""
+    capacity, dropped = _capacities(options, snapshots), set()
+    for members in group_by(option.station for option in options).values():
+        if options[members[0]].service:
+            site = sites[options[members[0]].site]
+            ranges = {k: _range(site, options[k], capacity[k]) for k in members}
+            fitting = {k: most for k, (fewest, most) in ranges.items() if fewest <= most}
+            is_too_small = sum(fitting.values()) < site.minimum - site.existing_total
+            dropped |= {k for k in members if is_too_small or k not in fitting}
+    return tuple(option for k, option in enumerate(options) if k not in dropped)
+
+
+def option_name(scenario: Scenario, sites: Sequence[Site], option: Option) -> str:
+    """Such as "Shop ABC", or "Shop ABC pad-500 fast"."""
+    words = [_station_name(sites[option.site], option), *["existing"] * option.is_existing]
+    return " ".join([*words, option.charger.name] if scenario.chargers else words)
+
+
+def _station_name(site: Site, option: Option) -> str:
+    service = f" {option.service.spec.name}" if option.service else ""
+    return f"{site.name} {option.phases}{service}"
+
+
+def _opening_cost(site: Site, option: Option) -> float:
+    if option.is_existing:
+        return 0.0
+    return site.cost + (option.service.spec.cost if option.service else 0.0)
+
+
+def _range(site: Site, option: Option, capacity: float) -> tuple[int, int]:
+    """The fewest and most chargers of an open option, whatever else its station holds."""
+    built = dict(site.existing).get(option.charger.name, 0)
+    if option.is_existing:
+        return built, built
+    # Powers that all lag are less than 90° apart, so no other type lessens |Σ S·z|.
+    most = min(site.maximum - site.existing_total, capacity / abs(option.power_pu))
+    return max(option.charger.min_per_site - built, 1), math.floor(most)
+
+
+def _capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Floats:
+    """The most power (pu) of chargers that each option's service can carry; inf with none.
+
+    Each connection draws |S| = |U|·|I|, and both of those have an upper limit in every snapshot.
+    """
+    capacity = np.full(len(options), np.inf)
+    for snapshot in snapshots:
+        if not snapshot.service_names or not snapshot.spec.charger_share:
+            continue
+        limits, highest = snapshot.point.limits, dict[tuple[str, str], float]()
+        for gauge, upper in zip(limits.gauges.labels, limits.upper.tolist(), strict=True):
+            key = gauge.kind, gauge.element
+            highest[key] = max(highest.get(key, 0.0), upper)
+        for k, option in enumerate(options):
+            if service := option.service:
+                rating = 1e3 * service.spec.kva / POWER_BASE_VA
+                rating *= len(option.connections) / len(service.connections)
+                most = highest.get(("transformer", service.name), np.inf) * rating
+                most *= highest["voltage", service.name] * OUTWARD / snapshot.spec.charger_share
+                capacity[k] = min(capacity[k], most)
+    return capacity
+
+
+def _quotas(inputs: Inputs, options: Sequence[Option]) -> Iterator[Quota]:
+    for need in inputs.needs:
+        if need.chargers:
+            serving = (
+                k for k, at in enumerate(options) if need.is_served_by(at, inputs.sites.sites)
+            )
+            yield Quota(f"{need.kind} {need.name}", tuple(serving), need.chargers)
