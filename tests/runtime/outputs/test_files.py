@@ -58,8 +58,9 @@ def test_the_files_agree_with_the_result(tmp_path):
     features = json.loads((tmp_path / "stations.geojson").read_text())["features"]
     for station, row, feature in zip(stations, rows_in(tmp_path), features, strict=True):
         keys = ("site", "bus", "phases", "chargers", "kw", "cost", "lat", "lon")
-        assert {key: str(station[key]) for key in keys}.items() <= row.items()
-        assert station.items() <= feature["properties"].items() and row["limited_by"]
+        cells = {key: station[key] for key in keys}
+        assert {key: str(value) for key, value in cells.items()}.items() <= row.items()
+        assert cells.items() <= feature["properties"].items() and row["limited_by"]
         assert feature["geometry"]["coordinates"] == [station["lon"], station["lat"]]
 
 
