@@ -12,7 +12,7 @@ from grideco.spec import Scenario
 class Record(BaseModel):
     """A frozen part of a file that grideco writes."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class InputRecord(Record):

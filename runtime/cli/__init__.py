@@ -1,22 +1,17 @@
 """The `grideco` command."""
 
-import os
 import sys
 
 from grideco.runtime.cli.exits import Exit
-
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from grideco.runtime.cli.startup import claim_process, exit_quickly
 
 
 def main() -> None:
     """Run the command line and exit with its code."""
-    # The matrices are small, so BLAS threads only contend. NumPy reads this when it is imported.
-    for setting in _THREAD_SETTINGS:
-        os.environ.setdefault(setting, "1")
-
+    claim_process()
     try:
         from grideco.runtime.cli.app import run_command_line
     except KeyboardInterrupt:
         sys.exit(Exit.INTERRUPTED)
 
-    sys.exit(run_command_line(sys.argv[1:]))
+    exit_quickly(run_command_line(sys.argv[1:]))

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
+from grideco.compiler.feeders.opendss.library import load_library
+
 _WHOLE_MATRIX = 2
 
 
@@ -18,9 +20,7 @@ class _Backend:
         self._part = part
 
     def __getattr__(self, name: str) -> Any:
-        import dss_python_backend
-
-        found = getattr(getattr(dss_python_backend, self._part), name)
+        found = getattr(getattr(load_library(), self._part), name)
         setattr(self, name, found)
         return found
 

@@ -43,13 +43,13 @@ class Controls:
             for name, units in script.capacitors.items()
         }
         self._find_capacitors(names)
+        # The "class.name" of every transformer with a tap changer.
+        self.tapped = self._tapped()
         units = self._transformers()
         self._units = units.where([name in self.tapped for name in units.full_names])
         self._capacitors = engine.elements("capacitor")
 
-    @property
-    def tapped(self) -> set[str]:
-        """The "class.name" of every transformer with a tap changer."""
+    def _tapped(self) -> set[str]:
         return {unit for changer in self._changers.values() for unit in _units(changer).values()}
 
     def taps(self) -> dict[str, dict[str, int]]:
@@ -189,7 +189,7 @@ class Controls:
         for name, kvs in zip(stiff.full_names, stiff.float_lists("kvs"), strict=True):
             if len(kvs) == 2 and kvs[0] == kvs[1] and name not in translated:
                 winding_of.setdefault(name, 1)
-        found = winding_of.keys() - self.tapped
+        found = winding_of.keys() - self._tapped()
         units = units.where([name in found for name in units.full_names])
         for unit, buses, count in zip(
             units.full_names, units.bus_names(), units.integers("phases"), strict=True

@@ -1,6 +1,6 @@
 """An OpenDSS context whose circuit is read into arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -35,11 +35,17 @@ class Engine(Context):
 
     def element(self, full_name: str) -> "Elements":
         """The one object that is called "class.name"."""
-        return self._named([full_name], full_name.partition(".")[0])
+        if not (handle := self._handle(full_name)):
+            raise KeyError(full_name)
+        return Elements(self, full_name.partition(".")[0], [handle])
 
-    def currents(self, full_names: Iterable[str]) -> list[Complexes]:
-        """The current (A) into each conductor of each terminal of these elements."""
-        return self._named(full_names).currents()
+    def named(self, full_names: Sequence[str]) -> "Elements":
+        """These objects, of any classes. OpenDSS's own search is slow in a large class."""
+        handles: dict[str, Any] = {}
+        for kind in {name.partition(".")[0] for name in full_names}:
+            every = self._handles(kind)
+            handles |= dict(zip(Elements(self, kind, every).full_names, every, strict=True))
+        return Elements(self, "", [handles[name] for name in full_names])
 
     def winding_property(self, full_name: str, winding: int, name: str) -> float:
         """A property that a transformer has once for each winding, counted from 0."""
@@ -78,12 +84,6 @@ class Engine(Context):
             for at, name in enumerate(self.bus_names())
             if lib.Alt_Bus_Get_CoordDefined(context, buses[at])
         }
-
-    def _named(self, full_names: Iterable[str], kind: str = "") -> "Elements":
-        handles = {name: self._handle(name) for name in full_names}
-        if not all(handles.values()):
-            raise KeyError([name for name, handle in handles.items() if not handle])
-        return Elements(self, kind, list(handles.values()))
 
     def _vector(self, function: str) -> Complexes:
         pointer = ffi.new("double**")

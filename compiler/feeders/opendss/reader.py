@@ -62,8 +62,8 @@ def _read(path: Path, preamble: str = "", *, stepwise: bool = False) -> Transcri
     if record.faults:
         raise InputError(record.faults + record.unmodelled)
     if record.is_faulty:  # reading a broken element can crash too
-        remedy = "Check it in OpenDSS."
-        unknown = Fault("OpenDSS refuses a line of this script, and then crashes", remedy, path)
+        place = (record.refused.file, record.refused.line) if record.refused else (path, None)
+        unknown = Fault("OpenDSS refuses this, and then crashes", "Check it in OpenDSS.", *place)
         raise InputError(_diagnose(find_faults, record, path) or [unknown])
     return record
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.feeder import Connection, Feeder, Probe
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.controls import Controls
+from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.hazards import adrift
 from grideco.compiler.feeders.opendss.injections import constant_power_load
 from grideco.compiler.feeders.opendss.names import Names
@@ -47,6 +48,9 @@ class Reference:
         self._positions = [*self._controls.commands(), FREEZE]
         self._load_multiplier = self._engine.call("Solution_Get_LoadMult")
         self._chargers: dict[str, tuple[str, complex]] = {}  # terminal -> load's name and power
+        self._order: Integers | None = None  # of the feeder's nodes, until an element is added
+        self._windings = _Ammeters(self._engine, feeder.addresses.windings)
+        self._lines = _Ammeters(self._engine, feeder.addresses.lines)
 
     def solve(
         self,
@@ -99,6 +103,7 @@ class Reference:
                     name += "_"
                 self._engine.run(charger_command(name, connection, power))
                 self._chargers[connection.terminal] = (name, power)
+                self._order = None
         for terminal, (name, power) in self._chargers.items():
             if power != wanted[terminal]:
                 self._engine.run(edit(f"load.{name}", power_settings(wanted[terminal] / 1e3)))
@@ -106,20 +111,33 @@ class Reference:
 
     def _read(self, settled: bool) -> Solution:
         feeder = self._feeder
-        position = {name: at for at, name in enumerate(self._engine.node_names())}
-        volts = self._engine.voltages()[[position[name] for name in feeder.addresses.nodes]]
-        voltage = volts / feeder.network.base_volts
+        if self._order is None:
+            position = {name: at for at, name in enumerate(self._engine.node_names())}
+            self._order = np.array([position[name] for name in feeder.addresses.nodes], np.int64)
+        voltage = self._engine.voltages()[self._order] / feeder.network.base_volts
         return Solution(
             voltage,
             feeder.voltages.read(voltage),
-            self._currents(feeder.addresses.windings),
-            self._currents(feeder.addresses.lines),
+            self._windings.read(),
+            self._lines.read(),
             self._controls.taps(),
             self._controls.closed_phases(),
             settled,
         )
 
-    def _currents(self, probes: Sequence[Probe]) -> Floats:
-        names = dict.fromkeys(probe.element for probe in probes)
-        amps = dict(zip(names, self._engine.currents(names), strict=True))
-        return np.array([abs(amps[one.element][one.conductor]) / one.amps for one in probes], float)
+
+class _Ammeters:
+    """What OpenDSS reports at each of these probes."""
+
+    def __init__(self, engine: Engine, probes: Sequence[Probe]) -> None:
+        position = {name: at for at, name in enumerate(dict.fromkeys(p.element for p in probes))}
+        self._elements = engine.named(list(position))
+        self._element = np.array([position[probe.element] for probe in probes], np.int64)
+        self._conductor = np.array([probe.conductor for probe in probes], np.int64)
+        self._amps = np.array([probe.amps for probe in probes], float)
+
+    def read(self) -> Floats:
+        currents = self._elements.currents()
+        starts = np.cumsum([0, *map(len, currents)])
+        amps = np.concatenate([*currents, []])[starts[self._element] + self._conductor]
+        return np.asarray(np.abs(amps) / self._amps, float)

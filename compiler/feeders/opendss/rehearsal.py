@@ -29,13 +29,13 @@ class Rehearsal(Context):
 
     deadline = math.inf  # of the running command, in this process's time
     count = 0
-    has_failed = False
+    refused = ""  # the first command that failed
     complaints = ""  # of the solves since the last that worked
 
     def restart(self) -> None:
         """Start afresh. Freeing the circuit often brings corrupted memory to light."""
         Context.__init__(self)
-        self.count, self.has_failed, self.complaints = 0, False, ""
+        self.count, self.refused, self.complaints = 0, "", ""
 
     def perform(self, commands: Iterable[str]) -> None:
         """Run commands, but no solve once one has failed."""
@@ -43,11 +43,11 @@ class Rehearsal(Context):
             solves = policy.solves(command)
             self.count += 1
             self._allow(self.count if solves else 0)
-            if not (self.has_failed and solves):
+            if not (self.refused and solves):
                 try:
                     self.run(command)
                 except EngineError as error:
-                    self.has_failed |= command != "Solve"
+                    self.refused = self.refused or ("" if command == "Solve" else command)
                     self.complaints += f"{error}\n"
                 else:
                     self.complaints = "" if command == "Solve" else self.complaints
@@ -57,7 +57,7 @@ class Rehearsal(Context):
         """Begin what loading will do. Returns the complaint about a line's wires, if any."""
         if not is_solved:
             self.perform(["Set maxiterations=2 maxcontroliter=2", "Solve"])
-        if self.complaints and not self.has_failed:
+        if self.complaints and not self.refused:
             if wires := re.search(r"LineGeometry\..*", self.complaints):
                 return wires[0]
             with suppress(EngineError):
@@ -69,9 +69,9 @@ class Rehearsal(Context):
         complaints, self.complaints = self.complaints, ""
         return " ".join(complaints.split())
 
-    def is_faulty(self) -> bool:
-        """Whether OpenDSS has refused a command."""
-        return self.has_failed
+    def first_refused(self) -> str:
+        """The first command that OpenDSS has refused, or ""."""
+        return self.refused
 
     def diagnose(self, check: "Check", script: "FeederScript", path: Path) -> "list[Fault]":
         """Look for faults with an engine of the check's own."""
@@ -96,7 +96,7 @@ class Rehearsal(Context):
 
     def frequencies(self) -> tuple[float, float, float] | None:
         """That of the first source, that of the solution, and the circuit's base frequency."""
-        if self.has_failed or not self.has_circuit():
+        if self.refused or not self.has_circuit():
             return None
         source = next(iter(self.settings("vsource", "frequency").values()))
         base = self.answer("Get basefrequency")

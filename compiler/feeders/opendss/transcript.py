@@ -24,6 +24,7 @@ class Transcript:
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.frequencies: tuple[float, float, float] | None = None
         self.is_faulty = False
+        self.refused: Command | None = None  # the first that OpenDSS refused
         self._stepwise = stepwise
         self._commands: list[Command] = []
         self._warnings: dict[str, None] = {}
@@ -67,7 +68,9 @@ class Transcript:
             remedy = "Give each conductor a wire, and check their positions, sizes and units."
             cause = f"is refused by OpenDSS: {cause.rstrip('.')}"
             self.unmodelled.append(Names(self.script()).fault(f"{kind}.{name}", cause, remedy))
-        self.is_faulty = bool(self.unmodelled) or self.child.ask(Rehearsal.is_faulty)
+        refused = self.child.ask(Rehearsal.first_refused)
+        self.refused = next((one for one in self._commands if one.text == refused), None)
+        self.is_faulty = bool(self.unmodelled or refused)
         self.child.ask(Rehearsal.restart)
 
     def resolve(self, word: str) -> str:

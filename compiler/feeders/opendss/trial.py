@@ -79,6 +79,12 @@ class Trial:
 _idle: dict[int, Trial] = {}
 
 
+def start_early() -> None:
+    """Have the child start up while this process does something else."""
+    if os.getpid() not in _idle:
+        _idle[os.getpid()] = Trial()
+
+
 @contextmanager
 def trial() -> Iterator[Trial]:
     """A child with a fresh engine. It is kept for the next script unless an exception ends this."""

@@ -27,6 +27,9 @@ def command(
     limit ends the search with the best plan so far.
     """
     from grideco.runtime.cli.loading import open_plan
+
+    plan = open_plan(source, overrides)
+
     from grideco.runtime.cli.progress import showing_progress
     from grideco.runtime.cli.summary import show_result, show_scope
     from grideco.runtime.execution.conclude import VerificationError
@@ -34,7 +37,6 @@ def command(
     from grideco.runtime.outputs import files
     from grideco.spec import InputError
 
-    plan = open_plan(source, overrides)
     files.check_folder(out, plan.inputs)
     if not force:
         files.refuse_edited(out)

@@ -1,0 +1,23 @@
+import os
+import subprocess
+import sys
+
+_CODE = """
+import os, threading
+os.environ["BEFORE"] = "1"
+from grideco.compiler.feeders.opendss.context import Context
+engine = Context()
+for count in range(500):
+    os.environ[f"AFTER_{count}"] = "1"
+thread = threading.Thread(target=engine.run, args=["New Circuit.late"])
+thread.start()
+thread.join()
+print(engine.has_circuit(), os.popen("echo $BEFORE$AFTER_499").read())
+"""
+
+
+def test_a_thread_may_first_call_opendss_after_the_environment_has_grown():
+    scribbling = {**os.environ, "MALLOC_PERTURB_": "165"}  # over freed memory
+    printed = subprocess.check_output([sys.executable, "-c", _CODE], env=scribbling, text=True)
+    assert printed.split()[0] == "True"
+    assert sys.platform == "win32" or printed.split()[1] == "11"
