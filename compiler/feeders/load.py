@@ -30,6 +30,7 @@ from grideco.compiler.feeders.opendss.reader import read_dss
 from grideco.compiler.feeders.opendss.scaling import snapshot_commands
 from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
+from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.network import Network
@@ -44,17 +45,6 @@ _SUSPECT_OHMS = 1e-4  # a conductor below this is named when a feeder is refused
 SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
 
 
-def read_script(path: Path, schedules: str = "peak") -> FeederScript:
-    """Read a .glm file, or an OpenDSS script of any name, and all that it includes."""
-    if shipped := SHIPPED_SCRIPT.get():
-        return shipped
-    if path.suffix.lower() == ".glm":
-        from grideco.compiler.feeders.glm.translate import translate_glm
-
-        return translate_glm(path, schedules)
-    return read_dss(path)
-
-
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Loading makes many lasting objects, which the cycle collector would walk again and again."""
@@ -67,6 +57,20 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@step("reading the feeder's files")
+@_collector_paused()
+def read_script(path: Path, schedules: str = "peak") -> FeederScript:
+    """Read a .glm file, or an OpenDSS script of any name, and all that it includes."""
+    if shipped := SHIPPED_SCRIPT.get():
+        return shipped
+    if path.suffix.lower() == ".glm":
+        from grideco.compiler.feeders.glm.translate import translate_glm
+
+        return translate_glm(path, schedules)
+    return read_dss(path)
+
+
+@step("building the feeder in OpenDSS")
 @_collector_paused()
 def load_feeder(
     path: Path,
@@ -118,6 +122,7 @@ def load_feeder(
     )
 
 
+@step("taking the network from OpenDSS, and checking it")
 def _extract(
     path: Path,
     script: FeederScript,

@@ -58,3 +58,7 @@ class FeederScript:
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # What was left out because it cannot be modelled. Loading reports it with all else of its kind.
     faults: tuple[Fault, ...] = ()
+    # The peaks of each set of load shapes that was asked for, which every snapshot asks again.
+    peaks: dict[frozenset[str], dict[str, float]] = field(
+        default_factory=dict, compare=False, repr=False
+    )

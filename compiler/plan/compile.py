@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict
 from importlib.metadata import version
 
+from grideco.compiler.feeders.progress import step
 from grideco.compiler.plan.hashes import check_inputs, record_inputs
 from grideco.compiler.plan.models import Plan, Scope, Size, Stage
 from grideco.compiler.plan.passes import PASSES, Compiled, run_passes, runtime_stages
@@ -11,6 +12,7 @@ from grideco.compiler.study.build import build_problem
 from grideco.spec import Scenario
 
 
+@step("building the model")
 def compile_scenario(scenario: Scenario) -> Plan:
     """Validate a scenario, build its models and schedule their solution. Raises InputError."""
     started = time.monotonic()

@@ -42,6 +42,11 @@ def claim_process() -> None:
     atexit.register(_leave)  # first, so that it runs last
 
 
+def is_own_process() -> bool:
+    """Whether this process will end with the command."""
+    return _process.is_ours
+
+
 def exit_quickly(code: int) -> None:
     """Exit as usual, but without freeing every object one at a time."""
     _process.exit_code = code

@@ -62,11 +62,33 @@ def build_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "T
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print `build_table`."""
+    rows = list(rows)
+    lines = _logged_table(headings, rows) or _drawn_table(headings, rows)
+    # Every cell is padded, and the padding of the last would wrap in a narrow window.
+    _write("\n".join(line.rstrip() for line in lines), sys.stdout)
+
+
+def _drawn_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
     terminal = console()
     with terminal.capture() as captured:
         terminal.print(build_table(headings, rows))
-    # Rich pads every cell, and the padding of the last would wrap in a narrow window.
-    _write("\n".join(line.rstrip() for line in captured.get().splitlines()), sys.stdout)
+    return captured.get().splitlines()
+
+
+def _logged_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str] | None:
+    """The same lines without importing rich, where there is nothing to fold, measure or style."""
+    cells: list[Sequence[object]] = [[heading.removeprefix(">") for heading in headings], *rows]
+    texts = [[plain(cell) for cell in row] for row in cells]
+    is_simple = all(len(row) == len(headings) and "".join(row).isascii() for row in texts)
+    if not is_simple or sys.stdout.isatty() or (sys.stdout.encoding or "").lower() != "utf-8":
+        return None
+    widths = [max(1, *map(len, column)) for column in zip(*texts, strict=True)]
+    pads = [str.rjust if heading.startswith(">") else str.ljust for heading in headings]
+    head, *body = (
+        "   ".join(pad(text, width) for pad, text, width in zip(pads, row, widths, strict=True))
+        for row in texts
+    )
+    return [head, "─" * len(head), *body] if len(head) <= _WIDTH_OF_A_LOG else None
 
 
 def _write(text: str, stream: TextIO) -> None:

@@ -1,6 +1,7 @@
 """Drawings that fit any width: shapes stretch with the page, while text and strokes do not."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ class Stroke(NamedTuple):
 
     points: Sequence[Point]
     style: str
-    tip: str = ""
+    tip: str | Callable[[], str] = ""  # called only for a stroke that keeps its name
     weight: float = 0.0
 
 
@@ -40,22 +41,23 @@ class Canvas:
         )
 
     def path(self, points: Iterable[Point]) -> str:
-        shares = map(self.share, points)
-        return "M" + " ".join([f"{round(x * _GRID)} {round(y * _GRID)}" for x, y in shares])
+        left, top = self.left, self.top
+        across, down = _GRID / (self.right - left), _GRID / (top - self.bottom)
+        pairs = [f"{round((x - left) * across)} {round((top - y) * down)}" for x, y in points]
+        return "M" + " ".join(pairs)
 
     def strokes(self, strokes: Iterable[Stroke]) -> Markup:
         """Lines. Past a few thousand, the lightest are still drawn but lose their names."""
         ranked = sorted(strokes, key=lambda stroke: stroke.weight)
-        merged: dict[str, list[str]] = {}
+        merged: dict[str, dict[str, None]] = defaultdict(dict)  # many fall on one another
         named = []
         for rank, (points, style, words, _) in enumerate(ranked, -len(ranked)):
             path = self.path(points)
             if words and rank >= -_MOST_NAMED:
-                named.append(
-                    f'<path class="{style}" d="{path}"><title>{text(words)}</title></path>'
-                )
+                title = text(words() if callable(words) else words)
+                named.append(f'<path class="{style}" d="{path}"><title>{title}</title></path>')
             else:
-                merged.setdefault(style, []).append(path)
+                merged[style][path] = None
         rest = [tag("path", class_=style, d="".join(paths)) for style, paths in merged.items()]
         return Markup("".join([*rest, *named]))
 

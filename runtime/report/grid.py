@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 from markupsafe import Markup
@@ -33,7 +34,7 @@ def voltage_map(scene: Scene) -> Markup:
             if span[1] - _ROUNDING > ceiling and style != "tone4":
                 style, weight = "tone5", -floor
         course = layout.course(row if layout.parent[row] < 0 else layout.parent[row], row)
-        strokes.append(Stroke(course, style, bus_tip(bus), weight))
+        strokes.append(Stroke(course, style, partial(bus_tip, bus), weight))
     bands = [f"{low:.4g} to {high:.4g}" for low, high in pairwise([*edges, ceiling])]
     words = [*reversed(bands), f"Below {floor:g}", f"Above {ceiling:g}"]
     words[0] += " pu"
@@ -48,14 +49,14 @@ def loading_map(scene: Scene) -> Markup | None:
     for branch in scene.view.branches:
         course, loading = scene.layout.course(branch.start, branch.end), loading_of(branch)
         if loading is None:
-            strokes.append(Stroke(course, "unrated", branch_tip(branch), -1.0))
+            strokes.append(Stroke(course, "unrated", partial(branch_tip, branch), -1.0))
             continue
         style = f"tone{bisect_right(_LOADING_BANDS, loading - _ROUNDING)}"
         if branch.kind == "transformer":
             if course[0] != course[-1]:
                 strokes.append(Stroke(course, style, weight=loading))
             course, style = [course[-1]] * 2, f"{style} spot"
-        strokes.append(Stroke(course, style, branch_tip(branch), loading))
+        strokes.append(Stroke(course, style, partial(branch_tip, branch), loading))
     edges = pairwise([0.0, *_LOADING_BANDS])
     words = [f"{100 * low:g} to {percent(high)}" for low, high in edges] + ["Over 100%"]
     words[0] += " of rating"
@@ -74,7 +75,7 @@ def _feeder_map(
         marks.append(sheet.canvas.anchor(layout.places[row], square))
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
     marks += sheet.pins(stations, labelled=False, aside=True)
-    used = {stroke.style.split()[0] for stroke in strokes}
+    used = {style.split()[0] for style in {stroke.style for stroke in strokes}}
     keys = [
         (f"line tone{n}", words) for n, words in enumerate(tones) if n < 4 or f"tone{n}" in used
     ]
@@ -112,7 +113,8 @@ def voltage_profile(scene: Scene, *, highest: bool = False, after: str = "After"
             if value is not None:
                 upstream = values[parent] if parent >= 0 else None
                 start = (far[row], value) if upstream is None else (far[parent], upstream)
-                words = bus_tip(view.buses[row]) if when == named and not highest else ""
+                is_named = when == named and not highest
+                words = partial(bus_tip, view.buses[row]) if is_named else ""
                 strokes.append(Stroke([start, (far[row], value)], when, words, -value))
         shapes.append(plot.canvas.strokes(strokes))
     marks = [plot.limit(limit, f"Limit {limit:g}")]

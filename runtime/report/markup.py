@@ -10,7 +10,8 @@ def text(value: object) -> Markup:
     if isinstance(value, Markup):
         return value
     written = str(value)
-    return escape(written if written.isprintable() else "\n".join(map(plain, written.split("\n"))))
+    is_plain = written.replace("\n", " ").isprintable()
+    return escape(written if is_plain else "\n".join(map(plain, written.split("\n"))))
 
 
 def tag(name: str, *children: object, **attributes: object) -> Markup:

@@ -5,11 +5,13 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from grideco.runtime.report.charts import bar, legend
 from grideco.runtime.report.markup import amount, percent, sentence, text
+from grideco.runtime.report.precompile import compiled_so_far
 from grideco.spec.spelling import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -20,10 +22,31 @@ def render_page(template: Path, /, **context: object) -> str:
     return _environment(template.parent).get_template(template.name).render(context)
 
 
+def compile_templates() -> dict[str, bytes]:
+    """The bytecode of every template here, for another process to use."""
+    environment = _environment(_TEMPLATES)
+    environment.bytecode_cache = store = _Bytecodes({})
+    for name in environment.list_templates(["html"]):
+        environment.get_template(name)
+    return store.codes
+
+
+class _Bytecodes(BytecodeCache):
+    def __init__(self, codes: dict[str, bytes]) -> None:
+        self.codes = codes
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(self.codes.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self.codes[bucket.key] = bucket.bytecode_to_string()
+
+
 @cache
 def _environment(folder: Path) -> Environment:
     environment = Environment(
         loader=FileSystemLoader([folder, _TEMPLATES]),
+        bytecode_cache=_Bytecodes(compiled_so_far()),
         autoescape=True,
         finalize=text,
         undefined=StrictUndefined,

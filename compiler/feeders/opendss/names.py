@@ -8,6 +8,7 @@ from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec.diagnostics import Fault
 
 _BUS_VALUE = re.compile(r"""\bbus(?:[12]|es)?\s*=\s*([(\[{"'][^)\]}"'\n]*|[^\s,!]+)""", re.I)
+_PLAIN_NAME = re.compile(r"([\w.\-]+) \w")
 _WORD = re.compile(r"""[^\s,=.()\[\]{}"']+""")
 
 
@@ -48,7 +49,8 @@ class Names:
         found = {}
         for command in self._script.commands:
             if command.text[:4].lower() == "new ":
-                name = next(parameters(command.text[4:])).value
+                plain = _PLAIN_NAME.match(command.text, 4)
+                name = plain[1] if plain else next(parameters(command.text[4:])).value
                 found[name.casefold()] = (name, command)
         return found
 

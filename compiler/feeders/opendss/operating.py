@@ -12,12 +12,14 @@ from grideco.compiler.feeders.opendss.parts import read_parts
 from grideco.compiler.feeders.opendss.policy import POWER_CLASSES, PROTECTION_CLASSES
 from grideco.compiler.feeders.opendss.scaling import edit
 from grideco.compiler.feeders.opendss.syntax import quote
+from grideco.compiler.feeders.progress import step
 from grideco.spec.spelling import listed
 
 FREEZE = "Set controlmode=off"
 _ANCHOR_OHMS = 1e7
 
 
+@step("settling the feeder's controls")
 def settle_and_freeze(
     engine: Engine,
     controls: Controls,

@@ -47,8 +47,10 @@ def unstudied_peaks(
         ):
             users[shape].append((kw, load))
     in_kw = set(shapes.where(shapes.integers("useactual") != 0).full_names)
-    above, unread = [], []
-    for shape, peak in _peaks(script.files, users.keys() - {""}):
+    above, unread, wanted = [], [], frozenset(users) - {""}
+    if wanted not in script.peaks:
+        script.peaks[wanted] = dict(_peaks(script.files, wanted))
+    for shape, peak in script.peaks[wanted].items():
         kw, load = min(users[shape]) if shape in in_kw else (1.0, users[shape][0][1])
         if math.isnan(peak):
             unread.append(names.element(shape))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from grideco.compiler.arrays import Complexes, Integers
 from grideco.compiler.feeders.opendss.engine import Engine
@@ -28,7 +29,7 @@ class Transformer:
     nodes: Integers  # (windings, conductors)
     admittance: Complexes
 
-    @property
+    @cached_property
     def is_centre_tapped(self) -> bool:
         """Whether the second and third windings are the two halves of one split-phase secondary."""
         if self.nodes.shape != (3, 2) or self.windings[1].volts != self.windings[2].volts:

@@ -8,6 +8,7 @@ import typer
 from grideco.runtime.cli.exits import Exit
 from grideco.runtime.cli.interrupts import catching_interrupts
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
+from grideco.runtime.cli.startup import is_own_process
 from grideco.runtime.cli.terminal import say, warn
 
 _EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
@@ -26,6 +27,11 @@ def command(
     Writes result.json, report.html and stations.csv, .geojson and .dss to DIR. Ctrl-C or the time
     limit ends the search with the best plan so far.
     """
+    if is_own_process():
+        from grideco.runtime.report.precompile import start_compiling
+
+        start_compiling()
+
     from grideco.runtime.cli.loading import open_plan
 
     plan = open_plan(source, overrides)
