@@ -117,8 +117,10 @@ class Siting:
             builder.linear(rated, -1, variables[self.station[firsts]])
         if self.quotas:
             least = [quota.least for quota in self.quotas]
-            parts = builder.rows(*each("demand", [one.name for one in self.quotas]), least, np.inf)
+            parts = builder.rows(*each("quota", [one.name for one in self.quotas]), least, np.inf)
             builder.block(parts, self._quota_rows, counts)
+            # No option may serve a quota, and solvers refuse a row that has no variable.
+            builder.linear(parts[[not quota.options for quota in self.quotas]], -1, counts[0])
         if self.built:
             stays = builder.rows(*each("built", [self.names[k] for k in self.built]), 1, np.inf)
             builder.linear(stays, 1, opens[list(self.built)])

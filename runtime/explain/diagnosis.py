@@ -148,10 +148,9 @@ def _overload_words(overloads: Sequence[Violation]) -> Iterator[str]:
 
 def _shortfall_words(part: Shortfall) -> str:
     scope = Need(part.kind, part.name, part.demand).scope
-    return (
-        f"At most {counted(part.max_chargers_bound, 'charger')} {scope} can be placed, for a "
-        f"demand of {part.demand:,}."
-    )
+    most = part.max_chargers_bound
+    amount = f"At most {counted(most, 'charger')}" if most else "No charger"
+    return f"{amount} {scope} can be placed, for a demand of {part.demand:,}."
 
 
 def _total_words(siting: Siting, most: int, bound: int, each_fits: bool) -> Iterator[str]:

@@ -9,6 +9,8 @@ from grideco.spec import load_scenario
 
 EXAMPLES = Path(grideco.scenarios.__file__).parent
 SMALL = EXAMPLES / "small.yaml"
+DEPOT = Path(__file__).parent / "depot" / "depot.yaml"
+NO_PROJECTS = "upgrades.projects=[]"
 
 
 def study_of(path, *overrides):
@@ -22,3 +24,11 @@ def copy_small(folder, *site_rows):
         rows = ["site,bus,phase,min,max,cost,lat,lon", *site_rows]
         (folder / "small" / "sites.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
     return Path(shutil.copy(SMALL, folder))
+
+
+def copy_depot(folder, *site_lines):
+    """A copy of the depot to edit, with `site_lines` as its table of sites if there are any."""
+    shutil.copytree(DEPOT.parent, folder, dirs_exist_ok=True)
+    if site_lines:
+        (folder / "depot_sites.csv").write_text("\n".join(site_lines) + "\n", encoding="utf-8")
+    return folder / DEPOT.name
