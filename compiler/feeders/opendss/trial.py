@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
 
 _BATCH = 200  # commands; the child runs one batch while the next is being read
+_MOST_KEPT = 30_000  # commands; a child that has run more keeps hundreds of megabytes
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
@@ -33,10 +34,12 @@ class Trial:
             env={**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
         )
         self._waiting: list[str] = []
+        self.count = 0  # of the present script's commands
 
     def run(self, command: str) -> None:
         """Queue a command. A crash shows at some later call."""
         self._waiting.append(command)
+        self.count += 1
         if len(self._waiting) >= _BATCH:
             self._flush()
 
@@ -50,6 +53,7 @@ class Trial:
     def restart(self) -> None:
         """Queue the change to a fresh engine."""
         self._waiting.clear()
+        self.count = 0
         self._call(Rehearsal.restart, (), is_awaited=False)
 
     def close(self) -> None:
@@ -91,11 +95,12 @@ def trial() -> Iterator[Trial]:
     child = _idle.pop(os.getpid(), None) or Trial()
     try:
         yield child
+        is_large = child.count > _MOST_KEPT
         child.restart()
     except BaseException:
         child.close()
         raise
-    if _idle.setdefault(os.getpid(), child) is not child:
+    if is_large or _idle.setdefault(os.getpid(), child) is not child:
         child.close()
 
 
