@@ -95,6 +95,8 @@ class Projects:
         if lines := effects.suspect_lines(today, changed):
             text = f"{name} changes the impedance of {listed(lines)} more than a conductor would"
             self._warn(key, f"{text}; {effects.PER_LENGTH}")
+        if lines := effects.unrated_lines(today, changed):
+            self._warn(key, f"{name} adds {listed(lines)} with no normamps, and so no limit")
         known = {warning for feeder in self._today for warning in feeder.warnings}
         for warning in dict.fromkeys(one for _, feeder in pairs for one in feeder.warnings):
             if warning not in known:

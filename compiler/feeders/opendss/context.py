@@ -160,8 +160,8 @@ def _setting(handle: Any, kind: str, name: str) -> str:
 
 
 @cache
-def _catalogue() -> Context:
-    """An engine that is only asked what OpenDSS's words are."""
+def catalogue() -> Context:
+    """An engine that is only asked what OpenDSS's words and defaults are."""
     engine = Context()
     engine.run("New Circuit.catalogue")
     return engine
@@ -170,14 +170,14 @@ def _catalogue() -> Context:
 @cache
 def classes() -> dict[str, int]:
     """OpenDSS's classes, in lower case, and their numbers."""
-    names = _catalogue().strings("DSS_Get_Classes")
+    names = catalogue().strings("DSS_Get_Classes")
     return {name.lower(): number for number, name in enumerate(names, start=1)}
 
 
 @cache
 def properties(kind: str) -> tuple[str, ...]:
     """A class's properties, in lower case and in the order that unnamed values take."""
-    engine = _catalogue()
+    engine = catalogue()
     lib.Obj_New(engine.context, classes()[kind], b"catalogue", True, False)
     return tuple(name.lower() for name in engine.strings("DSSElement_Get_AllPropertyNames"))
 
@@ -185,7 +185,7 @@ def properties(kind: str) -> tuple[str, ...]:
 @cache
 def keywords(kind: str) -> tuple[str, ...]:
     """Every "Command" or every "Option", in lower case, in the order that settles abbreviations."""
-    engine = _catalogue()
+    engine = catalogue()
     count = engine.call(f"DSS_Executive_Get_Num{kind}s")
     words = (engine.call(f"DSS_Executive_Get_{kind}", at + 1) for at in range(count))
     return tuple(decoded(word).lower() for word in words)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from grideco.compiler.feeders.opendss.context import Context, catalogue
 from grideco.compiler.feeders.opendss.demands import Demand
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.levels import Levels, Plate, keeps_level
@@ -122,7 +123,7 @@ def _kv(plate: Plate, ratio: float = 1.0) -> str:
     return f"{span * plate.volts * ratio / 1e3:.{3 if span * plate.volts < 1e3 else 4}g} kV"
 
 
-def _voltage_bases(engine: Engine) -> tuple[float, ...]:
+def _voltage_bases(engine: Context) -> tuple[float, ...]:
     text = engine.answer("Get voltagebases")
     return tuple(map(float, text.strip("()[] ").replace(",", " ").split()))
 
@@ -130,6 +131,4 @@ def _voltage_bases(engine: Engine) -> tuple[float, ...]:
 @cache
 def _default_bases() -> tuple[float, ...]:
     """What OpenDSS lists when the script does not, which says nothing about the feeder."""
-    engine = Engine()
-    engine.run("New Circuit.blank")
-    return _voltage_bases(engine)
+    return _voltage_bases(catalogue())

@@ -58,6 +58,14 @@ def _rated(feeder: Feeder) -> set[tuple[str, bool]]:
     return {(label.element, label.kind == "line") for label in labels}
 
 
+def unrated_lines(today: Feeder, changed: Feeder) -> list[str]:
+    """The new lines that have no rating, on a feeder that rates its lines."""
+    known = {branch.name for branch in today.branches}
+    known |= {label.element for label in changed.lines.labels}
+    lines = (branch.name for branch in changed.branches if branch.kind == "line")
+    return [name for name in lines if name not in known] if today.lines.labels else []
+
+
 def is_same(today: Feeder, changed: Feeder) -> bool:
     """Whether the equations and the ratings are today's."""
     ours, theirs = today.network, changed.network

@@ -321,6 +321,7 @@ def test_faults_on_a_glm_feeder(tmp_path, project, words):
         (["BatchEdit Line.zzz.* r1=0.1", *WORKS["wire"]], "edits.0: no element takes a new value"),
         (["Edit Linecode.old r1=0.1", *WORKS["wire"]], "until a later edit gives it linecode=old"),
         (["Edit RegControl.dial vreg=121.01"], "changes no impedance"),
+        (["New Line.twin bus1=source bus2=mall r1=2 r0=4"], "adds twin with no normamps"),
         (["Close Line.main 1"], "changes no impedance"),
         ({"transformer": "shop", "kva": 150}, "changes no impedance"),
         ({"transformer": "shop", "kva": 100}, "less than the 150 kVA"),
