@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grideco.compiler.arrays import Integers, Sparse
+from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.network.ordering import Ordering
 
 # Setting the sweeps up costs as much as some tens of SuperLU's solves, and each is then quicker.
 SWEPT_UNKNOWNS = 2_000
 SWEPT_COLUMNS = 24
-BLOCK_ENTRIES = 250_000  # of the columns that are swept together, so that they stay in the cache
+BLOCK_ENTRIES = 130_000  # of the columns that are swept together, so that they stay in the cache
 
 Array = NDArray[Any]
 
@@ -40,17 +40,45 @@ class Factors:
             options={"SymmetricMode": True},
         )
 
-    def solve(self, columns: Array, trans: str = "N") -> Array:
-        """M⁻¹·columns, or M⁻ᵀ·columns given "T"."""
-        size, count = len(columns), columns[0].size
-        if size < SWEPT_UNKNOWNS or not (self._is_kept or count >= SWEPT_COLUMNS):
+    def solve(self, columns: Array, trans: str = "N", *, among: int = 1) -> Array:
+        """M⁻¹·columns, or M⁻ᵀ·columns given "T". `among` says of how many they are a block."""
+        is_many = self._is_kept or among >= SWEPT_COLUMNS
+        if len(columns) < SWEPT_UNKNOWNS or not is_many:
             solved = self._lu.solve(columns[self._ordering.order], trans=trans)
             return np.asarray(solved[self._place])
         first, last = self._triangles if trans == "N" else self._triangles[::-1]
-        if columns.ndim == 1:
-            return last.backward(first.forward(columns))
-        blocks = np.array_split(columns, -(-size * count // BLOCK_ENTRIES) or 1, axis=1)
-        return np.hstack([last.backward(first.forward(block)) for block in blocks])
+        return last.backward(first.forward(columns))
+
+    def between(self, rows: Sparse | None, columns: Sparse, trans: str = "N") -> Complexes:
+        """rows·M⁻¹·columns, a few columns at a time. A real M acts on their real and imaginary
+        parts, in turn.
+        """
+        columns, (size, count) = sparse.csc_array(columns), columns.shape
+        answer = np.empty((size if rows is None else rows.shape[0], count), dtype=complex)
+        width, column = (
+            max(BLOCK_ENTRIES // size, 4),
+            np.repeat(range(count), np.diff(columns.indptr)),
+        )
+        for start in range(0, count, width):
+            end = min(start + width, count)
+            entries = slice(columns.indptr[start], columns.indptr[end])
+            row, at, value = (
+                columns.indices[entries],
+                column[entries] - start,
+                columns.data[entries],
+            )
+            if size == len(self._place):
+                block = np.zeros((size, end - start), dtype=complex)
+                block[row, at] = value
+                block = self.solve(block, trans, among=count)
+            else:
+                parts = np.zeros((2 * size, end - start))
+                parts[2 * row, at], parts[2 * row + 1, at] = value.real, value.imag
+                parts = self.solve(parts, trans, among=count)
+                block = np.empty((size, end - start), dtype=complex)
+                block.real, block.imag = parts[::2], parts[1::2]
+            answer[:, start:end] = block if rows is None else rows @ block
+        return answer
 
     def split_inverse(self, rows: Sparse, columns: Sparse, width: int) -> tuple[Sparse, Sparse]:
         """Sparse A and B with rows·M⁻¹·columns = Aᵀ·B. A column of either has an entry for each

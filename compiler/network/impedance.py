@@ -15,9 +15,9 @@ HEAVY_LOOP_GAIN = 0.4
 MOST_LOADED = 6  # bounds with the loads on the network that a snapshot keeps
 
 
-def voltage_drop(network: Network, ports: Integers) -> Complexes:
-    """(nodes, len(ports)): the fall in node voltages for a unit current drawn at each port."""
-    return network.factors.solve(network.spread[:, ports].toarray().astype(complex))
+def transfer(network: Network, rows: Sparse, ports: Integers | slice = slice(None)) -> Complexes:
+    """(rows, ports): the fall in rows·V for a unit current drawn at each of those ports."""
+    return network.factors.between(rows, network.spread[:, ports])
 
 
 class ImpedanceBound:
@@ -62,9 +62,9 @@ class ImpedanceBound:
 
 def _exact(network: Network, loads: Tangent | None, rows: Sparse) -> Floats:
     if loads is None:
-        return np.asarray(np.abs(rows @ voltage_drop(network, np.arange(len(network.ports)))))
-    unit = np.eye(len(network.ports), dtype=complex)
-    return largest_response(*(rows @ loads.drop(unit * turn) for turn in (1, 1j)))
+        return np.asarray(np.abs(transfer(network, rows)))
+    unit = sparse.eye_array(len(network.ports), dtype=complex)
+    return largest_response(*(loads.drops(unit * turn, rows) for turn in (1, 1j)))
 
 
 def _block_norms(matrix: Sparse) -> Sparse:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.network.network import Network
@@ -28,17 +29,23 @@ class Tangent:
         self.factors = jacobian(network, self.alpha, self.beta, is_kept=is_kept)
 
     def drop(self, current: Complexes) -> Complexes:
-        """(nodes, …): the fall in voltage for each column of currents drawn at the ports."""
-        return self._solve(self._network.spread @ current, "N")
+        """The fall in the node voltages for currents drawn at the ports."""
+        return self.factors.solve((self._network.spread @ current).view(float)).view(complex)
 
-    def response(self, power: Sparse) -> Complexes:
-        """(nodes, columns): dV for each column of `power`, added at the ports."""
-        current = power.conj() * (-1 / np.conj(self.port_voltage))[:, None]
-        return self._solve((self._network.spread @ current).toarray(), "N")
+    def drops(self, currents: Sparse, rows: Sparse | None) -> Complexes:
+        """(rows, columns): the fall in rows·V, or in V, for each column of such currents."""
+        return self.factors.between(rows, self._network.spread @ currents)
 
-    def influence(self, rows: Complexes) -> Complexes:
+    def response(self, power: Sparse, rows: Sparse | None = None) -> Complexes:
+        """(rows, columns): the change in rows·V, or in V, for each column of added power."""
+        currents = sparse.csr_array(power, dtype=complex, copy=True)
+        voltage = np.repeat(self.port_voltage, np.diff(currents.indptr))
+        currents.data = -np.conj(currents.data / voltage)
+        return self.drops(currents, rows)
+
+    def influence(self, rows: Sparse) -> Complexes:
         """h, (rows, ports), such that drawing the currents e changes Re(rows·V) by Re(h·e)."""
-        return np.asarray(-np.conj(self._network.incidence @ self._solve(np.conj(rows).T, "T")).T)
+        return -np.conj(self.factors.between(self._network.incidence, rows.conj().T, "T")).T
 
     def power_flow(self, network: Network, added: Complexes, start: Complexes) -> Complexes | None:
         """The exact solution for other load laws and `added` power, if these factors lead to it.
@@ -69,15 +76,6 @@ class Tangent:
 
     def _reaction(self, port_voltage: Complexes) -> Complexes:
         return self.alpha * port_voltage + self.beta * np.conj(port_voltage)
-
-    def _solve(self, columns: Complexes, transpose: str) -> Complexes:
-        if columns.ndim == 1:
-            return self.factors.solve(columns.view(float), transpose).view(complex)
-        parts = np.stack([columns.real, columns.imag], axis=1)
-        solved = self.factors.solve(parts.reshape(2 * len(columns), -1), transpose)
-        answer = np.empty(columns.shape, dtype=complex)
-        answer.real, answer.imag = solved[::2], solved[1::2]
-        return answer
 
 
 def largest_response(along: Complexes, across: Complexes) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.families import Families
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
@@ -89,6 +90,13 @@ class Limits:
         facing = np.exp(1j * np.angle(self.gauges.rows @ voltage))
         return replace(self, angle=angle, facing=facing * (self.gauges.kinds == "voltage"))
 
+    def on(self, gauges: Integers) -> "Limits":
+        """The limits of those gauges alone, for phasors that are known. Ports are left out."""
+        labels = tuple(self.gauges.labels[gauge] for gauge in gauges.tolist())
+        kept, facing = Gauges(labels, self.gauges.rows[gauges]), self.facing
+        facing = None if facing is None else facing[gauges]
+        return Limits(kept, self.lower[gauges], self.upper[gauges], gauges[:0], self.angle, facing)
+
     def narrowed_to(self, other: "Limits") -> "Limits":
         """These limits, with the magnitudes inside `other`'s too."""
         lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
@@ -128,6 +136,16 @@ class OperatingPoint:
         """
         network = self.network.with_laws_between(self.port_lower, self.port_upper)
         return replace(self, network=network, second_solution=None)
+
+    @cached_property
+    def gauge_families(self) -> Families:
+        base, rows = self.impedances.base, self.limits.gauges.rows
+        return Families(base, self.voltage, self.charger_power, rows, to_scale=False)
+
+    @cached_property
+    def port_families(self) -> Families:
+        base, rows = self.impedances.base, self.network.incidence
+        return Families(base, self.voltage, self.charger_power, rows, to_scale=True)
 
     def under(self, share: Floats) -> Self:
         """This point with each option drawing that share of its power."""

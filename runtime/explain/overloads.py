@@ -75,7 +75,7 @@ class _Model:
 
     def cut_at(self, counts: Integers, every_option: bool = False) -> float:
         """Add tangents at a plan, or short of it if the grid collapses. Returns its true price."""
-        at, tangents = halve_until_solved(counts, partial(tangents_at, self._grid))
+        at, tangents = halve_until_solved(counts, partial(tangents_at, self._grid, of_all=True))
         labels, scale = self._labels, self._scale
         excess, slopes = tangents.excess * scale, tangents.slopes * scale[:, None]
         worst: dict[tuple[str, str], float] = {}

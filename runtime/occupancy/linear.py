@@ -23,10 +23,8 @@ class Linearisation:
     def slopes(self, options: Integers) -> Complexes:
         """(gauges, options): each phasor's change for one charger."""
         if missing := [option for option in options.tolist() if option not in self._slopes]:
-            response = self.tangent.response(self.point.charger_power[:, missing])
-            self._slopes.update(
-                zip(missing, (self.point.limits.gauges.rows @ response).T, strict=True)
-            )
+            power, rows = self.point.charger_power[:, missing], self.point.limits.gauges.rows
+            self._slopes.update(zip(missing, self.tangent.response(power, rows).T, strict=True))
         columns = [self._slopes[option] for option in options.tolist()]
         return np.array(columns, dtype=complex).reshape(len(options), len(self.phasor)).T
 

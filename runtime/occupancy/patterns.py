@@ -164,6 +164,6 @@ def _extended(
     excess = limits.excesses(linear.phasor) - floor
     side, gauge = (np.array([each]) for each in divmod(excess.argmax(), excess.shape[1]))
     normal = limits.normals(side, gauge, linear.phasor[gauge])
-    [influence] = linear.tangent.influence(np.conj(normal) * limits.gauges.rows[gauge].toarray())
+    [influence] = linear.tangent.influence(np.conj(normal[0]) * limits.gauges.rows[gauge])
     rises = ((np.conj(influence) / linear.tangent.port_voltage) @ point.charger_power).real
     return np.where(counts > 0, share, rises > 0)

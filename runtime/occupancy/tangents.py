@@ -1,30 +1,45 @@
 """A linear estimate of every limit near one plan, for heuristics. It proves nothing."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.problem.problem import AHEAD, UPPER, Limits, Problem
+from grideco.compiler.problem.problem import (
+    AHEAD,
+    LIMIT_TOLERANCE,
+    UPPER,
+    Limits,
+    OperatingPoint,
+    Problem,
+)
 from grideco.runtime.occupancy.corners import midpoint
 from grideco.runtime.occupancy.jumps import Jumps
 from grideco.runtime.occupancy.linear import Linearisation
 from grideco.runtime.occupancy.patterns import GridCheck
 
 
+class _Rows(NamedTuple):
+    """Some limits of one snapshot, with signed slopes: a station that helps may be empty."""
+
+    side: Integers
+    gauge: Integers
+    rise: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Tangents:
-    """One row for each limit of each snapshot, at the occupancy that strains it most."""
+    """One row for each limit that matters, at the occupancy that strains it most."""
 
     excess: Floats
     slopes: Floats  # (rows, options): the rise in excess for one more charger
-    by_snapshot: tuple[
-        Floats, ...
-    ]  # the slopes with their signs; a station that helps may be empty
+    by_snapshot: tuple[_Rows, ...]
 
 
 def gauges_of_rows(problem: Problem) -> list[Gauge]:
+    """Those of the tangents of every limit."""
     return [
         point.limits.gauges.labels[gauge]
         for point in problem.points
@@ -32,41 +47,57 @@ def gauges_of_rows(problem: Problem) -> list[Gauge]:
     ]
 
 
-def tangents_at(grid: GridCheck, counts: Integers, earlier: Tangents | None = None) -> Tangents:
-    """Keeps the slopes of `earlier`, if it is given. Raises PowerFlowError."""
-    is_any, excesses, rises = grid.problem.any_occupancy, [], []
+def tangents_at(
+    grid: GridCheck, counts: Integers, earlier: Tangents | None = None, *, of_all: bool = False
+) -> Tangents:
+    """Of each family's worst limit, or `of_all` limits. Raises PowerFlowError.
+
+    Keeps the slopes of `earlier`, if they cover the limit that is most broken.
+    """
+    is_any, excesses, by_snapshot = grid.problem.any_occupancy, [], []
     for snapshot, point in enumerate(grid.smooth_points):
-        limits, (side, gauge) = point.limits, np.nonzero(np.isfinite(point.limits.offsets))
+        limits = point.limits
         loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
         voltages = [point.power_flow(load) for load in loads]
         if is_any:
             loads, voltages = np.vstack([loads, 0 * counts]), [*voltages, point.voltage]
         phasors = np.array([limits.gauges.rows @ voltage for voltage in voltages])
-        by_pattern = limits.excesses(phasors)[:, side, gauge]
-        excess, worst = by_pattern.max(axis=0), by_pattern.argmax(axis=0)
-        if earlier is not None:
-            rise = earlier.by_snapshot[snapshot]
-        else:
-            linear = (
-                midpoint(Jumps.of(point), counts)
-                if is_any
-                else Linearisation(point, counts, voltages[0])
+        by_pattern = limits.excesses(phasors)
+        excess = by_pattern.max(axis=0)
+        rows = earlier and earlier.by_snapshot[snapshot]
+        if rows is None or excess[rows.side, rows.gauge].max() <= LIMIT_TOLERANCE < excess.max():
+            side, gauge = (
+                np.nonzero(np.isfinite(limits.offsets))
+                if of_all
+                else point.gauge_families.worst(excess, grid.problem.siting.maximum)
             )
-            slopes = linear.slopes(np.arange(len(counts)))[gauge]
-            rise = _rises(limits, side, gauge, phasors[worst, gauge], slopes)
+            slopes = _slopes(point, counts, None if is_any else voltages[0], gauge)
+            phasor = phasors[by_pattern[:, side, gauge].argmax(axis=0), gauge]
+            rows = _Rows(side, gauge, _rises(limits, side, gauge, phasor, slopes))
+        excess = excess[rows.side, rows.gauge]
         if is_any:  # the limit's own worst corner may not be a pattern yet
             stations = np.flatnonzero(counts)
-            own, drawn = rise[:, stations], loads[:, stations][worst]
+            worst = by_pattern[:, rows.side, rows.gauge].argmax(axis=0)
+            own, drawn = rows.rise[:, stations], loads[:, stations][worst]
             excess += np.maximum(own, 0) @ counts[stations] - (own * drawn).sum(axis=1)
         excesses.append(excess)
-        rises.append(rise)
-    if earlier is None:
-        earlier = Tangents(
-            np.zeros(0),
-            np.maximum(np.vstack(rises), 0) if is_any else np.vstack(rises),
-            tuple(rises),
-        )
-    return Tangents(np.concatenate(excesses), earlier.slopes, earlier.by_snapshot)
+        by_snapshot.append(rows)
+    rises = np.vstack([rows.rise for rows in by_snapshot])
+    slopes = np.maximum(rises, 0) if is_any else rises
+    return Tangents(np.concatenate(excesses), slopes, tuple(by_snapshot))
+
+
+def _slopes(
+    point: OperatingPoint, counts: Integers, full: Complexes | None, gauges: Integers
+) -> Complexes:
+    """At the voltages `full`, or else with every station half full."""
+    if not counts.any():
+        tangent = point.impedances.base
+    elif full is None:
+        tangent = midpoint(Jumps.of(point), counts).tangent
+    else:
+        tangent = Linearisation(point, counts, full).tangent
+    return tangent.response(point.charger_power, point.limits.gauges.rows[gauges])
 
 
 def _rises(

@@ -87,8 +87,9 @@ def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
 def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:
     """The gauge that is the most chargers past its limit, its excess, and its relative slopes."""
     limits = expansion.point.limits
-    excess = limits.excesses(expansion.predict(node.box.nearest(node.trial))).max(axis=0)
-    slopes = np.abs(expansion.slope) * (node.box.width > 0)
+    excesses = limits.excesses(expansion.predict(node.box.nearest(node.trial)))
+    side, gauges = expansion.point.gauge_families.worst(excesses, node.box.width)
+    excess, slopes = excesses[side, gauges], np.abs(expansion.slopes(gauges)) * (node.box.width > 0)
     steepest = slopes.max(axis=1) + 1e-12
-    gauge = int(np.argmax(excess / steepest))
-    return gauge, float(excess[gauge]), slopes[gauge] / steepest[gauge]
+    row = int(np.argmax(excess / steepest))
+    return int(gauges[row]), float(excess[row]), slopes[row] / steepest[row]

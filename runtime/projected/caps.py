@@ -5,8 +5,8 @@ Without them an option that could collapse its own voltage leaves the enclosure 
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.network.impedance import voltage_drop
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.impedance import transfer
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.projected.ranges import bound_steps
@@ -14,6 +14,7 @@ from grideco.runtime.projected.region import Region
 
 OUTWARD = 1 + 1e-6
 SOLVES = 6
+BLOCK = 32  # ports at a time, for the sake of memory
 
 
 class Caps:
@@ -30,12 +31,12 @@ class Caps:
         present = np.abs(network.port_power(magnitude)) / magnitude
         self._load_current = present + laws.lipschitz * swing + laws.jump  # at most
         # Each entry watches its own port's voltage, and the rating that it uses up fastest.
-        is_current = np.array([label.kind != "voltage" for label in limits.gauges.labels])
-        share = np.abs(limits.gauges.rows @ voltage_drop(network, port))
-        rated = (share * (is_current / limits.upper)[:, None]).argmax(axis=0)
+        shares = limits.gauges.rows * ((limits.gauges.kinds != "voltage") / limits.upper)[:, None]
+        blocks = np.array_split(port, -(-len(port) // BLOCK) or 1)
+        rated = np.concatenate([abs(transfer(network, shares, at)).argmax(axis=0) for at in blocks])
         self._rating = limits.upper[rated]
-        self._by_rating = self._transfer(limits.gauges.rows[rated].toarray())
-        self._by_voltage = self._transfer(network.incidence[port].toarray())
+        self._by_rating = self._transfer(limits.gauges.rows[rated])
+        self._by_voltage = self._transfer(network.incidence[port])
 
     def most(self, region: Region) -> Integers:
         """The most chargers that each option can have in a feasible plan of the region."""
@@ -65,11 +66,10 @@ class Caps:
         np.minimum.at(most, by_option.indices, caps.astype(np.int64))
         return most
 
-    def _transfer(self, rows: Complexes) -> tuple[Complexes, Complexes]:
+    def _transfer(self, rows: Sparse) -> tuple[Complexes, Complexes]:
         """H and q₀ such that rows·V = q₀ - H·I, for the currents I drawn at the ports."""
         network = self._point.network
-        adjoint = network.factors.solve(rows.T.astype(complex), trans="T")
-        return (network.incidence @ adjoint).T, network.source_current @ adjoint
+        return network.factors.between(network.incidence, rows.T, "T").T, rows @ network.unloaded
 
     def _split(
         self, region: Region, transfer: Complexes, unloaded: Complexes

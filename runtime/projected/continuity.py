@@ -14,6 +14,7 @@ from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.siting import Siting
 from grideco.runtime.occupancy.linear import worst_vertices
+from grideco.runtime.occupancy.tangents import tangents_at
 from grideco.runtime.projected.box import Box
 from grideco.runtime.projected.cuts import Cuts, distinct
 from grideco.runtime.projected.expansion import Expansion
@@ -29,20 +30,30 @@ SOLVES = 40
 INFLATION = 1.15
 CLEARANCE_PU = 1e-4
 HOPELESS_RADIANS = 1.0
+NEARLY = 0.8
+TRUSTED = 20  # chargers, up to which the tangent's cap needs no second look
 
 
 def most_alone(search: Search, most: Integers) -> Integers:
     """Caps by exact power flow: a safe station holds with all the others empty."""
-    caps = most.copy()
-    for option, alone in enumerate(np.eye(len(most), dtype=np.int64)):
-        holds, tried = 0, min(1, most[option])
-        while holds < caps[option]:
+    caps, siting = most.copy(), search.problem.siting
+    tangents = tangents_at(search.grid, np.zeros_like(most))
+    room = np.maximum(-tangents.excess, 0)[:, None] / np.maximum(tangents.slopes, 1e-30)
+    guesses = np.minimum(room.min(axis=0), 2 * most).astype(np.int64)
+    for option in np.flatnonzero(guesses * NEARLY < most).tolist():
+        alone = np.eye(1, len(most), option, dtype=np.int64)[0]
+        holds = siting.minimum[option] - 1  # fewer are of no use
+        tried = min(max(guesses[option], holds) + 1, most[option])
+        # It is enough to come near, since the cuts will do the rest.
+        while holds < NEARLY * caps[option]:
             search.checkpoint()
             if search.grid.bars_all_above(tried * alone):
                 caps[option] = tried - 1
             else:
                 holds = tried
-            tried = min(4 * holds, (holds + caps[option] + 1) // 2)
+            if caps[option] == guesses[option] <= TRUSTED:
+                break
+            tried = min((holds + caps[option] + 1) // 2, 2 * max(holds, guesses[option]) + 1)
     return caps
 
 
@@ -103,15 +114,17 @@ class _EveryPattern(Separator):
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         base, stations = self._expansion, np.flatnonzero(counts > 1e-6)
-        steps = base.slope[:, stations] * counts[stations] / 2
-        floor = np.where(self._is_used, np.inf, 0.0)
-        strain = worst_vertices(self._limits, base.phasor + steps.sum(axis=1), steps, floor)
-        slopes = np.maximum((np.conj(strain.normal)[:, None] * base.slope[strain.gauge]).real, 0)
-        strain = strain[distinct(slopes, strain.excess)]
-        vertex = base.phasor[strain.gauge] + 2 * (steps[strain.gauge] * (strain.rises > 0)).sum(
-            axis=1
-        )
-        return self._cuts(region, strain.side, strain.gauge, vertex)
+        _, gauges = self._pressing(self._limits.excesses(base.phasor), region.box.most)
+        gauges = np.unique(gauges)
+        slopes = base.slopes(gauges)
+        steps = slopes[:, stations] * counts[stations] / 2
+        floor = np.where(self._is_used[:, gauges], np.inf, 0.0)
+        middle = base.phasor[gauges] + steps.sum(axis=1)
+        strain = worst_vertices(self._limits.on(gauges), middle, steps, floor)
+        rises = np.maximum((np.conj(strain.normal)[:, None] * slopes[strain.gauge]).real, 0)
+        strain = strain[distinct(rises, strain.excess)]
+        vertex = middle[strain.gauge] + (steps[strain.gauge] * np.sign(strain.rises)).sum(axis=1)
+        return self._cuts(region, strain.side, gauges[strain.gauge], vertex)
 
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
         cuts = super()._cuts(region, side, gauges, phasor)

@@ -36,8 +36,8 @@ class Convexity:
     ) -> None:
         self._region, self._centre = region, expansion.centre
         port, _, self._by_option = expansion.point.charger_entries
-        magnitude, ports = sectors.magnitude[port], len(sectors.low)
-        along, across = (part[port] + 1j * part[ports + port] for part in expansion.port_response)
+        magnitude = sectors.magnitude[port]
+        along, across = (part.at_chargers for part in expansion.port_response)
         self._moving = np.flatnonzero((region.box.width > 0) | (region.box.low != self._centre))
         self._slope = (along @ self._by_option)[:, self._moving] / magnitude[:, None]
         # The norm of the real-linear map from κ - 1 to the voltage, times the bound on |κ - 1|.

@@ -8,6 +8,7 @@ nearby and pushes its neighbours on. Those cuts are nearly parallel, so their hu
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.problem.problem import LOWER, UPPER, Limits
@@ -44,15 +45,15 @@ class Edges:
         self.port, first = self.port[kept], first[kept]
         self._edge = loads.edges[load, piece][first]
         self._falls = self._edge < 1  # the side that counts as jumped; either would be valid
-        self._unknown, self._slope = remainder, expansion.slope
+        self._unknown, self._slopes = remainder, expansion.slopes
         self._crossed, self._short = (
             Remainder(expansion, self._on_side(sectors, below))
             for below in (self._falls, ~self._falls)
         )
-        currents = np.zeros((len(sectors.low), len(first)), dtype=complex)
         steps = loads.jumps[load, piece][first] / sectors.port_voltage[self.port]
-        currents[self.port, np.arange(len(first))] = np.conj(steps)
-        self._effect = np.abs(point.limits.gauges.rows @ expansion.tangent.drop(currents))
+        entries = np.conj(steps), (self.port, np.arange(len(first)))
+        currents = sparse.csr_array(entries, shape=(len(sectors.low), len(first)))
+        self._effect = np.abs(expansion.tangent.drops(currents, point.limits.gauges.rows))
 
     def rows(
         self, limits: Limits, phasor: Complexes
@@ -73,7 +74,7 @@ class Edges:
             at_risk += local.argmax(axis=0)[local.max(axis=0) > 0].tolist()
             worst = np.flatnonzero(is_kind & (risk > 0))
             at_risk += worst[
-                distinct((self._slope[worst] * turn[worst]).real, excess.max(axis=0)[worst])[
+                distinct((self._slopes(worst) * turn[worst]).real, excess.max(axis=0)[worst])[
                     :MOST_AT_RISK
                 ]
             ].tolist()

@@ -1,13 +1,24 @@
 """The grid's first-order expansion around one plan."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.network.tangent import Tangent
 from grideco.compiler.passes.project import ProjectedPoint
+
+
+class PortResponse(NamedTuple):
+    """What one charger of each entry does to the ports' voltages, each in its own frame."""
+
+    at_chargers: Complexes  # (entries, entries)
+    # (2·families, entries): the hull of each family's radial parts, and then of its tangential.
+    middle: Floats
+    half: Floats
 
 
 class Expansion:
@@ -17,33 +28,55 @@ class Expansion:
         self.point = point
         self.centre = centre
         self._added = point.charger_power @ centre
-        self.tangent = Tangent(point.network, voltage, self._added)
-        rows = point.limits.gauges.rows
-        self.phasor: Complexes = rows @ voltage
-        self._response = self.tangent.response(point.entry_power)
-        self.slope: Complexes = rows @ (self._response @ point.charger_entries[2])
+        self.tangent = (
+            Tangent(point.network, voltage, self._added)
+            if self._added.any()
+            else point.impedances.base
+        )
+        self.phasor: Complexes = point.limits.gauges.rows @ voltage
+        self._influences: dict[int, Complexes] = {}
 
     @cached_property
     def laws(self) -> PortLaws:
         return PortLaws(self.point.network, np.abs(self.tangent.port_voltage), self._added)
 
     @cached_property
-    def port_response(self) -> tuple[Floats, Floats]:
-        """(P, Q), each (2·ports, entries). One charger whose power is multiplied by the complex κ
-        moves the ports' voltages by P·Re κ + Q·Im κ: first the radial parts, then the tangential.
-        """
+    def port_response(self) -> tuple[PortResponse, PortResponse]:
+        """P and Q. A charger whose power is multiplied by κ moves the ports by P·Re κ + Q·Im κ."""
         point = self.point
-        turn = np.exp(-1j * np.angle(self.tangent.port_voltage))[:, None]
-        along, across = (
-            turn * (point.network.incidence @ response)
-            for response in (self._response, self.tangent.response(1j * point.entry_power))
-        )
-        return np.vstack([along.real, along.imag]), np.vstack([across.real, across.imag])
+        rows = point.network.incidence * np.exp(-1j * np.angle(self.tangent.port_voltage))[:, None]
+
+        def summed_up(response: Complexes) -> PortResponse:
+            hulls = [point.port_families.hull(part) for part in (response.real, response.imag)]
+            return PortResponse(response[point.charger_entries[0]], *np.concatenate(hulls, axis=1))
+
+        rows = sparse.csr_array(rows)
+        across = self.tangent.response(1j * point.entry_power, rows)
+        return summed_up(rows @ self._response), summed_up(across)
+
+    def slopes(self, gauges: Integers) -> Complexes:
+        """(gauges, options)."""
+        rows, by_option = self.point.limits.gauges.rows[gauges], self.point.charger_entries[2]
+        return np.asarray(rows @ self._response @ by_option)
 
     def predict(self, counts: Floats | Integers) -> Complexes:
-        return np.asarray(self.phasor + self.slope @ (counts - self.centre))
+        steps = self.point.charger_entries[2] @ (counts - self.centre)
+        return np.asarray(self.phasor + self.point.limits.gauges.rows @ (self._response @ steps))
 
     def influence(self, gauges: Integers, directions: Complexes) -> Complexes:
         """h such that port currents e move each gauge by Re(h·e) along its unit direction."""
-        rows = self.point.limits.gauges.rows[gauges].toarray()
-        return self.tangent.influence(np.conj(directions)[:, None] * rows)
+        if missing := sorted(set(gauges.tolist()) - self._influences.keys()):
+            rows = self.point.limits.gauges.rows[missing]
+            both = self.tangent.influence(sparse.vstack([rows, -1j * rows], format="csr"))
+            pairs = both.reshape(2, len(missing), -1).swapaxes(0, 1).copy()
+            self._influences.update(zip(missing, pairs, strict=True))
+        parts = np.column_stack([directions.real, directions.imag])
+        answer = np.empty((len(gauges), len(self.tangent.port_voltage)), dtype=complex)
+        for row, gauge in enumerate(gauges.tolist()):
+            answer[row] = (parts[row] @ self._influences[gauge].view(float)).view(complex)
+        return answer
+
+    @cached_property
+    def _response(self) -> Complexes:
+        """(nodes, entries)."""
+        return self.tangent.response(self.point.entry_power)

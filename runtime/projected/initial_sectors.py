@@ -4,7 +4,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
-from grideco.compiler.network.impedance import voltage_drop
+from grideco.compiler.network.impedance import transfer
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
@@ -34,7 +34,7 @@ class InitialSectors:
         self._voltage = network.incidence @ point.voltage
         self._frame = np.exp(-1j * np.angle(self._voltage))[:, None]
         port, power, _ = point.charger_entries
-        drop = network.incidence @ voltage_drop(network, port)
+        drop = transfer(network, network.incidence, port)
         # What one charger does to each port, in that port's frame, at 1 pu and its base angle.
         self._push = -self._frame * drop * np.conj(power * self._frame[port, 0])
         self._loads: LoadDropBound | None = None

@@ -50,8 +50,8 @@ def whole_reach(
     """What `middle` adds to D, how far ΔU can reach given the chargers' `reach`, and w."""
     tangent = expansion.tangent
     middle, spread = Remainder(expansion, sectors).disc()
-    drop = expansion.point.network.incidence @ tangent.drop(middle[:, None])
-    shift = -np.exp(-1j * np.angle(tangent.port_voltage)) * drop[:, 0]
+    drop = expansion.point.network.incidence @ tangent.drop(middle)
+    shift = -np.exp(-1j * np.angle(tangent.port_voltage)) * drop
     sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
     at_worst = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
     error = _settle(feedback, feedback.gain(tangent), spread, at_worst, 0.01 * sectors.radius.sum())
@@ -76,9 +76,14 @@ def chargers_reach(
     port, _, by_option = expansion.point.charger_entries
     least, most = (corner[:, port] for corner in sectors.inverse_box)
     middle, half = (least + most) / 2, (most - least) / 2
-    along, across = expansion.port_response
-    slope = (along * middle[0] + across * middle[1]) @ by_option
-    doubt = (np.abs(along) * half[0] + np.abs(across) * half[1]) @ by_option
+    slope = doubt = np.zeros(())
+    for part, factor, width in zip(expansion.port_response, middle, half, strict=True):
+        slope = slope + part.middle * factor
+        doubt = doubt + np.abs(part.middle) * width + part.half * (np.abs(factor) + width)
+    slope, doubt = slope @ by_option, doubt @ by_option
     rising = np.vstack([doubt + slope, doubt - slope])
     falling = np.vstack([slope - doubt, -slope - doubt])
-    return bound_kinks(region, rising, falling, expansion.centre, solves).reshape(4, -1)
+    families = expansion.point.port_families
+    weights = np.tile(families.counts, 4)
+    reach = bound_kinks(region, rising, falling, expansion.centre, solves, weights)
+    return reach.reshape(4, -1)[:, families.family]

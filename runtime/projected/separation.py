@@ -20,6 +20,7 @@ from grideco.runtime.projected.sectors import Sectors
 PADDING_PU = LIMIT_TOLERANCE + 5e-8  # also covers the error of the centre's power flow
 SLOPE_ERROR = 1e-7  # relative; covers the error of the Jacobian's factors
 CHORD_SOLVES = 6
+SHORT_ARC = 0.01  # radians; its chord gives away about 10⁻⁵ pu
 ROUNDS = 5
 
 
@@ -52,9 +53,10 @@ class Separator:
         """Cuts for the limits that the expansion predicts `counts` to break."""
         phasor = self._expansion.predict(counts)
         excess = self._limits.excesses(phasor)
-        side, gauges = np.nonzero((excess > 0) & ~self._is_used)
+        side, gauges = self._pressing(excess, np.zeros(1))
+        side, gauges = (each[excess[side, gauges] > 0] for each in (side, gauges))
         turn = np.conj(self._limits.normals(side, gauges, phasor[gauges]))
-        slopes = (turn[:, None] * self._expansion.slope[gauges]).real * (region.box.width > 0)
+        slopes = (turn[:, None] * self._expansion.slopes(gauges)).real * (region.box.width > 0)
         chosen = distinct(slopes, excess[side, gauges])
         return self._cuts(region, side[chosen], gauges[chosen], phasor[gauges[chosen]])
 
@@ -62,19 +64,28 @@ class Separator:
         """Cuts for the limit that each option reaches first as it alone grows."""
         expansion, box = self._expansion, region.box
         options = np.flatnonzero(box.most > expansion.centre)
-        step = (expansion.slope[:, options] * (box.most - expansion.centre)[options]).T
-        start = self._limits.excesses(expansion.phasor)
-        side, gauges = np.nonzero((start < 0) & np.isfinite(start))
-        end = self._limits.excesses(expansion.phasor + step)[:, side, gauges]
-        used = 1 - end / np.minimum(start[side, gauges], -1e-12)
+        steps = (box.most - expansion.centre)[options]
+        excess = self._limits.excesses(expansion.phasor)
+        side, gauges = self._pressing(np.where(excess < 0, excess, -np.inf), steps)
+        step = (expansion.slopes(gauges)[:, options] * steps).T
+        phasor = expansion.phasor[gauges] + step
+        end = (np.conj(self._limits.normals(side, gauges, phasor)) * phasor).real
+        end -= self._limits.offsets[side, gauges]
+        used = 1 - end / np.minimum(excess[side, gauges], -1e-12)
         columns = np.flatnonzero(used.max(axis=1, initial=0) > 0.9)
         rows = used[columns].argmax(axis=1) if len(columns) else columns
         rows, first = np.unique(rows, return_index=True)
         columns, side, gauges = columns[first], side[rows], gauges[rows]
         share = np.minimum(1, 1 / used[columns, rows])
         return self._cuts(
-            region, side, gauges, expansion.phasor[gauges] + share * step[columns, gauges]
+            region, side, gauges, expansion.phasor[gauges] + share * step[columns, rows]
         )
+
+    def _pressing(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
+        """The side and the gauge of each family's worst limit, unless that has its cut."""
+        side, gauges = self._expansion.point.gauge_families.worst(excess, steps)
+        is_new = ~self._is_used[side, gauges] & np.isfinite(excess[side, gauges])
+        return side[is_new], gauges[is_new]
 
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
         self._is_used[side, gauges] = True
@@ -121,18 +132,22 @@ class Separator:
         beyond the chord between the ends of y's range, as between those of its angle's.
         """
         floor = floor - PADDING_PU
-        sides = np.concatenate([1j * direction, -1j * direction, -direction])
-        ahead, behind, back = self._furthest(region, np.tile(gauges, 3), sides).reshape(3, -1)
-        ends = np.array([-behind, np.maximum(ahead, -behind)]) / floor
-        widest = np.abs(ends).max(axis=0)
-        is_near = (widest < 1) & (back < floor * np.sqrt(np.maximum(1 - widest**2, 0)))
-        arc = np.where(is_near, np.arcsin(np.clip(ends, -1, 1)), [[-np.pi], [np.pi]])
-        # A port's own sector may give a shorter arc.
+        # A port's own sector gives an arc, which may be short enough.
         port = np.argmax(self._limits.port_gauge == gauges[:, None], axis=1)
         turn = np.angle(self._expansion.phasor[gauges] / direction)
         sector = turn + np.array([self._sectors.behind[port], self._sectors.ahead[port]])
-        is_shorter = np.ptp(sector, axis=0) < np.ptp(arc, axis=0)
-        first, last = np.where(is_shorter & (self._limits.port_gauge[port] == gauges), sector, arc)
+        arcs = np.where(self._limits.port_gauge[port] == gauges, sector, [[-np.pi], [np.pi]])
+        if len(wide := np.flatnonzero(np.ptp(arcs, axis=0) > SHORT_ARC)):
+            sides = np.concatenate([turn * direction[wide] for turn in (1j, -1j, -1)])
+            furthest = self._furthest(region, np.tile(gauges[wide], 3), sides)
+            ahead, behind, back = furthest.reshape(3, -1) / floor[wide]
+            ends = np.array([-behind, np.maximum(ahead, -behind)])
+            widest = np.abs(ends).max(axis=0)
+            is_near = (widest < 1) & (back < np.sqrt(np.maximum(1 - widest**2, 0)))
+            arc = np.arcsin(np.clip(ends, -1, 1))
+            is_shorter = is_near & (np.ptp(arc, axis=0) < np.ptp(arcs[:, wide], axis=0))
+            arcs[:, wide[is_shorter]] = arc[:, is_shorter]
+        first, last = arcs
         normal = direction * np.exp(0.5j * (first + last))
         return -normal, np.where(last - first < np.pi, -floor * np.cos((last - first) / 2), np.inf)
 
@@ -148,7 +163,7 @@ class Separator:
     ) -> Cuts:
         """The cuts that follow from Re(conj(direction)·q) ≤ limit."""
         expansion, turn = self._expansion, np.conj(direction)
-        slope = turn[:, None] * expansion.slope[gauges]
+        slope = turn[:, None] * expansion.slopes(gauges)
         allowance = limit + PADDING_PU - (turn * expansion.phasor[gauges]).real
         rising = slope.real - SLOPE_ERROR * np.abs(slope)
         falling = slope.real + SLOPE_ERROR * np.abs(slope)

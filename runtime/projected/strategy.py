@@ -94,13 +94,15 @@ class _Tree:
                 search.tighten(attainable(siting, region.maximise(region.objective).bound))
                 search.checkpoint()
                 box = replace(box, most=caps.most(region)).settled(siting)
+        if search.problem.any_occupancy:
+            box = replace(box, most=most_alone(search, box.most)).settled(siting)
         find_first_plan(box, search)
+        # Options that cannot open need no slopes.
+        points = tuple(point.under(1.0 * (box.most > 0)) for point in model.points)
+        self._model = model = replace(model, points=points)
         safe = (
             self._safe_sectors(box) if search.problem.any_occupancy else [None] * len(model.points)
         )
-        if search.problem.any_occupancy and None in safe:
-            box = replace(box, most=most_alone(search, box.most)).settled(siting)
-            safe = self._safe_sectors(box)
         grids = [
             GridState(point.limits, found and found[0])
             for point, found in zip(model.points, safe, strict=True)

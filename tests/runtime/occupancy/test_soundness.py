@@ -40,7 +40,7 @@ def assert_enclosure_holds(case):
     problem = case.study().problem
     jumps, counts = Jumps.of(problem.points[0]), problem.siting.maximum
     point, sizes = jumps.continuous, np.append(counts, np.ones(len(jumps)))
-    found = Enclosure(Linearisation(point, sizes / 2, point.power_flow(sizes / 2)), sizes / 2, bool)
+    found = Enclosure(Linearisation(point, sizes / 2, point.power_flow(sizes / 2)), sizes / 2)
     if found.error is None or (doubts := found.doubts(np.arange(len(found.phasor)))) is None:
         return False
     for drawn in partial_occupancies(sizes, case.seed, 12):

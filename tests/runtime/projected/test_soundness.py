@@ -59,7 +59,9 @@ def test_expansions_hold_with_the_methods_for_heavy_feeders(case):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cutter, "WIDE_PU", 0.0)
         patch.setattr("grideco.compiler.network.impedance.HEAVY_LOOP_GAIN", 0.0)
-        patch.setattr("grideco.compiler.network.impedance.GROUP_SIZE", 2)
+        patch.setattr("grideco.compiler.network.impedance.DENSE_ENTRIES", 0)
+        patch.setattr("grideco.compiler.network.factors.SWEPT_UNKNOWNS", 0)
+        patch.setattr("grideco.compiler.network.families.LIKENESS", 1.0)
         assert_expansions_hold(case)
 
 
