@@ -9,7 +9,7 @@ from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.runtime.projected.load_drop import LoadDropBound
-from grideco.runtime.projected.ranges import bound_steps
+from grideco.runtime.projected.ranges import bound_all
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.sectors import Sectors, sector_support
 
@@ -36,16 +36,19 @@ class InitialSectors:
         port, power, _ = point.charger_entries
         drop = transfer(network, network.incidence, port)
         # What one charger does to each port, in that port's frame, at 1 pu and its base angle.
-        self._push = -self._frame * drop * np.conj(power * self._frame[port, 0])
+        # In each family of ports, it lies within `_blur` of `_push`.
+        push = -self._frame * drop * np.conj(power * self._frame[port, 0])
+        self._families = point.port_families
+        (real, wide), (imaginary, tall) = map(self._families.hull, (push.real, push.imag))
+        self._push, self._blur = real + 1j * imaginary, np.hypot(wide, tall)
         self._loads: LoadDropBound | None = None
 
     def by_discs(self, region: Region) -> Sectors:
         """Quick, and enough unless the feeder is heavily loaded."""
         point = self._point
-        port, _, by_option = point.charger_entries
+        port = point.charger_entries[0]
         lower, upper = point.port_lower, point.port_upper
-        slopes = (np.abs(self._push) / lower[port]) @ by_option
-        pushed = bound_steps(region, slopes, np.zeros(slopes.shape[1], dtype=np.int64), SOLVES)
+        [pushed] = self._reach(region, [(np.abs(self._push) + self._blur) / lower[port]], SOLVES)
         laws = PortLaws(point.network, np.abs(self._voltage), np.zeros(len(lower), complex))
         radius = enclose(point.impedances.ports, laws, lower, upper, np.maximum(pushed, 0))
         return allowed_sectors(point).within(np.tile(radius, (4, 1)))
@@ -58,18 +61,23 @@ class InitialSectors:
         known = known.around(self._voltage)
         if self._loads is None:
             self._loads = LoadDropBound(point)
-        port, _, by_option = point.charger_entries
+        port = point.charger_entries[0]
         angles = np.array([known.behind, known.ahead])[:, port]
         sizes = 1 / np.array([known.high, known.low])[:, port]
         turns = np.exp(-1j * DIRECTIONS)
-        slopes = np.vstack(
-            [sector_support(self._push * t, angles, sizes) @ by_option for t in turns]
-        )
-        nothing = np.zeros(slopes.shape[1], dtype=np.int64)
-        reach = bound_steps(region, slopes, nothing, 2 * SOLVES).reshape(len(turns), -1)
+        blur = self._blur * sizes[1]
+        pushes = [sector_support(self._push * turn, angles, sizes) + blur for turn in turns]
+        reach = self._reach(region, pushes, 2 * SOLVES)
         reach += self._loads.reach(known, DIRECTIONS) + ROUNDING_PU
         sectors = _outside_arcs(known, reach + turns.real[:, None] * known.magnitude)
         return sectors.within(np.roll(reach[:: len(turns) // 4], 2, axis=0))
+
+    def _reach(self, region: Region, pushes: list[Floats], solves: int) -> Floats:
+        """(pushes, ports): bounds over the region, given each as (families, entries)."""
+        slopes = np.vstack(pushes) @ self._point.charger_entries[2]
+        weights = np.tile(self._families.counts, len(pushes))
+        bounds = bound_all(region, slopes, np.zeros(len(slopes)), solves, weights)
+        return bounds.reshape(len(pushes), -1)[:, self._families.family]
 
 
 def _outside_arcs(known: Sectors, reach: Floats) -> Sectors:
