@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.problem.problem import (
     AHEAD,
@@ -48,11 +48,17 @@ def gauges_of_rows(problem: Problem) -> list[Gauge]:
 
 
 def tangents_at(
-    grid: GridCheck, counts: Integers, earlier: Tangents | None = None, *, of_all: bool = False
+    grid: GridCheck,
+    counts: Integers,
+    earlier: Tangents | None = None,
+    *,
+    options: Flags | bool = True,
+    of_all: bool = False,
 ) -> Tangents:
     """Of each family's worst limit, or `of_all` limits. Raises PowerFlowError.
 
-    Keeps the slopes of `earlier`, if they cover the limit that is most broken.
+    Keeps the slopes of `earlier`, if they cover the limit that is most broken. Only `options`
+    get slopes.
     """
     is_any, excesses, by_snapshot = grid.problem.any_occupancy, [], []
     for snapshot, point in enumerate(grid.smooth_points):
@@ -71,7 +77,7 @@ def tangents_at(
                 if of_all
                 else point.gauge_families.worst(excess, grid.problem.siting.maximum)
             )
-            slopes = _slopes(point, counts, None if is_any else voltages[0], gauge)
+            slopes = _slopes(point, counts, None if is_any else voltages[0], gauge, options)
             phasor = phasors[by_pattern[:, side, gauge].argmax(axis=0), gauge]
             rows = _Rows(side, gauge, _rises(limits, side, gauge, phasor, slopes))
         excess = excess[rows.side, rows.gauge]
@@ -88,7 +94,11 @@ def tangents_at(
 
 
 def _slopes(
-    point: OperatingPoint, counts: Integers, full: Complexes | None, gauges: Integers
+    point: OperatingPoint,
+    counts: Integers,
+    full: Complexes | None,
+    gauges: Integers,
+    options: Flags | bool,
 ) -> Complexes:
     """At the voltages `full`, or else with every station half full."""
     if not counts.any():
@@ -97,7 +107,10 @@ def _slopes(
         tangent = midpoint(Jumps.of(point), counts).tangent
     else:
         tangent = Linearisation(point, counts, full).tangent
-    return tangent.response(point.charger_power, point.limits.gauges.rows[gauges])
+    slopes = np.zeros((len(gauges), len(counts)), dtype=complex)
+    wanted, rows = np.flatnonzero(options | (counts > 0)), point.limits.gauges.rows[gauges]
+    slopes[:, wanted] = tangent.response(point.charger_power[:, wanted], rows)
+    return slopes
 
 
 def _rises(

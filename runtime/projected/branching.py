@@ -35,7 +35,8 @@ def split_total(node: Node, region: Region, rounded: float, incumbent: float) ->
     `rounded` is the best value that they are known to give. No nodes means no such split.
     """
     best = region.maximise(region.objective)
-    if best.point is None or best.bound - rounded < WORTHWHILE * (best.bound - max(incumbent, 0)):
+    gap = best.bound - incumbent if np.isfinite(incumbent) else abs(best.bound)
+    if best.point is None or best.bound - rounded < WORTHWHILE * gap:
         return []
     for row, total in enumerate(region.total_rows @ best.point):
         if FRACTIONAL < total % 1 < 1 - FRACTIONAL:

@@ -24,6 +24,7 @@ OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+HEURISTICS = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,14 @@ class IntegerOptimum:
     is_finished: bool
 
 
-def solve_milp(region: Region, gap: float, search: Search, nodes: int) -> IntegerOptimum:
-    """Maximise the objective over the region's integer points, as far as the limits allow."""
-    solver = Highs(OPTIONS)
+def solve_milp(
+    region: Region, gap: float, search: Search, nodes: int, *, for_plans: bool = False
+) -> IntegerOptimum:
+    """Maximise the objective over the region's integer points, as far as the limits allow.
+
+    `for_plans` spends more on good points than on the bound.
+    """
+    solver = Highs(OPTIONS | HEURISTICS if for_plans else OPTIONS)
     scale = float(np.abs(region.objective).max()) or 1.0
     solver.add_columns(region.lower, region.upper, whole=True)
     solver.set_cost(region.objective / -scale)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import EmptyRegionError
 from grideco.runtime.projected.branching import Node, split_law, split_option, split_total
-from grideco.runtime.projected.cutter import Cutter, GridState
+from grideco.runtime.projected.cutter import Cutter
 from grideco.runtime.projected.milp import solve_milp
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import separate
@@ -29,21 +29,21 @@ MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
 class NodeSolver:
-    """Works on nodes. `first` holds for every pattern of each snapshot, and `on_bound` hears of
+    """Works on nodes. The grids of `root` hold for every pattern, and `on_bound` hears of
     each fall of the present node's bound.
     """
 
     def __init__(
         self,
         model: Projected,
-        first: Sequence[GridState],
+        root: Node,
         search: Search,
         on_bound: Callable[[float], None],
     ) -> None:
         self._model = model
         self._siting = model.siting
         self._search = search
-        self._first = first
+        self._box, self._first = root.box, root.grids
         self._has_jumps = any(point.network.loads.has_jumps for point in model.points)
         self._cutters = [Cutter(point, search) for point in model.points]
         self._on_bound = on_bound
@@ -112,7 +112,7 @@ class NodeSolver:
         self._rejections += 1
         if self._rejections <= PATIENCE or self._rejections % PATIENCE == 0:
             incumbent = self._search.value
-            improve(self._search, trial)
+            improve(self._search, trial, self._box)
             if self._search.value > incumbent:
                 self._rejections = 0
 

@@ -18,50 +18,67 @@ from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
 ROUNDS = 6
-MILP_NODES = 200
+MILP_NODES = 100
+WORTHWHILE = 0.01  # of the incumbent; the tree finds smaller gains
+PATIENCE = 2  # rounds that bring no better plan
 
 
 def find_first_plan(box: Box, search: Search) -> None:
-    """Follow the grid's tangents from the base case."""
-    last = _follow_tangents(box, search, np.zeros_like(box.most))
-    if last is not None:
-        improve(search, last)
-
-
-def improve(search: Search, trial: Integers) -> None:
-    """Offer the best feasible plan that can be found with the stations of `trial`."""
-    siting = search.problem.siting
-    whole = Box.whole(siting)
-    repair(search, trial)
-    if siting.objective(trial) >= target_of(search).least:
-        _follow_tangents(replace(whole, most=whole.most * (trial > 0)), search, trial)
-
-
-def _follow_tangents(box: Box, search: Search, at: Integers) -> Integers | None:
-    """Offer the optima of the tangents, each taken at the optimum before, until one is feasible.
-
-    Returns the last optimum if none was.
-    """
-    cuts, last = Cuts.none(len(at)), None
+    """Follow the grid's tangents from the base case, for as long as they lead to better plans."""
+    tangents, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
     for _ in range(ROUNDS):
+        before = search.value
+        if (trial := tangents.best_near(at, WORTHWHILE)) is None:
+            return
+        if not search.offer(trial):
+            search.grid.learn_from(trial)
+            improve(search, trial, box)
+        at = trial
+        if search.counts is not None and search.value > before:
+            at = search.counts
+        elif search.counts is not None and (failures := failures + 1) == PATIENCE:
+            return
+
+
+def improve(search: Search, trial: Integers, box: Box) -> None:
+    """Offer the best feasible plan that can be found in `box`, near `trial`."""
+    siting, before = search.problem.siting, search.value
+    tangents = _Estimate(replace(box, most=box.most * siting.is_station_open(trial)), search)
+    at = trial
+    for _ in range(ROUNDS):
+        if (found := tangents.best_near(at, 0.0)) is None or search.offer(found):
+            break
+        search.grid.learn_from(at := found)
+    if search.value == before:
+        repair(search, trial, box.most > 0)
+
+
+class _Estimate:
+    """The siting rules within `box`, and the tangents at each plan so far."""
+
+    def __init__(self, box: Box, search: Search) -> None:
+        self._box, self._search = box, search
+        self._cuts = Cuts.none(len(box.most))
+
+    def best_near(self, plan: Integers, gain: float) -> Integers | None:
+        """Add the tangents at `plan`. Returns the optimum, if it beats the incumbent by `gain`."""
+        search, siting = self._search, self._search.problem.siting
         search.checkpoint()
-        at, tangents = halve_until_solved(at, partial(tangents_at, search.grid))
+        solve = partial(tangents_at, search.grid, options=self._box.most > 0)
+        at, tangents = halve_until_solved(plan, solve)
+        target = target_of(search).least
+        if search.counts is not None:
+            target = max(target, search.value + gain * abs(search.value))
         try:
-            region = Region(search.problem.siting, box, cuts, target_of(search).least)
-            separate(region, [_Estimates(tangents, at)], at)
+            region = Region(siting, self._box, self._cuts, target)
+            separate(region, [_TangentCuts(tangents, at)], at)
         except EmptyRegionError:
-            break
-        found = solve_milp(region, 1e-3, search, MILP_NODES).counts
-        if found is None:
-            break
-        if search.offer(found):
             return None
-        search.grid.learn_from(found)
-        at, last, cuts = found, found, region.cuts
-    return last
+        self._cuts = region.cuts
+        return solve_milp(region, 1e-3, search, MILP_NODES, for_plans=True).counts
 
 
-class _Estimates:
+class _TangentCuts:
     """The tangents as cuts, which prove nothing."""
 
     def __init__(self, tangents: Tangents, centre: Integers) -> None:

@@ -55,7 +55,7 @@ class _Tree:
         search.nodes += 1  # the count goes on when a certificate restarts the search
         with suppress(EmptyRegionError):
             root = self._root()
-            node_solver = NodeSolver(self._model, root.grids, search, self._report)
+            node_solver = NodeSolver(self._model, root, search, self._report)
             node_solver.shrink(root)
             if any(grid.sectors and grid.sectors.size > WIDE_PU for grid in root.grids):
                 search.obstacle = TOO_WIDE

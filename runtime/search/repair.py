@@ -1,10 +1,11 @@
 """Turning a trial plan into a feasible one. Nothing here bears on a proof."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.siting import Siting
@@ -16,13 +17,19 @@ BACKOFF = 0.8  # of every count, where the tangents ask for far more: they canno
 GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 
-def repair(search: Search, trial: Floats | Integers) -> None:
-    """Round `trial`, take chargers off until the grid holds, add what still fits, and offer it."""
+def repair(search: Search, trial: Floats | Integers, options: Flags | bool = True) -> None:
+    """Round `trial`, take chargers off until the grid holds, add what still fits, and offer it.
+
+    Only `options` may open.
+    """
     siting = search.problem.siting
+    if options is not True:
+        siting = replace(siting, maximum=siting.maximum * options)
     counts = _rounded(siting, np.asarray(trial, dtype=float))
     tangents = None
     for attempt in range(CORRECTIONS):
-        solve = partial(tangents_at, search.grid, earlier=tangents if attempt % 3 else None)
+        earlier = tangents if attempt % 3 else None
+        solve = partial(tangents_at, search.grid, earlier=earlier, options=options)
         carried, tangents = halve_until_solved(counts, solve)
         if not np.array_equal(carried, counts):
             counts = _rounded(siting, carried.astype(float))
