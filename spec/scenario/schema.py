@@ -19,4 +19,16 @@ def scenario_schema() -> dict[str, Any]:
         if "required" in section
     }
     whole = {"required": schema.pop("required"), "properties": inner}
+    has_types = {"required": ["chargers"]}
+    is_least_cost = {
+        "required": ["objective"],
+        "properties": {"objective": {"const": "least_cost"}},
+    }
+    whole["allOf"] = [
+        {
+            "if": unless,
+            "else": {"required": ["costs"], "properties": {"costs": {"required": [key]}}},
+        }
+        for key, unless in (("per_charger", has_types), ("budget", is_least_cost))
+    ]
     return schema | {"if": {"required": ["extends"]}, "else": whole}

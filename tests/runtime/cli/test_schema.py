@@ -7,6 +7,7 @@ import yaml
 
 from grideco.runtime.cli.app import run_command_line
 from grideco.spec.scenario.reference import renewed
+from tests.support.examples import DEPOT
 
 ROOT = Path(__file__).resolve().parents[3]
 
@@ -39,4 +40,8 @@ def test_an_editor_accepts_the_examples_and_flags_mistakes():
     good = yaml.safe_load((ROOT / "scenarios/census.yaml").read_text(encoding="utf-8"))
     for change in ({"limit": {}}, {"costs": {"budget": 1}}, {"limits": {"line_loading": -1}}):
         assert not validator.is_valid(good | change)
+    depot = yaml.safe_load(DEPOT.read_text(encoding="utf-8"))
+    del depot["costs"]
+    assert validator.is_valid(depot)
+    assert not validator.is_valid(depot | {"objective": "most_chargers"})
     assert validator.is_valid({"extends": "census.yaml", "costs": {"budget": 1}})

@@ -3,6 +3,7 @@ import pytest
 from grideco.spec import load_scenario
 from tests.spec.helpers import assert_one_fault, faults_of, write
 from tests.spec.scenario.test_load import CLEAN
+from tests.support.examples import SMALL
 
 
 def test_extends_merges_and_keeps_each_path_with_its_file(saved, tmp_path):
@@ -80,3 +81,9 @@ def test_a_bad_override_is_named(saved, override, words):
     faults = faults_of(load_scenario, saved(CLEAN), [override])
     assert_one_fault(faults, words)
     assert (faults[0].file, faults[0].line) == (f"--set {override}", None)
+
+
+def test_listing_types_supersedes_the_single_charger_below():
+    scenario = load_scenario(SMALL, ["charger.kw=11", "chargers=[{name: fast, kw: 50, cost: 9}]"])
+    assert [(each.name, each.kw, each.cost) for each in scenario.charger_types] == [("fast", 50, 9)]
+    assert scenario.costs.per_charger is None and scenario.costs.budget == 300_000
