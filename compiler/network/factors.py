@@ -11,11 +11,11 @@ from scipy.sparse.linalg import splu
 
 from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.network.ordering import Ordering
+from grideco.compiler.parallel import each
 
-# Setting the sweeps up costs as much as some tens of SuperLU's solves, and each is then quicker.
-SWEPT_UNKNOWNS = 2_000
-SWEPT_COLUMNS = 24
-BLOCK_ENTRIES = 130_000  # of the columns that are swept together, so that they stay in the cache
+SWEPT_UNKNOWNS = 2_000  # with fewer, SuperLU's own solves are quicker
+SWEPT_COLUMNS = 90  # from which the sweeps repay their setting up
+BLOCK_ENTRIES = 65_000  # of the columns that are swept together, so that they stay in the cache
 
 Array = NDArray[Any]
 
@@ -55,29 +55,23 @@ class Factors:
         """
         columns, (size, count) = sparse.csc_array(columns), columns.shape
         answer = np.empty((size if rows is None else rows.shape[0], count), dtype=complex)
-        width, column = (
-            max(BLOCK_ENTRIES // size, 4),
-            np.repeat(range(count), np.diff(columns.indptr)),
-        )
-        for start in range(0, count, width):
+        width = max(BLOCK_ENTRIES // size, 4)
+        column = np.repeat(range(count), np.diff(columns.indptr))
+
+        def fill(start: int) -> None:
             end = min(start + width, count)
             entries = slice(columns.indptr[start], columns.indptr[end])
-            row, at, value = (
-                columns.indices[entries],
-                column[entries] - start,
-                columns.data[entries],
-            )
+            block = np.zeros((size, end - start), dtype=complex)
+            block[columns.indices[entries], column[entries] - start] = columns.data[entries]
             if size == len(self._place):
-                block = np.zeros((size, end - start), dtype=complex)
-                block[row, at] = value
                 block = self.solve(block, trans, among=count)
             else:
-                parts = np.zeros((2 * size, end - start))
-                parts[2 * row, at], parts[2 * row + 1, at] = value.real, value.imag
+                parts = np.stack([block.real, block.imag], axis=1).reshape(2 * size, -1)
                 parts = self.solve(parts, trans, among=count)
-                block = np.empty((size, end - start), dtype=complex)
                 block.real, block.imag = parts[::2], parts[1::2]
             answer[:, start:end] = block if rows is None else rows @ block
+
+        each(fill, range(0, count, width), is_heavy=True)
         return answer
 
     def split_inverse(self, rows: Sparse, columns: Sparse, width: int) -> tuple[Sparse, Sparse]:

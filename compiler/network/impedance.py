@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
-from grideco.compiler.network.network import Network, real_form
+from grideco.compiler.network.core import real_form
+from grideco.compiler.network.network import Network
 from grideco.compiler.network.tangent import Tangent, largest_response
 
 DENSE_ENTRIES = 400_000  # up to this many nodes times ports, |Z| itself is cheap
@@ -45,7 +46,8 @@ class ImpedanceBound:
             left, right = network.factors.split_inverse(rows, network.spread, 1)
             self._spreading, self._gathering = abs(left).T.tocsr(), abs(right)
         else:
-            left, right = loads.factors.split_inverse(real_form(rows), real_form(network.spread), 2)
+            ends = map(real_form, (network.core.reading(rows), network.core.spread))
+            left, right = loads.factors.split_inverse(*ends, width=2)
             self._spreading, self._gathering = _block_norms(left).T.tocsr(), _block_norms(right)
 
     def gain(self, tangent: Tangent) -> Floats:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.network.core import Core
 from grideco.compiler.network.factors import Factors
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.ordering import Ordering
@@ -54,8 +55,15 @@ class Network:
         return sparse.csr_array(self.incidence.T)
 
     @cached_property
+    def _bus(self) -> Integers:
+        """A number for each node's bus."""
+        numbers: dict[str, int] = {}
+        names = (name.rpartition(".")[0] for name in self.node_names)
+        return np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.int64)
+
+    @cached_property
     def ordering(self) -> Ordering:
-        return Ordering.of(self.admittance, self.node_names)
+        return Ordering.of(self.admittance, self._bus)
 
     @cached_property
     def factors(self) -> Factors:
@@ -67,9 +75,8 @@ class Network:
         return self.factors.solve(self.source_current)
 
     @cached_property
-    def real_parts(self) -> tuple[Sparse, Sparse]:
-        """`admittance` and `incidence` in `real_form`."""
-        return real_form(self.admittance), real_form(self.incidence)
+    def core(self) -> Core:
+        return Core.of(self.admittance, self.incidence, self._bus, self.ordering)
 
     @cached_property
     def load_ports(self) -> Sparse:
@@ -100,7 +107,7 @@ class Network:
         return self.with_loads(self.loads.between(low[self.loads.port], high[self.loads.port]))
 
     def with_loads(self, loads: Loads) -> "Network":
-        return self._sharing(replace(self, loads=loads), "incidence", "spread", "real_parts")
+        return self._sharing(replace(self, loads=loads), "incidence", "spread", "core")
 
     def with_ports(self, wanted: Sequence[Port]) -> tuple["Network", Integers]:
         """This network with an unloaded port wherever `wanted` has a new one, and their indices."""
@@ -113,20 +120,9 @@ class Network:
         return self._sharing(replace(self, ports=tuple(ports))), positions
 
     def _sharing(self, other: "Network", *names: str) -> "Network":
-        shared = "ordering", "factors", "unloaded", *names
+        shared = "_bus", "ordering", "factors", "unloaded", *names
         vars(other).update({name: getattr(self, name) for name in shared})
         return other
-
-
-def real_form(matrix: Sparse) -> Sparse:
-    """A complex matrix as a real one, for vectors that alternate: Re v₀, Im v₀, Re v₁, …"""
-    matrix = sparse.csr_array(matrix)
-    real, imaginary = matrix.data.real, matrix.data.imag
-    blocks = np.stack([real, -imaginary, imaginary, real], axis=1).reshape(-1, 2, 2)
-    shape = 2 * matrix.shape[0], 2 * matrix.shape[1]
-    form = sparse.bsr_array((blocks, matrix.indices, matrix.indptr), shape=shape).tocsr()
-    form.eliminate_zeros()
-    return form
 
 
 def factorise(matrix: Sparse) -> Any:

@@ -5,13 +5,12 @@ fixed share of a tree, so a feeder is gone after about log(buses) rounds. The or
 and how sparse the factors are, never what they solve.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Integers, Sparse
+from grideco.compiler.arrays import Flags, Integers, Sparse
 
 _CHAIN = 3  # a bus's entries in the graph: itself and two neighbours
 _MESH_SLACK = 1.25  # in a mesh, a round takes buses up to this many times the least degree
@@ -24,14 +23,9 @@ class Ordering:
     starts: Integers  # each round's first position in `order`, and then its length
 
     @classmethod
-    def of(cls, admittance: Sparse, node_names: Sequence[str]) -> "Ordering":
-        numbers: dict[str, int] = {}
-        bus = np.array(
-            [numbers.setdefault(name.rpartition(".")[0], len(numbers)) for name in node_names]
-        )
-        members = sparse.csr_array((np.ones(len(bus)), (bus, np.arange(len(bus)))))
-        links = abs(admittance) + sparse.eye_array(len(bus))
-        rounds = _rounds(sparse.csr_array(members @ (links + links.T) @ members.T))[bus]
+    def of(cls, admittance: Sparse, bus: Integers) -> "Ordering":
+        bus = np.unique(bus, return_inverse=True)[1]
+        rounds = _rounds(bus_graph(admittance, bus), None)[bus]
         return cls(np.lexsort((bus, rounds)), np.pad(np.bincount(rounds).cumsum(), (1, 0)))
 
     def paired(self) -> "Ordering":
@@ -39,22 +33,39 @@ class Ordering:
         return Ordering((2 * self.order[:, None] + [0, 1]).ravel(), 2 * self.starts)
 
 
-def _rounds(graph: Sparse) -> Integers:
+def bus_graph(admittance: Sparse, bus: Integers) -> Sparse:
+    """(buses, buses): an entry for each bus, and for each pair that is linked."""
+    entries, buses = sparse.coo_array(admittance), np.arange(bus.max() + 1)
+    ends = bus[entries.row], bus[entries.col]
+    pairs = np.concatenate([*ends, buses]), np.concatenate([*ends[::-1], buses])
+    return sparse.csr_array((np.ones(len(pairs[0])), pairs))
+
+
+def passing_buses(graph: Sparse, may_go: Flags) -> Flags:
+    """Those of `may_go` that can be eliminated with no bus gaining a neighbour."""
+    return _rounds(graph, may_go) >= 0
+
+
+def _rounds(graph: Sparse, may_go: Flags | None) -> Integers:
+    """The round of each bus, or -1 where it stays."""
     left = np.arange(graph.shape[0])
-    rounds = np.zeros(len(left), dtype=np.int64)
+    rounds = np.full(len(left), -1)
     while len(left):
         graph.data[:] = 1
         degree = np.diff(graph.indptr)
         rank = degree + np.arange(len(left)) * _GOLDEN % 1
-        is_free = degree <= max(_CHAIN, _MESH_SLACK * degree.min())
+        if may_go is None:
+            is_free = degree <= max(_CHAIN, _MESH_SLACK * degree.min())
+        elif not (is_free := may_go[left] & (degree <= _CHAIN)).any():
+            break
         taken = np.zeros(len(left), dtype=bool)
         while is_free.any():
             contested = np.where(is_free, rank, np.inf)[graph.indices]
             wins = is_free & (np.minimum.reduceat(contested, graph.indptr[:-1]) == rank)
             taken |= wins
             is_free &= graph @ wins == 0
+        rounds[left[taken]] = rounds.max() + 1
         rest, left = graph[~taken], left[~taken]
         through = rest[:, taken]
         graph = rest[:, ~taken] + through @ through.T
-        rounds[left] += 1
     return rounds

@@ -4,13 +4,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Integers
-from grideco.compiler.network.factors import Factors
 from grideco.compiler.network.network import Network
+from grideco.compiler.network.tangent import TOLERANCE_PU, Tangent, port_current
 
-TOLERANCE_PU = 1e-11  # on the last change of any port voltage
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
 NEWTON_STALLS = 4  # steps that bring no progress; past the nose the iterates only wander
@@ -53,43 +51,11 @@ def halve_until_solved(
     return counts, solve(counts)
 
 
-def port_current(network: Network, port_voltage: Complexes, added_power: Complexes) -> Complexes:
-    """The current (pu) drawn at each port."""
-    power = network.port_power(np.abs(port_voltage)) + added_power
-    return np.asarray(np.conj(power / port_voltage))
-
-
 def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
     """The most (pu) by which U = W - Z·I(U) fails at any port."""
     port_voltage = network.incidence @ voltage
     response = _response(network, added_power, port_voltage)
     return float(np.abs(network.incidence @ response - port_voltage).max(initial=0.0))
-
-
-def current_derivatives(
-    network: Network, port_voltage: Complexes, added_power: Complexes
-) -> tuple[Complexes, Complexes]:
-    """(α, β) such that each port's current changes by α·ΔU + β·conj(ΔU), to first order."""
-    magnitude = np.abs(port_voltage)
-    power = network.port_power(magnitude) + added_power
-    slope = network.load_ports @ network.loads.slope(magnitude[network.loads.port])
-    return (
-        np.conj(slope) / (2 * magnitude),
-        np.conj((slope * magnitude / 2 - power) / port_voltage**2),
-    )
-
-
-def jacobian(
-    network: Network, alpha: Complexes, beta: Complexes, *, is_kept: bool = False
-) -> Factors:
-    """The real derivative of the current law. Unknowns alternate: Re V₀, Im V₀, Re V₁, …"""
-    admittance, incidence = network.real_parts
-    along, across = alpha + beta, 1j * (alpha - beta)
-    blocks = np.stack([along.real, across.real, along.imag, across.imag], axis=1).reshape(-1, 2, 2)
-    ports = np.arange(len(alpha) + 1)
-    loads = sparse.bsr_array((blocks, ports[:-1], ports), shape=(2 * len(alpha),) * 2).tocsr()
-    matrix = admittance + incidence.T @ loads @ incidence
-    return Factors(matrix, network.ordering.paired(), is_kept=is_kept)
 
 
 def _response(network: Network, added: Complexes, port_voltage: Complexes) -> Complexes:
@@ -122,11 +88,11 @@ def _newton(network: Network, added: Complexes, start: Complexes) -> Complexes |
         least, stalls = (change, stalls) if change < least else (least, stalls + 1)
         if stalls > NEWTON_STALLS or not np.isfinite(change):
             break
-        # The mismatch is taken through the factors: Y·V itself loses digits at closed switches.
-        mismatch = network.admittance @ (response - voltage)
         try:
-            factors = jacobian(network, *current_derivatives(network, port_voltage, added))
+            tangent = Tangent(network, voltage, added)
         except RuntimeError:  # singular, at the point of voltage collapse
             break
-        voltage = voltage + factors.solve(mismatch.view(float)).view(complex)
+        voltage = response - tangent.drop(
+            tangent.reaction(network.incidence @ (response - voltage))
+        )
     return None

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from grideco.compiler.feeders.progress import step
+from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.hashes import check_inputs, record_inputs
 from grideco.compiler.plan.models import Plan, Scope, Size, Stage
 from grideco.compiler.plan.passes import PASSES, Compiled, run_passes, runtime_stages
@@ -16,7 +17,8 @@ from grideco.spec import Scenario
 def compile_scenario(scenario: Scenario) -> Plan:
     """Validate a scenario, build its models and schedule their solution. Raises InputError."""
     started = time.monotonic()
-    study = build_problem(scenario)
+    with using_workers(scenario.solver.workers):
+        study = build_problem(scenario)
     reading = time.monotonic() - started
     compiled = run_passes(study)
     compiled.seconds["read"] = reading

@@ -9,6 +9,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.gauges import Gauges
 from grideco.compiler.network.powerflow import PowerFlowError
+from grideco.compiler.parallel import each
 from grideco.compiler.problem.options import Option, charger_power_pu
 from grideco.compiler.problem.problem import OperatingPoint
 from grideco.compiler.problem.snapshots import Snapshot, connect
@@ -51,13 +52,15 @@ def grid_impact_priorities(
     charger = charger_power_pu(scenario)
     columns = connect(snapshot.feeder, options)[1] * charger
     in_use = replace(point, charger_power=columns, second_solution=None)
-    indices = np.full((2, len(options)), np.nan)
-    for option in range(len(options)):
+
+    def measure(option: int) -> Floats:
         try:
             voltage = in_use.power_flow(np.eye(1, len(options), option)[0])
         except PowerFlowError:
-            continue
-        indices[:, option] = meter.deviations(voltage) / abs(charger)
+            return np.full(2, np.nan)
+        return meter.deviations(voltage) / abs(charger)
+
+    indices = np.reshape(each(measure, range(len(options)), is_heavy=point.is_large), (-1, 2)).T
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
     worst = np.nan_to_num(indices).max(axis=1, keepdims=True, initial=0.0)
     indices = np.where(np.isnan(indices), worst, indices)

@@ -19,6 +19,7 @@ from grideco.compiler.problem.siting import Siting
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no gauge passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
+LARGE_NODES = 6_000
 UPPER, LOWER, AHEAD, BEHIND = range(4)  # the sides of a gauge
 
 
@@ -136,6 +137,11 @@ class OperatingPoint:
         """
         network = self.network.with_laws_between(self.port_lower, self.port_upper)
         return replace(self, network=network, second_solution=None)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its power flows gain from threads."""
+        return len(self.voltage) >= LARGE_NODES
 
     @cached_property
     def gauge_families(self) -> Families:

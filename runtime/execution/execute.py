@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from importlib.metadata import version
 
+from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
 from grideco.runtime.execution.advice import UNCERTIFIED
@@ -50,10 +51,10 @@ def execute(
 
     clock = StageClock(listener and (lambda now: listener(reported(now))))
     search = Search(study.problem, solver.gap, solver.time_limit_s, clock, interrupt)
-    details = run_strategy(compiled, search)
-    halted_by = _halted_by(search, solver.time_limit_s)
-
-    end = conclude(compiled, search)
+    with using_workers(solver.workers):
+        details = run_strategy(compiled, search)
+        halted_by = _halted_by(search, solver.time_limit_s)
+        end = conclude(compiled, search)
     clock.stop()
 
     stations = {} if search.counts is None else stations_of(study, search.counts)

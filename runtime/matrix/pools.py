@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
+from grideco.compiler.parallel import usable_cores
 from grideco.runtime.matrix.isolation import Outcome, Parcel, run_isolated
-from grideco.runtime.processes import usable_cores
 
 # Hears, from any thread, a run's position with a note on its progress or with its outcome.
 Report = Callable[[int, str | Outcome], None]

@@ -20,6 +20,8 @@ from grideco.runtime.occupancy.jumps import Jumps
 from grideco.runtime.occupancy.linear import Linearisation
 from grideco.runtime.occupancy.patterns import GridCheck
 
+STEADY_PU = 0.015  # the ports' mean move, up to which the base case's factors will do
+
 
 class _Rows(NamedTuple):
     """Some limits of one snapshot, with signed slopes: a station that helps may be empty."""
@@ -77,7 +79,9 @@ def tangents_at(
                 if of_all
                 else point.gauge_families.worst(excess, grid.problem.siting.maximum)
             )
-            slopes = _slopes(point, counts, None if is_any else voltages[0], gauge, options)
+            wanted = np.flatnonzero(options | (counts > 0))
+            slopes = np.zeros((len(gauge), len(counts)), dtype=complex)
+            slopes[:, wanted] = _slopes(point, counts, is_any, voltages, gauge, wanted)
             phasor = phasors[by_pattern[:, side, gauge].argmax(axis=0), gauge]
             rows = _Rows(side, gauge, _rises(limits, side, gauge, phasor, slopes))
         excess = excess[rows.side, rows.gauge]
@@ -96,21 +100,22 @@ def tangents_at(
 def _slopes(
     point: OperatingPoint,
     counts: Integers,
-    full: Complexes | None,
+    is_any: bool,
+    voltages: list[Complexes],
     gauges: Integers,
-    options: Flags | bool,
+    options: Integers,
 ) -> Complexes:
-    """At the voltages `full`, or else with every station half full."""
-    if not counts.any():
-        tangent = point.impedances.base
-    elif full is None:
-        tangent = midpoint(Jumps.of(point), counts).tangent
-    else:
-        tangent = Linearisation(point, counts, full).tangent
-    slopes = np.zeros((len(gauges), len(counts)), dtype=complex)
-    wanted, rows = np.flatnonzero(options | (counts > 0)), point.limits.gauges.rows[gauges]
-    slopes[:, wanted] = tangent.response(point.charger_power[:, wanted], rows)
-    return slopes
+    """With every station full, or under any occupancy half full."""
+    base, rows = point.impedances.base, point.limits.gauges.rows[gauges]
+    power, at = point.charger_power[:, options], point.network.incidence @ np.transpose(voltages)
+    change = at / base.port_voltage[:, None] - 1
+    if np.abs(change).mean(axis=0).max() < STEADY_PU:
+        # The loads react as in the base case. A charger's own voltage still sets its current.
+        middle = 1 + change.mean(axis=1) if is_any else 1 + change[:, 0]
+        return base.response(power / middle[:, None], rows)
+    if is_any:
+        return midpoint(Jumps.of(point), counts).tangent.response(power, rows)
+    return Linearisation(point, counts, voltages[0]).tangent.response(power, rows)
 
 
 def _rises(

@@ -44,24 +44,25 @@ class Expansion:
     def port_response(self) -> tuple[PortResponse, PortResponse]:
         """P and Q. A charger whose power is multiplied by κ moves the ports by P·Re κ + Q·Im κ."""
         point = self.point
-        rows = point.network.incidence * np.exp(-1j * np.angle(self.tangent.port_voltage))[:, None]
+        frame = np.exp(-1j * np.angle(self.tangent.port_voltage))[:, None]
 
-        def summed_up(response: Complexes) -> PortResponse:
+        def summed_up(at_core: Complexes) -> PortResponse:
+            response = frame * (point.network.core.incidence @ at_core)
             hulls = [point.port_families.hull(part) for part in (response.real, response.imag)]
             return PortResponse(response[point.charger_entries[0]], *np.concatenate(hulls, axis=1))
 
-        rows = sparse.csr_array(rows)
-        across = self.tangent.response(1j * point.entry_power, rows)
-        return summed_up(rows @ self._response), summed_up(across)
+        across = self.tangent.core_response(1j * point.entry_power)
+        return summed_up(self._response), summed_up(across)
 
     def slopes(self, gauges: Integers) -> Complexes:
         """(gauges, options)."""
         rows, by_option = self.point.limits.gauges.rows[gauges], self.point.charger_entries[2]
-        return np.asarray(rows @ self._response @ by_option)
+        return np.asarray(self.point.network.core.reading(rows) @ self._response @ by_option)
 
     def predict(self, counts: Floats | Integers) -> Complexes:
         steps = self.point.charger_entries[2] @ (counts - self.centre)
-        return np.asarray(self.phasor + self.point.limits.gauges.rows @ (self._response @ steps))
+        change = self.point.network.core.lifted(self._response @ steps)
+        return np.asarray(self.phasor + self.point.limits.gauges.rows @ change)
 
     def influence(self, gauges: Integers, directions: Complexes) -> Complexes:
         """h such that port currents e move each gauge by Re(h·e) along its unit direction."""
@@ -78,5 +79,5 @@ class Expansion:
 
     @cached_property
     def _response(self) -> Complexes:
-        """(nodes, entries)."""
-        return self.tangent.response(self.point.entry_power)
+        """(core, entries)."""
+        return self.tangent.core_response(self.point.entry_power)

@@ -68,7 +68,7 @@ class InitialSectors:
         blur = self._blur * sizes[1]
         pushes = [sector_support(self._push * turn, angles, sizes) + blur for turn in turns]
         reach = self._reach(region, pushes, 2 * SOLVES)
-        reach += self._loads.reach(known, DIRECTIONS) + ROUNDING_PU
+        reach += self._loads.reach(known, len(DIRECTIONS)) + ROUNDING_PU
         sectors = _outside_arcs(known, reach + turns.real[:, None] * known.magnitude)
         return sectors.within(np.roll(reach[:: len(turns) // 4], 2, axis=0))
 

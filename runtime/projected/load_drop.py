@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Floats, Sparse
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.projected.sectors import Sectors, sector_support
 
 SAMPLES = 33  # of each port's law between its limits
-SIDES = 24  # of the polygon around each gathered current
+SIDES = 24  # of each polygon
 _STEP = 2 * np.pi / SIDES
 
 
@@ -38,30 +38,41 @@ class LoadDropBound:
 
         phase = voltage / np.abs(voltage)
         left, right = point.impedances.sweeps
-        self._gathering = sparse.coo_array(right * (base * is_steady * phase))
-        self._spreading = sparse.coo_array(left * -np.conj(phase))
+        self._gathering = _PolygonMap(right * (base * is_steady * phase))
+        self._spreading = _PolygonMap((left * -np.conj(phase)).T)
 
-    def reach(self, known: Sectors, directions: Floats) -> Floats:
-        """(directions, ports): upper bounds on ΔU along each angle, in each port's own frame."""
-        (pivots, ports), gathering, spreading = (
-            self._gathering.shape,
-            self._gathering,
-            self._spreading,
-        )
-        angles = (self._angles + np.array([known.behind, known.ahead]))[:, gathering.col]
-        sizes = self._sizes[:, gathering.col]
-        turned = (gathering.data * np.exp(-1j * _STEP * side) for side in range(SIDES))
-        polygon = np.array(
-            [
-                np.bincount(gathering.row, sector_support(t, angles, sizes) - t.real, pivots)
-                for t in turned
-            ]
-        )
-        reach, size = [], np.abs(spreading.data) / np.sin(_STEP)
-        for direction in directions:
-            # A unit vector is a sum of its two neighbours among the sides, with positive weights.
-            side, past = np.divmod(direction - np.angle(spreading.data), _STEP)
-            before, after = (polygon[(side.astype(int) + k) % SIDES, spreading.row] for k in (0, 1))
-            terms = size * (np.sin(_STEP - past) * before + np.sin(past) * after)
-            reach.append(np.bincount(spreading.col, terms, ports))
-        return np.asarray(np.array(reach) + self._slack)
+    def reach(self, known: Sectors, count: int) -> Floats:
+        """(count, ports): upper bounds on ΔU in that many directions from -π, each in its port's
+        own frame. `count` divides SIDES.
+        """
+        angles = self._angles + np.array([known.behind, known.ahead])
+        turns = np.exp(-1j * _STEP * np.arange(SIDES))[:, None]
+        changes = sector_support(turns, angles, self._sizes) - turns.real
+        reach = self._spreading(self._gathering(changes.T))
+        return np.asarray(np.roll(reach.T, SIDES // 2, axis=0)[:: SIDES // count] + self._slack)
+
+
+class _PolygonMap:
+    """A complex matrix that acts on polygons, each given by its reach along every side's normal.
+
+    Along the normal n, a·x reaches as far as x does along conj(a)·n. That is a sum of two
+    neighbouring normals with positive weights, and so is its bound.
+    """
+
+    def __init__(self, matrix: Sparse) -> None:
+        entries = sparse.coo_array(matrix)
+        side, past = np.divmod(-np.angle(entries.data), _STEP)
+        weights = np.abs(entries.data) * np.sin([_STEP - past, past]) / np.sin(_STEP)
+        turns = (side.astype(np.int64) + np.array([[0], [1]])) % SIDES
+        # One row for each pair of a row and a turn that occurs, and then what adds those up.
+        pairs, pair = np.unique(entries.row * np.int64(SIDES) + turns, return_inverse=True)
+        at = pair.ravel(), np.tile(entries.col, 2)
+        self._parts = sparse.csr_array((weights.ravel(), at), shape=(len(pairs), matrix.shape[1]))
+        self._turned = (pairs[:, None] + np.arange(SIDES)) % SIDES
+        self._turned += SIDES * np.arange(len(pairs))[:, None]
+        at = pairs // SIDES, np.arange(len(pairs))
+        self._sums = sparse.csr_array((np.ones(len(pairs)), at), (matrix.shape[0], len(pairs)))
+
+    def __call__(self, polygons: Floats) -> Floats:
+        """From (columns, SIDES) to (rows, SIDES)."""
+        return np.asarray(self._sums @ (self._parts @ polygons).take(self._turned))

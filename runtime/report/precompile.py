@@ -7,7 +7,7 @@ import sys
 import tempfile
 from typing import IO
 
-from grideco.runtime.processes import usable_cores
+from grideco.compiler.parallel import usable_cores
 
 _started: list[tuple["subprocess.Popen[bytes]", IO[bytes]]] = []
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.algebra.program import Box
+from grideco.compiler.parallel import usable_cores
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.passes.relax import Relaxation
-from grideco.runtime.processes import usable_cores
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.linear import LinearBounds

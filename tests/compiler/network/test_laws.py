@@ -9,7 +9,7 @@ from scipy import sparse
 from grideco.compiler.network.law_bounds import PortLaws
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, Network, Port
-from grideco.compiler.network.powerflow import current_derivatives, port_current
+from grideco.compiler.network.tangent import current_derivatives, port_current
 
 PORTS = 40
 seeds = integers(0, 2**32)

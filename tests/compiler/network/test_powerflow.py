@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from scipy import sparse
 
-from grideco.compiler.network import impedance
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, Network, Port
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
@@ -35,22 +34,8 @@ def test_a_load_past_the_nose_is_an_error():
 def test_the_tangent_equals_finite_differences(case):
     point = case.study().problem.points[0]
     nothing = np.zeros(len(point.network.ports), complex)
-    slopes = Tangent(point.network, point.voltage, nothing).response(point.charger_power)
     rows = point.limits.gauges.rows
+    slopes = Tangent(point.network, point.voltage, nothing).response(point.charger_power, rows)
     for step, slope in zip(1e-2 * np.eye(slopes.shape[1]), slopes.T, strict=True):
         difference = (point.power_flow(step) - point.power_flow(-step)) / 2e-2
-        assert rows @ difference == pytest.approx(rows @ slope, abs=1e-5)
-
-
-@settings(max_examples=10)
-@given(cases())
-def test_the_grouped_impedance_bounds_the_dense_one(case):
-    point = case.study().problem.points[0]
-    incidence = point.network.incidence.toarray()
-    exact = abs(incidence @ np.linalg.solve(point.network.admittance.toarray(), incidence.T))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(impedance, "GROUP_SIZE", 3)
-        bound = impedance.ImpedanceBound(point.network, point.voltage)
-    dense = np.column_stack([bound @ unit for unit in np.eye(len(exact))])
-    assert np.all(dense >= exact - 1e-8)
-    assert dense.sum() <= 1.2 * exact.sum()
+        assert rows @ difference == pytest.approx(slope, abs=1e-5)

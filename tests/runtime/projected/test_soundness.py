@@ -16,6 +16,7 @@ from grideco.runtime.projected.target import target_of
 from grideco.runtime.search.state import Search
 from tests.runtime.projected.support import cut_sides, in_box, in_sectors, projected, solved
 from tests.support.enumeration import enumerate_plans
+from tests.support.large import as_if_large
 from tests.support.random_cases import Case, cases
 from tests.support.random_feeders import LOAD_MODELS
 
@@ -55,13 +56,10 @@ def test_expansions_hold_for_every_load_law(model, case):
 
 
 @given(cases(most_plans=150))
-def test_expansions_hold_with_the_methods_for_heavy_feeders(case):
-    with pytest.MonkeyPatch.context() as patch:
+def test_expansions_hold_with_the_methods_for_large_and_heavy_feeders(case):
+    with as_if_large() as patch:
         patch.setattr(cutter, "WIDE_PU", 0.0)
         patch.setattr("grideco.compiler.network.impedance.HEAVY_LOOP_GAIN", 0.0)
-        patch.setattr("grideco.compiler.network.impedance.DENSE_ENTRIES", 0)
-        patch.setattr("grideco.compiler.network.factors.SWEPT_UNKNOWNS", 0)
-        patch.setattr("grideco.compiler.network.families.LIKENESS", 1.0)
         assert_expansions_hold(case)
 
 

@@ -1,0 +1,21 @@
+"""Small feeders, treated with the methods that are kept for large ones."""
+
+from contextlib import contextmanager
+
+import pytest
+
+from grideco.compiler.network import core, factors, families, impedance
+from grideco.compiler.problem import problem
+
+
+@contextmanager
+def as_if_large():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(impedance, "DENSE_ENTRIES", 0)
+        patch.setattr(core, "SWEPT_UNKNOWNS", 0)
+        patch.setattr(factors, "SWEPT_UNKNOWNS", 0)
+        patch.setattr(factors, "SWEPT_COLUMNS", 0)
+        patch.setattr(factors, "BLOCK_ENTRIES", 0)
+        patch.setattr(families, "LIKENESS", 2.0)  # so that unlike rows share a family
+        patch.setattr(problem, "LARGE_NODES", 0)
+        yield patch
