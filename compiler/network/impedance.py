@@ -36,7 +36,7 @@ class ImpedanceBound:
     def __init__(
         self, network: Network, loads: Tangent | None = None, rows: Sparse | None = None
     ) -> None:
-        self._alpha, self._beta = (0, 0) if loads is None else (loads.alpha, loads.beta)
+        self._held = 0 if loads is None else np.array([loads.alpha, loads.beta])
         rows = network.incidence if rows is None else rows
         ports = len(network.ports)
         if ports * len(network.base_volts) <= DENSE_ENTRIES:
@@ -46,13 +46,13 @@ class ImpedanceBound:
             left, right = network.factors.split_inverse(rows, network.spread, 1)
             self._spreading, self._gathering = abs(left).T.tocsr(), abs(right)
         else:
-            ends = map(real_form, (network.core.reading(rows), network.core.spread))
-            left, right = loads.factors.split_inverse(*ends, width=2)
+            reading, spread = real_form(network.core.reading(rows)), real_form(network.core.spread)
+            left, right = loads.factors.split_inverse(reading, spread, 2)
             self._spreading, self._gathering = _block_norms(left).T.tocsr(), _block_norms(right)
 
     def gain(self, tangent: Tangent) -> Floats:
         """Bounds, for each unit of |ΔU|, the part of the ports' reaction that B does not hold."""
-        return np.asarray(np.abs(tangent.alpha - self._alpha) + np.abs(tangent.beta - self._beta))
+        return np.asarray(np.abs(np.array([tangent.alpha, tangent.beta]) - self._held).sum(axis=0))
 
     def __matmul__(self, current: Floats) -> Floats:
         return np.asarray(self._spreading @ (self._gathering @ current))

@@ -72,7 +72,7 @@ def tangents_at(
         phasors = np.array([limits.gauges.rows @ voltage for voltage in voltages])
         by_pattern = limits.excesses(phasors)
         excess = by_pattern.max(axis=0)
-        rows = earlier and earlier.by_snapshot[snapshot]
+        rows = earlier.by_snapshot[snapshot] if earlier else None
         if rows is None or excess[rows.side, rows.gauge].max() <= LIMIT_TOLERANCE < excess.max():
             side, gauge = (
                 np.nonzero(np.isfinite(limits.offsets))

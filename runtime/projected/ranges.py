@@ -32,8 +32,8 @@ def bound_all(
         found = region.maximise(region.padded(directions[[worst]])[0])
         if found.point is None:
             break
-        row, limit = region.combination(found.multipliers)
-        row, limit = row[free] * width, limit - row @ region.lower
+        whole, limit = region.combination(found.multipliers)
+        row, limit = whole[free] * width, limit - float(whole @ region.lower)
         # What the leader has beyond that row is its own, such as the drop in its transformer.
         shared = np.clip(moving[worst], np.minimum(row, 0), np.maximum(row, 0))
         multiple = np.maximum(moving @ shared, 0) / (moving[worst] @ shared + 1e-300)

@@ -98,7 +98,7 @@ class _Tree:
             box = replace(box, most=most_alone(search, box.most)).settled(siting)
         find_first_plan(box, search)
         # Options that cannot open need no slopes.
-        points = tuple(point.under(1.0 * (box.most > 0)) for point in model.points)
+        points = tuple(point.under((box.most > 0).astype(float)) for point in model.points)
         self._model = model = replace(model, points=points)
         safe = (
             self._safe_sectors(box) if search.problem.any_occupancy else [None] * len(model.points)
