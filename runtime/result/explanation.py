@@ -104,6 +104,14 @@ class FreeControls(Record):
     message: str
 
 
+class Relief(Record):
+    """A project that would relieve a limit that holds the plan back, by exact power flow."""
+
+    obstacle: Violation
+    yaml: str = Field(description="An entry for `upgrades.projects`, with its price to fill in.")
+    message: str
+
+
 class Explanation(Record):
     """Why this plan. A part that was not worked out is empty, and `omitted` says why."""
 
@@ -113,6 +121,7 @@ class Explanation(Record):
     stations: tuple[Reason, ...] = ()
     unused_sites: tuple[Reason, ...] = ()
     grid_cost: GridCost | None = None
+    reliefs: tuple[Relief, ...] = ()
     margins: tuple[Margin, ...] = ()
     sensitivity: Sensitivity | None = Field(
         default=None, description="Null also where no better plan was found."
@@ -173,4 +182,6 @@ class Diagnosis(Record):
         default=(), description="The worst limit of each kind that the existing chargers break."
     )
     remedies: tuple[Remedy, ...] = ()
+    reliefs: tuple[Relief, ...] = ()
+    projects: tuple[str, ...] = Field(default=(), description="Those that `stations` need.")
     omitted: tuple[str, ...] = Field(default=(), description="What was not worked out, and why.")

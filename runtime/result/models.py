@@ -132,7 +132,7 @@ class Result(Record):
     )
     gap: float | None = Field(description="|bound - objective| / objective.")
     chargers: int
-    cost: float
+    cost: float = Field(description="Of the stations and the projects.")
     stations: tuple[Station, ...]
     projects: tuple[str, ...] = Field(default=(), description="The names of those that it takes.")
     types: tuple[Tally, ...] = Field(default=(), description="Each that `chargers` lists.")

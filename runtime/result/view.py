@@ -73,6 +73,16 @@ class ServiceRow(NamedTuple):
     volts: float  # across one primary coil
 
 
+class ProjectRow(NamedTuple):
+    """A project that the plan takes, with the rows of `buses` and `branches` that it changes."""
+
+    name: str
+    cost: float
+    elements: tuple[str, ...]  # that it edits or adds, such as "line.main"
+    buses: tuple[int, ...]  # of those elements that are no branch, such as a capacitor
+    branches: tuple[int, ...]
+
+
 class FeederView(Record):
     """What a run's other files are made from. `after` is null where there is no plan."""
 
@@ -85,6 +95,12 @@ class FeederView(Record):
     blocks: tuple[BlockRow, ...]
     loads: tuple[LoadRow, ...]
     services: tuple[ServiceRow, ...] = ()
+    projects: tuple[ProjectRow, ...] = Field(
+        default=(), description="Those that the plan takes. The feeder is shown with them built."
+    )
+    project_commands: tuple[str, ...] = Field(
+        default=(), description="They build those in OpenDSS."
+    )
     worst_voltages: tuple[tuple[float | None, float | None], ...] = Field(
         default=(),
         description="Each bus's lowest and highest at the worst occupancy, in its snapshot. Empty "
@@ -98,8 +114,11 @@ class FeederView(Record):
     def _rows_exist(self) -> Self:
         rows = [*self.sources, *(site.bus for site in self.sites)]
         rows += (row for branch in self.branches for row in (branch.start, branch.end))
+        rows += (row for project in self.projects for row in project.buses)
         if not all(0 <= row < len(self.buses) for row in rows):
             raise ValueError("a row of `buses` is missing")
+        if not all(0 <= row < len(self.branches) for one in self.projects for row in one.branches):
+            raise ValueError("a row of `branches` is missing")
         sizes = len(self.worst_voltages), len(self.worst_loadings)
         if sizes not in ((0, 0), (len(self.buses), len(self.branches))):
             raise ValueError("the worst occupancy is of another feeder")
