@@ -26,9 +26,7 @@ class Ordering:
     def of(cls, admittance: Sparse, bus: Integers) -> "Ordering":
         bus = np.unique(bus, return_inverse=True)[1]
         rounds = _rounds(bus_graph(admittance, bus), None)[bus]
-        return cls(
-            np.lexsort((bus, rounds)).astype(np.int64), np.pad(np.bincount(rounds).cumsum(), (1, 0))
-        )
+        return cls(np.lexsort((bus, rounds)), np.cumsum([0, *np.bincount(rounds).tolist()]))
 
     def paired(self) -> "Ordering":
         """The same order for unknowns that alternate between real and imaginary parts."""

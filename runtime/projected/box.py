@@ -50,12 +50,6 @@ class Box:
     def undecided(self) -> Flags:
         return np.asarray((self.most > 0) & ~self.must_open)
 
-    @property
-    def choices(self) -> list[list[int]]:
-        """The counts that each option may have."""
-        options = zip(self.least, self.most, self.must_open, strict=True)
-        return [[0] * (not is_open) + [*range(least, most + 1)] for least, most, is_open in options]
-
     def settled(self, siting: Siting) -> "Box":
         """This box with the rivals of open options closed. Raises if it holds no plan."""
         rivals = siting.rivals[self.must_open].sum(axis=0) - (

@@ -1,6 +1,5 @@
 """The work at one node: cut, tighten and solve until its box is done or must be split."""
 
-import itertools
 import math
 from collections.abc import Callable
 
@@ -11,6 +10,7 @@ from grideco.compiler.passes.project import Projected
 from grideco.runtime.projected.box import EmptyRegionError
 from grideco.runtime.projected.branching import Node, split_law, split_option, split_total
 from grideco.runtime.projected.cutter import Cutter
+from grideco.runtime.projected.listing import list_plans
 from grideco.runtime.projected.milp import solve_milp
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import separate
@@ -63,12 +63,11 @@ class NodeSolver:
     def solve(self, node: Node) -> list[Node]:
         """The nodes that take the place of a shrunk one. Raises EmptyRegionError if it is done."""
         search = self._search
+        affordable = ENUMERATION_WORK // (100 + len(self._model.points[0].voltage))
         if any(grid.is_hopeless for grid in node.grids):
-            self._try_every_plan(node, FEW_PLANS)
-        if search.nodes > LARGE_TREE:
-            self._try_every_plan(
-                node, ENUMERATION_WORK // (100 + len(self._model.points[0].voltage))
-            )
+            self._try_every_plan(node, max(FEW_PLANS, affordable))
+        elif search.nodes > LARGE_TREE:
+            self._try_every_plan(node, affordable)
         retries = MILP_RETRIES
         while True:
             incumbent, region = search.value, self._region(node)
@@ -96,12 +95,9 @@ class NodeSolver:
 
     def _try_every_plan(self, node: Node, most: int) -> None:
         """Finish a node of at most that many plans by power flows, raising EmptyRegionError."""
-        choices = node.box.choices
-        if math.prod(map(len, choices)) > most:
+        if (plans := list_plans(self._region(node), most)) is None:
             return
-        for plan in sorted(
-            map(np.array, itertools.product(*choices)), key=self._siting.objective, reverse=True
-        ):
+        for plan in sorted(plans, key=self._siting.objective, reverse=True):
             self._search.checkpoint()
             if self._siting.objective(plan) >= target_of(self._search).least:
                 self._search.offer(plan)

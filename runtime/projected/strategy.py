@@ -24,7 +24,7 @@ from grideco.runtime.projected.target import attainable, target_of
 from grideco.runtime.search.state import Search, SearchStoppedError
 from grideco.spec.scenario.solving import SolverSpec
 
-CAP_ROUNDS = 3
+SETTLED = 0.97  # capping goes on while a round leaves less than this of the box
 TOO_WIDE = (
     "the bound is loose because the parking, budget and voltage limits leave room for far more "
     "load than the feeder can carry; lower maxima at the sites, a lower budget or a narrower "
@@ -89,7 +89,9 @@ class _Tree:
         if not box.width.any():
             raise EmptyRegionError
         for caps in map(Caps, model.points):
-            for _ in range(CAP_ROUNDS):
+            width = math.inf
+            while box.width.sum() < SETTLED * width:
+                width = box.width.sum()
                 region = Region(siting, box, no_cuts, -math.inf)
                 search.tighten(attainable(siting, region.maximise(region.objective).bound))
                 search.checkpoint()
