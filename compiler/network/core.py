@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Integers, Sparse
-from grideco.compiler.network.factors import SWEPT_UNKNOWNS, Factors
+from grideco.compiler.network.factors import Factors
 from grideco.compiler.network.ordering import Ordering, bus_graph, passing_buses
+
+FEWEST_NODES = 500  # with fewer, finding the core costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Core:
     @classmethod
     def of(cls, admittance: Sparse, incidence: Sparse, bus: Integers, whole: Ordering) -> "Core":
         has_port = np.bincount(bus[incidence.indices], minlength=bus.max() + 1) > 0
-        if len(bus) >= SWEPT_UNKNOWNS and has_port.any():
+        if len(bus) >= FEWEST_NODES and has_port.any():
             goes = passing_buses(bus_graph(admittance, bus), ~has_port)[bus]
             gone, kept = np.flatnonzero(goes), np.flatnonzero(~goes)
             with suppress(RuntimeError):  # those buses alone may resonate

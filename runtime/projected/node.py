@@ -16,10 +16,11 @@ from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.separation import separate
 from grideco.runtime.projected.start import improve
 from grideco.runtime.projected.target import attainable, target_of
-from grideco.runtime.projected.tighten import box_of, fix_by_reduced_cost, tighten
+from grideco.runtime.projected.tighten import box_of, fix_by_reduced_cost, propagate, tighten
 from grideco.runtime.search.state import Search
 
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
+SHRINKING = 0.75
 MILP_NODES = 500
 PATIENCE = 3
 FEW_PLANS = 256
@@ -138,7 +139,10 @@ class NodeSolver:
             best = region.maximise(region.objective)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)
-        node.cuts = region.cuts_touching(tighten(region, best))
+        propagate(region)
+        # A box that has shrunk much for nothing is worth new cuts before it is worth LPs.
+        is_shrinking = box_of(region).width.sum() < SHRINKING * node.box.width.sum()
+        node.cuts = region.cuts_touching([] if is_shrinking else tighten(region, best))
         node.box = box_of(region)
 
     def _take_up_patterns(self, node: Node) -> None:

@@ -51,6 +51,7 @@ class Region:
         self._solver = Highs({"presolve": "off"})
         self._solver.add_columns(self.lower, self.upper)
         self._solver.add_rows(self.rows, self.limits)
+        self._has_basis = False  # a feasible one, from which the primal simplex can go on
         self.add(cuts)
 
     def padded(self, rows: Floats) -> Floats:
@@ -60,6 +61,8 @@ class Region:
 
     def add(self, cuts: Cuts) -> None:
         """Add those of `cuts` that can bind in the box."""
+        if not len(cuts):
+            return
         rows, limits = cuts.rows(self.box)
         rows = self.padded(rows)
         binds = self.box_maximum(rows) > limits
@@ -67,7 +70,7 @@ class Region:
         self.rows = np.vstack([self.rows, rows[binds]])
         self.limits = np.concatenate([self.limits, limits[binds]])
         self._solver.add_rows(rows[binds], limits[binds])
-        self._has_basis = False  # a feasible one, from which the primal simplex can go on
+        self._has_basis &= not binds.any()
 
     def cuts_touching(self, points: list[Floats]) -> Cuts:
         """The cuts that are tight at one of `points`; all of them if there is none."""

@@ -88,6 +88,8 @@ class Separator:
         return side[is_new], gauges[is_new]
 
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
+        if not len(gauges):
+            return Cuts.none(len(region.box.most))
         self._is_used[side, gauges] = True
         normal, limit = self._planes(
             region, side, gauges, phasor, self._limits.offsets[side, gauges]

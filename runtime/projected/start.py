@@ -19,7 +19,6 @@ from grideco.runtime.search.state import Search
 
 ROUNDS = 6
 MILP_NODES = 100
-WORTHWHILE = 0.01  # of the incumbent; the tree finds smaller gains
 PATIENCE = 2  # rounds that bring no better plan
 
 
@@ -28,7 +27,7 @@ def find_first_plan(box: Box, search: Search) -> None:
     tangents, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
     for _ in range(ROUNDS):
         before = search.value
-        if (trial := tangents.best_near(at, WORTHWHILE)) is None:
+        if (trial := tangents.best_near(at)) is None:
             return
         if not search.offer(trial):
             search.grid.learn_from(trial)
@@ -46,7 +45,7 @@ def improve(search: Search, trial: Integers, box: Box) -> None:
     tangents = _Estimate(replace(box, most=box.most * siting.is_station_open(trial)), search)
     at = trial
     for _ in range(ROUNDS):
-        if (found := tangents.best_near(at, 0.0)) is None or search.offer(found):
+        if (found := tangents.best_near(at)) is None or search.offer(found):
             break
         search.grid.learn_from(at := found)
     if search.value == before:
@@ -60,17 +59,14 @@ class _Estimate:
         self._box, self._search = box, search
         self._cuts = Cuts.none(len(box.most))
 
-    def best_near(self, plan: Integers, gain: float) -> Integers | None:
-        """Add the tangents at `plan`. Returns the optimum, if it beats the incumbent by `gain`."""
+    def best_near(self, plan: Integers) -> Integers | None:
+        """Add the tangents at `plan`. Returns the optimum, if it beats the incumbent."""
         search, siting = self._search, self._search.problem.siting
         search.checkpoint()
         solve = partial(tangents_at, search.grid, options=self._box.most > 0)
         at, tangents = halve_until_solved(plan, solve)
-        target = target_of(search).least
-        if search.counts is not None:
-            target = max(target, search.value + gain * abs(search.value))
         try:
-            region = Region(siting, self._box, self._cuts, target)
+            region = Region(siting, self._box, self._cuts, target_of(search).least)
             separate(region, [_TangentCuts(tangents, at)], at)
         except EmptyRegionError:
             return None

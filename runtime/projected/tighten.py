@@ -6,7 +6,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.runtime.projected.box import Box, EmptyRegionError
-from grideco.runtime.projected.region import Maximum, Region
+from grideco.runtime.projected.region import ROUNDING, Maximum, Region
 
 OUTWARD = 1e-6  # added to a bound before it is rounded down to a whole number
 
@@ -24,6 +24,22 @@ def fix_by_reduced_cost(region: Region, best: Maximum, target: float) -> None:
             region.restrict(column, upper - steps[column], upper)
         else:
             region.restrict(column, lower, lower + steps[column])
+
+
+def propagate(region: Region) -> None:
+    """Narrow each variable to what every single row allows, with the others at their kinder end."""
+    rows, width = region.rows, region.upper - region.lower
+    room = region.limits + region.box_maximum(-rows) + ROUNDING * (np.abs(rows) @ region.upper)
+    steps = np.floor(np.maximum(room, 0)[:, None] / (np.abs(rows) + 1e-100) + OUTWARD)
+    above, below = (
+        np.where(sign * rows > 0, steps, np.inf).min(axis=0, initial=np.inf) for sign in (1, -1)
+    )
+    lower = np.maximum(region.lower, region.upper - below)
+    upper = np.minimum(region.upper, region.lower + above)
+    if (lower > upper).any():
+        raise EmptyRegionError
+    for column in np.flatnonzero(upper - lower < width).tolist():
+        region.restrict(column, lower[column], upper[column])
 
 
 def tighten(region: Region, best: Maximum) -> list[Floats]:

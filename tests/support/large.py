@@ -12,7 +12,7 @@ from grideco.compiler.problem import problem
 def as_if_large():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(impedance, "DENSE_ENTRIES", 0)
-        patch.setattr(core, "SWEPT_UNKNOWNS", 0)
+        patch.setattr(core, "FEWEST_NODES", 0)
         patch.setattr(factors, "SWEPT_UNKNOWNS", 0)
         patch.setattr(factors, "SWEPT_COLUMNS", 0)
         patch.setattr(factors, "BLOCK_ENTRIES", 0)
