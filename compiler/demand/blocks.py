@@ -18,8 +18,18 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Zone:
+    """A block, block group or tract, with the ports of the feeder's blocks in it."""
+
+    name: str
+    ports: int
+    sites: frozenset[int]  # those that lie in it, by position
+
+
+@dataclass(frozen=True)
 class Demand:
     chargers: int
     files: tuple[Path, ...] = ()  # those that were read
     warnings: tuple[str, ...] = ()
     blocks: tuple[Block, ...] = ()  # the feeder's own; empty for a fixed demand
+    zones: tuple[Zone, ...] = ()

@@ -8,8 +8,9 @@ import numpy as np
 from grideco.compiler.arrays import Flags
 from grideco.compiler.demand.blocks import Block, Demand
 from grideco.compiler.demand.city import City, read_city
-from grideco.compiler.demand.membership import feeder_blocks
+from grideco.compiler.demand.membership import feeder_blocks, site_blocks
 from grideco.compiler.demand.shapes import lon_lat
+from grideco.compiler.demand.zones import list_zones
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites import Site
 
@@ -37,4 +38,5 @@ def census_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
         for k, (lon, lat) in zip(served, lon_lat(city.shapes[served]), strict=True)
     )
     files = (*city.files, *filter(None, [scenario.demand.service_area]))
-    return Demand(int(ports[served].sum()), files, census.warnings, blocks)
+    zones = list_zones(scenario, scenario.demand.zones, blocks, site_blocks(city, sites))
+    return Demand(int(ports[served].sum()), files, census.warnings, blocks, zones)

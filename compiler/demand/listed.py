@@ -1,9 +1,9 @@
 """Demand that the table of sites lists for each block."""
 
-import math
 from collections.abc import Sequence
 
 from grideco.compiler.demand.blocks import Block, Demand
+from grideco.compiler.demand.zones import list_zones, whole_chargers
 from grideco.spec.diagnostics import InputError
 from grideco.spec.scenario.models import Document
 from grideco.spec.sites import Site
@@ -11,7 +11,7 @@ from grideco.spec.spelling import quoted
 from grideco.spec.tables.ids import join_key, mangled
 
 
-def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
+def listed_demand(document: Document, sites: Sequence[Site], level: str | None = None) -> Demand:
     """The sum of the sites' block demand, counting each block once."""
     listed = [site for site in sites if site.block_demand is not None]
     if not listed:
@@ -41,9 +41,13 @@ def listed_demand(document: Document, sites: Sequence[Site]) -> Demand:
         )
         for key, site in firsts.items()
     )
-    # Half a charger cannot be built, so fractions round up.
-    chargers = math.ceil(round(sum(block.ports for block in blocks), 9))
-    return Demand(chargers, warnings=_warnings(sites, firsts), blocks=blocks)
+    homes = [
+        site.block if site.block and site.block not in unknown else site.name for site in sites
+    ]
+    chargers = whole_chargers(block.ports for block in blocks)
+    return Demand(
+        chargers, (), _warnings(sites, firsts), blocks, list_zones(document, level, blocks, homes)
+    )
 
 
 def _warnings(sites: Sequence[Site], firsts: dict[str | int, Site]) -> tuple[str, ...]:

@@ -54,6 +54,26 @@ def feeder_blocks(
     return served
 
 
+def site_blocks(city: City, sites: Sequence[Site]) -> list[str | None]:
+    """The area that each site's id names, in the city's terms, or else the block around it."""
+    ids = dict(zip(city.keys, city.ids, strict=True))
+    larger = {outer for key in city.keys for outer in outer_keys(key)}
+    homes: list[str | None] = []
+    for site in sites:
+        key = join_key(site.block or "")
+        home = next((ids[each] for each in (key, *outer_keys(key)) if each in ids), None)
+        homes.append(home or (site.block if key in larger else None))
+    points = {
+        number: (site.lon, site.lat)
+        for number, site in enumerate(sites)
+        if not homes[number] and site.lon is not None and site.lat is not None
+    }
+    numbers = list(points)
+    for point, block in holders(city.shapes, list(points.values())).items():
+        homes[numbers[point]] = city.ids[block]
+    return homes
+
+
 def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
     assert scenario.demand.service_area is not None
     served = inside_area(city.shapes, scenario.demand.service_area)

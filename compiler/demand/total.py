@@ -11,7 +11,7 @@ from grideco.spec.sites import Site
 def feeder_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> Demand:
     """The fewest chargers that the feeder must host. Raises InputError."""
     if scenario.demand.source == "candidates":
-        return listed_demand(scenario, sites)
+        return listed_demand(scenario, sites, scenario.demand.zones)
     if scenario.demand.source == "census":
         from grideco.compiler.demand.census import census_demand  # spares other runs shapely
 

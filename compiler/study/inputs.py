@@ -33,11 +33,11 @@ def read_inputs(scenario: Scenario) -> Inputs:
         faults += error.faults
     try:
         sites = load_sites(scenario, feeders[0] if feeders else None, faults)
-        needs = list_needs(scenario, sites.sites, faults)
         if feeders:
             places = list_options(scenario, feeders[0], sites.sites, faults)
             options = station_options(scenario, feeders[0], sites.sites, places, faults)
         demand = feeder_demand(scenario, sites.sites) if sites.sites or not faults else Demand(0)
+        needs = list_needs(scenario, sites.sites, demand.zones, faults)
     except InputError as error:
         faults += error.faults
     if faults:

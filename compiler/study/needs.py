@@ -1,13 +1,16 @@
 """The parts of a demand: so many chargers of one type, or in one zone."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from grideco.compiler.demand.blocks import Zone
 from grideco.compiler.problem.options import Option
 from grideco.spec import Fault, Scenario
 from grideco.spec.sites import Site
-from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.spelling import counted, listed, quoted, suggestion
+from grideco.spec.tables.ids import clean_id, join_key
 
 
 @dataclass(frozen=True)
@@ -17,13 +20,16 @@ class Need:
     kind: Literal["type", "zone"]
     name: str
     chargers: int
+    sites: frozenset[int] = frozenset()  # a zone's
+    unenforced: int | None = None  # a block's ports, where only the total must be met
 
-    def is_served_by(self, option: Option, sites: Sequence[Site]) -> bool:
-        name = option.charger.name if self.kind == "type" else sites[option.site].zone
-        return name is not None and name.casefold() == self.name.casefold()
+    def is_served_by(self, option: Option) -> bool:
+        return (
+            option.charger.name == self.name if self.kind == "type" else option.site in self.sites
+        )
 
-    def placed(self, stations: Mapping[Option, int], sites: Sequence[Site]) -> int:
-        return sum(count for option, count in stations.items() if self.is_served_by(option, sites))
+    def placed(self, stations: Mapping[Option, int]) -> int:
+        return sum(count for option, count in stations.items() if self.is_served_by(option))
 
     @property
     def scope(self) -> str:
@@ -31,24 +37,63 @@ class Need:
         return f"{'of the type' if self.kind == 'type' else 'in the zone'} {quoted(self.name)}"
 
 
-def list_needs(scenario: Scenario, sites: Sequence[Site], faults: list[Fault]) -> tuple[Need, ...]:
-    """A need for each listed type and each zone, of 0 where the demand names none.
+def list_needs(
+    scenario: Scenario, sites: Sequence[Site], areas: Sequence[Zone], faults: list[Fault]
+) -> tuple[Need, ...]:
+    """A need for each listed type, each `zone` of the sites, and each of the demand's `areas`.
 
     A zone that no site is in adds to `faults`.
     """
-    zones = {site.zone.casefold(): site.zone for site in reversed(sites) if site.zone}
-    names = sorted(zones.values(), key=str.casefold)
+    members, names = defaultdict(set), dict[str, str]()
+    for number, site in enumerate(sites):
+        if site.zone:
+            names.setdefault(_key(site.zone), site.zone)
+            members[_key(site.zone)].add(number)
+    by_type = {name.casefold(): count for name, count in scenario.demand.by_type.items()}
+    asked = scenario.demand.by_zone.items()  # of two spellings of one id, the larger need holds
+    by_zone = {_key(name): count for name, count in sorted(asked, key=lambda each: each[1])}
+    zones = [
+        Need("zone", names[key], by_zone.get(key, 0), frozenset(members[key]))
+        for key in sorted(names)
+    ]
+    for area in areas:
+        ports = area.ports if scenario.demand.zones else None
+        if (key := _key(area.name)) not in names:
+            ports = by_zone.get(key, ports)
+        if ports is None or not area.sites:
+            zones.append(Need("zone", area.name, 0, area.sites, unenforced=area.ports))
+        else:
+            zones.append(Need("zone", area.name, ports, area.sites))
+    known = {_key(zone.name): zone.name for zone in zones if zone.sites}
     for name in scenario.demand.by_zone if sites else ():
-        if name.casefold() not in zones:
-            remedy = f"{suggestion(name, names)}The zones are {listed(names)}."
-            remedy = remedy if zones else "Give the table of sites a 'zone' column."
+        if _key(name) not in known:
+            remedy = f"{suggestion(name, known.values())}The zones are {listed(known.values())}."
+            remedy = remedy if known else "Give the table of sites a 'zone' column."
             cause = f"no site is in the zone {quoted(name)}"
             faults.append(scenario.fault(("demand", "by_zone", name), cause, remedy))
-    by_type, by_zone = (
-        {name.casefold(): count for name, count in part.items()}
-        for part in (scenario.demand.by_type, scenario.demand.by_zone)
-    )
     return (
         *(Need("type", at.name, by_type.get(at.name.casefold(), 0)) for at in scenario.chargers),
-        *(Need("zone", name, by_zone.get(name.casefold(), 0)) for name in names),
+        *zones,
     )
+
+
+def unmet_warnings(needs: Sequence[Need], stations: Mapping[Option, int]) -> Iterator[str]:
+    """Of the blocks to which a plan gives fewer chargers than their ports."""
+    counts = [(need, need.unenforced, need.placed(stations)) for need in needs if need.unenforced]
+    short = sorted((each for each in counts if each[2] < each[1]), key=lambda at: at[2] - at[1])
+    if open_to := [f"{at.name} gets {got:,} of {ports:,}" for at, ports, got in short if at.sites]:
+        yield (
+            "only the total of the blocks' ports is enforced, and the plan falls short in "
+            f"{counted(len(open_to), 'block')}: {listed(open_to, 3)}. To enforce each block's "
+            "need, set demand.zones to blocks, block_groups or tracts."
+        )
+    if siteless := [f"{at.name} needs {ports:,}" for at, ports, _ in short if not at.sites]:
+        yield (
+            f"no site is known to lie in {counted(len(siteless), 'area')} with ports, which count "
+            f"only toward the total: {listed(siteless, 3)}. Add a site there with its 'block', or "
+            "enforce the need of larger areas with demand.zones: block_groups or tracts."
+        )
+
+
+def _key(zone: str) -> str:
+    return join_key(clean_id(zone))

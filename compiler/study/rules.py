@@ -136,7 +136,5 @@ def _capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Flo
 def _quotas(inputs: Inputs, options: Sequence[Option]) -> Iterator[Quota]:
     for need in inputs.needs:
         if need.chargers:
-            serving = (
-                k for k, at in enumerate(options) if need.is_served_by(at, inputs.sites.sites)
-            )
+            serving = (k for k, at in enumerate(options) if need.is_served_by(at))
             yield Quota(f"{need.kind} {need.name}", tuple(serving), need.chargers)

@@ -9,6 +9,7 @@ from grideco.runtime.verification.siting import by_station, costs_of, count_by_t
 
 
 def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[Station]:
+    zones = [need for need in study.needs if need.sites and need.unenforced is None]
     for station in by_station(stations):
         supply, costs = supply_of(station), costs_of(study, station)
         site = study.sites[supply.site]
@@ -24,7 +25,7 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
             by_type=count_by_type(station),
             existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
             service=supply.service.spec.name if supply.service else None,
-            zone=site.zone,
+            zone=next((at.name for at in zones if supply.site in at.sites), None),
             costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2]),
         )
 
@@ -32,8 +33,12 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
 def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> Iterator[Tally]:
     for need in study.needs:
         if need.kind == kind:
-            placed = need.placed(stations, study.sites)
-            yield Tally(name=need.name, need=need.chargers, chargers=placed)
+            yield Tally(
+                name=need.name,
+                need=need.unenforced or need.chargers,
+                chargers=need.placed(stations),
+                enforced=need.unenforced is None,
+            )
 
 
 def describe_priorities(study: Study) -> Iterator[Priority]:

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
+from grideco.compiler.study.needs import unmet_warnings
 from grideco.runtime.execution.advice import UNCERTIFIED
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
@@ -59,6 +60,7 @@ def execute(
 
     stations = {} if search.counts is None else stations_of(study, search.counts)
     is_proven, found = search.is_proven and UNCERTIFIED not in end.warnings, end.assessment
+    unmet = unmet_warnings(study.needs, stations) if end.verification.passed else ()
     moved = tuple(describe_moved_limits(study))
     ignoring = plan.scenario.limits.existing_violations == "ignore"
     seconds = compiled.seconds | clock.seconds
@@ -84,7 +86,7 @@ def execute(
         ignored_limits=moved if ignoring else (),
         snapshots=tuple(describe_controls(study)),
         assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
-        warnings=(*study.warnings, *end.warnings),
+        warnings=(*study.warnings, *end.warnings, *unmet),
         history=tuple(
             Moment(
                 seconds=then.seconds,

@@ -94,7 +94,7 @@ def _further_cells(result: Result, station: Station | None) -> dict[str, object]
             cells[heading] = station and station.existing.get(charger.name, 0)
     if scenario.upgrades.services:
         cells["service"] = station and station.service
-    if result.zones:
+    if any(zone.enforced for zone in result.zones):
         cells["zone"] = station and station.zone
     return cells
 

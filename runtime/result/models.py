@@ -49,6 +49,7 @@ class Tally(Record):
     name: str
     need: int = Field(description="0 where the demand names none.")
     chargers: int = Field(description="With those that exist.")
+    enforced: bool = Field(default=True, description="False for a block that only adds to a total.")
 
 
 class Priority(Record):
@@ -136,7 +137,9 @@ class Result(Record):
     stations: tuple[Station, ...]
     projects: tuple[str, ...] = Field(default=(), description="The names of those that it takes.")
     types: tuple[Tally, ...] = Field(default=(), description="Each that `chargers` lists.")
-    zones: tuple[Tally, ...] = Field(default=(), description="Each that has a site.")
+    zones: tuple[Tally, ...] = Field(
+        default=(), description="The sites' own, then the blocks that have ports or a site."
+    )
     priorities: tuple[Priority, ...]
     verification: Verification
     occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")

@@ -51,8 +51,9 @@ def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[
     demands: list[tuple[int, int, str, str | None]] = [
         (sum(stations.values()), study.demand.chargers, "", None),
         *(
-            (need.placed(stations, study.sites), need.chargers, f" {need.scope}", need.name)
+            (need.placed(stations), need.chargers, f" {need.scope}", need.name)
             for need in study.needs
+            if need.chargers
         ),
     ]
     for chargers, demand, scope, part in demands:

@@ -101,6 +101,11 @@ class DemandSpec(Section):
         default={},
         description="At least this many at the sites of each `zone`, as in `{north: 4}`.",
     )
+    zones: Annotated[Literal["blocks", "block_groups", "tracts"] | None, ANY_CASE] = Field(
+        default=None,
+        description="Each such area that has a site must get its own ports, unless `by_zone` gives "
+        "its id another number. By default only the total is enforced. Not for a `fixed` demand.",
+    )
     tables: tuple[KeyedInput, ...] = Field(
         default=(),
         description="Tables of blocks, joined on the id. The first one lists the city's blocks.",
@@ -148,6 +153,9 @@ class DemandSpec(Section):
         if self.source == "fixed" and not self._changed("chargers", *_PARTS):
             remedy = "Give 'chargers' (0 for no minimum), or a 'source' of candidates or census."
             yield Refusal("the number of chargers is missing", remedy)
+        if self.source == "fixed" and self.zones:
+            remedy = "Give 'by_zone' instead, or a 'source' of candidates or census."
+            yield Refusal("a fixed demand has no blocks to make zones of", remedy, "zones")
         for part in _PARTS:
             keys = list(getattr(self, part))
             for refusal in repeated_names(part, "", keys):
@@ -184,6 +192,8 @@ ALTERNATIVES = (("total_ports", "ports_per_1000_households"), ("blocks", "servic
 DEMAND_KEYS = {
     "fixed": ("chargers",),
     "census": tuple(
-        name for name in DemandSpec.model_fields if name not in ("source", "chargers", *_PARTS)
+        name
+        for name in DemandSpec.model_fields
+        if name not in ("source", "chargers", "zones", *_PARTS)
     ),
 }

@@ -108,6 +108,7 @@ def _without_superseded(below: Entries, above: Entries, section: str) -> Entries
         source = str(above["source"].value).lower() if "source" in given else default
         others = (keys for name, keys in by_source.items() if name != source)
         dropped |= {"source"}.union(*others)
+        dropped |= {"zones"} if source == "fixed" else set()
     return {key: node for key, node in below.items() if key not in dropped}
 
 
