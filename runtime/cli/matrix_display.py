@@ -51,12 +51,13 @@ def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     ends = [key.rpartition(".")[2] for key in matrix.keys]
     keys = ends if len(set(ends)) == len(ends) else matrix.keys
     headings = ["Scenario", *keys, "Status", ">Chargers", ">Gap", ">Cost", ">Seconds"]
+    headings += ["Projects"] * any(row.projects for row in rows)
     cells = []
     for row in rows:
         values = (row.run.values.get(key, "") for key in matrix.keys)
         state = _state(row) + ", UNSAFE" * (row.holds is False)
-        cells.append([row.run.name, *values, state, *_figures(row)])
-    show_table(headings, cells)
+        cells.append([row.run.name, *values, state, *_figures(row), ", ".join(row.projects)])
+    show_table(headings, (line[: len(headings)] for line in cells))
     say()
     for row in rows:
         if row.message:

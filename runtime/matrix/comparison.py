@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from markupsafe import Markup
@@ -12,19 +13,22 @@ from grideco.runtime.matrix.rows import Row, tally
 from grideco.runtime.matrix.store import LOG_FILE
 from grideco.runtime.outputs.files import REPORT_FILE
 from grideco.runtime.report.charts import SERIES_STYLES, Series, line_chart
+from grideco.runtime.report.markup import amount, tag
 from grideco.runtime.report.page import render_page
 from grideco.spec.files import write_atomically
 from grideco.spec.matrix.load import Matrix
 from grideco.spec.numbers import readings
+from grideco.spec.spelling import quoted
 
 _OPEN_CHARTS = 2  # for each key; the rest are folded away
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Chargers against one key, in as many charts as keep the lines apart."""
+    """One measure against one key, in as many charts as keep the lines apart."""
 
     key: str
+    measure: str
     charts: list[Markup]
     left_out: int  # runs with no plan, or with a value that is no number
 
@@ -38,6 +42,7 @@ def write_comparison(matrix: Matrix, rows: list[Row], path: Path) -> None:
         sweeps=list(_sweeps(matrix, rows)),
         open_charts=_OPEN_CHARTS,
         most=max(row.chargers or 0 for row in rows),
+        dearest=max(row.cost or 0 for row in rows),
         report_file=REPORT_FILE,
         log_file=LOG_FILE,
     )
@@ -45,11 +50,11 @@ def write_comparison(matrix: Matrix, rows: list[Row], path: Path) -> None:
 
 
 def _sweeps(matrix: Matrix, rows: list[Row]) -> Iterator[Sweep]:
-    for key in matrix.keys:
-        varied = [row for row in rows if key in row.run.values]
+    for key, measure in product(matrix.keys, ("Cost", "Chargers", "Worth")):
+        varied = [row for row in rows if key in row.run.values and measure in _measures(row, key)]
         lines: dict[tuple[Path, str], list[tuple[float, Row]]] = defaultdict(list)
         for row in varied:
-            x = _number(row.run.values[key])
+            x = row.demand if key == "demand" else _number(row.run.values[key])
             if x is not None and row.objective is not None:
                 others = (
                     f"{name}={value}" for name, value in row.run.values.items() if name != key
@@ -57,18 +62,54 @@ def _sweeps(matrix: Matrix, rows: list[Row]) -> Iterator[Sweep]:
                 lines[row.run.path, ", ".join([row.run.name, *others])].append((x, row))
         if len({x for line in lines.values() for x, _ in line}) < 2:
             continue
-        series = [_series(name, line) for (_, name), line in lines.items()]
+        named = [(name, line) for (_, name), line in lines.items()]
         charts = [
-            line_chart(series[first : first + SERIES_STYLES], key, "Chargers")
-            for first in range(0, len(series), SERIES_STYLES)
+            _chart(named[first : first + SERIES_STYLES], key, measure)
+            for first in range(0, len(named), SERIES_STYLES)
         ]
-        yield Sweep(key, charts, len(varied) - sum(map(len, lines.values())))
+        yield Sweep(key, measure, charts, len(varied) - sum(map(len, lines.values())))
 
 
-def _series(name: str, line: list[tuple[float, Row]]) -> Series:
-    line = sorted(line, key=lambda point: point[0])
-    tips = [f"{row.run.title}\n{row.chargers:,} chargers, {row.status}" for _, row in line]
-    return Series(name, [(x, row.chargers or 0) for x, row in line], tips)
+def _measures(row: Row, key: str) -> set[str]:
+    """What the run's objective makes best, and against a demand its cost as well."""
+    if row.is_least_cost:
+        return {"Cost"}
+    types = row.run.scenario.chargers if row.run.scenario else ()
+    best = "Worth" if any(each.worth != 1 for each in types) else "Chargers"
+    return {best, "Cost"} if key.partition(".")[0] == "demand" else {best}
+
+
+def _height(row: Row, measure: str) -> float:
+    if measure == "Worth" and row.run.scenario:
+        return sum(each.worth * row.by_type[each.name] for each in row.run.scenario.chargers)
+    return (row.cost if measure == "Cost" else row.chargers) or 0
+
+
+def _chart(lines: list[tuple[str, list[tuple[float, Row]]]], key: str, measure: str) -> Markup:
+    """A numbered flag marks each run whose projects are not those of the run to its left."""
+    series, changes = [], list[str]()
+    for name, line in lines:
+        line.sort(key=lambda point: point[0])
+        flags, before = {}, set[str]()
+        for number, (_, row) in enumerate(line):
+            if set(row.projects) != before:
+                where = row.run.title if len(lines) > 1 else f"{key}={row.run.values[key]}"
+                changes.append(f"At {where}, the plan takes {_projects(row)}.")
+                flags[number], before = str(len(changes)), set(row.projects)
+        points = [(x, _height(row, measure)) for x, row in line]
+        series.append(Series(name, points, [_tip(row) for _, row in line], flags))
+    chart = line_chart(series, key, measure)
+    notes = tag("ol", *(tag("li", words) for words in changes))
+    return chart + tag("figcaption", notes) if changes else chart
+
+
+def _projects(row: Row) -> str:
+    return ", ".join(map(quoted, row.projects)) or "no project"
+
+
+def _tip(row: Row) -> str:
+    figures = f"{row.chargers:,} chargers for {amount(row.cost or 0)}, {row.status}"
+    return "\n".join([row.run.title, figures, *[f"With {_projects(row)}"] * bool(row.projects)])
 
 
 def _number(text: str) -> float | None:

@@ -1,9 +1,11 @@
 """A run's place in the matrix: its state, its figures and whether it passed."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
+from grideco.runtime.report.markup import amount
 from grideco.runtime.result.models import Result
 from grideco.spec.matrix.load import Run
 from grideco.spec.scenario.solving import Status
@@ -23,6 +25,15 @@ class Row:
     message: str = ""  # why it did not pass, or while it runs, how far it is
     is_reused: bool = False
     holds: bool | None = None  # whether its plan keeps the limits at any occupancy
+    bound: float | None = None
+    demand: int | None = None  # the fewest chargers that meet all its parts
+    by_type: dict[str, int] = field(default_factory=dict)  # if the scenario lists types
+    services: tuple[str, ...] = ()  # such as "2 x pad-500"
+    projects: tuple[str, ...] = ()
+
+    @property
+    def is_least_cost(self) -> bool:
+        return self.run.scenario is not None and self.run.scenario.objective == "least_cost"
 
     @property
     def has_result(self) -> bool:
@@ -40,6 +51,13 @@ class Row:
         self.status, self.objective, self.gap = result.status, result.objective, result.gap
         self.chargers, self.cost, self.seconds = result.chargers, result.cost, result.seconds
         self.holds = result.occupancy.holds if result.occupancy else None
+        self.bound, self.projects = result.bound, result.projects
+        asked = result.scenario.demand
+        parts = sum(asked.by_type.values()), sum(asked.by_zone.values())
+        self.demand = max(result.scope.demand, *parts)
+        self.by_type = {each.name: each.chargers for each in result.types}
+        bought = Counter(each.service for each in result.stations if each.service)
+        self.services = tuple(f"{count} x {name}" for name, count in bought.items())
         self.message = "; ".join(self._misses(result))
 
     def _misses(self, result: Result) -> list[str]:
@@ -55,6 +73,14 @@ class Row:
             if not fewest <= result.chargers <= most:
                 wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
                 misses.append(f"expected {wanted} chargers, not {result.chargers}")
+        if expect and expect.cost and not expect.cost[0] <= round(result.cost, 6) <= expect.cost[1]:
+            wanted = " to ".join(dict.fromkeys(map(amount, expect.cost)))
+            misses.append(f"expected a cost of {wanted}, not {amount(result.cost)}")
+        if expect and expect.projects is not None:
+            both = expect.projects, result.projects
+            if len({frozenset(map(str.casefold, names)) for names in both}) > 1:
+                wanted, taken = (f"[{', '.join(names)}]" for names in both)
+                misses.append(f"expected the projects {wanted}, not {taken}")
         return misses
 
 

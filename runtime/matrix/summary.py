@@ -16,7 +16,10 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
-    header = ("scenario", *matrix.keys, *FIGURES, "passed", "message", "folder", "holds")
+    types = dict.fromkeys(name for row in rows for name in row.by_type)
+    keys = (f"vary.{key}" if key in FIGURES else key for key in matrix.keys)
+    header = ("scenario", *keys, *FIGURES, "passed", "message", "folder", "holds", "bound")
+    header += ("services", "projects", *(f"chargers_{name}" for name in types))
     lines = (
         (
             row.run.name,
@@ -26,6 +29,10 @@ def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
             _one_line(row.message),
             row.folder.as_posix() if row.is_over else None,
             None if row.holds is None else str(row.holds).lower(),
+            row.bound,
+            "; ".join(row.services),
+            "; ".join(row.projects),
+            *(row.by_type.get(name) for name in types),
         )
         for row in rows
     )

@@ -1,8 +1,8 @@
 """Charts that any page can use."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from markupsafe import Markup
@@ -87,6 +87,7 @@ class Series:
     name: str
     points: Sequence[Point]
     tips: Sequence[str] = ()
+    flags: Mapping[int, str] = field(default_factory=dict)  # a short label for some of the points
 
 
 def line_chart(
@@ -106,8 +107,11 @@ def line_chart(
         if course:
             lines.append(Stroke(course, f"series {style}", each.name))
         tips = each.tips or [f"{each.name}: {y:,.6g} at {x:,.6g}" for x, y in each.points]
-        for point, words in zip(each.points, tips, strict=True):
+        for number, (point, words) in enumerate(zip(each.points, tips, strict=True)):
             dot = tag("circle", tip(words), r=3, class_=f"dot {style}")
+            if label := each.flags.get(number):
+                ring, text = tag("circle", r=10), tag("text", label, y=4, class_="count")
+                dot = tag("g", tip(words), ring, text, class_=f"flag {style}")
             dots.append(plot.canvas.anchor(point, dot))
     keys = legend((f"line {style}", each.name) for each, style in zip(series, styles, strict=True))
     return plot.draw(f"{y_title} against {x_title}", [plot.canvas.strokes(lines)], dots) + keys

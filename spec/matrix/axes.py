@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.document import Node
@@ -57,6 +58,24 @@ def as_text(node: Node) -> str:
     if isinstance(node.value, list):
         return f"[{', '.join(map(as_text, node.value))}]"
     return "null" if node.value is None else node.value
+
+
+def labels(key: str, nodes: list[Node]) -> list[str]:
+    """An axis's values as text. A catalogue goes by its entries' names, if those tell it apart."""
+    if key.partition(".")[0] in ("chargers", "upgrades"):
+        names = [as_text(_by_names(node)) for node in nodes]
+        if len(set(names)) == len(nodes):
+            return names
+    return [as_text(node) for node in nodes]
+
+
+def _by_names(node: Node) -> Node:
+    if isinstance(node.value, list):
+        return replace(node, value=[_by_names(item) for item in node.value])
+    if isinstance(node.value, dict):
+        inner = {key: _by_names(item) for key, item in node.value.items()}
+        return node.value.get("name", replace(node, value=inner))
+    return node
 
 
 def as_override(key: str, node: Node) -> Override:

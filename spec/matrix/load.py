@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.matrix.axes import Axes, as_override, as_text, parse_axes
+from grideco.spec.matrix.axes import Axes, as_override, labels, parse_axes
 from grideco.spec.matrix.files import Family, is_matrix, read_matrix
 from grideco.spec.scenario.load import load_scenario
 from grideco.spec.scenario.models import Scenario
@@ -20,7 +20,7 @@ class Run:
     """One scenario with one combination of values."""
 
     path: Path
-    values: dict[str, str]  # the varied ones, as they were written
+    values: dict[str, str]  # the varied ones, as text
     scenario: Scenario | None  # None if it has `faults`
     faults: tuple[Fault, ...] = ()
 
@@ -94,10 +94,13 @@ def _with_options(family: Family, axes: Axes, overrides: Sequence[str]) -> Famil
 
 def _runs(family: Family, overrides: Sequence[str]) -> Iterator[Run]:
     fixed = [*itertools.starmap(as_override, family.fixed.items()), *overrides]
-    for combination in itertools.product(*family.axes.values()):
-        chosen = dict(zip(family.axes, combination, strict=True))
-        values = {key: as_text(node) for key, node in chosen.items()}
-        varied = itertools.starmap(as_override, chosen.items())
+    axes = (
+        [(key, *pair) for pair in zip(labels(key, nodes), nodes, strict=True)]
+        for key, nodes in family.axes.items()
+    )
+    for combination in itertools.product(*axes):
+        values = {key: label for key, label, _ in combination}
+        varied = (as_override(key, node) for key, _, node in combination)
         try:
             yield Run(family.path, values, load_scenario(family.path, [*fixed, *varied]))
         except InputError as error:

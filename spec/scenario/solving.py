@@ -8,6 +8,7 @@ from pydantic import Field
 from grideco.spec.scenario.fields import (
     ANY_CASE,
     AS_NUMBER,
+    Amount,
     Count,
     Positive,
     Refusal,
@@ -72,7 +73,14 @@ class ExpectSpec(Section):
     chargers: tuple[Count, Count] | None = Field(
         default=None, description="The fewest and the most chargers, as `[min, max]`."
     )
+    cost: tuple[Amount, Amount] | None = Field(
+        default=None, description="The least and the most cost, as `[min, max]`."
+    )
+    projects: tuple[str, ...] | None = Field(
+        default=None, description="The names of all the projects that the plan takes."
+    )
 
     def _conflicts(self) -> Iterator[Refusal]:
-        if self.chargers and self.chargers[0] > self.chargers[1]:
-            yield Refusal("the minimum is above the maximum", "Write [min, max].", "chargers")
+        for name, span in (("chargers", self.chargers), ("cost", self.cost)):
+            if span and span[0] > span[1]:
+                yield Refusal("the minimum is above the maximum", "Write [min, max].", name)
