@@ -8,9 +8,11 @@ from grideco.compiler.problem.limits import describe_reading
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
 from grideco.runtime.cli.facts import fact
+from grideco.runtime.cli.purchases import show_materials, show_needs, show_stations
 from grideco.runtime.cli.terminal import say, show_table, warn
-from grideco.runtime.cli.why import show_diagnosis, show_explanation, stopped_by
+from grideco.runtime.cli.why import show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import describe_stations
+from grideco.runtime.report.materials import binding_needs
 from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.verification import Occupancy, Verification
@@ -48,23 +50,9 @@ def show_stages(plan: Plan) -> None:
 def show_result(result: Result) -> None:
     say()
     if result.stations:
-        reasons = result.explanation.stations if result.explanation else ()
-        causes = {reason.site: stopped_by(reason, result.scenario) for reason in reasons}
-        rows = [
-            (
-                each.site,
-                each.bus,
-                each.phases,
-                each.chargers,
-                f"{each.kw:,.1f}",
-                f"{each.cost:,.0f}",
-                *([causes[each.site]] if causes else []),
-            )
-            for each in result.stations
-        ]
-        headings = ["Site", "Bus", "Phases", ">Chargers", ">kW", ">Cost", "One more is stopped by"]
-        show_table(headings[: len(rows[0])], rows)
-        say()
+        show_stations(result)
+        show_materials(result)
+    show_needs(result)
     fact("Status", f"{result.status}: {_meaning(result)}")
     if result.occupancy:
         _show_occupancy(result.occupancy)
@@ -73,9 +61,13 @@ def show_result(result: Result) -> None:
     if result.objective is not None:
         counts = [each.chargers for each in result.stations]
         _show_totals(result.scenario, result.scope.demand, counts, result.cost)
-        fact("Objective", f"{result.objective:.6g}, bound {result.bound:.6g}, gap {result.gap:.4%}")
+        if result.scenario.upgrades.projects:
+            fact("Projects", ", ".join(result.projects) or "none is taken")
+        is_cost = result.scenario.objective == "least_cost"
+        objective = "least cost" if is_cost else f"{result.objective:.6g}"
+        fact("Objective", f"{objective}, bound {_bound(result)}, gap {result.gap:.4%}")
     elif result.bound is not None:
-        fact("Bound", f"{result.bound:.6g}")
+        fact("Bound", _bound(result))
     _show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:
@@ -120,6 +112,12 @@ def show_verification(
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
 
+def _bound(result: Result) -> str:
+    if result.scenario.objective == "least_cost":
+        return f"{result.bound:,.0f} (no plan costs less)"
+    return f"{result.bound:.6g}"
+
+
 def _show_occupancy(occupancy: Occupancy) -> None:
     if occupancy.worst and occupancy.worst.shares:
         fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict_on(occupancy))
@@ -158,7 +156,7 @@ def _meaning(result: Result) -> str:
         scope = " for full stations only" if is_unsafe else ""
         return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS"
     if result.status == "infeasible":
-        if not result.scope.demand or any(each.need for each in (*result.types, *result.zones)):
+        if not result.scope.demand or binding_needs(result):
             return "no plan meets the demand within the rules and limits"
         return f"no plan places {result.scope.demand:,} chargers within the rules and limits"
     if result.occupancy and result.occupancy.is_uncertified:

@@ -9,10 +9,11 @@ from markupsafe import Markup
 
 from grideco.runtime.report.canvas import Stroke
 from grideco.runtime.report.charts import Axis, Plot, legend
-from grideco.runtime.report.maps import STATION_KEY
+from grideco.runtime.report.maps import station_keys
 from grideco.runtime.report.markup import percent, tag, tip
 from grideco.runtime.report.scene import Scene, branch_tip, bus_tip, loading_of, voltage_range
 from grideco.runtime.report.sheet import Sheet
+from grideco.runtime.report.upgrades import PROJECT_KEY, project_bands, project_marks
 
 _VOLTAGE_BANDS = (0.0, 0.1, 0.25, 0.5)  # shares of the allowed range, above its lower end
 _LOADING_BANDS = (0.5, 0.75, 0.9, 1.0)  # shares of the limit
@@ -74,15 +75,17 @@ def _feeder_map(
         square = tag("rect", words, x=-6, y=-6, width=12, height=12, class_="source")
         marks.append(sheet.canvas.anchor(layout.places[row], square))
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
+    marks += (upgraded := list(project_marks(scene, sheet.canvas)))
     marks += sheet.pins(stations, labelled=False, aside=True)
     used = {style.split()[0] for style in {stroke.style for stroke in strokes}}
     keys = [
         (f"line tone{n}", words) for n, words in enumerate(tones) if n < 4 or f"tone{n}" in used
     ]
     keys += [("line unrated", "No limit")] * ("unrated" in used)
-    keys += [("source", "Source"), *[STATION_KEY] * bool(stations)]
+    keys += [("source", "Source"), *station_keys(stations), *[PROJECT_KEY] * bool(upgraded)]
     style = "crowded" if len(view.buses) > _CROWDED_BUSES else ""
-    return sheet.draw(label, [sheet.canvas.strokes(strokes)], marks, style) + legend(keys)
+    shapes = [project_bands(scene, sheet.canvas), sheet.canvas.strokes(strokes)]
+    return sheet.draw(label, shapes, marks, style) + legend(keys)
 
 
 def is_near_ceiling(scene: Scene) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 
 from markupsafe import Markup
 
@@ -9,11 +10,22 @@ from grideco.runtime.report.canvas import Point, Stroke
 from grideco.runtime.report.charts import legend
 from grideco.runtime.report.markup import amount, tag, tip
 from grideco.runtime.report.scene import Scene
-from grideco.runtime.report.sheet import Sheet
+from grideco.runtime.report.sheet import Pin, Sheet
+from grideco.runtime.report.upgrades import (
+    PROJECT_KEY,
+    project_bands,
+    project_marks,
+    project_places,
+)
 from grideco.spec.spelling import counted
 
-STATION_KEY = ("round station", "Station and its chargers")
 _CANDIDATE_KEY = ("round candidate", "Unused site")
+
+
+def station_keys(pins: Sequence[Pin]) -> list[tuple[str, str]]:
+    """The legend's entries for the stations among `pins`."""
+    keys = [("round station", "Station and its chargers")] * any(pin.chargers for pin in pins)
+    return keys + [("service", "New transformer")] * any(pin.has_service for pin in pins)
 
 
 def site_map(scene: Scene) -> Markup:
@@ -28,16 +40,21 @@ def site_map(scene: Scene) -> Markup:
         wires = [Stroke(layout.course(one.start, one.end), "wire") for one in scene.view.branches]
         if not on_ground or _span(layout.places) < 2 * _span(extent):
             extent += layout.places
+    upgraded = project_places(scene) if wires else []
+    extent += (place for place, _ in upgraded)
     sheet = Sheet(extent, free=not on_ground and layout.is_schematic)
-    shapes = [sheet.canvas.strokes(wires)]
+    shapes = [project_bands(scene, sheet.canvas)] if upgraded else []
+    shapes.append(sheet.canvas.strokes(wires))
     shapes += (
         sheet.canvas.disc(pin.place, radius, style="reach" if pin.chargers else "reach unused")
         for pin in pins
         if radius and (pin.chargers or len(pins) <= 30)
     )
     marks = [sheet.scale()] if on_ground or layout.in_metres else []
+    marks += project_marks(scene, sheet.canvas) if upgraded else ()
     keys = {
-        STATION_KEY: bool(scene.stations),
+        **dict.fromkeys(station_keys(pins), True),
+        PROJECT_KEY: bool(upgraded),
         _CANDIDATE_KEY: not all(pin.chargers for pin in pins),
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
@@ -77,7 +94,7 @@ def demand_map(scene: Scene) -> Markup | None:
     shown = [pin for pin in pins if pin.chargers and shapes]
     marks = [sheet.scale(), *discs, *sheet.pins(shown, labelled=False)]
     keys = [(f"need{number}", _ports(top, step)) for number, top in enumerate(tops)]
-    keys += [STATION_KEY] * bool(shown)
+    keys += station_keys(shown)
     return sheet.draw("Map of the demand", shapes, marks) + legend(keys)
 
 

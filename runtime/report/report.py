@@ -6,9 +6,9 @@ from pathlib import Path
 from markupsafe import Markup
 
 from grideco.compiler.network.gauges import LOADINGS
-from grideco.runtime.report import grid, maps
+from grideco.runtime.report import grid, maps, materials
 from grideco.runtime.report.charts import Series, line_chart
-from grideco.runtime.report.markup import tag
+from grideco.runtime.report.markup import amount, tag
 from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
@@ -19,7 +19,9 @@ from grideco.runtime.verification.grid import TOLERANCE
 from grideco.spec.spelling import quoted
 
 _TEMPLATE = Path(__file__).with_name("templates") / "report.html"
-_TALLEST_BOUND = 1.5  # times the last; the first bound is crude, and would flatten the chart
+_FARTHEST_BOUND = (
+    1.5  # a ratio to the last; the first is crude, and would flatten the chart
+)
 _MOST_MOMENTS = 300
 
 
@@ -49,6 +51,13 @@ def report_page(result: Result) -> str:
             key=lambda each: abs(each.value - each.limit) * (-1 if each.is_broken else 1),
         ),
         unplaced=[site.name for site in result.view.sites if not site.place],
+        bill=materials.bill_of_materials(result),
+        mix_of=materials.mix_of,
+        built=sum(sum(each.existing.values()) for each in result.stations),
+        has_parts=bool(materials.binding_needs(result)),
+        zones=materials.neediest_first(result.zones),
+        has_demand=bool(result.view.blocks or result.zones or result.types),
+        is_frugal=result.scenario.objective == "least_cost",
         site_map=maps.site_map(scene),
         demand_map=maps.demand_map(scene),
         voltage_map=grid.voltage_map(scene),
@@ -135,16 +144,24 @@ def _history(result: Result) -> Markup | None:
     bounds = [(then.seconds, then.bound) for then in moments if then.bound is not None]
     if not plans and not bounds:
         return None
-    near = [point for point in bounds if point[1] <= _TALLEST_BOUND * bounds[-1][1]]
+    is_cost = result.scenario.objective == "least_cost"
+    near = [
+        (seconds, bound)
+        for seconds, bound in bounds
+        if max(bound, bounds[-1][1]) <= _FARTHEST_BOUND * min(bound, bounds[-1][1])
+    ]
     shown = near if plans and len(near) > 1 else bounds
-    lines = {"Best plan so far (incumbent)": plans, "No plan is worth more (bound)": shown}
+    claim = "costs less" if is_cost else "is worth more"
+    lines = {"Best plan so far (incumbent)": plans, f"No plan {claim} (bound)": shown}
+    figure = amount if is_cost else "{:.6g}".format
     series = [
-        Series(name, points, [f"{name}\n{y:.6g} after {x:.2f} s" for x, y in points])
+        Series(name, points, [f"{name}\n{figure(y)} after {x:.2f} s" for x, y in points])
         for name, points in lines.items()
         if points
     ]
-    measure = "Cost" if result.scenario.objective == "least_cost" else "Worth"
+    measure = "Cost" if is_cost else "Worth"
     chart = line_chart(series, "Seconds of search", f"{measure} (objective)", steps=True)
     if len(shown) < len(bounds):
-        chart += tag("figcaption", f"The bound began at {bounds[0][1]:.4g}, above this chart.")
+        began = f"{figure(bounds[0][1])}, {'below' if is_cost else 'above'}"
+        chart += tag("figcaption", f"The bound began at {began} this chart.")
     return chart

@@ -8,6 +8,7 @@ from statistics import median
 from grideco.runtime.report.canvas import Point
 from grideco.runtime.report.layout import Layout, Projection, lay_out
 from grideco.runtime.report.markup import amount, percent
+from grideco.runtime.report.materials import mix_of
 from grideco.runtime.report.sheet import Pin
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.models import Result, Station
@@ -58,10 +59,14 @@ class Scene:
         use = "Not used"
         if station:
             use = f"{counted(station.chargers, 'charger')} on phase {station.phases}"
+            use += f"\n{mix_of(station.by_type)}" * bool(self.result.scenario.chargers)
+            use += f"\nNew transformer {station.service}" * bool(station.service)
         facts = f"Room for {site.minimum} to {site.maximum}" if site.maximum else "No room"
         bus = self.view.buses[site.bus].name
         words = f"{site.name}\n{use}\n{facts}; site cost {amount(site.cost)}\nBus {bus}"
-        return Pin(place, site.name, station.chargers if station else 0, words)
+        if station is None:
+            return Pin(place, site.name, 0, words)
+        return Pin(place, site.name, station.chargers, words, bool(station.service))
 
     def pins_on_ground(self) -> list[Pin]:
         """The sites that have coordinates, in metres."""

@@ -26,6 +26,7 @@ class Pin(NamedTuple):
     name: str
     chargers: int
     tip: str
+    has_service: bool = False
 
 
 class Sheet:
@@ -81,6 +82,9 @@ class Sheet:
                 tag("circle", r=_radius(pin)),
                 tag("text", pin.chargers, y=4, class_="count"),
             ]
+            if pin.has_service:
+                corner = _radius(pin) - 5
+                parts.append(tag("rect", x=corner, y=corner, width=10, height=10, class_="service"))
             if labelled and len(stations) <= _MOST_LABELS:
                 parts.append(_label(pin, x + dx, y + dy, taken))
             # The stalk stops short, so as not to hide what it points at.

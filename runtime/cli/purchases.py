@@ -1,0 +1,74 @@
+"""What the terminal shows of a plan's stations, what it buys, and what each zone gets."""
+
+from grideco.runtime.cli.terminal import say, show_table
+from grideco.runtime.cli.why import stopped_by
+from grideco.runtime.report.markup import amount
+from grideco.runtime.report.materials import bill_of_materials, mix_of, neediest_first
+from grideco.runtime.result.models import Result
+from grideco.spec.spelling import counted
+
+_MOST_ZONES = 8
+
+
+def show_stations(result: Result) -> None:
+    scenario, stations = result.scenario, result.stations
+    reasons = result.explanation.stations if result.explanation else ()
+    causes = {reason.site: stopped_by(reason, scenario) for reason in reasons}
+    columns = {
+        "Site": [at.site for at in stations],
+        "Bus": [at.bus for at in stations],
+        "Phases": [at.phases for at in stations],
+        ">Chargers": [str(at.chargers) for at in stations],
+        "Types": [mix_of(at.by_type) for at in stations if scenario.chargers],
+        ">Existing": [str(sum(at.existing.values()) or "") for at in stations],
+        "Service": [at.service or "" for at in stations],
+        ">kW": [f"{at.kw:,.1f}" for at in stations],
+        ">Cost": [f"{at.cost:,.0f}" for at in stations],
+        "One more is stopped by": [causes.get(at.site, "") for at in stations],
+    }
+    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
+    show_table(list(shown), zip(*shown.values(), strict=True))
+    say()
+
+
+def show_materials(result: Result) -> None:
+    """The bill, where there is more in it than one type of charger and its sites."""
+    bill = bill_of_materials(result)
+    if any(item.name for item in bill):
+        rows = [
+            (
+                ": ".join(filter(None, (item.kind, item.name))),
+                f"{item.quantity:,}",
+                "varies" if item.each is None else amount(item.each),
+                amount(item.cost),
+            )
+            for item in bill
+        ]
+        total = ("Total", "", "", amount(sum(item.cost for item in bill)))
+        show_table(["Bill of materials", ">Number", ">Each", ">Cost"], [*rows, total])
+        say()
+
+
+def show_needs(result: Result) -> None:
+    """Each type that has a need, and the neediest zones."""
+    zones = neediest_first(result.zones)
+    parts = [("type", each) for each in result.types if each.need]
+    parts += [("zone", each) for each in zones[:_MOST_ZONES]]
+    if not parts:
+        return
+    has_plan = result.verification.passed
+    rows = [
+        (
+            f"{kind} {each.name}",
+            f"{each.need:,}",
+            f"{each.chargers:,}" if has_plan else "-",
+            "" if each.enforced or not each.need else "not enforced",
+        )
+        for kind, each in parts
+    ]
+    width = 4 if any(row[3] for row in rows) else 3
+    show_table(["Demand", ">Needs", ">Gets", ""][:width], (row[:width] for row in rows))
+    if rest := zones[_MOST_ZONES:]:
+        short = f" ({sum(each.chargers < each.need for each in rest):,} short)" * has_plan
+        say(f"and {counted(len(rest), 'more zone')}{short}, in the report and the result")
+    say()

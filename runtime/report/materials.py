@@ -1,0 +1,70 @@
+"""What a plan buys, and what each type and zone gets."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from grideco.runtime.result.models import Result, Station, Tally
+
+
+class Item(NamedTuple):
+    """A line of the bill of materials. Sites that differ in price have no `each`."""
+
+    kind: str
+    name: str
+    detail: str
+    quantity: int
+    each: float | None
+    cost: float
+
+
+def bill_of_materials(result: Result) -> list[Item]:
+    """Chargers, sites, services and projects. Their costs add up to the result's."""
+    return [item for item in _items(result) if item.quantity]
+
+
+def _items(result: Result) -> Iterator[Item]:
+    scenario, stations = result.scenario, result.stations
+    for charger in scenario.charger_types:
+        name, power = charger.name if scenario.chargers else "", f"{charger.kw:g} kW"
+        built = sum(at.existing.get(charger.name, 0) for at in stations)
+        # A result of an earlier release has one type, and does not name it.
+        new = sum(at.by_type.get(charger.name, 0) if at.by_type else at.chargers for at in stations)
+        new -= built
+        yield Item("Chargers", name, power, new, charger.cost, new * charger.cost)
+        yield Item("Existing chargers", name, power, built, 0.0, 0.0)
+    price = scenario.charger_types[0].cost
+    paid = [
+        at.costs.site if at.costs else at.cost - price * at.chargers
+        for at in stations
+        if new_chargers(at)
+    ]
+    yield Item("Sites", "", "", len(paid), paid[0] if len(set(paid)) == 1 else None, sum(paid))
+    bought = Counter(at.service for at in stations)
+    for service in scenario.upgrades.services:
+        count = bought[service.name]
+        rating = f"{service.kva:,g} kVA, {service.phases}-phase, {service.kv:g} kV"
+        yield Item("Transformers", service.name, rating, count, service.cost, count * service.cost)
+    for project in scenario.upgrades.projects:
+        if project.name in result.projects:
+            work = f"{project.transformer} to {project.kva:,g} kVA" if project.kva else ""
+            yield Item("Project", project.name, work, 1, project.cost, project.cost)
+
+
+def new_chargers(station: Station) -> int:
+    return station.chargers - sum(station.existing.values())
+
+
+def mix_of(by_type: dict[str, int]) -> str:
+    """Such as "8 level2, 4 fast"."""
+    return ", ".join(f"{count:,} {name}" for name, count in by_type.items() if count)
+
+
+def binding_needs(result: Result) -> list[Tally]:
+    """The types and zones that a plan must serve."""
+    return [each for each in (*result.types, *result.zones) if each.need and each.enforced]
+
+
+def neediest_first(zones: tuple[Tally, ...]) -> list[Tally]:
+    """By shortfall, and then by need."""
+    return sorted(zones, key=lambda zone: (min(zone.chargers - zone.need, 0), -zone.need))
