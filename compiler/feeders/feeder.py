@@ -99,3 +99,4 @@ class Feeder:
     warnings: tuple[str, ...]
     addresses: Addresses = Addresses()
     cut_offs: tuple[CutOff, ...] = ()
+    frozen: tuple[str, ...] = ()  # those of `setup` that hold the controls where they settled

@@ -117,9 +117,8 @@ def load_feeder(
         raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
     setup += frozen
     feeder = _extract(path, script, tuple(setup), engine, controls, names, nominal_kv)
-    return without_absent_units(
-        replace(feeder, warnings=(*script.warnings, *warnings, *settling, *feeder.warnings))
-    )
+    notes = (*script.warnings, *warnings, *settling, *feeder.warnings)
+    return without_absent_units(replace(feeder, warnings=notes, frozen=tuple(frozen)))
 
 
 @step("taking the network from OpenDSS, and checking it")

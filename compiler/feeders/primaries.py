@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grideco.compiler.feeders.feeder import Bus, Feeder
+from grideco.compiler.feeders.feeder import Branch, Bus, Feeder
 from grideco.compiler.feeders.services import ROOT_3
 from grideco.compiler.network.network import GROUND, Port
 from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ServiceSpec
@@ -34,6 +34,18 @@ class Primaries:
             if self._volts(self._feeder.buses[at]) > _ONE_LEVEL * self._volts(bus):
                 return self._feeder.buses[at]
         return None
+
+    def branches_to(self, node: int) -> list[Branch]:
+        """From a node's bus back to the source, with all that are in parallel."""
+        chain, at = dict[str, int](), self._owner.get(node)
+        while at is not None:
+            chain[at], at = len(chain), self._upstream.get(at)
+        steps = {
+            branch: min(ends)
+            for branch in self._feeder.branches
+            if len(ends := {chain[end] for end in self._ends(branch) if end in chain}) > 1
+        }
+        return sorted(steps, key=steps.__getitem__)
 
     def fittings(self, bus: Bus, spec: ServiceSpec) -> Iterator[tuple[str, tuple[Port, ...], str]]:
         """Each way to connect a service to a primary: its terminal, coils and phases."""
@@ -62,6 +74,10 @@ class Primaries:
         conductors = ("0" if node == GROUND else names[node].rpartition(".")[2] for node in nodes)
         return ".".join([bus.connections[0].terminal.partition(".")[0], *conductors])
 
+    def _ends(self, branch: Branch) -> list[str]:
+        buses = (self._feeder.buses.get(name.casefold()) for name in branch.buses)
+        return [self._owner[min(bus.nodes.values())] for bus in buses if bus and bus.nodes]
+
     def _volts(self, bus: Bus) -> float:
         return float(self._feeder.network.base_volts[list(bus.nodes.values())].max(initial=0))
 
@@ -76,9 +92,7 @@ class Primaries:
         """The next bus on the way with the fewest branches to a source."""
         feeder, owner, links = self._feeder, self._owner, defaultdict[str, list[str]](list)
         for branch in feeder.branches:
-            buses = (feeder.buses.get(name.casefold()) for name in branch.buses)
-            ends = [owner[min(bus.nodes.values())] for bus in buses if bus and bus.nodes]
-            for end in ends:
+            for end in (ends := self._ends(branch)):
                 links[end] += ends
         sources = np.flatnonzero(feeder.network.source_current).tolist()
         upstream: dict[str, str | None] = {owner[node]: None for node in sources if node in owner}

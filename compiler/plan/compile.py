@@ -8,7 +8,7 @@ from grideco.compiler.feeders.progress import step
 from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.hashes import check_inputs, record_inputs
 from grideco.compiler.plan.models import Plan, Scope, Size, Stage
-from grideco.compiler.plan.passes import PASSES, Compiled, run_passes, runtime_stages
+from grideco.compiler.plan.passes import PASSES, Compiled, project_stage, run_passes, runtime_stages
 from grideco.compiler.study.build import build_problem
 from grideco.spec import Scenario
 
@@ -28,7 +28,7 @@ def compile_scenario(scenario: Scenario) -> Plan:
     )
     later = (
         Stage(name=name, **step._asdict(), size=None)
-        for name, step in runtime_stages(scenario.solver).items()
+        for name, step in (project_stage(scenario) | runtime_stages(scenario.solver)).items()
     )
     points = study.problem.points
     plan = Plan(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.study.study import Study
+from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
 
 if TYPE_CHECKING:
@@ -82,6 +83,15 @@ def run_passes(study: Study) -> Compiled:
         case "miblp":
             model = deviation
     return Compiled(study, deviation, model, sizes, seconds)
+
+
+def project_stage(scenario: Scenario) -> dict[str, Step]:
+    """The stage that comes before the strategy's where there are projects."""
+    note = (
+        f"good plans among the {2 ** len(scenario.upgrades.projects):,} subsets of the projects; "
+        "the later stages then run on each that its cost does not rule out"
+    )
+    return {"projects": Step("scenario", note)} if scenario.upgrades.projects else {}
 
 
 def runtime_stages(solver: SolverSpec) -> dict[str, Step]:

@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
-from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
 from grideco.spec.spelling import quoted
+
+if TYPE_CHECKING:
+    from grideco.compiler.feeders.projects.places import Place
 
 Setting = TypeVar("Setting")
 
@@ -48,10 +51,20 @@ class Feeders:
         """OpenDSS commands that build these projects after the feeder's script or translation."""
         return self._projects.commands(names) if names else ()
 
+    def places(self, names: Sequence[str]) -> "dict[str, list[Place]]":
+        """The elements that each of these projects acts on, once they are all built."""
+        return self._projects.places(names) if names else {}
+
 
 def load_feeders(scenario: Scenario, projects: Sequence[str] = ()) -> tuple[Feeder, ...]:
     """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
     return Feeders(scenario).with_projects(projects)
+
+
+def edited_feeders(scenario: Scenario, feeder: Feeder, edits: Sequence[str]) -> tuple[Feeder, ...]:
+    """Each snapshot after grideco's own commands, which are not screened. Raises InputError."""
+    commands = (*feeder.script.commands, *(Command(text, feeder.path, 1) for text in edits))
+    return _load_snapshots(scenario, replace(feeder.script, commands=commands))
 
 
 def _load_snapshots(scenario: Scenario, script: FeederScript) -> tuple[Feeder, ...]:

@@ -12,6 +12,7 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.gauges import LOADINGS, Gauge, GaugeKind, Gauges
 from grideco.compiler.network.network import Network, Port
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits
+from grideco.compiler.problem.today import ratings, rows_today, voltage_today
 from grideco.spec import Scenario
 from grideco.spec.spelling import quoted
 
@@ -79,14 +80,21 @@ def describe_breach(gauge: Gauge, value: float, limit: float) -> str:
 
 
 def limits_in_force(
-    scenario: Scenario, feeder: Feeder, voltages: Gauges, unbalance: Gauges, port_gauge: Integers
+    scenario: Scenario,
+    feeder: Feeder,
+    voltages: Gauges,
+    unbalance: Gauges,
+    port_gauge: Integers,
+    today: Feeder | None = None,
 ) -> tuple[Limits, tuple[MovedLimit, ...]]:
     """The limits on these gauges and on the feeder's currents, and those that had to move.
 
     Existing violations are held unless the scenario says otherwise; refusing is the caller's job.
+    On a feeder with projects they are those of `today`, and what is new has the scenario's limits.
     """
-    wanted, windings = scenario.limits, feeder.windings
-    loadings = Gauges(windings.labels, sparse.diags_array(1 / windings.rating) @ windings.rows)
+    wanted, windings, loadings = scenario.limits, feeder.windings, _loadings(feeder, "transformer")
+    mode = wanted.existing_violations
+    voltage = feeder.voltage if today is None else voltage_today(feeder, today)
     is_port = np.isin(np.arange(len(voltages.labels)), port_gauge)
     families: list[tuple[Gauges, float, Floats | float, Flags | bool]] = [
         (voltages, wanted.voltage_min, wanted.voltage_max, is_port),
@@ -102,11 +110,13 @@ def limits_in_force(
     labels: list[Gauge] = []
     rows, sides, moved = [], [], []
     for family, low, high, needs_range in families:
-        base = family.read(feeder.voltage)
+        base = family.read(voltage)
         asked = np.array([np.full(len(base), low), np.full(len(base), high)])
-        lower, upper = in_force = _in_force(
-            wanted.existing_violations, family, base, asked, needs_range
-        )
+        if today is not None and family.is_loading.any():
+            base, in_force = _loadings_in_force(mode, family, asked, feeder, today)
+        else:
+            in_force = _in_force(mode, family, base, asked, needs_range)
+        lower, upper = in_force
         for row, side in np.argwhere((in_force != asked).T).tolist():
             moved_to = float(in_force[side, row])
             moved.append(
@@ -133,12 +143,41 @@ def limits_in_force(
     return limits, tuple(moved)
 
 
+def _loadings(feeder: Feeder, kind: str) -> Gauges:
+    if kind == "line":
+        return feeder.lines
+    windings = feeder.windings
+    return Gauges(windings.labels, sparse.diags_array(1 / windings.rating) @ windings.rows)
+
+
+def _loadings_in_force(
+    mode: str, family: Gauges, asked: Floats, feeder: Feeder, today: Feeder
+) -> tuple[Floats, Floats]:
+    """Today's currents over the ratings of `feeder`, and the limits in force there.
+
+    A held limit allows today's amperes, so a larger rating takes it back towards the scenario's.
+    """
+    kind = family.labels[0].kind
+    before = _loadings(today, kind)
+    rows = rows_today(family.labels, before.labels)
+    known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1]))
+    base, in_force = np.zeros(len(rows)), asked.copy()
+    if len(known):
+        reading, rows = before.read(today.voltage), rows[known]
+        limit = np.array([[0.0], [asked[1, known[0]]]]).repeat(len(reading), axis=1)
+        held = _in_force(mode, before, reading, limit, False)[1]
+        scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)
+        base[known] = reading[rows] * scale
+        in_force[1, known] = np.maximum(asked[1, known], held[rows] * scale)
+    return base, in_force
+
+
 def _in_force(
     mode: str, family: Gauges, base: Floats, asked: Floats, needs_range: Flags | bool
 ) -> Floats:
     """The lower and upper limits that take the place of those `asked`, given the base values."""
     outward = np.array([[-1.0], [1.0]])
-    depth = np.where(asked > 0, outward * (base - asked), -np.inf)
+    depth = np.where((asked > 0) & ~np.isnan(base), outward * (base - asked), -np.inf)
     moves = depth > LIMIT_TOLERANCE
     outermost = base * np.array([[FLOOR_SHARE], [CEILING_SHARE]])
     if mode == "ignore":

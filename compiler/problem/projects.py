@@ -8,10 +8,12 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.circuit import build_circuit
 from grideco.compiler.feeders.opendss.context import properties
 from grideco.compiler.feeders.opendss.engine import Engine
+from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.compiler.feeders.projects import effects
 from grideco.compiler.feeders.projects.change import Change, EditError, applied, combined
 from grideco.compiler.feeders.projects.editor import Editor, rehearsed
+from grideco.compiler.feeders.projects.places import Place, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
@@ -19,6 +21,7 @@ from grideco.spec.spelling import listed, quoted
 
 Snapshots = tuple[Feeder, ...]
 _Key = tuple[str | int, ...]
+KEPT_FEEDERS, KEPT_NODES = 32, 20_000  # a search comes back to them, but memory must stay flat
 _PROJECTS = ("upgrades", "projects")
 
 
@@ -33,6 +36,7 @@ class Projects:
         self._script, self._specs = today[0].script, scenario.upgrades.projects
         self._changes: dict[int, Change] = {}
         self._bases: dict[int, list[str]] = {}
+        self._kept: dict[tuple[int, ...], Snapshots] = {}  # the latest last
         faults: list[Fault] = []
         for position in range(len(self._specs)):
             try:
@@ -54,6 +58,12 @@ class Projects:
         texts = [command.text for command in self._together(positions).commands]
         bases = [text for position in positions for text in self._bases[position]]
         return (*texts, *["MakeBusList"] * bool(bases), *bases)
+
+    def places(self, names: Sequence[str]) -> dict[str, list[Place]]:
+        changes = {self._specs[at].name: self._changes[at] for at in self._positions(names)}
+        script = applied(self._script, combined([*changes.values()]))
+        engine, spelling = build_circuit(script, self._today[0].path), Names(script)
+        return {name: places_of(change, engine, spelling) for name, change in changes.items()}
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         """In the scenario's order, so that a set of projects has one meaning."""
@@ -145,6 +155,13 @@ class Projects:
             raise InputError(self._blame(positions, error)) from None
 
     def _feeders(self, positions: Sequence[int]) -> Snapshots:
+        key = tuple(positions)
+        found = self._kept.pop(key, None) or self._loaded(positions)
+        most = min(KEPT_NODES // sum(len(each.voltage) for each in found), KEPT_FEEDERS)
+        self._kept = dict([*self._kept.items(), (key, found)][-max(most, 1) :])
+        return found
+
+    def _loaded(self, positions: Sequence[int]) -> Snapshots:
         script = applied(self._script, self._together(positions))
         try:
             feeders = self._load(script)

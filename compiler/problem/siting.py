@@ -62,25 +62,33 @@ class Siting:
     quotas: tuple[Quota, ...] = ()
     built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
     least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
+    fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
 
     def __len__(self) -> int:
         return len(self.names)
 
     def state(self, builder: Builder) -> None:
         """Add the variables and the rows. Variables are whole, bounded and not negative, and
-        start with z, x and y. The objective is maximised, so a cost enters it negated.
+        start with z, x and y. One more, always 1, carries any fixed cost. The objective is
+        maximised, so a cost enters it negated.
         """
 
         def each(stem: str, names: Sequence[str] = self.names) -> tuple[int, Namer]:
             return len(names), partial(_option_names, stem, names)
 
         size, mixes = len(self), [mix.name for mix in self.mixes]
-        worth = np.pad(self.weight, (0, size + len(mixes)))
-        of_z, of_x, of_y = np.split(0 - self.prices if self.least_cost else worth, [size, 2 * size])
+        worth = np.pad(self.weight, (0, len(self.prices) - size))
+        of_z, of_x, of_y, of_fixed = np.split(
+            0 - self.prices if self.least_cost else worth, np.cumsum([size, size, len(mixes)])
+        )
         counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
         opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
         mixed = builder.variables(*each("y", mixes), 0, 1, True, objective=of_y)
         variables = np.concatenate([counts, opens, mixed])
+        if self.fixed_cost:
+            paid = builder.variables(1, ["projects"].copy, 0, 1, True, objective=of_fixed)
+            builder.linear(builder.rows(1, ["projects_paid"].copy, 1, np.inf), 1, paid)
+            variables = np.concatenate([variables, paid])
 
         fewest = builder.rows(*each("parking_min"), 0, np.inf)
         builder.linear(fewest, 1, counts)
@@ -128,7 +136,9 @@ class Siting:
     def values(self, counts: Integers | Floats) -> Floats:
         """What each variable is in a plan. The counts must decide them all."""
         mixed = self._mix_rows @ (counts != 0) > 0 if self.mixes else ()
-        return np.concatenate([counts, counts != 0, mixed], dtype=float)
+        return np.concatenate(
+            [counts, counts != 0, mixed, [1] * bool(self.fixed_cost)], dtype=float
+        )
 
     @cached_property
     def program(self) -> Program:
@@ -146,10 +156,10 @@ class Siting:
 
     @cached_property
     def prices(self) -> Floats:
-        """Of z, x and y."""
+        """Of z, x and y, and then any fixed cost."""
         prices = np.zeros(2 * len(self) + len(self.mixes))
         prices[: len(self)], prices[self.station] = self.charger_cost, self.opening_cost
-        return prices
+        return np.append(prices, [self.fixed_cost] * bool(self.fixed_cost))
 
     @property
     def spending_limit(self) -> float:

@@ -1,13 +1,13 @@
 """The feeder and its limits at each of a scenario's operating points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Sparse
+from grideco.compiler.arrays import Complexes, Sparse
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.services import services_of, with_services
 from grideco.compiler.network.gauges import Gauge, Gauges
@@ -21,11 +21,13 @@ from grideco.compiler.problem.limits import (
     step_limits,
 )
 from grideco.compiler.problem.options import Option, services_in
-from grideco.compiler.problem.problem import Limits, OperatingPoint
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.problem.second_solution import SecondSolution
 from grideco.spec import Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
 from grideco.spec.spelling import quoted
+
+PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Snapshot:
     moved: tuple[MovedLimit, ...]
     # What `point.limits` joins: all but the voltage step, and then that if there is one.
     separate_limits: tuple[Limits, ...]
+    today: Feeder | None = None  # where `feeder` has projects: the one that moved the limits
 
     @property
     def existing(self) -> tuple[MovedLimit, ...]:
@@ -57,7 +60,11 @@ class Snapshot:
 
 
 def build_snapshot(
-    scenario: Scenario, spec: SnapshotSpec, feeder: Feeder, options: Sequence[Option]
+    scenario: Scenario,
+    spec: SnapshotSpec,
+    feeder: Feeder,
+    options: Sequence[Option],
+    today: Feeder | None = None,
 ) -> Snapshot:
     """The operating point of `feeder`, with a port and any service for every option.
 
@@ -76,23 +83,44 @@ def build_snapshot(
     unbalance = Gauges((), voltages.rows[:0])
     if scenario.limits.voltage_unbalance is not None:
         unbalance = negative_sequences(feeder)
-    limits, moved = limits_in_force(scenario, feeder, voltages, unbalance, port_gauge)
+    limits, moved = limits_in_force(scenario, feeder, voltages, unbalance, port_gauge, today)
     separate = [limits.clear_of_edges(network, feeder.voltage)]
     if (step := scenario.limits.voltage_step) is not None:
         separate.append(step_limits(limits, feeder.voltage, step))
+    limits = reduce(Limits.narrowed_to, separate)
+    if today is not None:
+        limits = _with_ports_in_range(limits, feeder.voltage)
     power = np.array([option.power_pu * spec.charger_share for option in options])
     point = OperatingPoint(
         spec.name,
         network,
         sparse.csr_array(shares * power),
-        reduce(Limits.narrowed_to, separate),
+        limits,
         feeder.voltage,
         Impedances(network, feeder.voltage, limits.gauges.rows),
         SecondSolution(feeder, options, spec.charger_share)
         if scenario.occupancy == "full"
         else None,
     )
-    return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate))
+    return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate), today)
+
+
+def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:
+    """The same limits, with a wider copy of each port's gauge that a project takes past them.
+
+    The strategies bound a load's law over its port's range, which must hold the base case. Full
+    stations may still bring that voltage back within the first gauge's limits.
+    """
+    base, ports = limits.gauges.read(voltage), np.unique(limits.port_gauge)
+    outside = ports[limits.excess(voltage)[ports] > LIMIT_TOLERANCE]
+    if not len(outside):
+        return limits
+    copies, place = len(base) + np.arange(len(outside)), np.arange(len(base))
+    wider = limits.on(np.concatenate([place, outside]))
+    wider.lower[copies] = np.minimum(wider.lower[copies], base[outside] * (1 - PORT_ROOM))
+    wider.upper[copies] = np.maximum(wider.upper[copies], base[outside] * (1 + PORT_ROOM))
+    place[outside] = copies
+    return replace(wider, port_gauge=place[limits.port_gauge])
 
 
 def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]:

@@ -1,6 +1,8 @@
 """From a scenario to the siting problem."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
@@ -14,10 +16,11 @@ from grideco.compiler.problem.priorities import (
 from grideco.compiler.problem.problem import Problem
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
 from grideco.compiler.problem.stations import unusable_warnings, weights_from
-from grideco.compiler.study.inputs import Inputs, read_inputs
-from grideco.compiler.study.rules import siting_rules, within_ratings
+from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
+from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites import BALANCED
 from grideco.spec.spelling import listed
 
@@ -25,11 +28,79 @@ _MOST_LISTED_VIOLATIONS = 50
 
 
 def build_problem(scenario: Scenario) -> Study:
-    """Read the scenario's files and set up its problem. Raises InputError with every fault."""
-    if scenario.upgrades.projects:
-        cause = "this is not supported yet"
-        raise InputError(scenario.fault(("upgrades", "projects"), cause, "Remove it."))
+    """Read the scenario's files and set up its problem on today's feeder.
+
+    Raises InputError with every fault.
+    """
     inputs = read_inputs(scenario)
+    sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
+    if scenario.limits.existing_violations == "error":
+        _refuse_existing_violations(scenario, snapshots)
+    _refuse_cut_offs(scenario, snapshots)
+    of_places = _place_priorities(scenario, inputs.places, options, snapshots[0])
+    priorities = _spread(of_places, inputs.places, options)
+    files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
+    warnings = (
+        *_warnings(scenario, inputs, snapshots),
+        *unusable_warnings(scenario, sites, options),
+    )
+    return Study(
+        scenario=scenario,
+        problem=_problem(scenario, inputs, options, snapshots, priorities),
+        sites=sites,
+        options=options,
+        snapshots=snapshots,
+        priorities=priorities,
+        demand=inputs.demand,
+        needs=inputs.needs,
+        warnings=tuple(dict.fromkeys(warnings)),
+        files=tuple(dict.fromkeys(files)),
+        inputs=inputs,
+        place_priorities=of_places,
+    )
+
+
+def with_projects(today: Study, projects: Sequence[ProjectSpec]) -> Study:
+    """The study with these projects built and paid for. Raises InputError.
+
+    Its weights, and the limits that existing violations move, stay today's.
+    """
+    if not projects:
+        return today
+    scenario, inputs = today.scenario, today.inputs
+    changed = inputs_with_projects(scenario, inputs, [project.name for project in projects])
+    options, snapshots = _grid(scenario, changed)
+    _refuse_cut_offs(scenario, snapshots)
+    priorities = _spread(today.place_priorities, inputs.places, options)
+    problem = _problem(scenario, changed, options, snapshots, priorities)
+    return replace(
+        today,
+        problem=replace(problem, siting=replace(problem.siting, fixed_cost=price_of(projects))),
+        options=options,
+        snapshots=snapshots,
+        priorities=priorities,
+        projects=tuple(projects),
+    )
+
+
+def price_of(projects: Sequence[ProjectSpec]) -> float:
+    return math.fsum(project.cost for project in projects)
+
+
+def _problem(
+    scenario: Scenario,
+    inputs: Inputs,
+    options: Sequence[Option],
+    snapshots: Sequence[Snapshot],
+    priorities: Priorities,
+) -> Problem:
+    capacity = capacities(options, snapshots)
+    siting = siting_rules(scenario, inputs, options, capacity, priorities.weight)
+    return Problem(siting, tuple(each.point for each in snapshots), scenario.occupancy == "any")
+
+
+def _grid(scenario: Scenario, inputs: Inputs) -> tuple[tuple[Option, ...], tuple[Snapshot, ...]]:
+    """The options that can open, and the snapshots with a port for each."""
     sites, options = inputs.sites.sites, inputs.options
     if len(options) > OPTION_LIMIT:
         cause = (
@@ -41,33 +112,10 @@ def build_problem(scenario: Scenario) -> Study:
             remedy += " Each type of charger and each service multiplies the ways."
         raise InputError(scenario.fault(("candidates",), cause, remedy))
     snapshots = _snapshots(scenario, inputs, options)
-    if len(options := within_ratings(sites, options, snapshots)) < len(inputs.options):
+    options = within_ratings(sites, options, capacities(options, snapshots))
+    if len(options) < len(inputs.options):
         snapshots = _snapshots(scenario, inputs, options)
-    if scenario.limits.existing_violations == "error":
-        _refuse_existing_violations(scenario, snapshots)
-    if faults := list(cut_off_faults(scenario, snapshots)):
-        raise InputError(faults)
-    priorities = _priorities(scenario, inputs, options, snapshots[0])
-    siting = siting_rules(scenario, inputs, options, snapshots, priorities.weight)
-    files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
-    warnings = (
-        *_warnings(scenario, inputs, snapshots),
-        *unusable_warnings(scenario, sites, options),
-    )
-    return Study(
-        scenario=scenario,
-        problem=Problem(
-            siting, tuple(snapshot.point for snapshot in snapshots), scenario.occupancy == "any"
-        ),
-        sites=sites,
-        options=options,
-        snapshots=snapshots,
-        priorities=priorities,
-        demand=inputs.demand,
-        needs=inputs.needs,
-        warnings=tuple(dict.fromkeys(warnings)),
-        files=tuple(dict.fromkeys(files)),
-    )
+    return options, snapshots
 
 
 def _snapshots(
@@ -80,23 +128,25 @@ def _snapshots(
             "balanced. A service must be rated for the smallest station."
         )
         raise InputError(scenario.fault(key, "none of these fits any site", remedy))
+    feeders = zip(snapshot_specs(scenario), inputs.feeders, inputs.source.today, strict=True)
     return tuple(
-        build_snapshot(scenario, spec, feeder, options)
-        for spec, feeder in zip(snapshot_specs(scenario), inputs.feeders, strict=True)
+        build_snapshot(scenario, spec, feeder, options, None if feeder is today else today)
+        for spec, feeder, today in feeders
     )
 
 
-def _priorities(
-    scenario: Scenario, inputs: Inputs, options: Sequence[Option], first: Snapshot
+def _place_priorities(
+    scenario: Scenario, places: Sequence[Option], options: Sequence[Option], first: Snapshot
 ) -> Priorities:
-    """Each option's weight, from its site's own bus in today's feeder."""
-    places = inputs.places
+    """The weights of the sites' own buses in today's feeder. `first` was built for `options`."""
     if scenario.priority.method == "uniform" or scenario.objective == "least_cost":
-        found = uniform_priorities(len(places))
-    else:
-        if options != places:
-            first = build_snapshot(scenario, first.spec, first.feeder, places)
-        found = grid_impact_priorities(scenario, first, places)
+        return uniform_priorities(len(places))
+    if options != places:
+        first = build_snapshot(scenario, first.spec, first.feeder, places)
+    return grid_impact_priorities(scenario, first, places)
+
+
+def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Option]) -> Priorities:
     if options == places:
         return found
     spread, impact = weights_from(places, options), found.impact
@@ -104,6 +154,11 @@ def _priorities(
         return Priorities(found.weight[:1].repeat(len(options)), None)
     indices = (spread @ index for index in (impact.voltage, impact.current, impact.grid))
     return Priorities(spread @ found.weight, Impact(*indices))
+
+
+def _refuse_cut_offs(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
+    if faults := list(cut_off_faults(scenario, snapshots)):
+        raise InputError(faults)
 
 
 def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:

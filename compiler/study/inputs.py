@@ -1,12 +1,13 @@
 """Reading all that a scenario names, so that the faults of every file are reported together."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from grideco.compiler.candidates.sites import SiteList, load_sites
 from grideco.compiler.demand.blocks import Demand
 from grideco.compiler.demand.total import feeder_demand
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.problem.feeders import load_feeders
+from grideco.compiler.problem.feeders import Feeders
 from grideco.compiler.problem.options import Option, list_options
 from grideco.compiler.problem.stations import station_options
 from grideco.compiler.study.needs import Need, list_needs
@@ -21,6 +22,7 @@ class Inputs:
     options: tuple[Option, ...]
     demand: Demand
     needs: tuple[Need, ...]
+    source: Feeders
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
@@ -28,7 +30,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     faults: list[Fault] = []
     feeders: tuple[Feeder, ...] = ()
     try:
-        feeders = load_feeders(scenario)
+        source = Feeders(scenario)
+        feeders = source.today
     except InputError as error:
         faults += error.faults
     try:
@@ -43,4 +46,14 @@ def read_inputs(scenario: Scenario) -> Inputs:
     if faults:
         in_order = sorted(faults, key=lambda fault: (str(fault.file), fault.line or 0))
         raise InputError(dict.fromkeys(in_order))
-    return Inputs(feeders, sites, places, options, demand, needs)
+    return Inputs(feeders, sites, places, options, demand, needs, source)
+
+
+def inputs_with_projects(scenario: Scenario, today: Inputs, names: Sequence[str]) -> Inputs:
+    """The options hold node numbers, so they are listed again. Raises InputError."""
+    feeders, sites, faults = today.source.with_projects(names), today.sites.sites, list[Fault]()
+    places = list_options(scenario, feeders[0], sites, faults)
+    options = station_options(scenario, feeders[0], sites, places, faults)
+    if faults:
+        raise InputError(faults)
+    return replace(today, feeders=feeders, places=places, options=options)

@@ -22,10 +22,10 @@ def siting_rules(
     scenario: Scenario,
     inputs: Inputs,
     options: Sequence[Option],
-    snapshots: Sequence[Snapshot],
+    capacity: Floats,
     weight: Floats,
 ) -> Siting:
-    sites, capacity = inputs.sites.sites, _capacities(options, snapshots)
+    sites = inputs.sites.sites
     names = [option_name(scenario, sites, option) for option in options]
     ranges = [_range(sites[at.site], at, most) for at, most in zip(options, capacity, strict=True)]
     minimum, maximum = np.array(ranges, dtype=np.int64).T.copy()
@@ -69,10 +69,10 @@ def siting_rules(
 
 
 def within_ratings(
-    sites: Sequence[Site], options: Sequence[Option], snapshots: Sequence[Snapshot]
+    sites: Sequence[Site], options: Sequence[Option], capacity: Floats
 ) -> tuple[Option, ...]:
     """The options, less those that overload their service in any plan that opens them."""
-    capacity, dropped = _capacities(options, snapshots), set()
+    dropped = set()
     for members in group_by(option.station for option in options).values():
         if options[members[0]].service:
             site = sites[options[members[0]].site]
@@ -110,7 +110,7 @@ def _range(site: Site, option: Option, capacity: float) -> tuple[int, int]:
     return max(option.charger.min_per_site - built, 1), math.floor(most)
 
 
-def _capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Floats:
+def capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Floats:
     """The most power (pu) of chargers that each option's service can carry; inf with none.
 
     Each connection draws |S| = |U|·|I|, and both of those have an upper limit in every snapshot.

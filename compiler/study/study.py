@@ -8,8 +8,10 @@ from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.priorities import Priorities
 from grideco.compiler.problem.problem import Problem
 from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.study.inputs import Inputs
 from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
+from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites import Site
 
 
@@ -27,3 +29,8 @@ class Study:
     needs: tuple[Need, ...]  # the demand by type and by zone
     warnings: tuple[str, ...]
     files: tuple[Path, ...]  # every file that was read, but for the scenario's own
+    inputs: Inputs  # of today's feeder
+    place_priorities: Priorities  # of `inputs.places`
+    projects: tuple[
+        ProjectSpec, ...
+    ] = ()  # that are built in `snapshots`, and that a plan pays for

@@ -1,10 +1,12 @@
 """What the terminal shows of an explanation and of a diagnosis."""
 
+from collections.abc import Sequence
+
 from grideco.compiler.network.gauges import LOADINGS
 from grideco.compiler.problem.limits import quantity
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table
-from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason
+from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
@@ -47,6 +49,7 @@ def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
     ):
         _facts(label, [part.message] if part else [])
     _facts("Free controls", [each.message for each in explanation.free_controls])
+    _show_reliefs(explanation.reliefs)
     _facts("Omitted", list(explanation.omitted))
 
 
@@ -55,6 +58,7 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
     fact("Most chargers", diagnosis.message)
     for remedy in diagnosis.remedies:
         fact(remedy.change.capitalize(), remedy.message)
+    _show_reliefs(diagnosis.reliefs)
     _facts("Omitted", list(diagnosis.omitted))
     if diagnosis.stations:
         causes = {reason.site: stopped_by(reason, scenario) for reason in diagnosis.limited_by}
@@ -67,6 +71,17 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
                 for at in diagnosis.stations
             ],
         )
+
+
+def _show_reliefs(reliefs: Sequence[Relief]) -> None:
+    """Unwrapped, and indented as an entry of `upgrades.projects`."""
+    _facts("Relief", [relief.message for relief in reliefs])
+    if reliefs:
+        say()
+        say("To let the plan choose, add under upgrades.projects and fill in each PRICE:")
+        for line in (line for relief in reliefs for line in relief.yaml.split("\n")):
+            say(f"    {line}")
+        say()
 
 
 def _in_brief(obstacle: Violation, scenario: Scenario) -> str:

@@ -20,7 +20,7 @@ from grideco.runtime.execution.describe import (
     describe_priorities,
     describe_stations,
 )
-from grideco.runtime.execution.solve import Listener, StageClock, run_strategy
+from grideco.runtime.execution.solve import Listener, StageClock, run_strategy, run_with_projects
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
@@ -43,21 +43,25 @@ def execute(
     """
     compiled = models_of(plan)
     started = time.monotonic()
-    study, solver = compiled.study, plan.scenario.solver
-    siting = study.problem.siting
+    solver, siting = plan.scenario.solver, compiled.study.problem.siting
 
     def reported(now: Progress) -> Progress:
         incumbent = None if now.incumbent is None else siting.reported(now.incumbent)
         return replace(now, incumbent=incumbent, bound=siting.reported(now.bound))
 
     clock = StageClock(listener and (lambda now: listener(reported(now))))
-    search = Search(study.problem, solver.gap, solver.time_limit_s, clock, interrupt)
     with using_workers(solver.workers):
-        details = run_strategy(compiled, search)
+        if plan.scenario.upgrades.projects:
+            compiled, search, details = run_with_projects(compiled, clock, interrupt)
+        else:
+            problem = compiled.study.problem
+            search = Search(problem, solver.gap, solver.time_limit_s, clock, interrupt)
+            details = run_strategy(compiled, search)
         halted_by = _halted_by(search, solver.time_limit_s)
         end = conclude(compiled, search)
     clock.stop()
 
+    study = compiled.study
     stations = {} if search.counts is None else stations_of(study, search.counts)
     is_proven, found = search.is_proven and UNCERTIFIED not in end.warnings, end.assessment
     unmet = unmet_warnings(study.needs, stations) if end.verification.passed else ()
@@ -73,8 +77,9 @@ def execute(
         bound=_finite(siting.reported(search.bound)),
         gap=None if search.counts is None else relative_gap(search.value, search.bound),
         chargers=sum(stations.values()),
-        cost=cost_of(study, stations),
+        cost=0.0 if search.counts is None else cost_of(study, stations),
         stations=tuple(describe_stations(study, stations)),
+        projects=tuple(each.name for each in study.projects if search.counts is not None),
         types=tuple(describe_needs(study, stations, "type")),
         zones=tuple(describe_needs(study, stations, "zone")),
         priorities=tuple(describe_priorities(study)),

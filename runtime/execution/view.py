@@ -13,7 +13,7 @@ from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.problem.options import connected_loads
+from grideco.compiler.problem.options import connected_loads, group_by
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.view import (
@@ -23,6 +23,7 @@ from grideco.runtime.result.view import (
     FeederView,
     LoadRow,
     Point,
+    ProjectRow,
     ServiceRow,
     SiteRow,
     Unit,
@@ -79,11 +80,37 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
         blocks=tuple(_blocks(study.demand.blocks)),
         loads=tuple(loads),
         services=tuple(services),
+        projects=tuple(_projects(study, row_of, branches)),
+        project_commands=_project_commands(study),
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
         worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
         if at_worst
         else (),
     )
+
+
+def _projects(
+    study: Study, row_of: Mapping[str, int], branches: Sequence[tuple[str, BranchKind, int, int]]
+) -> Iterator[ProjectRow]:
+    """An element that is drawn as no branch, such as a line that it opens, marks its buses."""
+    places = study.inputs.source.places([project.name for project in study.projects])
+    named = group_by(name for name, *_ in branches)
+    for project in study.projects:
+        buses, drawn = list[int](), list[int]()
+        for place in places[project.name]:
+            ends = {row_of[key] for bus in place.buses if (key := bus.casefold()) in row_of}
+            rows = [row for row in named.get(place.name, ()) if {*branches[row][2:]} <= ends]
+            drawn += rows
+            buses += () if rows else ends
+        elements = dict.fromkeys(f"{place.kind}.{place.name}" for place in places[project.name])
+        marks = tuple(sorted({*buses})), tuple(sorted({*drawn}))
+        yield ProjectRow(project.name, project.cost, tuple(elements), *marks)
+
+
+def _project_commands(study: Study) -> tuple[str, ...]:
+    """The controls settle again with projects, so the feeder's own positions will not do."""
+    edits = study.inputs.source.commands([project.name for project in study.projects])
+    return (*edits, *study.snapshots[0].feeder.frozen) if edits else ()
 
 
 def _additions(study: Study, counts: Integers | None) -> tuple[list[LoadRow], list[ServiceRow]]:

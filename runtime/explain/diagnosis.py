@@ -4,10 +4,11 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.flows import Flows, worst_of_each_rule
@@ -17,7 +18,7 @@ from grideco.runtime.explain.remedies import budget_remedy, radius_remedy
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.search.state import Progress
+from grideco.runtime.search.state import Progress, UnsoundBoundError
 from grideco.spec.spelling import counted
 
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
@@ -26,7 +27,7 @@ LEAST_REMEDY_SECONDS = 15.0  # each may also take as long as the counting did
 
 
 def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
-    """Diagnose a study that is proven to have no plan. Also returns the largest plan found."""
+    """Diagnose a study that is proven to have no plan. Also returns one of today's, if short."""
     time_limit, siting = what_if.time_limit, what_if.siting
     started = time.monotonic()
     overloads = _existing_violations(what_if)
@@ -34,12 +35,12 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         time_limit.attempt("each type and zone", lambda: _parts(what_if)) if siting.quotas else None
     )
     # Only where the total is the whole demand has the search shown that no plan reaches it.
-    ceiling = int(siting.maximum.sum()) if siting.quotas else siting.demand - 1
+    ceiling = int(what_if.widest.maximum.sum()) if siting.quotas else siting.demand - 1
     seconds = (PARTS_SHARE if siting.quotas else COUNTING_SHARE) * time_limit.seconds_left
     counted_plan = time_limit.attempt(
-        "the most chargers", lambda: _most_chargers(what_if, np.ones(len(siting)), ceiling, seconds)
+        "the most chargers", lambda: _most_chargers(what_if, None, ceiling, seconds)
     )
-    found, bound = counted_plan or (None, max(ceiling, 0))
+    host, found, bound = counted_plan or (what_if, None, max(ceiling, 0))
     counts = siting.standing * (not overloads) if found is None else found
     patience = max(LEAST_REMEDY_SECONDS, time.monotonic() - started)
 
@@ -48,18 +49,21 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
 
     reasons = time_limit.attempt(
         "what stops each station",
-        lambda: station_reasons(Flows(what_if.study, counts), time_limit),
+        lambda: station_reasons(Flows(host.study, counts), time_limit),
     )
-    start = np.maximum(counts, siting.standing)
-    grid = time_limit.attempt("a change to the grid", lambda: grid_remedy(what_if, start, share(3)))
+    changed = time_limit.attempt(
+        "a change to the grid", lambda: grid_remedy(what_if, host, counts, share(3))
+    )
     budget = time_limit.attempt("a larger budget", lambda: budget_remedy(what_if, share(2)))
     radius = time_limit.attempt("a smaller radius", lambda: radius_remedy(what_if, share(1)))
+    grid, reliefs = changed or (None, ())
     remedies = (budget, radius, grid)
     most, (shortfalls, each_fits) = int(counts.sum()), parts or ([], False)
     words = [
         *_overload_words(overloads),
         *map(_shortfall_words, shortfalls),
         *([] if overloads and not most else _total_words(siting, most, bound, each_fits)),
+        *([f"The largest plan found is{host.with_projects}."] if host.study.projects else []),
         *_last_words(what_if, remedies),
     ]
     diagnosis = Diagnosis(
@@ -68,14 +72,16 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         max_chargers_bound=bound,
         proven=most == bound,
         message=" ".join(words),
-        stations=what_if.placements(counts),
+        stations=host.placements(counts),
+        projects=tuple(each.name for each in host.study.projects),
         limited_by=reasons or (),
         shortfalls=tuple(shortfalls),
         existing_violations=tuple(overloads),
         remedies=tuple(each for each in remedies if each is not None),
+        reliefs=reliefs,
         omitted=tuple(time_limit.omitted),
     )
-    return diagnosis, counts
+    return diagnosis, siting.standing if host.study.projects else counts
 
 
 def _existing_violations(what_if: WhatIf) -> list[Violation]:
@@ -85,18 +91,17 @@ def _existing_violations(what_if: WhatIf) -> list[Violation]:
 
 def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:
     """The needs that cannot be met even alone, and whether each is shown to be met alone."""
-    siting, time_limit = what_if.siting, what_if.time_limit
+    time_limit = what_if.time_limit
     needs = [need for need in what_if.study.needs if need.chargers]
     seconds = PARTS_SHARE * time_limit.seconds_left / len(needs) / 2
     shortfalls, each_fits = [], True
-    for need, quota in zip(needs, siting.quotas, strict=True):
+    for part, need in enumerate(needs):
         time_limit.check()
-        alone = what_if.find_any(replace(siting, demand=0, quotas=(quota,)), seconds)
+        alone, _ = what_if.find_any(partial(_only, part), seconds)
         each_fits &= alone.counts is not None
         if alone.counts is None and alone.is_proven:
-            weight = np.isin(np.arange(len(siting)), quota.options).astype(float)
-            counts, bound = _most_chargers(what_if, weight, need.chargers - 1, seconds)
-            most = 0 if counts is None else int(weight @ counts)
+            host, counts, bound = _most_chargers(what_if, part, need.chargers - 1, seconds)
+            most = 0 if counts is None else int(_counted(part, host.siting).weight @ counts)
             shortfalls.append(
                 Shortfall(
                     kind=need.kind,
@@ -109,28 +114,40 @@ def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:
     return shortfalls, each_fits
 
 
+def _only(part: int, siting: Siting) -> Siting:
+    return replace(siting, demand=0, quotas=(siting.quotas[part],))
+
+
+def _counted(part: int | None, siting: Siting) -> Siting:
+    """The rules with no demand, and with worth only in one quota's chargers or else in all."""
+    weight = siting.weight
+    if part is not None:
+        weight = np.isin(np.arange(len(siting)), siting.quotas[part].options).astype(float)
+    return replace(siting, weight=weight, demand=0, quotas=())
+
+
 def _most_chargers(
-    what_if: WhatIf, weight: Floats, ceiling: int, seconds: float
-) -> tuple[Integers | None, int]:
-    """The verified plan found with most of these chargers, and a bound on any plan's."""
+    what_if: WhatIf, part: int | None, ceiling: int, seconds: float
+) -> tuple[WhatIf, Integers | None, int]:
+    """The verified plan found with most of these chargers, after its feeder, and a bound."""
 
     def listener(now: Progress) -> None:
         what_if.time_limit.report(
             f"the most chargers: {now.incumbent or 0:,.0f} to {_whole(now.bound):,}"
         )
 
-    rules = replace(what_if.siting, weight=weight, demand=0, quotas=())
-    search = what_if.new_search(rules, seconds, listener)
-    search.tighten(ceiling)
     try:
-        search.offer(rules.standing)
-        what_if.run(search)
-    finally:
-        what_if.check_proof(rules.standing if search.counts is None else search.counts)
+        search, host = what_if.search(partial(_counted, part), seconds, listener, ceiling)
+    except UnsoundBoundError:
+        # A plan above the ceiling may be one that was proven not to exist.
+        search, host = what_if.search(partial(_counted, part), seconds, listener)
+        host.check_proof(host.siting.standing if search.counts is None else search.counts)
+        raise
+    host.check_proof(host.siting.standing if search.counts is None else search.counts)
     if search.counts is not None:
-        broken = what_if.violations(search.counts)
+        broken = host.violations(search.counts)
         refuse_violations([each for each in broken if each.rule != "demand"])
-    return search.counts, _whole(search.bound)
+    return host, search.counts, _whole(search.bound)
 
 
 def _whole(bound: float) -> int:

@@ -1,17 +1,19 @@
 """Why this plan."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
+from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.bottleneck import bottleneck
 from grideco.runtime.explain.controls import free_controls
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.growth import load_growth
 from grideco.runtime.explain.reasons import station_reasons, unused_reasons, with_swaps
+from grideco.runtime.explain.relief import next_steps, reliefs
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
-from grideco.runtime.result.explanation import Explanation
+from grideco.runtime.result.explanation import Explanation, Relief
 from grideco.runtime.search.state import Search, relative_gap
 from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
@@ -31,7 +33,8 @@ def explain(
     flows = cache(lambda: Flows(study, counts, cases))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
-    cost = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
+    unlimited = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
+    cost, free = unlimited or (None, None)
     controls = attempt("free controls", lambda: free_controls(flows(), simulator, time_limit))
     growth = attempt("load growth", lambda: load_growth(flows(), simulator, time_limit))
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
@@ -43,11 +46,19 @@ def explain(
     swapped = attempt(
         "swaps of neighbouring sites", lambda: with_swaps(flows(), unused, time_limit)
     )
+
+    def relieved(free: Integers) -> tuple[Relief, ...]:
+        if siting.least_cost:
+            return reliefs(study, [(free, flows().broken_by(free))], time_limit)
+        return reliefs(study, next_steps(flows(), reasons + unused, time_limit), time_limit)
+
+    projects = None if free is None else attempt("relieving projects", partial(relieved, free))
     return Explanation(
         bottleneck=bottleneck(study, search, reasons + unused, cost),
         stations=reasons,
         unused_sites=swapped or unused,
         grid_cost=cost,
+        reliefs=projects or (),
         margins=margins or (),
         sensitivity=wider,
         load_growth=growth,

@@ -2,33 +2,45 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.network.gauges import LOADINGS
 from grideco.compiler.problem.limits import describe_amount, quantity
+from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.snapshots import during
-from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.overloads import least_overloading_plan
+from grideco.runtime.explain.relief import reliefs
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
-from grideco.runtime.result.explanation import Remedy
+from grideco.runtime.result.explanation import Relief, Remedy
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.search.milp import SitingMilp
 from grideco.runtime.verification.grid import overshoot
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
 
-def grid_remedy(what_if: WhatIf, start: Integers, seconds: float) -> Remedy:
-    """`start` is a plan that falls short. What OpenDSS finds broken is what must give way."""
-    problem = what_if.study.problem
-    unlimited = SitingMilp(problem.siting, np.zeros(len(start))).solve(seconds / 2)
-    if unlimited.bound == math.inf:
+def grid_remedy(
+    today: WhatIf, what_if: WhatIf, start: Integers, seconds: float
+) -> tuple[Remedy, tuple[Relief, ...]]:
+    """`start` is a plan on the feeder of `what_if` that falls short. What OpenDSS finds broken is
+    what must give way.
+    """
+
+    def is_barred(siting: Siting) -> bool:
+        return SitingMilp(siting, np.zeros(len(siting))).solve(seconds / 2).bound == math.inf
+
+    if is_barred(today.widest):
         rules = "the siting rules"
         if what_if.study.scenario.upgrades.services:
             rules += ", with the listed services' phases and ratings,"
         message = f"A stronger grid alone cannot meet the demand: {rules} already bar it."
-        return Remedy(change="grid", outcome="cannot", message=message)
+        return Remedy(change="grid", outcome="cannot", message=message), ()
+    if what_if.study.projects and is_barred(what_if.siting):  # they leave too little money
+        what_if, start = today, today.siting.standing
+    start = np.maximum(start, what_if.siting.standing)
     counts = least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
     broken = [] if counts is None else what_if.violations(counts)
     if counts is None or any(each.rule == "power_flow" for each in broken):
@@ -36,18 +48,23 @@ def grid_remedy(what_if: WhatIf, start: Integers, seconds: float) -> Remedy:
             "The siting rules allow the demand, but no plan was found that this grid could carry, "
             "even past its limits. This is not proven."
         )
-        return Remedy(change="grid", outcome="unknown", message=message)
+        return Remedy(change="grid", outcome="unknown", message=message), ()
     refuse_violations([each for each in broken if each.snapshot is None])
     what_if.check_proof(counts)
     broken.sort(key=overshoot, reverse=True)
     needs = "; ".join(_needs(what_if.study.scenario, broken)) or "a limit gives way by under 1e-6"
-    return Remedy(
+    remedy = Remedy(
         change="grid",
         outcome="meets_demand",
         elements=tuple(broken),
         stations=what_if.placements(counts),
-        message=f"The demand is met if {needs}. A smaller change to the grid may also do.",
+        projects=tuple(each.name for each in what_if.study.projects),
+        message=f"The demand is met{what_if.with_projects} if {needs}. A smaller change to the "
+        "grid may also do.",
     )
+    limit, wishes = what_if.time_limit, [(counts, broken)]
+    relieve = partial(reliefs, what_if.study, wishes, limit)
+    return remedy, limit.attempt("relieving projects", relieve) or ()
 
 
 def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:

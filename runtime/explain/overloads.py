@@ -13,10 +13,10 @@ from grideco.compiler.network.gauges import LOADINGS, Gauge
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.siting import Siting
-from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.occupancy.tangents import gauges_of_rows, tangents_at
+from grideco.runtime.search.milp import SitingMilp
 
 ROUNDS = 12
 ROWS_A_ROUND = 30  # of the broken voltage limits, and of the loadings

@@ -2,18 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.spacing import distances_m, option_cliques
-from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Change, Remedy
+from grideco.runtime.search.milp import SitingMilp
 from grideco.runtime.search.repair import trimmed
 
 FINEST_PRICE = 1e-5  # of the highest: the solvers cannot tell budgets that are closer apart
@@ -25,7 +26,7 @@ class _Bracket:
 
     fails: float
     enough: float = math.inf
-    plan: Integers | None = None
+    plan: tuple[WhatIf, Integers] | None = None  # after its feeder
 
     @property
     def is_closed(self) -> bool:
@@ -33,34 +34,42 @@ class _Bracket:
 
 
 def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
-    siting, scenario = what_if.siting, what_if.study.scenario
+    siting, scenario = what_if.widest, what_if.study.scenario
     if siting.budget == math.inf:
         message = "There is no budget, so money is not what stops the plan."
         return Remedy(change="budget", outcome="cannot", message=message)
-    unlimited, (step, is_exact) = replace(siting, budget=math.inf), _price_step(siting)
+    projects = [each.cost for each in scenario.upgrades.projects]
+    unlimited, dearest = (
+        replace(siting, budget=math.inf),
+        siting.cost(siting.maximum) + sum(projects),
+    )
+    step, is_exact = _price_step([*siting.prices.tolist(), *projects])
     cheapest = SitingMilp(unlimited, siting.prices / step).solve(seconds / 2)
 
-    def steps_for(counts: Integers) -> int:
-        return math.ceil(siting.cost(counts) / step * (1 - 1e-13))
+    def steps_of(cost: float) -> int:
+        return math.ceil(cost / step * (1 - 1e-13))
 
     bracket = _Bracket(math.floor(siting.spending_limit / step))
-    if cheapest.bound == math.inf or siting.cost(siting.maximum) <= siting.budget:
+    if cheapest.bound == math.inf or dearest <= siting.budget:
         bracket.fails = math.inf
     else:
         # Without the grid no plan is cheaper than that bound, and often the grid allows it.
         bracket.fails = max(bracket.fails, np.ceil(cheapest.bound * (1 - 1e-9) - 1e-3) - 1)
-        most = steps_for(siting.maximum)
         _narrow(
-            what_if, bracket, most, lambda k: replace(siting, budget=k * step), steps_for, seconds
+            what_if,
+            bracket,
+            steps_of(dearest),
+            lambda steps, rules: replace(rules, budget=steps * step),
+            lambda rules, counts: steps_of(rules.cost(counts)),
+            seconds,
         )
     if bracket.plan is None:
         return _no_remedy(what_if, "budget", "larger budget", bracket.is_closed)
 
     budget = float(Fraction(str(step)) * int(bracket.enough))
     costs = scenario.costs.model_copy(update={"budget": budget})
-    refuse_violations(
-        what_if.violations(bracket.plan, scenario.model_copy(update={"costs": costs}))
-    )
+    host, plan = bracket.plan
+    refuse_violations(host.violations(plan, scenario.model_copy(update={"costs": costs})))
     is_least = bracket.is_closed and is_exact
     least = f"{max(bracket.fails * step, siting.budget):,.12g} is too little"
     if is_least:
@@ -72,21 +81,22 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         outcome="meets_demand",
         value=budget,
         is_least_change=is_least,
-        stations=what_if.placements(bracket.plan),
+        stations=host.placements(plan),
+        projects=tuple(each.name for each in host.study.projects),
         message=f"A budget of {budget:,.12g}, which is {budget - siting.budget:,.10g} more, meets "
-        f"the demand. {least}.",
+        f"the demand{host.with_projects}. {least}.",
     )
 
 
 def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     """A step is a metre less, so -steps is the radius."""
-    siting, sites, scenario = what_if.siting, what_if.study.sites, what_if.study.scenario
+    widest, sites, scenario = what_if.widest, what_if.study.sites, what_if.study.scenario
     present = math.ceil(scenario.service_radius_m)
 
-    def rules(steps: float) -> Siting:
+    def rules(steps: float, siting: Siting) -> Siting:
         return replace(siting, cliques=option_cliques(sites, siting.site, -steps, siting.built))
 
-    def steps_for(counts: Integers) -> int:
+    def steps_for(siting: Siting, counts: Integers) -> int:
         opened = [sites[each] for each in np.unique(siting.site[counts > 0])]
         apart = np.array(list(distances_m(opened)))
         np.fill_diagonal(apart, np.nan)
@@ -95,7 +105,7 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         return 1 - math.ceil(float(np.nanmin(apart / 2, initial=present)))
 
     bracket = _Bracket(-present)
-    if set(rules(0).cliques) == set(siting.cliques):
+    if set(rules(0, widest).cliques) == set(widest.cliques):
         bracket.fails = math.inf
     else:
         _narrow(what_if, bracket, 0, rules, steps_for, seconds)
@@ -104,7 +114,8 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
 
     radius = abs(float(bracket.enough))
     changed = scenario.model_copy(update={"service_radius_m": radius})
-    refuse_violations(what_if.violations(bracket.plan, changed))
+    host, plan = bracket.plan
+    refuse_violations(host.violations(plan, changed))
     too_large = f"{min(-bracket.fails, scenario.service_radius_m):,g} m does not"
     doubt = f"; the largest radius between them is not proven, as {what_if.time_limit.hindrance}"
     return Remedy(
@@ -112,8 +123,9 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         outcome="meets_demand",
         value=radius,
         is_least_change=bracket.is_closed,
-        stations=what_if.placements(bracket.plan),
-        message=f"A service radius of {radius:,g} m meets the demand. "
+        stations=host.placements(plan),
+        projects=tuple(each.name for each in host.study.projects),
+        message=f"A service radius of {radius:,g} m meets the demand{host.with_projects}. "
         f"{too_large}{'' if bracket.is_closed else doubt}.",
     )
 
@@ -122,20 +134,21 @@ def _narrow(
     what_if: WhatIf,
     bracket: _Bracket,
     most: int,
-    rules: Callable[[float], Siting],
-    steps_for: Callable[[Integers], int],
+    rules: Callable[[float, Siting], Siting],
+    steps_for: Callable[[Siting, Integers], int],
     seconds: float,
 ) -> None:
     """Close the bracket, as far as time allows. No change beyond `most` steps allows more plans."""
     deadline = time.monotonic() + seconds
     steps, turn = float(most), 0
     while not bracket.is_closed:
-        search = what_if.find_any(rules(steps), deadline - time.monotonic())
+        left = max(deadline - time.monotonic(), 0)
+        search, host = what_if.find_any(partial(rules, steps), left)
         if search.counts is not None:
             fewer = trimmed(search.problem.siting, search.counts)
-            bracket.plan = fewer if search.is_feasible(fewer) else search.counts
-            bracket.enough = steps_for(bracket.plan)
-            what_if.check_proof(bracket.plan)
+            plan = fewer if search.is_feasible(fewer) else search.counts
+            bracket.plan, bracket.enough = (host, plan), steps_for(host.siting, plan)
+            host.check_proof(plan)
             if bracket.enough <= bracket.fails:
                 raise RuntimeError("a plan was found under rules that were proven to allow none")
         elif search.is_proven:
@@ -150,9 +163,9 @@ def _narrow(
             steps = (bracket.fails + bracket.enough) // 2 if turn % 2 else bracket.enough - 1
 
 
-def _price_step(siting: Siting) -> tuple[float, bool]:
+def _price_step(amounts: Iterable[float]) -> tuple[float, bool]:
     """The step between budgets worth trying, and whether every plan's cost is a multiple of it."""
-    prices = [Fraction(str(each)) for each in set(siting.prices.tolist())]
+    prices = [Fraction(str(each)) for each in set(amounts)]
     if not any(prices):
         return 1.0, True
     denominator = math.lcm(*(price.denominator for price in prices))

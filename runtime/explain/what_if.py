@@ -1,20 +1,25 @@
 """Searching and verifying a study under other siting rules than its own."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.passes import project
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.problem.siting import Siting
+from grideco.compiler.study.any_feeder import rules_on_any_feeder
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
 from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected import strategy
+from grideco.runtime.projects.search import ProjectSearch
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.certify import search_until_certified
@@ -26,6 +31,9 @@ from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
+from grideco.spec.spelling import listed, quoted
+
+Rules = Callable[[Siting], Siting]  # a change to the rules of any feeder
 
 
 class _FirstPlan(Search):
@@ -49,26 +57,64 @@ class WhatIf:
     @property
     def siting(self) -> Siting:
         """The study's rules, with each charger worth 1."""
-        siting = self.study.problem.siting
-        return replace(siting, weight=np.ones(len(siting)), least_cost=False)
+        return _counting(self.study.problem.siting)
 
-    def new_search(
-        self, siting: Siting, seconds: float, listener: Callable[[Progress], None]
-    ) -> Search:
-        problem = replace(self.study.problem, siting=siting)
-        return Search(problem, 0.0, seconds, listener, self.time_limit.interrupt, self.grid)
+    @cached_property
+    def widest(self) -> Siting:
+        """Rules that allow every plan, whichever projects it takes and before their cost."""
+        has_projects = self.study.scenario.upgrades.projects
+        return _counting(rules_on_any_feeder(self.study)) if has_projects else self.siting
 
-    def run(self, search: Search) -> None:
-        model = Projected(search.problem.siting, self.points)
-        search_until_certified(search, partial(strategy.solve, model, SolverSpec()))
+    @property
+    def with_projects(self) -> str:
+        """Words for the projects that this feeder has."""
+        names = listed((quoted(each.name) for each in self.study.projects), 12)
+        return f" with {names}" if names else ""
 
-    def find_any(self, siting: Siting, seconds: float) -> Search:
+    def search(
+        self,
+        rules: Rules,
+        seconds: float,
+        listener: Callable[[Progress], None] | None = None,
+        ceiling: float = math.inf,
+        any_plan: bool = False,
+    ) -> tuple[Search, "WhatIf"]:
+        """A search from today's feeder over all projects, and the feeder that its plan is on.
+
+        No plan is worth more than `ceiling`.
+        """
+        study, interrupt = self.study, self.time_limit.interrupt
+        if not study.scenario.upgrades.projects:
+            problem = replace(study.problem, siting=rules(self.siting))
+            kind = _FirstPlan if any_plan else Search
+            search = kind(problem, 0.0, seconds, listener, interrupt, self.grid)
+            search.tighten(ceiling)
+            search.offer(problem.siting.standing)
+            if not search.must_stop:
+                search_until_certified(search, partial(self._solve, study))
+            return search, self
+
+        def changed(siting: Siting) -> Siting:
+            return rules(_counting(siting))
+
+        over = ProjectSearch(
+            study, self._solve, 0.0, seconds, listener, interrupt, changed, any_plan
+        )
+        over.tighten(ceiling)
+        over.run()
+        study, points = over.study, self._points(over.study)
+        return over, WhatIf(study, points, over.grid, Simulator(study), self.time_limit)
+
+    def find_any(self, rules: Rules, seconds: float) -> tuple[Search, "WhatIf"]:
         """A search that has a plan, or has proven that there is none, or ran out of time."""
-        problem = replace(self.study.problem, siting=siting)
-        search = _FirstPlan(problem, 0.0, seconds, None, self.time_limit.interrupt, self.grid)
-        if not search.must_stop:
-            self.run(search)
-        return search
+        return self.search(rules, seconds, any_plan=True)
+
+    def _points(self, study: Study) -> tuple[ProjectedPoint, ...]:
+        return self.points if study is self.study else project.apply(study.problem).points
+
+    def _solve(self, study: Study, search: Search) -> dict[str, Any]:
+        model = Projected(search.problem.siting, self._points(study))
+        return strategy.solve(model, SolverSpec(), search)
 
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""
@@ -108,3 +154,7 @@ def refuse_violations(violations: list[Violation]) -> None:
     """A plan that was meant to pass and does not is never shown."""
     if violations:
         raise RuntimeError(f"a plan failed verification: {violations[0].message}")
+
+
+def _counting(siting: Siting) -> Siting:
+    return replace(siting, weight=np.ones(len(siting)), least_cost=False)

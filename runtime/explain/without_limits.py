@@ -10,11 +10,11 @@ from grideco.compiler.problem.problem import Limits, OperatingPoint
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
-from grideco.runtime.explain.milp import SitingMilp
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.result.explanation import GridCost, Sensitivity
 from grideco.runtime.search.certify import certify
+from grideco.runtime.search.milp import SitingMilp
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.spec.spelling import counted
@@ -22,14 +22,20 @@ from grideco.spec.spelling import counted
 WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 
 
-def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit) -> GridCost:
-    """`counts` is the plan under the limits, and `is_proven` whether it is the best."""
+def grid_cost(
+    siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit
+) -> tuple[GridCost, Integers | None]:
+    """`counts` is the plan under the limits, and `is_proven` whether it is the best.
+
+    Also returns the plan without them, if that is better.
+    """
+    worth, cost = siting.objective(counts), siting.cost(counts)
+    siting = replace(siting, fixed_cost=0.0)  # with no limits, no project is needed
     objective = siting.program.objective
     milp = SitingMilp(siting, -objective / (np.abs(objective).max() or 1))
     found = milp.solve(time_limit.seconds_left / 2, gap=1e-9)
     if found.counts is None:
         raise OutOfTimeError
-    worth = siting.objective(counts)
     is_better = siting.objective(found.counts) > worth + 1e-9 * abs(worth)
     free = found.counts if is_better else counts
     lost, proven = int(free.sum() - counts.sum()), found.is_proven and (is_proven or not is_better)
@@ -38,7 +44,7 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
         message = f"The grid costs nothing: without its limits, this is still {best}."
     elif siting.least_cost:
         message = (
-            f"The grid's limits add {siting.cost(counts) - siting.cost(free):,.0f}: without them "
+            f"The grid's limits add {cost - siting.cost(free):,.0f}: without them "
             f"{best} costs {siting.cost(free):,.0f}."
         )
     else:
@@ -49,13 +55,14 @@ def grid_cost(siting: Siting, counts: Integers, is_proven: bool, time_limit: Tim
             f"The grid costs {price}: without its limits {best} has {free.sum():,}, and an "
             f"objective of {siting.objective(free):.6g} against {worth:.6g}."
         )
-    return GridCost(
+    described = GridCost(
         chargers_without_limits=int(free.sum()),
         objective_without_limits=siting.reported(siting.objective(free)),
         chargers_lost=lost,
         proven=proven,
         message=message + ("" if proven else " It may cost less, as a search stopped at a gap."),
     )
+    return described, free if is_better else None
 
 
 def sensitivity(

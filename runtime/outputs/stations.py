@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from grideco.compiler.feeders.opendss.injections import constant_power_load
 from grideco.compiler.feeders.services import transformer_command
 from grideco.runtime.result.models import Result, Station
+from grideco.runtime.verification.plan_file import PROJECT_SEPARATOR
 from grideco.spec.tables.write import csv_text
 
 _COLUMNS = ("site", "bus", "phases", "chargers", "kw", "cost", "max_chargers", "lat", "lon")
@@ -37,8 +38,16 @@ def stations_geojson(result: Result) -> str:
 
 
 def stations_dss(result: Result) -> str:
-    """Services and loads to Redirect after the feeder's own script. It never solves."""
+    """Projects, services and loads to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
+    if result.view.project_commands:
+        during = f" in {result.snapshots[0].name}" * bool(result.scenario.snapshots)
+        lines += [
+            "",
+            _comment(f"Projects: {PROJECT_SEPARATOR.join(result.projects)}."),
+            _comment(f"The controls are then held where they settle with no chargers{during}."),
+            *result.view.project_commands,
+        ]
     catalogue = {spec.name: spec for spec in result.scenario.upgrades.services}
     bases = []
     for station in result.stations:
@@ -96,6 +105,8 @@ def _further_cells(result: Result, station: Station | None) -> dict[str, object]
         cells["service"] = station and station.service
     if any(zone.enforced for zone in result.zones):
         cells["zone"] = station and station.zone
+    if scenario.upgrades.projects:  # the whole plan's, on every row
+        cells["projects"] = PROJECT_SEPARATOR.join(result.projects) or None
     return cells
 
 

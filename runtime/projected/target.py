@@ -26,7 +26,7 @@ class Target:
 
 def target_of(search: Search) -> Target:
     """The objective below which plans can be discarded, given the incumbent and the gap."""
-    if search.counts is None:
+    if search.value == -math.inf:
         return Target(-math.inf, -math.inf)
     tolerated = search.value + abs(search.value) * search.gap * (1 - 1e-3)
     siting = search.problem.siting
@@ -35,7 +35,8 @@ def target_of(search: Search) -> Target:
         equal = np.abs(siting.program.objective).max() * ROUNDING
         return Target(max(tolerated, search.value + equal), tolerated)
     steps = math.floor(tolerated / step.size + ROUNDING)
-    conceded = search.value if steps == round(search.value / step.size) else steps * step.size
+    is_own = abs(steps - search.value / step.size) <= ROUNDING * max(1, abs(steps))
+    conceded = search.value if is_own else steps * step.size  # a rival may lie between the steps
     return Target((steps + 1 - step.tolerance) * step.size, conceded)
 
 

@@ -19,9 +19,7 @@ from grideco.runtime.verification.grid import TOLERANCE
 from grideco.spec.spelling import quoted
 
 _TEMPLATE = Path(__file__).with_name("templates") / "report.html"
-_FARTHEST_BOUND = (
-    1.5  # a ratio to the last; the first is crude, and would flatten the chart
-)
+_FARTHEST_BOUND = 1.5  # a ratio to the last; the first is crude, and would flatten the chart
 _MOST_MOMENTS = 300
 
 

@@ -150,6 +150,7 @@ class Remedy(Record):
         default=(), description="For `grid`: each limit that must give way, and to what `value`."
     )
     stations: tuple[Placement, ...] = Field(default=(), description="A plan that meets the demand.")
+    projects: tuple[str, ...] = Field(default=(), description="Those that it takes.")
     message: str
 
 

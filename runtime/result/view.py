@@ -99,7 +99,8 @@ class FeederView(Record):
         default=(), description="Those that the plan takes. The feeder is shown with them built."
     )
     project_commands: tuple[str, ...] = Field(
-        default=(), description="They build those in OpenDSS."
+        default=(),
+        description="They build those in OpenDSS, and hold the controls where they then settle.",
     )
     worst_voltages: tuple[tuple[float | None, float | None], ...] = Field(
         default=(),

@@ -41,6 +41,8 @@ class Search:
     """A strategy offers plans to this object and reports bounds to it; it decides what is proven.
 
     `bound` is never below the objective of any feasible plan, and -inf proves that there is none.
+    Given a `rival`, the objective of a plan from elsewhere, only better plans matter: `value` is
+    the rival's until one is found, and `bound` does not fall below it.
     """
 
     def __init__(
@@ -51,14 +53,16 @@ class Search:
         listener: Callable[[Progress], None] | None = None,
         interrupt: threading.Event | None = None,
         grid: GridCheck | None = None,
+        rival: float = -math.inf,
     ) -> None:
         rules = problem.siting.program
         self.problem = problem
         self.grid = grid or GridCheck(problem)  # it may be shared by searches of one grid
         self.gap = gap
         self.counts: Integers | None = None
-        self.value = -math.inf
-        self.bound = self._first_bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
+        self.value = self._rival = rival
+        self._first_bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
+        self.bound = max(self._first_bound, rival)
         self.nodes = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user
@@ -80,8 +84,8 @@ class Search:
 
     @property
     def is_proven(self) -> bool:
-        """Whether the incumbent is optimal within the gap, or no plan exists."""
-        if self.counts is None:
+        """Whether the incumbent or rival is optimal within the gap, or no plan exists."""
+        if self.value == -math.inf:
             return self.bound == -math.inf
         return relative_gap(self.value, self.bound) <= self.gap
 
@@ -128,7 +132,7 @@ class Search:
     def retract(self) -> None:
         """If a new pattern rules the incumbent out, go back to the best earlier one that stands."""
         if self.counts is not None and not self.is_feasible(self.counts):
-            self.counts, self.value = None, -math.inf
+            self.counts, self.value = None, self._rival
         while self.counts is None and self._incumbents:
             self.offer(self._incumbents.pop())
         self.report()
@@ -136,7 +140,7 @@ class Search:
     def tighten(self, bound: float) -> None:
         """Record that no feasible plan has an objective above `bound`."""
         bound = min(self.bound, bound)
-        if _exceeds(self.value, bound):
+        if self.counts is not None and _exceeds(self.value, bound):
             raise UnsoundBoundError(
                 f"the solver's bound {bound:.9g} lies below {self.value:.9g}, the objective of a "
                 "plan that passes the exact power flow"

@@ -1,16 +1,18 @@
 """Finding the site and the connection that each row of a plan means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.problem.options import Option, list_options
 from grideco.compiler.problem.stations import allowed_connections, services_for
 from grideco.compiler.study.study import Study
-from grideco.runtime.verification.plan_file import Entry, PlanFile
-from grideco.spec import Fault, InputError
+from grideco.runtime.verification.plan_file import PROJECT_SEPARATOR, Entry, PlanFile
+from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
+from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites import BALANCED, phase_letters
 from grideco.spec.spelling import counted, listed, quoted, suggestion
 
@@ -54,6 +56,32 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
     if faults:
         raise InputError(sorted(dict.fromkeys(faults), key=lambda fault: fault.line or 0))
     return stations
+
+
+def match_projects(
+    scenario: Scenario, texts: Iterable[tuple[str, int | None]], path: Path | None
+) -> list[ProjectSpec]:
+    """The projects that these texts name, each with its line in `path`. Raises InputError."""
+    projects, taken, faults = scenario.upgrades.projects, set[str](), dict[str, Fault]()
+    names, mark = [each.name for each in projects], PROJECT_SEPARATOR.strip()
+    for text, line in texts:
+        parts = text.split(mark)
+        while parts:
+            # A name may itself hold the separator, so the longest that is known comes first.
+            for size in range(len(parts), 0, -1):
+                name = mark.join(parts[:size]).strip()
+                alike = [each for each in names if _loosely(each) == _loosely(name)]
+                if alike := [name] if name in names else alike[: len(alike) == 1]:
+                    break
+            taken.update(alike)
+            if name and not alike:
+                remedy = f"{suggestion(name, names)}List it under upgrades.projects."
+                cause = f"the scenario has no project {quoted(name)}"
+                faults.setdefault(name, Fault(cause, remedy, path, line))
+            del parts[:size]
+    if faults:
+        raise InputError(faults.values())
+    return [each for each in projects if each.name in taken]
 
 
 def _charger(study: Study, name: str) -> ChargerTypeSpec:

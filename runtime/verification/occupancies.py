@@ -35,7 +35,7 @@ class Occupancies:
         self.snapshots = study.snapshots
         if len(self._options) > len(study.options):
             self.snapshots = tuple(
-                build_snapshot(study.scenario, each.spec, each.feeder, self._options)
+                build_snapshot(study.scenario, each.spec, each.feeder, self._options, each.today)
                 for each in study.snapshots
             )
 

@@ -1,12 +1,12 @@
-"""Reading a plan to check: a result.json, a stations.csv, or a table that a person typed."""
+"""Reading a plan to check: a run's result.json or stations file, or a table that a person typed."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from grideco.compiler.plan.files import read_record
 from grideco.compiler.plan.models import Record
@@ -33,6 +33,8 @@ PLAN_COLUMNS: Aliases = {
 # These are read only for a scenario that lists types or services.
 TYPE_COLUMN: Aliases = {"type": [("type", "charger_type")]}
 SERVICE_COLUMN: Aliases = {"service": [("service", "new_transformer"), ("transformer",)]}
+PROJECTS_COLUMN: Aliases = {"projects": [("projects", "project")]}
+PROJECT_SEPARATOR = "; "
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class PlanFile:
     entries: tuple[Entry, ...]
     faults: tuple[Fault, ...] = ()
     warnings: tuple[str, ...] = ()
+    projects: tuple[tuple[str, int | None], ...] = ()  # one name or several, and the line
 
 
 _Count = Annotated[int, Field(ge=0, le=CHARGER_LIMIT)]
@@ -75,6 +78,30 @@ class Result(Record):
 
     status: str | None = None
     stations: tuple[_Station, ...]
+    projects: tuple[str, ...] = ()
+
+
+class _Cells(_Station, extra="allow"):
+    __pydantic_extra__: dict[str, JsonValue]
+    projects: str | None = None
+
+
+class _Feature(Record):
+    properties: _Cells
+
+
+class Map(Record):
+    """A stations.geojson."""
+
+    features: tuple[_Feature, ...]
+
+    def as_result(self, types: Sequence[str]) -> Result:
+        stations = []
+        for cells in (feature.properties for feature in self.features):
+            given = ((name, cells.__pydantic_extra__.get(f"chargers_{name}")) for name in types)
+            by_type = {name: count for name, count in given if type(count) is int and count >= 0}
+            stations.append(cells.model_copy(update={"by_type": by_type}))
+        return Result(stations=(*stations,), projects=(*(at.projects or "" for at in stations),))
 
 
 def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
@@ -84,9 +111,10 @@ def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
     """
     types = [each.name for each in scenario.chargers] if scenario else []
     if re.search(r"\.(geo)?json$", path.name, re.IGNORECASE):
-        return _read_result(path)
+        return _read_result(path, types)
     aliases = {**PLAN_COLUMNS, **(TYPE_COLUMN if types else {})}
     aliases |= SERVICE_COLUMN if scenario and scenario.upgrades.services else {}
+    aliases |= PROJECTS_COLUMN if scenario and scenario.upgrades.projects else {}
     table = read_table(path, [*headings_of(aliases), *(f"chargers_{name}" for name in types)])
     by_type = columns_by_type(table, "chargers", types)
     has_bus = table.find(*PLAN_COLUMNS["bus"]) is not None
@@ -95,11 +123,20 @@ def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
         table, columns | {f"chargers {name}": at for name, at in by_type.items()}
     )
     entries = tuple(_entries(table, columns, by_type))
-    return PlanFile(path, entries, tuple(dict.fromkeys(table.faults)), tuple(table.warnings))
+    projects = tuple(
+        (table.text(row, columns["projects"]), row.line)
+        for row in table.rows
+        if not table.is_missing(row, columns.get("projects"))
+    )
+    faults = tuple(dict.fromkeys(table.faults))
+    return PlanFile(path, entries, faults, tuple(table.warnings), projects)
 
 
-def _read_result(path: Path) -> PlanFile:
-    result = read_record(Result, path, "run")
+def _read_result(path: Path, types: Sequence[str]) -> PlanFile:
+    if path.suffix.lower() == ".geojson":
+        result = read_record(Map, path, "run").as_result(types)
+    else:
+        result = read_record(Result, path, "run")
     if not result.stations and result.status in ("infeasible", "no_solution"):
         cause = f"this result holds no plan: its status is {result.status}"
         raise InputError(Fault(cause, "Give a result that has stations, or a table of them.", path))
@@ -114,7 +151,9 @@ def _read_result(path: Path) -> PlanFile:
             Entry(at.site, at.bus or "", at.phases or "", count, None, name, at.service or "")
             for name, count in counts.items()
         ]
-    return PlanFile(path, tuple(entries), tuple(faults))
+    return PlanFile(
+        path, tuple(entries), tuple(faults), (), tuple((at, None) for at in result.projects)
+    )
 
 
 def _entries(

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.problem.options import Option, group_by
 from grideco.compiler.problem.spacing import distances_m
+from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Rule, Violation
 from grideco.spec.sites import BALANCED, Site
@@ -99,7 +100,8 @@ def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float
 
 
 def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
-    return sum(costs_of(study, stations))
+    """With the projects that the study has built."""
+    return sum(costs_of(study, stations)) + price_of(study.projects)
 
 
 def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator[Violation]:

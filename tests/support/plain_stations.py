@@ -1,10 +1,11 @@
-"""Random scenarios with types, services, zones and existing chargers, and their best plan.
+"""Random scenarios with types, services, zones, built chargers and projects, and their best plan.
 
 The answer comes from enumeration in plain OpenDSS. Nothing here uses grideco.
 """
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from random import Random
 
@@ -49,6 +50,15 @@ WINDINGS = {
     "home": ((2, 5), 50 / 0.24),
 }
 PRESENT = {"shop": {"kva": 150, "phases": 3}, "home": {"kva": 50, "phases": 1}}
+PROJECTS = {
+    "main": ["Edit Line.main normamps=200"],
+    "shop": ["Edit Transformer.shop kvas=[300 300]"],
+    "spur": ["New Line.twin bus1=mall bus2=farm linecode=wire units=km length=4 normamps=400"],
+    "capacitor": ["New Capacitor.bank bus1=farm kv=12.47 kvar=300"],
+    "higher": ["Edit Vsource.source pu=1.0505"],  # past the limit, until there is enough load
+    "lower": ["Edit Vsource.source pu=1.0"],
+    "tap": ["Edit Transformer.shop wdg=2 tap=1.05"],
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,7 @@ class Station:
 
 
 class StationCase:
-    def __init__(self, seed, **fixed):
+    def __init__(self, seed, projects=0, **fixed):
         random = Random(seed)
         self.amps = random.choice([28, 36, 200])
         self.feeder = FEEDER.format(
@@ -133,6 +143,26 @@ class StationCase:
             "upgrades": {"services": services},
         }
         self._engine = opendssdirect.NewContext()
+        self.projects = {}
+        if projects:
+            self._add_projects(random, projects)
+
+    def _add_projects(self, random, count):
+        """The grid is made tight, and some of the projects do harm."""
+        self.holds([])
+        self._engine.Circuit.SetActiveElement("Line.main")
+        busiest = max(self._engine.CktElement.CurrentsMagAng()[:6:2])
+        self.amps = round(busiest + random.choice([1, 2, 4, 100]))
+        self.feeder = re.sub(r"normamps=\d+", f"normamps={self.amps}", self.feeder)
+        self.scenario |= {"service_radius_m": 0, "costs": {"budget": random.choice([1.5e5, 4e5])}}
+        self.scenario["demand"] |= {"by_type": {"fast": 0}}
+        for name in ["main", *random.sample(sorted(PROJECTS.keys() - {"main"}), count - 1)]:
+            edits = {"transformer": "shop", "kva": 300} if name == "shop" else None
+            cost = random.choice([0, 2000, 5500, 21_000])
+            self.projects[name] = {"name": name, "cost": cost} | (
+                edits or {"edits": PROJECTS[name]}
+            )
+        self.scenario["upgrades"]["projects"] = list(self.projects.values())
 
     def write(self, folder):
         (folder / "feeder.dss").write_text(self.feeder)
@@ -147,6 +177,10 @@ class StationCase:
 
     def best(self):
         """The least cost or the most worth; None if no plan is feasible."""
+        return self.best_and_price()[0]
+
+    def best_and_price(self):
+        """The same, and the least that a plan with it pays for projects."""
         assert self.holds([]), "the base case must be healthy"
         built = [
             Station(name, self.own_phases(site)[0], None, (site["existing_slow"], 0), True)
@@ -154,18 +188,26 @@ class StationCase:
             if site["existing_slow"]
         ]
         choices = itertools.product(*([None, *self._stations(name)] for name in self.sites))
-        plans = filter(self.is_allowed, ([*built, *filter(None, each)] for each in choices))
+        sizes = range(len(self.projects) + 1)
+        subsets = [each for size in sizes for each in itertools.combinations(self.projects, size)]
+        if self.scenario["occupancy"] == "any":
+            subsets = [each for each in subsets if self.holds([], each)]
+        plans = itertools.product(([*built, *filter(None, each)] for each in choices), subsets)
         sign = 1 if self.scenario["objective"] == "least_cost" else -1
-        ranked = sorted(plans, key=lambda plan: sign * self.score(plan))
-        return next((self.score(plan) for plan in ranked if self.holds(plan)), None)
+        ranked = sorted(
+            (each for each in plans if self.is_allowed(*each)),
+            key=lambda each: (sign * self.score(*each), self._cost([], each[1])),
+        )
+        found = ((self.score(*at), self._cost([], at[1])) for at in ranked if self.holds(*at))
+        return next(found, (None, None))
 
-    def score(self, plan):
+    def score(self, plan, projects=()):
         if self.scenario["objective"] == "least_cost":
-            return self._cost(plan)
+            return self._cost(plan, projects)
         return sum(at.counts[0] + at.counts[1] * self.types[1]["worth"] for at in plan)
 
-    def _cost(self, plan):
-        return sum(
+    def _cost(self, plan, projects):
+        return sum(self.projects[name]["cost"] for name in projects) + sum(
             self.sites[at.site]["cost"]
             + (self.services[at.service]["cost"] if at.service else 0)
             + sum(count * kind["cost"] for count, kind in zip(at.counts, self.types, strict=True))
@@ -173,7 +215,7 @@ class StationCase:
             if not at.is_existing
         )
 
-    def is_allowed(self, plan):
+    def is_allowed(self, plan, projects=()):
         demand, opened = self.scenario["demand"], {at.site for at in plan}
         places = [self.sites[name] for name in opened]
         return (
@@ -181,7 +223,7 @@ class StationCase:
             and sum(at.counts[1] for at in plan) >= demand["by_type"]["fast"]
             and sum(sum(at.counts) for at in plan if self.sites[at.site]["zone"] == "Z1")
             >= demand["by_zone"]["Z1"]
-            and self._cost(plan) <= self.scenario["costs"]["budget"]
+            and self._cost(plan, projects) <= self.scenario["costs"]["budget"]
             and all(
                 abs(one["x_m"] - other["x_m"]) > 2 * self.scenario["service_radius_m"]
                 or (one["existing_slow"] and other["existing_slow"])
@@ -212,15 +254,22 @@ class StationCase:
                 # No voltage within the limits lets a transformer carry this much of its rating.
                 kw = 0.8 * (counts[0] * self.types[0]["kw"] + counts[1] * fast["kw"])
                 spec = self.services.get(service) or PRESENT[site["bus"]]
+                if not service and site["bus"] == "shop" and "shop" in self.projects:
+                    spec = spec | {"kva": 300}
                 is_hopeless = kw > 1.1 * spec["kva"] * len(phases) / spec["phases"]
                 if any(counts) and fits and has_fast and not is_hopeless:
                     yield Station(name, phases, service, counts)
 
-    def holds(self, plan):
+    def holds(self, plan, projects=()):
         """Whether OpenDSS finds the limits kept, when full or else at every corner."""
         run, voltages, windings = self._engine.Text.Command, [], dict(WINDINGS)
         for line in self.feeder.splitlines():
             run(line)
+        for line in (line for name in projects for line in PROJECTS[name]):
+            run(line)
+        if "shop" in projects:
+            windings["shop"] = (4, 5, 6), 300 / 0.48 / ROOT_3
+        rated = {"Line.main": ((0, 1, 2), 200 if "main" in projects else self.amps)}
         for bus, (terminals, volts, _) in BUSES.items():
             voltages += ((bus, terminal, volts) for terminal in terminals.values())
         voltages += [("source", each, 12470 / ROOT_3) for each in STAR.values()]
@@ -248,7 +297,7 @@ class StationCase:
                 for name in names:
                     run(f"Edit {name} kw={use * kw + 1e-9}")
             run("Solve")
-            if not self._engine.Solution.Converged() or not self._within(voltages, windings):
+            if not self._engine.Solution.Converged() or not self._within(voltages, windings, rated):
                 return False
         return True
 
@@ -273,7 +322,7 @@ class StationCase:
         )
         return STAR, 480 / ROOT_3, ((4, 5, 6), spec["kva"] / 0.48 / ROOT_3)
 
-    def _within(self, voltages, windings):
+    def _within(self, voltages, windings, lines):
         circuit = self._engine.Circuit
         volts = np.array(circuit.AllBusVolts()).view(complex)
         at = dict(zip(circuit.AllNodeNames(), volts, strict=True))
@@ -282,7 +331,7 @@ class StationCase:
             if not self.scenario["limits"]["voltage_min"] <= abs(first - second) / base <= 1.05:
                 return False
         rated = {f"Transformer.{name}": each for name, each in windings.items()}
-        for name, (conductors, amps) in (rated | {"Line.main": ((0, 1, 2), self.amps)}).items():
+        for name, (conductors, amps) in (rated | lines).items():
             circuit.SetActiveElement(name)
             if np.array(self._engine.CktElement.CurrentsMagAng()[::2])[[*conductors]].max() > amps:
                 return False

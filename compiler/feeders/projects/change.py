@@ -27,16 +27,17 @@ class Change:
     def definitions(self) -> dict[str, list[str]]:
         """Each "class.name" that it creates, with all the commands for that object."""
         found: dict[str, list[str]] = {}
-        for verb, target, command in self._parsed():
+        for verb, target, command in self.parsed():
             if verb == "New" or target in found:
                 found.setdefault(target, []).append(command.text)
         return found
 
     def targets(self) -> set[str]:
         """Each "class.name" that it creates or edits."""
-        return {target for _, target, _ in self._parsed()}
+        return {target for _, target, _ in self.parsed()}
 
-    def _parsed(self) -> Iterator[tuple[str, str, Command]]:
+    def parsed(self) -> Iterator[tuple[str, str, Command]]:
+        """Each command after its verb and its target."""
         for command in self.commands:
             verb, target, *_ = parameters(command.text)
             yield verb.value, target.value.lower(), command
@@ -45,7 +46,7 @@ class Change:
 def combined(changes: Sequence[Change]) -> Change:
     """One after the other. A line code or a wire that several define is created once."""
     commands, created = [], set()
-    for verb, target, command in (parsed for change in changes for parsed in change._parsed()):
+    for verb, target, command in (parsed for change in changes for parsed in change.parsed()):
         if verb == "New" and target in created:
             command = replace(command, text="Edit" + command.text.removeprefix("New"))
         elif verb == "New":

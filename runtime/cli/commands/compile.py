@@ -28,6 +28,12 @@ def command(
         list[Form] | None,
         typer.Option(help="Also write this model for other solvers. May be repeated."),
     ] = None,
+    project: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Build this project in the written models. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Check a scenario and show how it will be solved.
 
@@ -39,15 +45,27 @@ def command(
     from grideco.runtime.cli.summary import show_scope, show_stages
 
     plan = compile_scenario(open_scenario(scenario, overrides))
-    written = []
+    study, written = models_of(plan).study, []
+    if project:
+        from grideco.compiler.study.build import with_projects
+        from grideco.runtime.verification.matching import match_projects
+
+        names = ((name, None) for name in project)
+        study = with_projects(study, match_projects(plan.scenario, names, None))
     for form in dict.fromkeys(emit or ()):
         from grideco.compiler.export import write_model
 
-        written += write_model(models_of(plan).study.problem, form.value, out)
+        written += write_model(study.problem, form.value, out)
     write_record(plan, out / "plan.json")
     show_scope(plan)
     if emit and plan.scenario.occupancy == "any":
         warn([_FULL_ONLY])
+    if emit and plan.scenario.upgrades.projects:
+        built = ", ".join(repr(each.name) for each in study.projects)
+        feeder = f"the feeder with {built} built and paid for" if built else "today's feeder"
+        warn([f"the written models hold {feeder}, and choose no projects; see --project"])
+    elif project:
+        warn(["--project changes only the models that --emit writes"])
     say()
     show_stages(plan)
     say()

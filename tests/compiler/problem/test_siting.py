@@ -7,7 +7,7 @@ import pytest
 
 from grideco.compiler.algebra.program import all_names
 from grideco.compiler.problem.siting import Siting
-from grideco.runtime.explain.milp import SitingMilp
+from grideco.runtime.search.milp import SitingMilp
 from tests.runtime.projected.support import solved
 from tests.support.bilinear import run
 from tests.support.enumeration import allowed_plans, enumerate_plans

@@ -61,11 +61,11 @@ def check_against_enumeration(seed, strategy, **fixed):
     case = StationCase(seed, **fixed)
     with tempfile.TemporaryDirectory() as folder:
         result, _ = run(f"solver.strategy={strategy}", path=case.write(Path(folder)))
-    best = case.best()
+    best, price = case.best_and_price()
     assert result.status == ("infeasible" if best is None else "optimal")
     if best is None:
         assert result.diagnosis.proven and not result.diagnosis.omitted
-        return
+        return result
     plan = []
     for at in result.stations:
         site, built = case.sites[at.site], at.existing.get("slow", 0)
@@ -74,8 +74,12 @@ def check_against_enumeration(seed, strategy, **fixed):
         phases = (at.phases,) if len(at.phases) < 3 else ("AB", "BC", "CA") if is_across else "ABC"
         plan += [Station(at.site, tuple(phases), at.service, new)] * any(new)
         plan += [Station(at.site, case.own_phases(site)[0], None, (built, 0), True)] * built
-    assert case.score(plan) == best and case.is_allowed(plan) and case.holds(plan)
+    taken = plan, result.projects
+    assert case.score(*taken) == best and case.is_allowed(*taken) and case.holds(*taken)
+    if case.scenario["objective"] == "most_chargers":
+        assert sum(each.cost for each in result.view.projects) == price
     assert not result.explanation.omitted
+    return result
 
 
 @pytest.mark.parametrize("occupancy", ["full", "any"])

@@ -1,0 +1,43 @@
+"""Today's readings on a feeder that projects have changed. Limits move by these alone."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.services import ServicedFeeder, without_services
+from grideco.compiler.network.gauges import Gauge
+
+
+def voltage_today(feeder: Feeder, today: Feeder) -> Complexes:
+    """Today's voltage at each node of `feeder`, with NaN where the node is new."""
+    bare = without_services(feeder)
+    known = dict(zip(today.network.node_names, today.voltage.tolist(), strict=True))
+    voltage = np.array([known.get(name, np.nan) for name in bare.network.node_names], dtype=complex)
+    for key, bus in today.buses.items():  # a node that several buses share has only one name
+        nodes = bare.buses[key].nodes if key in bare.buses else {}
+        for phase in bus.nodes.keys() & nodes.keys():
+            voltage[nodes[phase]] = today.voltage[bus.nodes[phase]]
+    return feeder.unloaded(voltage) if isinstance(feeder, ServicedFeeder) else voltage
+
+
+def ratings(feeder: Feeder, kind: str) -> Floats:
+    """Of each winding's gauge or each line's, in a unit that no project changes."""
+    if kind == "transformer":
+        return feeder.windings.rating
+    return np.array([probe.amps for probe in feeder.addresses.lines])
+
+
+def rows_today(labels: Sequence[Gauge], today: Sequence[Gauge]) -> Integers:
+    """Each gauge's row among today's, or -1 if it is new."""
+    known = {key: row for row, key in enumerate(_numbered(today))}
+    return np.array([known.get(key, -1) for key in _numbered(labels)], dtype=np.int64)
+
+
+def _numbered(labels: Sequence[Gauge]) -> Iterator[tuple[Gauge, int]]:
+    seen = Counter[Gauge]()
+    for label in labels:
+        seen[label] += 1
+        yield label, seen[label]

@@ -1,0 +1,1 @@
+"""The search over the subsets of the projects."""
