@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from string import Template
 
+from grideco.compiler.candidates.catalogue import catalogue
 from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.feeders.feeder import Feeder
@@ -52,6 +53,8 @@ costs:
   budget: $budget
   per_charger: $per_charger
 
+$catalogue
+
 limits:
   voltage_min: $voltage_min          # per unit
   voltage_max: $voltage_max
@@ -95,6 +98,7 @@ def starter_scenario(feeder_path: Path, folder: Path) -> tuple[str, tuple[str, .
         path=_yaml(_seen_from(folder.resolve(), feeder_path)),
         taps=_yaml(dict(feeder.taps)),
         capacitors=_yaml(dict(feeder.capacitors)),
+        catalogue=catalogue(feeder, sites.sites),
         coordinates=_IN_DEGREES if is_mapped else _coordinates_hint(feeder),
         radius=f"{scenario.service_radius_m:g}",
         radius_note="" if is_mapped else " Above 0, it needs the line above.",

@@ -32,14 +32,18 @@ def showing_progress() -> Iterator[Listener]:
 
 
 def describe(now: Progress) -> str:
-    incumbent = "none" if now.incumbent is None else f"{now.incumbent:.6g}"
-    bound = f"{now.bound:.6g}" if math.isfinite(now.bound) else "none"
+    incumbent = "none" if now.incumbent is None else _figure(now.incumbent)
+    bound = _figure(now.bound) if math.isfinite(now.bound) else "none"
     gap = "-"
     if now.incumbent is not None:
         sign = -1 if now.bound < now.incumbent else 1  # a cost's bound lies below it
         gap = f"{relative_gap(sign * now.incumbent, sign * now.bound):.3%}"
     figures = f"incumbent {incumbent:<9} bound {bound:<9} gap {gap:<8} nodes {now.nodes:,}"
     return f"{now.stage:<9} {figures}  {now.note}".rstrip()
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.6g}"
 
 
 class _PlainLines:

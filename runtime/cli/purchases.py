@@ -1,18 +1,23 @@
 """What the terminal shows of a plan's stations, what it buys, and what each zone gets."""
 
+from collections.abc import Sequence
+
 from grideco.runtime.cli.terminal import say, show_table
 from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.report.markup import amount
 from grideco.runtime.report.materials import bill_of_materials, mix_of, neediest_first
-from grideco.runtime.result.models import Result
+from grideco.runtime.result.explanation import Reason
+from grideco.runtime.result.models import Result, Station
+from grideco.spec import Scenario
 from grideco.spec.spelling import counted
 
 _MOST_ZONES = 8
 
 
-def show_stations(result: Result) -> None:
-    scenario, stations = result.scenario, result.stations
-    reasons = result.explanation.stations if result.explanation else ()
+def show_stations(
+    scenario: Scenario, stations: Sequence[Station], reasons: Sequence[Reason] = ()
+) -> None:
+    """A column that would be empty is left out."""
     causes = {reason.site: stopped_by(reason, scenario) for reason in reasons}
     columns = {
         "Site": [at.site for at in stations],

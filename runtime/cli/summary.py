@@ -16,9 +16,9 @@ from grideco.runtime.report.materials import binding_needs
 from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.verification import Occupancy, Verification
-from grideco.runtime.verification.siting import cost_of
+from grideco.runtime.verification.siting import by_station, cost_of
 from grideco.spec import Scenario
-from grideco.spec.spelling import counted, quoted
+from grideco.spec.spelling import counted, listed, quoted
 
 _STOPS = {
     "time_limit": "the time limit was reached",
@@ -32,8 +32,8 @@ def show_scope(plan: Plan) -> None:
     snapshots = f", {scope.snapshots} snapshots" if scope.snapshots > 1 else ""
     say(
         f"{plan.scenario.name}: {scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
-        f"{counted(scope.options, 'option')}{snapshots}, demand {scope.demand:,}, "
-        f"strategy {plan.scenario.solver.strategy}"
+        f"{counted(scope.options, 'option')}{snapshots}, "
+        f"demand {_demand(plan.scenario, scope.demand)}, strategy {plan.scenario.solver.strategy}"
     )
     warn(plan.warnings)
 
@@ -50,7 +50,8 @@ def show_stages(plan: Plan) -> None:
 def show_result(result: Result) -> None:
     say()
     if result.stations:
-        show_stations(result)
+        reasons = result.explanation.stations if result.explanation else ()
+        show_stations(result.scenario, result.stations, reasons)
         show_materials(result)
     show_needs(result)
     fact("Status", f"{result.status}: {_meaning(result)}")
@@ -90,13 +91,9 @@ def show_verification(
     """The plan as it was understood, and all that it breaks."""
     scenario, violations = study.scenario, verification.violations
     if stations:
-        rows = [
-            (each.site, each.bus, each.phases, each.chargers)
-            for each in describe_stations(study, stations)
-        ]
-        show_table(["Site", "Bus", "Phases", ">Chargers"], rows)
-        say()
-    _show_totals(scenario, study.demand.chargers, list(stations.values()), cost_of(study, stations))
+        show_stations(scenario, list(describe_stations(study, stations)))
+    counts = [sum(station.values()) for station in by_station(stations)]
+    _show_totals(scenario, study.demand.chargers, counts, cost_of(study, stations))
     _show_extremes(verification, scenario)
     _show_occupancy(occupancy)
     say()
@@ -112,6 +109,15 @@ def show_verification(
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
 
+def _demand(scenario: Scenario, total: int) -> str:
+    """Such as "12", "12 (4 of type fast)" or "4 of type fast, 12 in zone town"."""
+    parts = [f"{count:,} of type {name}" for name, count in scenario.demand.by_type.items()]
+    parts += (f"{count:,} in zone {name}" for name, count in scenario.demand.by_zone.items())
+    if not parts:
+        return f"{total:,}"
+    return f"{total:,} ({listed(parts, 3)})" if total else listed(parts, 3)
+
+
 def _bound(result: Result) -> str:
     if result.scenario.objective == "least_cost":
         return f"{result.bound:,.0f} (no plan costs less)"
@@ -125,7 +131,7 @@ def _show_occupancy(occupancy: Occupancy) -> None:
 
 def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
     stations = counted(len(counts), "station")
-    fact("Chargers", f"{sum(counts):,} at {stations}, for a demand of {demand:,}")
+    fact("Chargers", f"{sum(counts):,} at {stations}, for a demand of {_demand(scenario, demand)}")
     budget = scenario.costs.budget
     fact("Cost", f"{cost:,.0f}" + ("" if budget is None else f" of a budget of {budget:,.0f}"))
 

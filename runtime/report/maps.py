@@ -59,7 +59,9 @@ def site_map(scene: Scene) -> Markup:
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
     }
-    picture = sheet.draw("Map of the sites", shapes, [*marks, *sheet.pins(pins)])
+    picture = sheet.draw(
+        "Map of the sites", shapes, [*marks, *sheet.pins(pins, aside=bool(upgraded))]
+    )
     return picture + legend(key for key, is_shown in keys.items() if is_shown)
 
 

@@ -115,8 +115,13 @@ def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
 def _feeding_stations(scene: Scene) -> set[str]:
     """The transformers between the source and the plan's stations."""
     parent, upstream = scene.layout.parent, set()
+    rows = {bus.name.casefold(): row for row, bus in enumerate(scene.view.buses)}
+    primaries = {at.site: at.terminal.partition(".")[0].casefold() for at in scene.view.services}
+    stations = {station.site: station for station in scene.result.stations}
     for site in scene.view.sites:
-        bus = site.bus if site.name in scene.stations and scene.has_after else -1
+        bus = site.bus if site.name in stations else -1
+        if site.name in primaries and not stations[site.name].existing:
+            bus = rows.get(primaries[site.name], bus)  # a new service bypasses the site's own
         while bus >= 0:
             upstream |= {(bus, parent[bus]), (parent[bus], bus)}
             bus = parent[bus]

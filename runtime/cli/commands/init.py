@@ -1,5 +1,6 @@
 """`grideco init`."""
 
+import json
 import re
 import shlex
 from pathlib import Path, PurePath, PureWindowsPath
@@ -8,6 +9,8 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.terminal import say, warn
+
+_MATRIX = "matrix.yaml"  # an example may have one in the folder of its name
 
 
 def command(
@@ -43,7 +46,11 @@ def command(
     else:
         remedy = f"Run `grideco init FEEDER`, or `grideco init --example NAME`. {_choices()}"
         raise InputError(Fault("give either a feeder file or an example", remedy))
-    scenario = out if names_the_file else scenario
+    first, scenario = scenario, out if names_the_file else scenario
+    if example and (matrix := folder / first.stem / _MATRIX) in companions:
+        # The matrix names the example, which may be given another name here.
+        named = json.dumps(f"../{scenario.name}").encode()
+        companions[matrix] = companions[matrix].replace(f"../{first.name}".encode(), named)
     files = companions | {scenario: content}
     changed = [path for path, data in files.items() if not _holds(path, data)]
     if not force and (in_the_way := [path for path in changed if _exists(path)]):
@@ -91,7 +98,7 @@ def _choices() -> str:
 
 
 def _example_files(name: str) -> dict[Path, bytes]:
-    """The content of the example and of all that it reads, by relative path, the example first."""
+    """The example, then all that it reads and its matrix: their content by relative path."""
     from grideco.compiler.study.inputs import read_inputs
     from grideco.spec import Fault, InputError, load_scenario
     from grideco.spec.spelling import quoted, suggestion
@@ -102,4 +109,5 @@ def _example_files(name: str) -> dict[Path, bytes]:
         raise InputError(Fault(f"there is no example {quoted(name)}", remedy))
     scenario = load_scenario(path)
     files = (*scenario.named_files, *read_inputs(scenario).feeders[0].script.files)
+    files += tuple(scenario.files[0].with_suffix("").glob(_MATRIX))
     return {file.relative_to(scenario.files[0].parent): file.read_bytes() for file in files}

@@ -77,12 +77,29 @@ def test_degrees_turn_spacing_on_and_the_commented_pins_are_valid():
     assert compile_scenario(scenario).scope.sites == 10
 
 
+@pytest.mark.parametrize(
+    ("more", "project"),
+    [("", "larger transformer"), ("Disable Transformer.*", "capacitor")],
+)
+def test_the_catalogue_runs_once_it_is_uncommented(more, project):
+    assert run_command_line(["init", str(write(Path("f.dss"), FEEDER + more))]) == 0
+    text = Path("scenario.yaml").read_text(encoding="utf-8")
+    assert "PRICES ARE PLACEHOLDERS" in text
+    text = re.sub(r"(?m)^# (chargers:|upgrades:|  )", r"\1", text)
+    write(Path("scenario.yaml"), re.sub(r"(?m)^charger:\n.*\n.*\n|^  per_charger.*\n", "", text))
+    assert run_command_line(["run", "scenario.yaml", "--set", "solver.gap=0.1"]) == 0
+    result = json.loads(Path("out/result.json").read_bytes())
+    assert result["scenario"]["upgrades"]["projects"][0]["name"] == project
+    assert any(station["service"] for station in result["stations"])
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_is_copied_with_all_that_it_reads(tmp_path, name):
     assert run_command_line(["init", "--example", name]) == 0
     plan = compile_scenario(load_scenario(f"{name}.yaml"))
     copied = {path for path in tmp_path.rglob("*") if path.is_file()}
-    assert copied == {record.path for record in plan.inputs}
+    matrices = {tmp_path / name / "matrix.yaml"} if name == "highway" else set()
+    assert copied == {record.path for record in plan.inputs} | matrices
 
 
 def test_nothing_is_overwritten_without_force(tmp_path, capsys):

@@ -41,6 +41,7 @@ def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     results = {
         "census": result_of(EXAMPLES / "census.yaml"),
+        "highway": result_of(EXAMPLES / "highway.yaml"),
         "infeasible": result_of(SMALL, "demand.chargers=12"),
         "hostile": result_of(hostile_scenario(folder), f"name={'long' * 40}"),
     }
@@ -69,7 +70,7 @@ def visit(browser, pages):
 
 
 @pytest.mark.parametrize("width", [360, 1200])
-@pytest.mark.parametrize("name", ["census", "infeasible", "hostile"])
+@pytest.mark.parametrize("name", ["census", "highway", "infeasible", "hostile"])
 def test_the_page_fits_the_screen_and_every_drawing_is_filled(visit, name, width):
     page = visit(name, width)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
