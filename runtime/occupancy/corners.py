@@ -20,6 +20,7 @@ from grideco.runtime.occupancy.linear import Linearisation, worst_vertices
 DOUBT, DOUBT_PER_PU = 0.02, 3.0
 TIE = 1e-7
 FEW_STATIONS = 4
+NEAR_LOADING = 0.01  # of a rating
 
 # Given the worst excess so far of each limit's kind and side, the excess that is worth finding.
 Aim = Callable[[Floats], Floats]
@@ -145,6 +146,25 @@ class CornerSearch:
                 seen = np.maximum(seen, excess)
                 further = np.maximum(np.where(in_use, -gain, gain) + blur, 0).sum(axis=1)
                 hope, wanted = np.minimum(hope, excess[which] + further), floor()[which]
+
+        # The others move a station's own current only through its voltage, and which way depends on
+        # how much it draws. So a current near its limit gets the slopes at its worst corner too.
+        others = np.abs(generators[strain.gauge])
+        others = np.minimum(2 * (others.sum(axis=1) - others.max(axis=1, initial=0)), NEAR_LOADING)
+        is_near = limits.gauges.is_loading[strain.gauge] & (seen[which] + others > wanted)
+        for in_use in np.unique(best[is_near], axis=0):
+            gauges = strain.gauge[is_near & (best == in_use).all(axis=1)]
+            yield from self._steeper(self._solve(in_use), gauges)
+
+    def _steeper(self, corner: Corner, gauges: Integers) -> Iterator[Corner]:
+        """The corners not yet solved at which the slopes at `corner` put those currents highest."""
+        if corner.voltage is None:
+            return
+        linear = Linearisation(self._point, corner.share * self._counts, corner.voltage)
+        rises = np.conj(linear.phasor[gauges, None]) * linear.slopes(self._stations)[gauges]
+        for in_use in np.unique(rises.real > 0, axis=0):
+            if in_use.tobytes() not in self._solved:
+                yield self._solve(in_use)
 
     def _solve(self, in_use: Flags) -> Corner:
         if (key := in_use.tobytes()) not in self._solved:
