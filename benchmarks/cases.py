@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -11,20 +11,30 @@ from random import Random
 import yaml
 
 from grideco.compiler.feeders.load import load_feeder
+from grideco.scenarios.synthetic.blueprint import RESIDENTIAL
+from grideco.scenarios.synthetic.generator import write_feeder
 
 IEEE_34 = "34Bus/ieee34Mod1.dss"
 IEEE_123 = "123Bus/IEEE123Master.dss"
 IEEE_8500 = "8500-Node/Master.dss"
 CKT5 = "ckt5/Master_ckt5.dss"
+CKT7 = "ckt7/Master_ckt7.dss"
+J1 = "J1/Master_withPV.dss"
+SEEDS = (1, 2, 3)
+
+Writer = Callable[[int], Path]  # writes a seed's scenario
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    scenario: Path
+    scenario: Path | Writer
     seconds: float | None = None  # the target; a case without one shows a limit of the method
     megabytes: float | None = None
     gap: float = 1e-6
+    share: float | None = None  # of the release's time, as a target
+    version: int = 1  # the release reads only 1
+    is_feeder: bool = False  # whether `init` must write the scenario
 
 
 def shared_folder() -> Path:
@@ -41,7 +51,7 @@ def paper_cases(shared: Path) -> Iterator[Case]:
         for connection in ("balanced", "single-phase"):
             for priority in ("grid-impact", "uniform"):
                 name = f"{feeder}-{connection}-{priority}"
-                yield Case(name, folder / f"{name}.yaml", 5, 500)
+                yield Case(name, folder / f"{name}.yaml", 5, 500, share=0.7)
 
 
 def reference_cases(shared: Path) -> Iterator[Case]:
@@ -52,11 +62,23 @@ def reference_cases(shared: Path) -> Iterator[Case]:
 
 
 def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
-    """Synthetic sites on the public OpenDSS feeders, with default limits unless the name says."""
+    """Synthetic sites on the public OpenDSS feeders, and synthetic feeders."""
+
+    def seeded(feeder: str, sites: int) -> Writer:
+        return lambda seed: seeded_scenario(shared, folder, f"s{seed}", feeder, sites, seed=seed)[1]
+
+    yield Case("ieee123", seeded(IEEE_123, 40), 10)
+    yield Case("ckt5", seeded(CKT5, 50), 120, 2000, gap=0.01)
+    yield Case("ieee8500", seeded(IEEE_8500, 50), 120, 2000, gap=0.01, share=1 / 3)
+    yield Case("ieee8500-200-sites", seeded(IEEE_8500, 200), 120, 2000, gap=0.01, version=2)
+    for name, feeder in (("ckt7-init", CKT7), ("j1-init", J1)):
+        yield Case(name, shared / "data" / "opendss" / feeder, 20, is_feeder=True)
+    yield Case("85000-nodes", partial(synthetic_scenario, folder, 85_000), 600, 4000, gap=0.01)
+
+
+def hard_cases(shared: Path, folder: Path) -> Iterator[Case]:
+    """With default limits unless the name says."""
     scenario = partial(seeded_scenario, shared, folder)
-    yield Case(*scenario("ieee123", IEEE_123, 40), 10)
-    yield Case(*scenario("ieee8500", IEEE_8500, 50), 120, 2000, gap=0.01)
-    yield Case(*scenario("ckt5", CKT5, 50), 120, 2000, gap=0.01)
     yield Case(*scenario("ieee8500-min-0.90", IEEE_8500, 50, voltage_min=0.9), gap=0.01)
     yield Case(
         *scenario("ieee8500-0.90-to-1.10", IEEE_8500, 50, voltage_min=0.9, voltage_max=1.1),
@@ -65,6 +87,13 @@ def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
     yield Case(*scenario("ieee8500-primary", IEEE_8500, 50, primary=True), gap=0.01)
     yield Case(*scenario("ckt5-primary", CKT5, 50, primary=True), gap=0.01)
     yield Case(*scenario("ieee34-primary", IEEE_34, 30, primary=True), gap=0.01)
+
+
+def synthetic_scenario(folder: Path, nodes: int, seed: int) -> Path:
+    """Write a version 1 scenario with 50 sites on a synthetic feeder."""
+    place = folder / f"{nodes}-{seed}"
+    feeder, sites = write_feeder(replace(RESIDENTIAL, nodes=nodes, sites=50, seed=seed), place)
+    return _write_scenario(place / "scenario.yaml", feeder, sites, {})
 
 
 def seeded_scenario(
@@ -79,19 +108,22 @@ def seeded_scenario(
 ) -> tuple[str, Path]:
     """Write a version 1 scenario into `folder`. Returns its name and its path."""
     path = shared / "data" / "opendss" / feeder
-    (folder / f"{name}.csv").write_text(_sites(path, sites, primary, seed), encoding="utf-8")
+    (table := folder / f"{name}.csv").write_text(_sites(path, sites, primary, seed), "utf-8")
+    return name, _write_scenario(folder / f"{name}.yaml", path, table, limits)
+
+
+def _write_scenario(path: Path, feeder: Path, sites: Path, limits: dict[str, float]) -> Path:
     content = {
         "version": 1,
-        "name": name,
-        "feeder": {"path": str(path)},
-        "candidates": {"path": f"{name}.csv"},
+        "feeder": {"path": str(feeder)},
+        "candidates": {"path": str(sites)},
         "demand": {"chargers": 0},
         "costs": {"budget": 4_000_000, "per_charger": 8600},
         "service_radius_m": 150,
         "limits": limits,
     }
-    (folder / f"{name}.yaml").write_text(yaml.safe_dump(content), encoding="utf-8")
-    return name, folder / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(content), encoding="utf-8")
+    return path
 
 
 def _sites(path: Path, count: int, primary: bool, seed: int) -> str:

@@ -3,15 +3,21 @@
 Run it as `python -m benchmarks.occupancy` on two idle cores. It exits with 1 if a target is missed.
 """
 
-import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from benchmarks.cases import CKT5, IEEE_34, IEEE_123, IEEE_8500, seeded_scenario, shared_folder
-from benchmarks.process import GRIDECO, Usage, measure
-from benchmarks.speed import print_row
+from benchmarks.cases import (
+    CKT5,
+    IEEE_34,
+    IEEE_123,
+    IEEE_8500,
+    SEEDS,
+    seeded_scenario,
+    shared_folder,
+)
+from benchmarks.runs import print_heading, print_row, run
 
 EXAMPLE = Path(__file__).parents[1] / "scenarios" / "residential.yaml"
 PAPERS = (
@@ -20,45 +26,56 @@ PAPERS = (
     "residential-balanced-uniform",
     "downtown-single-phase-uniform",
 )
+AT_LOADS = {"ieee123": (IEEE_123, 40), "ckt5": (CKT5, 50), "ieee8500": (IEEE_8500, 50)}
+GAPS = {"ckt5": 0.01, "ieee8500": 0.01}
 PRIMARY = {
     "ieee34": (IEEE_34, 30),
     "ieee123": (IEEE_123, 40),
     "ckt5": (CKT5, 50),
     "ieee8500": (IEEE_8500, 50),
 }
-SEEDS = (1, 2, 3)
 EXACT_SECONDS, PRIMARY_SECONDS = 15, 120
-
-
-def run(scenario: Path, folder: Path, *overrides: str) -> tuple[Usage, dict[str, Any]]:
-    settings = (*overrides, f"solver.time_limit_s={PRIMARY_SECONDS}")
-    words = (word for each in settings for word in ("--set", each))
-    usage = measure(GRIDECO, "run", scenario, *words, "--out", folder / "out")
-    if usage.exit_code:
-        sys.exit(f"{scenario.name} ended with the exit code {usage.exit_code}")
-    return usage, json.loads((folder / "out" / "result.json").read_text(encoding="utf-8"))
+MOST_RATIO = 2  # of the time under any occupancy to that under full
 
 
 def full_against_any(shared: Path, folder: Path) -> bool:
-    print_row("Case", "Full", "Safe as it is", "Time (s)", "Any", "Objective", "Time (s)")
-    print_row("---", *["--:"] * 6)
-    _, ieee123 = seeded_scenario(shared, folder, "ieee123", IEEE_123, 40)
+    print_heading("Case", "Full", "Safe as it is", "Time (s)", "Any", "Time (s)", "Ratio")
+    cases = {
+        path.stem: [path] for path in (EXAMPLE, *(shared / "cases" / f"{n}.yaml" for n in PAPERS))
+    }
+    for name, (feeder, sites) in AT_LOADS.items():
+        write = partial(seeded_scenario, shared, folder, feeder=feeder, sites=sites)
+        cases[name] = [write(name=f"{name}-{seed}", seed=seed)[1] for seed in SEEDS]
     met = []
-    for path in (EXAMPLE, *(shared / "cases" / f"{name}.yaml" for name in PAPERS), ieee123):
-        (before, full), (usage, safe) = (
-            run(path, folder, "demand.chargers=0", f"occupancy={mode}") for mode in ("full", "any")
+    for name, paths in cases.items():
+        settings = (
+            "demand.chargers=0",
+            "solver.time_limit_s=60",
+            f"solver.gap={GAPS.get(name, 1e-6)}",
         )
-        met.append(safe["status"] == "optimal" and usage.seconds <= EXACT_SECONDS)
-        holds = {True: "yes", False: "no", None: "unknown"}[full["occupancy"]["holds"]]
-        figures = str(safe["chargers"]), f"{safe['objective']:.4f}", f"{usage.seconds:.1f}"
-        name = path.stem + ("" if met[-1] else ", **missed**")
-        print_row(name, str(full["chargers"]), holds, f"{before.seconds:.1f}", *figures)
+        pairs = [
+            [run(path, folder / "out", *settings, f"occupancy={mode}") for mode in ("full", "any")]
+            for path in paths
+        ]
+        proven = [pair for pair in pairs if pair[0].is_optimal] or pairs
+        full, safe = max(proven, key=lambda pair: pair[1].usage.seconds / pair[0].usage.seconds)
+        ratio = safe.usage.seconds / full.usage.seconds
+        in_time = all(at.is_optimal and at.usage.seconds <= EXACT_SECONDS for _, at in pairs)
+        met.append(in_time and ratio <= MOST_RATIO)
+        print_row(
+            name + ", **missed**" * (not met[-1]),
+            str(full.result["chargers"]),
+            {True: "yes", False: "no", None: "unknown"}[full.result["occupancy"]["holds"]],
+            f"{full.usage.seconds:.1f}",
+            str(safe.result["chargers"]),
+            f"{safe.usage.seconds:.1f}",
+            f"{ratio:.1f}",
+        )
     return all(met)
 
 
 def sites_on_the_primary(shared: Path, folder: Path) -> bool:
-    print_row("Case", "Connection", "Time (s)", "Most MB", "Worst gap (%)", "Chargers")
-    print_row("---", "---", *["--:"] * 4)
+    print_heading("Case", "Connection", "Time (s)", "Most MB", "Worst gap (%)", "Chargers")
     met = []
     for name, (feeder, sites) in PRIMARY.items():
         paths = [
@@ -67,20 +84,16 @@ def sites_on_the_primary(shared: Path, folder: Path) -> bool:
         ]
         for connection in ("balanced", "single_phase"):
             settings = "version=2", "solver.gap=0.01", f"candidates.connection={connection}"
-            runs = [run(path, folder, *settings) for path in paths]
-            met.append(
-                all(
-                    at["status"] == "optimal" and used.seconds <= PRIMARY_SECONDS
-                    for used, at in runs
-                )
-            )
+            limit = f"solver.time_limit_s={PRIMARY_SECONDS}"
+            runs = [run(path, folder / "out", *settings, limit) for path in paths]
+            met.append(all(at.is_optimal and at.usage.seconds <= PRIMARY_SECONDS for at in runs))
             print_row(
                 f"{name}-primary{'' if met[-1] else ', **missed**'}",
                 connection,
-                ", ".join(f"{usage.seconds:.1f}" for usage, _ in runs),
-                f"{max(usage.megabytes for usage, _ in runs):.0f}",
-                f"{max(100 * result['gap'] for _, result in runs):.2f}",
-                ", ".join(str(result["chargers"]) for _, result in runs),
+                ", ".join(f"{at.usage.seconds:.1f}" for at in runs),
+                f"{max(at.usage.megabytes for at in runs):.0f}",
+                max(runs, key=lambda at: at.result["gap"]).gap,
+                ", ".join(str(at.result["chargers"]) for at in runs),
             )
     return all(met)
 
@@ -88,9 +101,7 @@ def sites_on_the_primary(shared: Path, folder: Path) -> bool:
 def main() -> int:
     shared = shared_folder()
     with tempfile.TemporaryDirectory() as name:
-        met = [full_against_any(shared, Path(name))]
-        print()
-        met.append(sites_on_the_primary(shared, Path(name)))
+        met = [table(shared, Path(name)) for table in (full_against_any, sites_on_the_primary)]
     return 0 if all(met) else 1
 
 

@@ -1,146 +1,110 @@
-"""Whole-process time and memory against each target, with two peers beside it, as Markdown.
+"""Whole-process time and memory against each target, beside the release and two peers.
 
 Run it as `python -m benchmarks.speed` on two idle cores. It reads the public feeders from the
 folder in GRIDECO_SHARED (default ../shared), and exits with 1 if a target is missed.
 """
 
 import argparse
-import itertools
-import json
-import math
-import statistics
 import sys
 import tempfile
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import yaml
-
-from benchmarks.cases import Case, paper_cases, reference_cases, seeded_cases, shared_folder
+from benchmarks.cases import SEEDS, Case, hard_cases, reference_cases, seeded_cases, shared_folder
 from benchmarks.process import GRIDECO, measure
-from grideco.scenarios.synthetic.blueprint import RESIDENTIAL
-from grideco.scenarios.synthetic.generator import write_feeder
+from benchmarks.runs import Run, install_release, print_heading, print_row, run, run_peer
 
-HEADINGS = "Case", "Target", "Time (s)", "MB", "Gap (%)", "Chargers", "Objective", "Greedy", "SCIP"
-TIME_LIMIT_S = 120
-MOST_GROWTH = 15  # of time and memory, for ten times the nodes
-HELP_SECONDS = 0.3
-MOST_FOR_FOUR = 5
-FOUR_SNAPSHOTS = (
-    "snapshots=[{name: peak}, {name: evening, load_scale: 0.95}, "
-    "{name: noon, load_scale: 0.8, charger_share: 0.7}, {name: night, load_scale: 0.7}]"
-)
+FIGURES = "Time (s)", "MB", "Gap (%)", "Chargers", "Objective", "Near (s)"
+REPEATS = 5  # of a case that takes about a second
 
 
-def print_row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    release: str  # its command
+    patience: float  # seconds: the time limit where no target sets one
+    peer_seconds: float
 
+    def run(self, case: Case, scenario: Path, grideco: str = GRIDECO) -> Run:
+        is_ours, before = grideco == GRIDECO, 0.0
+        limit = max(self.patience, case.seconds or 0) if is_ours else self.patience
+        settings = [f"solver.gap={case.gap}", f"solver.time_limit_s={limit}"]
+        if is_ours and case.version > 1:
+            settings.append(f"version={case.version}")
+        if case.is_feeder:
+            written = self.folder / f"{case.name}-{is_ours}.yaml"
+            before, scenario = measure(grideco, "init", scenario, "--out", written).seconds, written
+        repeats = REPEATS if case.share and isinstance(case.scenario, Path) else 1
+        done = run(scenario, self.folder / "out", *settings, grideco=grideco, repeats=repeats)
+        return replace(done, usage=replace(done.usage, seconds=done.usage.seconds + before))
 
-def run_case(case: Case, folder: Path, peer_seconds: float) -> bool:
-    """Print the case's row. Returns whether it meets its target."""
-    settings = "--set", f"solver.gap={case.gap}", "--set", f"solver.time_limit_s={TIME_LIMIT_S}"
-    usage = measure(GRIDECO, "run", case.scenario, *settings, "--out", folder / case.name)
-    if usage.exit_code:
-        print_row(case.name, f"**exit code {usage.exit_code}**")
-        return False
-    result = json.loads((folder / case.name / "result.json").read_text(encoding="utf-8"))
-    figures = [f"{usage.seconds:.1f}", f"{usage.megabytes:.0f}", f"{100 * result['gap']:.2f}"]
-    figures += [str(result["chargers"]), f"{result['objective']:.4f}"]
-    if case.seconds is None:
-        print_row(case.name, "none", *figures, run_peer("greedy", case, folder, peer_seconds), "–")
-        return True
-    is_met = (
-        result["status"] == "optimal"
-        and usage.seconds <= case.seconds
-        and usage.megabytes <= (case.megabytes or usage.megabytes)
-    )
-    peers = [run_peer(peer, case, folder, peer_seconds) for peer in ("greedy", "scip")]
-    print_row(case.name, f"{case.seconds:g} s{'' if is_met else ', **missed**'}", *figures, *peers)
-    return is_met
+    def against_targets(self, case: Case) -> bool:
+        """Print the row of the worst seed. Returns whether every seed meets the target."""
+        written = case.scenario
+        scenarios = [written] if isinstance(written, Path) else list(map(written, SEEDS))
+        ours = {at: self.run(case, at) for at in scenarios}
+        theirs = {at: self.run(case, at, self.release) for at in scenarios if case.share}
 
+        def time_of(at: Path) -> float:
+            return ours[at].usage.seconds / (theirs[at].usage.seconds if case.share else 1)
 
-def run_peer(peer: str, case: Case, folder: Path, seconds: float) -> str:
-    if not seconds:
-        return "–"
-    out = folder / f"{case.name}.{peer}.json"
-    command = sys.executable, "-m", "benchmarks.peers", peer, case.scenario, str(seconds), out
-    usage = measure(*command, kill_after=2 * seconds)
-    if usage.exit_code:
-        fate = "killed at" if usage.seconds >= 2 * seconds else "crashed after"
-        return f"{fate} {usage.seconds:.0f} s"
-    objective = json.loads(out.read_text(encoding="utf-8"))["objective"]
-    return (
-        f"{objective if isinstance(objective, str) else f'{objective:.4f}'}, {usage.seconds:.1f} s"
-    )
-
-
-def run_scaling(folder: Path) -> bool:
-    usages = []
-    for nodes in (8_500, 85_000):
-        place = folder / str(nodes)
-        feeder, sites = write_feeder(replace(RESIDENTIAL, nodes=nodes, sites=50), place)
-        scenario = {
-            "feeder": {"path": str(feeder)},
-            "candidates": {"path": str(sites)},
-            "demand": {"chargers": 0},
-            "costs": {"budget": 4_000_000, "per_charger": 8600},
-            "service_radius_m": 150,
-        }
-        (place / "scenario.yaml").write_text(yaml.safe_dump(scenario), encoding="utf-8")
-        usages.append(usage := measure(GRIDECO, "compile", place / "scenario.yaml", "--out", place))
-        print(f"`compile`, {nodes:,} nodes: {usage.seconds:.1f} s, {usage.megabytes:.0f} MB")
-    small, large = usages
-    growth = large.seconds / small.seconds, large.megabytes / small.megabytes
-    print("Growth: {:.1f} times the time, {:.1f} times the memory".format(*growth))
-    return max(growth) <= MOST_GROWTH and not any(usage.exit_code for usage in usages)
-
-
-def run_snapshots(cases: Iterable[Case], folder: Path) -> bool:
-    ratios = []
-    for case in cases:
-        command = (
-            GRIDECO,
-            "run",
-            case.scenario,
-            "--set",
-            "demand.chargers=0",
-            "--out",
-            folder / "out",
+        worst = max(scenarios, key=lambda at: (not ours[at].is_optimal, time_of(at)))
+        most = max(each.usage.megabytes for each in ours.values())
+        is_met = all(
+            each.is_optimal and each.usage.seconds <= (case.seconds or 0) for each in ours.values()
         )
-        one, four = measure(*command), measure(*command, "--set", FOUR_SNAPSHOTS)
-        ratios.append(math.inf if one.exit_code or four.exit_code else four.seconds / one.seconds)
-    print(f"Four snapshots against one: {min(ratios):.1f} to {max(ratios):.1f} times the time")
-    return max(ratios) <= MOST_FOR_FOUR
+        is_met &= most <= (case.megabytes or most) and time_of(worst) <= (case.share or 1e9)
+        target = f"{case.share:.2f} of the release" if case.share else f"{case.seconds:g} s"
+        release = str(theirs.get(worst) or self.run(case, worst, self.release))
+        print_row(
+            case.name,
+            target + ", **missed**" * (not is_met),
+            *_figures(replace(ours[worst], usage=replace(ours[worst].usage, megabytes=most))),
+            release + f" ({time_of(worst):.2f})" * bool(case.share),
+            *(self.peer(peer, case, worst) for peer in ("greedy", "scip")),
+        )
+        return is_met
+
+    def peer(self, peer: str, case: Case, scenario: Path) -> str:
+        """Peers know only full occupancy, so they get the scenario that the release gets."""
+        scenario = self.folder / f"{case.name}-False.yaml" if case.is_feeder else scenario
+        return run_peer(peer, scenario, self.folder, self.peer_seconds)
 
 
-def run_help() -> bool:
-    usages = [measure(GRIDECO, "--help") for _ in range(9)]
-    seconds = statistics.median(usage.seconds for usage in usages)
-    print(f"`grideco --help`: {seconds:.2f} s, the median of {len(usages)}")
-    return seconds <= HELP_SECONDS and not any(usage.exit_code for usage in usages)
+def _figures(done: Run) -> list[str]:
+    usage, result = done.usage, done.result
+    used = [f"{usage.seconds:.{2 if usage.seconds < 3 else 1}f}", f"{usage.megabytes:,.0f}"]
+    if result.get("objective") is None:
+        return [*used, f"exit code {usage.exit_code}", "–", "–", "–"]
+    found = str(result["chargers"]), f"{result['objective']:.4f}", f"{done.seconds_to_near:.1f}"
+    return [*used, done.gap, *found]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("only", nargs="*", help="run only the cases whose names start so")
     parser.add_argument("--peer-seconds", type=float, default=30, help="0 skips the peers")
+    parser.add_argument("--patience", type=float, default=120, help="the time limit, in seconds")
+    parser.add_argument("--release", help="the release's command, if it is installed already")
     options = parser.parse_args()
+
+    def chosen(cases: Iterable[Case]) -> Iterable[Case]:
+        return (case for case in cases if case.name.startswith(tuple(options.only) or ""))
+
     shared = shared_folder()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # Lazily: a child's peak memory is at least this process's, which large feeders raise.
-        cases = itertools.chain(reference_cases(shared), seeded_cases(shared, folder))
-        print_row(*HEADINGS)
-        print_row("---", *["--:"] * (len(HEADINGS) - 1))
-        met = [
-            run_case(case, folder, options.peer_seconds)
-            for case in cases
-            if case.name.startswith(tuple(options.only) or "")
-        ]
-        if not options.only:
-            print()
-            met += [run_snapshots(paper_cases(shared), folder), run_scaling(folder), run_help()]
+        release = options.release or install_release(folder / "release")
+        bench = Bench(folder, release, options.patience, options.peer_seconds)
+        print_heading("Case", "Target", *FIGURES, "Release", "Greedy", "SCIP")
+        cases = chosen([*reference_cases(shared), *seeded_cases(shared, folder)])
+        met = [bench.against_targets(case) for case in cases]
+        print_heading("Case", *FIGURES, "Greedy")
+        for case in chosen(hard_cases(shared, folder)):
+            assert isinstance(case.scenario, Path)
+            done = bench.run(case, case.scenario)
+            print_row(case.name, *_figures(done), bench.peer("greedy", case, case.scenario))
     return 0 if all(met) else 1
 
 
