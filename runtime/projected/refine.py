@@ -13,6 +13,7 @@ from grideco.runtime.projected.sectors import Sectors
 
 SOLVES = 20
 PASSES = 5
+CHARGER_WEIGHT = 5
 STEPS = 6  # of the loads' remainder in each pass; they need no LP
 SETTLED = 0.7
 NARROW_PU = 0.05  # sectors this small gain nothing from a second pass
@@ -84,6 +85,11 @@ def chargers_reach(
     rising = np.vstack([doubt + slope, doubt - slope])
     falling = np.vstack([slope - doubt, -slope - doubt])
     families = expansion.point.port_families
-    weights = np.tile(families.counts, 4)
+    # A charger's own port sets the doubt in its slope, so it counts for more than a house.
+    weights = np.tile(
+        families.counts
+        + CHARGER_WEIGHT * np.bincount(families.family[port], minlength=len(families.counts)),
+        4,
+    )
     reach = bound_kinks(region, rising, falling, expansion.centre, solves, weights)
     return reach.reshape(4, -1)[:, families.family]
