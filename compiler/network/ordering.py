@@ -26,7 +26,8 @@ class Ordering:
     def of(cls, admittance: Sparse, bus: Integers) -> "Ordering":
         bus = np.unique(bus, return_inverse=True)[1]
         rounds = _rounds(bus_graph(admittance, bus), None)[bus]
-        return cls(np.lexsort((bus, rounds)), np.cumsum([0, *np.bincount(rounds).tolist()]))
+        order = np.argsort(rounds * len(bus) + bus, kind="stable")
+        return cls(order, np.cumsum([0, *np.bincount(rounds).tolist()]))
 
     def paired(self) -> "Ordering":
         """The same order for unknowns that alternate between real and imaginary parts."""

@@ -1,5 +1,6 @@
 """Reading all that a scenario names, so that the faults of every file are reported together."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -23,11 +24,12 @@ class Inputs:
     demand: Demand
     needs: tuple[Need, ...]
     source: Feeders
+    seconds: float  # that reading them took
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
     """The feeder, the sites and the demand. Raises InputError."""
-    faults: list[Fault] = []
+    started, faults = time.monotonic(), list[Fault]()
     feeders: tuple[Feeder, ...] = ()
     try:
         source = Feeders(scenario)
@@ -46,7 +48,9 @@ def read_inputs(scenario: Scenario) -> Inputs:
     if faults:
         in_order = sorted(faults, key=lambda fault: (str(fault.file), fault.line or 0))
         raise InputError(dict.fromkeys(in_order))
-    return Inputs(feeders, sites, places, options, demand, needs, source)
+    return Inputs(
+        feeders, sites, places, options, demand, needs, source, time.monotonic() - started
+    )
 
 
 def inputs_with_projects(scenario: Scenario, today: Inputs, names: Sequence[str]) -> Inputs:

@@ -8,7 +8,7 @@ from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.cross_check import contradiction, disagreement
 from grideco.runtime.execution.economise import choose_cheapest_services
 from grideco.runtime.execution.residuals import pass_residuals
-from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of, seconds_to_explain
+from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
 from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.verification import Verification
@@ -65,7 +65,7 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
 
     if (counts := search.counts) is not None:
         is_any = study.problem.any_occupancy  # then the search has tried the certificate already
-        seconds = 0.0 if is_any else min(seconds_to_explain(compiled, search), CERTIFICATE_SECONDS)
+        seconds = 0.0 if is_any else CERTIFICATE_SECONDS
         plan, checkpoint = (
             Occupancies(study, stations_of(study, counts)),
             deadline(seconds, search.interrupt.is_set),

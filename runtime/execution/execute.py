@@ -10,6 +10,7 @@ from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.needs import unmet_warnings
+from grideco.runtime.clock import timing_run
 from grideco.runtime.execution.advice import UNCERTIFIED
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
@@ -50,14 +51,16 @@ def execute(
         return replace(now, incumbent=incumbent, bound=siting.reported(now.bound))
 
     clock = StageClock(listener and (lambda now: listener(reported(now))))
-    with using_workers(solver.workers):
+    reading = compiled.study.inputs.seconds
+    timing = timing_run(solver.time_limit_s, reading, sum(compiled.seconds.values()) - reading)
+    with using_workers(solver.workers), timing as searching:
         if plan.scenario.upgrades.projects:
-            compiled, search, details = run_with_projects(compiled, clock, interrupt)
+            compiled, search, details = run_with_projects(compiled, searching, clock, interrupt)
         else:
             problem = compiled.study.problem
-            search = Search(problem, solver.gap, solver.time_limit_s, clock, interrupt)
+            search = Search(problem, solver.gap, searching, clock, interrupt)
             details = run_strategy(compiled, search)
-        halted_by = _halted_by(search, solver.time_limit_s)
+        halted_by = _halted_by(search, searching)
         end = conclude(compiled, search)
     clock.stop()
 

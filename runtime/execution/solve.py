@@ -58,7 +58,7 @@ def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
 
 
 def run_with_projects(
-    today: Compiled, listener: Listener, interrupt: threading.Event | None
+    today: Compiled, seconds: float, listener: Listener, interrupt: threading.Event | None
 ) -> tuple[Compiled, Search, dict[str, Any]]:
     """The same over every subset of the projects. Returns the models of the plan's feeder too."""
     from grideco.compiler.passes import project
@@ -74,9 +74,7 @@ def run_with_projects(
         return _strategy(model, solver)(search)
 
     with threadpool_limits(1, user_api="blas"):
-        search = ProjectSearch(
-            today.study, solve, solver.gap, solver.time_limit_s, listener, interrupt
-        )
+        search = ProjectSearch(today.study, solve, solver.gap, seconds, listener, interrupt)
         details = _for_json(search.run())
     study = replace(search.study, warnings=(*search.study.warnings, *search.warnings))
     chosen = run_passes(study) if study.projects else today

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.explain.explanation import explain
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Diagnosis, Explanation
@@ -12,8 +13,6 @@ from grideco.runtime.search.state import Search
 from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
 
-# A search that used up its time limit is still explained, in this much more.
-GRACE_SECONDS, GRACE_SHARE = 3.0, 0.05
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
@@ -21,7 +20,7 @@ def explanation_of(
     compiled: Compiled, search: Search, cases: Sequence[Case], simulator: Simulator
 ) -> Explanation:
     spent = compiled.study.scenario.solver.time_limit_s - search.seconds_left
-    seconds = min(seconds_to_explain(compiled, search), max(PATIENCE_SECONDS, spent))
+    seconds = min(seconds_to_end(), max(PATIENCE_SECONDS, spent))
     search.begin("explain")
     time_limit = TimeLimit(seconds, search.interrupt, search.report)
     return explain(compiled.study, search, cases, simulator, time_limit)
@@ -41,10 +40,5 @@ def diagnosis_of(
     else:
         points = tuple(map(ProjectedPoint.of, compiled.study.problem.points))
     search.begin("diagnose")
-    time_limit = TimeLimit(seconds_to_explain(compiled, search), search.interrupt, search.report)
+    time_limit = TimeLimit(seconds_to_end(), search.interrupt, search.report)
     return diagnose(WhatIf(compiled.study, points, search.grid, simulator, time_limit))
-
-
-def seconds_to_explain(compiled: Compiled, search: Search) -> float:
-    grace = GRACE_SECONDS + GRACE_SHARE * compiled.study.scenario.solver.time_limit_s
-    return max(search.seconds_left, grace)

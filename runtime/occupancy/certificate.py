@@ -14,6 +14,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.problem.problem import UPPER, Limits, OperatingPoint
+from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.occupancy.corners import Corner, solve_corner
 from grideco.runtime.occupancy.enclosure import Enclosure
 from grideco.runtime.occupancy.jumps import Jumps
@@ -33,8 +34,8 @@ class UndecidedError(Exception):
 
 
 def deadline(seconds: float, is_interrupted: Callable[[], bool] = bool) -> Callable[[], None]:
-    """A checkpoint that gives up after that long."""
-    end = time.monotonic() + seconds
+    """A checkpoint that gives up after that long, or at the run's end."""
+    end = time.monotonic() + min(seconds, seconds_to_end())
 
     def checkpoint() -> None:
         if time.monotonic() >= end or is_interrupted():

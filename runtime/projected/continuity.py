@@ -72,7 +72,7 @@ def safe_sectors(
     for _ in range(ROUNDS):
         search.checkpoint()
         assumed = allowed.within(reach)
-        region = _parts_region(base, siting, most, assumed)
+        region = _parts_region(base, siting, most, assumed, search)
         _, derived, _ = whole_reach(
             base, chargers_reach(base, region, assumed, SOLVES), assumed, feedback
         )
@@ -92,10 +92,12 @@ def is_inside(inner: Sectors, outer: Sectors) -> bool:
     return bool(np.min([*sides, inner.behind - outer.behind, outer.ahead - inner.ahead]) >= 0)
 
 
-def _parts_region(base: Expansion, siting: Siting, most: Integers, assumed: Sectors) -> Region:
+def _parts_region(
+    base: Expansion, siting: Siting, most: Integers, assumed: Sectors, search: Search
+) -> Region:
     """A region that holds every part of a plan whose parts all stay in `assumed`."""
     box = replace(Box.whole(siting), least=np.ones_like(most), most=most)
-    region = Region(siting, box, Cuts.none(len(most)), -math.inf, in_part=True)
+    region = Region(siting, box, Cuts.none(len(most)), -math.inf, search.checkpoint, in_part=True)
     # The first cuts narrow the box, and so sharpen the chords of the next.
     for _ in range(2):
         separate(region, [_EveryPattern(base, base.point.limits, assumed)], base.centre)
@@ -103,7 +105,7 @@ def _parts_region(base: Expansion, siting: Siting, most: Integers, assumed: Sect
         caps = np.maximum(cuts.allowance, 0)[:, None] / np.maximum(cuts.rising, 1e-300)
         caps = np.ceil(np.minimum(caps.min(axis=0, initial=np.inf) * (1 + 1e-9), box.most))
         box = replace(box, most=caps.astype(np.int64))
-        region = Region(siting, box, cuts, -math.inf, in_part=True)
+        region = Region(siting, box, cuts, -math.inf, search.checkpoint, in_part=True)
     return region
 
 

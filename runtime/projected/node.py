@@ -119,7 +119,8 @@ class NodeSolver:
         if not node.box.width.any():
             self._search.offer(node.box.low)
             raise EmptyRegionError
-        return Region(self._siting, node.box, node.cuts, target_of(self._search).least)
+        target = target_of(self._search).least
+        return Region(self._siting, node.box, node.cuts, target, self._search.checkpoint)
 
     def _cut_and_tighten(self, node: Node) -> None:
         region = self._region(node)

@@ -1,5 +1,6 @@
 """The linear relaxation of one node, and bounds over it that do not rest on the LP solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,9 +31,19 @@ class Region:
     """
 
     def __init__(
-        self, siting: Siting, box: Box, cuts: Cuts, target: float, *, in_part: bool = False
+        self,
+        siting: Siting,
+        box: Box,
+        cuts: Cuts,
+        target: float,
+        checkpoint: Callable[[], object] = bool,
+        *,
+        in_part: bool = False,
     ) -> None:
-        """`in_part` holds every part 0 ≤ y ≤ z of a plan as well, whole or not."""
+        """`in_part` holds every part 0 ≤ y ≤ z of a plan as well, whole or not. `checkpoint` is
+        called before each step that takes time, and may raise.
+        """
+        self.checkpoint = checkpoint
         program, decided = siting.program, 2 * len(siting)
         self.box = box
         self.objective = program.objective
@@ -101,6 +112,7 @@ class Region:
 
     def maximise(self, direction: Floats) -> Maximum:
         """Bound direction·v. Raises EmptyRegionError if the region is proven empty."""
+        self.checkpoint()
         scale = float(np.abs(direction).max()) or 1.0
         self._solver.set_cost(direction / -scale)
         solution = self._solver.solve_lp(primal=self._has_basis)

@@ -90,6 +90,7 @@ class Separator:
     def _cuts(self, region: Region, side: Integers, gauges: Integers, phasor: Complexes) -> Cuts:
         if not len(gauges):
             return Cuts.none(len(region.box.most))
+        region.checkpoint()
         self._is_used[side, gauges] = True
         normal, limit = self._planes(
             region, side, gauges, phasor, self._limits.offsets[side, gauges]

@@ -66,7 +66,9 @@ class _Estimate:
         solve = partial(tangents_at, search.grid, options=self._box.most > 0)
         at, tangents = halve_until_solved(plan, solve)
         try:
-            region = Region(siting, self._box, self._cuts, target_of(search).least)
+            region = Region(
+                siting, self._box, self._cuts, target_of(search).least, search.checkpoint
+            )
             separate(region, [_TangentCuts(tangents, at)], at)
         except EmptyRegionError:
             return None

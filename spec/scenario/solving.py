@@ -49,10 +49,13 @@ class SolverSpec(Section):
         default=1e-6, description="The relative gap within which a plan counts as optimal."
     )
     time_limit_s: Positive = Field(
-        default=600.0, description="Stop after this many seconds with the best verified plan."
+        default=600.0,
+        description="Stop with the best verified plan this many seconds after the inputs are read.",
     )
     workers: Annotated[int, Field(ge=1, le=4096), AS_NUMBER] | None = Field(
-        default=None, description="How many cores to use. `null` means all."
+        default=None,
+        description="How many cores to use. `null` means all. The default strategy's answer "
+        "is the same with any.",
     )
     sbt: TighteningSpec = Field(default=TighteningSpec(), description="Bound tightening.")
 

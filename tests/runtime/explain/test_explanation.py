@@ -175,7 +175,7 @@ def test_an_interrupt_while_explaining_keeps_the_proof(second_press):
 
 
 def test_with_no_time_everything_is_said_to_be_omitted(monkeypatch):
-    monkeypatch.setattr(postsolve, "seconds_to_explain", lambda *_: 0)
+    monkeypatch.setattr(postsolve, "seconds_to_end", lambda *_: 0)
     result, _ = run()
     assert result.status == "optimal" and not result.explanation.stations
     assert "time ran out" in result.explanation.omitted[0]

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from grideco.runtime.projected import node, strategy
 from tests.runtime.projected.support import solved
 from tests.support.enumeration import allowed_plans, best_objective
+from tests.support.examples import SMALL, study_of
 from tests.support.random_cases import Case, cases
 
 
@@ -108,3 +110,20 @@ def test_an_interrupted_search_leaves_a_true_bound(reports):
 def test_degenerate_siting_rules(change):
     problem = Case.from_seed(5, binding="voltage").study().problem
     assert_proves_the_optimum(replace(problem, siting=change(replace(problem.siting, demand=0))))
+
+
+def test_a_node_whose_rules_allow_few_plans_is_finished_by_trying_them():
+    problem = study_of(Path(__file__).parent / "few_plans" / "scenario.yaml").problem
+    assert_proves_the_optimum(problem)
+    assert solved(problem).nodes == 1
+
+
+@pytest.mark.parametrize("parking", [10_000, 1_000_000])
+def test_parking_without_end_is_capped_at_the_root(parking):
+    problem = study_of(SMALL, "occupancy=full", "costs.budget=1e12").problem
+    siting = replace(problem.siting, maximum=np.full(len(problem.siting), parking))
+    search = solved(replace(problem, siting=siting))
+    assert search.is_proven and search.nodes == 1
+    assert search.value == pytest.approx(
+        best_objective(replace(problem, siting=replace(siting, maximum=np.array([35, 35, 8]))))
+    )

@@ -12,8 +12,10 @@ from scipy.optimize import linprog
 from grideco.compiler.problem.siting import Siting
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.cuts import Cuts
+from grideco.runtime.projected.listing import list_plans
 from grideco.runtime.projected.ranges import bound_all
 from grideco.runtime.projected.region import Region
+from grideco.runtime.projected.tighten import propagate
 from tests.runtime.projected.support import cut_sides, in_box
 
 SITING = Siting(
@@ -74,6 +76,25 @@ def test_bounds_hold_and_equal_the_lp_optimum(seed):
     )
     assert [region.maximise(d).bound for d in directions] == pytest.approx(optima, abs=1e-6)
     assert np.all(bound_all(region, directions, np.ones(12), 3) >= optima + 1 - 1e-9)
+
+
+@given(seeds)
+def test_listing_and_propagating_keep_every_plan_of_a_region(seed):
+    random = np.random.default_rng(seed)
+    slopes = random.normal(size=(3, 4))
+    cuts = Cuts(random.integers(0, 4, (3, 4)), slopes, slopes, random.uniform(0, 4, 3))
+    box = random_box(random)
+    region = Region(SITING, box, cuts, 0.5)
+    values = np.hstack([PLANS, PLANS > 0])
+    inside = in_box(box, PLANS) & (values @ region.rows.T <= region.limits).all(axis=1)
+    listed = list_plans(region, len(PLANS))
+    assert not box.width.any() or sorted(listed.tolist()) == PLANS[inside].tolist()
+    assert inside.sum() < 2 or list_plans(region, inside.sum() - 1) is None
+    try:
+        propagate(region)
+    except EmptyRegionError:
+        assert not inside.any()
+    assert np.all((values[inside] >= region.lower) & (values[inside] <= region.upper))
 
 
 def test_wrong_multipliers_loosen_a_bound_but_never_break_it():
