@@ -84,18 +84,18 @@ def build_snapshot(
     if scenario.limits.voltage_unbalance is not None:
         unbalance = negative_sequences(feeder)
     limits, moved = limits_in_force(scenario, feeder, voltages, unbalance, port_gauge, today)
-    separate = [limits.clear_of_edges(network, feeder.voltage)]
-    if (step := scenario.limits.voltage_step) is not None:
-        separate.append(step_limits(limits, feeder.voltage, step))
-    limits = reduce(Limits.narrowed_to, separate)
+    limits = limits.clear_of_edges(network, feeder.voltage)
     if today is not None:
         limits = _with_ports_in_range(limits, feeder.voltage)
+    separate = [limits]
+    if (step := scenario.limits.voltage_step) is not None:
+        separate.append(step_limits(limits, feeder.voltage, step))
     power = np.array([option.power_pu * spec.charger_share for option in options])
     point = OperatingPoint(
         spec.name,
         network,
         sparse.csr_array(shares * power),
-        limits,
+        reduce(Limits.narrowed_to, separate),
         feeder.voltage,
         Impedances(network, feeder.voltage, limits.gauges.rows),
         SecondSolution(feeder, options, spec.charger_share)

@@ -49,6 +49,11 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             "A new service has no magnetising branch, and no cable to its primary or its chargers. "
             "Its secondary has the voltage limits that are in force at its primary."
         )
+    if scenario.upgrades.projects:
+        yield (
+            "Each project is taken whole or not at all, and the controls settle again with it. The "
+            "weights, and any limit that moves for an existing violation, are those of today."
+        )
     if feeder.taps or feeder.capacitors:
         yield (
             "Regulator taps and capacitors stay as pinned, or as they settle with no chargers. The "

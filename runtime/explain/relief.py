@@ -158,7 +158,7 @@ def _voltages_broken(study: Study, wanted: Integers, proposal: Proposal) -> list
 
 
 def _barred(obstacle: Violation) -> str:
-    return f"A better plan is barred because {obstacle.message}."
+    return f"A plan is held back where {obstacle.message}."
 
 
 def _standard(least: float, sizes: Sequence[float]) -> float:

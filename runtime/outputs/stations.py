@@ -70,6 +70,9 @@ def stations_dss(result: Result) -> str:
         )
     if bases:
         lines += ["", "MakeBusList", *bases]
+    if bases or result.view.project_commands:
+        # After an earlier Solve, OpenDSS would start any new node from uninitialised memory.
+        lines.append("Init")
     return "\n".join(lines) + "\n"
 
 

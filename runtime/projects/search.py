@@ -25,7 +25,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.start import find_first_plan
-from grideco.runtime.projects.subsets import Subset, Subsets, rules_bound
+from grideco.runtime.projects.subsets import Subset, Subsets
 from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search, SearchStoppedError, relative_gap
 from grideco.spec import InputError
@@ -263,9 +263,8 @@ class ProjectSearch(Search):
                 self._warn(f"nothing is proven of plans with {subset}: {error.faults[0]}")
                 return None
         if not subset.is_loaded:
-            subset.is_loaded, problem = True, self._problem(study)
-            subset.bound = min(subset.bound, rules_bound(problem.siting, self.seconds_left / 4))
-            if problem.any_occupancy and (breach := breach_with_no_chargers(study)):
+            subset.is_loaded = True
+            if study.problem.any_occupancy and (breach := breach_with_no_chargers(study)):
                 subset.bound = -math.inf
                 if len(subset.projects) == 1:
                     self._warn(f"no safe plan takes {subset} alone: with no chargers, {breach}")

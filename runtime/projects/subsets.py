@@ -47,7 +47,7 @@ class Subsets:
         every = (each for size in sizes for each in itertools.combinations(projects, size))
         self.all = sorted((Subset(at, price_of(at)) for at in every), key=lambda at: at.expense)
         self._by_names = {_names(each.projects): each for each in self.all}
-        cheapest = -rules_bound(replace(rules, least_cost=True), seconds / 2)
+        cheapest = -_rules_bound(replace(rules, least_cost=True), seconds / 2)
         for each in self.all:
             if cheapest == math.inf or cheapest + each.cost > rules.spending_limit * (1 + 1e-9):
                 each.bound = -math.inf
@@ -63,7 +63,7 @@ class Subsets:
         """Bound a subset by the money that it leaves. That bounds the dearer ones too."""
         if subset.is_priced or subset.bound == -math.inf:
             return
-        bound = rules_bound(replace(self._rules, fixed_cost=subset.cost), seconds)
+        bound = _rules_bound(replace(self._rules, fixed_cost=subset.cost), seconds)
         for each in self.all:
             if each.cost >= subset.cost:
                 each.bound = min(each.bound, bound)
@@ -74,7 +74,7 @@ class Subsets:
         return self._by_names[_names(subset.projects) ^ {project.name}]
 
 
-def rules_bound(siting: Siting, seconds: float) -> float:
+def _rules_bound(siting: Siting, seconds: float) -> float:
     """No plan that keeps these rules has a higher objective; -inf if there is none."""
     program = siting.program
     unit = float(np.abs(program.objective).max()) or 1.0

@@ -6,7 +6,6 @@ import numpy as np
 import opendssdirect
 import pytest
 
-from grideco.runtime.cli.app import run_command_line
 from tests.support.examples import NO_PROJECTS, copy_depot
 from tests.support.plain_stations import StationCase
 
@@ -16,15 +15,6 @@ SITES = (
     "Yard,farm,1,10,30000,country,",
 )
 SETTINGS = "--set", NO_PROJECTS, "--set", "demand={chargers: 14, by_type: {fast: 2}}"
-
-
-@pytest.fixture
-def grideco(capsys):
-    def call(*words):
-        capsys.readouterr()
-        return run_command_line([*map(str, words)]), "".join(capsys.readouterr())
-
-    return call
 
 
 def test_a_run_s_own_files_are_verified(tmp_path, grideco):
