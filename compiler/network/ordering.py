@@ -26,12 +26,12 @@ class Ordering:
     def of(cls, admittance: Sparse, bus: Integers) -> "Ordering":
         bus = np.unique(bus, return_inverse=True)[1]
         rounds = _rounds(bus_graph(admittance, bus), None)[bus]
-        order = np.argsort(rounds * len(bus) + bus, kind="stable")
-        return cls(order, np.cumsum([0, *np.bincount(rounds).tolist()]))
+        order = np.lexsort((bus, rounds))
+        return cls(order, np.searchsorted(rounds[order], np.arange(rounds.max() + 2)))
 
     def paired(self) -> "Ordering":
         """The same order for unknowns that alternate between real and imaginary parts."""
-        return Ordering((2 * self.order[:, None] + [0, 1]).ravel(), 2 * self.starts)
+        return Ordering((2 * self.order[:, None] + np.arange(2)).ravel(), 2 * self.starts)
 
 
 def bus_graph(admittance: Sparse, bus: Integers) -> Sparse:

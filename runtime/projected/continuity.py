@@ -2,10 +2,9 @@
 
 Suppose that the port voltages stay in the sectors H at every part y of t·z. Derive cuts and new
 sectors from that. If those lie strictly inside H, other than at a limit, no port can leave H as t
-grows from 0 to 1. Nothing here may round, or use the demand or the incumbent: t·z keeps none of it.
+grows from 0 to 1. Nothing here may round, or use the demand or a worth to beat: t·z keeps none.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +22,7 @@ from grideco.runtime.projected.refine import chargers_reach, whole_reach
 from grideco.runtime.projected.region import Region
 from grideco.runtime.projected.sectors import Sectors
 from grideco.runtime.projected.separation import Separator, separate
+from grideco.runtime.projected.target import target_of
 from grideco.runtime.search.state import Search
 
 ROUNDS = 14
@@ -97,7 +97,8 @@ def _parts_region(
 ) -> Region:
     """A region that holds every part of a plan whose parts all stay in `assumed`."""
     box = replace(Box.whole(siting), least=np.ones_like(most), most=most)
-    region = Region(siting, box, Cuts.none(len(most)), -math.inf, search.checkpoint, in_part=True)
+    target = target_of(search).least  # a part keeps it only where it is a cost
+    region = Region(siting, box, Cuts.none(len(most)), target, search.checkpoint, in_part=True)
     # The first cuts narrow the box, and so sharpen the chords of the next.
     for _ in range(2):
         separate(region, [_EveryPattern(base, base.point.limits, assumed)], base.centre)
@@ -105,7 +106,7 @@ def _parts_region(
         caps = np.maximum(cuts.allowance, 0)[:, None] / np.maximum(cuts.rising, 1e-300)
         caps = np.ceil(np.minimum(caps.min(axis=0, initial=np.inf) * (1 + 1e-9), box.most))
         box = replace(box, most=caps.astype(np.int64))
-        region = Region(siting, box, cuts, -math.inf, search.checkpoint, in_part=True)
+        region = Region(siting, box, cuts, target, search.checkpoint, in_part=True)
     return region
 
 

@@ -24,7 +24,7 @@ OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-HEURISTICS = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True}
+HEURISTICS = {"mip_heuristic_run_rens": True}
 
 
 @dataclass(frozen=True, eq=False)

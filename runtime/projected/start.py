@@ -18,7 +18,7 @@ from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 
 ROUNDS = 6
-MILP_NODES = 100
+MILP_NODES, MILP_GAP = 1, 1e-3  # the rounding heuristic at the root finds what more nodes would
 PATIENCE = 2  # rounds that bring no better plan
 
 
@@ -73,7 +73,9 @@ class _Estimate:
         except EmptyRegionError:
             return None
         self._cuts = region.cuts
-        return solve_milp(region, 1e-3, search, MILP_NODES, for_plans=True).counts
+        return solve_milp(
+            region, max(search.gap / 2, MILP_GAP), search, MILP_NODES, for_plans=True
+        ).counts
 
 
 class _TangentCuts:
