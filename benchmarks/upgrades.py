@@ -4,16 +4,15 @@ Run it as `python -m benchmarks.upgrades` on two idle cores. It exits with 1 if 
 The sites and prices are synthetic.
 """
 
-import json
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 
 from benchmarks.cases import IEEE_123, seeded_scenario, shared_folder
-from benchmarks.process import GRIDECO, measure
-from benchmarks.speed import print_row
+from benchmarks.runs import print_heading, print_row, run
 
 SEEDS, SITES = (1, 2, 3), 30
 SECONDS, MEGABYTES, GAP = 60, 1000, 0.01
@@ -64,32 +63,57 @@ CATALOGUE = {
     },
     "solver": {"gap": GAP, "time_limit_s": SECONDS},
 }
-QUESTIONS = {
-    "least_cost": {"demand": {"chargers": 120, "by_type": {"fast": 12}}, "costs": None},
-    "most_chargers": {"demand": {"chargers": 0}, "costs": {"budget": 3_000_000}},
-}
 
 
-def scenario(shared: Path, folder: Path, objective: str, seed: int) -> Path:
-    _, path = seeded_scenario(shared, folder, f"{objective}-{seed}", IEEE_123, SITES, True, seed)
-    content = yaml.safe_load(path.read_text(encoding="utf-8")) | CATALOGUE | QUESTIONS[objective]
-    path.write_text(yaml.safe_dump(content | {"objective": objective}), encoding="utf-8")
+class Question(NamedTuple):
+    objective: str
+    fast: int  # of 120 chargers, under least_cost
+    trunk_amps: int | None = None  # the public feeder rates no line; this one carries about 630 A
+
+    def __str__(self) -> str:
+        aim = f"{self.fast} fast" if self.fast else "budget 3,000,000"
+        return f"`{self.objective}`, {aim}" + f", trunk of {self.trunk_amps} A" * bool(
+            self.trunk_amps
+        )
+
+
+QUESTIONS = (
+    Question("least_cost", 12, 750),
+    Question("least_cost", 12),
+    Question("least_cost", 15),
+    Question("most_chargers", 0),
+)
+
+
+def scenario(shared: Path, folder: Path, question: Question, seed: int) -> Path:
+    _, path = seeded_scenario(shared, folder, f"upgrades-{seed}", IEEE_123, SITES, True, seed)
+    content = yaml.safe_load(path.read_text(encoding="utf-8")) | CATALOGUE
+    content |= {"objective": question.objective, "costs": {"budget": 3_000_000}}
+    if question.fast:
+        content |= {"demand": {"chargers": 120, "by_type": {"fast": question.fast}}, "costs": None}
+    if question.trunk_amps:
+        lines = [f'Redirect "{content["feeder"]["path"]}"']
+        lines += (f"Edit Line.{line} normamps={question.trunk_amps}" for line in TRUNK)
+        (folder / "rated.dss").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        content["feeder"] = {"path": "rated.dss"}
+    path.write_text(yaml.safe_dump(content), encoding="utf-8")
     return path
 
 
-def meets_target(shared: Path, folder: Path, objective: str) -> bool:
-    usages, results = [], []
-    for seed in SEEDS:
-        path, out = scenario(shared, folder, objective, seed), folder / "out"
-        usages.append(usage := measure(GRIDECO, "run", path, "--out", out))
-        if usage.exit_code:
-            sys.exit(f"{path.name} ended with the exit code {usage.exit_code}")
-        results.append(json.loads((out / "result.json").read_text(encoding="utf-8")))
-    seconds, megabytes = max(at.seconds for at in usages), max(at.megabytes for at in usages)
-    is_proven = all(result["status"] == "optimal" for result in results)
+def meets_target(shared: Path, folder: Path, question: Question) -> bool:
+    runs = [run(scenario(shared, folder, question, seed), folder / "out") for seed in SEEDS]
+    results = [each.result for each in runs]
+    if any(result.get("gap") is None for result in results):
+        print_row(f"{question}, **missed**", "; ".join(map(str, runs)), *"–" * 4)
+        return False
+    seconds, megabytes = (
+        max(at.usage.seconds for at in runs),
+        max(at.usage.megabytes for at in runs),
+    )
+    is_proven = all(each.is_optimal for each in runs)
     is_met = is_proven and seconds <= SECONDS and megabytes <= MEGABYTES
     print_row(
-        f"`{objective}`{'' if is_met else ', **missed**'}",
+        f"{question}{'' if is_met else ', **missed**'}",
         f"{seconds:.1f}",
         f"{megabytes:.0f}",
         f"{max(100 * result['gap'] for result in results):.2f}",
@@ -101,10 +125,11 @@ def meets_target(shared: Path, folder: Path, objective: str) -> bool:
 
 def main() -> int:
     shared = shared_folder()
-    print_row("Objective", "Worst time (s)", "Most MB", "Worst gap (%)", "Bought", "Subsets loaded")
-    print_row("---", *["--:"] * 5)
+    print_heading(
+        "Question", "Worst time (s)", "Most MB", "Worst gap (%)", "Bought", "Subsets loaded"
+    )
     with tempfile.TemporaryDirectory() as name:
-        met = [meets_target(shared, Path(name), objective) for objective in QUESTIONS]
+        met = [meets_target(shared, Path(name), question) for question in QUESTIONS]
     return 0 if all(met) else 1
 
 

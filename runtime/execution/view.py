@@ -42,12 +42,12 @@ _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 def describe_view(study: Study, counts: Integers | None, worst: Case | None = None) -> FeederView:
     """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
     feeder = without_services(study.snapshots[0].feeder)
-    loads, services = _additions(study, counts)
     buses, row_of, owner = _live_buses(feeder)
     points = study.problem.points
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
     flows = [] if counts is None else [point.power_flow(counts) for point in points]
     after = _Extremes(study.snapshots, flows, row_of)
+    loads, services = _additions(study, counts, after)
     branches = list(_closed_branches(feeder, row_of, owner))
     at_worst = None
     if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
@@ -113,7 +113,9 @@ def _project_commands(study: Study) -> tuple[str, ...]:
     return (*edits, *study.snapshots[0].feeder.frozen) if edits else ()
 
 
-def _additions(study: Study, counts: Integers | None) -> tuple[list[LoadRow], list[ServiceRow]]:
+def _additions(
+    study: Study, counts: Integers | None, after: "_Extremes"
+) -> tuple[list[LoadRow], list[ServiceRow]]:
     """A plan's loads and transformers, by names that the feeder lacks."""
     loads, services = dict[str, LoadRow](), list[ServiceRow]()
     if counts is None:
@@ -127,7 +129,8 @@ def _additions(study: Study, counts: Integers | None) -> tuple[list[LoadRow], li
         supply, secondary = supply_of(station), f"{prefix}_{number}_service"
         site = study.sites[supply.site].name
         if unit := supply.service:
-            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts))
+            loading = after.loading("transformer", unit.name)
+            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts, loading))
         for option, chargers in station.items():
             kind = option.charger.name[:40] * bool(study.scenario.chargers)
             words = re.findall(

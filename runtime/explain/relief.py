@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.problem.feeders import edited_feeders
 from grideco.compiler.problem.limits import describe_amount
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
+from grideco.compiler.problem.today import ratings
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.time_limit import TimeLimit
@@ -87,6 +89,7 @@ def _relief(
         present = max(probe.amps for probe in probes)
         amps = _standard(growth * present, STANDARD_AMPS)
         edits = dict.fromkeys(edit(probe.element, f"normamps={amps:g}") for probe in probes)
+        spellings = [probe.element.partition(".")[2] for probe in probes]
         entry = _entry(study, f"reconductor {name}", edits=edits)
         words = (
             f"A conductor of {amps:g} A in place of {present:g} A on line {quoted(name)} would "
@@ -96,12 +99,33 @@ def _relief(
         own = [row for row, label in enumerate(feeder.windings.labels) if label.element == name]
         present = float(feeder.windings.kva[own].sum())
         kva = _standard(growth * present, STANDARD_KVA[3 if len(own) == 3 else 1])
+        spellings = [feeder.addresses.windings[row].element.partition(".")[2] for row in own]
         entry = _entry(study, f"{name} at {kva:g} kVA", transformer=name, kva=kva)
         words = (
             f"Transformer {quoted(name)} at {kva:g} kVA in place of {present:g} would carry that "
             "current."
         )
+    if _is_listed(study, obstacle, [obstacle.element or "", *spellings], obstacle.value / allowed):
+        return None
     return Relief(obstacle=obstacle, yaml=entry, message=f"{_barred(obstacle)} {words}")
+
+
+def _is_listed(study: Study, obstacle: Violation, spellings: Sequence[str], growth: float) -> bool:
+    """Whether a project that the plan declines already raises that rating by this factor."""
+
+    def rating(feeder: Feeder) -> float:
+        labels = (feeder.lines if obstacle.rule == "line" else feeder.windings).labels
+        is_own = [label.element == obstacle.element for label in labels]
+        return float(ratings(feeder, obstacle.rule)[is_own].min(initial=math.inf))
+
+    needed = growth * rating(study.snapshots[0].feeder)
+    for project in study.scenario.upgrades.projects:
+        text = " ".join([project.transformer or "", *project.edits]).casefold()
+        if project in study.projects or not any(name.casefold() in text for name in spellings):
+            continue
+        if rating(study.inputs.source.with_projects([project.name])[0]) >= needed:
+            return True
+    return False
 
 
 def _for_voltage(
@@ -117,6 +141,8 @@ def _for_voltage(
     is_low = obstacle.value < obstacle.limit
     for proposal in voltage_proposals(snapshot.feeder, obstacle.element, voltage, is_low):
         time_limit.check()
+        if proposal.edits in (project.edits for project in study.scenario.upgrades.projects):
+            continue
         left = _voltages_broken(study, wanted, proposal)
         if left == []:
             best = 0, proposal, "keeps every voltage within its limits"

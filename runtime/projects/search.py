@@ -26,7 +26,7 @@ from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected.box import Box, EmptyRegionError
 from grideco.runtime.projected.start import find_first_plan
 from grideco.runtime.projects.subsets import Subset, Subsets
-from grideco.runtime.search.certify import search_until_certified
+from grideco.runtime.search.certify import certify, search_until_certified
 from grideco.runtime.search.state import Progress, Search, SearchStoppedError, relative_gap
 from grideco.spec import InputError
 
@@ -169,7 +169,11 @@ class ProjectSearch(Search):
             if counts.sum() == best.counts.sum():
                 turn = self._turn(subset, study, -math.inf, self.seconds_left)
                 turn.offer(counts)
-                search_until_certified(turn, lambda _: {})
+                if turn.counts is None or (
+                    study.problem.any_occupancy and not certify(turn, counts)
+                ):
+                    self._show()
+                    continue
                 self._keep(subset, study, turn, {})
                 if self._best is not best:
                     projects = sorted(subset.projects, key=lambda project: -project.cost)

@@ -62,7 +62,7 @@ def report_page(result: Result) -> str:
         loading_map=grid.loading_map(scene),
         low_profile=grid.voltage_profile(scene),
         high_profile=grid.is_near_ceiling(scene) and grid.voltage_profile(scene, highest=True),
-        feeding=[each for each in transformers if each.name in feeding],
+        feeding=[*_new_transformers(result), *(at for at in transformers if at.name in feeding)],
         others=[each for each in transformers if each.name not in feeding],
         lines=_fullest(result, ("line", "switch")),
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
@@ -110,6 +110,15 @@ def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
     rated = (each for each in result.view.branches if each.before is not None)
     by_name = {each.name: each for each in rated if each.kind in kinds}
     return sorted(by_name.values(), key=lambda each: -(loading_of(each) or 0.0))
+
+
+def _new_transformers(result: Result) -> Iterator[BranchRow]:
+    """For a table only: a service joins no two of the view's buses."""
+    bought = {station.site: station.service for station in result.stations}
+    for unit in result.view.services:
+        if unit.loading is not None:
+            name = f"{bought.get(unit.site)} at {unit.site} (new)"
+            yield BranchRow(name, "transformer", 0, 0, 0.0, unit.loading)
 
 
 def _feeding_stations(scene: Scene) -> set[str]:

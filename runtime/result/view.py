@@ -71,6 +71,7 @@ class ServiceRow(NamedTuple):
     site: str
     terminal: str
     volts: float  # across one primary coil
+    loading: float | None = None  # its highest current over its rating, with every station full
 
 
 class ProjectRow(NamedTuple):

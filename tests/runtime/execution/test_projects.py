@@ -9,6 +9,7 @@ from hypothesis import given, settings, strategies
 
 from grideco.compiler.problem.projects import Projects
 from grideco.compiler.study.build import build_problem, with_projects
+from grideco.runtime.report.report import report_page
 from grideco.spec import Fault, InputError, load_scenario
 from tests.runtime.execution.test_stations import (
     MIXED,
@@ -99,6 +100,9 @@ def test_the_bound_covers_every_subset_at_every_moment():
     for moments in (heard, result.history):
         bounds = [now.bound for now in moments]
         assert bounds == sorted(bounds) and 0 < bounds[0] < bounds[-1] == 672_700
+    [unit], fullest = result.view.services, result.verification.highest_transformer_loading
+    assert unit.loading == pytest.approx(fullest.value, abs=1e-5)
+    assert "pad-1000 at Shop (new)" in report_page(result)
     [row], branches = result.view.projects, result.view.branches
     assert (row.cost, row.elements, row.buses) == (120_000, ("line.main",), ())
     assert [branches[at].name for at in row.branches] == ["main"]
@@ -169,7 +173,8 @@ def test_weights_and_room_stay_today_s(tmp_path, mode):
         found = study.snapshots[0].separate_limits[0]
         side = found.lower if kind == "voltage" else found.upper
         labels = enumerate(found.gauges.labels)
-        return [side[row] for row, at in labels if (at.kind, at.element) == (kind, element)]
+        rows = [row for row, at in labels if (at.kind, at.element) == (kind, element)]
+        return side[rows[:3]].tolist()  # any more are the wider copies of a port's gauges
 
     weaker, a_little, double = (
         with_projects(today, [at]) for at in today.scenario.upgrades.projects
@@ -211,6 +216,7 @@ def test_a_relief_names_the_standard_transformer_that_saves_a_service():
     [relief] = depot(*asked).explanation.reliefs
     assert yaml.safe_load(relief.yaml)[0]["kva"] == 225
     assert depot(*asked, pasted([relief])).cost == 133_000 - 14_800 + 1
+    assert not depot(asked[0]).explanation.reliefs  # it lists a larger unit, which does not pay
 
 
 def test_a_relief_of_a_voltage_halves_the_conductor_s_resistance_alone(tmp_path):
