@@ -64,6 +64,7 @@ class Site:
     line: int | None = None
     zone: str | None = None
     existing: tuple[tuple[str, int], ...] = ()  # each type that is built there, and how many
+    connection_m: float | None = None  # to its bus, if that was chosen by the site's place
 
     @property
     def existing_total(self) -> int:

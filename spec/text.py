@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import os
 from collections.abc import Mapping
 from contextvars import ContextVar
 from pathlib import Path
@@ -12,6 +13,7 @@ from grideco.spec.diagnostics import Fault, InputError
 
 MEGABYTE = 1_000_000
 FILE_LIMIT = 250 * MEGABYTE
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 # A run that was sent its inputs reads these, by the sender's paths, and never the disk.
 SHIPPED_FILES: ContextVar[Mapping[Path, bytes] | None] = ContextVar("shipped_files", default=None)
@@ -47,6 +49,17 @@ def read_bytes(path: Path, limit: int = FILE_LIMIT) -> bytes:
         cause = f"this file is larger than the limit of {limit / MEGABYTE:g} MB"
         raise InputError(Fault(cause, "Check that it is the file that you meant.", path))
     return content
+
+
+def with_sidecars(path: Path) -> tuple[Path, ...]:
+    """`path`, and the other files that are there of the shapefile that it is a part of."""
+    if path.suffix.lower() not in SHAPEFILE_PARTS:
+        return (path,)
+    shipped = SHIPPED_FILES.get()
+    exists = os.path.isfile if shipped is None else shipped.__contains__
+    others = (part for part in SHAPEFILE_PARTS if part != path.suffix.lower())
+    spellings = (map(path.with_suffix, (part, part.upper())) for part in others)
+    return (path, *filter(None, (next(filter(exists, each), None) for each in spellings)))
 
 
 def read_text(path: Path, limit: int = FILE_LIMIT) -> str:

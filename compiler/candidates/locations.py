@@ -6,8 +6,13 @@ from grideco.compiler.candidates.hosts import Host
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.spec import InputError, Scenario
 from grideco.spec.coordinates import read_bus_places
+from grideco.spec.crs import Point, to_degrees
 from grideco.spec.tables.places import UNIT_REMEDY, Place, place_at
 
+UNPLACED = (
+    "The feeder has no longitude and latitude. Give feeder.crs, the coordinate system of its x and "
+    "y, or candidates.coordinates."
+)
 _CITY_DEGREES = 2.0  # no feeder spans more
 
 
@@ -21,6 +26,22 @@ def looks_like_degrees(feeder: Feeder) -> bool:
         and max(max(xs) - min(xs), max(ys) - min(ys)) < _CITY_DEGREES
         and max(map(abs, xs + ys)) > _CITY_DEGREES
     )
+
+
+def bus_lon_lat(scenario: Scenario, feeder: Feeder) -> dict[str, Point]:
+    """Each placed bus's longitude and latitude in WGS 84, by its case-folded name.
+
+    Empty where the feeder cannot be placed: see UNPLACED. Raises InputError.
+    """
+    spec, written = scenario.candidates, _coordinates(feeder)
+    if spec.coordinates:
+        places = read_bus_places(spec.coordinates, spec.coordinate_unit).items()
+        return {bus: (at.lon, at.lat) for bus, at in places if at.lon and at.lat}
+    if scenario.feeder.crs:
+        found = zip(written, to_degrees(scenario.feeder.crs, list(written.values())), strict=True)
+        return {bus: point for bus, point in found if point}
+    is_mapped = spec.coordinate_unit in (None, "degrees") and looks_like_degrees(feeder)
+    return written if is_mapped else {}
 
 
 def locate_hosts(scenario: Scenario, feeder: Feeder, hosts: Sequence[Host]) -> list[Place | None]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from grideco.spec.crs import CRS_REMEDY, crs_text
 from grideco.spec.scenario.fields import (
     ANY_CASE,
     AS_NUMBER,
@@ -39,6 +40,14 @@ def _by_phase(positions: dict[str, int]) -> dict[str, int]:
     return by_phase
 
 
+def _crs(value: Any) -> Any:
+    try:
+        return crs_text(str(value))
+    except ValueError as error:
+        raise Refusal(f"{quoted(value)} {error}", CRS_REMEDY) from error
+
+
+Crs = Annotated[str, BeforeValidator(_crs, json_schema_input_type=str | int)]
 Tap = Annotated[int, Field(ge=-1000, le=1000), AS_NUMBER]
 Taps = dict[str, Annotated[dict[str, Tap], AfterValidator(_by_phase)]]
 Capacitors = dict[str, Annotated[str, BeforeValidator(_closed_phases)]]
@@ -52,6 +61,11 @@ class FeederSpec(Section):
     """The distribution feeder and its base case."""
 
     path: InputFile = Field(description="An OpenDSS `.dss` or GridLAB-D `.glm` file.")
+    crs: Crs | None = Field(
+        default=None,
+        description="The coordinate system of its x and y, as in `EPSG:2285`, which places it on "
+        "the map. A table's x and y are in it too, unless `candidates.crs` says otherwise.",
+    )
     load_scale: Scale = Field(default=1.0, description="Multiplies every existing load.")
     nominal_kv: tuple[Kilovolts, ...] = Field(
         default=(),
