@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from grideco.compiler.feeders.opendss.library import load_library
+
+# Before any test imports opendssdirect, which would load it with the environment not pinned.
+load_library()
+
 settings.register_profile(
     "seeded",
     derandomize=True,

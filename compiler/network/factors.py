@@ -1,7 +1,7 @@
 """LU factors of a network's matrix, swept a round of elimination at a time."""
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from grideco.compiler.parallel import each
 SWEPT_UNKNOWNS = 2_000  # with fewer, SuperLU's own solves are quicker
 SWEPT_COLUMNS = 90  # from which the sweeps repay their setting up
 BLOCK_ENTRIES = 65_000  # of the columns that are swept together, so that they stay in the cache
+RUN_GROWTH = 20  # swept rows are joined to earlier ones that hold up to this many times as much
 
 Array = NDArray[Any]
 
@@ -146,10 +147,15 @@ class _Triangle:
 
     def forward_sparse(self, columns: Sparse) -> Sparse:
         columns = sparse.csr_array(columns)[self._order]
-        swept = columns[: self._rounds[0][1]]
+        # A mesh has hundreds of rounds, so the rows so far are not all copied in each of them.
+        runs = [columns[: self._rounds[0][1]]]
         for start, end, step in self._down:
-            swept = sparse.vstack([swept, columns[start:end] + step[:, :start] @ swept], "csr")
-        return self._inverse @ swept
+            edges = pairwise(accumulate((run.shape[0] for run in runs), initial=0))
+            passed = (step[:, a:b] @ run for (a, b), run in zip(edges, runs, strict=True))
+            runs.append(sum(passed, columns[start:end]))
+            while len(runs) > 1 and runs[-2].nnz <= RUN_GROWTH * runs[-1].nnz:
+                runs[-2:] = [sparse.vstack(runs[-2:], "csr")]
+        return self._inverse @ sparse.vstack(runs, "csr")
 
 
 def _selected(entries: Sparse, which: Array) -> Sparse:

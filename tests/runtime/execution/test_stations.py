@@ -36,10 +36,10 @@ def test_the_depot_buys_what_its_demand_needs(strategy):
     result = depot(MIXED, f"solver.strategy={strategy}")
     assert (result.status, result.objective) == ("optimal", 388_800)
     assert result.bound == pytest.approx(388_800, rel=1e-6)
-    assert [(each.name, each.need, each.chargers) for each in result.zones] == [
-        ("country", 4, 10),
-        ("town", 0, 4),
-    ]
+    country, town = result.zones  # plans of equal cost share the chargers out differently
+    assert [(each.name, each.need) for each in result.zones] == [("country", 4), ("town", 0)]
+    assert country.chargers == sum(at.chargers for at in result.stations if at.zone == "country")
+    assert country.chargers >= 4 and country.chargers + town.chargers == 14
     assert [(each.need, each.chargers) for each in result.types] == [(0, 12), (2, 2)]
 
 

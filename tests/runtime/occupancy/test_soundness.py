@@ -83,9 +83,9 @@ def test_a_crossed_jump_is_a_station_switched_on(case):
     except PowerFlowError:
         return
     crossed = jumps.past_edge(point.limits.gauges.read(voltage)[jumps.gauge]) > 0
-    assert jumps.continuous.power_flow(np.append(counts, crossed)) == pytest.approx(
-        voltage, abs=1e-9
-    )
+    switched = jumps.continuous.power_flow(np.append(counts, crossed))
+    # Across the ports, since rounding alone sets an ungrounded secondary's voltage to earth.
+    assert point.network.incidence @ (switched - voltage) == pytest.approx(0, abs=1e-9)
 
 
 @settings(max_examples=30)
