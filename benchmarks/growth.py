@@ -21,7 +21,7 @@ from benchmarks.cases import (
 from benchmarks.process import GRIDECO, measure
 from benchmarks.runs import Run, print_heading, print_row, run
 
-SETTINGS = "version=2", "solver.gap=0.01", "solver.time_limit_s=120"
+SETTINGS = "version=2", "solver.gap=0.01", "solver.time_limit_s=60"
 HELP_SECONDS = 0.3
 MOST_FOR_FOUR = 5
 FOUR_SNAPSHOTS = (
@@ -81,9 +81,8 @@ def main() -> int:
         folder, out = Path(name), Path(name, "out")
 
         def on_ieee_8500(sites: int, seed: int) -> Path:
-            return seeded_scenario(shared, folder, f"{sites}-{seed}", IEEE_8500, sites, seed=seed)[
-                1
-            ]
+            name = f"{sites}-{seed}"
+            return seeded_scenario(shared, folder, name, IEEE_8500, sites, seed=seed)[1]
 
         print_heading("Case", "Time (s)", "Most MB", "Worst gap (%)")
         by_nodes = [

@@ -84,8 +84,8 @@ def _figures(done: Run) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("only", nargs="*", help="run only the cases whose names start so")
-    parser.add_argument("--peer-seconds", type=float, default=30, help="0 skips the peers")
-    parser.add_argument("--patience", type=float, default=120, help="the time limit, in seconds")
+    parser.add_argument("--peer-seconds", type=float, default=15, help="0 skips the peers")
+    parser.add_argument("--patience", type=float, default=60, help="the time limit, in seconds")
     parser.add_argument("--release", help="the release's command, if it is installed already")
     options = parser.parse_args()
 
