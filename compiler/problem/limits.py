@@ -156,6 +156,7 @@ def _loadings_in_force(
     """Today's currents over the ratings of `feeder`, and the limits in force there.
 
     A held limit allows today's amperes, so a larger rating takes it back towards the scenario's.
+    An ignored one holds again once the rating carries them.
     """
     kind = family.labels[0].kind
     before = _loadings(today, kind)
@@ -168,7 +169,8 @@ def _loadings_in_force(
         held = _in_force(mode, before, reading, limit, False)[1]
         scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)
         base[known] = reading[rows] * scale
-        in_force[1, known] = np.maximum(asked[1, known], held[rows] * scale)
+        is_cured = np.isinf(held[rows]) & (base[known] <= asked[1, known])
+        in_force[1, known] = np.maximum(asked[1, known], np.where(is_cured, 0, held[rows] * scale))
     return base, in_force
 
 

@@ -112,14 +112,14 @@ def list_options(
             )
         elif scenario.candidates.connection == "balanced" or site.phase == BALANCED:
             options.append(Option(number, bus.name, bus.connections, charger))
-        elif usable := [each for each in bus.connections if _suits(each, site)]:
+        elif usable := [each for each in bus.connections if suits(each, site)]:
             options += (Option(number, bus.name, (each,), charger) for each in usable)
         else:
-            faults.append(_missing_phase(site, bus))
+            faults.append(missing_phase(site, bus))
     return tuple(options)
 
 
-def _suits(connection: Connection, site: Site) -> bool:
+def suits(connection: Connection, site: Site) -> bool:
     return site.phase is None or set(site.phase) == set(connection.phase)
 
 
@@ -138,7 +138,7 @@ def _no_unit(site: Site, bus: Bus, phase: str) -> Fault:
     )
 
 
-def _missing_phase(site: Site, bus: Bus) -> Fault:
+def missing_phase(site: Site, bus: Bus) -> Fault:
     for phase in bus.no_unit:
         if set(phase) == set(site.phase or ""):
             return _no_unit(site, bus, phase)

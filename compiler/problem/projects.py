@@ -25,6 +25,10 @@ KEPT_FEEDERS, KEPT_NODES = 32, 20_000  # a search comes back to them, but memory
 _PROJECTS = ("upgrades", "projects")
 
 
+class ExclusiveProjectsError(InputError):
+    """Together they cut a bus off, as two ways to switch one load do, so no plan takes them."""
+
+
 class Projects:
     """Raises InputError with the faults of every project."""
 
@@ -169,13 +173,11 @@ class Projects:
             raise InputError(
                 self._blame(positions, _reworded(one)) for one in error.faults
             ) from None
-        errors = (
-            one
-            for pair in zip(self._today, feeders, strict=True)
-            for one in effects.forbidden(*pair)
-        )
+        pairs = zip(self._today, feeders, strict=True)
+        errors = [one for pair in pairs for one in effects.forbidden(*pair)]
         if faults := dict.fromkeys(self._blame(positions, error) for error in errors):
-            raise InputError(faults)
+            cuts_off = any(isinstance(one, effects.LostSupplyError) for one in errors)
+            raise (ExclusiveProjectsError if cuts_off else InputError)(faults)
         return feeders
 
     def _blame(self, positions: Sequence[int], error: EditError) -> Fault:

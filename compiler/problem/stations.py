@@ -10,7 +10,7 @@ from grideco.compiler.arrays import Sparse
 from grideco.compiler.feeders.feeder import Connection, Feeder
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
-from grideco.compiler.problem.options import Option, group_by
+from grideco.compiler.problem.options import Option, group_by, missing_phase, suits
 from grideco.spec import Fault, Scenario
 from grideco.spec.scenario.upgrades import ServiceSpec
 from grideco.spec.sites import BALANCED, Site
@@ -23,13 +23,18 @@ def station_options(
     sites: Sequence[Site],
     places: Sequence[Option],
     faults: list[Fault],
+    today: Feeder | None = None,
 ) -> tuple[Option, ...]:
-    """Every option, site by site and station by station, given the sites' direct connections."""
+    """Every option, site by site and station by station, given the sites' direct connections.
+
+    `today` is the feeder before any projects that `feeder` has.
+    """
     primaries, options = Primaries(feeder), list[Option]()
     catalogue = _undominated(scenario.upgrades.services)
     for number, positions in group_by(place.site for place in places).items():
         site, own = sites[number], [places[k] for k in positions]
-        options += _existing(scenario, site, own, faults)
+        if site.existing:
+            options += _existing(scenario, site, own[0], feeder, today or feeder, faults)
         if site.existing and site.existing_total == site.maximum:
             continue
         stations = list(own)
@@ -82,7 +87,7 @@ def allowed_connections(
 
 
 def _undominated(catalogue: Sequence[ServiceSpec]) -> list[ServiceSpec]:
-    """Without each size for which another has the same ohms, as high a rating and no higher cost.
+    """Without each size that a no smaller and no dearer one matches in kV and ohms.
 
     A plan has the same power flow on either. Nothing less will do: a lower impedance draws less
     reactive power, and that can raise a voltage past its limit.
@@ -90,7 +95,7 @@ def _undominated(catalogue: Sequence[ServiceSpec]) -> list[ServiceSpec]:
     kept: list[ServiceSpec] = []
     for spec in sorted(catalogue, key=lambda spec: (spec.cost, -spec.kva)):
         if not any(
-            (other.phases, other.x_r) == (spec.phases, spec.x_r)
+            (other.phases, other.kv, other.x_r) == (spec.phases, spec.kv, spec.x_r)
             and math.isclose(other.z_percent / other.kva, spec.z_percent / spec.kva, rel_tol=1e-14)
             and other.kva >= spec.kva
             for other in kept
@@ -100,24 +105,36 @@ def _undominated(catalogue: Sequence[ServiceSpec]) -> list[ServiceSpec]:
 
 
 def _existing(
-    scenario: Scenario, site: Site, places: Sequence[Option], faults: list[Fault]
+    scenario: Scenario,
+    site: Site,
+    place: Option,
+    feeder: Feeder,
+    today: Feeder,
+    faults: list[Fault],
 ) -> Iterator[Option]:
-    """Chargers that are built stay on the site's own bus."""
-    if site.existing and len(places) > 1:
-        phases = listed(place.phases for place in places)
+    """Chargers that are built stay on their own bus and phase, whatever is done for new ones."""
+    bus = today.buses[site.bus.casefold()]
+    wired = [each for each in bus.connections if site.phase == BALANCED or suits(each, site)]
+    if not wired:
+        faults.append(missing_phase(site, bus))
+        return
+    if len(wired) > 1 and site.phase is None and scenario.candidates.connection != "balanced":
+        phases = listed(each.phase for each in wired)
         remedy = f"Write one of {phases} in a 'phase' column, or ABC if they are spread evenly."
         faults.append(site.fault("the phase of its existing chargers is not given", remedy))
         return
+    now = {(at.phase, at.terminal): at for at in feeder.buses[site.bus.casefold()].connections}
+    place = replace(place, connections=tuple(now[at.phase, at.terminal] for at in wired))
     for charger in scenario.charger_types:
         if charger.name not in dict(site.existing):
             continue
-        if charger.three_phase and len(places[0].connections) < 3:
+        if charger.three_phase and len(wired) < 3:
             cause = (
                 f"its existing {quoted(charger.name)} chargers need three phases, but it is on "
-                f"{places[0].phases}"
+                f"{place.phases}"
             )
             faults.append(site.fault(cause, "Write ABC as its phase, or correct its bus."))
-        yield replace(places[0], charger=charger, is_existing=True)
+        yield replace(place, charger=charger, is_existing=True)
 
 
 def unusable_warnings(
@@ -126,6 +143,7 @@ def unusable_warnings(
     """The sites and types that no option is left for."""
     new = [option for option in options if not option.is_existing]
     opening = {option.site for option in new}
+    today = " without a project" * bool(scenario.upgrades.projects)
     served = {option.site for option in new if option.service}
     for number, site in enumerate(sites):
         if site.maximum == site.existing_total:
@@ -134,11 +152,12 @@ def unusable_warnings(
         if scenario.upgrades.services and number not in served:
             fate = "keeps its present supply" if number in opening else "can get no new chargers"
             yield (
-                f"{place}no listed service fits the site {quoted(site.name)}, so it {fate}; a "
-                "service needs a primary with its phases, and the rating for the smallest station"
+                f"{place}no listed service fits the site {quoted(site.name)}, so it {fate}{today}; "
+                "a service needs a primary with its phases, and the rating for the smallest station"
             )
         elif number not in opening:
-            yield f"{place}every type needs three phases, which the site {quoted(site.name)} lacks"
+            name = quoted(site.name)
+            yield f"{place}every type needs three phases, which the site {name} lacks{today}"
     used = {option.charger for option in new}
     for index, charger in enumerate(scenario.chargers):
         if charger not in used and new:
@@ -146,10 +165,10 @@ def unusable_warnings(
                 "three phases (a balanced connection, or the phase ABC) and " * charger.three_phase
             )
             cause = (
-                f"no site can take a {quoted(charger.name)} charger, which needs {needs}a supply"
+                f"no site can take a {quoted(charger.name)} charger{today}, which needs {needs}a "
+                "supply of its size"
             )
-            fault = scenario.fault(("chargers", index), f"{cause} of its size", "")
-            yield str(fault).rstrip()
+            yield str(scenario.fault(("chargers", index), cause, "")).rstrip()
 
 
 def weights_from(places: Sequence[Option], options: Sequence[Option]) -> Sparse:

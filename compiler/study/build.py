@@ -127,6 +127,8 @@ def _snapshots(
             "Three phases need a three-phase bus, and for a charger candidates.connection: "
             "balanced. A service must be rated for the smallest station."
         )
+        if scenario.upgrades.projects:
+            remedy += " If every plan needs one project, make its edits in the feeder file."
         raise InputError(scenario.fault(key, "none of these fits any site", remedy))
     feeders = zip(snapshot_specs(scenario), inputs.feeders, inputs.source.today, strict=True)
     return tuple(
@@ -191,7 +193,10 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
         if len(option.connections) > 1 and site.phase not in (None, BALANCED)
     ]
     if pinned:
-        yield f"the connection is balanced, so the phase given for {listed(pinned)} is not used"
+        uses = ["existing chargers"] * any(site.existing for site in inputs.sites.sites)
+        uses += ["one-phase services"] * any(at.phases == 1 for at in scenario.upgrades.services)
+        fate = "is not used" + f", except for {' and '.join(uses)}" * bool(uses)
+        yield f"the connection is balanced, so the phase given for {listed(pinned)} {fate}"
     if fewer := [
         f"{site.name} ({option.phases})"
         for site, option in options

@@ -57,7 +57,7 @@ def inputs_with_projects(scenario: Scenario, today: Inputs, names: Sequence[str]
     """The options hold node numbers, so they are listed again. Raises InputError."""
     feeders, sites, faults = today.source.with_projects(names), today.sites.sites, list[Fault]()
     places = list_options(scenario, feeders[0], sites, faults)
-    options = station_options(scenario, feeders[0], sites, places, faults)
+    options = station_options(scenario, feeders[0], sites, places, faults, today.feeders[0])
     if faults:
         raise InputError(faults)
     return replace(today, feeders=feeders, places=places, options=options)

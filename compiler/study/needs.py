@@ -1,5 +1,6 @@
 """The parts of a demand: so many chargers of one type, or in one zone."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -96,4 +97,4 @@ def unmet_warnings(needs: Sequence[Need], stations: Mapping[Option, int]) -> Ite
 
 
 def _key(zone: str) -> str:
-    return join_key(clean_id(zone))
+    return join_key(clean_id(unicodedata.normalize("NFC", zone)))

@@ -67,6 +67,10 @@ def show_result(result: Result) -> None:
         is_cost = result.scenario.objective == "least_cost"
         objective = "least cost" if is_cost else f"{result.objective:.6g}"
         fact("Objective", f"{objective}, bound {_bound(result)}, gap {result.gap:.4%}")
+        worths = {each.name: each.worth for each in result.scenario.chargers}
+        if not is_cost and set(worths.values()) - {1}:
+            worth = sum(worths[each.name] * each.chargers for each in result.types)
+            fact("Worth", f"{worth:,g}, before the sites' weights")
     elif result.bound is not None:
         fact("Bound", _bound(result))
     _show_extremes(result.verification, result.scenario)

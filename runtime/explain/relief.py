@@ -80,6 +80,8 @@ def _relief(
     if obstacle.rule not in ("transformer", "line") or obstacle.element in snapshot.service_names:
         return None
     feeder, limits, name = snapshot.feeder, study.scenario.limits, obstacle.element
+    if _is_new(study, feeder, name):
+        return None
     allowed = limits.line_loading if obstacle.rule == "line" else limits.transformer_loading
     assert obstacle.value is not None and allowed is not None
     growth = HEADROOM * obstacle.value / allowed
@@ -108,6 +110,14 @@ def _relief(
     if _is_listed(study, obstacle, [obstacle.element or "", *spellings], obstacle.value / allowed):
         return None
     return Relief(obstacle=obstacle, yaml=entry, message=f"{_barred(obstacle)} {words}")
+
+
+def _is_new(study: Study, feeder: Feeder, name: str | None) -> bool:
+    """Whether a project builds that branch. Another could not edit it, as each is read alone."""
+    before, after = (
+        {at.name for at in each.branches} for each in (study.inputs.feeders[0], feeder)
+    )
+    return name in after - before
 
 
 def _is_listed(study: Study, obstacle: Violation, spellings: Sequence[str], growth: float) -> bool:
@@ -165,6 +175,8 @@ def _voltages_broken(study: Study, wanted: Integers, proposal: Proposal) -> list
     scenario, used = study.scenario, np.flatnonzero(wanted)
     options = tuple(study.options[option] for option in used)
     try:
+        if study.projects:  # it must also be a project by itself
+            edited_feeders(scenario, study.inputs.feeders[0], proposal.edits)
         feeders = edited_feeders(scenario, study.snapshots[0].feeder, proposal.edits)
     except InputError:
         return None

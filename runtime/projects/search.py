@@ -17,6 +17,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.limits import describe_breach
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.projects import ExclusiveProjectsError
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.problem.snapshots import during
 from grideco.compiler.study.any_feeder import rules_on_any_feeder
@@ -255,13 +256,17 @@ class ProjectSearch(Search):
         self.report(note)
 
     def _load(self, subset: Subset) -> Study | None:
-        """None if it cannot be loaded. Then its bound stays, and so does the gap."""
+        """None if it cannot be loaded. Then its bound stays, unless no plan may take it."""
         if subset is self._best.subset:
             study = self._best.study
         else:
             self.report(f"loading the feeder with {subset}")
             try:
                 study = with_projects(self._today, subset.projects)
+            except ExclusiveProjectsError as error:
+                subset.bound = -math.inf
+                self._warn(f"{error.faults[0].cause}, so no plan takes that subset")
+                return None
             except InputError as error:
                 subset.is_spent = True
                 self._warn(f"nothing is proven of plans with {subset}: {error.faults[0]}")

@@ -112,6 +112,9 @@ def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
     types = [each.name for each in scenario.chargers] if scenario else []
     if re.search(r"\.(geo)?json$", path.name, re.IGNORECASE):
         return _read_result(path, types)
+    if path.suffix.casefold() == ".dss":
+        remedy = "Give the result.json, stations.csv or stations.geojson beside it."
+        raise InputError(Fault("OpenDSS commands do not say which sites a plan uses", remedy, path))
     aliases = {**PLAN_COLUMNS, **(TYPE_COLUMN if types else {})}
     aliases |= SERVICE_COLUMN if scenario and scenario.upgrades.services else {}
     aliases |= PROJECTS_COLUMN if scenario and scenario.upgrades.projects else {}

@@ -73,6 +73,9 @@ class Editor:
         if kind not in classes() or not name:
             remedy = f"{suggestion(kind, classes())}Write '{verb} Class.name'."
             raise EditError(f"{quoted(target)} is no OpenDSS class and name", remedy)
+        if kind in policy.TIME_SERIES_CLASSES:
+            remedy = "Put it in the feeder file, where a project can name it."
+            raise EditError(f"a project cannot define or change a {kind}", remedy)
         is_batch = verb == "BatchEdit" or (name == "*" and verb in ("Enable", "Disable"))
         parts = [] if is_batch else self._parts(verb, kind, name)
         watched = ["enabled"] if verb in ("Enable", "Disable") else []

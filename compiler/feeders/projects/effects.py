@@ -14,6 +14,10 @@ _SUSPECT = 20  # no change of conductor moves a line's impedance by this factor
 PER_LENGTH = "r1, x1 and the matrices are per unit of the line's own length, such as a foot"
 
 
+class LostSupplyError(EditError):
+    """No plan may do this."""
+
+
 def forbidden(today: Feeder, changed: Feeder) -> Iterator[EditError]:
     """Sites and limits are today's, so each must still be there and mean the same."""
     lost, moved = [], []
@@ -25,7 +29,7 @@ def forbidden(today: Feeder, changed: Feeder) -> Iterator[EditError]:
             moved.append(bus.name)
     if lost:
         cause = f"it removes, cuts off or rewires phases of bus {listed(lost)}"
-        yield EditError(cause, "Keep every bus supplied on the phases that it has today.")
+        yield LostSupplyError(cause, "Keep every bus supplied on the phases that it has today.")
     if moved:
         cause = f"it changes the nominal voltage of bus {listed(moved)}"
         yield EditError(cause, "Study a change of voltage level as a feeder of its own.")

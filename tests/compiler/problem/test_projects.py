@@ -264,6 +264,7 @@ REFUSED = {
     "Save circuit dir=written": "not allowed",
     "Redirect feeder.dss": "not allowed",
     "New XYCurve.c npts=1 csvfile=sites.csv": "cannot read a file",
+    "New Loadshape.s npts=2 mult=(file=sites.csv)": "cannot define or change a loadshape",
     "New Generator.g bus1=farm usermodel=library.so": "modelled by the library",
     "New UPFC.u bus1=farm bus2=mall": "cannot be built",
     "New Transformer.wide phases=9": "over 3 phases",

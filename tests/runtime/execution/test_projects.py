@@ -159,6 +159,78 @@ def test_a_project_that_adds_phases_brings_options_that_today_lacks(tmp_path):
     assert plan_of(result) == {"L": ({"fast": 2}, "pad-500")}
 
 
+LEVEL_2 = (
+    "chargers=[{name: level2, kw: 7.2, cost: 1000}]",
+    "upgrades.services=[]",
+    "objective=most_chargers",
+    "demand={chargers: 0}",
+)
+
+
+@pytest.mark.parametrize("connection", ["balanced", "single_phase"])
+def test_existing_chargers_keep_their_phase_when_a_project_adds_others(tmp_path, connection):
+    wire = "length=1 units=km r1=0.9 x1=0.45 r0=0.9 x0=0.45 normamps=10"
+    path = edited_depot(
+        tmp_path, "Set Volt", f"New Line.lane phases=1 bus1=mall.1 bus2=lane.1 {wire}\nSet Volt"
+    )
+    (tmp_path / "depot_sites.csv").write_text("site,bus,min,max,cost,existing\nL,lane,1,40,0,8\n")
+    wider = project("wider", 500, f"New Line.more phases=2 bus1=mall.2.3 bus2=lane.2.3 {wire}")
+    result = depot(*LEVEL_2, listing(wider), f"candidates.connection={connection}", path=path)
+    # 10 A carry 72 kVA, which is 9.9 chargers on each phase.
+    assert (result.status, result.chargers) == ("optimal", {"balanced": 8 + 5}.get(connection, 17))
+
+
+def test_existing_chargers_keep_their_phase_beside_balanced_ones(tmp_path):
+    path = copy_depot(tmp_path, "site,bus,phase,min,max,cost,existing", "Shop,shop,A,1,40,0,3")
+    result = depot(*LEVEL_2, listing(), path=path)
+    # Each phase of the unit has 50 kVA, less 22 for the shop. Spread evenly, 11 would fit.
+    assert (result.status, result.chargers) == ("optimal", 3 + 2)
+
+
+def test_an_ignored_overload_is_limited_again_on_a_unit_that_carries_it(tmp_path):
+    path = edited_depot(tmp_path, "kw=60", "kw=160")
+    larger = {"name": "larger", "cost": 1, "transformer": "shop", "kva": 300}
+    study = build_problem(
+        load_scenario(path, [*LEVEL_2, listing(larger), "limits.existing_violations=ignore"])
+    )
+    for projects, expected in (((), []), (study.scenario.upgrades.projects, [1, 1, 1])):
+        limits = with_projects(study, projects).problem.points[0].limits
+        assert limits.upper[limits.gauges.kinds == "transformer"].tolist() == expected
+
+
+def test_two_ways_to_switch_one_load_exclude_each_other_and_the_proof_closes(tmp_path):
+    wire = "length=3 units=km r1=0.9 x1=0.45 r0=1.6 x0=1.4 normamps=45"
+    path = edited_depot(
+        tmp_path, "Set Volt", f"New Line.tie bus1=source bus2=farm {wire}\nSet Volt"
+    )
+    ways = (project(f"open {line}", 1, f"Open Line.{line} 1") for line in ("main", "tie"))
+    result = depot(*LEVEL_2, listing(*ways), path=path)
+    assert result.status == "optimal" and result.details["projects"]["loaded"] == 3
+    assert any("cuts off" in each and "no plan takes" in each for each in result.warnings)
+
+
+def test_no_relief_edits_what_only_a_project_builds(tmp_path):
+    path = copy_depot(tmp_path, "site,bus,min,max,cost", "Mall,mall,1,400,0")
+    wire = "length=3 units=km r1=0.3 x1=0.4 r0=0.8 x0=1.3 normamps=70"
+    cable = project("cable", 1, "Disable Line.main", f"New Line.cable bus1=source bus2=mall {wire}")
+    result = depot(*LEVEL_2, listing(cable), path=path)
+    assert result.projects == ("cable",) and result.explanation.reliefs == ()
+
+
+def test_a_service_of_another_voltage_does_not_supersede_one_that_fits(tmp_path):
+    unit = "New Transformer.garage buses=[shop garage] kvs=[0.48 0.208] kvas=[30 30] xhl=3"
+    path = edited_depot(
+        tmp_path, "Set VoltageBases=[12.47 0.48", f"{unit}\nSet VoltageBases=[12.47 0.48 0.208"
+    )
+    (tmp_path / "depot_sites.csv").write_text("site,bus,min,max,cost\nG,garage,1,10,0\n")
+    sizes = [
+        {"name": f"at {kv}", "kva": 150, "kv": kv, "z_percent": 4, "x_r": 1.6, "cost": cost}
+        for kv, cost in ((0.208, 15_000), (0.48, 14_800))
+    ]
+    result = depot(listing(), f"upgrades.services={sizes}", "demand={chargers: 8}", path=path)
+    assert plan_of(result) == {"G": ({"level2": 8}, "at 0.208")}
+
+
 @pytest.mark.parametrize("mode", ["hold", "ease"])
 def test_weights_and_room_stay_today_s(tmp_path, mode):
     projects = (
