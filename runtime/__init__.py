@@ -4,16 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grideco.runtime.capacity.survey import map_capacity
     from grideco.runtime.execution.conclude import VerificationError
     from grideco.runtime.execution.execute import execute
     from grideco.runtime.result.models import Result
 
-__all__ = ["Result", "VerificationError", "execute"]
+__all__ = ["Result", "VerificationError", "execute", "map_capacity"]
 
 _MODULES = {
     "Result": "result.models",
     "VerificationError": "execution.conclude",
     "execute": "execution.execute",
+    "map_capacity": "capacity.survey",
 }
 
 

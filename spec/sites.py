@@ -35,7 +35,7 @@ SITE_LIMIT = 5_000
 BALANCED = "ABC"
 
 # What `grideco candidates` and stations.csv add to a table for people to read.
-_RANKING = ("rank", "transformer", "best_phase", "headroom_kw")
+_RANKING = ("rank", "transformer", "best_phase", "capacity_kw", "limited_by", "headroom_kw")
 _RANKING_INDICES = ("voltage_index", "current_index", "grid_index")
 _STATIONS = ("chargers", "kw", "cost", "max_chargers", "lat", "lon", "x_m", "y_m", "limited_by")
 

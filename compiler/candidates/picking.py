@@ -1,4 +1,4 @@
-"""Picking candidate sites from a feeder, by remaining transformer capacity."""
+"""Picking candidate sites from a feeder, by transformer headroom and by capacity."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,10 +6,12 @@ from dataclasses import replace
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.candidates.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.candidates.locations import locate_hosts
+from grideco.compiler.candidates.poles import pole_turns, unpicked_poles
+from grideco.compiler.candidates.shortlist import shortlist
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.problem.options import list_options, smallest_charger
 from grideco.spec import InputError, Scenario
-from grideco.spec.sites import Site, read_pole_table
+from grideco.spec.sites import Site
 from grideco.spec.spelling import listed
 
 
@@ -27,7 +29,7 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
         raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
     sites = _sites_at(scenario, feeder, hosts, blank, warnings)
     room = _best_headrooms(scenario, feeder, sites)
-    turns = _poles(scenario, sites, blank, warnings) if spec.poles else [(0, s) for s in sites]
+    turns = pole_turns(scenario, sites, blank, warnings) if spec.poles else [(0, s) for s in sites]
     if not any(_has_room(scenario, site, room[site.bus]) for _, site in turns):
         most = max(room[site.bus].kw or 0.0 for _, site in turns)
         cause = f"no site's transformer has room for its fewest chargers; the most is {most:g} kW"
@@ -40,16 +42,17 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
             room, turns = _best_headrooms(scenario, feeder, sites), [(0, site) for site in sites]
     # Every transformer's nearest pole comes before any transformer's second.
     turns.sort(key=lambda pair: (pair[0], rank_key(room[pair[1].bus]), pair[1].name))
-    ranked = [site for _, site in turns]
     # Where none has room, the run itself then says what is full.
-    picked = [site for site in ranked if _has_room(scenario, site, room[site.bus])] or ranked
+    fitting = [pair for pair in turns if _has_room(scenario, pair[1], room[pair[1].bus])] or turns
+    picked = shortlist(scenario, feeder, fitting, room, is_bound=_is_bound(scenario))
+    if spec.poles:
+        warnings += unpicked_poles(scenario, [site for _, site in turns], picked)
     del picked[spec.count :]
     bare = [site.name for site in picked if room[site.bus].kw is None]
     if bare and not scenario.upgrades.services:
         warnings.append(
             f"The feeder has no rated service transformer for {len(bare)} of the {len(picked)} "
-            f"sites ({listed(bare, 5)}). They are picked by voltage drop, and their cost should "
-            "cover a new transformer."
+            f"sites ({listed(bare, 5)}). Their cost should cover a new transformer."
         )
     return picked
 
@@ -82,22 +85,12 @@ def _best_headrooms(
     return best
 
 
-def _poles(
-    scenario: Scenario, hosts: Sequence[Site], blank: Site, warnings: list[str]
-) -> list[tuple[int, Site]]:
-    from grideco.compiler.candidates.poles import match_poles  # scipy.spatial is slow to import
-
-    spec = scenario.candidates
-    assert spec.poles is not None
-    table = read_pole_table(spec.poles, spec.coordinate_unit, blank)
-    if table.faults:
-        raise InputError(table.faults)
-    warnings += table.warnings
-    return match_poles(scenario, table.sites, hosts, warnings)
+def _is_bound(scenario: Scenario) -> bool:
+    """Whether a site can have no more than its present transformer's headroom."""
+    return scenario.limits.transformer_loading is not None and not scenario.upgrades.services
 
 
 def _has_room(scenario: Scenario, site: Site, headroom: Headroom) -> bool:
-    is_bound = scenario.limits.transformer_loading is not None and not scenario.upgrades.services
-    kw = headroom.kw if is_bound else None
+    kw = headroom.kw if _is_bound(scenario) else None
     fits = kw is None or kw >= site.minimum * smallest_charger(scenario).kw
     return fits and site.minimum <= site.maximum

@@ -93,3 +93,37 @@ class Loads:
     def slope(self, magnitude: Floats) -> Complexes:
         """dS/dv of each load, on the piece that holds v."""
         return np.asarray((self._terms(magnitude) * self.exponents.T).sum(axis=0) / magnitude)
+
+    def pieces(self, magnitude: Floats) -> Integers:
+        """The piece that holds each of these voltages, which are (loads, cases)."""
+        return np.asarray((magnitude > self._by_term[0][:, :, None]).sum(axis=0))
+
+    def power_on(self, pieces: Integers, magnitude: Floats) -> Complexes:
+        """S(v) in each case, by those pieces whether or not they hold v."""
+        _, first, coefficients, exponents = self._by_term
+        power, place = np.zeros(magnitude.shape, dtype=complex), first[:, None] + pieces
+        for term, exponent in zip(coefficients, exponents, strict=True):
+            is_used = np.logical_or.reduceat(term != 0, first)
+            loads = slice(None) if is_used.all() else np.flatnonzero(is_used)
+            factor = magnitude[loads] ** exponent[loads, None] if exponent.any() else 1
+            power[loads] += term.take(place[loads]) * factor
+        return power
+
+    def departures(self, loads: Integers, start: Floats, end: Floats) -> Complexes:
+        """(3, loads): how far S leaves the piece that holds `start` as v moves to `end`.
+
+        That is at `end`, where it adds most to that piece's S, and where it takes most away. The
+        last two are sought on both sides of each edge, and at both ends.
+        """
+        laws = self.edges[loads], self.coefficients[loads], self.exponents[loads]
+        some = Loads(self.port[loads], *laws, ())
+        ends = np.column_stack([start, end])
+        stops = np.clip(some.edges.repeat(2, axis=1), *np.sort(ends).T[:, :, None])
+        own = some.pieces(ends)
+        sides = np.clip((1 + np.arange(stops.shape[1])) // 2, *np.sort(own).T[:, :, None])
+        stops = np.hstack([ends, stops])
+        held = some.power_on(own[:, :1].repeat(stops.shape[1], axis=1), stops)
+        apart = some.power_on(np.hstack([own, sides]), stops) - held
+        gain = (apart * np.conj(held + apart / 2)).real
+        which = np.array([np.ones_like(loads), gain.argmax(axis=1), gain.argmin(axis=1)])
+        return np.asarray(apart[np.arange(len(loads)), which])

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from grideco.compiler.problem.cut_offs import cut_off_faults
 from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.options import OPTION_LIMIT, Option
 from grideco.compiler.problem.priorities import (
@@ -14,17 +13,20 @@ from grideco.compiler.problem.priorities import (
     uniform_priorities,
 )
 from grideco.compiler.problem.problem import Problem
-from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, during
+from grideco.compiler.problem.refusals import (
+    refuse_cut_offs,
+    refuse_existing_violations,
+    violation_warnings,
+)
+from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
 from grideco.compiler.problem.stations import unusable_warnings, weights_from
 from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
-from grideco.spec import Fault, InputError, Scenario
+from grideco.spec import InputError, Scenario
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites import BALANCED
 from grideco.spec.spelling import listed
-
-_MOST_LISTED_VIOLATIONS = 50
 
 
 def build_problem(scenario: Scenario) -> Study:
@@ -34,9 +36,8 @@ def build_problem(scenario: Scenario) -> Study:
     """
     inputs = read_inputs(scenario)
     sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
-    if scenario.limits.existing_violations == "error":
-        _refuse_existing_violations(scenario, snapshots)
-    _refuse_cut_offs(scenario, snapshots)
+    refuse_existing_violations(scenario, snapshots)
+    refuse_cut_offs(scenario, snapshots)
     of_places = _place_priorities(scenario, inputs.places, options, snapshots[0])
     priorities = _spread(of_places, inputs.places, options)
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
@@ -70,7 +71,7 @@ def with_projects(today: Study, projects: Sequence[ProjectSpec]) -> Study:
     scenario, inputs = today.scenario, today.inputs
     changed = inputs_with_projects(scenario, inputs, [project.name for project in projects])
     options, snapshots = _grid(scenario, changed)
-    _refuse_cut_offs(scenario, snapshots)
+    refuse_cut_offs(scenario, snapshots)
     priorities = _spread(today.place_priorities, inputs.places, options)
     problem = _problem(scenario, changed, options, snapshots, priorities)
     return replace(
@@ -158,28 +159,6 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
     return Priorities(spread @ found.weight, Impact(*indices))
 
 
-def _refuse_cut_offs(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
-    if faults := list(cut_off_faults(scenario, snapshots)):
-        raise InputError(faults)
-
-
-def _refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
-    causes = [
-        f"with no chargers, {violation}{during(scenario, snapshot.spec.name)}"
-        for snapshot in snapshots
-        for violation in sorted(snapshot.existing, key=lambda each: -abs(each.value - each.limit))
-    ]
-    if len(causes) > _MOST_LISTED_VIOLATIONS:
-        rest = len(causes) - _MOST_LISTED_VIOLATIONS
-        causes[_MOST_LISTED_VIOLATIONS:] = [f"{rest:,} more limits are broken with no chargers"]
-    remedy = "Widen the limit, or set limits.existing_violations to ease, hold or ignore."
-    faults: list[Fault] = [
-        scenario.fault(("limits", "existing_violations"), cause, remedy) for cause in causes
-    ]
-    if faults:
-        raise InputError(faults)
-
-
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
     yield from scenario.warnings
     for feeder in inputs.feeders:
@@ -203,11 +182,4 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
         if site.phase == BALANCED != option.phases
     ]:
         yield f"the phase is ABC, but the bus offers fewer phases, at {listed(fewer)}"
-    fate = "ignored" if scenario.limits.existing_violations == "ignore" else "held near its value"
-    for snapshot in snapshots:
-        if broken := snapshot.existing:
-            worst = max(broken, key=lambda each: abs(each.value - each.limit))
-            yield (
-                f"with no chargers, the feeder breaks {len(broken):,} of its limits"
-                f"{during(scenario, snapshot.spec.name)}, and each is {fate}; at worst, {worst}"
-            )
+    yield from violation_warnings(scenario, snapshots)

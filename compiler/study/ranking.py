@@ -1,9 +1,10 @@
-"""A scenario's sites ranked by headroom, as a table that a scenario reads back."""
+"""A scenario's sites ranked by capacity, as a table that a scenario reads back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
+from grideco.compiler.capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.options import Option, list_options
@@ -19,31 +20,40 @@ from grideco.spec.tables.write import csv_text
 
 @dataclass(frozen=True)
 class RankedSite:
-    """A site, with the figures of the option that has the most headroom."""
+    """A site, with the figures of the option that has the most capacity."""
 
     site: Site
     phases: str
+    capacity: Capacity
     headroom: Headroom
     voltage_index: float
     current_index: float
     grid_index: float
 
 
-def rank_by_headroom(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
-    """The ranking at the first operating point, and the warnings. Raises InputError."""
+def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
+    """The ranking, and the warnings. All but capacity is at the first operating point.
+
+    Raises InputError.
+    """
     inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
     feeder = inputs.feeders[0]
     options, priorities = rank_sites(scenario, feeder, inputs.sites.sites)
     impact = priorities.impact
     assert impact is not None
     rooms = headrooms(scenario, feeder, options)
+    found = [Capacity(MOST_KW)] * len(options)
+    for spec, each in zip(snapshot_specs(scenario), inputs.feeders, strict=True):
+        found = capacities(build_snapshot(scenario, spec, each, options), options, found)
     best: dict[int, RankedSite] = {}
-    for k in sorted(range(len(options)), key=lambda k: rank_key(rooms[k])):
+    for k in sorted(range(len(options)), key=lambda k: (-found[k].kw, rank_key(rooms[k]))):
         indices = (
             round(float(index[k]), 6) for index in (impact.voltage, impact.current, impact.grid)
         )
         site = inputs.sites.sites[options[k].site]
-        best.setdefault(options[k].site, RankedSite(site, options[k].phases, rooms[k], *indices))
+        best.setdefault(
+            options[k].site, RankedSite(site, options[k].phases, found[k], rooms[k], *indices)
+        )
     return list(best.values()), (*scenario.warnings, *feeder.warnings, *inputs.sites.warnings)
 
 
@@ -97,6 +107,8 @@ def _record(rank: int, entry: RankedSite) -> dict[str, object]:
         "zone": site.zone,
         "transformer": entry.headroom.transformer,
         "best_phase": entry.phases,
+        "capacity_kw": entry.capacity.kw,
+        "limited_by": entry.capacity.limited_by,
         "headroom_kw": entry.headroom.kw,
         "voltage_index": entry.voltage_index,
         "current_index": entry.current_index,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from grideco.compiler.feeders.opendss.trial import start_early
 from grideco.runtime.cli.startup import making_lasting_objects, overlap_imports
 from grideco.spec import InputError, Scenario, load_scenario
-from grideco.spec.scenario.load import ScenarioError
+from grideco.spec.scenario.load import ScenarioError, load_grid_study
 from grideco.spec.text import read_text
 
 if TYPE_CHECKING:  # the compiler is imported late, while OpenDSS starts here and in its child
@@ -31,9 +31,18 @@ def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
             except InputError as more:
                 raise InputError(dict.fromkeys([*error.faults, *more.faults])) from error
         raise
+    return _warming_up(scenario, _COMPILER)
+
+
+def open_grid_study(path: Path, overrides: Sequence[str] | None, module: str) -> Scenario:
+    """A scenario or a bare feeder, for a command that will import `module`."""
+    return _warming_up(load_grid_study(path, overrides or ()), module)
+
+
+def _warming_up(scenario: Scenario, module: str) -> Scenario:
     if scenario.feeder.path.suffix.lower() != ".glm" or scenario.upgrades.projects:
         start_early()
-    overlap_imports(_COMPILER)
+    overlap_imports(module)
     return scenario
 
 

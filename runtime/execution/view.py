@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.candidates.locations import looks_like_degrees
 from grideco.compiler.demand.blocks import Block
-from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
+from grideco.compiler.feeders.feeder import BranchKind, Bus
 from grideco.compiler.feeders.services import without_services
+from grideco.compiler.feeders.wiring import closed_branches, live_buses, source_rows
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.problem.options import connected_loads, group_by
 from grideco.compiler.problem.snapshots import Snapshot
@@ -36,19 +36,18 @@ from grideco.spec.coordinates import read_bus_places
 from grideco.spec.tables.places import METRES
 
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
-_OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 
 
 def describe_view(study: Study, counts: Integers | None, worst: Case | None = None) -> FeederView:
     """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
     feeder = without_services(study.snapshots[0].feeder)
-    buses, row_of, owner = _live_buses(feeder)
+    buses, row_of, owner = live_buses(feeder)
     points = study.problem.points
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
     flows = [] if counts is None else [point.power_flow(counts) for point in points]
     after = _Extremes(study.snapshots, flows, row_of)
     loads, services = _additions(study, counts, after)
-    branches = list(_closed_branches(feeder, row_of, owner))
+    branches = list(closed_branches(feeder, row_of, owner))
     at_worst = None
     if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
         at_worst = _Extremes([worst.snapshot], [worst.corner.voltage], row_of)
@@ -60,7 +59,7 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
             for row, (bus, place) in enumerate(zip(buses, places, strict=True))
         ),
         bus_unit=bus_unit,
-        sources=tuple(sorted(set(owner[feeder.network.source_current != 0].tolist()) - {-1})),
+        sources=source_rows(feeder, owner),
         branches=tuple(
             BranchRow(name, kind, start, end, before.loading(kind, name), after.loading(kind, name))
             for name, kind, start, end in branches
@@ -178,36 +177,6 @@ class _Extremes:
 def _readings(labels: Sequence[Gauge], values: Floats) -> list[tuple[Gauge, float]]:
     rounded = values.round(5).tolist()
     return [(labels[row], rounded[row]) for row in np.flatnonzero(np.isfinite(values)).tolist()]
-
-
-def _live_buses(feeder: Feeder) -> tuple[list[Bus], dict[str, int], Integers]:
-    """The buses to draw, the row of each name, and each node's row. A child is in its parent's."""
-    buses: list[Bus] = []
-    row_of: dict[str, int] = {}
-    owner = [-1] * len(feeder.network.node_names)
-    for key, bus in feeder.buses.items():
-        if nodes := list(bus.nodes.values()):
-            if (row := max(owner[node] for node in nodes)) < 0:
-                row = len(buses)
-                buses.append(bus)
-            row_of[key] = row
-            for node in nodes:
-                owner[node] = row
-    return buses, row_of, np.array(owner, dtype=np.int64)
-
-
-def _closed_branches(
-    feeder: Feeder, row_of: Mapping[str, int], owner: Integers
-) -> Iterator[tuple[str, BranchKind, int, int]]:
-    matrix = sparse.coo_array(feeder.network.admittance)
-    conducts = abs(matrix.data) > _OPEN_BELOW_PU
-    starts, ends = owner[matrix.row[conducts]].tolist(), owner[matrix.col[conducts]].tolist()
-    joined = set(zip(starts, ends, strict=True))
-    for branch in feeder.branches:
-        rows = [row_of[key] for name in branch.buses if (key := name.casefold()) in row_of]
-        for end in dict.fromkeys(rows[1:]):
-            if end != rows[0] and (rows[0], end) in joined:
-                yield branch.name, branch.kind, rows[0], end
 
 
 def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None], Unit]:

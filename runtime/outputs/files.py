@@ -25,8 +25,13 @@ OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
 
 
 def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
-    """Raise InputError if the outputs could not be written, or would replace one of `inputs`."""
-    paths = [folder / name for name in OUTPUT_FILES]
+    """`check_writable` for a run's files."""
+    check_writable(folder, OUTPUT_FILES, (each.path for each in inputs))
+
+
+def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Raise InputError if these files could not be written, or would replace one of `inputs`."""
+    paths = [folder / name for name in names]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         probe = folder / f".{uuid.uuid4().hex}.tmp"
@@ -36,7 +41,7 @@ def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         remedy = "Give --out a folder that you can write to."
         raise InputError(Fault(f"cannot write to this folder: {reason}", remedy, folder)) from error
-    refuse_to_replace(paths, (each.path for each in inputs))
+    refuse_to_replace(paths, inputs)
     cause, remedy = "a folder has the name of this output", "Move it, or choose another --out."
     if faults := [Fault(cause, remedy, path) for path in paths if path.is_dir()]:
         raise InputError(faults)

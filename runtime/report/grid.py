@@ -18,7 +18,7 @@ from grideco.runtime.report.upgrades import PROJECT_KEY, project_bands, project_
 _VOLTAGE_BANDS = (0.0, 0.1, 0.25, 0.5)  # shares of the allowed range, above its lower end
 _LOADING_BANDS = (0.5, 0.75, 0.9, 1.0)  # shares of the limit
 _ROUNDING = 1e-5  # of the view's readings; one at its limit is not past it
-_CROWDED_BUSES = 1500
+CROWDED_BUSES = 1500
 _NEAR_CEILING_PU = 0.005
 
 
@@ -70,10 +70,7 @@ def _feeder_map(
     layout, view = scene.layout, scene.view
     sheet = Sheet(layout.places, free=layout.is_schematic)
     marks = [sheet.scale()] if layout.in_metres else []
-    for row in view.sources:
-        words = tip(f"Source\n{bus_tip(view.buses[row])}")
-        square = tag("rect", words, x=-6, y=-6, width=12, height=12, class_="source")
-        marks.append(sheet.canvas.anchor(layout.places[row], square))
+    marks += (sheet.source(layout.places[row], bus_tip(view.buses[row])) for row in view.sources)
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
     marks += (upgraded := list(project_marks(scene, sheet.canvas)))
     marks += sheet.pins(stations, labelled=False, aside=True)
@@ -83,7 +80,7 @@ def _feeder_map(
     ]
     keys += [("line unrated", "No limit")] * ("unrated" in used)
     keys += [("source", "Source"), *station_keys(stations), *[PROJECT_KEY] * bool(upgraded)]
-    style = "crowded" if len(view.buses) > _CROWDED_BUSES else ""
+    style = "crowded" if len(view.buses) > CROWDED_BUSES else ""
     shapes = [project_bands(scene, sheet.canvas), sheet.canvas.strokes(strokes)]
     return sheet.draw(label, shapes, marks, style) + legend(keys)
 
@@ -127,6 +124,6 @@ def voltage_profile(scene: Scene, *, highest: bool = False, after: str = "After"
             dot = tag("circle", tip(f"{site.name}\n{bus_tip(view.buses[site.bus])}"), r=5)
             marks.append(plot.canvas.anchor((far[site.bus], value), dot, style="station"))
     keys += [("round station", "Station")] * (len(marks) > 1)
-    style = "crowded" if len(view.buses) > _CROWDED_BUSES else None
+    style = "crowded" if len(view.buses) > CROWDED_BUSES else None
     picture = plot.draw(f"{side} voltage along the feeder", shapes, marks)
     return tag("div", picture, class_=style) + legend(keys)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -62,9 +63,20 @@ class Layout:
 
 
 def lay_out(view: FeederView, project: Projection) -> Layout:
-    """By the buses' coordinates where most have them, and otherwise as a one-line diagram."""
-    order, parent = _spanning_tree(view)
     given = [project(bus.place, view.bus_unit) if bus.place else None for bus in view.buses]
+    links = [(branch.start, branch.end) for branch in view.branches]
+    return arrange(given, links, view.sources, in_metres=view.bus_unit != "unknown")
+
+
+def arrange(
+    given: Sequence[Point | None],
+    links: Sequence[tuple[int, int]],
+    sources: Sequence[int],
+    *,
+    in_metres: bool,
+) -> Layout:
+    """By the buses' coordinates where most have them, and otherwise as a one-line diagram."""
+    given, (order, parent) = list(given), _spanning_tree(len(given), links, sources)
     known = [place for place in given if place]
     if 2 * len(known) < len(given) or len(set(known)) < 2:
         return Layout(order, parent, _one_line_diagram(order, parent), True, False)
@@ -76,23 +88,25 @@ def lay_out(view: FeederView, project: Projection) -> Layout:
             given[parent[bus]] = given[parent[bus]] or given[bus]
     middle = (median(x for x, _ in known), median(y for _, y in known))
     places = [place or middle for place in given]
-    return Layout(order, parent, places, False, view.bus_unit != "unknown")
+    return Layout(order, parent, places, False, in_metres)
 
 
-def _spanning_tree(view: FeederView) -> tuple[list[int], list[int]]:
-    neighbours: list[list[int]] = [[] for _ in view.buses]
-    for branch in view.branches:
-        neighbours[branch.start].append(branch.end)
-        neighbours[branch.end].append(branch.start)
+def _spanning_tree(
+    buses: int, links: Sequence[tuple[int, int]], sources: Sequence[int]
+) -> tuple[list[int], list[int]]:
+    neighbours: list[list[int]] = [[] for _ in range(buses)]
+    for start, end in links:
+        neighbours[start].append(end)
+        neighbours[end].append(start)
     parent: dict[int, int] = {}
-    for root in (*view.sources, *range(len(view.buses))):
+    for root in (*sources, *range(buses)):
         queue = deque([(root, -1)])
         while queue:
             bus, above = queue.popleft()
             if bus not in parent:
                 parent[bus] = above
                 queue.extend((other, bus) for other in neighbours[bus])
-    return list(parent), [parent[bus] for bus in range(len(view.buses))]
+    return list(parent), [parent[bus] for bus in range(buses)]
 
 
 def _one_line_diagram(order: list[int], parent: list[int]) -> list[Point]:

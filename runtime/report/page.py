@@ -22,6 +22,13 @@ def render_page(template: Path, /, **context: object) -> str:
     return _environment(template.parent).get_template(template.name).render(context)
 
 
+def with_scripts(*files: Path) -> dict[str, str]:
+    """The context of a page that runs these scripts after the one that all pages have."""
+    script = "".join(file.read_text(encoding="utf-8") for file in (_TEMPLATES / "page.js", *files))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return {"script": Markup(script), "script_hash": digest}
+
+
 def compile_templates() -> dict[str, bytes]:
     """The bytecode of every template here, for another process to use."""
     environment = _environment(_TEMPLATES)
@@ -54,13 +61,11 @@ def _environment(folder: Path) -> Environment:
         lstrip_blocks=True,
         optimized=False,  # a page is rendered once, so compiling is most of its cost
     )
-    script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
     environment.filters.update(amount=amount, counted=counted, percent=percent, sentence=sentence)
     environment.globals.update(
         bar=bar,
         legend=legend,
         stylesheet=Markup((_TEMPLATES / "page.css").read_text(encoding="utf-8")),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **with_scripts(),
     )
     return environment

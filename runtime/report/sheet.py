@@ -65,6 +65,11 @@ class Sheet:
         line = tag("line", x2=f"{metres / width:.3%}")
         return canvas.anchor(corner, line, tag("text", words, y=-6), style="scale")
 
+    def source(self, place: Point, words: str) -> Markup:
+        named = tip(f"Source\n{words}")
+        square = tag("rect", named, x=-6, y=-6, width=12, height=12, class_="source")
+        return self.canvas.anchor(place, square)
+
     def pins(
         self, pins: Sequence[Pin], *, labelled: bool = True, aside: bool = False
     ) -> Iterator[Markup]:

@@ -43,7 +43,12 @@ def read_layers(
     merged: Entries = {}
     for layer in reversed(layers):
         merged = _merge(merged, layer, "")
-    root = Node({"name": Node(path.stem, path, None)} | merged, path, 1)
+    return overridden(path, merged, overrides, faults), tuple(files)
+
+
+def overridden(path: Path, entries: Entries, overrides: Sequence[str], faults: list[Fault]) -> Node:
+    """The tree of these entries, named after `path` by default, with the overrides over it."""
+    root = Node({"name": Node(path.stem, path, None)} | entries, path, 1)
     for override in overrides:
         try:
             root = _override(root, override, faults)
@@ -52,7 +57,7 @@ def read_layers(
                 fault if isinstance(fault.file, Path) else replace(fault, line=None)
                 for fault in error.faults
             )
-    return root, tuple(files)
+    return root
 
 
 def _read_mapping(path: Path, faults: list[Fault]) -> Entries:

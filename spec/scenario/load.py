@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.document import Node
 from grideco.spec.scenario.fields import Key
-from grideco.spec.scenario.layers import read_layers, written
+from grideco.spec.scenario.layers import overridden, read_layers, written
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import BESIDE_CHARGERS, DemandStudy, Document, Origins, Scenario
 from grideco.spec.text import encoding_warnings, read_bytes
@@ -23,6 +23,9 @@ _STAND_INS = {
     "costs": {"budget": 0, "per_charger": 0},
     "service_radius_m": 0,
 }
+# The sections that only a plan needs.
+_OF_PLANS = (*_STAND_INS, "objective", "upgrades", "priority", "expect")
+_SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 class ScenarioError(InputError):
@@ -39,7 +42,29 @@ class ScenarioError(InputError):
 
 def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
     """Read a scenario. Each of `overrides` is "key.path=value". Raises InputError."""
-    data, origins, faults = _read(Path(path), overrides)
+    return _scenario(*_read(Path(path), overrides))
+
+
+def load_grid_study(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
+    """Read a scenario for its grid alone, so that it needs no sites, demand or costs.
+
+    A feeder file stands for a version 2 scenario that names it. Raises InputError.
+    """
+    path = Path(path)
+    data, origins, faults = (_read if is_scenario_file(path) else _around)(path, overrides)
+    data = {name: section for name, section in data.items() if name not in _OF_PLANS}
+    sites = data.get("candidates") or {}
+    if isinstance(sites, dict) and not sites.get("path"):  # it may still place the buses
+        data["candidates"] = sites | {"source": "feeder"}
+    return _scenario(_stand_ins(data) | data, origins, faults)
+
+
+def is_scenario_file(path: Path) -> bool:
+    """As against a feeder, whose name may end in anything."""
+    return path.suffix.lower() in _SCENARIO_SUFFIXES
+
+
+def _scenario(data: dict[str, Any], origins: Origins, faults: list[Fault]) -> Scenario:
     # The model cannot tell a `charger` that repeats the defaults from one that was left out.
     if data.get("chargers") and data.pop("charger", None):
         faults.append(origins.fault(("charger",), BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy))
@@ -70,6 +95,19 @@ def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins
     data, places = unfold(root, path)
     doubts = (each for file in files for each in encoding_warnings(read_bytes(file), file))
     return data, Origins(files, places, tuple(doubts)), faults
+
+
+def _around(feeder: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
+    feeder = feeder.parent.resolve() / feeder.name
+    faults: list[Fault] = []
+    data, places = unfold(overridden(feeder, {}, overrides, faults), feeder)
+    if isinstance(section := data.get("feeder") or {}, dict):
+        data["feeder"] = {"path": feeder} | section
+    return {"version": 2} | data, Origins((), places | {(): (feeder, None)}), faults
+
+
+def _stand_ins(data: dict[str, Any]) -> dict[str, Any]:
+    return _STAND_INS | ({"costs": {"budget": 0}} if data.get("chargers") else {})
 
 
 def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int | None]]]:
@@ -103,9 +141,8 @@ def _validate(
 def _salvage(data: dict[str, Any], origins: Origins) -> Scenario | None:
     # Dropping a key can bring out a conflict in its section, which the next round drops.
     for _ in range(4):
-        typed = {"costs": {"budget": 0}} if data.get("chargers") else {}
         try:
-            scenario = Scenario.model_validate(_STAND_INS | typed | data)
+            scenario = Scenario.model_validate(_stand_ins(data) | data)
         except ValidationError as error:
             for refusal in explain(error, Scenario):
                 section, *inner = map(str, refusal.key)

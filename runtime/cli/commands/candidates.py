@@ -20,27 +20,38 @@ def command(
     ] = DEFAULT_OUT,
     force: ForceOption = False,
 ) -> None:
-    """Rank the candidate sites by transformer headroom, as a table that a scenario reads back."""
-    from grideco.compiler.study.ranking import rank_by_headroom, ranking_csv
+    """Rank the candidate sites by capacity, as a table that a scenario reads back."""
+    from grideco.compiler.study.ranking import rank_by_capacity, ranking_csv
     from grideco.runtime.cli.loading import open_scenario
     from grideco.spec.files import refuse_to_lose_edits, refuse_to_replace, write_atomically
 
     scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
     refuse_to_replace([target], scenario.named_files)
-    ranking, warnings = rank_by_headroom(scenario)
+    ranking, warnings = rank_by_capacity(scenario)
     warn(warnings)
     table = ranking_csv(ranking)
     refuse_to_lose_edits({target: table}, force)
     write_atomically(target, table)
     show_table(
-        [">Rank", "Site", "Bus", "Phases", ">Headroom kW", ">Voltage", ">Current", ">Grid index"],
+        [
+            ">Rank",
+            "Site",
+            "Bus",
+            "Phases",
+            ">Capacity kW",
+            ">Headroom kW",
+            ">Voltage",
+            ">Current",
+            ">Grid index",
+        ],
         (
             [
                 rank,
                 entry.site.name,
                 entry.site.bus,
                 entry.phases,
+                f"{entry.capacity.kw:,.1f}",
                 "-" if entry.headroom.kw is None else f"{entry.headroom.kw:,.1f}",
                 *(f"{i:.3f}" for i in (entry.voltage_index, entry.current_index, entry.grid_index)),
             ]

@@ -55,8 +55,9 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", "LimitsSpec", l
     from grideco.compiler.feeders.load import load_feeder, read_script
     from grideco.spec import Fault, InputError, load_scenario
     from grideco.spec.scenario.grid import LimitsSpec
+    from grideco.spec.scenario.load import is_scenario_file
 
-    if source.suffix.lower() not in (".yaml", ".yml", ".json"):
+    if not is_scenario_file(source):
         if overrides:
             remedy = "Leave it out, or name a scenario that uses this feeder."
             raise InputError(Fault("--set changes a scenario, and this is not one", remedy, source))

@@ -81,3 +81,23 @@ def test_poles_in_degrees(tmp_path):
     picked = pick(tmp_path, poles, "candidates.coordinates=buses.csv")
     assert [(site.name, site.bus) for site in picked.sites] == [("a", "Mill"), ("b", "Mill")]
     assert_one_fault(faults_of(pick, tmp_path, poles, *PLACED), "same kind of coordinates")
+
+
+def test_a_site_that_voltage_rules_out_gives_way(tmp_path):
+    """The shop has the most transformer headroom, at the end of a long line."""
+    weak = FEEDER.replace("[p1 Shop]", "[far Shop]").replace(
+        "New Load.shop",
+        "New Line.far bus1=p1 bus2=far r1=155 x1=1 r0=155 x0=1 c1=0 c0=0\nNew Load.shop",
+    )
+
+    def picked(count, *overrides, feeder=weak):
+        overrides = (f"candidates.count={count}", "candidates.connection=balanced", *overrides)
+        return [site.bus for site in pick(tmp_path, *overrides, feeder=feeder).sites]
+
+    assert picked(4) == ["Shop", "Mill", "Home", "Plant"]
+    assert picked(3) == ["Mill", "Home", "Plant"]
+    assert picked(1) == ["Mill"]
+    assert picked(1, "limits.voltage_min=0.8") == ["Shop"]
+    # With room for all its parking, it keeps its place before a site that has more capacity.
+    assert picked(1, "limits.voltage_min=0.93", "candidates.max_chargers=2") == ["Shop"]
+    assert picked(1, "limits.voltage_min=0.93") == ["Mill"]

@@ -1,0 +1,45 @@
+"""The energised buses of a feeder and the closed branches between them, for drawing."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
+
+_OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
+
+
+def live_buses(feeder: Feeder) -> tuple[list[Bus], dict[str, int], Integers]:
+    """The buses to draw, the row of each name, and each node's row. A child is in its parent's."""
+    buses: list[Bus] = []
+    row_of: dict[str, int] = {}
+    owner = [-1] * len(feeder.network.node_names)
+    for key, bus in feeder.buses.items():
+        if nodes := list(bus.nodes.values()):
+            if (row := max(owner[node] for node in nodes)) < 0:
+                row = len(buses)
+                buses.append(bus)
+            row_of[key] = row
+            for node in nodes:
+                owner[node] = row
+    return buses, row_of, np.array(owner, dtype=np.int64)
+
+
+def closed_branches(
+    feeder: Feeder, row_of: Mapping[str, int], owner: Integers
+) -> Iterator[tuple[str, BranchKind, int, int]]:
+    matrix = sparse.coo_array(feeder.network.admittance)
+    conducts = abs(matrix.data) > _OPEN_BELOW_PU
+    starts, ends = owner[matrix.row[conducts]].tolist(), owner[matrix.col[conducts]].tolist()
+    joined = set(zip(starts, ends, strict=True))
+    for branch in feeder.branches:
+        rows = [row_of[key] for name in branch.buses if (key := name.casefold()) in row_of]
+        for end in dict.fromkeys(rows[1:]):
+            if end != rows[0] and (rows[0], end) in joined:
+                yield branch.name, branch.kind, rows[0], end
+
+
+def source_rows(feeder: Feeder, owner: Integers) -> tuple[int, ...]:
+    return tuple(sorted(set(owner[feeder.network.source_current != 0].tolist()) - {-1}))

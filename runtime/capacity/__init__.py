@@ -1,0 +1,1 @@
+"""A whole feeder's hosting capacity: what `grideco capacity` works out."""

@@ -1,0 +1,48 @@
+"""A feeder's capacities, with what a map of them needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from grideco.runtime.result.view import Point, Unit
+from grideco.spec import Scenario
+
+Level = Literal["primary", "service", "secondary"]
+
+
+@dataclass(frozen=True)
+class BusCapacity:
+    """One row of capacity.csv."""
+
+    bus: str
+    phases: str
+    kw: float
+    limited_by: str
+    element: str | None
+    level: Level
+    snapshot: str | None  # in which that limit is reached
+    controls: Literal["frozen", "free (simulated)"]
+    lon: float | None
+    lat: float | None
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The energised feeder. A *row* is a bus, with any child nodes that share it."""
+
+    row_of: dict[str, int]  # by case-folded name
+    places: list[Point | None]
+    unit: Unit
+    links: list[tuple[int, int]]
+    sources: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class CapacityMap:
+    scenario: Scenario
+    buses: tuple[BusCapacity, ...]
+    snapshots: tuple[str, ...]
+    is_simulated: bool
+    wiring: Wiring
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]  # all that were read

@@ -1,0 +1,89 @@
+"""Capacities with regulators and capacitors free to move, by OpenDSS's power flows alone."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from grideco.compiler.capacity.capacity import NO_SOLUTION, Capacity, capacities, limit_key
+from grideco.compiler.capacity.climb import next_rung
+from grideco.compiler.feeders.opendss.reference import ConvergenceError, Reference
+from grideco.compiler.feeders.progress import step
+from grideco.compiler.problem.limits import step_limits
+from grideco.compiler.problem.options import Option, connected_loads
+from grideco.compiler.problem.problem import LIMIT_TOLERANCE
+from grideco.compiler.problem.snapshots import Snapshot
+from grideco.runtime.verification.grid import Usage, measure, overshoot
+from grideco.spec import Scenario
+
+HUNTING = "controls_hunt"
+# The load rises by the most of: a share of the frozen capacity, a share of itself, and some kW.
+_STRIDES = 0.25, 0.1, 1.0
+_BUSES_A_CIRCUIT = 25  # each leaves its idle loads behind
+
+
+def simulated_capacities(
+    scenario: Scenario, snapshot: Snapshot, options: Sequence[Option], known: Sequence[Capacity]
+) -> list[Capacity]:
+    """For each option alone, the lesser of its capacity and the `known`."""
+    frozen = capacities(snapshot, options, known)
+    if not (snapshot.feeder.taps or snapshot.feeder.capacitors) or not snapshot.spec.charger_share:
+        return frozen
+    # A step and a shift of angle come before any control acts.
+    limits, point = scenario.limits, snapshot.point
+    sudden = step_limits(point.limits, point.voltage, limits.voltage_step or np.inf)
+    sudden = replace(sudden, angle=point.limits.angle, facing=point.limits.facing)
+    found, started = capacities(snapshot, options, known, sudden), time.monotonic()
+    for row, option in enumerate(options):
+        if row % _BUSES_A_CIRCUIT == 0:
+            circuit = _Circuit(scenario, snapshot)
+        minutes = (time.monotonic() - started) * (len(options) - row) / max(row, 1) / 60
+        left = f", about {minutes:,.0f} min to go" if minutes > 1 else ""
+        with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
+            found[row] = circuit.capacity(option, frozen[row].held_kw, found[row])
+    return found
+
+
+class _Circuit:
+    def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
+        self._scenario, self._snapshot = scenario, snapshot
+        self._reference: Reference | None = None
+
+    def capacity(self, option: Option, frozen_kw: float, known: Capacity) -> Capacity:
+        """Steps up from nothing, since a tap may mend what a smaller load broke; then halves."""
+        low, high, cause = 0.0, known.held_kw, None
+        while cause is None:
+            if low >= known.held_kw:
+                return known
+            high = min(low + max(np.multiply(_STRIDES, (frozen_kw, low, 1))), known.held_kw)
+            if (cause := self._breach(option, high)) is None:
+                low = high
+        while high > next_rung(low):
+            middle = (low + high) / 2
+            if breach := self._breach(option, middle):
+                high, cause = middle, breach
+            else:
+                low = middle
+        return Capacity(float(low), *cause, self._snapshot.spec.name)
+
+    def _breach(self, option: Option, kw: float) -> tuple[str, str | None] | None:
+        """The limit that this load breaks worst, and its element."""
+        snapshot = self._snapshot
+        loads = connected_loads({option: kw / option.charger.kw}, snapshot.spec.charger_share)
+        # A circuit that diverged is not put back.
+        reference, self._reference = self._reference or Reference(snapshot.feeder), None
+        try:
+            solution = reference.solve(loads, free_controls=True)
+        except ConvergenceError:
+            return NO_SOLUTION, None
+        self._reference = reference
+        if not solution.settled:
+            return HUNTING, None
+        flow = solution.voltage, solution.windings, solution.lines
+        kinds = measure(self._scenario, snapshot, Usage(), flow, None).values()
+        worst = (next(each.violations(self._scenario, LIMIT_TOLERANCE), None) for each in kinds)
+        if (found := max(filter(None, worst), key=overshoot, default=None)) is None:
+            return None
+        is_lower = (found.value or 0) < (found.limit or 0)
+        return limit_key(found.rule, is_lower=is_lower), found.element

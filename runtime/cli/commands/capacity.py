@@ -1,0 +1,81 @@
+"""`grideco capacity`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
+from grideco.runtime.cli.startup import making_lasting_objects
+from grideco.runtime.cli.terminal import say, show_table, warn
+
+_MOST_SHOWN = 20  # with more buses, the terminal sums them up
+
+
+class Controls(StrEnum):
+    frozen = "frozen"
+    free = "free"
+
+
+class Level(StrEnum):
+    primary = "primary"
+    service = "service"
+    secondary = "secondary"
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FEEDER|SCENARIO", help="An OpenDSS or .glm feeder, or a scenario's YAML file."
+        ),
+    ],
+    out: OutOption = DEFAULT_OUT,
+    buses: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--bus", metavar="NAME", help="Only this bus, or a list a,b or a pattern 'm1*'."
+        ),
+    ] = None,
+    levels: Annotated[
+        list[Level] | None,
+        typer.Option("--level", case_sensitive=False, help="Only the buses of this level."),
+    ] = None,
+    controls: Annotated[
+        Controls,
+        typer.Option(
+            case_sensitive=False,
+            help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower.",
+        ),
+    ] = Controls.frozen,
+    overrides: SetOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Map how much charging load each bus can take, and what limits it.
+
+    Writes capacity.csv, .geojson and .html to DIR. --bus and --level may be repeated.
+    """
+    with making_lasting_objects():
+        from grideco.runtime.cli.loading import open_grid_study
+
+        scenario = open_grid_study(source, overrides, "grideco.runtime.capacity.survey")
+
+        from grideco.runtime.capacity.survey import map_capacity
+        from grideco.runtime.outputs.capacity import check_capacity_folder, write_capacity
+        from grideco.runtime.report.capacity import basis, limit_words, summaries
+
+    check_capacity_folder(out, scenario.named_files, force)
+    found = map_capacity(
+        scenario, buses=buses or (), levels=levels or (), free_controls=controls == Controls.free
+    )
+    written = write_capacity(found, out, force)
+    warn(found.warnings)
+    if len(found.buses) <= _MOST_SHOWN:
+        rows = ([row.bus, row.phases, f"{row.kw:,.1f}", limit_words(row)] for row in found.buses)
+        show_table(["Bus", "Phases", ">kW", "Limited by"], rows)
+    else:
+        headings = ["Level", ">Buses", ">Least kW", ">Median kW", ">Most kW", "Usual limit"]
+        show_table(headings, summaries(found))
+    for line in (*basis(found), *(f"Wrote {path}" for path in written)):
+        say(line)
