@@ -7,6 +7,7 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.numbers import readings
 from grideco.spec.sites import SITE_COLUMNS
 from grideco.spec.spelling import quoted
+from grideco.spec.tables.geometry import has_own_shapes, wkt_column
 from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places
 from grideco.spec.tables.sheets import Row
 from grideco.spec.tables.table import Table, headings_of, read_table
@@ -15,12 +16,17 @@ from grideco.spec.text import read_text
 _COLUMNS = {"bus": [*SITE_COLUMNS["bus"], ("name", "id")], **PLACE_COLUMNS}
 
 
-def read_bus_places(path: Path, unit: str | None) -> dict[str, Place]:
-    """Each bus's place, by its case-folded name. `unit` is that of x and y. Raises InputError."""
+def read_bus_places(path: Path, unit: str | None, crs: str | None = None) -> dict[str, Place]:
+    """Each bus's place, by its case-folded name. `unit` and `crs` are those of x and y.
+
+    Raises InputError.
+    """
     table = _without_header(path) or read_table(path, headings_of(_COLUMNS))
     has_degrees = table.find(*PLACE_COLUMNS["lat"]) is not None
-    columns = table.columns(_COLUMNS, ("bus", *(("lat", "lon") if has_degrees else ("x", "y"))))
-    by_line = read_places(table, table.rows, columns, unit)
+    is_drawn = has_own_shapes(table) or wkt_column(table) is not None
+    axes = () if is_drawn else ("lat", "lon") if has_degrees else ("x", "y")
+    columns = table.columns(_COLUMNS, ("bus", *axes))
+    by_line = read_places(table, table.rows, columns, unit, crs)
     places: dict[str, Place] = {}
     for row in table.rows:
         bus, place = table.text(row, columns["bus"]), by_line.get(row.line)
@@ -32,9 +38,11 @@ def read_bus_places(path: Path, unit: str | None) -> dict[str, Place]:
 
 
 def _without_header(path: Path) -> Table | None:
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+    try:
+        text = read_text(path)
+    except InputError:  # a workbook or a layer, or else read_table says what is wrong
         return None
-    lines = (re.sub(r"(!|//).*", "", line) for line in read_text(path).split("\n"))
+    lines = (re.sub(r"(!|//).*", "", line) for line in text.split("\n"))
     split = (Row(number, re.findall(r'[^\s,"]+', line)) for number, line in enumerate(lines, 1))
     rows = [row for row in split if row.cells]
     if not rows or len(rows[0].cells) != 3 or not all(map(readings, rows[0].cells[1:])):

@@ -1,13 +1,13 @@
 """Coordinate reference systems. x is always east and y north, whatever a system's own order."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyproj import CRS
+    from pyproj import CRS, Transformer
 
 Point = tuple[float, float]
 WGS84 = "EPSG:4326"
@@ -17,12 +17,15 @@ _CODE = re.compile(r"(?:([A-Za-z_]+)[\s:]+)?(\d+|CRS84)", re.IGNORECASE)
 _DEFINITION = re.compile(r"\+proj=|[A-Za-z_]+\s*\[")  # PROJ would match any other text to a name
 _NAMES_A_FILE = re.compile(r"(?:grids|init|file|model)\s*=(?!@null\b)|PARAMETERFILE|_GRIDS", re.I)
 _MARGIN_DEGREES = 3.0  # utilities carry one zone across a whole state
+_CITY_DEGREES = 2.0  # no feeder spans more
 
 
 def crs_text(text: str) -> str:
     """The usual spelling of a code, or else the definition. Raises ValueError with the cause."""
     code = _CODE.fullmatch(text := text.strip())
     text = f"{code[1] or 'EPSG'}:{code[2]}".upper() if code else text
+    if text in (WGS84, "OGC:CRS84"):  # they differ only in the order of their axes
+        return WGS84
     _parsed(text)
     return text
 
@@ -35,31 +38,56 @@ def crs_name(crs: str) -> str:
 
 def metres_per_unit(crs: str) -> float | None:
     """None for a system of longitude and latitude."""
+    if crs == WGS84:
+        return None
     system = _parsed(crs)
     return None if system.is_geographic else system.axis_info[0].unit_conversion_factor
 
 
-def to_degrees(crs: str, points: Sequence[Point]) -> list[Point | None]:
-    """Each point's longitude and latitude in WGS 84, or None if it cannot be in the system."""
-    import numpy as np
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
+def to_degrees(crs: str, points: Any) -> Any:
+    """An array of each (x, y)'s longitude and latitude in WGS 84, with NaN where it has none.
 
-    system = _parsed(crs)
+    Raises ValueError, with words to follow "the coordinates", if most cannot be in the system.
+    """
+    import numpy as np
+
     x, y = np.array(points, dtype=float).reshape(-1, 2).T
     with _offline(), np.errstate(invalid="ignore"):
-        try:
-            transformer = Transformer.from_crs(system, WGS84, always_xy=True)
-        except ProjError:  # it is not of this planet
-            return [None] * len(points)
-        lon, lat = np.array(transformer.transform(x.tolist(), y.tolist()))
+        lon, lat = found = np.array(_transformer(crs).transform(x.tolist(), y.tolist()))
         fits = (abs(lon) <= 180) & (abs(lat) <= 90)
-        if area := system.area_of_use:
+        found[:, ~fits] = np.nan
+        if area := _parsed(crs).area_of_use:
             width = (area.east - area.west) % 360 or 360  # an area may cross the date line
             fits &= (lon - area.west + _MARGIN_DEGREES) % 360 <= width + 2 * _MARGIN_DEGREES
             fits &= (area.south - _MARGIN_DEGREES <= lat) & (lat <= area.north + _MARGIN_DEGREES)
-    found = zip(lon.round(9).tolist(), lat.round(9).tolist(), strict=True)
-    return [point if fit else None for point, fit in zip(found, fits.tolist(), strict=True)]
+    if 2 * fits.sum() < len(fits):
+        first = fits.argmin()
+        raise ValueError(
+            f"cannot be in {crs_name(crs)}: ({x[first]:.10g}, {y[first]:.10g}) is outside its area"
+        )
+    return found.T.round(9)
+
+
+def could_be_degrees(points: Collection[Point]) -> bool:
+    """Whether these could be the longitudes and latitudes of one town."""
+    xs, ys = [x for x, _ in points], [y for _, y in points]
+    return (
+        all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+        and bool(points)
+        and max(max(xs) - min(xs), max(ys) - min(ys)) < _CITY_DEGREES
+        and max(map(abs, xs + ys)) > _CITY_DEGREES
+    )
+
+
+@lru_cache(maxsize=16)
+def _transformer(crs: str) -> "Transformer":
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        return Transformer.from_crs(_parsed(crs), WGS84, always_xy=True)
+    except ProjError as error:
+        raise ValueError(f"cannot be put on the Earth from {crs_name(crs)}") from error
 
 
 @lru_cache(maxsize=16)

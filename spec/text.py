@@ -4,7 +4,7 @@ import codecs
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -97,10 +97,10 @@ def encoding_warnings(content: bytes, path: Path) -> list[str]:
     ]
 
 
-def parse_json(text: str, path: Path, remedy: str) -> Any:
+def parse_json(text: str, path: Path, remedy: str, hook: Callable[[Any], Any] | None = None) -> Any:
     """The value of JSON text, with None for NaN and Infinity. Raises InputError."""
     try:
-        return json.loads(text, parse_constant=lambda _: None)
+        return json.loads(text, parse_constant=lambda _: None, object_hook=hook)
     except json.JSONDecodeError as error:
         cause = f"this is not JSON: {error.msg}"
         raise InputError(Fault(cause, remedy, path, error.lineno)) from error

@@ -4,13 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from grideco.compiler.candidates.connections import connect_sites
 from grideco.compiler.candidates.hosts import SERVICE_VOLTS
+from grideco.compiler.candidates.locations import bus_places
 from grideco.compiler.candidates.picking import pick_sites
+from grideco.compiler.candidates.placing import place_sites, planar_warnings
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.models import Scenario
-from grideco.spec.sites import SITE_LIMIT, Site, SiteTable, read_site_table
+from grideco.spec.sites import SITE_LIMIT, Site, SiteTable, left_out, read_candidates
 from grideco.spec.spelling import listed
+from grideco.spec.text import with_sidecars
 
 
 @dataclass(frozen=True)
@@ -30,22 +34,48 @@ def load_sites(
     """
     spec = scenario.candidates
     if spec.path is not None:
-        table = read_site_table(
-            spec.path,
-            spec.coordinate_unit,
-            placed=scenario.service_radius_m > 0,
-            types=[each.name for each in scenario.chargers],
-        )
-        if feeder and not scenario.upgrades.services:
-            table = replace(table, warnings=(*table.warnings, *_on_primary(table.sites, feeder)))
+        types, placed = [each.name for each in scenario.chargers], scenario.service_radius_m > 0
+        table = read_candidates(spec, scenario.feeder.crs, placed=placed, types=types)
+        table = _on_feeder(scenario, feeder, table) if feeder else table
     else:
         table = _picked(scenario, feeder) if feeder else SiteTable((), (), ())
     if faults is not None:
         faults += table.faults
     elif table.faults:
         raise InputError(table.faults)
-    files = tuple(filter(None, (spec.path, spec.coordinates, spec.poles)))
-    return SiteList(table.sites, files, table.warnings)
+    named = filter(None, (spec.path, spec.coordinates, spec.poles))
+    files = tuple(part for file in named for part in with_sidecars(file))
+    return SiteList(table.sites, files, (*table.warnings, *planar_warnings(table.sites, feeder)))
+
+
+def _on_feeder(scenario: Scenario, feeder: Feeder, table: SiteTable) -> SiteTable:
+    """A table's sites, each with a bus, and with a place if it needs one."""
+    faults, warnings = list(table.faults), list(table.warnings)
+    small = {at.name: at for at in table.sites if 0 < at.maximum < at.minimum and not at.existing}
+    warnings += left_out("with fewer spaces than candidates.min_chargers", [*small])
+    sites = [
+        replace(site, minimum=min(site.minimum, site.maximum or site.minimum))
+        for site in table.sites
+        if site.name not in small
+    ]
+    try:
+        places = bus_places(scenario, feeder)
+        if not faults:
+            sites = place_sites(scenario, places, sites, faults, warnings)
+        if not faults:
+            sites = connect_sites(scenario, feeder, places, sites, warnings)
+    except InputError as error:
+        faults += error.faults
+    if not faults and not 0 < len(sites) <= SITE_LIMIT:
+        cause = f"{len(sites):,} sites are in reach, past the limit of {SITE_LIMIT:,}"
+        remedy = "Keep the likeliest, or name the table as candidates.poles to have them picked."
+        if not sites:
+            cause, remedy = "no site has the spaces for min_chargers", "Lower it."
+        faults.append(scenario.fault(("candidates", "path"), cause, remedy))
+    sites = [site for site in sites if site.bus]  # the others are behind a fault
+    if not scenario.upgrades.services:
+        warnings += _on_primary(sites, feeder)
+    return SiteTable(tuple(sites), tuple(faults), tuple(warnings))
 
 
 def _on_primary(sites: Sequence[Site], feeder: Feeder) -> Iterator[str]:

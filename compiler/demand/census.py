@@ -13,6 +13,7 @@ from grideco.compiler.demand.shapes import lon_lat
 from grideco.compiler.demand.zones import list_zones
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites import Site
+from grideco.spec.text import with_sidecars
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ def census_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
         Block(city.ids[k], int(ports[k]), lat=lat, lon=lon, geometry=city.geometries[k])
         for k, (lon, lat) in zip(served, lon_lat(city.shapes[served]), strict=True)
     )
-    files = (*city.files, *filter(None, [scenario.demand.service_area]))
+    named = (*city.files, *filter(None, [scenario.demand.service_area]))
+    files = tuple(part for file in named for part in with_sidecars(file))
     zones = list_zones(scenario, scenario.demand.zones, blocks, site_blocks(city, sites))
     return Demand(int(ports[served].sum()), files, census.warnings, blocks, zones)

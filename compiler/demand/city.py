@@ -10,10 +10,13 @@ import numpy as np
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.demand.allocation import allocate, port_values
 from grideco.compiler.demand.joined import JoinedTables
+from grideco.compiler.demand.keyed import KeyedTable
 from grideco.compiler.demand.scores import block_scores, warn_of_gaps
-from grideco.compiler.demand.shapes import Geometry, Shapes, parse_shapes
+from grideco.compiler.demand.shapes import Geometry, as_geojson, as_points
 from grideco.spec.diagnostics import InputError
+from grideco.spec.gis.gdal import Shapes
 from grideco.spec.scenario.models import DemandStudy, Scenario
+from grideco.spec.tables.geometry import shapes_in_degrees
 from grideco.spec.tables.places import PLACE_COLUMNS, read_places
 
 
@@ -92,22 +95,27 @@ def _total_ports(tables: JoinedTables) -> int:
 
 
 def _geometry(tables: JoinedTables) -> tuple[list[Geometry | None], Shapes]:
-    """From the last GeoJSON file, or else the points of the first table that has them."""
+    """From `geometry`, or else the last layer, or else the first table that has places."""
     files = list(zip(tables.files, tables.positions, strict=True))
-    found: list[Geometry | None] = []
-    for file, positions in [pair for pair in reversed(files) if pair[0].features] or files:
-        if file.features:
-            found = [file.features[row.line - 1].get("geometry") for row in file.rows]
-        elif (lat := file.table.find(*PLACE_COLUMNS["lat"])) is not None and (
-            lon := file.table.find(*PLACE_COLUMNS["lon"])
-        ) is not None:
-            places = read_places(file.table, file.rows, {"lat": lat, "lon": lon}, None)
-            found = [
-                {"type": "Point", "coordinates": [place.lon, place.lat]} if place else None
-                for place in (places.get(row.line) for row in file.rows)
-            ]
-        if found:
-            found.append(None)  # for the position -1
-            shapes = parse_shapes(found, file.table.path)
-            return [found[position] for position in positions], shapes[positions]
+    is_named = tables.scenario.demand.geometry is not None
+    layers = [pair for pair in reversed(files) if pair[0].table.layer]
+    for file, positions in files[-1:] if is_named else [*layers, *files]:
+        if (shapes := _shapes(file)) is not None:
+            shapes = np.append(shapes, np.array([None]))[positions]  # None for the position -1
+            return as_geojson(shapes), shapes
+    if is_named:
+        cause = f"{files[-1][0].table.path.name} has no shapes"
+        remedy = "Name a GIS layer, or a table with a column of WKT, or with lat and lon."
+        tables.faults.append(tables.scenario.fault(("demand", "geometry"), cause, remedy))
     return [None] * len(tables.ids), np.full(len(tables.ids), None)
+
+
+def _shapes(file: KeyedTable) -> Shapes | None:
+    if (shapes := shapes_in_degrees(file.table, file.rows, file.crs)) is not None:
+        return shapes
+    for axes in (("lat", "lon"), ("x", "y"))[: 2 if file.crs else 1]:
+        found = {axis: file.table.find(*PLACE_COLUMNS[axis]) for axis in axes}
+        if len(columns := {axis: at for axis, at in found.items() if at is not None}) == 2:
+            places = read_places(file.table, file.rows, columns, None, file.crs)
+            return as_points([places.get(row.line) for row in file.rows])
+    return None

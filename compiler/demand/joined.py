@@ -34,7 +34,7 @@ class JoinedTables:
         self.files: list[KeyedTable] = []
         for source in [*spec.tables, *filter(None, [spec.geometry])]:
             try:
-                self.files.append(read_keyed(source, wanted, as_geojson=source is spec.geometry))
+                self.files.append(read_keyed(source, wanted))
             except InputError as error:
                 self.faults += error.faults
         if self.faults or any(file.table.faults for file in self.files):

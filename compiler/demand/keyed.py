@@ -9,9 +9,9 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.spec.diagnostics import InputError
+from grideco.spec.gis.layers import LayerChoice
 from grideco.spec.scenario.demand import KeyedFile
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.tables.features import Feature, feature_table, is_geojson, read_features
 from grideco.spec.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
 from grideco.spec.tables.reshape import PART_HEADINGS, join_id_parts, widened
 from grideco.spec.tables.sheets import Row
@@ -29,7 +29,7 @@ class KeyedTable:
     column: int  # of the ids
     ids: list[str]
     rows: list[Row]  # one for each id
-    features: list[Feature]  # of a GeoJSON file, where row n is feature n - 1
+    crs: str | None  # of its shapes, if the file states none
 
     def without_totals(self) -> "KeyedTable":
         """Less the rows of larger areas, which would count their blocks again."""
@@ -40,8 +40,8 @@ class KeyedTable:
         if totals:
             first = next(index for index, text in enumerate(texts) if text in totals)
             self.table.warnings.append(
-                f"{name}:{self.rows[first].line}: skipped the totals of larger areas, which are "
-                f"not blocks: {listed(filter(totals.__contains__, texts), 3)}"
+                f"{self.table.where(self.rows[first])}: skipped the totals of larger areas, "
+                f"which are not blocks: {listed(filter(totals.__contains__, texts), 3)}"
             )
         levels = sorted(filter(None, {_level([block]) for block in ids}))
         # A block group's id without its leading zero is as long as a tract's.
@@ -74,16 +74,12 @@ class KeyedTable:
         return value
 
 
-def read_keyed(source: KeyedFile, wanted: Sequence[str], *, as_geojson: bool = False) -> KeyedTable:
-    """Read a table or a GeoJSON file. The `wanted` columns help to find a table's header."""
+def read_keyed(source: KeyedFile, wanted: Sequence[str]) -> KeyedTable:
+    """Read a table or a layer. The `wanted` columns help to find a table's header."""
     groups = [(source.id,)] if source.id else ID_HEADINGS
-    features = []
-    if as_geojson or is_geojson(source.path):
-        features = read_features(source.path)
-        table = feature_table(source.path, features)
-    else:
-        headings = [*wanted, *PART_HEADINGS, *(name for group in groups for name in group)]
-        table = read_table(source.path, headings)
+    headings = [*wanted, *PART_HEADINGS, *(name for group in groups for name in group)]
+    choice = LayerChoice(source.layer, "the scenario: {path: FILE, layer: NAME}")
+    table = read_table(source.path, headings, choice)
     column = None if source.id else join_id_parts(table)
     if column is None:
         column = table.find(*groups)
@@ -98,11 +94,11 @@ def read_keyed(source: KeyedFile, wanted: Sequence[str], *, as_geojson: bool = F
     rows = table.records(column)
     if rows and table.text(rows[0], column).casefold() in _SECOND_HEADERS:
         del rows[0]
-    if not features and (wide := widened(table, rows, column)):
+    if not table.layer and (wide := widened(table, rows, column)):
         table, rows, column = wide, wide.rows, 0
     ids = [clean_id(table.text(row, column)) for row in rows]
     _refuse_bad_ids(table, column, ids, rows)
-    return KeyedTable(table, column, ids, rows, features)
+    return KeyedTable(table, column, ids, rows, source.crs)
 
 
 def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) -> None:

@@ -27,7 +27,7 @@ def listed_demand(document: Document, sites: Sequence[Site], level: str | None =
         if first.block_demand != site.block_demand:
             cause = (
                 f"block {quoted(site.block)} has the demand {site.block_demand:g} here, but "
-                f"{first.block_demand:g} on line {first.line}"
+                f"{first.block_demand:g} on {first.row}"
             )
             faults.append(site.fault(cause, "Repeat a block's demand, or leave the repeats empty."))
     if faults:

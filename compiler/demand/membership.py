@@ -45,6 +45,9 @@ def feeder_blocks(
         remedy = "Give the sites' block ids as text, or 'geometry', or list the ids under 'blocks'."
         if unmatched:
             cause, remedy = f"{cause} ({listed(unmatched, 3)})", why_unjoined(unmatched, city.ids)
+        elif any(city.geometries) and any(at.lat is None and at.x is not None for at in sites):
+            cause = "the sites' x and y cannot be matched to the blocks' longitude and latitude"
+            remedy = "Give their coordinate system as feeder.crs, or the sites' block ids as text."
         else:
             cause = "no candidate site has a usable block id or lies in a block's shape"
         raise InputError(scenario.fault(("demand", "blocks"), cause, remedy))
@@ -75,8 +78,9 @@ def site_blocks(city: City, sites: Sequence[Site]) -> list[str | None]:
 
 
 def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
-    assert scenario.demand.service_area is not None
-    served = inside_area(city.shapes, scenario.demand.service_area)
+    spec = scenario.demand
+    assert spec.service_area is not None
+    served = inside_area(city.shapes, spec.service_area, spec.service_area_layer, warnings)
     if served.any():
         if lost := [b for b, shape in zip(city.ids, city.geometries, strict=True) if not shape]:
             warnings.append(

@@ -10,42 +10,36 @@ import shapely
 
 from grideco.compiler.arrays import Flags
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.spelling import listed
-from grideco.spec.tables.features import read_features
+from grideco.spec.gis.gdal import Shapes
+from grideco.spec.gis.layers import LayerChoice
+from grideco.spec.gis.shapes import centres
+from grideco.spec.tables.geometry import WKT_HEADINGS, shapes_in_degrees
+from grideco.spec.tables.places import Place
+from grideco.spec.tables.table import read_table
 
 Geometry = Mapping[str, Any]  # GeoJSON
-Shapes = Any  # an array of shapely geometries, with None for those that are absent
 
 
-def parse_shapes(geometries: Sequence[Geometry | None], path: Path) -> Shapes:
-    """Raises InputError for shapes that are malformed, or that are not in degrees."""
-    texts = np.array([json.dumps(shape) if shape else None for shape in geometries], dtype=object)
-    shapes = shapely.from_geojson(texts, on_invalid="ignore")
-    if len(broken := np.flatnonzero(texts.astype(bool) & shapely.is_missing(shapes))):
-        cause = f"the geometry of these features is malformed: {listed(broken + 1)}"
-        raise InputError(Fault(cause, "Repair it in a GIS; each ring ends where it starts.", path))
-    extent = np.nan_to_num(np.abs(shapely.bounds(shapes)))
-    if np.any(extent > [180, 90, 180, 90]):
-        cause = "these coordinates are not longitude and latitude, in that order"
-        raise InputError(Fault(cause, "Export the file in WGS 84 (EPSG:4326).", path))
-    return shapes
+def as_geojson(shapes: Shapes) -> list[Geometry | None]:
+    """With outer rings anticlockwise, as GeoJSON asks; a shapefile's run the other way."""
+    return [
+        text and json.loads(text) for text in shapely.to_geojson(shapely.orient_polygons(shapes))
+    ]
 
 
-def centres(shapes: Shapes) -> Shapes:
-    """Each shape's centroid, or a point inside it where the centroid falls outside."""
-    points = shapely.centroid(shapes)
-    outside = ~shapely.intersects(shapes, points)
-    points[outside] = shapely.point_on_surface(shapes[outside])
-    points[shapely.is_empty(points)] = None
-    return points
+def as_points(places: Sequence[Place | None]) -> Shapes:
+    return np.array([at and shapely.Point(at.lon, at.lat) for at in places], dtype=object)
 
 
-def inside_area(shapes: Shapes, path: Path) -> Flags:
+def inside_area(shapes: Shapes, path: Path, layer: str | None, warnings: list[str]) -> Flags:
     """Which shapes have their centre in, or on the edge of, a polygon of the file `path`."""
-    areas = parse_shapes([feature.get("geometry") for feature in read_features(path)], path)
-    areas = areas[shapely.get_dimensions(areas) == 2]
-    if not len(areas):
+    table = read_table(path, WKT_HEADINGS, LayerChoice(layer, "demand.service_area_layer"))
+    areas = shapes_in_degrees(table, table.rows)
+    if table.faults:
+        raise InputError(table.faults)
+    if areas is None or not len(areas := areas[shapely.get_dimensions(areas) == 2]):
         raise InputError(Fault("this file holds no polygon", "Draw the area as a polygon.", path))
+    warnings += table.warnings
     inside = np.zeros(len(shapes), dtype=bool)
     inside[shapely.STRtree(centres(shapes)).query(areas, predicate="intersects")[1]] = True
     return inside

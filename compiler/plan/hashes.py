@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
 from grideco.spec import Fault, InputError
-from grideco.spec.text import read_bytes
+from grideco.spec.text import read_bytes, with_sidecars
 
 
 def record_inputs(files: Iterable[Path]) -> tuple[InputRecord, ...]:
@@ -16,8 +16,11 @@ def record_inputs(files: Iterable[Path]) -> tuple[InputRecord, ...]:
 
 def check_inputs(inputs: Iterable[InputRecord]) -> None:
     """Raises InputError that names every file that has changed or gone."""
-    faults = []
-    for record in inputs:
+    records = {record.path: record for record in inputs}
+    added = {part: None for path in records for part in with_sidecars(path) if part not in records}
+    cause = "this part of a shapefile has appeared since the plan was compiled"
+    faults = [Fault(cause, "Compile the scenario again.", part) for part in added]
+    for record in records.values():
         try:
             if _digest(record.path) == record.sha256:
                 continue

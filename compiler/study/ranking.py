@@ -73,8 +73,10 @@ def rank_sites(
 
 
 def ranking_csv(ranking: list[RankedSite]) -> str:
-    records = [_record(rank, entry) for rank, entry in enumerate(ranking, start=1)]
-    optional = ("lat", "lon", "x_m", "y_m", "block", "block_demand", "zone")
+    unit = next((entry.site.unit for entry in ranking if entry.site.x is not None), "m")
+    records = [_record(rank, entry, unit) for rank, entry in enumerate(ranking, start=1)]
+    axes = [f"{axis}_{unit}" for axis in "xy"]
+    optional = ("connection_m", "lat", "lon", *axes, "block", "block_demand", "zone")
     built = {name: None for entry in ranking for name, _ in entry.site.existing}
     for record, entry in zip(records, ranking, strict=True):
         for name in built:
@@ -88,7 +90,7 @@ def ranking_csv(ranking: list[RankedSite]) -> str:
     return csv_text(header, ([record[name] for name in header] for record in records))
 
 
-def _record(rank: int, entry: RankedSite) -> dict[str, object]:
+def _record(rank: int, entry: RankedSite, unit: str) -> dict[str, object]:
     site = entry.site
     return {
         "rank": rank,
@@ -100,8 +102,9 @@ def _record(rank: int, entry: RankedSite) -> dict[str, object]:
         "cost": site.cost,
         "lat": site.lat,
         "lon": site.lon,
-        "x_m": site.x,
-        "y_m": site.y,
+        f"x_{unit}": site.written_xy[0],
+        f"y_{unit}": site.written_xy[1],
+        "connection_m": site.connection_m,
         "block": site.block,
         "block_demand": site.block_demand,
         "zone": site.zone,

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 
-from grideco.runtime.cli.terminal import say, show_table
+from grideco.runtime.cli.facts import fact
+from grideco.runtime.cli.terminal import metres, say, show_table
 from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.report.markup import amount
 from grideco.runtime.report.materials import bill_of_materials, mix_of, neediest_first
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.models import Result, Station
 from grideco.spec import Scenario
-from grideco.spec.spelling import counted
+from grideco.spec.spelling import counted, listed
 
 _MOST_ZONES = 8
+_MOST_CONNECTIONS = 30
 
 
 def show_stations(
@@ -22,6 +24,7 @@ def show_stations(
     columns = {
         "Site": [at.site for at in stations],
         "Bus": [at.bus for at in stations],
+        ">Connection": [metres(at.connection_m) for at in stations],
         "Phases": [at.phases for at in stations],
         ">Chargers": [str(at.chargers) for at in stations],
         "Types": [mix_of(at.by_type) for at in stations if scenario.chargers],
@@ -34,6 +37,18 @@ def show_stations(
     shown = {heading: cells for heading, cells in columns.items() if any(cells)}
     show_table(list(shown), zip(*shown.values(), strict=True))
     say()
+
+
+def show_connections(result: Result) -> None:
+    """Of the sites that were connected by their place, those that got no station."""
+    used, view = {station.site for station in result.stations}, result.view
+    unused = [
+        f"{site.name} ({metres(view.connections_m[site.name])} to {view.buses[site.bus].name})"
+        for site in view.sites
+        if site.name in view.connections_m and site.name not in used
+    ]
+    if unused:
+        fact("Connections", f"Of the sites with no station: {listed(unused, _MOST_CONNECTIONS)}")
 
 
 def show_materials(result: Result) -> None:

@@ -8,7 +8,12 @@ from grideco.compiler.problem.limits import describe_reading
 from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
 from grideco.runtime.cli.facts import fact
-from grideco.runtime.cli.purchases import show_materials, show_needs, show_stations
+from grideco.runtime.cli.purchases import (
+    show_connections,
+    show_materials,
+    show_needs,
+    show_stations,
+)
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import describe_stations
@@ -73,6 +78,7 @@ def show_result(result: Result) -> None:
             fact("Worth", f"{worth:,g}, before the sites' weights")
     elif result.bound is not None:
         fact("Bound", _bound(result))
+    show_connections(result)
     _show_extremes(result.verification, result.scenario)
     for label, moved in (("Held", result.held_limits), ("Ignored", result.ignored_limits)):
         if moved:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
+_LONGEST_WARNING = 2000  # characters; one may name every lot of a city
 _WIDTH_OF_A_LOG = 200
 
 lost_output = threading.Event()
@@ -31,7 +32,14 @@ def say_lines(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     """Print each warning on standard error."""
     for warning in warnings:
+        if len(warning) > _LONGEST_WARNING:
+            start = warning[:_LONGEST_WARNING].rsplit(", ", 1)[0]
+            warning = f"{start} ... (a run's result.json and report have the rest)"
         say(f"warning: {warning}", error=True)
+
+
+def metres(length: float | None) -> str:
+    return "" if length is None else f"{length:,.0f} m"
 
 
 def console() -> "Console":

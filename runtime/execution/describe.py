@@ -22,6 +22,7 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
             cost=sum(costs),
             lat=site.lat,
             lon=site.lon,
+            connection_m=site.connection_m,
             by_type=count_by_type(station),
             existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
             service=supply.service.spec.name if supply.service else None,

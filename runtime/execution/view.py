@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.candidates.locations import looks_like_degrees
+from grideco.compiler.candidates.locations import bus_places
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus
 from grideco.compiler.feeders.services import without_services
@@ -32,8 +32,6 @@ from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.siting import by_station, supply_of
 from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
-from grideco.spec.coordinates import read_bus_places
-from grideco.spec.tables.places import METRES
 
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
 
@@ -76,6 +74,11 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
             for site in study.sites
         ),
         site_unit="degrees" if in_degrees else "m",
+        site_xy={at.name: xy for at in study.sites if (xy := _point(*at.written_xy))},
+        connections_m={
+            at.name: at.connection_m for at in study.sites if at.connection_m is not None
+        },
+        xy_unit=next((site.unit for site in study.sites if site.x is not None), "m"),
         blocks=tuple(_blocks(study.demand.blocks)),
         loads=tuple(loads),
         services=tuple(services),
@@ -180,26 +183,17 @@ def _readings(labels: Sequence[Gauge], values: Floats) -> list[tuple[Gauge, floa
 
 
 def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None], Unit]:
-    spec, feeder = study.scenario.candidates, study.snapshots[0].feeder
-    if spec.coordinates:
-        try:
-            table = read_bus_places(spec.coordinates, spec.coordinate_unit)
-        except InputError:  # it went during the search, which must not cost the result
-            table = {}
-        found = [table.get(bus.name.casefold()) for bus in buses]
-        if any(place and place.lat is not None for place in found):
-            return [_point(place.lon, place.lat) if place else None for place in found], "degrees"
+    try:
+        table = bus_places(study.scenario, study.snapshots[0].feeder)
+    except InputError:  # a file went during the search, which must not cost the result
+        table = {}
+    found = [table.get(bus.name.casefold()) for bus in buses]
+    if any(place and place.lat is not None for place in found):
+        return [_point(place.lon, place.lat) if place else None for place in found], "degrees"
+    if any(found):
         return [_point(place.x, place.y) if place else None for place in found], "m"
-    stated = spec.coordinate_unit or ""
-    scale = METRES.get(stated, 1.0)
     # Models put a bus at (0, 0) when its place is not known.
-    places = [
-        _point(bus.xy[0] * scale, bus.xy[1] * scale) if bus.xy and any(bus.xy) else None
-        for bus in buses
-    ]
-    if stated in METRES:
-        return places, "m"
-    return places, "degrees" if looks_like_degrees(feeder) else "unknown"
+    return [_point(*bus.xy) if bus.xy and any(bus.xy) else None for bus in buses], "unknown"
 
 
 def _point(x: float | None, y: float | None) -> Point | None:

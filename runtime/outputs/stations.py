@@ -78,13 +78,16 @@ def stations_dss(result: Result) -> str:
 
 def _table(result: Result) -> tuple[list[str], list[list[object]]]:
     sites = {site.name: site for site in result.view.sites}
-    is_planar = result.view.site_unit == "m" and any(site.place for site in sites.values())
+    points = result.view.site_xy
+    if not points and result.view.site_unit == "m":  # an earlier release's result
+        points = {name: site.place for name, site in sites.items() if site.place}
+    axes = [f"{axis}_{result.view.xy_unit}" for axis in "xy" if points]
     reasons = result.explanation.stations if result.explanation else ()
     limits = {reason.site: reason.message for reason in reasons}
     rows: list[list[object]] = []
     for each in result.stations:
         site = sites[each.site]
-        planar = (site.place or (None, None)) if is_planar else ()
+        planar = points.get(each.site, (None, None)) if axes else ()
         power = [each.chargers, each.kw, round(each.cost, 6), site.maximum]
         place = [each.lat, each.lon, *planar]
         more = _further_cells(result, each).values()
@@ -92,12 +95,14 @@ def _table(result: Result) -> tuple[list[str], list[list[object]]]:
             [each.site, each.bus, each.phases, *power, *place, *more, limits.get(each.site)]
         )
     further = _further_cells(result, None)
-    return [*_COLUMNS, *(("x_m", "y_m") if is_planar else ()), *further, "limited_by"], rows
+    return [*_COLUMNS, *axes, *further, "limited_by"], rows
 
 
 def _further_cells(result: Result, station: Station | None) -> dict[str, object]:
     """By heading, the cells that only some scenarios have a column for."""
     scenario, cells = result.scenario, dict[str, object]()
+    if result.view.connections_m:
+        cells["connection_m"] = station and station.connection_m
     for charger in scenario.chargers:
         cells[f"chargers_{charger.name}"] = station and station.by_type.get(charger.name, 0)
     for charger in scenario.charger_types:

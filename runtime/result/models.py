@@ -34,6 +34,9 @@ class Station(Record):
     cost: float = Field(description="Of the site, its new chargers and its service.")
     lat: float | None
     lon: float | None
+    connection_m: float | None = Field(
+        default=None, description="From the site to its bus, if that was chosen by its place."
+    )
     by_type: dict[str, int] = Field(
         default={}, description="The one type of a scenario that lists none is called `charger`."
     )

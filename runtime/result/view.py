@@ -93,6 +93,13 @@ class FeederView(Record):
     branches: tuple[BranchRow, ...]
     sites: tuple[SiteRow, ...] = Field(min_length=1)
     site_unit: Unit = Field(description="Of the sites' places.")
+    site_xy: dict[str, Point] = Field(
+        default={}, description="By name, the sites' x and y as the user's file has them."
+    )
+    xy_unit: str = Field(default="m", description="Of those: m or ft.")
+    connections_m: dict[str, float] = Field(
+        default={}, description="By name, the metres to its bus of each site that had none."
+    )
     blocks: tuple[BlockRow, ...]
     loads: tuple[LoadRow, ...]
     services: tuple[ServiceRow, ...] = ()

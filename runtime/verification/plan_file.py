@@ -177,7 +177,7 @@ def _entries(
                 table.refuse(row, columns["chargers"], cause, "Correct it, or leave it empty.")
         site = table.text(row, columns.get("site"))
         for name, count in counts.items():
-            yield Entry(site, bus, phases, count, row.line, name, service)
+            yield Entry(site, bus, phases, count, None if table.layer else row.line, name, service)
 
 
 def _unequal(counts: Iterable[int], total: int) -> str:

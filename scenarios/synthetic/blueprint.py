@@ -26,6 +26,7 @@ class Blueprint:
     business_loading: tuple[float, float]  # load over nameplate
     home_kw: tuple[float, float]  # on one split-phase transformer
     parking: tuple[int, int]  # the most chargers that a site has room for
+    has_lots: bool = False  # a GIS layer of parking lots, besides the table of sites
 
     @property
     def circuits(self) -> int:
@@ -47,6 +48,7 @@ RESIDENTIAL = Blueprint(
     business_loading=(0.02, 0.06),
     home_kw=(8, 24),
     parking=(40, 110),
+    has_lots=True,
 )
 
 # A short, stiff circuit with well-loaded transformers, so that their windings run out first.

@@ -6,6 +6,7 @@ from pathlib import Path
 from random import Random
 
 from grideco.scenarios.synthetic.blueprint import Blueprint
+from grideco.scenarios.synthetic.lots import lots_layer
 from grideco.spec.files import write_atomically
 
 _ORIGIN = (44.0, -100.0)  # latitude and longitude of the substation; no real place is meant
@@ -42,7 +43,7 @@ class _Place:
 
 
 def generate(blueprint: Blueprint) -> dict[str, str]:
-    """The text of the feeder, its bus coordinates and its sites, by file name."""
+    """The text of the feeder, its bus coordinates, its sites and any lots, by file name."""
     feeder = _Feeder(blueprint)
     name = blueprint.name
     closing = ["Set VoltageBases=[115 12.47 0.48 0.208]", "CalcVoltageBases"]
@@ -52,6 +53,8 @@ def generate(blueprint: Blueprint) -> dict[str, str]:
         f"{name}_buses.csv": coordinates,
         f"{name}_sites.csv": feeder.draw_sites(),
     }
+    if blueprint.has_lots:
+        files[f"{name}_lots.geojson"] = feeder.draw_lots()
     return {file: "\n".join(lines) + "\n" for file, lines in files.items()}
 
 
@@ -101,6 +104,14 @@ class _Feeder:
                 f"{latitude:.6f},{longitude:.6f}"
             )
         return rows
+
+    def draw_lots(self) -> list[str]:
+        """Lots beside the businesses and two homes, and one far from the feeder."""
+        homes = self.random.sample([at for at in self.places if at.bus.startswith("h")], 2)
+        near = [(at.east_m, at.north_m) for at in (*self.businesses[:10], *homes)]
+        edge = max(self.places, key=lambda at: at.north_m)
+        near.append((edge.east_m, edge.north_m + 600))
+        return lots_layer(near, lambda east, north: _Place("", east, north, 0).degrees, self.random)
 
     def _step(self, kind: str, start: _Place, metres: float, turn: float, nodes: int) -> _Place:
         """A new bus, `metres` on from `start`."""

@@ -17,6 +17,7 @@ from grideco.spec.scenario.fields import (
     Share,
     repeated_names,
 )
+from grideco.spec.scenario.grid import Crs
 from grideco.spec.spelling import quoted
 
 SCORE_INDICATORS = {
@@ -60,6 +61,10 @@ class KeyedFile(Section):
         default=None,
         description="The column or property that holds the block's id. By default, one named like "
         "`GEOID`, `GEO_ID`, `GEOID20`, `block` or `id`.",
+    )
+    layer: str | None = Field(default=None, description="The layer, in a file that has several.")
+    crs: Crs | None = Field(
+        default=None, description="The coordinate system of its shapes, if the file states none."
     )
 
 
@@ -111,7 +116,7 @@ class DemandSpec(Section):
         description="Tables of blocks, joined on the id. The first one lists the city's blocks.",
     )
     geometry: KeyedInput | None = Field(
-        default=None, description="A GeoJSON file of the blocks' shapes."
+        default=None, description="A GIS layer of the blocks' shapes."
     )
     total_ports: Count | None = Field(default=None, description="The ports for the whole city.")
     ports_per_1000_households: Amount | None = Field(
@@ -142,7 +147,10 @@ class DemandSpec(Section):
     )
     service_area: InputFile | None = Field(
         default=None,
-        description="A GeoJSON file. The feeder's blocks are those whose centres lie inside it.",
+        description="A GIS layer. The feeder's blocks are those whose centres lie inside it.",
+    )
+    service_area_layer: str | None = Field(
+        default=None, description="Its name, in a file that has several."
     )
 
     def _conflicts(self) -> Iterator[Refusal]:

@@ -106,7 +106,7 @@ def _without_superseded(below: Entries, above: Entries, section: str) -> Entries
     by_source = {"/demand": DEMAND_KEYS, "/candidates": CANDIDATE_KEYS}.get(section)
     if by_source is None:
         return dict(below)
-    default, (default_key,) = next(iter(by_source.items()))
+    default, (default_key, *_) = next(iter(by_source.items()))
     given = {key for key, node in above.items() if node.value is not None}
     dropped = {pair[1 - side] for pair in ALTERNATIVES for side in (0, 1) if pair[side] in given}
     if given & {"source", default_key}:

@@ -41,6 +41,7 @@ from grideco.spec.scenario.siting import (
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import UpgradesSpec
 from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.text import with_sidecars
 
 VERSION_2_DEFAULTS = {
     ("occupancy",): "any",
@@ -72,7 +73,7 @@ class Origins:
 
 def _paths_in(value: object) -> Iterator[Path]:
     if isinstance(value, Path):
-        yield value
+        yield from with_sidecars(value)
     elif isinstance(value, dict | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _paths_in(item)

@@ -15,22 +15,16 @@ from grideco.spec.scenario.fields import (
     Refusal,
     Section,
 )
+from grideco.spec.scenario.grid import Crs
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]
 Kilowatts = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
 SOLE_TYPE = "charger"  # the name of the one type, where a scenario lists none
 CANDIDATE_KEYS = {
-    "table": ("path",),
-    "feeder": (
-        "count",
-        "min_chargers",
-        "max_chargers",
-        "site_cost",
-        "coordinates",
-        "poles",
-        "pole_distance_m",
-    ),
+    "table": ("path", "connection_distance_m"),
+    "feeder": ("count", "poles", "pole_distance_m"),
 }
+SiteColumn = Literal["site", "bus", "phase", "min", "max", "cost", "block", "demand", "zone"]
 
 
 class CandidatesSpec(Section):
@@ -38,11 +32,28 @@ class CandidatesSpec(Section):
 
     source: Annotated[Literal["table", "feeder"], ANY_CASE] = Field(
         default="table",
-        description="`table` reads the sites from `path`. `feeder` picks them by remaining "
-        "transformer capacity.",
+        description="`table` reads the sites from `path`. `feeder` picks them by capacity.",
     )
     path: InputFile | None = Field(
-        default=None, description="The table of sites: CSV, TSV or xlsx."
+        default=None, description="The sites: a table, or a GIS layer of points or polygons."
+    )
+    layer: str | None = Field(
+        default=None, description="The layer of `path` or `poles`, in a file that has several."
+    )
+    crs: Crs | None = Field(
+        default=None,
+        description="The coordinate system of `path` or `poles`, if the file states none. By "
+        "default it is `feeder.crs`.",
+    )
+    columns: dict[SiteColumn, str | None] = Field(
+        default={},
+        description="Headings that are not the usual ones, as in `{max: NUM_SPC}`. With `null`, no "
+        "column is read as that.",
+    )
+    connection_distance_m: Positive = Field(
+        default=100.0,
+        description="Source `table`: the farthest that a site with no bus may be from the bus that "
+        "it is connected to.",
     )
     connection: Annotated[Literal["single_phase", "balanced"], ANY_CASE] = Field(
         default="single_phase",
@@ -60,23 +71,23 @@ class CandidatesSpec(Section):
         description="Source `feeder`: the most sites to pick. More than 5,000 sites are refused.",
     )
     min_chargers: PositiveCount = Field(
-        default=1, description="Source `feeder`: the fewest chargers at an open site."
+        default=1, description="The fewest chargers at an open site that gives no `min`."
     )
     max_chargers: PositiveCount = Field(
-        default=20, description="Source `feeder`: the parking places at each site."
+        default=20, description="The parking places at a site that gives no `max`."
     )
     site_cost: Amount = Field(
-        default=50_000.0, description="Source `feeder`: the cost of opening each site."
+        default=50_000.0, description="The cost of opening a site that gives no `cost`."
     )
     coordinates: InputFile | None = Field(
         default=None,
-        description="Source `feeder`: a table of bus coordinates, or an OpenDSS BusCoords file, "
-        "for a feeder file that has none.",
+        description="A table or layer of the buses' places, or an OpenDSS BusCoords file, for a "
+        "feeder file that has none.",
     )
     poles: InputFile | None = Field(
         default=None,
-        description="Source `feeder`: a table of poles. The sites are then poles, each on the "
-        "nearest service transformer.",
+        description="Source `feeder`: a table or layer of poles. The sites are then poles, each "
+        "on the nearest service transformer.",
     )
     pole_distance_m: Positive = Field(
         default=100.0,
@@ -91,6 +102,8 @@ class CandidatesSpec(Section):
         for name in self._changed(*CANDIDATE_KEYS[other]):
             remedy = f"Remove it, or write 'source: {other}'."
             yield Refusal(f"this has no effect when the source is {self.source}", remedy, name)
+        for name in () if self.path or self.poles else self._changed("layer", "crs", "columns"):
+            yield Refusal("this has no effect without 'path' or 'poles'", "Remove it.", name)
         if self.min_chargers > self.max_chargers:
             cause = f"{self.min_chargers} is above max_chargers ({self.max_chargers})"
             yield Refusal(cause, "Lower the minimum or raise the maximum.", "min_chargers")

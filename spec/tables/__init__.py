@@ -1,1 +1,1 @@
-"""Tables as people save them: reading CSV, TSV and xlsx, and writing CSV."""
+"""Tables as people save them: reading CSV, TSV, xlsx and GIS layers, and writing CSV."""

@@ -1,19 +1,34 @@
-"""Coordinates in tables: latitude and longitude, or planar with a stated unit."""
+"""Places in tables and layers: in degrees, in a coordinate system, or planar with a unit."""
 
+import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import median_low
+from typing import Any
 
+from grideco.spec.crs import WGS84, Point, could_be_degrees, crs_name, metres_per_unit, to_degrees
+from grideco.spec.spelling import listed
+from grideco.spec.tables.geometry import Drawing, has_own_shapes, read_drawing
 from grideco.spec.tables.sheets import Row
 from grideco.spec.tables.table import Aliases, Table
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
-UNIT_REMEDY = "Set candidates.coordinate_unit to m, km, ft, mi or degrees."
+UNIT_REMEDY = (
+    "Give their coordinate system as feeder.crs, or set candidates.coordinate_unit to m, km, ft, "
+    "mi or degrees."
+)
 
 _UNIT_WORDS = {unit: unit for unit in METRES} | {"metres": "m", "meters": "m", "feet": "ft"}
 _HEMISPHERE = re.compile(r"([NSEW]?)\s*(.*?)\s*[°º]?\s*([NSEW]?)", re.IGNORECASE | re.DOTALL)
 _FAR_DEGREES = 5.0  # no feeder is this long
+
+
+def _exported(axis: str) -> list[list[str]]:
+    """The headings of ArcGIS and QGIS. A point that is known to be inside its lot comes first."""
+    forms = ("POINT_{}", "INSIDE_{}", "CENTROID_{}", "{}_coord", "{}_coordinate", "coord_{}")
+    return [[form.format(axis)] for form in forms]
+
 
 PLACE_COLUMNS: Aliases = {
     "lat": [("lat", "latitude"), ("INTPTLAT", "INTPTLAT20", "INTPTLAT10")],
@@ -21,31 +36,91 @@ PLACE_COLUMNS: Aliases = {
         ("lon", "longitude", "long", "lng"),
         ("INTPTLON", "INTPTLON20", "INTPTLON10", "INTPTLONG"),
     ],
-    "x": [["x", "easting", *(f"x_{unit}" for unit in _UNIT_WORDS)]],
-    "y": [["y", "northing", *(f"y_{unit}" for unit in _UNIT_WORDS)]],
+    "x": [["x", "easting", *(f"x_{unit}" for unit in _UNIT_WORDS)], *_exported("x")],
+    "y": [["y", "northing", *(f"y_{unit}" for unit in _UNIT_WORDS)], *_exported("y")],
 }
 
 
 @dataclass(frozen=True)
 class Place:
-    """Degrees of latitude and longitude, or else x and y in metres, or else neither."""
+    """Degrees of WGS 84, or x and y in metres, or both, in which case the degrees count."""
 
     lat: float | None = None
     lon: float | None = None
     x: float | None = None
     y: float | None = None
+    unit: str = field(default="m", compare=False)  # of outputs: m or ft, as layers come in
+    outline: Any = field(default=None, compare=False)  # a lot's shape, in the terms that count
 
 
-def place_at(x: float, y: float, unit: str) -> Place:
+def unit_of(crs: str) -> str | None:
+    """The name of a system's unit, if it has one. The two kinds of foot are both "ft"."""
+    if (metres := metres_per_unit(crs)) is None:
+        return "degrees"
+    return next((unit for unit in METRES if abs(METRES[unit] / metres - 1) < 1e-5), None)
+
+
+def places_at(points: Sequence[Point], unit: str, crs: str | None = None) -> list[Place | None]:
+    """Raises ValueError if the points cannot be in `crs`."""
     if unit == "degrees":
-        return Place(lat=y, lon=x)
-    return Place(x=x * METRES[unit], y=y * METRES[unit])
+        places = [Place(lat=y, lon=x) for x, y in points]
+    else:
+        shown = "ft" if unit == "ft" else "m"
+        places = [Place(x=x * METRES[unit], y=y * METRES[unit], unit=shown) for x, y in points]
+    if crs is None or crs == WGS84:
+        return [*places]
+    return [
+        None if math.isnan(lon) else replace(place, lat=lat, lon=lon)
+        for place, (lon, lat) in zip(places, to_degrees(crs, points).tolist(), strict=True)
+    ]
 
 
 def read_places(
-    table: Table, rows: list[Row], columns: Mapping[str, int], unit: str | None
+    table: Table,
+    rows: list[Row],
+    columns: Mapping[str, int],
+    unit: str | None,
+    crs: str | None = None,
 ) -> dict[int, Place]:
-    """The place of each row that has a good one, by line. `unit` is that of x and y."""
+    """The place of each row that has a good one, by line.
+
+    `unit` and `crs` are those of x and y, where the file states none.
+    """
+    has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
+    drawing = read_drawing(table, rows) if has_own_shapes(table) or not has_axes else None
+    if drawing:
+        points = _centres(table, rows, drawing)
+        unit, crs = (None, drawing.crs) if drawing.crs else (unit, crs)
+    else:
+        points, unit, crs = _in_columns(table, rows, columns, unit, crs)
+    if not points:
+        return {}
+    if not (drawing and drawing.crs):
+        unit, crs = _likely_system(table, [point[1:] for point in points], unit, crs)
+    if not (unit := (unit_of(crs) or "m") if crs else unit):
+        cause = "x and y have no one stated unit"
+        cause = "this layer states no coordinate system, as a .prj would" if table.layer else cause
+        table.refuse(table.header, None if drawing else columns["x"], cause, UNIT_REMEDY)
+        return {}
+    if (crs or unit == "degrees") and any(math.hypot(x, y) > _FAR_DEGREES for _, x, y in points):
+        points = [point for point in points if any(point[1:])]  # a geocoder's word for "not found"
+    if unit == "degrees":
+        points = _on_the_map(table, points)
+    try:
+        places = places_at([point[1:] for point in points], unit, crs)
+        pairs = zip(points, places, strict=True)
+        found = {row.line: place for (row, _, _), place in pairs if place}
+        return _with_outlines(found, rows, drawing, unit, crs) if drawing else found
+    except ValueError as error:
+        remedy = "Correct the layer's coordinate system, or give a table's as candidates.crs."
+        table.refuse(table.header, None, f"the coordinates {error}", remedy)
+        return {}
+
+
+def _in_columns(
+    table: Table, rows: list[Row], columns: Mapping[str, int], unit: str | None, crs: str | None
+) -> tuple[list[tuple[Row, float, float]], str | None, str | None]:
+    """The points, and their unit and system once the headings have had their say."""
     axes = ("lon", "lat") if columns.keys() & {"lat", "lon"} else ("x", "y")
     absent = [axis for axis in axes if axis not in columns]
     if len(absent) == 1:
@@ -53,26 +128,73 @@ def read_places(
             table.header, None, f"there is no {absent[0]} column", "Give both coordinates."
         )
     if absent:
-        return {}
+        return [], unit, crs
     across, up = columns[axes[0]], columns[axes[1]]
-    rows = [
-        row for row in rows if not (table.is_missing(row, across) and table.is_missing(row, up))
-    ]
-    stated = {_UNIT_WORDS.get(table.names[column][1:], unit) for column in (across, up)}
-    unit = "degrees" if axes[0] == "lon" else stated.pop() if len(stated) == 1 else None
-    if unit is None:
-        if rows:
-            table.refuse(table.header, across, "x and y have no one stated unit", UNIT_REMEDY)
-        return {}
-    read = _degrees if unit == "degrees" else Table.number
-    points = []
+    headed, scale = [_UNIT_WORDS.get(table.names[column][1:]) for column in (across, up)], 1.0
+    if axes[0] == "lon":
+        unit, crs = "degrees", None
+    elif any(headed):
+        stated = {each or unit for each in headed}
+        unit = stated.pop() if len(stated) == 1 else None
+        metres = crs and metres_per_unit(crs)
+        if not (unit in METRES and crs and metres):
+            crs = None
+        elif unit_of(crs) != unit:
+            scale = METRES[unit or ""] / metres
+    is_degrees = unit == "degrees" or (crs and unit_of(crs) == "degrees")
+    read, points = _degrees if is_degrees else Table.number, []
     for row in rows:
-        x, y = read(table, row, across), read(table, row, up)
-        if x is not None and y is not None:
-            points.append((row, x, y))
+        if not (table.is_missing(row, across) and table.is_missing(row, up)):
+            x, y = read(table, row, across), read(table, row, up)
+            if x is not None and y is not None:
+                points.append((row, x * scale, y * scale))
+    return points, unit, crs
+
+
+def _likely_system(
+    table: Table, points: Sequence[Point], unit: str | None, crs: str | None
+) -> tuple[str | None, str | None]:
+    """The unit and system of a file that states no system. A guess is named in a warning."""
+    name = table.path.name
     if unit == "degrees":
-        points = _on_the_map(table, points)
-    return {row.line: place_at(x, y, unit) for row, x, y in points}
+        return unit, crs if crs and unit_of(crs) == unit else None
+    is_free = unit_of(crs) != "degrees" if crs else unit is None
+    if is_free and could_be_degrees([point for point in points if any(point)]):
+        instead = f", and not as {crs_name(crs)}" if crs else ""
+        table.warnings.append(f"{name}: x and y are read as longitude and latitude{instead}.")
+        return "degrees", None
+    if table.layer and (taken := crs_name(crs) if crs else unit):
+        table.warnings.append(f"{name} states no coordinate system, and is read as {taken}.")
+    return unit, crs
+
+
+def _centres(table: Table, rows: list[Row], drawing: Drawing) -> list[tuple[Row, float, float]]:
+    from grideco.spec.gis.shapes import centres
+
+    if drawing.malformed:
+        where = listed(map(table.where, drawing.malformed))
+        table.warnings.append(f"The geometry is malformed, and gives no place, at {where}.")
+    found = zip(rows, centres(drawing.shapes), strict=True)
+    return [(row, round(at.x, 9), round(at.y, 9)) for row, at in found if at is not None]
+
+
+def _with_outlines(
+    places: dict[int, Place], rows: list[Row], drawing: Drawing, unit: str, crs: str | None
+) -> dict[int, Place]:
+    import shapely
+
+    from grideco.spec.gis.shapes import in_degrees
+
+    sizes = shapely.get_num_coordinates(drawing.shapes)
+    kept = [k for k, row in enumerate(rows) if row.line in places and sizes[k] > 1]
+    shapes = drawing.shapes[kept]
+    if crs and crs != WGS84:
+        shapes = in_degrees(shapes, crs)
+    elif unit != "degrees":
+        shapes = shapely.transform(shapes, lambda points: points * METRES[unit])
+    for k, shape in zip(kept, shapes, strict=True):
+        places[rows[k].line] = replace(places[rows[k].line], outline=shape)
+    return places
 
 
 def _degrees(table: Table, row: Row, column: int) -> float | None:
@@ -100,7 +222,7 @@ def _on_the_map(
     lons, lats = [point[1] for point in possible], [point[2] for point in possible]
     middle = complex(median_low(lons), median_low(lats)) if possible else 0j
     swapped_lines = {row.line for row, _, _ in swapped}
-    good = []
+    good, far = [], []
     for row, lon, lat in points:
         is_far = len(possible) > 2 and abs(complex(lon, lat) - middle) > _FAR_DEGREES
         mirrored = (complex(-lon, lat), complex(lon, -lat))
@@ -115,8 +237,7 @@ def _on_the_map(
             table.refuse(row, None, cause, "South and west are negative.")
         else:
             good.append((row, lon, lat))
-            if is_far:
-                table.warnings.append(
-                    f"{table.path.name}:{row.line}: this place is hundreds of km from the others"
-                )
+            far += [table.where(row)] * is_far
+    if far:
+        table.warnings.append(f"{listed(far, 5)}: this place is hundreds of km from the others")
     return good

@@ -18,13 +18,12 @@ from grideco.spec.text import (
     decode,
     encoding_warnings,
     parse_json,
-    read_bytes,
 )
 
 HEADER_DEPTH = 50  # how many rows of titles and notes may come before the header
 COLUMN_LIMIT = 10_000
 CELL_LIMIT = 50_000_000  # rows times columns
-JSON_ROWS = re.compile(r'\s*\[\s*\[\s*"')  # an array of arrays, as the Census API returns
+_JSON_ROWS = re.compile(r'\s*\[\s*\[\s*"')  # an array of arrays, as the Census API returns
 
 _DELIMITERS = ",;\t|"
 _UNCALCULATED = re.compile(
@@ -52,16 +51,15 @@ class Sheet(NamedTuple):
 _SparseRows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 1
 
 
-def read_sheet(path: Path, score: Score) -> Sheet:
+def read_sheet(content: bytes, path: Path, score: Score) -> Sheet:
     """The rows of the worksheet, or under the delimiter, that shows the best header."""
-    content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _best_worksheet(content, path, score)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old .xls workbook, or one with a password"
         raise InputError(Fault(cause, "Save it as .xlsx with no password, or as CSV.", path))
     text = decode(content, path)
-    if JSON_ROWS.match(text):
+    if _JSON_ROWS.match(text):
         rows, delimiter = list(_json_rows(text, path)), ","
     else:
         rows, delimiter = _delimited_rows(text, path, score)

@@ -9,10 +9,13 @@ from functools import cached_property
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.gis.gdal import Layer
+from grideco.spec.gis.layers import LayerChoice, read_layer
 from grideco.spec.numbers import DecimalMark, is_money, readings
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.tables.sheets import HEADER_DEPTH, Exact, Row, read_sheet
+from grideco.spec.tables.sheets import HEADER_DEPTH, Exact, Row, as_cell, check_size, read_sheet
 from grideco.spec.tables.write import unguarded
+from grideco.spec.text import read_bytes
 
 # What R, pandas, spreadsheets and the Census Bureau write for "no value".
 MISSING = frozenset(
@@ -38,6 +41,9 @@ MISSING = frozenset(
 _HARMLESS_UNIT = re.compile(r"(?<=.)(?:usd|eur|gbp|dollars|degrees|deg|dd|wgs84)$")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
 _INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u202f\u2060"
+_OSM_TAG = re.compile(r'"([^"]*)"=>"([^"]*)"')
+_CUT_LENGTH = 10
+_ONLY_LAYER = LayerChoice()
 
 # For each role, the names that its column may have. An earlier group wins over a later one.
 Aliases = Mapping[str, Sequence[Sequence[str]]]
@@ -63,7 +69,9 @@ class Table:
     delimiter: str | None
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    layer: Layer | None = None  # of a GIS file, whose rows have feature numbers in place of lines
     _marks: dict[int, set[DecimalMark]] = field(default_factory=dict)
+    _uncut: dict[int, set[str]] = field(default_factory=dict)  # what each cut name was taken for
 
     @cached_property
     def names(self) -> list[str]:
@@ -74,6 +82,7 @@ class Table:
         for group in groups:
             wanted = {plain_name(name) for name in group}
             found = [column for column, name in enumerate(self.names) if name in wanted]
+            found = found or self._cut_from(group)
             if len(found) > 1 and any(
                 len({cell_text(row.cells[column]) for column in found}) > 1 for row in self.rows
             ):
@@ -83,6 +92,19 @@ class Table:
             if found:
                 return found[0]
         return None
+
+    def _cut_from(self, names: Sequence[str]) -> list[int]:
+        """The columns that a shapefile would leave of these names."""
+        found = []
+        for column, cut in enumerate(self.header.cells):
+            if self.layer and self.layer.has_cut_names and len(cut) == _CUT_LENGTH:
+                start = self.names[column] or cut
+                whole = {name for name in names if plain_name(name).startswith(start)}
+                if whole and whole.isdisjoint(taken := self._uncut.setdefault(column, whole)):
+                    cause = f"this cut name may stand for {min(taken)} or for {min(whole)}"
+                    self.refuse(self.header, column, cause, "Rename it, or export a GeoPackage.")
+                found += [column] * bool(whole)
+        return found
 
     def columns(self, aliases: Aliases, required: Iterable[str]) -> dict[str, int]:
         """The column of each role. Raises InputError if a `required` one is absent."""
@@ -124,7 +146,7 @@ class Table:
         kept = []
         for row in self.rows:
             if self.is_total(row, key):
-                self.warnings.append(f"{self.path.name}:{row.line}: skipped a row of totals")
+                self.warnings.append(f"{self.where(row)}: skipped a row of totals")
             else:
                 kept.append(row)
         return kept
@@ -134,7 +156,12 @@ class Table:
         self.faults.append(self.fault(row, where + cause, remedy))
 
     def fault(self, row: Row, cause: str, remedy: str) -> Fault:
+        if self.layer:
+            return Fault(f"feature {row.line}: " * bool(row.line) + cause, remedy, self.path)
         return Fault(cause, remedy, self.path, row.line)
+
+    def where(self, row: Row) -> str:
+        return f"{self.path.name}{', feature ' if self.layer else ':'}{row.line}"
 
     def text(self, row: Row, column: int | None) -> str:
         return "" if column is None else cell_text(row.cells[column])
@@ -200,14 +227,20 @@ class Table:
         return marks or ({"."} if self.delimiter == "," else set())
 
 
-def read_table(path: Path, headings: Iterable[str]) -> Table:
-    """Read CSV, TSV, xlsx or JSON rows. The header is the early row with the most of `headings`."""
+def read_table(path: Path, headings: Iterable[str], choice: LayerChoice = _ONLY_LAYER) -> Table:
+    """Read CSV, TSV, xlsx, JSON rows or a GIS layer.
+
+    The header is the early row with the most of `headings`.
+    """
     wanted = {plain_name(heading) for heading in headings}
 
     def score(cells: Iterable[str]) -> int:
         return len(wanted.intersection(plain_name(cell[:200]) for cell in cells))
 
-    rows, delimiter, warnings = read_sheet(path, score)
+    content = read_bytes(path)
+    if layer := read_layer(content, path, choice):
+        return _layer_table(path, layer, wanted)
+    rows, delimiter, warnings = read_sheet(content, path, score)
     if not rows:
         raise InputError(Fault("this table is empty", "Give it a header and some rows.", path))
     start = max(range(min(len(rows), HEADER_DEPTH)), key=lambda index: score(rows[index].cells))
@@ -218,6 +251,17 @@ def read_table(path: Path, headings: Iterable[str]) -> Table:
     if score(names):
         table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start]))
     return table
+
+
+def _layer_table(path: Path, layer: Layer, wanted: Collection[str]) -> Table:
+    columns, count = dict(layer.columns), len(layer.shapes)
+    # Exports of OpenStreetMap pack most tags, such as a lot's capacity, into one column.
+    tags = [dict(_OSM_TAG.findall(str(cell))) for cell in columns.get("other_tags", ())]
+    for name in dict.fromkeys(name for each in tags for name in each if name in wanted):
+        columns.setdefault(name, [each.get(name) for each in tags])
+    check_size(path, dict.fromkeys(range(count), len(columns)))
+    rows = [Row(k + 1, [as_cell(cells[k]) for cells in columns.values()]) for k in range(count)]
+    return Table(path, Row(0, [*columns]), rows, ",", warnings=[*layer.warnings], layer=layer)
 
 
 def _fits(table: Table, row: Row, header: Row) -> bool:

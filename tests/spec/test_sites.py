@@ -85,7 +85,6 @@ def test_unclear_workbooks_are_refused(tmp_path):
         (CLEAN.replace("2500.5", ""), "no value", 3),
         (CLEAN.replace("2500.5", "2,500.5"), "more cells", 3),
         (CLEAN.replace(",A,", ",D,"), "not a phase", 2),
-        (CLEAN.replace("Mill", "café"), "repeated", 3),
         (CLEAN.replace("Mill", '"Mill'), "not closed", 3),
         (CLEAN.replace("Café", '"Café').replace("Mill", 'Mill"'), "runs on", 2),
         (CLEAN.replace("lat,lon", "lon,lat"), "swapped", 2),
@@ -110,7 +109,7 @@ def test_a_swap_shows_against_the_other_rows_where_both_orders_are_possible(tmp_
 
 
 def test_all_faults_come_with_the_rows_that_can_still_be_checked(tmp_path):
-    text = CLEAN.replace("2,9", "12,9").replace("2500.5", "x").replace("47.615,-122.334", ",")
+    text = CLEAN.replace("2,9", "12,9").replace("2500.5", "x").replace("47.615", "north")
     table = read_site_table(write(tmp_path / "s.csv", text), placed=True)
     assert [fault.line for fault in table.faults] == [2, 3, 3]
     assert [site.bus for site in table.sites] == ["n1", "N2"]

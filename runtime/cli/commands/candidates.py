@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import say, show_table, warn
+from grideco.runtime.cli.terminal import metres, say, show_table, warn
 
 _ROWS_SHOWN = 30
 
@@ -33,11 +33,13 @@ def command(
     table = ranking_csv(ranking)
     refuse_to_lose_edits({target: table}, force)
     write_atomically(target, table)
+    has_lengths = any(entry.site.connection_m is not None for entry in ranking)
     show_table(
         [
             ">Rank",
             "Site",
             "Bus",
+            *[">Connection"] * has_lengths,
             "Phases",
             ">Capacity kW",
             ">Headroom kW",
@@ -50,6 +52,7 @@ def command(
                 rank,
                 entry.site.name,
                 entry.site.bus,
+                *[metres(entry.site.connection_m)] * has_lengths,
                 entry.phases,
                 f"{entry.capacity.kw:,.1f}",
                 "-" if entry.headroom.kw is None else f"{entry.headroom.kw:,.1f}",

@@ -92,24 +92,32 @@ def _sites(study: "DemandStudy", path: Path, overrides: list[str]) -> tuple["Sit
     """The candidate sites, if the demand depends on them."""
     from grideco.compiler.demand.membership import follows_candidates
     from grideco.spec import InputError, load_scenario
-    from grideco.spec.sites import read_site_table
+    from grideco.spec.sites import read_candidates
 
     if not follows_candidates(study):
         return ()
     if study.candidates is None:
         cause = "the demand depends on the candidate sites, but there are none"
         raise InputError(study.fault(("demand",), cause, "Add a 'candidates' section."))
+    try:
+        scenario = load_scenario(path, overrides)
+    except InputError:  # a table needs no feeder, nor the rest of a scenario
+        if not study.candidates.path:
+            raise
+        scenario = None
     if study.candidates.path:
-        table = read_site_table(study.candidates.path, study.candidates.coordinate_unit)
+        table = read_candidates(study.candidates, scenario.feeder.crs if scenario else None)
         if table.faults:
             raise InputError(table.faults)
-        warn(table.warnings)
-        return table.sites
+        # With a feeder, the sites that it cannot reach add no demand, as in a run.
+        if scenario is None or all(site.bus for site in table.sites):
+            warn(table.warnings)
+            return table.sites
+    assert scenario is not None
 
     from grideco.compiler.candidates.sites import load_sites
     from grideco.compiler.problem.feeders import load_feeders
 
-    scenario = load_scenario(path, overrides)
     picked = load_sites(scenario, load_feeders(scenario)[0])
     warn(picked.warnings)
     return picked.sites

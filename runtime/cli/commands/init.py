@@ -26,6 +26,26 @@ def command(
         Path, typer.Option(metavar="DIR|FILE.yaml", help="The folder to write to, or the scenario.")
     ] = Path(),
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    lots: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The sites: a GIS layer of lots, or a table."),
+    ] = None,
+    layer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The lots' layer, in a file with several.")
+    ] = None,
+    crs: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="The feeder's coordinate system, such as EPSG:2285."),
+    ] = None,
+    distance: Annotated[
+        int | None,
+        typer.Option(
+            metavar="METRES",
+            min=1,
+            max=1_000_000,
+            help="The farthest that a lot may be from its bus. [default: 100]",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented scenario.yaml for a feeder, or copy an example. Both run as they stand."""
     from grideco.spec import Fault, InputError
@@ -33,10 +53,16 @@ def command(
 
     names_the_file = out.suffix.lower() in (".yaml", ".yml")
     folder = out.parent if names_the_file else out
+    if example and (lots or crs):
+        cause = "--lots and --crs go with a feeder of your own"
+        raise InputError(Fault(cause, "For an example with a layer, write --example lots."))
+    if (layer or distance) and not lots:
+        raise InputError(Fault("--layer and --distance have no effect here", "Add --lots FILE."))
     if feeder is not None and example is None:
-        from grideco.compiler.candidates.starter import starter_scenario
+        from grideco.compiler.candidates.starter import Lots, starter_scenario
 
-        text, warnings = starter_scenario(feeder, folder)
+        sites = Lots(lots, layer, distance) if lots else None
+        text, warnings = starter_scenario(feeder, folder, crs, sites)
         warn(warnings)
         scenario, content, companions = folder / "scenario.yaml", text.encode(), {}
     elif example is not None and feeder is None:

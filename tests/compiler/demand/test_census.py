@@ -128,7 +128,7 @@ def test_each_form_gives_the_clean_allocation(study, people):
         (["alpha=0", "indicators.high_income=null"], {}, "tells the blocks apart"),
         (["blocks=[06001000900]"], {}, "census years"),
         (["service_area=g.geojson"], {}, "no shapes"),
-        (["geometry=people.csv"], {}, "not JSON"),
+        (["geometry=people.csv"], {}, "has no shapes"),
         ([], {"people": PEOPLE.replace("800", "-1")}, "-1 is negative"),
         ([], {"people": PEOPLE.replace("800", "many")}, "column 'renters': 'many' is not"),
         ([], {"people": PEOPLE.replace(B, A)}, "repeated"),

@@ -1,0 +1,1 @@
+"""GIS layers: GeoJSON, GeoPackage, shapefiles and KML, and the shapes in them."""
