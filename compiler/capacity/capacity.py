@@ -20,7 +20,7 @@ MOST_KW = 1e6  # the search ends here
 MARGIN = 0.001  # below the last load that held, so that another engine's rounding agrees
 UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
 _GROUP = 512  # options that share a core, which gains a bus for each
-_BLOCK_ENTRIES = 140_000  # nodes times the flows that are solved together
+_BLOCK_ENTRIES = 280_000  # nodes times the flows that are solved together
 _FEWEST_FLOWS = 8
 _KEPT_BYTES = 30_000_000
 

@@ -9,9 +9,10 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
-from grideco.compiler.network.tangent import CHORD_STEPS, Tangent
+from grideco.compiler.network.tangent import CHORD_STEPS, TOLERANCE_PU, Tangent
 
-SETTLED_PU = 1e-8  # the last change of any port voltage
+# A flow has settled when no port voltage changes by this share of the most that one has moved.
+SETTLED = 1e-5
 _DIVERGED_PU = 1.0
 
 
@@ -83,6 +84,7 @@ class Flows:
         is_solved = np.zeros(len(options), dtype=bool)
         held = self.pieces(before) if self._loads.has_jumps else None
         is_held = np.full(len(options), held is not None)
+        tolerance = TOLERANCE_PU + SETTLED * np.abs(guess - self.base_state(options)).max(axis=0)
         left, now = np.arange(len(options)), guess
         for _ in range(CHORD_STEPS):
             pieces = None
@@ -90,7 +92,7 @@ class Flows:
                 pieces = np.where(is_held[left], held[:, left], self.pieces(now))
             after, fall = self.step(options[left], kw[left], now, pieces)
             change = np.abs(after - now).max(axis=0)
-            is_done = change < SETTLED_PU
+            is_done = change < tolerance[left]
             if pieces is not None:
                 is_held[left[is_done]] = False
                 is_done &= (self.pieces(after) == pieces).all(axis=0)

@@ -19,7 +19,7 @@ from grideco.runtime.report.canvas import Stroke
 from grideco.runtime.report.charts import legend
 from grideco.runtime.report.grid import CROWDED_BUSES
 from grideco.runtime.report.layout import Layout, Projection, arrange
-from grideco.runtime.report.markup import amount, tag
+from grideco.runtime.report.markup import tag
 from grideco.runtime.report.page import render_page, with_scripts
 from grideco.runtime.report.sheet import Sheet
 
@@ -35,7 +35,7 @@ _LIMITS = {
     HUNTING: "Controls that hunt",
     UNLIMITED: "Nothing up to this load",
 }
-_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+_ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10)
 _BANDS = 4  # of colour, with about as many buses in each
 _ROWS_SHOWN = 100
 
@@ -148,7 +148,7 @@ def _map(
         strokes.append(Stroke(course, style, words, ("spot" in style) + 1 / (2 + row.kw)))
         used.add(band)
     bands = [
-        f"Under one charger of {amount(charger_kw)} kW",
+        f"Under one charger of {charger_kw:,.10g} kW",
         *(f"{low:,.10g} to {high:,.10g} kW" for low, high in pairwise(edges)),
         f"{edges[-1]:,.10g} kW or more",
     ]
