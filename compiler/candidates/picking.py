@@ -29,7 +29,7 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
         raise InputError(scenario.fault(("candidates", "source"), cause, remedy))
     sites = _sites_at(scenario, feeder, hosts, blank, warnings)
     room = _best_headrooms(scenario, feeder, sites)
-    turns = pole_turns(scenario, sites, blank, warnings) if spec.poles else [(0, s) for s in sites]
+    turns = pole_turns(scenario, sites, warnings) if spec.poles else [(0, s) for s in sites]
     if not any(_has_room(scenario, site, room[site.bus]) for _, site in turns):
         most = max(room[site.bus].kw or 0.0 for _, site in turns)
         cause = f"no site's transformer has room for its fewest chargers; the most is {most:g} kW"

@@ -11,7 +11,7 @@ from grideco.spec.sites import Site, left_out, read_candidates
 
 
 def pole_turns(
-    scenario: Scenario, hosts: Sequence[Site], blank: Site, warnings: list[str]
+    scenario: Scenario, hosts: Sequence[Site], warnings: list[str]
 ) -> list[tuple[int, Site]]:
     """Each pole in reach, on the bus of its nearest host, after how many nearer poles it has."""
     table = read_candidates(scenario.candidates, scenario.feeder.crs)

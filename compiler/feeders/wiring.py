@@ -1,12 +1,15 @@
 """The energised buses of a feeder and the closed branches between them, for drawing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
+from grideco.spec.crs import Point
+from grideco.spec.tables.places import Place
 
 _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 
@@ -43,3 +46,22 @@ def closed_branches(
 
 def source_rows(feeder: Feeder, owner: Integers) -> tuple[int, ...]:
     return tuple(sorted(set(owner[feeder.network.source_current != 0].tolist()) - {-1}))
+
+
+def drawn_places(
+    table: Mapping[str, Place], buses: Sequence[Bus]
+) -> tuple[list[Point | None], Literal["degrees", "m", "unknown"]]:
+    """Each bus's place in `table`, or else as its file gives it, and the unit of them all."""
+    found = [table.get(bus.name.casefold()) for bus in buses]
+    if any(place and place.lat is not None for place in found):
+        return [
+            rounded_point(place.lon, place.lat) if place else None for place in found
+        ], "degrees"
+    if any(found):
+        return [rounded_point(place.x, place.y) if place else None for place in found], "m"
+    # Models put a bus at (0, 0) when its place is not known.
+    return [rounded_point(*bus.xy) if bus.xy and any(bus.xy) else None for bus in buses], "unknown"
+
+
+def rounded_point(x: float | None, y: float | None) -> Point | None:
+    return None if x is None or y is None else (round(x, 7), round(y, 7))

@@ -1,13 +1,13 @@
 """From a scenario or a feeder to the capacity of each of its buses."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from grideco.compiler.candidates.locations import UNPLACED, bus_lon_lat
+from grideco.compiler.candidates.locations import UNPLACED, bus_places
 from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.feeders.wiring import closed_branches, live_buses, source_rows
+from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
 from grideco.compiler.parallel import using_workers
 from grideco.compiler.problem.feeders import Feeders, snapshot_specs
 from grideco.compiler.problem.options import Option, smallest_charger
@@ -20,13 +20,10 @@ from grideco.compiler.problem.snapshots import build_snapshot
 from grideco.runtime.capacity.buses import choose_buses
 from grideco.runtime.capacity.models import BusCapacity, CapacityMap, Wiring
 from grideco.runtime.capacity.simulated import simulated_capacities
-from grideco.runtime.result.view import Point, Unit
 from grideco.spec import Scenario
-from grideco.spec.coordinates import read_bus_places
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
 from grideco.spec.spelling import listed
-from grideco.spec.tables.places import METRES
 
 
 def map_capacity(
@@ -45,8 +42,7 @@ def map_capacity(
     feeders = Feeders(scenario.model_copy(update={"upgrades": UpgradesSpec()}))
     feeder, charger = feeders.today[0], smallest_charger(scenario)
     warnings = [*scenario.warnings, *(note for each in feeders.today for note in each.warnings)]
-    chosen, lon_lat = choose_buses(feeder, buses, levels, warnings), bus_lon_lat(scenario, feeder)
-    wiring = _wiring(scenario, feeder, lon_lat)
+    chosen, wiring = choose_buses(feeder, buses, levels, warnings), _wiring(scenario, feeder)
     options = [Option(0, bus.name, bus.connections, charger) for bus, _ in chosen]
     snapshots = [
         build_snapshot(scenario, spec, each, options)
@@ -78,7 +74,8 @@ def map_capacity(
     )
     if unplaced := sum(row.lon is None for row in rows):
         some = f"{unplaced:,} of {len(rows):,} buses have no coordinates, and no GeoJSON geometry"
-        warnings.append(some if lon_lat else f"the GeoJSON has no geometry. {UNPLACED}")
+        is_mapped = wiring.unit == "degrees"
+        warnings.append(some if is_mapped else f"the GeoJSON has no geometry. {UNPLACED}")
     return CapacityMap(
         scenario,
         rows,
@@ -105,33 +102,12 @@ def _place_of(bus: str, wiring: Wiring) -> tuple[float | None, float | None]:
     return place if place and wiring.unit == "degrees" else (None, None)
 
 
-def _wiring(scenario: Scenario, feeder: Feeder, lon_lat: Mapping[str, Point]) -> Wiring:
+def _wiring(scenario: Scenario, feeder: Feeder) -> Wiring:
     buses, row_of, owner = live_buses(feeder)
     branches = list(closed_branches(feeder, row_of, owner))
-    unit: Unit = "degrees"
-    if not (known := lon_lat):
-        known, unit = _planar_places(scenario, feeder)
-    places: list[Point | None] = [None] * len(buses)
-    for key, row in row_of.items():
-        if key in known and not places[row]:
-            places[row] = round(known[key][0], 7), round(known[key][1], 7)
+    places, unit = drawn_places(bus_places(scenario, feeder), buses)
     for _, kind, start, end in branches:  # both sides of a transformer stand at one pole
         if kind in ("transformer", "regulator"):
             places[start], places[end] = places[start] or places[end], places[end] or places[start]
     links = [(start, end) for *_, start, end in branches]
     return Wiring(row_of, places, unit, links, source_rows(feeder, owner))
-
-
-def _planar_places(scenario: Scenario, feeder: Feeder) -> tuple[Mapping[str, Point], Unit]:
-    spec = scenario.candidates
-    if spec.coordinates:
-        table = read_bus_places(spec.coordinates, spec.coordinate_unit).items()
-        return {
-            bus: (at.x, at.y) for bus, at in table if at.x is not None and at.y is not None
-        }, "m"
-    scale = METRES.get(spec.coordinate_unit or "")
-    # Models put a bus at (0, 0) when its place is not known.
-    written = {key: bus.xy for key, bus in feeder.buses.items() if bus.xy and any(bus.xy)}
-    if scale is None:
-        return written, "unknown"
-    return {key: (x * scale, y * scale) for key, (x, y) in written.items()}, "m"

@@ -11,7 +11,13 @@ from grideco.compiler.candidates.locations import bus_places
 from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus
 from grideco.compiler.feeders.services import without_services
-from grideco.compiler.feeders.wiring import closed_branches, live_buses, source_rows
+from grideco.compiler.feeders.wiring import (
+    closed_branches,
+    drawn_places,
+    live_buses,
+    rounded_point,
+    source_rows,
+)
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.problem.options import connected_loads, group_by
 from grideco.compiler.problem.snapshots import Snapshot
@@ -66,7 +72,7 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
             SiteRow(
                 site.name,
                 row_of[site.bus.casefold()],
-                _point(site.lon, site.lat) if in_degrees else _point(site.x, site.y),
+                rounded_point(site.lon, site.lat) if in_degrees else rounded_point(site.x, site.y),
                 site.minimum,
                 site.maximum,
                 site.cost,
@@ -74,7 +80,7 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
             for site in study.sites
         ),
         site_unit="degrees" if in_degrees else "m",
-        site_xy={at.name: xy for at in study.sites if (xy := _point(*at.written_xy))},
+        site_xy={at.name: xy for at in study.sites if (xy := rounded_point(*at.written_xy))},
         connections_m={
             at.name: at.connection_m for at in study.sites if at.connection_m is not None
         },
@@ -187,23 +193,13 @@ def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None],
         table = bus_places(study.scenario, study.snapshots[0].feeder)
     except InputError:  # a file went during the search, which must not cost the result
         table = {}
-    found = [table.get(bus.name.casefold()) for bus in buses]
-    if any(place and place.lat is not None for place in found):
-        return [_point(place.lon, place.lat) if place else None for place in found], "degrees"
-    if any(found):
-        return [_point(place.x, place.y) if place else None for place in found], "m"
-    # Models put a bus at (0, 0) when its place is not known.
-    return [_point(*bus.xy) if bus.xy and any(bus.xy) else None for bus in buses], "unknown"
-
-
-def _point(x: float | None, y: float | None) -> Point | None:
-    return None if x is None or y is None else (round(x, 7), round(y, 7))
+    return drawn_places(table, buses)
 
 
 def _blocks(blocks: Sequence[Block]) -> Iterator[BlockRow]:
     outlines = _outlines([block.geometry for block in blocks])
     for block, rings in zip(blocks, outlines, strict=True):
-        yield BlockRow(block.id, block.ports, _point(block.lon, block.lat), rings)
+        yield BlockRow(block.id, block.ports, rounded_point(block.lon, block.lat), rings)
 
 
 def _outlines(

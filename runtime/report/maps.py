@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
@@ -45,6 +45,8 @@ def site_map(scene: Scene) -> Markup:
     sheet = Sheet(extent, free=not on_ground and layout.is_schematic)
     shapes = [project_bands(scene, sheet.canvas)] if upgraded else []
     shapes.append(sheet.canvas.strokes(wires))
+    cables = list(_connections(scene)) if on_ground and wires else []
+    shapes.append(sheet.canvas.strokes(cables))
     shapes += (
         sheet.canvas.disc(pin.place, radius, style="reach" if pin.chargers else "reach unused")
         for pin in pins
@@ -58,11 +60,22 @@ def site_map(scene: Scene) -> Markup:
         _CANDIDATE_KEY: not all(pin.chargers for pin in pins),
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
+        ("line cable", "Connection to the nearest suitable bus"): bool(cables),
     }
     picture = sheet.draw(
         "Map of the sites", shapes, [*marks, *sheet.pins(pins, aside=bool(upgraded))]
     )
     return picture + legend(key for key, is_shown in keys.items() if is_shown)
+
+
+def _connections(scene: Scene) -> Iterator[Stroke]:
+    """From each site that was connected by its place to its bus."""
+    view = scene.view
+    for site in view.sites:
+        if site.place and (metres := view.connections_m.get(site.name)) is not None:
+            ends = [scene.project(site.place, view.site_unit), scene.layout.places[site.bus]]
+            words = f"{site.name}\n{metres:,.0f} m to bus {view.buses[site.bus].name}"
+            yield Stroke(ends, "cable", words)
 
 
 def demand_map(scene: Scene) -> Markup | None:

@@ -101,3 +101,14 @@ def test_a_site_that_voltage_rules_out_gives_way(tmp_path):
     # With room for all its parking, it keeps its place before a site that has more capacity.
     assert picked(1, "limits.voltage_min=0.93", "candidates.max_chargers=2") == ["Shop"]
     assert picked(1, "limits.voltage_min=0.93") == ["Mill"]
+
+
+def test_a_site_that_can_buy_a_service_has_the_capacity_of_its_primary(tmp_path):
+    """The shop's own low-voltage side is too weak for any charger."""
+    weak = FEEDER.replace("kvas=[300 300] xhl=2", "kvas=[300 300] xhl=2 %loadloss=33")
+    service = "{name: pad, kva: 500, phases: 3, kv: 0.48, z_percent: 4, x_r: 2, cost: 1}"
+    assert [site.bus for site in pick(tmp_path, "candidates.count=1", feeder=weak).sites] == [
+        "Mill"
+    ]
+    picked = pick(tmp_path, "candidates.count=1", f"upgrades.services=[{service}]", feeder=weak)
+    assert [site.bus for site in picked.sites] == ["Shop"]

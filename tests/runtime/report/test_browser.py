@@ -6,6 +6,8 @@ from importlib.util import find_spec
 
 import pytest
 
+from grideco.runtime import map_capacity
+from grideco.runtime.report.capacity import capacity_page
 from grideco.runtime.report.report import report_page
 from tests.runtime.report.support import HOSTILE_NAMES, hostile_scenario, result_of
 from tests.support.examples import EXAMPLES, SMALL
@@ -47,6 +49,8 @@ def pages(tmp_path_factory):
     }
     for name, result in results.items():
         (folder / f"{name}.html").write_text(report_page(result), encoding="utf-8")
+    for name, path in (("capacity", EXAMPLES / "residential.yaml"), ("few", SMALL)):
+        (folder / f"{name}.html").write_text(capacity_page(map_capacity(path)), encoding="utf-8")
     return folder
 
 
@@ -125,3 +129,32 @@ def test_it_prints_on_a_few_pages_without_its_controls(visit):
     page.emulate_media(media="print")
     assert page.locator("nav").is_hidden() and page.locator(".zoom").first.is_hidden()
     assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 10
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.parametrize("name", ["capacity", "few"])
+def test_the_capacity_page_fits_and_explains_every_colour(visit, name, width):
+    page = visit(name, width)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    tones = "all => [...new Set(all.map(one => one.classList[0]))].sort()"
+    for section in ("#primary", "#services"):
+        drawn = page.eval_on_selector_all(f"{section} .shapes [class*=tone]", tones)
+        assert drawn and drawn == page.eval_on_selector_all(f"{section} i[class*=tone]", tones)
+
+
+def test_a_bus_is_found_in_the_table_and_then_on_the_map(visit):
+    page = visit("capacity")
+    rows = page.locator("#rows tbody tr:visible")
+    assert rows.count() == 100
+    page.get_by_label("Level").select_option("Service")
+    page.get_by_label("Order").select_option("Least room first")
+    kw = [float(cell.replace(",", "")) for cell in rows.locator(".number").all_inner_texts()]
+    assert kw == sorted(kw) and kw[0] < 7.2
+    name = rows.locator("button").first.inner_text()
+    page.get_by_label("Order").select_option("Most room first")
+    page.get_by_label("Search").fill(name.upper())
+    assert rows.locator("button").first.inner_text() == name
+    rows.locator("button").first.click()
+    ring = page.locator("#services .found circle").bounding_box()
+    page.mouse.move(ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2)
+    assert f"Bus {name} " in page.locator("#tip").inner_text()
