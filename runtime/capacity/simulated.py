@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from grideco.spec import Scenario
 
 HUNTING = "controls_hunt"
 # The load rises by the most of: a share of the frozen capacity, a share of itself, and some kW.
-_STRIDES = 0.25, 0.1, 1.0
+_STRIDES = 0.25, 0.25, 1.0
 _BUSES_A_CIRCUIT = 25  # each leaves its idle loads behind
 
 
@@ -45,30 +46,37 @@ def simulated_capacities(
     return found
 
 
+class _Trial(NamedTuple):
+    kw: float
+    cause: tuple[str, str | None] | None  # the limit that it breaks worst, and its element
+    positions: object = None  # of the controls
+
+
 class _Circuit:
     def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
         self._scenario, self._snapshot = scenario, snapshot
         self._reference: Reference | None = None
 
     def capacity(self, option: Option, frozen_kw: float, known: Capacity) -> Capacity:
-        """Steps up from nothing, since a tap may mend what a smaller load broke; then halves."""
-        low, high, cause = 0.0, known.held_kw, None
-        while cause is None:
-            if low >= known.held_kw:
-                return known
-            high = min(low + max(np.multiply(_STRIDES, (frozen_kw, low, 1))), known.held_kw)
-            if (cause := self._breach(option, high)) is None:
-                low = high
-        while high > next_rung(low):
-            middle = (low + high) / 2
-            if breach := self._breach(option, middle):
-                high, cause = middle, breach
-            else:
-                low = middle
-        return Capacity(float(low), *cause, self._snapshot.spec.name)
+        """Climbs from no load, and halves each step in which a limit breaks or a control moves.
 
-    def _breach(self, option: Option, kw: float) -> tuple[str, str | None] | None:
-        """The limit that this load breaks worst, and its element."""
+        A limit often breaks just before a tap changes, or just after, and then mends.
+        """
+        low, ahead = self._trial(option, 0.0), list[_Trial]()
+        while low.cause is None and low.kw < known.held_kw:
+            if not ahead:
+                stride = float(np.multiply(_STRIDES, (frozen_kw, low.kw, 1)).max())
+                ahead.append(self._trial(option, min(low.kw + stride, known.held_kw)))
+            high = ahead[-1]
+            if (high.cause or high.positions != low.positions) and high.kw > next_rung(low.kw):
+                ahead.append(self._trial(option, (low.kw + high.kw) / 2))
+            elif high.cause:
+                low = low._replace(cause=high.cause)
+            else:
+                low = ahead.pop()
+        return Capacity(low.kw, *low.cause, self._snapshot.spec.name) if low.cause else known
+
+    def _trial(self, option: Option, kw: float) -> _Trial:
         snapshot = self._snapshot
         loads = connected_loads({option: kw / option.charger.kw}, snapshot.spec.charger_share)
         # A circuit that diverged is not put back.
@@ -76,14 +84,14 @@ class _Circuit:
         try:
             solution = reference.solve(loads, free_controls=True)
         except ConvergenceError:
-            return NO_SOLUTION, None
+            return _Trial(kw, (NO_SOLUTION, None))
         self._reference = reference
         if not solution.settled:
-            return HUNTING, None
+            return _Trial(kw, (HUNTING, None))
         flow = solution.voltage, solution.windings, solution.lines
         kinds = measure(self._scenario, snapshot, Usage(), flow, None).values()
         worst = (next(each.violations(self._scenario, LIMIT_TOLERANCE), None) for each in kinds)
         if (found := max(filter(None, worst), key=overshoot, default=None)) is None:
-            return None
+            return _Trial(kw, None, (solution.taps, solution.capacitors))
         is_lower = (found.value or 0) < (found.limit or 0)
-        return limit_key(found.rule, is_lower=is_lower), found.element
+        return _Trial(kw, (limit_key(found.rule, is_lower=is_lower), found.element))

@@ -37,6 +37,7 @@ _LIMITS = {
 }
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10)
 _BANDS = 4  # of colour, with about as many buses in each
+_FEW_BUSES = 20
 _ROWS_SHOWN = 100
 
 
@@ -132,7 +133,7 @@ def _map(
     sheet: Sheet,
     charger_kw: float,
 ) -> Markup:
-    """A bus colours the branch that feeds it. A service, or a bus with no such line, is a spot."""
+    """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
     edges = _edges([row.kw for row in rows], charger_kw)
     # Red is for a bus with no room for a charger, and the most room is always the darkest blue.
     tones = ["tone4", *(f"tone{number}" for number in reversed(range(len(edges))))]
@@ -141,11 +142,14 @@ def _map(
     for row in rows:
         at, band = wiring.row_of[row.bus.casefold()], bisect_right(edges, row.kw)
         course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
-        style = tones[band]
-        if row.level == "service" or len(rows) <= _ROWS_SHOWN // 5 or layout.parent[at] < 0:
-            course, style = [layout.places[at]] * 2, f"{style} spot"
         words = f"Bus {row.bus} ({row.phases})\n{row.kw:,.1f} kW\n{limit_words(row)}"
-        strokes.append(Stroke(course, style, words, ("spot" in style) + 1 / (2 + row.kw)))
+        weight = 1 / (2 + row.kw)  # the least room goes on top, and any spot over any line
+        if row.level != "service":
+            strokes.append(Stroke(course, tones[band], words, weight))
+        if row.level == "service" or len(rows) <= _FEW_BUSES:
+            strokes.append(
+                Stroke([layout.places[at]] * 2, f"{tones[band]} spot", words, 1 + weight)
+            )
         used.add(band)
     bands = [
         f"Under one charger of {charger_kw:,.10g} kW",

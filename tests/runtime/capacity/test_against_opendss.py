@@ -129,6 +129,14 @@ def test_free_controls_are_those_of_opendss(tmp_path):
     assert stepped[1].kw == pytest.approx(stepped[0].kw, rel=0.004)
 
 
+def test_a_limit_that_breaks_between_two_taps_ends_the_capacity(shared):
+    path = shared / "data" / "opendss" / IEEE_123
+    plain = PlainFeeder([f'Redirect "{path}"'], free_controls=True)
+    for row in map_capacity(path, buses=["18", "60", "92"], free_controls=True).buses:
+        assert_agrees(row, plain, samples=100)
+        assert not plain.breaches(row.bus, 1.4 * row.kw)
+
+
 @pytest.mark.parametrize("name", ["13Bus/IEEE13Nodeckt.dss", IEEE_123, CKT5])
 def test_public_feeders(shared, name):
     path = shared / "data" / "opendss" / name
