@@ -197,7 +197,8 @@ def _open(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]:
     columns |= table.columns(aliases, ())
     _drop_spare_axes(table, columns)
     has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
-    required = [] if has_axes or is_drawn or wkt_column(table) is not None else ["bus"]
+    has_wkt = wkt_column(table) is not None or not {"wkt", "geometry"}.isdisjoint(table.names)
+    required = [] if has_axes or is_drawn or has_wkt else ["bus"]
     if "bus" in columns or required:
         required += (role for role in _DEFAULTS if role not in _defaults(table, {"bus": 0}, spec))
     table.columns(aliases, [role for role in required if role in aliases and not spec.poles])

@@ -60,11 +60,15 @@ def connect_sites(
         near = neighbours.around(site, reach)
         metres, best = max(near, key=lambda pair: _merit(scenario, site, taps[pair[1]]))
         if metres > reach:
-            far.append((metres, site.name))
+            far.append((metres, site.name + " and its built chargers" * bool(site.existing)))
         elif not _merit(scenario, site, taps[best])[0]:
             unsuited.append(site.name)
         else:
             connected[site.name] = replace(site, bus=taps[best].bus, connection_m=round(metres, 1))
+    # Built chargers within reach are most likely on this feeder, so their load must not be lost.
+    cause = "it has chargers, but no service in reach could supply them"
+    if built := [site for site in loose if site.existing and site.name in unsuited]:
+        raise InputError(site.fault(cause, "Give its bus.") for site in built)
     if not connected and len(loose) == len(sites):
         raise InputError(_none_connected(scenario, far, unsuited))
     kind = "a service or a primary" if scenario.upgrades.services else "a service"

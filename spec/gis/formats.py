@@ -11,7 +11,7 @@ from typing import Any
 from grideco.spec.crs import CRS_REMEDY, WGS84, crs_text
 from grideco.spec.gis.gdal import Layer, UnreadableError, private_copy, read_with_gdal
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.text import decode, parse_json
+from grideco.spec.text import decode, encoding_warnings, parse_json
 
 SHAPEFILE_MARK = b"\0\0\x27\x0a"
 SQLITE_MARK = b"SQLite format 3\0"
@@ -68,7 +68,9 @@ def read_geojson(content: bytes, path: Path) -> Layer:
         raise UnreadableError("some of this file's features are not GeoJSON features", remedy)
     lost = {k + 1 for k, shape in enumerate(layer.shapes) if drawn[k] and shape is None}
     crs = _named_crs(systems[-1]) if systems else WGS84 if _fits_degrees(layer) else None
-    return replace(layer, crs=crs, malformed=frozenset(lost))
+    return replace(
+        layer, crs=crs, malformed=frozenset(lost), warnings=encoding_warnings(content, path)
+    )
 
 
 def _named_crs(properties: Any) -> str:
@@ -108,7 +110,7 @@ def read_geopackage(content: bytes, wanted: str | None, key: str | None) -> Laye
                         raise UnreadableError(cause, "Export the layer to a new GeoPackage.")
                 query = "SELECT table_name, data_type FROM gpkg_contents ORDER BY table_name"
                 kinds = dict(database.execute(query).fetchall())
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeError, TypeError) as error:
             cause = f"this is not a GeoPackage, or it is damaged ({error})"
             raise UnreadableError(cause, "Export the layer again.") from error
         drawn = [name for name, kind in kinds.items() if kind == "features"]
@@ -146,6 +148,8 @@ def read_shapefile(parts: Mapping[str, bytes], stem: str) -> Layer:
         files[".cpg"] = b"UTF-8" if is_utf8 else b"1252"
         if not is_utf8:
             warnings.append(f"{stem}.dbf has no .cpg to name its encoding: read as Windows-1252.")
+    if ".prj" in parts:  # pyogrio takes only UTF-8, and GDAL no byte-order mark
+        files[".prj"] = parts[".prj"].decode("utf-8-sig", "replace").encode()
     first = ".dbf" if shapes is None else ".shp"
     with private_copy({f"layer{part}": files[part] for part in (first, *files)}) as copy:
         return replace(read_with_gdal(copy), has_cut_names=True, warnings=warnings)

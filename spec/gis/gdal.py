@@ -62,7 +62,7 @@ def read_with_gdal(copy: Path, layer: str | None = None, driver: str = "", **opt
                 datetime_as_string=True,
                 **options,
             )
-    except (RuntimeError, ValueError, LookupError) as error:  # pyogrio's own are RuntimeErrors
+    except Exception as error:  # a damaged file fails in GDAL, or anywhere in pyogrio's decoding
         reason = str(error).replace(str(copy), "the file").partition(";")[0]
         cause = f"this layer is damaged or cut short ({reason.rstrip('.')})"
         raise UnreadableError(cause, "Download or export it again.") from error

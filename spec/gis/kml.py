@@ -14,7 +14,7 @@ from xml.parsers import expat
 from grideco.spec.crs import WGS84
 from grideco.spec.gis.formats import choose_layer
 from grideco.spec.gis.gdal import Layer, UnreadableError, private_copy, read_with_gdal
-from grideco.spec.text import decode
+from grideco.spec.text import decode, encoding_warnings
 
 _REMEDY = "Save it again as KML."
 _PARTS = ("MultiGeometry", "Point", "LineString", "LinearRing", "Polygon")
@@ -29,7 +29,8 @@ _TABLE_ROW = re.compile(rf"<tr[^<>]*>\s*{_CELL}{_CELL}</tr>", re.IGNORECASE)
 
 def read_kml(content: bytes, path: Path, folder: str | None) -> Layer:
     """The placemarks of every folder, or of the one that is named."""
-    root = _parse(content, path)
+    warnings: list[str] = []
+    root = _parse(content, path, warnings)
     links = next(root.iter("NetworkLink"), None) is not None
     if folder is not None:
         groups = [each for each in root.iter() if each.tag in ("Folder", "Document")]
@@ -54,11 +55,11 @@ def read_kml(content: bytes, path: Path, folder: str | None) -> Layer:
         columns={heading: [record.get(heading) for record in records] for heading in headings},
         crs=WGS84,
         malformed=frozenset(lost),
-        warnings=[f"{path.name} has network links, which are not followed."] * links,
+        warnings=warnings + [f"{path.name} has network links, which are not followed."] * links,
     )
 
 
-def _parse(content: bytes, path: Path) -> Element:
+def _parse(content: bytes, path: Path, warnings: list[str]) -> Element:
     """With no regard for namespaces, which exporters often leave undeclared."""
 
     def refuse(*_: object) -> None:
@@ -75,6 +76,7 @@ def _parse(content: bytes, path: Path) -> Element:
     try:
         return tree(content)
     except (expat.ExpatError, ValueError, LookupError):  # it may not be in the encoding it declares
+        warnings += encoding_warnings(content, path)
         try:
             return tree(re.sub(r"\A(\s*)<\?xml.*?\?>", r"\1", decode(content, path)))
         except expat.ExpatError as error:

@@ -144,7 +144,11 @@ def _in_columns(
     is_degrees = unit == "degrees" or (crs and unit_of(crs) == "degrees")
     read, points = _degrees if is_degrees else Table.number, []
     for row in rows:
-        if not (table.is_missing(row, across) and table.is_missing(row, up)):
+        if (gaps := table.is_missing(row, across) + table.is_missing(row, up)) == 1:
+            table.warnings.append(
+                f"{table.where(row)}: one coordinate is missing, so no place is read"
+            )
+        elif not gaps:
             x, y = read(table, row, across), read(table, row, up)
             if x is not None and y is not None:
                 points.append((row, x * scale, y * scale))

@@ -85,6 +85,9 @@ def test_a_given_bus_stays_and_a_lot_is_measured_from_its_edge(tmp_path):
 def test_built_chargers_are_never_lost_for_want_of_a_place(tmp_path):
     lots = "name,existing,x,y\na,0,1010,0\nb,2,,\n"
     assert_one_fault(faults_of(connect, tmp_path, lots), "it has chargers", 3)
+    lots = "name,existing,x,y\na,0,1010,0\nb,2,1490,0\n"
+    assert_one_fault(faults_of(connect, tmp_path, lots, SERVICE), "Give its bus", 3)
+    assert "b and its built chargers (410 m)" in connect(tmp_path, lots)[1]
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

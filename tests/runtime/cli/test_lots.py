@@ -88,7 +88,7 @@ def test_the_usual_headings_for_spaces_and_cost(cli, key):
 @BOTH_KEYS
 def test_unplaced_and_repeated_rows_are_warnings(cli, key):
     lots = "name,max,lat,lon\nCity lot,4,44.0021,-99.9961\nCity lot,4,44.0025,-99.9961\n"
-    lots += "City lot,4,44.0025,-99.9961\nB lot,4,,\nC lot,4,0,0\nD lot,4,44.1,-99.9\n"
+    lots += "City lot,4,44.0025,-99.9961\nB lot,4,44.002,\nC lot,4,0,0\nD lot,4,44.1,-99.9\n"
     said = cli("run", study(key % ("lots.csv", "degrees"), lots=lots))
     assert stations("site") == [("City lot",), ("City lot (2)",)]
     for words in ("City lot (line 4)", "(2) is line 3", "out: B lot, C lot", "out: D lot"):

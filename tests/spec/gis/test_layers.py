@@ -119,6 +119,15 @@ def test_a_shapefiles_encoding(tmp_path, encoding, has_cpg):
     assert bool(table.warnings) == (encoding == "cp1252" and not has_cpg)
 
 
+def test_files_that_are_not_in_utf_8(tmp_path):
+    system = lots(tmp_path).with_suffix(".prj")
+    write(system, b"\xef\xbb\xbf" + system.read_bytes().replace(b"Washington", b"W\xe4shington"))
+    assert essence(read(system)) == EXPECTED
+    for path in (lots(tmp_path, ".geojson"), lots(tmp_path, ".kml", "EPSG:4326")):
+        table = read(write(path, path.read_text("utf-8").encode("cp1252")))
+        assert essence(table) == EXPECTED and "Windows-1252" in table.warnings[0]
+
+
 def test_a_cut_name_is_read_unless_it_could_be_either_of_two(tmp_path):
     columns = {"StationName": ["a"], "MaxParkCapacity": [9], "existing_level2": [2]}
     path = write_layer(tmp_path / "a.shp", SHAPES[:1], columns)
