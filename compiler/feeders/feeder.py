@@ -1,13 +1,16 @@
 """A feeder at one operating point, with its controls frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from grideco.compiler.arrays import Complexes, Floats, Sparse
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauge, Gauges
+from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import Network, Port
 
 BranchKind = Literal["line", "switch", "transformer", "regulator", "reactor", "capacitor"]
@@ -81,6 +84,31 @@ class Addresses:
 
 
 @dataclass(frozen=True, eq=False)
+class Draws:
+    """A network's load laws for a power of 1 + j1, and what multiplies each."""
+
+    # Its element's kW + j·kvar times the load multiplier m, or times 1 - m; a generator's VA; 1.
+    SCALED, SPARED, OUTPUT, CONSTANT = range(4)
+
+    unit: Loads  # named "class.name"
+    role: Integers
+    nominal: Complexes  # in this feeder, before the load multiplier
+    output: Integers  # of each law in that role, its place among all the generators' phases
+    is_whole: bool  # false if some load that the source reaches has no port
+
+    def powers(self, nominal: Complexes, multiplier: Floats) -> Complexes:
+        """(loads, hours), from each hour's nominal powers and load multiplier."""
+        ones = np.ones_like(multiplier)
+        return np.asarray(nominal * np.array([multiplier, 1 - multiplier, ones, ones])[self.role])
+
+    def loads(self, powers: Complexes) -> Loads:
+        """The laws in one hour."""
+        unit, powers = self.unit.coefficients, powers[:, None, None]
+        scaled = unit.real * powers.real + 1j * unit.imag * powers.imag
+        return replace(self.unit, coefficients=np.asarray(scaled))
+
+
+@dataclass(frozen=True, eq=False)
 class Feeder:
     """Everything that the compiler and the verifier know about a feeder."""
 
@@ -100,3 +128,4 @@ class Feeder:
     addresses: Addresses = Addresses()
     cut_offs: tuple[CutOff, ...] = ()
     frozen: tuple[str, ...] = ()  # those of `setup` that hold the controls where they settled
+    draws: Draws | None = None  # only if it was loaded as `separable`

@@ -1,7 +1,7 @@
 """From a feeder file to a network at one operating point."""
 
 import gc
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
@@ -16,6 +16,7 @@ from grideco.compiler.feeders.opendss.busbars import LEAST_OHMS, floor_commands,
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit
 from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
 from grideco.compiler.feeders.opendss.demands import read_demands, read_loads
+from grideco.compiler.feeders.opendss.draws import separate
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
@@ -78,47 +79,71 @@ def load_feeder(
     load_scale: float = 1.0,
     generation_scale: float = 1.0,
     nominal_kv: Sequence[float] = (),
-    highest_load_scale: float = 0.0,
+    highest_load_scale: float | None = 0.0,
     taps: Taps | None = None,
     capacitors: Mapping[str, str] | None = None,
     blame: Blame | None = None,
     script: FeederScript | None = None,
+    edits: Iterable[str] = (),
+    separable: bool = False,
 ) -> Feeder:
     """The feeder with the given controls pinned, the rest settled, and then all of them frozen.
 
     `blame(key_path, cause, remedy)` places a fault in the scenario, given a path such as
     ("feeder", "taps", "reg_1", "A"). Pass an earlier feeder's `script` for another snapshot of it,
-    and the `highest_load_scale` of all snapshots, which load shapes are compared with.
+    and the `highest_load_scale` of all snapshots, which load shapes are compared with unless it is
+    None. `edits` give elements their power in one hour. A `separable` feeder has `draws`.
     """
     blame = blame or (lambda _, cause, remedy: Fault(cause, remedy, path))
     script = script or read_script(path)
     engine, names = build_circuit(script, path), Names(script)
-    warnings = list(unstudied_peaks(engine, script, names, max(load_scale, highest_load_scale)))
-    pins = (taps or {}, capacitors or {}, blame)
+    warnings = list(script.warnings)
+    if highest_load_scale is not None:
+        warnings += unstudied_peaks(engine, script, names, max(load_scale, highest_load_scale))
+    scales, pins = (load_scale, generation_scale), (taps or {}, capacitors or {}, blame)
     try:
-        setup = snapshot_commands(engine, float(load_scale), float(generation_scale))
-        engine.run_all(setup)
-        engine.rebuild()
-        if busbars := near_zero(engine):
-            floors = floor_commands(engine, busbars)
-            engine.run_all(floors)
-            setup += floors
-            warnings.append(
-                f"an impedance too near zero to solve with is raised to {LEAST_OHMS:g} ohm: "
-                f"{listed(map(names.element, busbars))}"
-            )
-        controls = Controls(engine, script, names)
-        frozen, settling = settle_and_freeze(engine, controls, names, pins)
+        setup, frozen, controls, settling = settled_circuit(
+            engine, script, names, scales, edits, pins
+        )
     except (ConvergenceError, EngineError) as error:
         remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
         if isinstance(error, ConvergenceError):
             with suppress(RuntimeError):  # the circuit may be too broken to describe
                 remedy += _notes(engine, names, _doubts_unsolved(engine, names))
         raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
-    setup += frozen
-    feeder = _extract(path, script, tuple(setup), engine, controls, names, nominal_kv)
-    notes = (*script.warnings, *warnings, *settling, *feeder.warnings)
+    feeder = _extract(
+        path, script, (*setup, *frozen), engine, controls, names, nominal_kv, separable
+    )
+    notes = (*warnings, *settling, *feeder.warnings)
     return without_absent_units(replace(feeder, warnings=notes, frozen=tuple(frozen)))
+
+
+def settled_circuit(
+    engine: Engine,
+    script: FeederScript,
+    names: Names,
+    scales: tuple[float, float],
+    edits: Iterable[str],
+    pins: tuple[Taps, Mapping[str, str], Blame],
+) -> tuple[list[str], list[str], Controls, list[str]]:
+    """Take a fresh circuit to those scales of load and generation, solved and frozen.
+
+    Returns the commands that scale it, those that freeze it, its controls and any warnings.
+    """
+    setup, warnings = [*snapshot_commands(engine, *map(float, scales)), *edits], []
+    engine.run_all(setup)
+    engine.rebuild()
+    if busbars := near_zero(engine):
+        floors = floor_commands(engine, busbars)
+        engine.run_all(floors)
+        setup += floors
+        warnings.append(
+            f"an impedance too near zero to solve with is raised to {LEAST_OHMS:g} ohm: "
+            f"{listed(map(names.element, busbars))}"
+        )
+    controls = Controls(engine, script, names)
+    frozen, settling = settle_and_freeze(engine, controls, names, pins)
+    return setup, frozen, controls, [*warnings, *settling]
 
 
 @step("taking the network from OpenDSS, and checking it")
@@ -130,6 +155,7 @@ def _extract(
     controls: Controls,
     names: Names,
     nominal_kv: Sequence[float],
+    separable: bool,
 ) -> Feeder:
     parts, demands, volts = read_parts(engine), read_demands(engine), engine.voltages()
     tapped = controls.tapped
@@ -146,6 +172,7 @@ def _extract(
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
     lines, line_probes = line_gauges(engine, parts, layout, names)
     network, cut_offs = build_network(parts, demands, engine.source_currents(), layout, names)
+    network, draws = separate(engine, network, demands, layout) if separable else (network, None)
     doubts += implausible(parts, demands, layout, names)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
         doubts.append(f"faults are in service, as resistors: {listed(shorts)}")
@@ -176,6 +203,7 @@ def _extract(
         warnings=(*doubts, *warnings),
         addresses=Addresses(nodes, winding_probes, line_probes),
         cut_offs=tuple(cut_offs),
+        draws=draws,
     )
 
 

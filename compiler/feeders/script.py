@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from grideco.spec.diagnostics import Fault
+
+if TYPE_CHECKING:
+    from grideco.compiler.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class Regulator:
     def ratio(self, tap: int) -> float:
         """The tap to set on the second winding."""
         return 1 / (1 - self.step * tap) if self.inverse else 1 + self.step * tap
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A load shape: multipliers, or kW and kvar if it `is_actual`."""
+
+    hours: "Floats"  # from the start, at each point
+    active: "Floats"
+    reactive: "Floats | None"
+    is_even: bool  # whether it has a fixed interval
+    is_actual: bool
+    files: tuple[Path, ...]  # that hold its values
 
 
 @dataclass(frozen=True)
@@ -58,7 +74,5 @@ class FeederScript:
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # What was left out because it cannot be modelled. Loading reports it with all else of its kind.
     faults: tuple[Fault, ...] = ()
-    # The peaks of each set of load shapes that was asked for, which every snapshot asks again.
-    peaks: dict[frozenset[str], dict[str, float]] = field(
-        default_factory=dict, compare=False, repr=False
-    )
+    # Each load shape that was asked for, or why it cannot be read. Every snapshot asks again.
+    shapes: dict[str, Shape | str] = field(default_factory=dict, compare=False, repr=False)

@@ -28,7 +28,7 @@ def compile_scenario(scenario: Scenario) -> Plan:
     )
     later = (
         Stage(name=name, **step._asdict(), size=None)
-        for name, step in (project_stage(scenario) | runtime_stages(scenario.solver)).items()
+        for name, step in (project_stage(scenario) | runtime_stages(scenario)).items()
     )
     points = study.problem.points
     plan = Plan(
@@ -43,6 +43,7 @@ def compile_scenario(scenario: Scenario) -> Plan:
             snapshots=len(points),
             limits=sum(len(point.limits.lower) for point in points),
             demand=study.demand.chargers,
+            hours=len(study.year.profile) if study.year else 0,
         ),
         stages=(*passes, *later),
         warnings=study.warnings,

@@ -51,6 +51,10 @@ class Scope(Record):
     snapshots: int
     limits: int = Field(description="Limited voltages and currents, over all snapshots.")
     demand: int = Field(description="The fewest chargers to place.")
+    hours: int = Field(
+        default=0,
+        description="The profile's rows. Its peak and its lightest are among `snapshots`.",
+    )
 
 
 class Plan(Record):

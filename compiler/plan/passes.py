@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.study.study import Study
 from grideco.spec import Scenario
-from grideco.spec.scenario.solving import SolverSpec
 
 if TYPE_CHECKING:
     from grideco.compiler.passes.decompose import Deviation
@@ -94,10 +93,13 @@ def project_stage(scenario: Scenario) -> dict[str, Step]:
     return {"projects": Step("scenario", note)} if scenario.upgrades.projects else {}
 
 
-def runtime_stages(solver: SolverSpec) -> dict[str, Step]:
+def runtime_stages(scenario: Scenario) -> dict[str, Step]:
     """The stages that follow the passes."""
     check = "OpenDSS confirms the plan, and its power flow must solve every pass's model"
-    verify = {"verify": Step("solve", check)}
+    solver, verify = scenario.solver, {"verify": Step("solve", check)}
+    if scenario.profile:
+        note = "check the plan in every hour, and search again with the worst that it fails in"
+        verify = {"hours": Step("solve", note), "verify": Step("hours", check)}
     if solver.strategy == "projected":
         return {
             "sbt": Step("project", "tighten the counts' bounds by linear programs (HiGHS)"),

@@ -1,8 +1,10 @@
 """The limits in force at one operating point, given what the feeder already violates."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +24,7 @@ HELD_LOADING_ROOM = 0.01
 # these shares of its base-case voltage.
 FLOOR_SHARE = 0.7
 CEILING_SHARE = 1.3
+HOURLY_DOUBT = 1e-7  # far above the error of a base case that is solved among many
 _MOST_EXTRA_DIGITS = 6
 
 Side = Literal["lower", "upper"]
@@ -79,68 +82,110 @@ def describe_breach(gauge: Gauge, value: float, limit: float) -> str:
     )
 
 
+class Wiring(NamedTuple):
+    """A feeder with its options' ports, and the voltages that are limited on it."""
+
+    feeder: Feeder  # with every service that an option could buy
+    network: Network
+    shares: Sparse  # (ports, options)
+    voltages: Gauges
+    unbalance: Gauges
+    port_gauge: Integers
+
+
+class HourlyLimits(NamedTuple):
+    """The limits in force in several hours, (gauges, hours), on the gauges of those `asked`."""
+
+    asked: Limits
+    lower: Floats
+    upper: Floats
+
+
 def limits_in_force(
-    scenario: Scenario,
-    feeder: Feeder,
-    voltages: Gauges,
-    unbalance: Gauges,
-    port_gauge: Integers,
-    today: Feeder | None = None,
+    scenario: Scenario, wiring: Wiring, today: Feeder | None = None
 ) -> tuple[Limits, tuple[MovedLimit, ...]]:
-    """The limits on these gauges and on the feeder's currents, and those that had to move.
+    """The limits on the voltages and on the feeder's currents, and those that had to move.
 
     Existing violations are held unless the scenario says otherwise; refusing is the caller's job.
     On a feeder with projects they are those of `today`, and what is new has the scenario's limits.
     """
-    wanted, windings, loadings = scenario.limits, feeder.windings, _loadings(feeder, "transformer")
-    mode = wanted.existing_violations
-    voltage = feeder.voltage if today is None else voltage_today(feeder, today)
-    is_port = np.isin(np.arange(len(voltages.labels)), port_gauge)
-    families: list[tuple[Gauges, float, Floats | float, Flags | bool]] = [
-        (voltages, wanted.voltage_min, wanted.voltage_max, is_port),
-        (
-            loadings,
-            0.0,
-            np.where(np.isinf(windings.rating), np.inf, wanted.transformer_loading or np.inf),
-            False,
-        ),
-        (feeder.lines, 0.0, wanted.line_loading or np.inf, False),
-        (unbalance, 0.0, wanted.voltage_unbalance or np.inf, False),
-    ]
-    labels: list[Gauge] = []
-    rows, sides, moved = [], [], []
-    for family, low, high, needs_range in families:
-        base = family.read(voltage)
-        asked = np.array([np.full(len(base), low), np.full(len(base), high)])
-        if today is not None and family.is_loading.any():
-            base, in_force = _loadings_in_force(mode, family, asked, feeder, today)
-        else:
-            in_force = _in_force(mode, family, base, asked, needs_range)
-        lower, upper = in_force
-        for row, side in np.argwhere((in_force != asked).T).tolist():
-            moved_to = float(in_force[side, row])
+    voltage, kinds, moved = wiring.feeder.voltage[:, None], [], []
+    today = today and replace(today, voltage=today.voltage[:, None])
+    for family, base, asked, in_force in _kinds(scenario, wiring, voltage, today, LIMIT_TOLERANCE):
+        for row, side, _ in np.argwhere((in_force != asked).swapaxes(0, 1)).tolist():
+            moved_to = float(in_force[side, row, 0])
             moved.append(
                 MovedLimit(
                     family.labels[row],
                     row,
                     "upper" if side else "lower",
-                    float(base[row]),
-                    float(asked[side, row]),
+                    float(base[row, 0]),
+                    float(asked[side, row, 0]),
                     moved_to if 0 < moved_to < np.inf else None,
                 )
             )
-        kept = np.flatnonzero((lower > 0) | np.isfinite(upper))
-        labels += (family.labels[row] for row in kept)
-        rows.append(family.rows[kept])
-        sides.append(in_force[:, kept])
+        kinds.append((family, in_force[..., 0]))
+    return _joined(scenario, wiring, kinds)[0], tuple(moved)
 
+
+def hourly_limits(
+    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None = None
+) -> HourlyLimits:
+    """The same for base cases `voltage` (nodes, hours). `today`'s voltage has those columns too.
+
+    A limit that is broken by less than HOURLY_DOUBT stays as asked, which is the tighter reading.
+    """
+    kinds = list(_kinds(scenario, wiring, voltage, today, HOURLY_DOUBT))
+    asked, kept = _joined(scenario, wiring, [(kind[0], kind[2][..., 0]) for kind in kinds])
+    lower, upper = np.hstack([kind[3][:, rows] for kind, rows in zip(kinds, kept, strict=True)])
+    return HourlyLimits(asked, lower, upper)
+
+
+def _joined(
+    scenario: Scenario, wiring: Wiring, kinds: list[tuple[Gauges, Floats]]
+) -> tuple[Limits, list[Integers]]:
+    """The limits of each kind's gauges as one, and the rows of each kind that have any."""
     # A voltage has two limits and can break only one, so the voltages keep their rows.
-    gauges = Gauges(tuple(labels), sparse.vstack(rows, format="csr"))
-    lower, upper = np.hstack(sides)
-    limits = Limits(gauges, lower, upper, port_gauge)
-    if wanted.angle_shift_deg is not None:
-        limits = limits.with_angle(math.radians(wanted.angle_shift_deg), feeder.voltage)
-    return limits, tuple(moved)
+    kept = [np.flatnonzero((lower > 0) | np.isfinite(upper)) for _, (lower, upper) in kinds]
+    parts = [(family, sides, rows) for (family, sides), rows in zip(kinds, kept, strict=True)]
+    gauges = Gauges(
+        tuple(family.labels[row] for family, _, rows in parts for row in rows.tolist()),
+        sparse.vstack([family.rows[rows] for family, _, rows in parts], format="csr"),
+    )
+    lower, upper = np.hstack([sides[:, rows] for _, sides, rows in parts])
+    limits = Limits(gauges, lower, upper, wiring.port_gauge)
+    if (degrees := scenario.limits.angle_shift_deg) is not None:
+        limits = limits.with_angle(math.radians(degrees), wiring.feeder.voltage)
+    return limits, kept
+
+
+def _kinds(
+    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None, doubt: float
+) -> Iterator[tuple[Gauges, Floats, Floats, Floats]]:
+    """Each kind's gauges, their base values (gauges, hours), and their lower and upper limits as
+    asked (2, gauges, 1) and in force (2, gauges, hours).
+    """
+    wanted, feeder = scenario.limits, wiring.feeder
+    rule = partial(_in_force, wanted.existing_violations, doubt)
+    voltage = voltage if today is None else voltage_today(feeder, today)
+    is_port = np.isin(np.arange(len(wiring.voltages.labels)), wiring.port_gauge)
+    loading = np.where(
+        np.isinf(feeder.windings.rating), np.inf, wanted.transformer_loading or np.inf
+    )
+    families: list[tuple[Gauges, float, Floats | float, Flags | bool]] = [
+        (wiring.voltages, wanted.voltage_min, wanted.voltage_max, is_port[:, None]),
+        (_loadings(feeder, "transformer"), 0.0, loading, False),
+        (feeder.lines, 0.0, wanted.line_loading or np.inf, False),
+        (wiring.unbalance, 0.0, wanted.voltage_unbalance or np.inf, False),
+    ]
+    for family, low, high, needs_range in families:
+        base = family.read(voltage)
+        asked = np.array([np.full(len(base), low), np.full(len(base), high)])[..., None]
+        if today is not None and family.is_loading.any():
+            base, in_force = _loadings_in_force(rule, family, asked, feeder, today)
+        else:
+            in_force = rule(family, base, asked, needs_range)
+        yield family, base, asked, in_force
 
 
 def _loadings(feeder: Feeder, kind: str) -> Gauges:
@@ -151,23 +196,23 @@ def _loadings(feeder: Feeder, kind: str) -> Gauges:
 
 
 def _loadings_in_force(
-    mode: str, family: Gauges, asked: Floats, feeder: Feeder, today: Feeder
+    rule: Callable[..., Floats], family: Gauges, asked: Floats, feeder: Feeder, today: Feeder
 ) -> tuple[Floats, Floats]:
     """Today's currents over the ratings of `feeder`, and the limits in force there.
 
     A held limit allows today's amperes, so a larger rating takes it back towards the scenario's.
     An ignored one holds again once the rating carries them.
     """
-    kind = family.labels[0].kind
+    kind, hours = family.labels[0].kind, today.voltage.shape[1]
     before = _loadings(today, kind)
     rows = rows_today(family.labels, before.labels)
-    known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1]))
-    base, in_force = np.zeros(len(rows)), asked.copy()
+    known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1, :, 0]))
+    base, in_force = np.zeros((len(rows), hours)), asked.repeat(hours, axis=2)
     if len(known):
         reading, rows = before.read(today.voltage), rows[known]
-        limit = np.array([[0.0], [asked[1, known[0]]]]).repeat(len(reading), axis=1)
-        held = _in_force(mode, before, reading, limit, False)[1]
-        scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)
+        limit = asked[:, known[:1]].repeat(len(reading), axis=1)
+        held = rule(before, reading, limit, False)[1]
+        scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)[:, None]
         base[known] = reading[rows] * scale
         is_cured = np.isinf(held[rows]) & (base[known] <= asked[1, known])
         in_force[1, known] = np.maximum(asked[1, known], np.where(is_cured, 0, held[rows] * scale))
@@ -175,19 +220,21 @@ def _loadings_in_force(
 
 
 def _in_force(
-    mode: str, family: Gauges, base: Floats, asked: Floats, needs_range: Flags | bool
+    mode: str, doubt: float, family: Gauges, base: Floats, asked: Floats, needs_range: Flags | bool
 ) -> Floats:
     """The lower and upper limits that take the place of those `asked`, given the base values."""
-    outward = np.array([[-1.0], [1.0]])
+    outward = np.array([-1.0, 1.0])[:, None, None]
     depth = np.where((asked > 0) & ~np.isnan(base), outward * (base - asked), -np.inf)
-    moves = depth > LIMIT_TOLERANCE
-    outermost = base * np.array([[FLOOR_SHARE], [CEILING_SHARE]])
+    if not (moves := depth > doubt).any():
+        return np.broadcast_to(asked, depth.shape)
+    outermost = np.array([base * FLOOR_SHARE, base * CEILING_SHARE])
     if mode == "ignore":
-        return np.where(moves, np.where(needs_range, outermost, [[0.0], [np.inf]]), asked)
+        dropped = np.array([0.0, np.inf])[:, None, None]
+        return np.where(moves, np.where(needs_range, outermost, dropped), asked)
     room = HELD_LOADING_ROOM if family.is_loading.any() else HELD_VOLTAGE_ROOM
-    if mode == "ease" and moves.any():
-        room = min(room, depth.max())
-        moves = depth > -room
+    if mode == "ease":
+        room = np.minimum(room, depth.max(axis=(0, 1)))
+        moves = (depth > -room) & moves.any(axis=(0, 1))
     return np.where(moves, [np.maximum(base - room, outermost[0]), base + room], asked)
 
 

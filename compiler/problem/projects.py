@@ -1,6 +1,7 @@
 """The scenario's projects as changes to its feeder's script, each tried alone."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 
@@ -51,6 +52,12 @@ class Projects:
         self.__dict__.pop("_engine", None)  # which is large, and cannot be pickled
         if faults := [*faults, *self._clashes()]:
             raise InputError(dict.fromkeys(faults))
+
+    def at(self, today: Snapshots, load: Callable[[FeederScript], Snapshots]) -> "Projects":
+        """The same projects, at other operating points."""
+        other = copy(self)
+        other._today, other._load, other._kept = today, load, {}
+        return other
 
     def feeders(self, names: Sequence[str]) -> Snapshots:
         """Each snapshot's feeder with these projects. Raises InputError if they cannot combine."""

@@ -15,6 +15,7 @@ from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
 from grideco.compiler.problem.limits import (
     MovedLimit,
+    Wiring,
     gauge_every_port,
     limits_in_force,
     negative_sequences,
@@ -71,19 +72,9 @@ def build_snapshot(
     An unloaded service reads what its primary does. So the same rules give it the same limits, held
     or eased alike, and it is never the worst that sets the room.
     """
-    feeder = with_services(feeder, services_in(options))
-    network, shares = connect(feeder, options)
-    port_labels = {
-        each.port: Gauge("voltage", option.bus, each.phase)
-        for option in reversed(options)
-        if not option.service
-        for each in option.connections
-    }
-    voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
-    unbalance = Gauges((), voltages.rows[:0])
-    if scenario.limits.voltage_unbalance is not None:
-        unbalance = negative_sequences(feeder)
-    limits, moved = limits_in_force(scenario, feeder, voltages, unbalance, port_gauge, today)
+    wiring = wire(scenario, feeder, options)
+    feeder, network, shares, voltages, unbalance, _ = wiring
+    limits, moved = limits_in_force(scenario, wiring, today)
     limits = limits.clear_of_edges(network, feeder.voltage)
     if today is not None:
         limits = _with_ports_in_range(limits, feeder.voltage)
@@ -103,6 +94,23 @@ def build_snapshot(
         else None,
     )
     return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate), today)
+
+
+def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wiring:
+    """The feeder with a port, a gauge and any service for every option."""
+    feeder = with_services(feeder, services_in(options))
+    network, shares = connect(feeder, options)
+    port_labels = {
+        each.port: Gauge("voltage", option.bus, each.phase)
+        for option in reversed(options)
+        if not option.service
+        for each in option.connections
+    }
+    voltages, port_gauge = gauge_every_port(feeder.voltages, network, port_labels)
+    unbalance = Gauges((), voltages.rows[:0])
+    if scenario.limits.voltage_unbalance is not None:
+        unbalance = negative_sequences(feeder)
+    return Wiring(feeder, network, shares, voltages, unbalance, port_gauge)
 
 
 def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:
@@ -134,5 +142,7 @@ def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]
 
 
 def during(scenario: Scenario, snapshot: str) -> str:
-    """Words that name a snapshot, where the scenario has any."""
-    return f" in the snapshot {quoted(snapshot)}" if scenario.snapshots else ""
+    """Words that name a snapshot or an hour, where the scenario has any."""
+    if any(spec.name == snapshot for spec in scenario.snapshots):
+        return f" in the snapshot {quoted(snapshot)}"
+    return f" at {snapshot}" if scenario.profile else ""

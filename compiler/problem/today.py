@@ -14,8 +14,10 @@ from grideco.compiler.network.gauges import Gauge
 def voltage_today(feeder: Feeder, today: Feeder) -> Complexes:
     """Today's voltage at each node of `feeder`, with NaN where the node is new."""
     bare = without_services(feeder)
-    known = dict(zip(today.network.node_names, today.voltage.tolist(), strict=True))
-    voltage = np.array([known.get(name, np.nan) for name in bare.network.node_names], dtype=complex)
+    known = {name: node for node, name in enumerate(today.network.node_names)}
+    nodes_today = np.array([known.get(name, -1) for name in bare.network.node_names])
+    voltage = today.voltage[nodes_today]  # with a column for each hour, if today's has
+    voltage[nodes_today < 0] = np.nan
     for key, bus in today.buses.items():  # a node that several buses share has only one name
         nodes = bare.buses[key].nodes if key in bare.buses else {}
         for phase in bus.nodes.keys() & nodes.keys():

@@ -1,10 +1,10 @@
 """From a scenario to the siting problem."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from grideco.compiler.problem.feeders import snapshot_specs
 from grideco.compiler.problem.options import OPTION_LIMIT, Option
 from grideco.compiler.problem.priorities import (
     Impact,
@@ -45,7 +45,7 @@ def build_problem(scenario: Scenario) -> Study:
         *_warnings(scenario, inputs, snapshots),
         *unusable_warnings(scenario, sites, options),
     )
-    return Study(
+    study = Study(
         scenario=scenario,
         problem=_problem(scenario, inputs, options, snapshots, priorities),
         sites=sites,
@@ -58,6 +58,50 @@ def build_problem(scenario: Scenario) -> Study:
         files=tuple(dict.fromkeys(files)),
         inputs=inputs,
         place_priorities=of_places,
+    )
+    return _with_year(study) if scenario.profile else study
+
+
+def _with_year(study: Study) -> Study:
+    """With the controls settled in every hour of the profile, which counts as reading it."""
+    from grideco.compiler.problem.year import Year
+
+    started, scenario, inputs = time.monotonic(), study.scenario, study.inputs
+    year = Year(scenario, inputs.source, inputs.feeders[0])
+    for hour in year.maybe_broken() if scenario.limits.existing_violations == "error" else ():
+        refuse_existing_violations(scenario, [year.snapshot(hour, study.options)])
+    return replace(
+        study,
+        year=year,
+        warnings=(*study.warnings, *year.profile.warnings),
+        files=(*study.files, *year.profile.files),
+        inputs=replace(inputs, seconds=inputs.seconds + time.monotonic() - started),
+    )
+
+
+def with_hours(study: Study, rows: Sequence[int]) -> Study:
+    """The study with those rows of its profile as further snapshots. Raises InputError.
+
+    Its options and siting rules stay, since those that fewer snapshots allow lose no plan.
+    """
+    if set(rows) <= set(study.inputs.source.hours):
+        return study
+    scenario, source = study.scenario, study.inputs.source.with_hours(rows)
+    feeders = source.with_projects([project.name for project in study.projects])
+    added = [
+        build_snapshot(scenario, spec, feeder, study.options, None if feeder is today else today)
+        for spec, feeder, today in [*zip(source.specs, feeders, source.today, strict=True)][
+            len(study.snapshots) :
+        ]
+    ]
+    refuse_cut_offs(scenario, added)
+    notes = (warning for feeder in source.today for warning in feeder.warnings)
+    return replace(
+        study,
+        problem=replace(study.problem, points=(*study.problem.points, *(at.point for at in added))),
+        snapshots=(*study.snapshots, *added),
+        warnings=tuple(dict.fromkeys([*study.warnings, *notes])),
+        inputs=replace(study.inputs, source=source, feeders=source.today),
     )
 
 
@@ -131,7 +175,7 @@ def _snapshots(
         if scenario.upgrades.projects:
             remedy += " If every plan needs one project, make its edits in the feeder file."
         raise InputError(scenario.fault(key, "none of these fits any site", remedy))
-    feeders = zip(snapshot_specs(scenario), inputs.feeders, inputs.source.today, strict=True)
+    feeders = zip(inputs.source.specs, inputs.feeders, inputs.source.today, strict=True)
     return tuple(
         build_snapshot(scenario, spec, feeder, options, None if feeder is today else today)
         for spec, feeder, today in feeders

@@ -43,7 +43,7 @@ def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
     assert impact is not None
     rooms = headrooms(scenario, feeder, options)
     found = [Capacity(MOST_KW)] * len(options)
-    for spec, each in zip(snapshot_specs(scenario), inputs.feeders, strict=True):
+    for spec, each in zip(inputs.source.specs, inputs.feeders, strict=True):
         found = capacities(build_snapshot(scenario, spec, each, options), options, found)
     best: dict[int, RankedSite] = {}
     for k in sorted(range(len(options)), key=lambda k: (-found[k].kw, rank_key(rooms[k]))):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from grideco.compiler.demand.blocks import Demand
 from grideco.compiler.problem.options import Option
@@ -13,6 +14,9 @@ from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites import Site
+
+if TYPE_CHECKING:
+    from grideco.compiler.problem.year import Year
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +38,4 @@ class Study:
     projects: tuple[
         ProjectSpec, ...
     ] = ()  # that are built in `snapshots`, and that a plan pays for
+    year: "Year | None" = None  # the profile's hours, on today's feeder

@@ -20,6 +20,7 @@ from grideco.runtime.execution.describe import describe_stations
 from grideco.runtime.report.materials import binding_needs
 from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.result.models import Result
+from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.verification.siting import by_station, cost_of
 from grideco.spec import Scenario
@@ -35,6 +36,12 @@ _STOPS = {
 def show_scope(plan: Plan) -> None:
     scope = plan.scope
     snapshots = f", {scope.snapshots} snapshots" if scope.snapshots > 1 else ""
+    if scope.hours:
+        own = len(plan.scenario.snapshots)
+        snapshots = (
+            f", {counted(own, 'snapshot')}" * bool(own)
+            + f", a profile of {counted(scope.hours, 'row')}"
+        )
     say(
         f"{plan.scenario.name}: {scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
         f"{counted(scope.options, 'option')}{snapshots}, "
@@ -62,6 +69,8 @@ def show_result(result: Result) -> None:
     fact("Status", f"{result.status}: {_meaning(result)}")
     if result.occupancy:
         _show_occupancy(result.occupancy)
+    if result.profile and result.profile.margins:
+        _show_profile(result.profile)
     if result.explanation and result.explanation.bottleneck:
         fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
@@ -96,9 +105,17 @@ def show_result(result: Result) -> None:
 
 
 def show_verification(
-    study: Study, stations: Mapping[Option, int], verification: Verification, occupancy: Occupancy
+    study: Study,
+    stations: Mapping[Option, int],
+    verification: Verification,
+    occupancy: Occupancy,
+    *,
+    is_whole: bool = True,
 ) -> None:
-    """The plan as it was understood, and all that it breaks."""
+    """The plan as it was understood, and all that it breaks.
+
+    `is_whole` says whether it was put to every hour of any profile.
+    """
     scenario, violations = study.scenario, verification.violations
     if stations:
         show_stations(scenario, list(describe_stations(study, stations)))
@@ -106,15 +123,22 @@ def show_verification(
     _show_totals(scenario, study.demand.chargers, counts, cost_of(study, stations))
     _show_extremes(verification, scenario)
     _show_occupancy(occupancy)
+    if study.year and violations:
+        fact("Profile", "only its worst hours are listed, and the plan may fail in more")
+    elif study.year and is_whole:
+        fact("Profile", f"holds in all {len(study.year.profile):,} rows")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
     if violations:
         say(f"The plan fails, with {counted(len(violations), 'violation')}.")
+    elif not is_whole:
+        say("The plan is not shown to hold in every hour of the profile in solver.time_limit_s.")
     elif occupancy.is_uncertified:
         say("The plan is not shown to be safe: its worst corners hold, but it is not certified.")
     else:
         everywhere = " in every snapshot" if scenario.snapshots else ""
+        everywhere = " in the profile's critical hours" if scenario.profile else everywhere
         everywhere += " at any occupancy" if occupancy.mode == "any" else ""
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
@@ -132,6 +156,13 @@ def _bound(result: Result) -> str:
     if result.scenario.objective == "least_cost":
         return f"{result.bound:,.0f} (no plan costs less)"
     return f"{result.bound:.6g}"
+
+
+def _show_profile(profile: ProfileCheck) -> None:
+    states = counted(profile.control_states, "position")
+    fact("Profile", f"holds in all {profile.rows:,} rows, with {states} of the controls")
+    binding = [hour.name for hour in profile.critical if hour.binds]
+    fact("Binds at" if binding else "Tightest at", listed(binding or [profile.critical[0].name]))
 
 
 def _show_occupancy(occupancy: Occupancy) -> None:
@@ -159,7 +190,7 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
     for label, reading, limit in extremes:
         if reading is not None:
             gauge = Gauge(reading.kind, reading.element, reading.phase)
-            during = f" in {quoted(reading.snapshot)}" if scenario.snapshots else ""
+            during = f" in {quoted(reading.snapshot)}" if scenario.names_snapshots else ""
             remark = " (not limited)" if limit is None else ""
             during += "" if reading.in_use is None else " at its worst occupancy"
             fact(label, describe_reading(gauge, reading.value) + during + remark)

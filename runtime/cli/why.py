@@ -87,7 +87,7 @@ def _show_reliefs(reliefs: Sequence[Relief]) -> None:
 def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
     if obstacle.snapshot is None:
         return _RULES.get(obstacle.rule, obstacle.rule)
-    during = f" in {quoted(obstacle.snapshot)}" if scenario.snapshots else ""
+    during = f" in {quoted(obstacle.snapshot)}" if scenario.names_snapshots else ""
     if obstacle.rule == "power_flow":
         return f"no power flow solution{during}"
     noun = obstacle.rule if obstacle.rule in LOADINGS else f"{quantity(obstacle.rule)} at"

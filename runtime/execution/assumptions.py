@@ -23,10 +23,13 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     is_any, scale = study.problem.any_occupancy, scenario.feeder.load_scale
     if is_any:
         share = "its snapshot's share" if scenario.snapshots else "all"
+        share = "its hour's share" if scenario.profile else share
         yield (
             f"Each station draws anything from nothing to {share} of its chargers' power, whatever "
             f"the others draw. A charger is {power}."
         )
+    elif scenario.profile:
+        yield f"Each hour's share of the chargers is in use, each drawing {power}."
     elif scenario.snapshots:
         yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
     else:
@@ -37,7 +40,14 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
             "rating."
         )
-    if scenario.snapshots:
+    if study.year:
+        scaled = "" if scale == 1 else f" times {scale:g}"
+        yield (
+            f"Existing loads{scaled} and generation follow the profile. Each of its rows stands "
+            "alone: the controls settle from the feeder file's positions, not from the row before."
+        )
+        yield from study.year.profile.notes
+    elif scenario.snapshots:
         yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
     else:
         scaled = "" if scale == 1 else f", times {scale:g}"

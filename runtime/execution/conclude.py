@@ -6,9 +6,9 @@ from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
 from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.cross_check import contradiction, disagreement
-from grideco.runtime.execution.economise import choose_cheapest_services
 from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
+from grideco.runtime.hours.check import YearCheck
 from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.verification import Verification
@@ -38,18 +38,21 @@ class Conclusion:
     residuals: dict[str, float] = field(default_factory=dict)
     explanation: Explanation | None = None
     diagnosis: Diagnosis | None = None
+    check: YearCheck | None = None
     warnings: list[str] = field(default_factory=list)
 
 
-def conclude(compiled: Compiled, search: Search) -> Conclusion:
-    """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
-    study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
-    choose_cheapest_services(study, search)
+def conclude(compiled: Compiled, search: Search, check: YearCheck | None = None) -> Conclusion:
+    """Check and explain. What does not stand is taken from `search`. Raises VerificationError.
+
+    `check` is of the search's plan in the hours of a profile.
+    """
+    study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion(check=check)
     # A smaller plan that OpenDSS may leave instead lies in the same box.
     is_certified = search.counts is not None and search.counts.tobytes() in search.grid.certified
     if search.counts is not None:
         search.begin("verify")
-        end.verification, warnings = confirm(study, search, simulator)
+        end.verification, warnings, end.check = confirm(study, search, simulator, check)
         end.warnings += warnings
     if search.counts is not None and not end.verification.passed:
         raise VerificationError(end.verification)
@@ -70,7 +73,10 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
             Occupancies(study, stations_of(study, counts)),
             deadline(seconds, search.interrupt.is_set),
         )
-        end.assessment = found = assess(plan, simulator, checkpoint, is_certified=is_certified)
+        found = assess(plan, simulator, checkpoint, is_certified=is_certified)
+        end.assessment = found = (
+            found.in_doubt() if end.check and not end.check.is_certified else found
+        )
         if is_any and not found.occupancy.holds:
             end.warnings.append(UNCERTIFIED)
         disprove(

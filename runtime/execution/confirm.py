@@ -1,12 +1,16 @@
 """Having OpenDSS confirm the search's plan."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.study import Study
+from grideco.runtime.hours.check import YearCheck, check_hours
+from grideco.runtime.occupancy.certificate import UndecidedError, deadline
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
 from grideco.runtime.verification.simulator import Simulator
@@ -21,9 +25,9 @@ WITHHELD = _JUMP + "no smaller plan was found that it confirms and that meets th
 
 
 def confirm(
-    study: Study, search: Search, simulator: Simulator
-) -> tuple[Verification, tuple[str, ...]]:
-    """The verification of the search's plan, and any warning.
+    study: Study, search: Search, simulator: Simulator, check: YearCheck | None = None
+) -> tuple[Verification, tuple[str, ...], YearCheck | None]:
+    """The verification of the search's plan, any warning, and its `check` in a profile's hours.
 
     A jump in a load law can give one plan two power flow solutions. Only then may the search fall
     back on a smaller plan or none: on any other feeder a disagreement is a fault, and must show.
@@ -31,15 +35,21 @@ def confirm(
     assert search.counts is not None
     verification = verify_plan(study, stations_of(study, search.counts), simulator)
     if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
-        return verification, ()
-    for counts in _smaller_plans(study.problem.siting, search.counts):
-        if search.is_feasible(counts):
+        return verification, (), check
+    with suppress(UndecidedError):
+        for counts in filter(
+            search.is_feasible, _smaller_plans(study.problem.siting, search.counts)
+        ):
             second = verify_plan(study, stations_of(study, counts), simulator)
-            if second.passed:
+            # Under any occupancy, it lies in the box that has held in every hour.
+            if second.passed and check and not study.problem.any_occupancy:
+                check = check_hours(study, study.options, counts, deadline(math.inf), is_any=False)
+                check.is_certified = False
+            if second.passed and not (check and check.failing):
                 search.fall_back_on(counts)
-                return second, (RETREATED,)
+                return second, (RETREATED,), check
     search.fall_back_on(None)
-    return Verification(passed=False), (WITHHELD,)
+    return Verification(passed=False), (WITHHELD,), None
 
 
 def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:

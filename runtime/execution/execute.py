@@ -21,8 +21,9 @@ from grideco.runtime.execution.describe import (
     describe_priorities,
     describe_stations,
 )
-from grideco.runtime.execution.solve import Listener, StageClock, run_strategy, run_with_projects
+from grideco.runtime.execution.solve import Listener, StageClock, search_scenario
 from grideco.runtime.execution.view import describe_view
+from grideco.runtime.execution.year import crossing_warnings, describe_profile
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.search.state import Progress, Search, relative_gap
@@ -54,14 +55,11 @@ def execute(
     reading = compiled.study.inputs.seconds
     timing = timing_run(solver.time_limit_s, reading, sum(compiled.seconds.values()) - reading)
     with using_workers(solver.workers), timing as searching:
-        if plan.scenario.upgrades.projects:
-            compiled, search, details = run_with_projects(compiled, searching, clock, interrupt)
-        else:
-            problem = compiled.study.problem
-            search = Search(problem, solver.gap, searching, clock, interrupt)
-            details = run_strategy(compiled, search)
+        stop = interrupt or threading.Event()
+        compiled, last, details = search_scenario(compiled, searching, clock, stop)
+        search = last.search
         halted_by = _halted_by(search, searching)
-        end = conclude(compiled, search)
+        end = conclude(compiled, search, last.check)
     clock.stop()
 
     study = compiled.study
@@ -71,6 +69,7 @@ def execute(
     moved = tuple(describe_moved_limits(study))
     ignoring = plan.scenario.limits.existing_violations == "ignore"
     seconds = compiled.seconds | clock.seconds
+    profile = describe_profile(study, search, end.check, found.cases if found else ())
     return Result(
         version=1,
         name=plan.scenario.name,
@@ -93,8 +92,14 @@ def execute(
         held_limits=() if ignoring else moved,
         ignored_limits=moved if ignoring else (),
         snapshots=tuple(describe_controls(study)),
+        profile=profile,
         assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
-        warnings=(*study.warnings, *end.warnings, *unmet),
+        warnings=(
+            *study.warnings,
+            *end.warnings,
+            *unmet,
+            *crossing_warnings(plan.scenario, profile),
+        ),
         history=tuple(
             Moment(
                 seconds=then.seconds,

@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.compiler.study.study import Study
+from grideco.runtime.execution.economise import choose_cheapest_services
+from grideco.runtime.hours.search import Round, at_any_occupancy, resume, search_every_hour
 from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Progress, Search
 from grideco.spec.scenario.solving import SolverSpec
@@ -48,6 +50,33 @@ class StageClock:
         self._stage, self._since = "", now
 
 
+def search_scenario(
+    first: Compiled, seconds: float, listener: Listener, interrupt: threading.Event
+) -> tuple[Compiled, Round, dict[str, Any]]:
+    """Search over any projects and hours. Returns the models of the plan's feeder too."""
+    solver, details, latest = first.study.scenario.solver, dict[str, Any](), first
+
+    def searcher(today: Study, turn: float, earlier: Round | None) -> Round:
+        nonlocal details, latest
+        if today.scenario.upgrades.projects:
+            study, search, details = _run_with_projects(
+                first, today, turn, listener, interrupt, earlier
+            )
+        else:
+            study, latest = today, first if today is first.study else run_passes(today)
+            grid = earlier.search.grid.extended(today.problem) if earlier else None
+            search = Search(today.problem, solver.gap, turn, listener, interrupt, grid)
+            resume(search, earlier)
+            details = run_strategy(latest, search)
+        choose_cheapest_services(study, search)
+        return Round(study, search)
+
+    found = at_any_occupancy(search_every_hour(first.study, searcher, seconds, interrupt))
+    if found.study.problem is not latest.study.problem:
+        latest = run_passes(found.study)
+    return replace(latest, study=found.study, seconds=first.seconds), found, details
+
+
 def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
     """Search until it is proven or must stop. Returns the strategy's details, fit for JSON."""
     solve = _strategy(compiled.model, compiled.study.scenario.solver)
@@ -57,28 +86,34 @@ def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
         return _for_json(search_until_certified(search, solve) or {})
 
 
-def run_with_projects(
-    today: Compiled, seconds: float, listener: Listener, interrupt: threading.Event | None
-) -> tuple[Compiled, Search, dict[str, Any]]:
-    """The same over every subset of the projects. Returns the models of the plan's feeder too."""
+def _run_with_projects(
+    first: Compiled,
+    today: Study,
+    seconds: float,
+    listener: Listener,
+    interrupt: threading.Event,
+    earlier: Round | None,
+) -> tuple[Study, Search, dict[str, Any]]:
+    """The same over every subset of the projects, with the study of the plan's feeder."""
     from grideco.compiler.passes import project
     from grideco.runtime.projects.search import ProjectSearch
 
-    solver = today.study.scenario.solver
+    solver = today.scenario.solver
 
     def solve(study: Study, search: Search) -> dict[str, Any]:
-        model = today.model
-        if study.projects:
+        model = first.model
+        if study is not first.study:
             is_projected = isinstance(model, Projected)
             model = project.apply(study.problem) if is_projected else run_passes(study).model
         return _strategy(model, solver)(search)
 
     with threadpool_limits(1, user_api="blas"):
-        search = ProjectSearch(today.study, solve, solver.gap, seconds, listener, interrupt)
+        search = ProjectSearch(today, solve, solver.gap, seconds, listener, interrupt)
+        if earlier is not None:
+            search.follow(earlier.search)
         details = _for_json(search.run())
     study = replace(search.study, warnings=(*search.study.warnings, *search.warnings))
-    chosen = run_passes(study) if study.projects else today
-    return replace(chosen, study=study, seconds=today.seconds), search, details
+    return study, search, details
 
 
 def _for_json(details: dict[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from grideco.spec.spelling import counted
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
 PARTS_SHARE = 0.4  # or for those of the types and zones, and then as much again for the total
 LEAST_REMEDY_SECONDS = 15.0  # each may also take as long as the counting did
+CRITICAL_ONLY = "The change to the grid was tried in the profile's critical hours only."
 
 
 def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
@@ -79,7 +80,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         existing_violations=tuple(overloads),
         remedies=tuple(each for each in remedies if each is not None),
         reliefs=reliefs,
-        omitted=tuple(time_limit.omitted),
+        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(what_if.study.year and grid)),
     )
     return diagnosis, siting.standing if host.study.projects else counts
 

@@ -19,6 +19,11 @@ from grideco.runtime.verification.occupancies import Case
 from grideco.runtime.verification.simulator import Simulator
 from grideco.spec.scenario.solving import SolverSpec
 
+CRITICAL_ONLY = (
+    "Load growth, free controls, swaps and relieving projects were tried in the "
+    "profile's critical hours only."
+)
+
 
 def explain(
     study: Study, search: Search, cases: Sequence[Case], simulator: Simulator, time_limit: TimeLimit
@@ -39,7 +44,8 @@ def explain(
     growth = attempt("load growth", lambda: load_growth(flows(), simulator, time_limit))
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
-    if any(each.rule == "voltage" for reason in reasons + unused for each in reason.obstacles):
+    rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
+    if "voltage" in rules and study.year is None:  # its plan would be untried in most hours
         wider = attempt(
             "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
         )
@@ -63,5 +69,5 @@ def explain(
         sensitivity=wider,
         load_growth=growth,
         free_controls=controls or (),
-        omitted=tuple(time_limit.omitted),
+        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(study.year)),
     )

@@ -12,7 +12,6 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.feeders import edited_feeders
 from grideco.compiler.problem.limits import describe_amount
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
 from grideco.compiler.problem.today import ratings
@@ -176,8 +175,8 @@ def _voltages_broken(study: Study, wanted: Integers, proposal: Proposal) -> list
     options = tuple(study.options[option] for option in used)
     try:
         if study.projects:  # it must also be a project by itself
-            edited_feeders(scenario, study.inputs.feeders[0], proposal.edits)
-        feeders = edited_feeders(scenario, study.snapshots[0].feeder, proposal.edits)
+            study.inputs.source.with_edits(study.inputs.feeders[0], proposal.edits)
+        feeders = study.inputs.source.with_edits(study.snapshots[0].feeder, proposal.edits)
     except InputError:
         return None
     snapshots = []

@@ -146,7 +146,9 @@ def _narrow(
         search, host = what_if.find_any(partial(rules, steps), left)
         if search.counts is not None:
             fewer = trimmed(search.problem.siting, search.counts)
-            plan = fewer if search.is_feasible(fewer) else search.counts
+            # Only under any occupancy does a smaller plan hold in every hour that the larger does.
+            is_known = host.study.year is None or search.problem.any_occupancy
+            plan = fewer if is_known and search.is_feasible(fewer) else search.counts
             bracket.plan, bracket.enough = (host, plan), steps_for(host.siting, plan)
             host.check_proof(plan)
             if bracket.enough <= bracket.fails:

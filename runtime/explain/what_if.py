@@ -16,6 +16,7 @@ from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.any_feeder import rules_on_any_feeder
 from grideco.compiler.study.study import Study
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
+from grideco.runtime.hours.search import Round, resume, search_every_hour
 from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.projected import strategy
@@ -83,27 +84,39 @@ class WhatIf:
 
         No plan is worth more than `ceiling`.
         """
-        study, interrupt = self.study, self.time_limit.interrupt
-        if not study.scenario.upgrades.projects:
-            problem = replace(study.problem, siting=rules(self.siting))
-            kind = _FirstPlan if any_plan else Search
-            search = kind(problem, 0.0, seconds, listener, interrupt, self.grid)
-            search.tighten(ceiling)
-            search.offer(problem.siting.standing)
-            if not search.must_stop:
-                search_until_certified(search, partial(self._solve, study))
-            return search, self
+        interrupt = self.time_limit.interrupt
 
         def changed(siting: Siting) -> Siting:
             return rules(_counting(siting))
 
-        over = ProjectSearch(
-            study, self._solve, 0.0, seconds, listener, interrupt, changed, any_plan
+        def searcher(study: Study, turn: float, earlier: Round | None) -> Round:
+            if study.scenario.upgrades.projects:
+                over = ProjectSearch(
+                    study, self._solve, 0.0, turn, listener, interrupt, changed, any_plan
+                )
+                over.tighten(earlier.search.bound if earlier else ceiling)
+                over.run()
+                return Round(over.study, over)
+            problem = replace(study.problem, siting=rules(self.siting))
+            grid = earlier.search.grid.extended(study.problem) if earlier else self.grid
+            search = (_FirstPlan if any_plan else Search)(
+                problem, 0.0, turn, listener, interrupt, grid
+            )
+            search.tighten(ceiling)
+            resume(search, earlier)
+            search.offer(problem.siting.standing)
+            if not search.must_stop:
+                search_until_certified(search, partial(self._solve, study))
+            return Round(study, search)
+
+        checkpoint = deadline(self.time_limit.seconds_left, interrupt.is_set)
+        found = search_every_hour(self.study, searcher, seconds, interrupt, checkpoint)
+        study, search = found.study, found.search
+        if search.grid is self.grid:
+            return search, self
+        return search, WhatIf(
+            study, self._points(study), search.grid, Simulator(study), self.time_limit
         )
-        over.tighten(ceiling)
-        over.run()
-        study, points = over.study, self._points(over.study)
-        return over, WhatIf(study, points, over.grid, Simulator(study), self.time_limit)
 
     def find_any(self, rules: Rules, seconds: float) -> tuple[Search, "WhatIf"]:
         """A search that has a plan, or has proven that there is none, or ran out of time."""

@@ -50,7 +50,7 @@ class Enclosure:
             lambda w: self._feedback @ (self._gain * w + self._spread(w)), 0 * magnitude
         )
         if found is not None:
-            self.port_range = self._range(found)
+            self.port_error, self.port_range = found, self._range(found)
             self.error = self._gauges @ (self._reaction * found + self._spread(found)) + ROUNDING_PU
 
     def doubts(self, gauges: Integers) -> Floats | None:

@@ -61,6 +61,13 @@ class GridCheck:
         )
         return Problem(self.problem.siting, (*snapshots, *added))
 
+    def extended(self, problem: Problem) -> "GridCheck":
+        """For a problem that has these snapshots and then more. The patterns stay."""
+        grid = GridCheck(problem)
+        grid.patterns += self.patterns[len(self.problem.points) :]
+        grid.rejections += self.rejections
+        return grid
+
     def holds(self, counts: Integers) -> bool:
         """Whether a plan's exact power flow keeps the limits, full or at its worst corners."""
         key = counts.astype(np.int64).tobytes()

@@ -41,7 +41,7 @@ def stations_dss(result: Result) -> str:
     """Projects, services and loads to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
     if result.view.project_commands:
-        during = f" in {result.snapshots[0].name}" * bool(result.scenario.snapshots)
+        during = f" in {result.snapshots[0].name}" * bool(result.scenario.names_snapshots)
         lines += [
             "",
             _comment(f"Projects: {PROJECT_SEPARATOR.join(result.projects)}."),
@@ -126,7 +126,7 @@ def _notes(result: Result) -> Iterator[str]:
     converted = "`grideco convert` of " if feeder.suffix.lower() == ".glm" else ""
     yield f"Redirect this file after {converted}{feeder.name}, then Solve."
     for snapshot in result.snapshots:
-        during = f" in {snapshot.name}" if result.scenario.snapshots else ""
+        during = f" in {snapshot.name}" if result.scenario.names_snapshots else ""
         yield (
             f"The plan was checked{during} with loads times {snapshot.load_scale:g}, generation "
             f"times {snapshot.generation_scale:g} and {snapshot.charger_share:.0%} of the chargers."

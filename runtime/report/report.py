@@ -12,6 +12,7 @@ from grideco.runtime.report.markup import amount, tag
 from grideco.runtime.report.occupancy import verdict_on
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
+from grideco.runtime.report.year import heat_maps
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
@@ -66,6 +67,7 @@ def report_page(result: Result) -> str:
         others=[each for each in transformers if each.name not in feeding],
         lines=_fullest(result, ("line", "switch")),
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
+        heat_maps=list(heat_maps(result.profile)),
         history=_history(result),
     )
 

@@ -7,6 +7,7 @@ from pydantic import Field, JsonValue
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
+from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
@@ -151,6 +152,9 @@ class Result(Record):
     held_limits: tuple[MovedLimit, ...]
     ignored_limits: tuple[MovedLimit, ...]
     snapshots: tuple[Controls, ...]
+    profile: ProfileCheck | None = Field(
+        default=None, description="With one, `snapshots` ends with its critical hours."
+    )
     assumptions: tuple[str, ...] = Field(description="What the proof takes as given.")
     warnings: tuple[str, ...]
     history: tuple[Moment, ...]

@@ -4,12 +4,12 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import Problem
+from grideco.compiler.problem.problem import OperatingPoint, Problem
 from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.occupancy.patterns import GridCheck
 
@@ -97,6 +97,26 @@ class Search:
     def begin(self, stage: str) -> None:
         self.stage = stage
         self.report()
+
+    def follow(self, earlier: "Search") -> None:
+        """Take over the record and the bound of a search whose limits every plan here keeps."""
+        self._started, self._first_bound = earlier._started, earlier._first_bound
+        self.history, self.nodes, self.stage = [*earlier.history], earlier.nodes, earlier.stage
+        self.bound, self.obstacle = earlier.bound, earlier.obstacle
+        self.tighten(earlier.bound)
+
+    def end_in(self, seconds: float) -> None:
+        self._deadline = time.monotonic() + seconds
+
+    def extended(
+        self, points: tuple[OperatingPoint, ...], seconds: float, interrupt: threading.Event
+    ) -> "Search":
+        """A search with no plan yet that follows this one, at these points and then more."""
+        problem = replace(self.problem, points=points)
+        grid = self.grid.extended(replace(self.grid.problem, points=points))
+        search = Search(problem, self.gap, seconds, self._listener, interrupt, grid)
+        search.follow(self)
+        return search
 
     def is_feasible(self, counts: Integers) -> bool:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow."""

@@ -30,17 +30,17 @@ class Occupancies:
 
     def __init__(self, study: Study, stations: Mapping[Option, int]) -> None:
         self.study, self.stations = study, stations
-        self._options = tuple(dict.fromkeys([*study.options, *stations]))
-        self.counts: Integers = np.array([stations.get(each, 0) for each in self._options])
+        self.options = tuple(dict.fromkeys([*study.options, *stations]))
+        self.counts: Integers = np.array([stations.get(each, 0) for each in self.options])
         self.snapshots = study.snapshots
-        if len(self._options) > len(study.options):
+        if len(self.options) > len(study.options):
             self.snapshots = tuple(
-                build_snapshot(study.scenario, each.spec, each.feeder, self._options, each.today)
+                build_snapshot(study.scenario, each.spec, each.feeder, self.options, each.today)
                 for each in study.snapshots
             )
 
     def case(self, snapshot: Snapshot, corner: Corner) -> Case:
-        shares = {self._options[k]: float(corner.share[k]) for k in np.flatnonzero(self.counts)}
+        shares = {self.options[k]: float(corner.share[k]) for k in np.flatnonzero(self.counts)}
         return Case(snapshot, corner, shares, usage_of(self.study.sites, self.stations, shares))
 
     def worst(self, *, complete: bool = False) -> list[Case]:

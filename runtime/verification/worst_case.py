@@ -1,7 +1,7 @@
 """Whether a plan holds at any occupancy, and the limit that it strains most."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Assessment:
     worst: Case
     difference: float  # the most (pu) by which the two engines' voltages differ there
 
+    def in_doubt(self) -> "Assessment":
+        """For a plan that some other operating point has not certified."""
+        holds = False if self.occupancy.holds is False else None
+        return replace(self, occupancy=self.occupancy.model_copy(update={"holds": holds}))
+
 
 def assess(
     plan: Occupancies,
@@ -47,20 +52,20 @@ def assess(
     except UndecidedError:
         holds = None
 
-    def severity(case: Case) -> float:
+    def of_case(case: Case) -> float:
         if case.corner.voltage is None:
             return np.inf
         return max(
             map(
-                _severity,
+                severity,
                 measure_own(scenario, case.snapshot, case.usage, case.corner.voltage).values(),
             )
         )
 
-    worst = max(cases, key=severity)
+    worst = max(cases, key=of_case)
     simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
     if simulation.by_kind:
-        measured = max(simulation.by_kind.values(), key=_severity)
+        measured = max(simulation.by_kind.values(), key=severity)
         found = measured.against_limit(scenario, int(measured.excess.argmax()))
     else:
         [found] = simulation.violations
@@ -82,7 +87,7 @@ def assess(
     return Assessment(occupancy, cases, worst, difference)
 
 
-def _severity(measured: Measurements) -> float:
+def severity(measured: Measurements) -> float:
     """The largest excess, with 1 % of a rating counted like 0.001 pu."""
     unit = LOADING_TOLERANCE if measured.kind in LOADINGS else VOLTAGE_TOLERANCE_PU
     return float(measured.excess.max() / unit)

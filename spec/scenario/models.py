@@ -30,6 +30,7 @@ from grideco.spec.scenario.fields import (
     repeated_names,
 )
 from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
+from grideco.spec.scenario.profile import ProfileSpec
 from grideco.spec.scenario.siting import (
     SOLE_TYPE,
     CandidatesSpec,
@@ -162,6 +163,9 @@ class Scenario(Document):
     snapshots: tuple[SnapshotSpec, ...] = Field(
         default=(), description="Operating points. With none, the feeder's base case is the one."
     )
+    profile: ProfileSpec | None = Field(
+        default=None, description="Hours in which the plan must hold, besides any `snapshots`."
+    )
     priority: PrioritySpec = Field(default=PrioritySpec(), description="The objective's weights.")
     solver: SolverSpec = Field(default=SolverSpec(), description="The method and when it stops.")
     expect: ExpectSpec | None = Field(default=None, description="The answer to check for.")
@@ -196,6 +200,11 @@ class Scenario(Document):
         return self.chargers or (
             ChargerTypeSpec(name=SOLE_TYPE, cost=self.costs.per_charger or 0, **dict(self.charger)),
         )
+
+    @property
+    def names_snapshots(self) -> bool:
+        """Whether its operating points have names that mean something to its user."""
+        return bool(self.snapshots or self.profile)
 
     def written_keys(self) -> dict[str, Any]:
         """This scenario as a file would give it, without the defaults of its version."""

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.injections import leg_powers, legs
+from grideco.compiler.feeders.opendss.injections import HELD_PREFIX, leg_powers, legs
 from grideco.compiler.feeders.opendss.laws import (
     IMPEDANCE_MODEL,
     ZIP_MODEL,
@@ -42,18 +42,27 @@ class Demand:
 
 def read_demands(engine: Engine) -> list[Demand]:
     """All that draws or injects power, but the sources."""
-    found = [
-        *read_loads(engine),
-        *(one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind)),
-    ]
+    loads = (one for one in read_loads(engine) if one.nodes[0] != one.nodes[1])
+    return [*loads, *read_injectors(engine)]
+
+
+def read_injectors(engine: Engine) -> list[Demand]:
+    """The generators, PV systems and storage."""
+    found = (one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind))
     return [one for one in found if one.nodes[0] != one.nodes[1]]
 
 
-def read_loads(engine: Engine) -> Iterator[Demand]:
-    """The loads alone, which need no solution."""
+def is_output(demand: Demand) -> bool:
+    """Whether it is an injector's, or stands in for one."""
+    return not demand.name.startswith("load.") or demand.name.startswith(f"load.{HELD_PREFIX}")
+
+
+def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Demand]:
+    """The loads alone, which need no solution. By default they have the circuit's multiplier."""
+    multiplier = engine.call("Solution_Get_LoadMult") if multiplier is None else multiplier
     loads = engine.elements("load")
     numbers = loads.integers("model")
-    scales = np.where(loads.integers("status") == 0, engine.call("Solution_Get_LoadMult"), 1.0)
+    scales = np.where(loads.integers("status") == 0, multiplier, 1.0)
     zips = iter(loads.where(numbers == ZIP_MODEL).float_lists("zipv"))
     shapes = np.column_stack(
         [
@@ -94,7 +103,8 @@ def read_loads(engine: Engine) -> Iterator[Demand]:
 
 def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
     """Their nominal power is worked back from their output, after all that limits an inverter."""
-    units = engine.elements(kind)
+    if not (units := engine.elements(kind)):
+        return
     volts, lowest = rated_volts(units).tolist(), units.floats("vminpu").tolist()
     highest = units.floats("vmaxpu").tolist()
     # OpenDSS divides a delta's impedance by 3 even when it has one phase.

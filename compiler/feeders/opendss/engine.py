@@ -121,6 +121,15 @@ class Elements:
         for handle in self._handles:
             lib.Obj_SetInt32(handle, self._index("wdg"), winding + 1, 0)
 
+    def set_power(self, kva: Complexes) -> None:
+        """Give each its kW and kvar, or a PV system the real part as its irradiance."""
+        parts = {"irradiance": kva.real}
+        if self.kind != "pvsystem":
+            parts = {"kw": kva.real, "kvar": kva.imag}
+        for name, values in parts.items() if self._handles else ():
+            numbers = ffi.from_buffer("double[]", np.ascontiguousarray(values))
+            lib.Batch_SetFloat64Array(self._handles, len(self), self._index(name), numbers, 0)
+
     def floats(self, name: str) -> Floats:
         """A real property."""
         return np.array(self._each(lib.Obj_GetFloat64, name), dtype=float)

@@ -32,9 +32,9 @@ def build_network(
             impedances.append(demand)
         else:
             # Where only loads fix a node's voltage, the matrix is singular without them.
-            anchors = _lacks_reference(demand, layout)
+            anchors = lacks_reference(demand, layout)
             impedances += [demand] if anchors else []
-            law = _on_port(demand, port, less_impedance=anchors)
+            law = on_port(demand, port, less_impedance=anchors)
             placed.append((ports.setdefault(port, len(ports)), law, names.element(demand.name)))
             if demand.cut_off > 0:
                 exact_from = (demand.cut_off + CUT_OFF_WIDTH) * demand.volts / port.base_volts
@@ -47,18 +47,18 @@ def build_network(
         sparse.csr_array(base @ total[layout.kept][:, layout.kept] @ base / POWER_BASE_VA),
         source_amps[layout.kept] * layout.base_volts / POWER_BASE_VA,
         tuple(ports),
-        _tabulate(placed),
+        tabulate(placed),
     )
     return network, cut_offs
 
 
-def _lacks_reference(demand: Demand, layout: Layout) -> bool:
+def lacks_reference(demand: Demand, layout: Layout) -> bool:
     levels = layout.levels
     floating = [node for node in demand.nodes if levels.is_floating(node)]
     return len(floating) == 1 or not all(map(levels.level, floating))
 
 
-def _on_port(demand: Demand, port: Port, *, less_impedance: bool) -> Law:
+def on_port(demand: Demand, port: Port, *, less_impedance: bool) -> Law:
     """The demand's law in per unit of the port's voltage and of the power base."""
     ratio = port.base_volts / demand.volts
     law = []
@@ -79,7 +79,7 @@ def _shunts(demands: list[Demand], size: int) -> Sparse:
     return incidence.T @ incidence.multiply(siemens[:, None])
 
 
-def _tabulate(placed: list[tuple[int, Law, str]]) -> Loads:
+def tabulate(placed: list[tuple[int, Law, str]]) -> Loads:
     used = [sorted({exponent for _, terms in law for exponent in terms}) for _, law, _ in placed]
     pieces = max((len(law) for _, law, _ in placed), default=1)
     width = max([1, *map(len, used)])

@@ -73,8 +73,9 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", "LimitsSpec", l
         capacitors=scenario.feeder.capacitors,
         blame=scenario.fault,
     )
-    sites = [scenario.candidates.path] if scenario.candidates.path else []
-    return feeder, scenario.limits, [*feeder.script.files, *scenario.files, *sites]
+    if scenario.names_snapshots:
+        warn(["this is the base case at feeder.load_scale; snapshots and profile play no part"])
+    return feeder, scenario.limits, [*feeder.script.files, *scenario.named_files]
 
 
 def _rows(feeder: "Feeder") -> Iterator[tuple[str, str, float, float, float]]:

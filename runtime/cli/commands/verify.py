@@ -67,12 +67,18 @@ def command(
     taken += match_projects(scenario, listing.projects, plan)
     study = with_projects(study, [each for each in scenario.upgrades.projects if each in taken])
     stations = match_stations(study, listing)
+    is_whole = is_certified = True
+    if study.year:
+        from grideco.runtime.hours.listed import with_worst_hours
+
+        study, is_whole, is_certified = with_worst_hours(study, stations)
     simulator = Simulator(study)
     seconds = scenario.solver.time_limit_s if scenario.occupancy == "any" else CERTIFICATE_SECONDS
     found = assess(Occupancies(study, stations), simulator, deadline(seconds))
+    found = found if is_certified else found.in_doubt()
     verification = verify_plan(study, stations, simulator, [found.worst])
     if scenario.upgrades.projects:
         fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    show_verification(study, stations, verification, found.occupancy)
-    passes = verification.passed and not found.occupancy.is_uncertified
+    show_verification(study, stations, verification, found.occupancy, is_whole=is_whole)
+    passes = verification.passed and is_whole and not found.occupancy.is_uncertified
     raise typer.Exit(Exit.SUCCESS if passes else Exit.FAULT)

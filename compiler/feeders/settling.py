@@ -1,0 +1,208 @@
+"""Where a feeder's controls settle at each of many levels of load, exactly as for a snapshot."""
+
+import re
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.feeders.load import settled_circuit
+from grideco.compiler.feeders.opendss import policy
+from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
+from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.demands import is_output, read_demands, read_injectors
+from grideco.compiler.feeders.opendss.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.followers import SHAPED_CLASSES, Followers
+from grideco.compiler.feeders.opendss.injections import HELD_PREFIX
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.operating import FREEZE
+from grideco.compiler.feeders.opendss.scaling import nominal_kva
+from grideco.compiler.feeders.opendss.trial import Trial
+from grideco.compiler.feeders.script import FeederScript
+from grideco.spec.diagnostics import Fault
+
+SHARED_WORK = 400_000  # levels times nodes, from which other processes repay their start
+_MOST_PROCESSES = 8
+_REUSE_FACTORS = 3  # a tap or a capacitor that moves then changes only its own entries of Y
+_HOLDS = re.compile(rf".* (?:taps?|states|enabled)=|Disable swtcontrol|{FREEZE}")
+_DECIMAL = re.compile(r"\d\.\d+(?=[,\]]|$)")
+
+
+class Level(NamedTuple):
+    """What sets the loads and the generation in one hour."""
+
+    load_scale: float
+    generation_scale: float
+    values: Floats  # of the load shapes
+
+
+class Settled(NamedTuple):
+    """One level with no chargers. Levels of equal `state` have their controls in one position."""
+
+    state: tuple[str, ...]
+    outputs: Complexes  # VA that each phase of a generator draws
+    port_voltage: NDArray[np.complex64]  # pu
+
+
+@dataclass(frozen=True, eq=False)
+class Settler:
+    """All that another process needs, from a feeder that was loaded at any level."""
+
+    path: Path
+    script: FeederScript
+    setup: tuple[str, ...]  # the commands before `frozen`
+    frozen: tuple[str, ...]
+    taps: Taps
+    capacitors: Mapping[str, str]
+    followers: Followers | None
+    nodes: tuple[str, ...]  # OpenDSS's names
+    port_rows: Sparse  # port voltages (pu) from those nodes' volts
+    has_jumps: bool
+
+    def settle(self, levels: Sequence[Level], workers: int) -> list[Settled | None]:
+        """None where OpenDSS finds no solution. No level's answer depends on another's."""
+        count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
+        if count < 2:
+            return _settle_all(None, self, levels)
+        light = replace(self, script=replace(self.script, shapes={}))
+        found: list[Settled | None] = [None] * len(levels)
+        # The threads only wait for the processes, which are ended first.
+        with ThreadPoolExecutor(count) as pool, ExitStack() as stack:
+            children = [stack.enter_context(closing(Trial())) for _ in range(count)]
+            answers = [
+                pool.submit(child.ask, _settle_all, light, levels[first::count])
+                for first, child in enumerate(children)
+            ]
+            for first, answer in enumerate(answers):
+                found[first::count] = answer.result()
+        return found
+
+    def afresh(self, level: Level) -> Settled | None:
+        """In a circuit of its own."""
+        engine = build_circuit(self.script, self.path)
+        edits = self.followers.commands(level.values) if self.followers else ()
+        try:
+            _, frozen, _, _ = settled_circuit(
+                engine, self.script, Names(self.script), level[:2], edits, self.pins
+            )
+        except (ConvergenceError, EngineError):
+            return None
+        outputs = [one.power for one in read_demands(engine) if is_output(one)]
+        return self.reading(engine, frozen, outputs, self.order_in(engine))
+
+    @property
+    def pins(self) -> tuple[Taps, Mapping[str, str], Blame]:
+        return self.taps, self.capacitors, lambda _, cause, remedy: Fault(cause, remedy, self.path)
+
+    def order_in(self, engine: Engine) -> Integers:
+        position = {name: at for at, name in enumerate(engine.node_names())}
+        return np.array([position[name] for name in self.nodes], dtype=np.int64)
+
+    def reading(
+        self, engine: Engine, frozen: Sequence[str], outputs: Sequence[complex], order: Integers
+    ) -> Settled:
+        voltage = (self.port_rows @ engine.voltages()[order]).astype(np.complex64)
+        return Settled(state_of(frozen), np.array(outputs, dtype=complex), voltage)
+
+
+def state_of(frozen: Sequence[str]) -> tuple[str, ...]:
+    """The commands that hold the controls, without the rounding that each step of a tap adds."""
+    return tuple(
+        _DECIMAL.sub(lambda number: f"{float(number[0]):.12g}", command)
+        for command in frozen
+        if HELD_PREFIX not in command
+    )
+
+
+class _Rewound:
+    """One circuit for all levels, which is put back as the script leaves it before each."""
+
+    def __init__(self, settler: Settler) -> None:
+        self._settler = settler
+        self._engine = engine = build_circuit(settler.script, settler.path)
+        engine.call("YMatrix_Set_SolverOptions", _REUSE_FACTORS)
+        self._generators, self._panels = engine.elements("generator"), engine.elements("pvsystem")
+        self._kva, self._sun = nominal_kva(self._generators), self._panels.floats("irradiance")
+        engine.run_all(settler.setup)
+        self._controls = Controls(engine, settler.script, Names(settler.script))
+        self._controls.pin(*settler.pins)
+        # What a snapshot does before it solves, such as disabling the fuses.
+        self._first = [*takewhile(lambda one: not _HOLDS.match(one), settler.frozen)]
+        engine.run_all(self._first)
+        self._start, self._mode = self._controls.commands(), engine.call("Solution_Get_ControlMode")
+        engine.rebuild()
+        self._order, self._following = settler.order_in(engine), {}
+        if followers := settler.followers:
+            names = set(followers.names)
+            for units in map(engine.elements, SHAPED_CLASSES):
+                own = units.where([name in names for name in units.full_names])
+                self._following[units.kind] = own, followers.are(units.kind)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether some control keeps a state that cannot be put back."""
+        engine, panels = self._engine, self._panels
+        regulators, switched = engine.elements("regcontrol"), engine.elements("capcontrol")
+        commands = (command.text.lower() for command in self._settler.script.commands)
+        has_acted = any(text.partition(" ")[0] in policy.CONTROLLING_COMMANDS for text in commands)
+        is_any_open = any(
+            one.startswith("Open") or re.search(r"states=\[.*0", one) for one in self._start
+        )
+        return bool(
+            len(engine.elements("swtcontrol"))
+            or regulators.integers("reversible").any()
+            or regulators.integers("cogen").any()
+            or (panels.floats("%cutin") != panels.floats("%cutout")).any()
+            or (len(switched) and has_acted and is_any_open)  # its dead time is running
+        )
+
+    def settle(self, level: Level) -> Settled | None:
+        """None unless the controls come to rest at a solution."""
+        engine, followers = self._engine, self._settler.followers
+        engine.run(f"Set loadmult={level.load_scale!r}")
+        self._generators.set_power(self._kva * level.generation_scale)
+        self._panels.set_power((self._sun * level.generation_scale).astype(complex))
+        if followers:
+            power = followers.power(level.values)
+            for units, members in self._following.values():
+                units.set_power(power[members])
+        engine.call("CtrlQueue_ClearQueue")
+        engine.call("Solution_Set_ControlMode", self._mode)
+        engine.run_all(["Reset Controls", *self._start])
+        engine.rebuild()
+        with suppress(ConvergenceError):
+            if solve(engine):
+                positions = self._controls.commands()
+                frozen = [*self._first, *positions, FREEZE]
+                if self._settler.has_jumps and positions != self._start:
+                    engine.run(FREEZE)
+                    engine.rebuild()  # a snapshot's solution owes nothing to the way there
+                    solve(engine)
+                outputs = [one.power for one in read_injectors(engine)]
+                return self._settler.reading(engine, frozen, outputs, self._order)
+        return None
+
+
+def _settle_all(_: object, settler: Settler, levels: Sequence[Level]) -> list[Settled | None]:
+    """A reused circuit is trusted while each position that it finds is a fresh circuit's too."""
+    circuit, found = _Rewound(settler), list[Settled | None]()
+    states: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for level in () if circuit.has_memory else levels:
+        settled = circuit.settle(level)
+        if settled is None:
+            settled = settler.afresh(level)
+        elif settled.state not in states:
+            fresh = settler.afresh(level)
+            if fresh is None or fresh.state != settled.state:
+                break
+        found.append(
+            settled and settled._replace(state=states.setdefault(settled.state, settled.state))
+        )
+    return found if len(found) == len(levels) else list(map(settler.afresh, levels))

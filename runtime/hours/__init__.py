@@ -1,0 +1,1 @@
+"""A plan in every hour of a profile."""

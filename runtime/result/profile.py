@@ -1,0 +1,61 @@
+"""How a plan fares over the hours of a profile."""
+
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.plan.models import Record
+
+Rule = Literal[
+    "voltage_min",
+    "voltage_max",
+    "transformer_loading",
+    "line_loading",
+    "voltage_unbalance",
+    "voltage_step",
+    "angle_shift_deg",
+]
+RULES: tuple[Rule, ...] = get_args(Rule)
+
+
+class RuleMargins(Record):
+    """The room that one of the scenario's `limits` has left, in its own unit.
+
+    It is exact in the tightest hours, and elsewhere a proven bound just below.
+    """
+
+    rule: Rule
+    least: float
+    hour: str = Field(description="The row of `least`.")
+    by_month: tuple[tuple[float | None, ...], ...] = Field(
+        description="For each of 12 months and 24 hours of the day, the least of its rows."
+    )
+
+
+class CriticalHour(Record):
+    """A row that was solved as a snapshot, and the limit that the plan comes nearest to there."""
+
+    name: str
+    line: int | None = Field(description="In the table.")
+    load: float = Field(description="Over the profile's peak.")
+    binds: bool = Field(description="Whether a better plan fails here.")
+    kind: GaugeKind
+    element: str
+    phase: str
+    value: float
+    limit: float
+
+
+class ProfileCheck(Record):
+    """The rows of the profile. A plan, where there is one, holds in all of them."""
+
+    rows: int
+    distinct: int = Field(description="Rows that differ, each of which was checked.")
+    step_minutes: float
+    control_states: int = Field(description="Positions of the taps and capacitors, over all rows.")
+    broken_rows: int | None = Field(
+        description="Those with a limit that is broken with no chargers. Null with no plan."
+    )
+    critical: tuple[CriticalHour, ...] = Field(description="The least room first.")
+    margins: tuple[RuleMargins, ...]

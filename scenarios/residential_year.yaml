@@ -1,0 +1,7 @@
+# The residential example in every hour of a synthetic year, with the controls settled in each.
+extends: residential.yaml
+version: 2
+name: residential year
+profile: {path: synthetic/residential_year.csv}
+demand: {chargers: 100}
+expect: {status: optimal, chargers: [152, 152]}
