@@ -16,7 +16,7 @@ from benchmarks.process import GRIDECO, measure
 from benchmarks.runs import print_heading, print_row
 
 SAMPLES = {"13Bus/IEEE13Nodeckt.dss": 16, IEEE_123: 132, CKT5: 150, IEEE_8500: 100}
-TIMED_SHARE = 0.01  # the bisection is timed only until it is as close as the target asks
+TIMED_SHARE = 0.003  # the bisection is timed only until its bracket is as narrow as grideco's
 EXACT_SHARE = 1e-4
 SECONDS, MEGABYTES, SPEED_UP = 60, 1000, 50  # for IEEE 8500
 
