@@ -38,10 +38,18 @@ class Wiring:
 
 
 @dataclass(frozen=True)
+class Hours:
+    """Rows that equal another, or have no charging, need no trying."""
+
+    tried: int
+    untried: int
+
+
+@dataclass(frozen=True)
 class CapacityMap:
     scenario: Scenario
     buses: tuple[BusCapacity, ...]
-    snapshots: tuple[str, ...]
+    hours: Hours | None  # of a profile
     is_simulated: bool
     wiring: Wiring
     warnings: tuple[str, ...]

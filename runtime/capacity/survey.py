@@ -2,23 +2,26 @@
 
 import os
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 
 from grideco.compiler.candidates.locations import UNPLACED, bus_places
 from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
 from grideco.compiler.parallel import using_workers
-from grideco.compiler.problem.feeders import Feeders, snapshot_specs
+from grideco.compiler.problem.feeders import Feeders
 from grideco.compiler.problem.options import Option, smallest_charger
 from grideco.compiler.problem.refusals import (
     refuse_cut_offs,
     refuse_existing_violations,
     violation_warnings,
 )
-from grideco.compiler.problem.snapshots import build_snapshot
+from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
 from grideco.runtime.capacity.buses import choose_buses
-from grideco.runtime.capacity.models import BusCapacity, CapacityMap, Wiring
+from grideco.runtime.capacity.hours import hardest_first
+from grideco.runtime.capacity.models import BusCapacity, CapacityMap, Hours, Wiring
 from grideco.runtime.capacity.simulated import simulated_capacities
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
@@ -32,10 +35,12 @@ def map_capacity(
     buses: Sequence[str] = (),
     levels: Collection[str] = (),
     free_controls: bool = False,
+    hours: int = 24,
 ) -> CapacityMap:
     """The charging load that each bus of today's feeder can take alone. Raises InputError.
 
-    `source` is a scenario, its file or a feeder's. `buses` may hold patterns such as "m1*".
+    `source` is a scenario, its file or a feeder's. `buses` may hold patterns such as "m1*". Of a
+    profile, the peak and the lightest hour are tried, and then the hardest, up to `hours` in all.
     """
     scenario = source if isinstance(source, Scenario) else load_grid_study(source)
     buses, levels = ([words] if isinstance(words, str) else [*words] for words in (buses, levels))
@@ -46,14 +51,20 @@ def map_capacity(
     options = [Option(0, bus.name, bus.connections, charger) for bus, _ in chosen]
     snapshots = [
         build_snapshot(scenario, spec, each, options)
-        for spec, each in zip(snapshot_specs(scenario), feeders.today, strict=True)
+        for spec, each in zip(feeders.specs, feeders.today, strict=True)
     ]
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
     warnings += (*violation_warnings(scenario, snapshots), *_left_out(scenario, feeder))
+    further, of_profile = list[int](), None
+    if profile := feeders.profile:
+        warnings += profile.warnings
+        left = [row for row in hardest_first(profile) if row not in feeders.hours]
+        further = left[: max(hours - len(feeders.hours), 0)]
+        of_profile = Hours(len(feeders.hours) + len(further), len(left) - len(further))
     found = [Capacity(MOST_KW)] * len(options)
     with using_workers(scenario.solver.workers):
-        for snapshot in snapshots:
+        for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
             if free_controls:
                 found = simulated_capacities(scenario, snapshot, options, found)
             else:
@@ -79,12 +90,26 @@ def map_capacity(
     return CapacityMap(
         scenario,
         rows,
-        tuple(snapshot.spec.name for snapshot in snapshots),
+        of_profile,
         free_controls,
         wiring,
         tuple(dict.fromkeys(warnings)),
         (*scenario.named_files, *feeder.script.files),
     )
+
+
+def _snapshots(
+    scenario: Scenario, feeders: Feeders, hours: Sequence[int], options: Sequence[Option]
+) -> Iterator[Snapshot]:
+    """Of those rows of the profile, one at a time. Raises InputError."""
+    for done, row in enumerate(hours):
+        assert feeders.profile is not None
+        with step(f"{len(hours) - done:,} more hours of the profile"):
+            feeder = feeders.at_hour(feeders.today[0].script, row)
+            snapshot = build_snapshot(scenario, feeders.profile.spec(row), feeder, options)
+        refuse_existing_violations(scenario, [snapshot])
+        refuse_cut_offs(scenario, [snapshot])
+        yield snapshot
 
 
 def _left_out(scenario: Scenario, feeder: Feeder) -> Iterator[str]:

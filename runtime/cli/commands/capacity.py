@@ -49,6 +49,9 @@ def command(
             help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower.",
         ),
     ] = Controls.frozen,
+    hours: Annotated[
+        int, typer.Option(min=2, metavar="N", help="The most hours of a profile to try.")
+    ] = 24,
     overrides: SetOption = None,
     force: ForceOption = False,
 ) -> None:
@@ -67,7 +70,11 @@ def command(
 
     check_capacity_folder(out, scenario.named_files, force)
     found = map_capacity(
-        scenario, buses=buses or (), levels=levels or (), free_controls=controls == Controls.free
+        scenario,
+        buses=buses or (),
+        levels=levels or (),
+        free_controls=controls == Controls.free,
+        hours=hours,
     )
     written = write_capacity(found, out, force)
     warn(found.warnings)

@@ -74,6 +74,29 @@ def test_a_scenario_needs_only_its_grid_and_every_snapshot_counts(feeder, tmp_pa
     assert kw("chargers: [{name: a, kw: 9, power_factor: 0.7, cost: 1}]")["Shop"][0] < 0.8 * full
 
 
+def test_a_profile_gives_what_its_rows_give_as_snapshots(feeder, tmp_path, capsys):
+    """Nobody charges at the peak, and hardly anybody at the lightest hour."""
+    rows = [(1.0, 0), (0.2, 0.1), (0.7, 1), (0.5, 0.4), (0.7, 1), (0.9, 0.3), (0.4, 0.9)]
+    lines = (f"2026-07-01 0{hour}:00,{load},{share}\n" for hour, (load, share) in enumerate(rows))
+    write(tmp_path / "day.csv", "time,load_scale,charger_share\n" + "".join(lines))
+    listed = [
+        {"name": f"s{k}", "load_scale": a, "charger_share": b} for k, (a, b) in enumerate(rows)
+    ]
+
+    def kw(*words):
+        assert capacity(feeder, *words) == 0
+        return {bus: float(row["kw"]) for bus, row in table().items()}
+
+    every = kw("--set", f"snapshots={json.dumps(listed)}")
+    assert kw("--set", "profile.path=day.csv") == pytest.approx(every, rel=0.004, abs=0.1)
+    assert "in every hour" in capsys.readouterr().out
+    assert kw("--set", "profile.path=day.csv", "--hours", "3")["Shop"] == every["Shop"]
+    assert table()["Shop"]["snapshot"] == "2026-07-01 02:00"
+    words = "Only the hardest 3 of the profile"
+    assert words in capsys.readouterr().out
+    assert words in (tmp_path / "out/capacity.html").read_text(encoding="utf-8")
+
+
 def test_existing_chargers_are_not_left_out_silently(feeder, tmp_path, capsys):
     write(tmp_path / "sites.csv", "site,bus,max,cost,existing\nLot,Shop,9,0,4\nYard,Mill,9,0,\n")
     assert capacity(feeder, "--set", "candidates.path=sites.csv") == 0
