@@ -5,7 +5,7 @@ from pathlib import Path
 
 from grideco.spec.diagnostics import InputError
 from grideco.spec.numbers import readings
-from grideco.spec.sites import SITE_COLUMNS
+from grideco.spec.site_columns import SITE_COLUMNS
 from grideco.spec.spelling import quoted
 from grideco.spec.tables.geometry import has_own_shapes, wkt_column
 from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places

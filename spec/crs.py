@@ -1,7 +1,7 @@
 """Coordinate reference systems. x is always east and y north, whatever a system's own order."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -52,6 +52,8 @@ def to_degrees(crs: str, points: Any) -> Any:
     import numpy as np
 
     x, y = np.array(points, dtype=float).reshape(-1, 2).T
+    if are_unprojected(crs, zip(x, y, strict=True)):
+        raise ValueError(f"look like longitude and latitude, and not like {crs_name(crs)}")
     with _offline(), np.errstate(invalid="ignore"):
         lon, lat = found = np.array(_transformer(crs).transform(x.tolist(), y.tolist()))
         fits = (abs(lon) <= 180) & (abs(lat) <= 90)
@@ -66,6 +68,13 @@ def to_degrees(crs: str, points: Any) -> Any:
             f"cannot be in {crs_name(crs)}: ({x[first]:.10g}, {y[first]:.10g}) is outside its area"
         )
     return found.T.round(9)
+
+
+def are_unprojected(crs: str, points: Iterable[Point]) -> bool:
+    """Whether these must be degrees, though `crs` is a plane: no town is at a code's origin."""
+    if not (_CODE.fullmatch(crs) and metres_per_unit(crs)):
+        return False
+    return {abs(x) <= 180 and abs(y) <= 90 for x, y in points if x or y} == {True}
 
 
 def could_be_degrees(points: Collection[Point]) -> bool:

@@ -1,6 +1,5 @@
 """The table of candidate sites."""
 
-import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,51 +7,32 @@ from pathlib import Path
 from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.gis.layers import LayerChoice
-from grideco.spec.scenario.siting import SOLE_TYPE, CandidatesSpec
-from grideco.spec.spelling import counted, listed, quoted, suggestion
-from grideco.spec.tables.geometry import WKT_HEADINGS, has_own_shapes, wkt_column
-from grideco.spec.tables.ids import ID_HEADINGS, clean_id
+from grideco.spec.scenario.siting import CandidatesSpec
+from grideco.spec.site_columns import (
+    DEFAULT_KEYS,
+    LOT_NAMES,
+    LOT_NUMBERS,
+    cell_defaults,
+    existing_columns,
+    offer_to_skip,
+    open_sites,
+    refuse_misspelt_columns,
+    warn_of_unread_columns,
+)
+from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.tables.geometry import wkt_column
+from grideco.spec.tables.ids import clean_id
 from grideco.spec.tables.places import METRES, PLACE_COLUMNS, Place, read_places
 from grideco.spec.tables.sheets import Row
-from grideco.spec.tables.table import MISSING, Aliases, Table, headings_of, plain_name, read_table
+from grideco.spec.tables.table import MISSING, Table, plain_name
 
-_SPACES = (
-    *("spaces", "parking_spaces", "total_spaces", "num_spaces", "number_of_spaces", "no_of_spaces"),
-    *("space_count", "stalls", "parking_stalls", "total_stalls", "num_stalls", "stall_count"),
-    *("bays", "parking_bays", "spots", "parking_spots", "parking_capacity", "capacity"),
-)
-SITE_COLUMNS: Aliases = {
-    "site": [("site", "StationName", "station", "site_name"), ("name",), ("site_id", "id")],
-    "bus": [("bus", "Node", "bus_name", "node_name", "bus_id", "node_id")],
-    "phase": [("phase", "phases")],
-    "min": [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")],
-    "max": [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity"), *zip(_SPACES)],
-    "cost": [("cost", "LandCost", "InvestmentCost", "site_cost"), ("lot_cost", "opening_cost")],
-    "block": [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)],
-    "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
-    "zone": [("zone",)],
-    "length": [("connection_m",)],
-    **PLACE_COLUMNS,
-}
-_POLE_NAMES = ("pole", "PoleID", "pole_name", "pole_number")
-# A site with no bus and no name takes the first of these that it has.
-_LOT_NAMES = ("lot_name", "lot", "facility_name", "facility", "label", "title", "address")
-_LOT_NUMBERS = ("lot_id", "OBJECTID", "FID", "osm_id", "osm_way_id")
-_ALWAYS_IN_LAYERS = ("OBJECTID", "FID", "Shape_Length", "Shape_Leng", "Shape_Area")
 CHARGER_LIMIT = 1_000_000
 SITE_LIMIT = 5_000
 BALANCED = "ABC"
 
-# What `grideco candidates` and stations.csv add to a table for people to read.
-_RANKING = ("rank", "transformer", "best_phase", "capacity_kw", "limited_by", "headroom_kw")
-_RANKING_INDICES = ("voltage_index", "current_index", "grid_index")
-_STATIONS = ("chargers", "kw", "cost", "max_chargers", "service_radius_m")
 
-_DEFAULTS = {"max": "max_chargers", "cost": "site_cost"}  # the key that fills each role
 NO_KEYS = CandidatesSpec(source="feeder")  # for its defaults
 _OPTIONAL = ("demand", "length")
-_TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
 _PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA", BALANCED)}
 _PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
 
@@ -137,21 +117,25 @@ def read_site_table(
     `unit` and `crs` are those of x and y, and `types` the names of the scenario's chargers.
     """
     try:
-        table, columns = _open(path, spec)
+        table, columns = open_sites(path, spec)
     except InputError as error:
         return SiteTable((), error.faults, ())
-    existing = {} if spec.poles else _existing_columns(table, types)
-    spare = (table.find([name]) for name in (*_LOT_NAMES, *_LOT_NUMBERS) if "bus" not in columns)
+    existing = {} if spec.poles else existing_columns(table, types)
+    spare = (table.find([name]) for name in (*LOT_NAMES, *LOT_NUMBERS) if "bus" not in columns)
     labels = [column for column in spare if column is not None]
     read = columns | {f"existing {name}": column for name, column in existing.items()}
-    read |= {f"label {column}": column for column in labels[: 1 if "site" not in columns else 0]}
+    unnamed = [row for row in table.rows if not table.text(row, columns.get("site"))]
+    read |= {f"label {at}": at for row in unnamed for at in _filled(table, row, labels)[:1]}
     if columns.keys().isdisjoint(PLACE_COLUMNS) and (column := wkt_column(table)) is not None:
         read["shape"] = column
     warn_of_unread_columns(table, read)
     doubtful = ("min", "max", "cost", *(() if spec.poles else ("phase",)))
-    _refuse_misspelt_columns(table, read, [role for role in doubtful if role not in spec.columns])
+    refuse_misspelt_columns(table, read, [role for role in doubtful if role not in spec.columns])
     key = next((columns[role] for role in ("bus", "site") if role in columns), 0)
-    rows = table.rows if table.layer else table.records(key)
+    # A lot may be called Total, as a brand of fuel is. A row of totals has no place.
+    drawn = [read[role] for role in (*PLACE_COLUMNS, "shape") if role in read]
+    proof = () if "bus" in columns or spec.poles else drawn
+    rows = table.rows if table.layer else table.records(key, proof)
     if len(rows) > SITE_LIMIT and "bus" in columns and not table.is_empty(key):
         cause = f"this table has {len(rows):,} sites, past the limit of {SITE_LIMIT:,}"
         remedy = "Keep the likeliest, or name it as candidates.poles to have them picked."
@@ -159,7 +143,7 @@ def read_site_table(
     if not rows and not table.faults:
         table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
     places = _places(table, rows, columns, unit, crs, placed)
-    defaults, sites = _defaults(table, columns, spec), []
+    defaults, sites = cell_defaults(table, columns, spec), []
     for number, row in enumerate(rows, start=1):
         site = _site(table, row, columns, places.get(row.line, Place()), defaults)
         site = replace(site, name=site.name or _label(table, row, labels) or f"lot {number}")
@@ -167,6 +151,11 @@ def read_site_table(
     if not spec.poles:
         table.warnings += _defaulted(table, rows, sites, columns, defaults)
     sites = list(_told_apart(sites, table.warnings))
+    closed = [site.name for site in sites if not site.maximum and not site.bus]
+    if closed:  # a GIS often writes 0 for a count that it does not know
+        table.warnings.append(f"These sites have 0 spaces, and stay closed: {', '.join(closed)}.")
+    if "bus" not in columns:
+        offer_to_skip(table, columns)
     faults = sorted(dict.fromkeys(table.faults), key=lambda fault: fault.line or 0)
     return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
 
@@ -177,44 +166,6 @@ def left_out(reason: str, names: Sequence[str], advice: str = "") -> list[str]:
     return [f"{advice} {subject} left out: {', '.join(names)}.".lstrip()] * bool(names)
 
 
-def _open(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]:
-    """The table, and the column of each role. Raises InputError."""
-    aliases = dict(SITE_COLUMNS)
-    if spec.poles:
-        aliases["site"] = [_POLE_NAMES, *aliases["site"]]
-        del aliases["bus"], aliases["phase"]
-    chosen = {role: name for role, name in spec.columns.items() if name and role in aliases}
-    headings = [*headings_of(aliases), *WKT_HEADINGS, *_LOT_NAMES, *chosen.values()]
-    table = read_table(path, headings, LayerChoice(spec.layer, "candidates.layer"))
-    columns: dict[str, int] = {
-        **table.columns({role: [[name]] for role, name in chosen.items()}, chosen)
-    }
-    for column in columns.values():
-        table.names[column] = "-"  # which no other role can match
-    is_drawn = has_own_shapes(table)
-    taken = {*spec.columns, *(PLACE_COLUMNS if is_drawn else ())}
-    aliases = {role: names for role, names in aliases.items() if role not in taken}
-    columns |= table.columns(aliases, ())
-    _drop_spare_axes(table, columns)
-    has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
-    has_wkt = wkt_column(table) is not None or not {"wkt", "geometry"}.isdisjoint(table.names)
-    required = [] if has_axes or is_drawn or has_wkt else ["bus"]
-    if "bus" in columns or required:
-        required += (role for role in _DEFAULTS if role not in _defaults(table, {"bus": 0}, spec))
-    table.columns(aliases, [role for role in required if role in aliases and not spec.poles])
-    return table, columns
-
-
-def _defaults(table: Table, columns: Mapping[str, int], spec: CandidatesSpec) -> dict[str, float]:
-    """For empty cells. A table of buses is made for this study, so it gets none unasked."""
-    is_found = "bus" not in columns or table.layer is not None
-    return {"min": spec.min_chargers} | {
-        role: getattr(spec, key)
-        for role, key in _DEFAULTS.items()
-        if is_found or key in spec.model_fields_set or role in spec.columns
-    }
-
-
 def _defaulted(
     table: Table,
     rows: Sequence[Row],
@@ -222,7 +173,7 @@ def _defaulted(
     columns: Mapping[str, int],
     defaults: Mapping[str, float],
 ) -> Iterator[str]:
-    for role, key in _DEFAULTS.items():
+    for role, key in DEFAULT_KEYS.items():
         pairs = zip(rows, sites, strict=True)
         names = [site.name for row, site in pairs if table.is_missing(row, columns.get(role))]
         if names and role in defaults:
@@ -236,8 +187,12 @@ def _defaulted(
 
 
 def _label(table: Table, row: Row, columns: Sequence[int]) -> str:
-    text = next((table.text(row, at) for at in columns if not table.is_missing(row, at)), "")
+    text = table.text(row, next(iter(_filled(table, row, columns)), None))
     return f"lot {text}" if text.isdecimal() else text
+
+
+def _filled(table: Table, row: Row, columns: Sequence[int]) -> list[int]:
+    return [column for column in columns if not table.is_missing(row, column)]
 
 
 def _told_apart(sites: Sequence[Site], warnings: list[str]) -> Iterator[Site]:
@@ -262,29 +217,6 @@ def _told_apart(sites: Sequence[Site], warnings: list[str]) -> Iterator[Site]:
         warnings.append(f"Names that are repeated are numbered: {listed(numbered, 20)}.")
 
 
-def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
-    """Name the columns beyond `columns`, but for those that grideco or a GIS wrote itself."""
-    own = [*_RANKING, *_RANKING_INDICES, "connection_m", *_ALWAYS_IN_LAYERS]
-    if table.find(["limited_by"], ["grid_index"]) is not None or has_own_shapes(table):
-        own += headings_of(PLACE_COLUMNS)
-    if table.find(["limited_by"]) is not None and table.find(["rank"]) is None:
-        own += (*_STATIONS, "service", "zone")  # elsewhere, `kw` is the user's own
-        own += filter(re.compile("chargers|existing").match, table.names)
-    table.warn_of_unread(columns.values(), own)
-
-
-def columns_by_type(table: Table, stem: str, types: Sequence[str]) -> dict[str, int]:
-    """The column `stem`_TYPE of each type that has one. One that names no type is refused."""
-    found = {name: table.find([f"{stem}_{name}"]) for name in types}
-    known = {stem, *(plain_name(f"{stem}_{name}") for name in types)}
-    for column, name in enumerate(table.names) if types else ():
-        if name.startswith(stem) and name not in known and column not in found.values():
-            headings = [f"{stem}_{name}" for name in types]
-            remedy = f"{suggestion(table.header.cells[column], headings)}Write {listed(headings)}."
-            table.refuse(table.header, column, "this names no type of charger", remedy)
-    return {name: column for name, column in found.items() if column is not None}
-
-
 def whole_number(table: Table, row: Row, column: int) -> int:
     """A cell's count of chargers; 0 if it is refused."""
 
@@ -296,17 +228,6 @@ def whole_number(table: Table, row: Row, column: int) -> int:
         cause = f"{count:g} is not a whole number from 0 to {CHARGER_LIMIT:,}"
         table.refuse(row, column, cause, "Correct the cell.")
     return int(count) if count is not None and fits(count) else 0
-
-
-def _existing_columns(table: Table, types: Sequence[str]) -> dict[str, int]:
-    columns = columns_by_type(table, "existing", types)
-    bare = table.find(["existing"])
-    if bare is None or table.is_empty(bare):
-        return columns
-    if len(types) > 1 or columns:
-        remedy = f"Give each type a column: {listed(f'existing_{name}' for name in types)}."
-        table.refuse(table.header, bare, "this does not say which type is built", remedy)
-    return columns or {types[0] if types else SOLE_TYPE: bare}
 
 
 def _with_existing(site: Site, table: Table, row: Row, columns: Mapping[str, int]) -> Site:
@@ -321,33 +242,6 @@ def _with_existing(site: Site, table: Table, row: Row, columns: Mapping[str, int
     return site
 
 
-def _drop_spare_axes(table: Table, columns: dict[str, int]) -> None:
-    """Degrees win over x and y, unless they are empty."""
-    degrees = [axis for axis in ("lat", "lon") if axis in columns]
-    if degrees and columns.keys() >= {"x", "y"}:
-        for axis in degrees if all(table.is_empty(columns[axis]) for axis in degrees) else "xy":
-            del columns[axis]
-
-
-def _refuse_misspelt_columns(
-    table: Table, columns: Mapping[str, int], roles: Sequence[str]
-) -> None:
-    """Other columns only get a warning, but a misspelt optional one would change the answer."""
-    for role in roles:
-        names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
-        for column, name in enumerate(table.names):
-            is_spare = column not in columns.values() and name not in ("phaseto", "main")
-            is_close = re.match(role + _TELLING_ENDS, name) or difflib.get_close_matches(
-                name, names, cutoff=0.8
-            )
-            if role not in columns and is_spare and is_close:
-                remedy = (
-                    f"Name it {role!r} if that is what it is, or else something less alike. Or say "
-                    f"which in candidates.columns: {{{role}: HEADING}} or {{{role}: null}}."
-                )
-                table.refuse(table.header, column, f"this may be the {role} column", remedy)
-
-
 def _places(
     table: Table,
     rows: list[Row],
@@ -360,7 +254,8 @@ def _places(
     known, bus = len(table.faults), columns.get("bus")
     places = read_places(table, rows, columns, unit, crs)
     loose = [row for row in rows if not table.text(row, bus)]
-    is_meant = "lat" in columns or table.find(PLACE_COLUMNS["x"][0]) is not None
+    plain_x = map(plain_name, PLACE_COLUMNS["x"][0])
+    is_meant = "lat" in columns or not set(plain_x).isdisjoint(table.names)
     if table.faults[known:] and not (placed or loose or is_meant):
         # What a GIS added to a table of buses must not stop a study that has no use for it.
         table.warnings.append(f"{table.path.name}: no place is read: {table.faults[known].cause}")

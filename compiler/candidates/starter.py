@@ -2,7 +2,8 @@
 
 import json
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import Template
 
@@ -85,10 +86,11 @@ candidates:
   path: $lots$layer
   connection_distance_m: $connection_distance_m # lots that are farther are left out, and named
   connection: balanced       # over its bus's phases; or single_phase
-  # columns: {max: NUM_SPC, cost: PRICE}   # if the headings are not the usual ones
+  $columns
   max_chargers: $max_chargers           # for a lot that gives no spaces
   site_cost: $site_cost           # for a lot that gives no cost""")
 
+_COLUMNS = "# columns: {max: NUM_SPC, cost: PRICE}   # if the headings are not the usual ones"
 _CRS_UNKNOWN = "  # crs: EPSG:2285           # of its x and y, which places it on the map"
 _IN_DEGREES = "  coordinate_unit: degrees   # the feeder's x and y look like longitude and latitude"
 _UNIT_UNKNOWN = "  # coordinate_unit: ft      # of the feeder's x and y: m, km, ft, mi or degrees"
@@ -96,6 +98,7 @@ _NO_COORDINATES = "  # coordinates: buses.csv   # the feeder has none; columns b
 _FLAGS = {
     "feeder.crs": "--crs",
     "candidates.layer": "--layer",
+    "candidates.columns": "--column ROLE=HEADING",
     "connection_distance_m": "--distance",
 }
 
@@ -107,6 +110,7 @@ class Lots:
     path: Path
     layer: str | None = None
     distance_m: float | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
 
 
 def starter_scenario(
@@ -140,6 +144,7 @@ def starter_scenario(
             values,
             lots=_yaml(_seen_from(folder.resolve(), scenario.candidates.path)),
             layer=f"\n  layer: {_yaml(lots.layer)}" * bool(lots.layer),
+            columns=f"columns: {_yaml(lots.columns)}" if lots.columns else _COLUMNS,
         )
     else:
         hint = ("" if crs else _IN_DEGREES) if is_mapped else _coordinates_hint(feeder)
@@ -165,6 +170,7 @@ def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: 
     if lots:
         candidates = {"path": lots.path.parent.resolve() / lots.path.name, "layer": lots.layer}
         candidates |= {key: getattr(NO_KEYS, key) for key in ("max_chargers", "site_cost")}
+        candidates["columns"] = lots.columns
         candidates["connection_distance_m"] = lots.distance_m or NO_KEYS.connection_distance_m
     elif is_mapped and not crs:
         candidates["coordinate_unit"] = "degrees"

@@ -75,7 +75,7 @@ def rank_sites(
 def ranking_csv(ranking: list[RankedSite]) -> str:
     unit = next((entry.site.unit for entry in ranking if entry.site.x is not None), "m")
     records = [_record(rank, entry, unit) for rank, entry in enumerate(ranking, start=1)]
-    axes = [f"{axis}_{unit}" for axis in "xy"]
+    axes = ("x_m", "y_m", "x_ft", "y_ft")
     optional = ("connection_m", "lat", "lon", *axes, "block", "block_demand", "zone")
     built = {name: None for entry in ranking for name, _ in entry.site.existing}
     for record, entry in zip(records, ranking, strict=True):
@@ -102,6 +102,8 @@ def _record(rank: int, entry: RankedSite, unit: str) -> dict[str, object]:
         "cost": site.cost,
         "lat": site.lat,
         "lon": site.lon,
+        "x_m": site.x if site.lat is None else None,
+        "y_m": site.y if site.lat is None else None,
         f"x_{unit}": site.written_xy[0],
         f"y_{unit}": site.written_xy[1],
         "connection_m": site.connection_m,

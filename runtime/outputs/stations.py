@@ -78,16 +78,17 @@ def stations_dss(result: Result) -> str:
 
 def _table(result: Result) -> tuple[list[str], list[list[object]]]:
     sites = {site.name: site for site in result.view.sites}
-    points = result.view.site_xy
-    if not points and result.view.site_unit == "m":  # an earlier release's result
-        points = {name: site.place for name, site in sites.items() if site.place}
-    axes = [f"{axis}_{result.view.xy_unit}" for axis in "xy" if points]
+    metres = {name: site.place for name, site in sites.items() if site.place}
+    by_unit = {"m": metres} if metres and result.view.site_unit == "m" else {}
+    if result.view.site_xy:
+        by_unit[result.view.xy_unit] = result.view.site_xy
+    axes = [f"{axis}_{unit}" for unit in by_unit for axis in "xy"]
     reasons = result.explanation.stations if result.explanation else ()
     limits = {reason.site: reason.message for reason in reasons}
     rows: list[list[object]] = []
     for each in result.stations:
         site = sites[each.site]
-        planar = points.get(each.site, (None, None)) if axes else ()
+        planar = [at for points in by_unit.values() for at in points.get(each.site, (None, None))]
         power = [each.chargers, each.kw, round(each.cost, 6), site.maximum]
         place = [each.lat, each.lon, *planar]
         more = _further_cells(result, each).values()

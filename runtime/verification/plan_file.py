@@ -11,13 +11,8 @@ from pydantic import Field, JsonValue
 from grideco.compiler.plan.files import read_record
 from grideco.compiler.plan.models import Record
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.sites import (
-    CHARGER_LIMIT,
-    SITE_COLUMNS,
-    columns_by_type,
-    warn_of_unread_columns,
-    whole_number,
-)
+from grideco.spec.site_columns import SITE_COLUMNS, columns_by_type, warn_of_unread_columns
+from grideco.spec.sites import CHARGER_LIMIT, whole_number
 from grideco.spec.spelling import quoted
 from grideco.spec.tables.table import Aliases, Table, headings_of, read_table
 

@@ -16,7 +16,7 @@ from grideco.spec.text import decode, encoding_warnings, parse_json
 SHAPEFILE_MARK = b"\0\0\x27\x0a"
 SQLITE_MARK = b"SQLite format 3\0"
 
-_CRS_NAME = re.compile(r"(EPSG|ESRI|OGC)(?:[:/][\d.]*)?[:/](\w+)$", re.IGNORECASE)
+_CRS_NAME = re.compile(r"(EPSG|ESRI|OGC)(?:[:/][\d.]*)?[:/](\w+)(?:,|$)", re.IGNORECASE)
 _PLAIN_SQL = re.compile(
     r'CREATE (?:TABLE|(?:UNIQUE )?INDEX|TRIGGER|VIRTUAL TABLE (?:\w+|"[^"]+") USING rtree)\b', re.I
 )

@@ -1,6 +1,5 @@
 """A table's shapes: a layer's own, or those of a column of well-known text."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,15 +8,9 @@ from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.gis.gdal import Shapes
 from grideco.spec.spelling import listed
 from grideco.spec.tables.sheets import Row
-from grideco.spec.tables.table import Table
+from grideco.spec.tables.table import WKT, Table
 
 WKT_HEADINGS = ("WKT", "geometry", "geom", "the_geom", "wkt_geom", "shape")
-
-_WKT = re.compile(
-    r"(?:SRID=(\d+);)?\s*(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
-    r"\s*Z?M?\s*\(\s*[-+\d.(PLM]",
-    re.IGNORECASE,
-)
 
 
 class Drawing(NamedTuple):
@@ -29,7 +22,7 @@ class Drawing(NamedTuple):
 def wkt_column(table: Table) -> int | None:
     """The first column that holds well-known text, whatever its heading."""
     for column in range(len(table.names)):
-        if any(_WKT.match(row.cells[column].strip()) for row in table.rows[:200]):
+        if any(WKT.match(row.cells[column].strip()) for row in table.rows[:200]):
             return column
     return None
 
@@ -50,7 +43,7 @@ def read_drawing(table: Table, rows: Sequence[Row]) -> Drawing | None:
 
     texts = ["" if table.is_missing(row, column) else table.text(row, column) for row in rows]
     shapes, crs = from_wkt(texts), None
-    codes = {match[1] for match in map(_WKT.match, texts) if match and match[1] not in (None, "0")}
+    codes = {match[1] for match in map(WKT.match, texts) if match and match[1] not in (None, "0")}
     try:
         crs = crs_text(",".join(codes)) if codes else None
     except ValueError:

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 from statistics import median_low
 from typing import Any
 
-from grideco.spec.crs import WGS84, Point, could_be_degrees, crs_name, metres_per_unit, to_degrees
+from grideco.spec.crs import (
+    WGS84,
+    Point,
+    are_unprojected,
+    could_be_degrees,
+    crs_name,
+    metres_per_unit,
+    to_degrees,
+)
 from grideco.spec.spelling import listed
 from grideco.spec.tables.geometry import Drawing, has_own_shapes, read_drawing
 from grideco.spec.tables.sheets import Row
@@ -20,7 +28,7 @@ UNIT_REMEDY = (
 )
 
 _UNIT_WORDS = {unit: unit for unit in METRES} | {"metres": "m", "meters": "m", "feet": "ft"}
-_HEMISPHERE = re.compile(r"([NSEW]?)\s*(.*?)\s*[°º]?\s*([NSEW]?)", re.IGNORECASE | re.DOTALL)
+_HEMISPHERE = re.compile(r"([NSEW]?)\s*([^a-z].*?)\s*[°º]?\s*([NSEW]?)", re.IGNORECASE)
 _FAR_DEGREES = 5.0  # no feeder is this long
 
 
@@ -163,7 +171,8 @@ def _likely_system(
     if unit == "degrees":
         return unit, crs if crs and unit_of(crs) == unit else None
     is_free = unit_of(crs) != "degrees" if crs else unit is None
-    if is_free and could_be_degrees([point for point in points if any(point)]):
+    is_town = could_be_degrees([point for point in points if any(point)])
+    if is_free and (is_town or (crs and are_unprojected(crs, points))):
         instead = f", and not as {crs_name(crs)}" if crs else ""
         table.warnings.append(f"{name}: x and y are read as longitude and latitude{instead}.")
         return "degrees", None
@@ -202,11 +211,10 @@ def _with_outlines(
 
 
 def _degrees(table: Table, row: Row, column: int) -> float | None:
-    match = _HEMISPHERE.fullmatch(table.text(row, column))
-    assert match is not None
-    text = None if table.is_missing(row, column) else match[2]
-    value = table.number(row, column, lambda degrees: abs(degrees) <= 180, text)
-    return -abs(value) if value and (match[1] + match[3]).upper() in ("S", "W") else value
+    match = _HEMISPHERE.fullmatch(text := table.text(row, column))
+    before, digits, after = match.groups() if match else ("", text, "")
+    value = table.number(row, column, lambda degrees: abs(degrees) <= 180, digits or text)
+    return -abs(value) if value and (before + after).upper() in ("S", "W") else value
 
 
 def _on_the_map(

@@ -38,6 +38,12 @@ MISSING = frozenset(
     )
 )
 
+WKT = re.compile(
+    r"(?:SRID=(\d+);)?\s*(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
+    r"\s*Z?M?\s*\(\s*[-+\d.(PLM]",
+    re.IGNORECASE,
+)
+
 _HARMLESS_UNIT = re.compile(r"(?<=.)(?:usd|eur|gbp|dollars|degrees|deg|dd|wgs84)$")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
 _INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u202f\u2060"
@@ -106,7 +112,9 @@ class Table:
                 found += [column] * bool(whole)
         return found
 
-    def columns(self, aliases: Aliases, required: Iterable[str]) -> dict[str, int]:
+    def columns(
+        self, aliases: Aliases, required: Iterable[str], escapes: Mapping[str, str] | None = None
+    ) -> dict[str, int]:
         """The column of each role. Raises InputError if a `required` one is absent."""
         found = {role: self.find(*groups) for role, groups in aliases.items()}
         columns = {role: column for role, column in found.items() if column is not None}
@@ -115,6 +123,7 @@ class Table:
         for role in absent:
             hint = next(filter(None, (suggestion(name, spare) for name in aliases[role][0])), "")
             remedy = f"{hint}Name it {' or '.join(aliases[role][0][:2])}."
+            remedy += (escapes or {}).get(role, "")
             cause = f"there is no {role} column among {listed(self.header.cells, 15)}"
             self.refuse(self.header, None, cause, remedy)
         if absent:
@@ -141,11 +150,11 @@ class Table:
         label = row.cells[key].strip() or next(filter(None, map(str.strip, row.cells)), "")
         return bool(_TOTAL.fullmatch(label))
 
-    def records(self, key: int) -> list[Row]:
-        """The rows, less any totals."""
+    def records(self, key: int, proof: Sequence[int] = ()) -> list[Row]:
+        """The rows, less any totals. One with a value in a column of `proof` is no total."""
         kept = []
         for row in self.rows:
-            if self.is_total(row, key):
+            if self.is_total(row, key) and all(self.is_missing(row, at) for at in proof):
                 self.warnings.append(f"{self.where(row)}: skipped a row of totals")
             else:
                 kept.append(row)
@@ -270,7 +279,7 @@ def _fits(table: Table, row: Row, header: Row) -> bool:
     if cells == header.cells:
         return False
     first = cells[0].strip()
-    is_alone = width > 1 and not any(map(str.strip, cells[1:]))
+    is_alone = width > 1 and not any(map(str.strip, cells[1:])) and not WKT.match(first)
     where = f"{table.path.name}:{row.line}"
     if (is_alone and re.search(r" |^\W+$", first)) or (
         first.startswith("#") and (is_alone or len(cells) < width)

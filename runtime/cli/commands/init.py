@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from pathlib import Path, PurePath, PureWindowsPath
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -46,6 +46,13 @@ def command(
             help="The farthest that a lot may be from its bus. [default: 100]",
         ),
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=HEADING",
+            help="A heading of the lots, as in max=NUM_SPC. With cost= no cost is read.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented scenario.yaml for a feeder, or copy an example. Both run as they stand."""
     from grideco.spec import Fault, InputError
@@ -56,12 +63,13 @@ def command(
     if example and (lots or crs):
         cause = "--lots and --crs go with a feeder of your own"
         raise InputError(Fault(cause, "For an example with a layer, write --example lots."))
-    if (layer or distance) and not lots:
-        raise InputError(Fault("--layer and --distance have no effect here", "Add --lots FILE."))
+    if (layer or distance or column) and not lots:
+        cause = "--layer, --distance and --column have no effect here"
+        raise InputError(Fault(cause, "Add --lots FILE."))
     if feeder is not None and example is None:
         from grideco.compiler.candidates.starter import Lots, starter_scenario
 
-        sites = Lots(lots, layer, distance) if lots else None
+        sites = Lots(lots, layer, distance, _headings(column or [])) if lots else None
         text, warnings = starter_scenario(feeder, folder, crs, sites)
         warn(warnings)
         scenario, content, companions = folder / "scenario.yaml", text.encode(), {}
@@ -86,6 +94,20 @@ def command(
         write_atomically(path, files[path])
         say(f"Wrote {path}")
     say(f"Next: grideco run {as_argument(scenario)}")
+
+
+def _headings(pairs: list[str]) -> dict[str, str | None]:
+    from grideco.spec import Fault, InputError
+    from grideco.spec.scenario.siting import SiteColumn
+    from grideco.spec.spelling import quoted
+
+    roles, parts = get_args(SiteColumn), [pair.partition("=") for pair in pairs]
+    if wrong := ["".join(each) for each in parts if not each[1] or each[0] not in roles]:
+        remedy = f"Write it like max=NUM_SPC. The roles are {', '.join(roles)}."
+        raise InputError(
+            Fault(f"{quoted(pair)} is not ROLE=HEADING", remedy, "--column") for pair in wrong
+        )
+    return {role: None if heading in ("", "null") else heading for role, _, heading in parts}
 
 
 def as_argument(path: PurePath) -> str:

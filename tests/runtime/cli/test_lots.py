@@ -171,6 +171,8 @@ def test_outputs_overlay_a_table_in_feet_and_read_back(cli, crs, heading, cells)
             230750,
             8.6,
         ]
+        if crs != NORTH:  # as the first release wrote them
+            assert [float(row["x_m"]), float(row["y_m"])] == pytest.approx([387452.616, 70332.6])
     listed = ("--set", placed, "--set", "candidates.path=out/candidates.csv")
     for plan in ("out/stations.csv", "out/stations.geojson"):
         assert "not read" not in cli("verify", path, plan, *listed)
@@ -238,6 +240,19 @@ def test_init_goes_from_a_feeder_and_a_layer_to_a_scenario_that_runs(cli):
     shop = rows("out/candidates.csv")[0]
     at = projected(shapely.Point(float(shop["lon"]), float(shop["lat"])), NORTH)
     assert (at.x, at.y) == pytest.approx(FEET[shop["bus"]], abs=0.01, rel=0)
+
+
+def test_init_takes_the_headings_that_a_layer_needs(cli):
+    study("{}")
+    cells = {"name": "Market", "NUM_SPC": 3, "COST": "Free", "PHASE": 2}
+    write_geojson(Path("lots.geojson"), (cells, MARKET))
+    words = ["init", "feeder.dss", "--lots", "lots.geojson"]
+    assert cli(*words, code=2).count("--column") == 2
+    assert "The roles are" in cli(*words, "--column", "spaces=NUM_SPC", code=2)
+    assert "Did you mean 'NUM_SPC'" in cli(*words, "--column", "max=NUM_SP", code=2)
+    cli(*words, "--column", "max=NUM_SPC", "--column", "cost=", "--column", "phase=null")
+    cli("run", "scenario.yaml")
+    assert stations("site", "chargers", "cost") == [("Market", 3, 50000 + 3 * 8600)]
 
 
 def test_a_layer_places_the_buses(cli):

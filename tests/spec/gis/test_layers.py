@@ -267,3 +267,51 @@ def test_real_layers_of_lots(shared):
     assert trails.sites[3].maximum == 25  # from OpenStreetMap's packed tags
     for site in (*garages.sites, *trails.sites):
         assert site.outline is None or site.outline.contains(shapely.Point(site.lon, site.lat))
+
+
+def test_a_geojson_with_heights_in_a_compound_system(tmp_path):
+    assert essence(read(lots(tmp_path, ".geojson", f"{NORTH}+6360"))) == EXPECTED
+
+
+def test_degrees_are_never_read_as_a_planes_feet(tmp_path):
+    text = "name,X,Y\na,-122.33,47.62\nb,-122.34,47.62\nSpokane,-117.4,47.66\n"
+    table = read(write(tmp_path / "lots.csv", text), NORTH)
+    assert [site.lon for site in table.sites] == [-122.33, -122.34, -117.4]
+    path = lots(tmp_path, crs="EPSG:4326")
+    write(path.with_suffix(".prj"), pyproj.CRS(NORTH).to_wkt("WKT1_ESRI"))
+    assert_one_fault(read(path).faults, "look like longitude and latitude")
+
+
+def test_lots_go_by_their_names_and_one_with_no_spaces_is_named(tmp_path):
+    cells = [
+        {"id": 7, "FACILITY_NAME": "Mill", "spaces": 0, "cost": 1, "osm_id": 5},
+        {"id": 8, "FACILITY_NAME": None, "spaces": 2, "cost": 1, "osm_id": 6},
+    ]
+    table = read(write_geojson(tmp_path / "lots.geojson", *zip(cells, SHAPES, strict=True)))
+    assert [site.name for site in table.sites] == ["Mill", "lot 8"]
+    assert table.warnings[-1] == "These sites have 0 spaces, and stay closed: Mill."
+
+
+def test_a_lot_called_total_is_no_row_of_totals(tmp_path):
+    text = "name,spaces,lat,lon\nTotal,3,47.62,-122.33\nMill,4,47.62,-122.34\nTotal,7,,\n"
+    table = read(write(tmp_path / "lots.csv", text))
+    assert [(site.name, site.maximum) for site in table.sites] == [("Total", 3), ("Mill", 4)]
+
+
+def test_wkt_places_the_lots_where_lat_and_lon_have_gaps(tmp_path):
+    text = "the_geom,lat,lon\nPOINT (-122.33 47.62),47.62,-122.33\nPOINT (-122.33 47.63),,\n"
+    assert [site.lat for site in read(write(tmp_path / "lots.csv", text)).sites] == [47.62, 47.63]
+
+
+def test_feet_beside_metres_must_agree(tmp_path):
+    text = "bus,max,cost,x_m,y_m,x_ft,y_ft\nn,1,1,30.48,60.96,100,200\n"
+    table = read(write(tmp_path / "lots.csv", text))
+    assert not table.faults and table.sites[0].written_xy == (100, 200)
+    moved = read(write(tmp_path / "lots.csv", text.replace("30.48", "90")))
+    assert "'x_m', 'x_ft' mean the same thing but differ" in moved.faults[0].cause
+
+
+def test_messages_about_places_say_what_is_there_and_what_is_wanted(tmp_path):
+    path = write(tmp_path / "lots.csv", "name,lat,lon\na,47.62,-122.33\nb,not found,-122.3\n")
+    assert_one_fault(read(path).faults, "'not found' is not a number", 3)
+    assert "lat and lon" in read(write(path, "name,spaces,cost\na,1,1\n")).faults[0].remedy

@@ -1,0 +1,199 @@
+"""Which column of a table of sites holds what."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+from grideco.spec.diagnostics import InputError
+from grideco.spec.gis.layers import LayerChoice
+from grideco.spec.numbers import readings
+from grideco.spec.scenario.siting import SOLE_TYPE, CandidatesSpec
+from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.tables.geometry import WKT_HEADINGS, has_own_shapes, wkt_column
+from grideco.spec.tables.ids import ID_HEADINGS
+from grideco.spec.tables.places import METRES, PLACE_COLUMNS
+from grideco.spec.tables.sheets import Row
+from grideco.spec.tables.table import Aliases, Table, headings_of, plain_name, read_table
+
+_SPACES = (
+    *("spaces", "parking_spaces", "total_spaces", "num_spaces", "number_of_spaces", "no_of_spaces"),
+    *("space_count", "stalls", "parking_stalls", "total_stalls", "num_stalls", "stall_count"),
+    *("bays", "parking_bays", "spots", "parking_spots", "parking_capacity", "capacity"),
+)
+SITE_COLUMNS: Aliases = {
+    "site": [("site", "StationName", "station", "site_name"), ("name",), ("site_id", "id")],
+    "bus": [("bus", "Node", "bus_name", "node_name", "bus_id", "node_id")],
+    "phase": [("phase", "phases")],
+    "min": [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")],
+    "max": [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity"), *zip(_SPACES)],
+    "cost": [("cost", "LandCost", "InvestmentCost", "site_cost"), ("lot_cost", "opening_cost")],
+    "block": [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)],
+    "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
+    "zone": [("zone",)],
+    "length": [("connection_m",)],
+    **PLACE_COLUMNS,
+}
+_POLE_NAMES = ("pole", "PoleID", "pole_name", "pole_number")
+# A site with no bus and no name takes the first of these that it has.
+LOT_NAMES = ("lot_name", "lot", "facility_name", "facility", "label", "title", "address")
+LOT_NUMBERS = ("lot_id", "site_id", "id", "OBJECTID", "FID", "osm_id", "osm_way_id")
+_ALWAYS_IN_LAYERS = ("OBJECTID", "FID", "Shape_Length", "Shape_Leng", "Shape_Area")
+# What `grideco candidates` and stations.csv add to a table for people to read.
+_RANKING = ("rank", "transformer", "best_phase", "capacity_kw", "limited_by", "headroom_kw")
+_RANKING_INDICES = ("voltage_index", "current_index", "grid_index")
+_STATIONS = ("chargers", "kw", "cost", "max_chargers", "service_radius_m")
+DEFAULT_KEYS = {"max": "max_chargers", "cost": "site_cost"}  # the key that fills each role
+_TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
+
+
+def open_sites(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]:
+    """The table, and the column of each role. Raises InputError."""
+    aliases = dict(SITE_COLUMNS)
+    if spec.poles:
+        aliases["site"] = [_POLE_NAMES, *aliases["site"]]
+        del aliases["bus"], aliases["phase"]
+    chosen = {str(role): name for role, name in spec.columns.items() if name and role in aliases}
+    headings = [*headings_of(aliases), *WKT_HEADINGS, *LOT_NAMES, *chosen.values()]
+    table = read_table(path, headings, LayerChoice(spec.layer, "candidates.layer"))
+    columns = _chosen_columns(table, chosen)
+    for column in columns.values():
+        table.names[column] = "-"  # which no other role can match
+    is_drawn = has_own_shapes(table)
+    taken = {*spec.columns, *(PLACE_COLUMNS if is_drawn else ())}
+    aliases = {role: names for role, names in aliases.items() if role not in taken}
+    if _has_feet_and_metres(table):
+        aliases |= {axis: [[f"{axis}_ft"]] for axis in "xy" if axis in aliases}
+    columns |= table.columns(aliases, ())
+    if "site" in aliases and "bus" not in columns and not spec.poles:
+        *names, ids = aliases["site"]  # a GIS numbers every feature, but people know its name
+        if (name := table.find(*names, *zip(LOT_NAMES), ids)) is not None:
+            columns["site"] = name
+    _drop_spare_axes(table, columns)
+    has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
+    has_wkt = wkt_column(table) is not None or not {"wkt", "geometry"}.isdisjoint(table.names)
+    required = [] if has_axes or is_drawn or has_wkt else ["bus"]
+    if "bus" in columns or required:
+        required += (
+            role for role in DEFAULT_KEYS if role not in cell_defaults(table, {"bus": 0}, spec)
+        )
+    required = [role for role in required if role in aliases and not spec.poles]
+    table.columns(aliases, required, {"bus": " Or give each site's lat and lon, x and y, or WKT."})
+    return table, columns
+
+
+def _chosen_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
+    """Those that `candidates.columns` names. Raises InputError."""
+    columns, headings = table.columns({r: [[name]] for r, name in chosen.items()}, ()), table.header
+    absent = [name for role, name in chosen.items() if role not in columns]
+    for name in absent:
+        cause = f"there is no column {quoted(name)} among {listed(headings.cells, 15)}"
+        remedy = f"{suggestion(name, headings.cells)}Correct candidates.columns."
+        table.refuse(headings, None, cause, remedy)
+    if absent:
+        raise InputError(table.faults)
+    return columns
+
+
+def _has_feet_and_metres(table: Table) -> bool:
+    """Whether it gives the same x and y in both units, as grideco writes them."""
+    if not {"xft", "xm", "yft", "ym"}.issubset(table.names):
+        return False
+
+    def agree(row: Row, axis: str) -> bool:
+        feet, metres = (table.text(row, table.names.index(axis + unit)) for unit in ("ft", "m"))
+        pairs = product(readings(feet).values(), readings(metres).values())
+        return feet == metres == "" or any(abs(ft * METRES["ft"] - m) < 0.01 for ft, m in pairs)
+
+    return all(agree(row, axis) for row in table.rows for axis in "xy")
+
+
+def offer_to_skip(table: Table, columns: Mapping[str, int]) -> None:
+    """A city's layer may mean something else by a heading: a fee by COST, a stage by PHASE."""
+    for role in columns.keys() & {"phase", "min", "max", "cost", "demand"}:
+        about = f"column {quoted(table.header.cells[columns[role]])}: "
+        offer = f" To leave the column unread, set {role} to null in candidates.columns."
+        table.faults[:] = [
+            replace(fault, remedy=fault.remedy + offer) if about in fault.cause else fault
+            for fault in table.faults
+        ]
+
+
+def cell_defaults(
+    table: Table, columns: Mapping[str, int], spec: CandidatesSpec
+) -> dict[str, float]:
+    """For empty cells. A table of buses is made for this study, so it gets none unasked."""
+    is_found = "bus" not in columns or table.layer is not None
+    return {"min": spec.min_chargers} | {
+        role: getattr(spec, key)
+        for role, key in DEFAULT_KEYS.items()
+        if is_found or key in spec.model_fields_set or role in spec.columns
+    }
+
+
+def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
+    """Name the columns beyond `columns`, but for those that grideco or a GIS wrote itself."""
+    own = [*_RANKING, *_RANKING_INDICES, "connection_m", *_ALWAYS_IN_LAYERS]
+    if table.find(["limited_by"], ["grid_index"]) is not None or has_own_shapes(table):
+        own += headings_of(PLACE_COLUMNS)
+    if table.find(["limited_by"]) is not None and table.find(["rank"]) is None:
+        own += (*_STATIONS, "service", "zone")  # elsewhere, `kw` is the user's own
+        own += filter(re.compile("chargers|existing").match, table.names)
+    table.warn_of_unread(columns.values(), own)
+
+
+def columns_by_type(table: Table, stem: str, types: Sequence[str]) -> dict[str, int]:
+    """The column `stem`_TYPE of each type that has one. One that names no type is refused."""
+    found = {name: table.find([f"{stem}_{name}"]) for name in types}
+    known = {stem, *(plain_name(f"{stem}_{name}") for name in types)}
+    for column, name in enumerate(table.names) if types else ():
+        if name.startswith(stem) and name not in known and column not in found.values():
+            headings = [f"{stem}_{name}" for name in types]
+            remedy = f"{suggestion(table.header.cells[column], headings)}Write {listed(headings)}."
+            table.refuse(table.header, column, "this names no type of charger", remedy)
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def existing_columns(table: Table, types: Sequence[str]) -> dict[str, int]:
+    columns = columns_by_type(table, "existing", types)
+    bare = table.find(["existing"])
+    if bare is None or table.is_empty(bare):
+        return columns
+    if len(types) > 1 or columns:
+        remedy = f"Give each type a column: {listed(f'existing_{name}' for name in types)}."
+        table.refuse(table.header, bare, "this does not say which type is built", remedy)
+    return columns or {types[0] if types else SOLE_TYPE: bare}
+
+
+def _drop_spare_axes(table: Table, columns: dict[str, int]) -> None:
+    """Degrees win over x and y, unless they are empty. WKT wins if it places more rows."""
+    degrees = [axis for axis in ("lat", "lon") if axis in columns]
+    if degrees and columns.keys() >= {"x", "y"}:
+        for axis in degrees if all(table.is_empty(columns[axis]) for axis in degrees) else "xy":
+            del columns[axis]
+    axes = [axis for axis in PLACE_COLUMNS if axis in columns]
+    if axes and (shape := wkt_column(table)) is not None:
+        gaps = [
+            sum(table.is_missing(row, at) for row in table.rows) for at in (shape, columns[axes[0]])
+        ]
+        for axis in axes if gaps[0] < gaps[1] else ():
+            del columns[axis]
+
+
+def refuse_misspelt_columns(table: Table, columns: Mapping[str, int], roles: Sequence[str]) -> None:
+    """Other columns only get a warning, but a misspelt optional one would change the answer."""
+    for role in roles:
+        names = [plain_name(name) for name in SITE_COLUMNS[role][0]]
+        for column, name in enumerate(table.names):
+            is_spare = column not in columns.values() and name not in ("phaseto", "main")
+            is_close = re.match(role + _TELLING_ENDS, name) or difflib.get_close_matches(
+                name, names, cutoff=0.8
+            )
+            if role not in columns and is_spare and is_close:
+                remedy = (
+                    f"Name it {role!r} if that is what it is, or else something less alike. Or say "
+                    f"which in candidates.columns: {{{role}: HEADING}} or {{{role}: null}}."
+                )
+                table.refuse(table.header, column, f"this may be the {role} column", remedy)
