@@ -40,7 +40,12 @@ def command(
     ] = None,
     levels: Annotated[
         list[Level] | None,
-        typer.Option("--level", case_sensitive=False, help="Only the buses of this level."),
+        typer.Option(
+            "--level",
+            metavar="LEVEL",
+            case_sensitive=False,
+            help="Only primary, service or secondary buses.",
+        ),
     ] = None,
     controls: Annotated[
         Controls,
