@@ -132,7 +132,7 @@ def read_site_table(
     doubtful = ("min", "max", "cost", *(() if spec.poles else ("phase",)))
     refuse_misspelt_columns(table, read, [role for role in doubtful if role not in spec.columns])
     key = next((columns[role] for role in ("bus", "site") if role in columns), 0)
-    # A lot may be called Total, as a brand of fuel is. A row of totals has no place.
+    # A lot may be called Total, as a brand of fuel is. Its place tells it from a subtotal.
     drawn = [read[role] for role in (*PLACE_COLUMNS, "shape") if role in read]
     proof = () if "bus" in columns or spec.poles else drawn
     rows = table.rows if table.layer else table.records(key, proof)

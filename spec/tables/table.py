@@ -151,10 +151,11 @@ class Table:
         return bool(_TOTAL.fullmatch(label))
 
     def records(self, key: int, proof: Sequence[int] = ()) -> list[Row]:
-        """The rows, less any totals. One with a value in a column of `proof` is no total."""
+        """The rows, less any totals. Only the last may be a total if it fills a `proof` column."""
         kept = []
         for row in self.rows:
-            if self.is_total(row, key) and all(self.is_missing(row, at) for at in proof):
+            is_proven = row is not self.rows[-1] and any(self.text(row, at) for at in proof)
+            if self.is_total(row, key) and not is_proven:
                 self.warnings.append(f"{self.where(row)}: skipped a row of totals")
             else:
                 kept.append(row)

@@ -293,7 +293,8 @@ def test_lots_go_by_their_names_and_one_with_no_spaces_is_named(tmp_path):
 
 
 def test_a_lot_called_total_is_no_row_of_totals(tmp_path):
-    text = "name,spaces,lat,lon\nTotal,3,47.62,-122.33\nMill,4,47.62,-122.34\nTotal,7,,\n"
+    text = "name,spaces,lat,lon\nTotal,3,47.62,-122.33\nTotal,3,,\nMill,4,47.62,-122.34\n"
+    text += "Total,7,95.24,-244.67\n"
     table = read(write(tmp_path / "lots.csv", text))
     assert [(site.name, site.maximum) for site in table.sites] == [("Total", 3), ("Mill", 4)]
 
