@@ -65,6 +65,8 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
     _complete(table, columns, spec)
     key = next(columns[role] for role in ("date", "time", "hour") if role in columns)
     rows = table.records(key)
+    if rows and not re.search(r"\d", "".join(rows[0].cells)):
+        table.warnings.append(f"{table.where(rows.pop(0))}: skipped a row of units")
     if not 0 < len(rows) <= MOST_ROWS:
         cause = f"there are {len(rows):,} rows, and a profile has from 1 to {MOST_ROWS:,}"
         table.refuse(table.header, None, cause, "Give one row for each hour or quarter hour.")
