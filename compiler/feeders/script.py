@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 from grideco.spec.diagnostics import Fault
 
 if TYPE_CHECKING:
-    from grideco.compiler.arrays import Floats
+    from grideco.compiler.arrays import Floats, Integers
+
+EVERY_MOMENT = "profile"  # in place of `feeder.schedules`: keep the loads' course over time
 
 
 @dataclass(frozen=True)
@@ -76,3 +78,5 @@ class FeederScript:
     faults: tuple[Fault, ...] = ()
     # Each load shape that was asked for, or why it cannot be read. Every snapshot asks again.
     shapes: dict[str, Shape | str] = field(default_factory=dict, compare=False, repr=False)
+    # Of the shapes' points, in seconds from 1970, where they were made from schedules.
+    times: "Integers | None" = field(default=None, compare=False, repr=False)

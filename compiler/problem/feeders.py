@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
-from grideco.compiler.feeders.script import Command, FeederScript
+from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
 from grideco.spec.spelling import listed, quoted
@@ -23,6 +23,12 @@ Setting = TypeVar("Setting")
 def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
     """Without the hours of any profile, which `Feeders.specs` has too."""
     return scenario.snapshots or (SnapshotSpec(name="base"),)
+
+
+def moment_of(scenario: Scenario) -> str:
+    """When the feeder's schedules are read."""
+    is_own = scenario.profile and scenario.profile.source
+    return EVERY_MOMENT if is_own else scenario.feeder.schedules
 
 
 class Feeders:
@@ -124,21 +130,25 @@ class Feeders:
         from grideco.compiler.problem import profile
 
         faults, table = list[Fault](), None
-        if scenario.profile.source and feeder.path.suffix.lower() == ".glm":
-            cause = "a .glm file's schedules and players are read at one moment, not as a profile"
-            faults.append(scenario.fault(profile.SOURCE, cause, profile.USE_A_TABLE))
+        if scenario.profile.source and scenario.snapshots and feeder.path.suffix.lower() == ".glm":
+            cause = "a .glm file that follows its schedules has no one moment for these to scale"
+            faults.append(
+                scenario.fault(("snapshots",), cause, "Remove them, or use profile.path.")
+            )
         try:
             table = profile.profile_of_table(scenario) if scenario.profile.path else None
         except InputError as error:
             faults += error.faults
         try:
-            script = read_script(feeder.path, feeder.schedules)
+            script = read_script(feeder.path, moment_of(scenario))
         except InputError as error:
             faults += error.faults
         if faults:
             raise InputError(faults)
         followers = self.followers(script)
-        return script, profile.profile_of_shapes(scenario, followers) if followers else table
+        return script, profile.profile_of_shapes(
+            scenario, followers, script.times
+        ) if followers else table
 
     def _load_all(self, script: FeederScript) -> tuple[Feeder, ...]:
         feeders, specs = [], self.specs

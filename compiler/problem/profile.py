@@ -9,6 +9,7 @@ import numpy as np
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.feeders.opendss.followers import Followers
 from grideco.spec import InputError, Scenario
+from grideco.spec.profile.clock import Clock
 from grideco.spec.profile.stamps import COMMON_YEAR, HOUR
 from grideco.spec.profile.table import MOST_ROWS, read_profile
 from grideco.spec.scenario.grid import SnapshotSpec
@@ -87,11 +88,14 @@ def profile_of_table(scenario: Scenario) -> Profile:
     )
 
 
-def profile_of_shapes(scenario: Scenario, followers: Followers) -> Profile:
-    """A row for every point of every shape, until the longest has ended. Raises InputError."""
+def profile_of_shapes(scenario: Scenario, followers: Followers, times: Integers | None) -> Profile:
+    """A row for every point of every shape, until the longest has ended. Raises InputError.
+
+    The shapes of a translation all have their points at `times`.
+    """
     shapes = followers.shapes.values()
     if not shapes:
-        cause = "no load or generator of the feeder has a yearly or a daily shape"
+        cause = "no load or generator of the feeder follows a yearly or daily shape, or a schedule"
         raise InputError(scenario.fault(SOURCE, cause, USE_A_TABLE))
     span = max(float(shape.hours[-1]) for shape in shapes)
     periods = [float(shape.hours[-1]) or span or 1.0 for shape in shapes]
@@ -110,9 +114,14 @@ def profile_of_shapes(scenario: Scenario, followers: Followers) -> Profile:
     is_load = followers.are("load")
     kw = np.bincount(followers.active[is_load], followers.nominal.real[is_load], values.shape[1])
     new_year = np.datetime64(str(COMMON_YEAR), "s").astype(np.int64)
+    starts = new_year + np.maximum(np.rint(HOUR * hours).astype(np.int64) - step, 0)
+    names = [f"hour {hour:.10g}" for hour in hours.tolist()]
+    if times is not None:
+        clock = Clock(times.tolist(), [None] * len(times), has_dates=True, has_year=True)
+        names, starts, step = list(clock.names()), times, clock.step
     return Profile(
-        names=_apart_from_snapshots(scenario, [f"hour {hour:.10g}" for hour in hours.tolist()]),
-        starts=new_year + np.maximum(np.rint(HOUR * hours).astype(np.int64) - step, 0),
+        names=_apart_from_snapshots(scenario, names),
+        starts=starts,
         step=step,
         lines=(),
         load_scale=ones,
@@ -123,7 +132,7 @@ def profile_of_shapes(scenario: Scenario, followers: Followers) -> Profile:
         files=tuple(dict.fromkeys(file for shape in shapes for file in shape.files)),
         notes=(
             f"{counted(len(followers.names), 'element')} of the feeder follow "
-            f"{counted(len(shapes), 'shape')}, from the start of 1 January. The others stay level.",
+            f"{counted(len(shapes), 'shape')}. The others stay level.",
         ),
         warnings=followers.warnings,
     )

@@ -28,7 +28,7 @@ from grideco.runtime.result.profile import RULES
 
 MOST_FAILING = 3  # hours that one check names; each is one more operating point in the search
 SIZES = (BLOCK_HOURS, 12, 1)  # an hour that is left in doubt is tried again among fewer
-SHARPENINGS = 5
+SHARPENINGS = 3
 WAVE = 8  # blocks between two looks at the clock
 _KINDS = {
     "voltage_min": "voltage",
@@ -105,7 +105,7 @@ class _Checker:
     def run(self) -> YearCheck:
         year, found = self._year, self._found
         likely = np.union1d(year.suspects, year.outliers)
-        for hours in (likely, np.setdiff1d(year.hours, likely)):
+        for hours in (likely, year.hours):
             self._bound(hours, SIZES[0])
             if self._finds_failing(hours):
                 return found
@@ -117,14 +117,20 @@ class _Checker:
             self._judge(hour)
             if found.failing:
                 return found
-        for room in found.margins:  # so that the least room is a reading, and not a bound
-            for _ in range(SHARPENINGS):
-                hour = int(np.nanargmin(room))
-                if hour not in self._judged and np.isfinite(room[hour]):
-                    self._judge(hour)
+        self._sharpen()
         first = year.profile.first
         found.margins, found.is_broken = found.margins[:, first], found.is_broken[first]
         return found
+
+    def _sharpen(self) -> None:
+        """Bring the least margins from a bound towards their readings."""
+        hours = self._year.hours[~self._is_irregular[self._year.hours]]
+        limited = [room for room in self._found.margins if np.isfinite(room).any()]
+        tight = [hours[np.argsort(room[hours])[: SHARPENINGS * SIZES[1]]] for room in limited]
+        self._bound(np.unique(np.concatenate(tight)), SIZES[1])
+        for room in limited * SHARPENINGS:
+            if (hour := int(np.nanargmin(room))) not in self._judged:
+                self._judge(hour)
 
     @property
     def _doubtful(self) -> Integers:
@@ -171,10 +177,13 @@ class _Checker:
         found, size = estimate(block, self._found.counts, is_any=self._is_any), block.base_readings
         self._found.is_broken[hours] = block.passes_limits(HOURLY_DOUBT)
         sure = found.readings.widened(found.error)
-        for rule, _, room in self._rooms(asked, lower, upper, size, sure):
-            self._found.margins[rule, hours] = room.min(axis=0, initial=np.inf)
-        holds = (self._found.margins[:, hours] >= 0).all(axis=0) & found.is_valid
-        self._is_settled[hours] = holds
+        rooms = self._rooms(asked, lower, upper, size, sure)
+        least = np.where(
+            found.is_valid, [at.min(axis=0, initial=np.inf) for *_, at in rooms], -np.inf
+        )
+        self._found.margins[:, hours] = least = np.fmax(least, self._found.margins[:, hours])
+        self._is_settled[hours] |= (least >= 0).all(axis=0)
+        holds = self._is_settled[hours]
         if not holds.all():
             self._rank(block, size, found.readings)
             self._strain[hours[found.collapses]] = np.inf

@@ -16,10 +16,11 @@ from pathlib import Path
 
 from grideco.compiler.feeders.load import SHIPPED_SCRIPT, read_script
 from grideco.compiler.feeders.opendss.shapes import read_shapes
-from grideco.compiler.feeders.script import FeederScript, Shape
+from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript, Shape
 from grideco.compiler.plan.compile import compile_scenario
 from grideco.compiler.plan.hashes import record_inputs
 from grideco.compiler.plan.models import InputRecord, Plan
+from grideco.compiler.problem.feeders import moment_of
 from grideco.runtime.matrix.isolation import Parcel
 from grideco.spec import Scenario
 from grideco.spec.text import SHIPPED_FILES, read_bytes
@@ -56,11 +57,7 @@ class Packer:
 
     def job(self, scenario: Scenario) -> Job:
         """Raises InputError."""
-        script, feeder_files = self._feeder(
-            scenario.feeder.path,
-            scenario.feeder.schedules,
-            bool(scenario.profile and scenario.profile.source),
-        )
+        script, feeder_files = self._feeder(scenario.feeder.path, moment_of(scenario))
         files = dict.fromkeys(scenario.files, b"") | feeder_files
         files |= {path: read_bytes(path) for path in scenario.named_files}
         files |= feeder_files  # as they were when the script was read
@@ -80,11 +77,11 @@ def open_parcel(content: bytes, scratch: Path) -> Plan:
     return compile_scenario(job.scenario).model_copy(update={"inputs": job.inputs})
 
 
-def _read_feeder(
-    path: Path, schedules: str, with_shapes: bool
-) -> tuple[FeederScript, dict[Path, bytes]]:
+def _read_feeder(path: Path, schedules: str) -> tuple[FeederScript, dict[Path, bytes]]:
     script = read_script(path, schedules)
-    shapes = read_shapes(script).values() if with_shapes else ()  # which stay in the script
+    shapes = (
+        read_shapes(script).values() if schedules == EVERY_MOMENT else ()
+    )  # the script keeps them
     data = (file for shape in shapes if isinstance(shape, Shape) for file in shape.files)
     return script, {file: read_bytes(file) for file in (*script.files, *data)}
 

@@ -22,7 +22,7 @@ RULES: tuple[Rule, ...] = get_args(Rule)
 class RuleMargins(Record):
     """The room that one of the scenario's `limits` has left, in its own unit.
 
-    It is exact in the tightest hours, and elsewhere a proven bound just below.
+    It is exact in the tightest hours, and elsewhere a proven lower bound.
     """
 
     rule: Rule

@@ -19,7 +19,7 @@ class ProfileSpec(Section):
         "`charger_share`.",
     )
     source: Annotated[Literal["feeder"], ANY_CASE] | None = Field(
-        default=None, description="`feeder` takes the load shapes of an OpenDSS script."
+        default=None, description="`feeder` takes its load shapes, or its schedules and players."
     )
     column: str | None = Field(
         default=None,

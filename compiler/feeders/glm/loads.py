@@ -44,7 +44,9 @@ def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
         else:
             parts = [_constant_part(item, form, quantity, port, across, volts)]
         for law, power in parts:
-            _write_load(item, bus, across, volts, law, power, writer)
+            _write_load(
+                item, bus, across, volts, law, power, writer, writer.following.get((item, key))
+            )
     if _OWN_USE in item.properties and _OWN_USE in PROPERTIES[item.kind]:
         _write_own_use(item, bus, writer)
 
@@ -71,14 +73,21 @@ def _write_own_use(meter: GlmObject, bus: Bus, writer: Writer) -> None:
 
 
 def _write_load(
-    item: GlmObject, bus: Bus, across: str, volts: float, law: str, power: complex, writer: Writer
+    item: GlmObject,
+    bus: Bus,
+    across: str,
+    volts: float,
+    law: str,
+    power: complex,
+    writer: Writer,
+    shape: str | None = None,
 ) -> None:
     if power and bus.live.issuperset(across):
         settings = (
             f"phases=1 bus1={bus.terminal(across)} kv={volts / 1e3:.12g} "
             f"kw={power.real / 1e3:.12g} kvar={power.imag / 1e3:.12g} "
             f"model={_LAWS[law][1]} {_AT_EVERY_VOLTAGE}"
-        )
+        ) + f" yearly={shape}" * bool(shape)
         writer.new("Load", item, settings, f"{across}_{law}")
         bus.needs_ground |= len(across) == 1
     elif power:

@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.glm.classes import IDLE_PROPERTY, NODES, PROPERTIES
 from grideco.compiler.feeders.glm.loads import demand_unit, nominal_watts
 from grideco.compiler.feeders.glm.macros import Line
@@ -30,7 +30,7 @@ _NAMING = re.compile(
 )
 
 
-class _Drive(NamedTuple):
+class Drive(NamedTuple):
     """One property that follows a source: `scale`·value + `bias`, or a player's own column."""
 
     item: GlmObject
@@ -43,7 +43,7 @@ class _Drive(NamedTuple):
 
 def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
     """`wanted` is peak, start or a time. Raises InputError if a source cannot be read."""
-    drives = _Sources(model, writer).drives()
+    drives = Sources(model, writer).drives()
     with writer:
         if drives:
             time, reason = _choose(model, drives, wanted)
@@ -55,7 +55,7 @@ def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
     writer.raise_faults()
 
 
-class _Sources:
+class Sources:
     """Reads each schedule and file once, and only if the network follows it."""
 
     def __init__(self, model: Model, writer: Writer) -> None:
@@ -63,8 +63,8 @@ class _Sources:
         self.players = {item.name: item for item in model.objects if item.kind == "player"}
         self.read: dict[object, Schedule | Tape] = {}
 
-    def drives(self) -> list[_Drive]:
-        found: list[_Drive] = []
+    def drives(self) -> list[Drive]:
+        found: list[Drive] = []
         if not (self.players or self.model.schedules):
             return found
         for item in self.model.objects:
@@ -75,7 +75,7 @@ class _Sources:
                     found += self._played(item)
         return found
 
-    def _transforms(self, item: GlmObject) -> Iterator[_Drive]:
+    def _transforms(self, item: GlmObject) -> Iterator[Drive]:
         for key, line in item.properties.items():
             if key not in PROPERTIES[item.kind] or _NAMING.fullmatch(key):
                 continue
@@ -85,15 +85,15 @@ class _Sources:
                 scale = float(match["before"] or 1) * float(match["after"] or 1)
                 bias = float(match["sign"] + match["bias"]) if match["bias"] else 0.0
             if source is not None and abs(scale) + abs(bias) < LARGEST:
-                yield _Drive(item, key, source, scale, bias)
+                yield Drive(item, key, source, scale, bias)
 
-    def _played(self, player: GlmObject) -> Iterator[_Drive]:
+    def _played(self, player: GlmObject) -> Iterator[Drive]:
         target = self.model.referent(player, "parent")
         if target.kind not in PROPERTIES:
             return
         for column, key in enumerate(player.text("property").replace(",", " ").split()):
             if key != "value" and not IDLE_PROPERTY.fullmatch(key):
-                yield _Drive(target, key, self._tape(player), column=column)
+                yield Drive(target, key, self._tape(player), column=column)
 
     def _source(self, name: str) -> Schedule | Tape | None:
         if name in self.model.schedules and name not in self.read:
@@ -111,54 +111,76 @@ class _Sources:
         return self.read[key]
 
 
-def _choose(model: Model, drives: list[_Drive], wanted: str) -> tuple[int, str]:
+def _choose(model: Model, drives: list[Drive], wanted: str) -> tuple[int, str]:
     clock = model.clock
     if wanted not in ("peak", "start"):
         return parse_time(clock.start._replace(text=wanted)), "as asked"
-    sources = dict.fromkeys(drive.source for drive in drives)
-    begun = [int(source.times[0]) for source in sources if isinstance(source, Tape)]
-    given = clock.properties.get("starttime") or clock.properties.get("timestamp")
-    if wanted == "start" and given is None:
+    if wanted == "start" and not clock.properties.keys() & {"starttime", "timestamp"}:
         remedy = "Give the clock a starttime, or set feeder.schedules to peak or a time."
         raise clock.start.error("the model has no clock that says when it starts", remedy)
-    start = parse_time(given) if given else max(begun, default=_NO_CLOCK)
+    start = start_of(model, drives)
     if wanted == "start":
         return start, "the clock's start"
     watts = _watts(drives)
     if not watts:
         return start, "the start, as no load follows them"
-    # A year from the start, and all that the players hold from when the last of them begins.
-    first = min(start, max(begun, default=start))
-    last = max([start, *begun]) + _YEAR
-    times = np.array([start, first])
-    for source in watts:
-        times = np.union1d(times, source.changes(max(first, last - 2 * _YEAR), last))
-    times = times[times >= first]
-    times = np.roll(times, -int(np.searchsorted(times, start)))  # a tie goes to the start
+    times = times_of(watts, start, [drive.source for drive in drives])
     total = np.sum([own[source.entries_at(times)] for source, own in watts.items()], axis=0)
     return int(times[np.argmax(total >= total.max() - 1e-6)]), "the peak of total load"
 
 
-def _watts(drives: list[_Drive]) -> dict[Schedule | Tape, Floats]:
+def start_of(model: Model, drives: list[Drive]) -> int:
+    """The clock's start, or else when the last player begins."""
+    given = model.clock.properties.get("starttime") or model.clock.properties.get("timestamp")
+    begun = _beginnings(drive.source for drive in drives)
+    return parse_time(given) if given else max(begun, default=_NO_CLOCK)
+
+
+def times_of(
+    sources: Collection[Schedule | Tape], start: int, others: Iterable[Schedule | Tape] = ()
+) -> Integers:
+    """When these may change, from the start on and then before it.
+
+    That is a year from the start, and all that the players hold from when the last of them begins.
+    """
+    begun = _beginnings([*sources, *others])
+    first, last = min(start, max(begun, default=start)), max([start, *begun]) + _YEAR
+    times = np.array([start, first])
+    for source in sources:
+        times = np.union1d(times, source.changes(max(first, last - 2 * _YEAR), last))
+    times = times[times >= first]
+    return np.roll(times, -int(np.searchsorted(times, start)))  # a tie goes to the start
+
+
+def _beginnings(sources: Iterable[Schedule | Tape]) -> list[int]:
+    return [int(source.times[0]) for source in set(sources) if isinstance(source, Tape)]
+
+
+def _watts(drives: list[Drive]) -> dict[Schedule | Tape, Floats]:
     """The active power of the loads that follow each source, for each of its entries."""
     watts: dict[Schedule | Tape, Floats] = {}
-    numbers: dict[object, Complexes] = {}
+    parsed: dict[object, Complexes] = {}
     for drive in drives:
-        item, key, source, scale, bias, column = drive
-        if item.kind not in NODES or not (unit := demand_unit(key)):
-            continue
-        if isinstance(source, Schedule):
-            values = scale * source.values.astype(complex) + bias
-        else:
-            unit = "pu" if column is None else unit
-            if (source, column, unit) not in numbers:
-                cells = (_number(drive, _cell(line, column), unit) for line in source.lines)
-                numbers[source, column, unit] = np.array([0j, *cells])
-            values = scale * numbers[source, column, unit] + bias
-            if column is not None:
-                values[0] = item.phasor(key, unit, 0j)
-        watts[source] = watts.get(source, 0) + nominal_watts(item, key, values)
+        item, key, source = drive[:3]
+        if item.kind in NODES and (unit := demand_unit(key)):
+            values = entry_values(drive, unit, parsed)
+            watts[source] = watts.get(source, 0) + nominal_watts(item, key, values)
     return watts
+
+
+def entry_values(drive: Drive, unit: str, parsed: dict[object, Complexes]) -> Complexes:
+    """The property at each of its source's entries. `parsed` keeps the players' numbers."""
+    item, key, source, scale, bias, column = drive
+    if isinstance(source, Schedule):
+        return np.asarray(scale * source.values.astype(complex) + bias)
+    unit = "pu" if column is None else unit
+    if (source, column, unit) not in parsed:
+        cells = (_number(drive, _cell(line, column), unit) for line in source.lines)
+        parsed[source, column, unit] = np.array([0j, *cells])
+    values = scale * parsed[source, column, unit] + bias
+    if column is not None:
+        values[0] = item.phasor(key, unit, 0j)
+    return np.asarray(values)
 
 
 def _cell(line: Line, column: int | None) -> Line:
@@ -168,12 +190,12 @@ def _cell(line: Line, column: int | None) -> Line:
     return Line(cells[column or 0], line.file, line.number)
 
 
-def _number(drive: _Drive, cell: Line, unit: str) -> complex:
+def _number(drive: Drive, cell: Line, unit: str) -> complex:
     item = drive.item
     return GlmObject(item.kind, cell, item.name, "", {drive.key: cell}).phasor(drive.key, unit)
 
 
-def _apply(drives: list[_Drive], time: int, model: Model) -> None:
+def _apply(drives: list[Drive], time: int, model: Model) -> None:
     by_source = defaultdict(list)
     for drive in drives:
         by_source[drive.source].append(drive)
@@ -196,7 +218,7 @@ def _apply(drives: list[_Drive], time: int, model: Model) -> None:
         )
 
 
-def _factor(drive: _Drive, entry: int) -> float:
+def _factor(drive: Drive, entry: int) -> float:
     if isinstance(drive.source, Schedule):
         return float(drive.source.values[entry])
     return _number(drive, _cell(drive.source.lines[entry - 1], 0), "pu").real if entry else 0.0

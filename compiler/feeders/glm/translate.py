@@ -17,16 +17,22 @@ from grideco.compiler.feeders.glm.sources import find_sources, write_sources
 from grideco.compiler.feeders.glm.topology import SQRT3, Topology
 from grideco.compiler.feeders.glm.transformers import write_transformer
 from grideco.compiler.feeders.glm.writer import Writer
-from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript
 
 # Decimal degrees, or GridLAB-D's 47N36:22.5 and 47N36'22.5".
 _DEGREES = re.compile(r"([-+]?\d{1,9}(?:\.\d*)?)(?:([NSEW])(?:(\d\d?)(?:[:'](\d\d?\.?\d*)\"?)?)?)?")
 
 
 def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
-    """Read a .glm file at a moment of its schedules. Raises InputError with all its faults."""
+    """Read a .glm file at a moment of its schedules, or at EVERY_MOMENT. Raises InputError."""
     model, writer = parse_glm(path), Writer()
-    fix_moment(model, schedules, writer)
+    times = None
+    if schedules == EVERY_MOMENT:
+        from grideco.compiler.feeders.glm.course import write_shapes
+
+        times = write_shapes(model, writer)
+    else:
+        fix_moment(model, schedules, writer)
     screen(model, writer)
     topology = Topology(model, writer)
     with writer:
@@ -50,6 +56,8 @@ def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
         phase_kva=writer.phase_kva,
         phases=dict(_narrower_nodes(topology)),
         warnings=(*model.warnings, *writer.warnings),
+        shapes=writer.shapes,
+        times=times,
     )
 
 

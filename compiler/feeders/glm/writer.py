@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 
 from grideco.compiler.feeders.glm.objects import GlmObject
-from grideco.compiler.feeders.script import Command, Regulator
+from grideco.compiler.feeders.script import Command, Regulator, Shape
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed
 
@@ -21,6 +21,8 @@ class Writer:
         self.regulators: dict[str, Regulator] = {}
         self.capacitors: dict[str, dict[str, str]] = {}
         self.phase_kva: dict[str, tuple[float, ...]] = {}
+        self.shapes: dict[str, Shape | str] = {}
+        self.following: dict[tuple[GlmObject, str], str] = {}  # a power's shape, by its property
         self._faults: dict[Fault, None] = {}
         self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
         self._taken: Counter[tuple[str, str]] = Counter()

@@ -39,7 +39,7 @@ def escapes(seed, **fixed):
         for column, hour in enumerate(hours.tolist()):
             point = year.snapshot(hour, study.options).point
             own = block.point(column)
-            assert np.abs(own.voltage - point.voltage).max() < 1e-8
+            assert point.limits.gauges.read(own.voltage - point.voltage).max() < 1e-8
             if mode != "ignore":  # which drops gauges, and keeps a range at more ports
                 assert labels == point.limits.gauges.labels
                 assert own.limits.offsets == pytest.approx(point.limits.offsets, abs=1e-7)

@@ -7,9 +7,12 @@ import numpy as np
 import opendssdirect
 import pytest
 
+from grideco.compiler.feeders.load import load_feeder, read_script
 from grideco.runtime.matrix.jobs import Packer
 from grideco.runtime.outputs.stations import stations_dss
 from grideco.spec import InputError, load_scenario
+from tests.compiler.feeders.glm.feeders import feeder, obj, save
+from tests.compiler.feeders.glm.variety import shop
 from tests.runtime.explain.support import run
 from tests.support.examples import study_of
 
@@ -128,3 +131,30 @@ def test_what_cannot_be_followed_is_named(town, change, words):
     else:
         with pytest.raises(InputError, match=words):
             study_of(town)
+
+
+def test_a_glm_files_hours_are_its_moments(tmp_path):
+    days = "schedule homes {\n* 0-16 * * * 1\n* 17-23 * * 1-5 3\n* 17-23 * * 6,0 2\n}\n"
+    save(tmp_path, "2000-01-01 05:30:00,9e3+2e3j\n+24h,2e3-1e3j\n", "tape.csv")
+    player = obj("player", "tape", parent="shop", property="constant_power_C", file="tape.csv")
+    load = shop(
+        constant_power_A="5e3+1e3j",
+        constant_power_A_real="homes*1e4+500",
+        base_power_B="2e4*homes",
+        power_pf_B=0.9,
+        constant_power_C="4e3",
+    )
+    clock = "clock { starttime '2000-01-01 00:00:00'; }\n"
+    path = save(tmp_path, feeder(clock, days, load, player))
+    (tmp_path / "sites.csv").write_text("site,bus,phase,max,cost\nLot,shop,C,9,0\n")
+    (tmp_path / "s.yaml").write_text(SCENARIO.replace("town.dss", path.name))
+    year = study_of(tmp_path / "s.yaml").year
+    assert len(year.profile) > 8760 and len(year.hours) == 6
+    for row in year.hours.tolist():
+        moment = load_feeder(path, script=read_script(path, year.profile.names[row]))
+        assert year.block(np.array([row]), ()).voltage[:, 0] == pytest.approx(
+            moment.voltage, abs=1e-8
+        )
+    save(tmp_path, feeder(days, shop(constant_impedance_A_real="homes*900")))
+    with pytest.raises(InputError, match=r"glm:\d+: .*constant_impedance_A_real changes with time"):
+        study_of(tmp_path / "s.yaml")
