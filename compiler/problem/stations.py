@@ -148,7 +148,7 @@ def unusable_warnings(
     for number, site in enumerate(sites):
         if site.maximum == site.existing_total:
             continue
-        place = f"{site.file}:{site.line}: " if site.file and site.line else ""
+        place = f"{site.file}{f':{site.line}' if site.line else ''}: " if site.file else ""
         if scenario.upgrades.services and number not in served:
             fate = "keeps its present supply" if number in opening else "can get no new chargers"
             yield (
