@@ -82,7 +82,7 @@ def _options(
     """Find where EV charging stations go on a feeder, and prove that no better plan exists.
 
     Exit codes: 0 success, 1 internal fault or failed verification, 2 bad input, 3 proven
-    infeasible, 4 stopped with no plan.
+    infeasible, 4 stopped with no plan, 130 interrupted.
     """
 
 

@@ -140,7 +140,7 @@ class Scenario(Document):
         "them while each station draws anything from nothing to that. Version 2's default is "
         "`any`.",
     )
-    charger: ChargerSpec = Field(default=ChargerSpec(), description="One charger.")
+    charger: ChargerSpec = Field(default=ChargerSpec(), description="The one type of charger.")
     chargers: tuple[ChargerTypeSpec, ...] = Field(
         default=(), description="Types of charger, in place of `charger` and `costs.per_charger`."
     )
@@ -156,12 +156,13 @@ class Scenario(Document):
         default=UpgradesSpec(), description="New transformers and changes to the feeder."
     )
     service_radius_m: Amount = Field(
-        description="Two sites at most twice this far apart exclude each other. With 0, sites need "
-        "no coordinates."
+        description="Two sites at most twice this far apart exclude each other. With 0, a site "
+        "that has a bus needs no coordinates."
     )
     limits: LimitsSpec = Field(default=LimitsSpec(), description="The grid's limits.")
     snapshots: tuple[SnapshotSpec, ...] = Field(
-        default=(), description="Operating points. With none, the feeder's base case is the one."
+        default=(),
+        description="Operating points. With none and no `profile`, the base case is the one.",
     )
     profile: ProfileSpec | None = Field(
         default=None, description="Hours in which the plan must hold, besides any `snapshots`."

@@ -61,7 +61,9 @@ def _kind(field: Schema) -> str:
     if "enum" in field or "const" in field:
         return ", ".join(f"`{choice}`" for choice in field.get("enum") or [field["const"]])
     if field["type"] == "array":
-        return f"list of ({_kind(field['items'])})" if "items" in field else "pair of integers"
+        if "prefixItems" in field:
+            return f"pair of {field['prefixItems'][0]['type']}s"
+        return f"list of ({_kind(field['items'])})"
     # The largest bounds only guard against overflow.
     bounds = [
         f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if field.get(key, 1e9) < 1e9

@@ -47,8 +47,9 @@ class CandidatesSpec(Section):
     )
     columns: dict[SiteColumn, str | None] = Field(
         default={},
-        description="Headings that are not the usual ones, as in `{max: NUM_SPC}`. With `null`, no "
-        "column is read as that.",
+        description="Headings that are not the usual ones, as in `{max: NUM_SPC}`, for `site`, "
+        "`bus`, `phase`, `min`, `max`, `cost`, `block`, `demand` or `zone`. With `null`, that "
+        "column is left unread.",
     )
     connection_distance_m: Positive = Field(
         default=100.0,
@@ -153,7 +154,7 @@ class PrioritySpec(Section):
     method: Annotated[Literal["grid_impact", "uniform"], ANY_CASE] = Field(
         default="grid_impact",
         description="`grid_impact` favours sites where a charger disturbs the grid least. "
-        "`uniform` counts chargers.",
+        "`uniform` weighs all sites alike. Neither applies under `least_cost`.",
     )
     gamma: Amount = Field(
         default=100.0, description="The grid impact index's penalty on a broken limit."

@@ -76,8 +76,8 @@ class UpgradesSpec(Section):
 
     services: tuple[ServiceSpec, ...] = Field(
         default=(),
-        description="New transformers. Where any are listed, a site above 1 kV must buy one. Any "
-        "other site may, and is then fed from the primary of its present transformer.",
+        description="New transformers. Where any are listed, a site above 1 kV, line to line, "
+        "must buy one. Any other may, and is then fed from the primary of its present transformer.",
     )
     projects: tuple[ProjectSpec, ...] = Field(
         default=(), description=f"Changes to the feeder: at most {PROJECT_LIMIT}."

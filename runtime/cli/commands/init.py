@@ -50,7 +50,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="ROLE=HEADING",
-            help="A heading of the lots, as in max=NUM_SPC. With cost= no cost is read.",
+            help="A heading of the lots, as in max=NUM_SPC. With cost= no cost is read. "
+            "May be repeated.",
         ),
     ] = None,
 ) -> None:

@@ -21,7 +21,7 @@ def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="FEEDER", help="An OpenDSS or .glm feeder, or a scenario.", show_default=False
+            metavar="FEEDER|SCENARIO", help="An OpenDSS or .glm feeder, or a scenario's YAML file."
         ),
     ],
     out: Annotated[

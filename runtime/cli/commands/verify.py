@@ -16,8 +16,8 @@ def command(
         Path,
         typer.Argument(
             metavar="PLAN",
-            help="A result.json, or a CSV or xlsx table with the columns site, chargers and, where "
-            "a site has a choice, phase, type and service.",
+            help="A result.json, a stations.geojson, or a table with the columns site, chargers "
+            "and, where there is a choice, phase, type, service and projects.",
             show_default=False,
         ),
     ],
