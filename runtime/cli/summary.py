@@ -70,7 +70,7 @@ def show_result(result: Result) -> None:
     if result.occupancy:
         _show_occupancy(result.occupancy)
     if result.profile and result.profile.margins:
-        _show_profile(result.profile)
+        _show_profile(result.profile, result.occupancy)
     if result.explanation and result.explanation.bottleneck:
         fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
@@ -126,7 +126,7 @@ def show_verification(
     if study.year and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
     elif study.year and is_whole:
-        fact("Profile", f"holds in all {len(study.year.profile):,} rows")
+        fact("Profile", f"holds in all {len(study.year.profile):,} rows{_scope(occupancy)}")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
@@ -158,11 +158,21 @@ def _bound(result: Result) -> str:
     return f"{result.bound:.6g}"
 
 
-def _show_profile(profile: ProfileCheck) -> None:
+def _show_profile(profile: ProfileCheck, occupancy: Occupancy | None) -> None:
     states = counted(profile.control_states, "position")
-    fact("Profile", f"holds in all {profile.rows:,} rows, with {states} of the controls")
+    fact(
+        "Profile",
+        f"holds in all {profile.rows:,} rows{_scope(occupancy)}, with {states} of the controls",
+    )
     binding = [hour.name for hour in profile.critical if hour.binds]
     fact("Binds at" if binding else "Tightest at", listed(binding or [profile.critical[0].name]))
+
+
+def _scope(occupancy: Occupancy | None) -> str:
+    """For which occupancies a plan that is not certified holds."""
+    if occupancy is None or occupancy.holds:
+        return ""
+    return " when full" if occupancy.mode == "full" else " at its worst corners"
 
 
 def _show_occupancy(occupancy: Occupancy) -> None:

@@ -22,7 +22,8 @@ def describe_profile(
     """`cases` are the plan's worst corners."""
     if study.year is None:
         return None
-    year, check = study.year.of(study.snapshots[0].feeder), check if cases else None
+    check = check if cases else None
+    year = study.year.of(study.snapshots[0].feeder) if check else study.year
     return ProfileCheck(
         rows=len(year.profile),
         distinct=len(year.hours),
