@@ -32,7 +32,8 @@ from grideco.compiler.problem.limits import (
 from grideco.compiler.problem.options import Option
 from grideco.compiler.problem.problem import Limits, OperatingPoint
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot, wire
-from grideco.spec import Scenario
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.spelling import listed
 
 KEPT_YEARS = 2  # of feeders with projects
 KEPT_NODES = 120_000  # of the networks that stay in memory
@@ -91,10 +92,8 @@ class Year:
             for row in rows.tolist()
         ]
         found = settler.settle(levels, min(scenario.solver.workers or 1024, usable_cores()))
-        for row, settled in zip(rows.tolist(), found, strict=True):
-            if settled is None:
-                self._source.at_hour(self._script, row)
-                raise RuntimeError(f"the base case at {profile.names[row]} solves only at times")
+        if unsolved := rows[[settled is None for settled in found]].tolist():
+            self._refuse(unsolved)
         every = [settled for settled in found if settled is not None]
         numbers: dict[tuple[str, ...], int] = {}
         states = np.array([numbers.setdefault(each.state, len(numbers)) for each in every])
@@ -108,6 +107,16 @@ class Year:
         self._traits = np.column_stack(
             [sample.real, sample.imag, *np.multiply(shares, _PU_PER_SHARE)]
         )
+
+    def _refuse(self, rows: list[int]) -> None:
+        """Raise InputError for hours that have no base case."""
+        try:
+            self._source.at_hour(self._script, rows[0])
+        except InputError as error:
+            names = listed(self.profile.names[row] for row in rows[1:])
+            more = [Fault(f"nor can it at {names}", "Mend those too.", error.faults[0].file)]
+            raise InputError([*error.faults, *more * bool(names)]) from None
+        raise RuntimeError(f"the base case at {self.profile.names[rows[0]]} solves only at times")
 
     def of(self, feeder: Feeder) -> "Year":
         """Today's year, or that of a feeder with projects. Raises InputError."""

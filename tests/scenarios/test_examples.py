@@ -10,6 +10,7 @@ from grideco.compiler.plan.compile import models_of
 from grideco.runtime import execute
 from grideco.scenarios.synthetic.blueprint import DOWNTOWN, RESIDENTIAL
 from grideco.scenarios.synthetic.generator import generate, write_feeder
+from grideco.scenarios.synthetic.year import generate_year
 from grideco.spec import InputError, load_scenario
 from tests.spec.helpers import read_sites
 from tests.support.enumeration import best_objective
@@ -31,6 +32,11 @@ def test_the_committed_files_are_the_generators(blueprint):
     for name, text in generate(blueprint).items():
         committed = (EXAMPLES / "synthetic" / name).read_text()
         assert committed == text, "run: python -m grideco.scenarios.synthetic"
+
+
+def test_the_committed_year_is_the_generators():
+    scenario = load_scenario(EXAMPLES / "residential_year.yaml")
+    assert scenario.profile.path.read_text() == generate_year()
 
 
 @BLUEPRINTS

@@ -108,6 +108,15 @@ def test_a_violation_in_any_hour_is_refused_when_asked(tmp_path):
         study_of(path, as_profile(tmp_path, rows), "limits.existing_violations=error")
 
 
+def test_an_hour_with_no_base_case_is_named(tmp_path):
+    path = Case.from_seed(5, snapshots=0, extras=("generator",), binding="none").write(tmp_path)
+    with (tmp_path / "feeder.dss").open("a") as feeder:
+        feeder.write("Edit Generator.pv kw=5000 vminpu=0 vmaxpu=1e6\n")
+    rows = [(1, 0, 1), (0.5, 99, 1), (0.6, 100, 1), (0.2, 0, 1)]
+    with pytest.raises(InputError, match=r"(?s)at day 1 01:00 of the profile \(line 3\).*02:00"):
+        study_of(path, as_profile(tmp_path, rows))
+
+
 def test_the_commands_know_the_profile(tmp_path, capsys):
     def command(*words):
         return run_command_line([*map(str, words)]), capsys.readouterr()
