@@ -1,6 +1,6 @@
 """The scenario's feeder at each of its operating points."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -58,6 +58,15 @@ class Feeders:
         if self.profile is None:
             return snapshot_specs(self._scenario)
         return (*self._scenario.snapshots, *map(self.profile.spec, self.hours))
+
+    def warnings(self) -> Iterator[str]:
+        """Of today's feeder. One that the peak does not share names its hour."""
+        general = len(self.today) - len(self.hours[1:])
+        seen: set[str] = set()
+        for number, (spec, feeder) in enumerate(zip(self.specs, self.today, strict=True)):
+            when = f"at {spec.name}, " * (number >= general)
+            yield from (when + warning for warning in feeder.warnings if warning not in seen)
+            seen.update(feeder.warnings)
 
     def with_hours(self, rows: Iterable[int]) -> Self:
         """With those rows of the profile as operating points too. Raises InputError."""

@@ -95,12 +95,11 @@ def with_hours(study: Study, rows: Sequence[int]) -> Study:
         ]
     ]
     refuse_cut_offs(scenario, added)
-    notes = (warning for feeder in source.today for warning in feeder.warnings)
     return replace(
         study,
         problem=replace(study.problem, points=(*study.problem.points, *(at.point for at in added))),
         snapshots=(*study.snapshots, *added),
-        warnings=tuple(dict.fromkeys([*study.warnings, *notes])),
+        warnings=tuple(dict.fromkeys([*study.warnings, *source.warnings()])),
         inputs=replace(study.inputs, source=source, feeders=source.today),
     )
 
@@ -205,8 +204,7 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
 
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
     yield from scenario.warnings
-    for feeder in inputs.feeders:
-        yield from feeder.warnings
+    yield from inputs.source.warnings()
     yield from inputs.sites.warnings
     yield from inputs.demand.warnings
     options = [(inputs.sites.sites[option.site], option) for option in inputs.places]

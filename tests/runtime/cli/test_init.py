@@ -96,7 +96,10 @@ def test_the_catalogue_runs_once_it_is_uncommented(more, project):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_is_copied_with_all_that_it_reads(tmp_path, name):
     assert run_command_line(["init", "--example", name]) == 0
-    plan = compile_scenario(load_scenario(f"{name}.yaml"))
+    scenario = load_scenario(f"{name}.yaml")
+    if scenario.profile:  # a day names the same files as a year, far sooner
+        write(scenario.profile.path, "\n".join(scenario.profile.path.read_text().split("\n")[:25]))
+    plan = compile_scenario(scenario)
     copied = {path for path in tmp_path.rglob("*") if path.is_file()}
     matrices = {tmp_path / name / "matrix.yaml"} if name == "highway" else set()
     assert copied == {record.path for record in plan.inputs} | matrices
