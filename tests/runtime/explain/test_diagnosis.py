@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 
 from grideco.compiler.problem.spacing import distances_m
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.execution import execute as execution
+from grideco.runtime.execution import solve as execution
 from grideco.runtime.explain.time_limit import RefutedProofError
 from grideco.runtime.explain.what_if import WhatIf
 from grideco.runtime.verification.verify import stations_of, verify_plan
