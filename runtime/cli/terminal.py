@@ -17,6 +17,7 @@ _LONGEST_WARNING = 2000  # characters; one may name every lot of a city
 _WIDTH_OF_A_LOG = 200
 
 lost_output = threading.Event()
+TWO_HOURS = "the profile's peak and lightest hours only"
 
 
 def say(text: object = "", *, error: bool = False) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import metres, say, show_table, warn
+from grideco.runtime.cli.terminal import TWO_HOURS, metres, say, show_table, warn
 
 _ROWS_SHOWN = 30
 
@@ -30,6 +30,8 @@ def command(
     refuse_to_replace([target], scenario.named_files)
     ranking, warnings = rank_by_capacity(scenario)
     warn(warnings)
+    if scenario.profile:
+        warn([f"the capacities are for {TWO_HOURS}; `grideco run` checks every hour"])
     table = ranking_csv(ranking)
     refuse_to_lose_edits({target: table}, force)
     write_atomically(target, table)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import say, warn
+from grideco.runtime.cli.terminal import TWO_HOURS, say, warn
 
 _FULL_ONLY = (
     "the written models hold the limits with every station full; the patterns of `occupancy: any` "
@@ -60,6 +60,8 @@ def command(
     show_scope(plan)
     if emit and plan.scenario.occupancy == "any":
         warn([_FULL_ONLY])
+    if emit and plan.scenario.profile:
+        warn([f"the written models hold {TWO_HOURS}; a plan of theirs needs `grideco verify`"])
     if emit and plan.scenario.upgrades.projects:
         built = ", ".join(repr(each.name) for each in study.projects)
         feeder = f"the feeder with {built} built and paid for" if built else "today's feeder"
