@@ -28,7 +28,7 @@ from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_b
 from grideco.compiler.feeders.opendss.ports import build_network
 from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
-from grideco.compiler.feeders.opendss.scaling import snapshot_commands
+from grideco.compiler.feeders.opendss.scaling import reactive_ranges, snapshot_commands
 from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
 from grideco.compiler.feeders.progress import step
@@ -130,6 +130,8 @@ def settled_circuit(
 
     Returns the commands that scale it, those that freeze it, its controls and any warnings.
     """
+    if (edits := list(edits)) or scales[1] != 1:
+        edits += reactive_ranges(engine)
     setup, warnings = [*snapshot_commands(engine, *map(float, scales)), *edits], []
     engine.run_all(setup)
     engine.rebuild()

@@ -50,6 +50,16 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class ShapeEdit:
+    """Properties that a script gives to a load shape, or to all whose names match."""
+
+    name: str
+    is_batch: bool
+    text: str
+    folders: tuple[Path, ...]  # in which to look for its files
+
+
+@dataclass(frozen=True)
 class FeederScript:
     """Commands that build the circuit, and what OpenDSS itself cannot hold about it.
 
@@ -76,6 +86,8 @@ class FeederScript:
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # What was left out because it cannot be modelled. Loading reports it with all else of its kind.
     faults: tuple[Fault, ...] = ()
+    # In the order in which they run. `commands` lack those that a snapshot does not need.
+    shape_edits: tuple[ShapeEdit, ...] = field(default=(), compare=False, repr=False)
     # Each load shape that was asked for, or why it cannot be read. Every snapshot asks again.
     shapes: dict[str, Shape | str] = field(default_factory=dict, compare=False, repr=False)
     # Of the shapes' points, in seconds from 1970, where they were made from schedules.

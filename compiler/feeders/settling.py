@@ -71,7 +71,7 @@ class Settler:
         count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
         if count < 2:
             return _settle_all(None, self, levels)
-        light = replace(self, script=replace(self.script, shapes={}))
+        light = replace(self, script=replace(self.script, shape_edits=(), shapes={}))
         found: list[Settled | None] = [None] * len(levels)
         # The threads only wait for the processes, which are ended first.
         with ThreadPoolExecutor(count) as pool, ExitStack() as stack:

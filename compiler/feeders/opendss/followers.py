@@ -41,6 +41,7 @@ class Followers:
     nominal: Complexes
     active: Integers
     reactive: Integers
+    kvar_per_kw: Floats  # where a shape of actual power gives no kvar
     # The values are a constant 1, and then each shape's active and reactive multiplier.
     shapes: dict[str, Shape]
     warnings: tuple[str, ...]
@@ -55,8 +56,9 @@ class Followers:
 
     def power(self, values: Floats) -> Complexes:
         """(…, elements), given values (…, values)."""
-        kw, kvar = values[..., self.active], values[..., self.reactive]
-        return np.asarray(self.nominal.real * kw + 1j * self.nominal.imag * kvar)
+        kw = self.nominal.real * values[..., self.active]
+        kvar = self.nominal.imag * values[..., self.reactive]
+        return np.asarray(kw + 1j * np.where(kvar == 0, self.kvar_per_kw * kw, kvar))
 
     def are(self, kind: str) -> Flags:
         return np.array([name.startswith(f"{kind}.") for name in self.names], dtype=bool)
@@ -98,23 +100,32 @@ def followers_of(script: FeederScript, path: Path, also: Iterable[str] = ()) -> 
     warnings = tuple(_unfollowed(engine, names, following))
     shapes = {name: shape for name, shape in read.items() if isinstance(shape, Shape)}
     column = {name: 1 + 2 * number for number, name in enumerate(shapes)}
+    stated = _stated_kvar_per_kw(followed["load"][0])
     engine.run_all(snapshot_commands(engine, 1.0, 1.0))
-    elements, nominal, active, reactive = [], [], [], []
+    elements, nominal, active, reactive, ratios = [], [], [], [], []
     for kind, (units, own) in followed.items():
         elements += units.full_names
         powers = units.floats("irradiance") + 0j if kind == "pvsystem" else nominal_kva(units)
         is_fixed = np.isin(units.integers("model"), FIXED_REACTIVE_MODELS) & (kind == "load")
-        for name, power, keeps_kvar in zip(own, powers.tolist(), is_fixed.tolist(), strict=True):
-            if shapes[name].is_actual and kind != "pvsystem":
-                by_factor = power.imag / power.real if power.real else 0.0
-                kvar = by_factor if shapes[name].reactive is None else 1.0
-                nominal.append(complex(1.0, power.imag if keeps_kvar else kvar))
-            else:
-                nominal.append(power)
+        for element, name, power, keeps_kvar in zip(
+            units.full_names, own, powers.tolist(), is_fixed.tolist(), strict=True
+        ):
+            is_actual = shapes[name].is_actual and kind != "pvsystem"
+            kvar = power.imag if keeps_kvar else float(shapes[name].reactive is not None)
+            nominal.append(complex(1.0, kvar) if is_actual else power)
+            ratios.append(stated.get(element, 0.0) if is_actual and not keeps_kvar else 0.0)
             active.append(column[name])
             reactive.append(0 if keeps_kvar else column[name] + 1)
     kw, kvars = np.array([active, reactive], dtype=np.int64)
-    return Followers(tuple(elements), np.array(nominal, dtype=complex), kw, kvars, shapes, warnings)
+    kva = np.array(nominal, dtype=complex)
+    return Followers(tuple(elements), kva, kw, kvars, np.array(ratios), shapes, warnings)
+
+
+def _stated_kvar_per_kw(loads: Elements) -> dict[str, float]:
+    """Of the loads that were last given a power factor. OpenDSS takes any other's as 1."""
+    stated = loads.where(loads.order_set("pf") > loads.order_set("kvar"))
+    ratios = np.tan(np.arccos(np.clip(stated.floats("pf"), -1, 1)))
+    return dict(zip(stated.full_names, ratios.tolist(), strict=True))
 
 
 def _shape_of(units: Elements) -> list[str]:

@@ -11,7 +11,7 @@ from grideco.compiler.feeders.opendss.paths import PathError
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.syntax import is_yes, parameters, quote
 from grideco.compiler.feeders.opendss.transcript import Transcript
-from grideco.compiler.feeders.script import Command
+from grideco.compiler.feeders.script import Command, ShapeEdit
 from grideco.spec.spelling import quoted, suggestion
 
 
@@ -149,6 +149,10 @@ class Objects:
     def _hold(self, edit: _Edit) -> None:
         """Keep a load shape's properties back until it holds kW, which replace its loads' own."""
         record, name = self._record, edit.name.lower()
+        folders = edit.folder, edit.place.file.parent
+        record.shape_edits.append(
+            ShapeEdit(edit.name, edit.verb == "BatchEdit", edit.text, folders)
+        )
         self._held.append(edit)
         if is_yes(record.resolve(shape_setting(edit.text, "useactual"))):
             self._actual.add(name)

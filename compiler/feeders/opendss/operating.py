@@ -54,6 +54,12 @@ def settle_and_freeze(
             "as in OpenDSS, a load's Rneut carries no current in the power flow; "
             f"a reactor would ground the neutral of {listed(map(names.element, cancelled))}"
         )
+    if timed := _switched_by_the_clock(engine):
+        warnings.append(
+            "a control that follows the clock is not followed, so these capacitors stand in every "
+            f"hour as at the script's time: {listed(map(names.element, timed))}; choose with "
+            "feeder.capacitors, and run it both ways"
+        )
     if not settled:
         moving = listed(_hunting(engine, controls)) or "inverters or switches"
         warnings.append(
@@ -72,6 +78,12 @@ def settle_and_freeze(
     engine.rebuild()  # so that the solution owes nothing to the way there
     solve(engine)
     return commands + frozen, warnings
+
+
+def _switched_by_the_clock(engine: Engine) -> list[str]:
+    controls, kinds = engine.elements("capcontrol"), engine.settings("capcontrol", "type")
+    timed = controls.where([kinds[name].lower() in ("time", "follow") for name in controls.names])
+    return timed.references("capacitor")
 
 
 def _anchor_islands(engine: Engine) -> list[str]:

@@ -80,6 +80,7 @@ class Screen:
                 record.coordinates[values.get("bus", "").casefold()] = point
         elif verb == "clear":
             self._objects, self._is_snapshot = Objects(record), True
+            record.shape_edits.clear()
             record.emit("Clear")
         elif verb == "?":  # all that lasts of it is that it selects the object
             asked = next(parameters(rest), None)

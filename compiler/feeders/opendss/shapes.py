@@ -9,28 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.compiler.feeders.opendss.context import properties
+from grideco.compiler.feeders.opendss.context import catalogue, properties
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.paths import locate
-from grideco.compiler.feeders.opendss.syntax import is_yes, named, parameters, statements
-from grideco.compiler.feeders.script import FeederScript, Shape
+from grideco.compiler.feeders.opendss.paths import PathError, locate
+from grideco.compiler.feeders.opendss.syntax import is_yes, named, parameters
+from grideco.compiler.feeders.script import FeederScript, Shape, ShapeEdit
 from grideco.spec.diagnostics import InputError
 from grideco.spec.spelling import listed, quoted
-from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, read_bytes, read_text
+from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, read_bytes
 
 FIXED = 1  # the status of a load or a generator that follows no shape
 _MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
 _ROUNDING = 1.001
-_DEFINES = re.compile(
-    r"""(new|edit|batchedit)\s+(?:object\s*=\s*)?["']?loadshape\.([^\s,"']+)["']?""", re.I
-)
-_CONTINUES = re.compile(r"~|m(?:ore)?\s", re.I)
+_MOST_POINTS = 10_000_000
 _WORDS = re.compile(r"[^\s,|]+")
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 _HOURS_IN = {"interval": 1, "minterval": 60, "sinterval": 3600}
 
-_Settings = list[tuple[str | None, str, Path]]  # each property, its value and its file's folder
+_Folders = tuple[Path, ...]
+_Settings = list[tuple[str | None, str, _Folders]]  # each property, its value, and where to look
 
 
 def read_shapes(
@@ -38,7 +36,7 @@ def read_shapes(
 ) -> dict[str, Shape | str]:
     """Those load shapes or all, by "class.name", or why each cannot be read. Each is read once."""
     if wanted is None or not script.shapes.keys() >= set(wanted):
-        settings, reader = _definitions(script.files), _Reader(most_bytes)
+        settings, reader = _definitions(script.shape_edits), _Reader(most_bytes)
         wanted = settings.keys() if wanted is None else wanted
         for name in sorted(set(wanted) - script.shapes.keys()):
             try:
@@ -84,31 +82,30 @@ def unstudied_peaks(
         yield f"{studied}; the peaks of these load shapes were not read: {listed(unread, 4)}"
 
 
-def _definitions(files: Iterable[Path]) -> dict[str, _Settings]:
-    found: dict[str, _Settings] = defaultdict(list)
-    batches: list[tuple[str, _Settings]] = []  # a master's come after the files that it includes
-    for path in files:
-        try:
-            text = read_text(path)
-        except InputError:  # a binary data file
-            continue
-        settings: _Settings | None = None
-        for _, line in statements(text) if "loadshape." in text.lower() else ():
-            if (start := _DEFINES.match(line)) and start[1].lower() == "batchedit":
-                batches.append((start[2], settings := []))
-            elif start:
-                settings = found[f"loadshape.{start[2].lower()}"]
-            elif settings is None or not (start := _CONTINUES.match(line)):
-                settings = None
-                continue
-            for name, given in named(parameters(line[start.end() :]), properties("loadshape")):
-                copied = found.get(f"loadshape.{given.value.lower()}") if name == "like" else None
-                settings += copied or [(name, given.value, path.parent)]
-    for pattern, edits in batches:
-        for name, own in found.items():
+def _definitions(edits: Iterable[ShapeEdit]) -> dict[str, _Settings]:
+    [stock] = catalogue().readings("loadshape", ["default"], ["mult"])
+    found: dict[str, _Settings] = {"loadshape.default": [("mult", stock.strip("[]"), ())]}
+    for edit in edits:
+        settings: _Settings = []
+        for name, given in named(parameters(edit.text), properties("loadshape")):
+            copied = found.get(f"loadshape.{given.value.lower()}") if name == "like" else None
+            settings += copied or [(name, given.value, edit.folders)]
+        if not edit.is_batch:
+            found.setdefault(f"loadshape.{edit.name.lower()}", []).extend(settings)
+        for name, own in found.items() if edit.is_batch else ():
             with suppress(re.error):
-                own += edits if re.search(pattern, name.partition(".")[2], re.I) else []
+                own += settings if re.search(edit.name, name.partition(".")[2], re.I) else []
     return found
+
+
+def _located(file: str, folders: _Folders) -> Path:
+    errors = []
+    for folder in folders:
+        try:
+            return locate(file, folder)
+        except PathError as error:
+            errors.append(error)
+    raise LookupError(f"its file {quoted(file)} cannot be found: {errors[0]}")
 
 
 class _Reader:
@@ -122,7 +119,7 @@ class _Reader:
         """Raises InputError, LookupError or ValueError."""
         series: dict[str, Floats] = {}
         numbers, is_actual, self._files = {"interval": 1.0, "npts": 0.0}, False, []
-        for name, value, folder in settings:
+        for name, value, folders in settings:
             if name in _HOURS_IN:
                 numbers["interval"] = float(value) / _HOURS_IN[name]
             elif name in ("npts", "pbase", "qbase"):
@@ -130,11 +127,12 @@ class _Reader:
             elif name == "useactual":
                 is_actual = is_yes(value)
             elif name in ("mult", "pmult", "qmult", "hour"):
-                series[name.removeprefix("p")] = self._list(value, folder)
+                series[name.removeprefix("p")] = self._list(value, folders, int(numbers["npts"]))
+                numbers["interval"] *= name != "hour"
             elif name in ("csvfile", "pqcsvfile", *_BINARY):
                 keys = ["hour"] * (not numbers["interval"]) + ["mult"]
                 keys += ["qmult"] * (name == "pqcsvfile")
-                columns = self._columns(name, value, folder, range(len(keys)))
+                columns = self._columns(name, value, folders, range(len(keys)))
                 series |= zip(keys, columns, strict=True)
             elif name == "action" and value[:1].lower() == "n":
                 for key, base in (("mult", "pbase"), ("qmult", "qbase")):
@@ -158,22 +156,23 @@ class _Reader:
         is_even = bool(numbers["interval"])
         return Shape(hours, active, series.get("qmult"), is_even, is_actual, tuple(self._files))
 
-    def _list(self, value: str, folder: Path) -> Floats:
+    def _list(self, value: str, folders: _Folders, points: int) -> Floats:
+        """OpenDSS fills a short list with zeros, but ends a shape where its file does."""
+        if points > _MOST_POINTS:
+            raise ValueError(f"it has over {_MOST_POINTS:,} points")
         if "=" not in value:
-            return np.array(_WORDS.findall(value), dtype=float)
+            words = _WORDS.findall(value)
+            return np.pad(np.array(words, dtype=float), (0, max(points - len(words), 0)))
         (kind, file), *options = ((one.name.lower(), one.value) for one in parameters(value))
         column = next((int(text) for key, text in options if key.startswith("c")), 1)
         header = any(key[:1] == "h" and text[:1] in "yYtT" for key, text in options)
-        [values] = self._columns(kind, file, folder, range(column - 1, column), header=header)
+        [values] = self._columns(kind, file, folders, range(column - 1, column), header=header)
         return values
 
     def _columns(
-        self, kind: str, file: str, folder: Path, columns: range, *, header: bool = False
+        self, kind: str, file: str, folders: _Folders, columns: range, *, header: bool = False
     ) -> list[Floats]:
-        try:
-            path = locate(file, folder)
-        except LookupError as error:
-            raise LookupError(f"its file {quoted(file)} cannot be found: {error}") from None
+        path = _located(file, folders)
         content = read_bytes(path, self._bytes_left)
         self._bytes_left -= len(content)
         self._files.append(path)

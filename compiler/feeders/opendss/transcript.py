@@ -8,7 +8,7 @@ from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.compiler.feeders.opendss.trial import Trial
-from grideco.compiler.feeders.script import Command, FeederScript
+from grideco.compiler.feeders.script import Command, FeederScript, ShapeEdit
 from grideco.spec.diagnostics import Fault
 
 
@@ -22,6 +22,7 @@ class Transcript:
         self.faults: list[Fault] = []
         self.unmodelled: list[Fault] = []
         self.coordinates: dict[str, tuple[float, float]] = {}
+        self.shape_edits: list[ShapeEdit] = []
         self.frequencies: tuple[float, float, float] | None = None
         self.is_faulty = False
         self.refused: Command | None = None  # the first that OpenDSS refused
@@ -37,6 +38,7 @@ class Transcript:
             warnings=tuple(self._warnings),
             coordinates=self.coordinates,
             faults=tuple(self.unmodelled),
+            shape_edits=tuple(self.shape_edits),
         )
 
     def emit(self, text: str) -> None:

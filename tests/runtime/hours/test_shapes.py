@@ -8,6 +8,7 @@ import opendssdirect
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.compiler.problem.feeders import Feeders
 from grideco.runtime.matrix.jobs import Packer
 from grideco.runtime.outputs.stations import stations_dss
 from grideco.spec import InputError, load_scenario
@@ -90,6 +91,48 @@ def test_each_hour_is_opendsss_yearly_one(town):
         theirs, block = plain_opendss(town.parent, row), year.block(np.array([row]), ())
         assert block.is_regular.all()
         assert np.abs(block.voltage[:, 0]) == pytest.approx([theirs[at] for at in names], abs=1e-6)
+
+
+ACTUAL = "New Loadshape.x npts=3 useactual=yes mult=[50 200 120]"
+SHAPE = "New Loadshape.x npts=3 mult=[0 1 .5]"
+LOAD, GENERATOR = (f"\nNew {kind}.x bus1=c kv=4.16 vminpu=.7 " for kind in ("Load", "Generator"))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        f"{ACTUAL}{LOAD}yearly=x kw=100 kvar=60",
+        f"{ACTUAL}{LOAD}yearly=x kw=0 pf=-.8",
+        f"{ACTUAL} qmult=[30 0 -40]{LOAD}kw=100 pf=.8 yearly=x",
+        f"{ACTUAL}{GENERATOR}yearly=x kw=100 pf=.8",
+        f"{SHAPE}{GENERATOR}kw=200 model=3 vpu=1 maxkvar=100 minkvar=-100 yearly=x",
+        f"{SHAPE}{LOAD}kw=300 yearly=x\nLoadshape.x.mult=[1 2 1.5]",
+        f"{SHAPE}{LOAD}kw=300 yearly=x\nSelect Loadshape.x\n~ mult=[1 2 1.5]",
+        f"Redirect shape.dss\nEdit Loadshape.x mult=[1 2 1.5]{LOAD}kw=300 yearly=x",
+        f"{SHAPE}\nBatchEdit Loadshape.x mult=[1 1 1]\nLoadshape.x.mult=[1 2 0]{LOAD}yearly=x",
+        f"New Loadshape.x npts=4 mult=[1 2]{LOAD}kw=300 yearly=x",
+        f"New Loadshape.x npts=3 hour=[0 3 6] mult=[.2 1 .5]{LOAD}kw=300 yearly=x",
+        f"{LOAD}kw=300 daily=default",
+    ],
+)
+def test_every_way_to_give_a_shape_is_read_as_by_opendss(town, lines):
+    town.with_name("shape.dss").write_text(SHAPE)
+    town.with_name("town.dss").write_text(FEEDER.replace("Set Volt", f"{lines}\nSet Volt"))
+    feeders = Feeders(load_scenario(town))
+    for row in (2, 3):
+        ours, theirs = (
+            feeders.at_hour(feeders.today[0].script, row),
+            plain_opendss(town.parent, row),
+        )
+        expected = [theirs[node] for node in ours.addresses.nodes]
+        assert np.abs(ours.voltage) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_capacitor_on_a_time_switch_is_named_until_it_is_pinned(town):
+    path = town.with_name("town.dss")
+    path.write_text(FEEDER.replace("kvar onsetting=150 offsetting=-20", "time on=3 off=5"))
+    assert "at the script's time: cap;" in "".join(study_of(town).warnings)
+    assert "clock" not in "".join(load_feeder(path, capacitors={"cap": "ABC"}).warnings)
 
 
 def test_the_plan_holds_in_opendss_in_every_hour_and_one_more_charger_does_not(town):
