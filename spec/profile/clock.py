@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from grideco.spec.profile.stamps import (
     COMMON_YEAR,
@@ -30,7 +30,16 @@ from grideco.spec.tables.table import Aliases, Table
 _STARTS = ("interval start", "start time", "start", "hour beginning", "period start", "from")
 _ENDS = ("hour ending", "HE", "hr end", "interval end", "interval ending", "end time", "period end")
 _STAMPS = ("timestamp", "datetime", "local time", "datetime local", "datetime utc", "utc", "dt")
-_DATES = ("day", "delivery date", "oper day", "opr dt", "trade date", "read date", "start date")
+_DATES = (
+    "day",
+    "delivery date",
+    "oper day",
+    "opr dt",
+    "trade date",
+    "read date",
+    "start date",
+    "settlement date",
+)
 TIME_COLUMNS: Aliases = {
     "time": [("time", "time of day"), _STAMPS, _STARTS, _ENDS],
     "hour": [("hour", "hr", "hours", "hour of day", "hour of year", "opr hr", "delivery hour")],
@@ -39,7 +48,9 @@ TIME_COLUMNS: Aliases = {
     "month": [("month",)],
     "year": [("year",)],
 }
-_ENDING = re.compile(r"end|^he$")
+_ENDING = re.compile(r"(?<!cal)(?<!tr)end|^he$")
+_PERIODS_A_DAY = (48, 96, 144, 288)
+_STRETCH = 6  # rows; fewer may be gaps
 _SPELLINGS = "Write it like 2026-07-15 18:00, or number the hours from 1."
 # A workbook's 24:00, which is a duration of one day.
 _MIDNIGHT = {"1900-01-01 00:00:00": "24:00", "1 day, 0:00:00": "24:00"}
@@ -60,6 +71,16 @@ class Clock:
         times = sorted(set(self._elapsed))
         steps = Counter(later - earlier for earlier, later in pairwise(times))
         return min(steps, key=lambda step: (-steps[step], step), default=HOUR)
+
+    @property
+    def other_step(self) -> int | None:
+        """The first row of a stretch that keeps to another step than the usual one."""
+        elapsed = self._elapsed
+        pairs = pairwise(sorted(range(len(elapsed)), key=elapsed.__getitem__))
+        for apart, own in groupby(pairs, lambda pair: elapsed[pair[1]] - elapsed[pair[0]]):
+            if apart and abs(apart - self.step) > MINUTE and len(rows := [*own]) >= _STRETCH:
+                return rows[0][0]
+        return None
 
     @cached_property
     def _elapsed(self) -> list[int]:
@@ -133,7 +154,10 @@ def read_clock(
     numbers = _day_numbers(table, rows, place, found, order)
     seconds = [stamp.seconds for stamp in found]
     if "minute" in columns and are_numbered:
-        minutes = (table.number(row, columns["minute"]) or 0 for row in rows)
+        minutes = [table.number(row, columns["minute"]) or 0 for row in rows]
+        for row, minute in zip(rows, minutes, strict=True):
+            if not 0 <= minute <= 60:
+                table.refuse(row, columns["minute"], f"{minute:g} is no minute", "Give 0 to 60.")
         seconds = [own + round(MINUTE * more) for own, more in zip(seconds, minutes, strict=True)]
     if len(table.faults) > known:
         return None
@@ -143,6 +167,7 @@ def read_clock(
         seconds = [own - 23 * HOUR if own >= DAY + HOUR else own for own in seconds]
     starts = [DAY * number + own for number, own in zip(numbers, seconds, strict=True)]
     offsets = [stamp.offset for stamp in found]
+    offsets = [None] * len(found) if None in offsets else offsets  # such as GMT and then BST
     has_year = all(stamp.day and stamp.day.year for stamp in found)
     if is_ending:
         step = HOUR if are_numbered else min(Clock(starts, offsets, False, False).step, HOUR)
@@ -189,6 +214,9 @@ def _stamps(
     if 2 * len(whole) > len(rows) and min(whole) < 10_000:
         if not any(days):
             return [None if at is None else Stamp(None, at * HOUR) for at in numbers], True
+        if step := _period(whole):
+            pairs = zip(numbers, days, strict=True)
+            return [None if at is None else Stamp(d, at * step) for at, d in pairs], False
         if sum(number <= 25 for number in whole) > len(whole) / 2:
             pairs = zip(numbers, days, strict=True)
             return [None if at is None or at > 25 else Stamp(d, at * HOUR) for at, d in pairs], True
@@ -198,6 +226,15 @@ def _stamps(
         stamp and stamp._replace(day=stamp.day or day)
         for stamp, day in zip(stamps, days, strict=True)
     ], False
+
+
+def _period(numbers: Sequence[int]) -> int | None:
+    """Seconds, if these number the parts of each day, such as its quarter hours from 1 to 96."""
+    seen = set(numbers)
+    for count in _PERIODS_A_DAY:  # the day on which clocks go back has an hour more
+        if max(seen) <= count * 25 // 24 and seen.issuperset(range(1, count)):
+            return DAY // count
+    return None
 
 
 def _day_numbers(

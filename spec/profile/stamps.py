@@ -11,6 +11,7 @@ from grideco.spec.scenario.profile import DateOrder
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 EPOCH = datetime(1970, 1, 1)
 COMMON_YEAR, LEAP_YEAR = 2001, 2000  # stand in where no year is given
+_YEARS = range(1800, 3000)  # any other is a slip, or stands for no date
 _SPREADSHEET_EPOCH = -25_569  # 30 December 1899, in days from 1970
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?")
@@ -45,9 +46,10 @@ class Day(NamedTuple):
         if self.is_open and order == "day_first":
             month, day = day, month
         try:
-            return (date(self.year or year, month, day) - EPOCH.date()).days
+            when = date(self.year or year, month, day)
         except ValueError:
             return None
+        return (when - EPOCH.date()).days if when.year in _YEARS else None
 
 
 class Stamp(NamedTuple):

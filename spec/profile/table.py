@@ -7,6 +7,7 @@ from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.profile.clock import TIME_COLUMNS, Clock, read_clock
+from grideco.spec.profile.stamps import read_hour_number, read_stamp
 from grideco.spec.scenario.profile import ProfileSpec
 from grideco.spec.spelling import listed, quoted, suggestion
 from grideco.spec.tables.sheets import Row
@@ -16,6 +17,8 @@ MOST_ROWS = 120_000  # a year of 5-minute steps
 MOST_SCALE = 100  # as for a snapshot
 _MOST_FAULTS = 50
 _LOOKS_SCALED = 2.0  # a column with no unit that stays below this may hold multipliers
+_SPIKE = 1.5  # a peak this far above nearly all other rows may be a bad reading
+_DAY_ROWS = 24
 _UNITS = ("kW", "MW", "kVA", "MVA", "kWh", "MWh", "amps")
 _SCALES = {
     "load": ("load_scale", "load multiplier", "multiplier", "mult", "scale", "load pu", "pu"),
@@ -60,7 +63,8 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
     aliases = {**TIME_COLUMNS, **_VALUES}
     if spec.column:
         aliases["load"] = [(spec.column,)]
-    table = read_table(path, headings_of(aliases))
+    table = read_table(path, headings_of(aliases), is_key=read_stamp)
+    _refuse_hours_across(table)
     columns = table.columns(aliases, ())
     _complete(table, columns, spec)
     key = next(columns[role] for role in ("date", "time", "hour") if role in columns)
@@ -80,6 +84,10 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
         ]
         if 0 < len(kept) < len(rows):
             rows, clock = kept, read_clock(table, kept, columns, spec.date_order)
+    is_energy = re.search("[km]wh", table.names[columns["load"]])
+    if is_energy and clock is not None and (other := clock.other_step) is not None:
+        cause = "the step changes here, and energy over unlike steps does not compare"
+        table.refuse(rows[other], columns["load"], cause, "Give the mean power, in kW.")
     scaling: list[str] = []
     values = [
         _multipliers(table, rows, role, columns[role], scaling)
@@ -100,6 +108,17 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
     return ProfileTable(clock, lines, values[0], values[1], values[2], scaling, table.warnings)
 
 
+def _refuse_hours_across(table: Table) -> None:
+    """Of a row for each day, only a column of totals could be read."""
+    headings = filter(None, table.header.cells)
+    timed = [one for one in headings if read_hour_number(one) is not None or read_stamp(one)]
+    if len(timed) >= _DAY_ROWS - 1 and table.find(*TIME_COLUMNS["time"]) is None:
+        cause = f"the times run across the columns ({listed(timed, 3)})"
+        remedy = "Give each hour a row, with columns for its date, its hour and its kW."
+        table.refuse(table.header, None, cause, remedy)
+        raise InputError(table.faults)
+
+
 def _complete(table: Table, columns: dict[str, int], spec: ProfileSpec) -> None:
     """Find the time and the load under unusual headings, where only one column can be meant."""
     headings = table.header.cells
@@ -112,9 +131,12 @@ def _complete(table: Table, columns: dict[str, int], spec: ProfileSpec) -> None:
         ]
 
     if not columns.keys() & {"time", "hour"}:
-        found = spare("time|hour|interval") or ([] if "date" in columns else spare("date|^$")[:1])
+        found = spare("time|hour|interval|period") or (
+            [] if "date" in columns else spare("date|^$")[:1]
+        )
         columns |= {"time": found[0]} if found else {}
-    if "load" not in columns and not spec.column and len(found := spare("[km]w|load|demand")) == 1:
+    found = spare(f"^(?!.*(?:{'|'.join(_BARE['generation'])})).*(?:[km]w|load|demand)")
+    if "load" not in columns and not spec.column and len(found) == 1:
         columns["load"] = found[0]
     among = listed(headings, 15)
     if not columns.keys() & {"time", "hour", "date"}:
@@ -147,7 +169,9 @@ def _multipliers(
     for row in rows:
         value = table.number(row, column, lambda number: number <= most) or 0.0
         if value < 0:
-            remedy = "Correct or remove the row. Net export belongs under generation_scale."
+            remedy = "Write 0, or turn the column's sign."
+            if role == "load":
+                remedy = "If this is net of generation, add that back, and give it a column too."
             table.refuse(row, column, f"{value:g} is negative", remedy)
         elif value > most:
             remedy = "Write a share as 0.8 or 80%. Name a column of measured power kW."
@@ -158,6 +182,13 @@ def _multipliers(
     if not (peak := max(values)) and role == "load" and not table.faults:
         table.refuse(table.header, column, "every value is 0", "Give the feeder's load.")
     scaling.append(f"{heading} is divided by its peak of {peak:,.6g}")
+    if role == "load" and len(values) >= _DAY_ROWS:
+        usual = sorted(values)[-2 - len(values) // 200]
+        if peak > _SPIKE * usual > 0:
+            table.warnings.append(
+                f"{table.where(rows[values.index(peak)])}: {scaling[-1]}, though nearly every row "
+                f"is at most {usual:,.6g}; if that is a bad reading, the others are studied too low"
+            )
     if 0 < peak <= _LOOKS_SCALED and peak != 1 and not re.search("[km][wv]|amps", name):
         table.warnings.append(
             f"{table.path.name}: {scaling[-1]}; if it holds multipliers, name it {_SCALES[role][0]}"

@@ -237,10 +237,16 @@ class Table:
         return marks or ({"."} if self.delimiter == "," else set())
 
 
-def read_table(path: Path, headings: Iterable[str], choice: LayerChoice = _ONLY_LAYER) -> Table:
+def read_table(
+    path: Path,
+    headings: Iterable[str],
+    choice: LayerChoice = _ONLY_LAYER,
+    is_key: Callable[[str], object] = WKT.match,
+) -> Table:
     """Read CSV, TSV, xlsx, JSON rows or a GIS layer.
 
-    The header is the early row with the most of `headings`.
+    The header is the early row with the most of `headings`. A first cell that stands alone is taken
+    for a note, unless it `is_key`.
     """
     wanted = {plain_name(heading) for heading in headings}
 
@@ -259,7 +265,7 @@ def read_table(path: Path, headings: Iterable[str], choice: LayerChoice = _ONLY_
         names.pop()
     table = Table(path, Row(rows[start].line, names), [], delimiter, warnings=warnings)
     if score(names):
-        table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start]))
+        table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start], is_key))
     return table
 
 
@@ -274,13 +280,13 @@ def _layer_table(path: Path, layer: Layer, wanted: Collection[str]) -> Table:
     return Table(path, Row(0, [*columns]), rows, ",", warnings=[*layer.warnings], layer=layer)
 
 
-def _fits(table: Table, row: Row, header: Row) -> bool:
+def _fits(table: Table, row: Row, header: Row, is_key: Callable[[str], object]) -> bool:
     """Whether `row` holds data, in which case it is padded to the header's width."""
     cells, width = row.cells, len(table.header.cells)
     if cells == header.cells:
         return False
     first = cells[0].strip()
-    is_alone = width > 1 and not any(map(str.strip, cells[1:])) and not WKT.match(first)
+    is_alone = width > 1 and not any(map(str.strip, cells[1:])) and not is_key(first)
     where = f"{table.path.name}:{row.line}"
     if (is_alone and re.search(r" |^\W+$", first)) or (
         first.startswith("#") and (is_alone or len(cells) < width)

@@ -56,6 +56,7 @@ def faults(folder, *lines, **keys):
         ("Date,Hour", lambda at: f"{at:%Y-%m-%d},{at.hour + 1}"),
         ("OPR_DT,HE", lambda at: f"{at:%m/%d/%Y},HE{at.hour + 1:02}"),
         ("Hour Ending", lambda at: f"{at:%m/%d/%Y} {at.hour + 1:02}:00"),
+        ("Calendar Time", str),
         ("Interval End", lambda at: f"{at + HOUR:%Y-%m-%d %H:%M}"),
         ("Year,Month,Day,Hour", "{0.year},{0.month},{0.day},{0.hour}".format),
         ("Day,Date,Start Time,End Time", "{0:%a},{0:%Y-%m-%d},{0:%H:%M},{0:%H}:59".format),
@@ -116,6 +117,8 @@ def test_day_and_month_are_never_guessed(tmp_path):
         ("2025-11-02", "00:00-04:00 01:00-04:00 01:00-05:00 02:00-05:00", None),
         ("2025-03-09", "00:00-05:00 01:00-05:00 03:00-04:00 04:00-04:00", None),
         ("2025-03-09", "01:15 01:30 01:45 03:00 03:15", None),
+        ("2025-10-26", "00:00BST 01:00BST 01:00GMT 02:00GMT", None),
+        ("2025-03-30", "00:00GMT 02:00BST 03:00BST 04:00BST", None),
         ("2025-03-10", "00:00 01:00 03:00 04:00", "1 row from 2025-03-10 02:00 (after line 3)"),
         ("2025-03-09", "00:00Z 01:00Z 03:00Z 04:00Z", "1 row from 2025-03-09 02:00"),
         ("2025-03-09", "00:00 01:00 05:00 06:00", "3 rows from 2025-03-09 02:00"),
@@ -143,6 +146,50 @@ def test_every_bad_row_is_named(tmp_path):
     assert "no load column" in faults(tmp_path, "time,East,West", "1,5,4")[0][1]
     assert "misspelt" in faults(tmp_path, "time,kW,generaton_scale", "1,5,0")[0][1]
     assert "0 rows" in faults(tmp_path, "time,kW")[0][1]
+
+
+def test_a_time_with_no_load_is_no_note(tmp_path):
+    rows = [f"{name},{'' if at in (17, 47) else 5}" for at, name in enumerate(NAMES)]
+    assert [line for line, _ in faults(tmp_path, "time,kW", *rows, "End of report")] == [19, 49]
+
+
+@pytest.mark.parametrize(("minutes", "first"), [(15, 1), (15, 0), (30, 1)])
+def test_a_days_numbered_periods(tmp_path, minutes, first):
+    starts = range(0, 1440, minutes)
+    rows = (f"2025-07-12,{first + start // minutes},5" for start in starts)
+    table = read(tmp_path, "Settlement Date,Settlement Period,MW", *rows)
+    assert [*table.clock.names()] == [f"2025-07-12 {at // 60:02}:{at % 60:02}" for at in starts]
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (
+            [
+                f"Date,{','.join(f'HE{at + 1}' for at in range(24))},Total kWh",
+                "2025-07-15" + ",5" * 25,
+            ],
+            "across the columns",
+        ),
+        (["time,Feeder 12,Solar Output kW", "1,500,3"], "no load column"),
+        (
+            ["time,kWh", *(f"{at}:00,400" for at in range(8))]
+            + [f"{at // 4}:{at % 4 * 15:02},100" for at in range(32, 96)],
+            "the step changes",
+        ),
+        (["time,kW", "9999-12-31 24:00,5"], "there is no date"),
+        (["date,hour,minute,kW", "2025-07-15,1,1e30,5"], "no minute"),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, lines, words):
+    [(_, cause)] = faults(tmp_path, *lines)
+    assert words in cause
+
+
+def test_a_spike_that_would_shrink_all_other_hours_is_named(tmp_path):
+    rows = [f"{name},{99999 if at == 3 else 3000 + at}" for at, name in enumerate(NAMES)]
+    [warning] = read(tmp_path, "time,kW", *rows).warnings
+    assert warning.startswith("year.csv:5: ") and "3,047" in warning
 
 
 @pytest.mark.parametrize("value", ["{}", "{source: feeder, column: kW}", "{source: meter}"])
