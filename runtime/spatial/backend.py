@@ -1,12 +1,12 @@
 """What the final solve asks of a global solver."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
+from grideco.runtime.spatial.errands import SolverThread
 from grideco.runtime.spatial.feasibility import FeasibilityCheck
 
 POLL_SECONDS = 0.1
@@ -46,25 +46,14 @@ class Solver(Protocol):
 
 def supervise(solver: Solver, should_stop: Callable[[Standing], bool]) -> Standing:
     """Run a solver on a thread of its own, so that this one sees signals and can stop it."""
-    failures: list[BaseException] = []
-    done = threading.Event()
-
-    def run() -> None:
-        try:
-            solver.run()
-        except BaseException as failure:
-            failures.append(failure)
-        finally:
-            done.set()
-
-    threading.Thread(target=run, daemon=True).start()
+    thread = SolverThread(solver.run)
+    thread.start()
     try:
-        while not done.wait(POLL_SECONDS) and not should_stop(solver.standing):
+        while not thread.serve(POLL_SECONDS) and not should_stop(solver.standing):
             pass
     finally:
-        while not done.is_set():
+        while not thread.outcome.done():
             solver.interrupt()
-            done.wait(POLL_SECONDS)
-    if failures:
-        raise failures[0]
+            thread.serve(POLL_SECONDS)
+    thread.outcome.result()
     return solver.standing

@@ -10,10 +10,11 @@ from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.problem.problem import Problem
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
+from grideco.runtime.spatial.errands import errand
 
 
 class FeasibilityCheck:
-    """Used on the solver's thread, so it keeps a search of its own for the caller to read."""
+    """It answers a solver's callbacks, so it keeps a search of its own for the caller to read."""
 
     def __init__(self, model: Condensed, search: Search) -> None:
         self.options = len(model.source.siting)  # a program starts with z, and then x
@@ -33,6 +34,7 @@ class FeasibilityCheck:
         """Whether the solver should stop, and go on with a larger program."""
         return bool(self.unwatched) or self.lacks_patterns
 
+    @errand
     def accepts(self, counts: Floats) -> bool:
         """Whether the plan nearest to `counts` is feasible."""
         plan = np.round(counts).astype(np.int64)
@@ -47,12 +49,14 @@ class FeasibilityCheck:
             self.unwatched += self._model.broken_by(point)
         return False
 
+    @errand
     def follow(self, counts: Floats) -> None:
         """Repair a node's fractional counts, ever less often as the search goes on."""
         self._leads += 1
         if math.isqrt(self._leads) ** 2 == self._leads:
             repair(self.found, counts)
 
+    @errand
     def news(self) -> Floats | None:
         """The point of the best plan, if the solver has not been told of it yet."""
         if self.found.counts is None or self.found.value <= self._told:

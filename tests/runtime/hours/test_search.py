@@ -122,7 +122,9 @@ def test_the_commands_know_the_profile(tmp_path, capsys):
         return run_command_line([*map(str, words)]), capsys.readouterr()
 
     year, plain = ("--set", as_profile(tmp_path, ROWS), "--set", FREE), tmp_path / "plain"
-    assert command("compile", SMALL, *year, "--out", tmp_path)[0] == 0
+    for words in (["candidates"], ["compile", "--emit", "minlp"]):
+        code, printed = command(*words, SMALL, *year, "--out", tmp_path)
+        assert code == 0 and "peak and lightest hours only" in printed.err
     code, printed = command("run", tmp_path / "plan.json", "--out", tmp_path)
     assert code == 0 and "holds in all 5 rows" in printed.out
     assert "The critical hours" in (tmp_path / "report.html").read_text(encoding="utf-8")

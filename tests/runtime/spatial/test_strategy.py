@@ -1,5 +1,6 @@
 import json
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from grideco.spec import InputError
 from grideco.spec.scenario.solving import SolverSpec
 from tests.support.bilinear import deviation_of, require, run
 from tests.support.enumeration import best_objective, enumerate_plans
+from tests.support.examples import SMALL, study_of
 from tests.support.random_cases import Case, cases
 
 MODULES = {"scip": "pyscipopt", "gurobi": "gurobipy"}
@@ -174,3 +176,17 @@ def test_a_licence_that_is_too_small_is_refused_and_never_picked():
         assert "licence is too small" in str(error) and "solver.backend to scip" in str(error)
     else:
         pytest.skip("this Gurobi licence has no size limit")
+
+
+def test_a_solver_s_power_flows_run_on_the_caller_s_thread(monkeypatch):
+    threads, offer = [], Search.offer
+
+    def watched(search, counts):
+        threads.append((threading.current_thread(), search))
+        return offer(search, counts)
+
+    monkeypatch.setattr(Search, "offer", watched)
+    search, details = run(study_of(SMALL).problem, "miblp")
+    assert search.is_proven and details["solve"]["solves"]
+    assert sum(each is not search for _, each in threads) > 1
+    assert {thread for thread, _ in threads} == {threading.current_thread()}
