@@ -89,7 +89,8 @@ def test_a_fault_names_the_snapshot_that_has_it():
 
 
 def test_abc_is_balanced_among_single_phase_sites_and_the_primary_is_named(tmp_path):
-    study = study_of(copy_small(tmp_path, SITES[1], "Market,shop,ABC,1,20,0,45,-100"))
+    sites = "Pinned,main,C,2,6,20,44,-100", "Market,shop,ABC,1,20,0,44.002,-99.996"
+    study = study_of(copy_small(tmp_path, *sites))
     assert study.problem.siting.names == ("Pinned C", "Market ABC")
     (warning,) = study.warnings
     assert "no rated service transformer for 1 of the 2 sites (Pinned)" in warning
