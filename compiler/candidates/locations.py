@@ -43,15 +43,6 @@ def bus_places(scenario: Scenario, feeder: Feeder, *, guess: bool = True) -> dic
     return _by_bus(written, unit, None)
 
 
-def bus_lon_lat(scenario: Scenario, feeder: Feeder) -> dict[str, Point]:
-    """Each placed bus's longitude and latitude in WGS 84, by its case-folded name.
-
-    Empty where the feeder cannot be placed: see UNPLACED. Raises InputError.
-    """
-    places = bus_places(scenario, feeder).items()
-    return {bus: (at.lon, at.lat) for bus, at in places if not (at.lon is None or at.lat is None)}
-
-
 def place_of(host: Host, places: Mapping[str, Place]) -> Place | None:
     """A secondary with no place of its own stands at its transformer's pole."""
     buses = (host.bus, *host.primaries)
