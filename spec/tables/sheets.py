@@ -5,10 +5,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed, quoted
@@ -42,10 +42,20 @@ class Exact(str):
     """A number that was stored as one, so that its decimal mark is never in doubt."""
 
 
+class Skipped(NamedTuple):
+    """A line that holds something, but is not one of the table's rows."""
+
+    kind: Literal["title", "repeated header", "note", "total", "other sheet", "hidden sheet"]
+    line: int
+    cells: list[str]  # of another sheet, only those that are filled
+    sheet: str | None = None  # its name, unless it is the sheet that is read
+
+
 class Sheet(NamedTuple):
     rows: list[Row]
     delimiter: str | None  # None for a workbook
     warnings: list[str]
+    skipped: Sequence[Skipped] = ()
 
 
 _SparseRows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 1
@@ -136,7 +146,7 @@ def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]
 def _best_worksheet(content: bytes, path: Path, score: Score) -> Sheet:
     try:
         _check_archive(content, path)
-        sheets = _worksheets(content)
+        sheets, hidden = _worksheets(content)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
@@ -157,7 +167,13 @@ def _best_worksheet(content: bytes, path: Path, score: Score) -> Sheet:
     filled = [Row(line, [row.get(k, "") for k in columns]) for line, row in rows.items()]
     others = [quoted(title) for title in sheets if title != chosen and scores[title] > 1]
     note = f"{path.name}: the sheet {quoted(chosen)} is read, and not {listed(others)}"
-    return Sheet(filled, None, [note] if others else [])
+    skipped = [
+        Skipped("hidden sheet" if title in hidden else "other sheet", line, [*row.values()], title)
+        for title, unread in (sheets | hidden).items()
+        if title != chosen
+        for line, row in unread.items()
+    ]
+    return Sheet(filled, None, [note] if others else [], skipped)
 
 
 def _check_archive(content: bytes, path: Path) -> None:
@@ -172,17 +188,18 @@ def _check_archive(content: bytes, path: Path) -> None:
                 raise InputError(Fault(cause, remedy, path))
 
 
-def _worksheets(content: bytes) -> dict[str, _SparseRows]:
+def _worksheets(content: bytes) -> tuple[dict[str, _SparseRows], dict[str, _SparseRows]]:
+    """The visible sheets and the hidden ones, by title."""
     import openpyxl  # slow to import, and seldom needed
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        return {
-            sheet.title: _filled_cells(sheet)
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-        }
+        visible, hidden = dict[str, _SparseRows](), dict[str, _SparseRows]()
+        for sheet in book.worksheets:
+            group = visible if sheet.sheet_state == "visible" else hidden
+            group[sheet.title] = _filled_cells(sheet)
+        return visible, hidden
 
 
 def _filled_cells(sheet: Any) -> _SparseRows:

@@ -13,7 +13,15 @@ from grideco.spec.gis.gdal import Layer
 from grideco.spec.gis.layers import LayerChoice, read_layer
 from grideco.spec.numbers import DecimalMark, is_money, readings
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.tables.sheets import HEADER_DEPTH, Exact, Row, as_cell, check_size, read_sheet
+from grideco.spec.tables.sheets import (
+    HEADER_DEPTH,
+    Exact,
+    Row,
+    Skipped,
+    as_cell,
+    check_size,
+    read_sheet,
+)
 from grideco.spec.tables.write import unguarded
 from grideco.spec.text import read_bytes
 
@@ -76,6 +84,8 @@ class Table:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     layer: Layer | None = None  # of a GIS file, whose rows have feature numbers in place of lines
+    # Every filled line that is not the header, a row or in `faults`. `records` adds the totals.
+    skipped: list[Skipped] = field(default_factory=list)
     _marks: dict[int, set[DecimalMark]] = field(default_factory=dict)
     _uncut: dict[int, set[str]] = field(default_factory=dict)  # what each cut name was taken for
 
@@ -157,6 +167,7 @@ class Table:
             is_proven = row is not self.rows[-1] and any(self.text(row, at) for at in proof)
             if self.is_total(row, key) and not is_proven:
                 self.warnings.append(f"{self.where(row)}: skipped a row of totals")
+                self.skipped.append(Skipped("total", *row))
             else:
                 kept.append(row)
         return kept
@@ -256,7 +267,7 @@ def read_table(
     content = read_bytes(path)
     if layer := read_layer(content, path, choice):
         return _layer_table(path, layer, wanted)
-    rows, delimiter, warnings = read_sheet(content, path, score)
+    rows, delimiter, warnings, unread = read_sheet(content, path, score)
     if not rows:
         raise InputError(Fault("this table is empty", "Give it a header and some rows.", path))
     start = max(range(min(len(rows), HEADER_DEPTH)), key=lambda index: score(rows[index].cells))
@@ -264,6 +275,7 @@ def read_table(
     while len(names) > 1 and not names[-1]:
         names.pop()
     table = Table(path, Row(rows[start].line, names), [], delimiter, warnings=warnings)
+    table.skipped += [*unread, *(Skipped("title", *row) for row in rows[:start])]
     if score(names):
         table.rows += (row for row in rows[start + 1 :] if _fits(table, row, rows[start], is_key))
     return table
@@ -284,6 +296,7 @@ def _fits(table: Table, row: Row, header: Row, is_key: Callable[[str], object]) 
     """Whether `row` holds data, in which case it is padded to the header's width."""
     cells, width = row.cells, len(table.header.cells)
     if cells == header.cells:
+        table.skipped.append(Skipped("repeated header", *row))
         return False
     first = cells[0].strip()
     is_alone = width > 1 and not any(map(str.strip, cells[1:])) and not is_key(first)
@@ -292,6 +305,7 @@ def _fits(table: Table, row: Row, header: Row, is_key: Callable[[str], object]) 
         first.startswith("#") and (is_alone or len(cells) < width)
     ):
         table.warnings.append(f"{where}: skipped the note {quoted(first)}")
+        table.skipped.append(Skipped("note", *row))
         return False
     if re.match(r"#\s*[^\d\s]", first):
         table.warnings.append(f"{where}: this row is read, though it starts with #")
