@@ -3,7 +3,9 @@
 Its files were written by that commit, in a folder that the plan and results call /studies/town.
 """
 
+import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import pytest
 import yaml
 
 from grideco.compiler import compile_scenario, load_plan
-from grideco.runtime import Result, execute
+from grideco.runtime import Result, execute, map_capacity
 from grideco.runtime.cli.app import run_command_line
 from grideco.spec import load_scenario
 from tests.released.interface import interface
@@ -46,6 +48,8 @@ def lost(old, new, key=""):
 def assert_same_answer(result, released):
     now = result.model_dump(mode="json")
     for key in ("status", "chargers", "cost", "stations", "scope", "snapshots", "scenario"):
+        assert lost(released[key], now[key], key) == []
+    for key in released.keys() & {"projects", "types", "zones"}:
         assert lost(released[key], now[key], key) == []
     assert result.objective == pytest.approx(released["objective"])
 
@@ -85,14 +89,17 @@ def test_the_plan_takes_an_override(town):
 
 @pytest.mark.parametrize(
     ("name", "headline"),
-    [("optimal", "Build 11 chargers at 2 stations"), ("infeasible", "No plan can place 20")],
+    [
+        ("optimal", "<h1>Build 11 chargers at 2 stations"),
+        ("infeasible", "<h1>No plan can (place 20|meet the demand)"),
+    ],
 )
 def test_a_result_opens_whole_and_rebuilds_its_report(town, name, headline):
     path = town / f"{name}.json"
     result = Result.model_validate_json(path.read_bytes())
     assert lost(stored(path), result.model_dump(mode="json")) == []
     assert run_command_line(["report", str(path)]) == 0
-    assert headline in (town / "report.html").read_text("utf-8")
+    assert re.search(headline, (town / "report.html").read_text("utf-8"))
 
 
 def test_its_untouched_stations_files_are_not_taken_for_edited(town):
@@ -114,3 +121,20 @@ def test_the_matrix_runs_every_combination(town):
     budgets = sorted(each["scenario"]["costs"]["budget"] for each in results)
     assert budgets == entry["vary"]["costs.budget"]
     assert {each["chargers"] for each in results} == {stored(town / "optimal.json")["chargers"]}
+
+
+@pytest.mark.parametrize(
+    "town", [each for each in RELEASES if (each / "capacity.csv").exists()], indirect=True
+)
+def test_the_capacity_map_keeps_its_columns_and_figures(town):
+    def rows(path):
+        return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+    scenario, released = str(town / "scenario.yaml"), rows(town / "capacity.csv")
+    assert run_command_line(["capacity", scenario, "--out", str(town / "map")]) == 0
+    now = rows(town / "map" / "capacity.csv")
+    assert lost(released, now) == []
+    assert list(now[0])[: len(released[0])] == list(released[0])
+    assert lost(stored(town / "capacity.geojson"), stored(town / "map" / "capacity.geojson")) == []
+    buses = map_capacity(scenario).buses
+    assert [{key: str(getattr(bus, key)) for key in released[0]} for bus in buses] == released
