@@ -1,14 +1,18 @@
 """Buses and branches by the user's names."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, combinations
 
 from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus
+from grideco.compiler.feeders.feeding import Conductor, WiredBranch
 from grideco.compiler.feeders.opendss.controls import LETTERS
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.parts import Parts
 from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.network.network import GROUND
 
 _KINDS: dict[str, BranchKind] = {
@@ -60,17 +64,39 @@ def name_branches(
     """Every closed element between two buses. One that is built of several is listed once."""
     lines = engine.elements("line")
     switches = set(lines.where(lines.integers("switch") != 0).full_names)
-    found: list[tuple[str, BranchKind, list[int]]] = []
+    # Each element's phases. A phase lists its nodes: a wire's two ends, or those of all its coils.
+    found: list[tuple[str, BranchKind, GaugeKind | None, list[list[int]], list[int]]] = []
     for kind, drawn_as in _KINDS.items():
         for part in parts.by_kind[kind]:
-            ends = [node for _, *pair in part.conductors() for node in pair]
-            found.append((part.name, "switch" if part.name in switches else drawn_as, ends))
+            wires = [pair for _, *pair in part.conductors()]
+            shown = "switch" if part.name in switches else drawn_as
+            found.append(
+                (part.name, shown, "line" if kind == "line" else None, wires, [*chain(*wires)])
+            )
     for unit in parts.transformers:
         ends = [node for one in unit.windings for coil in one.coils if coil for node in coil]
-        found.append((unit.name, "regulator" if unit.name in regulators else "transformer", ends))
-    branches: dict[Branch, None] = {}
-    for name, kind_name, nodes in found:
+        phases = [
+            [node for coil in coils if coil for node in coil]
+            for coils in zip(*(one.coils for one in unit.windings), strict=True)
+        ]
+        shown = "regulator" if unit.name in regulators else "transformer"
+        found.append((unit.name, shown, "transformer", phases, ends))
+    branches: dict[tuple[str, BranchKind, tuple[str, ...]], list[Conductor]] = {}
+    for full_name, shown, limited_as, phases, nodes in found:
         buses = tuple(dict.fromkeys(layout.bus_name(node) for node in nodes if node != GROUND))
         if len(buses) > 1:
-            branches[Branch(names.element(name), kind_name, buses)] = None
-    return tuple(branches)
+            name = names.element(full_name)
+            branches.setdefault((name, shown, buses), []).extend(
+                Conductor(*pair, (limited_as, name) if limited_as else None)
+                for phase in phases
+                for pair in _live_pairs(phase, layout)
+            )
+    return tuple(WiredBranch(*key, tuple(conductors)) for key, conductors in branches.items())
+
+
+def _live_pairs(nodes: list[int], layout: Layout) -> Iterator[tuple[int, int]]:
+    """Each two of these nodes that are live and at different buses, in the network's numbers."""
+    live = [node for node in nodes if layout.levels.level(node) and not layout.is_absent(node)]
+    for near, far in combinations(live, 2):
+        if layout.bus_name(near) != layout.bus_name(far):
+            yield layout.index[near], layout.index[far]
