@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.script import FeederScript
@@ -81,6 +82,7 @@ class Addresses:
     nodes: tuple[str, ...] = ()  # "bus.conductor", case-folded
     windings: tuple[Probe, ...] = ()
     lines: tuple[Probe, ...] = ()
+    unrated_lines: tuple[Probe, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +131,18 @@ class Feeder:
     cut_offs: tuple[CutOff, ...] = ()
     frozen: tuple[str, ...] = ()  # those of `setup` that hold the controls where they settled
     draws: Draws | None = None  # only if it was loaded as `separable`
+    unrated_lines: Gauges | None = None  # conductor currents in amperes, where the file gives none
+
+    def with_default_rating(self, amps: float | None) -> "Feeder":
+        """The feeder with this rating on each line that has none. Add any services afterwards."""
+        unrated, addresses = self.unrated_lines, self.addresses
+        if amps is None or unrated is None:
+            return self
+        rows = sparse.vstack([self.lines.rows, unrated.rows / amps], format="csr")
+        probes = (probe._replace(amps=amps) for probe in addresses.unrated_lines)
+        return replace(
+            self,
+            lines=Gauges(self.lines.labels + unrated.labels, rows),
+            unrated_lines=None,
+            addresses=replace(addresses, lines=(*addresses.lines, *probes), unrated_lines=()),
+        )

@@ -26,9 +26,9 @@ from grideco.compiler.feeders.opendss.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.parts import read_parts
 from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_banks
 from grideco.compiler.feeders.opendss.ports import build_network
-from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
+from grideco.compiler.feeders.opendss.ratings import line_gauges, stated_line_amps, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
-from grideco.compiler.feeders.opendss.scaling import reactive_ranges, snapshot_commands
+from grideco.compiler.feeders.opendss.scaling import edit, reactive_ranges, snapshot_commands
 from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
 from grideco.compiler.feeders.progress import step
@@ -144,7 +144,11 @@ def settled_circuit(
             f"{listed(map(names.element, busbars))}"
         )
     controls = Controls(engine, script, names)
+    kinds = ("regcontrol", "capcontrol")
+    acting = [name for kind in kinds for name in engine.elements(kind).full_names]
     frozen, settling = settle_and_freeze(engine, controls, names, pins)
+    # A pin switches its control off, so that it also holds when the others are set free.
+    frozen += [edit(name, "enabled=no") for name in acting if not engine.is_enabled(name)]
     return setup, frozen, controls, [*warnings, *settling]
 
 
@@ -172,7 +176,9 @@ def _extract(
     layout = Layout(parts, demands, levels, names, engine.bus_names())
     buses = name_buses(engine, script, layout, names)
     windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
-    lines, line_probes = line_gauges(engine, parts, layout, names)
+    amps = stated_line_amps(engine, names)
+    lines, line_probes = line_gauges(parts, layout, names, amps)
+    unrated, unrated_probes = line_gauges(parts, layout, names, np.where(amps > 0, 0.0, 1.0))
     network, cut_offs = build_network(parts, demands, engine.source_currents(), layout, names)
     network, draws = separate(engine, network, demands, layout) if separable else (network, None)
     doubts += implausible(parts, demands, layout, names)
@@ -203,9 +209,10 @@ def _extract(
         taps=controls.taps(),
         capacitors=controls.closed_phases(),
         warnings=(*doubts, *warnings),
-        addresses=Addresses(nodes, winding_probes, line_probes),
+        addresses=Addresses(nodes, winding_probes, line_probes, unrated_probes),
         cut_offs=tuple(cut_offs),
         draws=draws,
+        unrated_lines=unrated,
     )
 
 

@@ -167,6 +167,7 @@ def _kinds(
     """
     wanted, feeder = scenario.limits, wiring.feeder
     rule = partial(_in_force, wanted.existing_violations, doubt)
+    today = today and today.with_default_rating(wanted.default_line_amps)
     voltage = voltage if today is None else voltage_today(feeder, today)
     is_port = np.isin(np.arange(len(wiring.voltages.labels)), wiring.port_gauge)
     loading = np.where(

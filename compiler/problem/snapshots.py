@@ -9,7 +9,7 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.feeders.services import services_of, with_services
+from grideco.compiler.feeders.services import services_of, with_services, without_services
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
@@ -98,6 +98,7 @@ def build_snapshot(
 
 def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wiring:
     """The feeder with a port, a gauge and any service for every option."""
+    feeder = without_services(feeder).with_default_rating(scenario.limits.default_line_amps)
     feeder = with_services(feeder, services_in(options))
     network, shares = connect(feeder, options)
     port_labels = {

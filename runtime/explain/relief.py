@@ -123,6 +123,7 @@ def _is_listed(study: Study, obstacle: Violation, spellings: Sequence[str], grow
     """Whether a project that the plan declines already raises that rating by this factor."""
 
     def rating(feeder: Feeder) -> float:
+        feeder = feeder.with_default_rating(study.scenario.limits.default_line_amps)
         labels = (feeder.lines if obstacle.rule == "line" else feeder.windings).labels
         is_own = [label.element == obstacle.element for label in labels]
         return float(ratings(feeder, obstacle.rule)[is_own].min(initial=math.inf))

@@ -114,8 +114,13 @@ class LimitsSpec(Section):
     )
     line_loading: Loading | None = Field(
         default=1.0,
-        description="The most current in each line that the feeder file rates, over that rating. "
-        "`null` turns the limit off.",
+        description="The most current in each line that has a rating, over that rating. `null` "
+        "turns the limit off.",
+    )
+    default_line_amps: Annotated[float, Field(ge=1, le=1e5), AS_NUMBER] | None = Field(
+        default=None,
+        description="The rating, in amperes, of every line for which the feeder file states none, "
+        "at any voltage, switches and service drops included. By default those have no limit.",
     )
     voltage_step: Fraction | None = Field(
         default=None,

@@ -88,11 +88,11 @@ def _own_conductor(winding: Winding, phase: int, terminal: list[int], levels: Le
 
 
 def line_gauges(
-    engine: Engine, parts: Parts, layout: Layout, names: Names
+    parts: Parts, layout: Layout, names: Names, ratings: Floats
 ) -> tuple[Gauges, tuple[Probe, ...]]:
-    """The current into each live conductor of each rated line."""
+    """The current into each live conductor, over its line's rating (A). A rating of 0 skips it."""
     labels, meters = [], []
-    for line, amps in zip(parts.by_kind["line"], _stated_amps(engine, names).tolist(), strict=True):
+    for line, amps in zip(parts.by_kind["line"], ratings.tolist(), strict=True):
         if 0 < amps < math.inf:
             for conductor, node, _ in line.conductors():
                 if layout.levels.level(node):
@@ -102,7 +102,7 @@ def line_gauges(
     return Gauges(tuple(labels), rows), probes
 
 
-def _stated_amps(engine: Engine, names: Names) -> Floats:
+def stated_line_amps(engine: Engine, names: Names) -> Floats:
     """Each line's normal rating, or 0 where it is only OpenDSS's default."""
     lines, codes = engine.elements("line"), engine.elements("linecode", enabled=None)
     amps, when = lines.floats("normamps"), lines.order_set("normamps")

@@ -60,7 +60,7 @@ class Reference:
     ) -> Solution:
         """Solve with these chargers (VA) alone, and the feeder's loads times `load_scale`.
 
-        `free_controls` lets every regulator and capacitor control act, pinned or not, from its
+        `free_controls` lets each regulator and capacitor control that is not pinned act, from its
         frozen position. No call affects the next. Raises ConvergenceError.
         """
         engine = self._engine

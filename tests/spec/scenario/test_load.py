@@ -50,6 +50,7 @@ def test_defaults_and_absolute_paths(saved, tmp_path):
         "voltage_max": 1.05,
         "transformer_loading": 1.0,
         "line_loading": 1.0,
+        "default_line_amps": None,
         "voltage_step": None,
         "voltage_unbalance": None,
         "angle_shift_deg": None,
