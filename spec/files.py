@@ -1,18 +1,20 @@
 """Writing files so that a reader never sees half of one, and a user loses no work."""
 
 import contextlib
-import os
+import hashlib
+import itertools
+import json
+import logging
 import uuid
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
 
-# A file is sealed by a checksum of its content in the last tenth of a second of its modification
-# time. Saving it again breaks the seal, and no record has to lie in the user's folder.
-_TICK_NS = 100  # the finest that Windows keeps
-_SEALS = 1_000_000
+MANIFEST_FILE = ".grideco-manifest"  # the checksum of each output in its folder, as it was written
+LOCK_FILE = ".grideco-lock"
+_log = logging.getLogger(__name__)  # its warnings go to standard error
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -20,8 +22,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(data := _as_bytes(content))
-        _seal(draft, data)
+        draft.write_bytes(_as_bytes(content))
         draft.replace(path)
     except OSError as error:
         cause = f"cannot write this file: {error.strerror}"
@@ -39,35 +40,95 @@ def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         raise InputError(faults)
 
 
-def refuse_to_lose_edits(outputs: Mapping[Path, str | bytes | None], force: bool) -> None:
-    """Unless forced, raise InputError if writing `outputs` would destroy a user's work.
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands from writing to `folder`. The system frees a killed command's lock."""
+    from filelock import FileLock, Timeout  # slow to import
 
-    Each path maps to its new content, or to None if that is not known yet. Nothing is lost with a
-    file that is empty, has that content already, or is as `write_atomically` left it.
+    lock = FileLock(folder / LOCK_FILE, mode=0o666)  # colleagues may share the folder
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            _log.warning("Waiting for another grideco to finish writing to %r.", str(folder))
+            lock.acquire()
+    except OSError as error:
+        cause = f"cannot write to this folder: {error.strerror}"
+        raise InputError(Fault(cause, "Choose a place that you can write to.", folder)) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def checksum(content: str | bytes) -> str:
+    """A file's SHA-256, without the line ends and byte-order mark that git or a copy may change."""
+    data = _as_bytes(content).removeprefix(b"\xef\xbb\xbf")
+    return hashlib.sha256(data.replace(b"\r", b"")).hexdigest()
+
+
+def edits(paths: Iterable[Path], spare: Collection[str] = ()) -> dict[Path, str]:
+    """The checksum of each file that holds a user's work: it is not as grideco wrote it, not
+    empty, and not among the `spare` checksums, whose content may be replaced.
     """
+    found = {}
+    for path in paths:
+        try:
+            data, ticks = path.read_bytes(), path.stat().st_mtime_ns // 100
+        except PermissionError:
+            found[path] = "unreadable"
+        except OSError:  # it is absent, or else the write will say what is wrong
+            continue
+        else:
+            # Releases with no manifest put a CRC in the last digits of the modification time.
+            is_ours = (ticks - zlib.crc32(data)) % 1_000_000 == 0
+            if data and not is_ours and checksum(data) != read_manifest(path.parent).get(path.name):
+                found[path] = checksum(data)
+    return {path: digest for path, digest in found.items() if digest not in spare}
+
+
+def refuse_to_lose_edits(paths: Iterable[Path], spare: Collection[str] = ()) -> None:
+    """Raise InputError if one of these files holds a user's work."""
     cause = "this file was edited, or put here by something else, and would be overwritten"
     remedy = "Choose another place with --out, or replace it with --force."
-    edited = (path for path, content in outputs.items() if _is_edited(path, content))
-    if not force and (faults := [Fault(cause, remedy, path) for path in edited]):
+    if faults := [Fault(cause, remedy, path) for path in edits(paths, spare)]:
         raise InputError(faults)
 
 
-def _is_edited(path: Path, content: str | bytes | None) -> bool:
+def set_aside(path: Path, spare: Collection[str]) -> None:
+    """Rename a file that holds a user's work, and say so. Raises OSError."""
+    if edits([path], spare):
+        names = (path.with_stem(f"{path.stem}.edited-{k}") for k in itertools.count(1))
+        kept = path.rename(next(name for name in names if not name.exists()))
+        _log.warning("warning: %r may hold your edits, so it is kept as %r", path.name, str(kept))
+
+
+def write_output(path: Path, content: str, spare: Collection[str] = ()) -> None:
+    """Write a file in a locked folder and list it in the manifest. Any edit is set aside."""
     try:
-        if not path.is_file():
-            return False
-        data, ticks = path.read_bytes(), path.stat().st_mtime_ns // _TICK_NS
-    except OSError as error:  # a bad path is left for the write to report
-        return isinstance(error, PermissionError) and os.access(path, os.F_OK)
-    return data not in (b"", _as_bytes(content or "")) and (ticks - zlib.crc32(data)) % _SEALS != 0
+        set_aside(path, {*spare, checksum(content)})
+    except OSError as error:
+        cause = f"this file was edited, and cannot be renamed: {error.strerror}"
+        raise InputError(Fault(cause, "Close any program that has it open.", path)) from error
+    write_atomically(path, content)
+    manifest = json.dumps(read_manifest(path.parent) | {path.name: checksum(content)}, indent=2)
+    write_atomically(path.parent / MANIFEST_FILE, manifest + "\n")
 
 
-def _seal(path: Path, data: bytes) -> None:
-    with contextlib.suppress(OSError):  # unsealed, the file merely counts as the user's
-        status = path.stat()
-        ticks = status.st_mtime_ns // _TICK_NS
-        ticks -= (ticks - zlib.crc32(data)) % _SEALS
-        os.utime(path, ns=(status.st_atime_ns, ticks * _TICK_NS))
+def write_unless_edited(outputs: Mapping[Path, str], force: bool) -> None:
+    """Write files to one folder. Unless forced, raise InputError if a user's work would be lost."""
+    with locked(next(iter(outputs)).parent):
+        spare = {*(edits(outputs).values() if force else map(checksum, outputs.values()))}
+        refuse_to_lose_edits(outputs, spare)
+        for path, content in outputs.items():
+            write_output(path, content, spare)
+
+
+def read_manifest(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / MANIFEST_FILE).read_bytes()))
+    except (OSError, TypeError, ValueError):  # then the files count as the user's
+        return {}
 
 
 def _as_bytes(content: str | bytes) -> bytes:

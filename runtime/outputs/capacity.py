@@ -1,5 +1,6 @@
 """The files of `grideco capacity`."""
 
+import contextlib
 import json
 from collections.abc import Iterable
 from dataclasses import fields
@@ -7,9 +8,15 @@ from pathlib import Path
 
 from grideco.runtime.capacity.models import BusCapacity, CapacityMap
 from grideco.runtime.outputs.files import check_writable
-from grideco.runtime.outputs.lock import locked
 from grideco.runtime.report.capacity import capacity_page
-from grideco.spec.files import refuse_to_lose_edits, write_atomically
+from grideco.spec.files import (
+    checksum,
+    edits,
+    locked,
+    read_manifest,
+    refuse_to_lose_edits,
+    write_output,
+)
 from grideco.spec.tables.write import csv_text
 
 
@@ -46,14 +53,26 @@ _WRITERS = {
 def check_capacity_folder(folder: Path, inputs: Iterable[Path], force: bool) -> None:
     """Raise InputError if the files could not be written, or would replace a user's work."""
     check_writable(folder, _WRITERS, inputs)
-    refuse_to_lose_edits({folder / name: None for name in _WRITERS}, force)
+    if not force and ("capacity.csv" in read_manifest(folder) or not _is_consistent(folder)):
+        refuse_to_lose_edits(folder / name for name in _WRITERS)
+
+
+def _is_consistent(folder: Path) -> bool:
+    """Whether a map with no manifest looks untouched: its table and its layer hold the same."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        features = json.loads((folder / "capacity.geojson").read_bytes())["features"]
+        rows = [each["properties"] for each in features]
+        table = csv_text([*rows[0]], ([*row.values()] for row in rows))
+        return checksum(table) == checksum((folder / "capacity.csv").read_bytes())
+    return False
 
 
 def write_capacity(found: CapacityMap, folder: Path, force: bool) -> list[Path]:
-    """All are made before any is written. Raises InputError."""
+    """Write the map. Unless forced, a file that may hold an edit is kept under another name."""
     contents = {folder / name: writer(found) for name, writer in _WRITERS.items()}
+    check_writable(folder, _WRITERS, found.files)
     with locked(folder):
-        check_capacity_folder(folder, found.files, force)
+        spare = [*edits(contents).values()] if force else []
         for path, content in contents.items():
-            write_atomically(path, content)
+            write_output(path, content, spare)
     return list(contents)

@@ -3,16 +3,23 @@
 import contextlib
 import json
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
-from grideco.runtime.outputs.lock import locked
 from grideco.runtime.outputs.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.report.report import report_page
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
-from grideco.spec.files import refuse_to_lose_edits, refuse_to_replace, write_atomically
+from grideco.spec.files import (
+    checksum,
+    edits,
+    locked,
+    refuse_to_lose_edits,
+    refuse_to_replace,
+    set_aside,
+    write_output,
+)
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
@@ -47,59 +54,66 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -
         raise InputError(faults)
 
 
-def refuse_edited(folder: Path) -> None:
-    """Raise InputError if a file of stations holds a user's work.
+def refuse_edited(folder: Path, force: bool = False) -> set[str]:
+    """Unless forced, raise InputError if a file of stations holds a user's work.
 
-    A file that is what the result beside it gives holds none, wherever it was copied from.
+    Returns the checksums of what the run may replace, so that a later edit is told apart.
     """
     with locked(folder):
-        earlier = None
-        with contextlib.suppress(OSError, ValueError):
+        spare = _spare(folder, force)
+        refuse_to_lose_edits((folder / name for name in _PLAN_FILES), spare)
+        return spare
+
+
+def _spare(folder: Path, force: bool = False) -> set[str]:
+    """With no manifest, a file of stations is untouched if the result beside it gives the same."""
+    found = edits(folder / name for name in OUTPUT_FILES)
+    spare = {digest for path, digest in found.items() if force or path.name not in _PLAN_FILES}
+    with contextlib.suppress(OSError, ValueError, LookupError):
+        if len(spare) < len(found):
             earlier = Result.model_validate_json((folder / RESULT_FILE).read_bytes())
-        written = {
-            folder / name: writer(earlier) if earlier else None
-            for name, writer in _PLAN_FILES.items()
-            if (folder / name).is_file()
-        }
-        refuse_to_lose_edits(written, force=False)
+            spare.update(checksum(writer(earlier)) for writer in _PLAN_FILES.values())
+    return spare
 
 
-def write_outputs(result: Result, folder: Path) -> list[Path]:
+def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> list[Path]:
     """Write a run's files in place of all an earlier run's, and return their paths.
 
     The result goes first and the old files next, so a later fault costs no result and leaves no
     mixture of two runs. A file that cannot be replaced is reported once the others are written.
+    An edit is kept under another name, unless `refuse_edited` listed it as `spare`.
     """
     check_folder(folder, result.inputs)
-    with locked(folder):
-        return _replace_outputs(result, folder)
-
-
-def _replace_outputs(result: Result, folder: Path) -> list[Path]:
-    write_atomically(folder / RESULT_FILE, _result_json(result))
-    faults: dict[str, Fault] = {}
-    for name in OUTPUT_FILES[1:]:
-        try:
-            (folder / name).unlink(missing_ok=True)
-        except OSError as error:
-            cause = f"this file is an earlier run's, and cannot be removed: {error.strerror}"
-            remedy = "Close any program that has it open, and run again."
-            faults[name] = Fault(cause, remedy, folder / name)
     writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
-    for name, writer in writers.items():
-        if name not in faults:
-            write_atomically(folder / name, writer(result))
+    with locked(folder):
+        write_output(folder / RESULT_FILE, _result_json(result), spare)
+        faults = _remove(folder, OUTPUT_FILES[1:], spare)
+        for name, writer in writers.items():
+            if name not in faults:
+                write_output(folder / name, writer(result))
     if faults:
         raise InputError(faults.values())
     return [folder / name for name in (RESULT_FILE, *writers)]
 
 
-def clear_outputs(folder: Path) -> None:
+def clear_outputs(folder: Path, spare: Collection[str] | None = None) -> None:
     """Remove an earlier run's files, so that they do not pass for those of a run that failed."""
-    with locked(folder):
-        for name in OUTPUT_FILES:
-            with contextlib.suppress(OSError):
-                (folder / name).unlink()
+    if any((folder / name).exists() for name in OUTPUT_FILES):
+        with locked(folder):
+            _remove(folder, OUTPUT_FILES, _spare(folder) if spare is None else spare)
+
+
+def _remove(folder: Path, names: Iterable[str], spare: Collection[str]) -> dict[str, Fault]:
+    faults = {}
+    for name in names:
+        try:
+            set_aside(folder / name, spare)
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            cause = f"this file is an earlier run's, and cannot be removed: {error.strerror}"
+            remedy = "Close any program that has it open, and run again."
+            faults[name] = Fault(cause, remedy, folder / name)
+    return faults
 
 
 def _result_json(result: Result) -> str:

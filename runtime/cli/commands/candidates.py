@@ -23,7 +23,7 @@ def command(
     """Rank the candidate sites by capacity, as a table that a scenario reads back."""
     from grideco.compiler.study.ranking import rank_by_capacity, ranking_csv
     from grideco.runtime.cli.loading import open_scenario
-    from grideco.spec.files import refuse_to_lose_edits, refuse_to_replace, write_atomically
+    from grideco.spec.files import refuse_to_replace, write_unless_edited
 
     scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
@@ -33,8 +33,7 @@ def command(
     if scenario.profile:
         warn([f"the capacities are for {TWO_HOURS}; `grideco run` checks every hour"])
     table = ranking_csv(ranking)
-    refuse_to_lose_edits({target: table}, force)
-    write_atomically(target, table)
+    write_unless_edited({target: table}, force)
     has_lengths = any(entry.site.connection_m is not None for entry in ranking)
     show_table(
         [

@@ -27,7 +27,7 @@ def command(
     from grideco.compiler.feeders.glm.export import export_warnings, standalone_script
     from grideco.compiler.feeders.glm.translate import translate_glm
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+    from grideco.spec.files import write_unless_edited
     from grideco.spec.scenario.fields import Refusal
     from grideco.spec.scenario.times import schedule_time
 
@@ -44,7 +44,6 @@ def command(
         raise InputError(faults)
     script = translate_glm(feeder, schedules)
     text = standalone_script(script)
-    refuse_to_lose_edits({out: text}, force)
-    write_atomically(out, text)
+    write_unless_edited({out: text}, force)
     warn(export_warnings(script))
     say(f"Wrote {out}: {len(script.elements):,} elements.")

@@ -68,11 +68,9 @@ def command(
 
 
 def _write(folder: Path, files: dict[str, str], force: bool) -> None:
-    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+    from grideco.spec.files import write_unless_edited
 
-    refuse_to_lose_edits({folder / name: text for name, text in files.items()}, force)
-    for name, text in files.items():
-        write_atomically(folder / name, text)
+    write_unless_edited({folder / name: text for name, text in files.items()}, force)
 
 
 def _weights(text: str) -> list[float]:

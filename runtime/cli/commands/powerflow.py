@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Solve a feeder's base case, with no chargers, and list the limits that it breaks."""
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.files import refuse_to_lose_edits, write_atomically
+    from grideco.spec.files import write_unless_edited
     from grideco.spec.tables.write import csv_text
 
     feeder, limits, inputs = _load(source, overrides or [])
@@ -42,8 +42,7 @@ def command(
         if out.exists() and any(out.samefile(path) for path in inputs if path.exists()):
             raise InputError(Fault("this file is one of the inputs", "Choose another --out.", out))
         table = csv_text(COLUMNS, _rows(feeder))
-        refuse_to_lose_edits({out: table}, force)
-        write_atomically(out, table)
+        write_unless_edited({out: table}, force)
     for line in (*_summary(feeder), *_violations(feeder, limits)):
         say(line)
     if out is not None:

@@ -44,8 +44,7 @@ def command(
     from grideco.spec import InputError
 
     files.check_folder(out, plan.inputs)
-    if not force:
-        files.refuse_edited(out)
+    spare = files.refuse_edited(out, force)
     show_scope(plan)
     with catching_interrupts() as interrupt:  # until here, a signal stops the command at once
         try:
@@ -54,19 +53,19 @@ def command(
         except InputError:
             raise
         except VerificationError as error:
-            files.clear_outputs(out)
+            files.clear_outputs(out, spare)
             say("error: the plan that was found failed verification, and is withheld", error=True)
             for violation in error.verification.violations:
                 say(f"  {violation.message}", error=True)
             raise typer.Exit(Exit.FAULT) from error
         except Exception:
-            files.clear_outputs(out)
+            files.clear_outputs(out, spare)
             raise
         is_empty = result.stopped_by == "interrupted" and not result.stations
         if is_empty and (out / files.RESULT_FILE).exists():
             say(f"Interrupted before any charger was placed. {out} is left as it was.")
             raise typer.Exit(Exit.INTERRUPTED)
-        written = files.write_outputs(result, out)
+        written = files.write_outputs(result, out, spare)
     show_result(result)
     warn(result.warnings[len(plan.warnings) :])
     for path in written:

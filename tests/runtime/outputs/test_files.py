@@ -9,6 +9,7 @@ import pytest
 
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.outputs import files
+from grideco.spec.files import LOCK_FILE, MANIFEST_FILE
 from grideco.spec.tables.write import unguarded
 from tests.runtime.report.support import HOSTILE_NAMES, hostile_scenario, result_of
 from tests.support.examples import SMALL, copy_small
@@ -32,7 +33,7 @@ def grideco(*words):
 
 
 def names_in(folder):
-    return {path.name for path in folder.iterdir()}
+    return {path.name for path in folder.iterdir()} - {LOCK_FILE, MANIFEST_FILE}
 
 
 def rows_in(folder):
