@@ -1,6 +1,6 @@
 """What the terminal shows of a plan's stations, what it buys, and what each zone gets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import metres, say, show_table
@@ -8,7 +8,7 @@ from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.report.markup import amount
 from grideco.runtime.report.materials import bill_of_materials, mix_of, neediest_first
 from grideco.runtime.result.explanation import Reason
-from grideco.runtime.result.models import Result, Station
+from grideco.runtime.result.models import Result, Station, Tally
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, listed
 
@@ -70,13 +70,16 @@ def show_materials(result: Result) -> None:
 
 
 def show_needs(result: Result) -> None:
+    show_demand(result.types, result.zones, has_plan=result.verification.passed)
+
+
+def show_demand(types: Iterable[Tally], areas: Iterable[Tally], has_plan: bool = True) -> None:
     """Each type that has a need, and the neediest zones."""
-    zones = neediest_first(result.zones)
-    parts = [("type", each) for each in result.types if each.need]
+    zones = neediest_first(tuple(areas))
+    parts = [("type", each) for each in types if each.need]
     parts += [("zone", each) for each in zones[:_MOST_ZONES]]
     if not parts:
         return
-    has_plan = result.verification.passed
     rows = [
         (
             f"{kind} {each.name}",

@@ -1,179 +1,208 @@
-"""Reading a plan to check: a run's result.json or stations file, or a table that a person typed."""
+"""Reading a plan to check. Nothing that might change the plan is skipped, and cells must agree."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import Field, JsonValue
-
-from grideco.compiler.plan.files import read_record
-from grideco.compiler.plan.models import Record
-from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.site_columns import SITE_COLUMNS, columns_by_type, warn_of_unread_columns
-from grideco.spec.sites import CHARGER_LIMIT, whole_number
+from grideco.runtime.verification.plan_table import JsonTable, open_plan_table
+from grideco.runtime.verification.plan_unread import (
+    NO_VALUE,
+    numbers_the_rows,
+    refuse_skipped_lines,
+    refuse_unread_columns,
+)
+from grideco.spec import Scenario
+from grideco.spec.site_columns import SITE_COLUMNS
+from grideco.spec.sites import Site, whole_number
 from grideco.spec.spelling import quoted
-from grideco.spec.tables.table import Aliases, Table, headings_of, read_table
+from grideco.spec.tables.sheets import Row
+from grideco.spec.tables.table import Aliases, Table, headings_of, plain_name
 
+_COUNTS = (
+    *("chargers", "charger", "number of chargers", "no. of chargers", "num_chargers", "n_chargers"),
+    *("charger_count", "total chargers", "chargers_total", "ports", "count", "quantity", "qty"),
+)
 PLAN_COLUMNS: Aliases = {
     "site": SITE_COLUMNS["site"],
     "bus": SITE_COLUMNS["bus"],
     "phase": SITE_COLUMNS["phase"],
-    "chargers": [
-        ("chargers", "charger", "number of chargers", "no. of chargers", "num_chargers"),
-        ("n_chargers", "charger_count", "count", "number", "quantity", "qty"),
-    ],
+    "chargers": [_COUNTS, ("number",)],
+    "type": [("type", "charger_type")],
+    "service": [("service", "new_transformer")],
+    "projects": [("projects", "project")],
+    "kw": [("kw", "total_kw", "power_kw")],
+    "existing": [("existing", "existing chargers")],
 }
-# These are read only for a scenario that lists types or services.
-TYPE_COLUMN: Aliases = {"type": [("type", "charger_type")]}
-SERVICE_COLUMN: Aliases = {"service": [("service", "new_transformer"), ("transformer",)]}
-PROJECTS_COLUMN: Aliases = {"projects": [("projects", "project")]}
 PROJECT_SEPARATOR = "; "
+_BLANK = ("", "-", "–", "—")
+_SHAPEFILE_HEADING = 10  # letters
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One station's chargers of one type. A text that the file does not give is empty."""
+    """One row of a plan. A text that it does not give is empty, and so is the type of a total."""
 
+    row: Row
     site: str
     bus: str
     phases: str
-    chargers: int
-    line: int | None = None
-    type: str = ""
-    service: str = ""
+    service: str
+    counts: Mapping[str, int]  # by type
+    existing: Mapping[str, int]  # by type, where the row says how many of them are built
+    kw: float | None
+    type: str
 
 
 @dataclass(frozen=True)
 class PlanFile:
-    """While there are `faults`, `entries` serves only to look for more."""
+    """While `table` has faults, `entries` serves only to look for more."""
 
-    path: Path
+    table: Table
     entries: tuple[Entry, ...]
-    faults: tuple[Fault, ...] = ()
-    warnings: tuple[str, ...] = ()
-    projects: tuple[tuple[str, int | None], ...] = ()  # one name or several, and the line
+    totals: tuple[Entry, ...]
+    projects: tuple[tuple[str, int | None], ...]  # one name or several, and the line
 
 
-_Count = Annotated[int, Field(ge=0, le=CHARGER_LIMIT)]
-
-
-class _Station(Record):
-    site: str
-    bus: str | None = None
-    phases: str | None = None
-    chargers: _Count
-    by_type: dict[str, _Count] = Field(default={})
-    service: str | None = None
-
-
-class Result(Record):
-    """As much of a result as holds its plan, so that an edited or shortened one can be checked."""
-
-    status: str | None = None
-    stations: tuple[_Station, ...]
-    projects: tuple[str, ...] = ()
-
-
-class _Cells(_Station, extra="allow"):
-    __pydantic_extra__: dict[str, JsonValue]
-    projects: str | None = None
-
-
-class _Feature(Record):
-    properties: _Cells
-
-
-class Map(Record):
-    """A stations.geojson."""
-
-    features: tuple[_Feature, ...]
-
-    def as_result(self, types: Sequence[str]) -> Result:
-        stations = []
-        for cells in (feature.properties for feature in self.features):
-            given = ((name, cells.__pydantic_extra__.get(f"chargers_{name}")) for name in types)
-            by_type = {name: count for name, count in given if type(count) is int and count >= 0}
-            stations.append(cells.model_copy(update={"by_type": by_type}))
-        return Result(stations=(*stations,), projects=(*(at.projects or "" for at in stations),))
-
-
-def read_plan_file(path: Path, scenario: Scenario | None = None) -> PlanFile:
-    """Raises InputError if the file cannot be read at all.
+def read_plan_file(
+    path: Path, scenario: Scenario | None = None, sites: Sequence[Site] = ()
+) -> PlanFile:
+    """Read a result.json, a table or a layer. Raises InputError if it cannot be read at all.
 
     A table gives types in a `type` column with a row for each, or in columns `chargers_TYPE`.
     """
-    types = [each.name for each in scenario.chargers] if scenario else []
-    if re.search(r"\.(geo)?json$", path.name, re.IGNORECASE):
-        return _read_result(path, types)
-    if path.suffix.casefold() == ".dss":
-        remedy = "Give the result.json, stations.csv or stations.geojson beside it."
-        raise InputError(Fault("OpenDSS commands do not say which sites a plan uses", remedy, path))
-    aliases = {**PLAN_COLUMNS, **(TYPE_COLUMN if types else {})}
-    aliases |= SERVICE_COLUMN if scenario and scenario.upgrades.services else {}
-    aliases |= PROJECTS_COLUMN if scenario and scenario.upgrades.projects else {}
-    table = read_table(path, [*headings_of(aliases), *(f"chargers_{name}" for name in types)])
-    by_type = columns_by_type(table, "chargers", types)
-    has_bus = table.find(*PLAN_COLUMNS["bus"]) is not None
-    columns = table.columns(aliases, ["site"] * (not has_bus) + ["chargers"] * (not by_type))
-    warn_of_unread_columns(
-        table, columns | {f"chargers {name}": at for name, at in by_type.items()}
+    types = [each.name for each in scenario.charger_types] if scenario else []
+    services = [each.name for each in scenario.upgrades.services] if scenario else []
+    projects = [each.name for each in scenario.upgrades.projects] if scenario else []
+    aliases = dict(PLAN_COLUMNS)
+    if services:
+        aliases["service"] = [*aliases["service"], ("transformer",)]
+    table = open_plan_table(path, [*headings_of(aliases), *(f"chargers_{at}" for at in types)])
+    by_type = _type_columns(table, "chargers|by_type", types)
+    existing = _type_columns(table, "existing", types)
+    columns = table.columns(aliases, ())
+    if by_type and "chargers" in columns and numbers_the_rows(table, columns["chargers"]):
+        del columns["chargers"]
+    table.columns(aliases, ["site"] * ("bus" not in columns) + ["chargers"] * (not by_type))
+    if "existing" in columns:
+        existing.append(("", columns["existing"]))
+
+    # A second column with one of a role's names is read too, since `find` has compared the two.
+    read = {*columns.values(), *(column for _, column in (*by_type, *existing))}
+    for role, column in columns.items():
+        for group in ({*map(plain_name, names)} for names in aliases[role]):
+            if table.names[column] in group:
+                read.update(k for k, name in enumerate(table.names) if name in group)
+    key = columns["site" if "site" in columns else "bus"]
+    read.update(
+        column
+        for column in range(len(table.names))
+        if all(table.text(row, column) in ("", table.text(row, key)) for row in table.rows)
+        and table.names[column] in map(plain_name, chain(*aliases["site"]))
     )
-    entries = tuple(_entries(table, columns, by_type))
-    projects = tuple(
-        (table.text(row, columns["projects"]), row.line)
-        for row in table.rows
-        if not table.is_missing(row, columns.get("projects"))
-    )
-    faults = tuple(dict.fromkeys(table.faults))
-    return PlanFile(path, entries, faults, tuple(table.warnings), projects)
+    names = [site.name for site in sites]
+    places = [site.bus for site in sites] * ("site" not in columns)
+    refuse_unread_columns(table, read, [*names, *types, *services, *projects])
+    refuse_skipped_lines(table, [*names, *places, *services, *projects])
+
+    known = {name.casefold() for name in (*names, *places)}
+    reader = _RowReader(table, columns, by_type, existing, {*types, *services, *projects})
+    entries, totals = [], []
+    for row in table.rows:
+        if row.line < 0 or (
+            table.is_total(row, key) and table.text(row, key).casefold() not in known
+        ):
+            totals.append(reader.entry(row, is_total=True))
+        else:
+            entries.append(reader.entry(row))
+    has_lines = not (table.layer or isinstance(table, JsonTable))
+    taken = [(reader.name(row, "projects"), row.line if has_lines else None) for row in table.rows]
+    taken += ((name, None) for name in (table.projects if isinstance(table, JsonTable) else ()))
+    return PlanFile(table, tuple(entries), tuple(totals), tuple(taken))
 
 
-def _read_result(path: Path, types: Sequence[str]) -> PlanFile:
-    if path.suffix.lower() == ".geojson":
-        result = read_record(Map, path, "run").as_result(types)
-    else:
-        result = read_record(Result, path, "run")
-    if not result.stations and result.status in ("infeasible", "no_solution"):
-        cause = f"this result holds no plan: its status is {result.status}"
-        raise InputError(Fault(cause, "Give a result that has stations, or a table of them.", path))
-    entries, faults = [], []
-    for at in result.stations:
-        # With one type, the total is what a person edits.
-        counts = at.by_type if len(at.by_type) > 1 else {next(iter(at.by_type), ""): at.chargers}
-        if sum(counts.values()) != at.chargers:
-            cause = f"the site {quoted(at.site)}: {_unequal(counts.values(), at.chargers)}"
-            faults.append(Fault(cause, "Correct 'chargers' or 'by_type'.", path))
-        entries += [
-            Entry(at.site, at.bus or "", at.phases or "", count, None, name, at.service or "")
-            for name, count in counts.items()
+def _type_columns(table: Table, stem: str, types: Sequence[str]) -> list[tuple[str, int]]:
+    """The type and the column of each heading `stem`_TYPE, whether or not there is such a type."""
+    found = []
+    for column, heading in enumerate(table.header.cells):
+        parts = re.fullmatch(rf"(?:{stem})(?:[_.]|\s*\((?=.*\)$)|[ :-]*)(.+)", heading, re.I | re.S)
+        if parts and table.names[column] not in map(plain_name, headings_of(PLAN_COLUMNS)):
+            name = parts[1]
+            if table.layer and table.layer.has_cut_names and len(heading) == _SHAPEFILE_HEADING:
+                whole = [each for each in types if each.casefold().startswith(name.casefold())]
+                name = whole[0] if len(whole) == 1 else name
+            found.append((name, column))
+    return found
+
+
+def spelt_alike(name: str) -> str:
+    """A type or a service without its case, spaces and marks, so that `Level 2` is `level2`."""
+    return re.sub(r"(?<!\d)[\s_()-]+|[\s_()-]+(?!\d)", "", name.casefold())
+
+
+@dataclass(frozen=True)
+class _RowReader:
+    table: Table
+    columns: Mapping[str, int]
+    by_type: Sequence[tuple[str, int]]
+    existing: Sequence[tuple[str, int]]
+    names: set[str]  # the scenario's, which mean themselves even if one is 'none'
+
+    def name(self, row: Row, role: str) -> str:
+        text = self.table.text(row, self.columns.get(role))
+        return "" if text.casefold() in NO_VALUE and text not in self.names else text
+
+    def entry(self, row: Row, is_total: bool = False) -> Entry:
+        table, kind, at_total = self.table, self.name(row, "type"), self.columns.get("chargers")
+        has_total = not table.is_missing(row, at_total)
+        # Only a total can show that a cell such as NA hides no chargers.
+        counts = self._counts(row, self.by_type, NO_VALUE if has_total else _BLANK)
+        others = [
+            name for name in counts if counts[name] and spelt_alike(name) != spelt_alike(kind)
         ]
-    return PlanFile(
-        path, tuple(entries), tuple(faults), (), tuple((at, None) for at in result.projects)
-    )
-
-
-def _entries(
-    table: Table, columns: Mapping[str, int], by_type: Mapping[str, int]
-) -> Iterator[Entry]:
-    for row in table.records(columns["site" if "site" in columns else "bus"]):
-        bus, phases, kind, service = (
-            "" if table.is_missing(row, columns.get(role)) else table.text(row, columns[role])
-            for role in ("bus", "phase", "type", "service")
-        )
-        given = {name: at for name, at in by_type.items() if not table.is_missing(row, at)}
-        counts = {name: whole_number(table, row, at) for name, at in given.items()}
-        if not by_type or not table.is_missing(row, columns.get("chargers")):
-            total = whole_number(table, row, columns["chargers"])
+        if kind and others:
+            cause = f"{quoted(kind)} contradicts the count of the type {quoted(others[0])}"
+            table.refuse(row, self.columns["type"], cause, "Correct it, or leave it empty.")
+        if has_total or not (counts or is_total):
+            column = self.by_type[0][1] if at_total is None else at_total
+            total = whole_number(table, row, column)
             counts = counts or {kind: total}
             if sum(counts.values()) != total:
-                cause = _unequal(counts.values(), total)
-                table.refuse(row, columns["chargers"], cause, "Correct it, or leave it empty.")
-        site = table.text(row, columns.get("site"))
-        for name, count in counts.items():
-            yield Entry(site, bus, phases, count, None if table.layer else row.line, name, service)
+                cause = f"the types add up to {sum(counts.values()):,} chargers, not {total:,}"
+                table.refuse(row, column, cause, "Correct the total, or the count of a type.")
+        has_kw = not table.is_missing(row, self.columns.get("kw"))
+        entry = Entry(
+            row=row,
+            site=table.text(row, self.columns.get("site")),
+            bus=self.name(row, "bus"),
+            phases=self.name(row, "phase"),
+            service=self.name(row, "service"),
+            counts=counts,
+            existing=self._counts(row, self.existing, NO_VALUE),
+            kw=table.number(row, self.columns["kw"]) if has_kw else None,
+            type=kind,
+        )
+        if (
+            is_total
+            and row.line > 0
+            and any(
+                text and not re.search("(?i)total|sum", text)
+                for text in (entry.bus, entry.phases, entry.service)
+            )
+        ):
+            cause = "this row of totals has a bus, a phase or a service, as a station would"
+            table.refuse(row, None, cause, "Empty those cells, or write the site's name.")
+        return entry
 
-
-def _unequal(counts: Iterable[int], total: int) -> str:
-    return f"the types add up to {sum(counts):,} chargers, not {total:,}"
+    def _counts(
+        self, row: Row, columns: Sequence[tuple[str, int]], blank: Sequence[str]
+    ) -> dict[str, int]:
+        counts = dict[str, int]()
+        for name, column in columns:
+            if self.table.text(row, column).casefold() not in blank:
+                count = whole_number(self.table, row, column)
+                if counts.setdefault(name, count) != count:
+                    cause = f"another column gives {counts[name]:,} of this type, not {count:,}"
+                    self.table.refuse(row, column, cause, "Remove one of the two.")
+        return counts

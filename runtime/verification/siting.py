@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.problem.options import Option, group_by
 from grideco.compiler.problem.spacing import distances_m
+from grideco.compiler.problem.stations import weights_from
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Rule, Violation
@@ -102,6 +103,14 @@ def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float
 def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
     """With the projects that the study has built."""
     return sum(costs_of(study, stations)) + price_of(study.projects)
+
+
+def objective_of(study: Study, stations: Mapping[Option, int]) -> float:
+    """What a run would report for this plan: its cost, or the sum of weight, worth and chargers."""
+    if study.scenario.objective == "least_cost":
+        return cost_of(study, stations)
+    weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
+    return float(weights @ [at.charger.worth * count for at, count in stations.items()])
 
 
 def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator[Violation]:

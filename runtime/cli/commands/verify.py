@@ -16,7 +16,7 @@ def command(
         Path,
         typer.Argument(
             metavar="PLAN",
-            help="A result.json, a stations.geojson, or a table with the columns site, chargers "
+            help="A result.json, or a table or GIS layer with the columns site, chargers "
             "and, where there is a choice, phase, type, service and projects.",
             show_default=False,
         ),
@@ -35,38 +35,43 @@ def command(
     It follows the scenario's occupancy. Exits with 0 if the plan passes, and 1 if it does not.
     """
     from grideco.compiler.study.build import build_problem, with_projects
+    from grideco.compiler.study.needs import unmet_warnings
     from grideco.runtime.cli.facts import fact
     from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.cli.purchases import show_demand
     from grideco.runtime.cli.summary import show_verification
+    from grideco.runtime.execution.describe import describe_needs
     from grideco.runtime.occupancy.certificate import deadline
-    from grideco.runtime.verification.matching import match_projects, match_stations
+    from grideco.runtime.verification.matching import match_projects, match_stations, wrong_figures
     from grideco.runtime.verification.occupancies import Occupancies
-    from grideco.runtime.verification.plan_file import PlanFile, read_plan_file
+    from grideco.runtime.verification.plan_file import read_plan_file
     from grideco.runtime.verification.simulator import Simulator
+    from grideco.runtime.verification.siting import objective_of
     from grideco.runtime.verification.verify import verify_plan
     from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.spec import Fault, InputError
     from grideco.spec.spelling import quoted
 
-    scenario, faults = None, list[Fault]()
+    scenario, study, faults = None, None, list[Fault]()
     try:
-        scenario = open_scenario(source, overrides)
-        # Weights play no part in a check, and grid impact weights cost a power flow each.
-        uniform = scenario.priority.model_copy(update={"method": "uniform"})
-        study = build_problem(scenario.model_copy(update={"priority": uniform}))
+        study = build_problem(scenario := open_scenario(source, overrides))
     except InputError as error:
         faults += error.faults
     try:
-        listing = read_plan_file(plan, scenario)
+        listing = read_plan_file(plan, scenario, study.sites if study else ())
     except InputError as error:
-        listing = PlanFile(plan, (), error.faults)
-    if faults or scenario is None:
-        raise InputError([*faults, *listing.faults])
-    warn([*study.warnings, *listing.warnings])
+        raise InputError([*faults, *error.faults]) from error
+    if scenario is None or study is None:
+        raise InputError([*faults, *listing.table.faults])
+    warn([*study.warnings, *listing.table.warnings])
     taken = match_projects(scenario, ((name, None) for name in project or ()), None)
-    taken += match_projects(scenario, listing.projects, plan)
+    try:
+        taken += match_projects(scenario, listing.projects, plan)
+    except InputError as error:
+        listing.table.faults += error.faults  # to be raised with those of the stations
     study = with_projects(study, [each for each in scenario.upgrades.projects if each in taken])
     stations = match_stations(study, listing)
+    figures = wrong_figures(study, listing)
     is_whole = is_certified = True
     if study.year:
         from grideco.runtime.hours.listed import with_worst_hours
@@ -77,6 +82,14 @@ def command(
     found = assess(Occupancies(study, stations), simulator, deadline(seconds))
     found = found if is_certified else found.in_doubt()
     verification = verify_plan(study, stations, simulator, [found.worst])
+    # A plan that fails is shown to fail, even where an edit or --set has outdated its figures.
+    if figures and verification.passed:
+        raise InputError(figures)
+    warn(f"{plan.name}{f':{at.line}' * bool(at.line)}: {at.cause}" for at in figures)
+    warn(unmet_warnings(study.needs, stations))
+    show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))
+    objective, is_cost = objective_of(study, stations), scenario.objective == "least_cost"
+    fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
     if scenario.upgrades.projects:
         fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
     show_verification(study, stations, verification, found.occupancy, is_whole=is_whole)

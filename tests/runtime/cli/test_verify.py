@@ -132,4 +132,4 @@ def test_a_site_marked_abc_is_planned_and_checked_as_balanced(tmp_path, verify):
     code, shown = verify(None, scenario=path, name="stations.csv")
     assert code == 0 and "not read" not in shown
     code, shown = verify("site,phase,chargers,kw\nMarket,C,8,150\n", scenario=path)
-    assert code == 1 and "not on every phase" in shown and "not read: 'kw'" in shown
+    assert code == 1 and "not on every phase" in shown and "kw is 150, but" in shown
