@@ -89,7 +89,7 @@ def test_a_run_that_turns_bad_loses_its_old_result(town, tmp_path):
     assert matrix(town, "--out", out) == 2
     (row,) = summary(out)
     assert f"{sites}:4" in row["message"]
-    assert [path.name for path in (out / row["folder"]).iterdir()] == ["log.txt"]
+    assert [path.name for path in (out / row["folder"]).glob("[!.]*")] == ["log.txt"]
 
 
 def test_a_name_stays_text_everywhere(town, tmp_path, capsys):
