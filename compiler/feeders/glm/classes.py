@@ -46,7 +46,7 @@ def _names(*groups: str) -> frozenset[str]:
     )
 
 
-_ANY = "name id parent latitude longitude phases nominal_voltage"
+_ANY = "name id parent latitude longitude phases nominal_voltage schedule_skew"
 _RATING = "rating.{summer,winter}.continuous"
 _NODE = "bustype service_status voltage_{A,B,C} {power,shunt,current}_{A,B,C,AN,BN,CN,AB,BC,CA}"
 _TRIPLEX = (

@@ -1,15 +1,25 @@
 """Turns the schedules and players that loads follow into load shapes, for a profile."""
 
 from collections import defaultdict
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.feeders.glm.classes import NODES
 from grideco.compiler.feeders.glm.loads import demand_unit
-from grideco.compiler.feeders.glm.moment import Drive, Sources, entry_values, start_of, times_of
+from grideco.compiler.feeders.glm.moment import (
+    Drive,
+    Sources,
+    Steps,
+    entry_values,
+    peak_time,
+    start_of,
+    steps_of,
+    times_of,
+)
 from grideco.compiler.feeders.glm.objects import GlmObject, Model
+from grideco.compiler.feeders.glm.players import Tape
 from grideco.compiler.feeders.glm.schedules import Schedule
 from grideco.compiler.feeders.glm.writer import Writer
 from grideco.compiler.feeders.script import Shape
@@ -20,6 +30,7 @@ _USE_A_TABLE = (
     "Give profile.path a table of time and load, and feeder.schedules the moment to scale."
 )
 _DIGITS = 12  # to which the loads that share a shape agree
+_MOST_SKEWS = 12  # that differ within the hour; each multiplies the profile's rows
 
 
 def write_shapes(model: Model, writer: Writer) -> Integers:
@@ -39,19 +50,24 @@ def write_shapes(model: Model, writer: Writer) -> Integers:
     drives = [drive for group in groups.values() for drive in group]
     if not drives:
         return np.zeros(0, dtype=np.int64)
-    sources = {drive.source for drive in drives}
-    times = np.sort(times_of(sources, start_of(model, drives)))
-    if any(isinstance(source, Schedule) for source in sources):
-        times = np.union1d(times, np.arange(times[0], times[-1], HOUR))
+    times, steps = _moments(model, drives)
     if len(times) > MOST_ROWS:
         cause = f"the loads change {len(times):,} times, past a profile's limit of {MOST_ROWS:,}"
         raise drives[0].item.error(cause, _USE_A_TABLE, drives[0].key)
-    entries_of, parsed = cache(lambda source: source.entries_at(times)), dict[object, Complexes]()
+
+    @lru_cache(maxsize=64)
+    def entries_of(source: Schedule | Tape, skew: int) -> Integers:
+        when, entries = steps[source]
+        return np.asarray(entries[when.searchsorted(times - skew, "right") - 1])
+
+    parsed = dict[object, Complexes]()
     names: dict[bytes, str] = {}
     for (item, whole), own in groups.items():
         with writer:
-            values = {at.key: entry_values(at, "VA", parsed)[entries_of(at.source)] for at in own}
-            played = {at.key: entries_of(at.source) > 0 for at in own if at.column is not None}
+            values = {
+                at.key: entry_values(at, "VA", parsed)[entries_of(at.source, at.skew)] for at in own
+            }
+            played = {at.key: entries_of(at.source, 0) > 0 for at in own if at.column is not None}
             power = _course(item, whole, values, played, len(times))
             peak = complex(*(part[np.abs(part).argmax()] for part in (power.real, power.imag)))
             active, reactive = _over(power.real, peak.real), _over(power.imag, peak.imag)
@@ -70,6 +86,27 @@ def write_shapes(model: Model, writer: Writer) -> Integers:
             writer.following[item, whole] = names[course]
     writer.raise_faults()
     return times
+
+
+def _moments(model: Model, drives: list[Drive]) -> tuple[Integers, dict[Schedule | Tape, Steps]]:
+    """The times of the profile's rows, and the sources' steps around them."""
+    sources, start = {drive.source for drive in drives}, start_of(model, drives)
+    times = times_of(sources, start)
+    steps, first, last = steps_of(drives, times), times[0], times[-1]
+    if any(isinstance(source, Schedule) for source in sources):
+        times = np.union1d(times, np.arange(first, last, HOUR))
+    skewed = {(drive.source, drive.skew) for drive in drives if drive.skew}
+    if len({skew % HOUR for _, skew in skewed}) <= _MOST_SKEWS:
+        late = (steps[source].times + skew for source, skew in skewed)
+        every = np.unique(np.clip(np.concatenate([times, *late]), first, last))
+        if len(every) <= MOST_ROWS or not skewed:
+            return every, steps
+    model.warnings.append(
+        "with their schedule_skew, the loads change too often to follow each change. The profile "
+        "has their exact power at each hour, when a schedule or player changes, and at the peak of "
+        "total load. The moments between those are not checked"
+    )
+    return np.union1d(times, [peak_time(drives, start) or start]), steps
 
 
 def _whole(key: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,19 @@ from grideco.compiler.feeders.glm.players import Tape, parse_time, time_text
 from grideco.compiler.feeders.glm.schedules import DAY, Schedule
 from grideco.compiler.feeders.glm.values import DIGITS, LARGEST
 from grideco.compiler.feeders.glm.writer import Writer
-from grideco.spec.spelling import listed
+from grideco.spec.spelling import listed, quoted
 
 _YEAR = 366 * DAY
 _NO_CLOCK = 946_684_800  # 2000-01-01
+_STEPS_AT_ONCE = 500_000  # changes of load that the search for the peak holds in memory
+_SKEW = re.compile(r"([-+]?\d{1,8})(?:\.\d*)?\s*s?")  # GridLAB-D drops a fraction of a second
 _TRANSFORM = re.compile(
     rf"(?:(?P<before>[-+]?{DIGITS})\s*\*\s*)?(?P<source>[A-Za-z_][\w.:-]*?)"
     rf"(?:\s*\*\s*(?P<after>[-+]?{DIGITS}))?(?:\s*(?P<sign>[-+])\s*(?P<bias>{DIGITS}))?"
 )
 _NAMING = re.compile(
     r"name|parent|from|to|configuration|conductor_[ABCN12]|spacing|sense_node|remote_sense.*"
-    r"|phases.*|.._phase|weather"
+    r"|phases.*|.._phase|weather|schedule_skew"
 )
 
 
@@ -39,6 +42,7 @@ class Drive(NamedTuple):
     scale: float = 1.0
     bias: float = 0.0
     column: int | None = None
+    skew: int = 0  # seconds by which it follows a schedule late
 
 
 def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
@@ -85,7 +89,8 @@ class Sources:
                 scale = float(match["before"] or 1) * float(match["after"] or 1)
                 bias = float(match["sign"] + match["bias"]) if match["bias"] else 0.0
             if source is not None and abs(scale) + abs(bias) < LARGEST:
-                yield Drive(item, key, source, scale, bias)
+                skew = _skew(item) if isinstance(source, Schedule) else 0  # players have none
+                yield Drive(item, key, source, scale, bias, skew=skew)
 
     def _played(self, player: GlmObject) -> Iterator[Drive]:
         target = self.model.referent(player, "parent")
@@ -111,6 +116,14 @@ class Sources:
         return self.read[key]
 
 
+def _skew(item: GlmObject) -> int:
+    text = item.text("schedule_skew", "0")
+    if match := _SKEW.fullmatch(text):
+        return int(match[1])
+    remedy = "Write seconds in at most eight digits, as in 7200. GridLAB-D reads nothing else here."
+    raise item.error(f"schedule_skew {quoted(text)} is not in seconds", remedy, "schedule_skew")
+
+
 def _choose(model: Model, drives: list[Drive], wanted: str) -> tuple[int, str]:
     clock = model.clock
     if wanted not in ("peak", "start"):
@@ -121,12 +134,59 @@ def _choose(model: Model, drives: list[Drive], wanted: str) -> tuple[int, str]:
     start = start_of(model, drives)
     if wanted == "start":
         return start, "the clock's start"
-    watts = _watts(drives)
-    if not watts:
+    peak = peak_time(drives, start)
+    if peak is None:
         return start, "the start, as no load follows them"
-    times = times_of(watts, start, [drive.source for drive in drives])
-    total = np.sum([own[source.entries_at(times)] for source, own in watts.items()], axis=0)
-    return int(times[np.argmax(total >= total.max() - 1e-6)]), "the peak of total load"
+    return peak, "the peak of total load"
+
+
+def peak_time(drives: list[Drive], start: int) -> int | None:
+    """When the loads draw the most: first from `start` on, then before it. None with no load."""
+    if not (watts := _watts(drives)):
+        return None
+    sources = {source for source, _ in watts}
+    times = times_of(sources, start, [drive.source for drive in drives])
+    steps = steps_of([drive for drive in drives if drive.source in sources], times)
+    # With a skew for each load, the total changes nearly every second: so a span at a time.
+    spans = 1 + sum(len(steps[source].times) for source, _ in watts) // _STEPS_AT_ONCE
+    edges = np.union1d(np.linspace(times.min(), times.max() + 1, spans + 1).astype(int), [start])
+    # Whole milliwatts add up exactly. Totals are equal within what their terms' rounding allows.
+    milliwatts = {key: np.round(1e3 * own) for key, own in watts.items()}
+    best, most = start, -np.inf
+    for low, high in sorted(pairwise(edges.tolist()), key=lambda span: span[0] < start):
+        moments, changes = [], []
+        for (source, skew), own in milliwatts.items():
+            when, entries = steps[source]
+            first, end = when.searchsorted([low - skew + 1, high - skew])
+            moments.append(np.maximum(when[first - 1 : end] + skew, low))
+            changes.append(np.diff(own[entries[first - 1 : end]], prepend=0))
+        distinct, position = np.unique(np.concatenate(moments), return_inverse=True)
+        total = np.cumsum(np.bincount(position, np.concatenate(changes)))
+        if total.max() > most + len(watts):
+            most = total.max()
+            best = int(distinct[np.argmax(total >= most - len(watts))])
+    return best
+
+
+class Steps(NamedTuple):
+    """When a source passes to another entry, and to which."""
+
+    times: Integers
+    entries: Integers
+
+
+def steps_of(drives: list[Drive], times: Integers) -> dict[Schedule | Tape, Steps]:
+    """Each source's steps over `times`, and as far around them as the drives' skews reach."""
+    first, last, skews = int(times.min()), int(times.max()), [0, *(each.skew for each in drives)]
+    early, late = first - max(skews), last - min(skews)
+    steps = {}
+    for source in dict.fromkeys(drive.source for drive in drives):
+        around = [source.changes(early, first), times, source.changes(last, late)]
+        when = np.union1d([early], np.clip(np.concatenate(around), early, late))
+        entries = source.entries_at(when)
+        is_new = np.diff(entries, prepend=-1) != 0
+        steps[source] = Steps(when[is_new], entries[is_new])
+    return steps
 
 
 def start_of(model: Model, drives: list[Drive]) -> int:
@@ -139,7 +199,7 @@ def start_of(model: Model, drives: list[Drive]) -> int:
 def times_of(
     sources: Collection[Schedule | Tape], start: int, others: Iterable[Schedule | Tape] = ()
 ) -> Integers:
-    """When these may change, from the start on and then before it.
+    """When these may change, before any skew.
 
     That is a year from the start, and all that the players hold from when the last of them begins.
     """
@@ -148,29 +208,29 @@ def times_of(
     times = np.array([start, first])
     for source in sources:
         times = np.union1d(times, source.changes(max(first, last - 2 * _YEAR), last))
-    times = times[times >= first]
-    return np.roll(times, -int(np.searchsorted(times, start)))  # a tie goes to the start
+    return times[times >= first]
 
 
 def _beginnings(sources: Iterable[Schedule | Tape]) -> list[int]:
     return [int(source.times[0]) for source in set(sources) if isinstance(source, Tape)]
 
 
-def _watts(drives: list[Drive]) -> dict[Schedule | Tape, Floats]:
-    """The active power of the loads that follow each source, for each of its entries."""
-    watts: dict[Schedule | Tape, Floats] = {}
+def _watts(drives: list[Drive]) -> dict[tuple[Schedule | Tape, int], Floats]:
+    """The active power of the loads that follow each source at each skew, for each entry."""
+    watts: dict[tuple[Schedule | Tape, int], Floats] = {}
     parsed: dict[object, Complexes] = {}
     for drive in drives:
         item, key, source = drive[:3]
         if item.kind in NODES and (unit := demand_unit(key)):
             values = entry_values(drive, unit, parsed)
-            watts[source] = watts.get(source, 0) + nominal_watts(item, key, values)
+            group = source, drive.skew
+            watts[group] = watts.get(group, 0) + nominal_watts(item, key, values)
     return watts
 
 
 def entry_values(drive: Drive, unit: str, parsed: dict[object, Complexes]) -> Complexes:
     """The property at each of its source's entries. `parsed` keeps the players' numbers."""
-    item, key, source, scale, bias, column = drive
+    item, key, source, scale, bias, column, _ = drive
     if isinstance(source, Schedule):
         return np.asarray(scale * source.values.astype(complex) + bias)
     unit = "pu" if column is None else unit
@@ -201,10 +261,10 @@ def _apply(drives: list[Drive], time: int, model: Model) -> None:
         by_source[drive.source].append(drive)
     idle = []
     for source, followers in by_source.items():
-        entry = int(source.entries_at(np.array([time]))[0])
-        if not entry:
+        entries = source.entries_at(np.array([time - drive.skew for drive in followers]))
+        if not entries.all():
             idle.append(source.name)
-        for drive in followers:
+        for drive, entry in zip(followers, entries.tolist(), strict=True):
             if drive.column is None:
                 value = drive.scale * _factor(drive, entry) + drive.bias
                 line = drive.item.properties[drive.key]._replace(text=f"{value:.15g}")
