@@ -120,12 +120,15 @@ def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) 
                 table.refuse(row, column, cause, remedy)
 
 
-def why_unjoined(unmatched: Collection[str], others: Collection[str]) -> str:
-    """A sentence on why the ids `unmatched` are not among `others`."""
+def why_unjoined(unmatched: Collection[str], others: Collection[str], nested: bool = False) -> str:
+    """A sentence on why the ids `unmatched` are not among `others`.
+
+    With `nested`, an id would have joined a tract, block group or block around it or inside it.
+    """
     levels = [_level(ids) for ids in (unmatched, others)]
     if not all(levels):
         return f"Check that both use the same kind of id; the others are like {next(iter(others))}."
-    if levels[0] != levels[1]:
+    if levels[0] != levels[1] and (not nested or "counties" in levels):
         return f"They are ids of {levels[0]} and the others of {levels[1]}; use one level."
     if {"county", "region"} in (
         {one, other} for one in _connecticut(unmatched) for other in _connecticut(others)
@@ -134,9 +137,10 @@ def why_unjoined(unmatched: Collection[str], others: Collection[str]) -> str:
             "In 2022 Connecticut's county codes (09001 to 09015) gave way to those of planning "
             "regions (09110 to 09190), which changed every id. Take both files from one year."
         )
+    subject = f"Both are {levels[0]}, so they" if levels[0] == levels[1] else "The two files"
     return (
-        f"Both are {levels[0]}, so they cover different areas or come from different census "
-        "years: the 2020 census renumbered many of 2010's."
+        f"{subject} cover different areas or come from different census years: the 2020 census "
+        "renumbered many of 2010's."
     )
 
 

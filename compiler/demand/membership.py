@@ -41,10 +41,11 @@ def feeder_blocks(
     cause = (
         f"{len(unmatched):,} of the feeder's {len(named):,} blocks are not in {city.files[0].name}"
     )
+    why = why_unjoined(unmatched, city.ids, nested=True) if unmatched else ""
     if not served.any():
         remedy = "Give the sites' block ids as text, or 'geometry', or list the ids under 'blocks'."
         if unmatched:
-            cause, remedy = f"{cause} ({listed(unmatched, 3)})", why_unjoined(unmatched, city.ids)
+            cause, remedy = f"{cause} ({listed(unmatched, 3)})", why
         elif any(city.geometries) and any(at.lat is None and at.x is not None for at in sites):
             cause = "the sites' x and y cannot be matched to the blocks' longitude and latitude"
             remedy = "Give their coordinate system as feeder.crs, or the sites' block ids as text."
@@ -52,13 +53,21 @@ def feeder_blocks(
             cause = "no candidate site has a usable block id or lies in a block's shape"
         raise InputError(scenario.fault(("demand", "blocks"), cause, remedy))
     if unmatched:
-        why = why_unjoined(unmatched, city.ids)
         warnings.append(f"{cause} ({listed(unmatched, 3)}), and add no demand. {why}")
     return served
 
 
 def site_blocks(city: City, sites: Sequence[Site]) -> list[str | None]:
     """The area that each site's id names, in the city's terms, or else the block around it."""
+    around = _blocks_around(city, sites)
+    return [
+        home or (city.ids[around[number]] if number in around else None)
+        for number, home in enumerate(_named_areas(city, sites))
+    ]
+
+
+def _named_areas(city: City, sites: Sequence[Site]) -> list[str | None]:
+    """The area that each site's id names, in the city's terms; None if the city has none."""
     ids = dict(zip(city.keys, city.ids, strict=True))
     larger = {outer for key in city.keys for outer in outer_keys(key)}
     homes: list[str | None] = []
@@ -66,15 +75,18 @@ def site_blocks(city: City, sites: Sequence[Site]) -> list[str | None]:
         key = join_key(site.block or "")
         home = next((ids[each] for each in (key, *outer_keys(key)) if each in ids), None)
         homes.append(home or (site.block if key in larger else None))
+    return homes
+
+
+def _blocks_around(city: City, sites: Sequence[Site]) -> dict[int, int]:
+    """The block whose shape holds each site, both by position."""
     points = {
         number: (site.lon, site.lat)
         for number, site in enumerate(sites)
-        if not homes[number] and site.lon is not None and site.lat is not None
+        if site.lon is not None and site.lat is not None
     }
-    numbers = list(points)
-    for point, block in holders(city.shapes, list(points.values())).items():
-        homes[numbers[point]] = city.ids[block]
-    return homes
+    numbers, held = list(points), holders(city.shapes, list(points.values()))
+    return {numbers[point]: block for point, block in held.items()}
 
 
 def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
@@ -98,19 +110,41 @@ def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: lis
 
 
 def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[list[str], Flags]:
-    """The sites' usable ids, and the blocks that hold the sites that have none."""
+    """The blocks around the sites whose ids name none, and the ids of the other sites."""
     unusable = {None, *mangled([site.block for site in sites if site.block])}
-    nameless = [site for site in sites if site.block in unusable]
-    points = [(s.lon, s.lat) for s in nameless if s.lon is not None and s.lat is not None]
-    held = holders(city.shapes, points)
-    served = np.zeros(len(city.ids), dtype=bool)
-    served[list(held.values())] = True
+    around, served = _blocks_around(city, sites), np.zeros(len(city.ids), dtype=bool)
+    named, nameless, unknown, elsewhere = [], [], [], []
+    for number, (site, home) in enumerate(zip(sites, _named_areas(city, sites), strict=True)):
+        block = around.get(number)
+        if site.block is None or site.block in unusable:
+            nameless.append(block is not None)
+        elif home is None and block is not None:
+            unknown.append(site.block)
+        else:
+            named.append(site.block)
+            key = "" if block is None else city.keys[block]
+            if home and key and join_key(home) not in (key, *outer_keys(key)):
+                elsewhere.append(site.name)
+            continue
+        if block is not None:
+            served[block] = True
     if nameless:
         warnings.append(
             f"{len(nameless):,} sites have no block id, or one that a spreadsheet has rounded. "
-            f"{len(held):,} of them are placed in a block by their coordinates."
+            f"{sum(nameless):,} of them are placed in a block by their coordinates."
         )
-    return [site.block for site in sites if site.block and site.block not in unusable], served
+    if unknown:
+        warnings.append(
+            f"Sites whose block id is not in {city.files[0].name} are placed by their coordinates: "
+            f"{listed(dict.fromkeys(unknown), 5)}. Such an id may be of another census year."
+        )
+    if elsewhere:  # each census gives many of the last one's numbers to other blocks
+        warnings.append(
+            f"These sites lie outside the area that their block id names: {listed(elsewhere, 5)}. "
+            "The id counts, but may be of another census year. To go by the coordinates, set "
+            "block to null in candidates.columns."
+        )
+    return named, served
 
 
 def _mark(city: City, named: list[str], served: Flags, warnings: list[str]) -> list[str]:
