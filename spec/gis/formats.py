@@ -1,10 +1,12 @@
 """Screening a GeoJSON file, a GeoPackage or a shapefile, so that GDAL reads it and nothing else."""
 
+import codecs
 import json
 import re
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,9 @@ _PLAIN_SQL = re.compile(
     r'CREATE (?:TABLE|(?:UNIQUE )?INDEX|TRIGGER|VIRTUAL TABLE (?:\w+|"[^"]+") USING rtree)\b', re.I
 )
 _WINDOWS_OR_NONE = (0, 87)  # a .dbf's language byte, as writers that do not care leave it
+# Windows' code pages that Python does not know by their numbers.
+_CODE_PAGES = {"10000": "mac-roman", "20127": "ascii", "20866": "koi8-r", "21866": "koi8-u"}
+_CODE_PAGES |= {"20932": "euc-jp", "51932": "euc-jp", "51949": "euc-kr", "54936": "gb18030"}
 
 
 def choose_layer(names: list[str], wanted: str | None, key: str | None) -> str:
@@ -143,13 +148,55 @@ def read_shapefile(parts: Mapping[str, bytes], stem: str) -> Layer:
     if ".shx" in parts and len(parts[".shx"]) != 100 + 8 * count:
         cause = f"the parts of this shapefile do not all have {count:,} features"
         raise UnreadableError(cause, "Take its .shp, .shx and .dbf from one export.")
-    if ".cpg" not in parts and table[29] in _WINDOWS_OR_NONE:
+    named = parts.get(".cpg", b"").translate(None, b"\0\x1a").decode("ascii", "ignore").strip()
+    encoding = _encoding(named)
+    if not encoding:  # GDAL then goes by the language byte, if that says anything
+        files.pop(".cpg", None)
         is_utf8 = table[start:].decode(errors="ignore").encode() == table[start:]
-        files[".cpg"] = b"UTF-8" if is_utf8 else b"1252"
-        if not is_utf8:
-            warnings.append(f"{stem}.dbf has no .cpg to name its encoding: read as Windows-1252.")
+        if table[29] in _WINDOWS_OR_NONE:
+            encoding = "utf-8" if is_utf8 else "cp1252"
+        if encoding == "cp1252":
+            lack = (
+                f"the unknown code page {quoted(named)}"
+                if named
+                else "no .cpg to name its encoding"
+            )
+            warnings.append(f"{stem}.dbf has {lack}: read as Windows-1252.")
+    if encoding:
+        files[".cpg"] = b"ISO-8859-1"  # GDAL then returns each byte as one character
     if ".prj" in parts:  # pyogrio takes only UTF-8, and GDAL no byte-order mark
         files[".prj"] = parts[".prj"].decode("utf-8-sig", "replace").encode()
     first = ".dbf" if shapes is None else ".shp"
     with private_copy({f"layer{part}": files[part] for part in (first, *files)}) as copy:
-        return replace(read_with_gdal(copy), has_cut_names=True, warnings=warnings)
+        layer = read_with_gdal(copy)
+
+    def decoded(cell: Any) -> Any:
+        is_text = encoding and isinstance(cell, str)
+        return cell.encode("latin-1").decode(encoding, "replace") if is_text else cell
+
+    columns = {decoded(name): [*map(decoded, cells)] for name, cells in layer.columns.items()}
+    if any(
+        isinstance(cell, str) and "\ufffd" in cell for cell in chain(columns, *columns.values())
+    ):
+        warnings.append(
+            f"Some text in {stem}.dbf is not valid {encoding or 'in its code page'}, and shows as "
+            f"\ufffd. Name the right code page in {stem}.cpg."
+        )
+    return replace(layer, columns=columns, has_cut_names=True, warnings=warnings)
+
+
+def _encoding(code_page: str) -> str | None:
+    """Python's name for what a .cpg says: 65001, UTF8, ANSI 1251, OEM 850, 88592, Big5..."""
+    plain = re.sub(r"[\W_]", "", code_page.lower())
+    number = re.fullmatch(r"(?:ansi|oem|cp|codepage|windows|win|ibm|dos|ms|iso)?(\d{3,6})", plain)
+    if number and number[1].startswith("8859"):
+        plain = f"iso8859-{number[1][4:]}"
+    elif number and 28591 <= int(number[1]) <= 28606:  # Windows' numbers for ISO 8859
+        plain = f"iso8859-{int(number[1]) - 28590}"
+    elif number:
+        plain = _CODE_PAGES.get(number[1], f"cp{number[1]}")
+    for name in (plain, code_page):
+        with suppress(LookupError, ValueError):
+            if b"a\\n+".decode(name) == "a\\n+":  # a .dbf's encoding keeps ASCII as it is
+                return codecs.lookup(name).name
+    return None

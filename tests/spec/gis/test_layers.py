@@ -119,6 +119,32 @@ def test_a_shapefiles_encoding(tmp_path, encoding, has_cpg):
     assert bool(table.warnings) == (encoding == "cp1252" and not has_cpg)
 
 
+@pytest.mark.parametrize(
+    ("code_page", "encoding", "name", "warning"),
+    [
+        *((page, "utf-8", "Café", "") for page in ("65001", "CP65001", "\ufeffutf 8\r\n", "")),
+        *((page, "cp1251", "Кафе", "") for page in ("ANSI 1251", "windows-1251", "1251")),
+        *((page, "iso8859-2", "Łódź", "") for page in ("88592", "ISO 8859-2", "28592")),
+        ("OEM 850", "cp850", "Café", ""),
+        ("1252", "cp1252", "5 € lot", ""),
+        ("20866", "koi8-r", "Кафе", ""),
+        ("SJIS", "shift-jis", "駐車場", ""),
+        ("System", "cp1252", "Café", "unknown code page 'System'"),
+        ("UTF-8", "cp1252", "Café", "not valid utf-8"),
+    ],
+)
+def test_the_ways_to_name_a_code_page(tmp_path, code_page, encoding, name, warning):
+    path, blank = tmp_path / "lots.shp", b"?" * 12
+    columns = {"name": [blank.decode()], "max": [4], "cost": [1]}
+    write_layer(path, [shapely.Point(-122.3, 47.6)], columns)
+    records = path.with_suffix(".dbf")
+    write(records, records.read_bytes().replace(blank, name.encode(encoding).ljust(12)))
+    write(path.with_suffix(".cpg"), code_page)
+    table = read(path)
+    assert table.sites[0].name == ("Caf\ufffd" if "not valid" in warning else name)
+    assert warning in table.warnings[0] if warning else not table.warnings
+
+
 def test_files_that_are_not_in_utf_8(tmp_path):
     system = lots(tmp_path).with_suffix(".prj")
     write(system, b"\xef\xbb\xbf" + system.read_bytes().replace(b"Washington", b"W\xe4shington"))
