@@ -25,7 +25,8 @@ def read_bus_places(path: Path, unit: str | None, crs: str | None = None) -> dic
     has_degrees = table.find(*PLACE_COLUMNS["lat"]) is not None
     is_drawn = has_own_shapes(table) or wkt_column(table) is not None
     axes = () if is_drawn else ("lat", "lon") if has_degrees else ("x", "y")
-    columns = table.columns(_COLUMNS, ("bus", *axes))
+    aliases = {"bus": _COLUMNS["bus"]} if has_own_shapes(table) else _COLUMNS
+    columns = table.columns(aliases, ("bus", *axes))
     by_line = read_places(table, table.rows, columns, unit, crs)
     places: dict[str, Place] = {}
     for row in table.rows:

@@ -31,6 +31,11 @@ def is_money(text: str) -> bool:
     return bool(_CURRENCY.search(text))
 
 
+def is_padded(text: str) -> bool:
+    """Whether a number like 8.600 ends in a zero, which thousands need and decimals do not."""
+    return bool(re.search(r"[.,]\d\d0(?!\d)", text))
+
+
 def readings(text: str) -> dict[DecimalMark, float]:
     """What `text` means under each decimal mark that fits it. "1,234" has two meanings."""
     if _PLAIN.fullmatch(text):

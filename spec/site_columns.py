@@ -11,41 +11,26 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.gis.layers import LayerChoice
 from grideco.spec.numbers import readings
 from grideco.spec.scenario.siting import SOLE_TYPE, CandidatesSpec
+from grideco.spec.site_fields import BY_TYPE, COLUMNS, is_column_key
 from grideco.spec.spelling import listed, quoted, suggestion
 from grideco.spec.tables.geometry import WKT_HEADINGS, has_own_shapes, wkt_column
-from grideco.spec.tables.ids import ID_HEADINGS
 from grideco.spec.tables.places import METRES, PLACE_COLUMNS
 from grideco.spec.tables.sheets import Row
 from grideco.spec.tables.table import Aliases, Table, headings_of, plain_name, read_table
 
-_SPACES = (
-    *("spaces", "parking_spaces", "total_spaces", "num_spaces", "number_of_spaces", "no_of_spaces"),
-    *("space_count", "stalls", "parking_stalls", "total_stalls", "num_stalls", "stall_count"),
-    *("bays", "parking_bays", "spots", "parking_spots", "parking_capacity", "capacity"),
-)
-SITE_COLUMNS: Aliases = {
-    "site": [("site", "StationName", "station", "site_name"), ("name",), ("site_id", "id")],
-    "bus": [("bus", "Node", "bus_name", "node_name", "bus_id", "node_id")],
-    "phase": [("phase", "phases")],
-    "min": [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")],
-    "max": [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity"), *zip(_SPACES)],
-    "cost": [("cost", "LandCost", "InvestmentCost", "site_cost"), ("lot_cost", "opening_cost")],
-    "block": [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)],
-    "demand": [("block_demand", "CensusBlockDemand"), ("demand",)],
-    "zone": [("zone",)],
-    "length": [("connection_m",)],
-    **PLACE_COLUMNS,
-}
+SITE_COLUMNS: Aliases = {column.key: column.headings for column in COLUMNS.values()}
 _POLE_NAMES = ("pole", "PoleID", "pole_name", "pole_number")
+_NOT_OF_POLES = ("bus", "phase", *BY_TYPE)
 # A site with no bus and no name takes the first of these that it has.
 LOT_NAMES = ("lot_name", "lot", "facility_name", "facility", "label", "title", "address")
 LOT_NUMBERS = ("lot_id", "site_id", "id", "OBJECTID", "FID", "osm_id", "osm_way_id")
-_ALWAYS_IN_LAYERS = ("OBJECTID", "FID", "Shape_Length", "Shape_Leng", "Shape_Area")
+FEATURE_NUMBERS = ("OBJECTID", "FID")
+_ALWAYS_IN_LAYERS = (*FEATURE_NUMBERS, "Shape_Length", "Shape_Leng", "Shape_Area")
 # What `grideco candidates` and stations.csv add to a table for people to read.
 _RANKING = ("rank", "transformer", "best_phase", "capacity_kw", "limited_by", "headroom_kw")
 _RANKING_INDICES = ("voltage_index", "current_index", "grid_index")
 _STATIONS = ("chargers", "kw", "cost", "max_chargers", "service_radius_m")
-DEFAULT_KEYS = {"max": "max_chargers", "cost": "site_cost"}  # the key that fills each role
+DEFAULT_KEYS = {each.key: each.default_key for each in COLUMNS.values() if each.default_key}
 _TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
 
 
@@ -54,15 +39,20 @@ def open_sites(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]
     aliases = dict(SITE_COLUMNS)
     if spec.poles:
         aliases["site"] = [_POLE_NAMES, *aliases["site"]]
-        del aliases["bus"], aliases["phase"]
-    chosen = {str(role): name for role, name in spec.columns.items() if name and role in aliases}
+        aliases = {role: names for role, names in aliases.items() if role not in _NOT_OF_POLES}
+    unused = _NOT_OF_POLES if spec.poles else ()
+    chosen = {role: name for role, name in spec.columns.items() if name and role not in unused}
     headings = [*headings_of(aliases), *WKT_HEADINGS, *LOT_NAMES, *chosen.values()]
     table = read_table(path, headings, LayerChoice(spec.layer, "candidates.layer"))
     columns = _chosen_columns(table, chosen)
     for column in columns.values():
         table.names[column] = "-"  # which no other role can match
     is_drawn = has_own_shapes(table)
-    taken = {*spec.columns, *(PLACE_COLUMNS if is_drawn else ())}
+    taken = {*spec.columns}
+    # Coordinates that the scenario names win over all others, and a layer's shapes come next.
+    named_axes = [pair for pair in (("lat", "lon"), ("x", "y")) if chosen.keys() & pair]
+    if named_axes or is_drawn:
+        taken |= set(PLACE_COLUMNS).difference(*named_axes)
     aliases = {role: names for role, names in aliases.items() if role not in taken}
     if _has_feet_and_metres(table):
         aliases |= {axis: [[f"{axis}_ft"]] for axis in "xy" if axis in aliases}
@@ -71,7 +61,8 @@ def open_sites(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]
         *names, ids = aliases["site"]  # a GIS numbers every feature, but people know its name
         if (name := table.find(*names, *zip(LOT_NAMES), ids)) is not None:
             columns["site"] = name
-    _drop_spare_axes(table, columns)
+    if not named_axes:
+        _drop_spare_axes(table, columns)
     has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
     has_wkt = wkt_column(table) is not None or not {"wkt", "geometry"}.isdisjoint(table.names)
     required = [] if has_axes or is_drawn or has_wkt else ["bus"]
@@ -112,8 +103,11 @@ def _has_feet_and_metres(table: Table) -> bool:
 
 def offer_to_skip(table: Table, columns: Mapping[str, int]) -> None:
     """A city's layer may mean something else by a heading: a fee by COST, a stage by PHASE."""
-    for role in columns.keys() & {"phase", "min", "max", "cost", "demand"}:
-        about = f"column {quoted(table.header.cells[columns[role]])}: "
+    roles = {column: role for role, column in reversed([*columns.items()])}
+    for column, role in roles.items():
+        if role in ("site", "bus", *PLACE_COLUMNS) or not is_column_key(role):
+            continue
+        about = f"column {quoted(table.header.cells[column])}: "
         offer = f" To leave the column unread, set {role} to null in candidates.columns."
         table.faults[:] = [
             replace(fault, remedy=fault.remedy + offer) if about in fault.cause else fault
@@ -156,15 +150,42 @@ def columns_by_type(table: Table, stem: str, types: Sequence[str]) -> dict[str, 
     return {name: column for name, column in found.items() if column is not None}
 
 
-def existing_columns(table: Table, types: Sequence[str]) -> dict[str, int]:
-    columns = columns_by_type(table, "existing", types)
-    bare = table.find(["existing"])
+def find_by_type(
+    table: Table, columns: Mapping[str, int], key: str, types: Sequence[str], spec: CandidatesSpec
+) -> dict[str, int]:
+    """The column of each type's count: `key`_TYPE, or `key` alone where there is one type."""
+    roles = {plain_name(f"{key}_{name}"): name for name in types}
+    named = {
+        role: roles.get(plain_name(role)) for role in spec.columns if role.startswith(f"{key}_")
+    }
+    for role in (role for role, name in named.items() if name is None and spec.columns[role]):
+        keys = [f"{key}_{name}" for name in types] or [key]
+        cause = f"{quoted(role)} in candidates.columns names no type of charger"
+        table.refuse(table.header, None, cause, f"Write {listed(keys)}.")
+    if key in spec.columns:  # the scenario has said what such headings mean
+        found = {name: at for name in types if (at := table.find([f"{key}_{name}"])) is not None}
+    else:
+        known = len(table.faults)
+        found = columns_by_type(table, key, types)
+        offer = f" To leave the column unread, set {key} to null in candidates.columns."
+        table.faults[known:] = [
+            replace(at, remedy=at.remedy + offer) for at in table.faults[known:]
+        ]
+    found = {name: at for name, at in found.items() if name not in named.values()}
+    found |= {name: columns[role] for role, name in named.items() if name and role in columns}
+    bare = columns.get(key)
     if bare is None or table.is_empty(bare):
-        return columns
-    if len(types) > 1 or columns:
-        remedy = f"Give each type a column: {listed(f'existing_{name}' for name in types)}."
+        return found
+    if key not in spec.columns and not any(re.search(r"\d", row.cells[bare]) for row in table.rows):
+        table.warnings.append(
+            f"{table.path.name}: the column {quoted(table.header.cells[bare])} holds no numbers, "
+            "so it is not read as a count of chargers."
+        )
+        return found
+    if len(types) > 1 or found:
+        remedy = f"Give each type a column: {listed(f'{key}_{name}' for name in types)}."
         table.refuse(table.header, bare, "this does not say which type is built", remedy)
-    return columns or {types[0] if types else SOLE_TYPE: bare}
+    return found or {types[0] if types else SOLE_TYPE: bare}
 
 
 def _drop_spare_axes(table: Table, columns: dict[str, int]) -> None:

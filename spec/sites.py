@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,22 @@ from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.siting import CandidatesSpec
 from grideco.spec.site_columns import (
     DEFAULT_KEYS,
+    FEATURE_NUMBERS,
     LOT_NAMES,
     LOT_NUMBERS,
     cell_defaults,
-    existing_columns,
+    find_by_type,
     offer_to_skip,
     open_sites,
     refuse_misspelt_columns,
     warn_of_unread_columns,
 )
+from grideco.spec.site_fields import BY_TYPE, COLUMNS, Column
+from grideco.spec.site_fields import Site as Site
 from grideco.spec.spelling import counted, listed, quoted
 from grideco.spec.tables.geometry import wkt_column
 from grideco.spec.tables.ids import clean_id
-from grideco.spec.tables.places import METRES, PLACE_COLUMNS, Place, read_places
+from grideco.spec.tables.places import PLACE_COLUMNS, Place, read_places
 from grideco.spec.tables.sheets import Row
 from grideco.spec.tables.table import MISSING, Table, plain_name
 
@@ -32,55 +35,8 @@ BALANCED = "ABC"
 
 
 NO_KEYS = CandidatesSpec(source="feeder")  # for its defaults
-_OPTIONAL = ("demand", "length")
 _PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA", BALANCED)}
 _PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
-
-
-@dataclass(frozen=True)
-class Site:
-    """A place where a station may open. Its coordinates are those of a Place."""
-
-    name: str
-    bus: str  # in the user's spelling, which may differ in case from the feeder's; or not yet known
-    phase: str | None  # "A", "B", "C", "AB", "BC", "CA" or BALANCED; None leaves the choice open
-    minimum: int  # chargers, if it opens; at least 1
-    maximum: int  # at least `minimum`, or 0 for a site that cannot open
-    cost: float  # of opening it
-    lat: float | None = None
-    lon: float | None = None
-    x: float | None = None  # metres
-    y: float | None = None
-    block: str | None = None
-    block_demand: float | None = None
-    file: Path | str | None = None
-    line: int | None = None
-    zone: str | None = None
-    existing: tuple[tuple[str, int], ...] = ()  # each type that is built there, and how many
-    connection_m: float | None = field(default=None, compare=False)  # to a bus found by its place
-    unit: str = field(default="m", compare=False)
-    outline: Any = field(default=None, compare=False)
-    feature: int | None = field(default=None, compare=False)  # in a layer, which has no lines
-
-    @property
-    def existing_total(self) -> int:
-        return sum(count for _, count in self.existing)
-
-    def fault(self, cause: str, remedy: str) -> Fault:
-        """A fault that names this site and its row."""
-        where = f"feature {self.feature}: " if self.feature else ""
-        return Fault(f"{where}site {quoted(self.name)}: {cause}", remedy, self.file, self.line)
-
-    @property
-    def written_xy(self) -> tuple[float, float] | tuple[None, None]:
-        """In the unit that they came in, so that an output overlays the user's layer."""
-        if self.x is None or self.y is None:
-            return None, None
-        return round(self.x / METRES[self.unit], 6), round(self.y / METRES[self.unit], 6)
-
-    @property
-    def row(self) -> str:
-        return f"feature {self.feature}" if self.feature else f"line {self.line}"
 
 
 @dataclass(frozen=True)
@@ -93,7 +49,11 @@ class SiteTable:
 
 
 def read_candidates(
-    spec: CandidatesSpec, feeder_crs: str | None, *, placed: bool = False, types: Sequence[str] = ()
+    spec: CandidatesSpec,
+    feeder_crs: str | None,
+    *,
+    placed: bool = False,
+    types: Sequence[str] | None = None,
 ) -> SiteTable:
     """The table that `spec` names as its `path` or its `poles`."""
     path, unit = spec.path or spec.poles, None if spec.crs else spec.coordinate_unit
@@ -108,29 +68,33 @@ def read_site_table(
     unit: str | None = None,
     *,
     placed: bool = False,
-    types: Sequence[str] = (),
+    types: Sequence[str] | None = (),
     crs: str | None = None,
     spec: CandidatesSpec = NO_KEYS,
 ) -> SiteTable:
     """The sites and the faults of a table or layer. With `placed`, it must have coordinates.
 
-    `unit` and `crs` are those of x and y, and `types` the names of the scenario's chargers.
+    `unit` and `crs` are those of x and y, and `types` the names of the scenario's chargers. With
+    None for `types`, the counts by type are passed over.
     """
     try:
         table, columns = open_sites(path, spec)
     except InputError as error:
         return SiteTable((), error.faults, ())
-    existing = {} if spec.poles else existing_columns(table, types)
+    by_type = {
+        key: find_by_type(table, columns, key, types, spec) for key in BY_TYPE if types is not None
+    }
     spare = (table.find([name]) for name in (*LOT_NAMES, *LOT_NUMBERS) if "bus" not in columns)
     labels = [column for column in spare if column is not None]
-    read = columns | {f"existing {name}": column for name, column in existing.items()}
+    read = columns | {f"{key}_{name}": at for key in by_type for name, at in by_type[key].items()}
     unnamed = [row for row in table.rows if not table.text(row, columns.get("site"))]
     read |= {f"label {at}": at for row in unnamed for at in _filled(table, row, labels)[:1]}
     if columns.keys().isdisjoint(PLACE_COLUMNS) and (column := wkt_column(table)) is not None:
         read["shape"] = column
     warn_of_unread_columns(table, read)
-    doubtful = ("min", "max", "cost", *(() if spec.poles else ("phase",)))
-    refuse_misspelt_columns(table, read, [role for role in doubtful if role not in spec.columns])
+    settled = {*spec.columns, *(["phase"] if spec.poles else [])}
+    guarded = [each.key for each in COLUMNS.values() if each.is_guarded and each.key not in settled]
+    refuse_misspelt_columns(table, read, guarded)
     key = next((columns[role] for role in ("bus", "site") if role in columns), 0)
     # A lot may be called Total, as a brand of fuel is. Its place tells it from a subtotal.
     drawn = [read[role] for role in (*PLACE_COLUMNS, "shape") if role in read]
@@ -142,20 +106,19 @@ def read_site_table(
         return SiteTable((), (table.fault(rows[SITE_LIMIT], cause, remedy),), ())
     if not rows and not table.faults:
         table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
-    places = _places(table, rows, columns, unit, crs, placed)
+    is_chosen = any(spec.columns.get(axis) for axis in PLACE_COLUMNS)
+    places = _places(table, rows, columns, unit, crs, placed, is_chosen)
     defaults, sites = cell_defaults(table, columns, spec), []
     for number, row in enumerate(rows, start=1):
-        site = _site(table, row, columns, places.get(row.line, Place()), defaults)
-        site = replace(site, name=site.name or _label(table, row, labels) or f"lot {number}")
-        sites.append(_with_existing(site, table, row, existing))
+        site = _site(table, row, columns, by_type, places.get(row.line, Place()), defaults)
+        sites.append(replace(site, name=site.name or _label(table, row, labels) or f"lot {number}"))
     if not spec.poles:
         table.warnings += _defaulted(table, rows, sites, columns, defaults)
-    sites = list(_told_apart(sites, table.warnings))
+    sites = list(_told_apart(sites, _other_cells(table, rows, read), table.warnings))
     closed = [site.name for site in sites if not site.maximum and not site.bus]
     if closed:  # a GIS often writes 0 for a count that it does not know
         table.warnings.append(f"These sites have 0 spaces, and stay closed: {', '.join(closed)}.")
-    if "bus" not in columns:
-        offer_to_skip(table, columns)
+    offer_to_skip(table, read)
     faults = sorted(dict.fromkeys(table.faults), key=lambda fault: fault.line or 0)
     return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
 
@@ -195,12 +158,22 @@ def _filled(table: Table, row: Row, columns: Sequence[int]) -> list[int]:
     return [column for column in columns if not table.is_missing(row, column)]
 
 
-def _told_apart(sites: Sequence[Site], warnings: list[str]) -> Iterator[Site]:
+def _other_cells(table: Table, rows: Sequence[Row], read: Mapping[str, int]) -> list[object]:
+    """What each row holds in the columns that are not read, apart from a program's row numbers."""
+    numbers = {"", *map(plain_name, FEATURE_NUMBERS), *(["id"] if table.layer else [])}
+    others = [k for k, name in enumerate(table.names) if name not in numbers]
+    others = [column for column in others if column not in read.values()]
+    return [tuple(table.text(row, column) for column in others) for row in rows]
+
+
+def _told_apart(
+    sites: Sequence[Site], other_cells: Sequence[object], warnings: list[str]
+) -> Iterator[Site]:
     """A row that only repeats another is left out, and other sites of one name are numbered."""
-    names, seen = {site.name.casefold() for site in sites}, set[Site]()
+    names, seen = {site.name.casefold() for site in sites}, set[object]()
     counts, numbered, copies = dict[str, int](), [], []
-    for site in sites:
-        if (content := replace(site, line=None)) in seen and not site.existing:
+    for site, cells in zip(sites, other_cells, strict=True):
+        if (content := (replace(site, line=None), cells)) in seen and not site.existing:
             copies.append(f"{site.name} ({site.row})")
             continue
         seen.add(content)
@@ -219,27 +192,23 @@ def _told_apart(sites: Sequence[Site], warnings: list[str]) -> Iterator[Site]:
 
 def whole_number(table: Table, row: Row, column: int) -> int:
     """A cell's count of chargers; 0 if it is refused."""
+    return int(_amount(table, row, column, "count") or 0)
+
+
+def _amount(table: Table, row: Row, column: int, holds: str) -> float | None:
+    """A cell's count, price or other amount; None if it is refused."""
+    whole = holds == "count"
+    most = CHARGER_LIMIT if whole else 1e15
 
     def fits(value: float) -> bool:
-        return 0 <= value <= CHARGER_LIMIT and value.is_integer()
+        return 0 <= value <= most and (value.is_integer() or not whole)
 
-    count = table.number(row, column, fits)
-    if count is not None and not fits(count):
-        cause = f"{count:g} is not a whole number from 0 to {CHARGER_LIMIT:,}"
-        table.refuse(row, column, cause, "Correct the cell.")
-    return int(count) if count is not None and fits(count) else 0
-
-
-def _with_existing(site: Site, table: Table, row: Row, columns: Mapping[str, int]) -> Site:
-    given = {name: at for name, at in columns.items() if not table.is_missing(row, at)}
-    counts = {name: whole_number(table, row, at) for name, at in given.items()}
-    site = replace(site, existing=tuple((name, count) for name, count in counts.items() if count))
-    if site.existing_total > site.maximum:
-        cause = (
-            f"its {site.existing_total} existing chargers are above the maximum of {site.maximum}"
-        )
-        table.refuse(row, None, cause, "Count them in the maximum, since they take parking.")
-    return site
+    value = table.number(row, column, fits, is_price=holds == "price")
+    if value is not None and not fits(value):
+        kind = f"a whole number from 0 to {most:,}" if whole else "an amount of 0 or more"
+        table.refuse(row, column, f"{value:g} is not {kind}", "Correct the cell.")
+        return None
+    return int(value) if whole and value is not None else value
 
 
 def _places(
@@ -249,13 +218,14 @@ def _places(
     unit: str | None,
     crs: str | None,
     placed: bool,
+    is_chosen: bool,
 ) -> dict[int, Place]:
     """Some rows may have none. A table with none at all is refused if any row needs one."""
     known, bus = len(table.faults), columns.get("bus")
     places = read_places(table, rows, columns, unit, crs)
     loose = [row for row in rows if not table.text(row, bus)]
     plain_x = map(plain_name, PLACE_COLUMNS["x"][0])
-    is_meant = "lat" in columns or not set(plain_x).isdisjoint(table.names)
+    is_meant = is_chosen or "lat" in columns or not set(plain_x).isdisjoint(table.names)
     if table.faults[known:] and not (placed or loose or is_meant):
         # What a GIS added to a table of buses must not stop a study that has no use for it.
         table.warnings.append(f"{table.path.name}: no place is read: {table.faults[known].cause}")
@@ -272,54 +242,63 @@ def _places(
 
 
 def _site(
-    table: Table, row: Row, columns: Mapping[str, int], place: Place, defaults: Mapping[str, float]
+    table: Table,
+    row: Row,
+    columns: Mapping[str, int],
+    by_type: Mapping[str, Mapping[str, int]],
+    place: Place,
+    defaults: Mapping[str, float],
 ) -> Site:
     """The row's site, with a harmless value for each cell that is refused."""
-
-    def amount(role: str, default: float | None) -> float | None:
-        if table.is_missing(row, columns.get(role)) and (default is not None or role in _OPTIONAL):
-            return default
-        whole = role in ("min", "max")
-        most = CHARGER_LIMIT if whole else 1e15
-
-        def fits(value: float) -> bool:
-            return 0 <= value <= most and (value.is_integer() or not whole)
-
-        value = table.number(row, columns[role], fits, is_price=role == "cost")
-        if value is None or fits(value):
-            return value
-        kind = f"a whole number from 0 to {most:,}" if whole else "an amount of 0 or more"
-        table.refuse(row, columns[role], f"{value:g} is not {kind}", "Correct the cell.")
-        return None
-
-    minimum, maximum = amount("min", 0), amount("max", defaults.get("max"))
-    if minimum and maximum is not None and minimum > maximum:
+    values: dict[str, Any] = dict(vars(place))
+    for name, column in COLUMNS.items():
+        at = columns.get(column.key)
+        if column.holds == "by type":
+            values[name] = _counts(table, row, by_type.get(column.key, {}))
+        elif column.default_key and table.is_missing(row, at):
+            values[name] = defaults.get(column.key)
+            if column.key not in defaults and at is not None and values.get("maximum") != 0:
+                table.refuse(row, at, "this cell has no value", "Fill it in, or remove the row.")
+        elif column.holds != "place":
+            values[name] = _cell(table, row, at, column)
+    minimum, maximum = values["minimum"], values["maximum"]
+    if minimum and maximum and minimum > maximum:
         cause = f"the minimum of {minimum:g} chargers is above the maximum of {maximum:g}"
         table.refuse(row, columns["min"], cause, "Lower the minimum or raise the maximum.")
         minimum = None
     fewest = int(minimum or defaults["min"])
-    bus, block = table.text(row, columns.get("bus")), columns.get("block")
-    return Site(
-        name=table.text(row, columns.get("site")) or bus,
-        bus=bus,
-        phase=_phase(table, row, columns.get("phase")),
-        minimum=fewest,
-        maximum=fewest if maximum is None else int(maximum),
-        cost=amount("cost", defaults.get("cost")) or 0.0,
-        **vars(place),
-        block=None if table.is_missing(row, block) else clean_id(table.text(row, block)),
-        block_demand=amount("demand", None),
-        connection_m=amount("length", None),
-        file=table.path,
-        line=None if table.layer else row.line,
-        feature=row.line if table.layer else None,
-        zone=_zone(table.text(row, columns.get("zone"))),
-    )
+    values |= {
+        "name": values["name"] or values["bus"],
+        "minimum": fewest,
+        "maximum": fewest if maximum is None else maximum,
+        "cost": values["cost"] or 0.0,
+        "feature" if table.layer else "line": row.line,
+    }
+    site = Site(**values, file=table.path)
+    if maximum is not None and site.existing_total > maximum:
+        cause = f"its {site.existing_total} existing chargers are above the maximum of {maximum}"
+        table.refuse(row, None, cause, "Count them in the maximum, since they take parking.")
+    return site
 
 
-def _zone(text: str) -> str | None:
-    """A zone may well be called N."""
-    return None if text.casefold() in MISSING - {"n"} else " ".join(text.split())
+def _cell(table: Table, row: Row, at: int | None, column: Column) -> str | float | None:
+    """A cell as what its column holds; None if it has no value or is refused."""
+    text = table.text(row, at)
+    if column.holds == "name":
+        return text
+    if column.holds == "label":  # a zone may well be called N
+        return None if text.casefold() in MISSING - {"n"} else " ".join(text.split())
+    if at is None or table.is_missing(row, at):
+        return None
+    if column.holds == "phase":
+        return _phase(table, row, at)
+    return clean_id(text) if column.holds == "id" else _amount(table, row, at, column.holds)
+
+
+def _counts(table: Table, row: Row, columns: Mapping[str, int]) -> tuple[tuple[str, int], ...]:
+    given = {name: at for name, at in columns.items() if not table.is_missing(row, at)}
+    counts = {name: whole_number(table, row, at) for name, at in given.items()}
+    return tuple((name, count) for name, count in counts.items() if count)
 
 
 def phase_letters(text: str) -> str:
@@ -330,10 +309,10 @@ def phase_letters(text: str) -> str:
     return BALANCED if is_three or is_all else letters
 
 
-def _phase(table: Table, row: Row, column: int | None) -> str | None:
+def _phase(table: Table, row: Row, column: int) -> str | None:
     text = table.text(row, column)
     letters = phase_letters(text)
-    if table.is_missing(row, column) or letters == "ANY" or text.upper() == "ALL":
+    if letters == "ANY" or text.upper() == "ALL":
         return None
     if letters not in _PHASES:
         remedy = "Write A, B or C, or ABC for a balanced station. If it is empty, the plan chooses."

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from grideco.spec.numbers import readings
+from grideco.spec.numbers import is_money, is_padded, readings
 from grideco.spec.spelling import quoted, suggestion
 
 Key = tuple[str | int, ...]
@@ -88,6 +88,25 @@ def _number(value: Any) -> Any:
     return found["."] if "." in found else found[","]
 
 
+def _large_number(value: Any, info: ValidationInfo) -> Any:
+    """Money, a count or a size, in which the point of 8.600 may separate thousands.
+
+    Warnings go to the validation's context, if that is a list.
+    """
+    found = readings(value) if isinstance(value, str) and "." in value else {}
+    if len(found) < 2:
+        return _number(value)
+    if is_money(value):  # no price has three decimals
+        return found[","]
+    cause = f"{quoted(value)} may mean {found['.']:g} or {found[',']:g}"
+    remedy = f"Write {found[',']:g}, or {found['.']:.4f} for the decimals."
+    if is_padded(value):
+        raise Refusal(cause, remedy)
+    if isinstance(info.context, list):
+        info.context.append(f"{info.field_name}: {cause}, and is read as the first. {remedy}")
+    return found["."]
+
+
 def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -144,12 +163,13 @@ def _missing(text: str, path: Path) -> Refusal:
 
 # These come last in an Annotated, so that its bounds still reach the JSON Schema.
 AS_NUMBER = BeforeValidator(_number)
+AS_LARGE_NUMBER = BeforeValidator(_large_number)
 ANY_CASE = BeforeValidator(_lower_case)
 
 InputFile = Annotated[Path, BeforeValidator(_path_text)]
-Amount = Annotated[float, Field(ge=0, le=1e15), AS_NUMBER]
-Positive = Annotated[float, Field(gt=0, le=1e15), AS_NUMBER]
+Amount = Annotated[float, Field(ge=0, le=1e15), AS_LARGE_NUMBER]
+Positive = Annotated[float, Field(gt=0, le=1e15), AS_LARGE_NUMBER]
 Share = Annotated[float, Field(ge=0, le=1), AS_NUMBER]
 Scale = Annotated[float, Field(ge=0, le=100), AS_NUMBER]
-Count = Annotated[int, Field(ge=0, le=10**9), AS_NUMBER]
-PositiveCount = Annotated[int, Field(ge=1, le=10**9), AS_NUMBER]
+Count = Annotated[int, Field(ge=0, le=10**9), AS_LARGE_NUMBER]
+PositiveCount = Annotated[int, Field(ge=1, le=10**9), AS_LARGE_NUMBER]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -128,13 +129,14 @@ def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int
 def _validate(
     model: type[Model], data: dict[str, Any], origins: Origins, faults: list[Fault]
 ) -> Model | None:
+    warnings = list(origins.warnings)
     try:
-        document = model.model_validate(data)
+        document = model.model_validate(data, context=warnings)
     except ValidationError as error:
         faults += (origins.fault(r.key, r.cause, r.remedy) for r in explain(error, model))
         faults.sort(key=lambda fault: (str(fault.file), fault.line or 0))
         return None
-    document._origins = origins
+    document._origins = replace(origins, warnings=tuple(dict.fromkeys(warnings)))
     return document
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, WithJsonSchema
 
 from grideco.spec.scenario.fields import (
     ANY_CASE,
@@ -16,6 +16,8 @@ from grideco.spec.scenario.fields import (
     Section,
 )
 from grideco.spec.scenario.grid import Crs
+from grideco.spec.site_fields import BY_TYPE, COLUMN_KEYS, is_column_key
+from grideco.spec.spelling import quoted, suggestion
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]
 Kilowatts = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
@@ -24,7 +26,25 @@ CANDIDATE_KEYS = {
     "table": ("path", "connection_distance_m"),
     "feeder": ("count", "poles", "pole_distance_m"),
 }
-SiteColumn = Literal["site", "bus", "phase", "min", "max", "cost", "block", "demand", "zone"]
+
+
+def _column_key(key: str) -> str:
+    if not is_column_key(key):
+        remedy = f"{suggestion(key, COLUMN_KEYS)}Choose {', '.join(COLUMN_KEYS)}."
+        raise Refusal(f"{quoted(key)} is not a choice here", remedy)
+    return key
+
+
+SiteColumn = Annotated[
+    str,
+    AfterValidator(_column_key),
+    WithJsonSchema(
+        {
+            "type": "string",
+            "anyOf": [{"enum": [*COLUMN_KEYS]}, {"pattern": f"^({'|'.join(BY_TYPE)})_"}],
+        }
+    ),
+]
 
 
 class CandidatesSpec(Section):
@@ -47,9 +67,8 @@ class CandidatesSpec(Section):
     )
     columns: dict[SiteColumn, str | None] = Field(
         default={},
-        description="Headings that are not the usual ones, as in `{max: NUM_SPC}`, for `site`, "
-        "`bus`, `phase`, `min`, `max`, `cost`, `block`, `demand` or `zone`. With `null`, that "
-        "column is left unread.",
+        description="Headings that are not the usual ones, as in `{max: NUM_SPC}`, for any of "
+        f"`{'`, `'.join(COLUMN_KEYS)}`. With `null`, that column is left unread.",
     )
     connection_distance_m: Positive = Field(
         default=100.0,

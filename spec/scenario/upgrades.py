@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from grideco.spec.scenario.fields import (
+    AS_LARGE_NUMBER,
     AS_NUMBER,
     Amount,
     Refusal,
@@ -16,7 +17,7 @@ from grideco.spec.scenario.fields import (
 LOW_VOLTAGE_KV = 1.0  # line to line; above it, a charger needs a transformer
 PROJECT_LIMIT = 12  # their subsets are searched
 
-Kva = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]
+Kva = Annotated[float, Field(gt=0, le=1e6), AS_LARGE_NUMBER]
 
 
 class ServiceSpec(Section):

@@ -17,9 +17,9 @@ from grideco.spec.crs import (
     to_degrees,
 )
 from grideco.spec.spelling import listed
-from grideco.spec.tables.geometry import Drawing, has_own_shapes, read_drawing
+from grideco.spec.tables.geometry import Drawing, read_drawing
 from grideco.spec.tables.sheets import Row
-from grideco.spec.tables.table import Aliases, Table
+from grideco.spec.tables.table import Aliases, Table, plain_name
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 UNIT_REMEDY = (
@@ -90,12 +90,12 @@ def read_places(
     unit: str | None,
     crs: str | None = None,
 ) -> dict[int, Place]:
-    """The place of each row that has a good one, by line.
+    """The place of each row that has a good one, by line: in `columns`, or else its shape.
 
     `unit` and `crs` are those of x and y, where the file states none.
     """
     has_axes = not columns.keys().isdisjoint(PLACE_COLUMNS)
-    drawing = read_drawing(table, rows) if has_own_shapes(table) or not has_axes else None
+    drawing = read_drawing(table, rows) if not has_axes else None
     if drawing:
         points = _centres(table, rows, drawing)
         unit, crs = (None, drawing.crs) if drawing.crs else (unit, crs)
@@ -138,7 +138,8 @@ def _in_columns(
     if absent:
         return [], unit, crs
     across, up = columns[axes[0]], columns[axes[1]]
-    headed, scale = [_UNIT_WORDS.get(table.names[column][1:]) for column in (across, up)], 1.0
+    headings = (plain_name(table.header.cells[column]) for column in (across, up))
+    headed, scale = [_UNIT_WORDS.get(heading[1:]) for heading in headings], 1.0
     if axes[0] == "lon":
         unit, crs = "degrees", None
     elif any(headed):

@@ -11,7 +11,7 @@ from pathlib import Path
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.gis.gdal import Layer
 from grideco.spec.gis.layers import LayerChoice, read_layer
-from grideco.spec.numbers import DecimalMark, is_money, readings
+from grideco.spec.numbers import DecimalMark, is_money, is_padded, readings
 from grideco.spec.spelling import listed, quoted, suggestion
 from grideco.spec.tables.sheets import (
     HEADER_DEPTH,
@@ -87,6 +87,7 @@ class Table:
     # Every filled line that is not the header, a row or in `faults`. `records` adds the totals.
     skipped: list[Skipped] = field(default_factory=list)
     _marks: dict[int, set[DecimalMark]] = field(default_factory=dict)
+    _weighed: set[int] = field(default_factory=set)  # columns already checked for a warning
     _uncut: dict[int, set[str]] = field(default_factory=dict)  # what each cut name was taken for
 
     @cached_property
@@ -202,7 +203,8 @@ class Table:
         """The cell's number, or None with a fault. `text` stands in for the cell if given.
 
         "1,234" is read by the decimal mark that the rest of its column shows, or else the table.
-        Failing both, it is read in the only `plausible` way, or refused.
+        Failing both, it is read in the only `plausible` way, or refused. Prices seldom have three
+        decimals, so other columns do not suffice to give them any.
         """
         if isinstance(row.cells[column], Exact):
             return float(row.cells[column])
@@ -211,12 +213,12 @@ class Table:
             return float(text)
         found = readings(text)
         values = set(found.values())
-        # Only among semicolons is a comma more likely to mark decimals than a price's thousands.
-        is_price = is_price and "," in text and self.delimiter != ";"
-        if len(values) > 1 and len(marks := self._marks_in(column) or self._table_marks) == 1:
+        if len(values) > 1 and (is_price or is_money(text)):
+            values = self._prices(row, column, text, found)
+        elif len(values) > 1 and len(marks := self._marks_in(column) or self._table_marks) == 1:
             values = {found[mark] for mark in marks}
-        elif len(values) > 1 and (is_price or is_money(text)):
-            values = {max(values, key=abs)}  # no price has three decimals
+            if marks == {"."} and plausible(found[","]) and self._may_group_with_points(column):
+                self._warn_of_decimals(row, column, text)
         elif len(values) > 1:
             values = set(filter(plausible, values)) or {found["."]}
         if len(values) == 1:
@@ -231,6 +233,38 @@ class Table:
         else:
             self.refuse(row, column, f"{quoted(text)} is not a number", "Write digits only.")
         return None
+
+    def _prices(
+        self, row: Row, column: int, text: str, found: Mapping[DecimalMark, float]
+    ) -> set[float]:
+        """What a price such as 15.000 or 15,000 may mean."""
+        decimals, thousands = sorted(found.values(), key=abs)
+        shown = {found[mark] for mark in self._marks_in(column)}
+        if is_money(text):
+            return shown | {thousands}
+        if len(shown) == 1:
+            return shown
+        likely = shown or {found[mark] for mark in self._table_marks}
+        # Only among semicolons is a comma more likely to mark decimals than a price's thousands.
+        if likely == {thousands} or (len(likely) != 1 and "," in text and self.delimiter != ";"):
+            return {thousands}
+        if likely == {decimals} and not is_padded(text):
+            self._warn_of_decimals(row, column, text)
+            return likely
+        return {decimals, thousands}
+
+    def _may_group_with_points(self, column: int) -> bool:
+        """Whether a column shows no decimal mark, and has semicolons or whole numbers around it."""
+        if self._marks_in(column) or column in self._weighed:
+            return False
+        self._weighed.add(column)
+        return self.delimiter == ";" or any(self.text(row, column).isdecimal() for row in self.rows)
+
+    def _warn_of_decimals(self, row: Row, column: int, text: str) -> None:
+        self.warnings.append(
+            f"{self.where(row)}: {quoted(text)} in the column {quoted(self.header.cells[column])} "
+            "is read as having three decimals. If it has thousands, drop the separator."
+        )
 
     def _marks_in(self, column: int) -> set[DecimalMark]:
         if column not in self._marks:

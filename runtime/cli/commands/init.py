@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from pathlib import Path, PurePath, PureWindowsPath
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
@@ -99,12 +99,12 @@ def command(
 
 def _headings(pairs: list[str]) -> dict[str, str | None]:
     from grideco.spec import Fault, InputError
-    from grideco.spec.scenario.siting import SiteColumn
+    from grideco.spec.site_fields import COLUMN_KEYS, is_column_key
     from grideco.spec.spelling import quoted
 
-    roles, parts = get_args(SiteColumn), [pair.partition("=") for pair in pairs]
-    if wrong := ["".join(each) for each in parts if not each[1] or each[0] not in roles]:
-        remedy = f"Write it like max=NUM_SPC. The roles are {', '.join(roles)}."
+    parts = [pair.partition("=") for pair in pairs]
+    if wrong := ["".join(each) for each in parts if not each[1] or not is_column_key(each[0])]:
+        remedy = f"Write it like max=NUM_SPC. The roles are {', '.join(COLUMN_KEYS)}."
         raise InputError(
             Fault(f"{quoted(pair)} is not ROLE=HEADING", remedy, "--column") for pair in wrong
         )
