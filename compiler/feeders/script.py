@@ -47,16 +47,22 @@ class Shape:
     is_even: bool  # whether it has a fixed interval
     is_actual: bool
     files: tuple[Path, ...]  # that hold its values
+    is_stepped: bool = False  # interpolation=edge: each value lasts until the next point
+    slips: tuple[str, ...] = ()  # where OpenDSS may not read it as its author meant
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ShapeEdit:
     """Properties that a script gives to a load shape, or to all whose names match."""
 
-    name: str
+    name: str  # in lower case, or the pattern of a batch
     is_batch: bool
-    text: str
-    folders: tuple[Path, ...]  # in which to look for its files
+    command: Command  # safe to run, with its files' absolute paths
+    position: int  # how many of the script's commands come before it
+    files: tuple[Path, ...]
+    absent: str  # why one of its files cannot be found, or ""
+    like: str  # the shape that it copies, or ""
+    is_in_snapshot: bool = False  # as the edits of a shape in actual kW are
 
 
 @dataclass(frozen=True)

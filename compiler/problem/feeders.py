@@ -45,6 +45,7 @@ class Feeders:
         script, self.profile = self._read()
         self.hours = self.profile.extremes if self.profile else ()
         self.today = self._load_all(script)  # with the warnings about projects too
+        self._confirm(self.hours)
         if scenario.upgrades.projects:
             from grideco.compiler.problem.projects import Projects
 
@@ -74,6 +75,7 @@ class Feeders:
         more, script = copy(self), self.today[0].script
         more.hours = (*self.hours, *added)
         more.today = (*self.today, *(self.at_hour(script, row) for row in added))
+        more._confirm(added)
         if self._scenario.upgrades.projects:
             more._projects = self._projects.at(more.today, more._load_all)
         return more
@@ -131,6 +133,17 @@ class Feeders:
                 raise InputError(Fault(cause, remedy, scenario.feeder.path))
             self._followers[script.commands] = found
         return self._followers[script.commands]
+
+    def _confirm(self, rows: Sequence[int]) -> None:
+        """Compare the last of `today`, which are at these rows, with OpenDSS's yearly mode."""
+        script = self.today[0].script
+        followers = self.followers(script)
+        if followers and self.profile and rows and script.times is None:  # a .glm has no such mode
+            from grideco.compiler.feeders.opendss.yearly import confirm_hours
+
+            # The hour is taken from the row's name, such as "hour 17.5", as the user would take it.
+            hours = (float(self.profile.names[row].split()[1]) for row in rows)
+            confirm_hours(dict(zip(hours, self.today[-len(rows) :], strict=True)), followers.shapes)
 
     def _read(self) -> "tuple[FeederScript, Profile | None]":
         scenario, feeder = self._scenario, self._scenario.feeder

@@ -15,8 +15,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from grideco.compiler.feeders.load import SHIPPED_SCRIPT, read_script
-from grideco.compiler.feeders.opendss.shapes import read_shapes
-from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript, Shape
+from grideco.compiler.feeders.opendss.circuit import build_circuit
+from grideco.compiler.feeders.opendss.followers import followers_of
+from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
+from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript
 from grideco.compiler.plan.compile import compile_scenario
 from grideco.compiler.plan.hashes import record_inputs
 from grideco.compiler.plan.models import InputRecord, Plan
@@ -78,11 +81,12 @@ def open_parcel(content: bytes, scratch: Path) -> Plan:
 
 
 def _read_feeder(path: Path, schedules: str) -> tuple[FeederScript, dict[Path, bytes]]:
-    script = read_script(path, schedules)
-    shapes = (
-        read_shapes(script).values() if schedules == EVERY_MOMENT else ()
-    )  # the script keeps them
-    data = (file for shape in shapes if isinstance(shape, Shape) for file in shape.files)
+    """The script keeps the shapes that are read here, so that a worker has them too."""
+    script, data = read_script(path, schedules), list[Path]()
+    if script.shape_edits and schedules == EVERY_MOMENT:
+        data = [file for one in followers_of(script, path).shapes.values() for file in one.files]
+    elif script.shape_edits:
+        list(unstudied_peaks(build_circuit(script, path), script, Names(script), 1.0))
     return script, {file: read_bytes(file) for file in (*script.files, *data)}
 
 
@@ -103,4 +107,8 @@ def _with_local_data(job: Job, scratch: Path) -> FeederScript:
         return str(path)
 
     commands = (replace(one, text=named.sub(copy, one.text)) for one in job.script.commands)
-    return replace(job.script, commands=tuple(commands))
+    edits = (
+        one if job.files.keys() >= set(one.files) else replace(one, absent="its file was not sent")
+        for one in job.script.shape_edits
+    )
+    return replace(job.script, commands=tuple(commands), shape_edits=tuple(edits))

@@ -68,13 +68,18 @@ class Engine(Context):
 
     def voltages(self) -> Complexes:
         """Each node's voltage (V)."""
-        return self._vector("YMatrix_getVpointer")
+        return self._view("YMatrix_getVpointer").copy()
+
+    def impose(self, voltages: Complexes) -> None:
+        """Give the nodes these voltages (V), and the loads and generators their currents there."""
+        self._view("YMatrix_getVpointer")[:] = voltages
+        self.call("YMatrix_GetPCInjCurr")
 
     def source_currents(self) -> Complexes:
         """What the sources' Norton equivalents inject into each node (A)."""
         self.call("YMatrix_ZeroInjCurr")
         self.call("YMatrix_GetSourceInjCurrents")
-        return self._vector("YMatrix_getIpointer")
+        return self._view("YMatrix_getIpointer").copy()
 
     def coordinates(self) -> dict[str, tuple[float, float]]:
         """The position of each bus that has one, by its case-folded name."""
@@ -85,11 +90,11 @@ class Engine(Context):
             if lib.Alt_Bus_Get_CoordDefined(context, buses[at])
         }
 
-    def _vector(self, function: str) -> Complexes:
+    def _view(self, function: str) -> Complexes:
         pointer = ffi.new("double**")
         self.call(function, pointer)
         size = 16 * (self.call("Circuit_Get_NumNodes") + 1)
-        return np.frombuffer(ffi.buffer(pointer[0], size), complex)[1:].copy()  # 0 is the ground
+        return np.frombuffer(ffi.buffer(pointer[0], size), complex)[1:]  # 0 is the ground
 
 
 class Elements:
@@ -129,6 +134,11 @@ class Elements:
         for name, values in parts.items() if self._handles else ():
             numbers = ffi.from_buffer("double[]", np.ascontiguousarray(values))
             lib.Batch_SetFloat64Array(self._handles, len(self), self._index(name), numbers, 0)
+
+    def forget(self, name: str) -> None:
+        """Make a property refer to no object, which no command can do for every class."""
+        for handle in self._handles:
+            lib.Obj_SetObject(handle, self._index(name), ffi.NULL, 0)
 
     def floats(self, name: str) -> Floats:
         """A real property."""

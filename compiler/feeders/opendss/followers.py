@@ -20,12 +20,17 @@ from grideco.compiler.feeders.opendss.scaling import (
 from grideco.compiler.feeders.opendss.shapes import FIXED, read_shapes
 from grideco.compiler.feeders.script import FeederScript, Shape
 from grideco.spec.diagnostics import InputError
+from grideco.spec.profile.stamps import HOUR
 from grideco.spec.spelling import listed
 
 SHAPED_CLASSES = ("load", "generator", "pvsystem")
+_EXEMPT = 2  # the status of a load that a snapshot spares the script's loadmult
+_KEEPS_KVAR = {"load": FIXED_REACTIVE_MODELS, "generator": (4, 5), "pvsystem": ()}  # by model
+_NEAR_HOURS = 1e-5  # within which OpenDSS takes an uneven shape's point as it stands
+_MOST_SLIPS = 8
 _UNFOLLOWED = {
     "load": ("duty", "cvrcurve"),
-    "generator": ("duty",),
+    "generator": ("daily", "duty"),
     "pvsystem": ("duty", "tyearly", "tdaily"),
     "storage": ("yearly", "daily", "duty"),
 }
@@ -45,13 +50,16 @@ class Followers:
     # The values are a constant 1, and then each shape's active and reactive multiplier.
     shapes: dict[str, Shape]
     warnings: tuple[str, ...]
+    level: tuple[
+        str, ...
+    ]  # commands for loads with no shape, where yearly mode changes their power
 
     def values_at(self, hours: Floats) -> Floats:
         """(hours, values), at those hours from the start."""
+        whole, seconds = on_the_clock(hours)
         columns = [np.ones(len(hours))]
         for shape in self.shapes.values():
-            reactive = shape.active if shape.reactive is None else shape.reactive
-            columns += (_sampled(shape, series, hours) for series in (shape.active, reactive))
+            columns += _sampled(shape, whole + seconds / HOUR)
         return np.column_stack(columns)
 
     def power(self, values: Floats) -> Complexes:
@@ -65,13 +73,14 @@ class Followers:
 
     def commands(self, values: Floats) -> Iterator[str]:
         """What gives each element its power at one hour."""
+        yield from self.level
         for name, power in zip(self.names, self.power(values).tolist(), strict=True):
             is_panel = name.startswith("pvsystem.")
             yield edit(name, f"irradiance={power.real:.17g}" if is_panel else power_settings(power))
 
 
 def followers_of(script: FeederScript, path: Path, also: Iterable[str] = ()) -> Followers:
-    """Each follows its yearly shape, or else its daily one. Raises InputError.
+    """What follows a shape in OpenDSS's yearly mode, and how. Raises InputError.
 
     The values are `also` of those shapes.
     """
@@ -83,7 +92,11 @@ def followers_of(script: FeederScript, path: Path, also: Iterable[str] = ()) -> 
             units = units.where(units.integers("status") != FIXED)
         own = _shape_of(units)
         followed[kind] = units.where([*map(bool, own)]), [*filter(None, own)]
-    read = read_shapes(script, sorted({*also}.union(*(own for _, own in followed.values()))))
+    wanted = {*also}.union(*(own for _, own in followed.values()))
+    # With nothing else to follow, a generator's daily shape still sets the hours, and is warned of.
+    read = read_shapes(
+        script, sorted(wanted or {*engine.elements("generator").references("daily")} - {""})
+    )
     faults = [
         names.fault(name, f"cannot be read: {cause}", "Correct it, or give profile.path a table.")
         for name, cause in read.items()
@@ -97,40 +110,73 @@ def followers_of(script: FeederScript, path: Path, also: Iterable[str] = ()) -> 
     if faults:
         raise InputError(faults)
     following = {name for units, _ in followed.values() for name in units.full_names}
-    warnings = tuple(_unfollowed(engine, names, following))
     shapes = {name: shape for name, shape in read.items() if isinstance(shape, Shape)}
+    warnings = (*_slips(shapes, names), *_unfollowed(engine, names, following))
     column = {name: 1 + 2 * number for number, name in enumerate(shapes)}
-    stated = _stated_kvar_per_kw(followed["load"][0])
-    engine.run_all(snapshot_commands(engine, 1.0, 1.0))
+    loads, multiplier = engine.elements("load"), engine.call("Solution_Get_LoadMult")
+    exempt = loads.where((loads.integers("status") == _EXEMPT) & (multiplier != 1))
+    engine.run_all(edit(name, "status=variable") for name in exempt.full_names)  # as in yearly mode
+    plain = snapshot_commands(engine, 1.0, 1.0)
+    has_actual = any(shape.is_actual for shape in shapes.values())
+    stated = _kvar_per_kw(engine, followed["load"][0]) if has_actual else {}
+    engine.run_all(plain)
+    exempt = exempt.where([name not in following for name in exempt.full_names])
+    level = tuple(map(edit, exempt.full_names, map(power_settings, nominal_kva(exempt))))
     elements, nominal, active, reactive, ratios = [], [], [], [], []
     for kind, (units, own) in followed.items():
         elements += units.full_names
         powers = units.floats("irradiance") + 0j if kind == "pvsystem" else nominal_kva(units)
-        is_fixed = np.isin(units.integers("model"), FIXED_REACTIVE_MODELS) & (kind == "load")
+        is_fixed = np.isin(units.integers("model"), _KEEPS_KVAR[kind])
+        # A snapshot multiplies a generator's power by genmult, which actual kW are spared.
+        unit = 1 / (engine.call("Solution_Get_GenMult") or 1) if kind == "generator" else 1.0
         for element, name, power, keeps_kvar in zip(
             units.full_names, own, powers.tolist(), is_fixed.tolist(), strict=True
         ):
             is_actual = shapes[name].is_actual and kind != "pvsystem"
-            kvar = power.imag if keeps_kvar else float(shapes[name].reactive is not None)
-            nominal.append(complex(1.0, kvar) if is_actual else power)
+            kvar = power.imag if keeps_kvar else unit * (shapes[name].reactive is not None)
+            nominal.append(complex(unit, kvar) if is_actual else power)
             ratios.append(stated.get(element, 0.0) if is_actual and not keeps_kvar else 0.0)
             active.append(column[name])
             reactive.append(0 if keeps_kvar else column[name] + 1)
     kw, kvars = np.array([active, reactive], dtype=np.int64)
     kva = np.array(nominal, dtype=complex)
-    return Followers(tuple(elements), kva, kw, kvars, np.array(ratios), shapes, warnings)
+    return Followers(tuple(elements), kva, kw, kvars, np.array(ratios), shapes, warnings, level)
 
 
-def _stated_kvar_per_kw(loads: Elements) -> dict[str, float]:
-    """Of the loads that were last given a power factor. OpenDSS takes any other's as 1."""
-    stated = loads.where(loads.order_set("pf") > loads.order_set("kvar"))
-    ratios = np.tan(np.arccos(np.clip(stated.floats("pf"), -1, 1)))
-    return dict(zip(stated.full_names, ratios.tolist(), strict=True))
+def on_the_clock(hours: Floats) -> tuple[Floats, Floats]:
+    """Whole hours and further seconds, as OpenDSS keeps the time, to a hundredth of a second."""
+    return np.divmod(np.round(HOUR * hours, 2), HOUR)
+
+
+def _kvar_per_kw(engine: Engine, loads: Elements) -> dict[str, float]:
+    """The kvar of each load in yearly mode, for a shape that gives it 1 kW and no kvar.
+
+    It is not 0 only if OpenDSS holds that a power factor was stated, which no property tells.
+    This overwrites the engine's shapes.
+    """
+    engine.run("BatchEdit Loadshape..* npts=1 interval=1 mult=[1] qmult=[0]")
+    engine.run("Set mode=yearly")
+    engine.rebuild()  # a load's admittance is then its present power at its rated voltage
+    siemens = np.array([matrix[0, 0] for matrix in loads.admittances()], dtype=complex)
+    siemens.imag *= engine.call("Solution_Get_Frequency") / loads.floats("basefreq")
+    ratios = -siemens.imag / np.where(siemens.real, siemens.real, 1)
+    return dict(zip(loads.full_names, ratios.tolist(), strict=True))
 
 
 def _shape_of(units: Elements) -> list[str]:
+    """A load's daily shape is its yearly one unless it has another. A generator's never is."""
+    if units.kind in ("load", "generator"):
+        return units.references("yearly")
     pairs = zip(units.references("yearly"), units.references("daily"), strict=True)
     return [yearly or daily for yearly, daily in pairs]
+
+
+def _slips(shapes: dict[str, Shape], names: Names) -> Iterator[str]:
+    found = [names.fault(name, slip, "") for name, one in shapes.items() for slip in one.slips]
+    for fault in found[:_MOST_SLIPS]:
+        yield f"{Path(fault.file or '').name}:{fault.line}: {fault.cause}"
+    if rest := found[_MOST_SLIPS:]:
+        yield f"there are {len(rest):,} more such warnings about load shapes"
 
 
 def _unfollowed(engine: Engine, names: Names, following: set[str]) -> Iterator[str]:
@@ -141,16 +187,29 @@ def _unfollowed(engine: Engine, names: Names, following: set[str]) -> Iterator[s
             if left := [
                 names.element(name)
                 for name, shape in pairs
-                if shape and not (key == "duty" and name in following)
+                if shape and not (key in ("daily", "duty") and name in following)
             ]:
                 yield f"the profile does not apply the {key} shape of {kind} {listed(left, 4)}"
+    units = engine.elements("generator")
+    if left := units.where(units.integers("dispmode") != 0).full_names:
+        dispatched = listed(map(names.element, left), 4)
+        yield f"the profile does not switch generator {dispatched} on and off by its dispmode"
 
 
-def _sampled(shape: Shape, series: Floats, hours: Floats) -> Floats:
-    """As in OpenDSS, a shape repeats. An even one takes its nearest point, and any other a line."""
-    if shape.is_even:
-        return np.asarray(series[(np.rint(hours / shape.hours[0]).astype(int) - 1) % len(series)])
-    span = shape.hours[-1] or 1.0
-    within = np.where(hours > span, hours % span, hours)
-    start = series[0] if shape.hours[0] == 0 else series[-1]
-    return np.asarray(np.interp(within, [0, *shape.hours], [start, *series]))
+def _sampled(shape: Shape, hours: Floats) -> list[Floats]:
+    """Its active and reactive values at those hours, by OpenDSS's rules. A shape repeats."""
+    lists = shape.active, shape.active if shape.reactive is None else shape.reactive
+    if shape.is_even or len(shape.active) == 1:
+        steps = (np.floor if shape.is_stepped else np.rint)(hours / (shape.hours[0] or 1))
+        return [own[(steps.astype(int) - 1) % len(own)] for own in lists]
+    span = shape.hours[-1]
+    within = np.where(hours > span, hours - np.trunc(hours / span) * span, hours)
+    latest = np.searchsorted(shape.hours, within + _NEAR_HOURS) - 1  # -1 before the first point
+    is_near = np.abs(shape.hours[latest] - within) < _NEAR_HOURS
+    # Before its first point an uneven shape is 0 if it is stepped, and otherwise rises from 0.
+    if shape.is_stepped:
+        between = [np.where(latest < 0, 0, own[latest]) for own in lists]
+        between[1] *= shape.reactive is not None  # OpenDSS drops the kvar that has no qmult
+    else:
+        between = [np.interp(within, [0, *shape.hours], [0, *own]) for own in lists]
+    return [np.where(is_near, own[latest], rest) for own, rest in zip(lists, between, strict=True)]

@@ -1,13 +1,13 @@
 """The lines of a script that define and edit objects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from grideco.compiler.feeders.opendss import policy
 from grideco.compiler.feeders.opendss.context import classes, properties
-from grideco.compiler.feeders.opendss.edits import make_safe, shape_setting
-from grideco.compiler.feeders.opendss.paths import PathError
+from grideco.compiler.feeders.opendss.edits import Lookup, make_safe, shape_setting
+from grideco.compiler.feeders.opendss.paths import PathError, locate
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.syntax import is_yes, parameters, quote
 from grideco.compiler.feeders.opendss.transcript import Transcript
@@ -34,7 +34,7 @@ class Objects:
         self.defined: dict[str, set[str]] = {}  # class -> names, in lower case
         self.allows_duplicates = False
         # A snapshot needs only load shapes in actual kW, so the others' files may be absent.
-        self._held: list[_Edit] = []
+        self._held: dict[int, _Edit] = {}  # by their number among the record's shape edits
         self._actual: set[str] = set()
 
     def define(self, verb: str, rest: str) -> None:
@@ -136,36 +136,74 @@ class Objects:
         return None
 
     def _emit(self, edit: _Edit, verb: str) -> None:
-        record, kind = self._record, "vsource" if edit.kind == "circuit" else edit.kind
         find = partial(self.find_data, folder=edit.folder)
+        self._record.emit(_command(edit, verb, self._safe(edit, find)))
+
+    def _safe(self, edit: _Edit, find: Lookup) -> str:
+        record, kind = self._record, "vsource" if edit.kind == "circuit" else edit.kind
         safe = make_safe(kind, edit.text, find, record.resolve)
         for cause, remedy in safe.refusals:
             record.leave_out(f"{edit.kind} {edit.name} {cause}", remedy)
         if safe.unread:
             record.warn(f"OpenDSS stops at an empty value, and ignores {quoted(safe.unread)}")
-        head = "~" if verb == "~" else f"{verb} {quote(f'{edit.kind}.{edit.name}')}"
-        record.emit(f"{head} {safe.text.strip()}")
+        return safe.text.strip()
 
     def _hold(self, edit: _Edit) -> None:
         """Keep a load shape's properties back until it holds kW, which replace its loads' own."""
         record, name = self._record, edit.name.lower()
-        folders = edit.folder, edit.place.file.parent
-        record.shape_edits.append(
-            ShapeEdit(edit.name, edit.verb == "BatchEdit", edit.text, folders)
-        )
-        self._held.append(edit)
+        edit = self._note(edit)
+        self._held[len(record.shape_edits) - 1] = edit
         if is_yes(record.resolve(shape_setting(edit.text, "useactual"))):
             self._actual.add(name)
         elif not (self._actual and (name in self._actual or _ties_shapes(edit))):
             return
-        is_tied = any(map(_ties_shapes, self._held))
-        due = [one for one in self._held if is_tied or one.name.lower() == name]
-        self._held = [] if is_tied else [one for one in self._held if one.name.lower() != name]
+        is_tied = any(map(_ties_shapes, self._held.values()))
         if is_tied:
             self._actual |= self.defined.get("loadshape", set())
-        for one in due:
-            record.place = one.place
-            self._emit(one, "BatchEdit" if one.verb == "BatchEdit" else "Edit")
+        for number, one in list(self._held.items()):
+            if is_tied or one.name.lower() == name:
+                record.place = self._held.pop(number).place
+                record.shape_edits[number] = replace(
+                    record.shape_edits[number], is_in_snapshot=True
+                )
+                self._emit(one, one.verb)
+
+    def _note(self, edit: _Edit) -> _Edit:
+        """Record a load shape's edit, to be run if its values are ever asked for."""
+        record, is_batch = self._record, edit.verb == "BatchEdit"
+        files: list[Path] = []
+        absent: list[str] = []
+
+        def find(written: str) -> str:
+            name, errors = record.resolve(written), []
+            for folder in dict.fromkeys((edit.folder, edit.place.file.parent)):
+                try:
+                    files.append(locate(name, folder))
+                    return str(files[-1])
+                except PathError as error:
+                    errors.append(error)
+            absent.append(f"its file {quoted(name)} cannot be found: {errors[0]}")
+            return name
+
+        edit = replace(edit, verb=edit.verb if is_batch else "Edit", text=self._safe(edit, find))
+        record.shape_edits.append(
+            ShapeEdit(
+                name=edit.name if is_batch else edit.name.lower(),
+                is_batch=is_batch,
+                command=replace(edit.place, text=_command(edit, edit.verb, edit.text)),
+                position=record.position,
+                files=tuple(files),
+                absent=next(iter(absent), ""),
+                like=record.resolve(shape_setting(edit.text, "like")).lower(),
+            )
+        )
+        return edit
+
+
+def _command(edit: _Edit, verb: str, settings: str) -> str:
+    return (
+        f"~ {settings}" if verb == "~" else f"{verb} {quote(f'{edit.kind}.{edit.name}')} {settings}"
+    )
 
 
 def _ties_shapes(edit: _Edit) -> bool:

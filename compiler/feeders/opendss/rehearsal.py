@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from grideco.compiler.feeders.opendss import policy
-from grideco.compiler.feeders.opendss.context import Context, EngineError, classes
+from grideco.compiler.feeders.opendss.context import (
+    Context,
+    EngineError,
+    classes,
+    ffi,
+    lib,
+    properties,
+)
 from grideco.compiler.feeders.opendss.syntax import quote
 
 if TYPE_CHECKING:  # these import pydantic, which would slow the child's start
@@ -101,6 +108,22 @@ class Rehearsal(Context):
         source = next(iter(self.settings("vsource", "frequency").values()))
         base = self.answer("Get basefrequency")
         return float(source), self.call("Solution_Get_Frequency"), float(base)
+
+    def load_shape(self, full_name: str) -> tuple[dict[str, float], dict[str, bytes]]:
+        """A load shape's settings, and its lists as 8-byte floats. An absent list is empty."""
+        handle, number = self._handle(full_name), properties("loadshape").index
+        settings = {
+            name: lib.Obj_GetInt32(handle, number(name) + 1)
+            for name in ("npts", "useactual", "interpolation")
+        }
+        settings["interval"] = lib.Obj_GetFloat64(handle, number("interval") + 1)
+        lists = {}
+        for name in ("mult", "qmult", "hour"):
+            result, size = ffi.new("double**"), ffi.new("int32_t[4]")
+            lib.Obj_GetFloat64Array(result, size, handle, number(name) + 1)
+            lists[name] = ffi.buffer(result[0], 8 * size[0])[:]
+            lib.DSS_Dispose_PDouble(result)
+        return settings, lists
 
     def idle_meters(self) -> list[str]:
         """Commands that switch off the meters and sensors that have no element in service."""

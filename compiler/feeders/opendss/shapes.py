@@ -1,50 +1,47 @@
-"""A script's load shapes, which a snapshot does not apply and OpenDSS is not given."""
+"""A script's load shapes, which OpenDSS reads only when their values are asked for."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats
-from grideco.compiler.feeders.opendss.context import catalogue, properties
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.paths import PathError, locate
-from grideco.compiler.feeders.opendss.syntax import is_yes, named, parameters
-from grideco.compiler.feeders.script import FeederScript, Shape, ShapeEdit
+from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
+from grideco.compiler.feeders.opendss.shape_files import Copies, edits_by_shape, with_shapes
+from grideco.compiler.feeders.opendss.shape_slips import slips_of
+from grideco.compiler.feeders.opendss.trial import CrashError, Trial, trial
+from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
 from grideco.spec.diagnostics import InputError
-from grideco.spec.spelling import listed, quoted
-from grideco.spec.text import FILE_LIMIT, MEGABYTE, decode, read_bytes
+from grideco.spec.spelling import listed
+from grideco.spec.text import MEGABYTE
 
 FIXED = 1  # the status of a load or a generator that follows no shape
 _MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
 _ROUNDING = 1.001
-_MOST_POINTS = 10_000_000
-_WORDS = re.compile(r"[^\s,|]+")
-_BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
-_HOURS_IN = {"interval": 1, "minterval": 60, "sinterval": 3600}
-
-_Folders = tuple[Path, ...]
-_Settings = list[tuple[str | None, str, _Folders]]  # each property, its value, and where to look
+_NEEDED_BY_SHAPES = re.compile(r"Clear|Var |New \W?(circuit|loadshape)\.")
+_BAD_VALUE = re.compile(r"Error reading (\d+)-th numeric array value")
+_NO_POINTS = (
+    "has no points, so OpenDSS ignores its values and takes 1 in every hour; "
+    "give npts before the values"
+)
 
 
 def read_shapes(
-    script: FeederScript, wanted: Collection[str] | None = None, most_bytes: int = FILE_LIMIT
+    script: FeederScript, wanted: Collection[str], most_bytes: int | None = None
 ) -> dict[str, Shape | str]:
-    """Those load shapes or all, by "class.name", or why each cannot be read. Each is read once."""
-    if wanted is None or not script.shapes.keys() >= set(wanted):
-        settings, reader = _definitions(script.shape_edits), _Reader(most_bytes)
-        wanted = settings.keys() if wanted is None else wanted
-        for name in sorted(set(wanted) - script.shapes.keys()):
-            try:
-                script.shapes[name] = reader.shape(settings.get(name, []))
-            except InputError as error:
-                script.shapes[name] = error.faults[0].cause
-            except (LookupError, ValueError) as error:
-                script.shapes[name] = str(error)
+    """Those load shapes, by "class.name", or why each cannot be read. Each is read once.
+
+    OpenDSS reads them in a child process, from at most `most_bytes` of files in all.
+    """
+    if missing := sorted(set(wanted) - script.shapes.keys()):
+        made_by = edits_by_shape(script.shape_edits)
+        with TemporaryDirectory() as folder:
+            edits = {name: made_by.get(name, []) for name in missing}
+            script.shapes.update(_read(script, edits, Copies(folder, most_bytes)))
     return {name: script.shapes[name] for name in wanted}
 
 
@@ -82,108 +79,78 @@ def unstudied_peaks(
         yield f"{studied}; the peaks of these load shapes were not read: {listed(unread, 4)}"
 
 
-def _definitions(edits: Iterable[ShapeEdit]) -> dict[str, _Settings]:
-    [stock] = catalogue().readings("loadshape", ["default"], ["mult"])
-    found: dict[str, _Settings] = {"loadshape.default": [("mult", stock.strip("[]"), ())]}
-    for edit in edits:
-        settings: _Settings = []
-        for name, given in named(parameters(edit.text), properties("loadshape")):
-            copied = found.get(f"loadshape.{given.value.lower()}") if name == "like" else None
-            settings += copied or [(name, given.value, edit.folders)]
-        if not edit.is_batch:
-            found.setdefault(f"loadshape.{edit.name.lower()}", []).extend(settings)
-        for name, own in found.items() if edit.is_batch else ():
-            with suppress(re.error):
-                own += settings if re.search(edit.name, name.partition(".")[2], re.I) else []
+def _read(
+    script: FeederScript, made_by: dict[str, list[ShapeEdit]], copies: Copies
+) -> dict[str, Shape | str]:
+    commands: dict[ShapeEdit, Command] = {}
+    failures: dict[ShapeEdit, str] = {}
+    for edit in dict.fromkeys(one for own in made_by.values() for one in own):
+        try:
+            if edit.absent:
+                failures[edit] = edit.absent
+            else:
+                commands[edit] = copies.command(edit)
+        except InputError as error:
+            failures[edit] = "; ".join(f"{one.file}: {one.cause}" for one in error.faults)
+    edit_of, found = {command: edit for edit, command in commands.items()}, {}
+    try:
+        with trial() as child:
+            for command in with_shapes(script, commands):
+                if command in edit_of:
+                    child.ask(Rehearsal.take_complaints)
+                    child.run(command.text)
+                    if complaint := child.ask(Rehearsal.take_complaints):
+                        failures[edit_of[command]] = _reworded(complaint, edit_of[command])
+                elif _NEEDED_BY_SHAPES.match(command.text):
+                    child.run(command.text)
+            for name, own in made_by.items():
+                failure = next((failures[one] for one in own if one in failures), "")
+                found[name] = failure or _shape(child, name, own)
+    except CrashError:
+        cause = f"OpenDSS crashes or stalls near {command.file.name}:{command.line}; check its npts"
+        return dict.fromkeys(made_by, cause)
     return found
 
 
-def _located(file: str, folders: _Folders) -> Path:
-    errors = []
-    for folder in folders:
-        try:
-            return locate(file, folder)
-        except PathError as error:
-            errors.append(error)
-    raise LookupError(f"its file {quoted(file)} cannot be found: {errors[0]}")
+def _reworded(complaint: str, edit: ShapeEdit) -> str:
+    """OpenDSS names no file, or only the copy that it was given."""
+    files = " or ".join(file.name for file in edit.files)
+    if bad := _BAD_VALUE.search(complaint):
+        return (
+            f"value {bad[1]} in {files} is no number to OpenDSS, which needs decimal points, "
+            "commas between columns, and header=yes to skip a heading"
+        )
+    complaint = re.sub(r'File: "[^"]*"', lambda _: f"file {files}", complaint)
+    return f"OpenDSS refuses {edit.command.file.name}:{edit.command.line}: {complaint}"
 
 
-class _Reader:
-    """Takes a shape's properties in their order, as OpenDSS does."""
-
-    def __init__(self, most_bytes: int) -> None:
-        self._bytes_left = most_bytes
-        self._files: list[Path] = []
-
-    def shape(self, settings: _Settings) -> Shape:
-        """Raises InputError, LookupError or ValueError."""
-        series: dict[str, Floats] = {}
-        numbers, is_actual, self._files = {"interval": 1.0, "npts": 0.0}, False, []
-        for name, value, folders in settings:
-            if name in _HOURS_IN:
-                numbers["interval"] = float(value) / _HOURS_IN[name]
-            elif name in ("npts", "pbase", "qbase"):
-                numbers[name] = float(value)
-            elif name == "useactual":
-                is_actual = is_yes(value)
-            elif name in ("mult", "pmult", "qmult", "hour"):
-                series[name.removeprefix("p")] = self._list(value, folders, int(numbers["npts"]))
-                numbers["interval"] *= name != "hour"
-            elif name in ("csvfile", "pqcsvfile", *_BINARY):
-                keys = ["hour"] * (not numbers["interval"]) + ["mult"]
-                keys += ["qmult"] * (name == "pqcsvfile")
-                columns = self._columns(name, value, folders, range(len(keys)))
-                series |= zip(keys, columns, strict=True)
-            elif name == "action" and value[:1].lower() == "n":
-                for key, base in (("mult", "pbase"), ("qmult", "qbase")):
-                    if key in series:
-                        series[key] = series[key] / (
-                            numbers.get(base) or abs(series[key]).max() or 1
-                        )
-                is_actual = False
-            series = {key: own[: int(numbers["npts"]) or None] for key, own in series.items()}
-        if not len(active := series.get("mult", np.zeros(0))):
-            raise ValueError("it has no values")
-        hours: Floats = numbers["interval"] * np.arange(1, len(active) + 1, dtype=np.float64)
-        hours = hours if numbers["interval"] else series.get("hour", hours[:0])
-        if any(len(own) != len(active) for own in (hours, series.get("qmult", active))):
-            raise ValueError("its multipliers and hours differ in number")
-        if (
-            not all(np.isfinite(own).all() for own in series.values())
-            or (np.diff(hours) <= 0).any()
-        ):
-            raise ValueError("a value is not a number, or its hours do not rise")
-        is_even = bool(numbers["interval"])
-        return Shape(hours, active, series.get("qmult"), is_even, is_actual, tuple(self._files))
-
-    def _list(self, value: str, folders: _Folders, points: int) -> Floats:
-        """OpenDSS fills a short list with zeros, but ends a shape where its file does."""
-        if points > _MOST_POINTS:
-            raise ValueError(f"it has over {_MOST_POINTS:,} points")
-        if "=" not in value:
-            words = _WORDS.findall(value)
-            return np.pad(np.array(words, dtype=float), (0, max(points - len(words), 0)))
-        (kind, file), *options = ((one.name.lower(), one.value) for one in parameters(value))
-        column = next((int(text) for key, text in options if key.startswith("c")), 1)
-        header = any(key[:1] == "h" and text[:1] in "yYtT" for key, text in options)
-        [values] = self._columns(kind, file, folders, range(column - 1, column), header=header)
-        return values
-
-    def _columns(
-        self, kind: str, file: str, folders: _Folders, columns: range, *, header: bool = False
-    ) -> list[Floats]:
-        path = _located(file, folders)
-        content = read_bytes(path, self._bytes_left)
-        self._bytes_left -= len(content)
-        self._files.append(path)
-        if kind in _BINARY:
-            values = np.frombuffer(content, _BINARY[kind]).astype(float)
-            return list(values.reshape(-1, len(columns)).T)
-        found = []
-        for line, text in enumerate(decode(content, path).split("\n")[header:], start=1 + header):
-            try:
-                if words := _WORDS.findall(text):
-                    found.append([float(words[column]) for column in columns])
-            except (IndexError, ValueError):
-                raise ValueError(f"{path.name}:{line} lacks a number") from None
-        return list(np.array(found).reshape(-1, len(columns)).T)
+def _shape(child: Trial, name: str, edits: Sequence[ShapeEdit]) -> Shape | str:
+    """The shape as the child's engine holds it, or why it cannot be followed."""
+    settings, contents = child.ask(Rehearsal.load_shape, name)
+    lists = {key: np.frombuffer(content) for key, content in contents.items()}
+    points, interval = int(settings["npts"]), settings["interval"]
+    files = tuple(dict.fromkeys(file for edit in edits for file in edit.files))
+    one = np.ones(1)
+    level = Shape(one, one, one, True, bool(settings["useactual"]), files, slips=(_NO_POINTS,))
+    if points <= 0:
+        return level
+    hours = interval * np.arange(1.0, points + 1) if interval > 0 else lists["hour"]
+    if not len(lists["mult"]):
+        return "it has no values, or its npts comes after them"
+    try:
+        slips = tuple(dict.fromkeys(slips_of(edits, lists)))
+    except ValueError as error:
+        return str(error)
+    if not all(np.isfinite(own).all() for own in (hours, *lists.values())):
+        return "one of its values is not a number"
+    if len(hours) != points or (np.diff(hours) <= 0).any():
+        return "it needs an interval, or an hour for each point in rising order"
+    return replace(
+        level,
+        hours=hours,
+        active=lists["mult"],
+        reactive=lists["qmult"] if len(lists["qmult"]) else None,
+        is_even=interval > 0,
+        is_stepped=bool(settings["interpolation"]),
+        slips=slips,
+    )

@@ -49,6 +49,11 @@ class Transcript:
         self._run(text)
         self._commands.append(Command(text, self.place.file, self.place.line))
 
+    @property
+    def position(self) -> int:
+        """How many commands have been kept."""
+        return len(self._commands)
+
     def aside(self, commands: list[str]) -> None:
         """Emit commands of our own, and leave the script's active object as it was."""
         if commands:
