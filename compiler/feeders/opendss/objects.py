@@ -36,6 +36,7 @@ class Objects:
         # A snapshot needs only load shapes in actual kW, so the others' files may be absent.
         self._held: dict[int, _Edit] = {}  # by their number among the record's shape edits
         self._actual: set[str] = set()
+        self._shape_verb = "New"  # which edits a shape too; OpenDSS takes no Edit before a circuit
 
     def define(self, verb: str, rest: str) -> None:
         """`New`, `Edit` or `BatchEdit`."""
@@ -129,7 +130,7 @@ class Objects:
         else:
             self._emit(edit, verb)
         if kind == "circuit":
-            record.circuit = record.place
+            record.circuit, self._shape_verb = record.place, "Edit"
             record.child.run(policy.TRUST_NAMES)
         if verb != "~":
             self.active = (kind, name) if is_known and kind in policy.PLAIN_CLASSES else None
@@ -166,7 +167,7 @@ class Objects:
                 record.shape_edits[number] = replace(
                     record.shape_edits[number], is_in_snapshot=True
                 )
-                self._emit(one, one.verb)
+                self._emit(one, "BatchEdit" if one.verb == "BatchEdit" else self._shape_verb)
 
     def _note(self, edit: _Edit) -> _Edit:
         """Record a load shape's edit, to be run if its values are ever asked for."""
@@ -185,12 +186,13 @@ class Objects:
             absent.append(f"its file {quoted(name)} cannot be found: {errors[0]}")
             return name
 
-        edit = replace(edit, verb=edit.verb if is_batch else "Edit", text=self._safe(edit, find))
+        edit = replace(edit, text=self._safe(edit, find))
+        text = _command(edit, edit.verb if is_batch else self._shape_verb, edit.text)
         record.shape_edits.append(
             ShapeEdit(
                 name=edit.name if is_batch else edit.name.lower(),
                 is_batch=is_batch,
-                command=replace(edit.place, text=_command(edit, edit.verb, edit.text)),
+                command=replace(edit.place, text=text),
                 position=record.position,
                 files=tuple(files),
                 absent=next(iter(absent), ""),

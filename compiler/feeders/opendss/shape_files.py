@@ -11,7 +11,7 @@ from grideco.compiler.feeders.opendss.syntax import parameters
 from grideco.compiler.feeders.script import Command, FeederScript, ShapeEdit
 from grideco.spec.text import FILE_LIMIT, decode, read_bytes
 
-_SHAPE_EDIT = re.compile(r"(Batch)?Edit \W?loadshape\.")
+_SHAPE_EDIT = re.compile(r"(Batch)?Edit \W?loadshape\.|New \W?loadshape\..*=")
 
 
 def edits_by_shape(edits: Iterable[ShapeEdit]) -> dict[str, list[ShapeEdit]]:

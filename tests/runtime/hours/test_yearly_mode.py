@@ -72,6 +72,14 @@ def test_the_plan_is_that_of_yearly_mode(tmp_path, lines, data, chargers):
     assert (result.status, result.chargers) == ("optimal", chargers)
 
 
+@pytest.mark.parametrize("actual", ["no", "yes"])
+def test_shapes_may_come_before_the_circuit(tmp_path, actual):
+    path = scenario(tmp_path, SHOP)
+    shape = f"{SHAPE}npts=2\n~ mult=[0.5 0.9]\n~ useactual={actual}\n"
+    path.with_name("feeder.dss").write_text(shape + path.with_name("feeder.dss").read_text())
+    assert Feeders(load_scenario(path)).profile.values[:, 1].tolist() == [0.5, 0.9]
+
+
 @st.composite
 def shapes(draw, name):
     points, is_actual = draw(st.integers(1, 4)), draw(st.booleans())
