@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -51,7 +52,7 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Windings:
-    """Secondary currents of every transformer but the regulators, one for each phase or leg."""
+    """Currents of transformers, one for each phase, leg or coil."""
 
     labels: tuple[Gauge, ...]
     rows: Sparse  # (windings, nodes): current in pu on the common power base
@@ -65,6 +66,7 @@ class Probe(NamedTuple):
     element: str  # "class.name"
     conductor: int  # counted from 0 over all terminals
     amps: float  # the current at which the gauge reads 1
+    is_coil: bool = False  # inside a delta winding: the coil that starts at that conductor
 
 
 class CutOff(NamedTuple):
@@ -83,6 +85,7 @@ class Addresses:
     windings: tuple[Probe, ...] = ()
     lines: tuple[Probe, ...] = ()
     unrated_lines: tuple[Probe, ...] = ()
+    other_windings: tuple[Probe, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +125,9 @@ class Feeder:
     buses: Mapping[str, Bus]  # by case-folded name
     branches: tuple[Branch, ...]
     voltages: Gauges  # every voltage that the limits cover, each port's among them
-    windings: Windings
+    windings: Windings  # the secondaries of every transformer but the regulators
+    # The fed windings, a delta's coils and rated regulators, unless the secondaries bound them.
+    other_windings: Windings
     lines: Gauges  # conductor currents over their rating, where the file gives one
     taps: Mapping[str, Mapping[str, int]]
     capacitors: Mapping[str, str]  # the closed phases
@@ -132,6 +137,13 @@ class Feeder:
     frozen: tuple[str, ...] = ()  # those of `setup` that hold the controls where they settled
     draws: Draws | None = None  # only if it was loaded as `separable`
     unrated_lines: Gauges | None = None  # conductor currents in amperes, where the file gives none
+
+    @cached_property
+    def transformers(self) -> Gauges:
+        """The current over its rating in each of `windings`, and then of `other_windings`."""
+        both = self.windings, self.other_windings
+        rows = [sparse.diags_array(1 / each.rating) @ each.rows for each in both]
+        return Gauges(both[0].labels + both[1].labels, sparse.vstack(rows, format="csr"))
 
     def with_default_rating(self, amps: float | None) -> "Feeder":
         """The feeder with this rating on each line that has none. Add any services afterwards."""

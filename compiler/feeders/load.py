@@ -26,10 +26,11 @@ from grideco.compiler.feeders.opendss.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.parts import read_parts
 from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_banks
 from grideco.compiler.feeders.opendss.ports import build_network
-from grideco.compiler.feeders.opendss.ratings import line_gauges, stated_line_amps, winding_gauges
+from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
 from grideco.compiler.feeders.opendss.scaling import edit, reactive_ranges, snapshot_commands
 from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
+from grideco.compiler.feeders.opendss.stated import stated_line_amps, stated_shares
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import FeederScript
@@ -175,7 +176,9 @@ def _extract(
     regulators |= tapped - levels.fed_winding.keys()
     layout = Layout(parts, demands, levels, names, engine.bus_names())
     buses = name_buses(engine, script, layout, names)
-    windings, winding_probes = winding_gauges(parts, layout, script, names, regulators)
+    (windings, winding_probes), (others, other_probes) = winding_gauges(
+        parts, layout, script, names, regulators, stated_shares(engine, script)
+    )
     amps = stated_line_amps(engine, names)
     lines, line_probes = line_gauges(parts, layout, names, amps)
     unrated, unrated_probes = line_gauges(parts, layout, names, np.where(amps > 0, 0.0, 1.0))
@@ -205,11 +208,12 @@ def _extract(
         branches=name_branches(engine, parts, layout, names, regulators),
         voltages=voltages,
         windings=windings,
+        other_windings=others,
         lines=lines,
         taps=controls.taps(),
         capacitors=controls.closed_phases(),
         warnings=(*doubts, *warnings),
-        addresses=Addresses(nodes, winding_probes, line_probes, unrated_probes),
+        addresses=Addresses(nodes, winding_probes, line_probes, unrated_probes, other_probes),
         cut_offs=tuple(cut_offs),
         draws=draws,
         unrated_lines=unrated,

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
-from grideco.compiler.feeders.feeder import Addresses, Bus, Connection, Feeder, Probe, Windings
+from grideco.compiler.feeders.feeder import Bus, Connection, Feeder, Probe, Windings
 from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Port
@@ -44,6 +44,11 @@ class Service:
     def volts(self) -> float:
         """Of each secondary node."""
         return 1e3 * self.spec.kv / (ROOT_3 if self.spec.phases == 3 else 2)
+
+    @property
+    def is_delta(self) -> bool:
+        """Whether its primary is a closed delta."""
+        return self.spec.phases == 3 and self.primary.count(".") == 3
 
     @cached_property
     def connections(self) -> tuple[Connection, ...]:
@@ -141,6 +146,15 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         )
         for unit, at in coils
     )
+    # The primary repeats the secondary's loading, or the mean of two legs. But a delta's line
+    # current is the difference of two coils', which is larger where they are over 120° apart.
+    others, in_lines = feeder.other_windings, [widened(feeder.other_windings.rows)]
+    deltas = [row for row, (unit, _) in enumerate(coils) if unit.is_delta]
+    for row in deltas:
+        unit, at = coils[row]
+        own_coils = slice(row - at, row - at + 3)
+        in_lines.append(turns[own_coils][:, [unit.coils[at].positive]].T @ current[own_coils])
+    primaries = [coils[row] for row in deltas]
     commands = (
         transformer_command(unit.key, unit.primary, unit.primary_volts, unit.spec) for unit in units
     )
@@ -157,11 +171,26 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
             np.append(windings.rating, rating),
             np.append(windings.kva, kva),
         ),
+        other_windings=Windings(
+            others.labels
+            + tuple(
+                Gauge("transformer", unit.name, f"{'ABC'[at]} (winding 1)")
+                for unit, at in primaries
+            ),
+            sparse.vstack(in_lines, format="csr"),
+            np.append(others.rating, rating[deltas]),
+            np.append(others.kva, kva[deltas]),
+        ),
         lines=Gauges(feeder.lines.labels, widened(feeder.lines.rows)),
-        addresses=Addresses(
-            (*addresses.nodes, *(f"{unit.key}.{at + 1}" for unit, at in coils)),
-            (*addresses.windings, *probes),
-            addresses.lines,
+        addresses=replace(
+            addresses,
+            nodes=(*addresses.nodes, *(f"{unit.key}.{at + 1}" for unit, at in coils)),
+            windings=(*addresses.windings, *probes),
+            other_windings=addresses.other_windings
+            + tuple(
+                Probe(f"transformer.{unit.key}", at, POWER_BASE_VA * ROOT_3 / unit.primary_volts)
+                for unit, at in primaries
+            ),
         ),
     )
     parts = {each.name: getattr(extended, each.name) for each in fields(Feeder)}

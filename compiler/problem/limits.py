@@ -170,12 +170,11 @@ def _kinds(
     today = today and today.with_default_rating(wanted.default_line_amps)
     voltage = voltage if today is None else voltage_today(feeder, today)
     is_port = np.isin(np.arange(len(wiring.voltages.labels)), wiring.port_gauge)
-    loading = np.where(
-        np.isinf(feeder.windings.rating), np.inf, wanted.transformer_loading or np.inf
-    )
+    is_rated = np.isfinite(ratings(feeder, "transformer"))
+    loading = np.where(is_rated, wanted.transformer_loading or np.inf, np.inf)
     families: list[tuple[Gauges, float, Floats | float, Flags | bool]] = [
         (wiring.voltages, wanted.voltage_min, wanted.voltage_max, is_port[:, None]),
-        (_loadings(feeder, "transformer"), 0.0, loading, False),
+        (feeder.transformers, 0.0, loading, False),
         (feeder.lines, 0.0, wanted.line_loading or np.inf, False),
         (wiring.unbalance, 0.0, wanted.voltage_unbalance or np.inf, False),
     ]
@@ -189,13 +188,6 @@ def _kinds(
         yield family, base, asked, in_force
 
 
-def _loadings(feeder: Feeder, kind: str) -> Gauges:
-    if kind == "line":
-        return feeder.lines
-    windings = feeder.windings
-    return Gauges(windings.labels, sparse.diags_array(1 / windings.rating) @ windings.rows)
-
-
 def _loadings_in_force(
     rule: Callable[..., Floats], family: Gauges, asked: Floats, feeder: Feeder, today: Feeder
 ) -> tuple[Floats, Floats]:
@@ -205,7 +197,7 @@ def _loadings_in_force(
     An ignored one holds again once the rating carries them.
     """
     kind, hours = family.labels[0].kind, today.voltage.shape[1]
-    before = _loadings(today, kind)
+    before = today.lines if kind == "line" else today.transformers
     rows = rows_today(family.labels, before.labels)
     known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1, :, 0]))
     base, in_force = np.zeros((len(rows), hours)), asked.repeat(hours, axis=2)

@@ -28,7 +28,7 @@ def voltage_today(feeder: Feeder, today: Feeder) -> Complexes:
 def ratings(feeder: Feeder, kind: str) -> Floats:
     """Of each winding's gauge or each line's, in a unit that no project changes."""
     if kind == "transformer":
-        return feeder.windings.rating
+        return np.append(feeder.windings.rating, feeder.other_windings.rating)
     return np.array([probe.amps for probe in feeder.addresses.lines])
 
 

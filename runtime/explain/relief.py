@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.feeder import Feeder, Probe
 from grideco.compiler.feeders.opendss.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
 from grideco.compiler.network.powerflow import PowerFlowError
@@ -32,6 +32,7 @@ STANDARD_KVA = {
     3: (30, 45, 75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 3750, 5000, 7500),
 }
 STANDARD_AMPS = (100, 140, 180, 230, 340, 530, 730, 900)
+STANDARD_REGULATOR_AMPS = (50, 75, 100, 150, 219, 328, 438, 546, 656, 875, 1093)
 
 Wish = tuple[Integers, Sequence[Violation]]  # a plan that keeps the rules, and what it breaks
 
@@ -96,11 +97,28 @@ def _relief(
             f"A conductor of {amps:g} A in place of {present:g} A on line {quoted(name)} would "
             "carry that current. The edit keeps today's impedance, so add the new conductor's."
         )
+    elif all(label.element != name for label in feeder.windings.labels):  # a regulator
+        # Its first winding comes first, and that is the one that `normamps` rates.
+        rated = {at.element: pu * at.amps for _, at, pu, _ in _windings(feeder, name)[::-1]}
+        present = min(rated.values())
+        amps = _standard(growth * present, STANDARD_REGULATOR_AMPS)
+        edits = dict.fromkeys(
+            edit(unit, f"normamps={max(amps, own):g} normhkva=0") for unit, own in rated.items()
+        )
+        spellings = [unit.partition(".")[2] for unit in rated]
+        entry = _entry(study, f"{name} at {amps:g} A", edits=edits)
+        words = (
+            f"Regulator {quoted(name)} at {amps:g} A in place of {present:.4g} A would carry that "
+            "current."
+        )
     else:
-        own = [row for row, label in enumerate(feeder.windings.labels) if label.element == name]
-        present = float(feeder.windings.kva[own].sum())
-        kva = _standard(growth * present, STANDARD_KVA[3 if len(own) == 3 else 1])
-        spellings = [feeder.addresses.windings[row].element.partition(".")[2] for row in own]
+        rows = _windings(feeder, name)
+        kvas = [kva for phase, _, _, kva in rows if "(winding" not in phase]
+        # With three windings, a project's kVA is the first one's.
+        kvas = kvas or [kva for phase, at, _, kva in rows if "1)" in phase and not at.is_coil]
+        present = sum(kvas)
+        kva = _standard(growth * present, STANDARD_KVA[3 if len(kvas) == 3 else 1])
+        spellings = [at.element.partition(".")[2] for _, at, _, _ in rows]
         entry = _entry(study, f"{name} at {kva:g} kVA", transformer=name, kva=kva)
         words = (
             f"Transformer {quoted(name)} at {kva:g} kVA in place of {present:g} would carry that "
@@ -109,6 +127,18 @@ def _relief(
     if _is_listed(study, obstacle, [obstacle.element or "", *spellings], obstacle.value / allowed):
         return None
     return Relief(obstacle=obstacle, yaml=entry, message=f"{_barred(obstacle)} {words}")
+
+
+def _windings(feeder: Feeder, name: str | None) -> list[tuple[str, Probe, float, float]]:
+    """Each limited current of a transformer: its phase, its probe, its rating (pu) and its kVA."""
+    rows = zip(
+        feeder.transformers.labels,
+        feeder.addresses.windings + feeder.addresses.other_windings,
+        ratings(feeder, "transformer").tolist(),
+        [*feeder.windings.kva.tolist(), *feeder.other_windings.kva.tolist()],
+        strict=True,
+    )
+    return [(label.phase, at, pu, kva) for label, at, pu, kva in rows if label.element == name]
 
 
 def _is_new(study: Study, feeder: Feeder, name: str | None) -> bool:
@@ -124,7 +154,7 @@ def _is_listed(study: Study, obstacle: Violation, spellings: Sequence[str], grow
 
     def rating(feeder: Feeder) -> float:
         feeder = feeder.with_default_rating(study.scenario.limits.default_line_amps)
-        labels = (feeder.lines if obstacle.rule == "line" else feeder.windings).labels
+        labels = (feeder.lines if obstacle.rule == "line" else feeder.transformers).labels
         is_own = [label.element == obstacle.element for label in labels]
         return float(ratings(feeder, obstacle.rule)[is_own].min(initial=math.inf))
 

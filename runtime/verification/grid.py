@@ -6,15 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.feeders.opendss.ammeters import Loadings
+from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.network.gauges import Gauge, GaugeKind
 from grideco.compiler.problem.limits import describe_breach
 from grideco.compiler.problem.problem import Limits
 from grideco.compiler.problem.snapshots import Snapshot, during
+from grideco.compiler.problem.today import ratings
 from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
 TOLERANCE = 1e-6  # pu voltage, share of a rating, or radians
+_SAME_LOADING = 3e-6  # OpenDSS's ties to ground make one current read this much apart on two sides
 
 
 @dataclass(frozen=True)
@@ -136,6 +140,7 @@ def measure(
 ) -> dict[GaugeKind, Measurements]:
     """The readings of a flow's node voltages, winding currents and line loadings.
 
+    The currents are those of the feeder's `windings`, and then of any of its `other_windings`.
     A winding with no rating reads 0. Steps and shifts are from `base`, and need one. A service
     that is not bought has no readings.
     """
@@ -154,12 +159,9 @@ def measure(
 
     labels, phasors = snapshot.voltages.labels, snapshot.voltages.rows @ voltage
     add("voltage", labels, np.abs(phasors), limits.voltage_max, limits.voltage_min)
-    add(
-        "transformer",
-        feeder.windings.labels,
-        windings / feeder.windings.rating,
-        limits.transformer_loading,
-    )
+    units, rated = feeder.transformers.labels, ratings(feeder, "transformer")
+    windings = np.pad(windings, (0, len(rated) - len(windings)))
+    add("transformer", units, windings / rated, limits.transformer_loading)
     add("line", feeder.lines.labels, lines, limits.line_loading)
     add(
         "voltage_unbalance",
@@ -187,10 +189,44 @@ def measure(
     return {measured.kind: measured for measured in built if measured.labels}
 
 
+def measure_solution(
+    scenario: Scenario, snapshot: Snapshot, usage: Usage, solution: Solution, base: Complexes | None
+) -> dict[GaugeKind, Measurements]:
+    """The same of OpenDSS's solution, with every loading that the search's own list understates."""
+    flow = solution.voltage, np.append(solution.windings, solution.other_windings), solution.lines
+    by_kind, limits = measure(scenario, snapshot, usage, flow, base), scenario.limits
+    for kind, loadings in solution.loadings.items():
+        limit = limits.line_loading if kind == "line" else limits.transformer_loading
+        none = Measurements(kind, snapshot.spec.name, usage, (), *np.zeros((3, 0)))
+        if (whole := _completed(by_kind.get(kind, none), loadings, limit or np.inf)).labels:
+            by_kind[kind] = whole
+    return by_kind
+
+
+def _completed(listed: Measurements, found: Loadings, limit: float) -> Measurements:
+    """`listed`, and after it each loading in `found` that is above all of its element's there.
+
+    Where the element's limits have moved for an overload of today's, it takes the highest of them.
+    """
+    owners = np.array([found.numbers.get(one.element, -1) for one in listed.labels], np.int64)
+    highest, upper = np.zeros(len(found.numbers) + 1), np.full(len(found.numbers) + 1, limit)
+    np.maximum.at(highest, owners, listed.values)
+    np.maximum.at(upper, owners, listed.upper)
+    rows = np.flatnonzero(found.values > highest[found.owners] + _SAME_LOADING)
+    return replace(
+        listed,
+        labels=listed.labels + tuple(found.labels[row] for row in rows.tolist()),
+        values=np.append(listed.values, found.values[rows]),
+        lower=np.append(listed.lower, np.zeros(len(rows))),
+        upper=np.append(listed.upper, upper[found.owners[rows]]),
+    )
+
+
 def measure_own(
     scenario: Scenario, snapshot: Snapshot, usage: Usage, voltage: Complexes
 ) -> dict[GaugeKind, Measurements]:
     """The same of grideco's own power flow, with voltage limits clear of the load laws' edges."""
     feeder, limits = snapshot.feeder, snapshot.separate_limits[0]
-    flow = voltage, abs(feeder.windings.rows @ voltage), feeder.lines.read(voltage)
+    currents = np.append(feeder.windings.rows @ voltage, feeder.other_windings.rows @ voltage)
+    flow = voltage, np.asarray(abs(currents), float), feeder.lines.read(voltage)
     return measure(scenario, snapshot, usage, flow, feeder.voltage, limits)

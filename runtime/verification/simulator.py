@@ -13,7 +13,7 @@ from grideco.compiler.problem.options import Option, connected_loads, group_by, 
 from grideco.compiler.problem.snapshots import Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import Measurements, Usage, collapse, measure
+from grideco.runtime.verification.grid import Measurements, Usage, collapse, measure_solution
 from grideco.spec.sites import Site
 
 
@@ -55,7 +55,8 @@ class Simulator:
         kept = self._circuits.pop(snapshot, None)
         if kept is None or kept[0] != bought:
             built = with_services(snapshot.feeder, bought)
-            kept = bought, built, Reference(built)
+            amps = scenario.limits.default_line_amps
+            kept = bought, built, Reference(built, snapshot.feeder, amps)
         _, built, circuit = kept
         try:
             if (
@@ -72,32 +73,24 @@ class Simulator:
             return Simulation(None, {}, [collapse(scenario, snapshot.spec.name, usage, words)])
         self._circuits[snapshot] = kept
         solution = _among(snapshot.feeder, built, solution)
-        flow = solution.voltage, solution.windings, solution.lines
-        by_kind = measure(scenario, snapshot, usage, flow, base)
+        by_kind = measure_solution(scenario, snapshot, usage, solution, base)
         broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
         return Simulation(solution, by_kind, broken)
 
 
 def _among(feeder: Feeder, built: Feeder, solution: Solution) -> Solution:
-    """A solution of `built`, laid out for a feeder in which further services stand unloaded."""
+    """The voltages of `built`, laid out for a feeder in which further services stand unloaded."""
     if not isinstance(feeder, ServicedFeeder):
         return solution
-    nodes, own = len(feeder.bare.voltage), len(feeder.bare.windings.labels)
-    voltage, windings = (
-        feeder.unloaded(solution.voltage[:nodes]),
-        np.zeros(len(feeder.windings.kva)),
-    )
-    # A service has one winding for each of its nodes.
+    nodes = len(feeder.bare.voltage)
+    voltage = feeder.unloaded(solution.voltage[:nodes])
     places = [
         feeder.first_node[service] + coil
         for service in services_of(built)
         for coil in range(len(service.coils))
     ]
     voltage[places] = solution.voltage[nodes:]
-    windings[[*range(own), *(own + node - nodes for node in places)]] = solution.windings
-    return replace(
-        solution, voltage=voltage, voltages=feeder.voltages.read(voltage), windings=windings
-    )
+    return replace(solution, voltage=voltage, voltages=feeder.voltages.read(voltage))
 
 
 def usage_of(

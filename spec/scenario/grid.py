@@ -109,8 +109,8 @@ class LimitsSpec(Section):
     voltage_max: PerUnit = Field(default=1.05, description="The highest voltage, per unit.")
     transformer_loading: Loading | None = Field(
         default=1.0,
-        description="The most current in each transformer phase, over its rating. `null` turns "
-        "the limit off.",
+        description="The most current in each phase of a transformer's windings, over its rating. "
+        "`null` turns the limit off.",
     )
     line_loading: Loading | None = Field(
         default=1.0,

@@ -247,7 +247,8 @@ class Levels:
                     self._level[wire] = level
                     queue.append(wire)
 
-        for nodes, phasor, to_neutral, phases in sources:
+        # The highest voltage first, so that the order of the sources does not matter.
+        for nodes, phasor, to_neutral, phases in sorted(sources, key=lambda one: -one.to_neutral):
             plate = Plate(round(abs(phasor), 6), _spans(phases, is_star=True))
             feed(nodes, Level(plate, abs(phasor), abs(phasor), to_neutral, nodes))
         while queue:

@@ -1,7 +1,7 @@
-"""The currents of windings and lines, and their ratings."""
+"""The currents of windings and lines that the search limits, and their ratings."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
-from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import ROOT_3, Levels
 from grideco.compiler.feeders.opendss.names import Names
@@ -19,60 +18,145 @@ from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA
 
-BUILT_IN_AMPS = 400.0
+# Of a rating. OpenDSS ties each winding to ground with up to a millionth of its kVA.
+_NEGLIGIBLE = 2.5e-6
 
 
 class _Meter(NamedTuple):
     part: Part | Transformer
     conductor: int
     amps: float  # that read as 1
+    is_coil: bool = False  # the coil of a closed delta that starts at this conductor
 
     @property
     def siemens(self) -> Complexes:
         """The current's dependence on the voltage at each of the part's conductors."""
         matrix, width = self.part.admittance, self.part.nodes.shape[1]
+        if self.is_coil:
+            assert isinstance(self.part, Transformer)
+            return _coil_siemens(self.part, *divmod(self.conductor, width))
         if self.part.name.startswith("autotrans.") and self.conductor // width == 1:
             # The low side is where the common winding meets the series winding's far end.
             return np.asarray(matrix[self.conductor] + matrix[self.conductor - width // 2])
         return np.asarray(matrix[self.conductor])
 
 
+class _Current(NamedTuple):
+    """One that a transformer's rating limits."""
+
+    meter: _Meter  # in pu on the common power base
+    phase: str
+    rated_amps: float
+    kva: float  # that phase's nameplate
+    is_secondary: bool
+
+
 def winding_gauges(
-    parts: Parts, layout: Layout, script: FeederScript, names: Names, regulators: Collection[str]
-) -> tuple[Windings, tuple[Probe, ...]]:
-    """The current at each live terminal of each secondary winding."""
-    labels, meters, ratings, kvas = [], [], [], []
-    levels = layout.levels
+    parts: Parts,
+    layout: Layout,
+    script: FeederScript,
+    names: Names,
+    regulators: Collection[str],
+    stated: Mapping[str, float],
+) -> Iterator[tuple[Windings, tuple[Probe, ...]]]:
+    """The secondaries' currents, and then all others that a transformer's rating limits.
+
+    `stated` has the ratings that the script gives, as shares of the nameplate. A regulator's kVA
+    is often a placeholder, so only a stated rating limits it. Others keep the lower of the two.
+    """
+    secondaries, others = list[_Current](), list[_Current]()
     for unit in parts.transformers:
-        fed = levels.fed_winding.get(unit.name)
-        if fed is None or unit.name in regulators:
+        fed, share = layout.levels.fed_winding.get(unit.name), min(stated.get(unit.name, 1), 1)
+        if unit.name in regulators:
+            fed, share = None, stated.get(unit.name, 0)
+        elif fed is None:
             continue
-        phases, width = len(unit.windings[0].coils), unit.nodes.shape[1]
-        stated = script.phase_kva.get(unit.name.partition(".")[2])
-        for at, winding in enumerate(unit.windings):
-            if at == fed:
-                continue
-            terminal = unit.nodes[at].tolist()
-            for phase in range(phases):
-                conductor = _own_conductor(winding, phase, terminal, levels)
-                node = terminal[conductor]
-                if not levels.level(node):
-                    continue
-                kva = stated[phase] if stated else winding.kva / phases
-                if unit.is_centre_tapped and fed == 0:  # the two halves share the nameplate
-                    kva = kva / 2 if stated else min(kva, unit.windings[0].kva / 2)
-                closed_delta = phases == 3 and not winding.is_star
-                amps = 1e3 * kva / winding.volts * (ROOT_3 if closed_delta else 1)
-                base_amps = POWER_BASE_VA / levels.volts(node)
-                label = layout.label(node)
-                if len(unit.windings) > 2 and not unit.is_centre_tapped:
-                    label += f" (winding {at + 1})"
-                labels.append(Gauge("transformer", names.element(unit.name), label))
-                meters.append(_Meter(unit, at * width + conductor, base_amps))
-                ratings.append(amps / base_amps if kva > 0 else math.inf)
-                kvas.append(kva)
-    rows, probes = _rows(meters, layout)
-    return Windings(tuple(labels), rows, np.array(ratings, float), np.array(kvas, float)), probes
+        uneven = script.phase_kva.get(unit.name.partition(".")[2])
+        found = list(_currents(unit, fed, share, uneven, layout)) if share else []
+        kept = [one for one in found if one.is_secondary]
+        secondaries += kept
+        for one in found:
+            if not one.is_secondary and one.kva > 0 and not _is_implied(unit, one, kept):
+                kept.append(one)
+                others.append(one)
+    for group in (secondaries, others):
+        rows, probes = _rows([one.meter for one in group], layout)
+        labels = (Gauge("transformer", names.element(at.meter.part.name), at.phase) for at in group)
+        ratings = [at.rated_amps / at.meter.amps if at.kva > 0 else math.inf for at in group]
+        kvas = np.array([at.kva for at in group], float)
+        yield Windings(tuple(labels), rows, np.array(ratings, float), kvas), probes
+
+
+def _currents(
+    unit: Transformer, fed: int | None, share: float, uneven: Sequence[float] | None, layout: Layout
+) -> Iterator[_Current]:
+    """At each phase's terminal of each winding, and in each coil of a closed delta."""
+    levels, width = layout.levels, unit.nodes.shape[1]
+    has_coils = unit.name.startswith("transformer.") and not uneven
+    has_coils &= all(all(winding.coils) for winding in unit.windings)
+    for at, winding in enumerate(unit.windings):
+        if uneven and at == fed == 0:  # each phase of a .glm bank mirrors its rated secondary
+            continue
+        terminal, phases = unit.nodes[at].tolist(), len(winding.coils)
+        base_volts = max(levels.volts(node) for node in terminal[: max(phases, 2)])
+        for phase in range(phases) if base_volts else ():
+            conductor = _own_conductor(winding, phase, terminal, levels)
+            node, label = terminal[conductor], f" (winding {at + 1})"
+            kva = uneven[phase] if uneven else winding.kva / phases
+            if unit.is_centre_tapped and at:  # the two halves share the nameplate
+                kva = kva / 2 if uneven else min(kva, unit.windings[0].kva / 2)
+            is_delta, amps = phases == 3 and not winding.is_star, 1e3 * share * kva / winding.volts
+            base_amps = POWER_BASE_VA / (levels.volts(node) or base_volts)
+            meter = _Meter(unit, at * width + conductor, base_amps)
+            is_secondary = fed not in (None, at) and bool(levels.level(node))
+            is_plain = is_secondary and (len(unit.windings) == 2 or unit.is_centre_tapped)
+            # A delta's grounded corner carries a phase's current too.
+            if is_delta or levels.level(node):
+                words = _label(node, layout) + ("" if is_plain else label)
+                yield _Current(meter, words, amps * (ROOT_3 if is_delta else 1), kva, is_secondary)
+            if is_delta and has_coils:
+                ends = sorted(_label(end, layout) for end in winding.coils[phase] or ())
+                words = "".join(ends).replace("AC", "CA") + label
+                yield _Current(meter._replace(is_coil=True), words, amps, kva, False)
+
+
+def _label(node: int, layout: Layout) -> str:
+    return "G" if node == GROUND else layout.label(node)
+
+
+def _coil_siemens(unit: Transformer, at: int, phase: int) -> Complexes:
+    """A delta's coil carries a third of the difference of the line currents at its ends, and what
+    circulates: the mean of the three, which only the wye windings' voltages drive.
+    """
+    matrix, width = unit.admittance, unit.nodes.shape[1]
+    first, far = at * width, (phase + unit.delta_turn) % 3
+    row = np.array(matrix[first + phase] - matrix[first + far])
+    for other, winding in enumerate(unit.windings):
+        if winding.is_star:
+            start = other * width
+            row[start : start + width] += matrix[first, start] * np.array([1, 1, 1, -3])
+    return np.asarray(row / 3)
+
+
+def _is_implied(unit: Transformer, current: _Current, kept: Sequence[_Current]) -> bool:
+    """Whether a current needs no limit of its own, since others of the unit bound it.
+
+    In shares of the ratings, let i = c·j + e·V, where j is a limited current or the mean of a
+    centre tap's two legs. Then |i| ≤ |c|·max|j| + Σ|e|·|V|. So j's limit holds i too if |c| ≤ 1 and
+    e is negligible. A magnetising branch or a raised tap breaks that, and i is then limited.
+    """
+    volts = np.repeat([winding.volts for winding in unit.windings], unit.nodes.shape[1])
+    volts[unit.nodes.ravel() == GROUND] = 0
+    own, *limited = (
+        one.meter.siemens * volts / one.rated_amps for one in (current, *kept) if one.kva > 0
+    )
+    if unit.is_centre_tapped and len(limited) == 2:
+        limited = [(limited[0] - limited[1]) / 2, (limited[0] + limited[1]) / 2]
+    for other in limited:
+        ratio = np.vdot(other, own) / (np.vdot(other, other) or 1)
+        if max(abs(ratio) - 1, 0) + np.abs(own - ratio * other).sum() <= _NEGLIGIBLE:
+            return True
+    return False
 
 
 def _own_conductor(winding: Winding, phase: int, terminal: list[int], levels: Levels) -> int:
@@ -102,26 +186,6 @@ def line_gauges(
     return Gauges(tuple(labels), rows), probes
 
 
-def stated_line_amps(engine: Engine, names: Names) -> Floats:
-    """Each line's normal rating, or 0 where it is only OpenDSS's default."""
-    lines, codes = engine.elements("line"), engine.elements("linecode", enabled=None)
-    amps, when = lines.floats("normamps"), lines.order_set("normamps")
-    # Taking a line code counts as setting `ratings` and then `normamps`. Wires have no default.
-    inherited = (when > 1) & (when == lines.order_set("ratings") + 1)
-    rated_codes = set(codes.where(codes.order_set("normamps") > 0).full_names)
-    stated = (when > 0) & ~inherited
-    # A line forgets its code, but not the code's rating, once an impedance is given as well.
-    used = (
-        code or (f"linecode.{names.setting(name, 'linecode').lower()}" if has_taken else "")
-        for name, code, has_taken in zip(
-            lines.full_names, lines.references("linecode"), inherited, strict=True
-        )
-    )
-    stated |= np.array([code in rated_codes for code in used], bool)
-    stated |= (lines.order_set("geometry") > 0) | (lines.order_set("spacing") > 0)
-    return np.where(stated | (amps != BUILT_IN_AMPS), amps, 0.0)
-
-
 def _rows(meters: Sequence[_Meter], layout: Layout) -> tuple[Sparse, tuple[Probe, ...]]:
     shape = (len(meters), len(layout.kept))
     if not meters:
@@ -131,5 +195,5 @@ def _rows(meters: Sequence[_Meter], layout: Layout) -> tuple[Sparse, tuple[Probe
     rows = np.repeat(np.arange(len(meters)), [one.part.nodes.size for one in meters])
     used = (nodes != GROUND) & (values != 0)
     entries = (values[used] * layout.base_volts[nodes[used]], (rows[used], nodes[used]))
-    probes = tuple(Probe(one.part.name, one.conductor, one.amps) for one in meters)
+    probes = tuple(Probe(one.part.name, one.conductor, one.amps, one.is_coil) for one in meters)
     return sparse.csr_array(entries, shape=shape), probes

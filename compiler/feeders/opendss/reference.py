@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.feeders.feeder import Connection, Feeder, Probe
+from grideco.compiler.feeders.feeder import Connection, Feeder
+from grideco.compiler.feeders.opendss.ammeters import Ammeters, Loadings, Places
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.controls import Controls
-from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.hazards import adrift
 from grideco.compiler.feeders.opendss.injections import constant_power_load
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.operating import FREEZE
 from grideco.compiler.feeders.opendss.scaling import edit, power_settings
+from grideco.compiler.network.gauges import GaugeKind
 
 __all__ = ["ConvergenceError", "Reference", "Solution", "charger_command"]
 
@@ -30,6 +32,8 @@ class Solution:
     taps: Mapping[str, Mapping[str, int]]
     capacitors: Mapping[str, str]
     settled: bool  # false if free controls were still moving when they were stopped
+    other_windings: Floats  # as `windings`, for feeder.other_windings
+    loadings: Mapping[GaugeKind, Loadings]  # of all that OpenDSS rates, whatever the feeder lists
 
 
 def charger_command(name: str, connection: Connection, power_va: complex) -> str:
@@ -38,10 +42,20 @@ def charger_command(name: str, connection: Connection, power_va: complex) -> str
 
 
 class Reference:
-    """The frozen feeder in an OpenDSS engine of its own."""
+    """The frozen feeder in an OpenDSS engine of its own.
 
-    def __init__(self, feeder: Feeder) -> None:
-        self._feeder = feeder
+    Currents are listed as in `listed_as`, if given: the same feeder with further services, which
+    read 0. `default_line_amps` is the scenario's, for a solution's `loadings`.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        listed_as: Feeder | None = None,
+        default_line_amps: float | None = None,
+    ) -> None:
+        self._feeder, self._addresses = feeder, (listed_as or feeder).addresses
+        self._default_line_amps = default_line_amps
         self._engine = build_circuit(feeder.script, feeder.path)
         self._engine.run_all(feeder.setup)
         self._controls = Controls(self._engine, feeder.script, Names(feeder.script))
@@ -49,8 +63,6 @@ class Reference:
         self._load_multiplier = self._engine.call("Solution_Get_LoadMult")
         self._chargers: dict[str, tuple[str, complex]] = {}  # terminal -> load's name and power
         self._order: Integers | None = None  # of the feeder's nodes, until an element is added
-        self._windings = _Ammeters(self._engine, feeder.addresses.windings)
-        self._lines = _Ammeters(self._engine, feeder.addresses.lines)
 
     def solve(
         self,
@@ -115,29 +127,25 @@ class Reference:
             position = {name: at for at, name in enumerate(self._engine.node_names())}
             self._order = np.array([position[name] for name in feeder.addresses.nodes], np.int64)
         voltage = self._engine.voltages()[self._order] / feeder.network.base_volts
+        ammeters, places = self._ammeters
+        currents = ammeters.read()
+        windings, lines, others = (each.of(currents) for each in places)
         return Solution(
             voltage,
             feeder.voltages.read(voltage),
-            self._windings.read(),
-            self._lines.read(),
+            windings,
+            lines,
             self._controls.taps(),
             self._controls.closed_phases(),
             settled,
+            others,
+            ammeters.loadings(currents),
         )
 
-
-class _Ammeters:
-    """What OpenDSS reports at each of these probes."""
-
-    def __init__(self, engine: Engine, probes: Sequence[Probe]) -> None:
-        position = {name: at for at, name in enumerate(dict.fromkeys(p.element for p in probes))}
-        self._elements = engine.named(list(position))
-        self._element = np.array([position[probe.element] for probe in probes], np.int64)
-        self._conductor = np.array([probe.conductor for probe in probes], np.int64)
-        self._amps = np.array([probe.amps for probe in probes], float)
-
-    def read(self) -> Floats:
-        currents = self._elements.currents()
-        starts = np.cumsum([0, *map(len, currents)])
-        amps = np.concatenate([*currents, []])[starts[self._element] + self._conductor]
-        return np.asarray(np.abs(amps) / self._amps, float)
+    @cached_property
+    def _ammeters(self) -> tuple[Ammeters, list[Places]]:
+        """Made after the first solve, since its voltages tell phases from neutrals."""
+        script, addresses = self._feeder.script, self._addresses
+        found = Ammeters(self._engine, script, self._controls.tapped, self._default_line_amps)
+        probes = addresses.windings, addresses.lines, addresses.other_windings
+        return found, [found.places(each) for each in probes]

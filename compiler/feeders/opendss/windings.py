@@ -28,6 +28,7 @@ class Transformer:
     windings: tuple[Winding, ...]
     nodes: Integers  # (windings, conductors)
     admittance: Complexes
+    delta_turn: int = 1  # a delta's coil runs from its phase to the one this much further on
 
     @cached_property
     def is_centre_tapped(self) -> bool:
@@ -73,7 +74,7 @@ def read_transformers(engine: Engine) -> list[Transformer]:
                     coils = [(terminal[near], int(nodes[1, far])) for near, far in enumerate(ends)]
                 volts = 1e3 * float(kvs[at]) / (math.sqrt(3) if is_star and phases < 4 else 1)
                 windings.append(Winding(tuple(coils), volts, float(kvas[at]), is_star))
-            found.append(Transformer(name, tuple(windings), nodes, admittance))
+            found.append(Transformer(name, tuple(windings), nodes, admittance, turn))
     return found
 
 

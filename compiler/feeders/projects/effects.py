@@ -58,7 +58,7 @@ def _supply(bus: Bus | None) -> dict[tuple[str, str], float]:
 
 def _rated(feeder: Feeder) -> set[tuple[str, bool]]:
     """Each element with a rating, and whether it is a line."""
-    labels = (*feeder.lines.labels, *feeder.windings.labels)
+    labels = (*feeder.lines.labels, *feeder.transformers.labels)
     return {(label.element, label.kind == "line") for label in labels}
 
 
@@ -86,6 +86,7 @@ def is_same(today: Feeder, changed: Feeder) -> bool:
                 (ours.loads.coefficients, theirs.loads.coefficients),
                 (ours.loads.exponents, theirs.loads.exponents),
                 (today.windings.rating, changed.windings.rating),
+                (today.other_windings.rating, changed.other_windings.rating),
             )
         )
     )

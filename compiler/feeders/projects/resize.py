@@ -1,10 +1,11 @@
 """A transformer or a bank at another rating, with the same percent impedance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.scaling import edit
+from grideco.compiler.feeders.opendss.stated import stated_shares
 from grideco.compiler.feeders.projects.change import Change, EditError
 from grideco.compiler.feeders.projects.spelling import Spelling
 from grideco.compiler.feeders.script import Command, FeederScript
@@ -30,7 +31,8 @@ def resized(
     if not today or script.elements.get(units[0]) in script.regulators:
         raise EditError(f"{quoted(name)} has no rating to raise", "Name a rated transformer.")
     scale = kva / float(today)
-    texts = [text for unit in units for text in _scaled(engine, script, unit, scale)]
+    shares = stated_shares(engine, script)
+    texts = [text for unit in units for text in _scaled(engine, script, unit, scale, shares)]
     change = Change(
         tuple(Command(text, place.file, place.line) for text in texts),
         {own: tuple(scale * each for each in kvas) for own, kvas in stated.items()},
@@ -38,12 +40,15 @@ def resized(
     return change, float(today)
 
 
-def _scaled(engine: Engine, script: FeederScript, unit: str, scale: float) -> Iterator[str]:
+def _scaled(
+    engine: Engine, script: FeederScript, unit: str, scale: float, shares: Mapping[str, float]
+) -> Iterator[str]:
     """OpenDSS holds impedances and losses in per cent of the kVA, so they follow by themselves."""
     found = engine.element(unit)
-    kvas = " ".join(f"{scale * kva:.12g}" for kva in found.float_lists("kvas")[0])
-    ratings = (f"{key}={scale * found.floats(key)[0]:.12g}" for key in ("normhkva", "emerghkva"))
-    yield edit(unit, f"kvas=[{kvas}] {' '.join(ratings)}")
+    kvas = scale * found.float_lists("kvas")[0]
+    rating = f" normhkva={shares[unit] * kvas[0]:.12g}" if unit in shares else ""
+    emergency = f"emerghkva={scale * found.floats('emerghkva')[0]:.12g}"
+    yield edit(unit, f"kvas=[{' '.join(f'{kva:.12g}' for kva in kvas)}]{rating} {emergency}")
     if owner := script.elements.get(unit):  # a translated centre tap's core is a reactor, in ohms
         for core in engine.elements("reactor").full_names:
             if script.elements.get(core) == owner:
