@@ -148,8 +148,9 @@ def settled_circuit(
     kinds = ("regcontrol", "capcontrol")
     acting = [name for kind in kinds for name in engine.elements(kind).full_names]
     frozen, settling = settle_and_freeze(engine, controls, names, pins)
-    # A pin switches its control off, so that it also holds when the others are set free.
-    frozen += [edit(name, "enabled=no") for name in acting if not engine.is_enabled(name)]
+    # A pin switches its control off, so that it also holds when the others are set free. That
+    # comes before the positions, since editing a CapControl closes its capacitor's conductors.
+    setup += [edit(name, "enabled=no") for name in acting if not engine.is_enabled(name)]
     return setup, frozen, controls, [*warnings, *settling]
 
 
