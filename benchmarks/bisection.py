@@ -53,6 +53,7 @@ class PlainFeeder:
         self._bus: str | None = None
         self._node = {name: at for at, name in enumerate(dss.Circuit.YNodeOrder())}
         self._start = self._vector().copy()
+        self._deltas: list[str] = []
         self._survey()
         self._base = self._phasors()
         self._ranges = dict(self._in_force(self._readings()))
@@ -126,7 +127,11 @@ class PlainFeeder:
 
     def _readings(self) -> dict[str, Array]:
         phasors, limits = self._phasors(), self._limits
-        amps = np.abs(np.asarray(self.dss.PDElements.AllCurrents()).view(complex))
+        currents = [self.dss.PDElements.AllCurrents()]
+        for name in self._deltas:  # their windings' own currents follow the terminals'
+            self.dss.Transformers.Name(name)
+            currents.append(self.dss.Transformers.WdgCurrents())
+        amps = np.abs(np.concatenate(currents).view(complex))
         found = {"voltage_max": np.abs(phasors)}
         for key, (conductors, ratings) in self._meters.items():
             found[key] = amps[conductors] / ratings
@@ -211,20 +216,27 @@ class PlainFeeder:
         dss, elements = self.dss, self.dss.PDElements
         sizes = np.multiply(elements.AllNumConductors(), elements.AllNumTerminals())
         starts = dict(zip(map(str.lower, elements.AllNames()), sizes.cumsum() - sizes, strict=True))
-        windings, lines, ungrounded = {}, {}, set()
+        windings, lines, ungrounded, end = {}, {}, set(), sizes.sum()
         for unit in dss.Transformers:
             element, start = dss.CktElement, starts[f"transformer.{unit.Name()}"]
             phases, width, order = element.NumPhases(), element.NumConductors(), element.NodeOrder()
-            unit.Wdg(1)
-            primary_kv, is_split = unit.kV(), phases == 1 and unit.NumWindings() == 3
-            for winding in range(1, unit.NumWindings()):
+            count, rated, coils, kvs = unit.NumWindings(), {}, {}, set()
+            for winding in range(count):
                 unit.Wdg(winding + 1)
-                if unit.IsDelta() and phases == 3:
-                    ungrounded.add(element.BusNames()[winding].partition(".")[0].upper())
-                amps = unit.kVA() / unit.kV() / (ROOT_3 if phases == 3 else 1 + is_split)
+                kvs.add(unit.kV())
+                is_leg = winding > 0 and phases == 1 and count == 3
+                amps = unit.kVA() / unit.kV() / (ROOT_3 if phases == 3 else 1 + is_leg)
                 live = [at for at in range(winding * width, (winding + 1) * width) if order[at]]
-                if unit.kV() != primary_kv:  # or it is a regulator
-                    windings |= {start + at: amps for at in live[:phases]}
+                rated |= {start + at: amps for at in live[:phases]}
+                if unit.IsDelta() and phases == 3:
+                    coils |= {end + 2 * (at * count + winding): amps / ROOT_3 for at in range(3)}
+                    if winding:
+                        ungrounded.add(element.BusNames()[winding].partition(".")[0].upper())
+            if len(kvs) > 1:  # or it is a regulator
+                windings |= rated | coils
+                if coils:
+                    self._deltas.append(unit.Name())
+                    end += 6 * count
         for line in dss.Lines:
             if line.NormAmps() > 0 and (line.NormAmps() != BUILT_IN_AMPS or line.Geometry()):
                 start = starts[f"line.{line.Name()}"]
