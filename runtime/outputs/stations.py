@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from grideco.compiler.feeders.opendss.injections import constant_power_load
+from grideco.compiler.feeders.opendss.injections import HELD_PREFIX, constant_power_load
 from grideco.compiler.feeders.services import transformer_command
 from grideco.runtime.result.models import Result, Station
 from grideco.runtime.verification.plan_file import PROJECT_SEPARATOR
@@ -40,13 +40,24 @@ def stations_geojson(result: Result) -> str:
 def stations_dss(result: Result) -> str:
     """Projects, services and loads to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
+    # Named as the loads are, since the feeder may hold an earlier plan's shape.
+    prefix = next((load.name.partition("_")[0] for load in result.view.loads), "grideco")
+    growth = f" growth={prefix}_no_growth"
+    lines += [
+        "",
+        _comment("Without this, 'Set Year' would make the new loads grow, though they are fixed."),
+        f"New GrowthShape.{prefix}_no_growth npts=1 year=[1] mult=[1]",
+    ]
     if result.view.project_commands:
         during = f" in {result.snapshots[0].name}" * bool(result.scenario.names_snapshots)
         lines += [
             "",
             _comment(f"Projects: {PROJECT_SEPARATOR.join(result.projects)}."),
             _comment(f"The controls are then held where they settle with no chargers{during}."),
-            *result.view.project_commands,
+            *(
+                command + growth * command.startswith(f"New Load.{HELD_PREFIX}")
+                for command in result.view.project_commands
+            ),
         ]
     catalogue = {spec.name: spec for spec in result.scenario.upgrades.services}
     bases = []
@@ -65,6 +76,7 @@ def stations_dss(result: Result) -> str:
             constant_power_load(
                 load.name, load.terminal, load.volts, 1e3 * complex(load.kw, load.kvar)
             )
+            + growth
             for load in result.view.loads
             if load.site == station.site
         )
