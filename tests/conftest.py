@@ -7,7 +7,10 @@ from hypothesis import HealthCheck, settings
 from grideco.compiler.feeders.opendss.library import load_library
 
 # Before any test imports opendssdirect, which would load it with the environment not pinned.
-load_library()
+_opendss = load_library().lib
+# The tests' own contexts are to keep the working folder, and to open no editor.
+_opendss.DSS_Set_AllowChangeDir(False)
+_opendss.DSS_Set_AllowEditor(False)
 
 settings.register_profile(
     "seeded",

@@ -4,8 +4,9 @@ The C API is called directly because the Python layers over it never free a cont
 property one element at a time. The child process of `trial` imports this, so it needs no NumPy.
 """
 
+import threading
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from grideco.compiler.feeders.opendss.library import load_library
@@ -26,6 +27,43 @@ class _Backend:
 
 
 ffi, lib = _Backend("ffi"), _Backend("lib")
+
+
+class _Restraint:
+    """Keeps OpenDSS from changing folder, running a program or opening a window while we call it.
+
+    All contexts share these switches, a Python user's own among them, so they are put back as
+    soon as none of our threads is in a call.
+    """
+
+    _SWITCHES = ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms")
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._were_on = threading.Lock(), 0, list[Any]()
+
+    @cached_property
+    def _accessors(self) -> list[tuple[Any, Any]]:
+        return [
+            (getattr(lib, f"DSS_Get_{at}"), getattr(lib, f"DSS_Set_{at}")) for at in self._SWITCHES
+        ]
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._calls:
+                self._were_on = [switch for is_on, switch in self._accessors if is_on()]
+                for switch in self._were_on:
+                    switch(False)
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                for switch in self._were_on:
+                    switch(True)
+
+
+_restrained = _Restraint()
 
 
 class EngineError(RuntimeError):
@@ -59,15 +97,14 @@ class Context:
     """One fresh OpenDSS context, freed with this object."""
 
     def __init__(self) -> None:
-        # These switches are shared by all contexts. A new one would otherwise change directory.
-        for switch in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
-            getattr(lib, f"DSS_Set_{switch}")(False)
-        self.context = ffi.gc(lib.ctx_New(), lib.ctx_Dispose)
+        with _restrained:  # a new context would change folder
+            self.context = ffi.gc(lib.ctx_New(), lib.ctx_Dispose)
         self._error = lib.ctx_Error_Get_NumberPtr(self.context)
 
     def call(self, function: str, *arguments: Any) -> Any:
         """Call a function of the C API that takes the context first."""
-        result = getattr(lib, f"ctx_{function}")(self.context, *arguments)
+        with _restrained:
+            result = getattr(lib, f"ctx_{function}")(self.context, *arguments)
         self._check()
         return result
 
@@ -79,7 +116,8 @@ class Context:
 
     def run(self, command: str) -> None:
         """Run one command."""
-        lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
+        with _restrained:
+            lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
         self._check()
 
     def run_all(self, commands: Iterable[str]) -> None:
