@@ -39,6 +39,8 @@ class Parts:
     by_kind: dict[str, list[Part]]
     transformers: list[Transformer]
     admittance: Sparse
+    hertz: float  # at which it is solved
+    other_hertz: dict[str, float]  # of each element whose impedance is stated at another
 
     def coupled_to_a_source(self, links: Sequence[tuple[int, int]]) -> Integers:
         """The nodes that are not on a dead island, given other `links` between nodes."""
@@ -65,7 +67,20 @@ def read_parts(engine: Engine) -> Parts:
     node_names, transformers = engine.node_names(), read_transformers(engine)
     everything: list[Part | Transformer] = [part for parts in by_kind.values() for part in parts]
     everything += transformers
-    return Parts(node_names, by_kind, transformers, _stamp(everything, len(node_names)))
+    admittance, hertz = _stamp(everything, len(node_names)), engine.call("Solution_Get_Frequency")
+    return Parts(node_names, by_kind, transformers, admittance, hertz, _stated_at(engine, hertz))
+
+
+def _stated_at(engine: Engine, hertz: float) -> dict[str, float]:
+    """The base frequency of each element that has another than `hertz`."""
+    found: dict[str, float] = {}
+    for kind in ("line", "transformer", "autotrans", "reactor", "capacitor"):
+        other = engine.elements(kind)
+        other = other.where(other.floats("basefreq") != hertz)
+        if kind == "line":  # wires on poles have their impedance worked out at any frequency
+            other = other.where(other.order_set("geometry") + other.order_set("spacing") == 0)
+        found |= zip(other.full_names, other.floats("basefreq").tolist(), strict=True)
+    return found
 
 
 def _stamp(parts: Sequence[Part | Transformer], size: int) -> Sparse:

@@ -38,7 +38,19 @@ def implausible(parts: Parts, demands: Sequence[Demand], layout: Layout, names: 
         *_absent_phases(parts, demands, layout, names),
         *_far_ratings(parts, demands, layout, names),
         *_miswired_banks(parts, layout, names),
+        *_other_frequencies(parts, names),
     ]
+
+
+def _other_frequencies(parts: Parts, names: Names) -> Iterator[str]:
+    for hertz in dict.fromkeys(parts.other_hertz.values()):
+        found = (names.element(name) for name, own in parts.other_hertz.items() if own == hertz)
+        yield (
+            f"these are given at {hertz:g} Hz and solved at {parts.hertz:g} Hz, which multiplies "
+            f"each inductive reactance by {parts.hertz / hertz:.3g}: {listed(dict.fromkeys(found))}"
+            f"; if the network runs at {hertz:g} Hz, put 'Set DefaultBaseFrequency={hertz:g}' "
+            "before 'New Circuit'"
+        )
 
 
 def _missing_load(

@@ -170,3 +170,24 @@ def test_a_near_zero_impedance_is_read_as_a_small_one(tmp_path, busbar, ohms):
     assert distance(feeder, run_opendss(small)) < 1e-6
     assert Reference(feeder).solve().voltage == pytest.approx(feeder.voltage, abs=1e-6)
     assert feeder.lines.labels == load_feeder(small).lines.labels
+
+
+@pytest.mark.parametrize(
+    ("first", "stated", "expected"),
+    [
+        ("", "basefreq=50", "at 50 Hz and solved at 60 Hz, which multiplies each inductive"),
+        ("", "basefreq=50", "by 1.2: Main; if the network runs at 50 Hz, put 'Set DefaultBase"),
+        ("Set DefaultBaseFrequency=50", "basefreq=60", "at 60 Hz and solved at 50 Hz"),
+        ("Set DefaultBaseFrequency=50", "basefreq=50", None),
+        ("Set DefaultBaseFrequency=50", "", None),
+    ],
+)
+def test_impedances_that_are_given_at_another_frequency(tmp_path, first, stated, expected):
+    text = f"""{first}
+New Circuit.f basekv=0.4 bus1=src
+New Linecode.oh r1=0.25 x1=0.35 r0=0.5 x0=0.9 units=km {stated}
+New Line.Main bus1=src bus2=end linecode=oh length=0.3 units=km
+New Load.homes bus1=end kv=0.4 kw=40 pf=0.9
+"""
+    found = [each for each in load_feeder(write(tmp_path, text)).warnings if "Hz" in each]
+    assert [expected in each for each in found] == [True] * bool(expected)
