@@ -1,6 +1,9 @@
 # The downtown case of Panthee, Yang, Harper and Pandey, "Grid-ECO". Set GRID_ECO_DATA to a copy of
 # the authors' repository, github.com/pantheebikram/Grid-ECO, at commit 3160d4d.
 # The paper states no voltage limits, phases or taps, so its charger counts differ from these.
+# Line limits are off here, though the paper has them, and the plan takes a cable to 122 %. With
+# line_loading: 1.0 the case is infeasible: at most 66 chargers fit, for a demand of 71.
+# docs/paper-method.md lists the other departures from the paper.
 version: 1
 name: paper-downtown
 feeder:

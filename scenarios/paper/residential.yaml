@@ -1,6 +1,8 @@
 # The residential case of Panthee, Yang, Harper and Pandey, "Grid-ECO". Set GRID_ECO_DATA to a copy of
 # the authors' repository, github.com/pantheebikram/Grid-ECO, at commit 3160d4d.
 # The paper states no voltage limits, phases or taps, so its charger counts differ from these.
+# Line limits are off here, though the paper has them. With line_loading: 1.0 this plan is the same,
+# but the downtown case is infeasible. docs/paper-method.md lists the other departures.
 version: 1
 name: paper-residential
 feeder:
