@@ -33,6 +33,7 @@ class Capacity:
     limited_by: str = UNLIMITED
     element: str | None = None  # the bus, transformer or line that has the limit
     snapshot: str | None = None
+    jumping_load: str | None = None  # whose power takes a step that helps to break the limit
 
     @property
     def kw(self) -> float:
@@ -84,18 +85,19 @@ def capacities(
         ceiling = np.array([known[row].held_kw for row in rows])
         with step(f"finding capacities ({point.name}): {start:,} of {len(waiting):,}"):
             answers = _in_blocks(Climb(flows, limits), ceiling, len(point.voltage))
-        for row, (kw, limit) in zip(rows, answers, strict=True):
+        for row, (kw, limit, load) in zip(rows, answers, strict=True):
             if limit != NOTHING:
-                found[row] = Capacity(kw, *_cause(snapshot, limits, limit), point.name)
+                jumping = None if load == NOTHING else point.network.loads.names[load]
+                found[row] = Capacity(kw, *_cause(snapshot, limits, limit), point.name, jumping)
     return found
 
 
-def _in_blocks(climb: Climb, ceiling: Floats, nodes: int) -> list[tuple[float, int]]:
+def _in_blocks(climb: Climb, ceiling: Floats, nodes: int) -> list[tuple[float, int, int]]:
     count = math.ceil(len(ceiling) / max(_BLOCK_ENTRIES // nodes, _FEWEST_FLOWS))
     blocks = np.array_split(np.arange(len(ceiling)), count)
     answers = each(lambda block: climb(block, ceiling[block]), blocks, is_heavy=True)
-    kw, limits = (np.concatenate(parts).tolist() for parts in zip(*answers, strict=True))
-    return list(zip(kw, limits, strict=True))
+    columns = (np.concatenate(parts).tolist() for parts in zip(*answers, strict=True))
+    return list(zip(*columns, strict=True))
 
 
 def _cause(snapshot: Snapshot, limits: Limits, limit: int) -> tuple[str, str | None]:

@@ -21,6 +21,7 @@ NOTHING, COLLAPSE = -1, -2  # in place of a limit
 _AIM = 0.001  # a step ends this share short of where it expects the limit
 _INTERPOLATED_MISSES = 2  # then a bracket is halved, since a law's jump may lie in it
 _INTERPOLATED_ROUNDS = 6
+_JUMP_SHARE = 0.1  # steps in loads' powers are named if they use up this much of a limit's room
 
 
 def next_rung(kw: Floats | float) -> Floats:
@@ -36,21 +37,33 @@ class Climb:
         self._limited = np.flatnonzero(np.isfinite(limits.offsets))
         self._base_room = self._room(flows.base_reading[None])
 
-    def __call__(self, options: Integers, ceiling: Floats) -> tuple[Floats, Integers]:
-        """For each option, the most load up to `ceiling` that holds, and the limit that its next
-        rung breaks.
+    def __call__(self, options: Integers, ceiling: Floats) -> tuple[Floats, Integers, Integers]:
+        """For each option, the most load up to `ceiling` that holds, the limit that its next rung
+        breaks, and any existing load whose step in power helps to break it, or else NOTHING.
         """
         loads, causes = np.zeros(len(options)), np.zeros(len(options), dtype=np.int64)
         with np.errstate(all="ignore"):
             now, rounds = self._start(options, ceiling), 0
+            broken = now.state_at_high.copy()
             while len(now.place):
                 self._try(now, now.next_load(may_interpolate=rounds < _INTERPOLATED_ROUNDS))
                 is_topped = now.low >= now.ceiling
-                loads[now.place] = now.low
+                loads[now.place], broken[now.place] = now.low, now.state_at_high
                 limit = np.where(now.limit < 0, now.limit, self._limited[now.limit])
                 causes[now.place] = np.where(is_topped, NOTHING, limit)
                 now, rounds = now.only(~is_topped & (now.high > now.next_rung)), rounds + 1
-        return loads, causes
+        return loads, causes, self._jumping_loads(causes, broken)
+
+    def _jumping_loads(self, causes: Integers, states: Complexes) -> Integers:
+        flows, found = self._flows, np.full(len(causes), NOTHING)
+        if flows.has_jumps and len(rows := np.flatnonzero(causes >= 0)):
+            change, load = flows.jumps(states[rows].T, causes[rows] % len(self._limits.lower))
+            limit = np.searchsorted(self._limited, causes[rows])
+            left = self._room(flows.base_reading - change)[np.arange(len(rows)), limit]
+            found[rows] = np.where(
+                left < (1 - _JUMP_SHARE) * self._base_room[0, limit], load, NOTHING
+            )
+        return found
 
     def _room(self, reading: Complexes) -> Floats:
         excess = self._limits.excesses(reading).reshape(len(reading), -1)
@@ -78,6 +91,7 @@ class Climb:
             high=np.full(count, np.inf),
             limit=np.full(count, NOTHING),
             room_at_high=np.zeros(count),
+            state_at_high=state.T.copy(),
             misses=np.zeros(count, dtype=np.int64),
         )
 
@@ -105,6 +119,7 @@ class Climb:
         for at in np.flatnonzero(is_broken).tolist():
             now.limit[at] = first = np.nanargmin(room[at] / now.room[at])
             now.high[at], now.room_at_high[at] = load[at], room[at, first]
+        now.state_at_high[is_broken] = state.T[is_broken]
         now.misses += is_broken
         collapses = ~is_solved & is_least
         now.high[collapses], now.limit[collapses] = load[collapses], COLLAPSE
@@ -131,6 +146,7 @@ class _Climbers:
     high: Floats  # this load breaks `limit`
     limit: Integers
     room_at_high: Floats  # of `limit`
+    state_at_high: Complexes
     misses: Integers
 
     @property

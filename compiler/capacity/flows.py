@@ -41,6 +41,7 @@ class Flows:
         base = self._port_voltage[ports, None]
         self._base_beyond = self._beyond(base, self._loads.pieces(np.abs(base)))
         self._rows = core.reading(rows)
+        self.has_jumps = self._loads.has_jumps
         self.base_reading: Complexes = rows @ voltage
 
     def base_state(self, options: Integers) -> Complexes:
@@ -119,6 +120,19 @@ class Flows:
             current = np.zeros((len(self._loads), after.shape[1]), dtype=complex)
             current[loads, flows] = np.conj(power / after[at])
             yield self.change(self._drop(self._spread @ current))
+
+    def jumps(self, state: Complexes, gauges: Integers) -> tuple[Complexes, Integers]:
+        """The `change`, to first order, from the steps that loads' powers have taken since the
+        base case; and for each flow the load whose step does most to its one of `gauges`.
+        """
+        loads = self._loads
+        total = np.pad(loads.jumps, ((0, 0), (1, 0))).cumsum(axis=1)
+        base = self.pieces(self._port_voltage[loads.port, None])
+        now, before = (np.take_along_axis(total, at, axis=1) for at in (self.pieces(state), base))
+        current = np.conj((now - before) / state[: len(loads)])
+        # Impedances are reciprocal, so one solve gives every load's effect on a gauge.
+        effect = self._across @ self._drop(self._rows[gauges].T.toarray().astype(complex))
+        return self.change(self._drop(self._spread @ current)), abs(effect * current).argmax(axis=0)
 
     def _alone(self, option: Integers, kw: Floats, start: Complexes) -> tuple[Complexes, Complexes]:
         """By the full power flow, where the base case's factors are too far off."""

@@ -1,10 +1,13 @@
 """What is said of snapshots that cannot be studied, or that break limits with no chargers."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from grideco.compiler.problem.cut_offs import cut_off_faults
-from grideco.compiler.problem.snapshots import Snapshot, during
+from grideco.compiler.problem.limits import describe_reading, limits_in_force
+from grideco.compiler.problem.snapshots import Snapshot, during, wire
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.spelling import counted
 
 _MOST_LISTED_VIOLATIONS = 50
 
@@ -41,4 +44,23 @@ def violation_warnings(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Ite
             yield (
                 f"with no chargers, the feeder breaks {len(broken):,} of its limits"
                 f"{during(scenario, snapshot.spec.name)}, and each is {fate}; at worst, {worst}"
+            )
+    if scenario.limits.existing_violations == "ignore":
+        yield from islice(_tighter_than_eased(scenario, snapshots), 1)
+
+
+def _tighter_than_eased(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Iterator[str]:
+    """A warning for each snapshot in which `ignore` keeps a limit that `ease` would move."""
+    limits = scenario.limits.model_copy(update={"existing_violations": "ease"})
+    eased = scenario.model_copy(update={"limits": limits})
+    for snapshot in (each for each in snapshots if each.existing):
+        _, moved = limits_in_force(eased, wire(eased, snapshot.feeder, ()))
+        if near := [each for each in moved if not each.is_broken]:
+            nearest = min(near, key=lambda each: abs(each.value - each.limit))
+            yield (
+                "limits.existing_violations=ignore may allow less load than ease: it drops only "
+                "the limits that are already broken, while ease also gives room to "
+                f"{counted(len(near), 'nearly broken limit')}"
+                f"{during(scenario, snapshot.spec.name)}, the nearest with "
+                f"{describe_reading(nearest.gauge, nearest.value)}"
             )

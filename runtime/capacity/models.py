@@ -24,6 +24,8 @@ class BusCapacity:
     controls: Literal["frozen", "free (simulated)"]
     lon: float | None
     lat: float | None
+    hours_tried: int | None = None  # of a profile
+    hours_untried: int | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Hours:
 
     tried: int
     untried: int
+
+    def __str__(self) -> str:
+        if not self.untried:
+            return "They hold in every hour of the profile."
+        return (
+            f"Only the hardest {self.tried:,} of the profile's {self.tried + self.untried:,} "
+            "different hours were tried, and another may allow less: --hours tries more."
+        )
 
 
 @dataclass(frozen=True)

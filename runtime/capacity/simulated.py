@@ -43,6 +43,10 @@ def simulated_capacities(
         left = f", about {minutes:,.0f} min to go" if minutes > 1 else ""
         with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
             found[row] = circuit.capacity(option, frozen[row].held_kw, found[row])
+        if replace(frozen[row], held_kw=found[row].held_kw, jumping_load=None) == found[row]:
+            found[row] = replace(
+                found[row], jumping_load=frozen[row].jumping_load
+            )  # the same limit
     return found
 
 

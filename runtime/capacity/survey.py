@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 
 from grideco.compiler.candidates.locations import UNPLACED, bus_places
-from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.progress import step
@@ -20,13 +19,13 @@ from grideco.compiler.problem.refusals import (
 )
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
 from grideco.runtime.capacity.buses import choose_buses
+from grideco.runtime.capacity.caveats import existing_chargers, load_jumps, unrated_paths
 from grideco.runtime.capacity.hours import hardest_first
 from grideco.runtime.capacity.models import BusCapacity, CapacityMap, Hours, Wiring
 from grideco.runtime.capacity.simulated import simulated_capacities
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
-from grideco.spec.spelling import listed
 
 
 def map_capacity(
@@ -55,13 +54,15 @@ def map_capacity(
     ]
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
-    warnings += (*violation_warnings(scenario, snapshots), *_left_out(scenario, feeder))
+    warnings += (*violation_warnings(scenario, snapshots), *existing_chargers(scenario, feeder))
+    warnings += unrated_paths(scenario, feeder, options)
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings
         left = [row for row in hardest_first(profile) if row not in feeders.hours]
         further = left[: max(hours - len(feeders.hours), 0)]
         of_profile = Hours(len(feeders.hours) + len(further), len(left) - len(further))
+        warnings += [str(of_profile)] if of_profile.untried else []
     found = [Capacity(MOST_KW)] * len(options)
     with using_workers(scenario.solver.workers):
         for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
@@ -69,6 +70,7 @@ def map_capacity(
                 found = simulated_capacities(scenario, snapshot, options, found)
             else:
                 found = capacities(snapshot, options, found)
+    warnings += load_jumps(options, found)
     rows = tuple(
         BusCapacity(
             option.bus,
@@ -80,6 +82,8 @@ def map_capacity(
             capacity.snapshot,
             "free (simulated)" if free_controls else "frozen",
             *_place_of(option.bus, wiring),
+            of_profile.tried if of_profile else None,
+            of_profile.untried if of_profile else None,
         )
         for option, capacity, (_, level) in zip(options, found, chosen, strict=True)
     )
@@ -110,16 +114,6 @@ def _snapshots(
         refuse_existing_violations(scenario, [snapshot])
         refuse_cut_offs(scenario, [snapshot])
         yield snapshot
-
-
-def _left_out(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
-    """A warning of the load that a plan would count, and a capacity does not."""
-    sites = load_sites(scenario, feeder, []).sites if scenario.candidates.path else ()
-    if built := [site.name for site in sites if site.existing_total]:
-        yield (
-            f"the existing chargers at {listed(built, 5)} are not among the feeder's loads, so the "
-            "capacities include the room that they take"
-        )
 
 
 def _place_of(bus: str, wiring: Wiring) -> tuple[float | None, float | None]:

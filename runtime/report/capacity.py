@@ -104,13 +104,8 @@ def basis(found: CapacityMap) -> Iterator[str]:
         "Each figure is for that bus alone, at a power factor of "
         f"{smallest_charger(found.scenario).power_factor:g}{during}: capacities do not add up."
     )
-    if (hours := found.hours) and hours.untried:
-        yield (
-            f"Only the hardest {hours.tried:,} of the profile's {hours.tried + hours.untried:,} "
-            "different hours were tried, and another may allow less: --hours tries more."
-        )
-    elif hours:
-        yield "They hold in every hour of the profile."
+    if found.hours:
+        yield str(found.hours)
     if found.is_simulated:
         yield (
             "These figures are simulated: OpenDSS moved the regulators and capacitors. Plans are "

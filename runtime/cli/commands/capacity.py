@@ -82,12 +82,13 @@ def command(
         hours=hours,
     )
     written = write_capacity(found, out, force)
-    warn(found.warnings)
+    notes = list(basis(found))
+    warn([warning for warning in found.warnings if warning not in notes])
     if len(found.buses) <= _MOST_SHOWN:
         rows = ([row.bus, row.phases, f"{row.kw:,.1f}", limit_words(row)] for row in found.buses)
         show_table(["Bus", "Phases", ">kW", "Limited by"], rows)
     else:
         headings = ["Level", ">Buses", ">Least kW", ">Median kW", ">Most kW", "Usual limit"]
         show_table(headings, summaries(found))
-    for line in (*basis(found), *(f"Wrote {path}" for path in written)):
+    for line in (*notes, *(f"Wrote {path}" for path in written)):
         say(line)

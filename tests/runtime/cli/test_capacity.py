@@ -95,6 +95,11 @@ def test_a_profile_gives_what_its_rows_give_as_snapshots(feeder, tmp_path, capsy
     words = "Only the hardest 3 of the profile"
     assert words in capsys.readouterr().out
     assert words in (tmp_path / "out/capacity.html").read_text(encoding="utf-8")
+    assert (table()["Shop"]["hours_tried"], table()["Shop"]["hours_untried"]) == ("3", "3")
+    scenario = write(tmp_path / "s.yaml", "feeder: {path: town.dss}\nprofile: {path: day.csv}")
+    for hours in (3, 9):
+        warnings = map_capacity(scenario, buses="Shop", hours=hours).warnings
+        assert any("Only the hardest" in warning for warning in warnings) == (hours == 3)
 
 
 def test_existing_chargers_are_not_left_out_silently(feeder, tmp_path, capsys):
