@@ -40,14 +40,16 @@ def stations_geojson(result: Result) -> str:
 def stations_dss(result: Result) -> str:
     """Projects, services and loads to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
-    # Named as the loads are, since the feeder may hold an earlier plan's shape.
-    prefix = next((load.name.partition("_")[0] for load in result.view.loads), "grideco")
-    growth = f" growth={prefix}_no_growth"
-    lines += [
-        "",
-        _comment("Without this, 'Set Year' would make the new loads grow, though they are fixed."),
-        f"New GrowthShape.{prefix}_no_growth npts=1 year=[1] mult=[1]",
-    ]
+    growth = ""
+    if result.view.has_growth_shape:
+        # Named as the loads are, since the feeder may hold an earlier plan's shape.
+        prefix = next((load.name.partition("_")[0] for load in result.view.loads), "grideco")
+        growth = f" growth={prefix}_no_growth"
+        lines += [
+            "",
+            _comment("Without this, 'Set Year' would make the new loads grow."),
+            f"New GrowthShape.{prefix}_no_growth npts=1 year=[1] mult=[1]",
+        ]
     if result.view.project_commands:
         during = f" in {result.snapshots[0].name}" * bool(result.scenario.names_snapshots)
         lines += [
