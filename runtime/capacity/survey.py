@@ -55,7 +55,7 @@ def map_capacity(
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
     warnings += (*violation_warnings(scenario, snapshots), *existing_chargers(scenario, feeder))
-    warnings += unrated_paths(scenario, feeder, options)
+    warnings += unrated_paths(scenario, snapshots[0].feeder, options)
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings
