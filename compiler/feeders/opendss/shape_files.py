@@ -12,6 +12,7 @@ from grideco.compiler.feeders.script import Command, FeederScript, ShapeEdit
 from grideco.spec.text import FILE_LIMIT, decode, read_bytes
 
 _SHAPE_EDIT = re.compile(r"(Batch)?Edit \W?loadshape\.|New \W?loadshape\..*=")
+_NOT_PLAIN = re.compile(rb"[\0\x1a\x80-\xff]|\r(?!\n)")
 
 
 def edits_by_shape(edits: Iterable[ShapeEdit]) -> dict[str, list[ShapeEdit]]:
@@ -51,7 +52,7 @@ def files_of(edit: ShapeEdit) -> Iterator[tuple[str, str, Path | None, bool]]:
 class Copies:
     """Copies of shapes' files in a folder, for OpenDSS to open.
 
-    A worker has no other way to the user's files, and OpenDSS reads no encoding but ASCII.
+    A worker has no other way to the user's files, and OpenDSS reads only plain ASCII lines.
     """
 
     def __init__(self, folder: str, most_bytes: int | None = None) -> None:
@@ -75,7 +76,7 @@ class Copies:
         content = read_bytes(file, FILE_LIMIT if self._bytes_left is None else self._bytes_left)
         if self._bytes_left is not None:
             self._bytes_left -= len(content)
-        if is_text and (not content.isascii() or b"\0" in content or b"\x1a" in content):
+        if is_text and _NOT_PLAIN.search(content):
             content = decode(content, file).encode()
         copy = self._folder / str(len(self._paths))
         copy.write_bytes(content)

@@ -41,7 +41,7 @@ class _Source:
 def slips_of(edits: Sequence[ShapeEdit], lists: dict[str, Floats]) -> Iterator[str]:
     """What to warn of, given the lists that OpenDSS made of these edits.
 
-    Raises ValueError where it has left a part of a list unset, which then holds stray numbers.
+    Raises ValueError where a file gave it no value, or a list is left with stray numbers.
     """
     sources: dict[str, _Source] = {}
     for name, value, file, is_text in (one for edit in edits for one in files_of(edit)):
@@ -52,10 +52,12 @@ def slips_of(edits: Sequence[ShapeEdit], lists: dict[str, Floats]) -> Iterator[s
         points, where = len(lists[key]), source.file.name if source.file else key
         if not points or (source.file and not source.is_text):
             continue
+        is_unended = False
         if source.file:
             first = bool(_HEADER.search(source.value))
             lines = read_text(source.file).split("\n")[first:]
             given = max((at + 1 for at, line in enumerate(lines) if line.strip()), default=0)
+            is_unended = given == len(lines)
             if (len(lines) if key == "mult" else given) < points:  # only mult shortens a shape
                 raise ValueError(f"{where} has fewer values than the shape's {points:,} points")
             yield from _of_lines(where, lines, 1 + first, lists[key])
@@ -69,13 +71,16 @@ def slips_of(edits: Sequence[ShapeEdit], lists: dict[str, Floats]) -> Iterator[s
         if given > points:
             yield (
                 f"takes only the first {points:,} of the {given:,} values in {where}; to use all, "
-                f"give npts={given}" + " and end the file with a line break" * bool(source.file)
+                f"give npts={given}" + " and end the file with a line break" * is_unended
             )
 
 
 def _of_lines(name: str, lines: list[str], first: int, values: Floats) -> Iterator[str]:
     zeros = np.flatnonzero(values == 0).tolist()
-    if blank := [first + row for row in zeros if not _ZERO.search(lines[row])]:
+    blank = [first + row for row in zeros if not _ZERO.search(lines[row])]
+    if len(blank) == len(values):
+        raise ValueError(f"{name} lacks that column; OpenDSS splits at commas, not at semicolons")
+    if blank:
         yield (
             f"has no value on line {listed(blank, 4)} of {name}, which OpenDSS reads as 0; "
             "fill it in or remove the line"

@@ -11,7 +11,12 @@ import numpy as np
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
-from grideco.compiler.feeders.opendss.shape_files import Copies, edits_by_shape, with_shapes
+from grideco.compiler.feeders.opendss.shape_files import (
+    Copies,
+    edits_by_shape,
+    files_of,
+    with_shapes,
+)
 from grideco.compiler.feeders.opendss.shape_slips import slips_of
 from grideco.compiler.feeders.opendss.trial import CrashError, Trial, trial
 from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
@@ -133,7 +138,8 @@ def _shape(child: Trial, name: str, edits: Sequence[ShapeEdit]) -> Shape | str:
     one = np.ones(1)
     level = Shape(one, one, one, True, bool(settings["useactual"]), files, slips=(_NO_POINTS,))
     if points <= 0:
-        return level
+        has_npts = any(key == "npts" for edit in edits for key, *_ in files_of(edit))
+        return f"{files[-1].name} has no values" if files and has_npts else level
     hours = interval * np.arange(1.0, points + 1) if interval > 0 else lists["hour"]
     if not len(lists["mult"]):
         return "it has no values, or its npts comes after them"

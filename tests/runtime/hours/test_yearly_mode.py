@@ -208,6 +208,7 @@ def test_the_scenario_s_load_scale_is_no_disagreement(tmp_path):
         (f"{SHAPE}mult=(file=day.csv){SHOP}", DAY, [1], "has no points"),
         (f"{LISTED}\nNew Generator.g bus1=mall daily=day", DAY, [0.6, 0.8, 1, 0.7], "daily shape"),
         (FILED, DAY.encode("utf-8-sig"), [0.6, 0.8, 1, 0.7], ""),
+        (FILED, DAY.replace("\n", "\r"), [0.6, 0.8, 1, 0.7], ""),
         (FILED, DAY.encode("utf-16"), [0.6, 0.8, 1, 0.7], ""),
         (FILED.replace("(file", "(dblfile"), np.array([0, 1.0]).tobytes(), [0, 1], ""),
         (f"{LISTED}\nBatchEdit Loadshape..* npts=1 mult=[3]\n{SHAPE}mult=[2]{SHOP}", DAY, [2], ""),
@@ -224,6 +225,8 @@ def test_a_likely_slip_is_read_as_by_opendss_and_named(tmp_path, lines, data, va
     [
         (FILED, f"kW\n{DAY}", "value 1 in day.csv is no number"),
         (f"{SHAPE}npts=4 csvfile=day.csv{SHOP}", "1;0,6\n", "feeder.dss:4: .* file day.csv"),
+        (THIRD, "a;b;c\n1;0.2;0.6\n2;0.3;0.8\n", "not at semicolons"),
+        (FILED, "", "day.csv has no values"),
         (FILED, "0.6\nNaN\n1\n", "not a number"),
         (f"{SHAPE}mult=[1 2] npts=2{SHOP}", DAY, "its npts comes after them"),
         (f"{LISTED}\n~ npts=8{SHOP}", DAY, "npts is raised to 8"),
