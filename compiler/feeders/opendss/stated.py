@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from grideco.compiler.feeders.opendss.context import properties
 from grideco.compiler.feeders.opendss.engine import Engine
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.syntax import named, parameters
-from grideco.compiler.feeders.script import FeederScript
+from grideco.compiler.feeders.script import Command, FeederScript
+from grideco.spec.diagnostics import Fault, InputError
 
 BUILT_IN_AMPS = 400.0
 _UNITS = ("transformer", "autotrans")
 _RATINGS = ("normhkva", "normamps")
+_SELECTING = ("New ", "Edit ", "BatchEdit ", "Select ", "Set object=", "Set element=")
 
 
 def stated_line_amps(engine: Engine, names: Names) -> Floats:
@@ -43,7 +47,7 @@ def stated_shares(engine: Engine, script: FeederScript) -> dict[str, float]:
     keys = [(kind, key) for kind in kinds for key in _RATINGS if key in properties(kind)]
     if not any(kinds[kind].order_set(key).any() for kind, key in keys):
         return {}
-    written, shares = _written_ratings(script), {}
+    written, shares = _written_ratings(script.commands), {}
     for units in (kinds[kind] for kind in _UNITS):
         for name, phases, kvs, kvas in zip(
             units.full_names,
@@ -60,7 +64,8 @@ def stated_shares(engine: Engine, script: FeederScript) -> dict[str, float]:
     return shares
 
 
-def _written_ratings(script: FeederScript) -> dict[str, dict[str, float]]:
+@lru_cache(maxsize=2)  # each snapshot and its verification ask again
+def _written_ratings(commands: tuple[Command, ...]) -> dict[str, dict[str, float]]:
     """The `normhkva` and `normamps` that the commands leave each transformer and code with.
 
     The engine cannot be asked: it overwrites `normamps` at once, and `normhkva` at the next `kVA`.
@@ -71,21 +76,17 @@ def _written_ratings(script: FeederScript) -> dict[str, dict[str, float]]:
     calculator.run_all(["New Circuit.ratings", "New Linecode.number"])
     number = calculator.element("linecode.number")
     kind, targets, own = "", list[str](), dict[str, float]()
-    for command in script.commands:
+    for command in commands:
         verb, _, rest = command.text.partition(" ")
         if verb == "Var":
             calculator.run(command.text)
         elif verb == "Clear":
             found.clear()
-        elif verb in ("New", "Edit", "BatchEdit", "Select") and (
-            target := next(parameters(rest), None)
-        ):
+        elif command.text.startswith(_SELECTING) and (target := next(parameters(rest), None)):
             kind, _, name = target.value.lower().partition(".")
             targets, own, rest = [f"{kind}.{name}"], {}, rest[target.end :]
-            if verb == "BatchEdit":
-                pattern = re.compile(target.value.partition(".")[2], re.IGNORECASE)
-                known = (one.partition(".") for one in found)
-                targets = [f"{k}.{n}" for k, _, n in known if k == kind and pattern.search(n)]
+            if verb == "BatchEdit" and kind in (*_UNITS, "xfmrcode"):
+                targets = _matching(kind, target.value.partition(".")[2], found, command)
         if verb not in ("New", "Edit", "BatchEdit", "~") or kind not in (*_UNITS, "xfmrcode"):
             continue
         for unit in targets:
@@ -101,3 +102,14 @@ def _written_ratings(script: FeederScript) -> dict[str, dict[str, float]]:
             elif key in ("kva", "kvas"):
                 found |= {unit: dict(own) for unit in targets}
     return found
+
+
+def _matching(kind: str, pattern: str, known: Iterable[str], place: Command) -> list[str]:
+    """The objects that a `BatchEdit` changes."""
+    try:
+        search = re.compile(pattern, re.IGNORECASE).search
+    except re.error as error:
+        cause = f"grideco cannot tell which ratings this pattern changes: {error}"
+        remedy = "Write a simpler pattern, or edit each transformer by name."
+        raise InputError(Fault(cause, remedy, place.file, place.line)) from error
+    return [one for one in known if one.startswith(f"{kind}.") and search(one.partition(".")[2])]

@@ -14,7 +14,7 @@ from grideco.compiler.network.powerflow import solve_power_flow
 from grideco.compiler.problem.options import connected_loads
 from grideco.runtime import execute, map_capacity
 from grideco.runtime.verification.verify import stations_of, verify_plan
-from grideco.spec import load_scenario
+from grideco.spec import InputError, load_scenario
 from tests.compiler.feeders.opendss.circuits import SOURCE, load, run_opendss, write
 from tests.compiler.feeders.opendss.test_circuits import CIRCUITS, SHOP, bank, single
 from tests.support.examples import study_of
@@ -180,6 +180,7 @@ SPARE = f"New Transformer.Spare {UNIT} normamps=6.945 enabled=no\n"
         (f"New Transformer.T {UNIT}\nmore NormH = (300 2 /)", 0.5),
         (f"var @n=150\nNew Transformer.T {UNIT} normhkva=@n\nvar @n=1", 0.5),
         (f"New Transformer.T {UNIT}\nTransformer.T.normamps=6.945", 0.5),
+        (f"New Transformer.T {UNIT}\n{SPARE}Set object=Transformer.T\n~ normhkva=150", 0.5),
         (f"New Transformer.T {UNIT}\nBatchEdit Transformer..* normamps=6.945", 0.5),
         (f"{SPARE}New Transformer.T {UNIT}\nBatchEdit Transformer.spa.* normamps=1", 1),
         (f"{SPARE}New Transformer.T like=Spare buses=[Mid End] enabled=yes", 0.5),
@@ -200,6 +201,11 @@ def test_a_stated_rating_is_told_from_the_default(tmp_path, text, share):
     feeder = load(tmp_path, text)
     rated = [pytest.approx(1e3 * share * 100 / POWER_BASE_VA, rel=1e-3) for _ in range(3) if share]
     assert [*feeder.windings.rating, *feeder.other_windings.rating][:3] == rated
+
+
+def test_a_pattern_that_hides_which_units_are_rated_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"feeder.dss:7: .*pattern"):
+        load(tmp_path, f"New Transformer.T {UNIT}\nBatchEdit Transformer.t(?i) normamps=5")
 
 
 CORE = "%imag=2 %noloadloss=1"
