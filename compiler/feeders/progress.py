@@ -6,6 +6,8 @@ from contextvars import ContextVar
 
 # Hears the words of each step as it begins or resumes, and "" when the last has ended.
 LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda _: None)
+# Hears a line that says how an input was read.
+NOTICES: ContextVar[Callable[[str], None]] = ContextVar("notices", default=lambda _: None)
 _STEP: ContextVar[str] = ContextVar("step", default="")
 
 
@@ -19,3 +21,8 @@ def step(words: str) -> Iterator[None]:
     finally:
         _STEP.reset(token)
         LISTENER.get()(_STEP.get())
+
+
+def tell(words: str) -> None:
+    """Say how an input was read, if a command is listening."""
+    NOTICES.get()(words)

@@ -8,11 +8,13 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.feeders.opendss.followers import Followers
+from grideco.compiler.feeders.progress import tell
 from grideco.spec import InputError, Scenario
 from grideco.spec.profile.clock import Clock
 from grideco.spec.profile.stamps import COMMON_YEAR, HOUR
 from grideco.spec.profile.table import MOST_ROWS, read_profile
 from grideco.spec.scenario.grid import SnapshotSpec
+from grideco.spec.scenario.profile import ProfileReading
 from grideco.spec.spelling import counted
 
 SOURCE = ("profile", "source")
@@ -35,6 +37,7 @@ class Profile:
     files: tuple[Path, ...]
     notes: tuple[str, ...]  # how it was read, as sentences
     warnings: tuple[str, ...]
+    reading: ProfileReading | None = None  # of a table
 
     def __len__(self) -> int:
         return len(self.names)
@@ -71,6 +74,7 @@ def profile_of_table(scenario: Scenario) -> Profile:
     assert scenario.profile is not None and scenario.profile.path is not None
     path = scenario.profile.path
     table = read_profile(path, scenario.profile)
+    tell(reading := f"{path.name} is read as {{{table.reading.as_yaml()}}}")
     load = np.array(table.load_scale)
     return Profile(
         names=_apart_from_snapshots(scenario, list(table.clock.names())),
@@ -83,8 +87,9 @@ def profile_of_table(scenario: Scenario) -> Profile:
         values=np.zeros((len(load), 0)),
         load=load,
         files=(path,),
-        notes=tuple(f"In {path.name}, {words}." for words in table.scaling),
+        notes=(f"{reading}.", *(f"In {path.name}, {words}." for words in table.scaling)),
         warnings=tuple(table.warnings),
+        reading=table.reading,
     )
 
 
@@ -117,7 +122,7 @@ def profile_of_shapes(scenario: Scenario, followers: Followers, times: Integers 
     starts = new_year + np.maximum(np.rint(HOUR * hours).astype(np.int64) - step, 0)
     names = [f"hour {hour:.10g}" for hour in hours.tolist()]
     if times is not None:
-        clock = Clock(times.tolist(), [None] * len(times), has_dates=True, has_year=True)
+        clock = Clock(times.tolist())
         names, starts, step = list(clock.names()), times, clock.step
     return Profile(
         names=_apart_from_snapshots(scenario, names),

@@ -1,4 +1,4 @@
-"""One live line on a terminal while a large feeder is read, and nothing anywhere else."""
+"""What the readers say: a live line on a terminal while they work, and how they read an input."""
 
 import contextlib
 import os
@@ -7,8 +7,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from functools import cache
 
-from grideco.compiler.feeders.progress import LISTENER
+from grideco.compiler.feeders.progress import LISTENER, NOTICES
+from grideco.runtime.cli.terminal import say
 
 _QUIET_SECONDS = 1.0  # a small feeder shows nothing
 _REFRESH_SECONDS = 0.2
@@ -25,6 +27,16 @@ def showing_steps() -> Iterator[None]:
         yield
     finally:
         LISTENER.reset(token)
+
+
+@contextlib.contextmanager
+def showing_notices() -> Iterator[None]:
+    """Print each notice once, though a command may read its inputs several times."""
+    token = NOTICES.set(cache(say))
+    try:
+        yield
+    finally:
+        NOTICES.reset(token)
 
 
 class _StatusLine:

@@ -32,6 +32,7 @@ def describe_profile(
         broken_rows=int(check.is_broken.sum()) if check else None,
         critical=_critical(study, year.profile, search, cases) if check else (),
         margins=tuple(_margins(year.profile, check)) if check else (),
+        reading=year.profile.reading,
     )
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import Record
+from grideco.spec.scenario.profile import ProfileReading
 
 Rule = Literal[
     "voltage_min",
@@ -59,3 +60,6 @@ class ProfileCheck(Record):
     )
     critical: tuple[CriticalHour, ...] = Field(description="The least room first.")
     margins: tuple[RuleMargins, ...]
+    reading: ProfileReading | None = Field(
+        default=None, description="How the table was read, as keys of the scenario's `profile`."
+    )

@@ -1,59 +1,36 @@
-"""When each row of a table starts, and the gaps and repeats among them."""
+"""When each row of a table starts: which columns say so, and the gaps and repeats among them."""
 
 import re
+from calendar import timegm
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
+from operator import itemgetter
+from typing import Any
+from zoneinfo import ZoneInfo
 
-from grideco.spec.profile.stamps import (
-    COMMON_YEAR,
-    DAY,
-    EPOCH,
-    HOUR,
-    LEAP_YEAR,
-    MINUTE,
-    Day,
-    Stamp,
-    may_change_clocks,
-    read_day,
-    read_hour_number,
-    read_stamp,
-)
-from grideco.spec.scenario.profile import DateOrder
+import numpy as np
+
+from grideco.spec.profile import stamps
+from grideco.spec.profile.stamps import COMMON_YEAR, DAY, EPOCH, HOUR, MINUTE, formats_of, tidy
+from grideco.spec.scenario.profile import ProfileSpec
 from grideco.spec.spelling import counted, listed, quoted
-from grideco.spec.tables.sheets import Row
-from grideco.spec.tables.table import Aliases, Table
+from grideco.spec.tables.table import Table
 
-_STARTS = ("interval start", "start time", "start", "hour beginning", "period start", "from")
-_ENDS = ("hour ending", "HE", "hr end", "interval end", "interval ending", "end time", "period end")
-_STAMPS = ("timestamp", "datetime", "local time", "datetime local", "datetime utc", "utc", "dt")
-_DATES = (
-    "day",
-    "delivery date",
-    "oper day",
-    "opr dt",
-    "trade date",
-    "read date",
-    "start date",
-    "settlement date",
-)
-TIME_COLUMNS: Aliases = {
-    "time": [("time", "time of day"), _STAMPS, _STARTS, _ENDS],
-    "hour": [("hour", "hr", "hours", "hour of day", "hour of year", "opr hr", "delivery hour")],
-    "date": [("date",), _DATES],
-    "minute": [("minute", "min")],
-    "month": [("month",)],
-    "year": [("year",)],
-}
-_ENDING = re.compile(r"(?<!cal)(?<!tr)end|^he$")
-_PERIODS_A_DAY = (48, 96, 144, 288)
+Columns = tuple[int, ...]
+Timing = tuple["Clock", dict[str, Any]]  # with the keys of `profile` that give it
+HEADINGS = ["time", "timestamp", "datetime", "date", "day", "hour", "he", "hourending", "start"]
+HEADINGS += ["starttime", "endtime", "intervalstart", "intervalend", "startdate", "deliverydate"]
+_TIME = "time|date|day|hour|hr|interval|period|^(?:year|month|min|minute|he|dt|start|end|from|)$"
+_NO_TIME = "length|duration|hourly|watt|[km]w|usage|week|zone"
+_ENDING = re.compile(r"(?<!cal)(?<!tr)end|^(?:he|to|bis)$")
 _STRETCH = 6  # rows; fewer may be gaps
-_SPELLINGS = "Write it like 2026-07-15 18:00, or number the hours from 1."
-# A workbook's 24:00, which is a duration of one day.
-_MIDNIGHT = {"1900-01-01 00:00:00": "24:00", "1 day, 0:00:00": "24:00"}
+# The month and the week, with -1 for the last, of the Sundays on which North America, Europe,
+# Australia and New Zealand change their clocks.
+_BACK, _FORWARD = {(11, 1), (10, -1), (4, 1)}, {(3, 2), (3, -1), (4, 1), (10, 1), (9, -1)}
 
 
 @dataclass(frozen=True)
@@ -61,39 +38,33 @@ class Clock:
     """The start of each row, in seconds from 1970 by the local clock."""
 
     starts: list[int]
-    offsets: list[int | None]  # from UTC
-    has_dates: bool
-    has_year: bool
+    utc: list[int] | None = None  # the same in UTC, if the rows have offsets
+    dates: str | None = "%Y-%m-%d"  # how their dates are named, if they have any
+    zone: ZoneInfo | None = None
+
+    @cached_property
+    def neighbours(self) -> list[tuple[int, int, int]]:
+        """In the order of time, each row with the next and the seconds between them."""
+        times = self.utc or self.starts
+        pairs = pairwise(sorted(range(len(times)), key=times.__getitem__))
+        return [(before, row, times[row] - times[before]) for before, row in pairs]
 
     @cached_property
     def step(self) -> int:
         """The usual seconds from one row to the next."""
-        times = sorted(set(self._elapsed))
-        steps = Counter(later - earlier for earlier, later in pairwise(times))
+        steps = Counter(apart for _, _, apart in self.neighbours if apart)
         return min(steps, key=lambda step: (-steps[step], step), default=HOUR)
 
-    @property
     def other_step(self) -> int | None:
         """The first row of a stretch that keeps to another step than the usual one."""
-        elapsed = self._elapsed
-        pairs = pairwise(sorted(range(len(elapsed)), key=elapsed.__getitem__))
-        for apart, own in groupby(pairs, lambda pair: elapsed[pair[1]] - elapsed[pair[0]]):
-            if apart and abs(apart - self.step) > MINUTE and len(rows := [*own]) >= _STRETCH:
-                return rows[0][0]
-        return None
-
-    @cached_property
-    def _elapsed(self) -> list[int]:
-        return [
-            start - (offset or 0) for start, offset in zip(self.starts, self.offsets, strict=True)
-        ]
+        runs = (list(own) for _, own in groupby(self.neighbours, itemgetter(2)))
+        starts = (run[0] for run in runs if len(run) >= _STRETCH)
+        return next((at for at, _, gap in starts if gap and abs(gap - self.step) > MINUTE), None)
 
     def name(self, start: int) -> str:
-        when = _moment(start)
-        clock = f"{when:%H:%M:%S}" if when.second else f"{when:%H:%M}"
-        if self.has_dates:
-            return f"{when:%Y-%m-%d} {clock}" if self.has_year else f"{when:%m-%d} {clock}"
-        return f"day {when.timetuple().tm_yday + 365 * (when.year - COMMON_YEAR)} {clock}"
+        when = EPOCH + timedelta(seconds=start)
+        day = self.dates or f"day {(when - datetime(COMMON_YEAR, 1, 1)).days + 1}"
+        return when.strftime(f"{day} %H:%M:%S" if when.second else f"{day} %H:%M")
 
     def names(self) -> Iterator[str]:
         """A time that comes again is numbered."""
@@ -102,23 +73,27 @@ class Clock:
             seen[start] += 1
             yield self.name(start) + (f" ({seen[start]})" if seen[start] > 1 else "")
 
-    def is_changing(self, start: int, *, back: bool) -> bool:
-        """Whether daylight saving may skip or repeat this time. Offsets leave no need to."""
-        is_plain = self.has_year and self.offsets[0] is None
-        return is_plain and may_change_clocks(_moment(start), back=back)
+    def is_changing(self, start: int, back: bool = False) -> bool:
+        """Whether daylight saving may skip this time, or repeat it if the clocks go `back`."""
+        when = (EPOCH + timedelta(seconds=start)).replace(tzinfo=self.zone)
+        if self.utc or self.dates != "%Y-%m-%d" or 3 < when.hour < 23:  # a short day lacks hour 24
+            return False
+        if self.zone:
+            noon = when.replace(hour=12)
+            return noon.timestamp() - (noon - timedelta(1)).timestamp() - DAY == (-HOUR, HOUR)[back]
+        week = -1 if (when + timedelta(7)).month != when.month else (when.day + 6) // 7
+        return when.weekday() == 6 and (when.month, week) in (_BACK if back else _FORWARD)
 
     def irregularities(self, lines: Sequence[int]) -> Iterator[str]:
         """The gaps and the repeated times that daylight saving does not explain."""
-        gaps, repeats, changed = [], [], dict[tuple[int, bool], int]()
+        gaps, repeats, changed, step = [], [], dict[tuple[int, bool], int](), self.step
 
-        def is_excused(start: int, back: bool) -> bool:
-            if not self.is_changing(start, back=back):
-                return False
-            return changed.setdefault((_moment(start).year, back), start // HOUR) == start // HOUR
+        def is_excused(start: int, back: bool) -> bool:  # once a year, for each way
+            hour, key = start // HOUR, ((EPOCH + timedelta(seconds=start)).year, back)
+            return self.is_changing(start, back) and changed.setdefault(key, hour) == hour
 
-        step, elapsed = self.step, self._elapsed
-        for before, row in pairwise(sorted(range(len(lines)), key=elapsed.__getitem__)):
-            apart, start = elapsed[row] - elapsed[before], self.starts[before] + step
+        for before, row, apart in self.neighbours:
+            start = self.starts[before] + step
             if not apart and not is_excused(self.starts[row], back=True):
                 repeats.append(f"{self.name(self.starts[row])} (line {lines[row]})")
             elif apart > 1.5 * step and not (apart == step + HOUR and is_excused(start, False)):
@@ -130,134 +105,103 @@ class Clock:
             yield f"these times come again, and each row is checked: {listed(repeats, 6)}"
 
 
-def read_clock(
-    table: Table, rows: Sequence[Row], columns: Mapping[str, int], order: DateOrder | None
-) -> Clock | None:
-    """None if a time cannot be read, which adds to the table's faults."""
-    known = len(table.faults)
-    clock = columns.get("time", columns.get("hour"))
-    days = [_day_of(table, row, columns) for row in rows]
-    if len(table.faults) > known:
-        return None
-    stamps, are_numbered = _stamps(table, rows, clock, days)
-    if "hour" in columns and "time" in columns and not any(at and at.seconds for at in stamps):
-        clock, days = columns["hour"], [stamp and stamp.day for stamp in stamps]
-        stamps, are_numbered = _stamps(table, rows, clock, days)
-    found = [stamp for stamp in stamps if stamp is not None]
-    has_dates, place = any(stamp.day for stamp in found), columns.get("date", clock)
-    for row, stamp in zip(rows, stamps, strict=True):
-        if stamp is None or (has_dates and stamp.day is None):
-            cause = f"{quoted(table.text(row, clock))} is not a {'date and ' * has_dates}time"
-            table.refuse(row, clock, cause, _SPELLINGS)
-    if len(table.faults) > known:
-        return None
-    numbers = _day_numbers(table, rows, place, found, order)
-    seconds = [stamp.seconds for stamp in found]
-    if "minute" in columns and are_numbered:
-        minutes = [table.number(row, columns["minute"]) or 0 for row in rows]
-        for row, minute in zip(rows, minutes, strict=True):
-            if not 0 <= minute <= 60:
-                table.refuse(row, columns["minute"], f"{minute:g} is no minute", "Give 0 to 60.")
-        seconds = [own + round(MINUTE * more) for own, more in zip(seconds, minutes, strict=True)]
-    if len(table.faults) > known:
-        return None
-    is_ending = clock is not None and bool(_ENDING.search(table.names[clock]))
-    is_ending |= min(seconds) > 0 and (max(seconds) >= DAY or (are_numbered and not has_dates))
-    if has_dates:  # the 25th hour of a day is the one that repeats
-        seconds = [own - 23 * HOUR if own >= DAY + HOUR else own for own in seconds]
-    starts = [DAY * number + own for number, own in zip(numbers, seconds, strict=True)]
-    offsets = [stamp.offset for stamp in found]
-    offsets = [None] * len(found) if None in offsets else offsets  # such as GMT and then BST
-    has_year = all(stamp.day and stamp.day.year for stamp in found)
-    if is_ending:
-        step = HOUR if are_numbered else min(Clock(starts, offsets, False, False).step, HOUR)
-        starts = [start - step for start in starts]
-    return Clock(starts, offsets, has_dates, has_year)
+def time_columns(table: Table, taken: Collection[object]) -> tuple[list[Columns], list[int]]:
+    """The sets of columns that are most likely to give the times, and all that hold a time."""
+    names, formats = table.names, dict[int, str]()
+    for column, name in enumerate(names):
+        texts = [tidy(table.text(row, column), is_date=True) for row in table.rows[:200]]
+        is_named = re.search(_TIME, name) and not re.search(_NO_TIME, name)
+        form = " ".join(formats_of(texts, name if is_named else "", has_date=False))
+        if column not in taken and (is_named or re.search("%[Yy]|:%M|%p|unix", form)):
+            formats[column] = form
+
+    def having(codes: str) -> list[Columns]:
+        return [(column,) for column, form in formats.items() if re.search(codes, form)]
+
+    year, month, day, minute = (sum(having(f"^%[{at}]$")[:1], ()) for at in ("Y", "mb", "j", "M"))
+    dates = having("^(?!.*%[HI]).*%d|serial") or [year + month + day] * len(day)
+    clocks = having("^%[HI]|min") + [hour + minute for hour in having("hours")]
+    clocks = clocks or [own for own in having("^$") if re.search("time|hour", names[own[0]])]
+    choices = having("%d.*%[HI]|unix|serial") + [a + b for a in dates or [()] for b in clocks]
+    choices = choices or dates or having("^$")
+    counts = {own: len({itemgetter(*own)(row.cells) for row in table.rows}) for own in choices}
+    merits = {  # the greatest first
+        own: (
+            count > max(counts.values()) / 2,  # it tells the rows apart
+            all(formats[column] for column in own),
+            not any(re.search("utc|gmt", names[column]) for column in own),
+            all(names[column] in HEADINGS for column in own),
+            own not in clocks and len(own) == 1,
+            not any(_ENDING.search(names[column]) for column in own),
+        )
+        for own, count in counts.items()
+    }
+    return [own for own in merits if merits[own] == max(merits.values())], [*formats]
 
 
-def _moment(start: int) -> datetime:
-    return EPOCH + timedelta(seconds=start)
+def read_clock(table: Table, choices: list[Columns], spec: ProfileSpec) -> list[Timing]:
+    """Each clock that fits every row, with its keys. Adds faults if none does, or they differ."""
+    tried = []
+    for columns in choices:
+        cells, forms = [], []
+        for at in columns:
+            own = [tidy(table.text(row, at), is_date=at != columns[-1]) for row in table.rows]
+            forms.append(formats_of(own, table.names[at], has_date=at != columns[0]) or ["%H:%M"])
+            cells.append(own)
+        texts = [*map(" ".join, zip(*cells, strict=True))]
+        month_first = re.sub("(%[mb]) %j", r"\1 %d", " | ".join(map(" ".join, product(*forms))))
+        day_first = re.sub(r"(?<!%Y.)%m([-/.])%d", r"%d\1%m", month_first)
+        given = {"month_first": month_first, "day_first": day_first}.get(spec.date_order or "")
+        for form in dict.fromkeys(spec.time_format or given or f for f in (month_first, day_first)):
+            tried.append((columns, form, stamps.read_stamps(texts, form)))
+    columns, form, found = min(tried, key=lambda each: each[2].count(None))
+    for row in (row for row, stamp in zip(table.rows, found, strict=True) if stamp is None):
+        text = quoted(" ".join(table.text(row, column) for column in columns))
+        noun = "minute" if form.endswith(" %M") else "date or time"
+        cause = f"there is no {noun} in {text} that fits the format {form!r}"
+        table.refuse(row, None, cause, "Correct it, or set profile.time and profile.time_format.")
+    fitting = [_clock(table, spec, *each) for each in tried if None not in each[2]]
+    for (clock, keys), (other, others) in pairwise(fitting):
+        for differs in np.flatnonzero(np.subtract(clock.starts, other.starts))[:1]:
+            key = "time" if others["time"] != keys["time"] else "time_format"
+            why = "either of two times" if key == "time" else "its day or its month first"
+            remedy = f"Set profile.{key} to {keys[key]!r} or {others[key]!r}."
+            table.refuse(table.rows[differs], None, f"this row may have {why}", remedy)
+    return fitting
 
 
-def _day_of(table: Table, row: Row, columns: Mapping[str, int]) -> Day | None:
-    """From a column of dates, or from those of the year, the month and the day."""
-    if "date" not in columns:
-        return None
-    text = table.text(row, columns["date"])
-    if "month" in columns and text.isdecimal() and len(text) <= 2:
-        year, month = (table.text(row, columns.get(role)) for role in ("year", "month"))
-        text = f"{year}/{month}/{text}".lstrip("/")
-        day = read_day(text)
-        day = day and day._replace(is_open=False)
-    elif text.isdecimal() and 0 < int(text[:4]) <= 366:
-        when = datetime(COMMON_YEAR, 1, 1) + timedelta(int(text) - 1)
-        day = Day(None, when.month, when.day)
-    else:
-        stamp = read_stamp(text)
-        day = stamp and stamp.day
-    if day is None and table.names[columns["date"]] != "day":  # which may hold weekdays
-        table.refuse(row, columns["date"], f"{quoted(text)} is not a date", _SPELLINGS)
-    return day
+def _clock(table: Table, spec: ProfileSpec, own: Columns, form: str, found: Any) -> Timing:
+    headings, names = [table.header.cells[at] for at in own], [table.names[at] for at in own]
+    days, seconds, offsets, periods = map(list, zip(*found, strict=True))
+    dates: str | None = "%Y-%m-%d" if re.search("%[Yy]|serial|unix", form) else "%m-%d"
+    if days[0] is None:
+        dates, days = None, [(datetime(COMMON_YEAR, 1, 1) - EPOCH).days] * len(days)
+    if headed := re.search(f"(?=utc|gmt){stamps.ZONE}", " ".join(headings).casefold()):
+        offsets = [stamps.offset_of(headed) if offset is None else offset for offset in offsets]
+    said = "start" if re.search("start|begin", names[-1]) else None
+    said = spec.stamps or ("end" if any(map(_ENDING.search, names)) else said)
+    if said == "end" or (not said and min(filter(None, seconds), default=0) <= HOUR):
+        seconds = _with_late_midnights(days, seconds)
+    times = DAY * np.array(days) + seconds
+    step = min(min(periods) or Clock(times.tolist()).step, HOUR)
+    # Times that end their rows run from one step after midnight up to 24:00.
+    is_ending = min(seconds) > 0 and (max(seconds) >= DAY or (all(periods) and not dates))
+    is_ending |= times.min() % DAY == step and times.max() % DAY == 0
+    if (said := said or ("end" if is_ending else "start")) == "end":  # a 25th hour repeats the 2nd
+        times -= step + 23 * HOUR * bool(dates) * (np.array(seconds) - step >= DAY)
+    starts, utc = times.tolist(), None if None in offsets else (times - offsets).tolist()
+    name = spec.time_zone or ("UTC" if set(offsets) == {0} else None)
+    zone = ZoneInfo(name) if name else None
+    if zone and utc:
+        starts = [timegm(datetime.fromtimestamp(time, zone).timetuple()) for time in utc]
+    keys = {"time": headings if len(headings) > 1 else headings[0], "time_format": form}
+    return Clock(starts, utc, dates, zone), keys | {"stamps": said, "time_zone": name}
 
 
-def _stamps(
-    table: Table, rows: Sequence[Row], column: int | None, days: Sequence[Day | None]
-) -> tuple[list[Stamp | None], bool]:
-    """Each row's stamp, and whether the column holds the numbers of hours."""
-    if column is None:
-        dates = table.find(*TIME_COLUMNS["date"])
-        own = (read_stamp(table.text(row, dates)) for row in rows)
-        return [at or (day and Stamp(day, 0)) for at, day in zip(own, days, strict=True)], False
-    texts = [table.text(row, column) for row in rows]
-    numbers = [read_hour_number(text) for text in texts]
-    whole = [number for number in numbers if number is not None]
-    if 2 * len(whole) > len(rows) and min(whole) < 10_000:
-        if not any(days):
-            return [None if at is None else Stamp(None, at * HOUR) for at in numbers], True
-        if step := _period(whole):
-            pairs = zip(numbers, days, strict=True)
-            return [None if at is None else Stamp(d, at * step) for at, d in pairs], False
-        if sum(number <= 25 for number in whole) > len(whole) / 2:
-            pairs = zip(numbers, days, strict=True)
-            return [None if at is None or at > 25 else Stamp(d, at * HOUR) for at, d in pairs], True
-        texts = [f"{text[:-2] or 0}:{text[-2:]:0>2}" for text in texts]  # such as 1330
-    stamps = [read_stamp(_MIDNIGHT.get(text, text)) for text in texts]
-    return [
-        stamp and stamp._replace(day=stamp.day or day)
-        for stamp, day in zip(stamps, days, strict=True)
-    ], False
-
-
-def _period(numbers: Sequence[int]) -> int | None:
-    """Seconds, if these number the parts of each day, such as its quarter hours from 1 to 96."""
-    seen = set(numbers)
-    for count in _PERIODS_A_DAY:  # the day on which clocks go back has an hour more
-        if max(seen) <= count * 25 // 24 and seen.issuperset(range(1, count)):
-            return DAY // count
-    return None
-
-
-def _day_numbers(
-    table: Table,
-    rows: Sequence[Row],
-    column: int | None,
-    stamps: Sequence[Stamp],
-    order: DateOrder | None,
-) -> list[int]:
-    """Days from 1970. The day comes first or the month does, whichever the table allows."""
-    days = [stamp.day or Day(None, 1, 1) for stamp in stamps]
-    year = LEAP_YEAR if any({day.month, day.day} == {2, 29} for day in days) else COMMON_YEAR
-    orders: tuple[DateOrder, ...] = (order,) if order else ("month_first", "day_first")
-    readings = [{day: day.number(each, year) for day in set(days)} for each in orders]
-    best, *others = sorted(readings, key=lambda reading: list(reading.values()).count(None))
-    other = others[0] if others and None not in others[0].values() else best
-    for row, day in zip(rows, days, strict=True):
-        text = quoted(table.text(row, column))
-        if best[day] is None:
-            cause = f"there is no date {text}"
-            table.refuse(row, column, cause, "Correct it, and write all dates in one order.")
-        elif other[day] != best[day]:
-            cause = f"{text} may have its day or its month first, and no other row shows which"
-            table.refuse(row, column, cause, "Set profile.date_order to day_first or month_first.")
-            break
-    return [best[day] or 0 for day in days]
+def _with_late_midnights(days: Sequence[int], seconds: list[int]) -> list[int]:
+    """Write 24:00 for 0:00, if each such row is next to the last hour of its own date only."""
+    for row in (row for row, own in enumerate(seconds) if not own):
+        near = [at for at in (row - 1, row + 1) if 0 <= at < len(days) and days[at] == days[row]]
+        if len(near) != 1 or seconds[near[0]] < DAY - HOUR:
+            return seconds
+    return [own or DAY for own in seconds]

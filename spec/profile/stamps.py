@@ -1,145 +1,161 @@
-"""One date and time, as utilities and spreadsheets write them."""
+"""Time formats: finding those that a column shows, and reading its cells by them."""
 
-import calendar
 import re
-from datetime import date, datetime, timedelta
-from functools import lru_cache
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
 from typing import NamedTuple
-
-from grideco.spec.scenario.profile import DateOrder
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 EPOCH = datetime(1970, 1, 1)
 COMMON_YEAR, LEAP_YEAR = 2001, 2000  # stand in where no year is given
-_YEARS = range(1800, 3000)  # any other is a slip, or stands for no date
-_SPREADSHEET_EPOCH = -25_569  # 30 December 1899, in days from 1970
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?")
-_NOON = r"(?:\s*(?P<noon>[ap])\.?m\b\.?)"
-_ZONE = r"\s*\(?(?:[a-z]{1,4}t|utc|z|[a-z]+/[a-z_]+)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?"
-_CLOCK = re.compile(
-    rf"(?:^|(?<=[\s,t_-])|(?<=\d{{4}}:))(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)"
-    rf"(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m\b)){_NOON}?"
-    rf"(?:\s*(?:–|to|\s-)\s*(?:\S+\s)?\d\d?:\d\d(?::\d\d)?(?:\s*[ap]m)?)?{_ZONE}[*x]?$"
+_DAYS = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b"
+# A separator in a format stands for any of these, and only digits need one between them.
+_GAP = rf"(?:(?:[/.,_ t]|(?<! )-|- |at|of|he|{_DAYS})+|(?<=\d{{4}}):|(?<=\d{{8}})|(?<!\d)|(?!\d))"
+# Any time may follow a weekday, and end in a zone, an offset and a mark for a repeated hour.
+ZONE = r" ?\(?(?P<zone>utc|uhr|z|[a-z]{1,4}t|[a-z]+/[a-z_]+)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?"
+_FRAME = rf"(?:{_DAYS}\W*)?%s{ZONE}[*xabh]?"
+_CODES = {
+    "%Y%m%d": r"(?P<Y>(?:19|2\d)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)",
+    "%H%M": r"(?P<H>\d{0,2}?)(?P<M>[0-5]?\d)",  # a spreadsheet drops the leading zeros
+    "%Y": r"(?P<Y>(?:1[89]|2\d)\d\d)",  # any other year is a slip, or stands for no date
+    **{f"%{code}": rf"(?P<{code.replace('I', 'H')}>\d\d?)" for code in "ymHI"},
+    **dict.fromkeys(("%b", "%B"), "(?P<b>jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"),
+    "%d": r"(?P<d>\d\d?)(?:st|nd|rd|th)?",
+    "%j": r"(?P<j>\d{1,3})",
+    "%M": r"(?P<M>[0-5]?\d|60)",
+    "%S": r"(?P<S>[0-5]\d(?:[.,]\d+)?)",
+    "%p": r"(?P<p>[ap])\.?m\.?",
+    **dict.fromkeys(("%a", "%A", "%Z", "%z", ".%f"), "[a-z]*?"),
+    ":": "[:h]",
+    "gap": _GAP,
+    "hours": r"(?:he|hour|hr|h)? ?(?P<count>\d{1,6}(?:[.,]\d+)?)",
+    "unix": r"(?P<unix>1[0-8]\d{8})(?:000|\.0+)?",
+    "serial": r"(?P<serial>[2-7]\d{4}(?:[.,]\d+)?)",
+}
+_TOKEN = re.compile("|".join([*_CODES, r"(?P<hours>\d{1,4}min)|(?P<gap>[-/.,_ T]+)|."]))
+# What is tried on a cell, in this order. Where the month comes first, so may the day.
+_DATES = ["unix", "%Y%m%d", "%Y-%m-%d", "%m-%d-%Y", "%m-%d-%y", "%m-%d", "%Y-%b-%d"]
+_DATES += ["%d-%b-%Y", "%d-%b-%y", "%d-%b", "%b-%d-%Y", "%b-%d-%y", "%b-%d"]
+_CLOCKS = ["%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%I %p", "%H", "%H.%M", "%H%M", "%H%M%S"]
+_PARTS = {"year": "%Y", "month": "%m", "minute": "%M", "min": "%M"}
+_MIDNIGHT = re.compile(r"[ t](?:0?0:00(?::00)?|12:00(?::00)? ?am)\S*$")
+_SPAN = re.compile(
+    r"(:\d\d|[ap]m)(?: ?– ?| ?to ?| - )(?:\S+ )?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?"
+    r"|^(\d\d?:\d\d) ?- ?\d\d?:\d\d$"
 )
-_SPAN = re.compile(r"^(\d\d?:\d\d)-\d\d?:\d\d$")
-_DIGITS = re.compile(
-    r"(?P<day>\d{8})[ t_:]?(?P<hour>\d\d)(?P<minute>\d\d)?(?P<second>\d\d)?" + _ZONE
-)
-_BARE_HOUR = re.compile(
-    r"(?P<day>\S+[-/.]\S+[-/.]\d+)[ t]+(?:he ?)?(?P<hour>\d\d?)(?:\.?(?P<minute>\d\d))?" + _ZONE
-)
-_HOUR_NUMBER = re.compile(r"(?:he|hour|hr|h)?\s*(\d{1,6})(?:[.,]0+)?\s*[*xabh]?")
-
-
-class Day(NamedTuple):
-    """The numbers of a date. Where `is_open`, the day and the month may be the other way round."""
-
-    year: int | None
-    month: int
-    day: int
-    is_open: bool = False
-
-    def number(self, order: DateOrder, year: int) -> int | None:
-        """Days from 1970; None if there is no such date."""
-        month, day = self.month, self.day
-        if self.is_open and order == "day_first":
-            month, day = day, month
-        try:
-            when = date(self.year or year, month, day)
-        except ValueError:
-            return None
-        return (when - EPOCH.date()).days if when.year in _YEARS else None
+# A workbook stores 24:00 as a duration of one day, on its 1900 or its 1904 date system.
+_ONE_DAY = ("1900-01-01 00:00:00", "1904-01-02 00:00:00", "1 day, 0:00:00")
+_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
 class Stamp(NamedTuple):
-    day: Day | None
-    seconds: int  # from midnight, up to 25 hours
-    offset: int | None = None  # seconds ahead of UTC
+    """A row's time, as it is written."""
+
+    day: int | None  # from 1970
+    seconds: int  # from midnight, or from the start of the year if there is no day
+    offset: int | None  # seconds ahead of UTC
+    period: int  # the seconds in one, if the row has the whole number of an hour or period, or 0
 
 
-def read_stamp(text: str) -> Stamp | None:
-    """A date, a time of day or both. None if it is neither."""
-    text = _SPAN.sub(r"\1", " ".join(text.casefold().split()))
-    if counted := _from_count(text):
-        return counted
-    if match := _DIGITS.fullmatch(text) or _BARE_HOUR.fullmatch(text):
-        words = match["day"]
-    elif match := _CLOCK.search(text):
-        words = text[: match.start()].removesuffix(" at ").rstrip("t ,_:-")
-    else:
-        day = read_day(text)
-        return day and Stamp(day, 0)
-    day, parts = read_day(words) if words else None, match.groupdict()
-    hour, minute = int(parts["hour"]), int(parts["minute"] or 0)
-    second = float((parts.get("second") or "0").replace(",", "."))
-    if noon := parts.get("noon"):
+def tidy(cell: str, is_date: bool = False) -> str:
+    """A cell in lower case, less the end of a span of time, and less the midnight of a date."""
+    text = " ".join(cell.casefold().split())
+    text = "24:00:00" if text in _ONE_DAY else _SPAN.sub(lambda span: span[1] or span[2], text)
+    return _MIDNIGHT.sub("", text) if is_date else text
+
+
+def formats_of(texts: Sequence[str], name: str, *, has_date: bool) -> list[str]:
+    """One for each spelling in a column. If it has only numbers, its `name` says of what."""
+    spellings = {text.translate(_ZEROS): text for text in texts}
+    if formats := {form for text in spellings.values() if (form := format_of(text))}:
+        return sorted(formats, reverse=True)
+    if name in _PARTS:
+        return ["%b" if texts[0].isalpha() else _PARTS[name]]
+    found = (re.fullmatch(_CODES["hours"] + " ?[*xabh]?", text) for text in set(texts))
+    if not (numbers := {float(match[1].replace(",", ".")) for match in found if match}):
+        return []
+    if min(numbers) >= 20_000 or re.search("^date$|^day(?:of|$)", name):
+        return ["serial" if min(numbers) >= 20_000 else "%j"]
+    most, fractions = max(numbers), {round(number % 1, 3) for number in numbers}
+    if 0.3 in fractions and max(fractions) < 0.6:  # such as 18.30
+        return ["%H.%M"]
+    if fractions != {0} and most <= 1 and "hour" not in name:  # a spreadsheet's fraction of a day
+        return ["1440min"]
+    for count in (48, 96, 144, 288):  # the day on which clocks go back has an hour more
+        if has_date and most <= count * 25 // 24 and numbers.issuperset(range(1, count)):
+            return [f"{1440 // count}min"]
+    is_round = most > 25 and all(number % 5 == 0 for number in numbers)
+    if (has_date or is_round) and 100 <= most <= 2500 and all(at % 100 < 60 for at in numbers):
+        return ["%H%M"]
+    return ["1min"] if "min" in name else [] if is_round and "hour" not in name else ["hours"]
+
+
+def format_of(text: str) -> str | None:
+    """The format of a date, a time of day or both. A short number has none."""
+    dates, clocks = ("|".join(f"({_regex(form)})" for form in own) for own in (_DATES, _CLOCKS))
+    either = _FRAME % rf"(?:{dates}|^(?=\d+(?:[:h]| ?[ap])))(?:{_GAP}(?:{clocks}))??"
+    match = re.fullmatch(re.sub(r"\?P<\w+>", "?:", either), text := tidy(text))  # a group for each
+    if not match or re.fullmatch(r"\d{0,7}(?:[.,]\d+)? ?[*a-z]?|\d{9}", text):
+        return None
+    found = [form for form, own in zip(_DATES + _CLOCKS, match.groups(), strict=True) if own]
+    return " ".join(found).replace("-", next((mark for mark in text if mark in "-/. "), "-"))
+
+
+@cache
+def _regex(form: str) -> str:
+    """The pattern of a format. A part that it has twice is taken from the second place."""
+    parts = (_CODES.get(at.lastgroup or at[0], re.escape(at[0])) for at in _TOKEN.finditer(form))
+    return re.sub(r"\?P(<\w+>)(?=.*\1)", "?:", "".join(parts))
+
+
+def read_stamps(texts: Sequence[str], time_format: str) -> list[Stamp | None]:
+    """Read lower-case texts by the first of the format's alternatives that fits, if any does."""
+    is_leap = any(re.match(r"0?2\D29\b|29\D(?:0?2\b|feb)|feb\D+29", text) for text in texts)
+    year, found = LEAP_YEAR if is_leap else COMMON_YEAR, list[Stamp | None]([None] * len(texts))
+    for form in time_format.split("|"):
+        fits = re.compile(_FRAME % _regex(form.strip()), re.IGNORECASE).fullmatch
+        period = MINUTE * int(minutes[1]) if (minutes := re.search(r"(\d+)min", form)) else HOUR
+        pairs = zip(found, map(fits, texts), strict=True)
+        found = [stamp or (match and _stamp(match, period, year)) for stamp, match in pairs]
+    has_dates = any(stamp and stamp.day is not None for stamp in found)  # then all must have one
+    return [None if stamp and has_dates and stamp.day is None else stamp for stamp in found]
+
+
+def _stamp(match: re.Match[str], period: int, year: int) -> Stamp | None:
+    part = match.groupdict().get
+    hour, minute = int(part("H") or 0), int(part("M") or 0)
+    second, count = (float(at.replace(",", ".")) if at else 0 for at in (part("S"), part("count")))
+    if noon := part("p"):
         hour = hour % 12 + 12 * (noon == "p") if hour <= 12 else 99
-    if (words and day is None) or hour > 25 or minute > 59 or second >= 60:
+    day, seconds = None, round(hour * HOUR + minute * MINUTE + second + count * period)
+    if unix := part("unix"):
+        return Stamp(*divmod(int(unix), DAY), 0, 0)
+    if serial := part("serial"):
+        days = float(serial.replace(",", ".")) - 25_569  # the serial of 1 January 1970
+        day, rest = divmod(MINUTE * round(days * DAY / MINUTE), DAY)
+        seconds += rest
+    elif (part("d") or part("j")) and (day := _day(year, *map(part, "Yymbdj"))) is None:
         return None
-    return Stamp(day, round(hour * HOUR + minute * MINUTE + second), _offset(parts["offset"], text))
-
-
-def read_hour_number(text: str) -> int | None:
-    """Such as 7, HE07, or 2* for the hour that repeats."""
-    match = _HOUR_NUMBER.fullmatch(text.casefold())
-    return int(match[1]) if match else None
-
-
-@lru_cache(maxsize=1024)
-def read_day(text: str) -> Day | None:
-    if re.fullmatch(r"\d{8}", text):
-        return Day(int(text[:4]), int(text[4:6]), int(text[6:]))
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text.casefold()))
-    words = re.findall(r"\d+|[^\W\d]+", text)
-    names = [word for word in words if not word.isdecimal()]
-    digits = [word for word in words if word.isdecimal()]
-    if len(words) not in (2, 3) or len(names) > 1 or any(len(w) in (3, 5) for w in digits):
+    if seconds >= (10**6 * HOUR if count and day is None else 26 * HOUR):
         return None
-    if len(words) == 2 and not names and "/" not in text:  # a number, such as 1.5
+    return Stamp(day, seconds, offset_of(match), period if part("count") and not count % 1 else 0)
+
+
+@cache
+def _day(year: int, *parts: str | None) -> int | None:
+    """Days from 1970, from the parts that a date has."""
+    given = {"%Y": str(year)} | {f"%{c}": at for c, at in zip("Yymbdj", parts, strict=True) if at}
+    try:
+        return (datetime.strptime(" ".join(given.values()), " ".join(given)) - EPOCH).days
+    except ValueError:
         return None
-    year, is_iso = None, len(digits[0]) == 4
-    if is_iso or len(words) == 3:
-        year = int(digits.pop(0 if is_iso else -1))
-        year += 0 if year > 99 else 2000 if year < 70 else 1900
-    if len(digits) + len(names) != 2 or any(len(word) > 2 for word in digits):
-        return None
-    if not names:
-        return Day(year, int(digits[0]), int(digits[1]), not is_iso)
-    if (name := names[0])[:3] not in _MONTHS:
-        return None
-    month = _MONTHS.index(name[:3]) + 1
-    return Day(year, month, int(digits[0]))
 
 
-def _from_count(text: str) -> Stamp | None:
-    """A spreadsheet's serial day, or Unix time in seconds or milliseconds."""
-    if re.fullmatch(r"[2-7]\d{4}(?:[.,]\d+)?", text):
-        days = float(text.replace(",", ".")) + _SPREADSHEET_EPOCH
-        seconds, offset = MINUTE * round(days * DAY / MINUTE), None
-    elif re.fullmatch(r"1[0-8]\d{8}(?:000|\.0+)?", text):
-        seconds, offset = int(text[:10]), 0
-    else:
-        return None
-    when = EPOCH + timedelta(seconds=seconds)
-    return Stamp(Day(when.year, when.month, when.day), seconds % DAY, offset)
-
-
-def _offset(written: str | None, text: str) -> int | None:
-    if not written:
-        return 0 if text.endswith(("z", "utc", "gmt")) else None
-    digits = written[1:].replace(":", "")
-    hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
-    return (int(hours) * HOUR + int(minutes) * MINUTE) * (-1 if written[0] == "-" else 1)
-
-
-def may_change_clocks(when: datetime, *, back: bool) -> bool:
-    """Whether clocks somewhere skip the hour that starts then, or repeat it if they go `back`.
-
-    These are the Sundays of North America, Europe, Australia and New Zealand.
-    """
-    is_last = when.day + 7 > calendar.monthrange(when.year, when.month)[1]
-    weeks = {(when.month, (when.day + 6) // 7), *[(when.month, -1)] * is_last}
-    usual = {(11, 1), (10, -1), (4, 1)} if back else {(3, 2), (3, -1), (4, 1), (10, 1), (9, -1)}
-    # A day of 23 numbered hours lacks its last.
-    return when.weekday() == 6 and when.hour in (0, 1, 2, 3, 23) and bool(weeks & usual)
+def offset_of(match: re.Match[str]) -> int | None:
+    """Seconds ahead of UTC, from a match of ZONE."""
+    if not (written := match["offset"]):
+        return 0 if match["zone"] in ("z", "utc", "gmt") else None
+    digits = int(written[1:].replace(":", ""))
+    hours, minutes = divmod(digits, 100) if len(written) > 3 else (digits, 0)
+    return (hours * HOUR + minutes * MINUTE) * (-1 if written[0] == "-" else 1)
