@@ -24,10 +24,9 @@ Columns = tuple[int, ...]
 Timing = tuple["Clock", dict[str, Any]]  # with the keys of `profile` that give it
 HEADINGS = ["time", "timestamp", "datetime", "date", "day", "hour", "he", "hourending", "start"]
 HEADINGS += ["starttime", "endtime", "intervalstart", "intervalend", "startdate", "deliverydate"]
-_TIME = "time|date|day|hour|hr|interval|period|^(?:year|month|min|minute|he|dt|start|end|from|)$"
+_TIME = "time|date|day|hour|hr|interval|period|^(?:year|month|min|minute|he|dt|start|end|from)$"
 _NO_TIME = "length|duration|hourly|watt|[km]w|usage|week|zone"
 _ENDING = re.compile(r"(?<!cal)(?<!tr)end|^(?:he|to|bis)$")
-_STRETCH = 6  # rows; fewer may be gaps
 # The month and the week, with -1 for the last, of the Sundays on which North America, Europe,
 # Australia and New Zealand change their clocks.
 _BACK, _FORWARD = {(11, 1), (10, -1), (4, 1)}, {(3, 2), (3, -1), (4, 1), (10, 1), (9, -1)}
@@ -58,7 +57,7 @@ class Clock:
     def other_step(self) -> int | None:
         """The first row of a stretch that keeps to another step than the usual one."""
         runs = (list(own) for _, own in groupby(self.neighbours, itemgetter(2)))
-        starts = (run[0] for run in runs if len(run) >= _STRETCH)
+        starts = (run[0] for run in runs if len(run) >= 6)  # fewer rows may be gaps
         return next((at for at, _, gap in starts if gap and abs(gap - self.step) > MINUTE), None)
 
     def name(self, start: int) -> str:
@@ -110,20 +109,24 @@ def time_columns(table: Table, taken: Collection[object]) -> tuple[list[Columns]
     names, formats = table.names, dict[int, str]()
     for column, name in enumerate(names):
         texts = [tidy(table.text(row, column), is_date=True) for row in table.rows[:200]]
-        is_named = re.search(_TIME, name) and not re.search(_NO_TIME, name)
+        is_index = not name and not any(re.search(_TIME, other) for other in names)
+        is_named = is_index or (re.search(_TIME, name) and not re.search(_NO_TIME, name))
         form = " ".join(formats_of(texts, name if is_named else "", has_date=False))
         if column not in taken and (is_named or re.search("%[Yy]|:%M|%p|unix", form)):
-            formats[column] = form
+            has_fractions = form == "serial" and re.search(r"[.,]0*[1-9]", " ".join(texts))
+            formats[column] = "serial %H" if has_fractions else form
 
-    def having(codes: str) -> list[Columns]:
-        return [(column,) for column, form in formats.items() if re.search(codes, form)]
+    def having(codes: str, name: str = "") -> list[Columns]:
+        fitting = (column for column, form in formats.items() if re.search(codes, form))
+        return [(column,) for column in fitting if re.search(name, names[column])]
 
     year, month, day, minute = (sum(having(f"^%[{at}]$")[:1], ()) for at in ("Y", "mb", "j", "M"))
-    dates = having("^(?!.*%[HI]).*%d|serial") or [year + month + day] * len(day)
+    dates = having("^(?!.*%[HI]).*(?:%d|serial)") or [year + month + day] * len(day)
     clocks = having("^%[HI]|min") + [hour + minute for hour in having("hours")]
-    clocks = clocks or [own for own in having("^$") if re.search("time|hour", names[own[0]])]
-    choices = having("%d.*%[HI]|unix|serial") + [a + b for a in dates or [()] for b in clocks]
-    choices = choices or dates or having("^$")
+    # A column that is headed as a date or a time, and cannot be read, must not be passed over.
+    dates, clocks = dates or having("^$", "^date$"), clocks or having("^$", "time|hour")
+    pairs = [date + clock for date in dates or [()] for clock in clocks]
+    choices = (having("(?:%d|serial).*%[HI]|unix") + pairs) or dates
     counts = {own: len({itemgetter(*own)(row.cells) for row in table.rows}) for own in choices}
     merits = {  # the greatest first
         own: (

@@ -46,7 +46,6 @@ _SPAN = re.compile(
 )
 # A workbook stores 24:00 as a duration of one day, on its 1900 or its 1904 date system.
 _ONE_DAY = ("1900-01-01 00:00:00", "1904-01-02 00:00:00", "1 day, 0:00:00")
-_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
 class Stamp(NamedTuple):
@@ -67,7 +66,7 @@ def tidy(cell: str, is_date: bool = False) -> str:
 
 def formats_of(texts: Sequence[str], name: str, *, has_date: bool) -> list[str]:
     """One for each spelling in a column. If it has only numbers, its `name` says of what."""
-    spellings = {text.translate(_ZEROS): text for text in texts}
+    spellings = {re.sub(r"\d", "0", text): text for text in dict.fromkeys(texts)}
     if formats := {form for text in spellings.values() if (form := format_of(text))}:
         return sorted(formats, reverse=True)
     if name in _PARTS:

@@ -59,11 +59,10 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
     table, labels = _open(path, spec)
     columns, choices = _columns(table, spec)
     clock, keys = next(iter(read_clock(table, choices, spec)), (None, {}))
-    load = columns["load_scale"]
+    load, marks = columns["load_scale"], set[str]()
     if clock:  # some exports keep an empty row for the hour that the clocks skip
         empty = [at for at, row in enumerate(table.rows) if table.is_missing(row, load)]
         clock = _drop(table, clock, {at for at in empty if clock.is_changing(clock.starts[at])})
-    marks = set[str]()
     values = {at: _numbers(table, at, spec.decimal, marks) for at in columns.values()}
     way = -1 if clock and clock.starts[0] > clock.starts[-1] else 1
     unit = spec.unit or _unit(table, load, labels[load], values[load][::way], is_load=True)

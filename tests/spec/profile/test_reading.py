@@ -89,6 +89,16 @@ def test_quarter_hours_with_no_date(tmp_path, heading, cells):
     assert names(table) == [f"day 1 {TIMES[0] + step * QUARTER:%H:%M}" for step in range(6)]
 
 
+def test_a_serial_day_needs_its_hour(tmp_path):
+    table = read(tmp_path, "Date,Hour Ending,kW", "45850,23,5", "45850,24,5", "45851,1,5")
+    assert names(table) == NAMES[22:25]
+
+
+def test_a_data_frames_index_is_not_the_hour_of_a_date(tmp_path):
+    table = read(tmp_path, ",date,kW", "0,2025-07-12,5", "1,2025-07-13,5")
+    assert names(table) == NAMES[::24]
+
+
 def test_24_00_in_a_workbook_on_the_1904_date_system(tmp_path):
     book = openpyxl.Workbook()
     book.epoch = CALENDAR_MAC_1904
@@ -181,6 +191,7 @@ def test_a_register_is_read_by_its_gains_over_a_gap_and_a_change_of_clocks(tmp_p
         (["time,kW", "01/02/2025 00:00,1"], {}, "'%m/%d/%Y %H:%M' or '%d/%m/%Y %H:%M'"),
         (["Time (s),kW", "0,5", "900,5", "1800,5", "2700,5"], {}, "profile.time_format"),
         (["Date,Time,kW", "2025-07-12,dawn,5", "2025-07-12,noon,5"], {}, "'2025-07-12 dawn'"),
+        (["Date,Hour,kW", "12 mai 2025,1,5"], {}, "'12 mai 2025 1'"),
         (["time;kW", "1;5", "2;950", "3;1.400"], {}, "profile.decimal"),
         (["time,kW", "1,0.5"], {"decimal": ","}, "profile.decimal"),
         (["time,East,West", "1,5,4"], {}, "profile.column"),
