@@ -37,7 +37,7 @@ $candidates
 # Two sites at most twice this far apart exclude each other.$radius_note
 service_radius_m: $radius
 
-occupancy: any               # safe however the stations are used; or full, with all at once only
+occupancy: any               # each station may be full, empty or between; or full: all at once only
 
 demand:
   chargers: 0                # at least this many; the plan places more if it can

@@ -135,6 +135,9 @@ class Feeder:
     addresses: Addresses = Addresses()
     cut_offs: tuple[CutOff, ...] = ()
     frozen: tuple[str, ...] = ()  # those of `setup` that hold the controls where they settled
+    automatic: frozenset[str] = frozenset()  # "class.name" of its regulator and capacitor controls
+    pinned: frozenset[str] = frozenset()  # those of them that the scenario overrides
+    generation: Mapping[str, float] = field(default_factory=dict)  # kW delivered, by "class.name"
     draws: Draws | None = None  # only if it was loaded as `separable`
     unrated_lines: Gauges | None = None  # conductor currents in amperes, where the file gives none
 

@@ -18,6 +18,7 @@ from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
 from grideco.compiler.feeders.opendss.demands import read_demands, read_loads
 from grideco.compiler.feeders.opendss.draws import separate
 from grideco.compiler.feeders.opendss.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.generation import generation_in
 from grideco.compiler.feeders.opendss.layout import Layout
 from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
 from grideco.compiler.feeders.opendss.names import Names
@@ -28,7 +29,7 @@ from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_b
 from grideco.compiler.feeders.opendss.ports import build_network
 from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
 from grideco.compiler.feeders.opendss.reader import read_dss
-from grideco.compiler.feeders.opendss.scaling import edit, reactive_ranges, snapshot_commands
+from grideco.compiler.feeders.opendss.scaling import reactive_ranges, snapshot_commands
 from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.stated import stated_line_amps, stated_shares
 from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
@@ -145,12 +146,7 @@ def settled_circuit(
             f"{listed(map(names.element, busbars))}"
         )
     controls = Controls(engine, script, names)
-    kinds = ("regcontrol", "capcontrol")
-    acting = [name for kind in kinds for name in engine.elements(kind).full_names]
     frozen, settling = settle_and_freeze(engine, controls, names, pins)
-    # A pin switches its control off, so that it also holds when the others are set free. That
-    # comes before the positions, since editing a CapControl closes its capacitor's conductors.
-    setup += [edit(name, "enabled=no") for name in acting if not engine.is_enabled(name)]
     return setup, frozen, controls, [*warnings, *settling]
 
 
@@ -216,6 +212,9 @@ def _extract(
         warnings=(*doubts, *warnings),
         addresses=Addresses(nodes, winding_probes, line_probes, unrated_probes, other_probes),
         cut_offs=tuple(cut_offs),
+        automatic=frozenset(controls.automatic),
+        pinned=frozenset(controls.pinned),
+        generation=generation_in(demands),
         draws=draws,
         unrated_lines=unrated,
     )

@@ -158,8 +158,10 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
     commands = (
         transformer_command(unit.key, unit.primary, unit.primary_volts, unit.spec) for unit in units
     )
+    named = {f"transformer.{unit.key}": unit.name for unit in units}
     extended = replace(
         feeder,
+        script=replace(feeder.script, elements={**feeder.script.elements, **named}),
         setup=(*feeder.setup, *commands),
         network=network,
         voltage=np.concatenate([feeder.voltage, turns @ feeder.voltage]),

@@ -184,7 +184,7 @@ def _kinds(
         if today is not None and family.is_loading.any():
             base, in_force = _loadings_in_force(rule, family, asked, feeder, today)
         else:
-            in_force = rule(family, base, asked, needs_range)
+            in_force = rule(bool(family.is_loading.any()), base, asked, needs_range)
         yield family, base, asked, in_force
 
 
@@ -204,7 +204,7 @@ def _loadings_in_force(
     if len(known):
         reading, rows = before.read(today.voltage), rows[known]
         limit = asked[:, known[:1]].repeat(len(reading), axis=1)
-        held = rule(before, reading, limit, False)[1]
+        held = rule(True, reading, limit, False)[1]
         scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)[:, None]
         base[known] = reading[rows] * scale
         is_cured = np.isinf(held[rows]) & (base[known] <= asked[1, known])
@@ -212,8 +212,27 @@ def _loadings_in_force(
     return base, in_force
 
 
+def eased_limits(scenario: Scenario, kind: GaugeKind, base: Floats) -> Floats:
+    """The lower and upper limits in force on readings of one kind, given those with no chargers."""
+    wanted = scenario.limits
+    highest = {
+        "voltage": wanted.voltage_max,
+        "transformer": wanted.transformer_loading,
+        "line": wanted.line_loading,
+        "voltage_unbalance": wanted.voltage_unbalance,
+    }
+    asked = np.array([wanted.voltage_min * (kind == "voltage"), highest[kind] or np.inf])
+    rule = partial(_in_force, wanted.existing_violations, LIMIT_TOLERANCE, kind in LOADINGS)
+    return rule(base[:, None], asked[:, None, None], False)[..., 0]
+
+
 def _in_force(
-    mode: str, doubt: float, family: Gauges, base: Floats, asked: Floats, needs_range: Flags | bool
+    mode: str,
+    doubt: float,
+    is_loading: bool,
+    base: Floats,
+    asked: Floats,
+    needs_range: Flags | bool,
 ) -> Floats:
     """The lower and upper limits that take the place of those `asked`, given the base values."""
     outward = np.array([-1.0, 1.0])[:, None, None]
@@ -224,7 +243,7 @@ def _in_force(
     if mode == "ignore":
         dropped = np.array([0.0, np.inf])[:, None, None]
         return np.where(moves, np.where(needs_range, outermost, dropped), asked)
-    room = HELD_LOADING_ROOM if family.is_loading.any() else HELD_VOLTAGE_ROOM
+    room = HELD_LOADING_ROOM if is_loading else HELD_VOLTAGE_ROOM
     if mode == "ease":
         room = np.minimum(room, depth.max(axis=(0, 1)))
         moves = (depth > -room) & moves.any(axis=(0, 1))

@@ -38,6 +38,11 @@ class Option:
         return "".join(sorted({letter for each in self.connections for letter in each.phase}))
 
     @property
+    def is_spread(self) -> bool:
+        """Whether its chargers are one-phase ones that are shared out between phases."""
+        return len(self.connections) > 1 and not self.charger.three_phase
+
+    @property
     def station(self) -> Hashable:
         """What the options of one station share. Each that exists already stands alone."""
         return self if self.is_existing else (self.site, self.connections)

@@ -132,9 +132,14 @@ def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:
     return replace(wider, port_gauge=place[limits.port_gauge])
 
 
-def connect(feeder: Feeder, options: Sequence[Option]) -> tuple[Network, Sparse]:
-    """The network with the options' ports, and each port's share of each option's power."""
-    network, ports = feeder.network.with_ports(
+def connect(
+    feeder: Feeder, options: Sequence[Option], network: Network | None = None
+) -> tuple[Network, Sparse]:
+    """The network with the options' ports, and each port's share of each option's power.
+
+    `network` is the feeder's with further ports, which keep their places.
+    """
+    network, ports = (network or feeder.network).with_ports(
         [port for option in options for port in option.ports_in(feeder)]
     )
     sizes = np.array([len(option.connections) for option in options], dtype=np.int64)

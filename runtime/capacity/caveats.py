@@ -7,6 +7,7 @@ from grideco.compiler.candidates.sites import load_sites
 from grideco.compiler.capacity.capacity import Capacity
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.feeding import Feeding
+from grideco.compiler.feeders.opendss.generation import LEAST_KW, describe_generation
 from grideco.compiler.problem.options import Option
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed
@@ -19,6 +20,15 @@ def existing_chargers(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
         yield (
             f"the existing chargers at {listed(built, 5)} are not among the feeder's loads, so the "
             "capacities include the room that they take"
+        )
+
+
+def generation_in_use(feeder: Feeder) -> Iterator[str]:
+    """A warning of the output that the capacities count on, given the feeder with the least."""
+    if kw := {unit: output for unit, output in feeder.generation.items() if output > LEAST_KW}:
+        yield (
+            f"the capacities count on {describe_generation(feeder.script, kw)}; where that may be "
+            "off, add a snapshot with generation_scale 0, and disable any battery or negative load"
         )
 
 

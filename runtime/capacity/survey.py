@@ -19,7 +19,12 @@ from grideco.compiler.problem.refusals import (
 )
 from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
 from grideco.runtime.capacity.buses import choose_buses
-from grideco.runtime.capacity.caveats import existing_chargers, load_jumps, unrated_paths
+from grideco.runtime.capacity.caveats import (
+    existing_chargers,
+    generation_in_use,
+    load_jumps,
+    unrated_paths,
+)
 from grideco.runtime.capacity.hours import hardest_first
 from grideco.runtime.capacity.models import BusCapacity, CapacityMap, Hours, Wiring
 from grideco.runtime.capacity.simulated import simulated_capacities
@@ -56,6 +61,7 @@ def map_capacity(
     refuse_cut_offs(scenario, snapshots)
     warnings += (*violation_warnings(scenario, snapshots), *existing_chargers(scenario, feeder))
     warnings += unrated_paths(scenario, snapshots[0].feeder, options)
+    warnings += generation_in_use(min(feeders.today, key=lambda at: sum(at.generation.values())))
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings

@@ -14,6 +14,7 @@ from grideco.runtime.matrix.rows import Row, tally
 from grideco.runtime.matrix.runner import Watcher
 from grideco.runtime.text import plain
 from grideco.spec.matrix.load import Matrix
+from grideco.spec.spelling import counted
 
 _SECONDS_BETWEEN_FRAMES = 0.2
 _NO_WORKERS = "Waiting for the cluster to have a worker."
@@ -56,6 +57,7 @@ def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     for row in rows:
         values = (row.run.values.get(key, "") for key in matrix.keys)
         state = _state(row) + ", UNSAFE" * (row.holds is False)
+        state += f", fails {counted(len(row.failed_tests), 'stress test')}" * bool(row.failed_tests)
         cells.append([row.run.name, *values, state, *_figures(row), ", ".join(row.projects)])
     show_table(headings, (line[: len(headings)] for line in cells))
     say()

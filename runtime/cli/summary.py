@@ -1,6 +1,6 @@
 """What the terminal shows of a plan and of a result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.plan.models import Plan
@@ -10,19 +10,20 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.purchases import (
     show_connections,
+    show_demand,
     show_materials,
     show_needs,
     show_stations,
 )
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation
-from grideco.runtime.execution.describe import describe_stations
+from grideco.runtime.execution.describe import describe_needs, describe_stations
 from grideco.runtime.report.materials import binding_needs
-from grideco.runtime.report.occupancy import verdict_on
+from grideco.runtime.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
-from grideco.runtime.result.verification import Occupancy, Verification
-from grideco.runtime.verification.siting import by_station, cost_of
+from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
+from grideco.runtime.verification.siting import by_station, cost_of, objective_of
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, listed, quoted
 
@@ -66,9 +67,11 @@ def show_result(result: Result) -> None:
         show_stations(result.scenario, result.stations, reasons)
         show_materials(result)
     show_needs(result)
-    fact("Status", f"{result.status}: {_meaning(result)}")
+    tests, cautions = result.stress_tests, result.cautions
+    fact("Status", f"{result.status}: {_meaning(result)}{_reservations(tests, cautions)}")
+    _show_reservations(tests or (), cautions)
     if result.occupancy:
-        _show_occupancy(result.occupancy)
+        _show_occupancy(result.occupancy, tests)
     if result.profile and result.profile.margins:
         _show_profile(result.profile, result.occupancy)
     if result.explanation and result.explanation.bottleneck:
@@ -109,6 +112,8 @@ def show_verification(
     stations: Mapping[Option, int],
     verification: Verification,
     occupancy: Occupancy,
+    tests: Sequence[StressTest],
+    cautions: Sequence[Caution],
     *,
     is_whole: bool = True,
 ) -> None:
@@ -119,10 +124,16 @@ def show_verification(
     scenario, violations = study.scenario, verification.violations
     if stations:
         show_stations(scenario, list(describe_stations(study, stations)))
+    show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))
     counts = [sum(station.values()) for station in by_station(stations)]
     _show_totals(scenario, study.demand.chargers, counts, cost_of(study, stations))
+    if scenario.upgrades.projects:
+        fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
+    objective, is_cost = objective_of(study, stations), scenario.objective == "least_cost"
+    fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
     _show_extremes(verification, scenario)
-    _show_occupancy(occupancy)
+    _show_occupancy(occupancy, tests)
+    _show_reservations(tests, cautions)
     if study.year and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
     elif study.year and is_whole:
@@ -140,6 +151,7 @@ def show_verification(
         everywhere = " in every snapshot" if scenario.snapshots else ""
         everywhere = " in the profile's critical hours" if scenario.profile else everywhere
         everywhere += " at any occupancy" if occupancy.mode == "any" else ""
+        everywhere += _reservations(tests, cautions)
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
 
@@ -175,9 +187,23 @@ def _scope(occupancy: Occupancy | None) -> str:
     return " when full" if occupancy.mode == "full" else " at its worst corners"
 
 
-def _show_occupancy(occupancy: Occupancy) -> None:
+def _reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution]) -> str:
+    """What must follow a verdict in the same sentence."""
+    eased = "keeps some limits only as they were eased" if passes_eased_limits(cautions) else None
+    words = " and ".join(filter(None, [stress_verdict(tests), eased]))
+    return f", but it {words}" if words else ""
+
+
+def _show_reservations(tests: Sequence[StressTest], cautions: Sequence[Caution]) -> None:
+    for test in sorted(tests, key=lambda each: bool(each.holds)):
+        fact("FAILED TEST" if test.holds is False else "Stress test", test.message)
+    for number, caution in enumerate(cautions):
+        fact("" if number else "Before you build", caution.message)
+
+
+def _show_occupancy(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> None:
     if occupancy.worst and occupancy.worst.shares:
-        fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict_on(occupancy))
+        fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict_on(occupancy, tests))
 
 
 def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:

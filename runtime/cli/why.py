@@ -48,7 +48,8 @@ def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
         ("Load growth", explanation.load_growth),
     ):
         _facts(label, [part.message] if part else [])
-    _facts("Free controls", [each.message for each in explanation.free_controls])
+    if scenario.pins_controls:  # or else this is the stress test, which stands by the status
+        _facts("Free controls", [each.message for each in explanation.free_controls])
     _show_reliefs(explanation.reliefs)
     _facts("Omitted", list(explanation.omitted))
 

@@ -34,6 +34,8 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
     else:
         yield f"All chargers are in use at once, each drawing {power}."
+    if any(option.is_spread for option in study.options):
+        yield "A station on several phases draws equally from each, however many cars it has."
     if is_any and is_certified:
         yield (
             "The limits hold exactly with the stations full or empty in the worst way, and in "
@@ -52,6 +54,11 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     else:
         scaled = "" if scale == 1 else f", times {scale:g}"
         yield f"Existing loads are as the feeder gives them{scaled}."
+    if any(snapshot.feeder.generation for snapshot in study.snapshots):
+        yield (
+            "Generation and storage give their output whenever the stations draw, unless a "
+            "generation scale or a shape says otherwise. A battery never runs out."
+        )
     if any(site.existing for site in study.sites):
         yield "The sites' existing chargers are not among those loads, and stay on their own buses."
     if scenario.upgrades.services:
@@ -78,7 +85,7 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield "Transformer loading is not limited."
     if limits.line_loading is None:
         yield "Line loading is not limited."
-    else:
+    elif limits.default_line_amps is None:
         yield "Lines are limited only where the feeder gives a rating."
 
     if not any(snapshot.existing for snapshot in study.snapshots):

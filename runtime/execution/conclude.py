@@ -1,5 +1,6 @@
 """From a finished search to what may be claimed of it."""
 
+import math
 from dataclasses import dataclass, field
 
 from grideco.compiler.plan.passes import Compiled
@@ -11,8 +12,11 @@ from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
 from grideco.runtime.hours.check import YearCheck
 from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.result.explanation import Diagnosis, Explanation
-from grideco.runtime.result.verification import Verification
+from grideco.runtime.result.verification import Caution, Verification
 from grideco.runtime.search.state import Search
+from grideco.runtime.stress.bench import Bench
+from grideco.runtime.stress.suite import Stressed, stress
+from grideco.runtime.verification.cautions import cautions
 from grideco.runtime.verification.occupancies import Occupancies
 from grideco.runtime.verification.simulator import Simulator
 from grideco.runtime.verification.verify import stations_of
@@ -35,6 +39,8 @@ class VerificationError(RuntimeError):
 class Conclusion:
     verification: Verification = field(default_factory=lambda: Verification(passed=False))
     assessment: Assessment | None = None
+    stressed: Stressed = field(default_factory=Stressed)
+    cautions: tuple[Caution, ...] = ()
     residuals: dict[str, float] = field(default_factory=dict)
     explanation: Explanation | None = None
     diagnosis: Diagnosis | None = None
@@ -82,7 +88,11 @@ def conclude(compiled: Compiled, search: Search, check: YearCheck | None = None)
         disprove(
             disagreement(study, found.difference) or contradiction(study, search, counts, simulator)
         )
-        end.explanation = explanation_of(compiled, search, found.cases, simulator)
+        end.cautions = tuple(cautions(plan, found.cases, simulator))
+        search.begin("stress")
+        bench = Bench(plan, found.cases, simulator, deadline(math.inf, search.interrupt.is_set))
+        end.stressed = stress(bench)
+        end.explanation = explanation_of(compiled, search, bench, end.stressed)
     elif diagnosed := diagnosis_of(compiled, search, simulator):
         diagnosis, most = diagnosed
         end.diagnosis = (

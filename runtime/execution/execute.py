@@ -87,6 +87,8 @@ def execute(
         priorities=tuple(describe_priorities(study)),
         verification=end.verification,
         occupancy=found.occupancy if found else Occupancy(mode=plan.scenario.occupancy),
+        stress_tests=end.stressed.tests,
+        cautions=end.cautions,
         nodes=search.nodes,
         seconds=sum(compiled.seconds.values()) + time.monotonic() - started,
         held_limits=() if ignoring else moved,
@@ -99,6 +101,7 @@ def execute(
             *end.warnings,
             *unmet,
             *crossing_warnings(plan.scenario, profile),
+            *(each.message for each in end.stressed.tests if not each.holds),
         ),
         history=tuple(
             Moment(

@@ -90,6 +90,7 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
         services=tuple(services),
         projects=tuple(_projects(study, row_of, branches)),
         project_commands=_project_commands(study),
+        has_growth_shape=True,
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
         worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
         if at_worst

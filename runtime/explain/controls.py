@@ -1,56 +1,53 @@
 """What becomes of a plan when regulators and capacitors are left free to move."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.reference import Solution
 from grideco.compiler.problem.snapshots import during
-from grideco.runtime.explain.flows import Flows, worst_of_each_rule
+from grideco.runtime.explain.flows import worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import FreeControls
-from grideco.runtime.verification.simulator import Simulation, Simulator
-from grideco.runtime.verification.verify import stations_of
+from grideco.runtime.stress import controls
+from grideco.runtime.stress.bench import Bench
+from grideco.runtime.stress.suite import Stressed
+from grideco.runtime.verification.simulator import Simulation
 from grideco.spec.spelling import counted, quoted
 
 
 def free_controls(
-    flows: Flows, simulator: Simulator, time_limit: TimeLimit
+    bench: Bench, stressed: Stressed, time_limit: TimeLimit
 ) -> tuple[FreeControls, ...]:
-    """In each snapshot, the first of the plan's cases that fails, or else the full one."""
-    study, stations = flows.study, stations_of(flows.study, flows.counts)
+    """In each snapshot, the first occupancy that fails, or else the full one.
+
+    Pinned controls move too, so the stress test's runs serve only where none is pinned.
+    """
+    scenario, snapshots, runs = bench.plan.study.scenario, bench.plan.snapshots, stressed.acting
+    if scenario.pins_controls and controls.situation(bench, keeps_pins=False):
+        runs = [*controls.simulate(replace(bench, checkpoint=time_limit.check), keeps_pins=False)]
     outcomes = []
-    for snapshot in study.snapshots:
-        if snapshot.feeder.taps or snapshot.feeder.capacitors:
-            tried: list[Simulation] = []
-            for case in flows.cases:
-                if case.snapshot is snapshot and all(map(_passes, tried)):
-                    time_limit.check()
-                    tried.append(
-                        simulator.solve(snapshot, stations, case.shares, free_controls=True)
-                    )
-            name, simulation = snapshot.spec.name, min(tried, key=_passes)
-            moves = (
-                tuple(_moves(snapshot.feeder, simulation.solution)) if simulation.solution else ()
-            )
-            settled = simulation.solution is not None and simulation.solution.settled
+    for snapshot in snapshots:
+        name = snapshot.spec.name
+        if tried := [each for each in runs if each.snapshot == name]:
+            found = min(tried, key=lambda each: each.holds)
+            simulation, solution = found.simulation, found.simulation.solution
+            moves = tuple(_moves(snapshot.feeder, solution)) if solution else ()
             outcomes.append(
                 FreeControls(
                     snapshot=name,
-                    passed=_passes(simulation),
-                    settled=settled,
+                    passed=found.holds,
+                    settled=solution is not None and solution.settled,
                     moves=moves,
                     violation_count=len(simulation.violations),
                     violations=tuple(worst_of_each_rule(simulation.violations)),
-                    message=f"With regulators and capacitors free{during(study.scenario, name)}, "
-                    f"{_outcome(simulation, len(moves))}.",
+                    message=f"With regulators and capacitors free{during(scenario, name)}, "
+                    f"{_outcome(simulation, len(moves))}"
+                    + f", in the {counted(len(tried), 'case')} simulated" * found.holds
+                    + ".",
                 )
             )
     return tuple(outcomes)
-
-
-def _passes(simulation: Simulation) -> bool:
-    solution = simulation.solution
-    return solution is not None and solution.settled and not simulation.violations
 
 
 def _moves(feeder: Feeder, solution: Solution) -> Iterator[str]:

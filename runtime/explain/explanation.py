@@ -1,6 +1,5 @@
 """Why this plan."""
 
-from collections.abc import Sequence
 from functools import cache, partial
 
 from grideco.compiler.arrays import Integers
@@ -15,8 +14,8 @@ from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.result.explanation import Explanation, Relief
 from grideco.runtime.search.state import Search, relative_gap
-from grideco.runtime.verification.occupancies import Case
-from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.stress.bench import Bench
+from grideco.runtime.stress.suite import Stressed
 from grideco.spec.scenario.solving import SolverSpec
 
 CRITICAL_ONLY = (
@@ -26,22 +25,22 @@ CRITICAL_ONLY = (
 
 
 def explain(
-    study: Study, search: Search, cases: Sequence[Case], simulator: Simulator, time_limit: TimeLimit
+    study: Study, search: Search, bench: Bench, stressed: Stressed, time_limit: TimeLimit
 ) -> Explanation:
-    """Explain a search's verified plan, whose worst corners are `cases`.
+    """Explain a search's verified plan, which `bench` holds.
 
     The cheap and telling parts come first, in case time runs out.
     """
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
-    flows = cache(lambda: Flows(study, counts, cases))
+    flows = cache(lambda: Flows(study, counts, bench.corners))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     unlimited = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
     cost, free = unlimited or (None, None)
-    controls = attempt("free controls", lambda: free_controls(flows(), simulator, time_limit))
-    growth = attempt("load growth", lambda: load_growth(flows(), simulator, time_limit))
+    controls = attempt("free controls", lambda: free_controls(bench, stressed, time_limit))
+    growth = attempt("load growth", lambda: load_growth(flows(), bench.simulator, time_limit))
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
     rules = {each.rule for reason in reasons + unused for each in reason.obstacles}

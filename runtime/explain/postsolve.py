@@ -1,7 +1,5 @@
 """Explaining the end of a search: how long it may take, and which explanation is due."""
 
-from collections.abc import Sequence
-
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
@@ -10,20 +8,21 @@ from grideco.runtime.explain.explanation import explain
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.search.state import Search
-from grideco.runtime.verification.occupancies import Case
+from grideco.runtime.stress.bench import Bench
+from grideco.runtime.stress.suite import Stressed
 from grideco.runtime.verification.simulator import Simulator
 
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
 def explanation_of(
-    compiled: Compiled, search: Search, cases: Sequence[Case], simulator: Simulator
+    compiled: Compiled, search: Search, bench: Bench, stressed: Stressed
 ) -> Explanation:
     spent = compiled.study.scenario.solver.time_limit_s - search.seconds_left
     seconds = min(seconds_to_end(), max(PATIENCE_SECONDS, spent))
     search.begin("explain")
     time_limit = TimeLimit(seconds, search.interrupt, search.report)
-    return explain(compiled.study, search, cases, simulator, time_limit)
+    return explain(compiled.study, search, bench, stressed, time_limit)
 
 
 def diagnosis_of(

@@ -25,6 +25,7 @@ class Row:
     message: str = ""  # why it did not pass, or while it runs, how far it is
     is_reused: bool = False
     holds: bool | None = None  # whether its plan keeps the limits at any occupancy
+    failed_tests: tuple[str, ...] = ()  # the names of those stress tests
     bound: float | None = None
     demand: int | None = None  # the fewest chargers that meet all its parts
     by_type: dict[str, int] = field(default_factory=dict)  # if the scenario lists types
@@ -51,6 +52,7 @@ class Row:
         self.status, self.objective, self.gap = result.status, result.objective, result.gap
         self.chargers, self.cost, self.seconds = result.chargers, result.cost, result.seconds
         self.holds = result.occupancy.holds if result.occupancy else None
+        self.failed_tests = tuple(at.name for at in result.stress_tests or () if at.holds is False)
         self.bound, self.projects = result.bound, result.projects
         asked = result.scenario.demand
         parts = sum(asked.by_type.values()), sum(asked.by_zone.values())

@@ -20,6 +20,7 @@ def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
     keys = (f"vary.{key}" if key in FIGURES else key for key in matrix.keys)
     header = ("scenario", *keys, *FIGURES, "passed", "message", "folder", "holds", "bound")
     header += ("services", "projects", *(f"chargers_{name}" for name in types))
+    header += ("failed_stress_tests",)
     lines = (
         (
             row.run.name,
@@ -33,6 +34,7 @@ def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
             "; ".join(row.services),
             "; ".join(row.projects),
             *(row.by_type.get(name) for name in types),
+            "; ".join(row.failed_tests),
         )
         for row in rows
     )

@@ -81,8 +81,11 @@ class CornerSearch:
         self._stations = np.flatnonzero(counts)
         self._solved: dict[bytes, Corner] = {}
 
-    def corners(self, aim: Aim, limits: Limits | None = None) -> Iterator[Corner]:
-        """Corners, the most promising first, until no other seems to reach `aim`."""
+    def corners(self, aim: Aim | None, limits: Limits | None = None) -> Iterator[Corner]:
+        """Corners, the most promising first, until no other seems to reach `aim`.
+
+        With no aim, one corner that breaks a limit is enough for that limit.
+        """
         yield self._solve(np.zeros(len(self._stations), dtype=bool))
         # Across jumps the slopes may mislead, so a few stations have every corner solved.
         if len(self._stations) <= (FEW_STATIONS if len(self._jumps) else 1):
@@ -100,7 +103,6 @@ class CornerSearch:
             yield from self._search(self._linear, None, edges)
 
     def _search(self, linear: Linearisation, aim: Aim | None, limits: Limits) -> Iterator[Corner]:
-        """With no aim, one corner that breaks a limit is enough for that limit."""
         stations = self._stations
         generators = linear.slopes(stations) * self._counts[stations] / 2
         reach = np.abs(generators).sum(axis=1)

@@ -5,6 +5,7 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.snapshots import Snapshot
+from grideco.runtime.occupancy.certificate import tolerances
 from grideco.runtime.occupancy.corners import (
     Corner,
     CornerSearch,
@@ -14,6 +15,18 @@ from grideco.runtime.occupancy.corners import (
 )
 
 SAME = 1e-10
+
+
+def worst_corner(snapshot: Snapshot, counts: Integers) -> Corner:
+    """The one that is farthest past a limit, with 1 % of a rating counted like 0.001 pu."""
+    limits = snapshot.point.limits
+
+    def severity(corner: Corner) -> float:
+        if corner.voltage is None:
+            return np.inf
+        return float((limits.excess(corner.voltage) / tolerances(limits)).max())
+
+    return max(worst_corners(snapshot, counts), key=severity)
 
 
 def worst_corners(snapshot: Snapshot, counts: Integers, *, complete: bool = False) -> list[Corner]:

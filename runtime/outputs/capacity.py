@@ -50,11 +50,15 @@ _WRITERS = {
 }
 
 
-def check_capacity_folder(folder: Path, inputs: Iterable[Path], force: bool) -> None:
-    """Raise InputError if the files could not be written, or would replace a user's work."""
+def check_capacity_folder(folder: Path, inputs: Iterable[Path], force: bool) -> list[str]:
+    """Raise InputError if the files could not be written, or would replace a user's work.
+
+    Returns the checksums of the edited files that `force` gives up.
+    """
     check_writable(folder, _WRITERS, inputs)
     if not force and ("capacity.csv" in read_manifest(folder) or not _is_consistent(folder)):
         refuse_to_lose_edits(folder / name for name in _WRITERS)
+    return [*edits(folder / name for name in _WRITERS).values()] if force else []
 
 
 def _is_consistent(folder: Path) -> bool:
@@ -67,12 +71,11 @@ def _is_consistent(folder: Path) -> bool:
     return False
 
 
-def write_capacity(found: CapacityMap, folder: Path, force: bool) -> list[Path]:
-    """Write the map. Unless forced, a file that may hold an edit is kept under another name."""
+def write_capacity(found: CapacityMap, folder: Path, spare: list[str]) -> list[Path]:
+    """Write the map. An edited file is kept under another name, unless its checksum is `spare`."""
     contents = {folder / name: writer(found) for name, writer in _WRITERS.items()}
     check_writable(folder, _WRITERS, found.files)
     with locked(folder):
-        spare = [*edits(contents).values()] if force else []
         for path, content in contents.items():
             write_output(path, content, spare)
     return list(contents)

@@ -1,21 +1,41 @@
-"""What a plan's worst occupancy means, in words for the terminal and the page."""
+"""What a plan's worst occupancy and its stress tests mean, for the terminal and the page."""
 
-from grideco.runtime.result.verification import Occupancy
-from grideco.spec.spelling import listed, quoted
+from collections.abc import Sequence
+
+from grideco.runtime.result.verification import Caution, Occupancy, StressTest
+from grideco.spec.spelling import counted, listed, quoted
 
 
-def verdict_on(occupancy: Occupancy) -> str:
+def verdict_on(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> str:
     worst = occupancy.worst
     assert worst is not None
     if occupancy.holds:
-        return (
-            f"The limits hold however the stations are used. At the worst corner, {worst.message}."
-        )
+        return f"The limits hold {scope_of_proof(tests)}. At the worst corner, {worst.message}."
     if occupancy.holds is None:
         return f"Not certified between its corners. At the worst of them, {worst.message}."
     words = f"The plan breaks a limit at some occupancies: {worst.message}."
     if worst.message.endswith(" empty") and worst.in_use:
         words += f" In use: {listed(map(quoted, worst.in_use))}."
     if occupancy.mode == "full":
-        words += " Write 'occupancy: any' for a plan that is safe however its stations are used."
+        words += " Write 'occupancy: any' for a plan that is proven at any occupancy."
     return words
+
+
+def scope_of_proof(tests: Sequence[StressTest] | None) -> str:
+    """In what use of its stations a certified plan holds. An older result has no tests."""
+    if tests is not None and all(each.holds for each in tests):
+        return "however the stations are used"
+    return "at any occupancy, but only under the proof's assumptions"
+
+
+def stress_verdict(tests: Sequence[StressTest] | None) -> str | None:
+    """Such as "fails 2 stress tests". None if they all hold."""
+    failed, unfinished = (sum(at.holds is holds for at in tests or ()) for holds in (False, None))
+    if failed:
+        return f"fails {counted(failed, 'stress test')}"
+    return f"has {counted(unfinished, 'unfinished stress test')}" if unfinished else None
+
+
+def passes_eased_limits(cautions: Sequence[Caution]) -> bool:
+    """Whether the plan adds to a breach of the limits as the scenario writes them."""
+    return any(each.kind != "unrated" for each in cautions)

@@ -9,7 +9,12 @@ from grideco.compiler.network.gauges import LOADINGS
 from grideco.runtime.report import grid, maps, materials
 from grideco.runtime.report.charts import Series, line_chart
 from grideco.runtime.report.markup import amount, tag
-from grideco.runtime.report.occupancy import verdict_on
+from grideco.runtime.report.occupancy import (
+    passes_eased_limits,
+    scope_of_proof,
+    stress_verdict,
+    verdict_on,
+)
 from grideco.runtime.report.page import render_page
 from grideco.runtime.report.scene import Scene, loading_of
 from grideco.runtime.report.year import heat_maps
@@ -41,7 +46,12 @@ def report_page(result: Result) -> str:
         explanation=explanation,
         diagnosis=diagnosis,
         reasons={reason.site: reason for reason in reasons},
-        occupancy_verdict=worst and result.occupancy and verdict_on(result.occupancy),
+        occupancy_verdict=worst
+        and result.occupancy
+        and verdict_on(result.occupancy, result.stress_tests),
+        scope_of_proof=scope_of_proof(result.stress_tests),
+        stress_verdict=stress_verdict(result.stress_tests),
+        is_eased=passes_eased_limits(result.cautions),
         worst=worst,
         worst_figures=list(_worst_figures(scene, worst)) if worst else [],
         cautions=list(_cautions(result)),
@@ -91,6 +101,7 @@ def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
 def _cautions(result: Result) -> Iterator[str]:
     """Harm that the scenario's rules allow, which a reader of the headline alone would miss."""
     limits, found = result.scenario.limits, result.verification
+    yield from (each.message for each in result.cautions)
     for limit, reading in (
         (limits.transformer_loading, found.highest_transformer_loading),
         (limits.line_loading, found.highest_line_loading),
@@ -103,8 +114,8 @@ def _cautions(result: Result) -> Iterator[str]:
             )
     if found.passed and result.ignored_limits:
         yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
-    free = result.explanation.free_controls if result.explanation else ()
-    yield from (each.message for each in free if not each.passed)
+    if result.explanation and (result.stress_tests is None or result.scenario.pins_controls):
+        yield from (each.message for each in result.explanation.free_controls if not each.passed)
 
 
 def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:

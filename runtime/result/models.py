@@ -8,7 +8,7 @@ from grideco.compiler.network.gauges import GaugeKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.profile import ProfileCheck
-from grideco.runtime.result.verification import Occupancy, Verification
+from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
@@ -147,6 +147,12 @@ class Result(Record):
     priorities: tuple[Priority, ...]
     verification: Verification
     occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")
+    stress_tests: tuple[StressTest, ...] | None = Field(
+        default=None,
+        description="Those that apply to the feeder and the plan. They do not change the status. "
+        "Null only in an older result.",
+    )
+    cautions: tuple[Caution, ...] = ()
     nodes: int = Field(description="Of the branch-and-bound tree.")
     seconds: float = Field(description="From reading the feeder to the end of explaining.")
     held_limits: tuple[MovedLimit, ...]

@@ -22,6 +22,8 @@ Rule = Literal[
     "budget",
     "demand",
 ]
+StressName = Literal["controls_acting", "one_phase", "generation_off"]
+CautionKind = Literal["newly_broken", "worsened", "overloaded", "forecast", "unrated"]
 _IF_LIMITED = "Null unless the scenario limits it."
 _IN_USE = "The sites whose stations draw power. Null where every station is full."
 
@@ -91,3 +93,34 @@ class Occupancy(Record):
     def is_uncertified(self) -> bool:
         """Whether there is a plan that had to hold at any occupancy, and may not."""
         return self.mode == "any" and self.worst is not None and self.holds is None
+
+
+class StressTest(Record):
+    """The plan in an ordinary situation that its proof does not cover, by OpenDSS."""
+
+    name: StressName = Field(
+        description="`controls_acting`: regulators and capacitors settle under the stations' load. "
+        "`one_phase`: each phase of a station fills and empties by itself. `generation_off`: "
+        "generators, PV, storage and negative loads are off."
+    )
+    holds: bool | None = Field(
+        description="False if `worst` breaks a limit. True if every case that was simulated holds, "
+        "which is no proof. Null if the run ended first."
+    )
+    worst: WorstCase | None
+    cases: int = Field(description="How many were simulated in OpenDSS.")
+    message: str
+
+
+class Caution(Record):
+    """Harm that a plan does although it keeps the limits in force, or that none of them covers."""
+
+    kind: CautionKind = Field(
+        description="`newly_broken`: the plan takes these past a limit that was eased. `worsened`: "
+        "they are past a voltage limit with no chargers, and the plan takes them further. "
+        "`overloaded`: they are past their loading limit with no chargers, and feed a station. "
+        "`forecast`: they break a limit because the load is scaled up. `unrated`: no line that "
+        "feeds these sites has a rating."
+    )
+    elements: tuple[str, ...] = Field(description="The buses, lines, transformers or sites.")
+    message: str

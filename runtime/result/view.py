@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
 from grideco.compiler.feeders.feeder import BranchKind
 from grideco.compiler.plan.models import Record
@@ -111,7 +111,9 @@ class FeederView(Record):
         description="They build those in OpenDSS, and hold the controls where they then settle.",
     )
     has_growth_shape: bool = Field(
-        default=True, description="Whether stations.dss keeps its loads from growing with the year."
+        default=False,
+        description="Whether stations.dss keeps its loads from growing with the year. False in an "
+        "older result, whose stations.dss did not.",
     )
     worst_voltages: tuple[tuple[float | None, float | None], ...] = Field(
         default=(),
@@ -121,12 +123,6 @@ class FeederView(Record):
     worst_loadings: tuple[float | None, ...] = Field(
         default=(), description="Each branch's, likewise."
     )
-
-    @model_validator(mode="after")
-    def _from_an_older_file(self, info: ValidationInfo) -> Self:
-        """It must give the stations.dss that it gave then, or that file would count as edited."""
-        is_older = info.mode == "json" and "has_growth_shape" not in self.model_fields_set
-        return self.model_copy(update={"has_growth_shape": False}) if is_older else self
 
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:

@@ -1,6 +1,7 @@
 """A study's snapshots in OpenDSS, kept so that many plans can be tried on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,10 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.verification.grid import Measurements, Usage, collapse, measure_solution
 from grideco.spec.sites import Site
+
+_Circuit = tuple[
+    tuple[Service, ...], Feeder, Reference
+]  # the services bought, and a feeder with them
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +36,7 @@ class Simulator:
 
     def __init__(self, study: Study) -> None:
         self._scenario, self._sites = study.scenario, study.sites
-        self._circuits: dict[Snapshot, tuple[tuple[Service, ...], Feeder, Reference]] = {}
+        self._circuits: dict[Snapshot, _Circuit] = {}
 
     def solve(
         self,
@@ -40,6 +45,7 @@ class Simulator:
         shares: Mapping[Option, float] | None = None,
         load_scale: float = 1.0,
         free_controls: bool = False,
+        keeps_pins: bool = False,
     ) -> Simulation:
         """The plan against the limits in force, with each station drawing its share or else all
         of its power, and the existing loads times `load_scale`.
@@ -50,14 +56,9 @@ class Simulator:
             option: count * shares[option] for option, count in stations.items() if shares[option]
         }
         chargers = connected_loads(drawing, snapshot.spec.charger_share)
-        bought, base = services_in(stations), None
-        # A circuit that diverged or was interrupted is not put back.
-        kept = self._circuits.pop(snapshot, None)
-        if kept is None or kept[0] != bought:
-            built = with_services(snapshot.feeder, bought)
-            amps = scenario.limits.default_line_amps
-            kept = bought, built, Reference(built, snapshot.feeder, amps)
-        _, built, circuit = kept
+        _, built, circuit = kept = self._circuit(snapshot, stations)
+        del self._circuits[snapshot]  # one that diverges or is interrupted is not put back
+        base = None
         try:
             if (
                 scenario.limits.voltage_step or scenario.limits.angle_shift_deg
@@ -67,7 +68,7 @@ class Simulator:
                     if load_scale == 1
                     else _among(snapshot.feeder, built, circuit.solve((), load_scale)).voltage
                 )
-            solution = circuit.solve(chargers, load_scale, free_controls)
+            solution = circuit.solve(chargers, load_scale, free_controls, keeps_pins)
         except ConvergenceError:
             words = "OpenDSS finds no solution with these chargers"
             return Simulation(None, {}, [collapse(scenario, snapshot.spec.name, usage, words)])
@@ -76,6 +77,34 @@ class Simulator:
         by_kind = measure_solution(scenario, snapshot, usage, solution, base)
         broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
         return Simulation(solution, by_kind, broken)
+
+    @contextmanager
+    def without(
+        self, snapshot: Snapshot, stations: Mapping[Option, int], units: Collection[str]
+    ) -> Iterator[Simulation]:
+        """Gives the snapshot with those generating units off, and no station drawing.
+
+        They stay off for this plan until the block ends, or a simulation has no solution.
+        """
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(self._circuit(snapshot, stations)[2].without(units))
+            except ConvergenceError:
+                del self._circuits[snapshot]
+                words = "OpenDSS finds no solution, even with no chargers"
+                yield Simulation(
+                    None, {}, [collapse(self._scenario, snapshot.spec.name, Usage(), words)]
+                )
+            else:
+                yield self.solve(snapshot, stations, dict.fromkeys(stations, 0.0))
+
+    def _circuit(self, snapshot: Snapshot, stations: Mapping[Option, int]) -> _Circuit:
+        bought = services_in(stations)
+        if snapshot not in self._circuits or self._circuits[snapshot][0] != bought:
+            built = with_services(snapshot.feeder, bought)
+            amps = self._scenario.limits.default_line_amps
+            self._circuits[snapshot] = bought, built, Reference(built, snapshot.feeder, amps)
+        return self._circuits[snapshot]
 
 
 def _among(feeder: Feeder, built: Feeder, solution: Solution) -> Solution:

@@ -13,9 +13,10 @@ from grideco.runtime.occupancy.certificate import (
     counterexample,
 )
 from grideco.runtime.result.verification import Occupancy, WorstCase
-from grideco.runtime.verification.grid import Measurements, measure_own
+from grideco.runtime.verification.grid import Measurements, Usage, measure_own
 from grideco.runtime.verification.occupancies import Case, Occupancies
-from grideco.runtime.verification.simulator import Simulator
+from grideco.runtime.verification.simulator import Simulation, Simulator
+from grideco.spec import Scenario
 
 CERTIFICATE_SECONDS = 6.0  # where the certificate only informs, and decides no status
 
@@ -64,27 +65,31 @@ def assess(
 
     worst = max(cases, key=of_case)
     simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
-    if simulation.by_kind:
-        measured = max(simulation.by_kind.values(), key=severity)
-        found = measured.against_limit(scenario, int(measured.excess.argmax()))
-    else:
-        [found] = simulation.violations
-    usage = worst.usage
-    is_full = usage.in_use is None
-    reading = dict(found) | {
-        "message": found.message + (" with every station full" if is_full and usage.shares else ""),
-        "in_use": tuple(usage.shares) if is_full else usage.in_use,
-    }
     occupancy = Occupancy(
         mode=scenario.occupancy,
         holds=False if simulation.violations else holds,
-        worst=WorstCase.model_validate(reading | {"shares": usage.shares}),
+        worst=worst_case(scenario, simulation, worst.usage),
     )
     difference = 0.0
     if simulation.solution is not None and worst.corner.voltage is not None:
         apart = worst.snapshot.voltages.read(simulation.solution.voltage - worst.corner.voltage)
         difference = float(apart.max())
     return Assessment(occupancy, cases, worst, difference)
+
+
+def worst_case(scenario: Scenario, simulation: Simulation, usage: Usage) -> WorstCase:
+    """The limit that a simulation passes most or comes nearest to, at that use of the stations."""
+    if simulation.by_kind:
+        measured = replace(max(simulation.by_kind.values(), key=severity), usage=usage)
+        found = measured.against_limit(scenario, int(measured.excess.argmax()))
+    else:
+        [found] = simulation.violations
+    is_full = bool(usage.shares) and not str(usage)
+    reading = dict(found) | {
+        "message": found.message + " with every station full" * is_full,
+        "in_use": tuple(usage.shares) if usage.in_use is None else usage.in_use,
+    }
+    return WorstCase.model_validate(reading | {"shares": usage.shares})
 
 
 def severity(measured: Measurements) -> float:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from grideco.spec.numbers import is_money, is_padded, readings
+from grideco.spec.numbers import is_money, readings
 from grideco.spec.spelling import quoted, suggestion
 
 Key = tuple[str | int, ...]
@@ -100,8 +100,6 @@ def _large_number(value: Any, info: ValidationInfo) -> Any:
         return found[","]
     cause = f"{quoted(value)} may mean {found['.']:g} or {found[',']:g}"
     remedy = f"Write {found[',']:g}, or {found['.']:.4f} for the decimals."
-    if is_padded(value):
-        raise Refusal(cause, remedy)
     if isinstance(info.context, list):
         info.context.append(f"{info.field_name}: {cause}, and is read as the first. {remedy}")
     return found["."]

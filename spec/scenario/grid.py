@@ -95,11 +95,20 @@ class SnapshotSpec(Section):
     name: str = Field(min_length=1, description="Names this operating point in results.")
     load_scale: Scale = Field(default=1.0, description="Multiplies `feeder.load_scale`.")
     generation_scale: Scale = Field(default=1.0, description="Multiplies all generation.")
+    firm_generation: bool | None = Field(
+        default=None,
+        description="Whether generators and PV can be counted on here, so that the stress test "
+        "leaves them on. By default they can if `generation_scale` is written.",
+    )
     charger_share: Share = Field(default=1.0, description="The share of chargers in use.")
     taps: Taps = Field(default={}, description="Pins regulators here, over `feeder.taps`.")
     capacitors: Capacitors = Field(
         default={}, description="Pins capacitors here, over `feeder.capacitors`."
     )
+
+    @property
+    def has_firm_generation(self) -> bool:
+        return self.generation_scale != 1 if self.firm_generation is None else self.firm_generation
 
 
 class LimitsSpec(Section):

@@ -69,6 +69,10 @@ def _scenario(data: dict[str, Any], origins: Origins, faults: list[Fault]) -> Sc
     # The model cannot tell a `charger` that repeats the defaults from one that was left out.
     if data.get("chargers") and data.pop("charger", None):
         faults.append(origins.fault(("charger",), BESIDE_CHARGERS.cause, BESIDE_CHARGERS.remedy))
+    # Nor a written generation scale of 1, which plan.json must remember.
+    for each in data["snapshots"] if isinstance(data.get("snapshots"), list) else ():
+        if isinstance(each, dict) and each.get("generation_scale") is not None:
+            each.setdefault("firm_generation", True)
     scenario = _validate(Scenario, data, origins, faults)
     if scenario is None or faults:
         raise ScenarioError(faults, scenario or _salvage(data, origins))

@@ -207,6 +207,12 @@ class Scenario(Document):
         """Whether its operating points have names that mean something to its user."""
         return bool(self.snapshots or self.profile)
 
+    @property
+    def pins_controls(self) -> bool:
+        """Whether it fixes the position of any regulator or capacitor."""
+        in_snapshots = any(each.taps or each.capacitors for each in self.snapshots)
+        return bool(self.feeder.taps or self.feeder.capacitors or in_snapshots)
+
     def written_keys(self) -> dict[str, Any]:
         """This scenario as a file would give it, without the defaults of its version."""
         data = self.model_dump(mode="json", exclude_defaults=True)

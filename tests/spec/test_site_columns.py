@@ -8,7 +8,7 @@ from grideco.spec import load_scenario
 from grideco.spec.scenario.siting import CandidatesSpec
 from grideco.spec.site_fields import COLUMNS
 from grideco.spec.sites import read_site_table
-from tests.spec.helpers import assert_one_fault, faults_of, write
+from tests.spec.helpers import assert_one_fault, write
 
 STATIONS = (
     "Station Name,Latitude,Longitude,ID,Access Code,EV Level2 EVSE Num\n"
@@ -130,7 +130,7 @@ def test_a_point_in_a_scenarios_money_and_counts(tmp_path):
     assert (scenario.costs.budget, scenario.costs.per_charger) == (1e6, 8600)
     assert (scenario.charger.kw, scenario.limits.voltage_max) == (7.2, 1.05)
     assert not scenario._origins.warnings
-    for key in ("costs.per_charger", "demand.chargers", "service_radius_m"):
-        assert_one_fault(faults_of(load_scenario, path, [f"{key}=8.600"]), "may mean 8.6 or 8600")
+    for key in ("costs.per_charger", "service_radius_m"):  # a released scenario must still open
+        assert "may mean 8.6 or 8600" in load_scenario(path, [f"{key}=8.600"]).warnings[0]
     scenario = load_scenario(path, ["costs.per_charger=8.625"])
     assert scenario.costs.per_charger == 8.625 and "or 8625" in scenario._origins.warnings[0]

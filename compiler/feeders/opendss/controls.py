@@ -48,6 +48,14 @@ class Controls:
         units = self._transformers()
         self._units = units.where([name in self.tapped for name in units.full_names])
         self._capacitors = engine.elements("capacitor")
+        # The "class.name" of each control that is enabled, and of the unit that it moves.
+        self.automatic: dict[str, str] = {}
+        for kind, target in (("regcontrol", "transformer"), ("capcontrol", "capacitor")):
+            controls = engine.elements(kind)
+            self.automatic.update(
+                zip(controls.full_names, controls.references(target), strict=True)
+            )
+        self.pinned: list[str] = []  # the controls that `pin` has stopped
 
     def _tapped(self) -> set[str]:
         return {unit for changer in self._changers.values() for unit in _units(changer).values()}
@@ -92,11 +100,8 @@ class Controls:
             commands |= self._pin_capacitor(written, phases.upper(), blame, faults)
         if faults:
             raise InputError(faults)
-        for kind, target in (("regcontrol", "transformer"), ("capcontrol", "capacitor")):
-            controls = self._engine.elements(kind)
-            for name, unit in zip(controls.full_names, controls.references(target), strict=True):
-                if unit in commands:
-                    self._engine.run(edit(name, "enabled=no"))
+        self.pinned = [name for name, unit in self.automatic.items() if unit in commands]
+        self._engine.run_all(edit(name, "enabled=no") for name in self.pinned)
         present = {*self._units.full_names, *self._capacitors.full_names}
         self._engine.run_all(
             line for unit in commands if unit in present for line in commands[unit]

@@ -111,6 +111,14 @@ def _steers(units: Elements) -> Flags:
     return np.asarray(steers)
 
 
+def held_unit(load: str) -> str | None:
+    """The "class.name" of the injector that a load stands in for, if it is such a load."""
+    if not load.startswith(prefix := f"load.{HELD_PREFIX}"):
+        return None
+    kind, _, name = load.removeprefix(prefix).split("_", 2)
+    return f"{kind}.{name}"
+
+
 def _stand_ins(engine: Engine, units: Elements) -> Iterator[str]:
     nodes, volts = engine.node_names(), rated_volts(units)
     found, _, powers = leg_powers(units, engine.voltages())
@@ -120,7 +128,7 @@ def _stand_ins(engine: Engine, units: Elements) -> Iterator[str]:
             "0" if node == GROUND else nodes[node].rpartition(".")[2]
             for node in (leg.first, leg.second)
         ]
-        name = f"{HELD_PREFIX}{units.kind}_{at}"
+        name = f"{HELD_PREFIX}{units.kind}_{at}_{units.names[leg.element]}"
         yield constant_power_load(
             name, ".".join([buses[leg.element], *ends]), volts[leg.element], power
         )

@@ -1,6 +1,7 @@
 """OpenDSS's own solution of a feeder, to check grideco's against."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +13,12 @@ from grideco.compiler.feeders.opendss.ammeters import Ammeters, Loadings, Places
 from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.controls import Controls
 from grideco.compiler.feeders.opendss.hazards import adrift
-from grideco.compiler.feeders.opendss.injections import constant_power_load
+from grideco.compiler.feeders.opendss.injections import constant_power_load, held_unit
 from grideco.compiler.feeders.opendss.names import Names
 from grideco.compiler.feeders.opendss.operating import FREEZE
+from grideco.compiler.feeders.opendss.policy import POWER_CLASSES
 from grideco.compiler.feeders.opendss.scaling import edit, power_settings
+from grideco.compiler.feeders.opendss.syntax import quote
 from grideco.compiler.network.gauges import GaugeKind
 
 __all__ = ["ConvergenceError", "Reference", "Solution", "charger_command"]
@@ -60,6 +63,7 @@ class Reference:
         self._engine.run_all(feeder.setup)
         self._controls = Controls(self._engine, feeder.script, Names(feeder.script))
         self._positions = [*self._controls.commands(), FREEZE]
+        self._settled = self._positions  # where free controls last came to rest
         self._load_multiplier = self._engine.call("Solution_Get_LoadMult")
         self._chargers: dict[str, tuple[str, complex]] = {}  # terminal -> load's name and power
         self._order: Integers | None = None  # of the feeder's nodes, until an element is added
@@ -69,13 +73,16 @@ class Reference:
         chargers: Sequence[tuple[Connection, complex]] = (),
         load_scale: float = 1.0,
         free_controls: bool = False,
+        keeps_pins: bool = False,
     ) -> Solution:
         """Solve with these chargers (VA) alone, and the feeder's loads times `load_scale`.
 
-        `free_controls` lets each regulator and capacitor control that is not pinned act, from its
-        frozen position. No call affects the next. Raises ConvergenceError.
+        `free_controls` lets every regulator and capacitor control act from its frozen position, a
+        pinned one too unless it `keeps_pins`. No call affects the next. Raises ConvergenceError.
         """
         engine = self._engine
+        if free_controls and self._feeder.pinned:
+            self._switch(self._feeder.pinned, is_on=not keeps_pins)
         self._place(chargers)
         engine.run(f"Set loadmult={self._load_multiplier * load_scale:.17g}")
         try:
@@ -90,6 +97,31 @@ class Reference:
         finally:
             engine.run_all(edit(name, "ppm_antifloat=0") for name in loose)
 
+    @contextmanager
+    def without(self, units: Collection[str]) -> Iterator[None]:
+        """Meanwhile these generating units are off, and the controls that are not pinned stand
+        where they then settle with no chargers. Raises ConvergenceError.
+        """
+        engine, positions = self._engine, self._positions
+        every = (name for kind in POWER_CLASSES for name in engine.elements(kind).full_names)
+        elements = [name for name in every if (held_unit(name) or name) in units]
+        self._switch(elements, is_on=False)
+        try:
+            if self._feeder.automatic - self._feeder.pinned:
+                self.solve(free_controls=True, keeps_pins=True)
+                engine.run_all(settled := self._settled)
+                self._positions = settled
+            yield
+        finally:
+            self._positions = positions
+            self._switch(elements, is_on=True)
+
+    def _switch(self, elements: Iterable[str], *, is_on: bool) -> None:
+        """The positions are set again, since a change to a CapControl closes its capacitor."""
+        self._engine.run_all(f"{'Enable' if is_on else 'Disable'} {quote(at)}" for at in elements)
+        self._engine.run_all(self._positions)
+        self._order = None
+
     def _solve(self, free_controls: bool) -> Solution:
         engine = self._engine
         engine.rebuild()
@@ -100,6 +132,7 @@ class Reference:
             settled = solve(engine)
             engine.run(FREEZE)
             solve(engine)
+            self._settled = [*self._controls.commands(), FREEZE]
             return self._read(settled)
         finally:
             engine.call("CtrlQueue_ClearQueue")
@@ -125,8 +158,11 @@ class Reference:
         feeder = self._feeder
         if self._order is None:
             position = {name: at for at, name in enumerate(self._engine.node_names())}
-            self._order = np.array([position[name] for name in feeder.addresses.nodes], np.int64)
-        voltage = self._engine.voltages()[self._order] / feeder.network.base_volts
+            self._order = np.array(
+                [position.get(at, -1) for at in feeder.addresses.nodes], np.int64
+            )
+        # A generator's own neutral is gone while it is off, and reads 0.
+        voltage = np.append(self._engine.voltages(), 0)[self._order] / feeder.network.base_volts
         ammeters, places = self._ammeters
         currents = ammeters.read()
         windings, lines, others = (each.of(currents) for each in places)

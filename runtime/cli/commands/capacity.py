@@ -73,7 +73,7 @@ def command(
         from grideco.runtime.outputs.capacity import check_capacity_folder, write_capacity
         from grideco.runtime.report.capacity import basis, limit_words, summaries
 
-    check_capacity_folder(out, scenario.named_files, force)
+    spare = check_capacity_folder(out, scenario.named_files, force)
     found = map_capacity(
         scenario,
         buses=buses or (),
@@ -81,7 +81,7 @@ def command(
         free_controls=controls == Controls.free,
         hours=hours,
     )
-    written = write_capacity(found, out, force)
+    written = write_capacity(found, out, spare)
     notes = list(basis(found))
     warn([warning for warning in found.warnings if warning not in notes])
     if len(found.buses) <= _MOST_SHOWN:

@@ -67,7 +67,8 @@ def command(
             raise typer.Exit(Exit.INTERRUPTED)
         written = files.write_outputs(result, out, spare)
     show_result(result)
-    warn(result.warnings[len(plan.warnings) :])
+    shown = {each.message for each in result.stress_tests or ()}
+    warn(each for each in result.warnings[len(plan.warnings) :] if each not in shown)
     for path in written:
         say(f"Wrote {path}")
     raise typer.Exit(_EXITS.get(result.status, Exit.SUCCESS))

@@ -7,7 +7,7 @@ import typer
 
 from grideco.runtime.cli.exits import Exit
 from grideco.runtime.cli.options import ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import warn
+from grideco.runtime.cli.terminal import say, warn
 
 
 def command(
@@ -29,6 +29,9 @@ def command(
             help="A project that the plan takes, besides any in its file. May be repeated.",
         ),
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Also fail a plan that does not pass a stress test.")
+    ] = False,
 ) -> None:
     """Check any plan with OpenDSS and the siting rules, and list every violation.
 
@@ -36,21 +39,20 @@ def command(
     """
     from grideco.compiler.study.build import build_problem, with_projects
     from grideco.compiler.study.needs import unmet_warnings
-    from grideco.runtime.cli.facts import fact
     from grideco.runtime.cli.loading import open_scenario
-    from grideco.runtime.cli.purchases import show_demand
     from grideco.runtime.cli.summary import show_verification
-    from grideco.runtime.execution.describe import describe_needs
     from grideco.runtime.occupancy.certificate import deadline
+    from grideco.runtime.result.verification import Caution, StressTest
+    from grideco.runtime.stress.bench import Bench
+    from grideco.runtime.stress.suite import stress
+    from grideco.runtime.verification.cautions import cautions
     from grideco.runtime.verification.matching import match_projects, match_stations, wrong_figures
     from grideco.runtime.verification.occupancies import Occupancies
     from grideco.runtime.verification.plan_file import read_plan_file
     from grideco.runtime.verification.simulator import Simulator
-    from grideco.runtime.verification.siting import objective_of
     from grideco.runtime.verification.verify import verify_plan
     from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.spec import Fault, InputError
-    from grideco.spec.spelling import quoted
 
     scenario, study, faults = None, None, list[Fault]()
     try:
@@ -79,7 +81,8 @@ def command(
         study, is_whole, is_certified = with_worst_hours(study, stations)
     simulator = Simulator(study)
     seconds = scenario.solver.time_limit_s if scenario.occupancy == "any" else CERTIFICATE_SECONDS
-    found = assess(Occupancies(study, stations), simulator, deadline(seconds))
+    occupancies = Occupancies(study, stations)
+    found = assess(occupancies, simulator, deadline(seconds))
     found = found if is_certified else found.in_doubt()
     verification = verify_plan(study, stations, simulator, [found.worst])
     # A plan that fails is shown to fail, even where an edit or --set has outdated its figures.
@@ -87,11 +90,15 @@ def command(
         raise InputError(figures)
     warn(f"{plan.name}{f':{at.line}' * bool(at.line)}: {at.cause}" for at in figures)
     warn(unmet_warnings(study.needs, stations))
-    show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))
-    objective, is_cost = objective_of(study, stations), scenario.objective == "least_cost"
-    fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
-    if scenario.upgrades.projects:
-        fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    show_verification(study, stations, verification, found.occupancy, is_whole=is_whole)
+    tests, notes = tuple[StressTest, ...](), tuple[Caution, ...]()
+    if verification.passed:
+        bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
+        tests, notes = stress(bench).tests, tuple(cautions(occupancies, found.cases, simulator))
+    show_verification(
+        study, stations, verification, found.occupancy, tests, notes, is_whole=is_whole
+    )
     passes = verification.passed and is_whole and not found.occupancy.is_uncertified
+    if passes and strict and not all(each.holds for each in tests):
+        say("With --strict, that fails the check.")
+        passes = False
     raise typer.Exit(Exit.SUCCESS if passes else Exit.FAULT)

@@ -140,13 +140,14 @@ def test_free_controls_move_as_they_do_with_the_chargers_in_the_feeder(tmp_path)
     assert free.settled and free.passed == (free.violation_count == 0)
 
 
-def test_a_pinned_regulator_stays_when_the_controls_are_set_free(tmp_path):
+def test_a_pinned_regulator_that_would_break_a_limit_is_reported(tmp_path):
     path = copy_small(tmp_path)
     feeder = tmp_path / "small" / "feeder.dss"
     feeder.write_text(feeder.read_text() + REGULATOR.replace("vreg=119", "vreg=129"))
     result, _ = run("feeder.taps={reg: {A: 0, B: 0, C: 0}}", path=path)
     [free] = result.explanation.free_controls
-    assert result.status == "optimal" and free.passed and not free.moves
+    assert result.status == "optimal" and not free.passed
+    assert free.violations[0].value > 1.05 and "would be broken" in free.message
 
 
 def test_a_fault_in_one_part_loses_only_that_part(monkeypatch):
