@@ -15,7 +15,7 @@ from grideco.compiler.problem.limits import step_limits
 from grideco.compiler.problem.options import Option, connected_loads
 from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 from grideco.compiler.problem.snapshots import Snapshot
-from grideco.runtime.verification.grid import Usage, measure, overshoot
+from grideco.runtime.verification.grid import Usage, measure_solution, overshoot
 from grideco.spec import Scenario
 
 HUNTING = "controls_hunt"
@@ -92,8 +92,7 @@ class _Circuit:
         self._reference = reference
         if not solution.settled:
             return _Trial(kw, (HUNTING, None))
-        flow = solution.voltage, solution.windings, solution.lines
-        kinds = measure(self._scenario, snapshot, Usage(), flow, None).values()
+        kinds = measure_solution(self._scenario, snapshot, Usage(), solution, None).values()
         worst = (next(each.violations(self._scenario, LIMIT_TOLERANCE), None) for each in kinds)
         if (found := max(filter(None, worst), key=overshoot, default=None)) is None:
             return _Trial(kw, None, (solution.taps, solution.capacitors))

@@ -85,7 +85,9 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield "Transformer loading is not limited."
     if limits.line_loading is None:
         yield "Line loading is not limited."
-    elif limits.default_line_amps is None:
+    elif limits.default_line_amps:
+        yield f"A line for which the feeder gives no rating has {limits.default_line_amps:g} A."
+    else:
         yield "Lines are limited only where the feeder gives a rating."
 
     if not any(snapshot.existing for snapshot in study.snapshots):

@@ -21,6 +21,7 @@ from grideco.compiler.feeders.wiring import (
 from grideco.compiler.network.gauges import Gauge
 from grideco.compiler.problem.options import connected_loads, group_by
 from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.problem.today import ratings
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.view import (
     BlockRow,
@@ -169,8 +170,8 @@ class _Extremes:
             voltages, feeder = snapshot.voltages, snapshot.feeder
             for gauge, value in _readings(voltages.labels, voltages.read(flow)):
                 self._voltages.setdefault(row_of.get(gauge.element.casefold()), []).append(value)
-            windings = feeder.windings
-            shares = np.where(windings.kva > 0, abs(windings.rows @ flow) / windings.rating, np.nan)
+            windings, is_rated = feeder.transformers, np.isfinite(ratings(feeder, "transformer"))
+            shares = np.where(is_rated, windings.read(flow), np.nan)
             lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
             for gauge, value in (*_readings(windings.labels, shares), *lines):
                 key = (gauge.kind, gauge.element)
@@ -181,7 +182,9 @@ class _Extremes:
         return min(values, default=None), max(values, default=None)
 
     def loading(self, kind: BranchKind, name: str) -> float | None:
-        return self._loadings.get(("line" if kind == "switch" else kind, name))
+        return self._loadings.get(
+            ({"switch": "line", "regulator": "transformer"}.get(kind, kind), name)
+        )
 
 
 def _readings(labels: Sequence[Gauge], values: Floats) -> list[tuple[Gauge, float]]:

@@ -140,7 +140,7 @@ def measure(
 ) -> dict[GaugeKind, Measurements]:
     """The readings of a flow's node voltages, winding currents and line loadings.
 
-    The currents are those of the feeder's `windings`, and then of any of its `other_windings`.
+    The currents are those of the feeder's `windings`, and then of its `other_windings`.
     A winding with no rating reads 0. Steps and shifts are from `base`, and need one. A service
     that is not bought has no readings.
     """
@@ -160,7 +160,6 @@ def measure(
     labels, phasors = snapshot.voltages.labels, snapshot.voltages.rows @ voltage
     add("voltage", labels, np.abs(phasors), limits.voltage_max, limits.voltage_min)
     units, rated = feeder.transformers.labels, ratings(feeder, "transformer")
-    windings = np.pad(windings, (0, len(rated) - len(windings)))
     add("transformer", units, windings / rated, limits.transformer_loading)
     add("line", feeder.lines.labels, lines, limits.line_loading)
     add(

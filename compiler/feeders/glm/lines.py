@@ -36,7 +36,7 @@ class LineWriter:
         else:
             settings, ratings = self._lumped(link, live)
         keys = ["continuous_rating", *(f"continuous_rating_{phase}" for phase in live)]
-        if ratings := _given(item, *keys) or ratings:
+        if ratings := given_amps(item, *keys) or ratings:
             settings += f" normamps={min(ratings):.12g}"
         if len(ratings) > 1:
             self.writer.warn("the phases' ratings differ, and the lowest holds for all", item)
@@ -85,8 +85,8 @@ class LineWriter:
         if not constants.has_matrix:
             rated = [constants.conductor(phase) for phase in live]
         seasons = "rating.summer.continuous", "rating.winter.continuous"
-        ratings = frozenset(min(amps) for item in rated if (amps := _given(item, *seasons)))
-        return _Code(name, float(modes[-1]), ratings or _given(config, *seasons))
+        ratings = frozenset(min(amps) for item in rated if (amps := given_amps(item, *seasons)))
+        return _Code(name, float(modes[-1]), ratings or given_amps(config, *seasons))
 
     def _lumped(self, link: Link, live: str) -> tuple[str, frozenset[float]]:
         item, least = link.item, complex(link.ends[0].least_ohms)
@@ -96,7 +96,7 @@ class LineWriter:
             settings = _matrices(matrix, np.zeros(matrix.shape))
         else:
             settings = closed_contact(max(self._switch_ohms(item), least, key=abs))
-        return f"{settings} length=1", _given(item, "current_limit", "rated_current_limit")
+        return f"{settings} length=1", given_amps(item, "current_limit", "rated_current_limit")
 
     def _switch_ohms(self, item: GlmObject) -> complex:
         """GridLAB-D's stand-in for a closed contact, which its Newton solver needs."""
@@ -119,7 +119,7 @@ def _ohms(item: GlmObject, stem: str, default: complex) -> complex:
     return item.phasor_in_parts(keys, "Ohm", default)
 
 
-def _given(item: GlmObject, *keys: str) -> frozenset[float]:
+def given_amps(item: GlmObject, *keys: str) -> frozenset[float]:
     """The ratings in amperes that the file itself gives."""
     return frozenset(item.size(key, "A", 0.0) for key in keys if key in item.properties) - {0.0}
 

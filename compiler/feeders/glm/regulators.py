@@ -1,6 +1,6 @@
 """Step voltage regulators and their controls."""
 
-from grideco.compiler.feeders.glm.lines import closed_contact
+from grideco.compiler.feeders.glm.lines import closed_contact, given_amps
 from grideco.compiler.feeders.glm.objects import PHASES, GlmObject, live_letters
 from grideco.compiler.feeders.glm.topology import SQRT3, Link, Topology
 from grideco.compiler.feeders.glm.transformers import UNRATED_KVA, leakage, windings
@@ -105,6 +105,9 @@ def _write_unit(
         f"{leakage(percent)} ppm=0 wdg={winding} tap={1 + step * tap:.12g} mintap={low:.12g} "
         f"maxtap={high:.12g} numtaps={regulator.highest - regulator.lowest}"
     )
+    keys = ("continuous_rating", *(f"continuous_rating_{phase}" for phase in phases))
+    if amps := given_amps(link.item, *keys):
+        settings += f" normamps={min(amps):.12g}"
     name = writer.new("Transformer", link.item, settings, phases)
     if not open_delta:
         link.record(f"Transformer.{name}", phases)

@@ -39,14 +39,6 @@ class Engine(Context):
             raise KeyError(full_name)
         return Elements(self, full_name.partition(".")[0], [handle])
 
-    def named(self, full_names: Sequence[str]) -> "Elements":
-        """These objects, of any classes. OpenDSS's own search is slow in a large class."""
-        handles: dict[str, Any] = {}
-        for kind in {name.partition(".")[0] for name in full_names}:
-            every = self._handles(kind)
-            handles |= dict(zip(Elements(self, kind, every).full_names, every, strict=True))
-        return Elements(self, "", [handles[name] for name in full_names])
-
     def winding_property(self, full_name: str, winding: int, name: str) -> float:
         """A property that a transformer has once for each winding, counted from 0."""
         unit = self.element(full_name)

@@ -71,7 +71,7 @@ def _load(source: Path, overrides: list[str]) -> tuple["Feeder", "LimitsSpec", l
         taps=scenario.feeder.taps,
         capacitors=scenario.feeder.capacitors,
         blame=scenario.fault,
-    )
+    ).with_default_rating(scenario.limits.default_line_amps)
     if scenario.names_snapshots:
         warn(["this is the base case at feeder.load_scale; snapshots and profile play no part"])
     return feeder, scenario.limits, [*feeder.script.files, *scenario.named_files]
@@ -107,9 +107,9 @@ def _violations(feeder: "Feeder", limits: "LimitsSpec") -> list[str]:
     from grideco.compiler.problem.problem import LIMIT_TOLERANCE
     from grideco.spec.spelling import listed
 
-    voltage, windings, unbalance = feeder.voltage, feeder.windings, negative_sequences(feeder)
+    voltage, unbalance = feeder.voltage, negative_sequences(feeder)
     volts = feeder.voltages.labels, feeder.voltages.read(voltage)
-    units = windings.labels, abs(windings.rows @ voltage) / windings.rating
+    units = feeder.transformers.labels, feeder.transformers.read(voltage)
     lines = feeder.lines.labels, feeder.lines.read(voltage)
     uneven = unbalance.labels, unbalance.read(voltage)
     found = []

@@ -15,6 +15,7 @@ from grideco.compiler.problem.options import connected_loads
 from grideco.runtime import execute, map_capacity
 from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec import InputError, load_scenario
+from tests.compiler.feeders.glm import feeders as glm
 from tests.compiler.feeders.opendss.circuits import SOURCE, load, run_opendss, write
 from tests.compiler.feeders.opendss.test_circuits import CIRCUITS, SHOP, bank, single
 from tests.support.examples import study_of
@@ -295,3 +296,21 @@ def test_verification_finds_a_limit_that_the_search_lacks(
     assert point.limits.are_met_by(point.power_flow(np.array([chargers])))
     assert broken(path, chargers) == {element}
     assert not broken(path, chargers * 2 // 3)
+
+
+def test_a_glm_regulator_keeps_its_rating_with_the_controls_frozen_or_free(tmp_path):
+    rated = glm.regulator("source", "out").rpartition("}")[0] + "continuous_rating 50; }\n"
+    path = glm.save(tmp_path, glm.feeder(rated, glm.load("out", kva=1)))
+    for is_free in (False, True):
+        [row] = map_capacity(path, buses=["out"], free_controls=is_free).buses
+        assert (row.element, row.kw) == (
+            "source-out",
+            pytest.approx(3 * 7.2 * 50 * 0.985, rel=0.01),
+        )
+
+
+def test_powerflow_lists_fed_windings_and_lines_at_the_default_rating(tmp_path, grideco):
+    path = scenario(tmp_path, THREE_WINDINGS + "New Load.y bus1=yard kv=0.208 kw=200", "yard")
+    assert "(winding 1)" in grideco("powerflow", path)[1]
+    path = scenario(tmp_path, SOURCE, "Mid", "limits: {default_line_amps: 30}")
+    assert "Lines loaded above 100.0%: 1 (Trunk A" in grideco("powerflow", path)[1]
