@@ -100,8 +100,6 @@ def runtime_stages(scenario: Scenario) -> dict[str, Step]:
     if scenario.profile:
         note = "check the plan in every hour, and search again with the worst that it fails in"
         verify = {"hours": Step("solve", note), "verify": Step("hours", check)}
-    note = "simulate acting controls, uneven phases and generation that is off, where they apply"
-    verify["stress"] = Step("verify", note)
     if solver.strategy == "projected":
         return {
             "sbt": Step("project", "tighten the counts' bounds by linear programs (HiGHS)"),

@@ -68,7 +68,9 @@ def formats_of(texts: Sequence[str], name: str, *, has_date: bool) -> list[str]:
     """One for each spelling in a column. If it has only numbers, its `name` says of what."""
     spellings = {re.sub(r"\d", "0", text): text for text in dict.fromkeys(texts)}
     if formats := {form for text in spellings.values() if (form := format_of(text))}:
-        return sorted(formats, reverse=True)
+        # A spreadsheet may have turned only some of the dates into its own numbers.
+        has_serials = any(re.fullmatch(_CODES["serial"], text) for text in spellings.values())
+        return sorted(formats, reverse=True) + ["serial"] * has_serials
     if name in _PARTS:
         return ["%b" if texts[0].isalpha() else _PARTS[name]]
     found = (re.fullmatch(_CODES["hours"] + " ?[*xabh]?", text) for text in set(texts))
