@@ -2,8 +2,7 @@
 
 A load keeps to its side of a jump unless it can reach the edge somewhere in the box. If it can,
 the limits must hold with that jump anywhere from off to on. Where that asks too much, the box is
-halved. A load that has jumped may stay across its edge as the stations' power falls again, so a
-half drops a jump only if the edge is out of reach there even with the jumps of the whole box on.
+halved, and fewer edges are in reach.
 """
 
 import time
@@ -13,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.problem.problem import UPPER, Limits, OperatingPoint
 from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.occupancy.corners import Corner, solve_corner
@@ -64,13 +63,12 @@ def counterexample(
     sizes = np.concatenate([counts, np.ones(len(jumps))], dtype=float)
     allowance = np.where(np.isfinite(limits.offsets), tolerances(limits), np.inf)
     allowance *= STRICT_SHARE if strictly else 1
-    whole = Box(0 * sizes, np.pad(1.0 * (counts > 0), (0, len(jumps))), allowance)
-    boxes = [(whole, np.zeros(len(jumps), dtype=bool))]
+    boxes = [Box(0 * sizes, np.pad(1.0 * (counts > 0), (0, len(jumps))), allowance)]
     for _ in range(MOST_HALVINGS):
         if not boxes:
             return None
-        (box, may_be_on), lost = boxes.pop(), np.full(allowance.shape, np.inf)
-        wide = _with_jumps(jumps, sizes, box, may_be_on, checkpoint)
+        box, lost = boxes.pop(), np.full(allowance.shape, np.inf)
+        wide = _with_jumps(jumps, sizes, box, checkpoint)
         for breach, given_up in breaches(jumps.continuous, limits, sizes, wide, checkpoint):
             exact = solve_corner(point, counts, breach.share[:options])
             # At an edge a load may have no solution on either side. It then sits between them.
@@ -80,8 +78,7 @@ def counterexample(
         if np.isfinite(lost).any():
             if not (width := (box.high - box.low) * sizes).any():
                 break
-            halves = replace(box, allowance=lost).halves(int(width.argmax()))
-            boxes += ((half, wide.high[options:] > 0) for half in halves)
+            boxes += replace(box, allowance=lost).halves(int(width.argmax()))
     raise UndecidedError
 
 
@@ -111,13 +108,8 @@ def between_corners(point: OperatingPoint, counts: Integers, seconds: float) -> 
             yield corner
 
 
-def _with_jumps(
-    jumps: Jumps, sizes: Floats, box: Box, may_be_on: Flags, checkpoint: Callable[[], None]
-) -> Box:
-    """`box` with each jump free if its edge is in reach, and on if it is surely crossed.
-
-    The reach allows for the jumps that `may_be_on` because of occupancies outside the box.
-    """
+def _with_jumps(jumps: Jumps, sizes: Floats, box: Box, checkpoint: Callable[[], None]) -> Box:
+    """`box` with each jump free if its edge is in reach, and on if it is surely crossed."""
     point, first = jumps.continuous, len(sizes) - len(jumps)
     box = replace(box, low=box.low.copy(), high=box.high.copy())
     low, high = box.low[first:], box.high[first:]
@@ -125,8 +117,9 @@ def _with_jumps(
         edges = jumps.edges(high == 0, EDGE_TOLERANCE_PU)
         allowance = np.where(np.isfinite(edges.offsets), EDGE_TOLERANCE_PU, np.inf)
         reached = np.zeros(len(jumps), dtype=bool)
-        searched = Box(box.low, np.maximum(box.high, np.pad(may_be_on, (first, 0))), allowance)
-        for breach, _ in breaches(point, edges, sizes, searched, checkpoint):
+        for breach, _ in breaches(
+            point, edges, sizes, replace(box, allowance=allowance), checkpoint
+        ):
             if breach.voltage is None:
                 high[:] = 1
                 return box

@@ -21,7 +21,8 @@ def test_the_page_gives_the_answer_its_assumptions_and_its_reasons(small):
     for words in (*small.assumptions, *(part.message for part in parts)):
         assert words[1:] in page.text
     assert len(page.having("map")) == 3 and len(page.having("plot")) == 2
-    assert not page.having("caution")
+    [unrated] = small.cautions
+    assert len(page.having("caution")) == 1 and unrated.message in page.text
     ids = {found["id"] for _, found in page.elements if "id" in found}
     links = {found["href"] for tag, found in page.elements if tag == "a"}
     assert links and links <= {f"#{name}" for name in ids}

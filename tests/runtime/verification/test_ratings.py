@@ -82,7 +82,7 @@ def test_pinned_controls_stay_when_the_others_are_set_free(tmp_path):
     )
     feeder = load(tmp_path, regulators + capacitor, taps={"r1": {"A": -3}}, capacitors={"bank": ""})
     chargers = [(each, 1.5e6 + 5e5j) for each in feeder.buses["mid"].connections]
-    found = Reference(feeder).solve(chargers, free_controls=True)
+    found = Reference(feeder).solve(chargers, free_controls=True, keeps_pins=True)
     assert (found.taps["r1"], found.capacitors) == ({"A": -3}, {"bank": ""})
     assert found.taps["r2"]["B"] > feeder.taps["r2"]["B"]
 

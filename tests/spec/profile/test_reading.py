@@ -225,3 +225,8 @@ def test_what_strftime_writes_is_read_back(tmp_path_factory, first, date, clock)
         tmp_path_factory.mktemp("year"), heading, *(f"{at:{date}{clock}},5" for at in times)
     )
     assert names(table) == [f"{at:%Y-%m-%d %H:%M}" for at in times]
+
+
+def test_a_spreadsheet_may_have_turned_only_some_dates_into_numbers(tmp_path):
+    table = read(tmp_path, "time,kW", "2026-07-14 23:00,5", "46218,6", "46218.041667,7")
+    assert names(table) == ["2026-07-14 23:00", "2026-07-15 00:00", "2026-07-15 01:00"]
