@@ -16,8 +16,8 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.build import build_problem
 from grideco.compiler.study.study import Study
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.spec import load_scenario
 
 

@@ -15,7 +15,7 @@ from grideco import scenarios
 from grideco.compiler import compile_scenario
 from grideco.runtime import Result, execute
 from grideco.spec import InputError, load_scenario
-from grideco.spec.files import write_atomically
+from grideco.spec.io.files import write_atomically
 
 PAPER = Path(scenarios.__file__).with_name("paper")
 STRATEGIES = ("miblp", "s-miblp", "projected")

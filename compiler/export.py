@@ -9,9 +9,9 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from grideco.compiler.algebra.expressions import is_quadratic
 from grideco.compiler.algebra.lowering import to_pyomo
 from grideco.compiler.algebra.program import Program
+from grideco.compiler.model.problem import Problem
 from grideco.compiler.passes import decompose, emit, lift, relax
-from grideco.compiler.problem.problem import Problem
-from grideco.spec.files import write_atomically
+from grideco.spec.io.files import write_atomically
 
 
 def write_model(problem: Problem, which: str, folder: Path) -> list[Path]:

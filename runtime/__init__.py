@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from grideco.runtime.capacity.survey import map_capacity
     from grideco.runtime.execution.conclude import VerificationError
     from grideco.runtime.execution.execute import execute
+    from grideco.runtime.hosting_capacity.survey import map_capacity
     from grideco.runtime.result.models import Result
 
 __all__ = ["Result", "VerificationError", "execute", "map_capacity"]
@@ -15,7 +15,7 @@ _MODULES = {
     "Result": "result.models",
     "VerificationError": "execution.conclude",
     "execute": "execution.execute",
-    "map_capacity": "capacity.survey",
+    "map_capacity": "hosting_capacity.survey",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from grideco.compiler.algebra.program import NO_FACTOR, Program
 
 
-class Row(NamedTuple):
+class RowExpression(NamedTuple):
     """lower ≤ body ≤ upper."""
 
     lower: float
@@ -16,7 +16,7 @@ class Row(NamedTuple):
 
 def row_expressions(
     program: Program, y: Sequence[Any], total: Callable[[Iterable[Any]], Any]
-) -> Iterator[Row]:
+) -> Iterator[RowExpression]:
     """Each row in turn, over the library's variables `y` and its way to add terms up.
 
     A row that defines a power, y[base] ** exponent − w = 0, is made quadratic where it can be.
@@ -41,10 +41,10 @@ def row_expressions(
     ):
         entries = range(starts[row], starts[row + 1])
         if row in powers:
-            yield Row(lower, _power(*powers[row], y[columns[entries[0]]]), upper)
+            yield RowExpression(lower, _power(*powers[row], y[columns[entries[0]]]), upper)
         else:
             linear = [values[entry] * y[columns[entry]] for entry in entries]
-            yield Row(lower, total(linear + nonlinear.get(row, [])), upper)
+            yield RowExpression(lower, total(linear + nonlinear.get(row, [])), upper)
 
 
 def is_quadratic(program: Program) -> bool:

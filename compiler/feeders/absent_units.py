@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.network.network import Port
 from grideco.spec.spelling import listed
 
@@ -20,7 +20,7 @@ def without_absent_units(feeder: Feeder) -> Feeder:
         return feeder
     ports = list({each.port for bus in feeder.buses.values() for each in bus.connections})
     across = network.voltage_across(ports)
-    barred: dict[Port, Gauge] = {}
+    barred: dict[Port, Quantity] = {}
     for row in absent:
         # The winding's current for a unit current at each port, by reciprocity.
         shares = across @ network.factors.solve(windings.rows[[row]].toarray()[0], "T")

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.script import FeederScript
-from grideco.compiler.network.gauges import Gauge, Gauges
 from grideco.compiler.network.loads import Loads
+from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network, Port
 
 BranchKind = Literal["line", "switch", "transformer", "regulator", "reactor", "capacitor"]
@@ -38,7 +38,7 @@ class Bus:
     # Its other conductors -> node: neutrals ("N") and dead phases, None where there is no node.
     idle: Mapping[str, int | None] = field(default_factory=dict)
     # Live phases that are not among the connections -> the winding rated 0 kVA that feeds each.
-    no_unit: Mapping[str, Gauge] = field(default_factory=dict)
+    no_unit: Mapping[str, Quantity] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,18 +54,18 @@ class Branch:
 class Windings:
     """Currents of transformers, one for each phase, leg or coil."""
 
-    labels: tuple[Gauge, ...]
+    labels: tuple[Quantity, ...]
     rows: Sparse  # (windings, nodes): current in pu on the common power base
     rating: Floats  # pu current; inf where the phase has no rating
     kva: Floats  # that phase's nameplate; 0 where it has no unit
 
 
 class Probe(NamedTuple):
-    """Where OpenDSS itself reports a gauge's current."""
+    """Where OpenDSS itself reports a quantity's current."""
 
     element: str  # "class.name"
     conductor: int  # counted from 0 over all terminals
-    amps: float  # the current at which the gauge reads 1
+    amps: float  # the current at which the quantity reads 1
     is_coil: bool = False  # inside a delta winding: the coil that starts at that conductor
 
 
@@ -124,11 +124,11 @@ class Feeder:
     voltage: Complexes  # the base case, by grideco's own power flow
     buses: Mapping[str, Bus]  # by case-folded name
     branches: tuple[Branch, ...]
-    voltages: Gauges  # every voltage that the limits cover, each port's among them
+    voltages: Quantities  # every voltage that the limits cover, each port's among them
     windings: Windings  # the secondaries of every transformer but the regulators
     # The fed windings, a delta's coils and rated regulators, unless the secondaries bound them.
     other_windings: Windings
-    lines: Gauges  # conductor currents over their rating, where the file gives one
+    lines: Quantities  # conductor currents over their rating, where the file gives one
     taps: Mapping[str, Mapping[str, int]]
     capacitors: Mapping[str, str]  # the closed phases
     warnings: tuple[str, ...]
@@ -139,14 +139,16 @@ class Feeder:
     pinned: frozenset[str] = frozenset()  # those of them that the scenario overrides
     generation: Mapping[str, float] = field(default_factory=dict)  # kW delivered, by "class.name"
     draws: Draws | None = None  # only if it was loaded as `separable`
-    unrated_lines: Gauges | None = None  # conductor currents in amperes, where the file gives none
+    unrated_lines: Quantities | None = (
+        None  # conductor currents in amperes, where the file gives none
+    )
 
     @cached_property
-    def transformers(self) -> Gauges:
+    def transformers(self) -> Quantities:
         """The current over its rating in each of `windings`, and then of `other_windings`."""
         both = self.windings, self.other_windings
         rows = [sparse.diags_array(1 / each.rating) @ each.rows for each in both]
-        return Gauges(both[0].labels + both[1].labels, sparse.vstack(rows, format="csr"))
+        return Quantities(both[0].labels + both[1].labels, sparse.vstack(rows, format="csr"))
 
     def with_default_rating(self, amps: float | None) -> "Feeder":
         """The feeder with this rating on each line that has none. Add any services afterwards."""
@@ -157,7 +159,7 @@ class Feeder:
         probes = (probe._replace(amps=amps) for probe in addresses.unrated_lines)
         return replace(
             self,
-            lines=Gauges(self.lines.labels + unrated.labels, rows),
+            lines=Quantities(self.lines.labels + unrated.labels, rows),
             unrated_lines=None,
             addresses=replace(addresses, lines=(*addresses.lines, *probes), unrated_lines=()),
         )

@@ -14,10 +14,10 @@ import numpy as np
 
 from grideco.compiler.feeders.feeder import Branch, Connection, Feeder
 from grideco.compiler.feeders.services import Service
-from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.network.network import GROUND
 
-Element = tuple[GaugeKind, str]  # the `kind` and `element` of a line's or a winding's label
+Element = tuple[QuantityKind, str]  # the `kind` and `element` of a line's or a winding's label
 _SOURCE, _STATION = -2, -3  # stand beside the numbers of nodes and buses
 
 

@@ -12,30 +12,30 @@ import numpy as np
 from grideco.compiler.arrays import Complexes
 from grideco.compiler.feeders.absent_units import without_absent_units
 from grideco.compiler.feeders.feeder import Addresses, Feeder
-from grideco.compiler.feeders.opendss.busbars import LEAST_OHMS, floor_commands, near_zero
-from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit
-from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
-from grideco.compiler.feeders.opendss.demands import read_demands, read_loads
-from grideco.compiler.feeders.opendss.draws import separate
-from grideco.compiler.feeders.opendss.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.generation import generation_in
-from grideco.compiler.feeders.opendss.layout import Layout
-from grideco.compiler.feeders.opendss.levels import Levels, keeps_level
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.nominal import adopt_nominal_voltages
-from grideco.compiler.feeders.opendss.operating import settle_and_freeze
-from grideco.compiler.feeders.opendss.parts import read_parts
-from grideco.compiler.feeders.opendss.plausibility import implausible, shorted_banks
-from grideco.compiler.feeders.opendss.ports import build_network
-from grideco.compiler.feeders.opendss.ratings import line_gauges, winding_gauges
-from grideco.compiler.feeders.opendss.reader import read_dss
-from grideco.compiler.feeders.opendss.scaling import reactive_ranges, snapshot_commands
-from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
-from grideco.compiler.feeders.opendss.stated import stated_line_amps, stated_shares
-from grideco.compiler.feeders.opendss.topology import name_branches, name_buses
+from grideco.compiler.feeders.opendss.engine.busbars import LEAST_OHMS, floor_commands, near_zero
+from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit
+from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.engine.operating import settle_and_freeze
+from grideco.compiler.feeders.opendss.engine.scaling import reactive_ranges, snapshot_commands
+from grideco.compiler.feeders.opendss.extract.demands import read_demands, read_loads
+from grideco.compiler.feeders.opendss.extract.draws import separate
+from grideco.compiler.feeders.opendss.extract.generation import generation_in
+from grideco.compiler.feeders.opendss.extract.layout import NodeMap
+from grideco.compiler.feeders.opendss.extract.levels import Levels, keeps_level
+from grideco.compiler.feeders.opendss.extract.nominal import adopt_nominal_voltages
+from grideco.compiler.feeders.opendss.extract.parts import read_parts
+from grideco.compiler.feeders.opendss.extract.plausibility import implausible, shorted_banks
+from grideco.compiler.feeders.opendss.extract.ports import build_network
+from grideco.compiler.feeders.opendss.extract.ratings import line_quantities, winding_quantities
+from grideco.compiler.feeders.opendss.extract.topology import name_branches, name_buses
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.reader import read_dss
+from grideco.compiler.feeders.opendss.script.shapes import unstudied_peaks
+from grideco.compiler.feeders.opendss.script.stated import stated_line_amps, stated_shares
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import FeederScript
-from grideco.compiler.network.gauges import Gauges
+from grideco.compiler.network.monitored import Quantities
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 from grideco.spec.diagnostics import Fault, InputError
@@ -67,7 +67,7 @@ def read_script(path: Path, schedules: str = "peak") -> FeederScript:
     if shipped := SHIPPED_SCRIPT.get():
         return shipped
     if path.suffix.lower() == ".glm":
-        from grideco.compiler.feeders.glm.translate import translate_glm
+        from grideco.compiler.feeders.gridlabd.translate import translate_glm
 
         return translate_glm(path, schedules)
     return read_dss(path)
@@ -171,21 +171,22 @@ def _extract(
     # A power transformer with a tap changer still has a rating to keep.
     regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
     regulators |= tapped - levels.fed_winding.keys()
-    layout = Layout(parts, demands, levels, names, engine.bus_names())
+    layout = NodeMap(parts, demands, levels, names, engine.bus_names())
     buses = name_buses(engine, script, layout, names)
-    (windings, winding_probes), (others, other_probes) = winding_gauges(
+    (windings, winding_probes), (others, other_probes) = winding_quantities(
         parts, layout, script, names, regulators, stated_shares(engine, script)
     )
     amps = stated_line_amps(engine, names)
-    lines, line_probes = line_gauges(parts, layout, names, amps)
-    unrated, unrated_probes = line_gauges(parts, layout, names, np.where(amps > 0, 0.0, 1.0))
+    lines, line_probes = line_quantities(parts, layout, names, amps)
+    unrated, unrated_probes = line_quantities(parts, layout, names, np.where(amps > 0, 0.0, 1.0))
     network, cut_offs = build_network(parts, demands, engine.source_currents(), layout, names)
     network, draws = separate(engine, network, demands, layout) if separable else (network, None)
     doubts += implausible(parts, demands, layout, names)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
         doubts.append(f"faults are in service, as resistors: {listed(shorts)}")
-    voltages = Gauges(
-        tuple(layout.gauged.values()), network.voltage_across(list(layout.gauged)).astype(complex)
+    voltages = Quantities(
+        tuple(layout.monitored.values()),
+        network.voltage_across(list(layout.monitored)).astype(complex),
     )
     nodes = tuple(parts.node_names[node] for node in layout.kept.tolist())
     try:
@@ -225,7 +226,7 @@ def _doubts_unsolved(engine: Engine, names: Names) -> list[str]:
     engine.rebuild()
     parts, loads = read_parts(engine), list(read_loads(engine))
     levels = Levels(engine, parts, set(engine.elements("regcontrol").references("transformer")))
-    layout = Layout(parts, loads, levels, names, engine.bus_names())
+    layout = NodeMap(parts, loads, levels, names, engine.bus_names())
     return [*shorted_banks(levels, names)[1], *implausible(parts, loads, layout, names)]
 
 
@@ -236,7 +237,7 @@ def _notes(engine: Engine, names: Names, doubts: Sequence[str]) -> str:
     return "".join(f" Note: {doubt}." for doubt in doubts)
 
 
-def _checked_base_case(network: Network, gauges: Gauges, theirs: Complexes) -> Complexes:
+def _checked_base_case(network: Network, quantities: Quantities, theirs: Complexes) -> Complexes:
     """Our own power flow, provided that it is OpenDSS's too. Raises PowerFlowError."""
     cause = "grideco's power flow finds no solution where OpenDSS finds one"
     # Where a load's law jumps there can be two solutions, so the second try starts from theirs.
@@ -245,10 +246,10 @@ def _checked_base_case(network: Network, gauges: Gauges, theirs: Complexes) -> C
             ours = solve_power_flow(network, start=start)
         except (PowerFlowError, RuntimeError):  # the latter from a singular matrix
             continue
-        difference = np.abs(gauges.rows @ (ours - theirs))
+        difference = np.abs(quantities.rows @ (ours - theirs))
         if difference.max(initial=0) <= AGREEMENT_PU:
             return ours
-        worst = gauges.labels[int(difference.argmax())]
+        worst = quantities.labels[int(difference.argmax())]
         cause = (
             f"grideco and OpenDSS differ by {difference.max():.2g} pu in the base case, "
             f"most at bus {worst.element}, phase {worst.phase}"

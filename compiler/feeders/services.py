@@ -15,8 +15,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder, Probe, Windings
-from grideco.compiler.feeders.opendss.syntax import quote
-from grideco.compiler.network.gauges import Gauge, Gauges
+from grideco.compiler.feeders.opendss.script.syntax import quote
+from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Port
 from grideco.spec.scenario.upgrades import ServiceSpec
 
@@ -68,7 +68,7 @@ class Service:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ServicedFeeder(Feeder):
-    """A feeder with services. Their nodes, gauges and windings follow its own, in their order."""
+    """A feeder with services. Their nodes, voltages and windings follow its own, in order."""
 
     bare: Feeder
     first_node: Mapping[Service, int]
@@ -119,14 +119,14 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         admittance=sparse.csr_array(widened(network.admittance, size) + drop.T @ current),
         source_current=np.pad(network.source_current, (0, len(coils))),
     )
-    gauged = {
-        Gauge("voltage", unit.name, each.phase if unit.spec.phases == 3 else "12"): _shifted(
+    monitored = {
+        Quantity("voltage", unit.name, each.phase if unit.spec.phases == 3 else "12"): _shifted(
             each.port, first
         )
         for unit, first in first_node.items()
         for each in unit.connections
     }
-    voltages = [widened(feeder.voltages.rows), network.voltage_across(list(gauged.values()))]
+    voltages = [widened(feeder.voltages.rows), network.voltage_across(list(monitored.values()))]
     buses = {
         unit.name.casefold(): Bus(
             unit.name, {labels[node - own]: node for node in range(first, end)}, (), None
@@ -135,7 +135,7 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
     }
     windings, addresses = feeder.windings, feeder.addresses
     metered = (
-        Gauge("transformer", unit.name, label)
+        Quantity("transformer", unit.name, label)
         for (unit, _), label in zip(coils, labels, strict=True)
     )
     probes = (
@@ -166,7 +166,9 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         network=network,
         voltage=np.concatenate([feeder.voltage, turns @ feeder.voltage]),
         buses={**feeder.buses, **buses},
-        voltages=Gauges((*feeder.voltages.labels, *gauged), sparse.vstack(voltages, format="csr")),
+        voltages=Quantities(
+            (*feeder.voltages.labels, *monitored), sparse.vstack(voltages, format="csr")
+        ),
         windings=Windings(
             (*windings.labels, *metered),
             sparse.vstack([widened(windings.rows), current], format="csr"),
@@ -176,14 +178,14 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         other_windings=Windings(
             others.labels
             + tuple(
-                Gauge("transformer", unit.name, f"{'ABC'[at]} (winding 1)")
+                Quantity("transformer", unit.name, f"{'ABC'[at]} (winding 1)")
                 for unit, at in primaries
             ),
             sparse.vstack(in_lines, format="csr"),
             np.append(others.rating, rating[deltas]),
             np.append(others.kva, kva[deltas]),
         ),
-        lines=Gauges(feeder.lines.labels, widened(feeder.lines.rows)),
+        lines=Quantities(feeder.lines.labels, widened(feeder.lines.rows)),
         addresses=replace(
             addresses,
             nodes=(*addresses.nodes, *(f"{unit.key}.{at + 1}" for unit, at in coils)),

@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.load import settled_circuit
-from grideco.compiler.feeders.opendss import policy
-from grideco.compiler.feeders.opendss.circuit import ConvergenceError, build_circuit, solve
-from grideco.compiler.feeders.opendss.controls import Blame, Controls, Taps
-from grideco.compiler.feeders.opendss.demands import is_output, read_demands, read_injectors
-from grideco.compiler.feeders.opendss.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.followers import SHAPED_CLASSES, Followers
-from grideco.compiler.feeders.opendss.injections import HELD_PREFIX
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.operating import FREEZE
-from grideco.compiler.feeders.opendss.scaling import nominal_kva
-from grideco.compiler.feeders.opendss.trial import Trial
+from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit, solve
+from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, Followers
+from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
+from grideco.compiler.feeders.opendss.engine.operating import FREEZE
+from grideco.compiler.feeders.opendss.engine.process import DssProcess
+from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva
+from grideco.compiler.feeders.opendss.extract.demands import is_output, read_demands, read_injectors
+from grideco.compiler.feeders.opendss.script import policy
+from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.diagnostics import Fault
 
@@ -35,7 +35,7 @@ _HOLDS = re.compile(rf".* (?:taps?|states|enabled)=|Disable swtcontrol|{FREEZE}"
 _DECIMAL = re.compile(r"\d\.\d+(?=[,\]]|$)")
 
 
-class Level(NamedTuple):
+class LoadLevel(NamedTuple):
     """What sets the loads and the generation in one hour."""
 
     load_scale: float
@@ -66,7 +66,7 @@ class Settler:
     port_rows: Sparse  # port voltages (pu) from those nodes' volts
     has_jumps: bool
 
-    def settle(self, levels: Sequence[Level], workers: int) -> list[Settled | None]:
+    def settle(self, levels: Sequence[LoadLevel], workers: int) -> list[Settled | None]:
         """None where OpenDSS finds no solution. No level's answer depends on another's."""
         count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
         if count < 2:
@@ -75,7 +75,7 @@ class Settler:
         found: list[Settled | None] = [None] * len(levels)
         # The threads only wait for the processes, which are ended first.
         with ThreadPoolExecutor(count) as pool, ExitStack() as stack:
-            children = [stack.enter_context(closing(Trial())) for _ in range(count)]
+            children = [stack.enter_context(closing(DssProcess())) for _ in range(count)]
             answers = [
                 pool.submit(child.ask, _settle_all, light, levels[first::count])
                 for first, child in enumerate(children)
@@ -84,7 +84,7 @@ class Settler:
                 found[first::count] = answer.result()
         return found
 
-    def afresh(self, level: Level) -> Settled | None:
+    def afresh(self, level: LoadLevel) -> Settled | None:
         """In a circuit of its own."""
         engine = build_circuit(self.script, self.path)
         edits = self.followers.commands(level.values) if self.followers else ()
@@ -163,7 +163,7 @@ class _Rewound:
             or (len(switched) and has_acted and is_any_open)  # its dead time is running
         )
 
-    def settle(self, level: Level) -> Settled | None:
+    def settle(self, level: LoadLevel) -> Settled | None:
         """None unless the controls come to rest at a solution."""
         engine, followers = self._engine, self._settler.followers
         engine.run(f"Set loadmult={level.load_scale!r}")
@@ -190,7 +190,7 @@ class _Rewound:
         return None
 
 
-def _settle_all(_: object, settler: Settler, levels: Sequence[Level]) -> list[Settled | None]:
+def _settle_all(_: object, settler: Settler, levels: Sequence[LoadLevel]) -> list[Settled | None]:
     """A reused circuit is trusted while each position that it finds is a fresh circuit's too."""
     circuit, found = _Rewound(settler), list[Settled | None]()
     states: dict[tuple[str, ...], tuple[str, ...]] = {}

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Feeder
-from grideco.spec.crs import Point
-from grideco.spec.tables.places import Place
+from grideco.spec.io.crs import Point
+from grideco.spec.io.tables.places import Place
 
 _OPEN_BELOW_PU = 1e-9  # of admittance between a branch's ends
 

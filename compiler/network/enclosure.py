@@ -4,7 +4,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.network.impedance import ImpedanceBound
-from grideco.compiler.network.law_bounds import PortLaws
+from grideco.compiler.network.load_model_bounds import PortModels
 
 ROUNDS = 60
 SETTLED = 0.99
@@ -12,7 +12,7 @@ ROUNDING_PU = 1e-9  # covers the error of the known point and of the factors
 
 
 def enclose(
-    impedance: ImpedanceBound, laws: PortLaws, lower: Floats, upper: Floats, pushed: Floats
+    impedance: ImpedanceBound, laws: PortModels, lower: Floats, upper: Floats, pushed: Floats
 ) -> Floats:
     """r (pu) with |ΔU| ≤ r for every solution whose port voltages keep lower ≤ |U| ≤ upper.
 

@@ -1,4 +1,4 @@
-"""Gauges or ports that answer the chargers alike, such as the houses of one street.
+"""Quantities or ports that answer the chargers alike, such as the houses of one street.
 
 Work on a large feeder is done for one of each family, or for a hull of them all. The families
 decide how quick and how tight that is, never whether it is valid.
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
-from grideco.compiler.network.tangent import Tangent
+from grideco.compiler.network.jacobian import Jacobian
 
 SAMPLES = 5  # random mixes of the options, by the answers to which rows are compared
 LIKENESS = 0.06  # relative
@@ -19,11 +19,11 @@ class Families:
     """Of the phasors rows·V. `to_scale` also tells apart rows that are in proportion."""
 
     def __init__(
-        self, tangent: Tangent, voltage: Complexes, power: Sparse, rows: Sparse, *, to_scale: bool
+        self, jacobian: Jacobian, voltage: Complexes, power: Sparse, rows: Sparse, *, to_scale: bool
     ) -> None:
         random = np.random.default_rng(0)
         mixes = sparse.csr_array(power @ random.standard_normal((power.shape[1], SAMPLES)))
-        answers = tangent.response(mixes, rows) * np.exp(-1j * np.angle(rows @ voltage))[:, None]
+        answers = jacobian.response(mixes, rows) * np.exp(-1j * np.angle(rows @ voltage))[:, None]
         # Estimates the length of each row's slopes.
         self.size: Floats = np.sqrt((np.abs(answers) ** 2).mean(axis=1)) + 1e-30
         shape = answers / self.size[:, None]

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.core import real_form
+from grideco.compiler.network.jacobian import Jacobian, largest_response
 from grideco.compiler.network.network import Network
-from grideco.compiler.network.tangent import Tangent, largest_response
 
 DENSE_ENTRIES = 400_000  # up to this many nodes times ports, |Z| itself is cheap
 HEAVY_LOOP_GAIN = 0.4
@@ -30,11 +30,11 @@ class ImpedanceBound:
 
     Given the tangent `loads`, Z is that of the network with those linearised loads on it. Its
     entries, and those of A and R, are then real-linear maps, and |·| is their norm.
-    Given `rows`, Z leads from the ports' currents to those gauges and not to the ports.
+    Given `rows`, Z leads from the ports' currents to those quantities and not to the ports.
     """
 
     def __init__(
-        self, network: Network, loads: Tangent | None = None, rows: Sparse | None = None
+        self, network: Network, loads: Jacobian | None = None, rows: Sparse | None = None
     ) -> None:
         self._held = 0 if loads is None else np.array([loads.alpha, loads.beta])
         rows = network.incidence if rows is None else rows
@@ -50,9 +50,11 @@ class ImpedanceBound:
             left, right = loads.factors.split_inverse(reading, spread, 2)
             self._spreading, self._gathering = _block_norms(left).T.tocsr(), _block_norms(right)
 
-    def gain(self, tangent: Tangent) -> Floats:
+    def gain(self, jacobian: Jacobian) -> Floats:
         """Bounds, for each unit of |ΔU|, the part of the ports' reaction that B does not hold."""
-        return np.asarray(np.abs(np.array([tangent.alpha, tangent.beta]) - self._held).sum(axis=0))
+        return np.asarray(
+            np.abs(np.array([jacobian.alpha, jacobian.beta]) - self._held).sum(axis=0)
+        )
 
     def __matmul__(self, current: Floats) -> Floats:
         return np.asarray(self._spreading @ (self._gathering @ current))
@@ -62,7 +64,7 @@ class ImpedanceBound:
         return np.asarray(self._spreading[rows] @ (self._gathering @ current))
 
 
-def _exact(network: Network, loads: Tangent | None, rows: Sparse) -> Floats:
+def _exact(network: Network, loads: Jacobian | None, rows: Sparse) -> Floats:
     if loads is None:
         return np.asarray(np.abs(transfer(network, rows)))
     unit = sparse.eye_array(len(network.ports), dtype=complex)
@@ -84,17 +86,17 @@ class Impedances:
     pattern and every side search shares them.
     """
 
-    def __init__(self, network: Network, voltage: Complexes, gauges: Sparse) -> None:
-        self._network, self._voltage, self._gauge_rows = network, voltage, gauges
+    def __init__(self, network: Network, voltage: Complexes, quantities: Sparse) -> None:
+        self._network, self._voltage, self._quantity_rows = network, voltage, quantities
         self._loaded: deque[ImpedanceBound] = deque(maxlen=MOST_LOADED)
 
     def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "base"}  # for SuperLU
 
     @cached_property
-    def base(self) -> Tangent:
+    def base(self) -> Jacobian:
         nothing = np.zeros(len(self._network.ports), dtype=complex)
-        return Tangent(self._network, self._voltage, nothing, is_kept=True)
+        return Jacobian(self._network, self._voltage, nothing, is_kept=True)
 
     @cached_property
     def sweeps(self) -> tuple[Sparse, Sparse]:
@@ -107,15 +109,15 @@ class Impedances:
         return ImpedanceBound(self._network)
 
     @cached_property
-    def gauges(self) -> ImpedanceBound:
-        return ImpedanceBound(self._network, None, self._gauge_rows)
+    def quantities(self) -> ImpedanceBound:
+        return ImpedanceBound(self._network, None, self._quantity_rows)
 
-    def feedback(self, tangent: Tangent) -> ImpedanceBound:
-        """The bound with which to sum up the loads' reactions near `tangent`."""
+    def feedback(self, jacobian: Jacobian) -> ImpedanceBound:
+        """The bound with which to sum up the loads' reactions near `jacobian`."""
         bounds = [self.ports, *self._loaded]
-        loop_gains = [(bound @ bound.gain(tangent)).max() for bound in bounds]
+        loop_gains = [(bound @ bound.gain(jacobian)).max() for bound in bounds]
         if min(loop_gains) <= HEAVY_LOOP_GAIN:
             return bounds[int(np.argmin(loop_gains))]
         # Summed by magnitude, the reactions of heavy loads would hardly converge.
-        self._loaded.append(ImpedanceBound(self._network, tangent))
+        self._loaded.append(ImpedanceBound(self._network, jacobian))
         return self._loaded[-1]

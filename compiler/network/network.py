@@ -102,7 +102,7 @@ class Network:
         """What the existing loads draw at each port, given the ports' voltage magnitudes."""
         return np.asarray(self.load_ports @ self.loads.power(magnitude[self.loads.port]))
 
-    def with_laws_between(self, low: Floats, high: Floats) -> "Network":
+    def with_models_between(self, low: Floats, high: Floats) -> "Network":
         """This network with no piece of a law that port voltages in [low, high] would not meet."""
         return self.with_loads(self.loads.between(low[self.loads.port], high[self.loads.port]))
 

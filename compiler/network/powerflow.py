@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Integers
+from grideco.compiler.network.jacobian import TOLERANCE_PU, Jacobian, port_current
 from grideco.compiler.network.network import Network
-from grideco.compiler.network.tangent import TOLERANCE_PU, Tangent, port_current
 
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
@@ -89,10 +89,10 @@ def _newton(network: Network, added: Complexes, start: Complexes) -> Complexes |
         if stalls > NEWTON_STALLS or not np.isfinite(change):
             break
         try:
-            tangent = Tangent(network, voltage, added)
+            jacobian = Jacobian(network, voltage, added)
         except RuntimeError:  # singular, at the point of voltage collapse
             break
-        voltage = response - tangent.drop(
-            tangent.reaction(network.incidence @ (response - voltage))
+        voltage = response - jacobian.drop(
+            jacobian.reaction(network.incidence @ (response - voltage))
         )
     return None

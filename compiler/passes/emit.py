@@ -9,10 +9,10 @@ from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.model.problem import Problem
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes.equations.physics import add_operating_point
 from grideco.compiler.passes.equations.snapshot import Snapshot
-from grideco.compiler.problem.problem import Problem
-from grideco.compiler.problem.siting import Siting
 
 
 @dataclass(frozen=True, eq=False)

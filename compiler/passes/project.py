@@ -9,9 +9,9 @@ from scipy import sparse
 
 from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Complexes, Integers, Sparse
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.powerflow import mismatch
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
-from grideco.compiler.problem.siting import Siting
 
 
 class ProjectedPoint(OperatingPoint):

@@ -43,7 +43,7 @@ def compile_scenario(scenario: Scenario) -> Plan:
             snapshots=len(points),
             limits=sum(len(point.limits.lower) for point in points),
             demand=study.demand.chargers,
-            hours=len(study.year.profile) if study.year else 0,
+            hours=len(study.hourly.profile) if study.hourly else 0,
         ),
         stages=(*passes, *later),
         warnings=study.warnings,

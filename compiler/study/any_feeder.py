@@ -7,10 +7,10 @@ import numpy as np
 
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
+from grideco.compiler.model.decisions.options import Option, group_by
+from grideco.compiler.model.limits.in_force import HELD_LOADING_ROOM
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.network import POWER_BASE_VA
-from grideco.compiler.problem.limits import HELD_LOADING_ROOM
-from grideco.compiler.problem.options import Option, group_by
-from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.rules import OUTWARD, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 
@@ -58,8 +58,8 @@ def _most_power_per_kva(today: Study) -> float:
         if share := snapshot.spec.charger_share:
             limits = snapshot.separate_limits[0]
             moved = (at.moved_to or math.inf for at in snapshot.moved if at.side == "upper")
-            highest = float(limits.upper[limits.gauges.kinds == "voltage"].max())
-            if math.inf in moved:  # an ignored limit may have left no gauge behind
+            highest = float(limits.upper[limits.quantities.kinds == "voltage"].max())
+            if math.inf in moved:  # an ignored limit may have left no quantity behind
                 highest = math.inf
             highest = max(highest, today.scenario.limits.voltage_max)
             most = min(most, loading * highest * OUTWARD / share * 1e3 / POWER_BASE_VA)

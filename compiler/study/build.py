@@ -5,27 +5,27 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from grideco.compiler.problem.options import OPTION_LIMIT, Option
-from grideco.compiler.problem.priorities import (
+from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
+from grideco.compiler.model.decisions.stations import unusable_warnings, weights_from
+from grideco.compiler.model.limits.refusals import (
+    refuse_cut_offs,
+    refuse_existing_violations,
+    violation_warnings,
+)
+from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
+from grideco.compiler.model.priorities import (
     Impact,
     Priorities,
     grid_impact_priorities,
     uniform_priorities,
 )
-from grideco.compiler.problem.problem import Problem
-from grideco.compiler.problem.refusals import (
-    refuse_cut_offs,
-    refuse_existing_violations,
-    violation_warnings,
-)
-from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
-from grideco.compiler.problem.stations import unusable_warnings, weights_from
+from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import InputError, Scenario
 from grideco.spec.scenario.upgrades import ProjectSpec
-from grideco.spec.sites import BALANCED
+from grideco.spec.sites.table import BALANCED
 from grideco.spec.spelling import listed
 
 
@@ -59,22 +59,22 @@ def build_problem(scenario: Scenario) -> Study:
         inputs=inputs,
         place_priorities=of_places,
     )
-    return _with_year(study) if scenario.profile else study
+    return _with_profile(study) if scenario.profile else study
 
 
-def _with_year(study: Study) -> Study:
+def _with_profile(study: Study) -> Study:
     """With the controls settled in every hour of the profile, which counts as reading it."""
-    from grideco.compiler.problem.year import Year
+    from grideco.compiler.model.operating_points.hours import ProfileHours
 
     started, scenario, inputs = time.monotonic(), study.scenario, study.inputs
-    year = Year(scenario, inputs.source, inputs.feeders[0])
-    for hour in year.maybe_broken() if scenario.limits.existing_violations == "error" else ():
-        refuse_existing_violations(scenario, [year.snapshot(hour, study.options)])
+    hourly = ProfileHours(scenario, inputs.source, inputs.feeders[0])
+    for hour in hourly.maybe_broken() if scenario.limits.existing_violations == "error" else ():
+        refuse_existing_violations(scenario, [hourly.snapshot(hour, study.options)])
     return replace(
         study,
-        year=year,
-        warnings=(*study.warnings, *year.profile.warnings),
-        files=(*study.files, *year.profile.files),
+        hourly=hourly,
+        warnings=(*study.warnings, *hourly.profile.warnings),
+        files=(*study.files, *hourly.profile.files),
         inputs=replace(inputs, seconds=inputs.seconds + time.monotonic() - started),
     )
 

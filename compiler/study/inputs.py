@@ -4,13 +4,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from grideco.compiler.candidates.sites import SiteList, load_sites
-from grideco.compiler.demand.blocks import Demand
-from grideco.compiler.demand.total import feeder_demand
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.problem.feeders import Feeders
-from grideco.compiler.problem.options import Option, list_options
-from grideco.compiler.problem.stations import station_options
+from grideco.compiler.inputs.demand.blocks import Demand
+from grideco.compiler.inputs.demand.total import feeder_demand
+from grideco.compiler.inputs.sites.sites import SiteList, load_sites
+from grideco.compiler.model.decisions.options import Option, list_options
+from grideco.compiler.model.decisions.stations import station_options
+from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.study.needs import Need, list_needs
 from grideco.spec import Fault, InputError, Scenario
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from grideco.compiler.demand.blocks import Zone
-from grideco.compiler.problem.options import Option
+from grideco.compiler.inputs.demand.blocks import Zone
+from grideco.compiler.model.decisions.options import Option
 from grideco.spec import Fault, Scenario
-from grideco.spec.sites import Site
+from grideco.spec.io.tables.ids import clean_id, join_key
+from grideco.spec.sites.table import Site
 from grideco.spec.spelling import counted, listed, quoted, suggestion
-from grideco.spec.tables.ids import clean_id, join_key
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from grideco.compiler.candidates.headroom import Headroom, headrooms, rank_key
-from grideco.compiler.capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.problem.feeders import snapshot_specs
-from grideco.compiler.problem.options import Option, list_options
-from grideco.compiler.problem.priorities import Priorities, grid_impact_priorities
-from grideco.compiler.problem.snapshots import build_snapshot
+from grideco.compiler.hosting_capacity.capacity import MOST_KW, Capacity, capacities
+from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
+from grideco.compiler.model.decisions.options import Option, list_options
+from grideco.compiler.model.operating_points.feeders import snapshot_specs
+from grideco.compiler.model.operating_points.snapshots import build_snapshot
+from grideco.compiler.model.priorities import Priorities, grid_impact_priorities
 from grideco.compiler.study.inputs import read_inputs
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.io.tables.write import csv_text
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.scenario.siting import SOLE_TYPE
-from grideco.spec.sites import Site
-from grideco.spec.tables.write import csv_text
+from grideco.spec.sites.table import Site
 
 
 @dataclass(frozen=True)

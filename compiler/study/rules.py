@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from grideco.compiler.arrays import Floats
+from grideco.compiler.model.decisions.options import Option, group_by
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.rules.siting import Mix, Quota, Rating, Siting
+from grideco.compiler.model.rules.spacing import option_cliques
 from grideco.compiler.network.network import POWER_BASE_VA
-from grideco.compiler.problem.options import Option, group_by
-from grideco.compiler.problem.siting import Mix, Quota, Rating, Siting
-from grideco.compiler.problem.snapshots import Snapshot
-from grideco.compiler.problem.spacing import option_cliques
 from grideco.compiler.study.inputs import Inputs
 from grideco.spec import Scenario
-from grideco.spec.sites import Site
+from grideco.spec.sites.table import Site
 
 OUTWARD = 1 + 1e-5  # beyond the tolerances of the limits, and of the solvers on a rating's row
 
@@ -120,8 +120,8 @@ def capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Floa
         if not snapshot.service_names or not snapshot.spec.charger_share:
             continue
         limits, highest = snapshot.point.limits, dict[tuple[str, str], float]()
-        for gauge, upper in zip(limits.gauges.labels, limits.upper.tolist(), strict=True):
-            key = gauge.kind, gauge.element
+        for quantity, upper in zip(limits.quantities.labels, limits.upper.tolist(), strict=True):
+            key = quantity.kind, quantity.element
             highest[key] = max(highest.get(key, 0.0), upper)
         for k, option in enumerate(options):
             if service := option.service:

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from grideco.compiler.demand.blocks import Demand
-from grideco.compiler.problem.options import Option
-from grideco.compiler.problem.priorities import Priorities
-from grideco.compiler.problem.problem import Problem
-from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.inputs.demand.blocks import Demand
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.priorities import Priorities
+from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.inputs import Inputs
 from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
 from grideco.spec.scenario.upgrades import ProjectSpec
-from grideco.spec.sites import Site
+from grideco.spec.sites.table import Site
 
 if TYPE_CHECKING:
-    from grideco.compiler.problem.year import Year
+    from grideco.compiler.model.operating_points.hours import ProfileHours
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,4 +38,4 @@ class Study:
     projects: tuple[
         ProjectSpec, ...
     ] = ()  # that are built in `snapshots`, and that a plan pays for
-    year: "Year | None" = None  # the profile's hours, on today's feeder
+    hourly: "ProfileHours | None" = None  # the profile's hours, on today's feeder

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from grideco.compiler.feeders.opendss.trial import start_early
+from grideco.compiler.feeders.opendss.engine.process import start_early
 from grideco.runtime.cli.startup import making_lasting_objects, overlap_imports
 from grideco.spec import InputError, Scenario, load_scenario
+from grideco.spec.io.text import read_text
 from grideco.spec.scenario.load import ScenarioError, load_grid_study
-from grideco.spec.text import read_text
 
 if TYPE_CHECKING:  # the compiler is imported late, while OpenDSS starts here and in its child
     from grideco.compiler.plan.models import Plan

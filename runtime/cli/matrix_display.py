@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from grideco.runtime.cli.terminal import build_table, console, say, show_table
-from grideco.runtime.matrix.rows import Row, tally
+from grideco.runtime.matrix.rows import RunRow, tally
 from grideco.runtime.matrix.runner import Watcher
 from grideco.runtime.text import plain
 from grideco.spec.matrix.load import Matrix
@@ -21,7 +21,7 @@ _NO_WORKERS = "Waiting for the cluster to have a worker."
 
 
 @contextlib.contextmanager
-def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
+def showing_runs(rows: list[RunRow]) -> Iterator[Watcher]:
     """A watcher for `MatrixRunner.run`."""
     terminal = console()
     if not sys.stdout.isatty() or terminal.is_dumb_terminal:
@@ -29,7 +29,7 @@ def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
         return
     started = due = time.monotonic()
 
-    def draw(_: list[Row], slots: int) -> None:
+    def draw(_: list[RunRow], slots: int) -> None:
         nonlocal due
         if (now := time.monotonic()) < due:
             return
@@ -47,7 +47,7 @@ def showing_runs(rows: list[Row]) -> Iterator[Watcher]:
         yield draw
 
 
-def show_rows(matrix: Matrix, rows: list[Row]) -> None:
+def show_rows(matrix: Matrix, rows: list[RunRow]) -> None:
     """The closing table, and then why each failed run failed."""
     ends = [key.rpartition(".")[2] for key in matrix.keys]
     keys = ends if len(set(ends)) == len(ends) else matrix.keys
@@ -69,7 +69,7 @@ def show_rows(matrix: Matrix, rows: list[Row]) -> None:
     say(tally(rows))
 
 
-def _busiest(rows: list[Row], room: int) -> list[Row]:
+def _busiest(rows: list[RunRow], room: int) -> list[RunRow]:
     """As many rows as fit, in order: those that run, and their neighbours."""
     running = [position for position, row in enumerate(rows) if row.status == "running"]
     centre = running[-1] if running else sum(row.is_over for row in rows)
@@ -78,17 +78,17 @@ def _busiest(rows: list[Row], room: int) -> list[Row]:
     return [rows[position] for position in sorted(list(dict.fromkeys(running + near))[:room])]
 
 
-def _label(row: Row) -> str:
+def _label(row: RunRow) -> str:
     return " ".join([row.run.name, *row.run.values.values()])
 
 
-def _state(row: Row) -> str:
+def _state(row: RunRow) -> str:
     if row.status == "running":
         return row.message
     return f"{row.status}, FAILED" if row.has_result and not row.passed else row.status
 
 
-def _figures(row: Row) -> list[str]:
+def _figures(row: RunRow) -> list[str]:
     seconds = "" if row.seconds is None else f"{row.seconds:.1f}"
     if row.gap is None:
         return ["", "", "", seconds]
@@ -99,7 +99,7 @@ class _PlainLines:
     def __init__(self, total: int) -> None:
         self._total, self._count, self._had_slots = total, 0, True
 
-    def __call__(self, ended: list[Row], slots: int) -> None:
+    def __call__(self, ended: list[RunRow], slots: int) -> None:
         if self._had_slots and not slots:
             say(_NO_WORKERS)
         self._had_slots = bool(slots)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import metres, say, show_table
 from grideco.runtime.cli.why import stopped_by
-from grideco.runtime.report.markup import amount
-from grideco.runtime.report.materials import bill_of_materials, mix_of, neediest_first
+from grideco.runtime.output.report.markup import amount
+from grideco.runtime.output.report.materials import bill_of_materials, mix_of, neediest_first
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.models import Result, Station, Tally
 from grideco.spec import Scenario

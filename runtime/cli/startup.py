@@ -77,7 +77,7 @@ def making_lasting_objects() -> Iterator[None]:
 
 def overlap_imports(*modules: str) -> None:
     """Load OpenDSS, which sleeps for a tenth of a second, and import `modules` meanwhile."""
-    from grideco.compiler.feeders.opendss import library
+    from grideco.compiler.feeders.opendss.engine import library
 
     if library.MODULE not in sys.modules:
         importlib.import_module("numpy")  # first, as it changes the environment that OpenDSS reads

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.in_force import describe_reading
+from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
-from grideco.compiler.problem.limits import describe_reading
-from grideco.compiler.problem.options import Option
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.siting import by_station, cost_of, objective_of
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.purchases import (
     show_connections,
@@ -18,12 +19,11 @@ from grideco.runtime.cli.purchases import (
 from grideco.runtime.cli.terminal import say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import describe_needs, describe_stations
-from grideco.runtime.report.materials import binding_needs
-from grideco.runtime.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
+from grideco.runtime.output.report.materials import binding_needs
+from grideco.runtime.output.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
-from grideco.runtime.verification.siting import by_station, cost_of, objective_of
 from grideco.spec import Scenario
 from grideco.spec.spelling import counted, listed, quoted
 
@@ -134,10 +134,10 @@ def show_verification(
     _show_extremes(verification, scenario)
     _show_occupancy(occupancy, tests)
     _show_reservations(tests, cautions)
-    if study.year and violations:
+    if study.hourly and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
-    elif study.year and is_whole:
-        fact("Profile", f"holds in all {len(study.year.profile):,} rows{_scope(occupancy)}")
+    elif study.hourly and is_whole:
+        fact("Profile", f"holds in all {len(study.hourly.profile):,} rows{_scope(occupancy)}")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
@@ -225,11 +225,11 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
     )
     for label, reading, limit in extremes:
         if reading is not None:
-            gauge = Gauge(reading.kind, reading.element, reading.phase)
+            quantity = Quantity(reading.kind, reading.element, reading.phase)
             during = f" in {quoted(reading.snapshot)}" if scenario.names_snapshots else ""
             remark = " (not limited)" if limit is None else ""
             during += "" if reading.in_use is None else " at its worst occupancy"
-            fact(label, describe_reading(gauge, reading.value) + during + remark)
+            fact(label, describe_reading(quantity, reading.value) + during + remark)
 
 
 def _meaning(result: Result) -> str:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from grideco.compiler.network.gauges import LOADINGS
-from grideco.compiler.problem.limits import quantity
+from grideco.compiler.model.limits.in_force import quantity_name
+from grideco.compiler.network.monitored import LOADINGS
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
@@ -91,7 +91,7 @@ def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
     during = f" in {quoted(obstacle.snapshot)}" if scenario.names_snapshots else ""
     if obstacle.rule == "power_flow":
         return f"no power flow solution{during}"
-    noun = obstacle.rule if obstacle.rule in LOADINGS else f"{quantity(obstacle.rule)} at"
+    noun = obstacle.rule if obstacle.rule in LOADINGS else f"{quantity_name(obstacle.rule)} at"
     return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
 
 

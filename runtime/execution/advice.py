@@ -7,7 +7,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
-from grideco.runtime.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
+from grideco.runtime.checks.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
 
 UNCERTIFIED = (
     "the plan keeps its limits at its worst corners, but it could not be certified between them, "

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from grideco.compiler.problem.limits import (
+from grideco.compiler.model.limits.in_force import (
     CEILING_SHARE,
     FLOOR_SHARE,
     HELD_LOADING_ROOM,
     HELD_VOLTAGE_ROOM,
 )
 from grideco.compiler.study.study import Study
-from grideco.runtime.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
+from grideco.runtime.checks.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
 def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
@@ -42,13 +42,13 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
             "rating."
         )
-    if study.year:
+    if study.hourly:
         scaled = "" if scale == 1 else f" times {scale:g}"
         yield (
             f"Existing loads{scaled} and generation follow the profile. Each of its rows stands "
             "alone: the controls settle from the feeder file's positions, not from the row before."
         )
-        yield from study.year.profile.notes
+        yield from study.hourly.profile.notes
     elif scenario.snapshots:
         yield "Existing loads and generation are as the feeder gives them, scaled by each snapshot."
     else:

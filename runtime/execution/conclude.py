@@ -4,23 +4,23 @@ import math
 from dataclasses import dataclass, field
 
 from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.checks.hours.check import HourlyCheck
+from grideco.runtime.checks.occupancy.certificate import deadline
+from grideco.runtime.checks.stress.bench import Bench
+from grideco.runtime.checks.stress.suite import Stressed, stress
+from grideco.runtime.checks.verification.cautions import cautions
+from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of
+from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, Assessment, assess
 from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
 from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.cross_check import contradiction, disagreement
 from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
-from grideco.runtime.hours.check import YearCheck
-from grideco.runtime.occupancy.certificate import deadline
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.verification import Caution, Verification
 from grideco.runtime.search.state import Search
-from grideco.runtime.stress.bench import Bench
-from grideco.runtime.stress.suite import Stressed, stress
-from grideco.runtime.verification.cautions import cautions
-from grideco.runtime.verification.occupancies import Occupancies
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of
-from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, Assessment, assess
 
 
 class VerificationError(RuntimeError):
@@ -44,11 +44,11 @@ class Conclusion:
     residuals: dict[str, float] = field(default_factory=dict)
     explanation: Explanation | None = None
     diagnosis: Diagnosis | None = None
-    check: YearCheck | None = None
+    check: HourlyCheck | None = None
     warnings: list[str] = field(default_factory=list)
 
 
-def conclude(compiled: Compiled, search: Search, check: YearCheck | None = None) -> Conclusion:
+def conclude(compiled: Compiled, search: Search, check: HourlyCheck | None = None) -> Conclusion:
     """Check and explain. What does not stand is taken from `search`. Raises VerificationError.
 
     `check` is of the search's plan in the hours of a profile.
@@ -81,7 +81,7 @@ def conclude(compiled: Compiled, search: Search, check: YearCheck | None = None)
         )
         found = assess(plan, simulator, checkpoint, is_certified=is_certified)
         end.assessment = found = (
-            found.in_doubt() if end.check and not end.check.is_certified else found
+            found.uncertified() if end.check and not end.check.is_certified else found
         )
         if is_any and not found.occupancy.holds:
             end.warnings.append(UNCERTIFIED)

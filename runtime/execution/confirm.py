@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.siting import Siting
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.study import Study
-from grideco.runtime.hours.check import YearCheck, check_hours
-from grideco.runtime.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.checks.hours.check import HourlyCheck, check_hours
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of, verify_plan
 
 _JUMP = (
     "a load's law jumps near the best plan's voltages, and OpenDSS settles on the side that breaks "
@@ -25,8 +25,8 @@ WITHHELD = _JUMP + "no smaller plan was found that it confirms and that meets th
 
 
 def confirm(
-    study: Study, search: Search, simulator: Simulator, check: YearCheck | None = None
-) -> tuple[Verification, tuple[str, ...], YearCheck | None]:
+    study: Study, search: Search, simulator: Simulator, check: HourlyCheck | None = None
+) -> tuple[Verification, tuple[str, ...], HourlyCheck | None]:
     """The verification of the search's plan, any warning, and its `check` in a profile's hours.
 
     A jump in a load law can give one plan two power flow solutions. Only then may the search fall

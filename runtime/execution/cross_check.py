@@ -5,12 +5,12 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.load import AGREEMENT_PU
 from grideco.compiler.study.study import Study
-from grideco.runtime.occupancy.corners import Corner
+from grideco.runtime.checks.occupancy.corners import Corner
+from grideco.runtime.checks.verification.grid import TOLERANCE
+from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.search.state import Search
-from grideco.runtime.verification.grid import TOLERANCE
-from grideco.runtime.verification.occupancies import Occupancies
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of, verify_plan
 from grideco.spec.spelling import listed, quoted
 
 MOST_NEIGHBOURS = 24

@@ -2,10 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 
-from grideco.compiler.problem.options import Option, group_by
+from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.study.study import Study
-from grideco.runtime.result.models import Controls, CostSplit, MovedLimit, Priority, Station, Tally
-from grideco.runtime.verification.siting import by_station, costs_of, count_by_type, supply_of
+from grideco.runtime.checks.verification.siting import (
+    by_station,
+    costs_of,
+    count_by_type,
+    supply_of,
+)
+from grideco.runtime.result.models import (
+    CostSplit,
+    MovedLimit,
+    Priority,
+    SnapshotRecord,
+    Station,
+    Tally,
+)
 
 
 def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[Station]:
@@ -61,9 +73,9 @@ def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
         for broken in snapshot.own_moved:
             yield MovedLimit(
                 snapshot=snapshot.spec.name,
-                kind=broken.gauge.kind,
-                element=broken.gauge.element,
-                phase=broken.gauge.phase,
+                kind=broken.quantity.kind,
+                element=broken.quantity.element,
+                phase=broken.quantity.phase,
                 side=broken.side,
                 value=broken.value,
                 limit=broken.limit,
@@ -71,10 +83,10 @@ def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
             )
 
 
-def describe_controls(study: Study) -> Iterator[Controls]:
+def describe_controls(study: Study) -> Iterator[SnapshotRecord]:
     for snapshot in study.snapshots:
         spec, feeder = snapshot.spec, snapshot.feeder
-        yield Controls(
+        yield SnapshotRecord(
             name=spec.name,
             load_scale=study.scenario.feeder.load_scale * spec.load_scale,
             generation_scale=spec.generation_scale,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grideco.compiler.problem.options import group_by
+from grideco.compiler.model.decisions.options import group_by
 from grideco.compiler.study.study import Study
 from grideco.runtime.search.certify import certify
 from grideco.runtime.search.state import Search

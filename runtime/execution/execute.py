@@ -10,6 +10,8 @@ from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.needs import unmet_warnings
+from grideco.runtime.checks.verification.siting import cost_of
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
 from grideco.runtime.execution.advice import UNCERTIFIED
 from grideco.runtime.execution.assumptions import assumptions
@@ -21,14 +23,12 @@ from grideco.runtime.execution.describe import (
     describe_priorities,
     describe_stations,
 )
+from grideco.runtime.execution.profile import crossing_warnings, describe_profile
 from grideco.runtime.execution.solve import Listener, StageClock, search_scenario
 from grideco.runtime.execution.view import describe_view
-from grideco.runtime.execution.year import crossing_warnings, describe_profile
 from grideco.runtime.result.models import Moment, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.search.state import Progress, Search, relative_gap
-from grideco.runtime.verification.siting import cost_of
-from grideco.runtime.verification.verify import stations_of
 from grideco.spec.scenario.solving import Status
 
 _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early

@@ -15,8 +15,8 @@ from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.compiler.study.study import Study
 from grideco.runtime.execution.economise import choose_cheapest_services
-from grideco.runtime.hours.search import Round, at_any_occupancy, resume, search_every_hour
 from grideco.runtime.search.certify import search_until_certified
+from grideco.runtime.search.hours import Round, at_any_occupancy, resume, search_every_hour
 from grideco.runtime.search.state import Progress, Search
 from grideco.spec.scenario.solving import SolverSpec
 
@@ -96,7 +96,7 @@ def _run_with_projects(
 ) -> tuple[Study, Search, dict[str, Any]]:
     """The same over every subset of the projects, with the study of the plan's feeder."""
     from grideco.compiler.passes import project
-    from grideco.runtime.projects.search import ProjectSearch
+    from grideco.runtime.search.projects import ProjectSearch
 
     solver = today.scenario.solver
 
@@ -126,7 +126,7 @@ def _strategy(
 ) -> Callable[[Search], dict[str, Any]]:
     """The strategy that takes the compiled model. The other one's solvers are never imported."""
     if isinstance(model, Projected):
-        from grideco.runtime.projected import strategy as projected
+        from grideco.runtime.search import tree as projected
 
         return partial(projected.solve, model, solver)
     from grideco.runtime.spatial import strategy as spatial

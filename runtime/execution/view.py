@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.candidates.locations import bus_places
-from grideco.compiler.demand.blocks import Block
 from grideco.compiler.feeders.feeder import BranchKind, Bus
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.feeders.wiring import (
@@ -18,11 +16,16 @@ from grideco.compiler.feeders.wiring import (
     rounded_point,
     source_rows,
 )
-from grideco.compiler.network.gauges import Gauge
-from grideco.compiler.problem.options import connected_loads, group_by
-from grideco.compiler.problem.snapshots import Snapshot
-from grideco.compiler.problem.today import ratings
+from grideco.compiler.inputs.demand.blocks import Block
+from grideco.compiler.inputs.sites.locations import bus_places
+from grideco.compiler.model.decisions.options import connected_loads, group_by
+from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.occupancies import Case
+from grideco.runtime.checks.verification.siting import by_station, supply_of
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.view import (
     BlockRow,
     BranchRow,
@@ -35,9 +38,6 @@ from grideco.runtime.result.view import (
     SiteRow,
     Unit,
 )
-from grideco.runtime.verification.occupancies import Case
-from grideco.runtime.verification.siting import by_station, supply_of
-from grideco.runtime.verification.verify import stations_of
 from grideco.spec import InputError
 
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
@@ -168,13 +168,13 @@ class _Extremes:
         self._loadings: dict[tuple[str, str], float] = {}
         for snapshot, flow in zip(snapshots, flows, strict=False):
             voltages, feeder = snapshot.voltages, snapshot.feeder
-            for gauge, value in _readings(voltages.labels, voltages.read(flow)):
-                self._voltages.setdefault(row_of.get(gauge.element.casefold()), []).append(value)
+            for quantity, value in _readings(voltages.labels, voltages.read(flow)):
+                self._voltages.setdefault(row_of.get(quantity.element.casefold()), []).append(value)
             windings, is_rated = feeder.transformers, np.isfinite(ratings(feeder, "transformer"))
             shares = np.where(is_rated, windings.read(flow), np.nan)
             lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
-            for gauge, value in (*_readings(windings.labels, shares), *lines):
-                key = (gauge.kind, gauge.element)
+            for quantity, value in (*_readings(windings.labels, shares), *lines):
+                key = (quantity.kind, quantity.element)
                 self._loadings[key] = max(value, self._loadings.get(key, 0.0))
 
     def voltage(self, row: int) -> tuple[float | None, float | None]:
@@ -187,7 +187,7 @@ class _Extremes:
         )
 
 
-def _readings(labels: Sequence[Gauge], values: Floats) -> list[tuple[Gauge, float]]:
+def _readings(labels: Sequence[Quantity], values: Floats) -> list[tuple[Quantity, float]]:
     rounded = values.round(5).tolist()
     return [(labels[row], rounded[row]) for row in np.flatnonzero(np.isfinite(values)).tolist()]
 

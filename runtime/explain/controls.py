@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.feeders.opendss.reference import Solution
-from grideco.compiler.problem.snapshots import during
+from grideco.compiler.feeders.opendss.engine.reference import Solution
+from grideco.compiler.model.operating_points.snapshots import during
+from grideco.runtime.checks.stress import controls
+from grideco.runtime.checks.stress.bench import Bench
+from grideco.runtime.checks.stress.suite import Stressed
+from grideco.runtime.checks.verification.simulator import Simulation
 from grideco.runtime.explain.flows import worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import FreeControls
-from grideco.runtime.stress import controls
-from grideco.runtime.stress.bench import Bench
-from grideco.runtime.stress.suite import Stressed
-from grideco.runtime.verification.simulator import Simulation
 from grideco.spec.spelling import counted, quoted
 
 

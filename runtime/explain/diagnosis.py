@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.siting import Siting
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
@@ -80,7 +80,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         existing_violations=tuple(overloads),
         remedies=tuple(each for each in remedies if each is not None),
         reliefs=reliefs,
-        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(what_if.study.year and grid)),
+        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(what_if.study.hourly and grid)),
     )
     return diagnosis, siting.standing if host.study.projects else counts
 

@@ -4,6 +4,8 @@ from functools import cache, partial
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.stress.bench import Bench
+from grideco.runtime.checks.stress.suite import Stressed
 from grideco.runtime.explain.bottleneck import bottleneck
 from grideco.runtime.explain.controls import free_controls
 from grideco.runtime.explain.flows import Flows
@@ -14,8 +16,6 @@ from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
 from grideco.runtime.result.explanation import Explanation, Relief
 from grideco.runtime.search.state import Search, relative_gap
-from grideco.runtime.stress.bench import Bench
-from grideco.runtime.stress.suite import Stressed
 from grideco.spec.scenario.solving import SolverSpec
 
 CRITICAL_ONLY = (
@@ -44,7 +44,7 @@ def explain(
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
     rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
-    if "voltage" in rules and study.year is None:  # its plan would be untried in most hours
+    if "voltage" in rules and study.hourly is None:  # its plan would be untried in most hours
         wider = attempt(
             "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
         )
@@ -68,5 +68,5 @@ def explain(
         sensitivity=wider,
         load_growth=growth,
         free_controls=controls or (),
-        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(study.year)),
+        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(study.hourly)),
     )

@@ -6,25 +6,30 @@ from itertools import islice
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.problem.limits import Side, describe_amount, describe_reading, quantity
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE
-from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.model.limits.in_force import (
+    Side,
+    describe_amount,
+    describe_reading,
+    quantity_name,
+)
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.study.study import Study
-from grideco.runtime.occupancy.certificate import between_corners
-from grideco.runtime.occupancy.corners import (
+from grideco.runtime.checks.occupancy.certificate import between_corners
+from grideco.runtime.checks.occupancy.corners import (
     Corner,
     CornerSearch,
     any_violation,
     midpoint,
     solve_corner,
 )
-from grideco.runtime.occupancy.jumps import Jumps
-from grideco.runtime.occupancy.linear import Linearisation
+from grideco.runtime.checks.occupancy.jumps import Jumps
+from grideco.runtime.checks.occupancy.linear import Linearisation
+from grideco.runtime.checks.verification.grid import Measurements, collapse, measure_own, overshoot
+from grideco.runtime.checks.verification.occupancies import Case, Occupancies
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.explanation import Margin
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import Measurements, collapse, measure_own, overshoot
-from grideco.runtime.verification.occupancies import Case, Occupancies
-from grideco.runtime.verification.verify import stations_of
 
 THOROUGH_SECONDS = 3.0
 
@@ -101,18 +106,18 @@ class Flows:
     ) -> Iterator[Margin]:
         row = int(room.argmin())
         if np.isfinite(room[row]):
-            gauge, margin = measured.gauge(row), max(float(room[row]), 0.0)
+            quantity, margin = measured.quantity(row), max(float(room[row]), 0.0)
             yield Margin(
                 **dict(measured.reading(row)),
                 side=side,
                 limit=limits[row],
                 margin=margin,
-                message=f"The {quantity(gauge.kind)} of "
-                f"{describe_reading(gauge, measured.values[row])}"
+                message=f"The {quantity_name(quantity.kind)} of "
+                f"{describe_reading(quantity, measured.values[row])}"
                 f"{measured.when(self.study.scenario)} is "
-                f"{describe_amount(gauge.kind, margin, 1)} "
+                f"{describe_amount(quantity.kind, margin, 1)} "
                 f"{'above' if side == 'lower' else 'below'} its limit of "
-                f"{describe_amount(gauge.kind, limits[row])}.",
+                f"{describe_amount(quantity.kind, limits[row])}.",
             )
 
 

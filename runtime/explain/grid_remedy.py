@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.network.gauges import LOADINGS
-from grideco.compiler.problem.limits import describe_amount, quantity
-from grideco.compiler.problem.siting import Siting
-from grideco.compiler.problem.snapshots import during
+from grideco.compiler.model.limits.in_force import describe_amount, quantity_name
+from grideco.compiler.model.operating_points.snapshots import during
+from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.network.monitored import LOADINGS
+from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.explain.overloads import least_overloading_plan
 from grideco.runtime.explain.relief import reliefs
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Relief, Remedy
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.search.milp import SitingMilp
-from grideco.runtime.verification.grid import overshoot
+from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
@@ -83,7 +83,9 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
                 "angle_shift" if is_angle else "voltage", math.ceil(each.value * scale) / scale
             )
             where = f"at bus {quoted(each.element)}{during(scenario, each.snapshot or '')}"
-            others.setdefault(each.rule, f"the {quantity(each.rule)} may reach {amount} {where}")
+            others.setdefault(
+                each.rule, f"the {quantity_name(each.rule)} may reach {amount} {where}"
+            )
         else:
             loadings.setdefault(
                 (each.rule, each.element),

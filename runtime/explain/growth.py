@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from grideco.compiler.arrays import Floats
+from grideco.runtime.checks.verification.grid import TOLERANCE, overshoot
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import LoadGrowth
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import TOLERANCE, overshoot
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of
 
 STEPS = 10_000  # in a doubling, which is the most that is tried
 FIRST_STEPS = 100

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.network.gauges import LOADINGS, Gauge
+from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.network.monitored import LOADINGS, Quantity
 from grideco.compiler.network.powerflow import halve_until_solved
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE
-from grideco.compiler.problem.siting import Siting
+from grideco.runtime.checks.occupancy.estimate import estimate_at, quantities_of_rows
+from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.explain.time_limit import TimeLimit
-from grideco.runtime.occupancy.patterns import GridCheck
-from grideco.runtime.occupancy.tangents import gauges_of_rows, tangents_at
-from grideco.runtime.search.milp import SitingMilp
+from grideco.runtime.search.siting_milp import SitingMilp
 
 ROUNDS = 12
 ROWS_A_ROUND = 30  # of the broken voltage limits, and of the loadings
@@ -34,7 +34,7 @@ def least_overloading_plan(
     """`start` is a plan within the limits. None if no plan found has a power flow."""
     siting, deadline = grid.problem.siting, time.monotonic() + seconds
     # Adding to the stations of `start` is quick to search, and is what a planner would try first.
-    barred = siting.rivals[start > 0].any(axis=0) & (start == 0)
+    barred = siting.conflicts[start > 0].any(axis=0) & (start == 0)
     best, least = None, math.inf
     for rules in (replace(siting, maximum=siting.maximum * ~barred), siting):
         if least < GOOD_ENOUGH:
@@ -66,7 +66,7 @@ class _Model:
 
     def __init__(self, siting: Siting, grid: GridCheck) -> None:
         self._siting, self._grid = siting, grid
-        self._labels = gauges_of_rows(grid.problem)
+        self._labels = quantities_of_rows(grid.problem)
         self._scale = np.array(
             [1 if each.kind in LOADINGS else VOLTAGE_PRICE for each in self._labels]
         )
@@ -75,7 +75,7 @@ class _Model:
 
     def cut_at(self, counts: Integers, every_option: bool = False) -> float:
         """Add tangents at a plan, or short of it if the grid collapses. Returns its true price."""
-        at, tangents = halve_until_solved(counts, partial(tangents_at, self._grid, of_all=True))
+        at, tangents = halve_until_solved(counts, partial(estimate_at, self._grid, of_all=True))
         labels, scale = self._labels, self._scale
         excess, slopes = tangents.excess * scale, tangents.slopes * scale[:, None]
         worst: dict[tuple[str, str], float] = {}
@@ -86,13 +86,13 @@ class _Model:
             self._add(labels[row], slopes[row], slopes[row] @ at - excess[row])
         return len(worst) + sum(worst.values()) if np.array_equal(at, counts) else math.inf
 
-    def _add(self, gauge: Gauge, slopes: Floats, limit: float) -> None:
+    def _add(self, quantity: Quantity, slopes: Floats, limit: float) -> None:
         """slopes·z ≤ limit, unless the element pays for being overloaded and for how much."""
         slopes = slopes * (np.abs(slopes) > NEGLIGIBLE * np.abs(slopes).max())
         reach = np.maximum(slopes, 0) @ self._siting.maximum - limit
         if reach <= 0:
             return
-        key = _element(gauge)
+        key = _element(quantity)
         if key not in self._columns:
             [size] = self.milp.add_columns(np.zeros(1), np.full(1, np.inf))
             [is_over] = self.milp.add_columns(np.zeros(1), np.ones(1), whole=True)
@@ -105,8 +105,8 @@ class _Model:
         self.milp.add_rows(rows, np.full(2, limit))
 
 
-def _element(gauge: Gauge) -> tuple[str, str]:
-    return gauge.kind, gauge.element if gauge.kind in LOADINGS else ""
+def _element(quantity: Quantity) -> tuple[str, str]:
+    return quantity.kind, quantity.element if quantity.kind in LOADINGS else ""
 
 
 def _telling(excess: Floats, slopes: Floats, scale: Floats, every_option: bool) -> list[int]:

@@ -3,14 +3,14 @@
 from grideco.compiler.arrays import Integers
 from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
+from grideco.runtime.checks.stress.bench import Bench
+from grideco.runtime.checks.stress.suite import Stressed
+from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.explain.explanation import explain
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.search.state import Search
-from grideco.runtime.stress.bench import Bench
-from grideco.runtime.stress.suite import Stressed
-from grideco.runtime.verification.simulator import Simulator
 
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grideco.compiler.problem.options import Option, group_by
+from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.checks.verification.siting import siting_violations
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.flows import Flows, worst_of_each_rule
 from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import overshoot
-from grideco.runtime.verification.siting import siting_violations
-from grideco.runtime.verification.verify import stations_of
 from grideco.spec.spelling import quoted
 
 
@@ -105,7 +105,7 @@ def with_swaps(
         options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
         is_shut = "spacing" in rules and "parking" not in rules
         # A swap is told in worth, and cannot close what is built.
-        if is_shut and not siting.least_cost and not siting.rivals[options[0]] @ siting.standing:
+        if is_shut and not siting.least_cost and not siting.conflicts[options[0]] @ siting.standing:
             swap = swap_in(flows, options, time_limit)
             update = {"swap": swap, "message": f"{reason.message} {swap.message}"}
         reasons.append(reason.model_copy(update=update))

@@ -9,18 +9,18 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import Feeder, Probe
-from grideco.compiler.feeders.opendss.scaling import edit
+from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
+from grideco.compiler.model.limits.in_force import describe_amount
+from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.limits import describe_amount
-from grideco.compiler.problem.snapshots import Snapshot, build_snapshot
-from grideco.compiler.problem.today import ratings
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason, Relief
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.grid import overshoot
 from grideco.spec import InputError
 from grideco.spec.spelling import quoted
 

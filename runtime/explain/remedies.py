@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.siting import Siting
-from grideco.compiler.problem.spacing import distances_m, option_cliques
+from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.model.rules.spacing import distances_m, option_cliques
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Change, Remedy
-from grideco.runtime.search.milp import SitingMilp
 from grideco.runtime.search.repair import trimmed
+from grideco.runtime.search.siting_milp import SitingMilp
 
 FINEST_PRICE = 1e-5  # of the highest: the solvers cannot tell budgets that are closer apart
 
@@ -147,7 +147,7 @@ def _narrow(
         if search.counts is not None:
             fewer = trimmed(search.problem.siting, search.counts)
             # Only under any occupancy does a smaller plan hold in every hour that the larger does.
-            is_known = host.study.year is None or search.problem.any_occupancy
+            is_known = host.study.hourly is None or search.problem.any_occupancy
             plan = fewer if is_known and search.is_feasible(fewer) else search.counts
             bracket.plan, bracket.enough = (host, plan), steps_for(host.siting, plan)
             host.check_proof(plan)

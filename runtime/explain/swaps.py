@@ -3,19 +3,19 @@
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.runtime.checks.verification.siting import siting_violations
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.flows import Flows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Swap
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.verification.siting import siting_violations
-from grideco.runtime.verification.verify import stations_of
 from grideco.spec.spelling import counted, listed, quoted
 
 
 def swap_in(flows: Flows, options: list[int], time_limit: TimeLimit) -> Swap:
     """The best of a site's `options`, each alone and with the rest of the plan as it is."""
     study, siting = flows.study, flows.study.problem.siting
-    closing = siting.rivals[options[0]] & (flows.counts > 0)
+    closing = siting.conflicts[options[0]] & (flows.counts > 0)
     rest = np.where(closing, 0, flows.counts)
     fewest = siting.fewest_more(rest)
     best, *others = sorted(options, key=lambda option: -siting.weight[option])

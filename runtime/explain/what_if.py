@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
 from grideco.compiler.passes.project import Projected, ProjectedPoint
-from grideco.compiler.problem.siting import Siting
 from grideco.compiler.study.any_feeder import rules_on_any_feeder
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample, deadline
+from grideco.runtime.checks.occupancy.patterns import GridCheck
+from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.siting import by_station, count_by_type, supply_of
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
+from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
-from grideco.runtime.hours.search import Round, resume, search_every_hour
-from grideco.runtime.occupancy.certificate import UndecidedError, counterexample, deadline
-from grideco.runtime.occupancy.patterns import GridCheck
-from grideco.runtime.projected import strategy
-from grideco.runtime.projects.search import ProjectSearch
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
+from grideco.runtime.search import tree as strategy
 from grideco.runtime.search.certify import search_until_certified
+from grideco.runtime.search.hours import Round, resume, search_every_hour
+from grideco.runtime.search.projects import ProjectSearch
 from grideco.runtime.search.state import Progress, Search
-from grideco.runtime.verification.occupancies import Occupancies
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.siting import by_station, count_by_type, supply_of
-from grideco.runtime.verification.verify import stations_of, verify_plan
-from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
 from grideco.spec.spelling import listed, quoted

@@ -6,16 +6,16 @@ from functools import reduce
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import Limits, OperatingPoint
-from grideco.compiler.problem.siting import Siting
-from grideco.compiler.problem.snapshots import Snapshot
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.problem import Limits, OperatingPoint
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
-from grideco.runtime.occupancy.patterns import GridCheck
 from grideco.runtime.result.explanation import GridCost, Sensitivity
 from grideco.runtime.search.certify import certify
-from grideco.runtime.search.milp import SitingMilp
 from grideco.runtime.search.repair import repair
+from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.runtime.search.state import Search
 from grideco.spec.spelling import counted
 
@@ -92,7 +92,7 @@ def sensitivity(
 
 def _widened(snapshot: Snapshot) -> OperatingPoint:
     limits, *step = snapshot.separate_limits
-    room = WIDENING_PU * (limits.gauges.kinds == "voltage")
+    room = WIDENING_PU * (limits.quantities.kinds == "voltage")
     lower = np.maximum(limits.lower - room, limits.lower / 2)
     wider = replace(limits, lower=lower, upper=limits.upper + room)
     return replace(snapshot.point, limits=reduce(Limits.narrowed_to, step, wider))

@@ -21,7 +21,7 @@ from grideco.runtime.matrix.isolation import (
     Failure,
 )
 from grideco.runtime.matrix.jobs import open_parcel
-from grideco.runtime.outputs.files import write_outputs
+from grideco.runtime.output.files import write_outputs
 from grideco.runtime.search.state import Progress, relative_gap
 from grideco.spec import InputError
 

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from grideco.runtime.matrix.rows import Row, tally
+from grideco.runtime.matrix.rows import RunRow, tally
 from grideco.runtime.matrix.store import LOG_FILE
-from grideco.runtime.outputs.files import REPORT_FILE
-from grideco.runtime.report.charts import SERIES_STYLES, Series, line_chart
-from grideco.runtime.report.markup import amount, tag
-from grideco.runtime.report.page import render_page
-from grideco.spec.files import write_atomically
+from grideco.runtime.output.files import REPORT_FILE
+from grideco.runtime.output.report.charts import SERIES_STYLES, Series, line_chart
+from grideco.runtime.output.report.markup import amount, tag
+from grideco.runtime.output.report.page import render_page
+from grideco.spec.io.files import write_atomically
+from grideco.spec.io.numbers import readings
 from grideco.spec.matrix.load import Matrix
-from grideco.spec.numbers import readings
 from grideco.spec.spelling import quoted
 
 _OPEN_CHARTS = 2  # for each key; the rest are folded away
@@ -33,7 +33,7 @@ class Sweep:
     left_out: int  # runs with no plan, or with a value that is no number
 
 
-def write_comparison(matrix: Matrix, rows: list[Row], path: Path) -> None:
+def write_comparison(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     page = render_page(
         Path(__file__).with_name("comparison.html"),
         matrix=matrix,
@@ -49,10 +49,10 @@ def write_comparison(matrix: Matrix, rows: list[Row], path: Path) -> None:
     write_atomically(path, page)
 
 
-def _sweeps(matrix: Matrix, rows: list[Row]) -> Iterator[Sweep]:
+def _sweeps(matrix: Matrix, rows: list[RunRow]) -> Iterator[Sweep]:
     for key, measure in product(matrix.keys, ("Cost", "Chargers", "Worth")):
         varied = [row for row in rows if key in row.run.values and measure in _measures(row, key)]
-        lines: dict[tuple[Path, str], list[tuple[float, Row]]] = defaultdict(list)
+        lines: dict[tuple[Path, str], list[tuple[float, RunRow]]] = defaultdict(list)
         for row in varied:
             x = row.demand if key == "demand" else _number(row.run.values[key])
             if x is not None and row.objective is not None:
@@ -70,7 +70,7 @@ def _sweeps(matrix: Matrix, rows: list[Row]) -> Iterator[Sweep]:
         yield Sweep(key, measure, charts, len(varied) - sum(map(len, lines.values())))
 
 
-def _measures(row: Row, key: str) -> set[str]:
+def _measures(row: RunRow, key: str) -> set[str]:
     """What the run's objective makes best, and against a demand its cost as well."""
     if row.is_least_cost:
         return {"Cost"}
@@ -79,13 +79,13 @@ def _measures(row: Row, key: str) -> set[str]:
     return {best, "Cost"} if key.partition(".")[0] == "demand" else {best}
 
 
-def _height(row: Row, measure: str) -> float:
+def _height(row: RunRow, measure: str) -> float:
     if measure == "Worth" and row.run.scenario:
         return sum(each.worth * row.by_type[each.name] for each in row.run.scenario.chargers)
     return (row.cost if measure == "Cost" else row.chargers) or 0
 
 
-def _chart(lines: list[tuple[str, list[tuple[float, Row]]]], key: str, measure: str) -> Markup:
+def _chart(lines: list[tuple[str, list[tuple[float, RunRow]]]], key: str, measure: str) -> Markup:
     """A numbered flag marks each run whose projects are not those of the run to its left."""
     series, changes = [], list[str]()
     for name, line in lines:
@@ -103,11 +103,11 @@ def _chart(lines: list[tuple[str, list[tuple[float, Row]]]], key: str, measure: 
     return chart + tag("figcaption", notes) if changes else chart
 
 
-def _projects(row: Row) -> str:
+def _projects(row: RunRow) -> str:
     return ", ".join(map(quoted, row.projects)) or "no project"
 
 
-def _tip(row: Row) -> str:
+def _tip(row: RunRow) -> str:
     figures = f"{row.chargers:,} chargers for {amount(row.cost or 0)}, {row.status}"
     return "\n".join([row.run.title, figures, *[f"With {_projects(row)}"] * bool(row.projects)])
 

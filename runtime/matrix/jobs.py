@@ -15,18 +15,18 @@ from importlib.metadata import version
 from pathlib import Path
 
 from grideco.compiler.feeders.load import SHIPPED_SCRIPT, read_script
-from grideco.compiler.feeders.opendss.circuit import build_circuit
-from grideco.compiler.feeders.opendss.followers import followers_of
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.shapes import unstudied_peaks
+from grideco.compiler.feeders.opendss.engine.circuit import build_circuit
+from grideco.compiler.feeders.opendss.engine.followers import followers_of
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.shapes import unstudied_peaks
 from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript
+from grideco.compiler.model.operating_points.feeders import moment_of
 from grideco.compiler.plan.compile import compile_scenario
 from grideco.compiler.plan.hashes import record_inputs
 from grideco.compiler.plan.models import InputRecord, Plan
-from grideco.compiler.problem.feeders import moment_of
 from grideco.runtime.matrix.isolation import Parcel
 from grideco.spec import Scenario
-from grideco.spec.text import SHIPPED_FILES, read_bytes
+from grideco.spec.io.text import SHIPPED_FILES, read_bytes
 
 # Reading, compiling, verifying and reporting lie outside the search's time limit.
 _GRACE_SECONDS = 120

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
-from grideco.runtime.report.markup import amount
+from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
 from grideco.spec.matrix.load import Run
 from grideco.spec.scenario.solving import Status
 
 
 @dataclass(eq=False)
-class Row:
+class RunRow:
     run: Run
     folder: Path  # relative to the matrix's own
     # A result's status, a Failure, or else "pending" or "running".
@@ -86,7 +86,7 @@ class Row:
         return misses
 
 
-def tally(rows: list[Row]) -> str:
+def tally(rows: list[RunRow]) -> str:
     """Such as "5 passed, 1 failed of 6 runs"."""
     over, passed = sum(row.is_over for row in rows), sum(row.passed for row in rows)
     counts = {

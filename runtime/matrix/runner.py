@@ -11,12 +11,12 @@ from grideco.runtime.matrix import store
 from grideco.runtime.matrix.isolation import POLL_SECONDS, Outcome
 from grideco.runtime.matrix.jobs import Packer
 from grideco.runtime.matrix.pools import Pool
-from grideco.runtime.matrix.rows import Row
+from grideco.runtime.matrix.rows import RunRow
 from grideco.spec import InputError
 from grideco.spec.matrix.load import Matrix
 
 # Called again and again, with the rows that have ended since and the pool's number of slots.
-Watcher = Callable[[list[Row], int], None]
+Watcher = Callable[[list[RunRow], int], None]
 
 _QUEUED_PER_SLOT = 2  # keeps workers busy without holding every run's inputs in memory
 _FEWEST_QUEUED = 8
@@ -26,12 +26,12 @@ class MatrixRunner:
     """`rows` is true to the state of the runs at every moment, however `run` ends."""
 
     def __init__(self, matrix: Matrix, out: Path, timeout_s: float | None, force: bool) -> None:
-        self.rows = list(map(Row, matrix.runs, store.folders(matrix.runs)))
+        self.rows = list(map(RunRow, matrix.runs, store.folders(matrix.runs)))
         self._out, self._timeout_s, self._force = out, timeout_s, force
         self._packer = Packer()
         self._news: queue.SimpleQueue[tuple[int, str | Outcome]] = queue.SimpleQueue()
         self._under_way: dict[int, str] = {}  # position -> fingerprint
-        self._ended: list[Row] = []
+        self._ended: list[RunRow] = []
 
     def report(self, position: int, news: str | Outcome) -> None:
         """For the pool to call, from any thread."""
@@ -88,7 +88,7 @@ class MatrixRunner:
         elif position in self._under_way:  # on a cluster a note may arrive after the outcome
             row.status, row.message = "running", news
 
-    def _end(self, row: Row, fingerprint: str, outcome: Outcome) -> None:
+    def _end(self, row: RunRow, fingerprint: str, outcome: Outcome) -> None:
         try:
             result = store.keep(self._out / row.folder, fingerprint, outcome)
         except InputError as error:

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from grideco.runtime.matrix.rows import Row
-from grideco.spec.files import write_atomically
+from grideco.runtime.matrix.rows import RunRow
+from grideco.spec.io.files import write_atomically
+from grideco.spec.io.tables.write import csv_text
 from grideco.spec.matrix.load import Matrix
-from grideco.spec.tables.write import csv_text
 
 FIGURES = ("status", "objective", "gap", "chargers", "cost", "seconds")
 
@@ -15,7 +15,7 @@ _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?([eE][-+]?\d+)?")
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_summary(matrix: Matrix, rows: list[Row], path: Path) -> None:
+def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     types = dict.fromkeys(name for row in rows for name in row.by_type)
     keys = (f"vary.{key}" if key in FIGURES else key for key in matrix.keys)
     header = ("scenario", *keys, *FIGURES, "passed", "message", "folder", "holds", "bound")
@@ -52,7 +52,7 @@ def _cell(value: str | None) -> object:
     return int(value) if value[1:].isdigit() else float(value)
 
 
-def write_junit(matrix: Matrix, rows: list[Row], path: Path) -> None:
+def write_junit(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     """A missed expectation is a failure, a run with no result an error, one not run a skip."""
     suites = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(suites, "testsuite", name=_text(matrix.name))

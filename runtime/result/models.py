@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, JsonValue
 
-from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.profile import ProfileCheck
@@ -71,7 +71,7 @@ class MovedLimit(Record):
     """A limit that the feeder breaks with no chargers, or that `ease` moves, and its new value."""
 
     snapshot: str
-    kind: GaugeKind
+    kind: QuantityKind
     element: str
     phase: str
     side: Literal["lower", "upper"]
@@ -84,7 +84,7 @@ class MovedLimit(Record):
         return self.value > self.limit if self.side == "upper" else self.value < self.limit
 
 
-class Controls(Record):
+class SnapshotRecord(Record):
     """One operating point, with the positions that the proof assumes."""
 
     name: str
@@ -157,7 +157,7 @@ class Result(Record):
     seconds: float = Field(description="From reading the feeder to the end of explaining.")
     held_limits: tuple[MovedLimit, ...]
     ignored_limits: tuple[MovedLimit, ...]
-    snapshots: tuple[Controls, ...]
+    snapshots: tuple[SnapshotRecord, ...]
     profile: ProfileCheck | None = Field(
         default=None, description="With one, `snapshots` ends with its critical hours."
     )

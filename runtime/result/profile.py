@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
-from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import Record
 from grideco.spec.scenario.profile import ProfileReading
 
@@ -41,7 +41,7 @@ class CriticalHour(Record):
     line: int | None = Field(description="In the table.")
     load: float = Field(description="Over the profile's peak.")
     binds: bool = Field(description="Whether a better plan fails here.")
-    kind: GaugeKind
+    kind: QuantityKind
     element: str
     phase: str
     value: float

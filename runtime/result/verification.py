@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from grideco.compiler.network.gauges import GaugeKind
+from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import Record
 
 Rule = Literal[
@@ -46,7 +46,7 @@ class Violation(Record):
 class Reading(Record):
     """A voltage in pu, a current over its rating or an angle in degrees, with the chargers."""
 
-    kind: GaugeKind
+    kind: QuantityKind
     element: str
     phase: str
     snapshot: str

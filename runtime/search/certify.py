@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from grideco.compiler.arrays import Integers
-from grideco.runtime.occupancy.certificate import deadline
+from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 

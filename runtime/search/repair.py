@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.powerflow import halve_until_solved
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE
-from grideco.compiler.problem.siting import Siting
-from grideco.runtime.occupancy.tangents import tangents_at
+from grideco.runtime.checks.occupancy.estimate import estimate_at
 from grideco.runtime.search.state import Search
 
 CORRECTIONS = 10
@@ -17,19 +17,19 @@ BACKOFF = 0.8  # of every count, where the tangents ask for far more: they canno
 GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 
-def repair(search: Search, trial: Floats | Integers, options: Flags | bool = True) -> None:
-    """Round `trial`, take chargers off until the grid holds, add what still fits, and offer it.
+def repair(search: Search, candidate: Floats | Integers, options: Flags | bool = True) -> None:
+    """Round `candidate`, take chargers off until the grid holds, add what still fits, and offer it.
 
     Only `options` may open.
     """
     siting = search.problem.siting
     if options is not True:
         siting = replace(siting, maximum=siting.maximum * options)
-    counts = _rounded(siting, np.asarray(trial, dtype=float))
+    counts = _rounded(siting, np.asarray(candidate, dtype=float))
     tangents = None
     for attempt in range(CORRECTIONS):
         earlier = tangents if attempt % 3 else None
-        solve = partial(tangents_at, search.grid, earlier=earlier, options=options)
+        solve = partial(estimate_at, search.grid, earlier=earlier, options=options)
         carried, tangents = halve_until_solved(counts, solve)
         if not np.array_equal(carried, counts):
             counts = _rounded(siting, carried.astype(float))
@@ -61,14 +61,14 @@ def repair(search: Search, trial: Floats | Integers, options: Flags | bool = Tru
         counts = moved
 
 
-def _rounded(siting: Siting, trial: Floats) -> Integers:
-    """The options that matter most to `trial`, as far as spacing, parking and the budget allow."""
+def _rounded(siting: Siting, candidate: Floats) -> Integers:
+    """The options that matter most to `candidate`, within spacing, parking and the budget."""
     counts = siting.standing.copy()
-    barred = siting.rivals[counts > 0].any(axis=0) | (counts > 0)
-    for option in np.argsort(-trial * siting.weight, kind="stable"):
-        if barred[option] or trial[option] < siting.minimum[option] / 2:
+    barred = siting.conflicts[counts > 0].any(axis=0) | (counts > 0)
+    for option in np.argsort(-candidate * siting.weight, kind="stable"):
+        if barred[option] or candidate[option] < siting.minimum[option] / 2:
             continue
-        wanted = max(round(trial[option]), siting.minimum[option])
+        wanted = max(round(candidate[option]), siting.minimum[option])
         wanted = min(wanted, siting.most_more(counts)[option])
         opening = siting.opening_cost[option] * ~siting.is_station_open(counts)[option]
         left = siting.spending_limit - siting.cost(counts) - opening
@@ -76,7 +76,7 @@ def _rounded(siting: Siting, trial: Floats) -> Integers:
             wanted = left // siting.prices[option] if left > 0 else 0
         if wanted >= siting.minimum[option]:
             counts[option] = wanted
-            barred |= siting.rivals[option]
+            barred |= siting.conflicts[option]
     return _without_small_mixes(siting, counts)
 
 
@@ -117,7 +117,7 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
         options = np.flatnonzero(
             (step <= siting.most_more(counts))
             & (price <= siting.spending_limit - siting.cost(counts))
-            & (is_open | ~siting.rivals[counts > 0].any(axis=0))
+            & (is_open | ~siting.conflicts[counts > 0].any(axis=0))
             & (needed.any(axis=0) | (not siting.least_cost))
         )
         near = np.flatnonzero(over > -step.max(initial=1))  # no rate is above 1

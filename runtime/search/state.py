@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.problem.problem import OperatingPoint, Problem
-from grideco.runtime.occupancy.certificate import deadline
-from grideco.runtime.occupancy.patterns import GridCheck
+from grideco.compiler.model.problem import OperatingPoint, Problem
+from grideco.runtime.checks.occupancy.certificate import deadline
+from grideco.runtime.checks.occupancy.patterns import GridCheck
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
 STRICT_SECONDS = 5.0  # for each snapshot
@@ -41,7 +41,7 @@ class Search:
     """A strategy offers plans to this object and reports bounds to it; it decides what is proven.
 
     `bound` is never below the objective of any feasible plan, and -inf proves that there is none.
-    Given a `rival`, the objective of a plan from elsewhere, only better plans matter: `value` is
+    Given a `cutoff`, the objective of a plan from elsewhere, only better plans matter: `value` is
     the rival's until one is found, and `bound` does not fall below it.
     """
 
@@ -53,16 +53,16 @@ class Search:
         listener: Callable[[Progress], None] | None = None,
         interrupt: threading.Event | None = None,
         grid: GridCheck | None = None,
-        rival: float = -math.inf,
+        cutoff: float = -math.inf,
     ) -> None:
         rules = problem.siting.program
         self.problem = problem
         self.grid = grid or GridCheck(problem)  # it may be shared by searches of one grid
         self.gap = gap
         self.counts: Integers | None = None
-        self.value = self._rival = rival
+        self.value = self._cutoff = cutoff
         self._first_bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
-        self.bound = max(self._first_bound, rival)
+        self.bound = max(self._first_bound, cutoff)
         self.nodes = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user
@@ -152,7 +152,7 @@ class Search:
     def retract(self) -> None:
         """If a new pattern rules the incumbent out, go back to the best earlier one that stands."""
         if self.counts is not None and not self.is_feasible(self.counts):
-            self.counts, self.value = None, self._rival
+            self.counts, self.value = None, self._cutoff
         while self.counts is None and self._incumbents:
             self.offer(self._incumbents.pop())
         self.report()

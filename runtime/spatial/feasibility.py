@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.model.problem import Problem
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.reduction.condense import Condensed
-from grideco.compiler.problem.problem import Problem
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.errands import errand

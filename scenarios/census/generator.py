@@ -5,8 +5,8 @@ import math
 import random
 from pathlib import Path
 
-from grideco.spec.files import write_atomically
-from grideco.spec.tables.write import write_csv
+from grideco.spec.io.files import write_atomically
+from grideco.spec.io.tables.write import write_csv
 
 WEST, SOUTH, WIDTH, HEIGHT = -100.03, 43.96, 0.15, 0.07  # degrees
 SERVICE_AREA = (-100.0, 43.98, -99.91, 44.01)

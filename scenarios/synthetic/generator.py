@@ -7,7 +7,7 @@ from random import Random
 
 from grideco.scenarios.synthetic.blueprint import Blueprint
 from grideco.scenarios.synthetic.lots import lots_layer
-from grideco.spec.files import write_atomically
+from grideco.spec.io.files import write_atomically
 
 _ORIGIN = (44.0, -100.0)  # latitude and longitude of the substation; no real place is meant
 _METRES_PER_DEGREE = 111_195.0

@@ -12,8 +12,8 @@ from pathlib import Path
 import yaml
 
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.io.text import MEGABYTE, read_text
 from grideco.spec.spelling import quoted
-from grideco.spec.text import MEGABYTE, read_text
 
 SIZE_LIMIT = MEGABYTE
 VALUE_LIMIT = 100_000  # counting each alias as all that it stands for

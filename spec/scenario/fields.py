@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
-from grideco.spec.numbers import is_money, readings
+from grideco.spec.io.numbers import is_money, readings
 from grideco.spec.spelling import quoted, suggestion
 
 Key = tuple[str | int, ...]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from grideco.spec.crs import CRS_REMEDY, crs_text
+from grideco.spec.io.crs import CRS_REMEDY, crs_text
 from grideco.spec.scenario.fields import (
     ANY_CASE,
     AS_NUMBER,

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.io.text import encoding_warnings, read_bytes
 from grideco.spec.scenario.document import Node
 from grideco.spec.scenario.fields import Key
 from grideco.spec.scenario.layers import overridden, read_layers, written
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import BESIDE_CHARGERS, DemandStudy, Document, Origins, Scenario
-from grideco.spec.text import encoding_warnings, read_bytes
 
 Model = TypeVar("Model", bound=Document)
 

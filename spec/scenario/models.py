@@ -17,7 +17,8 @@ from pydantic import (
 from pydantic_core import InitErrorDetails
 
 from grideco.spec.diagnostics import Fault
-from grideco.spec.numbers import readings
+from grideco.spec.io.numbers import readings
+from grideco.spec.io.text import with_sidecars
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.scenario.fields import (
     ANY_CASE,
@@ -42,7 +43,6 @@ from grideco.spec.scenario.siting import (
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import UpgradesSpec
 from grideco.spec.spelling import listed, quoted, suggestion
-from grideco.spec.text import with_sidecars
 
 VERSION_2_DEFAULTS = {
     ("occupancy",): "any",

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from grideco.spec.files import write_atomically
+from grideco.spec.io.files import write_atomically
+from grideco.spec.io.text import read_text
 from grideco.spec.scenario.schema import scenario_schema
-from grideco.spec.text import read_text
 
 MARKER = "<!-- Generated below: python -m grideco.spec.scenario.reference docs/scenario.md -->"
 

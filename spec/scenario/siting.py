@@ -16,7 +16,7 @@ from grideco.spec.scenario.fields import (
     Section,
 )
 from grideco.spec.scenario.grid import Crs
-from grideco.spec.site_fields import BY_TYPE, COLUMN_KEYS, is_column_key
+from grideco.spec.sites.fields import BY_TYPE, COLUMN_KEYS, is_column_key
 from grideco.spec.spelling import quoted, suggestion
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis.strategies import floats
 
 from grideco.runtime import clock
-from grideco.runtime.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
 
 
 @pytest.fixture

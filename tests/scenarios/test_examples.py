@@ -5,7 +5,7 @@ import pytest
 
 from grideco.compiler import compile_scenario
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import Reference
+from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.compiler.plan.compile import models_of
 from grideco.runtime import execute
 from grideco.scenarios.synthetic.blueprint import DOWNTOWN, RESIDENTIAL

@@ -1,7 +1,7 @@
 import pytest
 
 from grideco.spec import InputError
-from grideco.spec.sites import read_site_table
+from grideco.spec.sites.table import read_site_table
 
 
 def write(path, text):

@@ -6,8 +6,8 @@ import pytest
 
 from grideco.spec import load_scenario
 from grideco.spec.scenario.siting import CandidatesSpec
-from grideco.spec.site_fields import COLUMNS
-from grideco.spec.sites import read_site_table
+from grideco.spec.sites.fields import COLUMNS
+from grideco.spec.sites.table import read_site_table
 from tests.spec.helpers import assert_one_fault, write
 
 STATIONS = (

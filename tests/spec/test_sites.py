@@ -5,7 +5,7 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from grideco.spec.sites import SITE_LIMIT, Site, read_site_table
+from grideco.spec.sites.table import SITE_LIMIT, Site, read_site_table
 from tests.spec.helpers import assert_one_fault, faults_of, read_sites, write
 
 HEADER = "site,bus,phase,min,max,cost,lat,lon\n"

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE
 
 
 def allowed_plans(siting):

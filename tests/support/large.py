@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from grideco.compiler.model import problem
 from grideco.compiler.network import core, factors, families, impedance
-from grideco.compiler.problem import problem
 
 
 @contextmanager

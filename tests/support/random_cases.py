@@ -17,8 +17,8 @@ import numpy as np
 import yaml
 from hypothesis import assume, strategies
 
+from grideco.compiler.model.limits.in_force import negative_sequences
 from grideco.compiler.network.powerflow import PowerFlowError, halve_until_solved
-from grideco.compiler.problem.limits import negative_sequences
 from grideco.compiler.study.build import build_problem
 from grideco.spec import InputError, load_scenario
 from tests.support.random_feeders import EXTRAS, LOAD_MODELS, SERVICES, RandomFeeder
@@ -180,10 +180,10 @@ def _extremes(problem, counts):
     lowest, highest = np.inf, 0.0
     for point in problem.points:
         try:
-            readings = point.limits.gauges.read(point.power_flow(counts))
+            readings = point.limits.quantities.read(point.power_flow(counts))
         except PowerFlowError:
             return _extremes(problem, counts / 2)
-        kinds = np.array([label.kind for label in point.limits.gauges.labels])
+        kinds = np.array([label.kind for label in point.limits.quantities.labels])
         lowest = min(lowest, readings[kinds == "voltage"].min())
         highest = max(highest, readings[kinds == "transformer"].max(initial=0))
     return {"voltage": lowest, "transformer": highest}

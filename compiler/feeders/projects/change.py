@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from grideco.compiler.feeders.opendss.syntax import parameters
+from grideco.compiler.feeders.opendss.script.syntax import parameters
 from grideco.compiler.feeders.script import Command, FeederScript
 
 

@@ -3,14 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from grideco.compiler.feeders.opendss import policy
-from grideco.compiler.feeders.opendss.context import classes, keywords, properties
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.rehearsal import Rehearsal
-from grideco.compiler.feeders.opendss.screen import Screen
-from grideco.compiler.feeders.opendss.syntax import expand, named, parameters, quote, statements
-from grideco.compiler.feeders.opendss.transcript import Transcript
-from grideco.compiler.feeders.opendss.trial import CrashError, Trial, trial
+from grideco.compiler.feeders.opendss.engine.context import classes, keywords, properties
+from grideco.compiler.feeders.opendss.engine.process import CrashError, DssProcess, process
+from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
+from grideco.compiler.feeders.opendss.script import policy
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.screen import Screen
+from grideco.compiler.feeders.opendss.script.syntax import (
+    expand,
+    named,
+    parameters,
+    quote,
+    statements,
+)
+from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.projects.change import Change, EditError
 from grideco.compiler.feeders.projects.spelling import Spelling
 from grideco.compiler.feeders.script import Command, FeederScript
@@ -38,7 +44,7 @@ class Editor:
         self._codes: dict[str, int] = {}  # that were edited, and that no later edit has named
         commands: tuple[Command, ...] = ()
         try:
-            with trial() as child:
+            with process() as child:
                 self._record = _resumed(script, child)
                 self._screen = Screen(self._record)
                 for self._position, edit in enumerate(edits):
@@ -174,7 +180,7 @@ def rehearsed(script: FeederScript, change: Change) -> Change:
     It gains the commands that switch off any meter whose element it takes out of service.
     """
     try:
-        with trial() as child:
+        with process() as child:
             record = _resumed(script, child)
             for record.place in change.commands:
                 record.emit(record.place.text)
@@ -188,7 +194,7 @@ def rehearsed(script: FeederScript, change: Change) -> Change:
     return replace(change, commands=record.script().commands)
 
 
-def _resumed(script: FeederScript, child: Trial) -> Transcript:
+def _resumed(script: FeederScript, child: DssProcess) -> Transcript:
     """A record of what follows the script, which the child has then run."""
     for command in script.commands:
         child.run(command.text)

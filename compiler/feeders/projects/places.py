@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from grideco.compiler.feeders.opendss.context import properties
-from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.names import Names
+from grideco.compiler.feeders.opendss.engine.context import properties
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.projects.change import Change
 
 _CONTROLLED = {"regcontrol": "transformer", "capcontrol": "capacitor", "swtcontrol": "switchedobj"}

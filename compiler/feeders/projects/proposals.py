@@ -9,10 +9,10 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.feeder import Branch, Feeder
-from grideco.compiler.feeders.opendss.circuit import build_circuit
-from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.scaling import edit
+from grideco.compiler.feeders.opendss.engine.circuit import build_circuit
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.scaling import edit
+from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import services_of, without_services
 from grideco.spec.spelling import listed, quoted

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from grideco.compiler.feeders.opendss.engine import Engine
-from grideco.compiler.feeders.opendss.names import Names
-from grideco.compiler.feeders.opendss.scaling import edit
-from grideco.compiler.feeders.opendss.stated import stated_shares
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.scaling import edit
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.stated import stated_shares
 from grideco.compiler.feeders.projects.change import Change, EditError
 from grideco.compiler.feeders.projects.spelling import Spelling
 from grideco.compiler.feeders.script import Command, FeederScript

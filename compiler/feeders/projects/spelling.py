@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from grideco.compiler.feeders.opendss.context import properties
-from grideco.compiler.feeders.opendss.syntax import Parameter, named, parameters, quote
+from grideco.compiler.feeders.opendss.engine.context import properties
+from grideco.compiler.feeders.opendss.script.syntax import Parameter, named, parameters, quote
 from grideco.compiler.feeders.projects.change import EditError
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.spelling import listed, quoted

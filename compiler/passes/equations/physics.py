@@ -9,10 +9,10 @@ from scipy import sparse
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import MODULUS, NO_FACTOR, Box, Namer, products, terms
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.network.gauges import Gauge
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint
+from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.passes.equations.pieces import Pieces, possible_pieces
-from grideco.compiler.passes.equations.snapshot import Layout, Snapshot, parts
-from grideco.compiler.problem.problem import LIMIT_TOLERANCE, OperatingPoint
+from grideco.compiler.passes.equations.snapshot import Positions, Snapshot, parts
 
 SMALLEST_SCALE_PU = 1e-6
 
@@ -27,13 +27,13 @@ def add_operating_point(
     network, limits = point.network, point.limits
     ports = len(network.ports)
     is_other = np.ones(len(limits.lower), dtype=bool)
-    is_other[limits.port_gauge] = False
-    gauge = np.concatenate([limits.port_gauge, np.flatnonzero(is_other)])
-    lowest = np.maximum(limits.lower[gauge] - LIMIT_TOLERANCE, 0.0)
-    highest = limits.upper[gauge] + LIMIT_TOLERANCE
+    is_other[limits.port_quantity] = False
+    quantity = np.concatenate([limits.port_quantity, np.flatnonzero(is_other)])
+    lowest = np.maximum(limits.lower[quantity] - LIMIT_TOLERANCE, 0.0)
+    highest = limits.upper[quantity] + LIMIT_TOLERANCE
     pieces = possible_pieces(network.loads, Box(lowest[:ports], highest[:ports]))
 
-    unturned = sparse.vstack([network.incidence, limits.gauges.rows[is_other]], format="csr")
+    unturned = sparse.vstack([network.incidence, limits.quantities.rows[is_other]], format="csr")
     turn = np.exp(1j * np.angle(unturned @ point.voltage))
     readings = sparse.csr_array(sparse.diags_array(turn.conj()) @ unturned)
     existing = network.port_power(np.abs(network.incidence @ point.voltage))
@@ -43,10 +43,10 @@ def add_operating_point(
         return _named(stems, tag, network.node_names, np.arange(len(network.node_names)))
 
     def at_phasors(*stems: str) -> tuple[int, Namer]:
-        return _named(stems, tag, limits.gauges.labels, gauge)
+        return _named(stems, tag, limits.quantities.labels, quantity)
 
     def at_ports(*stems: str) -> tuple[int, Namer]:
-        return _named(stems, tag, limits.gauges.labels, limits.port_gauge)
+        return _named(stems, tag, limits.quantities.labels, limits.port_quantity)
 
     reach = np.repeat(highest, 2)
     voltage = builder.variables(*at_nodes("Vr", "Vi"))
@@ -95,8 +95,10 @@ def add_operating_point(
 
     if limits.angle is not None and limits.facing is not None:
         # Phasors are measured from their base angle, so ±Im U·cos θ ≤ Re U·sin θ.
-        held = np.flatnonzero(limits.facing[gauge])
-        named = _named(["angle_ahead", "angle_behind"], tag, limits.gauges.labels, gauge[held])
+        held = np.flatnonzero(limits.facing[quantity])
+        named = _named(
+            ["angle_ahead", "angle_behind"], tag, limits.quantities.labels, quantity[held]
+        )
         rows = builder.rows(*named, -np.inf, LIMIT_TOLERANCE).reshape(-1, 2)
         builder.linear(rows, -np.sin(limits.angle), phasor[2 * held, None])
         builder.linear(rows, np.cos(limits.angle) * np.array([1, -1]), phasor[2 * held + 1, None])
@@ -107,12 +109,14 @@ def add_operating_point(
         point.charger_power,
         limits,
         point.voltage,
-        gauge,
+        quantity,
         Box(lowest, highest),
         readings,
         scale,
         pieces,
-        Layout(voltage, phasor, current, admittance, power, choice, current_law, reading, quotient),
+        Positions(
+            voltage, phasor, current, admittance, power, choice, current_law, reading, quotient
+        ),
     )
 
 
@@ -166,14 +170,14 @@ def _add_loads(
 
 
 def _named(
-    stems: Sequence[str], tag: str, labels: Sequence[str | Gauge], index: Integers
+    stems: Sequence[str], tag: str, labels: Sequence[str | Quantity], index: Integers
 ) -> tuple[int, Namer]:
     """The size and the names of a block with one entry for each stem at each of `index`."""
     return len(stems) * len(index), partial(_names, stems, tag, labels, index)
 
 
 def _names(
-    stems: Sequence[str], tag: str, labels: Sequence[str | Gauge], index: Integers
+    stems: Sequence[str], tag: str, labels: Sequence[str | Quantity], index: Integers
 ) -> list[str]:
     places = (
         label if isinstance(label, str) else f"{label.kind} {label.element}.{label.phase}"

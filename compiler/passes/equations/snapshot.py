@@ -6,13 +6,13 @@ import numpy as np
 
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.network import Network
 from grideco.compiler.passes.equations.pieces import Pieces
-from grideco.compiler.problem.problem import Limits
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Positions:
     """Positions in the program. A complex quantity takes two: its real, then imaginary part."""
 
     voltage: Integers  # V at each node
@@ -39,12 +39,12 @@ class Snapshot:
     charger_power: Sparse  # (ports, options), complex
     limits: Limits
     nominal: Complexes  # the node voltages with no chargers
-    gauge: Integers  # of each phasor
+    quantity: Integers  # of each phasor
     phasor_limits: Box  # of each phasor's magnitude
     readings: Sparse  # (phasors, nodes), complex
     scale: Floats  # pu power of each port
     pieces: Pieces
-    layout: Layout
+    layout: Positions
 
     def write(self, point: Floats, counts: Integers | Floats, voltage: Complexes) -> None:
         """Fill in this snapshot's variables of the MINLP, from counts and node voltages."""

@@ -15,7 +15,7 @@ from grideco.compiler.algebra.intervals import image, narrow, propagate
 from grideco.compiler.algebra.program import Box, Program, pick_names
 from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.passes.decompose import Deviation
-from grideco.compiler.passes.equations.snapshot import Layout, Snapshot, parts
+from grideco.compiler.passes.equations.snapshot import Positions, Snapshot, parts
 from grideco.compiler.passes.reduction.elimination import Elimination, eliminate
 from grideco.compiler.passes.reduction.thinning import differences, tie_admittances
 
@@ -75,7 +75,7 @@ class Condensed:
         builder.linear(cut, share, used)
 
     def _add_transfer(
-        self, builder: Builder, layout: Layout, elimination: Elimination, is_thin: bool
+        self, builder: Builder, layout: Positions, elimination: Elimination, is_thin: bool
     ) -> None:
         """D·ΔU − D·transfer·I = D·constant, with whatever is left out added to the sides."""
         chosen = np.repeat(self.watched[layout.phasor[::2]], 2)
@@ -192,6 +192,6 @@ def _first_broken(
     share = np.where(excess > BREACH, excess / (np.abs(reading - nominal) + BREACH), 0.0)
     if (angle := snapshot.limits.angle) is not None and snapshot.limits.facing is not None:
         turn = np.abs(np.arctan2(deviation[:, 1::2], nominal + deviation[:, ::2]))
-        turn *= snapshot.limits.facing[snapshot.gauge] != 0
+        turn *= snapshot.limits.facing[snapshot.quantity] != 0
         share = np.maximum(share, (turn > angle + BREACH) * (1 - angle / np.maximum(turn, angle)))
     return [int(real[row.argmax()]) for row in share if row.any()]

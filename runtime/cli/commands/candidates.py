@@ -23,7 +23,7 @@ def command(
     """Rank the candidate sites by capacity, as a table that a scenario reads back."""
     from grideco.compiler.study.ranking import rank_by_capacity, ranking_csv
     from grideco.runtime.cli.loading import open_scenario
-    from grideco.spec.files import refuse_to_replace, write_unless_edited
+    from grideco.spec.io.files import refuse_to_replace, write_unless_edited
 
     scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"

@@ -13,12 +13,12 @@ from grideco.runtime.cli.terminal import say, show_table, warn
 _MOST_SHOWN = 20  # with more buses, the terminal sums them up
 
 
-class Controls(StrEnum):
+class ControlsChoice(StrEnum):
     frozen = "frozen"
     free = "free"
 
 
-class Level(StrEnum):
+class LevelChoice(StrEnum):
     primary = "primary"
     service = "service"
     secondary = "secondary"
@@ -39,7 +39,7 @@ def command(
         ),
     ] = None,
     levels: Annotated[
-        list[Level] | None,
+        list[LevelChoice] | None,
         typer.Option(
             "--level",
             metavar="LEVEL",
@@ -48,12 +48,12 @@ def command(
         ),
     ] = None,
     controls: Annotated[
-        Controls,
+        ControlsChoice,
         typer.Option(
             case_sensitive=False,
             help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower.",
         ),
-    ] = Controls.frozen,
+    ] = ControlsChoice.frozen,
     hours: Annotated[
         int, typer.Option(min=2, metavar="N", help="The most hours of a profile to try.")
     ] = 24,
@@ -67,18 +67,18 @@ def command(
     with making_lasting_objects():
         from grideco.runtime.cli.loading import open_grid_study
 
-        scenario = open_grid_study(source, overrides, "grideco.runtime.capacity.survey")
+        scenario = open_grid_study(source, overrides, "grideco.runtime.hosting_capacity.survey")
 
-        from grideco.runtime.capacity.survey import map_capacity
-        from grideco.runtime.outputs.capacity import check_capacity_folder, write_capacity
-        from grideco.runtime.report.capacity import basis, limit_words, summaries
+        from grideco.runtime.hosting_capacity.survey import map_capacity
+        from grideco.runtime.output.capacity import check_capacity_folder, write_capacity
+        from grideco.runtime.output.report.capacity import basis, limit_words, summaries
 
     spare = check_capacity_folder(out, scenario.named_files, force)
     found = map_capacity(
         scenario,
         buses=buses or (),
         levels=levels or (),
-        free_controls=controls == Controls.free,
+        free_controls=controls == ControlsChoice.free,
         hours=hours,
     )
     written = write_capacity(found, out, spare)

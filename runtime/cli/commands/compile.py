@@ -48,7 +48,7 @@ def command(
     study, written = models_of(plan).study, []
     if project:
         from grideco.compiler.study.build import with_projects
-        from grideco.runtime.verification.matching import match_projects
+        from grideco.runtime.checks.verification.matching import match_projects
 
         names = ((name, None) for name in project)
         study = with_projects(study, match_projects(plan.scenario, names, None))

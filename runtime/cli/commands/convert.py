@@ -24,10 +24,10 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Translate a GridLAB-D feeder to an OpenDSS script."""
-    from grideco.compiler.feeders.glm.export import export_warnings, standalone_script
-    from grideco.compiler.feeders.glm.translate import translate_glm
+    from grideco.compiler.feeders.gridlabd.export import export_warnings, standalone_script
+    from grideco.compiler.feeders.gridlabd.translate import translate_glm
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.files import write_unless_edited
+    from grideco.spec.io.files import write_unless_edited
     from grideco.spec.scenario.fields import Refusal
     from grideco.spec.scenario.times import schedule_time
 

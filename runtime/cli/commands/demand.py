@@ -15,9 +15,9 @@ from grideco.runtime.cli.options import (
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 if TYPE_CHECKING:
-    from grideco.compiler.demand.census import Census
+    from grideco.compiler.inputs.demand.census import Census
     from grideco.spec.scenario.models import DemandStudy
-    from grideco.spec.sites import Site
+    from grideco.spec.sites.table import Site
 
 
 def command(
@@ -37,11 +37,11 @@ def command(
 
     The scenario needs only its `demand` section.
     """
-    from grideco.compiler.demand.census import read_census
-    from grideco.compiler.demand.export import OUTPUTS, block_files, census_files
-    from grideco.compiler.demand.listed import listed_demand
+    from grideco.compiler.inputs.demand.census import read_census
+    from grideco.compiler.inputs.demand.export import OUTPUTS, block_files, census_files
+    from grideco.compiler.inputs.demand.listed import listed_demand
     from grideco.spec import InputError
-    from grideco.spec.files import refuse_to_replace
+    from grideco.spec.io.files import refuse_to_replace
     from grideco.spec.scenario.load import load_demand_study
 
     others = _weights(",".join(alpha or ["0,0.5,1"]))
@@ -68,7 +68,7 @@ def command(
 
 
 def _write(folder: Path, files: dict[str, str], force: bool) -> None:
-    from grideco.spec.files import write_unless_edited
+    from grideco.spec.io.files import write_unless_edited
 
     write_unless_edited({folder / name: text for name, text in files.items()}, force)
 
@@ -88,9 +88,9 @@ def _weights(text: str) -> list[float]:
 
 def _sites(study: "DemandStudy", path: Path, overrides: list[str]) -> tuple["Site", ...]:
     """The candidate sites, if the demand depends on them."""
-    from grideco.compiler.demand.membership import follows_candidates
+    from grideco.compiler.inputs.demand.membership import follows_candidates
     from grideco.spec import InputError, load_scenario
-    from grideco.spec.sites import read_candidates
+    from grideco.spec.sites.table import read_candidates
 
     if not follows_candidates(study):
         return ()
@@ -113,8 +113,8 @@ def _sites(study: "DemandStudy", path: Path, overrides: list[str]) -> tuple["Sit
             return table.sites
     assert scenario is not None
 
-    from grideco.compiler.candidates.sites import load_sites
-    from grideco.compiler.problem.feeders import load_feeders
+    from grideco.compiler.inputs.sites.sites import load_sites
+    from grideco.compiler.model.operating_points.feeders import load_feeders
 
     picked = load_sites(scenario, load_feeders(scenario)[0])
     warn(picked.warnings)

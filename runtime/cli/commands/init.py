@@ -57,7 +57,7 @@ def command(
 ) -> None:
     """Write a commented scenario.yaml for a feeder, or copy an example. Both run as they stand."""
     from grideco.spec import Fault, InputError
-    from grideco.spec.files import write_atomically
+    from grideco.spec.io.files import write_atomically
 
     names_the_file = out.suffix.lower() in (".yaml", ".yml")
     folder = out.parent if names_the_file else out
@@ -68,7 +68,7 @@ def command(
         cause = "--layer, --distance and --column have no effect here"
         raise InputError(Fault(cause, "Add --lots FILE."))
     if feeder is not None and example is None:
-        from grideco.compiler.candidates.starter import Lots, starter_scenario
+        from grideco.compiler.starter.scenario import Lots, starter_scenario
 
         sites = Lots(lots, layer, distance, _headings(column or [])) if lots else None
         text, warnings = starter_scenario(feeder, folder, crs, sites)
@@ -99,7 +99,7 @@ def command(
 
 def _headings(pairs: list[str]) -> dict[str, str | None]:
     from grideco.spec import Fault, InputError
-    from grideco.spec.site_fields import COLUMN_KEYS, is_column_key
+    from grideco.spec.sites.fields import COLUMN_KEYS, is_column_key
     from grideco.spec.spelling import quoted
 
     parts = [pair.partition("=") for pair in pairs]

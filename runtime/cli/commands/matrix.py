@@ -56,8 +56,8 @@ def command(
     from grideco.runtime.matrix.pools import LocalPool
     from grideco.runtime.matrix.runner import MatrixRunner
     from grideco.runtime.matrix.summary import write_junit, write_summary
-    from grideco.runtime.outputs.files import check_folder
-    from grideco.spec.files import refuse_to_replace
+    from grideco.runtime.output.files import check_folder
+    from grideco.spec.io.files import refuse_to_replace
     from grideco.spec.matrix.load import load_matrix
 
     _check_options(workers, scheduler, timeout, junit)

@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """Solve a feeder's base case, with no chargers, and list the limits that it breaks."""
     from grideco.spec.diagnostics import Fault, InputError
-    from grideco.spec.files import write_unless_edited
-    from grideco.spec.tables.write import csv_text
+    from grideco.spec.io.files import write_unless_edited
+    from grideco.spec.io.tables.write import csv_text
 
     feeder, limits, inputs = _load(source, overrides or [])
     warn(feeder.warnings)
@@ -103,8 +103,8 @@ def _summary(feeder: "Feeder") -> Iterator[str]:
 
 def _violations(feeder: "Feeder", limits: "LimitsSpec") -> list[str]:
     """For each kind of limit that is broken, how widely, and its worst elements."""
-    from grideco.compiler.problem.limits import describe_amount, negative_sequences
-    from grideco.compiler.problem.problem import LIMIT_TOLERANCE
+    from grideco.compiler.model.limits.in_force import describe_amount, negative_sequences
+    from grideco.compiler.model.problem import LIMIT_TOLERANCE
     from grideco.spec.spelling import listed
 
     voltage, unbalance = feeder.voltage, negative_sequences(feeder)

@@ -23,10 +23,10 @@ def command(
 ) -> None:
     """Build report.html again from a result. The scenario's files are not needed."""
     from grideco.compiler.plan.files import read_record
-    from grideco.runtime.outputs.files import REPORT_FILE, RESULT_FILE
-    from grideco.runtime.report.report import report_page
+    from grideco.runtime.output.files import REPORT_FILE, RESULT_FILE
+    from grideco.runtime.output.report.report import report_page
     from grideco.runtime.result.models import Result
-    from grideco.spec.files import refuse_to_replace, write_atomically
+    from grideco.spec.io.files import refuse_to_replace, write_atomically
 
     path = source / RESULT_FILE if source.is_dir() else source
     result = read_record(Result, path, "run")

@@ -28,7 +28,7 @@ def command(
     limit ends the search with the best plan so far.
     """
     if is_own_process():
-        from grideco.runtime.report.precompile import start_compiling
+        from grideco.runtime.output.report.precompile import start_compiling
 
         start_compiling()
 
@@ -40,7 +40,7 @@ def command(
     from grideco.runtime.cli.summary import show_result, show_scope
     from grideco.runtime.execution.conclude import VerificationError
     from grideco.runtime.execution.execute import execute
-    from grideco.runtime.outputs import files
+    from grideco.runtime.output import files
     from grideco.spec import InputError
 
     files.check_folder(out, plan.inputs)

@@ -26,7 +26,7 @@ def command(
     ] = None,
 ) -> None:
     """Print the JSON Schema of a file format, for an editor's completion and checks."""
-    from grideco.spec.files import write_atomically
+    from grideco.spec.io.files import write_atomically
 
     if out is None:
         say_lines(_schema_text(kind or Format.SCENARIO))

@@ -39,19 +39,23 @@ def command(
     """
     from grideco.compiler.study.build import build_problem, with_projects
     from grideco.compiler.study.needs import unmet_warnings
+    from grideco.runtime.checks.occupancy.certificate import deadline
+    from grideco.runtime.checks.stress.bench import Bench
+    from grideco.runtime.checks.stress.suite import stress
+    from grideco.runtime.checks.verification.cautions import cautions
+    from grideco.runtime.checks.verification.matching import (
+        match_projects,
+        match_stations,
+        wrong_figures,
+    )
+    from grideco.runtime.checks.verification.occupancies import Occupancies
+    from grideco.runtime.checks.verification.plan_file import read_plan_file
+    from grideco.runtime.checks.verification.simulator import Simulator
+    from grideco.runtime.checks.verification.verify import verify_plan
+    from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
-    from grideco.runtime.occupancy.certificate import deadline
     from grideco.runtime.result.verification import Caution, StressTest
-    from grideco.runtime.stress.bench import Bench
-    from grideco.runtime.stress.suite import stress
-    from grideco.runtime.verification.cautions import cautions
-    from grideco.runtime.verification.matching import match_projects, match_stations, wrong_figures
-    from grideco.runtime.verification.occupancies import Occupancies
-    from grideco.runtime.verification.plan_file import read_plan_file
-    from grideco.runtime.verification.simulator import Simulator
-    from grideco.runtime.verification.verify import verify_plan
-    from grideco.runtime.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.spec import Fault, InputError
 
     scenario, study, faults = None, None, list[Fault]()
@@ -75,15 +79,15 @@ def command(
     stations = match_stations(study, listing)
     figures = wrong_figures(study, listing)
     is_whole = is_certified = True
-    if study.year:
-        from grideco.runtime.hours.listed import with_worst_hours
+    if study.hourly:
+        from grideco.runtime.checks.hours.listed import with_worst_hours
 
         study, is_whole, is_certified = with_worst_hours(study, stations)
     simulator = Simulator(study)
     seconds = scenario.solver.time_limit_s if scenario.occupancy == "any" else CERTIFICATE_SECONDS
     occupancies = Occupancies(study, stations)
     found = assess(occupancies, simulator, deadline(seconds))
-    found = found if is_certified else found.in_doubt()
+    found = found if is_certified else found.uncertified()
     verification = verify_plan(study, stations, simulator, [found.worst])
     # A plan that fails is shown to fail, even where an edit or --set has outdated its figures.
     if figures and verification.passed:

@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import Reference
+from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.model.decisions.options import connected_loads, services_in
+from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.problem.options import connected_loads, services_in
-from grideco.compiler.problem.snapshots import build_snapshot
-from tests.compiler.feeders.glm import feeders as glm
+from tests.compiler.feeders.gridlabd import feeders as glm
 from tests.support.examples import NO_PROJECTS, copy_depot, study_of
 from tests.support.plain_stations import BUSES, StationCase
 from tests.support.random_cases import SCREENS, cases
@@ -34,8 +34,8 @@ def assert_opendss_agrees(study):
     ours = snapshot.point.power_flow(counts)
     loads = connected_loads(dict(zip(study.options, counts, strict=True)))
     theirs = Reference(snapshot.feeder).solve(loads)
-    gauges, windings = snapshot.voltages.rows, snapshot.feeder.windings
-    assert np.abs(gauges @ (ours - theirs.voltage)).max() < 1e-6
+    quantities, windings = snapshot.voltages.rows, snapshot.feeder.windings
+    assert np.abs(quantities @ (ours - theirs.voltage)).max() < 1e-6
     assert np.abs(windings.rows @ ours) == pytest.approx(theirs.windings, abs=1e-6)
     assert theirs.windings[-1] > 1e-4
 
@@ -82,8 +82,8 @@ def test_a_service_that_is_not_bought_changes_and_limits_nothing(case, violation
     options = [*bare.options, *(option for option in served.options if option.service)]
     after = build_snapshot(bare.scenario, before.spec, before.feeder, options)
     assert len(after.point.voltage) > len(before.point.voltage)
-    assert [(at.gauge, at.side) for at in after.own_moved] == [
-        (at.gauge, at.side) for at in before.moved
+    assert [(at.quantity, at.side) for at in after.own_moved] == [
+        (at.quantity, at.side) for at in before.moved
     ]
     for option, weight in zip(served.options, served.priorities.weight, strict=True):
         assert weight == pytest.approx(bare.priorities.weight[option.site])

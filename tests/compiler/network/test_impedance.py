@@ -10,8 +10,8 @@ from scipy import sparse
 
 from grideco.compiler.network.factors import Factors
 from grideco.compiler.network.impedance import ImpedanceBound
+from grideco.compiler.network.jacobian import Jacobian
 from grideco.compiler.network.ordering import Ordering
-from grideco.compiler.network.tangent import Tangent
 from tests.support.large import as_if_large
 from tests.support.random_cases import cases
 
@@ -30,10 +30,10 @@ def meshed(network):
     return replace(network, admittance=network.admittance + (2 - 5j) * ties.T @ ties)
 
 
-def dense_drops(network, tangent):
+def dense_drops(network, jacobian):
     """The fall of the node voltages for currents of 1 and of j at each port, by real algebra."""
     admittance, incidence = network.admittance.toarray(), network.incidence.toarray()
-    alpha, beta = (0, 0) if tangent is None else (tangent.alpha, tangent.beta)
+    alpha, beta = (0, 0) if jacobian is None else (jacobian.alpha, jacobian.beta)
     direct = admittance + (incidence.T * alpha) @ incidence
     mirrored = (incidence.T * beta) @ incidence
     plus, minus = direct + mirrored, direct - mirrored
@@ -73,12 +73,12 @@ def test_the_swept_bound_holds_the_dense_impedance(case, is_loaded, is_meshed):
     with as_if_large():
         network = meshed(point.network) if is_meshed else replace(point.network)
         added = point.charger_power @ np.ones(point.charger_power.shape[1])
-        tangent = Tangent(network, point.voltage, added) if is_loaded else None
-        along, across = dense_drops(network, tangent)
+        jacobian = Jacobian(network, point.voltage, added) if is_loaded else None
+        along, across = dense_drops(network, jacobian)
         turns = np.exp(1j * np.linspace(0, np.pi, 16))[:, None, None]
-        for rows in (network.incidence, point.limits.gauges.rows):
+        for rows in (network.incidence, point.limits.quantities.rows):
             exact = np.abs(turns.real * (rows @ along) + turns.imag * (rows @ across)).max(axis=0)
-            bound = ImpedanceBound(network, tangent, rows) @ np.eye(len(network.ports))
+            bound = ImpedanceBound(network, jacobian, rows) @ np.eye(len(network.ports))
             assert np.all(bound >= exact - 1e-6 * exact.max())
             if rows is network.incidence:
                 assert bound.sum() <= 2 * exact.sum()
@@ -89,11 +89,11 @@ def test_the_swept_bound_holds_the_dense_impedance(case, is_loaded, is_meshed):
 def test_the_core_answers_as_the_whole_network_does(case):
     point = case.study().problem.points[0]
     with as_if_large():
-        network, rows = replace(point.network), point.limits.gauges.rows
-        tangent = Tangent(network, point.voltage, np.zeros(len(network.ports), complex))
-        along, across = (rows @ each for each in dense_drops(network, tangent))
+        network, rows = replace(point.network), point.limits.quantities.rows
+        jacobian = Jacobian(network, point.voltage, np.zeros(len(network.ports), complex))
+        along, across = (rows @ each for each in dense_drops(network, jacobian))
         unit = sparse.eye_array(len(network.ports), dtype=complex)
         close = {"abs": 1e-6 * np.abs(along).max()}
-        assert tangent.drops(unit, rows) == pytest.approx(along, **close)
-        assert tangent.drops(1j * unit, rows) == pytest.approx(across, **close)
-        assert tangent.influence(rows) == pytest.approx(-along.real + 1j * across.real, **close)
+        assert jacobian.drops(unit, rows) == pytest.approx(along, **close)
+        assert jacobian.drops(1j * unit, rows) == pytest.approx(across, **close)
+        assert jacobian.influence(rows) == pytest.approx(-along.real + 1j * across.real, **close)

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis.strategies import integers
 from scipy import sparse
 
-from grideco.compiler.network.law_bounds import PortLaws
+from grideco.compiler.network.jacobian import current_derivatives, port_current
+from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, Network, Port
-from grideco.compiler.network.tangent import current_derivatives, port_current
 
 PORTS = 40
 seeds = integers(0, 2**32)
@@ -37,7 +37,7 @@ def test_currents_stay_within_their_bounds(seed):
     added = random.normal(size=(PORTS, 2)).view(complex)[:, 0] * (random.random(PORTS) < 0.3)
     scale = 10 ** random.uniform(-2, -0.5)
     low, high = np.sort(abs(centre) + scale * random.uniform(-1, 1, (2, PORTS)), axis=0)
-    laws = PortLaws(network, abs(centre), added)
+    laws = PortModels(network, abs(centre), added)
     bounds = laws.within(low, high)
     alpha, beta = current_derivatives(network, centre, added)
     for turn in scale * np.array([0, 0.3, 1, 10]).repeat(5):

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from scipy import sparse
 
+from grideco.compiler.network.jacobian import Jacobian
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, Network, Port
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
-from grideco.compiler.network.tangent import Tangent
 from tests.support.random_cases import cases
 
 
@@ -34,8 +34,8 @@ def test_a_load_past_the_nose_is_an_error():
 def test_the_tangent_equals_finite_differences(case):
     point = case.study().problem.points[0]
     nothing = np.zeros(len(point.network.ports), complex)
-    rows = point.limits.gauges.rows
-    slopes = Tangent(point.network, point.voltage, nothing).response(point.charger_power, rows)
+    rows = point.limits.quantities.rows
+    slopes = Jacobian(point.network, point.voltage, nothing).response(point.charger_power, rows)
     for step, slope in zip(1e-2 * np.eye(slopes.shape[1]), slopes.T, strict=True):
         difference = (point.power_flow(step) - point.power_flow(-step)) / 2e-2
         assert rows @ difference == pytest.approx(slope, abs=1e-5)

@@ -106,6 +106,6 @@ def test_too_many_options_or_picked_sites_are_refused(tmp_path, monkeypatch):
     path = copy_small(tmp_path, *(f"s{k},main,,1,5,0,44,-100" for k in range(2001)))
     with pytest.raises(InputError, match="6,003 ways, past the limit of 6,000"):
         study_of(path)
-    monkeypatch.setattr("grideco.compiler.candidates.sites.SITE_LIMIT", 1)
+    monkeypatch.setattr("grideco.compiler.inputs.sites.sites.SITE_LIMIT", 1)
     with pytest.raises(InputError, match=r"candidates\.count: this picks 2 sites"):
         study_of(path, "candidates={source: feeder}", "service_radius_m=0")

@@ -8,11 +8,11 @@ import pytest
 
 from grideco.compiler.algebra.program import all_names
 from grideco.compiler.export import write_model
-from grideco.runtime.projected.box import Box
-from grideco.runtime.projected.cuts import Cuts
-from grideco.runtime.projected.region import Region
-from grideco.runtime.verification.siting import cost_of, siting_violations
-from grideco.runtime.verification.verify import stations_of
+from grideco.runtime.checks.verification.siting import cost_of, siting_violations
+from grideco.runtime.checks.verification.verify import stations_of
+from grideco.runtime.cuts.box import CountBox
+from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.cuts.region import Region
 from tests.spec.helpers import assert_one_fault, faults_of
 from tests.support.examples import DEPOT, NO_PROJECTS, copy_depot, study_of
 from tests.support.plain_stations import StationCase
@@ -89,7 +89,9 @@ def test_the_rows_are_the_rules_in_words(tmp_path, seed):
         if siting.allows(counts):
             assert is_legal and siting.cost(counts) == cost_of(study, stations)
             assert (
-                not (siting.rivals & ~np.eye(len(siting), dtype=bool))[counts > 0].dot(counts).any()
+                not (siting.conflicts & ~np.eye(len(siting), dtype=bool))[counts > 0]
+                .dot(counts)
+                .any()
             )
         elif is_legal:
             assert not point.limits.are_met_by(point.power_flow(counts))
@@ -99,8 +101,8 @@ def test_the_parts_of_a_plan_keep_parking_ratings_and_the_budget():
     siting = study_of(
         DEPOT, NO_PROJECTS, "costs.budget=600000", "demand={chargers: 0}"
     ).problem.siting
-    box = Box.whole(siting)
-    box = Box(np.ones_like(box.least), box.most, box.must_open, box.totals)
+    box = CountBox.whole(siting)
+    box = CountBox(np.ones_like(box.least), box.most, box.must_open, box.totals)
     region = Region(siting, box, Cuts.none(len(siting)), -math.inf, in_part=True)
 
     def most(weights):

@@ -5,7 +5,7 @@ import pytest
 
 from grideco.runtime import map_capacity
 from grideco.runtime.cli.app import run_command_line
-from tests.compiler.candidates.town import FEEDER, town
+from tests.compiler.inputs.sites.town import FEEDER, town
 from tests.spec.helpers import write
 from tests.support.examples import SMALL
 

@@ -4,8 +4,8 @@ import pytest
 
 from grideco.compiler.feeders.load import load_feeder
 from grideco.runtime.cli.app import run_command_line
-from tests.compiler.feeders.glm.feeders import obj, save, simple
-from tests.compiler.feeders.glm.variety import CASES, DAY, EVERYTHING
+from tests.compiler.feeders.gridlabd.feeders import obj, save, simple
+from tests.compiler.feeders.gridlabd.variety import CASES, DAY, EVERYTHING
 
 
 def convert(source, out, *options):

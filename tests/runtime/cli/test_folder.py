@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from grideco.runtime.cli import loading
-from grideco.runtime.outputs import files
-from grideco.runtime.projected import strategy
-from grideco.spec.files import LOCK_FILE, MANIFEST_FILE, locked
+from grideco.runtime.output import files
+from grideco.runtime.search import tree as strategy
+from grideco.spec.io.files import LOCK_FILE, MANIFEST_FILE, locked
 from tests.runtime.cli.test_run import GRIDECO, grideco, result_in
-from tests.runtime.report.support import result_of
+from tests.runtime.output.report.support import result_of
 from tests.support.examples import EXAMPLES, SMALL
 
 

@@ -9,7 +9,7 @@ from grideco.compiler import compile_scenario
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.cli.commands.init import as_argument
 from grideco.spec import load_scenario
-from tests.compiler.candidates.town import FEEDER
+from tests.compiler.inputs.sites.town import FEEDER
 from tests.spec.helpers import write
 
 EXAMPLES = sorted(path.stem for path in Path(scenarios.__file__).parent.glob("*.yaml"))

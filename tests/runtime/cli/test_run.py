@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.projected import strategy
+from grideco.runtime.search import tree as strategy
 from grideco.runtime.search.state import Search
 from tests.support.examples import EXAMPLES, SMALL, copy_small
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from grideco.compiler.feeders.progress import step
 from grideco.runtime.cli import status, terminal
-from grideco.runtime.report import page, precompile
+from grideco.runtime.output.report import page, precompile
 
 
 class Screen(io.StringIO):

@@ -3,7 +3,7 @@
 import pytest
 
 from grideco.compiler import compile_scenario
-from grideco.compiler.problem import snapshots
+from grideco.compiler.model.operating_points import snapshots
 from grideco.runtime import execute
 from grideco.runtime.execution import confirm, cross_check
 from grideco.spec import load_scenario

@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from grideco.compiler import compile_scenario
 from grideco.compiler.plan.compile import models_of
 from grideco.runtime import Result, execute
-from grideco.runtime.projected import strategy
+from grideco.runtime.search import tree as strategy
 from grideco.spec import load_scenario
 from tests.support.enumeration import best_objective
 from tests.support.examples import SMALL, copy_small

@@ -7,8 +7,8 @@ import yaml
 from grideco.compiler import compile_scenario
 from grideco.compiler.plan.compile import models_of
 from grideco.runtime import execute
-from grideco.runtime.verification.simulator import Simulator
-from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.spec import load_scenario
 
 LINE = """

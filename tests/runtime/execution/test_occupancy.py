@@ -9,11 +9,11 @@ import pytest
 
 from grideco.compiler import compile_scenario
 from grideco.runtime import execute
+from grideco.runtime.checks.occupancy import patterns
+from grideco.runtime.checks.occupancy.certificate import UndecidedError
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.execution.advice import UNCERTIFIED
-from grideco.runtime.occupancy import patterns
-from grideco.runtime.occupancy.certificate import UndecidedError
-from grideco.runtime.report.report import report_page
+from grideco.runtime.output.report.report import report_page
 from grideco.spec import load_scenario
 from tests.support.examples import EXAMPLES, SMALL, copy_small
 

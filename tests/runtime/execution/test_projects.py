@@ -7,9 +7,9 @@ import pytest
 import yaml
 from hypothesis import given, settings, strategies
 
-from grideco.compiler.problem.projects import Projects
+from grideco.compiler.model.operating_points.projects import Projects
 from grideco.compiler.study.build import build_problem, with_projects
-from grideco.runtime.report.report import report_page
+from grideco.runtime.output.report.report import report_page
 from grideco.spec import Fault, InputError, load_scenario
 from tests.runtime.execution.test_stations import (
     MIXED,
@@ -195,7 +195,7 @@ def test_an_ignored_overload_is_limited_again_on_a_unit_that_carries_it(tmp_path
     )
     for projects, expected in (((), []), (study.scenario.upgrades.projects, [1, 1, 1])):
         limits = with_projects(study, projects).problem.points[0].limits
-        assert limits.upper[limits.gauges.kinds == "transformer"].tolist() == expected
+        assert limits.upper[limits.quantities.kinds == "transformer"].tolist() == expected
 
 
 def test_two_ways_to_switch_one_load_exclude_each_other_and_the_proof_closes(tmp_path):
@@ -244,9 +244,9 @@ def test_weights_and_room_stay_today_s(tmp_path, mode):
     def limits(study, kind, element):
         found = study.snapshots[0].separate_limits[0]
         side = found.lower if kind == "voltage" else found.upper
-        labels = enumerate(found.gauges.labels)
+        labels = enumerate(found.quantities.labels)
         rows = [row for row, at in labels if (at.kind, at.element) == (kind, element)]
-        return side[rows[:3]].tolist()  # any more are the wider copies of a port's gauges
+        return side[rows[:3]].tolist()  # any more are the wider copies of a port's quantities
 
     weaker, a_little, double = (
         with_projects(today, [at]) for at in today.scenario.upgrades.projects

@@ -10,7 +10,7 @@ from grideco.compiler import compile_scenario
 from grideco.compiler.feeders.load import load_feeder
 from grideco.compiler.plan.compile import models_of
 from grideco.runtime import execute
-from grideco.runtime.verification.verify import stations_of, verify_plan
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.spec import InputError, load_scenario
 from tests.support.examples import SMALL
 

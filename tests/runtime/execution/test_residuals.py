@@ -8,7 +8,7 @@ from grideco.compiler import compile_scenario
 from grideco.compiler.passes import decompose, emit, lift, project
 from grideco.runtime import execute
 from grideco.runtime.execution.residuals import InexactModelError
-from grideco.runtime.report.report import report_page
+from grideco.runtime.output.report.report import report_page
 from grideco.spec import load_scenario
 from tests.support.examples import SMALL
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 
-from grideco.compiler.problem.spacing import distances_m
+from grideco.compiler.model.rules.spacing import distances_m
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.execution import solve as execution
 from grideco.runtime.explain.time_limit import RefutedProofError
 from grideco.runtime.explain.what_if import WhatIf
-from grideco.runtime.verification.verify import stations_of, verify_plan
 from tests.runtime.explain.support import counts_of, run
 from tests.support.enumeration import allowed_plans, enumerate_plans
 from tests.support.examples import SMALL, copy_small, study_of
@@ -62,7 +62,7 @@ def check_against_enumeration(path, *overrides, beyond=1):
         assert siting.allows(counts)
         for point in study.problem.points:
             voltage = point.power_flow(counts)
-            labels = np.array(point.limits.gauges.labels)[point.limits.excess(voltage) > 2e-6]
+            labels = np.array(point.limits.quantities.labels)[point.limits.excess(voltage) > 2e-6]
             listed = {(at.element, at.phase) for at in grid.elements if at.snapshot == point.name}
             assert {(each.element, each.phase) for each in labels} <= listed
     return found

@@ -3,8 +3,8 @@ import threading
 import pytest
 from hypothesis import Phase, given, settings
 
+from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.explain import explanation, postsolve
-from grideco.runtime.verification.verify import stations_of, verify_plan
 from tests.runtime.explain.support import counts_of, run
 from tests.support.enumeration import allowed_plans
 from tests.support.examples import copy_small, study_of

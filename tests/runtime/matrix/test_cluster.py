@@ -12,7 +12,7 @@ import pytest
 
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.matrix import cluster as cluster_module
-from grideco.runtime.outputs.files import REPORT_FILE
+from grideco.runtime.output.files import REPORT_FILE
 from grideco.spec import InputError
 from tests.runtime.matrix.support import (
     BUDGETS,

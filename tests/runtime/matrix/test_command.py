@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.outputs.files import REPORT_FILE
+from grideco.runtime.output.files import REPORT_FILE
 from tests.runtime.matrix.support import BUDGETS, CHARGERS, study, summary
 
 

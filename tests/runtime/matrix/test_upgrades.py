@@ -11,7 +11,7 @@ from grideco.runtime.matrix.jobs import Packer, open_parcel
 from grideco.spec import load_scenario
 from grideco.spec.matrix.load import load_matrix
 from tests.runtime.matrix.support import summary
-from tests.runtime.report.support import Page
+from tests.runtime.output.report.support import Page
 from tests.support.examples import DEPOT, NO_PROJECTS, copy_depot
 
 

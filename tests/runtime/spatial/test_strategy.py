@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.passes import project
 from grideco.compiler.passes.reduction import condense
-from grideco.runtime.projected.strategy import solve as solve_projected
 from grideco.runtime.search.state import Search, UnsoundBoundError
+from grideco.runtime.search.tree import solve as solve_projected
 from grideco.runtime.spatial import scip, strategy
 from grideco.runtime.spatial.backend import Task, supervise
 from grideco.runtime.spatial.final import solve_globally, with_room
@@ -67,8 +67,8 @@ class TestWithoutRepair:
         problem = Case.from_seed(2, most_plans=100, **traits, **WITHIN_FREE_LICENCE).study().problem
         plans, (point,) = enumerate_plans(problem), problem.points
         plan = plans[np.argmax(plans @ problem.siting.weight)]
-        reading = point.limits.gauges.read(point.power_flow(plan))
-        port = point.limits.port_gauge[np.argmin(reading[point.limits.port_gauge])]
+        reading = point.limits.quantities.read(point.power_flow(plan))
+        port = point.limits.port_quantity[np.argmin(reading[point.limits.port_quantity])]
         lower = point.limits.lower.copy()
         lower[port] = reading[port] + 3e-9
         limits = replace(point.limits, lower=lower)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import Reference, charger_command
+from grideco.compiler.feeders.opendss.engine.reference import Reference, charger_command
 from grideco.compiler.network.network import POWER_BASE_VA
 from grideco.compiler.network.powerflow import solve_power_flow
 from tests.compiler.feeders.opendss.circuits import (
@@ -188,11 +188,11 @@ def test_a_circuit_solves_as_in_opendss_with_and_without_a_charger(tmp_path, nam
     assert np.abs(feeder.windings.rows @ ours) == pytest.approx(theirs.windings, abs=1e-6)
     assert (np.abs(theirs.voltages - 1) < 0.13).all()
 
-    gauged = [row.tobytes() for row in feeder.voltages.rows.toarray().real]
+    monitored = [row.tobytes() for row in feeder.voltages.rows.toarray().real]
     wanted = [one.port for bus in feeder.buses.values() for one in bus.connections]
     ports = network.voltage_across([*network.ports, *wanted]).toarray()
-    assert len(set(gauged)) == len(gauged)
-    assert {row.tobytes() for row in ports} <= set(gauged)
+    assert len(set(monitored)) == len(monitored)
+    assert {row.tobytes() for row in ports} <= set(monitored)
 
 
 def limited(feeder, bus):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from grideco.compiler.feeders.opendss.reference import Reference
+from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.spec.diagnostics import InputError
 from tests.compiler.feeders.opendss.circuits import distance, load, places, run_opendss, write
 

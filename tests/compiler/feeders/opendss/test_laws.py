@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import charger_command
+from grideco.compiler.feeders.opendss.engine.reference import charger_command
 from grideco.compiler.network.network import POWER_BASE_VA
 from grideco.compiler.network.powerflow import solve_power_flow
 from tests.compiler.feeders.opendss.circuits import distance, load, run_opendss, write

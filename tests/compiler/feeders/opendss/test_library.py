@@ -7,13 +7,13 @@ import opendssdirect
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.context import Context, EngineError
+from grideco.compiler.feeders.opendss.engine.context import Context, EngineError
 from tests.compiler.feeders.opendss.circuits import SOURCE, write
 
 _CODE = """
 import os, threading
 os.environ["BEFORE"] = "1"
-from grideco.compiler.feeders.opendss.context import Context
+from grideco.compiler.feeders.opendss.engine.context import Context
 engine = Context()
 for count in range(500):
     os.environ[f"AFTER_{count}"] = "1"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import ConvergenceError, Reference
+from grideco.compiler.feeders.opendss.engine.reference import ConvergenceError, Reference
 from grideco.spec.diagnostics import Fault, InputError
 from tests.compiler.feeders.opendss.circuits import distance, load, run_opendss
 
@@ -164,7 +164,7 @@ def test_a_base_case_with_no_solution_is_bad_input(tmp_path):
 
 
 def test_a_model_that_disagrees_with_opendss_is_refused(tmp_path, monkeypatch):
-    from grideco.compiler.feeders.opendss import demands
+    from grideco.compiler.feeders.opendss.extract import demands
 
     monkeypatch.setattr(demands, "load_law", lambda model: [(np.inf, {0: 1.1 + 1j})])
     with pytest.raises(InputError, match=r"differ by .* at bus Mid, phase A"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss.reference import Reference
+from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.spec import InputError
 from tests.compiler.feeders.opendss.circuits import distance, load, run_opendss, write
 from tests.compiler.feeders.opendss.test_circuits import CIRCUITS, SPUR, bank, single

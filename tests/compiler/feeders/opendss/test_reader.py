@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grideco.compiler.feeders.load import load_feeder
-from grideco.compiler.feeders.opendss import includes, policy, trial
-from grideco.compiler.feeders.opendss.context import keywords
+from grideco.compiler.feeders.opendss.engine import process as process
+from grideco.compiler.feeders.opendss.engine.context import keywords
+from grideco.compiler.feeders.opendss.script import includes, policy
 from grideco.spec.diagnostics import InputError
 from tests.compiler.feeders.opendss.circuits import SOURCE, distance, load, run_opendss, write
 
@@ -237,10 +238,10 @@ def test_a_crash_of_opendss_is_a_fault_at_its_line(tmp_path, with_mill, line):
 )
 def test_no_spelling_of_an_output_writes_a_file(tmp_path, monkeypatch, text):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(trial, "_idle", {})  # so that the child starts in this folder
+    monkeypatch.setattr(process, "_idle", {})  # so that the child starts in this folder
     with contextlib.suppress(InputError):
         load(tmp_path, text)
-    trial._close_idle()
+    process._close_idle()
     assert [path.name for path in tmp_path.iterdir()] == ["feeder.dss"]
 
 

@@ -1,0 +1,74 @@
+"""Collects the OpenDSS commands of a translation, with its names, warnings and faults."""
+
+import re
+from collections import Counter, defaultdict
+
+from grideco.compiler.feeders.gridlabd.objects import GlmObject
+from grideco.compiler.feeders.script import Command, Regulator, Shape
+from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.spelling import listed
+
+MAX_FAULTS = 100
+_UNSAFE = re.compile(r"[^a-z0-9_-]")
+
+
+class Writer:
+    """As a context manager it keeps an InputError and goes on, so that all faults are found."""
+
+    def __init__(self) -> None:
+        self.commands: list[Command] = []
+        self.elements: dict[str, str] = {}
+        self.regulators: dict[str, Regulator] = {}
+        self.capacitors: dict[str, dict[str, str]] = {}
+        self.phase_kva: dict[str, tuple[float, ...]] = {}
+        self.shapes: dict[str, Shape | str] = {}
+        self.following: dict[tuple[GlmObject, str], str] = {}  # a power's shape, by its property
+        self._faults: dict[Fault, None] = {}
+        self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
+        self._taken: Counter[tuple[str, str]] = Counter()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, InputError):
+            self.refuse(error)
+        return isinstance(error, InputError)
+
+    def refuse(self, error: InputError) -> None:
+        self._faults.update(dict.fromkeys(error.faults))
+
+    def raise_faults(self) -> None:
+        faults = sorted(self._faults, key=lambda fault: (str(fault.file), fault.line or 0))
+        if len(faults) > MAX_FAULTS:
+            cause = f"there are {len(faults) - MAX_FAULTS} more faults"
+            faults[MAX_FAULTS:] = [Fault(cause, "Mend those above first.", faults[0].file)]
+        if faults:
+            raise InputError(faults)
+
+    def warn(self, text: str, item: GlmObject) -> None:
+        self._warnings[text][item.name] = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """One for each cause, with the objects that it concerns."""
+        return [f"{listed(names)}: {text}" for text, names in self._warnings.items()]
+
+    def unique(self, kind: str, name: str) -> str:
+        """A name that OpenDSS takes as one word, and that nothing else of this kind has."""
+        safe = stem = _UNSAFE.sub("_", name.lower())[:100]
+        while self._taken[kind, safe]:
+            self._taken[kind, stem] += 1
+            safe = f"{stem}_{self._taken[kind, stem]}"
+        self._taken[kind, safe] = 1
+        return safe
+
+    def command(self, origin: GlmObject, text: str) -> None:
+        self.commands.append(Command(text, origin.start.file, origin.start.number))
+
+    def new(self, kind: str, origin: GlmObject, settings: str, suffix: str = "") -> str:
+        """Define an element that stands for `origin` or a part of it, and return its name."""
+        name = self.unique(kind, f"{origin.name}_{suffix}" if suffix else origin.name)
+        self.elements[f"{kind.lower()}.{name}"] = origin.name
+        self.command(origin, f"New {kind}.{name} {settings}")
+        return name

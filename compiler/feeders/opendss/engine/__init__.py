@@ -1,0 +1,1 @@
+"""Driving OpenDSS: building, settling and solving a circuit."""

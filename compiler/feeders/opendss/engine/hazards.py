@@ -1,0 +1,70 @@
+"""Half-defined elements, on which OpenDSS crashes or fails without naming them."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.extract.windings import read_transformers
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.policy import POWER_CLASSES
+from grideco.compiler.network.network import GROUND
+from grideco.spec.diagnostics import Fault
+
+_CONDUCTOR_LISTS = ("wires", "cncables", "tscables")
+
+
+def half_defined(engine: Engine, names: Names) -> Iterator[Fault]:
+    """Elements whose admittance or power is not a number."""
+    lines, loads = engine.elements("line"), engine.elements("load")
+    spaced = lines.where([bool(name) for name in lines.references("spacing")])
+    wired = sum(map(spaced.order_set, _CONDUCTOR_LISTS), np.zeros(len(spaced)))
+    units = engine.elements("transformer")
+    for found, cause, remedy in (
+        (spaced.where(wired == 0), "has a spacing but no wires", "Give its wires or cables."),
+        (lines.where(lines.floats("length") == 0), "has no length", "Give one, or switch=yes."),
+        (
+            units.where([not kvas[0] > 0 for kvas in units.float_lists("kvas")]),
+            "has no positive kVA",
+            "Give its rating.",
+        ),
+        (
+            loads.where(~np.isfinite(loads.floats("kw") + loads.floats("kvar"))),
+            "has a power that is not a number",
+            "Give kW and kvar, or a power factor other than 0.",
+        ),
+    ):
+        for name in found.full_names:
+            yield names.fault(name, cause, remedy)
+
+
+def unplaced(engine: Engine, names: Names) -> Iterator[Fault]:
+    """Elements that were given no bus, which crash a solve if they come after an earlier one."""
+    for kind in ("line", "transformer", "capacitor", "reactor", "isource", *POWER_CLASSES):
+        found = engine.elements(kind)
+        keys = ("bus", "buses") if kind == "transformer" else ("bus1",)
+        for name in found.where(np.sum([*map(found.order_set, keys)], axis=0) == 0).full_names:
+            yield names.fault(name, "has no bus", f"Give its {keys[-1]}.")
+
+
+def adrift(engine: Engine, regulators: Collection[str]) -> list[str]:
+    """Transformers that give a winding no tie to ground, so that rounding may swamp a solve."""
+    units = engine.elements("transformer")
+    untied = set(units.where(units.floats("ppm_antifloat") == 0).full_names) - set(regulators)
+    return [
+        unit.name
+        for unit in read_transformers(engine)
+        if unit.name in untied
+        and any(all(GROUND not in (coil or ()) for coil in one.coils) for one in unit.windings)
+    ]
+
+
+def cancelled_groundings(engine: Engine) -> list[str]:
+    """The loads whose Rneut would ground a neutral, but which OpenDSS's power flow cancels."""
+    loads = engine.elements("load")
+    loads = loads.where((loads.floats("rneut") >= 0) & (loads.integers("conn") == 0))
+    return [
+        name
+        for name, nodes in zip(loads.full_names, loads.nodes(), strict=True)
+        if nodes[0, -1] != GROUND
+    ]

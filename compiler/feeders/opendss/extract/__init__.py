@@ -1,0 +1,1 @@
+"""Taking the network, its loads and its ratings out of a solved circuit."""

@@ -1,0 +1,122 @@
+"""Every load and injector of a solved circuit, one phase at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, leg_powers, legs
+from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva, rated_volts
+from grideco.compiler.feeders.opendss.extract.load_models import (
+    IMPEDANCE_MODEL,
+    ZIP_MODEL,
+    Law,
+    LoadModel,
+    evaluate,
+    injector_law,
+    load_law,
+)
+from grideco.compiler.feeders.opendss.script.policy import INJECTOR_CLASSES
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Power drawn across two nodes."""
+
+    name: str  # "class.name"
+    nodes: tuple[int, int]
+    volts: float  # rated
+    power: complex  # VA, which multiplies the law
+    law: Law
+    scale: float = 1.0  # the multiplier that is inside the law
+    is_impedance: bool = False
+    cut_off: float = 0.0  # pu of `volts`
+
+    @property
+    def admittance(self) -> complex:
+        """Siemens that draw the nominal power at the rated voltage."""
+        return self.scale * self.power.conjugate() / self.volts**2
+
+
+def read_demands(engine: Engine) -> list[Demand]:
+    """All that draws or injects power, but the sources."""
+    loads = (one for one in read_loads(engine) if one.nodes[0] != one.nodes[1])
+    return [*loads, *read_injectors(engine)]
+
+
+def read_injectors(engine: Engine) -> list[Demand]:
+    """The generators, PV systems and storage."""
+    found = (one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind))
+    return [one for one in found if one.nodes[0] != one.nodes[1]]
+
+
+def is_output(demand: Demand) -> bool:
+    """Whether it is an injector's, or stands in for one."""
+    return not demand.name.startswith("load.") or demand.name.startswith(f"load.{HELD_PREFIX}")
+
+
+def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Demand]:
+    """The loads alone, which need no solution. By default they have the circuit's multiplier."""
+    multiplier = engine.call("Solution_Get_LoadMult") if multiplier is None else multiplier
+    loads = engine.elements("load")
+    numbers = loads.integers("model")
+    scales = np.where(loads.integers("status") == 0, multiplier, 1.0)
+    zips = iter(loads.where(numbers == ZIP_MODEL).float_lists("zipv"))
+    shapes = np.column_stack(
+        [
+            *(loads.floats(name) for name in ("vlowpu", "vminpu", "vmaxpu", "cvrwatts", "cvrvars")),
+            scales,
+        ]
+    )
+    models = [
+        LoadModel(
+            number,
+            vlow,
+            vmin,
+            vmax,
+            (watts, reactive),
+            tuple(next(zips).tolist()) if number == ZIP_MODEL else (),
+            scale,
+        )
+        for number, (vlow, vmin, vmax, watts, reactive, scale) in zip(
+            numbers.tolist(), shapes.tolist(), strict=True
+        )
+    ]
+    law_of = cache(load_law)
+    volts = rated_volts(loads).tolist()
+    powers = (1e3 * nominal_kva(loads) / loads.integers("phases")).tolist()
+    for leg in legs(loads):
+        at, model = leg.element, models[leg.element]
+        yield Demand(
+            loads.full_names[at],
+            (leg.first, leg.second),
+            volts[at],
+            powers[at],
+            law_of(model),
+            model.scale,
+            model.number == IMPEDANCE_MODEL,
+            model.zipv[6] if model.zipv else 0.0,
+        )
+
+
+def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
+    """Their nominal power is worked back from their output, after all that limits an inverter."""
+    if not (units := engine.elements(kind)):
+        return
+    volts, lowest = rated_volts(units).tolist(), units.floats("vminpu").tolist()
+    highest = units.floats("vmaxpu").tolist()
+    # OpenDSS divides a delta's impedance by 3 even when it has one phase.
+    tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
+    laws = list(map(injector_law, lowest, highest, tails.tolist()))
+    # A unit's legs have one nominal power. Only their sum can be measured on a delta.
+    outputs, factors = [0j] * len(units), [0.0] * len(units)
+    found, across, powers = leg_powers(units, engine.voltages())
+    for leg, size, power in zip(found, np.abs(across).tolist(), powers.tolist(), strict=True):
+        outputs[leg.element] += power
+        factors[leg.element] += evaluate(laws[leg.element], size / volts[leg.element]).real
+    for leg in found:
+        at = leg.element
+        nominal = outputs[at] / (factors[at] or 1)
+        yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, laws[at])

@@ -1,0 +1,32 @@
+"""What generates in a circuit."""
+
+from collections.abc import Iterable, Mapping
+
+from grideco.compiler.feeders.opendss.engine.injections import held_unit
+from grideco.compiler.feeders.opendss.extract.demands import Demand, is_output
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.script import FeederScript
+from grideco.spec.spelling import listed
+
+LEAST_KW = 1e-3  # an idle unit's output is not quite 0
+_SPELT = {"generator": "Generator", "pvsystem": "PVSystem", "storage": "Storage", "load": "Load"}
+
+
+def generation_in(demands: Iterable[Demand]) -> dict[str, float]:
+    """The kW from each generator, PV system, battery and negative load, by its "class.name"."""
+    kw: dict[str, float] = {}
+    for demand in demands:
+        if is_output(demand) or demand.power.real < 0:
+            unit = held_unit(demand.name) or demand.name
+            kw[unit] = kw.get(unit, 0.0) - demand.scale * demand.power.real / 1e3
+    return kw
+
+
+def describe_generation(script: FeederScript, kw: Mapping[str, float]) -> str:
+    """Such as "150.0 kW of generation from Storage.Battery", with the largest units first."""
+    names = Names(script)
+    spelt = (
+        script.elements.get(unit) or f"{_SPELT[unit.partition('.')[0]]}.{names.element(unit)}"
+        for unit in sorted(kw, key=lambda unit: -kw[unit])
+    )
+    return f"{sum(kw.values()):,.1f} kW of generation from {listed(dict.fromkeys(spelt), 3)}"

@@ -1,0 +1,144 @@
+"""Signs that a circuit is not the one that its author meant. Each names the elements."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
+from grideco.compiler.feeders.opendss.extract.demands import Demand
+from grideco.compiler.feeders.opendss.extract.layout import NodeMap
+from grideco.compiler.feeders.opendss.extract.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.extract.nominal import apart, rated_equipment
+from grideco.compiler.feeders.opendss.extract.parts import Parts
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.network.network import GROUND
+from grideco.spec.diagnostics import Fault
+from grideco.spec.spelling import listed
+
+_FAR = 1.25  # a rating over its bus's voltage, or the reverse; 240 V on 208 is ordinary
+# Mismatches between coils on one core, per unit. Uneven ratios in parallel stay below both.
+_CONTRADICTORY, _SHORTED = 0.05, 0.15
+
+
+def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]:
+    """Transformers that are wired against themselves or each other, and warnings of milder ones."""
+    found = [one for one in levels.contradictions() if one[1] > _CONTRADICTORY]
+    cause = "is miswired: its connections short a winding, or set it against another"
+    remedy = "Check its phases, conns and the nodes of its buses, or disable it."
+    faults = [names.fault(name, cause, remedy) for name, _, solved in found if solved > _SHORTED]
+    units = listed(dict.fromkeys(names.element(name) for name, _, _ in found))
+    warning = f"the ratios or phase shifts of these transformers contradict each other: {units}"
+    return faults, [warning] if found else []
+
+
+def implausible(
+    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+) -> list[str]:
+    """Warnings about a circuit that can be solved as it is written."""
+    return [
+        *_missing_load(parts, demands, layout, names),
+        *_absent_phases(parts, demands, layout, names),
+        *_far_ratings(parts, demands, layout, names),
+        *_miswired_banks(parts, layout, names),
+        *_other_frequencies(parts, names),
+    ]
+
+
+def _other_frequencies(parts: Parts, names: Names) -> Iterator[str]:
+    for hertz in dict.fromkeys(parts.other_hertz.values()):
+        found = (names.element(name) for name, own in parts.other_hertz.items() if own == hertz)
+        yield (
+            f"these are given at {hertz:g} Hz and solved at {parts.hertz:g} Hz, which multiplies "
+            f"each inductive reactance by {parts.hertz / hertz:.3g}: {listed(dict.fromkeys(found))}"
+            f"; if the network runs at {hertz:g} Hz, put 'Set DefaultBaseFrequency={hertz:g}' "
+            "before 'New Circuit'"
+        )
+
+
+def _missing_load(
+    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+) -> Iterator[str]:
+    dead = [one for one in demands if not layout.levels.volts(*one.nodes)]
+    total, lost = _load_kva(demands), _load_kva(dead)
+    if dead:
+        share = f" ({lost:,.1f} of the {total:,.1f} kVA of load)" if lost else ""
+        elements = listed(dict.fromkeys(names.element(one.name) for one in dead))
+        yield f"not energised, wholly or on some phase: {elements}{share}"
+    if not total:
+        yield "the feeder has no load at all, so a plan takes all of its capacity as free"
+    elif lost == total:
+        sources = listed(layout.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"])
+        yield (
+            f"none of the load is connected to the source, at bus {sources}, so a plan means "
+            "nothing; look for a misnamed bus or an open switch"
+        )
+
+
+def _load_kva(demands: Sequence[Demand]) -> float:
+    loads = (one for one in demands if one.name.startswith("load.") and HELD_PREFIX not in one.name)
+    return sum(abs(one.power) for one in loads) / 1e3
+
+
+def _far_ratings(
+    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+) -> Iterator[str]:
+    units = {unit.name for unit in parts.transformers}
+    far: dict[bool, dict[str, tuple[float, float, int]]] = defaultdict(dict)
+    for name, nodes, volts in rated_equipment(parts, demands, layout.levels):
+        nominal = layout.levels.volts(*nodes)
+        if not (nominal and volts > 0) or apart(volts, nominal) < _FAR or HELD_PREFIX in name:
+            continue
+        # Both windings of a unit are often rated as if between phases, and the ratio is then right.
+        if name not in units or apart(apart(volts, nominal), ROOT_3) > 1.1:
+            far[name in units][names.element(name)] = (volts, nominal, max(nodes))
+    for is_unit, found in far.items():
+        worst = max(found, key=lambda name: apart(*found[name][:2]))
+        volts, nominal, node = found[worst]
+        kinds = "transformers" if is_unit else "loads or generators"
+        effect = "give the wrong voltage" if is_unit else "do not run at their stated power"
+        yield (
+            f"{kinds} whose kV is far from their bus's {effect}: {listed(found)}; {worst} is rated "
+            f"{volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times the "
+            f"{nominal / 1e3:.4g} kV that it has at bus {layout.bus_name(node)}"
+        )
+
+
+def _absent_phases(
+    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+) -> Iterator[str]:
+    ends = [(one.name, one.nodes) for one in demands if GROUND not in one.nodes]
+    for unit in parts.transformers:
+        ends += [(unit.name, coil) for one in unit.windings for coil in one.coils if coil]
+    found: dict[str, int] = {}
+    for name, nodes in ends:
+        for node in filter(layout.is_absent, nodes):
+            found.setdefault(names.element(name), node)
+    if found:
+        places = (
+            f"{name} (phase {layout.label(node)} of bus {layout.bus_name(node)})"
+            for name, node in found.items()
+        )
+        yield f"on a phase that is open or absent, so dead or only back-fed: {listed(places, 5)}"
+
+
+def _miswired_banks(parts: Parts, layout: NodeMap, names: Names) -> Iterator[str]:
+    levels = layout.levels
+    banks: dict[str, dict[int, str]] = defaultdict(dict)  # bus -> live node -> its transformer
+    for unit in parts.transformers:
+        if unit.name in levels.fed_winding and not any(
+            map(layout.is_absent, unit.nodes.ravel().tolist())
+        ):
+            for at, terminal in enumerate(unit.nodes.tolist()):
+                if at != levels.fed_winding[unit.name]:
+                    for node in filter(levels.level, terminal):
+                        banks[layout.bus_name(node)][node] = unit.name
+    odd: list[str] = []
+    for bank in banks.values():
+        between = [levels.volts(*pair) for pair in combinations(bank, 2)]
+        if len(bank) in (2, 3) and max(between) >= _FAR * min(between):
+            odd += map(names.element, bank.values())
+    if odd:
+        yield (
+            "these transformers look miswired, as their secondary phases or legs are not evenly "
+            f"apart; check each one's phase and polarity: {listed(dict.fromkeys(odd))}"
+        )

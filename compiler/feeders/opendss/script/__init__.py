@@ -1,0 +1,1 @@
+"""Reading a .dss script, and making it safe for OpenDSS to run."""

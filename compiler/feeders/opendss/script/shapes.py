@@ -1,0 +1,162 @@
+"""A script's load shapes, which OpenDSS reads only when their values are asked for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.process import CrashError, DssProcess, process
+from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
+from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.shape_files import (
+    Copies,
+    edits_by_shape,
+    files_of,
+    with_shapes,
+)
+from grideco.compiler.feeders.opendss.script.shape_slips import slips_of
+from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
+from grideco.spec.diagnostics import InputError
+from grideco.spec.io.text import MEGABYTE
+from grideco.spec.spelling import listed
+
+FIXED = 1  # the status of a load or a generator that follows no shape
+_MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
+_ROUNDING = 1.001
+_NEEDED_BY_SHAPES = re.compile(r"Clear|Var |New \W?(circuit|loadshape)\.")
+_BAD_VALUE = re.compile(r"Error reading (\d+)-th numeric array value")
+_NO_POINTS = (
+    "has no points, so OpenDSS ignores its values and takes 1 in every hour; "
+    "give npts before the values"
+)
+
+
+def read_shapes(
+    script: FeederScript, wanted: Collection[str], most_bytes: int | None = None
+) -> dict[str, Shape | str]:
+    """Those load shapes, by "class.name", or why each cannot be read. Each is read once.
+
+    OpenDSS reads them in a child process, from at most `most_bytes` of files in all.
+    """
+    if missing := sorted(set(wanted) - script.shapes.keys()):
+        made_by = edits_by_shape(script.shape_edits)
+        with TemporaryDirectory() as folder:
+            edits = {name: made_by.get(name, []) for name in missing}
+            script.shapes.update(_read(script, edits, Copies(folder, most_bytes)))
+    return {name: script.shapes[name] for name in wanted}
+
+
+def unstudied_peaks(
+    engine: Engine, script: FeederScript, names: Names, load_scale: float
+) -> Iterator[str]:
+    """Warnings of load shapes that rise above `load_scale`. Call it before any load is scaled."""
+    if len(engine.elements("loadshape", enabled=None)) < 2:  # OpenDSS has one of its own
+        return
+    loads = engine.elements("load")
+    loads = loads.where((loads.integers("status") != FIXED) & (loads.floats("kw") > 0))
+    users: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for kind in ("daily", "yearly", "duty"):
+        for name, kw, load in zip(
+            loads.references(kind), loads.floats("kw").tolist(), loads.full_names, strict=True
+        ):
+            users[name].append((kw, load))
+    above, unread, wanted = [], [], sorted(users.keys() - {"", "loadshape.default"})
+    for name, shape in read_shapes(script, wanted, _MOST_BYTES).items():
+        if isinstance(shape, str):
+            unread.append(names.element(name))
+            continue
+        kw, load = min(users[name]) if shape.is_actual else (1.0, users[name][0][1])
+        if (peak := float(shape.active.max()) / kw) > load_scale * _ROUNDING:
+            above.append((peak, names.element(name), names.element(load)))
+    studied = f"loads are studied at {load_scale:g} times their kW"
+    if above:
+        above.sort(reverse=True)
+        worst = listed((f"{name} at {peak:.4g} (load {load})" for peak, name, load in above), 4)
+        yield (
+            f"{studied}, but shapes peak above that: {worst}; raise feeder.load_scale to cover it, "
+            "or set profile.source to feeder"
+        )
+    if unread:
+        yield f"{studied}; the peaks of these load shapes were not read: {listed(unread, 4)}"
+
+
+def _read(
+    script: FeederScript, made_by: dict[str, list[ShapeEdit]], copies: Copies
+) -> dict[str, Shape | str]:
+    commands: dict[ShapeEdit, Command] = {}
+    failures: dict[ShapeEdit, str] = {}
+    for edit in dict.fromkeys(one for own in made_by.values() for one in own):
+        try:
+            if edit.absent:
+                failures[edit] = edit.absent
+            else:
+                commands[edit] = copies.command(edit)
+        except InputError as error:
+            failures[edit] = "; ".join(f"{one.file}: {one.cause}" for one in error.faults)
+    edit_of, found = {command: edit for edit, command in commands.items()}, {}
+    try:
+        with process() as child:
+            for command in with_shapes(script, commands):
+                if command in edit_of:
+                    child.ask(Rehearsal.take_complaints)
+                    child.run(command.text)
+                    if complaint := child.ask(Rehearsal.take_complaints):
+                        failures[edit_of[command]] = _reworded(complaint, edit_of[command])
+                elif _NEEDED_BY_SHAPES.match(command.text):
+                    child.run(command.text)
+            for name, own in made_by.items():
+                failure = next((failures[one] for one in own if one in failures), "")
+                found[name] = failure or _shape(child, name, own)
+    except CrashError:
+        cause = f"OpenDSS crashes or stalls near {command.file.name}:{command.line}; check its npts"
+        return dict.fromkeys(made_by, cause)
+    return found
+
+
+def _reworded(complaint: str, edit: ShapeEdit) -> str:
+    """OpenDSS names no file, or only the copy that it was given."""
+    files = " or ".join(file.name for file in edit.files)
+    if bad := _BAD_VALUE.search(complaint):
+        return (
+            f"value {bad[1]} in {files} is no number to OpenDSS, which needs decimal points, "
+            "commas between columns, and header=yes to skip a heading"
+        )
+    complaint = re.sub(r'File: "[^"]*"', lambda _: f"file {files}", complaint)
+    return f"OpenDSS refuses {edit.command.file.name}:{edit.command.line}: {complaint}"
+
+
+def _shape(child: DssProcess, name: str, edits: Sequence[ShapeEdit]) -> Shape | str:
+    """The shape as the child's engine holds it, or why it cannot be followed."""
+    settings, contents = child.ask(Rehearsal.load_shape, name)
+    lists = {key: np.frombuffer(content) for key, content in contents.items()}
+    points, interval = int(settings["npts"]), settings["interval"]
+    files = tuple(dict.fromkeys(file for edit in edits for file in edit.files))
+    one = np.ones(1)
+    level = Shape(one, one, one, True, bool(settings["useactual"]), files, slips=(_NO_POINTS,))
+    if points <= 0:
+        has_npts = any(key == "npts" for edit in edits for key, *_ in files_of(edit))
+        return f"{files[-1].name} has no values" if files and has_npts else level
+    hours = interval * np.arange(1.0, points + 1) if interval > 0 else lists["hour"]
+    if not len(lists["mult"]):
+        return "it has no values, or its npts comes after them"
+    try:
+        slips = tuple(dict.fromkeys(slips_of(edits, lists)))
+    except ValueError as error:
+        return str(error)
+    if not all(np.isfinite(own).all() for own in (hours, *lists.values())):
+        return "one of its values is not a number"
+    if len(hours) != points or (np.diff(hours) <= 0).any():
+        return "it needs an interval, or an hour for each point in rising order"
+    return replace(
+        level,
+        hours=hours,
+        active=lists["mult"],
+        reactive=lists["qmult"] if len(lists["qmult"]) else None,
+        is_even=interval > 0,
+        is_stepped=bool(settings["interpolation"]),
+        slips=slips,
+    )

@@ -1,0 +1,113 @@
+"""The most charging load at an option such that it, and every smaller load, keep the limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.feeders.progress import step
+from grideco.compiler.hosting_capacity.climb import COLLAPSE, NOTHING, Climb
+from grideco.compiler.hosting_capacity.flows import Flows
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
+from grideco.compiler.model.problem import LOWER, UPPER, Limits
+from grideco.compiler.parallel import each
+
+MOST_KW = 1e6  # the search ends here
+MARGIN = 0.001  # below the last load that held, so that another engine's rounding agrees
+UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
+_GROUP = 512  # options that share a core, which gains a bus for each
+_BLOCK_ENTRIES = 280_000  # nodes times the flows that are solved together
+_FEWEST_FLOWS = 8
+_KEPT_BYTES = 30_000_000
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """`limited_by` is a key of the scenario's `limits`, UNLIMITED or NO_SOLUTION."""
+
+    held_kw: float  # the last load whose exact power flow kept the limits
+    limited_by: str = UNLIMITED
+    element: str | None = None  # the bus, transformer or line that has the limit
+    snapshot: str | None = None
+    jumping_load: str | None = None  # whose power takes a step that helps to break the limit
+
+    @property
+    def kw(self) -> float:
+        """Rounded down to a tenth."""
+        if self.limited_by == UNLIMITED:
+            return self.held_kw
+        return math.floor(10 * self.held_kw * (1 - MARGIN)) / 10
+
+
+def limit_key(kind: str, *, is_lower: bool = False) -> str:
+    """The key under `limits` that a kind of reading answers to."""
+    keys = {
+        "voltage": "voltage_min" if is_lower else "voltage_max",
+        "transformer": "transformer_loading",
+        "line": "line_loading",
+        "angle_shift": "angle_shift_deg",
+    }
+    return keys.get(kind, kind)
+
+
+def capacities(
+    snapshot: Snapshot,
+    options: Sequence[Option],
+    known: Sequence[Capacity],
+    limits: Limits | None = None,
+) -> list[Capacity]:
+    """For each option alone, with the controls frozen, the lesser of its capacity and the `known`.
+
+    The snapshot was built for these options or more. `limits` takes the place of its own.
+    """
+    point = snapshot.point if limits else snapshot.point.within_limits
+    found, limits = list(known), limits or point.limits
+    if not (snapshot.spec.charger_share and np.isfinite(limits.offsets).any()):
+        return found
+    waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
+    # Freeing one large array teaches the C allocator to keep the many that follow, and not to
+    # ask the system for each anew. That saves a third of the time.
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
+    for start in range(0, len(waiting), _GROUP):
+        rows = waiting[start : start + _GROUP]
+        network, shares = connect(snapshot.feeder, [options[row] for row in rows])
+        per_kw = np.array([options[row].power_pu / options[row].charger.kw for row in rows])
+        flows = Flows(
+            network.with_loads(point.network.loads),
+            point.voltage,
+            sparse.csr_array(shares * (per_kw * snapshot.spec.charger_share)),
+            limits.quantities.rows,
+        )
+        ceiling = np.array([known[row].held_kw for row in rows])
+        with step(f"finding capacities ({point.name}): {start:,} of {len(waiting):,}"):
+            answers = _in_blocks(Climb(flows, limits), ceiling, len(point.voltage))
+        for row, (kw, limit, load) in zip(rows, answers, strict=True):
+            if limit != NOTHING:
+                jumping = None if load == NOTHING else point.network.loads.names[load]
+                found[row] = Capacity(kw, *_cause(snapshot, limits, limit), point.name, jumping)
+    return found
+
+
+def _in_blocks(climb: Climb, ceiling: Floats, nodes: int) -> list[tuple[float, int, int]]:
+    count = math.ceil(len(ceiling) / max(_BLOCK_ENTRIES // nodes, _FEWEST_FLOWS))
+    blocks = np.array_split(np.arange(len(ceiling)), count)
+    answers = each(lambda block: climb(block, ceiling[block]), blocks, is_heavy=True)
+    columns = (np.concatenate(parts).tolist() for parts in zip(*answers, strict=True))
+    return list(zip(*columns, strict=True))
+
+
+def _cause(snapshot: Snapshot, limits: Limits, limit: int) -> tuple[str, str | None]:
+    if limit == COLLAPSE:
+        return NO_SOLUTION, None
+    side, row = divmod(limit, len(limits.lower))
+    quantity = limits.quantities.labels[row]
+    kind: str = quantity.kind
+    if side not in (UPPER, LOWER):
+        kind = "angle_shift"
+    elif limits.offsets[side, row] != snapshot.separate_limits[0].offsets[side, row]:
+        kind = "voltage_step"
+    return limit_key(kind, is_lower=side == LOWER), quantity.element

@@ -1,0 +1,1 @@
+"""The grid's limits, and how existing violations move them."""

@@ -1,0 +1,1 @@
+"""The feeder in each snapshot and hour, today and with projects."""

@@ -1,0 +1,239 @@
+"""The scenario's feeder at each of its operating points."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self, TypeVar
+
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.scenario.grid import SnapshotSpec
+from grideco.spec.spelling import listed, quoted
+
+if TYPE_CHECKING:
+    from grideco.compiler.feeders.opendss.engine.followers import Followers
+    from grideco.compiler.feeders.projects.places import Place
+    from grideco.compiler.model.operating_points.profile import Profile
+
+Setting = TypeVar("Setting")
+
+
+def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
+    """Without the hours of any profile, which `Feeders.specs` has too."""
+    return scenario.snapshots or (SnapshotSpec(name="base"),)
+
+
+def moment_of(scenario: Scenario) -> str:
+    """When the feeder's schedules are read."""
+    is_own = scenario.profile and scenario.profile.source
+    return EVERY_MOMENT if is_own else scenario.feeder.schedules
+
+
+class Feeders:
+    """The feeder today, and with any of the scenario's projects.
+
+    Its operating points are the scenario's snapshots and then some `hours` of its profile: at first
+    the peak and the lightest. The script is read once, and every project is tried alone. Raises
+    InputError.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._followers: dict[tuple[Command, ...], Followers] = {}
+        script, self.profile = self._read()
+        self.hours = self.profile.extremes if self.profile else ()
+        self.today = self._load_all(script)  # with the warnings about projects too
+        self._confirm(self.hours)
+        if scenario.upgrades.projects:
+            from grideco.compiler.model.operating_points.projects import Projects
+
+            self._projects = Projects(scenario, self.today, self._load_all)
+            notes = self._projects.warnings
+            self.today = tuple(replace(one, warnings=(*one.warnings, *notes)) for one in self.today)
+
+    @property
+    def specs(self) -> tuple[SnapshotSpec, ...]:
+        """One for each of `today`."""
+        if self.profile is None:
+            return snapshot_specs(self._scenario)
+        return (*self._scenario.snapshots, *map(self.profile.spec, self.hours))
+
+    def warnings(self) -> Iterator[str]:
+        """Of today's feeder. One that the peak does not share names its hour."""
+        general = len(self.today) - len(self.hours[1:])
+        seen: set[str] = set()
+        for number, (spec, feeder) in enumerate(zip(self.specs, self.today, strict=True)):
+            when = f"at {spec.name}, " * (number >= general)
+            yield from (when + warning for warning in feeder.warnings if warning not in seen)
+            seen.update(feeder.warnings)
+
+    def with_hours(self, rows: Iterable[int]) -> Self:
+        """With those rows of the profile as operating points too. Raises InputError."""
+        added = [row for row in dict.fromkeys(rows) if row not in self.hours]
+        more, script = copy(self), self.today[0].script
+        more.hours = (*self.hours, *added)
+        more.today = (*self.today, *(self.at_hour(script, row) for row in added))
+        more._confirm(added)
+        if self._scenario.upgrades.projects:
+            more._projects = self._projects.at(more.today, more._load_all)
+        return more
+
+    def with_projects(self, names: Sequence[str]) -> tuple[Feeder, ...]:
+        """One feeder for each snapshot, with its controls settled again.
+
+        It has every bus, connection and nominal voltage of today's, but maybe other node numbers.
+        Raises InputError if projects that can each be built cannot be built together.
+        """
+        return self._projects.feeders(names) if names else self.today
+
+    def with_edits(self, feeder: Feeder, edits: Sequence[str]) -> tuple[Feeder, ...]:
+        """Each snapshot after grideco's own commands, which are not screened. Raises InputError."""
+        commands = (*feeder.script.commands, *(Command(text, feeder.path, 1) for text in edits))
+        return self._load_all(replace(feeder.script, commands=commands))
+
+    def commands(self, names: Sequence[str]) -> tuple[str, ...]:
+        """OpenDSS commands that build these projects after the feeder's script or translation."""
+        return self._projects.commands(names) if names else ()
+
+    def places(self, names: Sequence[str]) -> "dict[str, list[Place]]":
+        """The elements that each of these projects acts on, once they are all built."""
+        return self._projects.places(names) if names else {}
+
+    def at_hour(self, script: FeederScript, row: int, *, separable: bool = False) -> Feeder:
+        """The feeder of any script in one row of the profile. Raises InputError."""
+        assert self.profile is not None
+        followers, spec = self.followers(script), self.profile.spec(row)
+        edits = list(followers.commands(self.profile.values[row])) if followers else ()
+        try:
+            return self._load(script, spec, edits, separable)
+        except InputError as error:
+            where = f" (line {self.profile.lines[row]})" if self.profile.lines else ""
+            raise InputError(
+                replace(fault, cause=f"{fault.cause}, at {spec.name} of the profile{where}")
+                if fault.cause.startswith(("the base case", "grideco"))
+                else fault
+                for fault in error.faults
+            ) from None
+
+    def followers(self, script: FeederScript) -> "Followers | None":
+        """What follows a load shape, where the profile is the feeder's own. Raises InputError."""
+        scenario = self._scenario
+        if scenario.profile is None or scenario.profile.source is None:
+            return None
+        from grideco.compiler.feeders.opendss.engine.followers import followers_of
+
+        if script.commands not in self._followers:
+            today = next(iter(self._followers.values()), None)
+            found = followers_of(script, scenario.feeder.path, today.shapes if today else ())
+            if today and (new := found.shapes.keys() - today.shapes.keys()):
+                cause = f"nothing in today's feeder follows {listed(sorted(new))}"
+                remedy = "Give a new load one of the shapes that are in use, or none."
+                raise InputError(Fault(cause, remedy, scenario.feeder.path))
+            self._followers[script.commands] = found
+        return self._followers[script.commands]
+
+    def _confirm(self, rows: Sequence[int]) -> None:
+        """Compare the last of `today`, which are at these rows, with OpenDSS's yearly mode."""
+        script = self.today[0].script
+        followers = self.followers(script)
+        if followers and self.profile and rows and script.times is None:  # a .glm has no such mode
+            from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
+
+            # The hour is taken from the row's name, such as "hour 17.5", as the user would take it.
+            hours = (float(self.profile.names[row].split()[1]) for row in rows)
+            confirm_hours(dict(zip(hours, self.today[-len(rows) :], strict=True)), followers.shapes)
+
+    def _read(self) -> "tuple[FeederScript, Profile | None]":
+        scenario, feeder = self._scenario, self._scenario.feeder
+        if scenario.profile is None:
+            return read_script(feeder.path, feeder.schedules), None
+        from grideco.compiler.model.operating_points import profile
+
+        faults, table = list[Fault](), None
+        if scenario.profile.source and scenario.snapshots and feeder.path.suffix.lower() == ".glm":
+            cause = "a .glm file that follows its schedules has no one moment for these to scale"
+            faults.append(
+                scenario.fault(("snapshots",), cause, "Remove them, or use profile.path.")
+            )
+        try:
+            table = profile.profile_of_table(scenario) if scenario.profile.path else None
+        except InputError as error:
+            faults += error.faults
+        try:
+            script = read_script(feeder.path, moment_of(scenario))
+        except InputError as error:
+            faults += error.faults
+        if faults:
+            raise InputError(faults)
+        followers = self.followers(script)
+        return script, profile.profile_of_shapes(
+            scenario, followers, script.times
+        ) if followers else table
+
+    def _load_all(self, script: FeederScript) -> tuple[Feeder, ...]:
+        feeders, specs = [], self.specs
+        rows = [None] * (len(specs) - len(self.hours)) + [*self.hours]
+        failures: dict[Fault, list[str]] = {}
+        for spec, row in zip(specs, rows, strict=True):
+            try:
+                feeders.append(
+                    self._load(script, spec) if row is None else self.at_hour(script, row)
+                )
+            except InputError as error:
+                for fault in dict.fromkeys(error.faults):
+                    failures.setdefault(fault, []).extend([spec.name] * (row is None))
+        if failures:
+            raise InputError(
+                _placed(fault, names, self._scenario) for fault, names in failures.items()
+            )
+        return tuple(feeders)
+
+    def _load(
+        self,
+        script: FeederScript,
+        spec: SnapshotSpec,
+        edits: Sequence[str] = (),
+        separable: bool = False,
+    ) -> Feeder:
+        scenario, feeder = self._scenario, self._scenario.feeder
+
+        def blame(key: Sequence[str | int], cause: str, remedy: str) -> Fault:
+            if len(key) > 2 and key[2] in (spec.taps if key[1] == "taps" else spec.capacitors):
+                key = ("snapshots", scenario.snapshots.index(spec), *key[1:])
+            return scenario.fault(key, cause, remedy)
+
+        below = {name.casefold(): taps for name, taps in feeder.taps.items()}
+        taps = {name: below.get(name.casefold(), {}) | taps for name, taps in spec.taps.items()}
+        highest = feeder.load_scale * max(each.load_scale for each in self.specs)
+        return load_feeder(
+            feeder.path,
+            load_scale=feeder.load_scale * spec.load_scale,
+            generation_scale=spec.generation_scale,
+            nominal_kv=feeder.nominal_kv,
+            highest_load_scale=None if self._followers else highest,
+            taps=_overlaid(feeder.taps, taps),
+            capacitors=_overlaid(feeder.capacitors, spec.capacitors),
+            blame=blame,
+            script=script,
+            edits=edits,
+            separable=separable,
+        )
+
+
+def load_feeders(scenario: Scenario, projects: Sequence[str] = ()) -> tuple[Feeder, ...]:
+    """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
+    return Feeders(scenario).with_projects(projects)
+
+
+def _placed(fault: Fault, names: Sequence[str], scenario: Scenario) -> Fault:
+    """A fault that only some snapshots have says which."""
+    if not 0 < len(names) < len(scenario.snapshots):
+        return fault
+    return replace(fault, cause=f"{fault.cause} (snapshot {', '.join(map(quoted, names))})")
+
+
+def _overlaid(below: Mapping[str, Setting], above: Mapping[str, Setting]) -> dict[str, Setting]:
+    replaced = {name.casefold() for name in above}
+    return {name: pin for name, pin in below.items() if name.casefold() not in replaced} | {**above}

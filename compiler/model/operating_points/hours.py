@@ -1,0 +1,278 @@
+"""Every hour of a profile on one feeder: its settled controls, its power flow and its limits.
+
+Hours whose controls settle alike share one network, and are solved together as columns.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.feeders.feeder import Draws, Feeder
+from grideco.compiler.feeders.load import AGREEMENT_PU
+from grideco.compiler.feeders.progress import step
+from grideco.compiler.feeders.script import Command
+from grideco.compiler.feeders.services import without_services
+from grideco.compiler.feeders.settling import LoadLevel, Settler
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.cut_offs import ROUNDING_PU
+from grideco.compiler.model.limits.in_force import (
+    HOURLY_ERROR_PU,
+    HourlyLimits,
+    Wiring,
+    hourly_limits,
+    step_limits,
+)
+from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, wire
+from grideco.compiler.model.problem import Limits, OperatingPoint
+from grideco.compiler.network.batch import solve_power_flows
+from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.parallel import usable_cores
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.spelling import listed
+
+KEPT_VARIANTS = 2  # of feeders with projects
+KEPT_NODES = 120_000  # of the networks that stay in memory
+BLOCK_ENTRIES, BLOCK_HOURS = 300_000, 160  # nodes times hours, and hours, that are solved together
+_TRAITS = 24  # ports whose voltages say which hours are alike
+_PU_PER_SHARE = 0.03  # about what all the load, or all the chargers, do to a voltage
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One position of the controls, with a port for each option."""
+
+    wiring: Wiring
+    draws: Draws
+    point: OperatingPoint  # at any of its hours, with all chargers in use and the limits as asked
+
+
+class ProfileHours:
+    """Hours are rows of the profile. `today` is the year without the projects, if it has any.
+
+    Raises InputError if some hour's base case cannot be solved.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        source: Feeders,
+        feeder: Feeder,
+        today: "ProfileHours | None" = None,
+    ) -> None:
+        assert source.profile is not None
+        self.scenario, self.profile, self.today = scenario, source.profile, today
+        self._source, self._script = source, feeder.script
+        self._followers = source.followers(feeder.script)
+        self._settings: dict[tuple[int, tuple[Option, ...]], Setting] = {}
+        self._others: dict[tuple[Command, ...], ProfileHours] = {}  # the latest last
+        self.hours = np.unique(self.profile.first)  # those that differ
+        self.suspects = self.hours[:0]  # that plans have come near to failing in
+        levels, self._level = np.unique(self.profile.level, return_inverse=True)
+        with step(f"settling the controls in {len(levels):,} hours"):
+            self._settle(source.at_hour(feeder.script, source.hours[0], separable=True), levels)
+
+    def _settle(self, feeder: Feeder, rows: Integers) -> None:
+        scenario, profile, network = self.scenario, self.profile, feeder.network
+        settler = Settler(
+            feeder.path,
+            feeder.script,
+            feeder.setup[: len(feeder.setup) - len(feeder.frozen)],
+            feeder.frozen,
+            scenario.feeder.taps,
+            scenario.feeder.capacitors,
+            self._followers,
+            feeder.addresses.nodes,
+            network.incidence @ sparse.diags_array(1 / network.base_volts),
+            network.loads.has_jumps,
+        )
+        scales = (scenario.feeder.load_scale * profile.load_scale).tolist()
+        levels = [
+            LoadLevel(scales[row], float(profile.generation_scale[row]), profile.values[row])
+            for row in rows.tolist()
+        ]
+        found = settler.settle(levels, min(scenario.solver.workers or 1024, usable_cores()))
+        if unsolved := rows[[settled is None for settled in found]].tolist():
+            self._refuse(unsolved)
+        every = [settled for settled in found if settled is not None]
+        numbers: dict[tuple[str, ...], int] = {}
+        states = np.array([numbers.setdefault(each.state, len(numbers)) for each in every])
+        self.state, self.states = states[self._level], len(numbers)
+        self._outputs = np.array([each.outputs for each in every])
+        self._voltages = [each.port_voltage for each in every]  # OpenDSS's, to seven digits
+        self._ports, self._size = network.ports, len(feeder.voltage)
+        some = slice(None, None, len(network.ports) // _TRAITS + 1)
+        sample = np.array([each[some] for each in self._voltages])[self._level]
+        shares = profile.load / (profile.load.max() or 1), profile.charger_share
+        self._traits = np.column_stack(
+            [sample.real, sample.imag, *np.multiply(shares, _PU_PER_SHARE)]
+        )
+
+    def _refuse(self, rows: list[int]) -> None:
+        """Raise InputError for hours that have no base case."""
+        try:
+            self._source.at_hour(self._script, rows[0])
+        except InputError as error:
+            names = listed(self.profile.names[row] for row in rows[1:])
+            more = [Fault(f"nor can it at {names}", "Mend those too.", error.faults[0].file)]
+            raise InputError([*error.faults, *more * bool(names)]) from None
+        raise RuntimeError(f"the base case at {self.profile.names[rows[0]]} solves only at times")
+
+    def of(self, feeder: Feeder) -> "ProfileHours":
+        """Today's year, or that of a feeder with projects. Raises InputError."""
+        commands = feeder.script.commands
+        if commands == self._script.commands:
+            return self
+        year = self._others.pop(commands, None) or ProfileHours(
+            self.scenario, self._source, feeder, self
+        )
+        self._others = dict([*self._others.items(), (commands, year)][-KEPT_VARIANTS:])
+        return year
+
+    def maybe_broken(self) -> Iterator[int]:
+        """Every hour in which a limit may be broken with no chargers."""
+        for hours in (group for own in self.by_state(self.hours) for group in self.groups(own)):
+            block = self.block(hours, ())
+            yield from hours[block.passes_limits(-HOURLY_ERROR_PU) | ~block.is_regular].tolist()
+
+    def by_state(self, hours: Integers) -> Iterator[Integers]:
+        for state in np.unique(self.state[hours]).tolist():
+            yield hours[self.state[hours] == state]
+
+    def groups(self, hours: Integers, most: int = BLOCK_HOURS) -> list[Integers]:
+        """Hours of one state in groups that are much alike, each with its most typical first."""
+        traits = self._traits[hours]
+        if len(hours) <= max(min(most, BLOCK_ENTRIES // self._size), 1):
+            apart = np.abs(traits - traits.mean(axis=0)).max(axis=1)
+            return [hours[np.argsort(apart, kind="stable")]]
+        order = np.argsort(traits[:, np.ptp(traits, axis=0).argmax()], kind="stable")
+        halves = np.array_split(hours[order], 2)
+        return [group for half in halves for group in self.groups(half, most)]
+
+    @cached_property
+    def outliers(self) -> Integers:
+        """The hours at the ends of each state, where a plan is most likely to fail."""
+        found = [
+            hours[end(self._traits[hours], axis=0)]
+            for hours in self.by_state(self.hours)
+            for end in (np.argmin, np.argmax)
+        ]
+        return np.unique(np.concatenate(found))
+
+    def setting(self, hour: int, options: Sequence[Option]) -> Setting:
+        """That of an hour's state. It may need OpenDSS, so it is for the main thread alone."""
+        key = int(self.state[hour]), tuple(options)
+        if key not in self._settings:
+            first = int(np.argmax(self.state == key[0]))
+            feeder = self._source.at_hour(self._script, first, separable=True)
+            assert feeder.draws is not None
+            wiring = wire(self.scenario, feeder, options)
+            voltage = wiring.feeder.voltage
+            limits = hourly_limits(self.scenario, wiring, voltage[:, None]).asked
+            power = sparse.csr_array(wiring.shares * np.array([at.power_pu for at in options]))
+            impedances = Impedances(wiring.network, voltage, limits.quantities.rows)
+            point = OperatingPoint("", wiring.network, power, limits, voltage, impedances)
+            is_whole = feeder.draws.is_whole and feeder.network.ports == self._ports
+            if len(self._settings) * self._size > KEPT_NODES:
+                self._settings.popitem()  # the earlier ones are wanted again first
+            self._settings[key] = Setting(wiring, replace(feeder.draws, is_whole=is_whole), point)
+        return self._settings[key]
+
+    def block(self, hours: Integers, options: Sequence[Option]) -> "Block":
+        """Hours of one state, with no chargers."""
+        setting = self.setting(int(hours[0]), options)
+        powers, voltage, is_regular = self._base_cases(setting, hours)
+        before = None
+        if self.today is not None:
+            before, was_regular = self.today._bare_cases(hours)
+            is_regular &= was_regular
+        limits = hourly_limits(self.scenario, setting.wiring, voltage, before)
+        for _, port, exact_from in setting.wiring.feeder.cut_offs:
+            is_regular &= limits.lower[limits.asked.port_quantity[port]] >= exact_from - ROUNDING_PU
+        share = self.profile.charger_share[hours]
+        return Block(self.scenario, setting, hours, powers, share, voltage, limits, is_regular)
+
+    def snapshot(self, hour: int, options: Sequence[Option]) -> Snapshot:
+        """The hour as if the scenario listed it. Raises InputError."""
+        feeder = self._source.at_hour(self._script, hour)
+        today = self._source.at_hour(self.today._script, hour) if self.today else None
+        return build_snapshot(self.scenario, self.profile.spec(hour), feeder, options, today)
+
+    def _bare_cases(self, hours: Integers) -> tuple[Feeder, Flags]:
+        """A feeder whose `voltage` has a column for each of these hours, of any states."""
+        voltage, is_regular = np.empty((self._size, len(hours)), complex), hours < 0
+        for own in self.by_state(hours):
+            setting, columns = self.setting(int(own[0]), ()), np.isin(hours, own)
+            _, voltage[:, columns], is_regular[columns] = self._base_cases(setting, own)
+        return replace(without_services(setting.wiring.feeder), voltage=voltage), is_regular
+
+    def _base_cases(self, setting: Setting, hours: Integers) -> tuple[Complexes, Complexes, Flags]:
+        """Each load's power and each node's voltage, and whether OpenDSS agrees in that hour."""
+        draws, network, levels = setting.draws, setting.point.network, self._level[hours]
+        nominal = np.repeat(draws.nominal[:, None], len(hours), axis=1)
+        voltage = np.repeat(setting.point.voltage[:, None], len(hours), axis=1)
+        if not draws.is_whole:
+            return nominal, voltage, hours < 0
+        nominal[draws.role == Draws.OUTPUT] = self._outputs[levels][:, draws.output].T
+        if self._followers:
+            number = {name: at for at, name in enumerate(self._followers.names)}
+            follows = np.array([number.get(name, -1) for name in draws.unit.names], dtype=np.int64)
+            rows = (follows >= 0) & np.isin(draws.role, (Draws.SCALED, Draws.SPARED))
+            nominal[rows] = self._followers.power(self.profile.values[hours]).T[follows[rows]]
+        scale = self.scenario.feeder.load_scale * self.profile.load_scale[hours]
+        powers, ports = draws.powers(nominal, scale), len(self._ports)
+        start = network.incidence @ voltage
+        start[:ports] = theirs = np.array([self._voltages[at] for at in levels.tolist()]).T
+        ours = solve_power_flows(network, draws.unit, powers, 0 * start, start)
+        apart = np.abs((network.incidence @ ours)[:ports] - theirs).max(axis=0, initial=0)
+        is_regular = (apart <= AGREEMENT_PU) & np.isfinite(ours[0])
+        return powers, np.where(is_regular, ours, voltage), is_regular
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Hours of one setting, as columns. Only a snapshot can speak for one that is not regular."""
+
+    scenario: Scenario
+    setting: Setting
+    hours: Integers
+    powers: Complexes  # (loads, hours), which multiply the setting's unit laws
+    share: Floats
+    voltage: Complexes  # (nodes, hours), with no chargers
+    limits: HourlyLimits
+    is_regular: Flags
+
+    @cached_property
+    def base(self) -> Complexes:
+        """(quantities, hours): the phasors with no chargers."""
+        return np.asarray(self.limits.asked.quantities.rows @ self.voltage)
+
+    @cached_property
+    def base_readings(self) -> Floats:
+        return np.asarray(np.abs(self.base))
+
+    def passes_limits(self, by: float) -> Flags:
+        """The hours in which a limit, as asked, is passed by more than that with no chargers."""
+        asked, size = self.limits.asked, self.base_readings
+        lower = np.where(asked.lower > 0, asked.lower - by, 0)
+        return np.asarray(
+            ((size < lower[:, None]) | (size > asked.upper[:, None] + by)).any(axis=0)
+        )
+
+    def point(self, column: int) -> OperatingPoint:
+        """One hour's operating point."""
+        first, voltage = self.setting.point, self.voltage[:, column].copy()
+        network = first.network.with_loads(self.setting.draws.loads(self.powers[:, column]))
+        lower, upper = self.limits.lower[:, column], self.limits.upper[:, column]
+        limits: Limits = replace(first.limits, lower=lower.copy(), upper=upper.copy())
+        if limits.angle is not None:
+            limits = limits.with_angle(limits.angle, voltage)
+        limits = limits.clear_of_edges(network, voltage)
+        if (most := self.scenario.limits.voltage_step) is not None:
+            limits = limits.narrowed_to(step_limits(limits, voltage, most))
+        power = sparse.csr_array(first.charger_power * self.share[column])
+        return replace(first, network=network, charger_power=power, limits=limits, voltage=voltage)

@@ -1,0 +1,154 @@
+"""The feeder and its limits at each of a scenario's operating points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.services import services_of, with_services, without_services
+from grideco.compiler.model.decisions.options import Option, services_in
+from grideco.compiler.model.limits.in_force import (
+    MovedLimit,
+    Wiring,
+    limits_in_force,
+    monitor_every_port,
+    negative_sequences,
+    step_limits,
+)
+from grideco.compiler.model.operating_points.second_solution import SecondSolution
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
+from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.network.monitored import Quantities, Quantity
+from grideco.compiler.network.network import Network
+from grideco.spec import Scenario
+from grideco.spec.scenario.grid import SnapshotSpec
+from grideco.spec.spelling import quoted
+
+PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One operating point, with the feeder that it was made from."""
+
+    spec: SnapshotSpec
+    feeder: Feeder  # with every service that an option could buy
+    point: OperatingPoint
+    voltages: Quantities  # the feeder's, then those of any charger's port that it lacks
+    unbalance: Quantities  # empty unless it is limited
+    moved: tuple[MovedLimit, ...]
+    # What `point.limits` joins: all but the voltage step, and then that if there is one.
+    separate_limits: tuple[Limits, ...]
+    today: Feeder | None = None  # where `feeder` has projects: the one that moved the limits
+
+    @property
+    def existing(self) -> tuple[MovedLimit, ...]:
+        """The limits that are broken with no chargers."""
+        return tuple(each for each in self.own_moved if each.is_broken)
+
+    @property
+    def own_moved(self) -> tuple[MovedLimit, ...]:
+        """`moved`, without the limits that a service's secondary takes over from its primary."""
+        return tuple(each for each in self.moved if each.quantity.element not in self.service_names)
+
+    @cached_property
+    def service_names(self) -> frozenset[str]:
+        return frozenset(service.name for service in services_of(self.feeder))
+
+
+def build_snapshot(
+    scenario: Scenario,
+    spec: SnapshotSpec,
+    feeder: Feeder,
+    options: Sequence[Option],
+    today: Feeder | None = None,
+) -> Snapshot:
+    """The operating point of `feeder`, with a port and any service for every option.
+
+    An unloaded service reads what its primary does. So the same rules give it the same limits, held
+    or eased alike, and it is never the worst that sets the room.
+    """
+    wiring = wire(scenario, feeder, options)
+    feeder, network, shares, voltages, unbalance, _ = wiring
+    limits, moved = limits_in_force(scenario, wiring, today)
+    limits = limits.clear_of_edges(network, feeder.voltage)
+    if today is not None:
+        limits = _with_ports_in_range(limits, feeder.voltage)
+    separate = [limits]
+    if (step := scenario.limits.voltage_step) is not None:
+        separate.append(step_limits(limits, feeder.voltage, step))
+    power = np.array([option.power_pu * spec.charger_share for option in options])
+    point = OperatingPoint(
+        spec.name,
+        network,
+        sparse.csr_array(shares * power),
+        reduce(Limits.narrowed_to, separate),
+        feeder.voltage,
+        Impedances(network, feeder.voltage, limits.quantities.rows),
+        SecondSolution(feeder, options, spec.charger_share)
+        if scenario.occupancy == "full"
+        else None,
+    )
+    return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate), today)
+
+
+def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wiring:
+    """The feeder with a port, a quantity and any service for every option."""
+    feeder = without_services(feeder).with_default_rating(scenario.limits.default_line_amps)
+    feeder = with_services(feeder, services_in(options))
+    network, shares = connect(feeder, options)
+    port_labels = {
+        each.port: Quantity("voltage", option.bus, each.phase)
+        for option in reversed(options)
+        if not option.service
+        for each in option.connections
+    }
+    voltages, port_quantity = monitor_every_port(feeder.voltages, network, port_labels)
+    unbalance = Quantities((), voltages.rows[:0])
+    if scenario.limits.voltage_unbalance is not None:
+        unbalance = negative_sequences(feeder)
+    return Wiring(feeder, network, shares, voltages, unbalance, port_quantity)
+
+
+def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:
+    """The same limits, with a wider copy of each port's quantity that a project takes past them.
+
+    The strategies bound a load's law over its port's range, which must hold the base case. Full
+    stations may still bring that voltage back within the first quantity's limits.
+    """
+    base, ports = limits.quantities.read(voltage), np.unique(limits.port_quantity)
+    outside = ports[limits.excess(voltage)[ports] > LIMIT_TOLERANCE]
+    if not len(outside):
+        return limits
+    copies, place = len(base) + np.arange(len(outside)), np.arange(len(base))
+    wider = limits.on(np.concatenate([place, outside]))
+    wider.lower[copies] = np.minimum(wider.lower[copies], base[outside] * (1 - PORT_ROOM))
+    wider.upper[copies] = np.maximum(wider.upper[copies], base[outside] * (1 + PORT_ROOM))
+    place[outside] = copies
+    return replace(wider, port_quantity=place[limits.port_quantity])
+
+
+def connect(
+    feeder: Feeder, options: Sequence[Option], network: Network | None = None
+) -> tuple[Network, Sparse]:
+    """The network with the options' ports, and each port's share of each option's power.
+
+    `network` is the feeder's with further ports, which keep their places.
+    """
+    network, ports = (network or feeder.network).with_ports(
+        [port for option in options for port in option.ports_in(feeder)]
+    )
+    sizes = np.array([len(option.connections) for option in options], dtype=np.int64)
+    entries = (np.repeat(1 / sizes, sizes), (ports, np.repeat(np.arange(len(options)), sizes)))
+    return network, sparse.csr_array(entries, shape=(len(network.ports), len(options)))
+
+
+def during(scenario: Scenario, snapshot: str) -> str:
+    """Words that name a snapshot or an hour, where the scenario has any."""
+    if any(spec.name == snapshot for spec in scenario.snapshots):
+        return f" in the snapshot {quoted(snapshot)}"
+    return f" at {snapshot}" if scenario.profile else ""

@@ -1,0 +1,1 @@
+"""The siting rules, which need no power flow."""

@@ -1,0 +1,255 @@
+"""The siting rules and the objective, stated once for every strategy and explanation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grideco.compiler.algebra.builder import Builder
+from grideco.compiler.algebra.program import Namer, Program, numbered
+from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
+
+
+class Mix(NamedTuple):
+    """A station of several options, one for each type of charger, and its shared parking."""
+
+    name: str
+    options: tuple[int, ...]
+    minimum: int  # chargers of all its types, if it opens; at least 1
+    maximum: int
+
+
+class Rating(NamedTuple):
+    """Σ share·z ≤ 1 over the options of one station, which the grid's limits imply."""
+
+    name: str
+    options: tuple[int, ...]
+    share: tuple[float, ...]  # of the rating, for one charger; not negative
+
+
+class Quota(NamedTuple):
+    """A part of the demand: Σ z ≥ least over these options."""
+
+    name: str
+    options: tuple[int, ...]
+    least: int
+
+
+@dataclass(frozen=True, eq=False)
+class Siting:
+    """The rules that need no power flow. Option k opens (x = 1) with z chargers, or has none.
+
+    An option is a station of its own unless it is in a mix, which opens (y = 1) with any of its
+    options.
+    """
+
+    names: tuple[str, ...]  # "site phases", and then any service and type
+    site: Integers  # the site of each option
+    weight: Floats  # not negative
+    minimum: Integers  # of an open option; at least 1
+    maximum: Integers
+    opening_cost: Floats  # of the option's station, paid once; not negative
+    charger_cost: Floats | float
+    budget: float  # may be inf
+    demand: int
+    # Options of which at most one station opens. They cover one station a site, and spacing.
+    cliques: tuple[tuple[int, ...], ...]
+    mixes: tuple[Mix, ...] = ()
+    ratings: tuple[Rating, ...] = ()
+    quotas: tuple[Quota, ...] = ()
+    built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
+    least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
+    fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def state(self, builder: Builder) -> None:
+        """Add the variables and the rows. Variables are whole, bounded and not negative, and
+        start with z, x and y. One more, always 1, carries any fixed cost. The objective is
+        maximised, so a cost enters it negated.
+        """
+
+        def each(stem: str, names: Sequence[str] = self.names) -> tuple[int, Namer]:
+            return len(names), partial(_option_names, stem, names)
+
+        size, mixes = len(self), [mix.name for mix in self.mixes]
+        worth = np.pad(self.weight, (0, len(self.prices) - size))
+        of_z, of_x, of_y, of_fixed = np.split(
+            0 - self.prices if self.least_cost else worth, np.cumsum([size, size, len(mixes)])
+        )
+        counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
+        opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
+        mixed = builder.variables(*each("y", mixes), 0, 1, True, objective=of_y)
+        variables = np.concatenate([counts, opens, mixed])
+        if self.fixed_cost:
+            paid = builder.variables(1, ["projects"].copy, 0, 1, True, objective=of_fixed)
+            builder.linear(builder.rows(1, ["projects_paid"].copy, 1, np.inf), 1, paid)
+            variables = np.concatenate([variables, paid])
+
+        fewest = builder.rows(*each("parking_min"), 0, np.inf)
+        builder.linear(fewest, 1, counts)
+        builder.linear(fewest, -self.minimum, opens)
+        most = builder.rows(*each("parking_max"), -np.inf, 0)
+        builder.linear(most, 1, counts)
+        builder.linear(most, -self.maximum, opens)
+
+        cliques = len(self.cliques)
+        exclusive = builder.rows(cliques, numbered("exclusive", cliques), -np.inf, 1)
+        builder.block(exclusive, self._clique_rows, variables)
+        builder.linear(builder.rows(1, ["demand"].copy, self.demand, np.inf), 1, counts)
+
+        if np.isfinite(self.budget):
+            unit = self.prices.max(initial=0.0) or 1.0
+            budget = builder.rows(1, ["budget"].copy, -np.inf, self.spending_limit / unit)
+            builder.linear(budget, self.prices / unit, variables)
+
+        if self.mixes:
+            members = np.flatnonzero(self.station >= 2 * size)
+            within = builder.rows(*each("within", [self.names[k] for k in members]), -np.inf, 0)
+            builder.linear(within, 1, opens[members])
+            builder.linear(within, -1, variables[self.station[members]])
+            fewest = builder.rows(*each("station_min", mixes), 0, np.inf)
+            builder.block(fewest, self._mix_rows, counts)
+            builder.linear(fewest, [-mix.minimum for mix in self.mixes], mixed)
+            most = builder.rows(*each("station_max", mixes), -np.inf, 0)
+            builder.block(most, self._mix_rows, counts)
+            builder.linear(most, [-mix.maximum for mix in self.mixes], mixed)
+        if self.ratings:
+            rated = builder.rows(*each("rating", [one.name for one in self.ratings]), -np.inf, 0)
+            builder.block(rated, self._rating_rows, counts)
+            firsts = [rating.options[0] for rating in self.ratings]
+            builder.linear(rated, -1, variables[self.station[firsts]])
+        if self.quotas:
+            least = [quota.least for quota in self.quotas]
+            parts = builder.rows(*each("quota", [one.name for one in self.quotas]), least, np.inf)
+            builder.block(parts, self._quota_rows, counts)
+            # No option may serve a quota, and solvers refuse a row that has no variable.
+            builder.linear(parts[[not quota.options for quota in self.quotas]], -1, counts[0])
+        if self.built:
+            stays = builder.rows(*each("built", [self.names[k] for k in self.built]), 1, np.inf)
+            builder.linear(stays, 1, opens[list(self.built)])
+
+    def values(self, counts: Integers | Floats) -> Floats:
+        """What each variable is in a plan. The counts must decide them all."""
+        mixed = self._mix_rows @ (counts != 0) > 0 if self.mixes else ()
+        return np.concatenate(
+            [counts, counts != 0, mixed, [1] * bool(self.fixed_cost)], dtype=float
+        )
+
+    @cached_property
+    def program(self) -> Program:
+        builder = Builder()
+        self.state(builder)
+        return builder.build()
+
+    @cached_property
+    def station(self) -> Integers:
+        """The variable that opens each option's station: its own x, or its mix's y."""
+        station = len(self) + np.arange(len(self))
+        for number, mix in enumerate(self.mixes):
+            station[list(mix.options)] = 2 * len(self) + number
+        return station
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Of z, x and y, and then any fixed cost."""
+        prices = np.zeros(2 * len(self) + len(self.mixes))
+        prices[: len(self)], prices[self.station] = self.charger_cost, self.opening_cost
+        return np.append(prices, [self.fixed_cost] * bool(self.fixed_cost))
+
+    @property
+    def spending_limit(self) -> float:
+        """The budget, with room for the rounding of a sum of prices."""
+        return self.budget * (1 + 1e-12)
+
+    @cached_property
+    def conflicts(self) -> Flags:
+        """(options, options): which pairs can never both open. The diagonal means nothing."""
+        members = self._clique_rows[:, self.station]
+        is_apart = self.station[:, None] != self.station
+        np.fill_diagonal(is_apart, True)
+        return np.asarray(((members.T @ members).toarray() > 0) & is_apart)
+
+    @cached_property
+    def standing(self) -> Integers:
+        """The plan that adds nothing to what is built."""
+        return np.where(np.isin(np.arange(len(self)), self.built), self.minimum, 0)
+
+    def cost(self, counts: Integers) -> float:
+        return float(self.prices @ self.values(counts)[: len(self.prices)])
+
+    def objective(self, counts: Integers | Floats) -> float:
+        return float(self.program.objective @ self.values(counts))
+
+    def reported(self, objective: float) -> float:
+        """An objective or a bound as results give it, with a cost the right way round."""
+        return 0 - objective if self.least_cost else objective
+
+    def allows(self, counts: Integers) -> bool:
+        """Whether a plan keeps every rule, demand included."""
+        program, values = self.program, self.values(counts)
+        return not (program.box.excess(values) or program.sides.excess(program.matrix @ values))
+
+    def is_station_open(self, counts: Integers) -> Flags:
+        """For each option."""
+        return np.asarray(self.values(counts)[self.station] > 0)
+
+    def fewest_more(self, counts: Integers) -> Integers:
+        """The least that each option can add to a plan, by itself."""
+        fewest = self.minimum
+        if self.mixes:
+            lacking = np.array([mix.minimum for mix in self.mixes]) - self._mix_rows @ counts
+            fewest = np.maximum(fewest, self._mix_rows.T @ lacking).astype(np.int64)
+        return np.where(counts > 0, 1, fewest)
+
+    def most_more(self, counts: Integers) -> Integers:
+        """The most that each option can add to a plan by itself, within parking and ratings."""
+        most = (self.maximum - counts).astype(float)
+        parking = np.array([mix.maximum for mix in self.mixes])
+        for rows, limit in ((self._mix_rows, parking), (self._rating_rows, 1.0)):
+            if rows.nnz:
+                left = np.repeat(limit - rows @ counts, np.diff(rows.indptr))
+                most[rows.indices] = np.minimum(most[rows.indices], left / rows.data)
+        return np.asarray(np.floor(most), dtype=np.int64)
+
+    def shortfalls(self, counts: Integers) -> tuple[Floats, Floats]:
+        """What the demand and each quota lack, or have to spare if negative; and whose chargers
+        count towards each, as (1 + quotas, options).
+        """
+        rows = np.vstack([np.ones(len(self)), self._quota_rows.toarray()])
+        return np.array([self.demand, *(each.least for each in self.quotas)]) - rows @ counts, rows
+
+    @cached_property
+    def _clique_rows(self) -> Sparse:
+        """Over z, x and y."""
+        station = self.station.tolist()
+        groups = [dict.fromkeys(station[option] for option in each) for each in self.cliques]
+        return _sums([list(group) for group in groups], len(self.prices))
+
+    @cached_property
+    def _mix_rows(self) -> Sparse:
+        return _sums([mix.options for mix in self.mixes], len(self))
+
+    @cached_property
+    def _quota_rows(self) -> Sparse:
+        return _sums([quota.options for quota in self.quotas], len(self))
+
+    @cached_property
+    def _rating_rows(self) -> Sparse:
+        rows = _sums([rating.options for rating in self.ratings], len(self))
+        rows.data[:] = [share for rating in self.ratings for share in rating.share]
+        return rows
+
+
+def _sums(groups: Sequence[Sequence[int]], width: int) -> Sparse:
+    members = np.array([k for group in groups for k in group], dtype=np.int64)
+    starts = np.cumsum([0, *map(len, groups)])
+    return sparse.csr_array((np.ones(len(members)), members, starts), shape=(len(groups), width))
+
+
+def _option_names(stem: str, names: Sequence[str]) -> list[str]:
+    return [f"{stem}({name})" for name in names]

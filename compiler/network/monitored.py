@@ -1,0 +1,44 @@
+"""The voltages and currents that limits apply to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Sparse
+
+QuantityKind = Literal[
+    "voltage", "transformer", "line", "voltage_unbalance", "voltage_step", "angle_shift"
+]
+LOADINGS = ("transformer", "line")  # these read shares of a rating, and the others are of voltages
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What one row measures."""
+
+    kind: QuantityKind
+    element: str  # the bus, transformer or line, in the user's spelling
+    phase: str  # "A", "AB" across two phases, "1", "2" or "12" on a split-phase service
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """Phasors that are linear in the node voltages, scaled so that 1 is nominal or the rating."""
+
+    labels: tuple[Quantity, ...]
+    rows: Sparse  # (quantities, nodes), complex
+
+    @cached_property
+    def kinds(self) -> NDArray[np.str_]:
+        return np.array([label.kind for label in self.labels], dtype=str)
+
+    @cached_property
+    def is_loading(self) -> Flags:
+        return np.isin(self.kinds, LOADINGS)
+
+    def read(self, voltage: Complexes) -> Floats:
+        """Each quantity's magnitude."""
+        return np.asarray(np.abs(self.rows @ voltage))

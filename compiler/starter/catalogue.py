@@ -1,0 +1,84 @@
+"""The commented catalogue in a first scenario: chargers, and upgrades that fit the feeder."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from grideco.compiler.feeders.feeder import Bus, Feeder
+from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.inputs.sites.hosts import service_hosts
+from grideco.spec.scenario.upgrades import ServiceSpec
+from grideco.spec.sites.table import Site
+
+_CHARGERS = """\
+# A catalogue. ALL ITS PRICES ARE PLACEHOLDERS: put in your own quotes.
+# For several types of charger, uncomment these and delete `charger` and `per_charger` above.
+# chargers:
+#   - {name: level2, kw: 7.2, power_factor: 0.985, cost: 8600}
+#   - {name: fast, kw: 150, power_factor: 0.98, cost: 110000, worth: 15, three_phase: true}
+
+# Uncomment these to let the plan buy new transformers and changes to the feeder. For the
+# cheapest way to meet the demand, add `objective: least_cost`.
+# upgrades:
+"""
+# Typical units: kVA, percent impedance, X/R and a placeholder price.
+_PAD_MOUNTS = ((150, 4.0, 1.6, 14_800), (500, 4.4, 2.5, 20_600), (1000, 5.8, 3.5, 28_900))
+_POLE_MOUNTS = ((50, 2.2, 1.2, 4_000), (100, 2.4, 1.6, 6_500))
+_LARGE_PRIMARY_VOLTS = 3000.0  # to ground; below it, 1,000 kVA is much of a feeder's capacity
+_EUROPEAN_VOLTS = (215.0, 255.0)  # to ground: 400 V systems, which have no centre taps
+
+
+def catalogue(feeder: Feeder, sites: Sequence[Site]) -> str:
+    """Comment lines of YAML."""
+    buses, primaries = [feeder.buses[site.bus.casefold()] for site in sites], Primaries(feeder)
+    lines = []
+    if services := list(_services(feeder, primaries, buses)):
+        lines += ["services:                  # placeholder prices", *services]
+    lines += ["projects:                  # a placeholder price", _project(feeder, buses)]
+    return _CHARGERS + textwrap.indent("\n".join(lines), "#   ")
+
+
+def _services(feeder: Feeder, primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
+    """The units that some site's primary can take, with the feeder's own low voltage."""
+    supplies = list(filter(None, map(primaries.primary_of, buses)))
+    low, high = _EUROPEAN_VOLTS
+    levels = [_volts(feeder, bus) for bus in buses if len(bus.connections) == 3]
+    own = next((round(3**0.5 * volts / 1e3, 3) for volts in levels if low < volts < high), None)
+    is_strong = any(_volts(feeder, bus) > _LARGE_PRIMARY_VOLTS for bus in supplies)
+    sizes = [("pad", 3, own or 0.48, unit) for unit in _PAD_MOUNTS[: 3 if is_strong else 2]]
+    if not own and any(len(bus.connections) < 3 for bus in supplies):
+        sizes += (("pole", 1, 0.24, unit) for unit in _POLE_MOUNTS)
+    for mount, phases, kv, (kva, z_percent, x_r, cost) in sizes:
+        keys = {"name": f"{mount}-{kva}", "kva": kva, "phases": phases, "kv": kv}
+        keys |= {"z_percent": z_percent, "x_r": x_r, "cost": cost}
+        spec = ServiceSpec.model_validate(keys)
+        if any(any(primaries.fittings(bus, spec)) for bus in supplies):
+            yield "  - {" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
+
+
+def _project(feeder: Feeder, buses: Sequence[Bus]) -> str:
+    """Twice the smallest of the sites' own transformers, or else a capacitor at the first site."""
+    names = {bus.name for bus in buses}
+    hosts = (host for host in service_hosts(feeder) if host.bus.name in names)
+    sizes = {host.transformers[0]: 0.0 for host in hosts if len(host.transformers) == 1}
+    for quantity, kva in zip(feeder.windings.labels, feeder.windings.kva.tolist(), strict=True):
+        if quantity.element in sizes:
+            sizes[quantity.element] += kva
+    if rated := [(kva, name) for name, kva in sizes.items() if kva]:
+        kva, name = min(rated)
+        change = f"transformer: {json.dumps(name)}, kva: {2 * kva:g}"
+        return f"  - {{name: larger transformer, cost: 17300, {change}}}"
+    edits = []
+    for place in buses[0].connections:
+        bus, positive, negative = [*place.terminal.split("."), "0"][:3]
+        volts = place.port.base_volts
+        edits.append(
+            f"New Capacitor.support_{place.phase} bus1={bus}.{positive} bus2={bus}.{negative} "
+            f"phases=1 kv={volts / 1e3:.4g} kvar={50 if volts > 1e3 else 5}"
+        )
+    head = "  - name: capacitor\n    cost: 9000\n    edits:"
+    return "\n      - ".join([head, *map(json.dumps, edits)])
+
+
+def _volts(feeder: Feeder, bus: Bus) -> float:
+    return float(feeder.network.base_volts[list(bus.nodes.values())].max(initial=0))

@@ -1,0 +1,209 @@
+"""A first scenario for a bare feeder, which runs as it stands."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from string import Template
+
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.load import load_feeder
+from grideco.compiler.inputs.sites.locations import looks_like_degrees
+from grideco.compiler.inputs.sites.sites import load_sites
+from grideco.compiler.starter.catalogue import catalogue
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.io.crs import CRS_REMEDY, crs_text
+from grideco.spec.sites.table import NO_KEYS
+from grideco.spec.spelling import quoted
+
+_TEMPLATE = Template("""\
+# A first scenario. The money, parking and demand are placeholders: put in your own.
+# Paths are relative to this file. `grideco schema` lists every key.
+version: 2
+name: $name
+
+feeder:
+  path: $path
+$crs
+  load_scale: 1.0            # scales the existing loads
+  # nominal_kv: [12.47, 0.48]  # the system's levels, line to line, if the file's are not
+  # Regulators and capacitors stay where their controls settle. To pin them:
+  # taps: $taps
+  # capacitors: $capacitors
+
+$candidates
+
+# Two sites at most twice this far apart exclude each other.$radius_note
+service_radius_m: $radius
+
+occupancy: any               # each station may be full, empty or between; or full: all at once only
+
+demand:
+  chargers: 0                # at least this many; the plan places more if it can
+
+charger:
+  kw: $kw
+  power_factor: $power_factor
+
+costs:
+  budget: $budget
+  per_charger: $per_charger
+
+$catalogue
+
+limits:
+  voltage_min: $voltage_min          # per unit
+  voltage_max: $voltage_max
+  transformer_loading: $transformer_loading   # of each phase's rating; null turns the limit off
+  line_loading: $line_loading
+  # voltage_step: 0.03         # the most that the chargers may move a voltage
+  # voltage_unbalance: 0.03
+  existing_violations: ease  # a feeder past a limit today gets some room; or hold, error, ignore
+
+priority:
+  method: grid_impact        # favours sites that disturb the grid least; or uniform
+
+solver:
+  time_limit_s: 120          # then it stops with the best verified plan and its gap
+""")
+
+_PICKED = Template("""\
+# `grideco candidates` writes these sites as a table. To use an edited copy, or a GIS layer of
+# lots, replace this section with `candidates: {path: candidates.csv}`.
+candidates:
+  source: feeder             # the sites with the most capacity
+  connection: balanced       # over its bus's phases; or single_phase
+  count: $count
+  min_chargers: $min_chargers
+  max_chargers: $max_chargers           # parking places at each site
+  site_cost: $site_cost
+$coordinates""")
+_LISTED = Template("""\
+# A lot with no bus is connected to the nearest service that suits it, or to the primary if
+# services can be bought. `grideco candidates` shows each connection.
+candidates:
+  path: $lots$layer
+  connection_distance_m: $connection_distance_m # lots that are farther are left out, and named
+  connection: balanced       # over its bus's phases; or single_phase
+  $columns
+  max_chargers: $max_chargers           # for a lot that gives no spaces
+  site_cost: $site_cost           # for a lot that gives no cost""")
+
+_COLUMNS = "# columns: {max: NUM_SPC, cost: PRICE}   # if the headings are not the usual ones"
+_CRS_UNKNOWN = "  # crs: EPSG:2285           # of its x and y, which places it on the map"
+_IN_DEGREES = "  coordinate_unit: degrees   # the feeder's x and y look like longitude and latitude"
+_UNIT_UNKNOWN = "  # coordinate_unit: ft      # of the feeder's x and y: m, km, ft, mi or degrees"
+_NO_COORDINATES = "  # coordinates: buses.csv   # the feeder has none; columns bus, lat, lon"
+_FLAGS = {
+    "feeder.crs": "--crs",
+    "candidates.layer": "--layer",
+    "candidates.columns": "--column ROLE=HEADING",
+    "connection_distance_m": "--distance",
+}
+
+
+@dataclass(frozen=True)
+class Lots:
+    """A table or layer of sites, in place of those picked from the feeder."""
+
+    path: Path
+    layer: str | None = None
+    distance_m: float | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+
+
+def starter_scenario(
+    feeder_path: Path, folder: Path, crs: str | None = None, lots: Lots | None = None
+) -> tuple[str, tuple[str, ...]]:
+    """The text of a scenario to keep in `folder`, and warnings. Raises InputError."""
+    feeder_path = feeder_path.parent.resolve() / feeder_path.name
+    try:
+        crs = crs and crs_text(crs)
+    except ValueError as error:
+        raise InputError(Fault(f"{quoted(crs)} {error}", CRS_REMEDY, "--crs")) from error
+    feeder = load_feeder(feeder_path)
+    is_mapped = bool(crs or lots) or looks_like_degrees(feeder)
+    try:
+        sites = load_sites(scenario := _scenario(feeder_path, crs, lots, is_mapped), feeder)
+    except InputError:  # the sites, or the buses where they would be, may have no coordinates
+        is_mapped, scenario = False, _scenario(feeder_path, crs, lots, False)
+        try:
+            sites = load_sites(scenario, feeder)
+        except InputError as error:
+            raise InputError(map(_with_flags, error.faults)) from error
+    sections = ("candidates", "charger", "costs", "limits")
+    values = {
+        key: f"{value:.15g}" if value > 10 else value
+        for name in sections
+        for key, value in getattr(scenario, name)
+        if isinstance(value, int | float)
+    }
+    if lots and scenario.candidates.path:
+        candidates = _LISTED.substitute(
+            values,
+            lots=_yaml(_seen_from(folder.resolve(), scenario.candidates.path)),
+            layer=f"\n  layer: {_yaml(lots.layer)}" * bool(lots.layer),
+            columns=f"columns: {_yaml(lots.columns)}" if lots.columns else _COLUMNS,
+        )
+    else:
+        hint = ("" if crs else _IN_DEGREES) if is_mapped else _coordinates_hint(feeder)
+        candidates = _PICKED.substitute(values, coordinates=hint).rstrip()
+    needs = " Above 0, it needs " + ("coordinates." if lots else "the line above.")
+    text = _TEMPLATE.substitute(
+        values,
+        name=_yaml(feeder_path.stem),
+        path=_yaml(_seen_from(folder.resolve(), feeder_path)),
+        crs=f"  crs: {_yaml(crs)}" if crs else _CRS_UNKNOWN,
+        taps=_yaml(dict(feeder.taps)),
+        capacitors=_yaml(dict(feeder.capacitors)),
+        candidates=candidates,
+        catalogue=catalogue(feeder, sites.sites),
+        radius=f"{scenario.service_radius_m:g}",
+        radius_note="" if is_mapped else needs,
+    )
+    return text, (*feeder.warnings, *sites.warnings)
+
+
+def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: bool) -> Scenario:
+    candidates: dict[str, object] = {"source": "feeder"}
+    if lots:
+        candidates = {"path": lots.path.parent.resolve() / lots.path.name, "layer": lots.layer}
+        candidates |= {key: getattr(NO_KEYS, key) for key in ("max_chargers", "site_cost")}
+        candidates["columns"] = lots.columns
+        candidates["connection_distance_m"] = lots.distance_m or NO_KEYS.connection_distance_m
+    elif is_mapped and not crs:
+        candidates["coordinate_unit"] = "degrees"
+    return Scenario.model_validate(
+        {
+            "version": 2,
+            "feeder": {"path": feeder_path, "crs": crs or None},
+            "candidates": candidates,
+            "demand": {"chargers": 0},
+            "costs": {"budget": 1_000_000, "per_charger": 8600},
+            "service_radius_m": 100 if is_mapped else 0,
+        }
+    )
+
+
+def _with_flags(fault: Fault) -> Fault:
+    """There is no scenario yet in which to write a key."""
+    said = f"{fault.cause} {fault.remedy}"
+    flags = [f"{key} is {flag}" for key, flag in _FLAGS.items() if key in said]
+    hint = f" For `grideco init`, {' and '.join(flags)}." * bool(flags)
+    return replace(fault, remedy=fault.remedy + hint)
+
+
+def _coordinates_hint(feeder: Feeder) -> str:
+    return _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
+
+
+def _yaml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)  # JSON is YAML, and keeps to one line
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    """Relative, unless the two share no more than the root."""
+    if folder.parts[:2] != file.parts[:2]:
+        return file.as_posix()
+    return Path(os.path.relpath(file, folder)).as_posix()

@@ -1,0 +1,1 @@
+"""What a plan must pass: its worst occupancies, every hour, OpenDSS and the stress tests."""

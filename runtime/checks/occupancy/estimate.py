@@ -1,0 +1,130 @@
+"""A linear estimate of every limit near one plan, for heuristics. It proves nothing."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.model.problem import (
+    AHEAD,
+    LIMIT_TOLERANCE,
+    UPPER,
+    Limits,
+    OperatingPoint,
+    Problem,
+)
+from grideco.compiler.network.monitored import Quantity
+from grideco.runtime.checks.occupancy.corners import midpoint
+from grideco.runtime.checks.occupancy.jumps import Jumps
+from grideco.runtime.checks.occupancy.linear import Linearisation
+from grideco.runtime.checks.occupancy.patterns import GridCheck
+
+STEADY_PU = 0.015  # the ports' mean move, up to which the base case's factors will do
+
+
+class _Rows(NamedTuple):
+    """Some limits of one snapshot, with signed slopes: a station that helps may be empty."""
+
+    side: Integers
+    quantity: Integers
+    rise: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One row for each limit that matters, at the occupancy that strains it most."""
+
+    excess: Floats
+    slopes: Floats  # (rows, options): the rise in excess for one more charger
+    by_snapshot: tuple[_Rows, ...]
+
+
+def quantities_of_rows(problem: Problem) -> list[Quantity]:
+    """Those of the tangents of every limit."""
+    return [
+        point.limits.quantities.labels[quantity]
+        for point in problem.points
+        for quantity in np.nonzero(np.isfinite(point.limits.offsets))[1].tolist()
+    ]
+
+
+def estimate_at(
+    grid: GridCheck,
+    counts: Integers,
+    earlier: Estimate | None = None,
+    *,
+    options: Flags | bool = True,
+    of_all: bool = False,
+) -> Estimate:
+    """Of each family's worst limit, or `of_all` limits. Raises PowerFlowError.
+
+    Keeps the slopes of `earlier`, if they cover the limit that is most broken. Only `options`
+    get slopes.
+    """
+    is_any, excesses, by_snapshot = grid.problem.any_occupancy, [], []
+    for snapshot, point in enumerate(grid.smooth_points):
+        limits = point.limits
+        loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
+        voltages = [point.power_flow(load) for load in loads]
+        if is_any:
+            loads, voltages = np.vstack([loads, 0 * counts]), [*voltages, point.voltage]
+        phasors = np.array([limits.quantities.rows @ voltage for voltage in voltages])
+        by_pattern = limits.excesses(phasors)
+        excess = by_pattern.max(axis=0)
+        rows = earlier.by_snapshot[snapshot] if earlier else None
+        if rows is None or excess[rows.side, rows.quantity].max() <= LIMIT_TOLERANCE < excess.max():
+            side, quantity = (
+                np.nonzero(np.isfinite(limits.offsets))
+                if of_all
+                else point.quantity_families.worst(excess, grid.problem.siting.maximum)
+            )
+            wanted = np.flatnonzero(options | (counts > 0))
+            slopes = np.zeros((len(quantity), len(counts)), dtype=complex)
+            slopes[:, wanted] = _slopes(point, counts, is_any, voltages, quantity, wanted)
+            phasor = phasors[by_pattern[:, side, quantity].argmax(axis=0), quantity]
+            rows = _Rows(side, quantity, _rises(limits, side, quantity, phasor, slopes))
+        excess = excess[rows.side, rows.quantity]
+        if is_any:  # the limit's own worst corner may not be a pattern yet
+            stations = np.flatnonzero(counts)
+            worst = by_pattern[:, rows.side, rows.quantity].argmax(axis=0)
+            own, drawn = rows.rise[:, stations], loads[:, stations][worst]
+            excess += np.maximum(own, 0) @ counts[stations] - (own * drawn).sum(axis=1)
+        excesses.append(excess)
+        by_snapshot.append(rows)
+    rises = np.vstack([rows.rise for rows in by_snapshot])
+    slopes = np.maximum(rises, 0) if is_any else rises
+    return Estimate(np.concatenate(excesses), slopes, tuple(by_snapshot))
+
+
+def _slopes(
+    point: OperatingPoint,
+    counts: Integers,
+    is_any: bool,
+    voltages: list[Complexes],
+    quantities: Integers,
+    options: Integers,
+) -> Complexes:
+    """With every station full, or under any occupancy half full."""
+    base, rows = point.impedances.base, point.limits.quantities.rows[quantities]
+    power, at = point.charger_power[:, options], point.network.incidence @ np.transpose(voltages)
+    change = at / base.port_voltage[:, None] - 1
+    if np.abs(change).mean(axis=0).max() < STEADY_PU:
+        # The loads react as in the base case. A charger's own voltage still sets its current.
+        middle = 1 + change.mean(axis=1) if is_any else 1 + change[:, 0]
+        return base.response(power / middle[:, None], rows)
+    if is_any:
+        return midpoint(Jumps.of(point), counts).jacobian.response(power, rows)
+    return Linearisation(point, counts, voltages[0]).jacobian.response(power, rows)
+
+
+def _rises(
+    limits: Limits, side: Integers, quantity: Integers, phasor: Complexes, slopes: Complexes
+) -> Floats:
+    """A magnitude takes the secant of one charger, as a small phasor has no steady direction."""
+    rise = np.abs(phasor[:, None] + slopes) - np.abs(phasor)[:, None]
+    rise[side != UPPER] *= -1
+    turns = side >= AHEAD
+    normal = limits.normals(side[turns], quantity[turns], phasor[turns])
+    rise[turns] = (np.conj(normal)[:, None] * slopes[turns]).real
+    return np.asarray(rise)

@@ -1,0 +1,80 @@
+"""The quantities as linear functions of the stations' power, and their worst over a box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.model.problem import LOWER, UPPER, Limits, OperatingPoint
+from grideco.compiler.network.jacobian import Jacobian
+
+
+class Linearisation:
+    """The power flow `voltage`, with `centre` chargers, and its derivative."""
+
+    def __init__(
+        self, point: OperatingPoint, centre: Floats | Integers, voltage: Complexes
+    ) -> None:
+        self.point, self.centre = point, centre
+        self.phasor: Complexes = point.limits.quantities.rows @ voltage
+        self.jacobian = Jacobian(point.network, voltage, point.charger_power @ centre)
+        self._slopes: dict[int, Complexes] = {}
+
+    def slopes(self, options: Integers) -> Complexes:
+        """(quantities, options): each phasor's change for one charger."""
+        if missing := [option for option in options.tolist() if option not in self._slopes]:
+            power, rows = self.point.charger_power[:, missing], self.point.limits.quantities.rows
+            self._slopes.update(zip(missing, self.jacobian.response(power, rows).T, strict=True))
+        columns = [self._slopes[option] for option in options.tolist()]
+        return np.array(columns, dtype=complex).reshape(len(options), len(self.phasor)).T
+
+    def predict(self, counts: Floats | Integers) -> Complexes:
+        moved = np.flatnonzero(counts != self.centre)
+        return np.asarray(self.phasor + self.slopes(moved) @ (counts - self.centre)[moved])
+
+
+@dataclass(frozen=True, eq=False)
+class WorstVertices:
+    """Some limits, and the most by which each is passed in a linear model."""
+
+    side: Integers
+    quantity: Integers
+    excess: Floats
+    normal: Complexes  # at that worst vertex
+    rises: Floats  # (limits, generators): Re(conj(normal)·generator)
+
+    def __getitem__(self, rows: Flags | Integers) -> "WorstVertices":
+        return WorstVertices(*(field[rows] for field in vars(self).values()))
+
+
+def worst_vertices(
+    limits: Limits, phasor: Complexes, generators: Complexes, floor: Floats | float
+) -> WorstVertices:
+    """The limits that phasor + generators·t can pass by more than `floor`, for |t| ≤ 1.
+
+    `floor` broadcasts to (sides, quantities). Each excess is an upper bound, as -|q| ≤
+    Re(conj(n)·q)
+    for every unit n, and it is exact on the other sides.
+    """
+    room = np.maximum(floor, -1e9) - limits.excesses(phasor)
+    side, quantity = np.nonzero(np.abs(generators).sum(axis=1) > room)
+    centre, steps = phasor[quantity], generators[quantity]
+    vertex = centre.copy()
+    upper, lower = side == UPPER, side == LOWER
+    vertex[upper] = _farthest(centre[upper], steps[upper])
+    inward = -np.sign((np.conj(centre[lower, None]) * steps[lower]).real)
+    vertex[lower] += (inward * steps[lower]).sum(axis=1)
+    normal = limits.normals(side, quantity, vertex)
+    rises = (np.conj(normal)[:, None] * steps).real
+    excess = (np.conj(normal) * centre).real + np.abs(rises).sum(axis=1)
+    strain = WorstVertices(side, quantity, excess - limits.offsets[side, quantity], normal, rises)
+    return strain[strain.excess > np.broadcast_to(floor, room.shape)[side, quantity]]
+
+
+def _farthest(centre: Complexes, generators: Complexes) -> Complexes:
+    """The vertex of each zonotope that is farthest from 0. Its edges follow in order of angle."""
+    upward = np.where(generators.imag < 0, -generators, generators)
+    edges = np.take_along_axis(upward, np.argsort(np.abs(np.angle(upward)), axis=1), axis=1)
+    half = 2 * edges.cumsum(axis=1) - edges.sum(axis=1, keepdims=True)
+    vertices = centre[:, None] + np.hstack([half, -half, np.zeros((len(centre), 1))])
+    return np.asarray(vertices[np.arange(len(centre)), np.abs(vertices).argmax(axis=1)])

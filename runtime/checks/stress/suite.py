@@ -1,0 +1,60 @@
+"""Running every stress test that applies to a plan."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from grideco.runtime.checks.occupancy.certificate import UndecidedError
+from grideco.runtime.checks.stress import controls, generation, phases
+from grideco.runtime.checks.stress.bench import Bench, Simulated
+from grideco.runtime.result.verification import StressName, StressTest
+from grideco.spec.spelling import counted
+
+
+class _Test(NamedTuple):
+    situation: Callable[[Bench], str | None]  # in words; None where it cannot arise
+    simulate: Callable[[Bench], Iterator[Simulated]]
+
+
+_TESTS: dict[StressName, _Test] = {
+    "controls_acting": _Test(controls.situation, controls.simulate),
+    "one_phase": _Test(phases.situation, phases.simulate),
+    "generation_off": _Test(generation.situation, generation.simulate),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Stressed:
+    tests: tuple[StressTest, ...] = ()
+    acting: Sequence[Simulated] = ()  # what the test of acting controls simulated
+
+
+def stress(bench: Bench) -> Stressed:
+    """The outcome of each test that applies. One that runs out of time says so."""
+    tests, simulated = [], dict[StressName, list[Simulated]]()
+    for name, test in _TESTS.items():
+        if bench.plan.stations and (situation := test.situation(bench)):
+            found, is_whole = simulated.setdefault(name, []), True
+            try:
+                found.extend(test.simulate(bench))
+            except UndecidedError:
+                is_whole = False
+            tests.append(_outcome(bench, name, situation, found, is_whole))
+    return Stressed(tuple(tests), simulated.get("controls_acting", ()))
+
+
+def _outcome(
+    bench: Bench, name: StressName, situation: str, found: Sequence[Simulated], is_whole: bool
+) -> StressTest:
+    scenario = bench.plan.study.scenario
+    nearest = max(found, key=lambda each: (not each.holds, each.severity), default=None)
+    worst, holds = nearest.worst_case(scenario) if nearest else None, None
+    if nearest and worst and not nearest.holds:
+        holds, message = False, f"The plan fails {situation}: {worst.message}."
+    elif is_whole:
+        hours = " of the profile's critical hours" * bool(scenario.profile)
+        cases = counted(len(found), "simulated case")
+        holds, message = True, f"The limits hold {situation}, in {cases}{hours}."
+    else:
+        message = f"The run ended before it was known whether the limits hold {situation}."
+    return StressTest(name=name, holds=holds, worst=worst, cases=len(found), message=message)

@@ -1,0 +1,231 @@
+"""The grid's limits, checked on OpenDSS's solution and not on the optimiser's rows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.feeders.opendss.engine.ammeters import Loadings
+from grideco.compiler.feeders.opendss.engine.reference import Solution
+from grideco.compiler.model.limits.in_force import describe_breach
+from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.operating_points.snapshots import Snapshot, during
+from grideco.compiler.model.problem import Limits
+from grideco.compiler.network.monitored import Quantity, QuantityKind
+from grideco.runtime.result.verification import Reading, Violation
+from grideco.spec import Scenario
+from grideco.spec.spelling import listed, quoted
+
+TOLERANCE = 1e-6  # pu voltage, share of a rating, or radians
+_SAME_LOADING = 3e-6  # OpenDSS's ties to ground make one current read this much apart on two sides
+
+
+@dataclass(frozen=True)
+class Usage:
+    """The share of its power that each station draws, by site."""
+
+    shares: Mapping[str, float] = field(default_factory=dict)
+    services: frozenset[str] = frozenset()  # those that the plan buys, in use or not
+
+    @property
+    def in_use(self) -> tuple[str, ...] | None:
+        """None where every station is full."""
+        if all(share == 1 for share in self.shares.values()):
+            return None
+        return tuple(site for site, share in self.shares.items() if share)
+
+    def __str__(self) -> str:
+        """Such as " with 'School' empty". Nothing where every station is full."""
+        if (in_use := self.in_use) is None:
+            return ""
+        if not in_use:
+            return " with every station empty"
+        empty = [quoted(site) for site in self.shares if site not in in_use]
+        if set(self.shares.values()) == {0, 1} and len(empty) < len(in_use):
+            return f" with {listed(empty)} empty"
+        named = (
+            quoted(site) + (f" at {share:.1%}" if (share := self.shares[site]) < 1 else "")
+            for site in in_use
+        )
+        return f" with {'only ' * bool(empty)}{listed(named)} in use"
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """All the readings of one kind in one snapshot, with the limits in force."""
+
+    kind: QuantityKind
+    snapshot: str
+    usage: Usage
+    labels: tuple[Quantity, ...]
+    values: Floats
+    lower: Floats
+    upper: Floats
+
+    def without(self, elements: frozenset[str]) -> "Measurements":
+        if not elements:
+            return self
+        kept = [row for row, label in enumerate(self.labels) if label.element not in elements]
+        values, lower, upper = self.values[kept], self.lower[kept], self.upper[kept]
+        labels = tuple(self.labels[row] for row in kept)
+        return replace(self, labels=labels, values=values, lower=lower, upper=upper)
+
+    def quantity(self, row: int) -> Quantity:
+        return replace(self.labels[row], kind=self.kind)
+
+    def reading(self, row: int) -> Reading:
+        where = vars(self.quantity(row))
+        return Reading(
+            **where, snapshot=self.snapshot, value=self.values[row], in_use=self.usage.in_use
+        )
+
+    def when(self, scenario: Scenario) -> str:
+        return f"{during(scenario, self.snapshot)}{self.usage}"
+
+    @property
+    def excess(self) -> Floats:
+        """How far each reading is past its limit; the margin, negated, where it is within."""
+        below = np.where(self.lower > 0, self.lower - self.values, -np.inf)
+        excess = np.maximum(below, self.values - self.upper)
+        return np.asarray(np.radians(excess) if self.kind == "angle_shift" else excess)
+
+    def against_limit(self, scenario: Scenario, row: int) -> Violation:
+        """A reading beside its nearer limit, whether or not it passes that."""
+        quantity, value, lower, upper = (
+            self.quantity(row),
+            self.values[row],
+            self.lower[row],
+            self.upper[row],
+        )
+        limit = lower if lower > 0 and lower - value > value - upper else upper
+        return Violation(
+            rule=self.kind,
+            message=describe_breach(quantity, value, limit) + self.when(scenario),
+            element=quantity.element,
+            phase=quantity.phase,
+            snapshot=self.snapshot,
+            value=value,
+            limit=limit,
+            in_use=self.usage.in_use,
+        )
+
+    def violations(self, scenario: Scenario, tolerance: float = TOLERANCE) -> Iterator[Violation]:
+        """The worst first."""
+        excess = self.excess
+        broken = np.flatnonzero(~(excess <= tolerance))
+        for row in broken[np.argsort(-excess[broken], kind="stable")]:
+            yield self.against_limit(scenario, row)
+
+
+def overshoot(violation: Violation) -> float:
+    """How far the value is from the limit; inf where there is no solution."""
+    if violation.value is None or violation.limit is None:
+        return np.inf
+    return abs(violation.value - violation.limit)
+
+
+def collapse(scenario: Scenario, snapshot: str, usage: Usage, words: str) -> Violation:
+    message = f"{words}{during(scenario, snapshot)}{usage}"
+    return Violation(rule="power_flow", message=message, snapshot=snapshot, in_use=usage.in_use)
+
+
+def measure(
+    scenario: Scenario,
+    snapshot: Snapshot,
+    usage: Usage,
+    flow: tuple[Complexes, Floats, Floats],
+    base: Complexes | None,
+    voltage_limits: Limits | None = None,
+) -> dict[QuantityKind, Measurements]:
+    """The readings of a flow's node voltages, winding currents and line loadings.
+
+    The currents are those of the feeder's `windings`, and then of its `other_windings`.
+    A winding with no rating reads 0. Steps and shifts are from `base`, and need one. A service
+    that is not bought has no readings.
+    """
+    feeder, limits, (voltage, windings, lines) = snapshot.feeder, scenario.limits, flow
+    by_kind: dict[QuantityKind, Measurements] = {}
+
+    def add(
+        kind: QuantityKind,
+        labels: tuple[Quantity, ...],
+        values: Floats,
+        high: float | None,
+        low: float = 0.0,
+    ) -> None:
+        lower, upper = np.full(len(values), low), np.full(len(values), high or np.inf)
+        by_kind[kind] = Measurements(kind, snapshot.spec.name, usage, labels, values, lower, upper)
+
+    labels, phasors = snapshot.voltages.labels, snapshot.voltages.rows @ voltage
+    add("voltage", labels, np.abs(phasors), limits.voltage_max, limits.voltage_min)
+    units, rated = feeder.transformers.labels, ratings(feeder, "transformer")
+    add("transformer", units, windings / rated, limits.transformer_loading)
+    add("line", feeder.lines.labels, lines, limits.line_loading)
+    add(
+        "voltage_unbalance",
+        snapshot.unbalance.labels,
+        snapshot.unbalance.read(voltage),
+        limits.voltage_unbalance,
+    )
+    if base is not None:
+        before = snapshot.voltages.rows @ base
+        if limits.voltage_step:
+            add("voltage_step", labels, abs(abs(phasors) - abs(before)), limits.voltage_step)
+        if limits.angle_shift_deg:
+            shifts = abs(np.angle(phasors * before.conj(), deg=True))
+            add("angle_shift", labels, shifts, limits.angle_shift_deg)
+    for moved in snapshot.moved:
+        measured = by_kind[moved.quantity.kind]
+        if moved.side == "lower":
+            measured.lower[moved.row] = moved.moved_to or 0.0
+        else:
+            measured.upper[moved.row] = moved.moved_to or np.inf
+    if voltage_limits is not None:
+        lower, upper = voltage_limits.lower[: len(labels)], voltage_limits.upper[: len(labels)]
+        by_kind["voltage"] = replace(by_kind["voltage"], lower=lower, upper=upper)
+    built = (each.without(snapshot.service_names - usage.services) for each in by_kind.values())
+    return {measured.kind: measured for measured in built if measured.labels}
+
+
+def measure_solution(
+    scenario: Scenario, snapshot: Snapshot, usage: Usage, solution: Solution, base: Complexes | None
+) -> dict[QuantityKind, Measurements]:
+    """The same of OpenDSS's solution, with every loading that the search's own list understates."""
+    flow = solution.voltage, np.append(solution.windings, solution.other_windings), solution.lines
+    by_kind, limits = measure(scenario, snapshot, usage, flow, base), scenario.limits
+    for kind, loadings in solution.loadings.items():
+        limit = limits.line_loading if kind == "line" else limits.transformer_loading
+        none = Measurements(kind, snapshot.spec.name, usage, (), *np.zeros((3, 0)))
+        if (whole := _completed(by_kind.get(kind, none), loadings, limit or np.inf)).labels:
+            by_kind[kind] = whole
+    return by_kind
+
+
+def _completed(listed: Measurements, found: Loadings, limit: float) -> Measurements:
+    """`listed`, and after it each loading in `found` that is above all of its element's there.
+
+    Where the element's limits have moved for an overload of today's, it takes the highest of them.
+    """
+    owners = np.array([found.numbers.get(one.element, -1) for one in listed.labels], np.int64)
+    highest, upper = np.zeros(len(found.numbers) + 1), np.full(len(found.numbers) + 1, limit)
+    np.maximum.at(highest, owners, listed.values)
+    np.maximum.at(upper, owners, listed.upper)
+    rows = np.flatnonzero(found.values > highest[found.owners] + _SAME_LOADING)
+    return replace(
+        listed,
+        labels=listed.labels + tuple(found.labels[row] for row in rows.tolist()),
+        values=np.append(listed.values, found.values[rows]),
+        lower=np.append(listed.lower, np.zeros(len(rows))),
+        upper=np.append(listed.upper, upper[found.owners[rows]]),
+    )
+
+
+def measure_own(
+    scenario: Scenario, snapshot: Snapshot, usage: Usage, voltage: Complexes
+) -> dict[QuantityKind, Measurements]:
+    """The same of grideco's own power flow, with voltage limits clear of the load laws' edges."""
+    feeder, limits = snapshot.feeder, snapshot.separate_limits[0]
+    currents = np.append(feeder.windings.rows @ voltage, feeder.other_windings.rows @ voltage)
+    flow = voltage, np.asarray(abs(currents), float), feeder.lines.read(voltage)
+    return measure(scenario, snapshot, usage, flow, feeder.voltage, limits)

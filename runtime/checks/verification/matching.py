@@ -1,0 +1,310 @@
+"""Finding the site and the connection that each row of a plan means."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.feeders.services import without_services
+from grideco.compiler.model.decisions.options import Option, list_options
+from grideco.compiler.model.decisions.stations import allowed_connections, services_for
+from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.plan_file import (
+    PROJECT_SEPARATOR,
+    Entry,
+    PlanFile,
+    spelt_alike,
+)
+from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.io.numbers import readings
+from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
+from grideco.spec.scenario.upgrades import ProjectSpec
+from grideco.spec.sites.table import BALANCED, phase_letters
+from grideco.spec.spelling import counted, listed, quoted, suggestion
+
+
+class _UnclearError(Exception):
+    """Its arguments are a cause and a remedy."""
+
+
+def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
+    """The plan's stations, whether or not the rules allow them. Raises InputError.
+
+    A plan's counts include the chargers that exist, and those that it leaves out stay.
+    """
+    stations = {
+        option: dict(study.sites[option.site].existing)[option.charger.name]
+        for option in study.options
+        if option.is_existing
+    }
+    rows: dict[int, list[Entry]] = {}
+    for entry in plan.entries:
+        try:
+            number = _site(study, entry)
+            rows.setdefault(number, []).append(entry)
+            _add_row(study, number, rows[number], stations)
+        except _UnclearError as error:
+            plan.table.refuse(entry.row, None, *error.args)
+    for number, entries in rows.items() if not plan.table.faults else ():
+        for entry in entries:
+            try:
+                _check_supply(study, number, entry, stations)
+            except _UnclearError as error:
+                plan.table.refuse(entry.row, None, *error.args)
+    if faults := plan.table.faults:
+        raise InputError(sorted(dict.fromkeys(faults), key=lambda fault: fault.line or 0))
+    return stations
+
+
+def _add_row(study: Study, number: int, rows: Sequence[Entry], stations: dict[Option, int]) -> None:
+    """Add the new chargers of the last of a site's rows."""
+    (*earlier, entry), site = rows, study.sites[number]
+    twice = f"the site {quoted(site.name)} is listed twice", "Give each station one row."
+    counts = _by_type(study, entry.counts)
+    if entry.type and counts:
+        _charger(study, entry.type)
+    for other in earlier:
+        cells = ((other.type, entry.type), (other.phases, entry.phases))
+        is_alike = all(not a or not b or spelt_alike(a) == spelt_alike(b) for a, b in cells)
+        if is_alike and any(other.counts.values()) != bool(counts):  # shut here, and open there
+            raise _UnclearError(*twice)
+    for charger, count in counts.items():
+        built = dict(site.existing).get(charger.name, 0)
+        if built and any(charger in _by_type(study, other.counts) for other in earlier):
+            raise _UnclearError(*twice)
+        if count < built:
+            cause = f"the site {quoted(site.name)} has {counted(built, 'such charger')} already"
+            raise _UnclearError(cause, "Give the total, with the existing ones.")
+        if count > built:
+            option = replace(_option(study, number, entry), charger=charger)
+            if option in stations:
+                raise _UnclearError(*twice)
+            stations[option] = count - built
+
+
+def _check_supply(study: Study, number: int, entry: Entry, stations: Iterable[Option]) -> None:
+    """A row that adds no charger must not name a service or phase that the check would miss."""
+    name, own = quoted(study.sites[number].name), [at for at in stations if at.site == number]
+    if entry.service and not own:
+        raise _UnclearError(f"the site {name} has a service but no chargers", "Remove one of them.")
+    if entry.service or (entry.phases and any(entry.counts.values())):
+        if not entry.service and entry.phases in {at.phases for at in own}:
+            return
+        said = _option(study, number, entry)
+        if not any((at.phases, at.service) == (said.phases, said.service) for at in own):
+            cause = f"the site {name} gets no new chargers on this row's phase and service"
+            raise _UnclearError(cause, "Existing chargers stay as they are, so empty those cells.")
+
+
+def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
+    """The figures that do not follow from a matched plan: kW, existing chargers and totals.
+
+    Raises InputError if a table's total of chargers is wrong, since a row may then be missing.
+    """
+    table, remedy = plan.table, "Correct this figure, or remove it."
+    rows = {entry.row.line: _by_type(study, entry.counts) for entry in plan.entries}
+    for entry in plan.entries:
+        counts, site = rows[entry.row.line], study.sites[_site(study, entry)]
+        kw = sum(charger.kw * count for charger, count in counts.items())
+        of_one = [at.kw for at in counts or study.scenario.charger_types if len(counts) < 2]
+        if entry.kw is not None and not _rounds_to(entry.kw, kw, *of_one):
+            cause = f"kw is {entry.kw:,g}, but the scenario's chargers draw {kw:,g} kW here"
+            table.refuse(entry.row, None, cause, remedy)
+        for name, count in entry.existing.items():
+            built = sum(n for kind, n in site.existing if _is_of(kind, name or entry.type))
+            if count != built:
+                cause = f"the scenario has {counted(built, 'such existing charger')}, not {count:,}"
+                table.refuse(entry.row, None, cause, remedy)
+    start, is_miscounted = -1, False
+    for total in plan.totals:
+        # A total is of the whole plan, or of the rows since the last total.
+        since = [counts for line, counts in rows.items() if start < line < total.row.line]
+        start, parts = total.row.line, [[*rows.values()], *[since] * bool(since)]
+        if all(causes := [_wrong_count(total, part) for part in parts]):
+            table.refuse(total.row, None, causes[0], remedy)
+            is_miscounted |= total.row.line > 0
+        elif total.kw is not None:
+            counted_in = parts[causes.index("")]
+            pairs = (pair for counts in counted_in for pair in counts.items())
+            kw = sum(at.kw * count for at, count in pairs if _is_of(at.name, total.type))
+            if not _rounds_to(total.kw, kw):
+                cause = f"the stations add up to {kw:,g} kW, not {total.kw:,g}"
+                table.refuse(total.row, None, cause, remedy)
+    if is_miscounted:
+        raise InputError(table.faults)
+    return table.faults
+
+
+def _wrong_count(total: Entry, rows: Sequence[Mapping[ChargerTypeSpec, int]]) -> str:
+    for name, stated in total.counts.items():
+        found = sum(count for row in rows for at, count in row.items() if _is_of(at.name, name))
+        if found != stated:
+            chargers = counted(found, f"{name} charger".strip())
+            return f"the stations add up to {chargers}, not {stated:,}"
+    return ""
+
+
+def _is_of(name: str, kind: str) -> bool:
+    """Whether the type `name` counts under `kind`, which is empty for all types."""
+    return spelt_alike(kind) in ("", spelt_alike(name))
+
+
+def _rounds_to(stated: float, *values: float) -> bool:
+    return any(abs(stated - at) <= (0.501 if stated.is_integer() else 0.051) for at in values)
+
+
+def match_projects(
+    scenario: Scenario, texts: Iterable[tuple[str, int | None]], path: Path | None
+) -> list[ProjectSpec]:
+    """The projects that these texts name, each with its line in `path`. Raises InputError."""
+    projects, taken, faults = scenario.upgrades.projects, set[str](), dict[str, Fault]()
+    names, mark = [each.name for each in projects], PROJECT_SEPARATOR.strip()
+    for text, line in texts:
+        parts = text.split(mark)
+        while parts:
+            # A name may itself hold the separator, so the longest that is known comes first.
+            for size in range(len(parts), 0, -1):
+                name = mark.join(parts[:size]).strip()
+                alike = [each for each in names if _loosely(each) == _loosely(name)]
+                if alike := [name] if name in names else alike[: len(alike) == 1]:
+                    break
+            taken.update(alike)
+            if name and not alike:
+                remedy = f"{suggestion(name, names)}List it under upgrades.projects."
+                cause = f"the scenario has no project {quoted(name)}"
+                faults.setdefault(name, Fault(cause, remedy, path, line))
+            del parts[:size]
+    if faults:
+        raise InputError(faults.values())
+    return [each for each in projects if each.name in taken]
+
+
+def _by_type(study: Study, counts: Mapping[str, int]) -> dict[ChargerTypeSpec, int]:
+    found = dict[ChargerTypeSpec, int]()
+    for name, count in counts.items():
+        if count and (charger := _charger(study, name)) in found:
+            raise _UnclearError(f"two columns count {quoted(charger.name)}", "Remove one of them.")
+        if count:
+            found[charger] = count
+    return found
+
+
+def _named(text: str, names: Sequence[str], loosely: Callable[[str], str]) -> int | None:
+    """The one name that `text` means, by the strictest spelling that finds just one."""
+    spellings: tuple[Callable[[str], object], ...] = (str, str.casefold, loosely, _as_number)
+    for spelt in spellings:
+        named = [k for k, name in enumerate(names) if spelt(name) == spelt(text)]
+        if len(named) == 1:
+            return named[0]
+    return None
+
+
+def _as_number(name: str) -> object:
+    """A spreadsheet saves the name 007 as 7, and 1.10 as 1.1."""
+    found = readings(name) if re.fullmatch(r"[\d.,eE+-]+", name) else {}
+    return found.get(".", found.get(",", name.casefold()))
+
+
+def _charger(study: Study, name: str) -> ChargerTypeSpec:
+    types = study.scenario.charger_types
+    if name in ("", SOLE_TYPE) and len(types) == 1:
+        return types[0]
+    if (found := _named(name, [each.name for each in types], spelt_alike)) is not None:
+        return types[found]
+    names = [each.name for each in study.scenario.chargers]
+    cause = f"the scenario has no type {quoted(name)}" if name else "no type of charger is given"
+    remedy = f"{suggestion(name, names)}Write one of {listed(names)} in a 'type' column."
+    raise _UnclearError(cause, remedy if names else "List it under 'chargers' in the scenario.")
+
+
+def _site(study: Study, entry: Entry) -> int:
+    sites = study.sites
+    at_bus = [k for k, site in enumerate(sites) if site.bus.casefold() == entry.bus.casefold()]
+    at_bus = at_bus or [
+        k for k, at in enumerate(sites) if _as_number(at.bus) == _as_number(entry.bus)
+    ]
+    if not entry.site:
+        if len(at_bus) == 1:
+            return at_bus[0]
+        cause = "this row names no site"
+        if entry.bus:
+            cause += f", and the bus {quoted(entry.bus)} has {len(at_bus) or 'no'} candidate sites"
+        raise _UnclearError(cause, "Write the site's name, as the scenario's candidates have it.")
+
+    named = _named(entry.site, [site.name for site in sites], _loosely)
+    if named is None:
+        hint = suggestion(entry.site, (site.name for site in sites))
+        remedy = f"{hint}A plan can use only the scenario's candidates."
+        raise _UnclearError(f"the scenario has no site {quoted(entry.site)}", remedy)
+    if entry.bus and _as_number(sites[named].bus) != _as_number(entry.bus):
+        site = sites[named]
+        raise _UnclearError(
+            f"the site {quoted(site.name)} is at the bus {quoted(site.bus)} in the scenario, not "
+            f"at {quoted(entry.bus)}",
+            "Correct the bus in the plan, or in the scenario's candidates.",
+        )
+    return named
+
+
+def _loosely(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _option(study: Study, site: int, entry: Entry) -> Option:
+    name, text = quoted(study.sites[site].name), entry.phases
+    offered, wholes = (_on_service if entry.service else _on_bus)(study, site, entry)
+    if not text:
+        if len(choices := offered or wholes) > 1:
+            remedy = f"Write one of {listed(each.phases for each in choices)} in a 'phase' column."
+            raise _UnclearError(f"the site {name} can be on several phases, and has none", remedy)
+        return choices[0]
+
+    # OpenDSS numbers the phases. A spreadsheet may write 1 as 1.0, and '3 phase' means all three.
+    digits = re.fullmatch(r"(?:phases?\s*)?([123](?:[\s,./+&-]*[123])*)(?:[.,]0+)?", text, re.I)
+    letters = phase_letters(digits[1].translate(str.maketrans("123.", "ABC,")) if digits else text)
+    # Three phases at a bus with fewer are a mistake, unless the table of sites says the same.
+    is_all = text.upper() in ("ALL", "BALANCED") or letters == study.sites[site].phase == BALANCED
+    if is_all and len(wholes) == 1:
+        return wholes[0]
+    singles = [replace(at, connections=(each,)) for at in wholes for each in at.connections]
+    some = tuple(each for each in wholes[0].connections if set(each.phase) <= set(letters))
+    for option in (*offered, *singles, *wholes, replace(wholes[0], connections=some)):
+        if letters and sorted(option.phases) == sorted(letters):
+            return option
+    supply = f"service {quoted(entry.service)}" if entry.service else f"bus {quoted(wholes[0].bus)}"
+    raise _UnclearError(
+        f"the site {name} is on {quoted(text)}, but its {supply} has no such phase",
+        f"Write one of {listed(dict.fromkeys(each.phases for each in (*singles, *wholes)))}.",
+    )
+
+
+def _on_bus(study: Study, number: int, _: Entry) -> tuple[list[Option], list[Option]]:
+    """The connections that the rules offer, and the one that takes all of the supply's."""
+    site, feeder = study.sites[number], study.snapshots[0].feeder
+    offered = [replace(at, site=number) for at in list_options(study.scenario, feeder, [site], [])]
+    return offered, [replace(offered[0], connections=feeder.buses[site.bus.casefold()].connections)]
+
+
+def _on_service(study: Study, number: int, entry: Entry) -> tuple[list[Option], list[Option]]:
+    """The same for a service, which with one phase has a supply for each of its primary's."""
+    scenario, site = study.scenario, study.sites[number]
+    names = [each.name for each in scenario.upgrades.services]
+    if (found := _named(entry.service, names, spelt_alike)) is None:
+        remedy = f"{suggestion(entry.service, names)}List it under upgrades.services."
+        raise _UnclearError(f"the scenario has no service {quoted(entry.service)}", remedy)
+    feeder, [direct] = without_services(study.snapshots[0].feeder), _on_bus(study, number, entry)[1]
+    services = [
+        each
+        for each in services_for(scenario, feeder, Primaries(feeder), number, site)
+        if each.spec.name == names[found]
+    ]
+    if not services:
+        cause = f"the site {quoted(site.name)} has no primary for {quoted(entry.service)}"
+        raise _UnclearError(cause, "Choose a service with the phases that its primary has.")
+    offered = [
+        replace(direct, service=each, connections=connections)
+        for each in services
+        for connections in allowed_connections(scenario, site, each)
+    ]
+    return offered, [replace(direct, service=at, connections=at.connections) for at in services]

@@ -1,0 +1,158 @@
+"""The siting rules, checked from the sites themselves and not from the optimiser's rows."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.model.decisions.options import Option, group_by
+from grideco.compiler.model.decisions.stations import weights_from
+from grideco.compiler.model.rules.spacing import distances_m
+from grideco.compiler.study.build import price_of
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.verification import Rule, Violation
+from grideco.spec.sites.table import BALANCED, Site
+from grideco.spec.spelling import counted, quoted
+
+
+def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[Violation]:
+    """Every rule that is broken by opening each of `stations` with that many chargers."""
+    scenario = study.scenario
+    new = {option: count for option, count in stations.items() if not option.is_existing}
+    for station in by_station(new):
+        yield from _station_violations(study, station)
+
+    built = {(at.site, at.charger.name): count for at, count in stations.items() if at.is_existing}
+    for number, site in enumerate(study.sites):
+        for name, count in site.existing:
+            if (kept := built.get((number, name), 0)) != count:
+                cause = f"has {counted(count, 'existing charger')}, not {kept:,}"
+                yield _at_site("parking", site, cause, kept, count)
+
+    for number, count in Counter(next(iter(each)).site for each in by_station(new)).items():
+        if count > 1:
+            cause = f"opens {count} times, but a site holds one station"
+            yield _at_site("phase", study.sites[number], cause, count, 1)
+
+    opened = [study.sites[number] for number in dict.fromkeys(each.site for each in stations)]
+    apart = 2 * scenario.service_radius_m
+    for first, distances in enumerate(distances_m(opened)):
+        for other, distance in zip(opened[:first], distances.tolist(), strict=False):
+            if distance <= apart and not (other.existing and opened[first].existing):
+                cause = (
+                    f"is {distance:,.0f} m from {quoted(other.name)}, and open sites must be more "
+                    f"than {apart:,g} m apart"
+                )
+                yield _at_site("spacing", opened[first], cause, distance, apart)
+
+    cost, budget = cost_of(study, stations), scenario.costs.budget
+    if budget is not None and cost > budget and not math.isclose(cost, budget, rel_tol=1e-11):
+        message = f"the plan costs {cost:,.2f}, above the budget of {budget:,.2f}"
+        yield Violation(rule="budget", message=message, value=cost, limit=budget)
+
+    demands: list[tuple[int, int, str, str | None]] = [
+        (sum(stations.values()), study.demand.chargers, "", None),
+        *(
+            (need.placed(stations), need.chargers, f" {need.scope}", need.name)
+            for need in study.needs
+            if need.chargers
+        ),
+    ]
+    for chargers, demand, scope, part in demands:
+        if chargers < demand:
+            has = f"the plan has {counted(chargers, 'charger')}{scope}"
+            message = f"{has}, fewer than the demand of {demand:,}"
+            yield Violation(
+                rule="demand", message=message, element=part, value=chargers, limit=demand
+            )
+
+
+def by_station(stations: Mapping[Option, int]) -> list[dict[Option, int]]:
+    """A plan's options by station. Existing chargers go with the first new one at their site."""
+    options = list(stations)
+    first = {at.site: at.station for at in reversed(options) if not at.is_existing}
+    groups = group_by(
+        first.get(at.site, at.site) if at.is_existing else at.station for at in options
+    )
+    return [{options[k]: stations[options[k]] for k in members} for members in groups.values()]
+
+
+def supply_of(station: Mapping[Option, int]) -> Option:
+    """An option with a station's connection and service: a new one, if it has any."""
+    return min(station, key=lambda option: option.is_existing)
+
+
+def count_by_type(stations: Mapping[Option, int]) -> dict[str, int]:
+    counts = Counter[str]()
+    for option, count in stations.items():
+        counts[option.charger.name] += count
+    return dict(counts)
+
+
+def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float, float]:
+    """The price of the sites, of their chargers and of their services. What exists is free."""
+    new = {option: count for option, count in stations.items() if not option.is_existing}
+    price = {charger.name: charger.cost for charger in study.scenario.charger_types}
+    return (
+        math.fsum(study.sites[number].cost for number in {each.site for each in new}),
+        math.fsum(price[name] * count for name, count in count_by_type(new).items()),
+        math.fsum(service.spec.cost for service in {each.service for each in new} if service),
+    )
+
+
+def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
+    """With the projects that the study has built."""
+    return sum(costs_of(study, stations)) + price_of(study.projects)
+
+
+def objective_of(study: Study, stations: Mapping[Option, int]) -> float:
+    """What a run would report for this plan: its cost, or the sum of weight, worth and chargers."""
+    if study.scenario.objective == "least_cost":
+        return cost_of(study, stations)
+    weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
+    return float(weights @ [at.charger.worth * count for at, count in stations.items()])
+
+
+def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator[Violation]:
+    option = next(iter(station))
+    site = study.sites[option.site]
+    chargers = sum(station.values()) + site.existing_total
+    if chargers > site.maximum:
+        cause = f"has {counted(chargers, 'charger')}, above its maximum of {site.maximum}"
+        yield _at_site("parking", site, cause, chargers, site.maximum)
+    elif chargers < site.minimum:
+        cause = f"has {counted(chargers, 'charger')}, below its minimum of {site.minimum}"
+        yield _at_site("parking", site, cause, chargers, site.minimum)
+
+    for charger, added in ((each.charger, count) for each, count in station.items()):
+        name, count = quoted(charger.name), added + dict(site.existing).get(charger.name, 0)
+        if count < (fewest := charger.min_per_site):
+            cause = (
+                f"has {counted(count, f'{name} charger')}, below that type's minimum of {fewest}"
+            )
+            yield _at_site("parking", site, cause, count, fewest)
+        if charger.three_phase and len(option.connections) < 3:
+            yield _at_site("phase", site, f"is on {option.phases}, but {name} needs three phases")
+
+    feeder = study.snapshots[0].feeder
+    bus = feeder.buses[site.bus.casefold()]
+    must_buy = study.scenario.upgrades.services and Primaries(feeder).needs_service(bus)
+    if must_buy and not option.service:
+        yield _at_site("service", site, "is above 1 kV, and buys no service")
+
+    offered, used = (option.service or bus).connections, set(option.connections)
+    is_balanced = study.scenario.candidates.connection == "balanced" or site.phase == BALANCED
+    if is_balanced and not (option.service and len(offered) == 1):
+        if used != set(offered):
+            yield _at_site("phase", site, f"is on {option.phases}, not on every phase of its bus")
+    elif len(used) != 1 or not used <= set(offered):
+        yield _at_site("phase", site, f"is on {option.phases}, not on one phase of its bus")
+    elif site.phase and sorted(site.phase) != sorted(option.phases):
+        yield _at_site("phase", site, f"is on {option.phases}, but is pinned to {site.phase}")
+
+
+def _at_site(
+    rule: Rule, site: Site, cause: str, value: float | None = None, limit: float | None = None
+) -> Violation:
+    message = f"the site {quoted(site.name)} {cause}"
+    return Violation(rule=rule, message=message, element=site.name, value=value, limit=limit)

@@ -1,0 +1,62 @@
+"""The whole check of a plan."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.network.monitored import QuantityKind
+from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.checks.verification.occupancies import Case, Occupancies
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.checks.verification.siting import siting_violations
+from grideco.runtime.result.verification import Reading, Verification, Violation
+
+
+def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
+    """The options that open, and their chargers."""
+    return {study.options[number]: int(counts[number]) for number in np.flatnonzero(counts)}
+
+
+def verify_plan(
+    study: Study,
+    stations: Mapping[Option, int],
+    simulator: Simulator | None = None,
+    also: Sequence[Case] = (),
+) -> Verification:
+    """Every violation of a plan. Its options may be ones that the study does not offer.
+
+    A `simulator` of the same feeder and limits spares building its circuits again. Under any
+    occupancy the plan is tried at its worst corners, and `also` at those cases.
+    """
+    simulator = simulator or Simulator(study)
+    plan = Occupancies(study, stations)
+    if study.scenario.occupancy == "any":
+        cases = [*plan.worst(complete=True), *also]
+        simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
+    else:
+        simulations = [simulator.solve(snapshot, stations) for snapshot in plan.snapshots]
+    worst: dict[object, Violation] = {}
+    for each in (violation for simulation in simulations for violation in simulation.violations):
+        key = each.rule, each.element, each.phase, each.snapshot, each.limit
+        worst[key] = max(worst.get(key, each), each, key=overshoot)
+    violations = (*siting_violations(study, stations), *worst.values())
+
+    def extreme(kind: QuantityKind, sign: int = 1) -> Reading | None:
+        found = (each.by_kind[kind] for each in simulations if kind in each.by_kind)
+        readings = (at.reading(int(np.argmax(sign * at.values))) for at in found if at.values.any())
+        return max(readings, key=lambda reading: sign * reading.value, default=None)
+
+    return Verification(
+        passed=not violations,
+        violations=violations,
+        lowest_voltage=extreme("voltage", sign=-1),
+        highest_voltage=extreme("voltage"),
+        highest_transformer_loading=extreme("transformer"),
+        highest_line_loading=extreme("line"),
+        highest_voltage_unbalance=extreme("voltage_unbalance"),
+        largest_voltage_step=extreme("voltage_step"),
+        largest_angle_shift=extreme("angle_shift"),
+    )

@@ -1,0 +1,98 @@
+"""Whether a plan holds at any occupancy, and the limit that it strains most."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.network.monitored import LOADINGS
+from grideco.runtime.checks.occupancy.certificate import (
+    LOADING_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    UndecidedError,
+    counterexample,
+)
+from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own
+from grideco.runtime.checks.verification.occupancies import Case, Occupancies
+from grideco.runtime.checks.verification.simulator import Simulation, Simulator
+from grideco.runtime.result.verification import Occupancy, WorstCase
+from grideco.spec import Scenario
+
+CERTIFICATE_SECONDS = 6.0  # where the certificate only informs, and decides no status
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    occupancy: Occupancy
+    cases: list[Case]  # the worst corners, and any counterexample
+    worst: Case
+    difference: float  # the most (pu) by which the two engines' voltages differ there
+
+    def uncertified(self) -> "Assessment":
+        """For a plan that some other operating point has not certified."""
+        holds = False if self.occupancy.holds is False else None
+        return replace(self, occupancy=self.occupancy.model_copy(update={"holds": holds}))
+
+
+def assess(
+    plan: Occupancies,
+    simulator: Simulator,
+    checkpoint: Callable[[], None] = lambda: None,
+    *,
+    is_certified: bool = False,
+) -> Assessment:
+    """`checkpoint` may raise UndecidedError to end the certificate, if one is still needed."""
+    scenario, cases = plan.study.scenario, plan.worst()
+    holds: bool | None = not any(at.corner.breaks(at.snapshot.point.limits) for at in cases)
+    try:
+        for snapshot in plan.snapshots if holds and not is_certified else ():
+            if corner := counterexample(snapshot.point, plan.counts, checkpoint):
+                cases.append(plan.case(snapshot, corner))
+                holds = False
+                break
+    except UndecidedError:
+        holds = None
+
+    def of_case(case: Case) -> float:
+        if case.corner.voltage is None:
+            return np.inf
+        return max(
+            map(
+                severity,
+                measure_own(scenario, case.snapshot, case.usage, case.corner.voltage).values(),
+            )
+        )
+
+    worst = max(cases, key=of_case)
+    simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
+    occupancy = Occupancy(
+        mode=scenario.occupancy,
+        holds=False if simulation.violations else holds,
+        worst=worst_case(scenario, simulation, worst.usage),
+    )
+    difference = 0.0
+    if simulation.solution is not None and worst.corner.voltage is not None:
+        apart = worst.snapshot.voltages.read(simulation.solution.voltage - worst.corner.voltage)
+        difference = float(apart.max())
+    return Assessment(occupancy, cases, worst, difference)
+
+
+def worst_case(scenario: Scenario, simulation: Simulation, usage: Usage) -> WorstCase:
+    """The limit that a simulation passes most or comes nearest to, at that use of the stations."""
+    if simulation.by_kind:
+        measured = replace(max(simulation.by_kind.values(), key=severity), usage=usage)
+        found = measured.against_limit(scenario, int(measured.excess.argmax()))
+    else:
+        [found] = simulation.violations
+    is_full = bool(usage.shares) and not str(usage)
+    reading = dict(found) | {
+        "message": found.message + " with every station full" * is_full,
+        "in_use": tuple(usage.shares) if usage.in_use is None else usage.in_use,
+    }
+    return WorstCase.model_validate(reading | {"shares": usage.shares})
+
+
+def severity(measured: Measurements) -> float:
+    """The largest excess, with 1 % of a rating counted like 0.001 pu."""
+    unit = LOADING_TOLERANCE if measured.kind in LOADINGS else VOLTAGE_TOLERANCE_PU
+    return float(measured.excess.max() / unit)

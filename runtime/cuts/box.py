@@ -1,0 +1,100 @@
+"""The charger counts that one node of the search still allows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.rules.siting import Siting
+
+
+class EmptyRegionError(Exception):
+    """A part of the search is proven to hold no plan that matters."""
+
+
+def total_rows(siting: Siting) -> Floats:
+    """Sums over (z, x) that are whole numbers: the stations, and then the chargers.
+
+    A budget buys a fraction of a station in the LP, and no single option's bound prevents that.
+    """
+    return np.repeat(np.eye(2)[::-1], len(siting), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class CountBox:
+    """Option k has from least[k] to most[k] chargers, or none unless must_open[k].
+
+    `totals` holds the least and the greatest value of each row of `total_rows`.
+    """
+
+    least: Integers  # at least 1
+    most: Integers  # 0 where the option is closed
+    must_open: Flags
+    totals: Integers  # (2, totals)
+
+    @classmethod
+    def whole(cls, siting: Siting) -> "CountBox":
+        most = total_rows(siting) @ np.concatenate([siting.maximum, np.ones(len(siting))])
+        totals = np.array([0 * most, most], dtype=np.int64)
+        return cls(siting.minimum, siting.maximum, np.zeros(len(siting), dtype=bool), totals)
+
+    @property
+    def low(self) -> Integers:
+        return np.asarray(self.least * self.must_open)
+
+    @property
+    def width(self) -> Integers:
+        return np.asarray(self.most - self.low)
+
+    @property
+    def undecided(self) -> Flags:
+        return np.asarray((self.most > 0) & ~self.must_open)
+
+    def settled(self, siting: Siting) -> "CountBox":
+        """This box with the rivals of open options closed. Raises if it holds no plan."""
+        conflicts = siting.conflicts[self.must_open].sum(axis=0) - (
+            self.must_open & siting.conflicts.diagonal()
+        )
+        most = np.where((conflicts > 0) | (self.most < self.least), 0, self.most)
+        if (self.must_open & (most == 0)).any():
+            raise EmptyRegionError
+        return replace(self, most=most)
+
+    def nearest(self, counts: Floats | Integers) -> Integers:
+        """The closest point of the box."""
+        is_open = (self.must_open | (counts >= self.least / 2)) & (self.most > 0)
+        inside = np.clip(np.round(counts), self.least, self.most)
+        return np.where(is_open, inside, 0).astype(np.int64)
+
+    def split(self, option: int, at: int) -> tuple["CountBox", "CountBox"]:
+        """The plans with at most `at` chargers of `option`, and those with more."""
+        most, least, must_open = self.most.copy(), self.least.copy(), self.must_open.copy()
+        most[option] = at
+        least[option] = max(least[option], at + 1)
+        must_open[option] = True
+        return replace(self, most=most), replace(self, least=least, must_open=must_open)
+
+    def split_total(self, row: int, at: int) -> tuple["CountBox", "CountBox"]:
+        """The plans with a total of at most `at`, and those with more."""
+        fewer, more = self.totals.copy(), self.totals.copy()
+        fewer[1, row], more[0, row] = at, at + 1
+        return replace(self, totals=fewer), replace(self, totals=more)
+
+    def secant(self, centre: Integers, rising: Floats, falling: Floats) -> tuple[Floats, Floats]:
+        """Rows over (z, x), and constants, that meet a kinked function at the box's corners.
+
+        The function is Σ rising·(z - centre) where z > centre and falling·(z - centre) elsewhere.
+        The secant lies below it where rising ≤ falling, and above it where rising ≥ falling.
+        """
+
+        # The secant is linear in the two slopes, so work it out for each of them alone.
+        steps = np.array([at - centre for at in (0, self.least, self.most)])
+        closed, first, last = np.array([np.maximum(steps, 0), np.minimum(steps, 0)]).swapaxes(0, 1)
+        slope = (last - first) / np.maximum(self.most - self.least, 1)
+        slope[0] += self.most == self.least
+        slope *= self.most > 0
+        offset = first - slope * self.least
+        opening = (offset - closed) * self.undecided
+        constant = np.where(self.must_open, offset, closed)
+        rows = [rising * part[0] + falling * part[1] for part in (slope, opening)]
+        return np.hstack(rows), (rising * constant[0] + falling * constant[1]).sum(axis=1)

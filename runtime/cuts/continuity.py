@@ -1,0 +1,139 @@
+"""First sectors and cuts for plans that hold at any occupancy, by continuity from the base case.
+
+Suppose that the port voltages stay in the sectors H at every part y of t·z. Derive cuts and new
+sectors from that. If those lie strictly inside H, other than at a limit, no port can leave H as t
+grows from 0 to 1. Nothing here may round, or use the demand or a worth to beat: t·z keeps none.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.checks.occupancy.estimate import estimate_at
+from grideco.runtime.checks.occupancy.linear import worst_vertices
+from grideco.runtime.cuts.box import CountBox
+from grideco.runtime.cuts.cuts import Cuts, distinct
+from grideco.runtime.cuts.expansion import Expansion
+from grideco.runtime.cuts.initial_sectors import allowed_sectors
+from grideco.runtime.cuts.refine import chargers_reach, whole_reach
+from grideco.runtime.cuts.region import Region
+from grideco.runtime.cuts.sectors import Sectors
+from grideco.runtime.cuts.separation import Separator, separate
+from grideco.runtime.search.state import Search
+from grideco.runtime.search.target import target_of
+
+ROUNDS = 14
+SOLVES = 40
+INFLATION = 1.15
+CLEARANCE_PU = 1e-4
+HOPELESS_RADIANS = 1.0
+NEARLY = 0.8
+TRUSTED = 20  # chargers, up to which the tangent's cap needs no second look
+
+
+def most_alone(search: Search, most: Integers) -> Integers:
+    """Caps by exact power flow: a safe station holds with all the others empty."""
+    caps, siting = most.copy(), search.problem.siting
+    tangents = estimate_at(search.grid, np.zeros_like(most))
+    room = np.maximum(-tangents.excess, 0)[:, None] / np.maximum(tangents.slopes, 1e-30)
+    guesses = np.minimum(room.min(axis=0), 2 * most).astype(np.int64)
+    for option in np.flatnonzero(guesses * NEARLY < most).tolist():
+        alone = np.eye(1, len(most), option, dtype=np.int64)[0]
+        holds = siting.minimum[option] - 1  # fewer are of no use
+        tried = min(max(guesses[option], holds) + 1, most[option])
+        # It is enough to come near, since the cuts will do the rest.
+        while holds < NEARLY * caps[option]:
+            search.checkpoint()
+            if search.grid.bars_all_above(tried * alone):
+                caps[option] = tried - 1
+            else:
+                holds = tried
+            if caps[option] == guesses[option] <= TRUSTED:
+                break
+            tried = min((holds + caps[option] + 1) // 2, 2 * max(holds, guesses[option]) + 1)
+    return caps
+
+
+def safe_sectors(
+    point: ProjectedPoint, siting: Siting, most: Integers, search: Search
+) -> tuple[Sectors, Cuts] | None:
+    """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
+    plans. None if no H was found.
+    """
+    base = Expansion(point, np.zeros_like(most), point.voltage)
+    allowed, feedback = (
+        allowed_sectors(point),
+        point.impedances.feedback(base.jacobian),
+    )
+    reach = np.zeros((4, len(allowed.low)))
+    for _ in range(ROUNDS):
+        search.checkpoint()
+        assumed = allowed.within(reach)
+        region = _parts_region(base, siting, most, assumed, search)
+        _, derived, _ = whole_reach(
+            base, chargers_reach(base, region, assumed, SOLVES), assumed, feedback
+        )
+        # A load that crosses a jump moves the voltages by a step, which must stay inside H too.
+        step = 2 * (feedback @ base.laws.within(assumed.low, assumed.high).jump)
+
+        if is_inside(allowed.within(derived + step + CLEARANCE_PU / 2), assumed):
+            return allowed.within(derived), region.cuts
+        reach = np.maximum(reach, INFLATION * np.maximum(derived + step, 0) + CLEARANCE_PU)
+        if reach.max() > HOPELESS_RADIANS:
+            break
+    return None
+
+
+def is_inside(inner: Sectors, outer: Sectors) -> bool:
+    sides = [inner.low - outer.low, outer.high - inner.high]
+    return bool(np.min([*sides, inner.behind - outer.behind, outer.ahead - inner.ahead]) >= 0)
+
+
+def _parts_region(
+    base: Expansion, siting: Siting, most: Integers, assumed: Sectors, search: Search
+) -> Region:
+    """A region that holds every part of a plan whose parts all stay in `assumed`."""
+    box = replace(CountBox.whole(siting), least=np.ones_like(most), most=most)
+    target = target_of(search).least  # a part keeps it only where it is a cost
+    region = Region(siting, box, Cuts.none(len(most)), target, search.checkpoint, in_part=True)
+    # The first cuts narrow the box, and so sharpen the chords of the next.
+    for _ in range(2):
+        separate(region, [_EveryPattern(base, base.point.limits, assumed)], base.centre)
+        cuts = region.cuts
+        caps = np.maximum(cuts.allowance, 0)[:, None] / np.maximum(cuts.rising, 1e-300)
+        caps = np.ceil(np.minimum(caps.min(axis=0, initial=np.inf) * (1 + 1e-9), box.most))
+        box = replace(box, most=caps.astype(np.int64))
+        region = Region(siting, box, cuts, target, search.checkpoint, in_part=True)
+    return region
+
+
+class _EveryPattern(Separator):
+    """Cuts around the base case. One that holds at every part of z holds without its negative
+    slopes, since those stations may be empty.
+    """
+
+    def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
+        base, stations = self._expansion, np.flatnonzero(counts > 1e-6)
+        _, quantities = self._pressing(self._limits.excesses(base.phasor), region.box.most)
+        quantities = np.unique(quantities)
+        slopes = base.slopes(quantities)
+        steps = slopes[:, stations] * counts[stations] / 2
+        floor = np.where(self._is_used[:, quantities], np.inf, 0.0)
+        middle = base.phasor[quantities] + steps.sum(axis=1)
+        strain = worst_vertices(self._limits.on(quantities), middle, steps, floor)
+        rises = np.maximum((np.conj(strain.normal)[:, None] * slopes[strain.quantity]).real, 0)
+        strain = strain[distinct(rises, strain.excess)]
+        vertex = middle[strain.quantity] + (steps[strain.quantity] * np.sign(strain.rises)).sum(
+            axis=1
+        )
+        return self._cuts(region, strain.side, quantities[strain.quantity], vertex)
+
+    def _cuts(
+        self, region: Region, side: Integers, quantities: Integers, phasor: Complexes
+    ) -> Cuts:
+        cuts = super()._cuts(region, side, quantities, phasor)
+        rising = np.maximum(cuts.rising, 0)
+        return replace(cuts, rising=rising, falling=rising)

@@ -1,0 +1,102 @@
+"""From a region to the means of cutting it, for one operating point."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from grideco.compiler.arrays import Integers
+from grideco.compiler.model.problem import Limits
+from grideco.compiler.network.powerflow import halve_until_solved
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.cuts.convexity import Convexity
+from grideco.runtime.cuts.expansion import Expansion
+from grideco.runtime.cuts.initial_sectors import InitialSectors
+from grideco.runtime.cuts.refine import refine
+from grideco.runtime.cuts.region import Region
+from grideco.runtime.cuts.sectors import Sectors
+from grideco.runtime.cuts.separation import Separator
+from grideco.runtime.search.state import Search
+
+WIDE_PU = 0.25  # a mean radius from which an expansion alone may not narrow the sectors
+HOPELESS_PU = 0.5  # and one from which it surely cannot
+SETTLED = 0.96
+
+
+@dataclass(frozen=True, eq=False)
+class GridState:
+    """What a node knows of one operating point: its limits, which a split may have narrowed, and
+    the ports' sectors once they have been derived.
+    """
+
+    limits: Limits
+    sectors: Sectors | None = None
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the sectors are too wide to give any useful cut."""
+        return self.sectors is not None and self.sectors.size >= HOPELESS_PU
+
+    def split(self, port: int, edge: float) -> tuple["GridState", "GridState"]:
+        """The states in which the port's voltage is at most `edge`, and above it."""
+        limits, sectors = self.limits, self.sectors
+        assert sectors is not None
+        lower, upper = limits.lower.copy(), limits.upper.copy()
+        lower[limits.port_quantity[port]] = upper[limits.port_quantity[port]] = edge
+        low, high = sectors.low.copy(), sectors.high.copy()
+        low[port], high[port] = np.nextafter(edge, np.inf), edge
+        return (
+            GridState(replace(limits, upper=upper), replace(sectors, high=high)),
+            GridState(replace(limits, lower=lower), replace(sectors, low=low)),
+        )
+
+
+class Cutter:
+    """Expands one operating point's grid around a plan and bounds what that leaves out."""
+
+    def __init__(self, point: ProjectedPoint, search: Search) -> None:
+        self._point = point
+        self._search = search
+        self._carried: dict[bytes, Integers] = {}  # since a collapse is slow to find again
+        self._expansion = Expansion(
+            point, np.zeros_like(search.problem.siting.maximum), point.voltage
+        )
+        self._feedback = point.impedances.feedback(self._expansion.jacobian)
+
+    @cached_property
+    def _initial(self) -> InitialSectors:
+        return InitialSectors(self._point)
+
+    def prepare(
+        self, region: Region, candidate: Integers, known: GridState, *, thoroughly: bool
+    ) -> tuple[Separator, GridState]:
+        """A separator for `region`, and its state. `known` holds for a region around it.
+
+        `thoroughly` buys stronger cuts with more time.
+        """
+        expansion = self.expand(candidate)
+        sectors = known.sectors or self._initial.by_discs(region)
+        load_error = None
+        while True:
+            self._search.checkpoint()
+            before = sectors.size
+            if sectors.size > WIDE_PU:
+                sectors = self._initial.by_directions(region, sectors)
+            if sectors.size < HOPELESS_PU:
+                sectors, load_error = refine(expansion, region, sectors, self._feedback)
+            if not WIDE_PU < sectors.size < SETTLED * before:
+                break
+        sectors = sectors.around(expansion.jacobian.port_voltage)
+        convexity = None
+        if load_error is not None and thoroughly:
+            convexity = Convexity(expansion, region, sectors, load_error)
+        separator = Separator(expansion, known.limits, sectors, convexity)
+        return separator, GridState(known.limits, sectors)
+
+    def expand(self, centre: Integers) -> Expansion:
+        """The expansion around `centre`, or around a smaller plan if the grid cannot carry it."""
+        centre = self._carried.get(key := centre.tobytes(), centre)
+        if not np.array_equal(centre, self._expansion.centre):
+            centre, voltage = halve_until_solved(centre, self._point.power_flow)
+            self._carried[key], self._expansion = centre, Expansion(self._point, centre, voltage)
+        return self._expansion

@@ -1,0 +1,166 @@
+"""The linear relaxation of one node, and bounds over it that do not rest on the LP solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.rules.siting import Siting
+from grideco.runtime.cuts.box import CountBox, EmptyRegionError, total_rows
+from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.highs import Highs
+
+ROUNDING = 1e-11  # relative to the sum of the magnitudes in a bound
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """What one LP showed: direction·v ≤ bound everywhere in the region."""
+
+    bound: float
+    point: Floats | None  # where the solver found the maximum
+    multipliers: Floats  # of the region's rows; not negative
+
+
+class Region:
+    """The siting variables v = (z, x, …) with rows·v ≤ limits and lower ≤ v ≤ upper.
+
+    HiGHS only proposes multipliers y ≥ 0. Each bound is then worked out here by weak duality,
+    d·v ≤ y·limits + max (d - y·rows)·v over the box, which holds however inexact y is.
+    """
+
+    def __init__(
+        self,
+        siting: Siting,
+        box: CountBox,
+        cuts: Cuts,
+        target: float,
+        checkpoint: Callable[[], object] = bool,
+        *,
+        in_part: bool = False,
+    ) -> None:
+        """`in_part` holds every part 0 ≤ y ≤ z of a plan as well, whole or not. `checkpoint` is
+        called before each step that takes time, and may raise.
+        """
+        self.checkpoint = checkpoint
+        program, decided = siting.program, 2 * len(siting)
+        self.box = box
+        self.objective = program.objective
+        self.lower, self.upper = (side.copy() for side in program.box)
+        self.lower[:decided] = np.concatenate([box.low, box.must_open])
+        self.upper[:decided] = np.concatenate([box.most, box.most > 0])
+        self.total_rows = self.padded(total_rows(siting))
+        rows, limits = _rule_rows(siting, box, target)
+        binds = self.box_maximum(rows) > limits
+        if in_part:
+            binds &= _holds_in_part(rows, limits, siting)
+        self.rows = np.vstack([-self.total_rows, self.total_rows, rows[binds]])
+        self.limits = np.concatenate([-box.totals[0], box.totals[1], limits[binds]])
+        self.cuts = Cuts.none(len(siting))
+        self._first_cut = len(self.limits)
+        self._solver = Highs({"presolve": "off"})
+        self._solver.add_columns(self.lower, self.upper)
+        self._solver.add_rows(self.rows, self.limits)
+        self._has_basis = False  # a feasible one, from which the primal simplex can go on
+        self.add(cuts)
+
+    def padded(self, rows: Floats) -> Floats:
+        """Rows over the first variables as rows over them all."""
+        missing = len(self.lower) - rows.shape[1]
+        return np.hstack([rows, np.zeros((len(rows), missing))]) if missing else rows
+
+    def add(self, cuts: Cuts) -> None:
+        """Add those of `cuts` that can bind in the box."""
+        if not len(cuts):
+            return
+        rows, limits = cuts.rows(self.box)
+        rows = self.padded(rows)
+        binds = self.box_maximum(rows) > limits
+        self.cuts += cuts[binds]
+        self.rows = np.vstack([self.rows, rows[binds]])
+        self.limits = np.concatenate([self.limits, limits[binds]])
+        self._solver.add_rows(rows[binds], limits[binds])
+        self._has_basis &= not binds.any()
+
+    def cuts_touching(self, points: list[Floats]) -> Cuts:
+        """The cuts that are tight at one of `points`; all of them if there is none."""
+        if not points:
+            return self.cuts
+        reached = (self.rows @ np.array(points).T).max(axis=1)
+        return self.cuts[(self.limits - reached)[self._first_cut :] < 1e-4]
+
+    def restrict(self, column: int, lower: float, upper: float) -> None:
+        self.lower[column], self.upper[column] = lower, upper
+        self._solver.bound_columns(column, lower, upper)
+
+    @property
+    def totals(self) -> Integers:
+        """The least and the greatest value of each total."""
+        limits = self.limits[: self.box.totals.size].reshape(2, -1)
+        return np.asarray(limits * [[-1], [1]], dtype=np.int64)
+
+    def restrict_total(self, row: int, limit: float) -> None:
+        """Lower the limit of one of the first rows: the totals negated, then the totals."""
+        self.limits[row] = min(self.limits[row], limit)
+        self._solver.bound_row(row, self.limits[row])
+
+    def box_maximum(self, directions: Floats) -> Floats:
+        """The largest value of each direction, with the rows ignored."""
+        width = self.upper - self.lower
+        return np.asarray(directions @ self.lower + np.maximum(directions, 0) @ width)
+
+    def maximise(self, direction: Floats) -> Maximum:
+        """Bound direction·v. Raises EmptyRegionError if the region is proven empty."""
+        self.checkpoint()
+        scale = float(np.abs(direction).max()) or 1.0
+        self._solver.set_cost(direction / -scale)
+        solution = self._solver.solve_lp(primal=self._has_basis)
+        self._has_basis = solution is not None
+        if solution is None:
+            self._check_emptiness()
+            return Maximum(float(self.box_maximum(direction)), None, np.zeros(len(self.limits)))
+        multipliers = np.maximum(solution.duals * -scale, 0)
+        return Maximum(self.dual_bound(direction, multipliers), solution.point, multipliers)
+
+    def combination(self, multipliers: Floats) -> tuple[Floats, float]:
+        """One row and limit that the region keeps, with the rounding of the sum allowed for."""
+        used = np.flatnonzero(multipliers)
+        weights, rows, limits = multipliers[used], self.rows[used], self.limits[used]
+        size = weights @ (np.abs(rows) @ self.upper + np.abs(limits))
+        return weights @ rows, float(weights @ limits + ROUNDING * size)
+
+    def dual_bound(self, direction: Floats, multipliers: Floats) -> float:
+        row, limit = self.combination(multipliers)
+        return limit + float(self.box_maximum(direction - row))
+
+    def _check_emptiness(self) -> None:
+        """Raise if the solver's ray, or one row by itself, bounds 0 by a negative number."""
+        if (-self.box_maximum(-self.rows) > self.limits + 1e-9).any():
+            raise EmptyRegionError
+        ray = self._solver.farkas_ray()
+        if ray is not None and self.dual_bound(np.zeros_like(self.lower), np.maximum(-ray, 0)) < 0:
+            raise EmptyRegionError
+
+
+def _rule_rows(siting: Siting, box: CountBox, target: float) -> tuple[Floats, Floats]:
+    """The siting rules, with the box for parking, and an objective of at least `target`."""
+    program = replace(siting, minimum=box.least, maximum=box.most).program
+    matrix, unit = program.matrix.toarray(), np.abs(program.objective).max() or 1.0
+    rows = np.vstack([matrix, -matrix, -program.objective / unit])
+    return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])
+
+
+def _holds_in_part(rows: Floats, limits: Floats, siting: Siting) -> Flags:
+    """The rows that stay true as each option's z and x shrink together, each mix's y shrinks like
+    its fullest option, and any other variable goes to 0.
+    """
+    options, mixes = len(siting), len(siting.mixes)
+    used = (rows[:, :options] != 0) | (rows[:, options : 2 * options] != 0)
+    holds = (used.sum(axis=1) == 1) & ~rows[:, 2 * options :].any(axis=1)
+    # What only a mix's y bounds shrinks at least as fast as y does.
+    for row in np.flatnonzero(((rows < 0).sum(axis=1) == 1) & (mixes > 0)).tolist():
+        [bound] = np.flatnonzero(rows[row] < 0)
+        if bound >= 2 * options and np.count_nonzero(rows[row, 2 * options :]) == 1:
+            holds[row] = (siting.station[used[row]] == bound).all()
+    return np.asarray((limits >= 0) & (holds | (rows >= 0).all(axis=1)))

@@ -1,0 +1,68 @@
+"""Lower bounds on what a quantity's expansion leaves out.
+
+With κ = Uᶜ/U, a port's current differs from its tangent by
+
+    e = conj((ΔS·(κ - 1) + S·(κ + 1/κ - 2)) / Uᶜ) + e_law,
+
+where ΔS is the change of its chargers' power, S its constant power at the centre, and e_law is
+bounded by `ModelBounds`. A quantity moves by Re(h·e), which is bounded here with its sign kept.
+"""
+
+import numpy as np
+
+from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.runtime.cuts.convexity import Convexity
+from grideco.runtime.cuts.expansion import Expansion
+from grideco.runtime.cuts.sectors import Sectors, sector_support
+
+
+class Remainder:
+    """Bounds that hold while the port voltages stay in `sectors`."""
+
+    def __init__(self, expansion: Expansion, sectors: Sectors) -> None:
+        bounds = expansion.laws.within(sectors.low, sectors.high)
+        self._sectors = sectors
+        self._chargers = expansion.point.charger_entries
+        self._current = expansion.laws.constant_power / sectors.port_voltage  # conjugated
+        # e_law lies within `_law` of `_offset`.
+        self._offset = bounds.offset * sectors.port_voltage / sectors.magnitude
+        self._law = bounds.curvature * sectors.radius**2 + bounds.departure
+        self._law += np.abs(bounds.offset) * sectors.chord
+
+    def disc(self) -> tuple[Complexes, Floats]:
+        """The centre and radius of a disc that holds each port's e, less its ΔS term."""
+        least, most = self._sectors.bend_box
+        middle, half = (least + most) / 2, np.hypot(*(most - least)) / 2
+        is_smaller = half < self._sectors.bend_radius
+        centre = np.conj(self._current * (middle[0] + 1j * middle[1]) * is_smaller)
+        radius = np.abs(self._current) * np.minimum(half, self._sectors.bend_radius)
+        return centre + self._offset, radius + self._law
+
+    def constant(self, influence: Complexes) -> Floats:
+        """A lower bound on the terms without ΔS, for each row of `influence`."""
+        factor = np.conj(influence) * self._current
+        by_box = sum(
+            np.minimum(part * least, part * most)
+            for part, least, most in zip(
+                (factor.real, -factor.imag), *self._sectors.bend_box, strict=True
+            )
+        )
+        bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
+        return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._law)
+
+    def of_laws(self, influence: Complexes, ports: Integers) -> Floats:
+        """(rows, ports): the part of `constant` that each of those ports' load laws gives."""
+        own = influence[:, ports]
+        return np.asarray((own * self._offset[ports]).real - np.abs(own) * self._law[ports])
+
+    def slopes(self, influence: Complexes, convexity: Convexity | None) -> tuple[Floats, Floats]:
+        """(least, most), each (rows, options), such that the ΔS terms add up to at least
+        Σ least·Δz above the centre plus Σ most·Δz below it.
+        """
+        sectors, (port, power, by_option) = self._sectors, self._chargers
+        factor = np.conj(influence[:, port]) * (power / sectors.port_voltage[port])
+        angles = -np.array([sectors.ahead, sectors.behind])[:, port]
+        sizes = (sectors.magnitude / np.array([sectors.high, sectors.low]))[:, port]
+        least = (-sector_support(-factor, angles, sizes) - factor.real) @ by_option
+        most = (sector_support(factor, angles, sizes) - factor.real) @ by_option
+        return (least, most) if convexity is None else convexity.narrow(factor, least, most)

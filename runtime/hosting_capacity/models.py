@@ -1,0 +1,66 @@
+"""A feeder's capacities, with what a map of them needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from grideco.runtime.result.view import Point, Unit
+from grideco.spec import Scenario
+
+BusLevel = Literal["primary", "service", "secondary"]
+
+
+@dataclass(frozen=True)
+class BusCapacity:
+    """One row of capacity.csv."""
+
+    bus: str
+    phases: str
+    kw: float
+    limited_by: str
+    element: str | None
+    level: BusLevel
+    snapshot: str | None  # in which that limit is reached
+    controls: Literal["frozen", "free (simulated)"]
+    lon: float | None
+    lat: float | None
+    hours_tried: int | None = None  # of a profile
+    hours_untried: int | None = None
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The energised feeder. A *row* is a bus, with any child nodes that share it."""
+
+    row_of: dict[str, int]  # by case-folded name
+    places: list[Point | None]
+    unit: Unit
+    links: list[tuple[int, int]]
+    sources: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Hours:
+    """Rows that equal another, or have no charging, need no trying."""
+
+    tried: int
+    untried: int
+
+    def __str__(self) -> str:
+        if not self.untried:
+            return "They hold in every hour of the profile."
+        return (
+            f"Only the hardest {self.tried:,} of the profile's {self.tried + self.untried:,} "
+            "different hours were tried, and another may allow less: --hours tries more."
+        )
+
+
+@dataclass(frozen=True)
+class CapacityMap:
+    scenario: Scenario
+    buses: tuple[BusCapacity, ...]
+    hours: Hours | None  # of a profile
+    is_simulated: bool
+    wiring: Drawing
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]  # all that were read

@@ -1,0 +1,100 @@
+"""Capacities with regulators and capacitors free to move, by OpenDSS's power flows alone."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine.reference import ConvergenceError, Reference
+from grideco.compiler.feeders.progress import step
+from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, Capacity, capacities, limit_key
+from grideco.compiler.hosting_capacity.climb import next_rung
+from grideco.compiler.model.decisions.options import Option, connected_loads
+from grideco.compiler.model.limits.in_force import step_limits
+from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.runtime.checks.verification.grid import Usage, measure_solution, overshoot
+from grideco.spec import Scenario
+
+HUNTING = "controls_hunt"
+# The load rises by the most of: a share of the frozen capacity, a share of itself, and some kW.
+_STRIDES = 0.25, 0.25, 1.0
+_BUSES_A_CIRCUIT = 25  # each leaves its idle loads behind
+
+
+def simulated_capacities(
+    scenario: Scenario, snapshot: Snapshot, options: Sequence[Option], known: Sequence[Capacity]
+) -> list[Capacity]:
+    """For each option alone, the lesser of its capacity and the `known`."""
+    frozen = capacities(snapshot, options, known)
+    if not (snapshot.feeder.taps or snapshot.feeder.capacitors) or not snapshot.spec.charger_share:
+        return frozen
+    # A step and a shift of angle come before any control acts.
+    limits, point = scenario.limits, snapshot.point
+    sudden = step_limits(point.limits, point.voltage, limits.voltage_step or np.inf)
+    sudden = replace(sudden, angle=point.limits.angle, facing=point.limits.facing)
+    found, started = capacities(snapshot, options, known, sudden), time.monotonic()
+    for row, option in enumerate(options):
+        if row % _BUSES_A_CIRCUIT == 0:
+            circuit = _Circuit(scenario, snapshot)
+        minutes = (time.monotonic() - started) * (len(options) - row) / max(row, 1) / 60
+        left = f", about {minutes:,.0f} min to go" if minutes > 1 else ""
+        with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
+            found[row] = circuit.capacity(option, frozen[row].held_kw, found[row])
+        if replace(frozen[row], held_kw=found[row].held_kw, jumping_load=None) == found[row]:
+            found[row] = replace(
+                found[row], jumping_load=frozen[row].jumping_load
+            )  # the same limit
+    return found
+
+
+class _Trial(NamedTuple):
+    kw: float
+    cause: tuple[str, str | None] | None  # the limit that it breaks worst, and its element
+    positions: object = None  # of the controls
+
+
+class _Circuit:
+    def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
+        self._scenario, self._snapshot = scenario, snapshot
+        self._reference: Reference | None = None
+
+    def capacity(self, option: Option, frozen_kw: float, known: Capacity) -> Capacity:
+        """Climbs from no load, and halves each step in which a limit breaks or a control moves.
+
+        A limit often breaks just before a tap changes, or just after, and then mends.
+        """
+        low, ahead = self._trial(option, 0.0), list[_Trial]()
+        while low.cause is None and low.kw < known.held_kw:
+            if not ahead:
+                stride = float(np.multiply(_STRIDES, (frozen_kw, low.kw, 1)).max())
+                ahead.append(self._trial(option, min(low.kw + stride, known.held_kw)))
+            high = ahead[-1]
+            if (high.cause or high.positions != low.positions) and high.kw > next_rung(low.kw):
+                ahead.append(self._trial(option, (low.kw + high.kw) / 2))
+            elif high.cause:
+                low = low._replace(cause=high.cause)
+            else:
+                low = ahead.pop()
+        return Capacity(low.kw, *low.cause, self._snapshot.spec.name) if low.cause else known
+
+    def _trial(self, option: Option, kw: float) -> _Trial:
+        snapshot = self._snapshot
+        loads = connected_loads({option: kw / option.charger.kw}, snapshot.spec.charger_share)
+        # A circuit that diverged is not put back.
+        reference, self._reference = self._reference or Reference(snapshot.feeder), None
+        try:
+            solution = reference.solve(loads, free_controls=True)
+        except ConvergenceError:
+            return _Trial(kw, (NO_SOLUTION, None))
+        self._reference = reference
+        if not solution.settled:
+            return _Trial(kw, (HUNTING, None))
+        kinds = measure_solution(self._scenario, snapshot, Usage(), solution, None).values()
+        worst = (next(each.violations(self._scenario, LIMIT_TOLERANCE), None) for each in kinds)
+        if (found := max(filter(None, worst), key=overshoot, default=None)) is None:
+            return _Trial(kw, None, (solution.taps, solution.capacitors))
+        is_lower = (found.value or 0) < (found.limit or 0)
+        return _Trial(kw, (limit_key(found.rule, is_lower=is_lower), found.element))

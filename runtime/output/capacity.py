@@ -1,0 +1,81 @@
+"""The files of `grideco capacity`."""
+
+import contextlib
+import json
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+
+from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap
+from grideco.runtime.output.files import check_writable
+from grideco.runtime.output.report.capacity import capacity_page
+from grideco.spec.io.files import (
+    checksum,
+    edits,
+    locked,
+    read_manifest,
+    refuse_to_lose_edits,
+    write_output,
+)
+from grideco.spec.io.tables.write import csv_text
+
+
+def capacity_csv(found: CapacityMap) -> str:
+    """A byte-order mark only where Excel needs one, since it trips a plain reader of `bus`."""
+    header = [field.name for field in fields(BusCapacity)]
+    table = csv_text(header, ([*vars(row).values()] for row in found.buses))
+    return table if table.isascii() else "\ufeff" + table
+
+
+def capacity_geojson(found: CapacityMap) -> str:
+    """A point for each bus, one to a line. With no longitude and latitude its geometry is null."""
+    features = (
+        {
+            "type": "Feature",
+            "geometry": None
+            if row.lon is None
+            else {"type": "Point", "coordinates": [row.lon, row.lat]},
+            "properties": vars(row),
+        }
+        for row in found.buses
+    )
+    lines = ",\n".join(map(json.dumps, features))
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+
+
+_WRITERS = {
+    "capacity.csv": capacity_csv,
+    "capacity.geojson": capacity_geojson,
+    "capacity.html": capacity_page,
+}
+
+
+def check_capacity_folder(folder: Path, inputs: Iterable[Path], force: bool) -> list[str]:
+    """Raise InputError if the files could not be written, or would replace a user's work.
+
+    Returns the checksums of the edited files that `force` gives up.
+    """
+    check_writable(folder, _WRITERS, inputs)
+    if not force and ("capacity.csv" in read_manifest(folder) or not _is_consistent(folder)):
+        refuse_to_lose_edits(folder / name for name in _WRITERS)
+    return [*edits(folder / name for name in _WRITERS).values()] if force else []
+
+
+def _is_consistent(folder: Path) -> bool:
+    """Whether a map with no manifest looks untouched: its table and its layer hold the same."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        features = json.loads((folder / "capacity.geojson").read_bytes())["features"]
+        rows = [each["properties"] for each in features]
+        table = csv_text([*rows[0]], ([*row.values()] for row in rows))
+        return checksum(table) == checksum((folder / "capacity.csv").read_bytes())
+    return False
+
+
+def write_capacity(found: CapacityMap, folder: Path, spare: list[str]) -> list[Path]:
+    """Write the map. An edited file is kept under another name, unless its checksum is `spare`."""
+    contents = {folder / name: writer(found) for name, writer in _WRITERS.items()}
+    check_writable(folder, _WRITERS, found.files)
+    with locked(folder):
+        for path, content in contents.items():
+            write_output(path, content, spare)
+    return list(contents)

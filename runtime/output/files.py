@@ -1,0 +1,123 @@
+"""The files that a run leaves in its folder."""
+
+import contextlib
+import json
+import uuid
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.output.report.report import report_page
+from grideco.runtime.output.stations import stations_csv, stations_dss, stations_geojson
+from grideco.runtime.result.models import Result
+from grideco.spec import Fault, InputError
+from grideco.spec.io.files import (
+    checksum,
+    edits,
+    locked,
+    refuse_to_lose_edits,
+    refuse_to_replace,
+    set_aside,
+    write_output,
+)
+
+RESULT_FILE = "result.json"
+REPORT_FILE = "report.html"
+_PLAN_FILES = {
+    "stations.csv": stations_csv,
+    "stations.geojson": stations_geojson,
+    "stations.dss": stations_dss,
+}
+OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
+
+
+def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
+    """`check_writable` for a run's files."""
+    check_writable(folder, OUTPUT_FILES, (each.path for each in inputs))
+
+
+def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Raise InputError if these files could not be written, or would replace one of `inputs`."""
+    paths = [folder / name for name in names]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe = folder / f".{uuid.uuid4().hex}.tmp"
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        remedy = "Give --out a folder that you can write to."
+        raise InputError(Fault(f"cannot write to this folder: {reason}", remedy, folder)) from error
+    refuse_to_replace(paths, inputs)
+    cause, remedy = "a folder has the name of this output", "Move it, or choose another --out."
+    if faults := [Fault(cause, remedy, path) for path in paths if path.is_dir()]:
+        raise InputError(faults)
+
+
+def refuse_edited(folder: Path, force: bool = False) -> set[str]:
+    """Unless forced, raise InputError if a file of stations holds a user's work.
+
+    Returns the checksums of what the run may replace, so that a later edit is told apart.
+    """
+    with locked(folder):
+        spare = _spare(folder, force)
+        refuse_to_lose_edits((folder / name for name in _PLAN_FILES), spare)
+        return spare
+
+
+def _spare(folder: Path, force: bool = False) -> set[str]:
+    """With no manifest, a file of stations is untouched if the result beside it gives the same."""
+    found = edits(folder / name for name in OUTPUT_FILES)
+    spare = {digest for path, digest in found.items() if force or path.name not in _PLAN_FILES}
+    with contextlib.suppress(OSError, ValueError, LookupError):
+        if len(spare) < len(found):
+            earlier = Result.model_validate_json((folder / RESULT_FILE).read_bytes())
+            spare.update(checksum(writer(earlier)) for writer in _PLAN_FILES.values())
+    return spare
+
+
+def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> list[Path]:
+    """Write a run's files in place of all an earlier run's, and return their paths.
+
+    The result goes first and the old files next, so a later fault costs no result and leaves no
+    mixture of two runs. A file that cannot be replaced is reported once the others are written.
+    An edit is kept under another name, unless `refuse_edited` listed it as `spare`.
+    """
+    check_folder(folder, result.inputs)
+    writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
+    with locked(folder):
+        write_output(folder / RESULT_FILE, _result_json(result), spare)
+        faults = _remove(folder, OUTPUT_FILES[1:], spare)
+        for name, writer in writers.items():
+            if name not in faults:
+                write_output(folder / name, writer(result))
+    if faults:
+        raise InputError(faults.values())
+    return [folder / name for name in (RESULT_FILE, *writers)]
+
+
+def clear_outputs(folder: Path, spare: Collection[str] | None = None) -> None:
+    """Remove an earlier run's files, so that they do not pass for those of a run that failed."""
+    if any((folder / name).exists() for name in OUTPUT_FILES):
+        with locked(folder):
+            _remove(folder, OUTPUT_FILES, _spare(folder) if spare is None else spare)
+
+
+def _remove(folder: Path, names: Iterable[str], spare: Collection[str]) -> dict[str, Fault]:
+    faults = {}
+    for name in names:
+        try:
+            set_aside(folder / name, spare)
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            cause = f"this file is an earlier run's, and cannot be removed: {error.strerror}"
+            remedy = "Close any program that has it open, and run again."
+            faults[name] = Fault(cause, remedy, folder / name)
+    return faults
+
+
+def _result_json(result: Result) -> str:
+    """Indented for people, but with the view's thousands of rows on one last line."""
+    rest = json.dumps(result.model_dump(mode="json", exclude={"view"}), indent=2, allow_nan=False)
+    view = json.dumps(result.view.model_dump(mode="json"), separators=(",", ":"), allow_nan=False)
+    return rest.removesuffix("\n}") + f',\n  "view": {view}\n}}\n'

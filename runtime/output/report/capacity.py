@@ -1,0 +1,177 @@
+"""The page of a feeder's capacities, and the words that the terminal shares with it."""
+
+import math
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from statistics import median_low
+from typing import NamedTuple, get_args
+
+from markupsafe import Markup
+
+from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
+from grideco.compiler.model.decisions.options import smallest_charger
+from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap, Drawing
+from grideco.runtime.hosting_capacity.simulated import HUNTING
+from grideco.runtime.output.report.canvas import Stroke
+from grideco.runtime.output.report.charts import legend
+from grideco.runtime.output.report.grid import CROWDED_BUSES
+from grideco.runtime.output.report.layout import Layout, Projection, arrange
+from grideco.runtime.output.report.markup import tag
+from grideco.runtime.output.report.page import render_page, with_scripts
+from grideco.runtime.output.report.sheet import Sheet
+
+_LIMITS = {
+    "voltage_min": "Low voltage",
+    "voltage_max": "High voltage",
+    "transformer_loading": "Transformer loading",
+    "line_loading": "Line loading",
+    "voltage_step": "Voltage step",
+    "voltage_unbalance": "Voltage unbalance",
+    "angle_shift_deg": "Shift of angle",
+    NO_SOLUTION: "Voltage collapse",
+    HUNTING: "Controls that hunt",
+    UNLIMITED: "Nothing up to this load",
+}
+_ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10)
+_BANDS = 4  # of colour, with about as many buses in each
+_FEW_BUSES = 20
+_ROWS_SHOWN = 100
+
+
+class Summary(NamedTuple):
+    level: str
+    buses: str
+    least: str
+    median: str
+    most: str
+    usual_limit: str
+
+
+def capacity_page(found: CapacityMap) -> str:
+    layout, wiring = _layout(found.wiring), found.wiring
+    sheet = Sheet(layout.places, free=layout.is_schematic)
+    charger_kw, maps = smallest_charger(found.scenario).kw, {}
+    for name, is_primary in (("primary", True), ("services", False)):
+        if rows := [row for row in found.buses if (row.level == "primary") == is_primary]:
+            maps[name] = _map(f"Capacity of the {name}", rows, wiring, layout, sheet, charger_kw)
+    limits = Counter(row.limited_by for row in found.buses)
+    return render_page(
+        Path(__file__).with_suffix(".html"),
+        found=found,
+        maps=maps,
+        is_schematic=layout.is_schematic,
+        basis=list(basis(found)),
+        summaries=list(summaries(found)),
+        limits=[(_LIMITS[key], count) for key, count in limits.most_common()],
+        bottlenecks=_bottlenecks(found.buses),
+        rows=[
+            (
+                row,
+                limit_words(row),
+                sheet.canvas.share(layout.places[wiring.row_of[row.bus.casefold()]]),
+            )
+            for row in sorted(found.buses, key=lambda row: -row.kw)
+        ],
+        shown=_ROWS_SHOWN,
+        **with_scripts(Path(__file__).with_suffix(".js")),
+    )
+
+
+def limit_words(row: BusCapacity) -> str:
+    """Such as "Low voltage at n4"."""
+    place = "on" if row.limited_by.endswith("loading") else "at"
+    return _LIMITS[row.limited_by] + (f" {place} {row.element}" if row.element else "")
+
+
+def summaries(found: CapacityMap) -> Iterator[Summary]:
+    """One for each level that has a bus."""
+    for level in get_args(BusLevel):
+        if rows := [row for row in found.buses if row.level == level]:
+            kw = [row.kw for row in rows]
+            usual = Counter(row.limited_by for row in rows).most_common(1)[0][0]
+            figures = (f"{pick(kw):,.1f}" for pick in (min, median_low, max))
+            yield Summary._make([level.capitalize(), f"{len(kw):,}", *figures, _LIMITS[usual]])
+
+
+def basis(found: CapacityMap) -> Iterator[str]:
+    """Sentences that say what the figures are."""
+    snapshots = len(found.scenario.snapshots)
+    during = f", in all {snapshots:,} snapshots" if snapshots > 1 else ""
+    yield (
+        "Each figure is for that bus alone, at a power factor of "
+        f"{smallest_charger(found.scenario).power_factor:g}{during}: capacities do not add up."
+    )
+    if found.hours:
+        yield str(found.hours)
+    if found.is_simulated:
+        yield (
+            "These figures are simulated: OpenDSS moved the regulators and capacitors. Plans are "
+            "proven with them frozen, and may fit less."
+        )
+    else:
+        yield "Regulators and capacitors are frozen where they settle with no chargers."
+
+
+def _bottlenecks(rows: Sequence[BusCapacity]) -> list[tuple[str, int]]:
+    """The elements that hold back more buses than one."""
+    counts = Counter(limit_words(row) for row in rows if row.element)
+    return [(words, count) for words, count in counts.most_common(6) if count > 1]
+
+
+def _layout(wiring: Drawing) -> Layout:
+    project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
+    given = [project(place, wiring.unit) if place else None for place in wiring.places]
+    return arrange(given, wiring.links, wiring.sources, in_metres=wiring.unit != "unknown")
+
+
+def _map(
+    label: str,
+    rows: Sequence[BusCapacity],
+    wiring: Drawing,
+    layout: Layout,
+    sheet: Sheet,
+    charger_kw: float,
+) -> Markup:
+    """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
+    edges = _edges([row.kw for row in rows], charger_kw)
+    # Red is for a bus with no room for a charger, and the most room is always the darkest blue.
+    tones = ["tone4", *(f"tone{number}" for number in reversed(range(len(edges))))]
+    strokes = [Stroke(layout.course(*link), "wire", weight=-math.inf) for link in wiring.links]
+    used = set()
+    for row in rows:
+        at, band = wiring.row_of[row.bus.casefold()], bisect_right(edges, row.kw)
+        course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
+        words = f"Bus {row.bus} ({row.phases})\n{row.kw:,.1f} kW\n{limit_words(row)}"
+        weight = 1 / (2 + row.kw)  # the least room goes on top, and any spot over any line
+        if row.level != "service":
+            strokes.append(Stroke(course, tones[band], words, weight))
+        if row.level == "service" or len(rows) <= _FEW_BUSES:
+            strokes.append(
+                Stroke([layout.places[at]] * 2, f"{tones[band]} spot", words, 1 + weight)
+            )
+        used.add(band)
+    bands = [
+        f"Under one charger of {charger_kw:,.10g} kW",
+        *(f"{low:,.10g} to {high:,.10g} kW" for low, high in pairwise(edges)),
+        f"{edges[-1]:,.10g} kW or more",
+    ]
+    keys = [(tones[band], bands[band]) for band in sorted(used)]
+    marks = [sheet.scale()] if layout.in_metres else []
+    marks += (sheet.source(layout.places[at], "") for at in wiring.sources)
+    marks.append(sheet.canvas.anchor(layout.places[0], tag("circle", r=11), style="found"))
+    style = "crowded" if len(layout.places) > CROWDED_BUSES else ""
+    picture = sheet.draw(label, [sheet.canvas.strokes(strokes)], marks, style)
+    return picture + legend([*keys, ("line wire", "The rest of the feeder"), ("source", "Source")])
+
+
+def _edges(kw: Sequence[float], charger_kw: float) -> list[float]:
+    """One charger's power, and then round numbers near the quantiles of what lies above it."""
+    roomy, edges = sorted(each for each in kw if each >= charger_kw), {charger_kw}
+    for band in range(1, _BANDS) if roomy else ():
+        value = roomy[len(roomy) * band // _BANDS]
+        power = 10.0 ** math.floor(math.log10(value))
+        edges.add(min((power * step for step in _ROUND_NUMBERS), key=lambda at: abs(at - value)))
+    return sorted(edge for edge in edges if edge >= charger_kw)

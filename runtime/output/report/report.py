@@ -1,0 +1,192 @@
+"""report.html: the answer, what its proof means, and the evidence."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from markupsafe import Markup
+
+from grideco.compiler.network.monitored import LOADINGS
+from grideco.runtime.checks.verification.grid import TOLERANCE
+from grideco.runtime.output.report import grid, maps, materials
+from grideco.runtime.output.report.charts import Series, line_chart
+from grideco.runtime.output.report.markup import amount, tag
+from grideco.runtime.output.report.occupancy import (
+    passes_eased_limits,
+    scope_of_proof,
+    stress_verdict,
+    verdict_on,
+)
+from grideco.runtime.output.report.page import render_page
+from grideco.runtime.output.report.profile import heat_maps
+from grideco.runtime.output.report.scene import Scene, loading_of
+from grideco.runtime.result.models import Priority, Result
+from grideco.runtime.result.verification import WorstCase
+from grideco.runtime.result.view import BranchRow
+from grideco.spec.spelling import quoted
+
+_TEMPLATE = Path(__file__).with_name("templates") / "report.html"
+_FARTHEST_BOUND = 1.5  # a ratio to the last; the first is crude, and would flatten the chart
+_MOST_MOMENTS = 300
+
+
+def report_page(result: Result) -> str:
+    """The whole page, from the result alone."""
+    scene = Scene.of(result)
+    explanation, diagnosis = result.explanation, result.diagnosis
+    reasons = diagnosis.limited_by if diagnosis else explanation.stations if explanation else ()
+    transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
+    worst = result.occupancy.worst if result.occupancy and result.stations else None
+    return render_page(
+        _TEMPLATE,
+        result=result,
+        scenario=result.scenario,
+        view=result.view,
+        scene=scene,
+        has_plan=result.verification.passed,
+        explanation=explanation,
+        diagnosis=diagnosis,
+        reasons={reason.site: reason for reason in reasons},
+        occupancy_verdict=worst
+        and result.occupancy
+        and verdict_on(result.occupancy, result.stress_tests),
+        scope_of_proof=scope_of_proof(result.stress_tests),
+        stress_verdict=stress_verdict(result.stress_tests),
+        is_eased=passes_eased_limits(result.cautions),
+        worst=worst,
+        worst_figures=list(_worst_figures(scene, worst)) if worst else [],
+        cautions=list(_cautions(result)),
+        moved=sorted(
+            result.held_limits + result.ignored_limits,
+            key=lambda each: abs(each.value - each.limit) * (-1 if each.is_broken else 1),
+        ),
+        unplaced=[site.name for site in result.view.sites if not site.place],
+        bill=materials.bill_of_materials(result),
+        mix_of=materials.mix_of,
+        built=sum(sum(each.existing.values()) for each in result.stations),
+        has_parts=bool(materials.binding_needs(result)),
+        zones=materials.neediest_first(result.zones),
+        has_demand=bool(result.view.blocks or result.zones or result.types),
+        is_frugal=result.scenario.objective == "least_cost",
+        site_map=maps.site_map(scene),
+        demand_map=maps.demand_map(scene),
+        voltage_map=grid.voltage_map(scene),
+        loading_map=grid.loading_map(scene),
+        low_profile=grid.voltage_profile(scene),
+        high_profile=grid.is_near_ceiling(scene) and grid.voltage_profile(scene, highest=True),
+        feeding=[*_new_transformers(result), *(at for at in transformers if at.name in feeding)],
+        others=[each for each in transformers if each.name not in feeding],
+        lines=_fullest(result, ("line", "switch")),
+        priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
+        heat_maps=list(heat_maps(result.profile)),
+        history=_history(result),
+    )
+
+
+def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
+    """The feeder at its worst occupancy, unless the grid's own drawings show that already."""
+    if not scene.view.worst_voltages:
+        return
+    scene = scene.at_worst(worst.in_use)
+    if worst.rule in LOADINGS:
+        yield from filter(None, [grid.loading_map(scene)])
+    else:
+        is_high = (
+            worst.rule == "voltage"
+            and (worst.limit or 0) >= scene.result.scenario.limits.voltage_max
+        )
+        yield grid.voltage_map(scene)
+        yield grid.voltage_profile(scene, highest=is_high, after="Worst occupancy")
+
+
+def _cautions(result: Result) -> Iterator[str]:
+    """Harm that the scenario's rules allow, which a reader of the headline alone would miss."""
+    limits, found = result.scenario.limits, result.verification
+    yield from (each.message for each in result.cautions)
+    for limit, reading in (
+        (limits.transformer_loading, found.highest_transformer_loading),
+        (limits.line_loading, found.highest_line_loading),
+    ):
+        if reading and reading.value > 1 + TOLERANCE and (limit is None or limit > 1):
+            rule = "does not limit" if limit is None else f"allows {limit:.0%} for"
+            yield (
+                f"The scenario {rule} {reading.kind} loading. With this plan, {reading.kind} "
+                f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
+            )
+    if found.passed and result.ignored_limits:
+        yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
+    if result.explanation and (result.stress_tests is None or result.scenario.pins_controls):
+        yield from (each.message for each in result.explanation.free_controls if not each.passed)
+
+
+def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
+    """The rated branches of these kinds, each once."""
+    rated = (each for each in result.view.branches if each.before is not None)
+    by_name = {each.name: each for each in rated if each.kind in kinds}
+    return sorted(by_name.values(), key=lambda each: -(loading_of(each) or 0.0))
+
+
+def _new_transformers(result: Result) -> Iterator[BranchRow]:
+    """For a table only: a service joins no two of the view's buses."""
+    bought = {station.site: station.service for station in result.stations}
+    for unit in result.view.services:
+        if unit.loading is not None:
+            name = f"{bought.get(unit.site)} at {unit.site} (new)"
+            yield BranchRow(name, "transformer", 0, 0, 0.0, unit.loading)
+
+
+def _feeding_stations(scene: Scene) -> set[str]:
+    """The transformers between the source and the plan's stations."""
+    parent, upstream = scene.layout.parent, set()
+    rows = {bus.name.casefold(): row for row, bus in enumerate(scene.view.buses)}
+    primaries = {at.site: at.terminal.partition(".")[0].casefold() for at in scene.view.services}
+    stations = {station.site: station for station in scene.result.stations}
+    for site in scene.view.sites:
+        bus = site.bus if site.name in stations else -1
+        if site.name in primaries and not stations[site.name].existing:
+            bus = rows.get(primaries[site.name], bus)  # a new service bypasses the site's own
+        while bus >= 0:
+            upstream |= {(bus, parent[bus]), (parent[bus], bus)}
+            bus = parent[bus]
+    transformers = (each for each in scene.view.branches if each.kind == "transformer")
+    return {each.name for each in transformers if (each.start, each.end) in upstream}
+
+
+def _site_priorities(scene: Scene) -> Iterator[tuple[Priority, int]]:
+    """Each site's chargers, with its chosen option or else its weightiest."""
+    options: dict[str, list[Priority]] = {}
+    for priority in scene.result.priorities:
+        options.setdefault(priority.site, []).append(priority)
+    for site, choices in options.items():
+        station = scene.stations.get(site)
+        chosen = [each for each in choices if station and each.phases == station.phases]
+        best = max(chosen or choices, key=lambda each: each.weight)
+        yield best, station.chargers if station else 0
+
+
+def _history(result: Result) -> Markup | None:
+    moments = result.history[:: -(len(result.history) // _MOST_MOMENTS + 1)][::-1]
+    plans = [(then.seconds, then.incumbent) for then in moments if then.incumbent is not None]
+    bounds = [(then.seconds, then.bound) for then in moments if then.bound is not None]
+    if not plans and not bounds:
+        return None
+    is_cost = result.scenario.objective == "least_cost"
+    near = [
+        (seconds, bound)
+        for seconds, bound in bounds
+        if max(bound, bounds[-1][1]) <= _FARTHEST_BOUND * min(bound, bounds[-1][1])
+    ]
+    shown = near if plans and len(near) > 1 else bounds
+    claim = "costs less" if is_cost else "is worth more"
+    lines = {"Best plan so far (incumbent)": plans, f"No plan {claim} (bound)": shown}
+    figure = amount if is_cost else "{:.6g}".format
+    series = [
+        Series(name, points, [f"{name}\n{figure(y)} after {x:.2f} s" for x, y in points])
+        for name, points in lines.items()
+        if points
+    ]
+    measure = "Cost" if is_cost else "Worth"
+    chart = line_chart(series, "Seconds of search", f"{measure} (objective)", steps=True)
+    if len(shown) < len(bounds):
+        began = f"{figure(bounds[0][1])}, {'below' if is_cost else 'above'}"
+        chart += tag("figcaption", f"The bound began at {began} this chart.")
+    return chart

@@ -1,1 +1,0 @@
-"""The default strategy: branch and tighten on the charger counts alone."""

@@ -1,1 +1,0 @@
-"""The search over the subsets of the projects."""

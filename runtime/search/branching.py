@@ -1,0 +1,99 @@
+"""How to split a node. Any choice is valid; a good one makes the tree small."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats, Integers
+from grideco.runtime.cuts.box import CountBox
+from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.cuts.cutter import GridState
+from grideco.runtime.cuts.expansion import Expansion
+from grideco.runtime.cuts.region import Region
+
+OPENING_PREFERENCE = 3
+FEW_PORTS = 12
+FRACTIONAL = 0.02
+WORTHWHILE = 0.1  # the share of a gap or an excess that a special split must explain
+
+
+@dataclass(eq=False)
+class Node:
+    """What is known of the feasible plans in `box` that reach the search's target."""
+
+    box: CountBox
+    cuts: Cuts
+    grids: tuple[GridState, ...]  # of each pattern that was known when the node was last cut
+    bound: float
+    candidate: Integers  # where the relaxation last pointed
+
+
+def split_total(node: Node, region: Region, rounded: float, incumbent: float) -> list[Node]:
+    """Split on a total that is fractional in the LP, if whole numbers lower its bound much.
+
+    `rounded` is the best value that they are known to give. No nodes means no such split.
+    """
+    best = region.maximise(region.objective)
+    gap = best.bound - incumbent if np.isfinite(incumbent) else abs(best.bound)
+    if best.point is None or best.bound - rounded < WORTHWHILE * gap:
+        return []
+    for row, total in enumerate(region.total_rows @ best.point):
+        if FRACTIONAL < total % 1 < 1 - FRACTIONAL:
+            return [replace(node, box=part) for part in node.box.split_total(row, int(total))]
+    return []
+
+
+def split_load_model(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
+    """Split a port's voltage at the edge of a load law, if not knowing the law's piece is what
+    lets a broken limit pass. No nodes means no such split.
+    """
+    for index, (expansion, grid) in enumerate(zip(expansions, node.grids, strict=True)):
+        quantity, excess, _ = _most_broken(expansion, node)
+        sectors, loads = grid.sectors, expansion.point.network.loads
+        if sectors is None or excess <= 0:
+            continue
+        direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
+        departure = expansion.laws.within(sectors.low, sectors.high).departure
+        doubt = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * departure
+        inside = (loads.edges >= sectors.low[loads.port, None]) & (
+            loads.edges < sectors.high[loads.port, None]
+        )
+        load, piece = np.nonzero(inside)
+        # Where very many ports share the doubt, only a narrower box removes it.
+        if len(load) and WORTHWHILE * excess < doubt.sum() < FEW_PORTS * doubt.max():
+            ports, edges = loads.port[load], loads.edges[load, piece]
+            best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), doubt[ports]))[-1]
+            before, after = node.grids[:index], node.grids[index + 1 :]
+            parts = grid.split(int(ports[best]), float(edges[best]))
+            return [replace(node, grids=(*before, part, *after)) for part in parts]
+    return []
+
+
+def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
+    """Split the option that can move the most broken limit furthest: first on whether it opens,
+    then on its range. The node's box must hold more than one plan.
+    """
+    box = node.box
+    score = np.full(len(node.candidate), 1e-6)
+    for expansion in expansions:
+        _, excess, slopes = _most_broken(expansion, node)
+        score += slopes * (1 if excess > 0 else 0.1)
+    is_wanted = box.undecided & (node.candidate > 0)
+    option = int(np.argmax(score * box.width * np.where(is_wanted, OPENING_PREFERENCE, 1)))
+    at = 0 if box.undecided[option] else int(box.low[option] + box.most[option]) // 2
+    return [replace(node, box=part) for part in box.split(option, at)]
+
+
+def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:
+    """The quantity that is the most chargers past its limit, its excess, and its scaled slopes."""
+    limits = expansion.point.limits
+    excesses = limits.excesses(expansion.predict(node.box.nearest(node.candidate)))
+    side, quantities = expansion.point.quantity_families.worst(excesses, node.box.width)
+    excess, slopes = (
+        excesses[side, quantities],
+        np.abs(expansion.slopes(quantities)) * (node.box.width > 0),
+    )
+    steepest = slopes.max(axis=1) + 1e-12
+    row = int(np.argmax(excess / steepest))
+    return int(quantities[row]), float(excess[row]), slopes[row] / steepest[row]

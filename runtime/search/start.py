@@ -1,0 +1,103 @@
+"""Good plans, by successive linear programs. Nothing here bears on a proof."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.network.powerflow import halve_until_solved
+from grideco.runtime.checks.occupancy.estimate import Estimate, estimate_at
+from grideco.runtime.cuts.box import CountBox, EmptyRegionError
+from grideco.runtime.cuts.cuts import Cuts, distinct
+from grideco.runtime.cuts.region import Region
+from grideco.runtime.cuts.separation import separate
+from grideco.runtime.search.region_milp import solve_milp
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Search
+from grideco.runtime.search.target import target_of
+
+ROUNDS = 6
+MILP_NODES, MILP_GAP = 1, 1e-3  # the rounding heuristic at the root finds what more nodes would
+PATIENCE = 2  # rounds that bring no better plan
+
+
+def find_first_plan(box: CountBox, search: Search) -> None:
+    """Follow the grid's tangents from the base case, for as long as they lead to better plans."""
+    tangents, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
+    for _ in range(ROUNDS):
+        before = search.value
+        if (candidate := tangents.best_near(at)) is None:
+            return
+        if not search.offer(candidate):
+            search.grid.learn_from(candidate)
+            improve(search, candidate, box)
+        at = candidate
+        if search.counts is not None and search.value > before:
+            at = search.counts
+        elif search.counts is not None and (failures := failures + 1) == PATIENCE:
+            return
+
+
+def improve(search: Search, candidate: Integers, box: CountBox) -> None:
+    """Offer the best feasible plan that can be found in `box`, near `candidate`."""
+    siting, before = search.problem.siting, search.value
+    tangents = _Estimate(replace(box, most=box.most * siting.is_station_open(candidate)), search)
+    at = candidate
+    for _ in range(ROUNDS):
+        if (found := tangents.best_near(at)) is None or search.offer(found):
+            break
+        search.grid.learn_from(at := found)
+    if search.value == before:
+        repair(search, candidate, box.most > 0)
+
+
+class _Estimate:
+    """The siting rules within `box`, and the tangents at each plan so far."""
+
+    def __init__(self, box: CountBox, search: Search) -> None:
+        self._box, self._search = box, search
+        self._cuts = Cuts.none(len(box.most))
+
+    def best_near(self, plan: Integers) -> Integers | None:
+        """Add the tangents at `plan`. Returns the optimum, if it beats the incumbent."""
+        search, siting = self._search, self._search.problem.siting
+        search.checkpoint()
+        solve = partial(estimate_at, search.grid, options=self._box.most > 0)
+        at, tangents = halve_until_solved(plan, solve)
+        try:
+            region = Region(
+                siting, self._box, self._cuts, target_of(search).least, search.checkpoint
+            )
+            separate(region, [_EstimateCuts(tangents, at)], at)
+        except EmptyRegionError:
+            return None
+        self._cuts = region.cuts
+        return solve_milp(
+            region, max(search.gap / 2, MILP_GAP), search, MILP_NODES, for_plans=True
+        ).counts
+
+
+class _EstimateCuts:
+    """The tangents as cuts, which prove nothing."""
+
+    def __init__(self, tangents: Estimate, centre: Integers) -> None:
+        self._excess, self._slopes, self._centre = tangents.excess, tangents.slopes, centre
+        self._is_used = np.zeros(len(self._excess), dtype=bool)
+
+    def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
+        excess = self._excess + self._slopes @ (counts - self._centre)
+        rows = np.flatnonzero((excess > 0) & ~self._is_used)
+        return self._cuts(rows[distinct(self._slopes[rows] * (region.box.width > 0), excess[rows])])
+
+    def first_reached(self, region: Region) -> Cuts:
+        options = np.flatnonzero(region.box.most > self._centre)
+        haste = np.where(self._excess < 0, -1 / np.minimum(self._excess, -1e-12), 0)
+        used = self._slopes[:, options] * haste[:, None]
+        is_reached = used.max(axis=0) * (region.box.most - self._centre)[options] > 0.9
+        return self._cuts(np.unique(used.argmax(axis=0)[is_reached]))
+
+    def _cuts(self, rows: Integers) -> Cuts:
+        self._is_used[rows] = True
+        slopes = self._slopes[rows]
+        return Cuts(np.tile(self._centre, (len(rows), 1)), slopes, slopes, -self._excess[rows])

@@ -1,0 +1,39 @@
+"""CSV that a spreadsheet opens as text and numbers, never as formulas."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from grideco.spec.io.files import write_atomically
+
+# Text that already starts with apostrophes gets one more, so that the guard can be undone.
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
+
+
+def guarded(text: str) -> str:
+    """`text` behind an apostrophe, if a spreadsheet would run it."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    """The text that `guarded`, or a spreadsheet's own ="0123", protects."""
+    if cell.startswith("'") and _FORMULA.match(cell):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and re.fullmatch(r'="[^"]*"', cell) else cell
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Pass numbers as numbers, since the text "-1" is guarded. None leaves a cell empty."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(
+        [guarded(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in (header, *rows)
+    )
+    return buffer.getvalue()
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write `csv_text` to `path` in one step."""
+    write_atomically(path, csv_text(header, rows))
