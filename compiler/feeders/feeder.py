@@ -70,7 +70,7 @@ class Probe(NamedTuple):
 
 
 class CutOff(NamedTuple):
-    """A ZIP load that OpenDSS fades out where the network's law has a step."""
+    """A ZIP load that OpenDSS fades out where grideco's load model has a step."""
 
     load: str
     port: int
@@ -90,7 +90,7 @@ class Addresses:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """A network's load laws for a power of 1 + j1, and what multiplies each."""
+    """A network's load models for a power of 1 + j1, and what multiplies each."""
 
     # Its element's kW + j·kvar times the load multiplier m, or times 1 - m; a generator's VA; 1.
     SCALED, SPARED, OUTPUT, CONSTANT = range(4)
@@ -98,7 +98,7 @@ class Draws:
     unit: Loads  # named "class.name"
     role: Integers
     nominal: Complexes  # in this feeder, before the load multiplier
-    output: Integers  # of each law in that role, its place among all the generators' phases
+    output: Integers  # of each load in that role, its place among all the generators' phases
     is_whole: bool  # false if some load that the source reaches has no port
 
     def powers(self, nominal: Complexes, multiplier: Floats) -> Complexes:
@@ -107,7 +107,7 @@ class Draws:
         return np.asarray(nominal * np.array([multiplier, 1 - multiplier, ones, ones])[self.role])
 
     def loads(self, powers: Complexes) -> Loads:
-        """The laws in one hour."""
+        """The load models in one hour."""
         unit, powers = self.unit.coefficients, powers[:, None, None]
         scaled = unit.real * powers.real + 1j * unit.imag * powers.imag
         return replace(self.unit, coefficients=np.asarray(scaled))

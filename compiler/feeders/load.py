@@ -18,13 +18,13 @@ from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Ta
 from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.engine.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.engine.scaling import reactive_ranges, snapshot_commands
-from grideco.compiler.feeders.opendss.extract.demands import read_demands, read_loads
 from grideco.compiler.feeders.opendss.extract.draws import separate
 from grideco.compiler.feeders.opendss.extract.generation import generation_in
-from grideco.compiler.feeders.opendss.extract.layout import NodeMap
 from grideco.compiler.feeders.opendss.extract.levels import Levels, keeps_level
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.nominal import adopt_nominal_voltages
 from grideco.compiler.feeders.opendss.extract.parts import read_parts
+from grideco.compiler.feeders.opendss.extract.phase_loads import read_loads, read_phase_loads
 from grideco.compiler.feeders.opendss.extract.plausibility import implausible, shorted_banks
 from grideco.compiler.feeders.opendss.extract.ports import build_network
 from grideco.compiler.feeders.opendss.extract.ratings import line_quantities, winding_quantities
@@ -111,7 +111,7 @@ def load_feeder(
         remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
         if isinstance(error, ConvergenceError):
             with suppress(RuntimeError):  # the circuit may be too broken to describe
-                remedy += _notes(engine, names, _doubts_unsolved(engine, names))
+                remedy += _notes(engine, names, _oddities_unsolved(engine, names))
         raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
     feeder = _extract(
         path, script, (*setup, *frozen), engine, controls, names, nominal_kv, separable
@@ -161,39 +161,39 @@ def _extract(
     nominal_kv: Sequence[float],
     separable: bool,
 ) -> Feeder:
-    parts, demands, volts = read_parts(engine), read_demands(engine), engine.voltages()
+    parts, loads, volts = read_parts(engine), read_phase_loads(engine), engine.voltages()
     tapped = controls.tapped
     levels = Levels(engine, parts, tapped)
-    faults, doubts = shorted_banks(levels, names)
+    faults, oddities = shorted_banks(levels, names)
     if faults:
         raise InputError(faults)
-    warnings = adopt_nominal_voltages(engine, parts, demands, levels, names, nominal_kv)
+    warnings = adopt_nominal_voltages(engine, parts, loads, levels, names, nominal_kv)
     # A power transformer with a tap changer still has a rating to keep.
     regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
     regulators |= tapped - levels.fed_winding.keys()
-    layout = NodeMap(parts, demands, levels, names, engine.bus_names())
-    buses = name_buses(engine, script, layout, names)
+    node_map = NodeMap(parts, loads, levels, names, engine.bus_names())
+    buses = name_buses(engine, script, node_map, names)
     (windings, winding_probes), (others, other_probes) = winding_quantities(
-        parts, layout, script, names, regulators, stated_shares(engine, script)
+        parts, node_map, script, names, regulators, stated_shares(engine, script)
     )
     amps = stated_line_amps(engine, names)
-    lines, line_probes = line_quantities(parts, layout, names, amps)
-    unrated, unrated_probes = line_quantities(parts, layout, names, np.where(amps > 0, 0.0, 1.0))
-    network, cut_offs = build_network(parts, demands, engine.source_currents(), layout, names)
-    network, draws = separate(engine, network, demands, layout) if separable else (network, None)
-    doubts += implausible(parts, demands, layout, names)
+    lines, line_probes = line_quantities(parts, node_map, names, amps)
+    unrated, unrated_probes = line_quantities(parts, node_map, names, np.where(amps > 0, 0.0, 1.0))
+    network, cut_offs = build_network(parts, loads, engine.source_currents(), node_map, names)
+    network, draws = separate(engine, network, loads, node_map) if separable else (network, None)
+    oddities += implausible(parts, loads, node_map, names)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
-        doubts.append(f"faults are in service, as resistors: {listed(shorts)}")
+        oddities.append(f"faults are in service, as resistors: {listed(shorts)}")
     voltages = Quantities(
-        tuple(layout.monitored.values()),
-        network.voltage_across(list(layout.monitored)).astype(complex),
+        tuple(node_map.monitored.values()),
+        network.voltage_across(list(node_map.monitored)).astype(complex),
     )
-    nodes = tuple(parts.node_names[node] for node in layout.kept.tolist())
+    nodes = tuple(parts.node_names[node] for node in node_map.kept.tolist())
     try:
-        voltage = _checked_base_case(network, voltages, volts[layout.kept] / network.base_volts)
+        voltage = _checked_base_case(network, voltages, volts[node_map.kept] / network.base_volts)
     except PowerFlowError as error:
         remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
-        remedy += _notes(engine, names, doubts)
+        remedy += _notes(engine, names, oddities)
         cause = f"{error}, so no proof on this feeder could be trusted"
         raise InputError(Fault(cause, remedy, path)) from error
     return Feeder(
@@ -203,44 +203,44 @@ def _extract(
         network=network,
         voltage=voltage,
         buses=buses,
-        branches=name_branches(engine, parts, layout, names, regulators),
+        branches=name_branches(engine, parts, node_map, names, regulators),
         voltages=voltages,
         windings=windings,
         other_windings=others,
         lines=lines,
         taps=controls.taps(),
         capacitors=controls.closed_phases(),
-        warnings=(*doubts, *warnings),
+        warnings=(*oddities, *warnings),
         addresses=Addresses(nodes, winding_probes, line_probes, unrated_probes, other_probes),
         cut_offs=tuple(cut_offs),
         automatic=frozenset(controls.automatic),
         pinned=frozenset(controls.pinned),
-        generation=generation_in(demands),
+        generation=generation_in(loads),
         draws=draws,
         unrated_lines=unrated,
     )
 
 
-def _doubts_unsolved(engine: Engine, names: Names) -> list[str]:
+def _oddities_unsolved(engine: Engine, names: Names) -> list[str]:
     """What is implausible in a circuit that has no solution."""
     engine.rebuild()
     parts, loads = read_parts(engine), list(read_loads(engine))
     levels = Levels(engine, parts, set(engine.elements("regcontrol").references("transformer")))
-    layout = NodeMap(parts, loads, levels, names, engine.bus_names())
-    return [*shorted_banks(levels, names)[1], *implausible(parts, loads, layout, names)]
+    node_map = NodeMap(parts, loads, levels, names, engine.bus_names())
+    return [*shorted_banks(levels, names)[1], *implausible(parts, loads, node_map, names)]
 
 
-def _notes(engine: Engine, names: Names, doubts: Sequence[str]) -> str:
+def _notes(engine: Engine, names: Names, oddities: Sequence[str]) -> str:
     """Sentences that name what may have got a feeder refused."""
     if small := near_zero(engine, _SUSPECT_OHMS):
-        doubts = [*doubts, f"the impedance is near zero in {listed(map(names.element, small))}"]
-    return "".join(f" Note: {doubt}." for doubt in doubts)
+        oddities = [*oddities, f"the impedance is near zero in {listed(map(names.element, small))}"]
+    return "".join(f" Note: {note}." for note in oddities)
 
 
 def _checked_base_case(network: Network, quantities: Quantities, theirs: Complexes) -> Complexes:
     """Our own power flow, provided that it is OpenDSS's too. Raises PowerFlowError."""
     cause = "grideco's power flow finds no solution where OpenDSS finds one"
-    # Where a load's law jumps there can be two solutions, so the second try starts from theirs.
+    # Where a load model jumps there can be two solutions, so the second try starts from theirs.
     for start in (None, theirs):
         try:
             ours = solve_power_flow(network, start=start)

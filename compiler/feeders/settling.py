@@ -22,7 +22,11 @@ from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
 from grideco.compiler.feeders.opendss.engine.operating import FREEZE
 from grideco.compiler.feeders.opendss.engine.process import DssProcess
 from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva
-from grideco.compiler.feeders.opendss.extract.demands import is_output, read_demands, read_injectors
+from grideco.compiler.feeders.opendss.extract.phase_loads import (
+    is_output,
+    read_injectors,
+    read_phase_loads,
+)
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
@@ -94,7 +98,7 @@ class Settler:
             )
         except (ConvergenceError, EngineError):
             return None
-        outputs = [one.power for one in read_demands(engine) if is_output(one)]
+        outputs = [one.power for one in read_phase_loads(engine) if is_output(one)]
         return self.reading(engine, frozen, outputs, self.order_in(engine))
 
     @property

@@ -10,7 +10,7 @@ from scipy import sparse
 from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.climb import COLLAPSE, NOTHING, Climb
-from grideco.compiler.hosting_capacity.flows import Flows
+from grideco.compiler.hosting_capacity.flows import OptionFlows
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import LOWER, UPPER, Limits
@@ -76,7 +76,7 @@ def capacities(
         rows = waiting[start : start + _GROUP]
         network, shares = connect(snapshot.feeder, [options[row] for row in rows])
         per_kw = np.array([options[row].power_pu / options[row].charger.kw for row in rows])
-        flows = Flows(
+        flows = OptionFlows(
             network.with_loads(point.network.loads),
             point.voltage,
             sparse.csr_array(shares * (per_kw * snapshot.spec.charger_share)),

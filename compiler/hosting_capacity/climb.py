@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
-from grideco.compiler.hosting_capacity.flows import Flows
+from grideco.compiler.hosting_capacity.flows import OptionFlows
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits
 
 RESOLUTION = 0.003  # of the load
@@ -32,7 +32,7 @@ def next_rung(kw: Floats | float) -> Floats:
 class Climb:
     """Loads are in kW. A limit is a position in the flattened `Limits.offsets`."""
 
-    def __init__(self, flows: Flows, limits: Limits) -> None:
+    def __init__(self, flows: OptionFlows, limits: Limits) -> None:
         self._flows, self._limits = flows, limits
         self._limited = np.flatnonzero(np.isfinite(limits.offsets))
         self._base_room = self._room(flows.base_reading[None])

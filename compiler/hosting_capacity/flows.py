@@ -16,7 +16,7 @@ SETTLED = 1e-5
 _DIVERGED_PU = 1.0
 
 
-class Flows:
+class OptionFlows:
     """Chord steps on the base case's factors, as in `Jacobian.power_flow`, one flow to a column.
 
     A flow's *state* is the voltage of each existing load's port, and then of its option's ports.

@@ -77,7 +77,7 @@ def safe_sectors(
             base, chargers_reach(base, region, assumed, SOLVES), assumed, feedback
         )
         # A load that crosses a jump moves the voltages by a step, which must stay inside H too.
-        step = 2 * (feedback @ base.laws.within(assumed.low, assumed.high).jump)
+        step = 2 * (feedback @ base.load_models.within(assumed.low, assumed.high).jump)
 
         if is_inside(allowed.within(derived + step + CLEARANCE_PU / 2), assumed):
             return allowed.within(derived), region.cuts

@@ -96,7 +96,7 @@ class Edges:
         The diagonal has instead what an edge's own cut gains from its load keeping short.
         """
         unknown, crossed, short = (
-            each.of_laws(influence, self.port[near])
+            each.of_load_models(influence, self.port[near])
             for each in (self._unknown, self._crossed, self._short)
         )
         np.fill_diagonal(crossed, short.diagonal())

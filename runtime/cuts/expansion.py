@@ -37,7 +37,7 @@ class Expansion:
         self._influences: dict[int, Complexes] = {}
 
     @cached_property
-    def laws(self) -> PortModels:
+    def load_models(self) -> PortModels:
         return PortModels(self.point.network, np.abs(self.jacobian.port_voltage), self._added)
 
     @cached_property

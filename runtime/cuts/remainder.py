@@ -20,10 +20,10 @@ class Remainder:
     """Bounds that hold while the port voltages stay in `sectors`."""
 
     def __init__(self, expansion: Expansion, sectors: Sectors) -> None:
-        bounds = expansion.laws.within(sectors.low, sectors.high)
+        bounds = expansion.load_models.within(sectors.low, sectors.high)
         self._sectors = sectors
         self._chargers = expansion.point.charger_entries
-        self._current = expansion.laws.constant_power / sectors.port_voltage  # conjugated
+        self._current = expansion.load_models.constant_power / sectors.port_voltage  # conjugated
         # e_law lies within `_law` of `_offset`.
         self._offset = bounds.offset * sectors.port_voltage / sectors.magnitude
         self._law = bounds.curvature * sectors.radius**2 + bounds.departure
@@ -50,7 +50,7 @@ class Remainder:
         bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
         return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._law)
 
-    def of_laws(self, influence: Complexes, ports: Integers) -> Floats:
+    def of_load_models(self, influence: Complexes, ports: Integers) -> Floats:
         """(rows, ports): the part of `constant` that each of those ports' load laws gives."""
         own = influence[:, ports]
         return np.asarray((own * self._offset[ports]).real - np.abs(own) * self._law[ports])

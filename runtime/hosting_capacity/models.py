@@ -29,7 +29,7 @@ class BusCapacity:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class FeederDiagram:
     """The energised feeder. A *row* is a bus, with any child nodes that share it."""
 
     row_of: dict[str, int]  # by case-folded name
@@ -61,6 +61,6 @@ class CapacityMap:
     buses: tuple[BusCapacity, ...]
     hours: Hours | None  # of a profile
     is_simulated: bool
-    wiring: Drawing
+    wiring: FeederDiagram
     warnings: tuple[str, ...]
     files: tuple[Path, ...]  # all that were read

@@ -50,7 +50,7 @@ def simulated_capacities(
     return found
 
 
-class _Trial(NamedTuple):
+class _Attempt(NamedTuple):
     kw: float
     cause: tuple[str, str | None] | None  # the limit that it breaks worst, and its element
     positions: object = None  # of the controls
@@ -66,21 +66,21 @@ class _Circuit:
 
         A limit often breaks just before a tap changes, or just after, and then mends.
         """
-        low, ahead = self._trial(option, 0.0), list[_Trial]()
+        low, ahead = self._attempt(option, 0.0), list[_Attempt]()
         while low.cause is None and low.kw < known.held_kw:
             if not ahead:
                 stride = float(np.multiply(_STRIDES, (frozen_kw, low.kw, 1)).max())
-                ahead.append(self._trial(option, min(low.kw + stride, known.held_kw)))
+                ahead.append(self._attempt(option, min(low.kw + stride, known.held_kw)))
             high = ahead[-1]
             if (high.cause or high.positions != low.positions) and high.kw > next_rung(low.kw):
-                ahead.append(self._trial(option, (low.kw + high.kw) / 2))
+                ahead.append(self._attempt(option, (low.kw + high.kw) / 2))
             elif high.cause:
                 low = low._replace(cause=high.cause)
             else:
                 low = ahead.pop()
         return Capacity(low.kw, *low.cause, self._snapshot.spec.name) if low.cause else known
 
-    def _trial(self, option: Option, kw: float) -> _Trial:
+    def _attempt(self, option: Option, kw: float) -> _Attempt:
         snapshot = self._snapshot
         loads = connected_loads({option: kw / option.charger.kw}, snapshot.spec.charger_share)
         # A circuit that diverged is not put back.
@@ -88,13 +88,13 @@ class _Circuit:
         try:
             solution = reference.solve(loads, free_controls=True)
         except ConvergenceError:
-            return _Trial(kw, (NO_SOLUTION, None))
+            return _Attempt(kw, (NO_SOLUTION, None))
         self._reference = reference
         if not solution.settled:
-            return _Trial(kw, (HUNTING, None))
+            return _Attempt(kw, (HUNTING, None))
         kinds = measure_solution(self._scenario, snapshot, Usage(), solution, None).values()
         worst = (next(each.violations(self._scenario, LIMIT_TOLERANCE), None) for each in kinds)
         if (found := max(filter(None, worst), key=overshoot, default=None)) is None:
-            return _Trial(kw, None, (solution.taps, solution.capacitors))
+            return _Attempt(kw, None, (solution.taps, solution.capacitors))
         is_lower = (found.value or 0) < (found.limit or 0)
-        return _Trial(kw, (limit_key(found.rule, is_lower=is_lower), found.element))
+        return _Attempt(kw, (limit_key(found.rule, is_lower=is_lower), found.element))

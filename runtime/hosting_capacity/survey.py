@@ -26,7 +26,7 @@ from grideco.runtime.hosting_capacity.caveats import (
     unrated_paths,
 )
 from grideco.runtime.hosting_capacity.hours import hardest_first
-from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap, Drawing, Hours
+from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap, FeederDiagram, Hours
 from grideco.runtime.hosting_capacity.simulated import simulated_capacities
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
@@ -122,12 +122,12 @@ def _snapshots(
         yield snapshot
 
 
-def _place_of(bus: str, wiring: Drawing) -> tuple[float | None, float | None]:
+def _place_of(bus: str, wiring: FeederDiagram) -> tuple[float | None, float | None]:
     place = wiring.places[wiring.row_of[bus.casefold()]]
     return place if place and wiring.unit == "degrees" else (None, None)
 
 
-def _wiring(scenario: Scenario, feeder: Feeder) -> Drawing:
+def _wiring(scenario: Scenario, feeder: Feeder) -> FeederDiagram:
     buses, row_of, owner = live_buses(feeder)
     branches = list(closed_branches(feeder, row_of, owner))
     places, unit = drawn_places(bus_places(scenario, feeder), buses)
@@ -135,4 +135,4 @@ def _wiring(scenario: Scenario, feeder: Feeder) -> Drawing:
         if kind in ("transformer", "regulator"):
             places[start], places[end] = places[start] or places[end], places[end] or places[start]
     links = [(start, end) for *_, start, end in branches]
-    return Drawing(row_of, places, unit, links, source_rows(feeder, owner))
+    return FeederDiagram(row_of, places, unit, links, source_rows(feeder, owner))

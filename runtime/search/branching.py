@@ -54,7 +54,7 @@ def split_load_model(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
         if sectors is None or excess <= 0:
             continue
         direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
-        departure = expansion.laws.within(sectors.low, sectors.high).departure
+        departure = expansion.load_models.within(sectors.low, sectors.high).departure
         doubt = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * departure
         inside = (loads.edges >= sectors.low[loads.port, None]) & (
             loads.edges < sectors.high[loads.port, None]

@@ -20,7 +20,7 @@ class Outlet:
 class RandomFeeder:
     """`commands` builds a 4.16 kV trunk with one branch for each of `services`.
 
-    With `edges`, loads change their law (vminpu, vmaxpu) inside the operating range.
+    With `edges`, loads change their model (vminpu, vmaxpu) inside the operating range.
     """
 
     def __init__(self, random, services, extras, load_models, edges):
@@ -120,13 +120,13 @@ class RandomFeeder:
         low, high = 0.6, 1.4
         if self.edges:
             low, high = random.uniform(0.95, 0.995), random.uniform(0.996, 1.03)
-        law = {
+        settings = {
             4: f" cvrwatts={random.uniform(0.5, 1.2):.2f} cvrvars={random.uniform(2, 4):.2f}",
             8: " zipv=[0.3 0.3 0.4 0.5 0.2 0.3 0]",
         }.get(model, "")
         self.commands.append(
             f"New Load.load{len(self.commands)} phases=1 bus1={outlet.bus}{conductors} kv={kv}"
-            f" conn={'delta' if conductors.count('.') == 2 else 'wye'} model={model}{law}"
+            f" conn={'delta' if conductors.count('.') == 2 else 'wye'} model={model}{settings}"
             f" kw={outlet.kw * random.uniform(0.3, 1.4):.2f} pf={random.uniform(0.85, 0.99):.3f}"
             f" vminpu={low:.4f} vmaxpu={high:.4f}"
         )

@@ -3,7 +3,7 @@
 from grideco.compiler.feeders.gridlabd.classes import LINKS, NODES
 from grideco.compiler.feeders.gridlabd.objects import GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.regulators import CONTROL_DELAY
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, Bus, Link, Topology
+from grideco.compiler.feeders.gridlabd.topology import SQRT3, GlmBus, Link, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
 
 DELTA = {"A": "AB", "B": "BC", "C": "CA"}  # the pair that a phase's letter stands for
@@ -95,7 +95,7 @@ def _band(item: GlmObject, quantity: str, unit: str) -> tuple[float, float]:
     return low, high
 
 
-def _sensors(topology: Topology, item: GlmObject) -> tuple[Bus, Link | None]:
+def _sensors(topology: Topology, item: GlmObject) -> tuple[GlmBus, Link | None]:
     bus, link = topology.buses[item], None
     for key in ("parent", "remote_sense", "remote_sense_B"):
         if key in item.properties:
@@ -104,7 +104,7 @@ def _sensors(topology: Topology, item: GlmObject) -> tuple[Bus, Link | None]:
     return bus, link
 
 
-def _lowest_voltage(bus: Bus, phases: str) -> tuple[str, int, str] | None:
+def _lowest_voltage(bus: GlmBus, phases: str) -> tuple[str, int, str] | None:
     """An element with just these phases, its terminal on the bus, and the phase to measure."""
     for link in bus.links:
         elements = {element for element, _ in link.parts.values()}

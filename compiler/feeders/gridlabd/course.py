@@ -18,7 +18,7 @@ from grideco.compiler.feeders.gridlabd.moment import (
     steps_of,
     times_of,
 )
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.players import Tape
 from grideco.compiler.feeders.gridlabd.schedules import Schedule
 from grideco.compiler.feeders.gridlabd.writer import Writer
@@ -33,7 +33,7 @@ _DIGITS = 12  # to which the loads that share a shape agree
 _MOST_SKEWS = 12  # that differ within the hour; each multiplies the profile's rows
 
 
-def write_shapes(model: Model, writer: Writer) -> Integers:
+def write_shapes(model: GlmFile, writer: Writer) -> Integers:
     """Give each driven power its largest value and a shape. Returns the times of their points.
 
     Raises InputError for any other property that a schedule or a player drives.
@@ -88,7 +88,7 @@ def write_shapes(model: Model, writer: Writer) -> Integers:
     return times
 
 
-def _moments(model: Model, drives: list[Drive]) -> tuple[Integers, dict[Schedule | Tape, Steps]]:
+def _moments(model: GlmFile, drives: list[Drive]) -> tuple[Integers, dict[Schedule | Tape, Steps]]:
     """The times of the profile's rows, and the sources' steps around them."""
     sources, start = {drive.source for drive in drives}, start_of(model, drives)
     times = times_of(sources, start)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.topology import CONDUCTOR
 from grideco.compiler.feeders.gridlabd.writer import Writer
 
@@ -37,7 +37,7 @@ class Wire(NamedTuple):
 class LineConstants:
     """Works out the constants of one configuration on one set of phases, which may include N."""
 
-    model: Model
+    model: GlmFile
     writer: Writer
     config: GlmObject
     kind: str

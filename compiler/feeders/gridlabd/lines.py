@@ -7,7 +7,7 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.gridlabd.classes import LINES
 from grideco.compiler.feeders.gridlabd.impedance import LineConstants
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model, live_letters
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.topology import Link
 from grideco.compiler.feeders.gridlabd.writer import Writer
 
@@ -24,7 +24,7 @@ class _Code(NamedTuple):
 class LineWriter:
     """Writes lines, and a line code for each configuration and set of phases that they use."""
 
-    def __init__(self, model: Model, writer: Writer) -> None:
+    def __init__(self, model: GlmFile, writer: Writer) -> None:
         self.model = model
         self.writer = writer
         self.codes: dict[tuple[GlmObject, str, str, str], _Code] = {}

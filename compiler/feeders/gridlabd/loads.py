@@ -14,12 +14,12 @@ from grideco.compiler.feeders.gridlabd.capacitors import DELTA
 from grideco.compiler.feeders.gridlabd.classes import PROPERTIES
 from grideco.compiler.feeders.gridlabd.objects import GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.sources import ANGLES
-from grideco.compiler.feeders.gridlabd.topology import LEGS, SQRT3, Bus
+from grideco.compiler.feeders.gridlabd.topology import LEGS, SQRT3, GlmBus
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.spec.diagnostics import InputError
 
-# Each law's exponent of the voltage, and its OpenDSS load model.
-_LAWS = {"power": (0, 1), "current": (1, 5), "impedance": (2, 2)}
+# Each load model's exponent of the voltage, and its number in OpenDSS.
+_MODELS = {"power": (0, 1), "current": (1, 5), "impedance": (2, 2)}
 _UNITS = {"power": "VA", "current": "A", "impedance": "Ohm", "shunt": "S"}
 _DEMAND = re.compile(
     r"(constant_|base_|)(power|current|impedance|shunt)_([ABC]N?|AB|BC|CA|1|2|12)(?:_real|_reac)?"
@@ -29,7 +29,7 @@ _OWN_USE = "meter_power_consumption"
 _AT_EVERY_VOLTAGE = "vminpu=0 vlowpu=0 vmaxpu=1e6"
 
 
-def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
+def write_loads(item: GlmObject, bus: GlmBus, writer: Writer) -> None:
     for form, quantity, port in dict.fromkeys(filter(None, map(_demand, item.properties))):
         if (key := f"{form}{quantity}_{port}") not in PROPERTIES[item.kind]:
             remedy = "Check its spelling. Demand belongs in a load or a triplex_load."
@@ -43,9 +43,9 @@ def write_loads(item: GlmObject, bus: Bus, writer: Writer) -> None:
             continue
         else:
             parts = [_constant_part(item, form, quantity, port, across, volts)]
-        for law, power in parts:
+        for model, power in parts:
             _write_load(
-                item, bus, across, volts, law, power, writer, writer.following.get((item, key))
+                item, bus, across, volts, model, power, writer, writer.following.get((item, key))
             )
     if _OWN_USE in item.properties and _OWN_USE in PROPERTIES[item.kind]:
         _write_own_use(item, bus, writer)
@@ -62,7 +62,7 @@ def _angle(across: str) -> float:
     return ANGLES.get(across[0], 0.0) + (math.pi / 6 if across in DELTA.values() else 0.0)
 
 
-def _write_own_use(meter: GlmObject, bus: Bus, writer: Writer) -> None:
+def _write_own_use(meter: GlmObject, bus: GlmBus, writer: Writer) -> None:
     """What a meter itself draws, shared equally by its phases or legs."""
     phases = meter.phases(default=bus.node.text("phases", ""))
     ports = LEGS if bus.is_triplex else live_letters(phases)
@@ -74,10 +74,10 @@ def _write_own_use(meter: GlmObject, bus: Bus, writer: Writer) -> None:
 
 def _write_load(
     item: GlmObject,
-    bus: Bus,
+    bus: GlmBus,
     across: str,
     volts: float,
-    law: str,
+    model: str,
     power: complex,
     writer: Writer,
     shape: str | None = None,
@@ -86,9 +86,9 @@ def _write_load(
         settings = (
             f"phases=1 bus1={bus.terminal(across)} kv={volts / 1e3:.12g} "
             f"kw={power.real / 1e3:.12g} kvar={power.imag / 1e3:.12g} "
-            f"model={_LAWS[law][1]} {_AT_EVERY_VOLTAGE}"
+            f"model={_MODELS[model][1]} {_AT_EVERY_VOLTAGE}"
         ) + f" yearly={shape}" * bool(shape)
-        writer.new("Load", item, settings, f"{across}_{law}")
+        writer.new("Load", item, settings, f"{across}_{model}")
         bus.needs_ground |= len(across) == 1
     elif power:
         writer.warn(f"the load on {across} is left out, as that is not energised", item)
@@ -103,7 +103,7 @@ def _demand(key: str) -> tuple[str, str, str] | None:
 def _constant_part(
     item: GlmObject, form: str, quantity: str, port: str, across: str, volts: float
 ) -> tuple[str, complex]:
-    """A law, and the power in VA that it draws at `volts`."""
+    """A load model, and the power in VA that it draws at `volts`."""
     key = f"{form}{quantity}_{port}"
     value = item.phasor_in_parts((key, f"{key}_real", f"{key}_reac"), _UNITS[quantity])
     if quantity == "power" or not value:
@@ -120,10 +120,13 @@ def _constant_part(
 def _zip_parts(item: GlmObject, port: str, ratio: float) -> Iterator[tuple[str, complex]]:
     """The powers at `ratio` times nominal_voltage. Constant power is the fraction left over."""
     base = item.real(f"base_power_{port}", "VA")
-    fractions = {law: item.real(f"{law}_fraction_{port}", "pu", 0.0) for law in _LAWS}
+    fractions = {model: item.real(f"{model}_fraction_{port}", "pu", 0.0) for model in _MODELS}
     fractions["power"] = round(1 - fractions["current"] - fractions["impedance"], 12)
-    for law, fraction in fractions.items():
-        yield law, base * fraction * item.power_factor(f"{law}_pf_{port}") * ratio ** _LAWS[law][0]
+    for model, fraction in fractions.items():
+        yield (
+            model,
+            base * fraction * item.power_factor(f"{model}_pf_{port}") * ratio ** _MODELS[model][0],
+        )
 
 
 def demand_unit(key: str) -> str:

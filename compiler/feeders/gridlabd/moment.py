@@ -12,7 +12,7 @@ from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.gridlabd.classes import IDLE_PROPERTY, NODES, PROPERTIES
 from grideco.compiler.feeders.gridlabd.loads import demand_unit, nominal_watts
 from grideco.compiler.feeders.gridlabd.macros import Line
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.players import Tape, parse_time, time_text
 from grideco.compiler.feeders.gridlabd.schedules import DAY, Schedule
 from grideco.compiler.feeders.gridlabd.values import DIGITS, LARGEST
@@ -45,7 +45,7 @@ class Drive(NamedTuple):
     skew: int = 0  # seconds by which it follows a schedule late
 
 
-def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
+def fix_moment(model: GlmFile, wanted: str, writer: Writer) -> None:
     """`wanted` is peak, start or a time. Raises InputError if a source cannot be read."""
     drives = Sources(model, writer).drives()
     with writer:
@@ -62,7 +62,7 @@ def fix_moment(model: Model, wanted: str, writer: Writer) -> None:
 class Sources:
     """Reads each schedule and file once, and only if the network follows it."""
 
-    def __init__(self, model: Model, writer: Writer) -> None:
+    def __init__(self, model: GlmFile, writer: Writer) -> None:
         self.model, self.writer = model, writer
         self.players = {item.name: item for item in model.objects if item.kind == "player"}
         self.read: dict[object, Schedule | Tape] = {}
@@ -124,7 +124,7 @@ def _skew(item: GlmObject) -> int:
     raise item.error(f"schedule_skew {quoted(text)} is not in seconds", remedy, "schedule_skew")
 
 
-def _choose(model: Model, drives: list[Drive], wanted: str) -> tuple[int, str]:
+def _choose(model: GlmFile, drives: list[Drive], wanted: str) -> tuple[int, str]:
     clock = model.clock
     if wanted not in ("peak", "start"):
         return parse_time(clock.start._replace(text=wanted)), "as asked"
@@ -189,7 +189,7 @@ def steps_of(drives: list[Drive], times: Integers) -> dict[Schedule | Tape, Step
     return steps
 
 
-def start_of(model: Model, drives: list[Drive]) -> int:
+def start_of(model: GlmFile, drives: list[Drive]) -> int:
     """The clock's start, or else when the last player begins."""
     given = model.clock.properties.get("starttime") or model.clock.properties.get("timestamp")
     begun = _beginnings(drive.source for drive in drives)
@@ -255,7 +255,7 @@ def _number(drive: Drive, cell: Line, unit: str) -> complex:
     return GlmObject(item.kind, cell, item.name, "", {drive.key: cell}).phasor(drive.key, unit)
 
 
-def _apply(drives: list[Drive], time: int, model: Model) -> None:
+def _apply(drives: list[Drive], time: int, model: GlmFile) -> None:
     by_source = defaultdict(list)
     for drive in drives:
         by_source[drive.source].append(drive)

@@ -150,7 +150,7 @@ def live_letters(phases: str) -> str:
 
 
 @dataclass(eq=False)
-class Model:
+class GlmFile:
     """A whole .glm file with all that it includes."""
 
     objects: list[GlmObject]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grideco.compiler.feeders.gridlabd.classes import PROPERTIES
 from grideco.compiler.feeders.gridlabd.macros import MAX_NESTING, Line, Preprocessor, unquote
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import quoted
 
@@ -21,7 +21,7 @@ _SETTING_PREFIX = "powerflow::"
 Statement = tuple[Line, str]  # its text, and the mark that ended it: ";", "{" or "}"
 
 
-def parse_glm(path: Path) -> Model:
+def parse_glm(path: Path) -> GlmFile:
     return _Parser(path).parse()
 
 
@@ -55,7 +55,7 @@ class _Parser:
         self.schedules: dict[str, list[list[Line]]] = {}
         self.faults: list[Fault] = []
 
-    def parse(self) -> Model:
+    def parse(self) -> GlmFile:
         try:
             for line, mark in self.statements:
                 self._top_level(line, mark)
@@ -70,7 +70,7 @@ class _Parser:
             if name.startswith(_SETTING_PREFIX):
                 setting = self.settings.start._replace(text=unquote(value))
                 self.settings.properties[name.removeprefix(_SETTING_PREFIX)] = setting
-        return Model(
+        return GlmFile(
             self.objects,
             self.settings,
             self.clock,

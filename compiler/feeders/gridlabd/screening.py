@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from grideco.compiler.feeders.gridlabd import classes
-from grideco.compiler.feeders.gridlabd.objects import GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.spec.spelling import listed
 
@@ -13,7 +13,7 @@ from grideco.spec.spelling import listed
 _LIKENESS = 0.85
 
 
-def screen(model: Model, writer: Writer) -> None:
+def screen(model: GlmFile, writer: Writer) -> None:
     """Refuse what would change the power flow, and warn of what might."""
     foreign: dict[str, list[GlmObject]] = defaultdict(list)
     unread: dict[tuple[str, str], list[GlmObject]] = defaultdict(list)
@@ -50,7 +50,7 @@ def _is_idle(kind: str, key: str) -> bool:
     return kind in classes.GENERATORS and bool(classes.IDLE_IN_GENERATORS.fullmatch(key))
 
 
-def _screen_shaper(model: Model, shaper: GlmObject) -> None:
+def _screen_shaper(model: GlmFile, shaper: GlmObject) -> None:
     if "parent" not in shaper.properties:
         return
     target, key = model.referent(shaper, "parent"), shaper.text("property", "a property")

@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 from grideco.compiler.feeders.gridlabd.classes import LINES
-from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmObject, Model, live_letters
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, Bus, Topology
+from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject, live_letters
+from grideco.compiler.feeders.gridlabd.topology import SQRT3, GlmBus, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.spec.diagnostics import Fault, InputError
 
@@ -21,7 +21,7 @@ class Source(NamedTuple):
     voltages: dict[str, complex]
 
 
-def find_sources(topology: Topology, writer: Writer) -> dict[Bus, Source]:
+def find_sources(topology: Topology, writer: Writer) -> dict[GlmBus, Source]:
     """The swing buses, each of which gets its live phases and its level."""
     sources = {}
     for bus, node in _swing_nodes(topology).items():
@@ -32,7 +32,7 @@ def find_sources(topology: Topology, writer: Writer) -> dict[Bus, Source]:
     return sources
 
 
-def write_sources(topology: Topology, sources: dict[Bus, Source], writer: Writer) -> None:
+def write_sources(topology: Topology, sources: dict[GlmBus, Source], writer: Writer) -> None:
     """Start the circuit, with a source for each phase because a swing bus may be unbalanced.
 
     To be called once the other elements have shown whether the system has a ground.
@@ -63,7 +63,7 @@ def write_sources(topology: Topology, sources: dict[Bus, Source], writer: Writer
             writer.new("Reactor", node, settings, "centre")
 
 
-def _is_three_wire(topology: Topology, source: Bus, writer: Writer) -> bool:
+def _is_three_wire(topology: Topology, source: GlmBus, writer: Writer) -> bool:
     """Whether the source's side of the transformers is delta, with no neutral wire or ground.
 
     An N among a node's phases shows nothing: files write it on three-wire systems too.
@@ -86,14 +86,14 @@ def _is_three_wire(topology: Topology, source: Bus, writer: Writer) -> bool:
     return False
 
 
-def _has_neutral(model: Model, link: GlmObject) -> bool:
+def _has_neutral(model: GlmFile, link: GlmObject) -> bool:
     if link.kind not in LINES or "N" not in link.phases():
         return False
     given = model.referent(link, "configuration").properties
     return not given.keys().isdisjoint(("conductor_N", "z11", "z22", "z33"))
 
 
-def _swing_nodes(topology: Topology) -> dict[Bus, GlmObject]:
+def _swing_nodes(topology: Topology) -> dict[GlmBus, GlmObject]:
     buses = topology.buses
     types = {node: node.choice("bustype", ("PQ", "SWING", "SWING_PQ"), "PQ") for node in buses}
     for wanted in ("SWING", "SWING_PQ"):
@@ -108,7 +108,7 @@ def _swing_nodes(topology: Topology) -> dict[Bus, GlmObject]:
     return roots
 
 
-def _voltages(node: GlmObject, bus: Bus) -> dict[str, complex]:
+def _voltages(node: GlmObject, bus: GlmBus) -> dict[str, complex]:
     if not bus.phases:
         raise node.error("the swing bus has no phase", "Give it some of A, B and C.", "phases")
     balanced = node.phasor("positive_sequence_voltage", "V", 0)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from grideco.compiler.feeders.gridlabd.classes import LINKS, NODES, TRIPLEX_NODES
-from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmObject, Model, live_letters
+from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.compiler.network.network import POWER_BASE_VA
 
@@ -22,8 +22,8 @@ _STATES = ("CLOSED", "OPEN", "GOOD", "BLOWN")
 
 
 @dataclass(eq=False, slots=True)
-class Bus:
-    """A node and all its descendants."""
+class GlmBus:
+    """A GridLAB-D node and all its descendants, which OpenDSS sees as one bus."""
 
     name: str  # in OpenDSS
     node: GlmObject
@@ -53,7 +53,7 @@ class Bus:
             "nominal_voltage", "V", self.volts
         )
 
-    def zone(self) -> set["Bus"]:
+    def zone(self) -> set["GlmBus"]:
         """The buses that are joined to this one with no transformer between."""
         seen, stack = {self}, [self]
         while stack:
@@ -72,7 +72,7 @@ class Link:
     """A series element. Its phases are those of its `from` side."""
 
     item: GlmObject
-    ends: tuple[Bus, Bus]
+    ends: tuple[GlmBus, GlmBus]
     phases: str
     closed: str
     connection: str = ""  # of a transformer
@@ -102,11 +102,11 @@ class Link:
 
 
 class Topology:
-    def __init__(self, model: Model, writer: Writer) -> None:
+    def __init__(self, model: GlmFile, writer: Writer) -> None:
         self.model = model
-        self.buses: dict[GlmObject, Bus] = {}  # of every node; parents come first
+        self.buses: dict[GlmObject, GlmBus] = {}  # of every node; parents come first
         self.links: dict[GlmObject, Link] = {}
-        self.energised: list[Bus] = []  # outwards from the sources
+        self.energised: list[GlmBus] = []  # outwards from the sources
         spellings: dict[str, GlmObject] = {}
         for item in model.objects:
             if item.kind in NODES:
@@ -121,7 +121,7 @@ class Topology:
                 with writer:
                     self._add_link(item, writer)
 
-    def bus_of(self, item: GlmObject, key: str) -> Bus:
+    def bus_of(self, item: GlmObject, key: str) -> GlmBus:
         return self.buses[self.model.referent(item, key, NODES)]
 
     def _add_node(self, node: GlmObject, writer: Writer) -> None:
@@ -133,7 +133,7 @@ class Topology:
             with writer:
                 parent = self._parent(node, lineage)
             if parent is None:
-                self.buses[node] = Bus(writer.unique("bus", node.name), node)
+                self.buses[node] = GlmBus(writer.unique("bus", node.name), node)
             else:
                 node = parent
         bus = self.buses[node]
@@ -172,7 +172,7 @@ class Topology:
         for bus in ends:
             bus.links.append(link)
 
-    def energise(self, sources: Iterable[Bus]) -> None:
+    def energise(self, sources: Iterable[GlmBus]) -> None:
         """Spread outwards from buses whose `live` and `volts` are set."""
         self.energised = list(sources)
         queue = deque(self.energised)

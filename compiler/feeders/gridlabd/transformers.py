@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmObject, Model
+from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.topology import CENTRE_TAP, SQRT3, Link, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
 
@@ -16,7 +16,7 @@ _NO_SHUNT = 999_999_999 * (1 + 1j)  # GridLAB-D's default, in pu
 class Nameplate:
     """A transformer's configuration. Impedances are in pu of the given voltages and `base_kva`."""
 
-    def __init__(self, model: Model, link: Link, writer: Writer) -> None:
+    def __init__(self, model: GlmFile, link: Link, writer: Writer) -> None:
         self.config = config = model.referent(link.item, "configuration")
         given = {phase: config.size(f"power{phase}_rating", "kVA", 0.0) for phase in PHASES}
         total = config.size("power_rating", "kVA", sum(given.values()) or None)

@@ -12,15 +12,15 @@ from grideco.compiler.feeders.projects.change import Change
 _CONTROLLED = {"regcontrol": "transformer", "capcontrol": "capacitor", "swtcontrol": "switchedobj"}
 
 
-class Place(NamedTuple):
-    """An element of the circuit, in the user's names."""
+class EditedElement(NamedTuple):
+    """An element that a project edits, adds or controls, in the user's names."""
 
     kind: str
     name: str
     buses: tuple[str, ...]
 
 
-def places_of(change: Change, engine: Engine, names: Names) -> list[Place]:
+def places_of(change: Change, engine: Engine, names: Names) -> list[EditedElement]:
     """Each element that a change edits, adds or controls, in a circuit that has the change."""
     found = []
     for unit in _elements(change, engine):
@@ -28,7 +28,7 @@ def places_of(change: Change, engine: Engine, names: Names) -> list[Place]:
             unit = engine.element(unit).references(key)[0] or unit
         kind, [terminals] = unit.partition(".")[0], engine.element(unit).bus_names()
         buses = dict.fromkeys(names.bus(one.partition(".")[0]) for one in terminals if one)
-        found.append(Place(kind, names.element(unit), tuple(buses)))
+        found.append(EditedElement(kind, names.element(unit), tuple(buses)))
     return list(dict.fromkeys(found))
 
 

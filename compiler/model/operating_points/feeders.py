@@ -14,7 +14,7 @@ from grideco.spec.spelling import listed, quoted
 
 if TYPE_CHECKING:
     from grideco.compiler.feeders.opendss.engine.followers import Followers
-    from grideco.compiler.feeders.projects.places import Place
+    from grideco.compiler.feeders.projects.places import EditedElement
     from grideco.compiler.model.operating_points.profile import Profile
 
 Setting = TypeVar("Setting")
@@ -97,7 +97,7 @@ class Feeders:
         """OpenDSS commands that build these projects after the feeder's script or translation."""
         return self._projects.commands(names) if names else ()
 
-    def places(self, names: Sequence[str]) -> "dict[str, list[Place]]":
+    def places(self, names: Sequence[str]) -> "dict[str, list[EditedElement]]":
         """The elements that each of these projects acts on, once they are all built."""
         return self._projects.places(names) if names else {}
 

@@ -14,7 +14,7 @@ from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.feeders.projects import effects
 from grideco.compiler.feeders.projects.change import Change, EditError, applied, combined
 from grideco.compiler.feeders.projects.editor import Editor, rehearsed
-from grideco.compiler.feeders.projects.places import Place, places_of
+from grideco.compiler.feeders.projects.places import EditedElement, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
@@ -70,7 +70,7 @@ class Projects:
         bases = [text for position in positions for text in self._bases[position]]
         return (*texts, *["MakeBusList"] * bool(bases), *bases)
 
-    def places(self, names: Sequence[str]) -> dict[str, list[Place]]:
+    def places(self, names: Sequence[str]) -> dict[str, list[EditedElement]]:
         changes = {self._specs[at].name: self._changes[at] for at in self._positions(names)}
         script = applied(self._script, combined([*changes.values()]))
         engine, spelling = build_circuit(script, self._today[0].path), Names(script)

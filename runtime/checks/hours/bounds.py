@@ -51,7 +51,7 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class HourBounds:
     """The true readings lie within `error` of these, in the hours where it `is_valid`."""
 
     readings: Readings
@@ -60,7 +60,7 @@ class Estimate:
     collapses: Flags  # the hours that have no solution, and so no readings
 
 
-def estimate(block: Block, counts: Integers, *, is_any: bool) -> Estimate:
+def estimate(block: Block, counts: Integers, *, is_any: bool) -> HourBounds:
     """Over the plan's whole box, or else when it is full. The block's first hour is typical."""
     unit, point, base = block.setting.draws.unit, block.setting.point, block.base
     network, has_angles = point.network, point.limits.angle is not None
@@ -80,12 +80,12 @@ def estimate(block: Block, counts: Integers, *, is_any: bool) -> Estimate:
             np.abs(at[unit.port[load]]) > unit.edges[load, piece, None] for at in (before, after)
         )
         is_valid = np.equal(*sides).all(axis=0) & ~collapses
-        return Estimate(
+        return HourBounds(
             Readings.exact(phasors, base, has_angles=has_angles), ROUNDING, is_valid, collapses
         )
     if collapses.any():
         exact = Readings.exact(phasors, base, has_angles=has_angles)
-        return Estimate(exact, 0.0, np.zeros_like(collapses), collapses)
+        return HourBounds(exact, 0.0, np.zeros_like(collapses), collapses)
 
     typical = replace(block.point(0), charger_power=point.charger_power)
     linear = Linearisation(typical, drawn[0] * counts, voltage[:, 0].copy())
@@ -103,13 +103,13 @@ def estimate(block: Block, counts: Integers, *, is_any: bool) -> Estimate:
         turn = np.where(low > 0, turns.max(axis=0), np.pi)
     readings = Readings(low, high, turn)
     if found.error is None:
-        return Estimate(readings, 0.0, np.zeros_like(collapses), collapses)
+        return HourBounds(readings, 0.0, np.zeros_like(collapses), collapses)
     error = found.mean_error()[:, None] + ROUNDING
     # The solution that is enclosed must be the one that the base case moves to.
     ports = point.limits.port_quantity
     empty = phasors[ports] - np.outer(found.generators[ports].sum(axis=1), share)
     is_valid = (np.abs(empty - base[ports]) <= error[ports]).all(axis=0)
-    return Estimate(readings, error, is_valid, collapses)
+    return HourBounds(readings, error, is_valid, collapses)
 
 
 class _Hours(Enclosure):

@@ -104,7 +104,7 @@ class CornerSearch:
 
     def _search(self, linear: Linearisation, aim: Aim | None, limits: Limits) -> Iterator[Corner]:
         stations = self._stations
-        generators = linear.slopes(stations) * self._counts[stations] / 2
+        generators = linear.responses(stations) * self._counts[stations] / 2
         reach = np.abs(generators).sum(axis=1)
         doubt = DOUBT + DOUBT_PER_PU * reach[limits.port_quantity].max()
         kinds = [limits.quantities.kinds == kind for kind in np.unique(limits.quantities.kinds)]
@@ -163,7 +163,9 @@ class CornerSearch:
         if corner.voltage is None:
             return
         linear = Linearisation(self._point, corner.share * self._counts, corner.voltage)
-        rises = np.conj(linear.phasor[quantities, None]) * linear.slopes(self._stations)[quantities]
+        rises = (
+            np.conj(linear.phasor[quantities, None]) * linear.responses(self._stations)[quantities]
+        )
         for in_use in np.unique(rises.real > 0, axis=0):
             if in_use.tobytes() not in self._solved:
                 yield self._solve(in_use)

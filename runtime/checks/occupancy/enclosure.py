@@ -31,7 +31,7 @@ class Enclosure:
         point, jacobian = linear.point, linear.jacobian
         self.stations = options = np.flatnonzero(half)
         self.phasor, half = linear.phasor, half[options]
-        self.generators: Complexes = linear.slopes(options) * half
+        self.generators: Complexes = linear.responses(options) * half
         self._feedback = point.impedances.feedback(jacobian)
         self._quantities = point.impedances.quantities
         self._gain = self._feedback.gain(jacobian)

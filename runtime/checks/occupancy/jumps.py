@@ -77,7 +77,7 @@ def short_of_fatal_edges(point: OperatingPoint) -> OperatingPoint:
     near = np.argsort(-jumps.past_edge(np.abs(base.phasor[jumps.quantity])))[:MOST_EDGES]
     jumps = Jumps(jumps.continuous, jumps.port[near], jumps.edge[near], jumps.side[near])
     effects = (
-        np.abs(base.phasor[:, None] + base.slopes(options + near)) - np.abs(base.phasor)[:, None]
+        np.abs(base.phasor[:, None] + base.responses(options + near)) - np.abs(base.phasor)[:, None]
     )
     is_fatal = np.zeros(len(jumps), dtype=bool)
     for side, sign in ((LOWER, -1), (UPPER, 1)):

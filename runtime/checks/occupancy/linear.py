@@ -18,19 +18,19 @@ class Linearisation:
         self.point, self.centre = point, centre
         self.phasor: Complexes = point.limits.quantities.rows @ voltage
         self.jacobian = Jacobian(point.network, voltage, point.charger_power @ centre)
-        self._slopes: dict[int, Complexes] = {}
+        self._responses: dict[int, Complexes] = {}
 
-    def slopes(self, options: Integers) -> Complexes:
+    def responses(self, options: Integers) -> Complexes:
         """(quantities, options): each phasor's change for one charger."""
-        if missing := [option for option in options.tolist() if option not in self._slopes]:
+        if missing := [option for option in options.tolist() if option not in self._responses]:
             power, rows = self.point.charger_power[:, missing], self.point.limits.quantities.rows
-            self._slopes.update(zip(missing, self.jacobian.response(power, rows).T, strict=True))
-        columns = [self._slopes[option] for option in options.tolist()]
+            self._responses.update(zip(missing, self.jacobian.response(power, rows).T, strict=True))
+        columns = [self._responses[option] for option in options.tolist()]
         return np.array(columns, dtype=complex).reshape(len(options), len(self.phasor)).T
 
     def predict(self, counts: Floats | Integers) -> Complexes:
         moved = np.flatnonzero(counts != self.centre)
-        return np.asarray(self.phasor + self.slopes(moved) @ (counts - self.centre)[moved])
+        return np.asarray(self.phasor + self.responses(moved) @ (counts - self.centre)[moved])
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,12 @@ from markupsafe import Markup
 
 from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
 from grideco.compiler.model.decisions.options import smallest_charger
-from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap, Drawing
+from grideco.runtime.hosting_capacity.models import (
+    BusCapacity,
+    BusLevel,
+    CapacityMap,
+    FeederDiagram,
+)
 from grideco.runtime.hosting_capacity.simulated import HUNTING
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import legend
@@ -121,7 +126,7 @@ def _bottlenecks(rows: Sequence[BusCapacity]) -> list[tuple[str, int]]:
     return [(words, count) for words, count in counts.most_common(6) if count > 1]
 
 
-def _layout(wiring: Drawing) -> Layout:
+def _layout(wiring: FeederDiagram) -> Layout:
     project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
     given = [project(place, wiring.unit) if place else None for place in wiring.places]
     return arrange(given, wiring.links, wiring.sources, in_metres=wiring.unit != "unknown")
@@ -130,7 +135,7 @@ def _layout(wiring: Drawing) -> Layout:
 def _map(
     label: str,
     rows: Sequence[BusCapacity],
-    wiring: Drawing,
+    wiring: FeederDiagram,
     layout: Layout,
     sheet: Sheet,
     charger_kw: float,

@@ -1,4 +1,4 @@
-"""Impact indices where a load's law jumps, so that one charger has two power flow solutions."""
+"""Impact indices where a load model jumps, so that one charger has two power flow solutions."""
 
 import numpy as np
 import pytest

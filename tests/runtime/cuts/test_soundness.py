@@ -53,7 +53,7 @@ def assert_expansions_hold(case):
 @pytest.mark.parametrize("model", LOAD_MODELS)
 @settings(max_examples=5)
 @given(case=cases(edges=True, most_plans=150))
-def test_expansions_hold_for_every_load_law(model, case):
+def test_expansions_hold_for_every_load_model(model, case):
     assert_expansions_hold(replace(case, load_models=(model,)))
 
 

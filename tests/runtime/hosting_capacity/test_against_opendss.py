@@ -32,7 +32,7 @@ def assert_agrees(row, plain, samples=8):
     """It and every smaller load hold, and half a per cent more breaks the limit that it names."""
     assert not (row.kw and plain.breaches(row.bus, row.kw)), row
     for kw in np.linspace(0, row.kw, samples + 1)[1:-1]:
-        # At a jump in its law, a load may have no solution on either side of the edge.
+        # At a jump in its model, a load may have no solution on either side of the edge.
         assert plain.breaches(row.bus, kw) <= {"voltage_collapse"}, (row, kw)
     if row.limited_by != "nothing":
         beyond = (plain.breaches(row.bus, kw) for kw in np.linspace(1, 1.005, 6) * row.kw + 0.125)
@@ -78,16 +78,16 @@ def test_the_methods_for_large_feeders_give_the_same(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kw", "law"),
+    ("kw", "model"),
     [(87.2, "model=1"), (87.8, "model=4 cvrwatts=1 cvrvars=1"), (86.8, "model=1 vmaxpu=0.98")],
     ids=["peaks", "jumps", "falls, rises and falls"],
 )
-def test_a_limit_that_breaks_and_mends_again_ends_the_capacity(tmp_path, kw, law):
+def test_a_limit_that_breaks_and_mends_again_ends_the_capacity(tmp_path, kw, model):
     """The shop's current is highest at 0.95 pu. Below that it falls with the voltage."""
     script = SOURCE.format(pu=1.0) + (
         "New Line.a bus1=source bus2=pole r1=1 x1=1 r0=1 x0=1 c1=0 c0=0 length=3\n"
         "New Transformer.t buses=[pole shop] kvs=[12.47 0.48] kvas=[100 100] xhl=2\n"
-        f"New Load.shop bus1=shop kv=0.48 kw={kw} pf=0.91 {law}"
+        f"New Load.shop bus1=shop kv=0.48 kw={kw} pf=0.91 {model}"
     )
     rows, plain = both(tmp_path, script + BASES, voltage_min=0.8)
     assert (rows["pole"].limited_by, rows["pole"].element) == ("transformer_loading", "t")

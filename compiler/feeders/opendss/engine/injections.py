@@ -103,7 +103,7 @@ def hold_commands(engine: Engine) -> tuple[list[str], list[str]]:
 
 
 def _steers(units: Elements) -> Flags:
-    """Which follow another law than constant power between two voltages."""
+    """Which units do not simply give constant power between vminpu and vmaxpu."""
     steers = (units.integers("model") != 1) | (units.integers("balanced") != 0)
     steers |= (units.integers("conn") == 1) & (units.integers("phases") == 2)
     if units.kind != "generator":

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from grideco.compiler.feeders.opendss.engine.injections import held_unit
-from grideco.compiler.feeders.opendss.extract.demands import Demand, is_output
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.spelling import listed
@@ -12,13 +12,13 @@ LEAST_KW = 1e-3  # an idle unit's output is not quite 0
 _SPELT = {"generator": "Generator", "pvsystem": "PVSystem", "storage": "Storage", "load": "Load"}
 
 
-def generation_in(demands: Iterable[Demand]) -> dict[str, float]:
+def generation_in(loads: Iterable[PhaseLoad]) -> dict[str, float]:
     """The kW from each generator, PV system, battery and negative load, by its "class.name"."""
     kw: dict[str, float] = {}
-    for demand in demands:
-        if is_output(demand) or demand.power.real < 0:
-            unit = held_unit(demand.name) or demand.name
-            kw[unit] = kw.get(unit, 0.0) - demand.scale * demand.power.real / 1e3
+    for load in loads:
+        if is_output(load) or load.power.real < 0:
+            unit = held_unit(load.name) or load.name
+            kw[unit] = kw.get(unit, 0.0) - load.scale * load.power.real / 1e3
     return kw
 
 

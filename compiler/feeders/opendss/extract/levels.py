@@ -31,17 +31,17 @@ _EARTHING_OHMS = 500  # above this, an impedance to ground is a shunt and not a 
 _EARTHING, _DAMPING = 1e-4, 1e-10
 
 
-class Plate(NamedTuple):
-    """A kind of coil that feeds wires."""
+class Nameplate(NamedTuple):
+    """The nameplate voltage of a kind of coil that feeds wires."""
 
     volts: float  # its nameplate
     spans: tuple[float, ...]  # what the system's line-to-line voltage can be, in units of `volts`
 
 
-class Level(NamedTuple):
-    """The coil that feeds a wire."""
+class VoltageLevel(NamedTuple):
+    """The voltage level of a wire, as set by the coil that feeds it."""
 
-    plate: Plate
+    plate: Nameplate
     volts: float  # nominal
     size: float  # its nominal phasor's magnitude, which differs where ratios upstream are uneven
     to_neutral: float  # nominal from phase to neutral, taking the system as three-phase
@@ -80,7 +80,7 @@ class Levels:
             held += reached
         self._phasor: list[complex] = phasors.tolist()
         self._floating: list[bool] = floating.tolist()
-        self._level: dict[int, Level] = {}
+        self._level: dict[int, VoltageLevel] = {}
         self._volts: dict[tuple[int, int], float] = {}
         self.fed_winding: dict[str, int] = {}  # of each energised transformer
         self._spread(sources)
@@ -92,20 +92,20 @@ class Levels:
             if coil and winding.is_star and self._floating[self._wire[coil[1]]]
         }
 
-    def level(self, node: int) -> Level | None:
+    def level(self, node: int) -> VoltageLevel | None:
         """What feeds the node, if it is a live phase or leg."""
         wire = self._wire[node]
         return None if wire in self._star_points else self._level.get(wire)
 
-    def plates(self) -> dict[Plate, int]:
+    def plates(self) -> dict[Nameplate, int]:
         """Each kind of coil that feeds a level, and the first node that it feeds."""
-        found: dict[Plate, int] = {}
+        found: dict[Nameplate, int] = {}
         for node in np.unique(self._wire, return_index=True)[1].tolist():
             if level := self.level(node):
                 found.setdefault(level.plate, node)
         return found
 
-    def restate(self, ratios: Mapping[Plate, float]) -> None:
+    def restate(self, ratios: Mapping[Nameplate, float]) -> None:
         """Take these multiples of the nameplates as the nominal voltages."""
         for wire, level in self._level.items():
             if (ratio := ratios.get(level.plate, 1)) != 1:
@@ -241,7 +241,7 @@ class Levels:
                         attached[self._wire[node]].append((unit, at, coil, coils))
         queue: deque[int] = deque()
 
-        def feed(coil: tuple[int, int], level: Level) -> None:
+        def feed(coil: tuple[int, int], level: VoltageLevel) -> None:
             for wire in (self._wire[node] for node in coil):
                 if wire not in self._level and abs(self._phasor[wire]) > _NEGLIGIBLE * level.size:
                     self._level[wire] = level
@@ -249,8 +249,8 @@ class Levels:
 
         # The highest voltage first, so that the order of the sources does not matter.
         for nodes, phasor, to_neutral, phases in sorted(sources, key=lambda one: -one.to_neutral):
-            plate = Plate(round(abs(phasor), 6), _spans(phases, is_star=True))
-            feed(nodes, Level(plate, abs(phasor), abs(phasor), to_neutral, nodes))
+            plate = Nameplate(round(abs(phasor), 6), _spans(phases, is_star=True))
+            feed(nodes, VoltageLevel(plate, abs(phasor), abs(phasor), to_neutral, nodes))
         while queue:
             wire = queue.popleft()
             for unit, at, primary, coils in attached[wire]:
@@ -269,8 +269,10 @@ class Levels:
                         volts, winding = _coil_volts(volts, size), unit.windings[other]
                         to_neutral = volts if winding.is_star else volts / ROOT_3
                         is_leg = at == 0 and unit.is_centre_tapped
-                        plate = Plate(volts, _spans(len(winding.coils), winding.is_star, is_leg))
-                        feed(coil, Level(plate, volts, size, to_neutral, primary, is_leg))
+                        plate = Nameplate(
+                            volts, _spans(len(winding.coils), winding.is_star, is_leg)
+                        )
+                        feed(coil, VoltageLevel(plate, volts, size, to_neutral, primary, is_leg))
 
 
 def _spans(phases: int, is_star: bool, is_leg: bool = False) -> tuple[float, ...]:

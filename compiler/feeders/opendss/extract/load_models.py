@@ -1,6 +1,6 @@
 """OpenDSS's load models, piece by piece, as sums of powers of the voltage.
 
-A law is for a load of nominal power 1 + j1 at its own rated voltage 1: the real parts of its
+A model is for a load of nominal power 1 + j1 at its own rated voltage 1: the real parts of its
 coefficients multiply the load's kW, and the imaginary parts its kvar.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 Terms = dict[float, complex]  # exponent -> coefficient
-Law = list[tuple[float, Terms]]  # each piece's upper edge, ascending to inf, and its terms
+LoadModel = list[tuple[float, Terms]]  # each piece's upper edge, ascending to inf, and its terms
 
 IMPEDANCE_MODEL, ZIP_MODEL = 2, 8
 # OpenDSS fades a ZIP load out by 1 / (1 + exp(-1000·(v - cut-off))): under 1e-13 this far away.
@@ -18,8 +18,8 @@ _BOTH = 1 + 1j
 
 
 @dataclass(frozen=True)
-class LoadModel:
-    """The properties that shape a load's law."""
+class LoadSettings:
+    """The properties that shape a load's model."""
 
     number: int
     vlow: float
@@ -30,37 +30,37 @@ class LoadModel:
     scale: float = 1.0  # the load multiplier, which spares the kvar of models 6 and 7
 
 
-def load_law(model: LoadModel) -> Law:
-    """The law of an OpenDSS load, with the multiplier `model.scale` applied."""
-    low, middle, high = _regions(model)
-    law = [
-        (model.vlow, _scaled({2: _BOTH}, model.scale)),
-        (model.vmin, low),
-        (model.vmax, middle),
+def load_model(load: LoadSettings) -> LoadModel:
+    """The model of an OpenDSS load, with the multiplier `load.scale` applied."""
+    low, middle, high = _regions(load)
+    model = [
+        (load.vlow, _scaled({2: _BOTH}, load.scale)),
+        (load.vmin, low),
+        (load.vmax, middle),
         (math.inf, high),
     ]
-    cut_off = model.zipv[6] if model.number == ZIP_MODEL else 0
+    cut_off = load.zipv[6] if load.number == ZIP_MODEL else 0
     if cut_off > 0:
-        law.insert(1, (cut_off, {}))
-    return tidy(law)
+        model.insert(1, (cut_off, {}))
+    return tidy(model)
 
 
-def injector_law(vmin: float, vmax: float, tail: float) -> Law:
+def injector_model(vmin: float, vmax: float, tail: float) -> LoadModel:
     """Constant power, continued outside `vmin` to `vmax` by `tail` times the matching impedance."""
     below, above = ({2.0: _BOTH * tail / (edge or 1) ** 2} for edge in (vmin, vmax))
     return tidy([(vmin, below), (vmax, {0: _BOTH}), (math.inf, above)])
 
 
-def evaluate(law: Law, voltage: float) -> complex:
-    """The law at one voltage."""
-    terms = next(terms for edge, terms in law if voltage <= edge)
+def evaluate(model: LoadModel, voltage: float) -> complex:
+    """The model at one voltage."""
+    terms = next(terms for edge, terms in model if voltage <= edge)
     return sum((weight * voltage**exponent for exponent, weight in terms.items()), 0j)
 
 
-def tidy(law: Law) -> Law:
+def tidy(model: LoadModel) -> LoadModel:
     """Drop empty pieces and zero terms, and merge equal neighbours. An earlier piece prevails."""
-    kept: Law = []
-    for edge, terms in law:
+    kept: LoadModel = []
+    for edge, terms in model:
         if edge > (kept[-1][0] if kept else 0):
             used = {exponent: value for exponent, value in terms.items() if value != 0}
             if kept and kept[-1][1] == used:
@@ -69,41 +69,41 @@ def tidy(law: Law) -> Law:
     return kept
 
 
-def _regions(model: LoadModel) -> tuple[Terms, Terms, Terms]:
+def _regions(load: LoadSettings) -> tuple[Terms, Terms, Terms]:
     """The terms from vlow to vmin, from vmin to vmax, and above vmax."""
-    vmax = model.vmax or 1
+    vmax = load.vmax or 1
     power = (
-        _ramp(model, 1 / model.vmin if model.vmin else 0),
+        _ramp(load, 1 / load.vmin if load.vmin else 0),
         {0.0: _BOTH},
         {2.0: _BOTH / vmax**2},
     )
-    current = (_ramp(model, 1), {1.0: _BOTH}, {2.0: _BOTH / vmax})
+    current = (_ramp(load, 1), {1.0: _BOTH}, {2.0: _BOTH / vmax})
     impedance: Terms = {2.0: _BOTH}
-    if model.number in (6, 7):
-        below, above = 1 / model.vmin**2 if model.vmin else 0, 1 / vmax**2
-        middle = _sum([{0.0: model.scale}, {0.0 if model.number == 6 else 2.0: 1j}])
-        return {2: complex(model.scale * below, 1)}, middle, {2: complex(model.scale * above, 1)}
-    if model.number == ZIP_MODEL:
-        shares = [complex(model.zipv[at], model.zipv[at + 3]) for at in range(3)]
+    if load.number in (6, 7):
+        below, above = 1 / load.vmin**2 if load.vmin else 0, 1 / vmax**2
+        middle = _sum([{0.0: load.scale}, {0.0 if load.number == 6 else 2.0: 1j}])
+        return {2: complex(load.scale * below, 1)}, middle, {2: complex(load.scale * above, 1)}
+    if load.number == ZIP_MODEL:
+        shares = [complex(load.zipv[at], load.zipv[at + 3]) for at in range(3)]
         regions = [
             _sum(map(weighted, parts, shares))
             for parts in zip([impedance] * 3, current, power, strict=True)
         ]
-    elif model.number in (3, 4):
-        watts, reactive = model.cvr if model.number == 4 else (0.0, 2.0)
+    elif load.number in (3, 4):
+        watts, reactive = load.cvr if load.number == 4 else (0.0, 2.0)
         regions = [power[0], _sum([{watts: 1}, {reactive: 1j}]), power[2]]
     else:
-        regions = list({1: power, 5: current}.get(model.number, (impedance,) * 3))
-    low, middle, high = (_scaled(terms, model.scale) for terms in regions)
+        regions = list({1: power, 5: current}.get(load.number, (impedance,) * 3))
+    low, middle, high = (_scaled(terms, load.scale) for terms in regions)
     return low, middle, high
 
 
-def _ramp(model: LoadModel, current_at_vmin: float) -> Terms:
+def _ramp(load: LoadSettings, current_at_vmin: float) -> Terms:
     """The current runs straight from the impedance's at vlow to `current_at_vmin`."""
-    if model.vmin <= model.vlow:
+    if load.vmin <= load.vlow:
         return {}
-    slope = (current_at_vmin - model.vlow) / (model.vmin - model.vlow)
-    return {1: _BOTH * model.vlow * (1 - slope), 2: _BOTH * slope}
+    slope = (current_at_vmin - load.vlow) / (load.vmin - load.vlow)
+    return {1: _BOTH * load.vlow * (1 - slope), 2: _BOTH * slope}
 
 
 def weighted(terms: Terms, power: complex) -> Terms:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from grideco.compiler.feeders.opendss.engine.context import Context, catalogue
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.extract.demands import Demand
-from grideco.compiler.feeders.opendss.extract.levels import Levels, Plate, keeps_level
+from grideco.compiler.feeders.opendss.extract.levels import Levels, Nameplate, keeps_level
 from grideco.compiler.feeders.opendss.extract.parts import Parts
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
 
 # Each is a ratio between two voltages.
@@ -31,10 +31,10 @@ class Rated(NamedTuple):
     volts: float
 
 
-def rated_equipment(parts: Parts, demands: Sequence[Demand], levels: Levels) -> Iterator[Rated]:
+def rated_equipment(parts: Parts, loads: Sequence[PhaseLoad], levels: Levels) -> Iterator[Rated]:
     """All that states the voltage which it expects."""
-    for demand in demands:
-        yield Rated(demand.name, demand.nodes, demand.volts)
+    for load in loads:
+        yield Rated(load.name, load.nodes, load.volts)
     for unit in parts.transformers:
         if unit.name in levels.fed_winding:
             winding = unit.windings[levels.fed_winding[unit.name]]
@@ -49,7 +49,7 @@ def apart(first: float, second: float = 1.0) -> float:
 def adopt_nominal_voltages(
     engine: Engine,
     parts: Parts,
-    demands: Sequence[Demand],
+    loads: Sequence[PhaseLoad],
     levels: Levels,
     names: Names,
     stated_kv: Sequence[float],
@@ -58,7 +58,7 @@ def adopt_nominal_voltages(
     bases = _voltage_bases(engine)
     if bases == _default_bases():
         bases = ()
-    expected = _expected_ratios(parts, demands, levels)
+    expected = _expected_ratios(parts, loads, levels)
     ratios, warnings = {}, []
     for plate, node in levels.plates().items():
         bus = names.bus(parts.node_names[node].rpartition(".")[0])
@@ -91,7 +91,7 @@ def adopt_nominal_voltages(
     return warnings
 
 
-def _nearest(plate: Plate, listed_kv: Sequence[float], reach: float) -> float | None:
+def _nearest(plate: Nameplate, listed_kv: Sequence[float], reach: float) -> float | None:
     """The nearest listed level over the nameplate, if one is within reach."""
     ratios = (1e3 * kv / (span * plate.volts) for kv in listed_kv if kv > 0 for span in plate.spans)
     ratio = min(ratios, key=apart, default=math.inf)
@@ -100,11 +100,13 @@ def _nearest(plate: Plate, listed_kv: Sequence[float], reach: float) -> float | 
     return 1.0 if apart(ratio) < _ROUNDING else ratio
 
 
-def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) -> dict[Plate, float]:
+def _expected_ratios(
+    parts: Parts, loads: Sequence[PhaseLoad], levels: Levels
+) -> dict[Nameplate, float]:
     """What most of a level's equipment is rated for, over its nameplate, if it has several."""
-    votes: dict[Plate, Counter[float]] = defaultdict(Counter)
+    votes: dict[Nameplate, Counter[float]] = defaultdict(Counter)
     regulators = {unit.name for unit in parts.transformers if keeps_level(unit)}
-    for name, nodes, volts in rated_equipment(parts, demands, levels):
+    for name, nodes, volts in rated_equipment(parts, loads, levels):
         if name in regulators:  # one size serves several systems
             continue
         level = levels.level(nodes[0]) or levels.level(nodes[1])
@@ -117,7 +119,7 @@ def _expected_ratios(parts: Parts, demands: Sequence[Demand], levels: Levels) ->
     }
 
 
-def _kv(plate: Plate, ratio: float = 1.0) -> str:
+def _kv(plate: Nameplate, ratio: float = 1.0) -> str:
     """Line to line for several phases, and otherwise across the coil, as on a nameplate."""
     span = plate.spans[0] if len(plate.spans) == 1 else 1
     return f"{span * plate.volts * ratio / 1e3:.{3 if span * plate.volts < 1e3 else 4}g} kV"

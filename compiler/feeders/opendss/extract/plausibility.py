@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
-from grideco.compiler.feeders.opendss.extract.demands import Demand
-from grideco.compiler.feeders.opendss.extract.layout import NodeMap
 from grideco.compiler.feeders.opendss.extract.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.nominal import apart, rated_equipment
 from grideco.compiler.feeders.opendss.extract.parts import Parts
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.network import GROUND
 from grideco.spec.diagnostics import Fault
@@ -32,14 +32,14 @@ def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]
 
 
 def implausible(
-    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
 ) -> list[str]:
     """Warnings about a circuit that can be solved as it is written."""
     return [
-        *_missing_load(parts, demands, layout, names),
-        *_absent_phases(parts, demands, layout, names),
-        *_far_ratings(parts, demands, layout, names),
-        *_miswired_banks(parts, layout, names),
+        *_missing_load(parts, loads, node_map, names),
+        *_absent_phases(parts, loads, node_map, names),
+        *_far_ratings(parts, loads, node_map, names),
+        *_miswired_banks(parts, node_map, names),
         *_other_frequencies(parts, names),
     ]
 
@@ -56,10 +56,10 @@ def _other_frequencies(parts: Parts, names: Names) -> Iterator[str]:
 
 
 def _missing_load(
-    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
 ) -> Iterator[str]:
-    dead = [one for one in demands if not layout.levels.volts(*one.nodes)]
-    total, lost = _load_kva(demands), _load_kva(dead)
+    dead = [one for one in loads if not node_map.levels.volts(*one.nodes)]
+    total, lost = _load_kva(loads), _load_kva(dead)
     if dead:
         share = f" ({lost:,.1f} of the {total:,.1f} kVA of load)" if lost else ""
         elements = listed(dict.fromkeys(names.element(one.name) for one in dead))
@@ -67,25 +67,26 @@ def _missing_load(
     if not total:
         yield "the feeder has no load at all, so a plan takes all of its capacity as free"
     elif lost == total:
-        sources = listed(layout.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"])
+        sources = listed(
+            node_map.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"]
+        )
         yield (
             f"none of the load is connected to the source, at bus {sources}, so a plan means "
             "nothing; look for a misnamed bus or an open switch"
         )
 
 
-def _load_kva(demands: Sequence[Demand]) -> float:
-    loads = (one for one in demands if one.name.startswith("load.") and HELD_PREFIX not in one.name)
-    return sum(abs(one.power) for one in loads) / 1e3
+def _load_kva(loads: Sequence[PhaseLoad]) -> float:
+    return sum(abs(one.power) for one in loads if not is_output(one)) / 1e3
 
 
 def _far_ratings(
-    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
 ) -> Iterator[str]:
     units = {unit.name for unit in parts.transformers}
     far: dict[bool, dict[str, tuple[float, float, int]]] = defaultdict(dict)
-    for name, nodes, volts in rated_equipment(parts, demands, layout.levels):
-        nominal = layout.levels.volts(*nodes)
+    for name, nodes, volts in rated_equipment(parts, loads, node_map.levels):
+        nominal = node_map.levels.volts(*nodes)
         if not (nominal and volts > 0) or apart(volts, nominal) < _FAR or HELD_PREFIX in name:
             continue
         # Both windings of a unit are often rated as if between phases, and the ratio is then right.
@@ -99,39 +100,39 @@ def _far_ratings(
         yield (
             f"{kinds} whose kV is far from their bus's {effect}: {listed(found)}; {worst} is rated "
             f"{volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times the "
-            f"{nominal / 1e3:.4g} kV that it has at bus {layout.bus_name(node)}"
+            f"{nominal / 1e3:.4g} kV that it has at bus {node_map.bus_name(node)}"
         )
 
 
 def _absent_phases(
-    parts: Parts, demands: Sequence[Demand], layout: NodeMap, names: Names
+    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
 ) -> Iterator[str]:
-    ends = [(one.name, one.nodes) for one in demands if GROUND not in one.nodes]
+    ends = [(one.name, one.nodes) for one in loads if GROUND not in one.nodes]
     for unit in parts.transformers:
         ends += [(unit.name, coil) for one in unit.windings for coil in one.coils if coil]
     found: dict[str, int] = {}
     for name, nodes in ends:
-        for node in filter(layout.is_absent, nodes):
+        for node in filter(node_map.is_absent, nodes):
             found.setdefault(names.element(name), node)
     if found:
         places = (
-            f"{name} (phase {layout.label(node)} of bus {layout.bus_name(node)})"
+            f"{name} (phase {node_map.label(node)} of bus {node_map.bus_name(node)})"
             for name, node in found.items()
         )
         yield f"on a phase that is open or absent, so dead or only back-fed: {listed(places, 5)}"
 
 
-def _miswired_banks(parts: Parts, layout: NodeMap, names: Names) -> Iterator[str]:
-    levels = layout.levels
+def _miswired_banks(parts: Parts, node_map: NodeMap, names: Names) -> Iterator[str]:
+    levels = node_map.levels
     banks: dict[str, dict[int, str]] = defaultdict(dict)  # bus -> live node -> its transformer
     for unit in parts.transformers:
         if unit.name in levels.fed_winding and not any(
-            map(layout.is_absent, unit.nodes.ravel().tolist())
+            map(node_map.is_absent, unit.nodes.ravel().tolist())
         ):
             for at, terminal in enumerate(unit.nodes.tolist()):
                 if at != levels.fed_winding[unit.name]:
                     for node in filter(levels.level, terminal):
-                        banks[layout.bus_name(node)][node] = unit.name
+                        banks[node_map.bus_name(node)][node] = unit.name
     odd: list[str] = []
     for bank in banks.values():
         between = [levels.volts(*pair) for pair in combinations(bank, 2)]

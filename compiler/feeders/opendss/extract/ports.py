@@ -7,10 +7,15 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
 from grideco.compiler.feeders.feeder import CutOff
-from grideco.compiler.feeders.opendss.extract.demands import Demand
-from grideco.compiler.feeders.opendss.extract.layout import NodeMap
-from grideco.compiler.feeders.opendss.extract.load_models import CUT_OFF_WIDTH, Law, tidy, weighted
+from grideco.compiler.feeders.opendss.extract.load_models import (
+    CUT_OFF_WIDTH,
+    LoadModel,
+    tidy,
+    weighted,
+)
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Parts
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
@@ -19,76 +24,78 @@ UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
 
 
 def build_network(
-    parts: Parts, demands: list[Demand], source_amps: Complexes, layout: NodeMap, names: Names
+    parts: Parts, loads: list[PhaseLoad], source_amps: Complexes, node_map: NodeMap, names: Names
 ) -> tuple[Network, list[CutOff]]:
     """The network, and its loads that have a cut-off."""
     ports: dict[Port, int] = {}
-    placed: list[tuple[int, Law, str]] = []
+    placed: list[tuple[int, LoadModel, str]] = []
     impedances, cut_offs = [], []
-    for demand in demands:
-        port = layout.quantity(*demand.nodes)
+    for load in loads:
+        port = node_map.quantity(*load.nodes)
         # With no port it can see only an induced voltage, at which every model is an impedance.
-        if port is None or demand.is_impedance:
-            impedances.append(demand)
+        if port is None or load.is_impedance:
+            impedances.append(load)
         else:
             # Where only loads fix a node's voltage, the matrix is singular without them.
-            anchors = lacks_reference(demand, layout)
-            impedances += [demand] if anchors else []
-            law = on_port(demand, port, less_impedance=anchors)
-            placed.append((ports.setdefault(port, len(ports)), law, names.element(demand.name)))
-            if demand.cut_off > 0:
-                exact_from = (demand.cut_off + CUT_OFF_WIDTH) * demand.volts / port.base_volts
-                cut_offs.append(CutOff(names.element(demand.name), ports[port], exact_from))
+            anchors = lacks_reference(load, node_map)
+            impedances += [load] if anchors else []
+            model = on_port(load, port, less_impedance=anchors)
+            placed.append((ports.setdefault(port, len(ports)), model, names.element(load.name)))
+            if load.cut_off > 0:
+                exact_from = (load.cut_off + CUT_OFF_WIDTH) * load.volts / port.base_volts
+                cut_offs.append(CutOff(names.element(load.name), ports[port], exact_from))
     total = parts.admittance + _shunts(impedances, len(parts.node_names))
-    base = sparse.diags_array(layout.base_volts)
+    base = sparse.diags_array(node_map.base_volts)
     network = Network(
-        layout.node_names,
-        layout.base_volts,
-        sparse.csr_array(base @ total[layout.kept][:, layout.kept] @ base / POWER_BASE_VA),
-        source_amps[layout.kept] * layout.base_volts / POWER_BASE_VA,
+        node_map.node_names,
+        node_map.base_volts,
+        sparse.csr_array(base @ total[node_map.kept][:, node_map.kept] @ base / POWER_BASE_VA),
+        source_amps[node_map.kept] * node_map.base_volts / POWER_BASE_VA,
         tuple(ports),
         tabulate(placed),
     )
     return network, cut_offs
 
 
-def lacks_reference(demand: Demand, layout: NodeMap) -> bool:
-    levels = layout.levels
-    floating = [node for node in demand.nodes if levels.is_floating(node)]
+def lacks_reference(load: PhaseLoad, node_map: NodeMap) -> bool:
+    levels = node_map.levels
+    floating = [node for node in load.nodes if levels.is_floating(node)]
     return len(floating) == 1 or not all(map(levels.level, floating))
 
 
-def on_port(demand: Demand, port: Port, *, less_impedance: bool) -> Law:
-    """The demand's law in per unit of the port's voltage and of the power base."""
-    ratio = port.base_volts / demand.volts
-    law = []
-    for edge, shape in demand.law:
-        terms = weighted(shape, demand.power / POWER_BASE_VA)
+def on_port(load: PhaseLoad, port: Port, *, less_impedance: bool) -> LoadModel:
+    """The load's model in per unit of the port's voltage and of the power base."""
+    ratio = port.base_volts / load.volts
+    model = []
+    for edge, shape in load.model:
+        terms = weighted(shape, load.power / POWER_BASE_VA)
         if less_impedance:
-            terms[2] = terms.get(2, 0) - demand.scale * demand.power / POWER_BASE_VA
+            terms[2] = terms.get(2, 0) - load.scale * load.power / POWER_BASE_VA
         scaled = {exponent: value * ratio**exponent for exponent, value in terms.items()}
-        law.append((edge / ratio if edge / ratio < UNREACHABLE_PU else math.inf, scaled))
-    return tidy(law)
+        model.append((edge / ratio if edge / ratio < UNREACHABLE_PU else math.inf, scaled))
+    return tidy(model)
 
 
-def _shunts(demands: list[Demand], size: int) -> Sparse:
-    ends = np.array([one.nodes for one in demands], np.int64).reshape(-1, 2)
+def _shunts(loads: list[PhaseLoad], size: int) -> Sparse:
+    ends = np.array([one.nodes for one in loads], np.int64).reshape(-1, 2)
     row, side = np.nonzero(ends != GROUND)
     incidence = sparse.csr_array((1.0 - 2 * side, (row, ends[row, side])), (len(ends), size))
-    siemens = np.array([one.admittance for one in demands], complex)
+    siemens = np.array([one.admittance for one in loads], complex)
     return incidence.T @ incidence.multiply(siemens[:, None])
 
 
-def tabulate(placed: list[tuple[int, Law, str]]) -> Loads:
-    used = [sorted({exponent for _, terms in law for exponent in terms}) for _, law, _ in placed]
-    pieces = max((len(law) for _, law, _ in placed), default=1)
+def tabulate(placed: list[tuple[int, LoadModel, str]]) -> Loads:
+    used = [
+        sorted({exponent for _, terms in model for exponent in terms}) for _, model, _ in placed
+    ]
+    pieces = max((len(model) for _, model, _ in placed), default=1)
     width = max([1, *map(len, used)])
     edges = np.full((len(placed), pieces), np.inf)
     coefficients = np.zeros((len(placed), pieces, width), complex)
     exponents = np.zeros((len(placed), width))
-    for at, ((_, law, _), own) in enumerate(zip(placed, used, strict=True)):
+    for at, ((_, model, _), own) in enumerate(zip(placed, used, strict=True)):
         exponents[at, : len(own)] = own
-        for piece, (edge, terms) in enumerate(law):
+        for piece, (edge, terms) in enumerate(model):
             edges[at, piece] = edge
             for exponent, value in terms.items():
                 coefficients[at, piece, own.index(exponent)] = value

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
-from grideco.compiler.feeders.opendss.extract.layout import NodeMap
 from grideco.compiler.feeders.opendss.extract.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Part, Parts
 from grideco.compiler.feeders.opendss.extract.windings import Transformer, Winding
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -53,7 +53,7 @@ class _Current(NamedTuple):
 
 def winding_quantities(
     parts: Parts,
-    layout: NodeMap,
+    node_map: NodeMap,
     script: FeederScript,
     names: Names,
     regulators: Collection[str],
@@ -66,13 +66,13 @@ def winding_quantities(
     """
     secondaries, others = list[_Current](), list[_Current]()
     for unit in parts.transformers:
-        fed, share = layout.levels.fed_winding.get(unit.name), min(stated.get(unit.name, 1), 1)
+        fed, share = node_map.levels.fed_winding.get(unit.name), min(stated.get(unit.name, 1), 1)
         if unit.name in regulators:
             fed, share = None, stated.get(unit.name, 0)
         elif fed is None:
             continue
         uneven = script.phase_kva.get(unit.name.partition(".")[2])
-        found = list(_currents(unit, fed, share, uneven, layout)) if share else []
+        found = list(_currents(unit, fed, share, uneven, node_map)) if share else []
         kept = [one for one in found if one.is_secondary]
         secondaries += kept
         for one in found:
@@ -80,7 +80,7 @@ def winding_quantities(
                 kept.append(one)
                 others.append(one)
     for group in (secondaries, others):
-        rows, probes = _rows([one.meter for one in group], layout)
+        rows, probes = _rows([one.meter for one in group], node_map)
         labels = (
             Quantity("transformer", names.element(at.meter.part.name), at.phase) for at in group
         )
@@ -94,10 +94,10 @@ def _currents(
     fed: int | None,
     share: float,
     uneven: Sequence[float] | None,
-    layout: NodeMap,
+    node_map: NodeMap,
 ) -> Iterator[_Current]:
     """At each phase's terminal of each winding, and in each coil of a closed delta."""
-    levels, width = layout.levels, unit.nodes.shape[1]
+    levels, width = node_map.levels, unit.nodes.shape[1]
     has_coils = unit.name.startswith("transformer.") and not uneven
     has_coils &= all(all(winding.coils) for winding in unit.windings)
     for at, winding in enumerate(unit.windings):
@@ -118,16 +118,16 @@ def _currents(
             is_plain = is_secondary and (len(unit.windings) == 2 or unit.is_centre_tapped)
             # A delta's grounded corner carries a phase's current too.
             if is_delta or levels.level(node):
-                words = _label(node, layout) + ("" if is_plain else label)
+                words = _label(node, node_map) + ("" if is_plain else label)
                 yield _Current(meter, words, amps * (ROOT_3 if is_delta else 1), kva, is_secondary)
             if is_delta and has_coils:
-                ends = sorted(_label(end, layout) for end in winding.coils[phase] or ())
+                ends = sorted(_label(end, node_map) for end in winding.coils[phase] or ())
                 words = "".join(ends).replace("AC", "CA") + label
                 yield _Current(meter._replace(is_coil=True), words, amps, kva, False)
 
 
-def _label(node: int, layout: NodeMap) -> str:
-    return "G" if node == GROUND else layout.label(node)
+def _label(node: int, node_map: NodeMap) -> str:
+    return "G" if node == GROUND else node_map.label(node)
 
 
 def _coil_siemens(unit: Transformer, at: int, phase: int) -> Complexes:
@@ -178,28 +178,28 @@ def _own_conductor(winding: Winding, phase: int, terminal: list[int], levels: Le
 
 
 def line_quantities(
-    parts: Parts, layout: NodeMap, names: Names, ratings: Floats
+    parts: Parts, node_map: NodeMap, names: Names, ratings: Floats
 ) -> tuple[Quantities, tuple[Probe, ...]]:
     """The current into each live conductor, over its line's rating (A). A rating of 0 skips it."""
     labels, meters = [], []
     for line, amps in zip(parts.by_kind["line"], ratings.tolist(), strict=True):
         if 0 < amps < math.inf:
             for conductor, node, _ in line.conductors():
-                if layout.levels.level(node):
-                    labels.append(Quantity("line", names.element(line.name), layout.label(node)))
+                if node_map.levels.level(node):
+                    labels.append(Quantity("line", names.element(line.name), node_map.label(node)))
                     meters.append(_Meter(line, conductor, amps))
-    rows, probes = _rows(meters, layout)
+    rows, probes = _rows(meters, node_map)
     return Quantities(tuple(labels), rows), probes
 
 
-def _rows(meters: Sequence[_Meter], layout: NodeMap) -> tuple[Sparse, tuple[Probe, ...]]:
-    shape = (len(meters), len(layout.kept))
+def _rows(meters: Sequence[_Meter], node_map: NodeMap) -> tuple[Sparse, tuple[Probe, ...]]:
+    shape = (len(meters), len(node_map.kept))
     if not meters:
         return sparse.csr_array(shape, dtype=complex), ()
-    nodes = np.array(layout.index)[np.concatenate([one.part.nodes.ravel() for one in meters])]
+    nodes = np.array(node_map.index)[np.concatenate([one.part.nodes.ravel() for one in meters])]
     values = np.concatenate([one.siemens / one.amps for one in meters])
     rows = np.repeat(np.arange(len(meters)), [one.part.nodes.size for one in meters])
     used = (nodes != GROUND) & (values != 0)
-    entries = (values[used] * layout.base_volts[nodes[used]], (rows[used], nodes[used]))
+    entries = (values[used] * node_map.base_volts[nodes[used]], (rows[used], nodes[used]))
     probes = tuple(Probe(one.part.name, one.conductor, one.amps, one.is_coil) for one in meters)
     return sparse.csr_array(entries, shape=shape), probes

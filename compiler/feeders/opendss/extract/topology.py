@@ -8,7 +8,7 @@ from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus
 from grideco.compiler.feeders.feeding import Conductor, WiredBranch
 from grideco.compiler.feeders.opendss.engine.controls import LETTERS
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.extract.layout import NodeMap
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
@@ -24,12 +24,13 @@ _KINDS: dict[str, BranchKind] = {
 
 
 def name_buses(
-    engine: Engine, script: FeederScript, layout: NodeMap, names: Names
+    engine: Engine, script: FeederScript, node_map: NodeMap, names: Names
 ) -> dict[str, Bus]:
     """Every bus that the user's files name, dead or alive, by its case-folded name."""
     places = {**engine.coordinates(), **script.coordinates}
     own = {
-        name.casefold(): layout.bus(name, places.get(name.casefold())) for name in layout.members
+        name.casefold(): node_map.bus(name, places.get(name.casefold()))
+        for name in node_map.members
     }
     if not script.buses:
         for kind in ("line", "transformer", "load"):
@@ -59,7 +60,7 @@ def _restricted(bus: Bus, phases: str) -> Bus:
 
 
 def name_branches(
-    engine: Engine, parts: Parts, layout: NodeMap, names: Names, regulators: set[str]
+    engine: Engine, parts: Parts, node_map: NodeMap, names: Names, regulators: set[str]
 ) -> tuple[Branch, ...]:
     """Every closed element between two buses. One that is built of several is listed once."""
     lines = engine.elements("line")
@@ -83,20 +84,20 @@ def name_branches(
         found.append((unit.name, shown, "transformer", phases, ends))
     branches: dict[tuple[str, BranchKind, tuple[str, ...]], list[Conductor]] = {}
     for full_name, shown, limited_as, phases, nodes in found:
-        buses = tuple(dict.fromkeys(layout.bus_name(node) for node in nodes if node != GROUND))
+        buses = tuple(dict.fromkeys(node_map.bus_name(node) for node in nodes if node != GROUND))
         if len(buses) > 1:
             name = names.element(full_name)
             branches.setdefault((name, shown, buses), []).extend(
                 Conductor(*pair, (limited_as, name) if limited_as else None)
                 for phase in phases
-                for pair in _live_pairs(phase, layout)
+                for pair in _live_pairs(phase, node_map)
             )
     return tuple(WiredBranch(*key, tuple(conductors)) for key, conductors in branches.items())
 
 
-def _live_pairs(nodes: list[int], layout: NodeMap) -> Iterator[tuple[int, int]]:
+def _live_pairs(nodes: list[int], node_map: NodeMap) -> Iterator[tuple[int, int]]:
     """Each two of these nodes that are live and at different buses, in the network's numbers."""
-    live = [node for node in nodes if layout.levels.level(node) and not layout.is_absent(node)]
+    live = [node for node in nodes if node_map.levels.level(node) and not node_map.is_absent(node)]
     for near, far in combinations(live, 2):
-        if layout.bus_name(near) != layout.bus_name(far):
-            yield layout.index[near], layout.index[far]
+        if node_map.bus_name(near) != node_map.bus_name(far):
+            yield node_map.index[near], node_map.index[far]

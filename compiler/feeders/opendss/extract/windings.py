@@ -7,7 +7,7 @@ from functools import cached_property
 from grideco.compiler.arrays import Complexes, Integers
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 
-_WYE, _DELTA = 0, 1
+_DELTA = 1  # OpenDSS's number for the connection
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ def test_loads_keep_their_law_at_a_low_voltage(tmp_path):
 
 
 def test_awkward_names_are_kept_apart_and_given_back(tmp_path):
-    names = ["Bus 1.2", "bus_1_2", "bus=1!2", "Straße [x]"]
+    names = ["GlmBus 1.2", "bus_1_2", "bus=1!2", "Straße [x]"]
     parts = [line("source", name) + load(name) for name in names]
     found = load_feeder(save(tmp_path, feeder(*parts)))
     assert [bus.name for bus in found.buses.values()] == ["source", *names]

@@ -164,8 +164,8 @@ def test_a_base_case_with_no_solution_is_bad_input(tmp_path):
 
 
 def test_a_model_that_disagrees_with_opendss_is_refused(tmp_path, monkeypatch):
-    from grideco.compiler.feeders.opendss.extract import demands
+    from grideco.compiler.feeders.opendss.extract import phase_loads
 
-    monkeypatch.setattr(demands, "load_law", lambda model: [(np.inf, {0: 1.1 + 1j})])
+    monkeypatch.setattr(phase_loads, "load_model", lambda load: [(np.inf, {0: 1.1 + 1j})])
     with pytest.raises(InputError, match=r"differ by .* at bus Mid, phase A"):
         load(tmp_path, "")

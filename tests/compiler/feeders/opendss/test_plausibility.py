@@ -26,7 +26,7 @@ New Load.a bus1=head kv=12.47 kw=500
 
 
 @pytest.mark.parametrize("name", sorted(CIRCUITS.keys() - {"one phase open", "open transformer"}))
-def test_a_sound_circuit_raises_no_doubt(tmp_path, name):
+def test_a_sound_circuit_raises_no_warning(tmp_path, name):
     warnings = load(tmp_path, CIRCUITS[name][0]).warnings
     assert [one for one in warnings if "nominal" not in one] == []
 

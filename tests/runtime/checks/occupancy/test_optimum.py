@@ -45,7 +45,7 @@ def test_it_does_where_any_and_full_differ(propped_up):
 
 @settings(max_examples=15)
 @given(safe_cases(load_models=(4,), edges=True))
-def test_it_does_where_load_laws_jump(case):
+def test_it_does_where_load_models_jump(case):
     assert_is_the_safe_optimum(solved(case.study().problem))
 
 

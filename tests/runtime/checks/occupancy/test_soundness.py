@@ -35,10 +35,10 @@ def test_the_worst_vertex_of_a_linear_model_is_found_or_bounded(seed):
     quantities = Quantities((Quantity("voltage", "", ""),) * 6, np.eye(6))
     limits = Limits(quantities, np.full(6, 0.5), np.ones(6), np.arange(6)).with_angle(0.3, phasor)
     vertices = phasor + np.array(list(itertools.product((-1, 1), repeat=5))) @ generators.T
-    strain = worst_vertices(limits, phasor, generators, -100.0)
-    true = limits.excesses(vertices).max(axis=0)[strain.side, strain.quantity]
-    assert len(true) == 24 and np.all(strain.excess >= true - 1e-12)
-    assert strain.excess[strain.side == UPPER] == pytest.approx(true[strain.side == UPPER])
+    worst = worst_vertices(limits, phasor, generators, -100.0)
+    true = limits.excesses(vertices).max(axis=0)[worst.side, worst.quantity]
+    assert len(true) == 24 and np.all(worst.excess >= true - 1e-12)
+    assert worst.excess[worst.side == UPPER] == pytest.approx(true[worst.side == UPPER])
 
 
 def assert_enclosure_holds(case):
@@ -52,7 +52,7 @@ def assert_enclosure_holds(case):
         exact = Linearisation(point, drawn, point.power_flow(drawn))
         linear = found.phasor + found.generators @ (2 * drawn / sizes - 1)
         assert np.all(np.abs(exact.phasor - linear) <= found.error)
-        derivative = exact.slopes(found.stations) * sizes / 2
+        derivative = exact.responses(found.stations) * sizes / 2
         assert np.all(np.abs(derivative - found.generators) <= doubts + 1e-9)
     return True
 

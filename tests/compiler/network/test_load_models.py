@@ -1,4 +1,4 @@
-"""The bounds on load laws hold at sampled voltages, whatever the pieces and jumps."""
+"""The bounds on load models hold at sampled voltages, whatever the pieces and jumps."""
 
 import numpy as np
 import pytest
@@ -37,8 +37,8 @@ def test_currents_stay_within_their_bounds(seed):
     added = random.normal(size=(PORTS, 2)).view(complex)[:, 0] * (random.random(PORTS) < 0.3)
     scale = 10 ** random.uniform(-2, -0.5)
     low, high = np.sort(abs(centre) + scale * random.uniform(-1, 1, (2, PORTS)), axis=0)
-    laws = PortModels(network, abs(centre), added)
-    bounds = laws.within(low, high)
+    models = PortModels(network, abs(centre), added)
+    bounds = models.within(low, high)
     alpha, beta = current_derivatives(network, centre, added)
     for turn in scale * np.array([0, 0.3, 1, 10]).repeat(5):
         angle = np.angle(centre) + turn * random.uniform(-1, 1, PORTS)
@@ -47,7 +47,7 @@ def test_currents_stay_within_their_bounds(seed):
         change = port_current(network, voltage, added) - port_current(network, centre, added)
         assert np.all(abs(change) <= bounds.lipschitz * abs(step) + bounds.jump + 1e-12)
         rest = change - alpha * step - beta * np.conj(step) - bounds.offset * np.exp(1j * angle)
-        rest -= np.conj(laws.constant_power * step**2 / (centre**2 * voltage))
+        rest -= np.conj(models.constant_power * step**2 / (centre**2 * voltage))
         assert np.all(abs(rest) <= bounds.curvature * abs(step) ** 2 + bounds.departure + 1e-12)
 
 

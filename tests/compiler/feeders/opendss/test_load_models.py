@@ -1,4 +1,4 @@
-"""Each law against the engine, with a stiff source swept through every piece."""
+"""Each load model against the engine, with a stiff source swept through every piece."""
 
 import numpy as np
 import pytest

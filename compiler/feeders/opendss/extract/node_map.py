@@ -8,9 +8,9 @@ import numpy as np
 
 from grideco.compiler.feeders.feeder import Bus, Connection
 from grideco.compiler.feeders.opendss.engine.controls import LETTERS
-from grideco.compiler.feeders.opendss.extract.demands import Demand
 from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.parts import Parts
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.network.network import GROUND, Port
@@ -19,18 +19,21 @@ _IDLE_BASE_VOLTS = 1e3  # scales a bus with nothing live, which no limit reads
 
 
 class NodeMap:
-    """Arguments are OpenDSS's node numbers; ports and buses hold the network's."""
+    """Maps OpenDSS's nodes to the network's, which has only those that a source reaches.
+
+    Arguments are OpenDSS's node numbers; ports and buses hold the network's.
+    """
 
     def __init__(
         self,
         parts: Parts,
-        demands: list[Demand],
+        loads: list[PhaseLoad],
         levels: Levels,
         names: Names,
         buses: Mapping[str, str],
     ) -> None:
         self.levels, self._names = levels, names
-        self.kept = parts.coupled_to_a_source([one.nodes for one in demands])
+        self.kept = parts.coupled_to_a_source([one.nodes for one in loads])
         index = np.full(len(parts.node_names) + 1, GROUND)
         index[self.kept] = np.arange(len(self.kept))
         self.index: list[int] = index.tolist()

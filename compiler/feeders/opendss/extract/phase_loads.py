@@ -1,4 +1,4 @@
-"""Every load and injector of a solved circuit, one phase at a time."""
+"""Every load, generator, PV system and battery of a solved circuit, one phase at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,25 +12,25 @@ from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva, rated_v
 from grideco.compiler.feeders.opendss.extract.load_models import (
     IMPEDANCE_MODEL,
     ZIP_MODEL,
-    Law,
     LoadModel,
+    LoadSettings,
     evaluate,
-    injector_law,
-    load_law,
+    injector_model,
+    load_model,
 )
 from grideco.compiler.feeders.opendss.script.policy import INJECTOR_CLASSES
 
 
 @dataclass(frozen=True)
-class Demand:
-    """Power drawn across two nodes."""
+class PhaseLoad:
+    """One phase of a load or a generator: the power that it draws across two nodes."""
 
     name: str  # "class.name"
     nodes: tuple[int, int]
     volts: float  # rated
-    power: complex  # VA, which multiplies the law
-    law: Law
-    scale: float = 1.0  # the multiplier that is inside the law
+    power: complex  # VA, which multiplies the model
+    model: LoadModel
+    scale: float = 1.0  # the multiplier that is inside the model
     is_impedance: bool = False
     cut_off: float = 0.0  # pu of `volts`
 
@@ -40,24 +40,24 @@ class Demand:
         return self.scale * self.power.conjugate() / self.volts**2
 
 
-def read_demands(engine: Engine) -> list[Demand]:
+def read_phase_loads(engine: Engine) -> list[PhaseLoad]:
     """All that draws or injects power, but the sources."""
     loads = (one for one in read_loads(engine) if one.nodes[0] != one.nodes[1])
     return [*loads, *read_injectors(engine)]
 
 
-def read_injectors(engine: Engine) -> list[Demand]:
+def read_injectors(engine: Engine) -> list[PhaseLoad]:
     """The generators, PV systems and storage."""
     found = (one for kind in INJECTOR_CLASSES for one in _injectors(engine, kind))
     return [one for one in found if one.nodes[0] != one.nodes[1]]
 
 
-def is_output(demand: Demand) -> bool:
-    """Whether it is an injector's, or stands in for one."""
-    return not demand.name.startswith("load.") or demand.name.startswith(f"load.{HELD_PREFIX}")
+def is_output(load: PhaseLoad) -> bool:
+    """Whether it is a generator, PV system or battery, or a load that stands in for one."""
+    return not load.name.startswith("load.") or load.name.startswith(f"load.{HELD_PREFIX}")
 
 
-def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Demand]:
+def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[PhaseLoad]:
     """The loads alone, which need no solution. By default they have the circuit's multiplier."""
     multiplier = engine.call("Solution_Get_LoadMult") if multiplier is None else multiplier
     loads = engine.elements("load")
@@ -70,8 +70,8 @@ def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Dema
             scales,
         ]
     )
-    models = [
-        LoadModel(
+    settings = [
+        LoadSettings(
             number,
             vlow,
             vmin,
@@ -84,39 +84,43 @@ def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Dema
             numbers.tolist(), shapes.tolist(), strict=True
         )
     ]
-    law_of = cache(load_law)
+    model_of = cache(load_model)
     volts = rated_volts(loads).tolist()
     powers = (1e3 * nominal_kva(loads) / loads.integers("phases")).tolist()
     for leg in legs(loads):
-        at, model = leg.element, models[leg.element]
-        yield Demand(
+        at, own = leg.element, settings[leg.element]
+        yield PhaseLoad(
             loads.full_names[at],
             (leg.first, leg.second),
             volts[at],
             powers[at],
-            law_of(model),
-            model.scale,
-            model.number == IMPEDANCE_MODEL,
-            model.zipv[6] if model.zipv else 0.0,
+            model_of(own),
+            own.scale,
+            own.number == IMPEDANCE_MODEL,
+            own.zipv[6] if own.zipv else 0.0,
         )
 
 
-def _injectors(engine: Engine, kind: str) -> Iterator[Demand]:
-    """Their nominal power is worked back from their output, after all that limits an inverter."""
+def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
+    """The units of one class. Their nominal power is worked back from their output, so that it
+    includes whatever limits an inverter.
+    """
     if not (units := engine.elements(kind)):
         return
     volts, lowest = rated_volts(units).tolist(), units.floats("vminpu").tolist()
     highest = units.floats("vmaxpu").tolist()
     # OpenDSS divides a delta's impedance by 3 even when it has one phase.
     tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
-    laws = list(map(injector_law, lowest, highest, tails.tolist()))
+    models = list(map(injector_model, lowest, highest, tails.tolist()))
     # A unit's legs have one nominal power. Only their sum can be measured on a delta.
     outputs, factors = [0j] * len(units), [0.0] * len(units)
     found, across, powers = leg_powers(units, engine.voltages())
     for leg, size, power in zip(found, np.abs(across).tolist(), powers.tolist(), strict=True):
         outputs[leg.element] += power
-        factors[leg.element] += evaluate(laws[leg.element], size / volts[leg.element]).real
+        factors[leg.element] += evaluate(models[leg.element], size / volts[leg.element]).real
     for leg in found:
         at = leg.element
         nominal = outputs[at] / (factors[at] or 1)
-        yield Demand(units.full_names[at], (leg.first, leg.second), volts[at], nominal, laws[at])
+        yield PhaseLoad(
+            units.full_names[at], (leg.first, leg.second), volts[at], nominal, models[at]
+        )
