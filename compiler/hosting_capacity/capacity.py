@@ -12,6 +12,7 @@ from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.climb import COLLAPSE, NOTHING, Climb
 from grideco.compiler.hosting_capacity.flows import OptionFlows
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import LOWER, UPPER, Limits
 from grideco.compiler.parallel import each
@@ -45,13 +46,8 @@ class Capacity:
 
 def limit_key(kind: str, *, is_lower: bool = False) -> str:
     """The key under `limits` that a kind of reading answers to."""
-    keys = {
-        "voltage": "voltage_min" if is_lower else "voltage_max",
-        "transformer": "transformer_loading",
-        "line": "line_loading",
-        "angle_shift": "angle_shift_deg",
-    }
-    return keys.get(kind, kind)
+    declared = KINDS[kind]
+    return declared.lower_key if is_lower and declared.lower_key else declared.key
 
 
 def capacities(

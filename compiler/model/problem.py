@@ -9,7 +9,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.families import Families
 from grideco.compiler.network.impedance import Impedances
@@ -46,6 +47,11 @@ class Limits:
         if self.facing is not None:
             sides += [np.where(self.facing == 0, np.inf, 0.0)] * 2
         return np.array(sides)
+
+    @cached_property
+    def is_loading(self) -> Flags:
+        """Which quantities are currents over their ratings."""
+        return np.isin(self.quantities.kinds, [name for name in KINDS if KINDS[name].is_loading])
 
     def normals(self, side: Integers, quantity: Integers, phasor: Complexes) -> Complexes:
         """The unit direction in which each of these phasors strains its limit most."""

@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grideco.compiler.arrays import Complexes, Flags, Floats, Sparse
+from grideco.compiler.arrays import Complexes, Floats, Sparse
 
-QuantityKind = Literal[
-    "voltage", "transformer", "line", "voltage_unbalance", "voltage_step", "angle_shift"
-]
-LOADINGS = ("transformer", "line")  # these read shares of a rating, and the others are of voltages
+QuantityKind = str  # the name of a kind of limit, as model/limits/kinds.py declares it
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,6 @@ class Quantities:
     @cached_property
     def kinds(self) -> NDArray[np.str_]:
         return np.array([label.kind for label in self.labels], dtype=str)
-
-    @cached_property
-    def is_loading(self) -> Flags:
-        return np.isin(self.kinds, LOADINGS)
 
     def read(self, voltage: Complexes) -> Floats:
         """Each quantity's magnitude."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.limits.in_force import describe_reading
+from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.study import Study
@@ -214,20 +214,14 @@ def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float
 
 
 def _show_extremes(verification: Verification, scenario: Scenario) -> None:
-    limits = scenario.limits
-    extremes = (
-        ("Lowest voltage", verification.lowest_voltage, limits.voltage_min),
-        ("Highest loading", verification.highest_transformer_loading, limits.transformer_loading),
-        ("Busiest line", verification.highest_line_loading, limits.line_loading),
-        ("Unbalance", verification.highest_voltage_unbalance, limits.voltage_unbalance),
-        ("Voltage step", verification.largest_voltage_step, limits.voltage_step),
-        ("Angle shift", verification.largest_angle_shift, limits.angle_shift_deg),
-    )
-    for label, reading, limit in extremes:
+    for name, kind in KINDS.items():
+        label, reading = kind.headline, verification.highest.get(name)
+        if name == "voltage":  # load lowers it
+            label, reading = "Lowest voltage", verification.lowest_voltage
         if reading is not None:
             quantity = Quantity(reading.kind, reading.element, reading.phase)
             during = f" in {quoted(reading.snapshot)}" if scenario.names_snapshots else ""
-            remark = " (not limited)" if limit is None else ""
+            remark = "" if kind.is_limited(scenario.limits) else " (not limited)"
             during += "" if reading.in_use is None else " at its worst occupancy"
             fact(label, describe_reading(quantity, reading.value) + during + remark)
 

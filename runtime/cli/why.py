@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from grideco.compiler.model.limits.in_force import quantity_name
-from grideco.compiler.network.monitored import LOADINGS
+from grideco.compiler.model.limits.kinds import KINDS
+from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.terminal import say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
@@ -12,12 +12,6 @@ from grideco.spec import Scenario
 from grideco.spec.spelling import listed, quoted
 
 _MOST_UNUSED_LINES = 6
-_RULES = {
-    "budget": "the budget",
-    "spacing": "an open site too close",
-    "phase": "too few phases",
-    "service": "no service fits",
-}
 
 
 def stopped_by(reason: Reason, scenario: Scenario) -> str:
@@ -86,12 +80,12 @@ def _show_reliefs(reliefs: Sequence[Relief]) -> None:
 
 
 def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
-    if obstacle.snapshot is None:
-        return _RULES.get(obstacle.rule, obstacle.rule)
-    during = f" in {quoted(obstacle.snapshot)}" if scenario.names_snapshots else ""
-    if obstacle.rule == "power_flow":
-        return f"no power flow solution{during}"
-    noun = obstacle.rule if obstacle.rule in LOADINGS else f"{quantity_name(obstacle.rule)} at"
+    is_named = obstacle.snapshot is not None and scenario.names_snapshots
+    during = f" in {quoted(obstacle.snapshot)}" if is_named else ""
+    if obstacle.rule in RULE_WORDS:
+        return RULE_WORDS[obstacle.rule].in_brief + during
+    kind = KINDS[obstacle.rule]
+    noun = kind.name.replace("_", " ") + ("" if kind.is_loading else " at")
     return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
 
 

@@ -69,7 +69,7 @@ class Edges:
         risk = excess.max(axis=0) + effects.sum(axis=1)
         turn = np.exp(-1j * np.angle(phasor))[:, None]
         at_risk = own[risk[own] > 0].tolist()
-        for is_kind in (limits.quantities.is_loading, ~limits.quantities.is_loading):
+        for is_kind in (limits.is_loading, ~limits.is_loading):
             effect = effects * is_kind[:, None]
             local = np.where(effect > LOCAL * effect.max(axis=0), risk[:, None], -np.inf)
             at_risk += local.argmax(axis=0)[local.max(axis=0) > 0].tolist()

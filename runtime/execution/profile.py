@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.verification.grid import measure_own
 from grideco.runtime.checks.verification.occupancies import Case
 from grideco.runtime.checks.verification.worst_case import severity
-from grideco.runtime.result.profile import RULES, CriticalHour, ProfileCheck, RuleMargins
+from grideco.runtime.result.profile import CriticalHour, ProfileCheck, RuleMargins
 from grideco.runtime.search.state import Search
 from grideco.spec import Scenario
 from grideco.spec.io.timeseries.stamps import DAY, HOUR, MINUTE
@@ -82,7 +83,7 @@ def _critical(
 
 def _margins(profile: Profile, check: HourlyCheck) -> Iterator[RuleMargins]:
     months = profile.starts.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12
-    for rule, room in zip(RULES, np.maximum(check.margins, 0), strict=True):
+    for rule, room in zip(limit_keys(), np.maximum(check.margins, 0), strict=True):
         if np.isfinite(room).any():
             cells = np.full((12, DAY // HOUR), np.inf)
             np.minimum.at(cells, (months, profile.starts % DAY // HOUR), room)

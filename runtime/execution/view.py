@@ -19,7 +19,7 @@ from grideco.compiler.feeders.wiring import (
 from grideco.compiler.inputs.demand.blocks import Block
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.model.decisions.options import connected_loads, group_by
-from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.limits.kinds import winding_ratings
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.study.study import Study
@@ -170,7 +170,7 @@ class _Extremes:
             voltages, feeder = snapshot.voltages, snapshot.feeder
             for quantity, value in _readings(voltages.labels, voltages.read(flow)):
                 self._voltages.setdefault(row_of.get(quantity.element.casefold()), []).append(value)
-            windings, is_rated = feeder.transformers, np.isfinite(ratings(feeder, "transformer"))
+            windings, is_rated = feeder.transformers, np.isfinite(winding_ratings(feeder))
             shares = np.where(is_rated, windings.read(flow), np.nan)
             lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
             for quantity, value in (*_readings(windings.labels, shares), *lines):

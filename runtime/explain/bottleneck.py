@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from grideco.compiler.model.limits.kinds import KINDS
+from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.explanation import GridCost, Reason
 from grideco.runtime.result.verification import Violation
@@ -11,20 +13,6 @@ from grideco.spec.spelling import counted, quoted
 
 FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
 FEW_SHARE = 0.1  # as is less than this of what the siting rules alone allow
-_CAUSES = {"budget": "the budget", "phase": "a lack of phases", "service": "a lack of services"}
-_HELP = {
-    "budget": "a higher costs.budget",
-    "parking": "more parking at the sites",
-    "phase": "a type of charger that needs only one phase",
-    "service": "another size or kind in upgrades.services",
-    "spacing": "a smaller service_radius_m",
-    "transformer": "a larger transformer, other sites or a higher limits.transformer_loading",
-    "line": "a larger conductor or a higher limits.line_loading",
-    "voltage_step": "sites nearer the source or a higher limits.voltage_step",
-    "angle_shift": "sites nearer the source or a higher limits.angle_shift_deg",
-    "voltage_unbalance": "balanced stations or a higher limits.voltage_unbalance",
-    "power_flow": "sites nearer the source or a lower charger.kw",
-}
 
 
 def bottleneck(
@@ -61,21 +49,20 @@ def bottleneck(
 
 
 def _cause(obstacle: Violation) -> str:
-    if obstacle.rule == "power_flow":
-        return "voltage collapse"
-    if obstacle.snapshot is None:
-        return _CAUSES.get(obstacle.rule, obstacle.rule)
+    if obstacle.rule in RULE_WORDS:
+        return RULE_WORDS[obstacle.rule].cause
     return f"the {obstacle.rule.replace('_', ' ')} limit"
 
 
 def _remedy(study: Study, obstacle: Violation) -> str:
-    if obstacle.rule != "voltage":
-        return _HELP[obstacle.rule]
-    assert obstacle.value is not None and obstacle.limit is not None
-    is_low, scenario = obstacle.value < obstacle.limit, study.scenario
-    if is_low:
-        taps = "higher taps in feeder.taps" if study.snapshots[0].feeder.taps else "a regulator"
-        return f"{taps}, a capacitor or a lower limits.voltage_min"
-    if scenario.candidates.connection == "single_phase":  # load on one phase lifts another
-        return "balanced stations or a higher limits.voltage_max"
-    return "a lower voltage at the source or a higher limits.voltage_max"
+    if obstacle.rule in RULE_WORDS:
+        return RULE_WORDS[obstacle.rule].remedy
+    kind = KINDS[obstacle.rule]
+    if obstacle.rule == "voltage":
+        assert obstacle.value is not None and obstacle.limit is not None
+        if obstacle.value < obstacle.limit:
+            taps = "higher taps in feeder.taps" if study.snapshots[0].feeder.taps else "a regulator"
+            return f"{taps}, a capacitor or a lower limits.{kind.lower_key}"
+        if study.scenario.candidates.connection == "single_phase":  # one phase's load lifts another
+            return f"balanced stations or a higher limits.{kind.key}"
+    return f"{kind.remedy} or a higher limits.{kind.key}"

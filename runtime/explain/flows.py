@@ -6,12 +6,7 @@ from itertools import islice
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.model.limits.in_force import (
-    Side,
-    describe_amount,
-    describe_reading,
-    quantity_name,
-)
+from grideco.compiler.model.limits.kinds import KINDS, Side, describe_amount, describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.study.study import Study
@@ -112,7 +107,7 @@ class Flows:
                 side=side,
                 limit=limits[row],
                 margin=margin,
-                message=f"The {quantity_name(quantity.kind)} of "
+                message=f"The {KINDS[quantity.kind].quantity} of "
                 f"{describe_reading(quantity, measured.values[row])}"
                 f"{measured.when(self.study.scenario)} is "
                 f"{describe_amount(quantity.kind, margin, 1)} "

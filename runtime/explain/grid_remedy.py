@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.model.limits.in_force import describe_amount, quantity_name
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import during
 from grideco.compiler.model.rules.siting import Siting
-from grideco.compiler.network.monitored import LOADINGS
 from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.explain.overloads import least_overloading_plan
 from grideco.runtime.explain.relief import reliefs
@@ -74,25 +73,18 @@ def _needs(scenario: Scenario, broken: list[Violation]) -> Iterator[str]:
     others: dict[str, str] = {}
     for each in broken:
         assert each.value is not None and each.limit is not None
+        kind, when = KINDS[each.rule], during(scenario, each.snapshot or "")
+        steps = kind.unit.scale * 10**kind.unit.decimals
+        amount = kind.unit.amount(math.ceil(each.value * steps) / steps)
+        element = f"{kind.element} {quoted(each.element)}"
         if each.rule == "voltage":
             voltages.setdefault(each.value < each.limit, []).append((each, each.value))
-        elif each.rule not in LOADINGS:
-            is_angle = each.rule == "angle_shift"
-            scale = 1e2 if is_angle else 1e4
-            amount = describe_amount(
-                "angle_shift" if is_angle else "voltage", math.ceil(each.value * scale) / scale
-            )
-            where = f"at bus {quoted(each.element)}{during(scenario, each.snapshot or '')}"
-            others.setdefault(
-                each.rule, f"the {quantity_name(each.rule)} may reach {amount} {where}"
-            )
+        elif kind.is_loading:
+            words = f"{element} may carry {amount}{'' if loadings else ' of its rating'}{when}"
+            loadings.setdefault((each.rule, each.element), words)
         else:
-            loadings.setdefault(
-                (each.rule, each.element),
-                f"{each.rule} {quoted(each.element)} may carry "
-                f"{math.ceil(each.value * 1e3) / 1e3:.1%}{'' if loadings else ' of its rating'}"
-                f"{during(scenario, each.snapshot or '')}",
-            )
+            words = f"the {kind.quantity} may reach {amount} at {element}{when}"
+            others.setdefault(each.rule, words)
     if loadings:
         yield listed(loadings.values(), 12)
     yield from others.values()

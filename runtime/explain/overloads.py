@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.model.limits.kinds import is_loading
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.model.rules.siting import Siting
-from grideco.compiler.network.monitored import LOADINGS, Quantity
+from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.runtime.checks.occupancy.estimate import estimate_at, quantities_of_rows
 from grideco.runtime.checks.occupancy.patterns import GridCheck
@@ -68,7 +69,7 @@ class _Model:
         self._siting, self._grid = siting, grid
         self._labels = quantities_of_rows(grid.problem)
         self._scale = np.array(
-            [1 if each.kind in LOADINGS else VOLTAGE_PRICE for each in self._labels]
+            [1 if is_loading(each.kind) else VOLTAGE_PRICE for each in self._labels]
         )
         self.milp = SitingMilp(siting, np.zeros(len(siting)))
         self._columns: dict[tuple[str, str], tuple[int, int]] = {}  # of each element
@@ -106,7 +107,7 @@ class _Model:
 
 
 def _element(quantity: Quantity) -> tuple[str, str]:
-    return quantity.kind, quantity.element if quantity.kind in LOADINGS else ""
+    return quantity.kind, quantity.element if is_loading(quantity.kind) else ""
 
 
 def _telling(excess: Floats, slopes: Floats, scale: Floats, every_option: bool) -> list[int]:

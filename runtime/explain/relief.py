@@ -11,8 +11,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import Feeder, Probe
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
-from grideco.compiler.model.limits.in_force import describe_amount
-from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.limits.kinds import KINDS, describe_amount, winding_ratings
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.study.study import Study
@@ -82,7 +81,7 @@ def _relief(
     feeder, limits, name = snapshot.feeder, study.scenario.limits, obstacle.element
     if _is_new(study, feeder, name):
         return None
-    allowed = limits.line_loading if obstacle.rule == "line" else limits.transformer_loading
+    allowed = getattr(limits, KINDS[obstacle.rule].key)
     assert obstacle.value is not None and allowed is not None
     growth = HEADROOM * obstacle.value / allowed
     if obstacle.rule == "line":
@@ -134,7 +133,7 @@ def _windings(feeder: Feeder, name: str | None) -> list[tuple[str, Probe, float,
     rows = zip(
         feeder.transformers.labels,
         feeder.addresses.windings + feeder.addresses.other_windings,
-        ratings(feeder, "transformer").tolist(),
+        winding_ratings(feeder).tolist(),
         [*feeder.windings.kva.tolist(), *feeder.other_windings.kva.tolist()],
         strict=True,
     )
@@ -151,12 +150,14 @@ def _is_new(study: Study, feeder: Feeder, name: str | None) -> bool:
 
 def _is_listed(study: Study, obstacle: Violation, spellings: Sequence[str], growth: float) -> bool:
     """Whether a project that the plan declines already raises that rating by this factor."""
+    kind = KINDS[obstacle.rule]
 
     def rating(feeder: Feeder) -> float:
         feeder = feeder.with_default_rating(study.scenario.limits.default_line_amps)
-        labels = (feeder.lines if obstacle.rule == "line" else feeder.transformers).labels
+        assert kind.monitored and kind.ratings
+        labels = kind.monitored(feeder).labels
         is_own = [label.element == obstacle.element for label in labels]
-        return float(ratings(feeder, obstacle.rule)[is_own].min(initial=math.inf))
+        return float(kind.ratings(feeder)[is_own].min(initial=math.inf))
 
     needed = growth * rating(study.snapshots[0].feeder)
     for project in study.scenario.upgrades.projects:

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field, JsonValue
 
-from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
+from grideco.runtime.result.names import KindName
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
 from grideco.runtime.result.view import FeederView
@@ -71,7 +71,7 @@ class MovedLimit(Record):
     """A limit that the feeder breaks with no chargers, or that `ease` moves, and its new value."""
 
     snapshot: str
-    kind: QuantityKind
+    kind: KindName
     element: str
     phase: str
     side: Literal["lower", "upper"]

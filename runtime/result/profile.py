@@ -1,23 +1,10 @@
 """How a plan fares over the hours of a profile."""
 
-from typing import Literal, get_args
-
 from pydantic import Field
 
-from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import Record
+from grideco.runtime.result.names import KeyName, KindName
 from grideco.spec.scenario.profile import ProfileReading
-
-Rule = Literal[
-    "voltage_min",
-    "voltage_max",
-    "transformer_loading",
-    "line_loading",
-    "voltage_unbalance",
-    "voltage_step",
-    "angle_shift_deg",
-]
-RULES: tuple[Rule, ...] = get_args(Rule)
 
 
 class RuleMargins(Record):
@@ -26,7 +13,7 @@ class RuleMargins(Record):
     It is exact in the tightest hours, and elsewhere a proven lower bound.
     """
 
-    rule: Rule
+    rule: KeyName
     least: float
     hour: str = Field(description="The row of `least`.")
     by_month: tuple[tuple[float | None, ...], ...] = Field(
@@ -41,7 +28,7 @@ class CriticalHour(Record):
     line: int | None = Field(description="In the table.")
     load: float = Field(description="Over the profile's peak.")
     binds: bool = Field(description="Whether a better plan fails here.")
-    kind: QuantityKind
+    kind: KindName
     element: str
     phase: str
     value: float

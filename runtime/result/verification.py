@@ -4,24 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.plan.models import Record
+from grideco.runtime.result.names import KindName, RuleName
 
-Rule = Literal[
-    "voltage",
-    "transformer",
-    "line",
-    "voltage_unbalance",
-    "voltage_step",
-    "angle_shift",
-    "power_flow",
-    "parking",
-    "phase",
-    "service",
-    "spacing",
-    "budget",
-    "demand",
-]
 StressName = Literal["controls_acting", "one_phase", "generation_off"]
 CautionKind = Literal["newly_broken", "worsened", "overloaded", "forecast", "unrated"]
 _IF_LIMITED = "Null unless the scenario limits it."
@@ -31,7 +16,7 @@ _IN_USE = "The sites whose stations draw power. Null where every station is full
 class Violation(Record):
     """One rule or limit that a plan breaks."""
 
-    rule: Rule
+    rule: RuleName
     message: str
     element: str | None = Field(
         default=None, description="The site, bus, transformer, line, type or zone."
@@ -46,7 +31,7 @@ class Violation(Record):
 class Reading(Record):
     """A voltage in pu, a current over its rating or an angle in degrees, with the chargers."""
 
-    kind: QuantityKind
+    kind: KindName
     element: str
     phase: str
     snapshot: str
@@ -69,6 +54,9 @@ class Verification(Record):
     highest_voltage_unbalance: Reading | None = Field(default=None, description=_IF_LIMITED)
     largest_voltage_step: Reading | None = Field(default=None, description=_IF_LIMITED)
     largest_angle_shift: Reading | None = Field(default=None, description=_IF_LIMITED)
+    highest: dict[str, Reading] = Field(
+        default={}, description="The highest reading of every kind, by its `kind`."
+    )
 
 
 class WorstCase(Violation):

@@ -15,7 +15,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.limits.in_force import describe_breach
+from grideco.compiler.model.limits.kinds import describe_breach
 from grideco.compiler.model.operating_points.projects import ExclusiveProjectsError
 from grideco.compiler.model.operating_points.snapshots import during
 from grideco.compiler.model.problem import Problem

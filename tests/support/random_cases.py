@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 from hypothesis import assume, strategies
 
-from grideco.compiler.model.limits.in_force import negative_sequences
+from grideco.compiler.model.limits.kinds import negative_sequences
 from grideco.compiler.network.powerflow import PowerFlowError, halve_until_solved
 from grideco.compiler.study.build import build_problem
 from grideco.spec import InputError, load_scenario

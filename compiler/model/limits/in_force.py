@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.model.limits.today import ratings, rows_today, voltage_today
+from grideco.compiler.model.limits.kinds import KINDS, LimitKind, Side, describe_breach
+from grideco.compiler.model.limits.today import rows_today, voltage_today
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits
-from grideco.compiler.network.monitored import LOADINGS, Quantities, Quantity, QuantityKind
+from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network, Port
 from grideco.spec import Scenario
-from grideco.spec.spelling import quoted
 
 HELD_VOLTAGE_ROOM = 0.005  # pu
 HELD_LOADING_ROOM = 0.01
@@ -25,9 +25,6 @@ HELD_LOADING_ROOM = 0.01
 FLOOR_SHARE = 0.7
 CEILING_SHARE = 1.3
 HOURLY_ERROR_PU = 1e-7  # far above the error of a base case that is solved among many
-_MOST_EXTRA_DIGITS = 6
-
-Side = Literal["lower", "upper"]
 
 
 @dataclass(frozen=True)
@@ -49,60 +46,29 @@ class MovedLimit:
         return describe_breach(self.quantity, self.value, self.limit)
 
 
-def describe_amount(kind: QuantityKind, value: float, digits: int = 0) -> str:
-    """Such as "0.9512 pu", "98.3%" or "2.50°", with `digits` more decimals."""
-    if kind == "angle_shift":
-        return f"{value:.{2 + digits}f}°"
-    return f"{value:.{1 + digits}%}" if kind in LOADINGS else f"{value:.{4 + digits}f} pu"
-
-
-def describe_reading(quantity: Quantity, value: float, digits: int = 0) -> str:
-    """Such as "0.9512 pu at bus 'n4' phase A"."""
-    where = f"on {quantity.kind}" if quantity.kind in LOADINGS else "at bus"
-    phase = "" if quantity.kind == "voltage_unbalance" else f" phase {quantity.phase}"
-    return (
-        f"{describe_amount(quantity.kind, value, digits)} {where} {quoted(quantity.element)}{phase}"
-    )
-
-
-def quantity_name(kind: str) -> str:
-    """Such as "loading" or "voltage step"."""
-    return "loading" if kind in LOADINGS else kind.replace("_", " ")
-
-
-def describe_breach(quantity: Quantity, value: float, limit: float) -> str:
-    """A clause that says which limit is broken, in enough digits to tell it from the value."""
-    kind, digits = quantity.kind, 0
-    while digits < _MOST_EXTRA_DIGITS and (
-        describe_amount(kind, value, digits) == describe_amount(kind, limit, digits)
-    ):
-        digits += 1
-    return (
-        f"the {quantity_name(kind)} of {describe_reading(quantity, value, digits)} is "
-        f"{'below' if value < limit else 'above'} "
-        f"the limit of {describe_amount(kind, limit, digits)}"
-    )
-
-
 class Wiring(NamedTuple):
-    """A feeder with its options' ports, and the voltages that are limited on it."""
+    """A feeder with its options' ports, and the quantities that are monitored on it."""
 
     feeder: Feeder  # with every service that an option could buy
     network: Network
     shares: Sparse  # (ports, options)
-    voltages: Quantities
-    unbalance: Quantities
+    monitored: dict[str, Quantities]  # by kind, with the voltage of every port
     port_quantity: Integers
 
 
 class HourlyLimits(NamedTuple):
-    """The limits in force in several hours, (quantities, hours), on the quantities of those
-    `asked`.
-    """
+    """The limits in force in several hours, beside those that the scenario asks for."""
 
     asked: Limits
-    lower: Floats
+    lower: Floats  # (quantities, hours)
     upper: Floats
+
+
+class _KindLimits(NamedTuple):
+    quantities: Quantities
+    base: Floats  # (quantities, hours): the readings with no chargers
+    asked: Floats  # (2, quantities, 1): the scenario's lower and upper limits
+    in_force: Floats  # (2, quantities, hours)
 
 
 def limits_in_force(
@@ -135,14 +101,13 @@ def limits_in_force(
 def hourly_limits(
     scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None = None
 ) -> HourlyLimits:
-    """The same for base cases `voltage` (nodes, hours). `today`'s voltage has those columns too.
+    """The limits in force at each base case in `voltage`, which is (nodes, hours) like `today`'s.
 
-    A limit that is broken by less than HOURLY_ERROR_PU stays as asked, which is the tighter
-    reading.
+    A limit that is broken by less than HOURLY_ERROR_PU stays as asked, which is the safe side.
     """
     kinds = list(_kinds(scenario, wiring, voltage, today, HOURLY_ERROR_PU))
-    asked, kept = _joined(scenario, wiring, [(kind[0], kind[2][..., 0]) for kind in kinds])
-    lower, upper = np.hstack([kind[3][:, rows] for kind, rows in zip(kinds, kept, strict=True)])
+    asked, kept = _joined(scenario, wiring, [(at.quantities, at.asked[..., 0]) for at in kinds])
+    lower, upper = np.hstack([at.in_force[:, rows] for at, rows in zip(kinds, kept, strict=True)])
     return HourlyLimits(asked, lower, upper)
 
 
@@ -165,76 +130,61 @@ def _joined(
 
 
 def _kinds(
-    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None, doubt: float
-) -> Iterator[tuple[Quantities, Floats, Floats, Floats]]:
-    """Each kind's quantities, their base values (quantities, hours), and their lower and upper
-    limits as
-    asked (2, quantities, 1) and in force (2, quantities, hours).
-    """
+    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None, tolerance: float
+) -> Iterator[_KindLimits]:
+    """The limits of each monitored kind. One that is passed by less than `tolerance` stays."""
     wanted, feeder = scenario.limits, wiring.feeder
-    rule = partial(_in_force, wanted.existing_violations, doubt)
     today = today and today.with_default_rating(wanted.default_line_amps)
     voltage = voltage if today is None else voltage_today(feeder, today)
-    is_port = np.isin(np.arange(len(wiring.voltages.labels)), wiring.port_quantity)
-    is_rated = np.isfinite(ratings(feeder, "transformer"))
-    loading = np.where(is_rated, wanted.transformer_loading or np.inf, np.inf)
-    families: list[tuple[Quantities, float, Floats | float, Flags | bool]] = [
-        (wiring.voltages, wanted.voltage_min, wanted.voltage_max, is_port[:, None]),
-        (feeder.transformers, 0.0, loading, False),
-        (feeder.lines, 0.0, wanted.line_loading or np.inf, False),
-        (wiring.unbalance, 0.0, wanted.voltage_unbalance or np.inf, False),
-    ]
-    for family, low, high, needs_range in families:
-        base = family.read(voltage)
-        asked = np.array([np.full(len(base), low), np.full(len(base), high)])[..., None]
-        if today is not None and family.is_loading.any():
-            base, in_force = _loadings_in_force(rule, family, asked, feeder, today)
+    for name, quantities in wiring.monitored.items():
+        kind, base = KINDS[name], quantities.read(voltage)
+        rule = partial(_in_force, wanted.existing_violations, tolerance, kind.is_loading)
+        asked = np.array(kind.asked(wanted))[:, None, None].repeat(len(base), axis=1)
+        if kind.ratings:
+            asked[1, np.isinf(kind.ratings(feeder))] = np.inf
+        if today is not None and kind.is_loading:
+            base, in_force = _loadings_in_force(rule, kind, asked, wiring, today)
         else:
-            in_force = rule(bool(family.is_loading.any()), base, asked, needs_range)
-        yield family, base, asked, in_force
+            is_port = np.isin(np.arange(len(base)), wiring.port_quantity) & (name == "voltage")
+            in_force = rule(base, asked, is_port[:, None])
+        yield _KindLimits(quantities, base, asked, in_force)
 
 
 def _loadings_in_force(
-    rule: Callable[..., Floats], family: Quantities, asked: Floats, feeder: Feeder, today: Feeder
+    rule: Callable[..., Floats], kind: LimitKind, asked: Floats, wiring: Wiring, today: Feeder
 ) -> tuple[Floats, Floats]:
-    """Today's currents over the ratings of `feeder`, and the limits in force there.
+    """Today's currents over the ratings that the projects leave, and the limits in force there.
 
     A held limit allows today's amperes, so a larger rating takes it back towards the scenario's.
     An ignored one holds again once the rating carries them.
     """
-    kind, hours = family.labels[0].kind, today.voltage.shape[1]
-    before = today.lines if kind == "line" else today.transformers
-    rows = rows_today(family.labels, before.labels)
+    assert kind.monitored and kind.ratings
+    before, hours = kind.monitored(today), today.voltage.shape[1]
+    rows = rows_today(wiring.monitored[kind.name].labels, before.labels)
     known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1, :, 0]))
     base, in_force = np.zeros((len(rows), hours)), asked.repeat(hours, axis=2)
     if len(known):
         reading, rows = before.read(today.voltage), rows[known]
         limit = asked[:, known[:1]].repeat(len(reading), axis=1)
-        held = rule(True, reading, limit, False)[1]
-        scale = np.minimum(ratings(today, kind)[rows] / ratings(feeder, kind)[known], 1)[:, None]
+        held = rule(reading, limit, False)[1]
+        scale = kind.ratings(today)[rows] / kind.ratings(wiring.feeder)[known]
+        scale = np.minimum(scale, 1)[:, None]
         base[known] = reading[rows] * scale
         is_cured = np.isinf(held[rows]) & (base[known] <= asked[1, known])
         in_force[1, known] = np.maximum(asked[1, known], np.where(is_cured, 0, held[rows] * scale))
     return base, in_force
 
 
-def eased_limits(scenario: Scenario, kind: QuantityKind, base: Floats) -> Floats:
+def eased_limits(scenario: Scenario, name: str, base: Floats) -> Floats:
     """The lower and upper limits in force on readings of one kind, given those with no chargers."""
-    wanted = scenario.limits
-    highest = {
-        "voltage": wanted.voltage_max,
-        "transformer": wanted.transformer_loading,
-        "line": wanted.line_loading,
-        "voltage_unbalance": wanted.voltage_unbalance,
-    }
-    asked = np.array([wanted.voltage_min * (kind == "voltage"), highest[kind] or np.inf])
-    rule = partial(_in_force, wanted.existing_violations, LIMIT_TOLERANCE, kind in LOADINGS)
-    return rule(base[:, None], asked[:, None, None], False)[..., 0]
+    kind, mode = KINDS[name], scenario.limits.existing_violations
+    asked = np.array(kind.asked(scenario.limits))[:, None, None]
+    return _in_force(mode, LIMIT_TOLERANCE, kind.is_loading, base[:, None], asked, False)[..., 0]
 
 
 def _in_force(
     mode: str,
-    doubt: float,
+    tolerance: float,
     is_loading: bool,
     base: Floats,
     asked: Floats,
@@ -243,7 +193,7 @@ def _in_force(
     """The lower and upper limits that take the place of those `asked`, given the base values."""
     outward = np.array([-1.0, 1.0])[:, None, None]
     depth = np.where((asked > 0) & ~np.isnan(base), outward * (base - asked), -np.inf)
-    if not (moves := depth > doubt).any():
+    if not (moves := depth > tolerance).any():
         return np.broadcast_to(asked, depth.shape)
     outermost = np.array([base * FLOOR_SHARE, base * CEILING_SHARE])
     if mode == "ignore":
@@ -264,27 +214,6 @@ def step_limits(limits: Limits, voltage: Complexes, step: float) -> Limits:
         np.where(is_voltage, base + step, np.inf),
     )
     return Limits(limits.quantities, lower, upper, limits.port_quantity)
-
-
-def negative_sequences(feeder: Feeder) -> Quantities:
-    """The negative-sequence voltage of each three-phase bus, per unit."""
-    names: dict[tuple[int, ...], str] = {}
-    for bus in feeder.buses.values():
-        if set("ABC") <= bus.nodes.keys():
-            names.setdefault(tuple(bus.nodes[phase] for phase in "ABC"), bus.name)
-    nodes = np.array(list(names), dtype=np.int64).reshape(-1, 3)
-    volts = feeder.network.base_volts[nodes]
-    weights = np.exp(-2j * np.pi / 3 * np.arange(3)) * volts / volts.sum(axis=1, keepdims=True)
-    # Where the conductors turn A, C, B, the two sequences change places.
-    own, other = (
-        abs((each * feeder.voltage[nodes]).sum(axis=1)) for each in (weights, weights.conj())
-    )
-    weights[own > other] = weights[own > other].conj()
-    entries = weights.ravel(), nodes.ravel(), 3 * np.arange(len(nodes) + 1)
-    rows = sparse.csr_array(entries, shape=(len(nodes), len(feeder.voltage)))
-    return Quantities(
-        tuple(Quantity("voltage_unbalance", name, "ABC") for name in names.values()), rows
-    )
 
 
 def monitor_every_port(

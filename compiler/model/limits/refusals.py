@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from grideco.compiler.model.limits.cut_offs import cut_off_faults
-from grideco.compiler.model.limits.in_force import describe_reading, limits_in_force
+from grideco.compiler.model.limits.in_force import limits_in_force
+from grideco.compiler.model.limits.kinds import describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot, during, wire
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.spelling import counted

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.arrays import Complexes, Integers
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.services import ServicedFeeder, without_services
 from grideco.compiler.network.monitored import Quantity
@@ -23,13 +23,6 @@ def voltage_today(feeder: Feeder, today: Feeder) -> Complexes:
         for phase in bus.nodes.keys() & nodes.keys():
             voltage[nodes[phase]] = today.voltage[bus.nodes[phase]]
     return feeder.unloaded(voltage) if isinstance(feeder, ServicedFeeder) else voltage
-
-
-def ratings(feeder: Feeder, kind: str) -> Floats:
-    """Of each winding's quantity or each line's, in a unit that no project changes."""
-    if kind == "transformer":
-        return np.append(feeder.windings.rating, feeder.other_windings.rating)
-    return np.array([probe.amps for probe in feeder.addresses.lines])
 
 
 def rows_today(labels: Sequence[Quantity], today: Sequence[Quantity]) -> Integers:

@@ -16,9 +16,9 @@ from grideco.compiler.model.limits.in_force import (
     Wiring,
     limits_in_force,
     monitor_every_port,
-    negative_sequences,
     step_limits,
 )
+from grideco.compiler.model.limits.kinds import monitored_on
 from grideco.compiler.model.operating_points.second_solution import SecondSolution
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
@@ -38,12 +38,16 @@ class Snapshot:
     spec: SnapshotSpec
     feeder: Feeder  # with every service that an option could buy
     point: OperatingPoint
-    voltages: Quantities  # the feeder's, then those of any charger's port that it lacks
-    unbalance: Quantities  # empty unless it is limited
+    monitored: dict[str, Quantities]  # by kind
     moved: tuple[MovedLimit, ...]
     # What `point.limits` joins: all but the voltage step, and then that if there is one.
     separate_limits: tuple[Limits, ...]
     today: Feeder | None = None  # where `feeder` has projects: the one that moved the limits
+
+    @property
+    def voltages(self) -> Quantities:
+        """The feeder's, then those of any charger's port that it lacks."""
+        return self.monitored["voltage"]
 
     @property
     def existing(self) -> tuple[MovedLimit, ...]:
@@ -73,7 +77,7 @@ def build_snapshot(
     or eased alike, and it is never the worst that sets the room.
     """
     wiring = wire(scenario, feeder, options)
-    feeder, network, shares, voltages, unbalance, _ = wiring
+    feeder, network, shares, monitored, _ = wiring
     limits, moved = limits_in_force(scenario, wiring, today)
     limits = limits.clear_of_edges(network, feeder.voltage)
     if today is not None:
@@ -93,7 +97,7 @@ def build_snapshot(
         if scenario.occupancy == "full"
         else None,
     )
-    return Snapshot(spec, feeder, point, voltages, unbalance, moved, tuple(separate), today)
+    return Snapshot(spec, feeder, point, monitored, moved, tuple(separate), today)
 
 
 def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wiring:
@@ -108,10 +112,8 @@ def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wirin
         for each in option.connections
     }
     voltages, port_quantity = monitor_every_port(feeder.voltages, network, port_labels)
-    unbalance = Quantities((), voltages.rows[:0])
-    if scenario.limits.voltage_unbalance is not None:
-        unbalance = negative_sequences(feeder)
-    return Wiring(feeder, network, shares, voltages, unbalance, port_quantity)
+    monitored = dict(monitored_on(feeder, scenario.limits), voltage=voltages)
+    return Wiring(feeder, network, shares, monitored, port_quantity)
 
 
 def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:

@@ -17,6 +17,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.cut_offs import cut_off_faults
 from grideco.compiler.model.limits.in_force import HOURLY_ERROR_PU
+from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.hours import BLOCK_HOURS, Block
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.parallel import each
@@ -24,21 +25,11 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.bounds import ROUNDING, Readings, estimate
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample
 from grideco.runtime.checks.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
-from grideco.runtime.result.profile import RULES
 
 MOST_FAILING = 3  # hours that one check names; each is one more operating point in the search
 SIZES = (BLOCK_HOURS, 12, 1)  # an hour that is left in doubt is tried again among fewer
 SHARPENINGS = 3
 WAVE = 8  # blocks between two looks at the clock
-_KINDS = {
-    "voltage_min": "voltage",
-    "voltage_max": "voltage",
-    "transformer_loading": "transformer",
-    "line_loading": "line",
-    "voltage_unbalance": "voltage_unbalance",
-    "voltage_step": "voltage",
-    "angle_shift_deg": "voltage",
-}
 
 
 @dataclass(eq=False)
@@ -46,9 +37,8 @@ class HourlyCheck:
     """Rows are the profile's. The margins are whole only if no hour is `failing`."""
 
     counts: Integers
-    margins: (
-        Floats  # (RULES, rows): the least room, or a bound below it; inf where there is no limit
-    )
+    # (limit_keys, rows): the least room, or a bound below it; inf where there is no limit.
+    margins: Floats
     is_broken: Flags  # the rows in which a limit is broken with no chargers
     failing: list[int] = field(default_factory=list)  # some of the worst
     is_certified: bool = True  # false if only the worst corners hold, in some hour
@@ -95,7 +85,8 @@ class _Checker:
         self._options, self._checkpoint, self._report = options, checkpoint, report
         self._is_any, self._own = is_any, set(study.inputs.source.hours)
         rows, self._judged = len(hourly.profile), set[int]()
-        margins = np.full((len(RULES), rows), np.nan)
+        self._keys = limit_keys().values()
+        margins = np.full((len(self._keys), rows), np.nan)
         self._found = HourlyCheck(counts, margins, np.zeros(rows, dtype=bool))
         self._is_settled, self._is_irregular = np.zeros((2, rows), dtype=bool)
         # Estimates, which only choose the order: the share of some limit's room that the plan
@@ -193,17 +184,19 @@ class _Checker:
     ) -> Iterator[tuple[int, Integers, Floats]]:
         """Each rule, its quantities, and the room (quantities, hours) that those readings leave."""
         step = self._hourly.scenario.limits.voltage_step
-        for number, rule in enumerate(RULES):
-            rows = np.flatnonzero(limits.quantities.kinds == _KINDS[rule])
-            if rule == "voltage_min":
+        for number, (kind, side) in enumerate(self._keys):
+            rows = np.flatnonzero(
+                limits.quantities.kinds == ("voltage" if kind.change else kind.name)
+            )
+            if side == "lower":
                 room = np.where(lower[rows] > 0, readings.low[rows] - lower[rows], np.inf)
-            elif rule == "voltage_step" and step:
+            elif kind.name == "voltage_step" and step:
                 moves = base[rows] - readings.low[rows], readings.high[rows] - base[rows]
                 room = step - np.maximum(*moves)
-            elif rule == "angle_shift_deg" and limits.angle and readings.turn is not None:
+            elif kind.name == "angle_shift" and limits.angle and readings.turn is not None:
                 room = np.degrees(limits.angle - readings.turn[rows])
             else:
-                rows = rows[:0] if rule in ("voltage_step", "angle_shift_deg") else rows
+                rows = rows[:0] if kind.change else rows
                 room = upper[rows] - readings.high[rows]
             yield number, rows, room
 
@@ -221,7 +214,7 @@ class _Checker:
                 phases = [
                     asked.quantities.labels[quantity].phase for quantity in quantities.tolist()
                 ]
-                self._cause[hours] = [rule + len(RULES) * ord(f"{at} "[0]) for at in phases]
+                self._cause[hours] = [rule + len(self._keys) * ord(f"{at} "[0]) for at in phases]
 
     def _judge(self, hour: int) -> None:
         """One hour alone. Only its snapshot can rule the plan out."""

@@ -45,7 +45,7 @@ def deadline(seconds: float, is_interrupted: Callable[[], bool] = bool) -> Calla
 
 
 def tolerances(limits: Limits) -> Floats:
-    return np.where(limits.quantities.is_loading, LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU)
+    return np.where(limits.is_loading, LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU)
 
 
 def counterexample(

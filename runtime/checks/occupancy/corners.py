@@ -153,7 +153,7 @@ class CornerSearch:
         # how much it draws. So a current near its limit gets the slopes at its worst corner too.
         others = np.abs(generators[strain.quantity])
         others = np.minimum(2 * (others.sum(axis=1) - others.max(axis=1, initial=0)), NEAR_LOADING)
-        is_near = limits.quantities.is_loading[strain.quantity] & (seen[which] + others > wanted)
+        is_near = limits.is_loading[strain.quantity] & (seen[which] + others > wanted)
         for in_use in np.unique(best[is_near], axis=0):
             quantities = strain.quantity[is_near & (best == in_use).all(axis=1)]
             yield from self._steeper(self._solve(in_use), quantities)

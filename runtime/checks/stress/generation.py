@@ -7,6 +7,7 @@ import numpy as np
 
 from grideco.compiler.feeders.opendss.extract.generation import LEAST_KW, describe_generation
 from grideco.compiler.model.limits.in_force import eased_limits
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import QuantityKind
 from grideco.runtime.checks.stress.bench import Bench, Simulated
@@ -85,7 +86,7 @@ def _judged(
 
     if found.solution is None:
         return found
-    kinds = (kind for kind in found.by_kind if kind not in ("voltage_step", "angle_shift"))
+    kinds = (kind for kind in found.by_kind if not KINDS[kind].change)
     by_kind: dict[QuantityKind, Measurements] = {kind: own(found.by_kind[kind]) for kind in kinds}
     broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
     return Simulation(found.solution, by_kind, broken)

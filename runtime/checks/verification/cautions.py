@@ -8,14 +8,16 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes
 from grideco.compiler.feeders.feeding import Element, Feeding
-from grideco.compiler.model.limits.in_force import (
-    MovedLimit,
+from grideco.compiler.model.limits.in_force import MovedLimit
+from grideco.compiler.model.limits.kinds import (
+    KINDS,
     Side,
     describe_amount,
     describe_reading,
+    is_loading,
 )
 from grideco.compiler.model.operating_points.snapshots import Snapshot, during
-from grideco.compiler.network.monitored import LOADINGS, Quantity, QuantityKind
+from grideco.compiler.network.monitored import Quantity, QuantityKind
 from grideco.runtime.checks.occupancy.corners import CornerSearch
 from grideco.runtime.checks.verification.grid import TOLERANCE, Usage, measure_own
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
@@ -23,7 +25,6 @@ from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.result.verification import Caution
 from grideco.spec.spelling import counted, listed, quoted
 
-_NOUNS = {"voltage": "bus", "voltage_unbalance": "bus"}
 _NOTICEABLE_PU = 1e-4
 
 
@@ -109,14 +110,14 @@ def _past_eased_limits(plan: Occupancies, breaches: Sequence[_Breach]) -> Iterat
     for each in breaches:
         kind, side = each.limit.quantity.kind, each.limit.side
         is_new = (*each.element, side) not in broken
-        if is_new or (kind not in LOADINGS and each.beyond(each.limit.value) > _NOTICEABLE_PU):
+        if is_new or (not is_loading(kind) and each.beyond(each.limit.value) > _NOTICEABLE_PU):
             groups.setdefault((not is_new, kind, side), []).append(each)
     for (is_old, kind, side), group in sorted(groups.items(), key=lambda item: item[0]):
         names, worst = tuple(dict.fromkeys(each.element[1] for each in group)), group[0]
-        elements, are = counted(len(names), _NOUNS.get(kind, kind)), "are" if names[1:] else "is"
+        elements, are = counted(len(names), KINDS[kind].element), "are" if names[1:] else "is"
         level = describe_amount(kind, worst.limit.limit)
         past = f"{'above' if side == 'upper' else 'below'} {level}"
-        past += " of unbalance" * (kind == "voltage_unbalance")
+        past += "" if kind in ("voltage", KINDS[kind].element) else f" of {KINDS[kind].quantity}"
         if is_old:
             words = f"The plan worsens {elements} that {are} {past} already: at worst {worst}."
         else:

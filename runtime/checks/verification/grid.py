@@ -8,8 +8,7 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.opendss.engine.ammeters import Loadings
 from grideco.compiler.feeders.opendss.engine.reference import Solution
-from grideco.compiler.model.limits.in_force import describe_breach
-from grideco.compiler.model.limits.today import ratings
+from grideco.compiler.model.limits.kinds import DEGREES, KINDS, describe_breach
 from grideco.compiler.model.operating_points.snapshots import Snapshot, during
 from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.monitored import Quantity, QuantityKind
@@ -88,7 +87,7 @@ class Measurements:
         """How far each reading is past its limit; the margin, negated, where it is within."""
         below = np.where(self.lower > 0, self.lower - self.values, -np.inf)
         excess = np.maximum(below, self.values - self.upper)
-        return np.asarray(np.radians(excess) if self.kind == "angle_shift" else excess)
+        return np.asarray(np.radians(excess) if KINDS[self.kind].unit is DEGREES else excess)
 
     def against_limit(self, scenario: Scenario, row: int) -> Violation:
         """A reading beside its nearer limit, whether or not it passes that."""
@@ -130,51 +129,35 @@ def collapse(scenario: Scenario, snapshot: str, usage: Usage, words: str) -> Vio
     return Violation(rule="power_flow", message=message, snapshot=snapshot, in_use=usage.in_use)
 
 
-def measure(
+def _measure(
     scenario: Scenario,
     snapshot: Snapshot,
     usage: Usage,
-    flow: tuple[Complexes, Floats, Floats],
+    voltage: Complexes,
     base: Complexes | None,
+    solution: Solution | None = None,
     voltage_limits: Limits | None = None,
 ) -> dict[QuantityKind, Measurements]:
-    """The readings of a flow's node voltages, winding currents and line loadings.
+    """The readings at these node voltages, with those that OpenDSS reports taken from `solution`.
 
-    The currents are those of the feeder's `windings`, and then of its `other_windings`.
     A winding with no rating reads 0. Steps and shifts are from `base`, and need one. A service
     that is not bought has no readings.
     """
-    feeder, limits, (voltage, windings, lines) = snapshot.feeder, scenario.limits, flow
     by_kind: dict[QuantityKind, Measurements] = {}
-
-    def add(
-        kind: QuantityKind,
-        labels: tuple[Quantity, ...],
-        values: Floats,
-        high: float | None,
-        low: float = 0.0,
-    ) -> None:
-        lower, upper = np.full(len(values), low), np.full(len(values), high or np.inf)
-        by_kind[kind] = Measurements(kind, snapshot.spec.name, usage, labels, values, lower, upper)
-
-    labels, phasors = snapshot.voltages.labels, snapshot.voltages.rows @ voltage
-    add("voltage", labels, np.abs(phasors), limits.voltage_max, limits.voltage_min)
-    units, rated = feeder.transformers.labels, ratings(feeder, "transformer")
-    add("transformer", units, windings / rated, limits.transformer_loading)
-    add("line", feeder.lines.labels, lines, limits.line_loading)
-    add(
-        "voltage_unbalance",
-        snapshot.unbalance.labels,
-        snapshot.unbalance.read(voltage),
-        limits.voltage_unbalance,
-    )
-    if base is not None:
-        before = snapshot.voltages.rows @ base
-        if limits.voltage_step:
-            add("voltage_step", labels, abs(abs(phasors) - abs(before)), limits.voltage_step)
-        if limits.angle_shift_deg:
-            shifts = abs(np.angle(phasors * before.conj(), deg=True))
-            add("angle_shift", labels, shifts, limits.angle_shift_deg)
+    for name, kind in KINDS.items():
+        quantities = snapshot.monitored.get(name, snapshot.voltages)
+        if solution and kind.reported and name in snapshot.monitored:
+            values = kind.reported(snapshot.feeder, solution)
+        elif name in snapshot.monitored:
+            values = quantities.read(voltage)
+        elif kind.change and kind.is_limited(scenario.limits) and base is not None:
+            values = kind.change(quantities.rows @ voltage, quantities.rows @ base)
+        else:
+            continue
+        lower, upper = (np.full(len(values), side) for side in kind.asked(scenario.limits))
+        by_kind[name] = Measurements(
+            name, snapshot.spec.name, usage, quantities.labels, values, lower, upper
+        )
     for moved in snapshot.moved:
         measured = by_kind[moved.quantity.kind]
         if moved.side == "lower":
@@ -182,7 +165,8 @@ def measure(
         else:
             measured.upper[moved.row] = moved.moved_to or np.inf
     if voltage_limits is not None:
-        lower, upper = voltage_limits.lower[: len(labels)], voltage_limits.upper[: len(labels)]
+        count = len(snapshot.voltages.labels)
+        lower, upper = voltage_limits.lower[:count], voltage_limits.upper[:count]
         by_kind["voltage"] = replace(by_kind["voltage"], lower=lower, upper=upper)
     built = (each.without(snapshot.service_names - usage.services) for each in by_kind.values())
     return {measured.kind: measured for measured in built if measured.labels}
@@ -191,14 +175,14 @@ def measure(
 def measure_solution(
     scenario: Scenario, snapshot: Snapshot, usage: Usage, solution: Solution, base: Complexes | None
 ) -> dict[QuantityKind, Measurements]:
-    """The same of OpenDSS's solution, with every loading that the search's own list understates."""
-    flow = solution.voltage, np.append(solution.windings, solution.other_windings), solution.lines
-    by_kind, limits = measure(scenario, snapshot, usage, flow, base), scenario.limits
-    for kind, loadings in solution.loadings.items():
-        limit = limits.line_loading if kind == "line" else limits.transformer_loading
-        none = Measurements(kind, snapshot.spec.name, usage, (), *np.zeros((3, 0)))
-        if (whole := _completed(by_kind.get(kind, none), loadings, limit or np.inf)).labels:
-            by_kind[kind] = whole
+    """The readings of OpenDSS's solution, with every one that the search's own list understates."""
+    by_kind = _measure(scenario, snapshot, usage, solution.voltage, base, solution)
+    for name in snapshot.monitored:
+        if surveyed := KINDS[name].surveyed:
+            _, limit = KINDS[name].asked(scenario.limits)
+            none = Measurements(name, snapshot.spec.name, usage, (), *np.zeros((3, 0)))
+            if (whole := _completed(by_kind.get(name, none), surveyed(solution), limit)).labels:
+                by_kind[name] = whole
     return by_kind
 
 
@@ -224,8 +208,6 @@ def _completed(listed: Measurements, found: Loadings, limit: float) -> Measureme
 def measure_own(
     scenario: Scenario, snapshot: Snapshot, usage: Usage, voltage: Complexes
 ) -> dict[QuantityKind, Measurements]:
-    """The same of grideco's own power flow, with voltage limits clear of the load laws' edges."""
-    feeder, limits = snapshot.feeder, snapshot.separate_limits[0]
-    currents = np.append(feeder.windings.rows @ voltage, feeder.other_windings.rows @ voltage)
-    flow = voltage, np.asarray(abs(currents), float), feeder.lines.read(voltage)
-    return measure(scenario, snapshot, usage, flow, feeder.voltage, limits)
+    """The readings of grideco's own power flow, against the voltage limits of the search."""
+    base, limits = snapshot.feeder.voltage, snapshot.separate_limits[0]
+    return _measure(scenario, snapshot, usage, voltage, base, voltage_limits=limits)

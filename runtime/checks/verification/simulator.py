@@ -10,6 +10,7 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.engine.reference import ConvergenceError, Reference, Solution
 from grideco.compiler.feeders.services import Service, ServicedFeeder, services_of, with_services
 from grideco.compiler.model.decisions.options import Option, connected_loads, group_by, services_in
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.study.study import Study
@@ -58,11 +59,10 @@ class Simulator:
         chargers = connected_loads(drawing, snapshot.spec.charger_share)
         _, built, circuit = kept = self._circuit(snapshot, stations)
         del self._circuits[snapshot]  # one that diverges or is interrupted is not put back
+        limits_a_change = any(at.change and at.is_limited(scenario.limits) for at in KINDS.values())
         base = None
         try:
-            if (
-                scenario.limits.voltage_step or scenario.limits.angle_shift_deg
-            ) and not free_controls:
+            if limits_a_change and not free_controls:
                 base = (
                     snapshot.feeder.voltage
                     if load_scale == 1

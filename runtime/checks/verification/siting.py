@@ -10,7 +10,7 @@ from grideco.compiler.model.decisions.stations import weights_from
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
-from grideco.runtime.result.verification import Rule, Violation
+from grideco.runtime.result.verification import Violation
 from grideco.spec.sites.table import BALANCED, Site
 from grideco.spec.spelling import counted, quoted
 
@@ -152,7 +152,7 @@ def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator
 
 
 def _at_site(
-    rule: Rule, site: Site, cause: str, value: float | None = None, limit: float | None = None
+    rule: str, site: Site, cause: str, value: float | None = None, limit: float | None = None
 ) -> Violation:
     message = f"the site {quoted(site.name)} {cause}"
     return Violation(rule=rule, message=message, element=site.name, value=value, limit=limit)

@@ -6,7 +6,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.network.monitored import QuantityKind
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
@@ -44,19 +44,21 @@ def verify_plan(
         worst[key] = max(worst.get(key, each), each, key=overshoot)
     violations = (*siting_violations(study, stations), *worst.values())
 
-    def extreme(kind: QuantityKind, sign: int = 1) -> Reading | None:
+    def extreme(kind: str, sign: int = 1) -> Reading | None:
         found = (each.by_kind[kind] for each in simulations if kind in each.by_kind)
         readings = (at.reading(int(np.argmax(sign * at.values))) for at in found if at.values.any())
         return max(readings, key=lambda reading: sign * reading.value, default=None)
 
+    highest = {kind: reading for kind in KINDS if (reading := extreme(kind))}
     return Verification(
         passed=not violations,
         violations=violations,
         lowest_voltage=extreme("voltage", sign=-1),
-        highest_voltage=extreme("voltage"),
-        highest_transformer_loading=extreme("transformer"),
-        highest_line_loading=extreme("line"),
-        highest_voltage_unbalance=extreme("voltage_unbalance"),
-        largest_voltage_step=extreme("voltage_step"),
-        largest_angle_shift=extreme("angle_shift"),
+        highest_voltage=highest.get("voltage"),
+        highest_transformer_loading=highest.get("transformer"),
+        highest_line_loading=highest.get("line"),
+        highest_voltage_unbalance=highest.get("voltage_unbalance"),
+        largest_voltage_step=highest.get("voltage_step"),
+        largest_angle_shift=highest.get("angle_shift"),
+        highest=highest,
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grideco.compiler.network.monitored import LOADINGS
+from grideco.compiler.model.limits.kinds import is_loading
 from grideco.runtime.checks.occupancy.certificate import (
     LOADING_TOLERANCE,
     VOLTAGE_TOLERANCE_PU,
@@ -94,5 +94,5 @@ def worst_case(scenario: Scenario, simulation: Simulation, usage: Usage) -> Wors
 
 def severity(measured: Measurements) -> float:
     """The largest excess, with 1 % of a rating counted like 0.001 pu."""
-    unit = LOADING_TOLERANCE if measured.kind in LOADINGS else VOLTAGE_TOLERANCE_PU
+    unit = LOADING_TOLERANCE if is_loading(measured.kind) else VOLTAGE_TOLERANCE_PU
     return float(measured.excess.max() / unit)

@@ -103,7 +103,7 @@ def _summary(feeder: "Feeder") -> Iterator[str]:
 
 def _violations(feeder: "Feeder", limits: "LimitsSpec") -> list[str]:
     """For each kind of limit that is broken, how widely, and its worst elements."""
-    from grideco.compiler.model.limits.in_force import describe_amount, negative_sequences
+    from grideco.compiler.model.limits.kinds import describe_amount, negative_sequences
     from grideco.compiler.model.problem import LIMIT_TOLERANCE
     from grideco.spec.spelling import listed
 

@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
 from grideco.compiler.model.decisions.options import smallest_charger
+from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.runtime.hosting_capacity.models import (
     BusCapacity,
     BusLevel,
@@ -29,13 +30,7 @@ from grideco.runtime.output.report.page import render_page, with_scripts
 from grideco.runtime.output.report.sheet import Sheet
 
 _LIMITS = {
-    "voltage_min": "Low voltage",
-    "voltage_max": "High voltage",
-    "transformer_loading": "Transformer loading",
-    "line_loading": "Line loading",
-    "voltage_step": "Voltage step",
-    "voltage_unbalance": "Voltage unbalance",
-    "angle_shift_deg": "Shift of angle",
+    **{key: limit.title for key, limit in limit_keys().items()},
     NO_SOLUTION: "Voltage collapse",
     HUNTING: "Controls that hunt",
     UNLIMITED: "Nothing up to this load",

@@ -9,6 +9,7 @@ from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from grideco.compiler.model.limits.kinds import KINDS
 from grideco.runtime.output.report.charts import bar, legend
 from grideco.runtime.output.report.markup import amount, percent, sentence, text
 from grideco.runtime.output.report.precompile import compiled_so_far
@@ -65,6 +66,7 @@ def _environment(folder: Path) -> Environment:
     environment.globals.update(
         bar=bar,
         legend=legend,
+        kinds=KINDS,
         stylesheet=Markup((_TEMPLATES / "page.css").read_text(encoding="utf-8")),
         **with_scripts(),
     )

@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from grideco.compiler.model.limits.in_force import describe_amount
-from grideco.compiler.network.monitored import QuantityKind
+from grideco.compiler.model.limits.kinds import (
+    DEGREES,
+    OF_RATING,
+    PER_UNIT,
+    ReadingUnit,
+    limit_keys,
+)
 from grideco.runtime.output.report.markup import tag, tip
-from grideco.runtime.result.profile import ProfileCheck, Rule, RuleMargins
+from grideco.runtime.result.profile import ProfileCheck, RuleMargins
 
 _COLOURS = ("#9c2f0f", "#e0782f", "#f5cd8b", "#d5e6e1", "#8fc0b8")  # the least room first
-_PU, _SHARE, _DEGREES = (0.002, 0.005, 0.01, 0.02), (0.02, 0.05, 0.15, 0.3), (0.2, 0.5, 1.0, 2.0)
-_RULES: dict[Rule, tuple[str, QuantityKind, tuple[float, ...]]] = {
-    "voltage_min": ("Above the lowest voltage", "voltage", _PU),
-    "voltage_max": ("Below the highest voltage", "voltage", _PU),
-    "transformer_loading": ("In the fullest transformer", "transformer", _SHARE),
-    "line_loading": ("In the fullest line", "line", _SHARE),
-    "voltage_unbalance": ("In voltage unbalance", "voltage_unbalance", _PU),
-    "voltage_step": ("In the voltage step", "voltage_step", _PU),
-    "angle_shift_deg": ("In the angle shift", "angle_shift", _DEGREES),
+_STEPS = {  # the room at which each colour gives way to the next
+    PER_UNIT: (0.002, 0.005, 0.01, 0.02),
+    OF_RATING: (0.02, 0.05, 0.15, 0.3),
+    DEGREES: (0.2, 0.5, 1.0, 2.0),
 }
 _CELL_WIDTH, _CELL_HEIGHT, _LEFT, _BOTTOM = 14, 13, 30, 16
 
@@ -36,16 +36,15 @@ class HeatMap(NamedTuple):
 
 def heat_maps(profile: ProfileCheck | None) -> Iterator[HeatMap]:
     for margins in profile.margins if profile else ():
-        title, kind, steps = _RULES[margins.rule]
-        shown = [f"{100 * step:g}%" if steps is _SHARE else f"{step:g}" for step in steps]
-        unit = " pu" if steps is _PU else "°" if steps is _DEGREES else ""
-        words = [*(f"under {step}" for step in shown), f"{shown[-1]}{unit} or more"]
-        least, key = describe_amount(kind, margins.least), list(zip(_COLOURS, words, strict=True))
-        yield HeatMap(title, least, margins.hour, _picture(margins), key)
+        limit = limit_keys()[margins.rule]
+        title, unit = f"To the limit on {limit.title.lower()}", limit.kind.unit
+        shown = [f"{unit.scale * step:g}{unit.symbol}" for step in _STEPS[unit]]
+        words = [*(f"under {step.removesuffix(' pu')}" for step in shown), f"{shown[-1]} or more"]
+        least, key = unit.amount(margins.least), list(zip(_COLOURS, words, strict=True))
+        yield HeatMap(title, least, margins.hour, _picture(margins, title, unit), key)
 
 
-def _picture(margins: RuleMargins) -> Markup:
-    title, kind, steps = _RULES[margins.rule]
+def _picture(margins: RuleMargins, title: str, unit: ReadingUnit) -> Markup:
     months = [
         (calendar.month_abbr[number], cells)
         for number, cells in enumerate(margins.by_month, start=1)
@@ -58,12 +57,12 @@ def _picture(margins: RuleMargins) -> Markup:
         marks += (
             tag(
                 "rect",
-                tip(f"{month}, from {hour:02}:00\n{describe_amount(kind, room)} of room"),
+                tip(f"{month}, from {hour:02}:00\n{unit.amount(room)} of room"),
                 x=_LEFT + _CELL_WIDTH * hour,
                 y=top,
                 width=_CELL_WIDTH - 1,
                 height=_CELL_HEIGHT - 1,
-                fill=_COLOURS[bisect_right(steps, room)],
+                fill=_COLOURS[bisect_right(_STEPS[unit], room)],
             )
             for hour, room in enumerate(cells)
             if room is not None

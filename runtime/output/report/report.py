@@ -5,7 +5,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from grideco.compiler.network.monitored import LOADINGS
+from grideco.compiler.model.limits.kinds import is_loading
 from grideco.runtime.checks.verification.grid import TOLERANCE
 from grideco.runtime.output.report import grid, maps, materials
 from grideco.runtime.output.report.charts import Series, line_chart
@@ -87,7 +87,7 @@ def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
     if not scene.view.worst_voltages:
         return
     scene = scene.at_worst(worst.in_use)
-    if worst.rule in LOADINGS:
+    if is_loading(worst.rule):
         yield from filter(None, [grid.loading_map(scene)])
     else:
         is_high = (
