@@ -1,4 +1,6 @@
-"""What every pool of worker processes needs."""
+"""The environment of grideco's own processes: the command, and its workers."""
 
-# Workers already fill the cores, so threads inside each would only contend.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# The matrices are small and grideco fills the cores itself, so BLAS threads would only contend.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)

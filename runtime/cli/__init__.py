@@ -1,17 +1,18 @@
 """The `grideco` command."""
 
+import os
 import sys
 
 from grideco.runtime.cli.exits import Exit
-from grideco.runtime.cli.startup import claim_process, exit_quickly
+from grideco.runtime.processes import ONE_THREAD
 
 
 def main() -> None:
     """Run the command line and exit with its code."""
-    claim_process()
+    for name, value in ONE_THREAD.items():  # NumPy reads these when it is imported
+        os.environ.setdefault(name, value)
     try:
         from grideco.runtime.cli.app import run_command_line
     except KeyboardInterrupt:
         sys.exit(Exit.INTERRUPTED)
-
-    exit_quickly(run_command_line(sys.argv[1:]))
+    sys.exit(run_command_line(sys.argv[1:]))

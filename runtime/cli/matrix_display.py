@@ -9,7 +9,7 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from grideco.runtime.cli.terminal import build_table, console, say, show_table
+from grideco.runtime.cli.terminal import build_table, can_animate, console, say, show_table
 from grideco.runtime.matrix.rows import RunRow, tally
 from grideco.runtime.matrix.runner import Watcher
 from grideco.runtime.text import plain
@@ -23,10 +23,10 @@ _NO_WORKERS = "Waiting for the cluster to have a worker."
 @contextlib.contextmanager
 def showing_runs(rows: list[RunRow]) -> Iterator[Watcher]:
     """A watcher for `MatrixRunner.run`."""
-    terminal = console()
-    if not sys.stdout.isatty() or terminal.is_dumb_terminal:
+    if not can_animate(sys.stdout):
         yield _PlainLines(len(rows))
         return
+    terminal = console()
     started = due = time.monotonic()
 
     def draw(_: list[RunRow], slots: int) -> None:

@@ -5,10 +5,9 @@ import math
 import sys
 from collections.abc import Iterator
 
-from grideco.runtime.cli.terminal import console, say
+from grideco.runtime.cli.terminal import can_animate, live_line, say
 from grideco.runtime.execution.solve import Listener
 from grideco.runtime.search.state import Progress, relative_gap
-from grideco.runtime.text import plain
 
 _SECONDS_BETWEEN_PLANS = 0.5
 _SECONDS_BETWEEN_LINES = 5.0
@@ -17,18 +16,11 @@ _SECONDS_BETWEEN_LINES = 5.0
 @contextlib.contextmanager
 def showing_progress() -> Iterator[Listener]:
     """A listener for `execute`."""
-    terminal = console() if sys.stdout.isatty() else None
-    if terminal is None or terminal.is_dumb_terminal:
+    if can_animate(sys.stdout):
+        with live_line("starting") as update:
+            yield lambda now: update(describe(now))
+    else:
         yield _PlainLines()
-        return
-
-    from rich import progress
-
-    line = progress.TextColumn("{task.description}", markup=False)
-    columns = (progress.SpinnerColumn(), progress.TimeElapsedColumn(), line)
-    with progress.Progress(*columns, console=terminal, transient=True) as live:
-        task = live.add_task("starting", total=None)
-        yield lambda now: live.update(task, description=plain(describe(now)))
 
 
 def describe(now: Progress) -> str:

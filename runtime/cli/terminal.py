@@ -1,10 +1,11 @@
 """Printing in which a user's text stays text: never markup, never a control code."""
 
+import contextlib
 import errno
 import os
 import sys
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from grideco.runtime.text import plain
@@ -43,12 +44,35 @@ def metres(length: float | None) -> str:
     return "" if length is None else f"{length:,.0f} m"
 
 
-def console() -> "Console":
-    """Standard output for rich, which interprets nothing in a string."""
+def console(*, error: bool = False) -> "Console":
+    """Standard output or standard error for rich, which interprets nothing in a string."""
     from rich.console import Console
 
-    width = None if sys.stdout.isatty() else _WIDTH_OF_A_LOG
-    return Console(markup=False, emoji=False, highlight=False, width=width)
+    width = None if (sys.stderr if error else sys.stdout).isatty() else _WIDTH_OF_A_LOG
+    return Console(stderr=error, markup=False, emoji=False, highlight=False, width=width)
+
+
+def can_animate(stream: TextIO | None) -> bool:
+    """Whether `stream` is a terminal that can redraw a line."""
+    return bool(stream and stream.isatty()) and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+@contextlib.contextmanager
+def live_line(words: str, *, error: bool = False) -> Iterator[Callable[[str], None]]:
+    """Show a spinner, a clock and `words`, then erase them. Yields a way to change the words."""
+    from rich import progress
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    with progress.Progress(
+        progress.SpinnerColumn(),
+        progress.TimeElapsedColumn(),
+        text,
+        console=console(error=error),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),  # output that goes to a file must stay in it
+    ) as live:
+        task = live.add_task(plain(words), total=None)
+        yield lambda words: live.update(task, description=plain(words))
 
 
 def build_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
@@ -71,33 +95,11 @@ def build_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "T
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print `build_table`."""
-    rows = list(rows)
-    lines = _logged_table(headings, rows) or _drawn_table(headings, rows)
-    # Every cell is padded, and the padding of the last would wrap in a narrow window.
-    _write("\n".join(line.rstrip() for line in lines), sys.stdout)
-
-
-def _drawn_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
     terminal = console()
     with terminal.capture() as captured:
         terminal.print(build_table(headings, rows))
-    return captured.get().splitlines()
-
-
-def _logged_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str] | None:
-    """The same lines without importing rich, where there is nothing to fold, measure or style."""
-    cells: list[Sequence[object]] = [[heading.removeprefix(">") for heading in headings], *rows]
-    texts = [[plain(cell) for cell in row] for row in cells]
-    is_simple = all(len(row) == len(headings) and "".join(row).isascii() for row in texts)
-    if not is_simple or sys.stdout.isatty() or (sys.stdout.encoding or "").lower() != "utf-8":
-        return None
-    widths = [max(1, *map(len, column)) for column in zip(*texts, strict=True)]
-    pads = [str.rjust if heading.startswith(">") else str.ljust for heading in headings]
-    head, *body = (
-        "   ".join(pad(text, width) for pad, text, width in zip(pads, row, widths, strict=True))
-        for row in texts
-    )
-    return [head, "─" * len(head), *body] if len(head) <= _WIDTH_OF_A_LOG else None
+    # Every cell is padded, and the padding of the last would wrap in a narrow window.
+    _write("\n".join(line.rstrip() for line in captured.get().splitlines()), sys.stdout)
 
 
 def _write(text: str, stream: TextIO) -> None:

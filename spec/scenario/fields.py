@@ -39,7 +39,7 @@ class Refusals(ValueError):
 class Section(BaseModel):
     """A frozen part of a scenario that refuses unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def _conflicts(self) -> Iterator[Refusal]:
         """What is wrong between keys that are each valid alone."""

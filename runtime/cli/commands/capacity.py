@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
-from grideco.runtime.cli.startup import making_lasting_objects
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 _MOST_SHOWN = 20  # with more buses, the terminal sums them up
@@ -64,15 +63,12 @@ def command(
 
     Writes capacity.csv, .geojson and .html to DIR. --bus and --level may be repeated.
     """
-    with making_lasting_objects():
-        from grideco.runtime.cli.loading import open_grid_study
+    from grideco.runtime.hosting_capacity.survey import map_capacity
+    from grideco.runtime.output.capacity import check_capacity_folder, write_capacity
+    from grideco.runtime.output.report.capacity import basis, limit_words, summaries
+    from grideco.spec.scenario.load import load_grid_study
 
-        scenario = open_grid_study(source, overrides, "grideco.runtime.hosting_capacity.survey")
-
-        from grideco.runtime.hosting_capacity.survey import map_capacity
-        from grideco.runtime.output.capacity import check_capacity_folder, write_capacity
-        from grideco.runtime.output.report.capacity import basis, limit_words, summaries
-
+    scenario = load_grid_study(source, overrides or ())
     spare = check_capacity_folder(out, scenario.named_files, force)
     found = map_capacity(
         scenario,

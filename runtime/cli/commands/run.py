@@ -8,7 +8,6 @@ import typer
 from grideco.runtime.cli.exits import Exit
 from grideco.runtime.cli.interrupts import catching_interrupts
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
-from grideco.runtime.cli.startup import is_own_process
 from grideco.runtime.cli.terminal import say, warn
 
 _EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
@@ -27,15 +26,7 @@ def command(
     Writes result.json, report.html and stations.csv, .geojson and .dss to DIR. Ctrl-C or the time
     limit ends the search with the best plan so far.
     """
-    if is_own_process():
-        from grideco.runtime.output.report.precompile import start_compiling
-
-        start_compiling()
-
     from grideco.runtime.cli.loading import open_plan
-
-    plan = open_plan(source, overrides)
-
     from grideco.runtime.cli.progress import showing_progress
     from grideco.runtime.cli.summary import show_result, show_scope
     from grideco.runtime.execution.conclude import VerificationError
@@ -43,6 +34,7 @@ def command(
     from grideco.runtime.output import files
     from grideco.spec import InputError
 
+    plan = open_plan(source, overrides)
     files.check_folder(out, plan.inputs)
     spare = files.refuse_edited(out, force)
     show_scope(plan)

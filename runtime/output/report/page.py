@@ -1,21 +1,24 @@
 """Filling a template that extends base.html, to one file that asks nothing of a network."""
 
 import base64
+import contextlib
 import hashlib
 from functools import cache
 from pathlib import Path
 
-from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.runtime.output.report.charts import bar, legend
 from grideco.runtime.output.report.markup import amount, percent, sentence, text
-from grideco.runtime.output.report.precompile import compiled_so_far
+from grideco.spec.io.files import checksum
 from grideco.spec.spelling import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
+# Jinja notices a changed template, but not a change to the settings or filters in this file.
+_CACHE_FILES = f"grideco-{checksum(Path(__file__).read_bytes())[:12]}-%s.cache"
 
 
 def render_page(template: Path, /, **context: object) -> str:
@@ -30,38 +33,30 @@ def with_scripts(*files: Path) -> dict[str, str]:
     return {"script": Markup(script), "script_hash": digest}
 
 
-def compile_templates() -> dict[str, bytes]:
-    """The bytecode of every template here, for another process to use."""
-    environment = _environment(_TEMPLATES)
-    environment.bytecode_cache = store = _Bytecodes({})
-    for name in environment.list_templates(["html"]):
-        environment.get_template(name)
-    return store.codes
-
-
-class _Bytecodes(BytecodeCache):
-    def __init__(self, codes: dict[str, bytes]) -> None:
-        self.codes = codes
+class _TemplateCache(FileSystemBytecodeCache):
+    """Compiled templates, in a temporary folder that Jinja keeps private to each user."""
 
     def load_bytecode(self, bucket: Bucket) -> None:
-        bucket.bytecode_from_string(self.codes.get(bucket.key, b""))
+        with contextlib.suppress(Exception):  # a damaged file is compiled again
+            super().load_bytecode(bucket)
 
     def dump_bytecode(self, bucket: Bucket) -> None:
-        self.codes[bucket.key] = bucket.bytecode_to_string()
+        with contextlib.suppress(OSError):  # a full disk costs only the time to compile again
+            super().dump_bytecode(bucket)
 
 
 @cache
 def _environment(folder: Path) -> Environment:
     environment = Environment(
         loader=FileSystemLoader([folder, _TEMPLATES]),
-        bytecode_cache=_Bytecodes(compiled_so_far()),
         autoescape=True,
         finalize=text,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # a page is rendered once, so compiling is most of its cost
     )
+    with contextlib.suppress(OSError, RuntimeError):  # there is no folder that is safe to use
+        environment.bytecode_cache = _TemplateCache(pattern=_CACHE_FILES)
     environment.filters.update(amount=amount, counted=counted, percent=percent, sentence=sentence)
     environment.globals.update(
         bar=bar,
