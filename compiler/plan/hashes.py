@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
 from grideco.spec import Fault, InputError
-from grideco.spec.io.text import read_bytes, with_sidecars
+from grideco.spec.io.reading import read_bytes, with_sidecars
 
 
 def record_inputs(files: Iterable[Path]) -> tuple[InputRecord, ...]:

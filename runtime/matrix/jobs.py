@@ -26,7 +26,7 @@ from grideco.compiler.plan.hashes import record_inputs
 from grideco.compiler.plan.models import InputRecord, Plan
 from grideco.runtime.matrix.isolation import Parcel
 from grideco.spec import Scenario
-from grideco.spec.io.text import SHIPPED_FILES, read_bytes
+from grideco.spec.io.reading import SHIPPED_FILES, read_bytes
 
 # Reading, compiling, verifying and reporting lie outside the search's time limit.
 _GRACE_SECONDS = 120

@@ -7,8 +7,9 @@ from grideco.spec.diagnostics import InputError
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import has_own_shapes, wkt_column
 from grideco.spec.io.tables.places import PLACE_COLUMNS, Place, read_places
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.sheets import Row
-from grideco.spec.io.tables.table import Table, headings_of, read_table
+from grideco.spec.io.tables.table import Table, headings_of
 from grideco.spec.io.text import read_text
 from grideco.spec.sites.columns import SITE_COLUMNS
 from grideco.spec.spelling import quoted

@@ -1,22 +1,14 @@
-"""The one place where users' files become text."""
+"""The one place where users' files become text.
+
+The encoding follows fixed rules. A statistical detector misreads short tables of valid UTF-8, and
+cannot read UTF-8 that has a stray Windows-1252 byte.
+"""
 
 import codecs
-import io
-import json
-import os
-from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError
-
-MEGABYTE = 1_000_000
-FILE_LIMIT = 250 * MEGABYTE
-SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-
-# A run that was sent its inputs reads these, by the sender's paths, and never the disk.
-SHIPPED_FILES: ContextVar[Mapping[Path, bytes] | None] = ContextVar("shipped_files", default=None)
+from grideco.spec.io.reading import FILE_LIMIT, read_bytes
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -33,33 +25,6 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("grideco-windows-1252", _as_windows_1252)
-
-
-def read_bytes(path: Path, limit: int = FILE_LIMIT) -> bytes:
-    """The file's content. Raises InputError if it cannot be read or passes `limit` bytes."""
-    shipped = SHIPPED_FILES.get()
-    try:
-        with path.open("rb") if shipped is None else io.BytesIO(shipped[path]) as file:
-            content = file.read(limit + 1)
-    except (OSError, ValueError) as error:
-        cause = f"cannot read this file: {getattr(error, 'strerror', None) or error}"
-        remedy = "Check the path, and that it names a file that you may read."
-        raise InputError(Fault(cause, remedy, path)) from error
-    if len(content) > limit:
-        cause = f"this file is larger than the limit of {limit / MEGABYTE:g} MB"
-        raise InputError(Fault(cause, "Check that it is the file that you meant.", path))
-    return content
-
-
-def with_sidecars(path: Path) -> tuple[Path, ...]:
-    """`path`, and the other files that are there of the shapefile that it is a part of."""
-    if path.suffix.lower() not in SHAPEFILE_PARTS:
-        return (path,)
-    shipped = SHIPPED_FILES.get()
-    exists = os.path.isfile if shipped is None else shipped.__contains__
-    others = (part for part in SHAPEFILE_PARTS if part != path.suffix.lower())
-    spellings = (map(path.with_suffix, (part, part.upper())) for part in others)
-    return (path, *filter(None, (next(filter(exists, each), None) for each in spellings)))
 
 
 def read_text(path: Path, limit: int = FILE_LIMIT) -> str:
@@ -95,17 +60,6 @@ def encoding_warnings(content: bytes, path: Path) -> list[str]:
         f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save it as "
         "UTF-8."
     ]
-
-
-def parse_json(text: str, path: Path, remedy: str, hook: Callable[[Any], Any] | None = None) -> Any:
-    """The value of JSON text, with None for NaN and Infinity. Raises InputError."""
-    try:
-        return json.loads(text, parse_constant=lambda _: None, object_hook=hook)
-    except json.JSONDecodeError as error:
-        cause = f"this is not JSON: {error.msg}"
-        raise InputError(Fault(cause, remedy, path, error.lineno)) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(Fault(f"this JSON cannot be read: {error}", remedy, path)) from error
 
 
 def _wide_encoding(content: bytes) -> str | None:

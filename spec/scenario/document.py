@@ -12,7 +12,8 @@ from pathlib import Path
 import yaml
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.io.text import MEGABYTE, read_text
+from grideco.spec.io.reading import MEGABYTE
+from grideco.spec.io.text import read_text
 from grideco.spec.spelling import quoted
 
 SIZE_LIMIT = MEGABYTE

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.io.text import encoding_warnings, read_bytes
+from grideco.spec.io.reading import read_bytes
+from grideco.spec.io.text import encoding_warnings
 from grideco.spec.scenario.document import Node
 from grideco.spec.scenario.fields import Key
 from grideco.spec.scenario.layers import overridden, read_layers, written

@@ -18,7 +18,7 @@ from pydantic_core import InitErrorDetails
 
 from grideco.spec.diagnostics import Fault
 from grideco.spec.io.numbers import readings
-from grideco.spec.io.text import with_sidecars
+from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.scenario.fields import (
     ANY_CASE,

@@ -12,8 +12,9 @@ from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import WKT_HEADINGS, has_own_shapes, wkt_column
 from grideco.spec.io.tables.places import METRES, PLACE_COLUMNS
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.sheets import Row
-from grideco.spec.io.tables.table import Aliases, Table, headings_of, plain_name, read_table
+from grideco.spec.io.tables.table import Aliases, Table, headings_of, plain_name
 from grideco.spec.scenario.siting import SOLE_TYPE, CandidatesSpec
 from grideco.spec.sites.fields import BY_TYPE, COLUMNS, is_column_key
 from grideco.spec.spelling import listed, quoted, suggestion

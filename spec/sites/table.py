@@ -237,7 +237,7 @@ def _places(
             remedy = f"Give lat and lon, or x and y{escape}."
             table.refuse(table.header, None, "the sites have no coordinates", remedy)
         for row in loose if bus is not None else ():
-            table.refuse(row, bus, "this cell has no value", "Fill it in, or remove the row.")
+            table.refuse_empty(row, bus)
     return places
 
 
@@ -258,7 +258,7 @@ def _site(
         elif column.default_key and table.is_missing(row, at):
             values[name] = defaults.get(column.key)
             if column.key not in defaults and at is not None and values.get("maximum") != 0:
-                table.refuse(row, at, "this cell has no value", "Fill it in, or remove the row.")
+                table.refuse_empty(row, at)
         elif column.holds != "place":
             values[name] = _cell(table, row, at, column)
     minimum, maximum = values["minimum"], values["maximum"]

@@ -11,7 +11,7 @@ from grideco.compiler.inputs.demand.city import City, read_city
 from grideco.compiler.inputs.demand.membership import feeder_blocks, site_blocks
 from grideco.compiler.inputs.demand.shapes import lon_lat
 from grideco.compiler.inputs.demand.zones import list_zones
-from grideco.spec.io.text import with_sidecars
+from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
 

@@ -11,9 +11,10 @@ from grideco.compiler.arrays import Floats
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.reshape import PART_HEADINGS, join_id_parts, widened
 from grideco.spec.io.tables.sheets import Row
-from grideco.spec.io.tables.table import MISSING, Table, cell_text, read_table
+from grideco.spec.io.tables.table import MISSING, Table, cell_text
 from grideco.spec.scenario.demand import KeyedFile
 from grideco.spec.spelling import listed, quoted, suggestion
 

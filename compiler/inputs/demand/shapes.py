@@ -15,7 +15,7 @@ from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.gis.shapes import centres
 from grideco.spec.io.tables.geometry import WKT_HEADINGS, shapes_in_degrees
 from grideco.spec.io.tables.places import Place
-from grideco.spec.io.tables.table import read_table
+from grideco.spec.io.tables.read import read_table
 
 Geometry = Mapping[str, Any]  # GeoJSON
 

@@ -11,7 +11,7 @@ from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.inputs.sites.picking import pick_sites
 from grideco.compiler.inputs.sites.placing import place_sites, planar_warnings
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.io.text import with_sidecars
+from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.models import Scenario
 from grideco.spec.sites.table import SITE_LIMIT, Site, SiteTable, left_out, read_candidates
 from grideco.spec.spelling import listed

@@ -19,7 +19,7 @@ from grideco.spec.io.gis.formats import (
     read_shapefile,
 )
 from grideco.spec.io.gis.gdal import Layer, UnreadableError
-from grideco.spec.io.text import FILE_LIMIT, MEGABYTE, SHAPEFILE_PARTS, read_bytes, with_sidecars
+from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE, SHAPEFILE_PARTS, read_bytes, with_sidecars
 
 _FORMATS = "Export it as a GeoPackage, GeoJSON, a shapefile or KML."
 _IN_ARCHIVES = (".shp", ".kml", ".gpkg", ".geojson")

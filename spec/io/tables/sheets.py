@@ -3,22 +3,21 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.io.text import (
-    FILE_LIMIT,
-    MEGABYTE,
-    decode,
-    encoding_warnings,
-    parse_json,
-)
+from grideco.spec.io.json_text import parse_json
+from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE
+from grideco.spec.io.text import decode, encoding_warnings
 from grideco.spec.spelling import listed, quoted
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 HEADER_DEPTH = 50  # how many rows of titles and notes may come before the header
 COLUMN_LIMIT = 10_000
@@ -39,7 +38,7 @@ class Row(NamedTuple):
 
 
 class Exact(str):
-    """A number that was stored as one, so that its decimal mark is never in doubt."""
+    """A number that was stored as one, so that its decimal mark is never ambiguous."""
 
 
 class Skipped(NamedTuple):
@@ -51,7 +50,7 @@ class Skipped(NamedTuple):
     sheet: str | None = None  # its name, unless it is the sheet that is read
 
 
-class Sheet(NamedTuple):
+class RawSheet(NamedTuple):
     rows: list[Row]
     delimiter: str | None  # None for a workbook
     warnings: list[str]
@@ -61,7 +60,7 @@ class Sheet(NamedTuple):
 _SparseRows = dict[int, dict[int, str]]  # the cells that hold something, by row and column from 1
 
 
-def read_sheet(content: bytes, path: Path, score: Score) -> Sheet:
+def read_sheet(content: bytes, path: Path, score: Score) -> RawSheet:
     """The rows of the worksheet, or under the delimiter, that shows the best header."""
     if content.startswith(b"PK\x03\x04"):
         return _best_worksheet(content, path, score)
@@ -77,11 +76,11 @@ def read_sheet(content: bytes, path: Path, score: Score) -> Sheet:
         while len(cells) > COLUMN_LIMIT and not cells[-1]:
             cells.pop()
     check_size(path, {row.line: len(row.cells) for row in rows})
-    return Sheet(rows, delimiter, encoding_warnings(content, path))
+    return RawSheet(rows, delimiter, encoding_warnings(content, path))
 
 
 def check_size(path: Path, widths: Mapping[int, int]) -> None:
-    """Raise InputError if rows of these `widths`, by line, make a table past the limits."""
+    """Keep a table within the limits on its size. `widths` has the cells in each line."""
     line, width = max(widths.items(), key=lambda pair: pair[1], default=(None, 0))
     if width > COLUMN_LIMIT:
         cause = f"this row has {width:,} columns, past the limit of {COLUMN_LIMIT:,}"
@@ -143,13 +142,13 @@ def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]
         raise InputError(Fault(cause, remedy, path, line)) from error
 
 
-def _best_worksheet(content: bytes, path: Path, score: Score) -> Sheet:
+def _best_worksheet(content: bytes, path: Path, score: Score) -> RawSheet:
     try:
         _check_archive(content, path)
         sheets, hidden = _worksheets(content)
     except InputError:
         raise
-    except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
+    except Exception as error:  # a damaged workbook fails in zipfile or in calamine
         cause = f"this is not a readable .xlsx workbook ({error})"
         raise InputError(Fault(cause, "Save it again, as .xlsx or CSV.", path)) from error
     scores = {
@@ -173,11 +172,13 @@ def _best_worksheet(content: bytes, path: Path, score: Score) -> Sheet:
         if title != chosen
         for line, row in unread.items()
     ]
-    return Sheet(filled, None, [note] if others else [], skipped)
+    return RawSheet(filled, None, [note] if others else [], skipped)
 
 
 def _check_archive(content: bytes, path: Path) -> None:
+    """Refuse a huge workbook, and a formula with no value, which would read as an empty cell."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        archive.getinfo("[Content_Types].xml")  # the formulas of other formats are not checked
         if sum(member.file_size for member in archive.infolist()) > FILE_LIMIT:
             cause = f"unpacked, this workbook passes the limit of {FILE_LIMIT / MEGABYTE:g} MB"
             raise InputError(Fault(cause, "Save the one sheet as CSV.", path))
@@ -190,31 +191,31 @@ def _check_archive(content: bytes, path: Path) -> None:
 
 def _worksheets(content: bytes) -> tuple[dict[str, _SparseRows], dict[str, _SparseRows]]:
     """The visible sheets and the hidden ones, by title."""
-    import openpyxl  # slow to import, and seldom needed
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        visible, hidden = dict[str, _SparseRows](), dict[str, _SparseRows]()
-        for sheet in book.worksheets:
-            group = visible if sheet.sheet_state == "visible" else hidden
-            group[sheet.title] = _filled_cells(sheet)
-        return visible, hidden
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    visible, hidden = dict[str, _SparseRows](), dict[str, _SparseRows]()
+    for about in book.sheets_metadata:
+        if about.typ == SheetTypeEnum.WorkSheet:
+            group = visible if about.visible == SheetVisibleEnum.Visible else hidden
+            group[about.name] = _filled_cells(
+                book.get_sheet_by_name(about.name, load_merged_cells=False)
+            )
+    return visible, hidden
 
 
-def _filled_cells(sheet: Any) -> _SparseRows:
-    """openpyxl's own rows are padded up to the last styled cell, which may be the 16,384th."""
-    from openpyxl.worksheet._reader import WorkSheetParser
+def _filled_cells(sheet: "CalamineSheet") -> _SparseRows:
+    """An error such as #REF! stays text, so that it cannot pass for an empty cell."""
+    from python_calamine import CellError
 
-    book, rows = sheet.parent, _SparseRows()
-    with sheet._get_source() as source:
-        parser = WorkSheetParser(
-            source, sheet._shared_strings, True, book.epoch, book._date_formats
-        )
-        for line, cells in parser.parse():
-            for cell in cells:
-                if (text := as_cell(cell["value"])).strip():
-                    rows.setdefault(line, {})[cell["column"]] = text
+    rows = _SparseRows()
+    grid = sheet.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
+    for line, values in enumerate(grid, start=1):
+        for column, value in enumerate(values, start=1):
+            if type(value) is date:  # calamine drops the time of a row at midnight
+                value = datetime.combine(value, time())
+            if (text := value.value if isinstance(value, CellError) else as_cell(value)).strip():
+                rows.setdefault(line, {})[column] = text
     return rows
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.io.numbers import readings
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.sheets import Exact
-from grideco.spec.io.tables.table import Aliases, Table, cell_text, headings_of, read_table
+from grideco.spec.io.tables.table import Aliases, Table, cell_text, headings_of
 from grideco.spec.io.timeseries.clock import HEADINGS, Clock, Columns, read_clock, time_columns
 from grideco.spec.io.timeseries.stamps import format_of
 from grideco.spec.scenario.profile import ProfileReading, ProfileSpec, unit_named

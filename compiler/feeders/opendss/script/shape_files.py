@@ -9,7 +9,8 @@ from pathlib import Path
 
 from grideco.compiler.feeders.opendss.script.syntax import parameters
 from grideco.compiler.feeders.script import Command, FeederScript, ShapeEdit
-from grideco.spec.io.text import FILE_LIMIT, decode, read_bytes
+from grideco.spec.io.reading import FILE_LIMIT, read_bytes
+from grideco.spec.io.text import decode
 
 _SHAPE_EDIT = re.compile(r"(Batch)?Edit \W?loadshape\.|New \W?loadshape\..*=")
 _NOT_PLAIN = re.compile(rb"[\0\x1a\x80-\xff]|\r(?!\n)")

@@ -21,7 +21,7 @@ from grideco.compiler.feeders.opendss.script.shape_files import (
 from grideco.compiler.feeders.opendss.script.shape_slips import slips_of
 from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
 from grideco.spec.diagnostics import InputError
-from grideco.spec.io.text import MEGABYTE
+from grideco.spec.io.reading import MEGABYTE
 from grideco.spec.spelling import listed
 
 FIXED = 1  # the status of a load or a generator that follows no shape

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import openpyxl
 
-from grideco.spec.io.tables.table import read_table
+from grideco.spec.io.tables.read import read_table
 
 
 def test_every_line_that_is_not_a_row_is_reported(tmp_path: Path) -> None:

@@ -3,7 +3,7 @@ import csv
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
-from grideco.spec.io.tables.table import read_table
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.write import write_csv
 
 NAMES = st.text("=+-@'\",;<>\n a1é", min_size=1, max_size=8).filter(lambda n: n == n.strip())
