@@ -19,7 +19,11 @@ def listed(words: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 site", "1,200 sites" or "2 buses"."""
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return noun + ("es" if noun.endswith("s") else "s")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

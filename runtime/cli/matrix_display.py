@@ -24,7 +24,7 @@ _NO_WORKERS = "Waiting for the cluster to have a worker."
 def showing_runs(rows: list[RunRow]) -> Iterator[Watcher]:
     """A watcher for `MatrixRunner.run`."""
     if not can_animate(sys.stdout):
-        yield _PlainLines(len(rows))
+        yield _LoggedRuns(len(rows))
         return
     terminal = console()
     started = due = time.monotonic()
@@ -95,7 +95,7 @@ def _figures(row: RunRow) -> list[str]:
     return [f"{row.chargers:,}", f"{row.gap:.2%}", f"{row.cost:,.0f}", seconds]
 
 
-class _PlainLines:
+class _LoggedRuns:
     def __init__(self, total: int) -> None:
         self._total, self._count, self._had_slots = total, 0, True
 

@@ -10,6 +10,12 @@ DEFAULT_OUT = Path("out")
 ScenarioArgument = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.", show_default=False)
 ]
+FeederOrScenario = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FEEDER|SCENARIO", help="An OpenDSS or .glm feeder, or a scenario's YAML file."
+    ),
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -20,7 +20,7 @@ def showing_progress() -> Iterator[Listener]:
         with live_line("starting") as update:
             yield lambda now: update(describe(now))
     else:
-        yield _PlainLines()
+        yield _LoggedProgress()
 
 
 def describe(now: Progress) -> str:
@@ -38,7 +38,7 @@ def _figure(value: float) -> str:
     return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.6g}"
 
 
-class _PlainLines:
+class _LoggedProgress:
     """Prints each new stage, and otherwise few enough lines for a log."""
 
     def __init__(self) -> None:

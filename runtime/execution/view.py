@@ -16,7 +16,7 @@ from grideco.compiler.feeders.wiring import (
     rounded_point,
     source_rows,
 )
-from grideco.compiler.inputs.demand.blocks import Block
+from grideco.compiler.inputs.demand.blocks import CensusBlock
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.model.decisions.options import connected_loads, group_by
 from grideco.compiler.model.limits.kinds import winding_ratings
@@ -200,7 +200,7 @@ def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None],
     return drawn_places(table, buses)
 
 
-def _blocks(blocks: Sequence[Block]) -> Iterator[BlockRow]:
+def _blocks(blocks: Sequence[CensusBlock]) -> Iterator[BlockRow]:
     outlines = _outlines([block.geometry for block in blocks])
     for block, rings in zip(blocks, outlines, strict=True):
         yield BlockRow(block.id, block.ports, rounded_point(block.lon, block.lat), rings)

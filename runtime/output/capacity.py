@@ -17,30 +17,19 @@ from grideco.spec.io.files import (
     refuse_to_lose_edits,
     write_output,
 )
+from grideco.spec.io.gis.write import geojson_text, point
 from grideco.spec.io.tables.write import csv_text
 
 
 def capacity_csv(found: CapacityMap) -> str:
-    """A byte-order mark only where Excel needs one, since it trips a plain reader of `bus`."""
+    """A row for each bus. Only non-ASCII text gets a byte-order mark, which trips scripts."""
     header = [field.name for field in fields(BusCapacity)]
     table = csv_text(header, ([*vars(row).values()] for row in found.buses))
     return table if table.isascii() else "\ufeff" + table
 
 
 def capacity_geojson(found: CapacityMap) -> str:
-    """A point for each bus, one to a line. With no longitude and latitude its geometry is null."""
-    features = (
-        {
-            "type": "Feature",
-            "geometry": None
-            if row.lon is None
-            else {"type": "Point", "coordinates": [row.lon, row.lat]},
-            "properties": vars(row),
-        }
-        for row in found.buses
-    )
-    lines = ",\n".join(map(json.dumps, features))
-    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+    return geojson_text((point(row.lon, row.lat), vars(row)) for row in found.buses)
 
 
 _WRITERS = {
@@ -51,7 +40,7 @@ _WRITERS = {
 
 
 def check_capacity_folder(folder: Path, inputs: Iterable[Path], force: bool) -> list[str]:
-    """Raise InputError if the files could not be written, or would replace a user's work.
+    """Check that the map can be written without replacing a user's work. Raises InputError.
 
     Returns the checksums of the edited files that `force` gives up.
     """

@@ -1,40 +1,31 @@
 """A plan's stations for a spreadsheet, a GIS and OpenDSS."""
 
-import json
 from collections.abc import Iterator
 
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, constant_power_load
 from grideco.compiler.feeders.services import transformer_command
 from grideco.runtime.checks.verification.plan_file import PROJECT_SEPARATOR
 from grideco.runtime.result.models import Result, Station
+from grideco.spec.io.gis.write import geojson_text, point
 from grideco.spec.io.tables.write import csv_text
 
 _COLUMNS = ("site", "bus", "phases", "chargers", "kw", "cost", "max_chargers", "lat", "lon")
 
 
 def stations_csv(result: Result) -> str:
-    """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
+    """A row for each station. Without the byte-order mark, Excel misreads non-ASCII names."""
     header, rows = _table(result)
     return "\ufeff" + csv_text(header, rows)
 
 
 def stations_geojson(result: Result) -> str:
-    """A station with no latitude and longitude has a null geometry: GeoJSON has no other kind."""
+    """A point for each station, with the columns of stations.csv and the service radius."""
     header, rows = _table(result)
-    features = [
-        {
-            "type": "Feature",
-            "geometry": None
-            if station.lat is None
-            else {"type": "Point", "coordinates": [station.lon, station.lat]},
-            "properties": {
-                **dict(zip(header, row, strict=True)),
-                "service_radius_m": result.scenario.service_radius_m,
-            },
-        }
-        for station, row in zip(result.stations, rows, strict=True)
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": features}, indent=2) + "\n"
+    radius = {"service_radius_m": result.scenario.service_radius_m}
+    points = (point(station.lon, station.lat) for station in result.stations)
+    properties = (dict(zip(header, row, strict=True)) | radius for row in rows)
+    # Indented as in every release, so that an earlier run's file is still known to be unedited.
+    return geojson_text(zip(points, properties, strict=True), indent=2)
 
 
 def stations_dss(result: Result) -> str:

@@ -33,11 +33,19 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Raise InputError if writing one of `outputs` would destroy one of `inputs`."""
-    kept = {path.resolve() for path in inputs}
+    """Keep a command's `outputs` from destroying its `inputs`. Raises InputError."""
+    kept = {_identity(path) for path in inputs}
     cause, remedy = "this is an input, and would be overwritten", "Choose another place with --out."
-    if faults := [Fault(cause, remedy, path) for path in outputs if path.resolve() in kept]:
+    if faults := [Fault(cause, remedy, path) for path in outputs if _identity(path) in kept]:
         raise InputError(faults)
+
+
+def _identity(path: Path) -> object:
+    """Equal for two names of one file, even on a disk that ignores letter case."""
+    with contextlib.suppress(OSError):
+        if (status := path.stat()).st_ino:  # some network drives give 0 for every file
+            return status.st_dev, status.st_ino
+    return path.resolve()
 
 
 @contextlib.contextmanager
@@ -88,7 +96,7 @@ def edits(paths: Iterable[Path], spare: Collection[str] = ()) -> dict[Path, str]
 
 
 def refuse_to_lose_edits(paths: Iterable[Path], spare: Collection[str] = ()) -> None:
-    """Raise InputError if one of these files holds a user's work."""
+    """Keep a command from overwriting a file that holds a user's work. Raises InputError."""
     cause = "this file was edited, or put here by something else, and would be overwritten"
     remedy = "Choose another place with --out, or replace it with --force."
     if faults := [Fault(cause, remedy, path) for path in edits(paths, spare)]:

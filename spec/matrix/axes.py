@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.scenario.document import Node
+from grideco.spec.scenario.document import YamlNode
 from grideco.spec.scenario.layers import Override, parse_value
 
-Axes = dict[str, list[Node]]
+Axes = dict[str, list[YamlNode]]
 
 # Quotes count only where a value starts, so that the apostrophe of O'Hare stays a letter.
 _TOKEN = re.compile(r"""(?<![^\s,:\[{])(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
@@ -51,7 +51,7 @@ def _split(text: str) -> list[str]:
     return [value.strip() for value in values]
 
 
-def as_text(node: Node) -> str:
+def as_text(node: YamlNode) -> str:
     """A value on one line, as its author would know it."""
     if isinstance(node.value, dict):
         return "{" + ", ".join(f"{key}: {as_text(item)}" for key, item in node.value.items()) + "}"
@@ -60,7 +60,7 @@ def as_text(node: Node) -> str:
     return "null" if node.value is None else node.value
 
 
-def labels(key: str, nodes: list[Node]) -> list[str]:
+def labels(key: str, nodes: list[YamlNode]) -> list[str]:
     """An axis's values as text. A catalogue goes by its entries' names, if those tell it apart."""
     if key.partition(".")[0] in ("chargers", "upgrades"):
         names = [as_text(_by_names(node)) for node in nodes]
@@ -69,7 +69,7 @@ def labels(key: str, nodes: list[Node]) -> list[str]:
     return [as_text(node) for node in nodes]
 
 
-def _by_names(node: Node) -> Node:
+def _by_names(node: YamlNode) -> YamlNode:
     if isinstance(node.value, list):
         return replace(node, value=[_by_names(item) for item in node.value])
     if isinstance(node.value, dict):
@@ -78,7 +78,7 @@ def _by_names(node: Node) -> Node:
     return node
 
 
-def as_override(key: str, node: Node) -> Override:
+def as_override(key: str, node: YamlNode) -> Override:
     override = Override(f"{key}={as_text(node)}")
     override.value = node
     return override

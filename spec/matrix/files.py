@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.matrix.axes import Axes
 from grideco.spec.matrix.models import MatrixFile
-from grideco.spec.scenario.document import Node, read_document
+from grideco.spec.scenario.document import YamlNode, read_document
 from grideco.spec.scenario.fields import Refusal, expand_variables, locate
 from grideco.spec.scenario.layers import written
 from grideco.spec.scenario.load import unfold
@@ -23,7 +23,7 @@ class Family:
     """One scenario file, with the values that a matrix fixes and varies in it."""
 
     path: Path
-    fixed: dict[str, Node] = field(default_factory=dict)
+    fixed: dict[str, YamlNode] = field(default_factory=dict)
     axes: Axes = field(default_factory=dict)
 
 
@@ -48,7 +48,7 @@ def read_matrix(path: Path) -> tuple[str, list[Family]]:
         faults.append(Fault("scenarios: the list is empty", "Name a file.", path, listed.line))
     families = []
     for entry in listed.value if isinstance(listed.value, list) else ():
-        fixed: dict[str, Node] = {}
+        fixed: dict[str, YamlNode] = {}
         axes: Axes = {}
         for level in (_entries(root), _entries(entry)):
             own_fixed, own_axes = _entries(level.get("set")), _axes(level.get("vary"), faults)
@@ -64,7 +64,7 @@ def read_matrix(path: Path) -> tuple[str, list[Family]]:
     return matrix.name or path.stem, families
 
 
-def _validate(root: Node, path: Path, faults: list[Fault]) -> MatrixFile | None:
+def _validate(root: YamlNode, path: Path, faults: list[Fault]) -> MatrixFile | None:
     data, places = unfold(root, path)
     try:
         return MatrixFile.model_validate(data)
@@ -74,11 +74,11 @@ def _validate(root: Node, path: Path, faults: list[Fault]) -> MatrixFile | None:
         return None
 
 
-def _entries(node: Node | None) -> dict[str, Node]:
+def _entries(node: YamlNode | None) -> dict[str, YamlNode]:
     return node.value if node and isinstance(node.value, dict) else {}
 
 
-def _axes(node: Node | None, faults: list[Fault]) -> Axes:
+def _axes(node: YamlNode | None, faults: list[Fault]) -> Axes:
     axes = {}
     for key, values in _entries(node).items():
         if values.value == []:
@@ -89,7 +89,7 @@ def _axes(node: Node | None, faults: list[Fault]) -> Axes:
     return axes
 
 
-def _scenarios(node: Node, matrix: Path) -> list[Path]:
+def _scenarios(node: YamlNode, matrix: Path) -> list[Path]:
     if not isinstance(node.value, str):
         return []
     text = written(node, matrix)

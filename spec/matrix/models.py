@@ -20,7 +20,7 @@ class Variations(Section):
     )
 
 
-class Entry(Variations):
+class MatrixEntry(Variations):
     """Scenarios, with variations of their own that win over the whole file's."""
 
     path: str = Field(
@@ -40,5 +40,8 @@ class MatrixFile(Variations):
     )
     name: str | None = Field(default=None, description="By default, the name of the file.")
     scenarios: tuple[
-        Annotated[Entry, BeforeValidator(_as_entry, json_schema_input_type=str | Entry)], ...
+        Annotated[
+            MatrixEntry, BeforeValidator(_as_entry, json_schema_input_type=str | MatrixEntry)
+        ],
+        ...,
     ] = Field(description="Paths or patterns relative to this file, or entries with a `path`.")

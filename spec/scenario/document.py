@@ -31,20 +31,20 @@ _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Node:
+class YamlNode:
     """A value and its place. The value of a key has the key's line."""
 
-    value: "str | list[Node] | dict[str, Node] | None"
+    value: "str | list[YamlNode] | dict[str, YamlNode] | None"
     file: Path | str
     line: int | None
 
 
-def read_document(path: Path, faults: list[Fault]) -> Node:
+def read_document(path: Path, faults: list[Fault]) -> YamlNode:
     """The tree of a YAML file. Repeated keys go to `faults`; worse raises InputError."""
     return parse_document(read_text(path, SIZE_LIMIT), path, faults)
 
 
-def parse_document(text: str, file: Path | str, faults: list[Fault]) -> Node:
+def parse_document(text: str, file: Path | str, faults: list[Fault]) -> YamlNode:
     """The tree of YAML text, which messages will call `file`."""
     text = _QUOTED_WINDOWS_PATH.sub(_keep_backslashes, text.replace("\xa0", " "))
     text = _VARIABLE.sub("$\ue000\\1\ue001", text)
@@ -84,11 +84,11 @@ class _Builder:
     def __init__(self, text: str, file: Path | str, faults: list[Fault]) -> None:
         self.text, self.file, self.faults = text, file, faults
         self.events: Iterator[yaml.Event] = yaml.parse(text, Loader=_LOADER)
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # with its size and height
+        self.anchors: dict[str, tuple[YamlNode, int, int]] = {}  # with its size and height
         self.size = 0
         self.deepest = 0
 
-    def document(self) -> Node:
+    def document(self) -> YamlNode:
         roots = []
         try:
             for event in self.events:
@@ -100,9 +100,9 @@ class _Builder:
         if len(roots) > 1:
             cause = "a second YAML document starts here"
             raise self.refusal(cause, "Remove the '---' line above it.", roots[1].line)
-        return roots[0] if roots else Node(None, self.file, 1)
+        return roots[0] if roots else YamlNode(None, self.file, 1)
 
-    def node(self, event: yaml.Event, depth: int) -> Node:
+    def node(self, event: yaml.Event, depth: int) -> YamlNode:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
@@ -119,11 +119,13 @@ class _Builder:
         if tag and not re.fullmatch(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)", tag):
             raise self.refusal(f"the YAML tag {quoted(tag)} is not supported", "Remove it.", line)
         if isinstance(event, yaml.ScalarEvent):
-            node = Node(_scalar(event), self.file, line)
+            node = YamlNode(_scalar(event), self.file, line)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = Node([self.node(item, depth + 1) for item in self.members()], self.file, line)
+            node = YamlNode(
+                [self.node(item, depth + 1) for item in self.members()], self.file, line
+            )
         else:
-            node = Node(self.mapping(depth + 1), self.file, line)
+            node = YamlNode(self.mapping(depth + 1), self.file, line)
         if event.anchor:
             self.anchors[event.anchor] = (node, self.size - size_before, self.deepest - depth)
         self.deepest = max(self.deepest, deepest_before)
@@ -133,9 +135,9 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield event
 
-    def mapping(self, depth: int) -> dict[str, Node]:
-        entries: dict[str, Node] = {}
-        merged: dict[str, Node] = {}
+    def mapping(self, depth: int) -> dict[str, YamlNode]:
+        entries: dict[str, YamlNode] = {}
+        merged: dict[str, YamlNode] = {}
         previous, previous_end = "", -1
         for event in self.members():
             key = self.node(event, depth)
@@ -164,8 +166,8 @@ class _Builder:
                 entries[key.value] = value
         return merged | entries
 
-    def merge_sources(self, value: Node) -> dict[str, Node]:
-        merged: dict[str, Node] = {}
+    def merge_sources(self, value: YamlNode) -> dict[str, YamlNode]:
+        merged: dict[str, YamlNode] = {}
         for source in value.value if isinstance(value.value, list) else [value]:
             if not isinstance(source.value, dict):
                 raise self.refusal("'<<' merges only mappings", "Give it an alias.", value.line)

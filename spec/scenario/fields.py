@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from grideco.spec.io.numbers import is_money, readings
 from grideco.spec.spelling import quoted, suggestion
 
-Key = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 class Written(str):

@@ -7,23 +7,23 @@ from pathlib import Path
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.scenario.demand import ALTERNATIVES, DEMAND_KEYS
-from grideco.spec.scenario.document import DEPTH_LIMIT, Node, parse_document, read_document
+from grideco.spec.scenario.document import DEPTH_LIMIT, YamlNode, parse_document, read_document
 from grideco.spec.scenario.fields import Refusal, Written, locate
 from grideco.spec.scenario.siting import CANDIDATE_KEYS
 from grideco.spec.spelling import quoted
 
 EXTENDS_LIMIT = 20
 
-Entries = dict[str, Node]
+Entries = dict[str, YamlNode]
 
 
 class Override(str):
     """A "key.path=value" whose `value` is read already, and knows where it was written."""
 
-    value: Node
+    value: YamlNode
 
 
-def written(node: Node, scenario: Path) -> Written:
+def written(node: YamlNode, scenario: Path) -> Written:
     """A scalar's text. A path from `--set` starts at the scenario, or else where the user is."""
     text = Written(node.value)
     from_file = isinstance(node.file, Path)
@@ -33,7 +33,7 @@ def written(node: Node, scenario: Path) -> Written:
 
 def read_layers(
     path: Path, overrides: Sequence[str], faults: list[Fault]
-) -> tuple[Node, tuple[Path, ...]]:
+) -> tuple[YamlNode, tuple[Path, ...]]:
     """The merged tree, and the files that it came from."""
     files, layers = [path], [_read_mapping(path, faults)]
     while (link := layers[-1].pop("extends", None)) and link.value is not None:
@@ -46,9 +46,11 @@ def read_layers(
     return overridden(path, merged, overrides, faults), tuple(files)
 
 
-def overridden(path: Path, entries: Entries, overrides: Sequence[str], faults: list[Fault]) -> Node:
+def overridden(
+    path: Path, entries: Entries, overrides: Sequence[str], faults: list[Fault]
+) -> YamlNode:
     """The tree of these entries, named after `path` by default, with the overrides over it."""
-    root = Node({"name": Node(path.stem, path, None)} | entries, path, 1)
+    root = YamlNode({"name": YamlNode(path.stem, path, None)} | entries, path, 1)
     for override in overrides:
         try:
             root = _override(root, override, faults)
@@ -72,7 +74,7 @@ def _read_mapping(path: Path, faults: list[Fault]) -> Entries:
     return root.value
 
 
-def _parent(link: Node, files: list[Path]) -> Path:
+def _parent(link: YamlNode, files: list[Path]) -> Path:
     try:
         if not isinstance(link.value, str):
             raise Refusal("this is not a path", "Name one scenario file.")
@@ -126,7 +128,7 @@ def _without_one_charger(below: Entries) -> Entries:
     return kept
 
 
-def _override(root: Node, override: str, faults: list[Fault]) -> Node:
+def _override(root: YamlNode, override: str, faults: list[Fault]) -> YamlNode:
     place = f"--set {override if len(override) <= 80 else override[:77] + '...'}"
     given = override.value if isinstance(override, Override) else None
     at = (given.file, given.line) if given else (place, None)
@@ -141,15 +143,15 @@ def _override(root: Node, override: str, faults: list[Fault]) -> Node:
     return _put(root, key, given or parse_value(text, place, faults), "")
 
 
-def parse_value(text: str, place: str, faults: list[Fault]) -> Node:
+def parse_value(text: str, place: str, faults: list[Fault]) -> YamlNode:
     """A value typed on the command line, which messages will call `place`."""
     text = text.strip()
     if text[:1] in ("{", "[", '"', "'") or text.lower() in ("null", "~"):
         return replace(parse_document(text, place, faults), line=None)
-    return Node(text, place, None)
+    return YamlNode(text, place, None)
 
 
-def _put(node: Node | None, key: list[str], value: Node, section: str) -> Node:
+def _put(node: YamlNode | None, key: list[str], value: YamlNode, section: str) -> YamlNode:
     if not key:
         return value
     if node is None or node.value is None:

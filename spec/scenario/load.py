@@ -11,13 +11,13 @@ from pydantic import ValidationError
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.io.reading import read_bytes
 from grideco.spec.io.text import encoding_warnings
-from grideco.spec.scenario.document import Node
-from grideco.spec.scenario.fields import Key
+from grideco.spec.scenario.document import YamlNode
+from grideco.spec.scenario.fields import KeyPath
 from grideco.spec.scenario.layers import overridden, read_layers, written
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import BESIDE_CHARGERS, DemandStudy, Document, Origins, Scenario
 
-Model = TypeVar("Model", bound=Document)
+AnyDocument = TypeVar("AnyDocument", bound=Document)
 
 # These take the place of faulty sections while the files that a scenario names are checked.
 _STAND_INS = {
@@ -99,8 +99,8 @@ def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins
     except InputError as error:
         raise InputError([*faults, *error.faults]) from error
     data, places = unfold(root, path)
-    doubts = (each for file in files for each in encoding_warnings(read_bytes(file), file))
-    return data, Origins(files, places, tuple(doubts)), faults
+    warnings = (each for file in files for each in encoding_warnings(read_bytes(file), file))
+    return data, Origins(files, places, tuple(warnings)), faults
 
 
 def _around(feeder: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
@@ -116,11 +116,11 @@ def _stand_ins(data: dict[str, Any]) -> dict[str, Any]:
     return _STAND_INS | ({"costs": {"budget": 0}} if data.get("chargers") else {})
 
 
-def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int | None]]]:
+def unfold(root: YamlNode, path: Path) -> tuple[Any, dict[KeyPath, tuple[Path | str, int | None]]]:
     """The tree of the file `path` as plain data, and where each of its keys was written."""
-    places: dict[Key, tuple[Path | str, int | None]] = {}
+    places: dict[KeyPath, tuple[Path | str, int | None]] = {}
 
-    def plain(node: Node, key: Key) -> Any:
+    def plain(node: YamlNode, key: KeyPath) -> Any:
         places[key] = (node.file, node.line if isinstance(node.file, Path) else None)
         if isinstance(node.value, dict):
             return {name: plain(item, (*key, name)) for name, item in node.value.items()}
@@ -132,8 +132,8 @@ def unfold(root: Node, path: Path) -> tuple[Any, dict[Key, tuple[Path | str, int
 
 
 def _validate(
-    model: type[Model], data: dict[str, Any], origins: Origins, faults: list[Fault]
-) -> Model | None:
+    model: type[AnyDocument], data: dict[str, Any], origins: Origins, faults: list[Fault]
+) -> AnyDocument | None:
     warnings = list(origins.warnings)
     try:
         document = model.model_validate(data, context=warnings)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from grideco.spec.scenario.fields import Key, Refusal, Refusals
+from grideco.spec.scenario.fields import KeyPath, Refusal, Refusals
 from grideco.spec.spelling import quoted, suggestion
 
 _BOUNDS = {
@@ -88,7 +88,7 @@ def _shown(value: Any) -> str:
     return "null" if value is None else quoted(value)
 
 
-def _unknown_key_remedy(model: type[BaseModel], key: Key) -> str:
+def _unknown_key_remedy(model: type[BaseModel], key: KeyPath) -> str:
     name, known = str(key[-1]), _section_at(model, key[:-1]).model_fields
     if ":" in name:
         return "Put a space after the colon."
@@ -106,7 +106,7 @@ def _keys(model: type[BaseModel]) -> Iterator[tuple[str, ...]]:
             yield from ((name, *key) for key in _keys(inner))
 
 
-def _section_at(model: type[BaseModel], key: Key) -> type[BaseModel]:
+def _section_at(model: type[BaseModel], key: KeyPath) -> type[BaseModel]:
     for part in key:
         if isinstance(part, str):
             model = _section_in(model.model_fields[part].annotation) or model

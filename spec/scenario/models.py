@@ -25,7 +25,7 @@ from grideco.spec.scenario.fields import (
     AS_NUMBER,
     Amount,
     InputFile,
-    Key,
+    KeyPath,
     Refusal,
     Section,
     repeated_names,
@@ -61,7 +61,9 @@ class Origins:
     """Where each key was written. It plays no part in whether two scenarios are equal."""
 
     files: tuple[Path, ...] = field(default=(), compare=False)
-    places: Mapping[Key, tuple[Path | str, int | None]] = field(default_factory=dict, compare=False)
+    places: Mapping[KeyPath, tuple[Path | str, int | None]] = field(
+        default_factory=dict, compare=False
+    )
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
@@ -112,7 +114,7 @@ class Document(Section):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What was in doubt while `files` were read."""
+        """The warnings from reading `files`."""
         return self._origins.warnings
 
     @property

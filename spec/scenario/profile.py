@@ -1,4 +1,4 @@
-"""The section that names a year of load."""
+"""The section that names a profile of load."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from grideco.spec.scenario.fields import ANY_CASE, InputFile, Refusal, Section
 from grideco.spec.spelling import quoted, suggestion
 
-Unit = Literal[
+LoadUnit = Literal[
     "pu", "percent", "kW", "MW", "kVA", "MVA", "amps", "power", "kWh", "MWh", "Wh", "cumulative"
 ]
 # How each is spelt, in `unit` or in a heading. The first that is found counts.
@@ -66,7 +66,7 @@ class ProfileReading(Section):
         min_length=1,
         description="The heading of the table's load, where it has several or an unusual one.",
     )
-    unit: Annotated[Unit, BeforeValidator(_unit)] | None = Field(
+    unit: Annotated[LoadUnit, BeforeValidator(_unit)] | None = Field(
         default=None,
         description="The load's. `pu` and `percent` multiply the feeder's loads, and any other is "
         "divided by its peak. `cumulative` is a meter's running total.",

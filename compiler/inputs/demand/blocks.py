@@ -1,20 +1,20 @@
 """What a demand source finds."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from grideco.spec.io.gis.write import Geometry
 
 
 @dataclass(frozen=True)
-class Block:
+class CensusBlock:
     """A census block and the charging ports that it needs."""
 
     id: str
     ports: float
     lat: float | None = None  # of its centre, or of its first site
     lon: float | None = None
-    geometry: Mapping[str, Any] | None = None  # GeoJSON
+    geometry: Geometry | None = None
 
 
 @dataclass(frozen=True)
@@ -31,5 +31,5 @@ class Demand:
     chargers: int
     files: tuple[Path, ...] = ()  # those that were read
     warnings: tuple[str, ...] = ()
-    blocks: tuple[Block, ...] = ()  # the feeder's own; empty for a fixed demand
+    blocks: tuple[CensusBlock, ...] = ()  # the feeder's own; empty for a fixed demand
     zones: tuple[Zone, ...] = ()

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from grideco.compiler.arrays import Flags
-from grideco.compiler.inputs.demand.blocks import Block, Demand
+from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand
 from grideco.compiler.inputs.demand.city import City, read_city
 from grideco.compiler.inputs.demand.membership import feeder_blocks, site_blocks
 from grideco.compiler.inputs.demand.shapes import lon_lat
@@ -16,14 +17,35 @@ from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
 
 
+class AllocationFigures(NamedTuple):
+    feeder_ports: int
+    blocks_with_ports: int
+    ports_moved: int
+    mean_demand_score: float  # over the city's ports
+    mean_equity_score: float
+
+
 @dataclass(frozen=True, eq=False)
 class Census:
     city: City
     served: Flags  # the feeder's blocks
     warnings: tuple[str, ...]
 
+    def compare(self, alpha: float, own: float) -> AllocationFigures:
+        """The allocation at one weight of equity, against that at the scenario's `own`."""
+        city, ports = self.city, self.city.ports(alpha)
+        total = max(city.total_ports, 1)
+        return AllocationFigures(
+            feeder_ports=int(ports[self.served].sum()),
+            blocks_with_ports=int(np.count_nonzero(ports)),
+            ports_moved=int((ports - city.ports(own)).clip(0).sum()),
+            mean_demand_score=float(np.nansum(ports * city.demand_score)) / total,
+            mean_equity_score=float(np.nansum(ports * city.equity_score)) / total,
+        )
+
 
 def read_census(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> Census:
+    """The city's blocks, and which of them the feeder serves. Raises InputError."""
     city = read_city(scenario)
     warnings = list(city.warnings)
     served = feeder_blocks(scenario, city, sites, warnings)
@@ -35,7 +57,7 @@ def census_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
     city, served = census.city, np.flatnonzero(census.served)
     ports = city.ports(scenario.demand.alpha)
     blocks = tuple(
-        Block(city.ids[k], int(ports[k]), lat=lat, lon=lon, geometry=city.geometries[k])
+        CensusBlock(city.ids[k], int(ports[k]), lat=lat, lon=lon, geometry=city.geometries[k])
         for k, (lon, lat) in zip(served, lon_lat(city.shapes[served]), strict=True)
     )
     named = (*city.files, *filter(None, [scenario.demand.service_area]))

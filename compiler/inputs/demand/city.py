@@ -12,9 +12,10 @@ from grideco.compiler.inputs.demand.allocation import allocate, port_values
 from grideco.compiler.inputs.demand.joined import JoinedTables
 from grideco.compiler.inputs.demand.keyed import KeyedTable
 from grideco.compiler.inputs.demand.scores import block_scores, warn_of_gaps
-from grideco.compiler.inputs.demand.shapes import Geometry, as_geojson, as_points
+from grideco.compiler.inputs.demand.shapes import as_geojson, as_points
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.gis.gdal import Shapes
+from grideco.spec.io.gis.write import Geometry
 from grideco.spec.io.tables.geometry import shapes_in_degrees
 from grideco.spec.io.tables.places import PLACE_COLUMNS, read_places
 from grideco.spec.scenario.models import DemandStudy, Scenario

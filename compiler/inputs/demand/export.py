@@ -1,13 +1,12 @@
 """An allocation as CSV and GeoJSON."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 
 from grideco.compiler.arrays import Floats
-from grideco.compiler.inputs.demand.blocks import Block
+from grideco.compiler.inputs.demand.blocks import CensusBlock
 from grideco.compiler.inputs.demand.census import Census
-from grideco.compiler.inputs.demand.shapes import Geometry
+from grideco.spec.io.gis.write import Geometry, geojson_text, point
 from grideco.spec.io.tables.write import csv_text
 
 OUTPUTS = ("demand.csv", "demand.geojson")
@@ -29,17 +28,13 @@ def census_files(census: Census, alpha: float, others: Sequence[float]) -> dict[
     return _files(columns, city.geometries)
 
 
-def block_files(blocks: Sequence[Block]) -> dict[str, str]:
+def block_files(blocks: Sequence[CensusBlock]) -> dict[str, str]:
     """The blocks that a table of sites lists, each at its first site."""
     columns: dict[str, Sequence[object]] = {
         "block": [b.id for b in blocks],
         "ports": [b.ports for b in blocks],
     }
-    points = [
-        None if block.lat is None else {"type": "Point", "coordinates": [block.lon, block.lat]}
-        for block in blocks
-    ]
-    return _files(columns, points)
+    return _files(columns, [point(block.lon, block.lat) for block in blocks])
 
 
 def _known(values: Floats) -> list[float | None]:
@@ -50,11 +45,6 @@ def _files(
     columns: Mapping[str, Sequence[object]], geometries: Sequence[Geometry | None]
 ) -> dict[str, str]:
     rows = list(zip(*columns.values(), strict=True))
-    features = [
-        {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": shape}
-        for row, shape in zip(rows, geometries, strict=True)
-    ]
-    collection = json.dumps(
-        {"type": "FeatureCollection", "features": features}, separators=(",", ":")
-    )
-    return {OUTPUTS[0]: csv_text(list(columns), rows), OUTPUTS[1]: collection + "\n"}
+    properties = (dict(zip(columns, row, strict=True)) for row in rows)
+    layer = geojson_text(zip(geometries, properties, strict=True))
+    return {OUTPUTS[0]: csv_text(list(columns), rows), OUTPUTS[1]: layer}

@@ -12,7 +12,7 @@ from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.formula import Formula, Operation, columns_of, parse_formula
 from grideco.spec.io.tables.ids import join_key
 from grideco.spec.io.tables.table import plain_name
-from grideco.spec.scenario.fields import Key
+from grideco.spec.scenario.fields import KeyPath
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.spelling import listed, quoted, suggestion
 
@@ -57,7 +57,7 @@ class JoinedTables:
         if faults:
             raise InputError(faults)
 
-    def evaluate(self, key: Key, text: str, *, signed: bool = False) -> Floats:
+    def evaluate(self, key: KeyPath, text: str, *, signed: bool = False) -> Floats:
         """The formula at `key` for each block: NaN where a cell is missing or a divisor is 0."""
 
         def value(formula: Formula) -> Floats:
@@ -94,7 +94,7 @@ class JoinedTables:
             self.warnings.append(f"{spare:,} ids of {name} are not in {first}, and are left out.")
         return positions
 
-    def _column(self, key: Key, name: str, signed: bool) -> Floats:
+    def _column(self, key: KeyPath, name: str, signed: bool) -> Floats:
         found = self._find(name)
         versions = [
             np.append(self.files[file].numbers(column, signed=signed), np.nan)[self.positions[file]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from grideco.compiler.inputs.demand.blocks import Block, Demand
+from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand
 from grideco.compiler.inputs.demand.zones import list_zones, whole_chargers
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.tables.ids import join_key, mangled
@@ -33,7 +33,7 @@ def listed_demand(document: Document, sites: Sequence[Site], level: str | None =
     if faults:
         raise InputError(faults)
     blocks = tuple(
-        Block(
+        CensusBlock(
             site.name if isinstance(key, int) else site.block or "",
             site.block_demand or 0,
             lat=site.lat,

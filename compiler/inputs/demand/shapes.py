@@ -1,9 +1,8 @@
 """The blocks' shapes, in degrees of longitude and latitude."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -13,15 +12,14 @@ from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.io.gis.gdal import Shapes
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.gis.shapes import centres
+from grideco.spec.io.gis.write import Geometry
 from grideco.spec.io.tables.geometry import WKT_HEADINGS, shapes_in_degrees
 from grideco.spec.io.tables.places import Place
 from grideco.spec.io.tables.read import read_table
 
-Geometry = Mapping[str, Any]  # GeoJSON
-
 
 def as_geojson(shapes: Shapes) -> list[Geometry | None]:
-    """With outer rings anticlockwise, as GeoJSON asks; a shapefile's run the other way."""
+    """The shapes as GeoJSON, whose outer rings run anticlockwise, unlike a shapefile's."""
     return [
         text and json.loads(text) for text in shapely.to_geojson(shapely.orient_polygons(shapes))
     ]

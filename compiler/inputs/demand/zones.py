@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from grideco.compiler.inputs.demand.blocks import Block, Zone
+from grideco.compiler.inputs.demand.blocks import CensusBlock, Zone
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.tables.ids import join_key, outer_keys
 from grideco.spec.scenario.models import Document
@@ -19,7 +19,10 @@ def whole_chargers(ports: Iterable[float]) -> int:
 
 
 def list_zones(
-    document: Document, level: str | None, blocks: Sequence[Block], homes: Sequence[str | None]
+    document: Document,
+    level: str | None,
+    blocks: Sequence[CensusBlock],
+    homes: Sequence[str | None],
 ) -> tuple[Zone, ...]:
     """The areas of this `level`, or else the blocks, that have ports or a site.
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.inputs.sites.bus_table import read_bus_places
 from grideco.compiler.inputs.sites.hosts import Host
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.io.coordinates import read_bus_places
 from grideco.spec.io.crs import Point, could_be_degrees, crs_name
 from grideco.spec.io.tables.places import UNIT_REMEDY, Place, places_at, unit_of
 

@@ -14,7 +14,7 @@ from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.spec import Scenario
 from grideco.spec.sites.table import Site
 
-_HEADROOM_DOUBT = 1.25  # a site is taken to have less capacity than this many times its headroom
+_HEADROOM_MARGIN = 1.25  # a site is taken to have less capacity than this many times its headroom
 
 
 def shortlist(
@@ -40,8 +40,10 @@ def shortlist(
     def merit(position: int) -> tuple[bool, int, bool, float]:
         """The least is the best. Until a site's capacity is known, that is at its most."""
         (turn, site), spare = ranked[position], headroom[sites[position].bus].kw
-        hope = _HEADROOM_DOUBT * spare + charger_kw if is_bound and spare is not None else math.inf
-        kw = known.get(site.bus, hope)
+        most_possible = (
+            _HEADROOM_MARGIN * spare + charger_kw if is_bound and spare is not None else math.inf
+        )
+        kw = known.get(site.bus, most_possible)
         chargers = math.inf if kw >= site.maximum * most_kw else kw // charger_kw
         return chargers < site.minimum, turn, spare is None, -chargers
 

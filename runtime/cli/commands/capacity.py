@@ -1,12 +1,17 @@
 """`grideco capacity`."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, OutOption, SetOption
+from grideco.runtime.cli.options import (
+    DEFAULT_OUT,
+    FeederOrScenario,
+    ForceOption,
+    OutOption,
+    SetOption,
+)
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 _MOST_SHOWN = 20  # with more buses, the terminal sums them up
@@ -24,12 +29,7 @@ class LevelChoice(StrEnum):
 
 
 def command(
-    source: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FEEDER|SCENARIO", help="An OpenDSS or .glm feeder, or a scenario's YAML file."
-        ),
-    ],
+    source: FeederOrScenario,
     out: OutOption = DEFAULT_OUT,
     buses: Annotated[
         list[str] | None,

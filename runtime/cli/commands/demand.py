@@ -1,6 +1,5 @@
 """`grideco demand`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,8 +15,6 @@ from grideco.runtime.cli.terminal import say, show_table, warn
 
 if TYPE_CHECKING:
     from grideco.compiler.inputs.demand.census import Census
-    from grideco.spec.scenario.models import DemandStudy
-    from grideco.spec.sites.table import Site
 
 
 def command(
@@ -40,8 +37,9 @@ def command(
     from grideco.compiler.inputs.demand.census import read_census
     from grideco.compiler.inputs.demand.export import OUTPUTS, block_files, census_files
     from grideco.compiler.inputs.demand.listed import listed_demand
+    from grideco.compiler.study.demand_sites import demand_sites
     from grideco.spec import InputError
-    from grideco.spec.io.files import refuse_to_replace
+    from grideco.spec.io.files import refuse_to_replace, write_unless_edited
     from grideco.spec.scenario.load import load_demand_study
 
     others = _weights(",".join(alpha or ["0,0.5,1"]))
@@ -53,24 +51,23 @@ def command(
         raise InputError(study.fault(("demand", "source"), cause, remedy))
     refuse_to_replace([out / name for name in OUTPUTS], study.named_files)
     warn(study.warnings)
-    sites = _sites(study, path, overrides or [])
+    sites, warnings = demand_sites(study, path, overrides or ())
+    warn(warnings)
     if source == "census":
         census = read_census(study, sites)
         warn(census.warnings)
-        _write(out, census_files(census, study.demand.alpha, others), force)
-        _compare(census, study.demand.alpha, others)
+        files = census_files(census, study.demand.alpha, others)
+        ports = census.city.ports(study.demand.alpha)[census.served]
+        blocks, chargers = len(ports), int(ports.sum())
     else:
         demand = listed_demand(study, sites)
         warn(demand.warnings)
-        _write(out, block_files(demand.blocks), force)
-        say(f"The feeder's {len(demand.blocks):,} blocks need {demand.chargers:,} chargers.")
+        files, blocks, chargers = block_files(demand.blocks), len(demand.blocks), demand.chargers
+    write_unless_edited({out / name: text for name, text in files.items()}, force)
+    if source == "census":
+        _show_allocations(census, study.demand.alpha, others)
+    say(f"The feeder's {blocks:,} blocks need {chargers:,} chargers.")
     say(f"Wrote {out / OUTPUTS[0]} and {out / OUTPUTS[1]}")
-
-
-def _write(folder: Path, files: dict[str, str], force: bool) -> None:
-    from grideco.spec.io.files import write_unless_edited
-
-    write_unless_edited({folder / name: text for name, text in files.items()}, force)
 
 
 def _weights(text: str) -> list[float]:
@@ -86,57 +83,14 @@ def _weights(text: str) -> list[float]:
     return weights
 
 
-def _sites(study: "DemandStudy", path: Path, overrides: list[str]) -> tuple["Site", ...]:
-    """The candidate sites, if the demand depends on them."""
-    from grideco.compiler.inputs.demand.membership import follows_candidates
-    from grideco.spec import InputError, load_scenario
-    from grideco.spec.sites.table import read_candidates
-
-    if not follows_candidates(study):
-        return ()
-    if study.candidates is None:
-        cause = "the demand depends on the candidate sites, but there are none"
-        raise InputError(study.fault(("demand",), cause, "Add a 'candidates' section."))
-    try:
-        scenario = load_scenario(path, overrides)
-    except InputError:  # a table needs no feeder, nor the rest of a scenario
-        if not study.candidates.path:
-            raise
-        scenario = None
-    if study.candidates.path:
-        table = read_candidates(study.candidates, scenario.feeder.crs if scenario else None)
-        if table.faults:
-            raise InputError(table.faults)
-        # With a feeder, the sites that it cannot reach add no demand, as in a run.
-        if scenario is None or all(site.bus for site in table.sites):
-            warn(table.warnings)
-            return table.sites
-    assert scenario is not None
-
-    from grideco.compiler.inputs.sites.sites import load_sites
-    from grideco.compiler.model.operating_points.feeders import load_feeders
-
-    picked = load_sites(scenario, load_feeders(scenario)[0])
-    warn(picked.warnings)
-    return picked.sites
-
-
-def _compare(census: "Census", own: float, others: list[float]) -> None:
-    import numpy as np
-
-    city, served = census.city, census.served
-    chosen = city.ports(own)
+def _show_allocations(census: "Census", own: float, others: list[float]) -> None:
     rows = []
     for alpha in sorted({own, *others}):
-        ports = city.ports(alpha)
-        means = (
-            np.nansum(ports * score) / max(city.total_ports, 1)
-            for score in (city.demand_score, city.equity_score)
-        )
-        counts = (ports[served].sum(), np.count_nonzero(ports), (ports - chosen).clip(0).sum())
+        *counts, demand_score, equity_score = census.compare(alpha, own)
         label = f"{alpha:g}{' (scenario)' if alpha == own else ''}"
-        rows.append([label, *(f"{n:,}" for n in counts), *(f"{mean:.3f}" for mean in means)])
-    say(f"{city.total_ports:,} ports for {len(city.ids):,} blocks.")
+        rows.append(
+            [label, *(f"{n:,}" for n in counts), f"{demand_score:.3f}", f"{equity_score:.3f}"]
+        )
+    say(f"{census.city.total_ports:,} ports for {len(census.city.ids):,} blocks.")
     scores = [">Mean demand score", ">Mean equity score"]
     show_table(["Alpha", ">Feeder ports", ">Blocks with ports", ">Ports moved", *scores], rows)
-    say(f"The feeder's {served.sum():,} blocks need {chosen[served].sum():,} chargers.")

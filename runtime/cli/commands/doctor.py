@@ -1,4 +1,4 @@
-"""grideco doctor"""
+"""`grideco doctor`."""
 
 import typer
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from grideco.runtime.result.models import Result, Station, Tally
 
 
-class Item(NamedTuple):
+class BillLine(NamedTuple):
     """A line of the bill of materials. Sites that differ in price have no `each`."""
 
     kind: str
@@ -18,12 +18,12 @@ class Item(NamedTuple):
     cost: float
 
 
-def bill_of_materials(result: Result) -> list[Item]:
+def bill_of_materials(result: Result) -> list[BillLine]:
     """Chargers, sites, services and projects. Their costs add up to the result's."""
     return [item for item in _items(result) if item.quantity]
 
 
-def _items(result: Result) -> Iterator[Item]:
+def _items(result: Result) -> Iterator[BillLine]:
     scenario, stations = result.scenario, result.stations
     for charger in scenario.charger_types:
         name, power = charger.name if scenario.chargers else "", f"{charger.kw:g} kW"
@@ -31,24 +31,26 @@ def _items(result: Result) -> Iterator[Item]:
         # A result of an earlier release has one type, and does not name it.
         new = sum(at.by_type.get(charger.name, 0) if at.by_type else at.chargers for at in stations)
         new -= built
-        yield Item("Chargers", name, power, new, charger.cost, new * charger.cost)
-        yield Item("Existing chargers", name, power, built, 0.0, 0.0)
+        yield BillLine("Chargers", name, power, new, charger.cost, new * charger.cost)
+        yield BillLine("Existing chargers", name, power, built, 0.0, 0.0)
     price = scenario.charger_types[0].cost
     paid = [
         at.costs.site if at.costs else at.cost - price * at.chargers
         for at in stations
         if new_chargers(at)
     ]
-    yield Item("Sites", "", "", len(paid), paid[0] if len(set(paid)) == 1 else None, sum(paid))
+    yield BillLine("Sites", "", "", len(paid), paid[0] if len(set(paid)) == 1 else None, sum(paid))
     bought = Counter(at.service for at in stations)
     for service in scenario.upgrades.services:
         count = bought[service.name]
         rating = f"{service.kva:,g} kVA, {service.phases}-phase, {service.kv:g} kV"
-        yield Item("Transformers", service.name, rating, count, service.cost, count * service.cost)
+        yield BillLine(
+            "Transformers", service.name, rating, count, service.cost, count * service.cost
+        )
     for project in scenario.upgrades.projects:
         if project.name in result.projects:
             work = f"{project.transformer} to {project.kva:,g} kVA" if project.kva else ""
-            yield Item("Project", project.name, work, 1, project.cost, project.cost)
+            yield BillLine("Project", project.name, work, 1, project.cost, project.cost)
 
 
 def new_chargers(station: Station) -> int:

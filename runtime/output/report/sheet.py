@@ -16,7 +16,7 @@ _LETTER_PX = 7
 _LONGEST_LABEL = 22
 _MOST_LABELS = 30
 
-Box = tuple[float, float, float, float]  # left, top, right, bottom, in pixels
+Rectangle = tuple[float, float, float, float]  # left, top, right, bottom, in pixels
 
 
 class Pin(NamedTuple):
@@ -79,7 +79,7 @@ class Sheet:
                 ring = tag("circle", r=4.5)
                 yield self.canvas.anchor(pin.place, tip(pin.tip), ring, style="candidate")
         stations = sorted((pin for pin in pins if pin.chargers), key=lambda pin: -pin.chargers)
-        taken: list[Box] = []
+        taken: list[Rectangle] = []
         shifts = [self._clear_shift(pin, taken, aside) for pin in stations]
         for pin, (dx, dy) in zip(stations, shifts, strict=True):
             x, y = self._pixels(pin.place)
@@ -102,7 +102,7 @@ class Sheet:
         x, y = self.canvas.share(place)
         return (x - 0.5) * self._width_px, y * self._width_px / self._shape
 
-    def _clear_shift(self, pin: Pin, taken: list[Box], aside: bool) -> tuple[int, int]:
+    def _clear_shift(self, pin: Pin, taken: list[Rectangle], aside: bool) -> tuple[int, int]:
         (x, y), size = self._pixels(pin.place), _radius(pin)
         shifts = [(0, 0)] + [
             (round(far * math.sin(turn * math.pi / 4)), -round(far * math.cos(turn * math.pi / 4)))
@@ -120,7 +120,7 @@ def _radius(pin: Pin) -> int:
     return max(_PIN_PX, 3 + 4 * len(str(pin.chargers)))
 
 
-def _label(pin: Pin, x: float, y: float, taken: list[Box]) -> Markup:
+def _label(pin: Pin, x: float, y: float, taken: list[Rectangle]) -> Markup:
     """The pin's name on the first side that has room; hovering gives it in any case."""
     name = pin.name if len(pin.name) <= _LONGEST_LABEL else pin.name[: _LONGEST_LABEL - 1] + "…"
     width, gap = _LETTER_PX * len(name), _radius(pin) + 4
@@ -133,7 +133,7 @@ def _label(pin: Pin, x: float, y: float, taken: list[Box]) -> Markup:
     return Markup()
 
 
-def _claim(box: Box, taken: list[Box]) -> bool:
+def _claim(box: Rectangle, taken: list[Rectangle]) -> bool:
     left, top, right, bottom = box
     if max(-left, right) > _PRINTED_PX[0] / 2:
         return False

@@ -94,8 +94,8 @@ def test_measured_power_is_scaled_to_its_peak_and_multipliers_are_not(tmp_path):
     assert (table.charger_share, table.clock.step) == ([0.5, 1], 900)
     assert read(tmp_path, "time,load_scale", "1,0.4", "2,1.2").load_scale == [0.4, 1.2]
     assert read(tmp_path, "time,kW", "hh:mm,kW", "1,2", "2,4").load_scale == [0.5, 1]
-    doubtful = read(tmp_path, "time,load", "1,0.4", "2,0.8")
-    assert doubtful.load_scale == [0.5, 1] and "name it load_scale" in doubtful.warnings[0]
+    small = read(tmp_path, "time,load", "1,0.4", "2,0.8")
+    assert small.load_scale == [0.5, 1] and "name it load_scale" in small.warnings[0]
     assert read(tmp_path, "time,East,West", "1,5,4", "2,5,8", column="west").load_scale == [0.5, 1]
 
 

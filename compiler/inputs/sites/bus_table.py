@@ -1,8 +1,8 @@
 """A file of bus coordinates: a table, or OpenDSS's BusCoords format, which has no header."""
 
-import re
 from pathlib import Path
 
+from grideco.compiler.feeders.opendss.script.coordinates import coordinate_lines
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import has_own_shapes, wkt_column
@@ -44,9 +44,7 @@ def _without_header(path: Path) -> Table | None:
         text = read_text(path)
     except InputError:  # a workbook or a layer, or else read_table says what is wrong
         return None
-    lines = (re.sub(r"(!|//).*", "", line) for line in text.split("\n"))
-    split = (Row(number, re.findall(r'[^\s,"]+', line)) for number, line in enumerate(lines, 1))
-    rows = [row for row in split if row.cells]
+    rows = [Row(line, [*filter(None, cells)]) for line, cells in coordinate_lines(text)]
     if not rows or len(rows[0].cells) != 3 or not all(map(readings, rows[0].cells[1:])):
         return None
     table = Table(path, Row(rows[0].line, ["bus", "x", "y"]), [], ",")

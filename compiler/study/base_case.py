@@ -1,0 +1,43 @@
+"""A feeder with no chargers, from its own file or from a scenario."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.spec import Fault, InputError, load_scenario
+from grideco.spec.scenario.grid import LimitsSpec
+from grideco.spec.scenario.load import is_scenario_file
+
+
+class BaseCase(NamedTuple):
+    feeder: Feeder
+    limits: LimitsSpec
+    files: list[Path]  # all that it was read from
+    warnings: list[str]
+
+
+def load_base_case(source: Path, overrides: Sequence[str]) -> BaseCase:
+    """Read and solve the feeder. A bare feeder has the default limits. Raises InputError."""
+    if not is_scenario_file(source):
+        if overrides:
+            remedy = "Leave it out, or name a scenario that uses this feeder."
+            raise InputError(Fault("--set changes a scenario, and this is not one", remedy, source))
+        feeder = load_feeder(source)
+        return BaseCase(feeder, LimitsSpec(), [*feeder.script.files], [*feeder.warnings])
+    scenario = load_scenario(source, overrides)
+    feeder = load_feeder(
+        scenario.feeder.path,
+        load_scale=scenario.feeder.load_scale,
+        nominal_kv=scenario.feeder.nominal_kv,
+        script=read_script(scenario.feeder.path, scenario.feeder.schedules),
+        taps=scenario.feeder.taps,
+        capacitors=scenario.feeder.capacitors,
+        blame=scenario.fault,
+    ).with_default_rating(scenario.limits.default_line_amps)
+    note = "this is the base case at feeder.load_scale; snapshots and profile play no part"
+    warnings = [note, *feeder.warnings] if scenario.names_snapshots else [*feeder.warnings]
+    return BaseCase(
+        feeder, scenario.limits, [*feeder.script.files, *scenario.named_files], warnings
+    )
