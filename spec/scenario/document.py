@@ -79,7 +79,10 @@ def _keep_backslashes(match: re.Match[str]) -> str:
 
 
 class _Builder:
-    """Builds the tree from parser events, so that it can stop as soon as a limit is passed."""
+    """Builds the tree from PyYAML's events, and stops as soon as a limit is passed.
+
+    `yaml.compose` would refuse an anchor that is defined twice, which YAML allows.
+    """
 
     def __init__(self, text: str, file: Path | str, faults: list[Fault]) -> None:
         self.text, self.file, self.faults = text, file, faults

@@ -37,6 +37,7 @@ FORMS = {
     "curly quotes": CLEAN.replace("data/node.glm", "“data/node.glm”"),
     "empty groups": "---\n" + CLEAN + "limits:\nsnapshots:\n---\n",
     "letter case": CLEAN.replace("{A: 6", "{a: 6") + "priority: {method: Grid_Impact}\n",
+    "anchor twice": CLEAN.replace("149", "&n 149").replace("8600", "&n 8600"),
     "merge": CLEAN.replace("{A: 6, B: -2}", "{<<: {A: 6, B: 1}, B: -2}"),
 }
 
