@@ -11,7 +11,7 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.script import FeederScript
-from grideco.compiler.network.loads import Loads
+from grideco.compiler.network.loads import Loads, scale_parts
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network, Port
 
@@ -108,9 +108,8 @@ class Draws:
 
     def loads(self, powers: Complexes) -> Loads:
         """The load models in one hour."""
-        unit, powers = self.unit.coefficients, powers[:, None, None]
-        scaled = unit.real * powers.real + 1j * unit.imag * powers.imag
-        return replace(self.unit, coefficients=np.asarray(scaled))
+        scaled = scale_parts(self.unit.coefficients, powers[:, None, None])
+        return replace(self.unit, coefficients=scaled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """Raising each option's load from nothing until a limit first breaks.
 
-A limit's *room* is its excess, negated. A step counts only if the exact power flow at its end
+A limit's *room* is the margin left to it. A step counts only if the exact power flow at its end
 keeps every limit, and so does the line along which each room was last moving. Within the step, a
 room that bends down stays above its chord, and one that bends up stays above that line. So no
-limit breaks and mends unseen, unless its room bends both ways in one step. The edges of load laws
-do bend it so, and a step that crosses one must leave room for the worst that they could do.
+limit breaks and mends unseen, unless its room bends both ways in one step. A change of load model,
+as at vminpu, does bend it so, and a step across one must leave room for the worst that it could do.
 """
 
 from dataclasses import dataclass, fields
@@ -19,7 +19,7 @@ RESOLUTION = 0.003  # of the load
 FINEST_KW = 0.02
 NOTHING, COLLAPSE = -1, -2  # in place of a limit
 _AIM = 0.001  # a step ends this share short of where it expects the limit
-_INTERPOLATED_MISSES = 2  # then a bracket is halved, since a law's jump may lie in it
+_INTERPOLATED_MISSES = 2  # then a bracket is halved, since a load model may jump in it
 _INTERPOLATED_ROUNDS = 6
 _JUMP_SHARE = 0.1  # steps in loads' powers are named if they use up this much of a limit's room
 
@@ -30,7 +30,7 @@ def next_rung(kw: Floats | float) -> Floats:
 
 
 class Climb:
-    """Loads are in kW. A limit is a position in the flattened `Limits.offsets`."""
+    """Finds the options' capacities in kW. A limit is a position in flattened `Limits.offsets`."""
 
     def __init__(self, flows: OptionFlows, limits: Limits) -> None:
         self._flows, self._limits = flows, limits
@@ -73,7 +73,7 @@ class Climb:
     def _start(self, options: Integers, ceiling: Floats) -> "_Climbers":
         flows, count = self._flows, len(options)
         state = flows.base_state(options)
-        moved, drop = flows.step(options, np.full(count, FINEST_KW), state)
+        moved, drop, _ = flows.step(state, options, np.full(count, FINEST_KW))
         slope = self._room(flows.base_reading - flows.change(drop))
         slope -= self._base_room
         slope /= FINEST_KW

@@ -1,4 +1,4 @@
-"""A network without the buses that only pass current on (Kron reduction), for its tangents."""
+"""A network without the buses that only pass current on (Kron reduction), for its Jacobians."""
 
 from contextlib import suppress
 from dataclasses import dataclass

@@ -12,19 +12,19 @@ ROUNDING_PU = 1e-9  # covers the error of the known point and of the factors
 
 
 def enclose(
-    impedance: ImpedanceBound, laws: PortModels, lower: Floats, upper: Floats, pushed: Floats
+    impedance: ImpedanceBound, models: PortModels, lower: Floats, upper: Floats, pushed: Floats
 ) -> Floats:
     """r (pu) with |ΔU| ≤ r for every solution whose port voltages keep lower ≤ |U| ≤ upper.
 
     `pushed` bounds |Z|·(|ΔS| / lower), ΔS being the change of the chargers' power. Since
     ΔU = -Z·ΔI, a valid r stays valid under r ← pushed + |Z|·(lipschitz·r + jump).
     """
-    magnitude = laws.magnitude
+    magnitude = models.magnitude
     radius = magnitude + upper
     for _ in range(ROUNDS):
         low = np.maximum(lower, magnitude - radius)
         high = np.minimum(upper, magnitude + radius)
-        bounds = laws.within(low, high)
+        bounds = models.within(low, high)
         before = radius
         for _ in range(4):
             current = bounds.lipschitz * radius + bounds.jump

@@ -50,10 +50,19 @@ class Factors:
         first, last = self._triangles if trans == "N" else self._triangles[::-1]
         return last.backward(first.forward(columns))
 
+    def solve_complex(self, columns: Complexes, trans: str = "N", *, among: int = 1) -> Complexes:
+        """`solve`, where M may also be a `real_form`, with two rows for each of `columns`."""
+        if len(columns) == len(self._place):
+            return self.solve(columns, trans, among=among)
+        parts = np.empty((len(self._place), *columns.shape[1:]))
+        parts[::2], parts[1::2] = columns.real, columns.imag
+        parts = self.solve(parts, trans, among=among)
+        solved = np.empty(columns.shape, dtype=complex)
+        solved.real, solved.imag = parts[::2], parts[1::2]
+        return solved
+
     def between(self, rows: Sparse | None, columns: Sparse, trans: str = "N") -> Complexes:
-        """rows·M⁻¹·columns, a few columns at a time. A real M acts on their real and imaginary
-        parts, in turn.
-        """
+        """rows·M⁻¹·columns, a few columns at a time, as in `solve_complex`."""
         columns, (size, count) = sparse.csc_array(columns), columns.shape
         answer = np.empty((size if rows is None else rows.shape[0], count), dtype=complex)
         width = max(BLOCK_ENTRIES // size, 4)
@@ -64,12 +73,7 @@ class Factors:
             entries = slice(columns.indptr[start], columns.indptr[end])
             block = np.zeros((size, end - start), dtype=complex)
             block[columns.indices[entries], column[entries] - start] = columns.data[entries]
-            if size == len(self._place):
-                block = self.solve(block, trans, among=count)
-            else:
-                parts = np.stack([block.real, block.imag], axis=1).reshape(2 * size, -1)
-                parts = self.solve(parts, trans, among=count)
-                block.real, block.imag = parts[::2], parts[1::2]
+            block = self.solve_complex(block, trans, among=count)
             answer[:, start:end] = block if rows is None else rows @ block
 
         each(fill, range(0, count, width), is_heavy=True)

@@ -1,4 +1,4 @@
-"""Quantities or ports that answer the chargers alike, such as the houses of one street.
+"""Monitored quantities or ports that chargers move alike, such as the houses of one street.
 
 Work on a large feeder is done for one of each family, or for a hull of them all. The families
 decide how quick and how tight that is, never whether it is valid.
@@ -16,7 +16,7 @@ SPARE = 4.0  # times the estimated reach, within which a limit still counts
 
 
 class Families:
-    """Of the phasors rows·V. `to_scale` also tells apart rows that are in proportion."""
+    """Groups the phasors rows·V. `to_scale` also tells apart rows that are in proportion."""
 
     def __init__(
         self, jacobian: Jacobian, voltage: Complexes, power: Sparse, rows: Sparse, *, to_scale: bool

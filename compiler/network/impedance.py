@@ -28,7 +28,7 @@ class ImpedanceBound:
     spreads voltages down it. So B = |A|ᵀ·|R| is a bound, for a mesh too, and each product with it
     is two sweeps. It is close, since the terms of one entry are the impedances along a path.
 
-    Given the tangent `loads`, Z is that of the network with those linearised loads on it. Its
+    Given the Jacobian `loads`, Z is that of the network with those linearised loads on it. Its
     entries, and those of A and R, are then real-linear maps, and |·| is their norm.
     Given `rows`, Z leads from the ports' currents to those quantities and not to the ports.
     """
@@ -80,9 +80,9 @@ def _block_norms(matrix: Sparse) -> Sparse:
 
 
 class Impedances:
-    """One snapshot's bounds and its base case's tangent, each built when it is first needed.
+    """One snapshot's bounds and its base case's Jacobian, each built when it is first needed.
 
-    They hold whatever the chargers, the load laws and the limits' values are, so that every
+    They hold whatever the chargers, the load models and the limits' values are, so that every
     pattern and every side search shares them.
     """
 
@@ -95,8 +95,7 @@ class Impedances:
 
     @cached_property
     def base(self) -> Jacobian:
-        nothing = np.zeros(len(self._network.ports), dtype=complex)
-        return Jacobian(self._network, self._voltage, nothing, is_kept=True)
+        return Jacobian(self._network, self._voltage, is_kept=True)
 
     @cached_property
     def sweeps(self) -> tuple[Sparse, Sparse]:

@@ -6,20 +6,22 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
+from grideco.compiler.network.iteration import Step, iterate, largest_change
 from grideco.compiler.network.network import Network
 
-TOLERANCE_PU = 1e-11  # on the last change of any port voltage
 CHORD_STEPS = 40
 
 
-def port_current(network: Network, port_voltage: Complexes, added_power: Complexes) -> Complexes:
+def port_current(
+    network: Network, port_voltage: Complexes, added_power: Complexes | float
+) -> Complexes:
     """The current (pu) drawn at each port."""
     power = network.port_power(np.abs(port_voltage)) + added_power
     return np.asarray(np.conj(power / port_voltage))
 
 
 def current_derivatives(
-    network: Network, port_voltage: Complexes, added_power: Complexes
+    network: Network, port_voltage: Complexes, added_power: Complexes | float
 ) -> tuple[Complexes, Complexes]:
     """(α, β) such that each port's current changes by α·ΔU + β·conj(ΔU), to first order."""
     magnitude = np.abs(port_voltage)
@@ -32,10 +34,15 @@ def current_derivatives(
 
 
 class Jacobian:
-    """How node voltages answer small currents drawn at the ports, the loads' reaction included."""
+    """How small currents drawn at the ports move the node voltages, as the loads react too."""
 
     def __init__(
-        self, network: Network, voltage: Complexes, added_power: Complexes, *, is_kept: bool = False
+        self,
+        network: Network,
+        voltage: Complexes,
+        added_power: Complexes | float = 0.0,
+        *,
+        is_kept: bool = False,
     ) -> None:
         self._network, self._added, self._core = network, added_power, network.core
         self.port_voltage: Complexes = network.incidence @ voltage
@@ -70,40 +77,39 @@ class Jacobian:
         return -np.conj(self.factors.between(core.incidence, core.reading(rows).conj().T, "T")).T
 
     def power_flow(self, network: Network, added: Complexes, start: Complexes) -> Complexes | None:
-        """The exact solution for other load laws and `added` power, if these factors lead to it.
+        """The exact solution for other load models and `added` power, if these factors lead to it.
 
-        Each step draws only what the currents have beyond this tangent. That is far less than the
-        currents themselves, so it takes few steps however heavy the loads are.
+        Each step draws only what the currents have beyond this linearisation. That is far less than
+        the currents themselves, so this chord method takes few steps however heavy the loads are.
         """
         voltage, anchor, offset = self._anchor
-        port_voltage, least = network.incidence @ start, np.inf
-        for _ in range(CHORD_STEPS):
+
+        def step(port_voltage: Complexes, added: Complexes) -> Step:
             beyond = port_current(network, port_voltage, added) - self.reaction(port_voltage)
             drop = self._core_drop(beyond - offset)
-            previous, port_voltage = port_voltage, anchor - self._core.incidence @ drop
-            change = np.abs(port_voltage - previous).max()
-            if change < TOLERANCE_PU:
-                return voltage - self._core.lifted(drop)
-            if not change < least:
-                break
-            least = change
+            after = anchor - self._core.incidence @ drop
+            return after, drop, largest_change(port_voltage, after)
+
+        ports = network.incidence @ start[:, None]
+        for _, _, drop in iterate(step, ports, added[:, None], steps=CHORD_STEPS, stalls=0):
+            return voltage - self._core.lifted(drop[:, 0])
         return None
 
     @cached_property
     def _anchor(self) -> tuple[Complexes, Complexes, Complexes]:
-        """Node and port voltages, and what the currents that give them have beyond the tangent."""
+        """Node and port voltages, and the nonlinear part of the currents that give them."""
         network = self._network
         current = port_current(network, self.port_voltage, self._added)
         voltage = network.unloaded - network.factors.solve(network.spread @ current)
-        port_voltage = network.incidence @ voltage
-        return voltage, port_voltage, current - self.reaction(port_voltage)
+        port_voltage = network.incidence @ voltage[:, None]
+        return voltage, port_voltage, current[:, None] - self.reaction(port_voltage)
 
     def _core_drop(self, current: Complexes) -> Complexes:
-        return self.factors.solve((self._core.spread @ current).view(float)).view(complex)
+        return self.factors.solve_complex(self._core.spread @ current)
 
-    def reaction(self, port_voltage: Complexes) -> Complexes:
-        """The change of the ports' currents, to first order, for that change of their voltages."""
-        return self.alpha * port_voltage + self.beta * np.conj(port_voltage)
+    def reaction(self, change: Complexes) -> Complexes:
+        """The change of the ports' currents, to first order, for each column of voltage changes."""
+        return self.alpha[:, None] * change + self.beta[:, None] * np.conj(change)
 
 
 def largest_response(along: Complexes, across: Complexes) -> Floats:

@@ -1,4 +1,4 @@
-"""How far the ports' currents can deviate from their values and tangents at one operating point.
+"""How far the ports' currents can deviate from their values and linearisations at one point.
 
 A load draws I = F(v)·e^{jθ} at U = v·e^{jθ}, where F(v) = conj(S(v)) / v. Below, a is v at the
 operating point and φ is the change of θ. Every bound holds for low ≤ v ≤ high and any φ.
@@ -19,10 +19,10 @@ class ModelBounds:
     """For each port, with the power of its chargers held fixed:
 
     |ΔI| ≤ lipschitz·|ΔU| + jump
-    |ΔI - tangent(ΔU) - constant power's remainder - offset·e^{jθ}| ≤ curvature·|ΔU|² + departure
+    |ΔI - linear(ΔU) - constant power's remainder - offset·e^{jθ}| ≤ curvature·|ΔU|² + departure
 
     `offset` and `departure` are a disc that holds the difference between the true F and that of
-    the piece on which the tangent was taken.
+    the piece that was linearised.
     """
 
     lipschitz: Floats
@@ -33,13 +33,15 @@ class ModelBounds:
 
 
 class PortModels:
-    """The loads' laws, arranged around the port voltage magnitudes `magnitude`."""
+    """Bounds on the load models at each port, around the port voltages `magnitude`."""
 
-    def __init__(self, network: Network, magnitude: Floats, added_power: Complexes) -> None:
+    def __init__(
+        self, network: Network, magnitude: Floats, added_power: Complexes | float = 0.0
+    ) -> None:
         loads = network.loads
         at = magnitude[loads.port]
-        piece = (at[:, None] > loads.edges).sum(axis=1)
-        active = loads.coefficients[np.arange(len(loads)), piece]
+        piece = loads.pieces(at[:, None])[:, 0]
+        active: Complexes = loads.coefficients[np.arange(len(loads)), piece]
         constant = (active * (loads.exponents == 0)).sum(axis=1)
         self.magnitude = magnitude
         # The part of each port's power that does not depend on voltage, on the present piece.
@@ -69,8 +71,8 @@ class PortModels:
         return ModelBounds(lipschitz, jump, curvature, offset, departure)
 
     def linear_change(self, low: Floats, high: Floats, radius: Floats, swing: Floats) -> Floats:
-        """Bounds |Δα| + |Δβ| of each port's tangent, while |ΔU| ≤ radius and its chargers' power
-        changes by at most `swing`.
+        """Bounds |Δα| + |Δβ| of each port's linearisation, while |ΔU| ≤ radius and its chargers'
+        power changes by at most `swing`.
 
         α = (F' + F/v)/2 and β = e^{2jθ}·(F' - F/v)/2, so constant power has only β = -conj(S/U²).
         """

@@ -1,6 +1,6 @@
-"""Voltage laws of loads and generators."""
+"""Load models: how the power of each load and generator depends on its voltage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,9 @@ class Loads:
 
         S(v) = Σ_t coefficients[i, k, t] · v ** exponents[i, t]     (pu, positive when consumed).
 
-    Constant P, I and Z are the exponents 0, 1 and 2. A law may jump at an edge. Unused edges are
-    +inf, and unused terms have the coefficient 0. Several loads may share a port.
+    Constant P, I and Z are the exponents 0, 1 and 2. An edge is a voltage such as vminpu, at which
+    the power may jump. Unused edges are +inf, and unused terms have the coefficient 0. Several
+    loads may share a port.
     """
 
     port: Integers  # (loads,)
@@ -48,22 +49,25 @@ class Loads:
 
     @cached_property
     def has_jumps(self) -> bool:
-        """Whether a law is discontinuous, which lets a feeder have two nearby solutions."""
+        """Whether a model is discontinuous, which lets a feeder have two nearby solutions."""
         return bool(self.jumps.any())
 
+    @cached_property
+    def jumps_below(self) -> Complexes:
+        """(loads, pieces): the sum of the jumps on the way up to each piece."""
+        return np.asarray(np.pad(self.jumps, ((0, 0), (1, 0))).cumsum(axis=1))
+
     def without_jumps(self, magnitude: Floats) -> "Loads":
-        """Continuous laws: each piece shifted to meet the one that holds its load's `magnitude`."""
-        total = np.pad(self.jumps, ((0, 0), (1, 0))).cumsum(axis=1)
-        piece = (magnitude[:, None] > self.edges).sum(axis=1, keepdims=True)
-        shift = np.take_along_axis(total, piece, axis=1) - total
+        """Continuous models: each piece is shifted to meet the one that holds `magnitude`."""
+        total = self.jumps_below
+        shift = np.take_along_axis(total, self.pieces(magnitude[:, None]), axis=1) - total
         coefficients = np.concatenate([self.coefficients, shift[:, :, None]], axis=2)
         exponents = np.pad(self.exponents, ((0, 0), (0, 1)))
         return Loads(self.port, self.edges, coefficients, exponents, self.names)
 
     def between(self, low: Floats, high: Floats) -> "Loads":
-        """Laws that equal these on each load's [low, high], and have no edge outside it."""
-        first = (low[:, None] > self.edges).sum(axis=1, keepdims=True)
-        last = (high[:, None] > self.edges).sum(axis=1, keepdims=True)
+        """Models that equal these on each load's [low, high], and have no edge outside it."""
+        first, last = self.pieces(low[:, None]), self.pieces(high[:, None])
         pieces = np.minimum(first + np.arange((last - first).max(initial=0) + 1), last)
         padded = np.pad(self.edges, ((0, 0), (0, 1)), constant_values=np.inf)
         edges = np.where(pieces < last, np.take_along_axis(padded, pieces, axis=1), np.inf)
@@ -73,41 +77,51 @@ class Loads:
             self.port, edges[:, :-1], coefficients[..., used], self.exponents[:, used], self.names
         )
 
-    @cached_property
-    def _by_term(self) -> tuple[Floats, Integers, Complexes, Floats]:
-        """The fields with the loads along their rows, which NumPy sums many times faster."""
-        loads, pieces, terms = self.coefficients.shape
-        coefficients = self.coefficients.reshape(loads * pieces, terms).T.copy()
-        return self.edges.T.copy(), pieces * np.arange(loads), coefficients, self.exponents.T.copy()
+    def pieces(self, magnitude: Floats) -> Integers:
+        """The piece that holds each of these voltages, which are (loads, cases)."""
+        return np.asarray((magnitude > self._edges_by_row).sum(axis=0))
 
-    def _terms(self, magnitude: Floats) -> Complexes:
-        """Each term of each load's law, (terms, loads), given each load's voltage magnitude."""
-        edges, first, coefficients, exponents = self._by_term
-        active = coefficients.take(first + (magnitude > edges).sum(axis=0), axis=1)
-        return np.asarray(active * magnitude**exponents)
+    def power(self, magnitude: Floats, pieces: Integers | None = None) -> Complexes:
+        """S(v) of each load, for voltages that are (loads,) or (loads, cases).
 
-    def power(self, magnitude: Floats) -> Complexes:
-        """S(v) of each load."""
-        return np.asarray(self._terms(magnitude).sum(axis=0))
+        Given `pieces`, it is by those whether or not they hold v.
+        """
+        if magnitude.ndim == 1:
+            return self.power(magnitude[:, None])[:, 0]
+        place = self.coefficients.shape[1] * np.arange(len(self))[:, None]
+        if self.edges.size:
+            place = place + (self.pieces(magnitude) if pieces is None else pieces)
+        power = np.zeros(magnitude.shape, dtype=complex)
+        for loads, coefficients, exponents in self._terms:
+            factor = 1 if exponents is None else magnitude[loads] ** exponents
+            power[loads] += coefficients.take(place[loads]) * factor
+        return power
 
     def slope(self, magnitude: Floats) -> Complexes:
         """dS/dv of each load, on the piece that holds v."""
-        return np.asarray((self._terms(magnitude) * self.exponents.T).sum(axis=0) / magnitude)
+        return np.asarray(self._times_exponents.power(magnitude) / magnitude)
 
-    def pieces(self, magnitude: Floats) -> Integers:
-        """The piece that holds each of these voltages, which are (loads, cases)."""
-        return np.asarray((magnitude > self._by_term[0][:, :, None]).sum(axis=0))
+    @cached_property
+    def _times_exponents(self) -> "Loads":
+        return replace(self, coefficients=self.coefficients * self.exponents[:, None])
 
-    def power_on(self, pieces: Integers, magnitude: Floats) -> Complexes:
-        """S(v) in each case, by those pieces whether or not they hold v."""
-        _, first, coefficients, exponents = self._by_term
-        power, place = np.zeros(magnitude.shape, dtype=complex), first[:, None] + pieces
-        for term, exponent in zip(coefficients, exponents, strict=True):
-            is_used = np.logical_or.reduceat(term != 0, first)
+    @cached_property
+    def _edges_by_row(self) -> Floats:
+        """(edges, loads, 1), which NumPy sums many times faster."""
+        return self.edges.T.copy()[:, :, None]
+
+    @cached_property
+    def _terms(self) -> list[tuple[Integers | slice, Complexes, Floats | None]]:
+        """Of each term: the loads that have it, all its coefficients, and those loads' exponents
+        unless all are 0.
+        """
+        terms = []
+        for coefficients, exponents in zip(self.coefficients.T, self.exponents.T, strict=True):
+            is_used = coefficients.any(axis=0)
             loads = slice(None) if is_used.all() else np.flatnonzero(is_used)
-            factor = magnitude[loads] ** exponent[loads, None] if exponent.any() else 1
-            power[loads] += term.take(place[loads]) * factor
-        return power
+            own = exponents[loads, None].copy()
+            terms.append((loads, coefficients.T.flatten(), own if own.any() else None))
+        return terms
 
     def departures(self, loads: Integers, start: Floats, end: Floats) -> Complexes:
         """(3, loads): how far S leaves the piece that holds `start` as v moves to `end`.
@@ -115,15 +129,20 @@ class Loads:
         That is at `end`, where it adds most to that piece's S, and where it takes most away. The
         last two are sought on both sides of each edge, and at both ends.
         """
-        laws = self.edges[loads], self.coefficients[loads], self.exponents[loads]
-        some = Loads(self.port[loads], *laws, ())
+        models = self.edges[loads], self.coefficients[loads], self.exponents[loads]
+        some = Loads(self.port[loads], *models, ())
         ends = np.column_stack([start, end])
         stops = np.clip(some.edges.repeat(2, axis=1), *np.sort(ends).T[:, :, None])
         own = some.pieces(ends)
         sides = np.clip((1 + np.arange(stops.shape[1])) // 2, *np.sort(own).T[:, :, None])
         stops = np.hstack([ends, stops])
-        held = some.power_on(own[:, :1].repeat(stops.shape[1], axis=1), stops)
-        apart = some.power_on(np.hstack([own, sides]), stops) - held
+        held = some.power(stops, own[:, :1])
+        apart = some.power(stops, np.hstack([own, sides])) - held
         gain = (apart * np.conj(held + apart / 2)).real
         which = np.array([np.ones_like(loads), gain.argmax(axis=1), gain.argmin(axis=1)])
         return np.asarray(apart[np.arange(len(loads)), which])
+
+
+def scale_parts(unit: Complexes, powers: Complexes) -> Complexes:
+    """What a model for 1 + j1 gives at these powers: P scales its real part, and Q the other."""
+    return np.asarray(unit.real * powers.real + 1j * (unit.imag * powers.imag))

@@ -103,7 +103,7 @@ class Network:
         return np.asarray(self.load_ports @ self.loads.power(magnitude[self.loads.port]))
 
     def with_models_between(self, low: Floats, high: Floats) -> "Network":
-        """This network with no piece of a law that port voltages in [low, high] would not meet."""
+        """This network with only the pieces of load models that port voltages in the range meet."""
         return self.with_loads(self.loads.between(low[self.loads.port], high[self.loads.port]))
 
     def with_loads(self, loads: Loads) -> "Network":

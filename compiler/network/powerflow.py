@@ -1,17 +1,24 @@
-"""The exact unbalanced AC power flow."""
+"""The exact unbalanced AC power flow, at one level of load or at many."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Integers
-from grideco.compiler.network.jacobian import TOLERANCE_PU, Jacobian, port_current
+from grideco.compiler.network.iteration import TOLERANCE_PU, Step, iterate, largest_change
+from grideco.compiler.network.jacobian import Jacobian, port_current
+from grideco.compiler.network.loads import Loads, scale_parts
 from grideco.compiler.network.network import Network
 
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
 NEWTON_STALLS = 4  # steps that bring no progress; past the nose the iterates only wander
+BATCH_STEPS = 80
+BATCH_TOLERANCE_PU = 1e-9
+BATCH_DIVERGED_PU = 2.0
 
 Solved = TypeVar("Solved")
 
@@ -31,12 +38,43 @@ def solve_power_flow(
     first = network.unloaded if start is None else start
     if not network.ports:
         return network.unloaded
+    step, columns = partial(_fixed_point, network), added[:, None]
     with np.errstate(all="ignore"):
-        for method in (_fixed_point, _newton):
-            voltage = method(network, added, first)
-            if voltage is not None:
-                return voltage
+        ports = network.incidence @ first[:, None]
+        for _, _, voltage in iterate(step, ports, columns, steps=FIXED_POINT_STEPS):
+            return voltage[:, 0]
+        step, nodes = partial(_newton, network), first[:, None]
+        with suppress(RuntimeError):  # the Jacobian is singular at the point of voltage collapse
+            for *_, voltage in iterate(
+                step, nodes, columns, steps=NEWTON_STEPS, stalls=NEWTON_STALLS
+            ):
+                return voltage[:, 0]
     raise PowerFlowError("the power flow does not converge")
+
+
+def solve_power_flows(
+    network: Network, unit: Loads, powers: Complexes, added: Complexes, start: Complexes
+) -> Complexes:
+    """(nodes, columns): voltages at many levels of load, with NaN where they do not converge.
+
+    Each load draws the real part of its model in `unit` times that of `powers` (loads, columns),
+    and likewise the imaginary part. `added` is constant power and `start` a voltage, at each port.
+    """
+
+    def step(port_voltage: Complexes, powers: Complexes, added: Complexes) -> Step:
+        magnitude = np.abs(port_voltage)[unit.port]
+        in_reach = unit.between(magnitude.min(axis=1), magnitude.max(axis=1))  # has fewer terms
+        drawn = network.load_ports @ scale_parts(in_reach.power(magnitude), powers) + added
+        return _drawing(network, np.conj(drawn / port_voltage), port_voltage)
+
+    voltage = np.full((len(network.base_volts), start.shape[1]), np.nan, dtype=complex)
+    solve = partial(
+        iterate, steps=BATCH_STEPS, tolerance=BATCH_TOLERANCE_PU, diverged=BATCH_DIVERGED_PU
+    )
+    with np.errstate(all="ignore"):
+        for columns, _, found in solve(step, start, powers, added):
+            voltage[:, columns] = found
+    return voltage
 
 
 def halve_until_solved(
@@ -53,46 +91,27 @@ def halve_until_solved(
 
 def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
     """The most (pu) by which U = W - Z·I(U) fails at any port."""
-    port_voltage = network.incidence @ voltage
-    response = _response(network, added_power, port_voltage)
-    return float(np.abs(network.incidence @ response - port_voltage).max(initial=0.0))
+    *_, change = _fixed_point(network, network.incidence @ voltage[:, None], added_power[:, None])
+    return float(change[0])
 
 
-def _response(network: Network, added: Complexes, port_voltage: Complexes) -> Complexes:
-    """Node voltages if the ports drew the currents that they draw at `port_voltage`."""
-    drawn = network.spread @ port_current(network, port_voltage, added)
-    return np.asarray(network.unloaded - network.factors.solve(drawn))
+def _drawing(network: Network, current: Complexes, port_voltage: Complexes) -> Step:
+    """The step from `port_voltage` to the voltages at which the ports draw `current`."""
+    voltage = network.unloaded[:, None] - network.factors.solve(network.spread @ current)
+    after = network.incidence @ voltage
+    return after, voltage, largest_change(port_voltage, after)
 
 
-def _fixed_point(network: Network, added: Complexes, start: Complexes) -> Complexes | None:
-    port_voltage = network.incidence @ start
-    for _ in range(FIXED_POINT_STEPS):
-        voltage = _response(network, added, port_voltage)
-        previous, port_voltage = port_voltage, network.incidence @ voltage
-        change = np.abs(port_voltage - previous).max()
-        if change < TOLERANCE_PU:
-            return voltage
-        if not np.isfinite(change):
-            break
-    return None
+def _fixed_point(network: Network, port_voltage: Complexes, added: Complexes) -> Step:
+    """One step of U ← W - Z·I(U), where W is the ports' voltage with no load."""
+    return _drawing(network, port_current(network, port_voltage, added), port_voltage)
 
 
-def _newton(network: Network, added: Complexes, start: Complexes) -> Complexes | None:
-    voltage, least, stalls = start, np.inf, 0
-    for _ in range(NEWTON_STEPS):
-        port_voltage = network.incidence @ voltage
-        response = _response(network, added, port_voltage)
-        change = np.abs(network.incidence @ response - port_voltage).max()
-        if change < TOLERANCE_PU:
-            return response
-        least, stalls = (change, stalls) if change < least else (least, stalls + 1)
-        if stalls > NEWTON_STALLS or not np.isfinite(change):
-            break
-        try:
-            jacobian = Jacobian(network, voltage, added)
-        except RuntimeError:  # singular, at the point of voltage collapse
-            break
-        voltage = response - jacobian.drop(
-            jacobian.reaction(network.incidence @ (response - voltage))
-        )
-    return None
+def _newton(network: Network, voltage: Complexes, added: Complexes) -> Step:
+    """One step of Newton's method, from the node voltages of a single power flow."""
+    _, response, change = _fixed_point(network, network.incidence @ voltage, added)
+    if not TOLERANCE_PU <= change[0] < np.inf:
+        return response, response, change
+    jacobian = Jacobian(network, voltage[:, 0], added[:, 0])
+    reaction = jacobian.reaction(network.incidence @ (response - voltage))
+    return response - jacobian.drop(reaction), response, change

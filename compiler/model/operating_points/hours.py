@@ -29,8 +29,8 @@ from grideco.compiler.model.limits.in_force import (
 from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, wire
 from grideco.compiler.model.problem import Limits, OperatingPoint
-from grideco.compiler.network.batch import solve_power_flows
 from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.compiler.parallel import usable_cores
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.spelling import listed

@@ -15,7 +15,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.operating_points.hours import Block
-from grideco.compiler.network.batch import solve_power_flows
+from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.runtime.checks.occupancy.enclosure import LOWEST_SHARE, Enclosure
 from grideco.runtime.checks.occupancy.linear import Linearisation
 

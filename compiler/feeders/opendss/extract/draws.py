@@ -7,10 +7,10 @@ import numpy as np
 from grideco.compiler.feeders.feeder import Draws
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva
-from grideco.compiler.feeders.opendss.extract.load_models import LoadModel
+from grideco.compiler.feeders.opendss.extract.load_models import LoadModel, tabulate
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output, read_loads
-from grideco.compiler.feeders.opendss.extract.ports import lacks_reference, on_port, tabulate
+from grideco.compiler.feeders.opendss.extract.ports import lacks_reference, on_port
 from grideco.compiler.network.network import GROUND, Network
 
 _UNIT = 1 + 1j

@@ -8,6 +8,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
+from grideco.compiler.network.loads import Loads
+
 Terms = dict[float, complex]  # exponent -> coefficient
 LoadModel = list[tuple[float, Terms]]  # each piece's upper edge, ascending to inf, and its terms
 
@@ -51,10 +55,26 @@ def injector_model(vmin: float, vmax: float, tail: float) -> LoadModel:
     return tidy([(vmin, below), (vmax, {0: _BOTH}), (math.inf, above)])
 
 
-def evaluate(model: LoadModel, voltage: float) -> complex:
-    """The model at one voltage."""
-    terms = next(terms for edge, terms in model if voltage <= edge)
-    return sum((weight * voltage**exponent for exponent, weight in terms.items()), 0j)
+def tabulate(placed: list[tuple[int, LoadModel, str]]) -> Loads:
+    """The loads as arrays, given the port, the model and the name of each."""
+    used = [
+        sorted({exponent for _, terms in model for exponent in terms}) for _, model, _ in placed
+    ]
+    pieces = max((len(model) for _, model, _ in placed), default=1)
+    width = max([1, *map(len, used)])
+    edges = np.full((len(placed), pieces), np.inf)
+    coefficients = np.zeros((len(placed), pieces, width), complex)
+    exponents = np.zeros((len(placed), width))
+    for at, ((_, model, _), own) in enumerate(zip(placed, used, strict=True)):
+        exponents[at, : len(own)] = own
+        for piece, (edge, terms) in enumerate(model):
+            edges[at, piece] = edge
+            for exponent, value in terms.items():
+                coefficients[at, piece, own.index(exponent)] = value
+    port = np.array([port for port, _, _ in placed], np.int64)
+    return Loads(
+        port, edges[:, :-1].copy(), coefficients, exponents, tuple(one[2] for one in placed)
+    )
 
 
 def tidy(model: LoadModel) -> LoadModel:

@@ -14,9 +14,9 @@ from grideco.compiler.feeders.opendss.extract.load_models import (
     ZIP_MODEL,
     LoadModel,
     LoadSettings,
-    evaluate,
     injector_model,
     load_model,
+    tabulate,
 )
 from grideco.compiler.feeders.opendss.script.policy import INJECTOR_CLASSES
 
@@ -107,20 +107,20 @@ def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
     """
     if not (units := engine.elements(kind)):
         return
-    volts, lowest = rated_volts(units).tolist(), units.floats("vminpu").tolist()
+    volts, lowest = rated_volts(units), units.floats("vminpu").tolist()
     highest = units.floats("vmaxpu").tolist()
     # OpenDSS divides a delta's impedance by 3 even when it has one phase.
     tails = np.where((units.integers("conn") == 1) & (units.integers("phases") == 1), 1 / 3, 1)
     models = list(map(injector_model, lowest, highest, tails.tolist()))
     # A unit's legs have one nominal power. Only their sum can be measured on a delta.
-    outputs, factors = [0j] * len(units), [0.0] * len(units)
     found, across, powers = leg_powers(units, engine.voltages())
-    for leg, size, power in zip(found, np.abs(across).tolist(), powers.tolist(), strict=True):
-        outputs[leg.element] += power
-        factors[leg.element] += evaluate(models[leg.element], size / volts[leg.element]).real
+    unit = np.array([leg.element for leg in found])
+    shares = tabulate([(0, models[at], "") for at in unit]).power(np.abs(across) / volts[unit])
+    outputs = np.bincount(unit, powers.real) + 1j * np.bincount(unit, powers.imag)
+    factors = np.bincount(unit, shares.real)
     for leg in found:
         at = leg.element
-        nominal = outputs[at] / (factors[at] or 1)
+        nominal = complex(outputs[at]) / float(factors[at] or 1)
         yield PhaseLoad(
-            units.full_names[at], (leg.first, leg.second), volts[at], nominal, models[at]
+            units.full_names[at], (leg.first, leg.second), float(volts[at]), nominal, models[at]
         )

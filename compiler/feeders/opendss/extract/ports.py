@@ -10,6 +10,7 @@ from grideco.compiler.feeders.feeder import CutOff
 from grideco.compiler.feeders.opendss.extract.load_models import (
     CUT_OFF_WIDTH,
     LoadModel,
+    tabulate,
     tidy,
     weighted,
 )
@@ -17,7 +18,6 @@ from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
-from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
 
 UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
@@ -82,24 +82,3 @@ def _shunts(loads: list[PhaseLoad], size: int) -> Sparse:
     incidence = sparse.csr_array((1.0 - 2 * side, (row, ends[row, side])), (len(ends), size))
     siemens = np.array([one.admittance for one in loads], complex)
     return incidence.T @ incidence.multiply(siemens[:, None])
-
-
-def tabulate(placed: list[tuple[int, LoadModel, str]]) -> Loads:
-    used = [
-        sorted({exponent for _, terms in model for exponent in terms}) for _, model, _ in placed
-    ]
-    pieces = max((len(model) for _, model, _ in placed), default=1)
-    width = max([1, *map(len, used)])
-    edges = np.full((len(placed), pieces), np.inf)
-    coefficients = np.zeros((len(placed), pieces, width), complex)
-    exponents = np.zeros((len(placed), width))
-    for at, ((_, model, _), own) in enumerate(zip(placed, used, strict=True)):
-        exponents[at, : len(own)] = own
-        for piece, (edge, terms) in enumerate(model):
-            edges[at, piece] = edge
-            for exponent, value in terms.items():
-                coefficients[at, piece, own.index(exponent)] = value
-    port = np.array([port for port, _, _ in placed], np.int64)
-    return Loads(
-        port, edges[:, :-1].copy(), coefficients, exponents, tuple(one[2] for one in placed)
-    )
