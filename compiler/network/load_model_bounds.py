@@ -41,7 +41,7 @@ class PortModels:
         loads = network.loads
         at = magnitude[loads.port]
         piece = loads.pieces(at[:, None])[:, 0]
-        active: Complexes = loads.coefficients[np.arange(len(loads)), piece]
+        active = loads.coefficients[np.arange(len(loads)), piece]
         constant = (active * (loads.exponents == 0)).sum(axis=1)
         self.magnitude = magnitude
         # The part of each port's power that does not depend on voltage, on the present piece.
@@ -159,7 +159,7 @@ class PortModels:
         return np.asarray((radial + angular + np.hypot(radial - angular, mixed)) / 2)
 
 
-def _value(terms: Complexes, exponents: Floats, magnitude: Floats) -> Complexes:
+def _value(terms: Complexes | Floats, exponents: Floats, magnitude: Floats) -> Complexes:
     return np.asarray((terms * magnitude[:, None] ** exponents).sum(axis=-1))
 
 

@@ -26,15 +26,13 @@ class Caps:
         self._port = port = point.charger_entries[0]
         magnitude = np.abs(network.incidence @ point.voltage)
         lower, upper = point.port_lower, point.port_upper
-        laws = PortModels(network, magnitude, np.zeros(len(lower), complex)).within(lower, upper)
+        bounds = PortModels(network, magnitude).within(lower, upper)
         swing = np.maximum(upper - magnitude, magnitude - lower)
         present = np.abs(network.port_power(magnitude)) / magnitude
-        self._load_current = present + laws.lipschitz * swing + laws.jump  # at most
+        self._load_current = present + bounds.lipschitz * swing + bounds.jump  # at most
         # Each entry watches its own port's voltage, and the rating that it uses up fastest.
-        shares = (
-            limits.quantities.rows
-            * ((limits.quantities.kinds != "voltage") / limits.upper)[:, None]
-        )
+        per_rating = (limits.quantities.kinds != "voltage") / limits.upper
+        shares = limits.quantities.rows * per_rating[:, None]
         blocks = np.array_split(port, -(-len(port) // BLOCK) or 1)
         rated = np.concatenate([abs(transfer(network, shares, at)).argmax(axis=0) for at in blocks])
         self._rating = limits.upper[rated]

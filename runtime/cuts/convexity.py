@@ -1,6 +1,6 @@
 """A second bound on the chargers' part of the remainder, which keeps its convexity.
 
-Moving chargers between sites mostly adds losses, and that can only strain a limit further.
+Moving chargers between sites mostly adds losses, and that can only bring a limit nearer.
 Bounding each port by itself cannot see this. With δ = ΔU/Uᶜ,
 
     κ - 1 = -δ + δ²/(1 + δ),     δ = (slope·Δz + w) / |Uᶜ|,
@@ -21,7 +21,7 @@ from grideco.runtime.cuts.sectors import Sectors
 
 SOLVES = 6
 MOST_ROWS = 6  # at a time, since each costs an eigendecomposition
-FEWEST_SHARERS = 2  # a limit that only one option strains gains nothing
+FEWEST_SHARERS = 2  # a limit that only one option affects gains nothing
 EIGEN_ERROR = 1e-9  # relative to the largest entry of Q
 
 
@@ -42,22 +42,22 @@ class Convexity:
         self._slope = (along @ self._by_option)[:, self._moving] / magnitude[:, None]
         # The norm of the real-linear map from κ - 1 to the voltage, times the bound on |κ - 1|.
         norm = largest_response(along, across)
-        doubt = (norm * (sectors.radius / sectors.low)[port]) @ self._by_option
-        unexplained = bound_kinks(region, doubt, -doubt, self._centre, SOLVES) + load_error[port]
+        error = (norm * (sectors.radius / sectors.low)[port]) @ self._by_option
+        unexplained = bound_kinks(region, error, -error, self._centre, SOLVES) + load_error[port]
         self._third_order = unexplained / magnitude + sectors.bend_radius[port]
 
     def narrow(self, factor: Complexes, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """The slopes `least` and `most` of the terms Re(factor·(κ - 1))·Δz, replaced in those
         rows where convexity gives a narrower pair.
         """
-        doubt = (most - least)[:, self._moving]
-        sharers = doubt.sum(axis=1) / doubt.max(axis=1, initial=1e-300)
+        width = (most - least)[:, self._moving]
+        sharers = width.sum(axis=1) / width.max(axis=1, initial=1e-300)
         rows = np.argsort(-sharers, kind="stable")[:MOST_ROWS]
         rows = rows[sharers[rows] > FEWEST_SHARERS]
         if not len(rows):
             return least, most
         below, above = self._reach(factor[rows])
-        is_better = (below + above)[:, self._moving].sum(axis=1) < doubt[rows].sum(axis=1)
+        is_better = (below + above)[:, self._moving].sum(axis=1) < width[rows].sum(axis=1)
         least, most = least.copy(), most.copy()
         least[rows[is_better]], most[rows[is_better]] = -below[is_better], above[is_better]
         return least, most

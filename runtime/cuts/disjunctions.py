@@ -1,4 +1,4 @@
-"""Cuts across the jumps of load laws.
+"""Cuts across the jumps of load models.
 
 While a sector holds a jump's edge, a cut must allow for the kinder side. But a load either keeps
 short of its edge, which is a limit on its voltage, or it has jumped, which tightens the limits
@@ -33,10 +33,8 @@ class Edges:
     def __init__(self, expansion: Expansion, sectors: Sectors, remainder: Remainder) -> None:
         point = expansion.point
         loads = point.network.loads
-        inside = (loads.edges >= sectors.low[loads.port, None]) & (
-            loads.edges < sectors.high[loads.port, None]
-        )
-        load, piece = np.nonzero(inside & (loads.jumps != 0))
+        low, high = sectors.low[loads.port, None], sectors.high[loads.port, None]
+        load, piece = np.nonzero((low <= loads.edges) & (loads.edges < high) & (loads.jumps != 0))
         self.port, first = np.unique(loads.port[load], return_index=True)
         if not len(first):
             return
@@ -58,9 +56,8 @@ class Edges:
     def rows(
         self, limits: Limits, phasor: Complexes
     ) -> tuple[Integers, Integers, Integers, Floats]:
-        """The edges that are in reach of `phasor`. Then side, quantity and offset of each of those
-        as
-        a limit, and of the limits that their jumps put at risk.
+        """The edges that are in reach of `phasor`. Then the side, quantity and offset of each of
+        those as a limit, and of the limits that their jumps put at risk.
         """
         own = limits.port_quantity[self.port]
         past = (np.abs(phasor[own]) - self._edge) * np.where(self._falls, -1, 1)
@@ -74,21 +71,14 @@ class Edges:
             local = np.where(effect > LOCAL * effect.max(axis=0), risk[:, None], -np.inf)
             at_risk += local.argmax(axis=0)[local.max(axis=0) > 0].tolist()
             worst = np.flatnonzero(is_kind & (risk > 0))
-            at_risk += worst[
-                distinct((self._slopes(worst) * turn[worst]).real, excess.max(axis=0)[worst])[
-                    :MOST_AT_RISK
-                ]
-            ].tolist()
+            chosen = distinct((self._slopes(worst) * turn[worst]).real, excess.max(axis=0)[worst])
+            at_risk += worst[chosen[:MOST_AT_RISK]].tolist()
         quantities = np.unique(at_risk).astype(np.int64)
         side, falls = excess[:, quantities].argmax(axis=0), self._falls[near]
-        return (
-            near,
-            np.concatenate([np.where(falls, LOWER, UPPER), side]),
-            np.concatenate([own, quantities]),
-            np.concatenate(
-                [np.where(falls, -1, 1) * self._edge[near], limits.offsets[side, quantities]]
-            ),
-        )
+        sides = np.append(np.where(falls, LOWER, UPPER), side)
+        edges = np.where(falls, -1, 1) * self._edge[near]
+        offsets = np.append(edges, limits.offsets[side, quantities])
+        return near, sides, np.append(own, quantities), offsets
 
     def gains(self, influence: Complexes, near: Integers) -> Floats:
         """(rows, near): how much tighter each cut is once that load is known to have jumped.

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.network.jacobian import Jacobian
-from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.checks.occupancy.linear import Linearisation
 
 
 class PortResponse(NamedTuple):
-    """What one charger of each entry does to the ports' voltages, each in its own frame."""
+    """What one charger does to the ports' voltages, each taken along and across its own phasor.
+
+    An entry is one phase of one option.
+    """
 
     at_chargers: Complexes  # (entries, entries)
     # (2·families, entries): the hull of each family's radial parts, and then of its tangential.
@@ -21,24 +23,20 @@ class PortResponse(NamedTuple):
     half: Floats
 
 
-class Expansion:
-    """Every quantity's phasor at the plan `centre`, and its slope in each option's count."""
+class Expansion(Linearisation):
+    """The linearisation that cuts are made from.
+
+    A plan uses few options, but a cut needs them all. So this solves once for every option, on
+    the network's core, and reads only the voltages and currents that are asked for.
+    """
+
+    point: ProjectedPoint
+    centre: Integers
 
     def __init__(self, point: ProjectedPoint, centre: Integers, voltage: Complexes) -> None:
-        self.point = point
-        self.centre = centre
-        self._added = point.charger_power @ centre
-        self.jacobian = (
-            Jacobian(point.network, voltage, self._added)
-            if self._added.any()
-            else point.impedances.base
-        )
-        self.phasor: Complexes = point.limits.quantities.rows @ voltage
+        is_base = not (point.charger_power @ centre).any()
+        super().__init__(point, centre, voltage, point.impedances.base if is_base else None)
         self._influences: dict[int, Complexes] = {}
-
-    @cached_property
-    def load_models(self) -> PortModels:
-        return PortModels(self.point.network, np.abs(self.jacobian.port_voltage), self._added)
 
     @cached_property
     def port_response(self) -> tuple[PortResponse, PortResponse]:
@@ -55,12 +53,9 @@ class Expansion:
         return summed_up(self._response), summed_up(across)
 
     def slopes(self, quantities: Integers) -> Complexes:
-        """(quantities, options)."""
-        rows, by_option = (
-            self.point.limits.quantities.rows[quantities],
-            self.point.charger_entries[2],
-        )
-        return np.asarray(self.point.network.core.reading(rows) @ self._response @ by_option)
+        """(quantities, options): the change of each of those phasors for one charger."""
+        rows = self.point.network.core.reading(self.point.limits.quantities.rows[quantities])
+        return np.asarray(rows @ self._response @ self.point.charger_entries[2])
 
     def predict(self, counts: Floats | Integers) -> Complexes:
         steps = self.point.charger_entries[2] @ (counts - self.centre)
@@ -82,5 +77,5 @@ class Expansion:
 
     @cached_property
     def _response(self) -> Complexes:
-        """(core, entries)."""
+        """(core, entries): the change of the core's voltages for one charger."""
         return self.jacobian.core_response(self.point.entry_power)

@@ -36,21 +36,21 @@ class InitialSectors:
         port, power, _ = point.charger_entries
         drop = transfer(network, network.incidence, port)
         # What one charger does to each port, in that port's frame, at 1 pu and its base angle.
-        # In each family of ports, it lies within `_blur` of `_push`.
+        # In each family of ports, it lies within `_spread` of `_push`.
         push = -self._frame * drop * np.conj(power * self._frame[port, 0])
         self._families = point.port_families
         (real, wide), (imaginary, tall) = map(self._families.hull, (push.real, push.imag))
-        self._push, self._blur = real + 1j * imaginary, np.hypot(wide, tall)
+        self._push, self._spread = real + 1j * imaginary, np.hypot(wide, tall)
         self._loads: LoadDropBound | None = None
 
     def by_discs(self, region: Region) -> Sectors:
-        """Quick, and enough unless the feeder is heavily loaded."""
+        """Sectors from a bound on each |ΔU|. Quick, and enough unless the loads are heavy."""
         point = self._point
         port = point.charger_entries[0]
         lower, upper = point.port_lower, point.port_upper
-        [pushed] = self._reach(region, [(np.abs(self._push) + self._blur) / lower[port]], SOLVES)
-        laws = PortModels(point.network, np.abs(self._voltage), np.zeros(len(lower), complex))
-        radius = enclose(point.impedances.ports, laws, lower, upper, np.maximum(pushed, 0))
+        [pushed] = self._reach(region, [(np.abs(self._push) + self._spread) / lower[port]], SOLVES)
+        models = PortModels(point.network, np.abs(self._voltage))
+        radius = enclose(point.impedances.ports, models, lower, upper, np.maximum(pushed, 0))
         return allowed_sectors(point).within(np.tile(radius, (4, 1)))
 
     def by_directions(self, region: Region, known: Sectors) -> Sectors:
@@ -65,8 +65,8 @@ class InitialSectors:
         angles = np.array([known.behind, known.ahead])[:, port]
         sizes = 1 / np.array([known.high, known.low])[:, port]
         turns = np.exp(-1j * DIRECTIONS)
-        blur = self._blur * sizes[1]
-        pushes = [sector_support(self._push * turn, angles, sizes) + blur for turn in turns]
+        spread = self._spread * sizes[1]
+        pushes = [sector_support(self._push * turn, angles, sizes) + spread for turn in turns]
         reach = self._reach(region, pushes, 2 * SOLVES)
         reach += self._loads.reach(known, len(DIRECTIONS)) + ROUNDING_PU
         sectors = _outside_arcs(known, reach + turns.real[:, None] * known.magnitude)

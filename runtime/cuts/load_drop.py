@@ -8,7 +8,7 @@ from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.sectors import Sectors, sector_support
 
-SAMPLES = 33  # of each port's law between its limits
+SAMPLES = 33  # of each port's load model between its limits
 SIDES = 24  # of each polygon
 _STEP = 2 * np.pi / SIDES
 
@@ -29,8 +29,8 @@ class LoadDropBound:
         base = np.conj(network.port_power(np.abs(voltage))) / np.abs(voltage)
         is_steady = np.abs(drawn - base).max(axis=0) < np.abs(base) / 2
         ratio = np.where(is_steady, drawn / np.where(is_steady, base, 1), 1)
-        law = PortModels(network, lower, np.zeros(len(lower), complex)).within(lower, upper)
-        slack = law.lipschitz * (upper - lower) / (2 * SAMPLES - 2) + law.jump
+        bounds = PortModels(network, lower).within(lower, upper)
+        slack = bounds.lipschitz * (upper - lower) / (2 * SAMPLES - 2) + bounds.jump
         slack += ~is_steady * (np.abs(drawn).max(axis=0) + np.abs(base))
         self._slack = point.impedances.ports @ slack
         self._angles = np.array([np.angle(ratio).min(axis=0), np.angle(ratio).max(axis=0)])

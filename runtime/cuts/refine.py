@@ -26,9 +26,9 @@ def refine(
     and a bound (pu) on what the remainders other than the chargers' add to each |ΔU|.
 
     With κ = Uᶜ/U, added chargers draw the current that the power ΔS·κ would draw at Uᶜ, and the
-    rest of each port's remainder lies within `spread` of `middle`. The tangent gives the voltage
-    change D that the chargers and `middle` cause. Then ΔU = D + η, and any bound w on |η| stays
-    valid under w ← |Z|·(gain·w + spread).
+    rest of each port's remainder lies within `spread` of `middle`. The linearisation gives the
+    voltage change D that the chargers and `middle` cause. Then ΔU = D + η, and any bound w on |η|
+    stays valid under w ← |Z|·(gain·w + spread).
     """
     sectors = known.around(expansion.jacobian.port_voltage)
     for _ in range(PASSES):
@@ -55,9 +55,8 @@ def whole_reach(
     shift = -np.exp(-1j * np.angle(jacobian.port_voltage)) * drop
     sides = reach + np.array([shift.real, shift.imag, -shift.real, -shift.imag])
     at_worst = sectors.radius + np.hypot(*np.maximum(np.abs(sides[:2]), np.abs(sides[2:])))
-    error = _settle(
-        feedback, feedback.gain(jacobian), spread, at_worst, 0.01 * sectors.radius.sum()
-    )
+    enough = 0.01 * sectors.radius.sum()
+    error = _settle(feedback, feedback.gain(jacobian), spread, at_worst, enough)
     return shift, sides + error, error
 
 
@@ -79,19 +78,16 @@ def chargers_reach(
     port, _, by_option = expansion.point.charger_entries
     least, most = (corner[:, port] for corner in sectors.inverse_box)
     middle, half = (least + most) / 2, (most - least) / 2
-    slope = doubt = np.zeros(())
+    slope = error = np.zeros(())
     for part, factor, width in zip(expansion.port_response, middle, half, strict=True):
         slope = slope + part.middle * factor
-        doubt = doubt + np.abs(part.middle) * width + part.half * (np.abs(factor) + width)
-    slope, doubt = slope @ by_option, doubt @ by_option
-    rising = np.vstack([doubt + slope, doubt - slope])
-    falling = np.vstack([slope - doubt, -slope - doubt])
+        error = error + np.abs(part.middle) * width + part.half * (np.abs(factor) + width)
+    slope, error = slope @ by_option, error @ by_option
+    rising = np.vstack([error + slope, error - slope])
+    falling = np.vstack([slope - error, -slope - error])
     families = expansion.point.port_families
-    # A charger's own port sets the doubt in its slope, so it counts for more than a house.
-    weights = np.tile(
-        families.counts
-        + CHARGER_WEIGHT * np.bincount(families.family[port], minlength=len(families.counts)),
-        4,
-    )
+    # A charger's own port sets the error of its slope, so it counts for more than a house.
+    chargers = np.bincount(families.family[port], minlength=len(families.counts))
+    weights = np.tile(families.counts + CHARGER_WEIGHT * chargers, 4)
     reach = bound_kinks(region, rising, falling, expansion.centre, solves, weights)
     return reach.reshape(4, -1)[:, families.family]

@@ -1,11 +1,12 @@
-"""Lower bounds on what a quantity's expansion leaves out.
+"""Lower bounds on what the linearisation of a voltage or current leaves out.
 
-With κ = Uᶜ/U, a port's current differs from its tangent by
+With κ = Uᶜ/U, a port's current differs from its linearisation by
 
-    e = conj((ΔS·(κ - 1) + S·(κ + 1/κ - 2)) / Uᶜ) + e_law,
+    e = conj((ΔS·(κ - 1) + S·(κ + 1/κ - 2)) / Uᶜ) + e_load,
 
-where ΔS is the change of its chargers' power, S its constant power at the centre, and e_law is
-bounded by `ModelBounds`. A quantity moves by Re(h·e), which is bounded here with its sign kept.
+where ΔS is the change of its chargers' power, S its constant power at the centre, and e_load is
+bounded by `ModelBounds`. A monitored quantity moves by Re(h·e), which is bounded here with its
+sign kept.
 """
 
 import numpy as np
@@ -24,10 +25,10 @@ class Remainder:
         self._sectors = sectors
         self._chargers = expansion.point.charger_entries
         self._current = expansion.load_models.constant_power / sectors.port_voltage  # conjugated
-        # e_law lies within `_law` of `_offset`.
+        # e_load lies within `_radius` of `_offset`.
         self._offset = bounds.offset * sectors.port_voltage / sectors.magnitude
-        self._law = bounds.curvature * sectors.radius**2 + bounds.departure
-        self._law += np.abs(bounds.offset) * sectors.chord
+        self._radius = bounds.curvature * sectors.radius**2 + bounds.departure
+        self._radius += np.abs(bounds.offset) * sectors.chord
 
     def disc(self) -> tuple[Complexes, Floats]:
         """The centre and radius of a disc that holds each port's e, less its ΔS term."""
@@ -36,7 +37,7 @@ class Remainder:
         is_smaller = half < self._sectors.bend_radius
         centre = np.conj(self._current * (middle[0] + 1j * middle[1]) * is_smaller)
         radius = np.abs(self._current) * np.minimum(half, self._sectors.bend_radius)
-        return centre + self._offset, radius + self._law
+        return centre + self._offset, radius + self._radius
 
     def constant(self, influence: Complexes) -> Floats:
         """A lower bound on the terms without ΔS, for each row of `influence`."""
@@ -48,12 +49,12 @@ class Remainder:
             )
         )
         bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
-        return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._law)
+        return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._radius)
 
     def of_load_models(self, influence: Complexes, ports: Integers) -> Floats:
-        """(rows, ports): the part of `constant` that each of those ports' load laws gives."""
+        """(rows, ports): the part of `constant` that each of those ports' load models gives."""
         own = influence[:, ports]
-        return np.asarray((own * self._offset[ports]).real - np.abs(own) * self._law[ports])
+        return np.asarray((own * self._offset[ports]).real - np.abs(own) * self._radius[ports])
 
     def slopes(self, influence: Complexes, convexity: Convexity | None) -> tuple[Floats, Floats]:
         """(least, most), each (rows, options), such that the ΔS terms add up to at least

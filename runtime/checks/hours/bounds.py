@@ -1,4 +1,4 @@
-"""Bounds on every quantity in many hours at once, each over a plan's whole box of occupancies.
+"""Bounds on every voltage and current in many hours at once, each over all occupancies of a plan.
 
 Each hour is solved exactly at the centre of its box. From there its ports' currents change by
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.operating_points.hours import Block
+from grideco.compiler.network.loads import scale_parts
 from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.runtime.checks.occupancy.enclosure import LOWEST_SHARE, Enclosure
 from grideco.runtime.checks.occupancy.linear import Linearisation
@@ -61,7 +62,7 @@ class HourBounds:
 
 
 def estimate(block: Block, counts: Integers, *, is_any: bool) -> HourBounds:
-    """Over the plan's whole box, or else when it is full. The block's first hour is typical."""
+    """Bound a block's hours, at any occupancy or else when full. Its first hour is typical."""
     unit, point, base = block.setting.draws.unit, block.setting.point, block.base
     network, has_angles = point.network, point.limits.angle is not None
     drawn = block.share / (2 if is_any else 1)
@@ -80,9 +81,8 @@ def estimate(block: Block, counts: Integers, *, is_any: bool) -> HourBounds:
             np.abs(at[unit.port[load]]) > unit.edges[load, piece, None] for at in (before, after)
         )
         is_valid = np.equal(*sides).all(axis=0) & ~collapses
-        return HourBounds(
-            Readings.exact(phasors, base, has_angles=has_angles), ROUNDING, is_valid, collapses
-        )
+        exact = Readings.exact(phasors, base, has_angles=has_angles)
+        return HourBounds(exact, ROUNDING, is_valid, collapses)
     if collapses.any():
         exact = Readings.exact(phasors, base, has_angles=has_angles)
         return HourBounds(exact, 0.0, np.zeros_like(collapses), collapses)
@@ -113,9 +113,8 @@ def estimate(block: Block, counts: Integers, *, is_any: bool) -> HourBounds:
 
 
 class _Hours(Enclosure):
-    """Each hour's quantities lie within `error` of its own phasors + generators·t·share, for |t| ≤
-    1,
-    where the largest share counts as 1. `centres` are the hours' port voltages.
+    """Each hour's voltages and currents lie within `error` of its own phasors + generators·t·share,
+    for |t| ≤ 1, where the largest share counts as 1. `centres` are the hours' port voltages.
     """
 
     def __init__(
@@ -127,27 +126,25 @@ class _Hours(Enclosure):
         self._offset, self._offset_radial = np.abs(apart).max(axis=1), abs(apart.real).max(axis=1)
         swing = np.abs(block.share - block.share[0]).max() / 2
         self._swing = swing * (abs(linear.point.charger_power) @ counts)
-        # A term c·v^k of a law has |α| + |β| = |c|·max(1, |k - 1|)·v^(k - 2).
+        # A term c·v^k of a load model has |α| + |β| = |c|·max(1, |k - 1|)·v^(k - 2).
         change = _largest_parts(block.powers - block.powers[:, :1])[:, None, None]
-        self._drift = (
-            _times(unit.coefficients, change) * np.maximum(abs(unit.exponents - 1), 1)[:, None]
-        )
+        steepness = np.maximum(abs(unit.exponents - 1), 1)[:, None]
+        self._drift = np.abs(scale_parts(unit.coefficients, change)) * steepness
         load, piece = np.nonzero(unit.jumps)
         edges, self._jump_port = unit.edges[load, piece], unit.port[load]
-        self._jump = _times(unit.jumps[load, piece], _largest_parts(block.powers[load])) / edges
+        largest = scale_parts(unit.jumps[load, piece], _largest_parts(block.powers[load]))
+        self._jump = np.abs(largest) / edges
         self._to_edge = np.abs(np.abs(centres[self._jump_port]) - edges[:, None]).min(axis=1)
         super().__init__(linear, block.share.max() * counts / 2)
 
     def mean_error(self) -> Floats:
         """A closer `error`: on most of the way from the centre, J has not changed that much."""
-        found = self.port_error
-        return np.asarray(
-            self._quantities @ (self._reaction * found + self._spread(found, WAYPOINTS))
-        )
+        current = self._reaction * self.port_error + self._spread(self.port_error, WAYPOINTS)
+        return np.asarray(self._quantities @ current)
 
     def _range(self, error: Floats, way: float = 1.0) -> tuple[Floats, Floats, Floats]:
         """A convex set that holds that share of the way from each centre, in every hour."""
-        magnitude = self._laws.magnitude
+        magnitude = self._models.magnitude
         radial = self._offset_radial + way * self._radial
         across = self._offset + way * self._across
         radius = self._offset + way * (np.hypot(self._radial, self._across) + error)
@@ -157,11 +154,11 @@ class _Hours(Enclosure):
     def _spread(self, error: Floats, waypoints: tuple[float, ...] = (1.0,)) -> Floats:
         """Bounds |(J̄ - J)·ΔU| + |ΔS|·|1/U - 1/Uᵗ| + the jumps in reach, where Uᵗ is typical."""
         low, high, radius = self._range(error)
-        a, step = self._laws.magnitude, np.hypot(self._radial, self._across) + error
+        a, step = self._models.magnitude, np.hypot(self._radial, self._across) + error
         if np.any(low < LOWEST_SHARE * a):
             return np.full(len(a), np.inf)
         changes = (
-            self._laws.linear_change(*self._range(error, way), self._swing) for way in waypoints
+            self._models.linear_change(*self._range(error, way), self._swing) for way in waypoints
         )
         change = sum(changes) / len(waypoints) + self._other_powers(low, high)
         reach = self._radial + error + step * (2 * self._offset + step) / low
@@ -182,7 +179,3 @@ class _Hours(Enclosure):
 
 def _largest_parts(powers: Complexes) -> Complexes:
     return np.asarray(np.abs(powers.real).max(axis=1) + 1j * np.abs(powers.imag).max(axis=1))
-
-
-def _times(unit: Complexes, powers: Complexes) -> Floats:
-    return np.asarray(np.hypot(unit.real * powers.real, unit.imag * powers.imag))

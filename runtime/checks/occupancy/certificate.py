@@ -45,7 +45,15 @@ def deadline(seconds: float, is_interrupted: Callable[[], bool] = bool) -> Calla
 
 
 def tolerances(limits: Limits) -> Floats:
+    """By how much each voltage and current may pass its limit between the corners."""
     return np.where(limits.is_loading, LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU)
+
+
+def severity(limits: Limits, corner: Corner) -> float:
+    """How far it is past a limit, in units of the `tolerances`; inf for a collapse."""
+    if corner.voltage is None:
+        return np.inf
+    return float((limits.excess(corner.voltage) / tolerances(limits)).max())
 
 
 def counterexample(
@@ -85,19 +93,14 @@ def counterexample(
 def _worsened(point: OperatingPoint, counts: Integers, corner: Corner) -> Corner:
     """From a breach between corners, the worst occupancy nearby, by a compass search."""
 
-    def severity(at: Corner) -> float:
-        limits = point.limits
-        return (
-            -np.inf
-            if at.voltage is None
-            else float((limits.excess(at.voltage) / tolerances(limits)).max())
-        )
+    def rank(at: Corner) -> float:
+        return -np.inf if at.voltage is None else severity(point.limits, at)
 
     stations = np.eye(len(counts))[(corner.share % 1 > 0) & (corner.voltage is not None)]
     for step in 0.5 ** np.arange(2, 8):
         for station in stations:
             moved = (np.clip(corner.share + sign * step * station, 0, 1) for sign in (1, -1))
-            corner = max(corner, *(solve_corner(point, counts, at) for at in moved), key=severity)
+            corner = max(corner, *(solve_corner(point, counts, at) for at in moved), key=rank)
     return corner
 
 
@@ -132,10 +135,8 @@ def _with_jumps(
         if not reached.any():
             break
         high[reached] = 1
-    if (
-        high.any()
-        and (centre := solve_corner(point, sizes, (box.low + box.high) / 2)).voltage is not None
-    ):
+    centre = solve_corner(point, sizes, (box.low + box.high) / 2) if high.any() else None
+    if centre and centre.voltage is not None:
         linear = Linearisation(point, centre.share * sizes, centre.voltage)
         found = Enclosure(linear, (box.high - box.low) * sizes / 2)
         if found.error is not None:

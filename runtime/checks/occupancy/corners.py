@@ -17,7 +17,7 @@ from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation, worst_vertices
 
 # A slope may be off by this share of its modulus, and by more as the voltages move (per pu).
-DOUBT, DOUBT_PER_PU = 0.02, 3.0
+SLOPE_ERROR, SLOPE_ERROR_PER_PU = 0.02, 3.0
 TIE = 1e-7
 FEW_STATIONS = 4
 NEAR_LOADING = 0.01  # of a rating
@@ -55,12 +55,11 @@ def solve_corner(
     share: Floats | None = None,
     start: Complexes | None = None,
 ) -> Corner:
-    """By default, with every station full."""
+    """The exact power flow with each station drawing that share, or by default all full."""
     share = (counts > 0).astype(float) if share is None else share
     with suppress(PowerFlowError):
-        return Corner(
-            share, point.power_flow(share * counts, start) if share @ counts else point.voltage
-        )
+        voltage = point.power_flow(share * counts, start) if share @ counts else point.voltage
+        return Corner(share, voltage)
     return Corner(share, None)
 
 
@@ -106,7 +105,7 @@ class CornerSearch:
         stations = self._stations
         generators = linear.responses(stations) * self._counts[stations] / 2
         reach = np.abs(generators).sum(axis=1)
-        doubt = DOUBT + DOUBT_PER_PU * reach[limits.port_quantity].max()
+        error = SLOPE_ERROR + SLOPE_ERROR_PER_PU * reach[limits.port_quantity].max()
         kinds = [limits.quantities.kinds == kind for kind in np.unique(limits.quantities.kinds)]
         seen = limits.excesses(limits.quantities.rows @ self._point.voltage)
 
@@ -119,25 +118,24 @@ class CornerSearch:
             return aim(worst)
 
         middle = linear.predict(np.pad(self._counts / 2, (0, len(self._jumps))))
-        strain = worst_vertices(limits, middle, generators, floor() - 2 * doubt * reach)
-        which = strain.side, strain.quantity
-        gain, blur = 2 * strain.rises, 2 * doubt * np.abs(generators[strain.quantity])
+        near = worst_vertices(limits, middle, generators, floor() - 2 * error * reach)
+        which = near.side, near.quantity
+        gain, slack = 2 * near.rises, 2 * error * np.abs(generators[near.quantity])
         best = np.zeros(gain.shape, dtype=bool)  # each limit's worst corner so far
-        hope = strain.excess + blur.sum(axis=1)
+        possible = near.excess + slack.sum(axis=1)
         tried = {np.zeros(len(stations), dtype=bool).tobytes()}
 
         def untried(row: int) -> Flags | None:
-            """The corner that the slopes favour, and then the worst with one doubtful change."""
-            flips = np.where(best[row], -gain[row], gain[row]) + blur[row]
+            """The corner that the slopes favour, and then the worst with one uncertain change."""
+            flips = np.where(best[row], -gain[row], gain[row]) + slack[row]
             changes = (np.arange(len(flips)) == k for k in np.argsort(-flips) if flips[k] > TIE**2)
             choices = (gain[row] > 0, *(best[row] ^ change for change in changes))
             return next((each for each in choices if each.tobytes() not in tried), None)
 
         wanted = floor()[which]
-        for row in np.argsort(
-            -(strain.excess - np.minimum(wanted, 1)) / (reach[strain.quantity] + TIE)
-        ):
-            while hope[row] > wanted[row] and (in_use := untried(row)) is not None:
+        promise = (near.excess - np.minimum(wanted, 1)) / (reach[near.quantity] + TIE)
+        for row in np.argsort(-promise):
+            while possible[row] > wanted[row] and (in_use := untried(row)) is not None:
                 tried.add(in_use.tobytes())
                 corner = self._solve(in_use)
                 yield corner
@@ -146,16 +144,16 @@ class CornerSearch:
                 excess = limits.excesses(limits.quantities.rows @ corner.voltage)
                 best[excess[which] > seen[which]] = in_use
                 seen = np.maximum(seen, excess)
-                further = np.maximum(np.where(in_use, -gain, gain) + blur, 0).sum(axis=1)
-                hope, wanted = np.minimum(hope, excess[which] + further), floor()[which]
+                further = np.maximum(np.where(in_use, -gain, gain) + slack, 0).sum(axis=1)
+                possible, wanted = np.minimum(possible, excess[which] + further), floor()[which]
 
         # The others move a station's own current only through its voltage, and which way depends on
         # how much it draws. So a current near its limit gets the slopes at its worst corner too.
-        others = np.abs(generators[strain.quantity])
+        others = np.abs(generators[near.quantity])
         others = np.minimum(2 * (others.sum(axis=1) - others.max(axis=1, initial=0)), NEAR_LOADING)
-        is_near = limits.is_loading[strain.quantity] & (seen[which] + others > wanted)
+        is_near = limits.is_loading[near.quantity] & (seen[which] + others > wanted)
         for in_use in np.unique(best[is_near], axis=0):
-            quantities = strain.quantity[is_near & (best == in_use).all(axis=1)]
+            quantities = near.quantity[is_near & (best == in_use).all(axis=1)]
             yield from self._steeper(self._solve(in_use), quantities)
 
     def _steeper(self, corner: Corner, quantities: Integers) -> Iterator[Corner]:

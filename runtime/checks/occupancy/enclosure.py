@@ -1,8 +1,8 @@
 """How far the power flow and its derivative are from their linear model, over a box of powers.
 
-With ΔU = D + η, where D is the tangent's answer, η = -Z·(reaction·η + e) and e is the currents'
+With ΔU = D + η, where D is the linear part, η = -Z·(reaction·η + e) and e is the currents'
 remainder. Take any w that this maps strictly inside itself. η is 0 at the centre and moves
-continuously, so it can never reach w. The load laws must be continuous.
+continuously, so it can never reach w. The load models must be continuous.
 All quantities are per unit.
 """
 
@@ -12,7 +12,6 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.network.enclosure import ROUNDING_PU
-from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.runtime.checks.occupancy.linear import Linearisation
 
 STEPS = 30
@@ -23,8 +22,8 @@ LOWEST_SHARE = 0.5  # of a port's voltage; a box that may go below it is split i
 class Enclosure:
     """The box in which each option has up to `half` chargers more or fewer than the centre.
 
-    Each quantity lies within `error` of phasor + generators·t, for some |t| ≤ 1. `error` is None if
-    the box is too large for that to be shown.
+    Each voltage and current lies within `error` of phasor + generators·t, for some |t| ≤ 1.
+    `error` is None if the box is too large for that to be shown.
     """
 
     def __init__(self, linear: Linearisation, half: Floats) -> None:
@@ -37,8 +36,7 @@ class Enclosure:
         self._gain = self._feedback.gain(jacobian)
         self._reaction = np.abs(jacobian.alpha) + np.abs(jacobian.beta)
         self._power = np.abs(point.charger_power[:, options].toarray()) * half
-        magnitude = np.abs(jacobian.port_voltage)
-        self._laws = PortModels(point.network, magnitude, point.charger_power @ linear.centre)
+        self._models = linear.load_models
         ports = point.limits.port_quantity
         self._steps = self.generators[ports] * np.exp(-1j * np.angle(linear.phasor[ports]))[:, None]
         self._radial = np.abs(self._steps.real).sum(axis=1)
@@ -46,23 +44,20 @@ class Enclosure:
         self.largest = int(options[np.abs(self._steps).max(axis=0).argmax()])  # in its effect
 
         self.error: Floats | None = None
-        found = _contained(
-            lambda w: self._feedback @ (self._gain * w + self._spread(w)), 0 * magnitude
-        )
+        zero = np.zeros(len(self._gain))
+        found = _contained(lambda w: self._feedback @ (self._gain * w + self._spread(w)), zero)
         if found is not None:
             self.port_error, self.port_range = found, self._range(found)
-            self.error = (
-                self._quantities @ (self._reaction * found + self._spread(found)) + ROUNDING_PU
-            )
+            current = self._reaction * found + self._spread(found)
+            self.error = self._quantities @ current + ROUNDING_PU
 
-    def doubts(self, quantities: Integers) -> Floats | None:
-        """How far each of these quantities' true derivatives is from its generators, anywhere in
-        the
-        box. None if that is not shown.
+    def slope_errors(self, quantities: Integers) -> Floats | None:
+        """Bounds how far the true derivatives of these quantities are from their generators,
+        anywhere in the box. None if no bound is found.
         """
         low, high, radius = self.port_range
-        change = self._laws.linear_change(low, high, radius, self._power.sum(axis=1))[:, None]
-        turned = self._power * (radius / (self._laws.magnitude * low))[:, None]
+        change = self._models.linear_change(low, high, radius, self._power.sum(axis=1))[:, None]
+        turned = self._power * (radius / (self._models.magnitude * low))[:, None]
         source, gain = change * np.abs(self._steps) + turned, self._gain[:, None] + change
         found = _contained(lambda w: self._feedback @ (gain * w + source), 0 * source)
         if found is None:
@@ -71,7 +66,7 @@ class Enclosure:
 
     def _range(self, error: Floats) -> tuple[Floats, Floats, Floats]:
         """low ≤ |U| ≤ high and |ΔU| ≤ radius at each port."""
-        magnitude = self._laws.magnitude
+        magnitude = self._models.magnitude
         return (
             magnitude - self._radial - error,
             np.hypot(magnitude + self._radial, self._across) + error,
@@ -79,15 +74,15 @@ class Enclosure:
         )
 
     def _spread(self, error: Floats) -> Floats:
-        """Bounds |e| = |(ΔS·(κ - 1) + S·(κ + 1/κ - 2)) / Uᶜ + e_law|, where κ = Uᶜ/U."""
+        """Bounds |e| = |(ΔS·(κ - 1) + S·(κ + 1/κ - 2)) / Uᶜ + e_load|, where κ = Uᶜ/U."""
         low, high, radius = self._range(error)
-        a = self._laws.magnitude
+        a = self._models.magnitude
         if np.any(low < LOWEST_SHARE * a):
             return np.full(len(a), np.inf)
-        law = self._laws.within(low, high)
-        power = self._power.sum(axis=1) + np.abs(self._laws.constant_power) * radius / a
-        off_piece = law.departure + np.abs(law.offset)
-        return np.asarray(power * radius / (a * low) + law.curvature * radius**2 + off_piece)
+        bounds = self._models.within(low, high)
+        power = self._power.sum(axis=1) + np.abs(self._models.constant_power) * radius / a
+        off_piece = bounds.departure + np.abs(bounds.offset)
+        return np.asarray(power * radius / (a * low) + bounds.curvature * radius**2 + off_piece)
 
 
 def _contained(step: Callable[[Floats], Floats], bound: Floats) -> Floats | None:

@@ -1,6 +1,6 @@
-"""A feeder whose load laws jump, as a continuous one with a station for each jump.
+"""A feeder whose load models jump, as a continuous one with a station for each jump.
 
-A load that has crossed an edge draws its continuous law plus a constant power, exactly as if such
+A load that has crossed an edge draws its continuous model plus a constant power, exactly as if such
 a station had been switched on.
 """
 
@@ -66,8 +66,10 @@ class Jumps:
 
 
 def short_of_fatal_edges(point: OperatingPoint) -> OperatingPoint:
-    """`point` with a limit at each edge whose jump seems to break another limit. Estimate cannot
-    see a jump, but they can see that. It is an estimate, made by moving all voltages together.
+    """`point` with a limit at each edge whose jump seems to break another limit.
+
+    A linearisation cannot see a jump, but it can see that limit. Which edges get one is an
+    estimate, made by moving all voltages together.
     """
     jumps, limits = Jumps.of(point), point.limits
     if not len(jumps):
@@ -76,9 +78,8 @@ def short_of_fatal_edges(point: OperatingPoint) -> OperatingPoint:
     base = Linearisation(jumps.continuous, np.zeros(options + len(jumps)), point.voltage)
     near = np.argsort(-jumps.past_edge(np.abs(base.phasor[jumps.quantity])))[:MOST_EDGES]
     jumps = Jumps(jumps.continuous, jumps.port[near], jumps.edge[near], jumps.side[near])
-    effects = (
-        np.abs(base.phasor[:, None] + base.responses(options + near)) - np.abs(base.phasor)[:, None]
-    )
+    phasor = base.phasor[:, None]
+    effects = np.abs(phasor + base.responses(options + near)) - np.abs(phasor)
     is_fatal = np.zeros(len(jumps), dtype=bool)
     for side, sign in ((LOWER, -1), (UPPER, 1)):
         reading, is_ahead = np.abs(base.phasor), jumps.side == side

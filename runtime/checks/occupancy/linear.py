@@ -1,24 +1,38 @@
-"""The quantities as linear functions of the stations' power, and their worst over a box."""
+"""Voltages and currents as linear functions of the stations' power, and their worst over a box."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.problem import LOWER, UPPER, Limits, OperatingPoint
 from grideco.compiler.network.jacobian import Jacobian
+from grideco.compiler.network.load_model_bounds import PortModels
 
 
 class Linearisation:
-    """The power flow `voltage`, with `centre` chargers, and its derivative."""
+    """The power flow `voltage`, with `centre` chargers at each option, and its derivative.
+
+    Pass that `jacobian` if it is already factorised.
+    """
 
     def __init__(
-        self, point: OperatingPoint, centre: Floats | Integers, voltage: Complexes
+        self,
+        point: OperatingPoint,
+        centre: Floats | Integers,
+        voltage: Complexes,
+        jacobian: Jacobian | None = None,
     ) -> None:
-        self.point, self.centre = point, centre
+        self.point, self.centre, self._added = point, centre, point.charger_power @ centre
         self.phasor: Complexes = point.limits.quantities.rows @ voltage
-        self.jacobian = Jacobian(point.network, voltage, point.charger_power @ centre)
+        self.jacobian = jacobian or Jacobian(point.network, voltage, self._added)
         self._responses: dict[int, Complexes] = {}
+
+    @cached_property
+    def load_models(self) -> PortModels:
+        """Bounds on how far the loads' currents can be from this linearisation."""
+        return PortModels(self.point.network, np.abs(self.jacobian.port_voltage), self._added)
 
     def responses(self, options: Integers) -> Complexes:
         """(quantities, options): each phasor's change for one charger."""
@@ -29,6 +43,7 @@ class Linearisation:
         return np.array(columns, dtype=complex).reshape(len(options), len(self.phasor)).T
 
     def predict(self, counts: Floats | Integers) -> Complexes:
+        """Each phasor with these counts of chargers, to first order."""
         moved = np.flatnonzero(counts != self.centre)
         return np.asarray(self.phasor + self.responses(moved) @ (counts - self.centre)[moved])
 
@@ -52,9 +67,8 @@ def worst_vertices(
 ) -> WorstVertices:
     """The limits that phasor + generators·t can pass by more than `floor`, for |t| ≤ 1.
 
-    `floor` broadcasts to (sides, quantities). Each excess is an upper bound, as -|q| ≤
-    Re(conj(n)·q)
-    for every unit n, and it is exact on the other sides.
+    `floor` broadcasts to (sides, quantities). Each excess is exact, but that of a lower limit is
+    an upper bound, since -|q| ≤ Re(conj(n)·q) for every unit n.
     """
     room = np.maximum(floor, -1e9) - limits.excesses(phasor)
     side, quantity = np.nonzero(np.abs(generators).sum(axis=1) > room)
@@ -67,8 +81,8 @@ def worst_vertices(
     normal = limits.normals(side, quantity, vertex)
     rises = (np.conj(normal)[:, None] * steps).real
     excess = (np.conj(normal) * centre).real + np.abs(rises).sum(axis=1)
-    strain = WorstVertices(side, quantity, excess - limits.offsets[side, quantity], normal, rises)
-    return strain[strain.excess > np.broadcast_to(floor, room.shape)[side, quantity]]
+    found = WorstVertices(side, quantity, excess - limits.offsets[side, quantity], normal, rises)
+    return found[found.excess > np.broadcast_to(floor, room.shape)[side, quantity]]
 
 
 def _farthest(centre: Complexes, generators: Complexes) -> Complexes:

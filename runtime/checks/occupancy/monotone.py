@@ -1,4 +1,4 @@
-"""Bounding the limits over a box of the stations' powers, where the load laws are continuous.
+"""Bounding the limits over a box of the stations' powers, where the load models are continuous.
 
 A box is done with a limit once a second-order bound keeps it. Otherwise, a station whose effect
 on that limit has one sign throughout is set to its worse end. A box with no such station is halved.
@@ -16,8 +16,8 @@ from grideco.runtime.checks.occupancy.corners import Corner, solve_corner
 from grideco.runtime.checks.occupancy.enclosure import Enclosure
 from grideco.runtime.checks.occupancy.linear import Linearisation, WorstVertices, worst_vertices
 
-NARROWEST = 1e-6  # a box that is still in doubt at this width is given up
-SLIGHT = 0.01
+NARROWEST = 1e-6  # a box that is still undecided at this width is given up
+SLIGHT = 0.01  # of a slope's error bound
 ALIKE = 0.9  # the cosine between the slopes of two limits that go on together
 
 
@@ -27,7 +27,9 @@ class OccupancyBox:
 
     low: Floats
     high: Floats
-    allowance: Floats  # (sides, quantities): the excess to stay within; inf where there is no doubt
+    allowance: (
+        Floats  # (sides, quantities): the excess to stay within; inf if there is none to prove
+    )
 
     def halves(self, station: int) -> tuple["OccupancyBox", "OccupancyBox"]:
         low, high = self.low.copy(), self.high.copy()
@@ -67,37 +69,35 @@ def breaches(
 
 
 def _parts(box: OccupancyBox, limits: Limits, found: Enclosure) -> Iterator[OccupancyBox]:
-    """Smaller boxes that hold the worst of every limit that is still in doubt."""
+    """Smaller boxes that hold the worst of every limit that is not yet proven."""
     free, error = found.stations, found.error
     if error is None:
         yield from box.halves(found.largest)
         return
-    strain = worst_vertices(limits, found.phasor, found.generators, box.allowance - error)
-    if not len(strain.side):
+    worst = worst_vertices(limits, found.phasor, found.generators, box.allowance - error)
+    if not len(worst.side):
         return
 
     def only(rows: Integers | slice) -> OccupancyBox:
-        left, which = (
-            np.full(box.allowance.shape, np.inf),
-            (strain.side[rows], strain.quantity[rows]),
-        )
+        left = np.full(box.allowance.shape, np.inf)
+        which = worst.side[rows], worst.quantity[rows]
         left[which] = box.allowance[which]
         return OccupancyBox(box.low.copy(), box.high.copy(), left)
 
-    if (doubt := found.doubts(strain.quantity)) is None:
+    if (slope_error := found.slope_errors(worst.quantity)) is None:
         yield from only(slice(None)).halves(found.largest)
         return
-    steps, error = found.generators[strain.quantity], error[strain.quantity]
-    normal, turn = _normals(limits, strain, found.phasor[strain.quantity], steps, error)
+    steps, error = found.generators[worst.quantity], error[worst.quantity]
+    normal, turn = _normals(limits, worst, found.phasor[worst.quantity], steps, error)
     rises = (np.conj(normal)[:, None] * steps).real
-    doubt += np.abs(steps) * turn[:, None]
-    signs = np.sign(rises) * (np.abs(rises) > doubt)
+    slope_error += np.abs(steps) * turn[:, None]
+    signs = np.sign(rises) * (np.abs(rises) > slope_error)
 
-    waiting = np.argsort(box.allowance[strain.side, strain.quantity] - strain.excess - error)
+    waiting = np.argsort(box.allowance[worst.side, worst.quantity] - worst.excess - error)
     # Settling a station of hardly any effect would only put off the halving.
-    is_stuck = np.abs(signs * rises).max(axis=1) <= SLIGHT * doubt.max(axis=1)
+    is_stuck = np.abs(signs * rises).max(axis=1) <= SLIGHT * slope_error.max(axis=1)
     if len(stuck := waiting[is_stuck[waiting]]):
-        yield from only(stuck).halves(free[doubt[stuck[0]].argmax()])
+        yield from only(stuck).halves(free[slope_error[stuck[0]].argmax()])
     waiting = waiting[~is_stuck[waiting]]
     unit = rises / (np.linalg.norm(rises, axis=1, keepdims=True) + 1e-300)
     while len(waiting):
@@ -113,19 +113,19 @@ def _parts(box: OccupancyBox, limits: Limits, found: Enclosure) -> Iterator[Occu
 
 
 def _normals(
-    limits: Limits, strain: WorstVertices, centre: Complexes, steps: Complexes, error: Floats
+    limits: Limits, worst: WorstVertices, centre: Complexes, steps: Complexes, error: Floats
 ) -> tuple[Complexes, Floats]:
     """A normal for each limit, and how far (radians) the true one is from it wherever in the box
     that limit is passed. Such a point stays past it as it moves to the worse end.
     """
     is_small = np.abs(steps).sum(axis=1) < np.abs(centre) / 2
-    normal = np.where(is_small, limits.normals(strain.side, strain.quantity, centre), strain.normal)
-    frame = np.conj(normal) * np.where(strain.side == UPPER, 1, -1)
+    normal = np.where(is_small, limits.normals(worst.side, worst.quantity, centre), worst.normal)
+    frame = np.conj(normal) * np.where(worst.side == UPPER, 1, -1)
     middle, turned = frame * centre, frame[:, None] * steps
     across = np.abs(middle.imag) + np.abs(turned.imag).sum(axis=1) + error
     along = middle.real - np.abs(turned.real).sum(axis=1) - error
     # Past an upper limit |along| is at least this, so it is positive if it cannot be that negative.
-    outside = np.sqrt(np.maximum(limits.upper[strain.quantity] ** 2 - across**2, 0))
-    along = np.where((strain.side == UPPER) & (along > -outside), np.maximum(along, outside), along)
+    outside = np.sqrt(np.maximum(limits.upper[worst.quantity] ** 2 - across**2, 0))
+    along = np.where((worst.side == UPPER) & (along > -outside), np.maximum(along, outside), along)
     turn = np.where(along > 0, np.arctan2(across, along), np.pi)
-    return normal, np.where(strain.side < AHEAD, turn, 0.0)
+    return normal, np.where(worst.side < AHEAD, turn, 0.0)

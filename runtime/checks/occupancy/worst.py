@@ -1,11 +1,13 @@
 """The few corners at which a plan comes nearest to its limits."""
 
+from functools import partial
+
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
-from grideco.runtime.checks.occupancy.certificate import tolerances
+from grideco.runtime.checks.occupancy.certificate import severity
 from grideco.runtime.checks.occupancy.corners import (
     Corner,
     CornerSearch,
@@ -18,15 +20,8 @@ SAME = 1e-10
 
 
 def worst_corner(snapshot: Snapshot, counts: Integers) -> Corner:
-    """The one that is farthest past a limit, with 1 % of a rating counted like 0.001 pu."""
-    limits = snapshot.point.limits
-
-    def severity(corner: Corner) -> float:
-        if corner.voltage is None:
-            return np.inf
-        return float((limits.excess(corner.voltage) / tolerances(limits)).max())
-
-    return max(worst_corners(snapshot, counts), key=severity)
+    """The corner farthest past a limit, with 1 % of a rating counted like 0.001 pu."""
+    return max(worst_corners(snapshot, counts), key=partial(severity, snapshot.point.limits))
 
 
 def worst_corners(snapshot: Snapshot, counts: Integers, *, complete: bool = False) -> list[Corner]:

@@ -46,14 +46,14 @@ def assert_enclosure_holds(case):
     jumps, counts = Jumps.of(problem.points[0]), problem.siting.maximum
     point, sizes = jumps.continuous, np.append(counts, np.ones(len(jumps)))
     found = Enclosure(Linearisation(point, sizes / 2, point.power_flow(sizes / 2)), sizes / 2)
-    if found.error is None or (doubts := found.doubts(np.arange(len(found.phasor)))) is None:
+    if found.error is None or (errors := found.slope_errors(np.arange(len(found.phasor)))) is None:
         return False
     for drawn in partial_occupancies(sizes, case.seed, 12):
         exact = Linearisation(point, drawn, point.power_flow(drawn))
         linear = found.phasor + found.generators @ (2 * drawn / sizes - 1)
         assert np.all(np.abs(exact.phasor - linear) <= found.error)
         derivative = exact.responses(found.stations) * sizes / 2
-        assert np.all(np.abs(derivative - found.generators) <= doubts + 1e-9)
+        assert np.all(np.abs(derivative - found.generators) <= errors + 1e-9)
     return True
 
 
