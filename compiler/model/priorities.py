@@ -48,7 +48,7 @@ def grid_impact_priorities(
     limits in force, so that a held violation does not drown every difference between options.
     """
     point = snapshot.point
-    meter = _Meter(snapshot.feeder, point, scenario.priority.gamma)
+    deviations = _Deviations(snapshot.feeder, point, scenario.priority.gamma)
     charger = charger_power_pu(scenario)
     columns = connect(snapshot.feeder, options)[1] * charger
     in_use = replace(point, charger_power=columns, second_solution=None)
@@ -58,7 +58,7 @@ def grid_impact_priorities(
             voltage = in_use.power_flow(np.eye(1, len(options), option)[0])
         except PowerFlowError:
             return np.full(2, np.nan)
-        return meter.deviations(voltage) / abs(charger)
+        return deviations.at(voltage) / abs(charger)
 
     indices = np.reshape(each(measure, range(len(options)), is_heavy=point.is_large), (-1, 2)).T
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
@@ -72,7 +72,7 @@ def grid_impact_priorities(
     return Priorities(preference / preference.sum(), Impact(indices[0], indices[1], grid))
 
 
-class _Meter:
+class _Deviations:
     """Sums the changes of voltages and of transformer currents from the base case."""
 
     def __init__(self, feeder: Feeder, point: OperatingPoint, gamma: float) -> None:
@@ -89,7 +89,7 @@ class _Meter:
         ratings = dict(zip(feeder.windings.labels, feeder.windings.rating, strict=True))
         self._rating = np.nan_to_num([ratings.get(label, 0.0) for label in labels], posinf=0.0)
 
-    def deviations(self, voltage: Complexes) -> Floats:
+    def at(self, voltage: Complexes) -> Floats:
         beyond = self._gamma * np.maximum(self._limits.excess(voltage), 0.0)
         voltages = np.abs(np.abs(self._voltages @ voltage) - self._base_voltages)
         currents = np.abs(np.abs(self._currents @ voltage) - self._base_currents)
@@ -103,7 +103,7 @@ class _Meter:
 
 def _counted_voltages(quantities: Quantities) -> Flags:
     """The voltages that count each node once: to ground, or between phases where ungrounded."""
-    is_voltage = np.array([label.kind == "voltage" for label in quantities.labels], dtype=bool)
+    is_voltage = quantities.kinds == "voltage"
     touches = (quantities.rows != 0).astype(float)
     to_ground = is_voltage & (touches.sum(axis=1) == 1)
     grounded_nodes = touches.T @ to_ground

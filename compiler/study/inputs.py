@@ -54,7 +54,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
 
 
 def inputs_with_projects(scenario: Scenario, today: Inputs, names: Sequence[str]) -> Inputs:
-    """The options hold node numbers, so they are listed again. Raises InputError."""
+    """The inputs with those projects built, which may renumber the nodes. Raises InputError."""
     feeders, sites, faults = today.source.with_projects(names), today.sites.sites, list[Fault]()
     places = list_options(scenario, feeders[0], sites, faults)
     options = station_options(scenario, feeders[0], sites, places, faults, today.feeders[0])

@@ -1,17 +1,13 @@
 """A scenario's sites ranked by capacity, as a table that a scenario reads back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.hosting_capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
-from grideco.compiler.model.decisions.options import Option, list_options
-from grideco.compiler.model.operating_points.feeders import snapshot_specs
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
-from grideco.compiler.model.priorities import Priorities, grid_impact_priorities
+from grideco.compiler.model.priorities import grid_impact_priorities
 from grideco.compiler.study.inputs import read_inputs
-from grideco.spec import Fault, InputError, Scenario
+from grideco.spec import Scenario
 from grideco.spec.io.tables.write import csv_text
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.scenario.siting import SOLE_TYPE
@@ -32,19 +28,19 @@ class RankedSite:
 
 
 def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
-    """The ranking, and the warnings. All but capacity is at the first operating point.
+    """The sites by hosting capacity, the largest first, and the warnings. Raises InputError.
 
-    Raises InputError.
+    The headroom and the indices are at the first operating point, whatever `priority.method` says.
     """
     inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
-    feeder = inputs.feeders[0]
-    options, priorities = rank_sites(scenario, feeder, inputs.sites.sites)
-    impact = priorities.impact
-    assert impact is not None
+    feeder, options, impact = inputs.feeders[0], inputs.places, None
     rooms = headrooms(scenario, feeder, options)
     found = [Capacity(MOST_KW)] * len(options)
     for spec, each in zip(inputs.source.specs, inputs.feeders, strict=True):
-        found = capacities(build_snapshot(scenario, spec, each, options), options, found)
+        snapshot = build_snapshot(scenario, spec, each, options)
+        impact = impact or grid_impact_priorities(scenario, snapshot, options).impact
+        found = capacities(snapshot, options, found)
+    assert impact is not None
     best: dict[int, RankedSite] = {}
     for k in sorted(range(len(options)), key=lambda k: (-found[k].kw, rank_key(rooms[k]))):
         indices = (
@@ -55,21 +51,6 @@ def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
             options[k].site, RankedSite(site, options[k].phases, found[k], rooms[k], *indices)
         )
     return list(best.values()), (*scenario.warnings, *feeder.warnings, *inputs.sites.warnings)
-
-
-def rank_sites(
-    scenario: Scenario, feeder: Feeder, sites: Sequence[Site]
-) -> tuple[tuple[Option, ...], Priorities]:
-    """The sites' options and their grid impact on the first snapshot's feeder.
-
-    The indices are worked out whatever `priority.method` says. Raises InputError.
-    """
-    faults: list[Fault] = []
-    options = list_options(scenario, feeder, sites, faults)
-    if faults:
-        raise InputError(faults)
-    snapshot = build_snapshot(scenario, snapshot_specs(scenario)[0], feeder, options)
-    return options, grid_impact_priorities(scenario, snapshot, options)
 
 
 def ranking_csv(ranking: list[RankedSite]) -> str:

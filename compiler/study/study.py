@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from grideco.compiler.inputs.demand.blocks import Demand
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.operating_points.hours import ProfileHours
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.priorities import Priorities
 from grideco.compiler.model.problem import Problem
@@ -14,9 +14,6 @@ from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import Site
-
-if TYPE_CHECKING:
-    from grideco.compiler.model.operating_points.hours import ProfileHours
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +32,5 @@ class Study:
     files: tuple[Path, ...]  # every file that was read, but for the scenario's own
     inputs: Inputs  # of today's feeder
     place_priorities: Priorities  # of `inputs.places`
-    projects: tuple[
-        ProjectSpec, ...
-    ] = ()  # that are built in `snapshots`, and that a plan pays for
-    hourly: "ProfileHours | None" = None  # the profile's hours, on today's feeder
+    projects: tuple[ProjectSpec, ...] = ()  # built in `snapshots`, and paid for by the plan
+    hourly: ProfileHours | None = None  # the profile's hours, on today's feeder

@@ -78,8 +78,9 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         )
     if any(point.within_limits.network.loads.has_jumps for point in study.problem.points):
         yield (
-            "A load's law jumps, so a plan can have two nearby solutions. It is judged by the one "
-            f"that the base case moves to{'' if is_any else ' and the one that OpenDSS finds'}. "
+            "A load's power jumps where its model changes, so a plan can have two nearby "
+            "solutions. It is judged by the one that the base case moves "
+            f"to{'' if is_any else ' and the one that OpenDSS finds'}. "
             "A load that stays past its vminpu or vmaxpu after the stations empty is not covered."
         )
     if limits.transformer_loading is None:

@@ -55,7 +55,7 @@ def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> I
 
 
 def describe_priorities(study: Study) -> Iterator[Priority]:
-    """A site's types and services share the weight of their phases."""
+    """The weight of each site on each of its phases, which its types and services share."""
     impact, places = study.priorities.impact, ((at.site, at.phases) for at in study.options)
     for (site, phases), (number, *_) in group_by(places).items():
         yield Priority(
@@ -70,17 +70,8 @@ def describe_priorities(study: Study) -> Iterator[Priority]:
 
 def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
     for snapshot in study.snapshots:
-        for broken in snapshot.own_moved:
-            yield MovedLimit(
-                snapshot=snapshot.spec.name,
-                kind=broken.quantity.kind,
-                element=broken.quantity.element,
-                phase=broken.quantity.phase,
-                side=broken.side,
-                value=broken.value,
-                limit=broken.limit,
-                moved_to=broken.moved_to,
-            )
+        for moved in snapshot.own_moved:
+            yield MovedLimit(snapshot=snapshot.spec.name, **vars(moved.quantity), **vars(moved))
 
 
 def describe_controls(study: Study) -> Iterator[SnapshotRecord]:

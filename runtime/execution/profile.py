@@ -8,7 +8,6 @@ from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
-from grideco.runtime.checks.verification.grid import measure_own
 from grideco.runtime.checks.verification.occupancies import Case
 from grideco.runtime.checks.verification.worst_case import severity
 from grideco.runtime.result.profile import CriticalHour, ProfileCheck, RuleMargins
@@ -20,7 +19,7 @@ from grideco.spec.io.timeseries.stamps import DAY, HOUR, MINUTE
 def describe_profile(
     study: Study, search: Search, check: HourlyCheck | None, cases: Sequence[Case]
 ) -> ProfileCheck | None:
-    """`cases` are the plan's worst corners."""
+    """How the plan fares over the profile, given its worst corners as `cases`."""
     if study.hourly is None:
         return None
     check = check if cases else None
@@ -38,7 +37,7 @@ def describe_profile(
 
 
 def crossing_warnings(scenario: Scenario, profile: ProfileCheck | None) -> Iterator[str]:
-    """Where the feeder crosses a limit over the year, some hour finds it with next to no room."""
+    """A warning if the feeder crosses a limit, since some hour then has next to no room."""
     if profile and 0 < (profile.broken_rows or 0) < profile.rows:
         yield (
             f"with no chargers, the feeder breaks a limit in {profile.broken_rows:,} of the "
@@ -61,9 +60,9 @@ def _critical(
         readings = (
             measured
             for at in cases
-            if at.snapshot is study.snapshots[number] and at.corner.voltage is not None
+            if at.snapshot is study.snapshots[number]
             if study.problem.any_occupancy or at.usage.in_use is None
-            for measured in measure_own(scenario, at.snapshot, at.usage, at.corner.voltage).values()
+            for measured in at.measure(scenario)
         )
         worst = max(readings, key=severity)
         nearest = worst.against_limit(scenario, int(worst.excess.argmax()))

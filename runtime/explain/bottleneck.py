@@ -18,7 +18,7 @@ FEW_SHARE = 0.1  # as is less than this of what the siting rules alone allow
 def bottleneck(
     study: Study, search: Search, reasons: Sequence[Reason], cost: GridCost | None
 ) -> str | None:
-    """None where the plan has more than a few chargers, or no reason was worked out."""
+    """What stops the most sites. None with more than a few chargers, or with no reasons."""
     if study.problem.siting.least_cost:  # few chargers are then what was asked for
         return None
     chargers = 0 if search.counts is None else int(search.counts.sum())

@@ -19,7 +19,7 @@ from grideco.spec.spelling import counted, quoted
 def free_controls(
     bench: Bench, stressed: Stressed, time_limit: TimeLimit
 ) -> tuple[FreeControls, ...]:
-    """In each snapshot, the first occupancy that fails, or else the full one.
+    """The plan with controls free: each snapshot's first failing occupancy, or else the full one.
 
     Pinned controls move too, so the stress test's runs serve only where none is pinned.
     """

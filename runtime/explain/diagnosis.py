@@ -11,7 +11,7 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.needs import Need
-from grideco.runtime.explain.flows import Flows, worst_of_each_rule
+from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
 from grideco.runtime.explain.reasons import station_reasons
 from grideco.runtime.explain.remedies import budget_remedy, radius_remedy
@@ -50,7 +50,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
 
     reasons = time_limit.attempt(
         "what stops each station",
-        lambda: station_reasons(Flows(host.study, counts), time_limit),
+        lambda: station_reasons(PlanFlows(host.study, counts), time_limit),
     )
     changed = time_limit.attempt(
         "a change to the grid", lambda: grid_remedy(what_if, host, counts, share(3))

@@ -8,7 +8,7 @@ from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed
 from grideco.runtime.explain.bottleneck import bottleneck
 from grideco.runtime.explain.controls import free_controls
-from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.flows import PlanFlows
 from grideco.runtime.explain.growth import load_growth
 from grideco.runtime.explain.reasons import station_reasons, unused_reasons, with_swaps
 from grideco.runtime.explain.relief import next_steps, reliefs
@@ -34,7 +34,7 @@ def explain(
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
-    flows = cache(lambda: Flows(study, counts, bench.corners))
+    flows = cache(lambda: PlanFlows(study, counts, bench.corners))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     unlimited = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.model.limits.kinds import KINDS, Side, describe_amount, describe_reading
+from grideco.compiler.model.limits.kinds import KINDS, Side, describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.study.study import Study
@@ -20,7 +20,7 @@ from grideco.runtime.checks.occupancy.corners import (
 )
 from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation
-from grideco.runtime.checks.verification.grid import Measurements, collapse, measure_own, overshoot
+from grideco.runtime.checks.verification.grid import Measurements, collapse, overshoot
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.explanation import Margin
@@ -29,7 +29,7 @@ from grideco.runtime.result.verification import Violation
 THOROUGH_SECONDS = 3.0
 
 
-class Flows:
+class PlanFlows:
     """The solutions with `counts` chargers: when full, or under any occupancy at the worst corners.
 
     `cases` are those corners, if they are known already.
@@ -47,14 +47,9 @@ class Flows:
 
     def margins(self) -> Iterator[Margin]:
         tightest: dict[tuple[str, str, str], Margin] = {}
-        for measured in (each for case in self.cases for each in self._measure(case)):
-            below = np.where(measured.lower > 0, measured.values - measured.lower, np.inf)
-            for margin in (
-                *self._tightest(measured, "lower", measured.lower, below),
-                *self._tightest(
-                    measured, "upper", measured.upper, measured.upper - measured.values
-                ),
-            ):
+        scenario = self.study.scenario
+        for measured in (each for case in self.cases for each in case.measure(scenario)):
+            for margin in self._nearest_limits(measured):
                 key = margin.snapshot, margin.kind, margin.side
                 tightest[key] = min(tightest.get(key, margin), margin, key=lambda each: each.margin)
         return iter(tightest.values())
@@ -64,10 +59,8 @@ class Flows:
 
         `thoroughly` also looks between its corners, under any occupancy.
         """
-        scenario, plan = (
-            self.study.scenario,
-            Occupancies(self.study, stations_of(self.study, counts)),
-        )
+        scenario = self.study.scenario
+        plan = Occupancies(self.study, stations_of(self.study, counts))
         broken: list[Violation] = []
         for snapshot in self.study.snapshots:
             corners = self._corners(snapshot, counts)
@@ -79,7 +72,7 @@ class Flows:
                     words = "the power flow finds no solution"
                     return [collapse(scenario, snapshot.spec.name, case.usage, words)]
                 if corner.breaks(snapshot.point.limits):
-                    for measured in self._measure(case):
+                    for measured in case.measure(scenario):
                         broken += islice(measured.violations(scenario, LIMIT_TOLERANCE), 1)
         return worst_of_each_rule(broken)
 
@@ -90,30 +83,27 @@ class Flows:
             return [solve_corner(point, counts, start=start)]
         return CornerSearch(point, counts, self._near[snapshot]).corners(any_violation)
 
-    def _measure(self, case: Case) -> Iterable[Measurements]:
-        assert case.corner.voltage is not None
-        return measure_own(
-            self.study.scenario, case.snapshot, case.usage, case.corner.voltage
-        ).values()
-
-    def _tightest(
-        self, measured: Measurements, side: Side, limits: Floats, room: Floats
-    ) -> Iterator[Margin]:
-        row = int(room.argmin())
-        if np.isfinite(room[row]):
-            quantity, margin = measured.quantity(row), max(float(room[row]), 0.0)
-            yield Margin(
-                **dict(measured.reading(row)),
-                side=side,
-                limit=limits[row],
-                margin=margin,
-                message=f"The {KINDS[quantity.kind].quantity} of "
-                f"{describe_reading(quantity, measured.values[row])}"
-                f"{measured.when(self.study.scenario)} is "
-                f"{describe_amount(quantity.kind, margin, 1)} "
-                f"{'above' if side == 'lower' else 'below'} its limit of "
-                f"{describe_amount(quantity.kind, limits[row])}.",
-            )
+    def _nearest_limits(self, measured: Measurements) -> Iterator[Margin]:
+        kind, values = KINDS[measured.kind], measured.values
+        below = np.where(measured.lower > 0, values - measured.lower, np.inf)
+        sides: dict[Side, tuple[Floats, Floats]] = {
+            "lower": (measured.lower, below),
+            "upper": (measured.upper, measured.upper - values),
+        }
+        for side, (limits, room) in sides.items():
+            row = int(room.argmin())
+            if np.isfinite(room[row]):
+                margin = max(float(room[row]), 0.0)
+                reading = describe_reading(measured.quantity(row), values[row])
+                yield Margin(
+                    **dict(measured.reading(row)),
+                    side=side,
+                    limit=limits[row],
+                    margin=margin,
+                    message=f"The {kind.quantity} of {reading}{measured.when(self.study.scenario)} "
+                    f"is {kind.unit.amount(margin, 1)} {'above' if side == 'lower' else 'below'} "
+                    f"its limit of {kind.unit.amount(limits[row])}.",
+                )
 
 
 def worst_of_each_rule(violations: Iterable[Violation]) -> list[Violation]:

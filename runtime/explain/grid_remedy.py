@@ -24,8 +24,9 @@ from grideco.spec.spelling import listed, quoted
 def grid_remedy(
     today: WhatIf, what_if: WhatIf, start: Integers, seconds: float
 ) -> tuple[Remedy, tuple[Relief, ...]]:
-    """`start` is a plan on the feeder of `what_if` that falls short. What OpenDSS finds broken is
-    what must give way.
+    """The limits that must give way to meet the demand, by OpenDSS, and projects for them.
+
+    `start` is a plan on the feeder of `what_if` that falls short.
     """
 
     def is_barred(siting: Siting) -> bool:

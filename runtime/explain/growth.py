@@ -9,7 +9,7 @@ from grideco.compiler.arrays import Floats
 from grideco.runtime.checks.verification.grid import TOLERANCE, overshoot
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of
-from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.flows import PlanFlows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import LoadGrowth
 from grideco.runtime.result.verification import Violation
@@ -17,7 +17,7 @@ from grideco.runtime.result.verification import Violation
 STEPS = 10_000  # in a doubling, which is the most that is tried
 FIRST_STEPS = 100
 PRECISION = 0.02  # of the growth itself
-INTERPOLATIONS = 6  # then halving, in case a load's law jumps
+INTERPOLATIONS = 6  # then halving, in case a load's power jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class _Probe:
     worst: Violation | None
 
 
-def load_growth(flows: Flows, simulator: Simulator, time_limit: TimeLimit) -> LoadGrowth:
+def load_growth(flows: PlanFlows, simulator: Simulator, time_limit: TimeLimit) -> LoadGrowth:
     """Brackets the growth between one that was solved and holds, and one that fails."""
     stations = stations_of(flows.study, flows.counts)
 

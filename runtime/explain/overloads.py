@@ -32,7 +32,7 @@ NEGLIGIBLE = 1e-4  # of a row's steepest slope
 def least_overloading_plan(
     grid: GridCheck, start: Integers, time_limit: TimeLimit, seconds: float
 ) -> Integers | None:
-    """`start` is a plan within the limits. None if no plan found has a power flow."""
+    """Grow `start`, which keeps the limits, to the demand. None if the grid always collapses."""
     siting, deadline = grid.problem.siting, time.monotonic() + seconds
     # Adding to the stations of `start` is quick to search, and is what a planner would try first.
     barred = siting.conflicts[start > 0].any(axis=0) & (start == 0)
@@ -49,7 +49,7 @@ def least_overloading_plan(
 def _plans(
     model: "_Model", start: Integers, time_limit: TimeLimit, deadline: float
 ) -> Iterator[tuple[float, Integers]]:
-    """Each round's plan and its true price, until the tangents have nothing more to learn."""
+    """Each round's plan and its true price, until the linear model agrees with it."""
     model.cut_at(start, every_option=True)
     for _ in range(ROUNDS):
         left = min(deadline - time.monotonic(), time_limit.seconds_left)
@@ -63,7 +63,7 @@ def _plans(
 
 
 class _Model:
-    """The siting rules, and tangents of the limits that each element may exceed at a price."""
+    """The siting rules, and linearised limits that each element may exceed at a price."""
 
     def __init__(self, siting: Siting, grid: GridCheck) -> None:
         self._siting, self._grid = siting, grid
@@ -75,12 +75,12 @@ class _Model:
         self._columns: dict[tuple[str, str], tuple[int, int]] = {}  # of each element
 
     def cut_at(self, counts: Integers, every_option: bool = False) -> float:
-        """Add tangents at a plan, or short of it if the grid collapses. Returns its true price."""
-        at, tangents = halve_until_solved(counts, partial(estimate_at, self._grid, of_all=True))
+        """Linearise at a plan, or short of it if the grid collapses. Returns its true price."""
+        at, linear = halve_until_solved(counts, partial(estimate_at, self._grid, of_all=True))
         labels, scale = self._labels, self._scale
-        excess, slopes = tangents.excess * scale, tangents.slopes * scale[:, None]
+        excess, slopes = linear.excess * scale, linear.slopes * scale[:, None]
         worst: dict[tuple[str, str], float] = {}
-        for row in np.flatnonzero(tangents.excess > LIMIT_TOLERANCE).tolist():
+        for row in np.flatnonzero(linear.excess > LIMIT_TOLERANCE).tolist():
             key = _element(labels[row])
             worst[key] = max(worst.get(key, 0.0), excess[row])
         for row in _telling(excess + slopes @ (counts - at), slopes, scale, every_option):

@@ -9,7 +9,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.checks.verification.siting import siting_violations
 from grideco.runtime.checks.verification.verify import stations_of
-from grideco.runtime.explain.flows import Flows, worst_of_each_rule
+from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason
@@ -17,8 +17,8 @@ from grideco.runtime.result.verification import Violation
 from grideco.spec.spelling import quoted
 
 
-def station_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
-    """Each type is tried on the station's own connection and service."""
+def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
+    """What stops one more charger of each type, on each station's own connection and service."""
     study, siting, counts = flows.study, flows.study.problem.siting, flows.counts
     steps, is_growing = siting.fewest_more(counts), siting.is_station_open(counts - siting.standing)
     reasons = []
@@ -37,13 +37,13 @@ def station_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
     return tuple(reasons)
 
 
-def unused_reasons(flows: Flows, time_limit: TimeLimit) -> tuple[Reason, ...]:
+def unused_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
     used = flows.study.problem.siting.site[flows.counts > 0]
     unused = np.setdiff1d(np.arange(len(flows.study.sites)), used).tolist()
     return tuple(_first_station(flows, site, time_limit) for site in unused)
 
 
-def _first_station(flows: Flows, site: int, time_limit: TimeLimit) -> Reason:
+def _first_station(flows: PlanFlows, site: int, time_limit: TimeLimit) -> Reason:
     """What stops the smallest new station at a site, in the way that fares best."""
     study, siting = flows.study, flows.study.problem.siting
     options = np.flatnonzero((siting.site == site) & (siting.standing == 0)).tolist()
@@ -93,7 +93,7 @@ def _no_option(study: Study, number: int) -> Reason:
 
 
 def with_swaps(
-    flows: Flows, unused: tuple[Reason, ...], time_limit: TimeLimit
+    flows: PlanFlows, unused: tuple[Reason, ...], time_limit: TimeLimit
 ) -> tuple[Reason, ...]:
     """Adds, where spacing keeps a site shut, why its neighbours are open instead."""
     sites, siting = flows.study.sites, flows.study.problem.siting
@@ -112,7 +112,7 @@ def with_swaps(
     return tuple(reasons)
 
 
-def _obstacles(flows: Flows, option: int, chargers: int) -> list[Violation]:
+def _obstacles(flows: PlanFlows, option: int, chargers: int) -> list[Violation]:
     study = flows.study
     stations = stations_of(study, flows.counts) | {study.options[option]: chargers}
     rules = [each for each in siting_violations(study, stations) if each.rule != "demand"]
@@ -131,7 +131,9 @@ def _on_grid(obstacles: list[Violation]) -> list[Violation]:
     return [each for each in obstacles if each.snapshot is not None]
 
 
-def _reason(flows: Flows, option: Option, tried: Sequence[tuple[str, list[Violation]]]) -> Reason:
+def _reason(
+    flows: PlanFlows, option: Option, tried: Sequence[tuple[str, list[Violation]]]
+) -> Reason:
     study, sentences = flows.study, []
     for step, obstacles in tried:
         shown = worst_of_each_rule(obstacles)
@@ -150,7 +152,7 @@ def _reason(flows: Flows, option: Option, tried: Sequence[tuple[str, list[Violat
     )
 
 
-def _why_not(flows: Flows) -> str:
+def _why_not(flows: PlanFlows) -> str:
     siting = flows.study.problem.siting
     if siting.least_cost and siting.allows(flows.counts):
         return "the demand is met without it"

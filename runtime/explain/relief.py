@@ -16,7 +16,7 @@ from grideco.compiler.model.operating_points.snapshots import Snapshot, build_sn
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import overshoot
-from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.flows import PlanFlows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason, Relief
 from grideco.runtime.result.verification import Violation
@@ -36,7 +36,9 @@ STANDARD_REGULATOR_AMPS = (50, 75, 100, 150, 219, 328, 438, 546, 656, 875, 1093)
 Wish = tuple[Integers, Sequence[Violation]]  # a plan that keeps the rules, and what it breaks
 
 
-def next_steps(flows: Flows, reasons: Sequence[Reason], time_limit: TimeLimit) -> Iterator[Wish]:
+def next_steps(
+    flows: PlanFlows, reasons: Sequence[Reason], time_limit: TimeLimit
+) -> Iterator[Wish]:
     """The plan with the fewest more chargers at each site where only the grid stops them."""
     study, siting, counts = flows.study, flows.study.problem.siting, flows.counts
     numbers, seen = {site.name: at for at, site in enumerate(study.sites)}, set[object]()
@@ -220,7 +222,7 @@ def _voltages_broken(study: Study, wanted: Integers, proposal: Proposal) -> list
         if not after.point.limits.are_met_by(after.point.voltage):
             return None
     edited = replace(study, options=options, snapshots=tuple(snapshots))
-    broken = Flows(edited, wanted[used]).broken_by(wanted[used])
+    broken = PlanFlows(edited, wanted[used]).broken_by(wanted[used])
     if any(each.rule == "power_flow" for each in broken):
         return None
     return [each for each in broken if each.rule == "voltage"]

@@ -39,10 +39,8 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         message = "There is no budget, so money is not what stops the plan."
         return Remedy(change="budget", outcome="cannot", message=message)
     projects = [each.cost for each in scenario.upgrades.projects]
-    unlimited, dearest = (
-        replace(siting, budget=math.inf),
-        siting.cost(siting.maximum) + sum(projects),
-    )
+    unlimited = replace(siting, budget=math.inf)
+    dearest = siting.cost(siting.maximum) + sum(projects)
     step, is_exact = _price_step([*siting.prices.tolist(), *projects])
     cheapest = SitingMilp(unlimited, siting.prices / step).solve(seconds / 2)
 
@@ -89,7 +87,7 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
 
 
 def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
-    """A step is a metre less, so -steps is the radius."""
+    """The largest radius that meets the demand. A step is a metre less, so -steps is the radius."""
     widest, sites, scenario = what_if.widest, what_if.study.sites, what_if.study.scenario
     present = math.ceil(scenario.service_radius_m)
 
@@ -117,7 +115,7 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     host, plan = bracket.plan
     refuse_violations(host.violations(plan, changed))
     too_large = f"{min(-bracket.fails, scenario.service_radius_m):,g} m does not"
-    doubt = f"; the largest radius between them is not proven, as {what_if.time_limit.hindrance}"
+    unproven = f"; the largest radius between them is not proven, as {what_if.time_limit.hindrance}"
     return Remedy(
         change="radius",
         outcome="meets_demand",
@@ -126,7 +124,7 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         stations=host.placements(plan),
         projects=tuple(each.name for each in host.study.projects),
         message=f"A service radius of {radius:,g} m meets the demand{host.with_projects}. "
-        f"{too_large}{'' if bracket.is_closed else doubt}.",
+        f"{too_large}{'' if bracket.is_closed else unproven}.",
     )
 
 

@@ -5,14 +5,14 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.runtime.checks.verification.siting import siting_violations
 from grideco.runtime.checks.verification.verify import stations_of
-from grideco.runtime.explain.flows import Flows
+from grideco.runtime.explain.flows import PlanFlows
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Swap
 from grideco.runtime.result.verification import Violation
 from grideco.spec.spelling import counted, listed, quoted
 
 
-def swap_in(flows: Flows, options: list[int], time_limit: TimeLimit) -> Swap:
+def swap_in(flows: PlanFlows, options: list[int], time_limit: TimeLimit) -> Swap:
     """The best of a site's `options`, each alone and with the rest of the plan as it is."""
     study, siting = flows.study, flows.study.problem.siting
     closing = siting.conflicts[options[0]] & (flows.counts > 0)
@@ -53,7 +53,7 @@ def swap_in(flows: Flows, options: list[int], time_limit: TimeLimit) -> Swap:
 
 
 def _capacity(
-    flows: Flows, rest: Integers, option: int, fewest: int, time_limit: TimeLimit
+    flows: PlanFlows, rest: Integers, option: int, fewest: int, time_limit: TimeLimit
 ) -> tuple[int, list[Violation]]:
     """A count that holds while the next does not, or 0 if `fewest` fails; and what stops it."""
     study, siting = flows.study, flows.study.problem.siting

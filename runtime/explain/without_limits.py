@@ -25,9 +25,9 @@ WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 def grid_cost(
     siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit
 ) -> tuple[GridCost, Integers | None]:
-    """`counts` is the plan under the limits, and `is_proven` whether it is the best.
+    """What the limits cost the plan `counts`, and the plan without them if that is better.
 
-    Also returns the plan without them, if that is better.
+    `is_proven` says whether `counts` is the best plan under the limits.
     """
     worth, cost = siting.objective(counts), siting.cost(counts)
     siting = replace(siting, fixed_cost=0.0)  # with no limits, no project is needed

@@ -125,6 +125,7 @@ def list_options(
 
 
 def suits(connection: Connection, site: Site) -> bool:
+    """Whether a connection is on the phase that the site is pinned to, if it is."""
     return site.phase is None or set(site.phase) == set(connection.phase)
 
 

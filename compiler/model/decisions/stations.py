@@ -79,11 +79,7 @@ def allowed_connections(
     is_balanced = scenario.candidates.connection == "balanced" or site.phase == BALANCED
     if is_balanced and service.spec.phases == 3:
         return [service.connections]
-    return [
-        (each,)
-        for each in service.connections
-        if site.phase is None or set(site.phase) == set(each.phase)
-    ]
+    return [(each,) for each in service.connections if suits(each, site)]
 
 
 def _undominated(catalogue: Sequence[ServiceSpec]) -> list[ServiceSpec]:

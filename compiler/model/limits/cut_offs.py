@@ -1,4 +1,4 @@
-"""Keeping a proof away from the voltages at which a ZIP load's law is not OpenDSS's."""
+"""Keeping a proof away from the voltages at which our model of a ZIP load is not OpenDSS's."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ _LOWER_THE_CUT_OFF = (
 
 
 def cut_off_faults(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Iterator[Fault]:
-    """A fault for the loads whose lower limit in force is below the voltage of exactness."""
+    """A fault for the loads whose lower limit in force reaches down to their cut-off."""
     wanted = scenario.limits.voltage_min
     exposed: dict[str, dict[str, float]] = {"voltage_min": {}, "existing_violations": {}}
     for snapshot in snapshots:

@@ -28,7 +28,7 @@ HOURLY_ERROR_PU = 1e-7  # far above the error of a base case that is solved amon
 
 
 @dataclass(frozen=True)
-class MovedLimit:
+class RelaxedLimit:
     """A limit that the feeder breaks before any charger is added, or that `ease` moves with it."""
 
     quantity: Quantity
@@ -46,7 +46,7 @@ class MovedLimit:
         return describe_breach(self.quantity, self.value, self.limit)
 
 
-class Wiring(NamedTuple):
+class MonitoredFeeder(NamedTuple):
     """A feeder with its options' ports, and the quantities that are monitored on it."""
 
     feeder: Feeder  # with every service that an option could buy
@@ -72,20 +72,20 @@ class _KindLimits(NamedTuple):
 
 
 def limits_in_force(
-    scenario: Scenario, wiring: Wiring, today: Feeder | None = None
-) -> tuple[Limits, tuple[MovedLimit, ...]]:
+    scenario: Scenario, grid: MonitoredFeeder, today: Feeder | None = None
+) -> tuple[Limits, tuple[RelaxedLimit, ...]]:
     """The limits on the voltages and on the feeder's currents, and those that had to move.
 
     Existing violations are held unless the scenario says otherwise; refusing is the caller's job.
     On a feeder with projects they are those of `today`, and what is new has the scenario's limits.
     """
-    voltage, kinds, moved = wiring.feeder.voltage[:, None], [], []
+    voltage, kinds, moved = grid.feeder.voltage[:, None], [], []
     today = today and replace(today, voltage=today.voltage[:, None])
-    for family, base, asked, in_force in _kinds(scenario, wiring, voltage, today, LIMIT_TOLERANCE):
+    for family, base, asked, in_force in _kinds(scenario, grid, voltage, today, LIMIT_TOLERANCE):
         for row, side, _ in np.argwhere((in_force != asked).swapaxes(0, 1)).tolist():
             moved_to = float(in_force[side, row, 0])
             moved.append(
-                MovedLimit(
+                RelaxedLimit(
                     family.labels[row],
                     row,
                     "upper" if side else "lower",
@@ -95,24 +95,24 @@ def limits_in_force(
                 )
             )
         kinds.append((family, in_force[..., 0]))
-    return _joined(scenario, wiring, kinds)[0], tuple(moved)
+    return _joined(scenario, grid, kinds)[0], tuple(moved)
 
 
 def hourly_limits(
-    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None = None
+    scenario: Scenario, grid: MonitoredFeeder, voltage: Complexes, today: Feeder | None = None
 ) -> HourlyLimits:
     """The limits in force at each base case in `voltage`, which is (nodes, hours) like `today`'s.
 
     A limit that is broken by less than HOURLY_ERROR_PU stays as asked, which is the safe side.
     """
-    kinds = list(_kinds(scenario, wiring, voltage, today, HOURLY_ERROR_PU))
-    asked, kept = _joined(scenario, wiring, [(at.quantities, at.asked[..., 0]) for at in kinds])
+    kinds = list(_kinds(scenario, grid, voltage, today, HOURLY_ERROR_PU))
+    asked, kept = _joined(scenario, grid, [(at.quantities, at.asked[..., 0]) for at in kinds])
     lower, upper = np.hstack([at.in_force[:, rows] for at, rows in zip(kinds, kept, strict=True)])
     return HourlyLimits(asked, lower, upper)
 
 
 def _joined(
-    scenario: Scenario, wiring: Wiring, kinds: list[tuple[Quantities, Floats]]
+    scenario: Scenario, grid: MonitoredFeeder, kinds: list[tuple[Quantities, Floats]]
 ) -> tuple[Limits, list[Integers]]:
     """The limits of each kind's quantities as one, and the rows of each kind that have any."""
     # A voltage has two limits and can break only one, so the voltages keep their rows.
@@ -123,35 +123,43 @@ def _joined(
         sparse.vstack([family.rows[rows] for family, _, rows in parts], format="csr"),
     )
     lower, upper = np.hstack([sides[:, rows] for _, sides, rows in parts])
-    limits = Limits(quantities, lower, upper, wiring.port_quantity)
+    limits = Limits(quantities, lower, upper, grid.port_quantity)
     if (degrees := scenario.limits.angle_shift_deg) is not None:
-        limits = limits.with_angle(math.radians(degrees), wiring.feeder.voltage)
+        limits = limits.with_angle(math.radians(degrees), grid.feeder.voltage)
     return limits, kept
 
 
 def _kinds(
-    scenario: Scenario, wiring: Wiring, voltage: Complexes, today: Feeder | None, tolerance: float
+    scenario: Scenario,
+    grid: MonitoredFeeder,
+    voltage: Complexes,
+    today: Feeder | None,
+    tolerance: float,
 ) -> Iterator[_KindLimits]:
     """The limits of each monitored kind. One that is passed by less than `tolerance` stays."""
-    wanted, feeder = scenario.limits, wiring.feeder
+    wanted, feeder = scenario.limits, grid.feeder
     today = today and today.with_default_rating(wanted.default_line_amps)
     voltage = voltage if today is None else voltage_today(feeder, today)
-    for name, quantities in wiring.monitored.items():
+    for name, quantities in grid.monitored.items():
         kind, base = KINDS[name], quantities.read(voltage)
         rule = partial(_in_force, wanted.existing_violations, tolerance, kind.is_loading)
         asked = np.array(kind.asked(wanted))[:, None, None].repeat(len(base), axis=1)
         if kind.ratings:
             asked[1, np.isinf(kind.ratings(feeder))] = np.inf
         if today is not None and kind.is_loading:
-            base, in_force = _loadings_in_force(rule, kind, asked, wiring, today)
+            base, in_force = _loadings_in_force(rule, kind, asked, grid, today)
         else:
-            is_port = np.isin(np.arange(len(base)), wiring.port_quantity) & (name == "voltage")
+            is_port = np.isin(np.arange(len(base)), grid.port_quantity) & (name == "voltage")
             in_force = rule(base, asked, is_port[:, None])
         yield _KindLimits(quantities, base, asked, in_force)
 
 
 def _loadings_in_force(
-    rule: Callable[..., Floats], kind: LimitKind, asked: Floats, wiring: Wiring, today: Feeder
+    rule: Callable[..., Floats],
+    kind: LimitKind,
+    asked: Floats,
+    grid: MonitoredFeeder,
+    today: Feeder,
 ) -> tuple[Floats, Floats]:
     """Today's currents over the ratings that the projects leave, and the limits in force there.
 
@@ -160,14 +168,14 @@ def _loadings_in_force(
     """
     assert kind.monitored and kind.ratings
     before, hours = kind.monitored(today), today.voltage.shape[1]
-    rows = rows_today(wiring.monitored[kind.name].labels, before.labels)
+    rows = rows_today(grid.monitored[kind.name].labels, before.labels)
     known = np.flatnonzero((rows >= 0) & np.isfinite(asked[1, :, 0]))
     base, in_force = np.zeros((len(rows), hours)), asked.repeat(hours, axis=2)
     if len(known):
         reading, rows = before.read(today.voltage), rows[known]
         limit = asked[:, known[:1]].repeat(len(reading), axis=1)
         held = rule(reading, limit, False)[1]
-        scale = kind.ratings(today)[rows] / kind.ratings(wiring.feeder)[known]
+        scale = kind.ratings(today)[rows] / kind.ratings(grid.feeder)[known]
         scale = np.minimum(scale, 1)[:, None]
         base[known] = reading[rows] * scale
         is_cured = np.isinf(held[rows]) & (base[known] <= asked[1, known])

@@ -6,7 +6,7 @@ from itertools import islice
 from grideco.compiler.model.limits.cut_offs import cut_off_faults
 from grideco.compiler.model.limits.in_force import limits_in_force
 from grideco.compiler.model.limits.kinds import describe_reading
-from grideco.compiler.model.operating_points.snapshots import Snapshot, during, wire
+from grideco.compiler.model.operating_points.snapshots import Snapshot, during, monitor
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.spelling import counted
 
@@ -55,7 +55,7 @@ def _tighter_than_eased(scenario: Scenario, snapshots: Sequence[Snapshot]) -> It
     limits = scenario.limits.model_copy(update={"existing_violations": "ease"})
     eased = scenario.model_copy(update={"limits": limits})
     for snapshot in (each for each in snapshots if each.existing):
-        _, moved = limits_in_force(eased, wire(eased, snapshot.feeder, ()))
+        _, moved = limits_in_force(eased, monitor(eased, snapshot.feeder, ()))
         if near := [each for each in moved if not each.is_broken]:
             nearest = min(near, key=lambda each: abs(each.value - each.limit))
             yield (

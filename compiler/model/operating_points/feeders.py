@@ -3,25 +3,29 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Self, TypeVar
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.compiler.feeders.opendss.engine.followers import Followers, followers_of
+from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
+from grideco.compiler.feeders.projects.places import EditedElement
 from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
+from grideco.compiler.model.operating_points.profile import (
+    Profile,
+    profile_of_shapes,
+    profile_of_table,
+)
+from grideco.compiler.model.operating_points.projects import Projects
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.scenario.grid import SnapshotSpec
 from grideco.spec.spelling import listed, quoted
-
-if TYPE_CHECKING:
-    from grideco.compiler.feeders.opendss.engine.followers import Followers
-    from grideco.compiler.feeders.projects.places import EditedElement
-    from grideco.compiler.model.operating_points.profile import Profile
 
 Setting = TypeVar("Setting")
 
 
 def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
-    """Without the hours of any profile, which `Feeders.specs` has too."""
+    """The scenario's snapshots, or its base case. `Feeders.specs` has a profile's hours too."""
     return scenario.snapshots or (SnapshotSpec(name="base"),)
 
 
@@ -47,8 +51,6 @@ class Feeders:
         self.today = self._load_all(script)  # with the warnings about projects too
         self._confirm(self.hours)
         if scenario.upgrades.projects:
-            from grideco.compiler.model.operating_points.projects import Projects
-
             self._projects = Projects(scenario, self.today, self._load_all)
             notes = self._projects.warnings
             self.today = tuple(replace(one, warnings=(*one.warnings, *notes)) for one in self.today)
@@ -97,7 +99,7 @@ class Feeders:
         """OpenDSS commands that build these projects after the feeder's script or translation."""
         return self._projects.commands(names) if names else ()
 
-    def places(self, names: Sequence[str]) -> "dict[str, list[EditedElement]]":
+    def places(self, names: Sequence[str]) -> dict[str, list[EditedElement]]:
         """The elements that each of these projects acts on, once they are all built."""
         return self._projects.places(names) if names else {}
 
@@ -117,13 +119,11 @@ class Feeders:
                 for fault in error.faults
             ) from None
 
-    def followers(self, script: FeederScript) -> "Followers | None":
+    def followers(self, script: FeederScript) -> Followers | None:
         """What follows a load shape, where the profile is the feeder's own. Raises InputError."""
         scenario = self._scenario
         if scenario.profile is None or scenario.profile.source is None:
             return None
-        from grideco.compiler.feeders.opendss.engine.followers import followers_of
-
         if script.commands not in self._followers:
             today = next(iter(self._followers.values()), None)
             found = followers_of(script, scenario.feeder.path, today.shapes if today else ())
@@ -139,18 +139,14 @@ class Feeders:
         script = self.today[0].script
         followers = self.followers(script)
         if followers and self.profile and rows and script.times is None:  # a .glm has no such mode
-            from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
-
             # The hour is taken from the row's name, such as "hour 17.5", as the user would take it.
             hours = (float(self.profile.names[row].split()[1]) for row in rows)
             confirm_hours(dict(zip(hours, self.today[-len(rows) :], strict=True)), followers.shapes)
 
-    def _read(self) -> "tuple[FeederScript, Profile | None]":
+    def _read(self) -> tuple[FeederScript, Profile | None]:
         scenario, feeder = self._scenario, self._scenario.feeder
         if scenario.profile is None:
             return read_script(feeder.path, feeder.schedules), None
-        from grideco.compiler.model.operating_points import profile
-
         faults, table = list[Fault](), None
         if scenario.profile.source and scenario.snapshots and feeder.path.suffix.lower() == ".glm":
             cause = "a .glm file that follows its schedules has no one moment for these to scale"
@@ -158,7 +154,7 @@ class Feeders:
                 scenario.fault(("snapshots",), cause, "Remove them, or use profile.path.")
             )
         try:
-            table = profile.profile_of_table(scenario) if scenario.profile.path else None
+            table = profile_of_table(scenario) if scenario.profile.path else None
         except InputError as error:
             faults += error.faults
         try:
@@ -167,10 +163,9 @@ class Feeders:
             faults += error.faults
         if faults:
             raise InputError(faults)
-        followers = self.followers(script)
-        return script, profile.profile_of_shapes(
-            scenario, followers, script.times
-        ) if followers else table
+        if followers := self.followers(script):
+            return script, profile_of_shapes(scenario, followers, script.times)
+        return script, table
 
     def _load_all(self, script: FeederScript) -> tuple[Feeder, ...]:
         feeders, specs = [], self.specs

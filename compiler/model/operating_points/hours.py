@@ -22,12 +22,12 @@ from grideco.compiler.model.limits.cut_offs import ROUNDING_PU
 from grideco.compiler.model.limits.in_force import (
     HOURLY_ERROR_PU,
     HourlyLimits,
-    Wiring,
+    MonitoredFeeder,
     hourly_limits,
     step_limits,
 )
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, wire
+from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, monitor
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.powerflow import solve_power_flows
@@ -43,18 +43,19 @@ _PU_PER_SHARE = 0.03  # about what all the load, or all the chargers, do to a vo
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class ControlState:
     """One position of the controls, with a port for each option."""
 
-    wiring: Wiring
+    grid: MonitoredFeeder
     draws: Draws
     point: OperatingPoint  # at any of its hours, with all chargers in use and the limits as asked
 
 
 class ProfileHours:
-    """Hours are rows of the profile. `today` is the year without the projects, if it has any.
+    """One feeder's base case in each hour, that is in each row of the profile.
 
-    Raises InputError if some hour's base case cannot be solved.
+    `today` has the hours of the feeder without its projects, if it has any. Raises InputError if
+    some hour's base case cannot be solved.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class ProfileHours:
         self.scenario, self.profile, self.today = scenario, source.profile, today
         self._source, self._script = source, feeder.script
         self._followers = source.followers(feeder.script)
-        self._settings: dict[tuple[int, tuple[Option, ...]], Setting] = {}
+        self._settings: dict[tuple[int, tuple[Option, ...]], ControlState] = {}
         self._others: dict[tuple[Command, ...], ProfileHours] = {}  # the latest last
         self.hours = np.unique(self.profile.first)  # those that differ
         self.suspects = self.hours[:0]  # that plans have come near to failing in
@@ -123,15 +124,15 @@ class ProfileHours:
         raise RuntimeError(f"the base case at {self.profile.names[rows[0]]} solves only at times")
 
     def of(self, feeder: Feeder) -> "ProfileHours":
-        """Today's year, or that of a feeder with projects. Raises InputError."""
+        """The hours of that feeder, which may have projects. Raises InputError."""
         commands = feeder.script.commands
         if commands == self._script.commands:
             return self
-        year = self._others.pop(commands, None) or ProfileHours(
+        hours = self._others.pop(commands, None) or ProfileHours(
             self.scenario, self._source, feeder, self
         )
-        self._others = dict([*self._others.items(), (commands, year)][-KEPT_VARIANTS:])
-        return year
+        self._others = dict([*self._others.items(), (commands, hours)][-KEPT_VARIANTS:])
+        return hours
 
     def maybe_broken(self) -> Iterator[int]:
         """Every hour in which a limit may be broken with no chargers."""
@@ -163,26 +164,28 @@ class ProfileHours:
         ]
         return np.unique(np.concatenate(found))
 
-    def setting(self, hour: int, options: Sequence[Option]) -> Setting:
-        """That of an hour's state. It may need OpenDSS, so it is for the main thread alone."""
+    def setting(self, hour: int, options: Sequence[Option]) -> ControlState:
+        """The network in an hour. It may need OpenDSS, so it is for the main thread alone."""
         key = int(self.state[hour]), tuple(options)
         if key not in self._settings:
             first = int(np.argmax(self.state == key[0]))
             feeder = self._source.at_hour(self._script, first, separable=True)
             assert feeder.draws is not None
-            wiring = wire(self.scenario, feeder, options)
-            voltage = wiring.feeder.voltage
-            limits = hourly_limits(self.scenario, wiring, voltage[:, None]).asked
-            power = sparse.csr_array(wiring.shares * np.array([at.power_pu for at in options]))
-            impedances = Impedances(wiring.network, voltage, limits.quantities.rows)
-            point = OperatingPoint("", wiring.network, power, limits, voltage, impedances)
+            grid = monitor(self.scenario, feeder, options)
+            voltage = grid.feeder.voltage
+            limits = hourly_limits(self.scenario, grid, voltage[:, None]).asked
+            power = sparse.csr_array(grid.shares * np.array([at.power_pu for at in options]))
+            impedances = Impedances(grid.network, voltage, limits.quantities.rows)
+            point = OperatingPoint("", grid.network, power, limits, voltage, impedances)
             is_whole = feeder.draws.is_whole and feeder.network.ports == self._ports
             if len(self._settings) * self._size > KEPT_NODES:
                 self._settings.popitem()  # the earlier ones are wanted again first
-            self._settings[key] = Setting(wiring, replace(feeder.draws, is_whole=is_whole), point)
+            self._settings[key] = ControlState(
+                grid, replace(feeder.draws, is_whole=is_whole), point
+            )
         return self._settings[key]
 
-    def block(self, hours: Integers, options: Sequence[Option]) -> "Block":
+    def block(self, hours: Integers, options: Sequence[Option]) -> "HourBlock":
         """Hours of one state, with no chargers."""
         setting = self.setting(int(hours[0]), options)
         powers, voltage, is_regular = self._base_cases(setting, hours)
@@ -190,11 +193,11 @@ class ProfileHours:
         if self.today is not None:
             before, was_regular = self.today._bare_cases(hours)
             is_regular &= was_regular
-        limits = hourly_limits(self.scenario, setting.wiring, voltage, before)
-        for _, port, exact_from in setting.wiring.feeder.cut_offs:
+        limits = hourly_limits(self.scenario, setting.grid, voltage, before)
+        for _, port, exact_from in setting.grid.feeder.cut_offs:
             is_regular &= limits.lower[limits.asked.port_quantity[port]] >= exact_from - ROUNDING_PU
         share = self.profile.charger_share[hours]
-        return Block(self.scenario, setting, hours, powers, share, voltage, limits, is_regular)
+        return HourBlock(self.scenario, setting, hours, powers, share, voltage, limits, is_regular)
 
     def snapshot(self, hour: int, options: Sequence[Option]) -> Snapshot:
         """The hour as if the scenario listed it. Raises InputError."""
@@ -208,9 +211,11 @@ class ProfileHours:
         for own in self.by_state(hours):
             setting, columns = self.setting(int(own[0]), ()), np.isin(hours, own)
             _, voltage[:, columns], is_regular[columns] = self._base_cases(setting, own)
-        return replace(without_services(setting.wiring.feeder), voltage=voltage), is_regular
+        return replace(without_services(setting.grid.feeder), voltage=voltage), is_regular
 
-    def _base_cases(self, setting: Setting, hours: Integers) -> tuple[Complexes, Complexes, Flags]:
+    def _base_cases(
+        self, setting: ControlState, hours: Integers
+    ) -> tuple[Complexes, Complexes, Flags]:
         """Each load's power and each node's voltage, and whether OpenDSS agrees in that hour."""
         draws, network, levels = setting.draws, setting.point.network, self._level[hours]
         nominal = np.repeat(draws.nominal[:, None], len(hours), axis=1)
@@ -234,17 +239,17 @@ class ProfileHours:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Hours of one setting, as columns. Only a snapshot can speak for one that is not regular."""
+class HourBlock:
+    """Hours with one position of the controls, as columns. Only the regular ones can be used."""
 
     scenario: Scenario
-    setting: Setting
+    setting: ControlState
     hours: Integers
-    powers: Complexes  # (loads, hours), which multiply the setting's unit laws
+    powers: Complexes  # (loads, hours), which multiply the load models for a power of 1 + j1
     share: Floats
     voltage: Complexes  # (nodes, hours), with no chargers
     limits: HourlyLimits
-    is_regular: Flags
+    is_regular: Flags  # false where OpenDSS may disagree, so that the hour needs a snapshot
 
     @cached_property
     def base(self) -> Complexes:

@@ -70,7 +70,7 @@ class Profile:
 
 
 def profile_of_table(scenario: Scenario) -> Profile:
-    """Raises InputError."""
+    """The rows of the table at `profile.path`. Raises InputError."""
     assert scenario.profile is not None and scenario.profile.path is not None
     path = scenario.profile.path
     table = read_profile(path, scenario.profile)

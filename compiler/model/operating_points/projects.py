@@ -31,7 +31,7 @@ class ExclusiveProjectsError(InputError):
 
 
 class Projects:
-    """Raises InputError with the faults of every project."""
+    """Builds the feeder with any set of the projects. Raises InputError with all their faults."""
 
     def __init__(
         self, scenario: Scenario, today: Snapshots, load: Callable[[FeederScript], Snapshots]
@@ -54,7 +54,7 @@ class Projects:
             raise InputError(dict.fromkeys(faults))
 
     def at(self, today: Snapshots, load: Callable[[FeederScript], Snapshots]) -> "Projects":
-        """The same projects, at other operating points."""
+        """These projects at other operating points."""
         other = copy(self)
         other._today, other._load, other._kept = today, load, {}
         return other

@@ -12,8 +12,8 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.services import services_of, with_services, without_services
 from grideco.compiler.model.decisions.options import Option, services_in
 from grideco.compiler.model.limits.in_force import (
-    MovedLimit,
-    Wiring,
+    MonitoredFeeder,
+    RelaxedLimit,
     limits_in_force,
     monitor_every_port,
     step_limits,
@@ -39,7 +39,7 @@ class Snapshot:
     feeder: Feeder  # with every service that an option could buy
     point: OperatingPoint
     monitored: dict[str, Quantities]  # by kind
-    moved: tuple[MovedLimit, ...]
+    moved: tuple[RelaxedLimit, ...]
     # What `point.limits` joins: all but the voltage step, and then that if there is one.
     separate_limits: tuple[Limits, ...]
     today: Feeder | None = None  # where `feeder` has projects: the one that moved the limits
@@ -50,12 +50,12 @@ class Snapshot:
         return self.monitored["voltage"]
 
     @property
-    def existing(self) -> tuple[MovedLimit, ...]:
+    def existing(self) -> tuple[RelaxedLimit, ...]:
         """The limits that are broken with no chargers."""
         return tuple(each for each in self.own_moved if each.is_broken)
 
     @property
-    def own_moved(self) -> tuple[MovedLimit, ...]:
+    def own_moved(self) -> tuple[RelaxedLimit, ...]:
         """`moved`, without the limits that a service's secondary takes over from its primary."""
         return tuple(each for each in self.moved if each.quantity.element not in self.service_names)
 
@@ -76,9 +76,9 @@ def build_snapshot(
     An unloaded service reads what its primary does. So the same rules give it the same limits, held
     or eased alike, and it is never the worst that sets the room.
     """
-    wiring = wire(scenario, feeder, options)
-    feeder, network, shares, monitored, _ = wiring
-    limits, moved = limits_in_force(scenario, wiring, today)
+    grid = monitor(scenario, feeder, options)
+    feeder, network, shares, monitored, _ = grid
+    limits, moved = limits_in_force(scenario, grid, today)
     limits = limits.clear_of_edges(network, feeder.voltage)
     if today is not None:
         limits = _with_ports_in_range(limits, feeder.voltage)
@@ -100,7 +100,7 @@ def build_snapshot(
     return Snapshot(spec, feeder, point, monitored, moved, tuple(separate), today)
 
 
-def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wiring:
+def monitor(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> MonitoredFeeder:
     """The feeder with a port, a quantity and any service for every option."""
     feeder = without_services(feeder).with_default_rating(scenario.limits.default_line_amps)
     feeder = with_services(feeder, services_in(options))
@@ -113,13 +113,13 @@ def wire(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> Wirin
     }
     voltages, port_quantity = monitor_every_port(feeder.voltages, network, port_labels)
     monitored = dict(monitored_on(feeder, scenario.limits), voltage=voltages)
-    return Wiring(feeder, network, shares, monitored, port_quantity)
+    return MonitoredFeeder(feeder, network, shares, monitored, port_quantity)
 
 
 def _with_ports_in_range(limits: Limits, voltage: Complexes) -> Limits:
-    """The same limits, with a wider copy of each port's quantity that a project takes past them.
+    """`limits` with a wider copy of each port's quantity that a project takes past them.
 
-    The strategies bound a load's law over its port's range, which must hold the base case. Full
+    The strategies bound a load's model over its port's range, which must hold the base case. Full
     stations may still bring that voltage back within the first quantity's limits.
     """
     base, ports = limits.quantities.read(voltage), np.unique(limits.port_quantity)

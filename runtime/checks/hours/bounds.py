@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
-from grideco.compiler.model.operating_points.hours import Block
+from grideco.compiler.model.operating_points.hours import HourBlock
 from grideco.compiler.network.loads import scale_parts
 from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.runtime.checks.occupancy.enclosure import LOWEST_SHARE, Enclosure
@@ -61,7 +61,7 @@ class HourBounds:
     collapses: Flags  # the hours that have no solution, and so no readings
 
 
-def estimate(block: Block, counts: Integers, *, is_any: bool) -> HourBounds:
+def estimate(block: HourBlock, counts: Integers, *, is_any: bool) -> HourBounds:
     """Bound a block's hours, at any occupancy or else when full. Its first hour is typical."""
     unit, point, base = block.setting.draws.unit, block.setting.point, block.base
     network, has_angles = point.network, point.limits.angle is not None
@@ -118,7 +118,7 @@ class _Hours(Enclosure):
     """
 
     def __init__(
-        self, linear: Linearisation, block: Block, centres: Complexes, counts: Integers
+        self, linear: Linearisation, block: HourBlock, centres: Complexes, counts: Integers
     ) -> None:
         self._unit = unit = block.setting.draws.unit
         self._sum, typical = linear.point.network.load_ports, centres[:, :1]

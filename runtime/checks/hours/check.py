@@ -18,7 +18,7 @@ from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.cut_offs import cut_off_faults
 from grideco.compiler.model.limits.in_force import HOURLY_ERROR_PU
 from grideco.compiler.model.limits.kinds import limit_keys
-from grideco.compiler.model.operating_points.hours import BLOCK_HOURS, Block
+from grideco.compiler.model.operating_points.hours import BLOCK_HOURS, HourBlock
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.parallel import each
 from grideco.compiler.study.study import Study
@@ -27,7 +27,7 @@ from grideco.runtime.checks.occupancy.certificate import UndecidedError, counter
 from grideco.runtime.checks.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
 
 MOST_FAILING = 3  # hours that one check names; each is one more operating point in the search
-SIZES = (BLOCK_HOURS, 12, 1)  # an hour that is left in doubt is tried again among fewer
+SIZES = (BLOCK_HOURS, 12, 1)  # an hour that a bound does not settle is tried again among fewer
 SHARPENINGS = 3
 WAVE = 8  # blocks between two looks at the clock
 
@@ -91,7 +91,7 @@ class _Checker:
         self._is_settled, self._is_irregular = np.zeros((2, rows), dtype=bool)
         # Estimates, which only choose the order: the share of some limit's room that the plan
         # takes, and a number for that limit's rule and phase.
-        self._strain, self._cause = np.zeros(rows), np.zeros(rows, dtype=np.int64)
+        self._usage, self._cause = np.zeros(rows), np.zeros(rows, dtype=np.int64)
 
     def run(self) -> HourlyCheck:
         hourly, found = self._hourly, self._found
@@ -101,10 +101,10 @@ class _Checker:
             if self._finds_failing(hours):
                 return found
         for size in SIZES[1:]:
-            self._bound(self._doubtful[~self._is_irregular[self._doubtful]], size)
-        if self._finds_failing(self._doubtful):
+            self._bound(self._unsettled[~self._is_irregular[self._unsettled]], size)
+        if self._finds_failing(self._unsettled):
             return found
-        for hour in self._by_strain(self._doubtful):
+        for hour in self._worst_first(self._unsettled):
             self._judge(hour)
             if found.failing:
                 return found
@@ -124,20 +124,20 @@ class _Checker:
                 self._judge(hour)
 
     @property
-    def _doubtful(self) -> Integers:
+    def _unsettled(self) -> Integers:
         return self._hourly.hours[~self._is_settled[self._hourly.hours]]
 
-    def _by_strain(self, hours: Integers) -> list[int]:
-        return [*hours[np.argsort(-self._strain[hours], kind="stable")].tolist()]
+    def _worst_first(self, hours: Integers) -> list[int]:
+        return [*hours[np.argsort(-self._usage[hours], kind="stable")].tolist()]
 
     def _finds_failing(self, hours: Integers) -> bool:
         """Judge the hour that seems worst for each cause."""
-        doubtful = hours[~self._is_settled[hours]]
+        unsettled = hours[~self._is_settled[hours]]
         self._hourly.suspects = np.union1d(
-            self._hourly.suspects, self._by_strain(doubtful)[:BLOCK_HOURS]
+            self._hourly.suspects, self._worst_first(unsettled)[:BLOCK_HOURS]
         ).astype(np.int64)
         worst: dict[int, int] = {}
-        for hour in self._by_strain(doubtful[self._strain[doubtful] > 1]):
+        for hour in self._worst_first(unsettled[self._usage[unsettled] > 1]):
             if hour not in self._own:
                 worst.setdefault(int(self._cause[hour]), hour)
         for hour in worst.values():
@@ -177,7 +177,7 @@ class _Checker:
         holds = self._is_settled[hours]
         if not holds.all():
             self._rank(block, size, found.readings)
-            self._strain[hours[found.collapses]] = np.inf
+            self._usage[hours[found.collapses]] = np.inf
 
     def _rooms(
         self, limits: Limits, lower: Floats, upper: Floats, base: Floats, readings: Readings
@@ -200,17 +200,17 @@ class _Checker:
                 room = upper[rows] - readings.high[rows]
             yield number, rows, room
 
-    def _rank(self, block: Block, size: Floats, readings: Readings) -> None:
+    def _rank(self, block: HourBlock, size: Floats, readings: Readings) -> None:
         asked, lower, upper = block.limits
         at_rest = Readings(size, size, None if readings.turn is None else 0 * size)
         before, after = (self._rooms(asked, lower, upper, size, at) for at in (at_rest, readings))
-        self._strain[block.hours] = 0
+        self._usage[block.hours] = 0
         for (rule, rows, room), (_, _, left) in zip(before, after, strict=True):
             if len(rows):
                 share = 1 - np.minimum(left, 1e3) / np.clip(room, ROUNDING, 1e3)
-                is_worse = share.max(axis=0) > self._strain[block.hours]
+                is_worse = share.max(axis=0) > self._usage[block.hours]
                 quantities, hours = rows[share.argmax(axis=0)[is_worse]], block.hours[is_worse]
-                self._strain[hours] = share.max(axis=0)[is_worse]
+                self._usage[hours] = share.max(axis=0)[is_worse]
                 phases = [
                     asked.quantities.labels[quantity].phase for quantity in quantities.tolist()
                 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes
 from grideco.compiler.feeders.feeding import Element, Feeding
-from grideco.compiler.model.limits.in_force import MovedLimit
+from grideco.compiler.model.limits.in_force import RelaxedLimit
 from grideco.compiler.model.limits.kinds import (
     KINDS,
     Side,
@@ -31,7 +31,7 @@ _NOTICEABLE_PU = 1e-4
 class _Breach(NamedTuple):
     """A reading that is past the scenario's own limit with the plan."""
 
-    limit: MovedLimit
+    limit: RelaxedLimit
     value: float
     when: str
 

@@ -91,12 +91,8 @@ class Measurements:
 
     def against_limit(self, scenario: Scenario, row: int) -> Violation:
         """A reading beside its nearer limit, whether or not it passes that."""
-        quantity, value, lower, upper = (
-            self.quantity(row),
-            self.values[row],
-            self.lower[row],
-            self.upper[row],
-        )
+        quantity, value = self.quantity(row), self.values[row]
+        lower, upper = self.lower[row], self.upper[row]
         limit = lower if lower > 0 and lower - value > value - upper else upper
         return Violation(
             rule=self.kind,
@@ -110,7 +106,7 @@ class Measurements:
         )
 
     def violations(self, scenario: Scenario, tolerance: float = TOLERANCE) -> Iterator[Violation]:
-        """The worst first."""
+        """The readings that pass their limits, the worst first."""
         excess = self.excess
         broken = np.flatnonzero(~(excess <= tolerance))
         for row in broken[np.argsort(-excess[broken], kind="stable")]:

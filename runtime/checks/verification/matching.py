@@ -12,8 +12,8 @@ from grideco.compiler.model.decisions.stations import allowed_connections, servi
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.plan_file import (
     PROJECT_SEPARATOR,
-    Entry,
     PlanFile,
+    PlanRow,
     spelt_alike,
 )
 from grideco.spec import Fault, InputError, Scenario
@@ -38,7 +38,7 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
         for option in study.options
         if option.is_existing
     }
-    rows: dict[int, list[Entry]] = {}
+    rows: dict[int, list[PlanRow]] = {}
     for entry in plan.entries:
         try:
             number = _site(study, entry)
@@ -57,7 +57,9 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
     return stations
 
 
-def _add_row(study: Study, number: int, rows: Sequence[Entry], stations: dict[Option, int]) -> None:
+def _add_row(
+    study: Study, number: int, rows: Sequence[PlanRow], stations: dict[Option, int]
+) -> None:
     """Add the new chargers of the last of a site's rows."""
     (*earlier, entry), site = rows, study.sites[number]
     twice = f"the site {quoted(site.name)} is listed twice", "Give each station one row."
@@ -83,7 +85,7 @@ def _add_row(study: Study, number: int, rows: Sequence[Entry], stations: dict[Op
             stations[option] = count - built
 
 
-def _check_supply(study: Study, number: int, entry: Entry, stations: Iterable[Option]) -> None:
+def _check_supply(study: Study, number: int, entry: PlanRow, stations: Iterable[Option]) -> None:
     """A row that adds no charger must not name a service or phase that the check would miss."""
     name, own = quoted(study.sites[number].name), [at for at in stations if at.site == number]
     if entry.service and not own:
@@ -136,7 +138,7 @@ def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
     return table.faults
 
 
-def _wrong_count(total: Entry, rows: Sequence[Mapping[ChargerTypeSpec, int]]) -> str:
+def _wrong_count(total: PlanRow, rows: Sequence[Mapping[ChargerTypeSpec, int]]) -> str:
     for name, stated in total.counts.items():
         found = sum(count for row in rows for at, count in row.items() if _is_of(at.name, name))
         if found != stated:
@@ -218,7 +220,7 @@ def _charger(study: Study, name: str) -> ChargerTypeSpec:
     raise _UnclearError(cause, remedy if names else "List it under 'chargers' in the scenario.")
 
 
-def _site(study: Study, entry: Entry) -> int:
+def _site(study: Study, entry: PlanRow) -> int:
     sites = study.sites
     at_bus = [k for k, site in enumerate(sites) if site.bus.casefold() == entry.bus.casefold()]
     at_bus = at_bus or [
@@ -251,7 +253,7 @@ def _loosely(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def _option(study: Study, site: int, entry: Entry) -> Option:
+def _option(study: Study, site: int, entry: PlanRow) -> Option:
     name, text = quoted(study.sites[site].name), entry.phases
     offered, wholes = (_on_service if entry.service else _on_bus)(study, site, entry)
     if not text:
@@ -279,15 +281,15 @@ def _option(study: Study, site: int, entry: Entry) -> Option:
     )
 
 
-def _on_bus(study: Study, number: int, _: Entry) -> tuple[list[Option], list[Option]]:
+def _on_bus(study: Study, number: int, _: PlanRow) -> tuple[list[Option], list[Option]]:
     """The connections that the rules offer, and the one that takes all of the supply's."""
     site, feeder = study.sites[number], study.snapshots[0].feeder
     offered = [replace(at, site=number) for at in list_options(study.scenario, feeder, [site], [])]
     return offered, [replace(offered[0], connections=feeder.buses[site.bus.casefold()].connections)]
 
 
-def _on_service(study: Study, number: int, entry: Entry) -> tuple[list[Option], list[Option]]:
-    """The same for a service, which with one phase has a supply for each of its primary's."""
+def _on_service(study: Study, number: int, entry: PlanRow) -> tuple[list[Option], list[Option]]:
+    """As `_on_bus`, on the row's service. A one-phase service can be on any primary phase."""
     scenario, site = study.scenario, study.sites[number]
     names = [each.name for each in scenario.upgrades.services]
     if (found := _named(entry.service, names, spelt_alike)) is None:

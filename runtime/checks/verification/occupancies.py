@@ -1,6 +1,6 @@
 """The occupancies at which a plan is checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ from grideco.compiler.model.operating_points.snapshots import Snapshot, build_sn
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.corners import Corner
 from grideco.runtime.checks.occupancy.worst import worst_corners
-from grideco.runtime.checks.verification.grid import Usage
+from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own
 from grideco.runtime.checks.verification.simulator import usage_of
+from grideco.spec import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +25,15 @@ class Case:
     shares: dict[Option, float]
     usage: Usage
 
+    def measure(self, scenario: Scenario) -> Iterable[Measurements]:
+        """The readings of each kind. There are none where the power flow has no solution."""
+        if self.corner.voltage is None:
+            return ()
+        return measure_own(scenario, self.snapshot, self.usage, self.corner.voltage).values()
+
 
 class Occupancies:
-    """Of a plan whose stations may use options that the study does not offer."""
+    """A plan's worst occupancies. Its stations may use options that the study does not offer."""
 
     def __init__(self, study: Study, stations: Mapping[Option, int]) -> None:
         self.study, self.stations = study, stations

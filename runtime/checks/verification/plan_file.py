@@ -41,7 +41,7 @@ _SHAPEFILE_HEADING = 10  # letters
 
 
 @dataclass(frozen=True)
-class Entry:
+class PlanRow:
     """One row of a plan. A text that it does not give is empty, and so is the type of a total."""
 
     row: Row
@@ -60,8 +60,8 @@ class PlanFile:
     """While `table` has faults, `entries` serves only to look for more."""
 
     table: Table
-    entries: tuple[Entry, ...]
-    totals: tuple[Entry, ...]
+    entries: tuple[PlanRow, ...]
+    totals: tuple[PlanRow, ...]
     projects: tuple[tuple[str, int | None], ...]  # one name or several, and the line
 
 
@@ -153,7 +153,7 @@ class _RowReader:
         text = self.table.text(row, self.columns.get(role))
         return "" if text.casefold() in NO_VALUE and text not in self.names else text
 
-    def entry(self, row: Row, is_total: bool = False) -> Entry:
+    def entry(self, row: Row, is_total: bool = False) -> PlanRow:
         table, kind, at_total = self.table, self.name(row, "type"), self.columns.get("chargers")
         has_total = not table.is_missing(row, at_total)
         # Only a total can show that a cell such as NA hides no chargers.
@@ -172,7 +172,7 @@ class _RowReader:
                 cause = f"the types add up to {sum(counts.values()):,} chargers, not {total:,}"
                 table.refuse(row, column, cause, "Correct the total, or the count of a type.")
         has_kw = not table.is_missing(row, self.columns.get("kw"))
-        entry = Entry(
+        entry = PlanRow(
             row=row,
             site=table.text(row, self.columns.get("site")),
             bus=self.name(row, "bus"),

@@ -74,9 +74,7 @@ def _json_table(path: Path) -> JsonTable:
     names = [*dict.fromkeys(name for each in records.values() for name in each)]
     names = names or ["site", "chargers"]
     rows = [Row(k, [_cell(each.get(name)) for name in names]) for k, each in records.items()]
-    if (
-        "chargers" in top and "chargers" in names
-    ):  # a result's total is a row of totals, numbered -1
+    if "chargers" in top and "chargers" in names:  # a result's total becomes the row numbered -1
         rows.append(Row(-1, [_cell(top[name]) if name == "chargers" else "" for name in names]))
     table, projects = JsonTable(path, Row(0, names), rows, ","), top.get("projects") or []
     table.key = keys[0]

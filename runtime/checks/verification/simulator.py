@@ -18,9 +18,8 @@ from grideco.runtime.checks.verification.grid import Measurements, Usage, collap
 from grideco.runtime.result.verification import Violation
 from grideco.spec.sites.table import Site
 
-_Circuit = tuple[
-    tuple[Service, ...], Feeder, Reference
-]  # the services bought, and a feeder with them
+# The services that are bought, the feeder with them, and its circuit in OpenDSS.
+_Circuit = tuple[tuple[Service, ...], Feeder, Reference]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +62,9 @@ class Simulator:
         base = None
         try:
             if limits_a_change and not free_controls:
-                base = (
-                    snapshot.feeder.voltage
-                    if load_scale == 1
-                    else _among(snapshot.feeder, built, circuit.solve((), load_scale)).voltage
-                )
+                base = snapshot.feeder.voltage
+                if load_scale != 1:
+                    base = _among(snapshot.feeder, built, circuit.solve((), load_scale)).voltage
             solution = circuit.solve(chargers, load_scale, free_controls, keeps_pins)
         except ConvergenceError:
             words = "OpenDSS finds no solution with these chargers"
@@ -92,9 +89,8 @@ class Simulator:
             except ConvergenceError:
                 del self._circuits[snapshot]
                 words = "OpenDSS finds no solution, even with no chargers"
-                yield Simulation(
-                    None, {}, [collapse(self._scenario, snapshot.spec.name, Usage(), words)]
-                )
+                failure = collapse(self._scenario, snapshot.spec.name, Usage(), words)
+                yield Simulation(None, {}, [failure])
             else:
                 yield self.solve(snapshot, stations, dict.fromkeys(stations, 0.0))
 
@@ -125,7 +121,7 @@ def _among(feeder: Feeder, built: Feeder, solution: Solution) -> Solution:
 def usage_of(
     sites: Sequence[Site], stations: Mapping[Option, int], shares: Mapping[Option, float]
 ) -> Usage:
-    """Where a station's types draw different shares, its own is that of its kW."""
+    """Each site's share of its power. Types that draw different shares count by their kW."""
     options, by_site = list(shares), {}
     for site, members in group_by(option.site for option in options).items():
         own = [shares[options[k]] for k in members]

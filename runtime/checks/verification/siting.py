@@ -101,7 +101,7 @@ def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float
 
 
 def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
-    """With the projects that the study has built."""
+    """What the plan costs, with the projects that the study has built."""
     return sum(costs_of(study, stations)) + price_of(study.projects)
 
 

@@ -1,4 +1,4 @@
-"""Whether a plan holds at any occupancy, and the limit that it strains most."""
+"""Whether a plan holds at any occupancy, and the limit that it comes nearest to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from grideco.runtime.checks.occupancy.certificate import (
     UndecidedError,
     counterexample,
 )
-from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own
+from grideco.runtime.checks.verification.grid import Measurements, Usage
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.simulator import Simulation, Simulator
 from grideco.runtime.result.verification import Occupancy, WorstCase
@@ -41,7 +41,10 @@ def assess(
     *,
     is_certified: bool = False,
 ) -> Assessment:
-    """`checkpoint` may raise UndecidedError to end the certificate, if one is still needed."""
+    """Find a plan's worst occupancy, and whether the plan holds at every other.
+
+    `checkpoint` may raise UndecidedError to end the certificate, if one is still needed.
+    """
     scenario, cases = plan.study.scenario, plan.worst()
     holds: bool | None = not any(at.corner.breaks(at.snapshot.point.limits) for at in cases)
     try:
@@ -53,17 +56,10 @@ def assess(
     except UndecidedError:
         holds = None
 
-    def of_case(case: Case) -> float:
-        if case.corner.voltage is None:
-            return np.inf
-        return max(
-            map(
-                severity,
-                measure_own(scenario, case.snapshot, case.usage, case.corner.voltage).values(),
-            )
-        )
+    def severity_at(case: Case) -> float:
+        return np.inf if case.corner.voltage is None else max(map(severity, case.measure(scenario)))
 
-    worst = max(cases, key=of_case)
+    worst = max(cases, key=severity_at)
     simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
     occupancy = Occupancy(
         mode=scenario.occupancy,

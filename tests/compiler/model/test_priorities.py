@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grideco.compiler.feeders.opendss.engine.reference import Reference
-from grideco.compiler.study.ranking import rank_sites
+from grideco.compiler.study.ranking import rank_by_capacity
 from tests.support.examples import SMALL, copy_small, study_of
 
 GRID_IMPACT = "priority.method=grid_impact"
@@ -54,8 +54,13 @@ def test_indices_and_weights_follow_the_paper(tmp_path, overrides):
 def test_uniform_weights_are_equal_and_ranking_ignores_the_method():
     uniform = study_of(SMALL)
     assert uniform.problem.siting.weight == pytest.approx([1 / 3] * 3)
-    _, ranked = rank_sites(uniform.scenario, uniform.snapshots[0].feeder, uniform.sites)
-    assert ranked.weight == pytest.approx(study_of(SMALL, GRID_IMPACT).priorities.weight)
+    weighed, (ranked, _) = study_of(SMALL, GRID_IMPACT), rank_by_capacity(uniform.scenario)
+    expected = {
+        (weighed.sites[option.site].name, option.phases): index
+        for option, index in zip(weighed.options, weighed.priorities.impact.grid, strict=True)
+    }
+    found = {(each.site.name, each.phases): each.grid_index for each in ranked}
+    assert found == pytest.approx(expected, abs=1e-6)
 
 
 def test_weights_come_from_the_first_snapshot_with_a_charger_in_full_use():
