@@ -12,10 +12,11 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.loads import Loads, scale_parts
-from grideco.compiler.network.monitored import Quantities, Quantity
+from grideco.compiler.network.monitored import Quantities, Quantity, QuantityKind
 from grideco.compiler.network.network import Network, Port
 
 BranchKind = Literal["line", "switch", "transformer", "regulator", "reactor", "capacitor"]
+Element = tuple[QuantityKind, str]  # the `kind` and `element` of a line's or a winding's label
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class Bus:
     no_unit: Mapping[str, Quantity] = field(default_factory=dict)
 
 
+class Conductor(NamedTuple):
+    """Two live nodes at different buses, joined by a wire or by the coils of one phase."""
+
+    near: int
+    far: int
+    element: Element | None  # None for a reactor, a series capacitor, a fault or a source
+
+
 @dataclass(frozen=True)
 class Branch:
     """A series element, for maps and topology."""
@@ -48,6 +57,7 @@ class Branch:
     name: str
     kind: BranchKind
     buses: tuple[str, ...]  # in the user's spelling
+    conductors: tuple[Conductor, ...] = field(compare=False, repr=False)  # that are closed
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +147,10 @@ class Feeder:
     automatic: frozenset[str] = frozenset()  # "class.name" of its regulator and capacitor controls
     pinned: frozenset[str] = frozenset()  # those of them that the scenario overrides
     generation: Mapping[str, float] = field(default_factory=dict)  # kW delivered, by "class.name"
+    # Each load's vminpu and vmaxpu, by the user's name for it.
+    bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     draws: Draws | None = None  # only if it was loaded as `separable`
-    unrated_lines: Quantities | None = (
-        None  # conductor currents in amperes, where the file gives none
-    )
+    unrated_lines: Quantities | None = None  # currents (A) where the file gives no rating
 
     @cached_property
     def transformers(self) -> Quantities:
@@ -148,6 +158,11 @@ class Feeder:
         both = self.windings, self.other_windings
         rows = [sparse.diags_array(1 / each.rating) @ each.rows for each in both]
         return Quantities(both[0].labels + both[1].labels, sparse.vstack(rows, format="csr"))
+
+    def describe_jump(self, load: str) -> str:
+        """Where a load changes its model, for a message."""
+        low, high = self.bands[load]
+        return f"{load} changes its model at vminpu={low:g} and vmaxpu={high:g}"
 
     def with_default_rating(self, amps: float | None) -> "Feeder":
         """The feeder with this rating on each line that has none. Add any services afterwards."""

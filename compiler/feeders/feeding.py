@@ -6,34 +6,16 @@ span or a mesh, so each section is searched once for all the stations behind it.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from grideco.compiler.feeders.feeder import Branch, Connection, Feeder
+from grideco.compiler.feeders.feeder import Conductor, Connection, Element, Feeder
 from grideco.compiler.feeders.services import Service
-from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.network.network import GROUND
 
-Element = tuple[QuantityKind, str]  # the `kind` and `element` of a line's or a winding's label
 _SOURCE, _STATION = -2, -3  # stand beside the numbers of nodes and buses
-
-
-class Conductor(NamedTuple):
-    """Two live nodes at different buses, joined by a wire or by the coils of one phase."""
-
-    near: int
-    far: int
-    element: Element | None  # None for a reactor, a series capacitor, a fault or a source
-
-
-@dataclass(frozen=True)
-class WiredBranch(Branch):
-    """A branch with its closed conductors."""
-
-    conductors: tuple[Conductor, ...] = field(compare=False, repr=False)
 
 
 class _Section(NamedTuple):
@@ -49,9 +31,8 @@ class Feeding:
     def __init__(self, feeder: Feeder) -> None:
         sources = np.flatnonzero(feeder.network.source_current).tolist()
         self._conductors = [Conductor(_SOURCE, node, None) for node in sources]
-        for branch in feeder.branches:
-            assert isinstance(branch, WiredBranch)
-            self._conductors += branch.conductors
+        self._conductors += (each for branch in feeder.branches for each in branch.conductors)
+        self._rated = {(label.kind, label.element) for label in feeder.lines.labels}
         numbers: dict[str, int] = {}
         self._bus = {_SOURCE: _SOURCE} | {
             node: numbers.setdefault(name.rpartition(".")[0], len(numbers))
@@ -81,6 +62,11 @@ class Feeding:
             elements, nodes = self._crossed[nodes]
             found += elements
         return tuple(dict.fromkeys(found))
+
+    def is_unrated(self, elements: Iterable[Element]) -> bool:
+        """Whether these elements include lines, and none of those has a rating."""
+        lines = [each for each in elements if each[0] == "line"]
+        return bool(lines) and self._rated.isdisjoint(lines)
 
     def _cross(self, nodes: frozenset[int]) -> tuple[list[Element], frozenset[int]]:
         """The elements of the last section before some nodes of a bus, and its nodes of entry.

@@ -216,6 +216,7 @@ def _extract(
         automatic=frozenset(controls.automatic),
         pinned=frozenset(controls.pinned),
         generation=generation_in(loads),
+        bands={names.element(one.name): one.band for one in reversed(loads)},
         draws=draws,
         unrated_lines=unrated,
     )

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from grideco.compiler.feeders.feeder import Branch, Bus, Feeder
-from grideco.compiler.feeders.services import ROOT_3
-from grideco.compiler.network.network import GROUND, Port
+from grideco.compiler.network.network import GROUND, ROOT_3, Port
 from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ServiceSpec
 
 _ONE_LEVEL = 1.1  # nominal voltages within this ratio are one level

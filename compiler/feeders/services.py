@@ -17,10 +17,8 @@ from grideco.compiler.arrays import Complexes, Sparse
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder, Probe, Windings
 from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.network.monitored import Quantities, Quantity
-from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Port
+from grideco.compiler.network.network import GROUND, POWER_BASE_VA, ROOT_3, Port
 from grideco.spec.scenario.upgrades import ServiceSpec
-
-ROOT_3 = math.sqrt(3)
 
 
 @dataclass(frozen=True)

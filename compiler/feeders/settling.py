@@ -57,7 +57,7 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Settler:
-    """All that another process needs, from a feeder that was loaded at any level."""
+    """Settles a feeder's controls at any level of load. It can be sent to another process."""
 
     path: Path
     script: FeederScript
@@ -71,7 +71,7 @@ class Settler:
     has_jumps: bool
 
     def settle(self, levels: Sequence[LoadLevel], workers: int) -> list[Settled | None]:
-        """None where OpenDSS finds no solution. No level's answer depends on another's."""
+        """Settle each level, apart from the others. None where OpenDSS finds no solution."""
         count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
         if count < 2:
             return _settle_all(None, self, levels)
@@ -89,7 +89,7 @@ class Settler:
         return found
 
     def afresh(self, level: LoadLevel) -> Settled | None:
-        """In a circuit of its own."""
+        """Settle one level in a circuit of its own."""
         engine = build_circuit(self.script, self.path)
         edits = self.followers.commands(level.values) if self.followers else ()
         try:
@@ -99,20 +99,16 @@ class Settler:
         except (ConvergenceError, EngineError):
             return None
         outputs = [one.power for one in read_phase_loads(engine) if is_output(one)]
-        return self.reading(engine, frozen, outputs, self.order_in(engine))
+        return self.reading(engine, frozen, outputs, engine.node_numbers(self.nodes))
 
     @property
     def pins(self) -> tuple[Taps, Mapping[str, str], Blame]:
         return self.taps, self.capacitors, lambda _, cause, remedy: Fault(cause, remedy, self.path)
 
-    def order_in(self, engine: Engine) -> Integers:
-        position = {name: at for at, name in enumerate(engine.node_names())}
-        return np.array([position[name] for name in self.nodes], dtype=np.int64)
-
     def reading(
         self, engine: Engine, frozen: Sequence[str], outputs: Sequence[complex], order: Integers
     ) -> Settled:
-        voltage = (self.port_rows @ engine.voltages()[order]).astype(np.complex64)
+        voltage = (self.port_rows @ engine.voltages_at(order)).astype(np.complex64)
         return Settled(state_of(frozen), np.array(outputs, dtype=complex), voltage)
 
 
@@ -142,12 +138,11 @@ class _Rewound:
         engine.run_all(self._first)
         self._start, self._mode = self._controls.commands(), engine.call("Solution_Get_ControlMode")
         engine.rebuild()
-        self._order, self._following = settler.order_in(engine), {}
+        self._order, self._following = engine.node_numbers(settler.nodes), {}
         if followers := settler.followers:
             names = set(followers.names)
             for units in map(engine.elements, SHAPED_CLASSES):
-                own = units.where([name in names for name in units.full_names])
-                self._following[units.kind] = own, followers.are(units.kind)
+                self._following[units.kind] = units.among(names), followers.are(units.kind)
 
     @property
     def has_memory(self) -> bool:
@@ -168,7 +163,7 @@ class _Rewound:
         )
 
     def settle(self, level: LoadLevel) -> Settled | None:
-        """None unless the controls come to rest at a solution."""
+        """Settle one level. None unless the controls come to rest at a solution."""
         engine, followers = self._engine, self._settler.followers
         engine.run(f"Set loadmult={level.load_scale!r}")
         self._generators.set_power(self._kva * level.generation_scale)

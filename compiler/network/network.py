@@ -1,5 +1,6 @@
 """A linear multi-phase network with nonlinear loads at its ports."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from grideco.compiler.network.ordering import Ordering
 
 POWER_BASE_VA = 1e6  # of one node or port, not of three phases
 GROUND = -1
+ROOT_3 = math.sqrt(3)
 
 
 class Port(NamedTuple):

@@ -16,7 +16,7 @@ _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 def choose_buses(
     feeder: Feeder, names: Sequence[str], levels: Collection[str], warnings: list[str]
 ) -> list[tuple[Bus, BusLevel]]:
-    """Those that match a name and a level, or all, in the feeder's order. Raises InputError."""
+    """The buses that match a name and a level, in the feeder's order. Raises InputError."""
     asked = _named(feeder, names) if names else list(feeder.buses.values())
     if unknown := [level for level in levels if level not in get_args(BusLevel)]:
         cause = f"there is no level {listed(map(quoted, unknown))}"
@@ -46,7 +46,7 @@ def choose_buses(
 
 
 def _named(feeder: Feeder, names: Sequence[str]) -> list[Bus]:
-    """A bus's own name is never read as a list or a pattern."""
+    """The buses that match these names or patterns. A bus's own name is never read as either."""
     keys, faults = set[str](), list[Fault]()
     for given in names:
         parts = [given] if given.casefold() in feeder.buses else given.split(",")

@@ -36,12 +36,8 @@ def unrated_paths(scenario: Scenario, feeder: Feeder, options: Sequence[Option])
     """A warning of the buses that are fed through lines, none of which has a rating."""
     if scenario.limits.line_loading is None:
         return
-    feeding, rated = Feeding(feeder), {label.element for label in feeder.lines.labels}
-    unchecked = []
-    for option in options:
-        lines = [name for kind, name in feeding.elements(*option.connections) if kind == "line"]
-        if lines and rated.isdisjoint(lines):
-            unchecked.append(option.bus)
+    feeding = Feeding(feeder)
+    unchecked = [at.bus for at in options if feeding.is_unrated(feeding.elements(*at.connections))]
     if unchecked:
         yield (
             f"no line between the source and {listed(unchecked, 5)} has a rating, so no line's "
@@ -50,14 +46,16 @@ def unrated_paths(scenario: Scenario, feeder: Feeder, options: Sequence[Option])
         )
 
 
-def load_jumps(options: Sequence[Option], found: Sequence[Capacity]) -> Iterator[str]:
+def load_jumps(
+    feeder: Feeder, options: Sequence[Option], found: Sequence[Capacity]
+) -> Iterator[str]:
     """A warning of the capacities that a discontinuous load model cuts short."""
     buses = [at.bus for at, each in zip(options, found, strict=True) if each.jumping_load]
     loads = Counter(each.jumping_load for each in found if each.jumping_load)
     if buses:
+        names = [name for name, _ in loads.most_common()]
         yield (
             f"the capacity at {listed(buses, 5)} is cut short by a load model, and not by the grid "
-            "alone: OpenDSS makes a load's current jump as its voltage crosses vminpu or vmaxpu; "
-            "lower vminpu (to 0.8, say) or raise vmaxpu on "
-            f"{listed([name for name, _ in loads.most_common()], 5)}"
+            f"alone: {feeder.describe_jump(names[0])}, where OpenDSS makes its current jump; "
+            f"lower vminpu (to 0.8, say) or raise vmaxpu on {listed(names, 5)}"
         )

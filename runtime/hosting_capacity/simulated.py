@@ -44,9 +44,8 @@ def simulated_capacities(
         with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
             found[row] = circuit.capacity(option, frozen[row].held_kw, found[row])
         if replace(frozen[row], held_kw=found[row].held_kw, jumping_load=None) == found[row]:
-            found[row] = replace(
-                found[row], jumping_load=frozen[row].jumping_load
-            )  # the same limit
+            # It is the same limit, so the same load helps to break it.
+            found[row] = replace(found[row], jumping_load=frozen[row].jumping_load)
     return found
 
 

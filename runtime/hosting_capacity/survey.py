@@ -45,12 +45,17 @@ def map_capacity(
 
     `source` is a scenario, its file or a feeder's. `buses` may hold patterns such as "m1*". Of a
     profile, the peak and the lightest hour are tried, and then the hardest, up to `hours` in all.
+
+    Example::
+
+        for row in map_capacity("feeder.dss", levels=["primary"]).buses:
+            print(row.bus, row.kw, row.limited_by)
     """
     scenario = source if isinstance(source, Scenario) else load_grid_study(source)
     buses, levels = ([words] if isinstance(words, str) else [*words] for words in (buses, levels))
     feeders = Feeders(scenario.model_copy(update={"upgrades": UpgradesSpec()}))
     feeder, charger = feeders.today[0], smallest_charger(scenario)
-    warnings = [*scenario.warnings, *(note for each in feeders.today for note in each.warnings)]
+    warnings = [*scenario.warnings, *feeders.warnings()]
     chosen, wiring = choose_buses(feeder, buses, levels, warnings), _wiring(scenario, feeder)
     options = [Option(0, bus.name, bus.connections, charger) for bus, _ in chosen]
     snapshots = [
@@ -76,7 +81,7 @@ def map_capacity(
                 found = simulated_capacities(scenario, snapshot, options, found)
             else:
                 found = capacities(snapshot, options, found)
-    warnings += load_jumps(options, found)
+    warnings += load_jumps(feeder, options, found)
     rows = tuple(
         BusCapacity(
             option.bus,
@@ -111,7 +116,7 @@ def map_capacity(
 def _snapshots(
     scenario: Scenario, feeders: Feeders, hours: Sequence[int], options: Sequence[Option]
 ) -> Iterator[Snapshot]:
-    """Of those rows of the profile, one at a time. Raises InputError."""
+    """The snapshots of those rows of the profile, one at a time. Raises InputError."""
     for done, row in enumerate(hours):
         assert feeders.profile is not None
         with step(f"{len(hours) - done:,} more hours of the profile"):

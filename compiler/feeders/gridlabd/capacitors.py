@@ -3,8 +3,9 @@
 from grideco.compiler.feeders.gridlabd.classes import LINKS, NODES
 from grideco.compiler.feeders.gridlabd.objects import GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.regulators import CONTROL_DELAY
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, GlmBus, Link, Topology
+from grideco.compiler.feeders.gridlabd.topology import GlmBus, Link, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
+from grideco.compiler.network.network import ROOT_3
 
 DELTA = {"A": "AB", "B": "BC", "C": "CA"}  # the pair that a phase's letter stands for
 _CONTROLS = ("MANUAL", "VOLT", "VAR", "VARVOLT", "CURRENT")
@@ -118,7 +119,7 @@ def _sensing(topology: Topology, item: GlmObject, control: str, phases: str, wri
     low, high = _band(item, "voltage", "V")
     if "D" in item.phases("pt_phase") and control in ("VOLT", "VARVOLT"):
         writer.warn("the control measures √3 times the voltage to ground, not between phases", item)
-        low, high = low / SQRT3, high / SQRT3
+        low, high = low / ROOT_3, high / ROOT_3
     phase = phases[0]
     # A bank is closed while any of its measured phases asks for that, so the lowest decides.
     probe = _lowest_voltage(bus, phases) if control == "VOLT" and len(phases) > 1 else None

@@ -14,8 +14,9 @@ from grideco.compiler.feeders.gridlabd.capacitors import DELTA
 from grideco.compiler.feeders.gridlabd.classes import PROPERTIES
 from grideco.compiler.feeders.gridlabd.objects import GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.sources import ANGLES
-from grideco.compiler.feeders.gridlabd.topology import LEGS, SQRT3, GlmBus
+from grideco.compiler.feeders.gridlabd.topology import LEGS, GlmBus
 from grideco.compiler.feeders.gridlabd.writer import Writer
+from grideco.compiler.network.network import ROOT_3
 from grideco.spec.diagnostics import InputError
 
 # Each load model's exponent of the voltage, and its number in OpenDSS.
@@ -146,7 +147,7 @@ def nominal_watts(item: GlmObject, key: str, values: Complexes) -> Floats:
     if quantity == "power":
         return values.real
     across = _across(item, port, "")
-    span = 1.0 if len(across) == 1 else 2.0 if across == LEGS else SQRT3
+    span = 1.0 if len(across) == 1 else 2.0 if across == LEGS else ROOT_3
     volts = span * item.size("nominal_voltage", "V", 0.0)
     if quantity == "current":
         return np.asarray((cmath.rect(volts, _angle(across)) * values.conjugate()).real)

@@ -2,10 +2,11 @@
 
 from grideco.compiler.feeders.gridlabd.lines import closed_contact, given_amps
 from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmObject, live_letters
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, Link, Topology
+from grideco.compiler.feeders.gridlabd.topology import Link, Topology
 from grideco.compiler.feeders.gridlabd.transformers import UNRATED_KVA, leakage, windings
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.compiler.feeders.script import Regulator
+from grideco.compiler.network.network import ROOT_3
 
 # GridLAB-D moves all its controls together, a tap at a time. OpenDSS does so if their delays agree.
 CONTROL_DELAY = 30
@@ -95,7 +96,7 @@ def _write_unit(
     writer: Writer,
 ) -> str:
     start = link.ends[0]
-    volts = start.volts * (SQRT3 if open_delta or len(phases) > 1 else 1)
+    volts = start.volts * (ROOT_3 if open_delta or len(phases) > 1 else 1)
     percent = 100 * max(ohms, start.least_ohms) * UNRATED_KVA * 1e3 / start.volts**2
     buses = [bus.terminal(_OPEN_DELTA[phases] if open_delta else phases) for bus in link.ends]
     winding, step = (1, -regulator.step) if regulator.inverse else (2, regulator.step)

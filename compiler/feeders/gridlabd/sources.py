@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from grideco.compiler.feeders.gridlabd.classes import LINES
 from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject, live_letters
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, GlmBus, Topology
+from grideco.compiler.feeders.gridlabd.topology import GlmBus, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
+from grideco.compiler.network.network import ROOT_3
 from grideco.spec.diagnostics import Fault, InputError
 
 # A swing voltage further than this factor from nominal_voltage shows that to be no level at all.
@@ -130,7 +131,7 @@ def _level(node: GlmObject, volts: float, writer: Writer) -> float:
     nominal = node.size("nominal_voltage", "V", volts)
     fits = (
         level
-        for level in (nominal, nominal / SQRT3)
+        for level in (nominal, nominal / ROOT_3)
         if 1 / _WIDEST_SETTING < volts / level < _WIDEST_SETTING
     )
     level = next(fits, volts)

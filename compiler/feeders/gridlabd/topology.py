@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from grideco.compiler.feeders.gridlabd.classes import LINKS, NODES, TRIPLEX_NODES
 from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.writer import Writer
-from grideco.compiler.network.network import POWER_BASE_VA
+from grideco.compiler.network.network import POWER_BASE_VA, ROOT_3
 
 LEGS = "12"
 CONDUCTOR = {"A": 1, "B": 2, "C": 3, "1": 1, "2": 2}
-SQRT3 = math.sqrt(3)
 CENTRE_TAP = "SINGLE_PHASE_CENTER_TAPPED"
 CONNECTIONS = ("WYE_WYE", "DELTA_DELTA", "DELTA_GWYE", "SINGLE_PHASE", CENTRE_TAP)
 # An admittance y costs an LU about 1e-16·y·Z of voltage, Z being the impedance back to the source.
@@ -45,7 +44,7 @@ class GlmBus:
 
     def volts_across(self, port: str) -> float:
         """The nominal voltage from one phase or leg to ground, or between two."""
-        return self.volts * (1.0 if len(port) == 1 else 2.0 if self.is_triplex else SQRT3)
+        return self.volts * (1.0 if len(port) == 1 else 2.0 if self.is_triplex else ROOT_3)
 
     def rated_volts(self, member: GlmObject) -> float:
         """What sizes a node's capacitors and ZIP loads: a child takes its parent's."""
@@ -89,8 +88,8 @@ class Link:
 
         GridLAB-D uses only their ratio, so files give them either between phases or to ground.
         """
-        between_phases = self.volts[side] > math.sqrt(SQRT3) * self.ends[side].volts
-        scale = SQRT3 if between_phases and self.connection != CENTRE_TAP else 1.0
+        between_phases = self.volts[side] > math.sqrt(ROOT_3) * self.ends[side].volts
+        scale = ROOT_3 if between_phases and self.connection != CENTRE_TAP else 1.0
         return self.volts[0] / scale, self.volts[1] / scale
 
     def record(self, element: str, phases: str) -> None:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from grideco.compiler.feeders.gridlabd.objects import PHASES, GlmFile, GlmObject
-from grideco.compiler.feeders.gridlabd.topology import CENTRE_TAP, SQRT3, Link, Topology
+from grideco.compiler.feeders.gridlabd.topology import CENTRE_TAP, Link, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
+from grideco.compiler.network.network import ROOT_3
 
 # OpenDSS puts a default of several per cent in the place of a reactance of exactly 0.
 LEAST_PERCENT_REACTANCE = 1e-9
@@ -120,7 +121,7 @@ def _write_wye(link: Link, plate: Nameplate, writer: Writer, with_core: bool) ->
 
 def _write_delta(link: Link, plate: Nameplate, writer: Writer) -> None:
     ratings = tuple(plate.kva.values())
-    volts = [SQRT3 * value for value in link.nameplate(0)]
+    volts = [ROOT_3 * value for value in link.nameplate(0)]
     percent = 100 * _rebase(link, plate, sum(ratings) / 3) * plate.series
     settings = (
         f"phases=3 {windings([bus.terminal(PHASES) for bus in link.ends], volts, sum(ratings))}"

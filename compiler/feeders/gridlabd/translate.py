@@ -14,10 +14,11 @@ from grideco.compiler.feeders.gridlabd.parser import parse_glm
 from grideco.compiler.feeders.gridlabd.regulators import write_regulator
 from grideco.compiler.feeders.gridlabd.screening import screen
 from grideco.compiler.feeders.gridlabd.sources import find_sources, write_sources
-from grideco.compiler.feeders.gridlabd.topology import SQRT3, Topology
+from grideco.compiler.feeders.gridlabd.topology import Topology
 from grideco.compiler.feeders.gridlabd.transformers import write_transformer
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript
+from grideco.compiler.network.network import ROOT_3
 
 # Decimal degrees, or GridLAB-D's 47N36:22.5 and 47N36'22.5".
 _DEGREES = re.compile(r"([-+]?\d{1,9}(?:\.\d*)?)(?:([NSEW])(?:(\d\d?)(?:[:'](\d\d?\.?\d*)\"?)?)?)?")
@@ -94,7 +95,7 @@ def _write_elements(topology: Topology, writer: Writer) -> None:
 
 def _write_buses(topology: Topology, writer: Writer) -> None:
     levels = sorted({bus.volts for bus in topology.energised}, reverse=True)
-    listed = " ".join(dict.fromkeys(f"{SQRT3 * volts / 1e3:.12g}" for volts in levels))
+    listed = " ".join(dict.fromkeys(f"{ROOT_3 * volts / 1e3:.12g}" for volts in levels))
     writer.command(topology.model.settings, f"Set VoltageBases=[{listed}]")
     writer.command(topology.model.settings, "MakeBusList")
     for bus in topology.energised:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grideco.compiler.arrays import Complexes
-from grideco.compiler.feeders.feeding import Element, Feeding
+from grideco.compiler.feeders.feeder import Element
+from grideco.compiler.feeders.feeding import Feeding
 from grideco.compiler.model.limits.in_force import RelaxedLimit
 from grideco.compiler.model.limits.kinds import (
     KINDS,
@@ -63,7 +64,7 @@ def cautions(plan: Occupancies, corners: Sequence[Case], simulator: Simulator) -
     yield from _past_eased_limits(plan, breaches)
     yield from _overloaded(breaches, feeding)
     yield from _forecast(plan, simulator)
-    yield from _unrated(plan, feeding)
+    yield from _unrated(plan, [site for site, path in feeding.items() if paths.is_unrated(path)])
 
 
 def _breaches(plan: Occupancies, snapshot: Snapshot, corners: Sequence[Case]) -> Iterator[_Breach]:
@@ -178,14 +179,11 @@ def _forecast(plan: Occupancies, simulator: Simulator) -> Iterator[Caution]:
         )
 
 
-def _unrated(plan: Occupancies, feeding: dict[str, list[Element]]) -> Iterator[Caution]:
-    rated = {(at.kind, at.element) for at in plan.snapshots[0].feeder.lines.labels}
-    lines = {site: {at for at in path if at[0] == "line"} for site, path in feeding.items()}
-    sites = tuple(site for site, own in lines.items() if own and not own & rated)
+def _unrated(plan: Occupancies, sites: Sequence[str]) -> Iterator[Caution]:
     if sites and plan.study.scenario.limits.line_loading is not None:
         yield Caution(
             kind="unrated",
-            elements=sites,
+            elements=tuple(sites),
             message=f"No line between the source and {listed(map(quoted, sites), 3)} has a rating, "
             "so the current in those lines is not limited. Set limits.default_line_amps.",
         )

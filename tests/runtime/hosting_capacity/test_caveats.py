@@ -67,6 +67,7 @@ def test_a_capacity_that_a_loads_jump_sets_names_the_load(tmp_path):
     jumping = mapped(tmp_path, text)
     [warning] = about("vminpu", jumping)
     assert "capacity at depot " in warning and warning.endswith(" on house2")
+    assert "house2 changes its model at vminpu=0.95 and vmaxpu=1.05" in warning
     smooth = mapped(tmp_path, text + "~ vminpu=0.8\n")
     assert smooth.buses[0].kw > 1.5 * jumping.buses[0].kw and not about("vminpu", smooth)
 

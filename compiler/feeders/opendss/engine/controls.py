@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.feeders.opendss.engine.engine import Elements, Engine
+from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.syntax import quote
@@ -45,8 +45,7 @@ class Controls:
         self._find_capacitors(names)
         # The "class.name" of every transformer with a tap changer.
         self.tapped = self._tapped()
-        units = self._transformers()
-        self._units = units.where([name in self.tapped for name in units.full_names])
+        self._units = engine.elements("transformer").among(self.tapped)
         self._capacitors = engine.elements("capacitor")
         # The "class.name" of each control that is enabled, and of the unit that it moves.
         self.automatic: dict[str, str] = {}
@@ -68,25 +67,22 @@ class Controls:
             regulator = changer.regulator
             for phase, unit in _units(changer).items():
                 if unit in ratios:
-                    ratio = ratios[unit][changer.winding] / (
-                        ratios[unit][0] if changer.is_translated else 1
-                    )
+                    first = ratios[unit][0] if changer.is_translated else 1
+                    ratio = ratios[unit][changer.winding] / first
                     steps = (1 - 1 / ratio if regulator.inverse else ratio - 1) / regulator.step
                     found.setdefault(name, {})[phase] = round(steps)
         return found
 
     def closed_phases(self) -> dict[str, str]:
         """The closed phases of each capacitor."""
-        state = {
-            name: [bool(steps.any()) and not is_open for is_open in conductors]
-            for name, steps, conductors in self._capacitor_states()
+        closed = {
+            (unit, at)
+            for unit, steps, conductors in self._capacitor_states()
+            for at, is_open in enumerate(conductors)
+            if steps.any() and not is_open
         }
         return {
-            name: "".join(
-                sorted(
-                    phase for phase, (unit, at) in bank.items() if unit in state and state[unit][at]
-                )
-            )
+            name: "".join(sorted(phase for phase, place in bank.items() if place in closed))
             for name, bank in self._banks.items()
         }
 
@@ -142,11 +138,8 @@ class Controls:
             faults.append(blame(key, *_unknown("regulator", written, self._changers)))
             return {}
         changer, chosen = self._changers[name], dict[str, int]()
-        units, lowest, highest = (
-            _units(changer),
-            changer.regulator.lowest,
-            changer.regulator.highest,
-        )
+        units = _units(changer)
+        lowest, highest = changer.regulator.lowest, changer.regulator.highest
         for phase, tap in positions.items():
             if phase.upper() not in units:
                 problem = f"regulator {name} has no phase {phase}", f"Use {listed(units)}."
@@ -181,21 +174,18 @@ class Controls:
                 )
         return commands
 
-    def _transformers(self) -> Elements:
-        return self._engine.elements("transformer")
-
     def _find_tap_changers(self, names: Names, translated: Collection[str]) -> None:
         """Transformers under a RegControl, and regulators that were left without one."""
         controls = self._engine.elements("regcontrol", enabled=None)
         targets = controls.references("transformer")
         winding_of = dict(zip(targets, (controls.integers("tapwinding") - 1).tolist(), strict=True))
-        units = self._transformers()
+        units = self._engine.elements("transformer")
         stiff = units.where(units.floats("xhl") <= _REGULATOR_REACTANCE)
         for name, kvs in zip(stiff.full_names, stiff.float_lists("kvs"), strict=True):
             if len(kvs) == 2 and kvs[0] == kvs[1] and name not in translated:
                 winding_of.setdefault(name, 1)
         found = winding_of.keys() - self._tapped()
-        units = units.where([name in found for name in units.full_names])
+        units = units.among(found)
         for unit, buses, count in zip(
             units.full_names, units.bus_names(), units.integers("phases"), strict=True
         ):

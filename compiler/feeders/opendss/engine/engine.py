@@ -1,6 +1,6 @@
 """An OpenDSS context whose circuit is read into arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,11 @@ class Engine(Context):
         """Each node's "bus.conductor", case-folded, in the order of the node numbers."""
         return [name.casefold() for name in self.strings("Circuit_Get_YNodeOrder")]
 
+    def node_numbers(self, names: Sequence[str]) -> Integers:
+        """The number of each of these nodes, or -1, the ground's, if the circuit lacks it."""
+        number = {name: at for at, name in enumerate(self.node_names())}
+        return np.array([number.get(name, -1) for name in names], dtype=np.int64)
+
     def bus_names(self) -> dict[str, str]:
         """Each bus's case-folded name -> OpenDSS's own."""
         return {name.casefold(): name for name in self.strings("Circuit_Get_AllBusNames")}
@@ -61,6 +66,10 @@ class Engine(Context):
     def voltages(self) -> Complexes:
         """Each node's voltage (V)."""
         return self._view("YMatrix_getVpointer").copy()
+
+    def voltages_at(self, nodes: Integers) -> Complexes:
+        """The voltage (V) of each of these nodes. The ground's is 0."""
+        return np.asarray(np.append(self.voltages(), 0)[nodes])
 
     def impose(self, voltages: Complexes) -> None:
         """Give the nodes these voltages (V), and the loads and generators their currents there."""
@@ -102,6 +111,10 @@ class Elements:
         """Those for which `wanted` is true."""
         kept = [handle for handle, keep in zip(self._handles, wanted, strict=True) if keep]
         return Elements(self.engine, self.kind, kept)
+
+    def among(self, full_names: Container[str]) -> "Elements":
+        """Those whose "class.name" is one of these."""
+        return self.where([name in full_names for name in self.full_names])
 
     @cached_property
     def names(self) -> list[str]:

@@ -50,9 +50,7 @@ class Followers:
     # The values are a constant 1, and then each shape's active and reactive multiplier.
     shapes: dict[str, Shape]
     warnings: tuple[str, ...]
-    level: tuple[
-        str, ...
-    ]  # commands for loads with no shape, where yearly mode changes their power
+    level: tuple[str, ...]  # commands for loads with no shape, whose power yearly mode changes
 
     def values_at(self, hours: Floats) -> Floats:
         """(hours, values), at those hours from the start."""

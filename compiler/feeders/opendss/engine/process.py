@@ -83,12 +83,6 @@ class DssProcess:
 _idle: dict[int, DssProcess] = {}
 
 
-def start_early() -> None:
-    """Have the child start up while this process does something else."""
-    if os.getpid() not in _idle:
-        _idle[os.getpid()] = DssProcess()
-
-
 @contextmanager
 def process() -> Iterator[DssProcess]:
     """A child with a fresh engine. It is kept for the next script unless an exception ends this."""

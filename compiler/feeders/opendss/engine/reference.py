@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.feeder import Connection, Feeder
 from grideco.compiler.feeders.opendss.engine.ammeters import Ammeters, Loadings, Places
@@ -36,9 +34,7 @@ class Solution:
     capacitors: Mapping[str, str]
     settled: bool  # false if free controls were still moving when they were stopped
     other_windings: Floats  # as `windings`, for feeder.other_windings
-    loadings: Mapping[
-        QuantityKind, Loadings
-    ]  # of all that OpenDSS rates, whatever the feeder lists
+    loadings: Mapping[QuantityKind, Loadings]  # of all that OpenDSS rates, listed or not
 
 
 def charger_command(name: str, connection: Connection, power_va: complex) -> str:
@@ -159,12 +155,9 @@ class Reference:
     def _read(self, settled: bool) -> Solution:
         feeder = self._feeder
         if self._order is None:
-            position = {name: at for at, name in enumerate(self._engine.node_names())}
-            self._order = np.array(
-                [position.get(at, -1) for at in feeder.addresses.nodes], np.int64
-            )
+            self._order = self._engine.node_numbers(feeder.addresses.nodes)
         # A generator's own neutral is gone while it is off, and reads 0.
-        voltage = np.append(self._engine.voltages(), 0)[self._order] / feeder.network.base_volts
+        voltage = self._engine.voltages_at(self._order) / feeder.network.base_volts
         ammeters, places = self._ammeters
         currents = ammeters.read()
         windings, lines, others = (each.of(currents) for each in places)

@@ -25,7 +25,6 @@ if TYPE_CHECKING:  # these import pydantic, which would slow the child's start
 
     Check = Callable[[FeederScript, Path], list[Fault]]
 
-_BUILT_IN_AMPS = 400
 # Processor time for one command. A count such as phases=1e9 keeps OpenDSS busy for minutes.
 _SECONDS = 10
 _SOLVE_SECONDS_PER_COMMAND = 0.01  # more, for each command so far
@@ -144,5 +143,5 @@ class Rehearsal(Context):
         return [
             f"Edit {quote(f'line.{name}')} normamps={amps}"
             for name, amps in self.settings("line", "normamps").items()
-            if float(amps) == _BUILT_IN_AMPS
+            if float(amps) == policy.BUILT_IN_AMPS
         ]

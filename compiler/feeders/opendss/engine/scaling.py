@@ -7,7 +7,7 @@ from grideco.compiler.feeders.opendss.engine.engine import Elements, Engine
 from grideco.compiler.feeders.opendss.script.syntax import quote
 
 FIXED_REACTIVE_MODELS = (6, 7)  # no multiplier changes their kvar
-_HOLDS_VOLTAGE = 3  # a generator's model
+HOLDS_VOLTAGE = 3  # a generator's model, whose kvar comes from the solution
 
 
 def edit(full_name: str, settings: str) -> str:
@@ -45,7 +45,7 @@ def snapshot_commands(engine: Engine, load_scale: float, generation_scale: float
 def reactive_ranges(engine: Engine) -> list[str]:
     """What restores the range of each generator that holds a voltage. A new kvar resets it."""
     units = engine.elements("generator")
-    units = units.where(units.integers("model") == _HOLDS_VOLTAGE)
+    units = units.where(units.integers("model") == HOLDS_VOLTAGE)
     ranges = zip(units.full_names, units.floats("minkvar"), units.floats("maxkvar"), strict=True)
     return [edit(name, f"minkvar={low:.17g} maxkvar={high:.17g}") for name, low, high in ranges]
 

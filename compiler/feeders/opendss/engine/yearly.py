@@ -16,6 +16,7 @@ from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, on_the_clock
 from grideco.compiler.feeders.opendss.engine.injections import leg_powers
 from grideco.compiler.feeders.opendss.engine.process import CrashError, process
+from grideco.compiler.feeders.opendss.engine.scaling import HOLDS_VOLTAGE
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.shape_files import Copies, edits_by_shape, with_shapes
 from grideco.compiler.feeders.script import FeederScript
@@ -24,7 +25,6 @@ from grideco.spec.diagnostics import Fault, InputError
 # Two powers agree if |ours - theirs| ≤ _SHARE·|theirs| + _KVA.
 _SHARE, _KVA = 1e-5, 1e-6
 _MOST_NAMED = 10
-_HOLDS_VOLTAGE = 3  # a generator's model, whose kvar comes from the solution and not from its shape
 # A warning says that the profile leaves these out, so they are left out of the comparison too.
 _UNFOLLOWED = (("load", "cvrcurve"), ("pvsystem", "tyearly"), ("pvsystem", "tdaily"))
 _REMEDY = (
@@ -115,7 +115,7 @@ def _powers(engine: Engine, volts: Mapping[str, complex]) -> Iterator[tuple[str,
         kva = np.zeros(len(units), dtype=complex)
         np.add.at(kva, [leg.element for leg in legs], powers / 1e3)
         if units.kind == "generator":
-            kva.imag[units.integers("model") == _HOLDS_VOLTAGE] = 0
+            kva.imag[units.integers("model") == HOLDS_VOLTAGE] = 0
         yield from zip(
             units.full_names, (kva if units.kind == "load" else -kva).tolist(), strict=True
         )

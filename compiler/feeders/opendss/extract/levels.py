@@ -19,9 +19,8 @@ from grideco.compiler.arrays import Complexes, Flags
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.extract.parts import Parts, graph
 from grideco.compiler.feeders.opendss.extract.windings import Transformer
-from grideco.compiler.network.network import GROUND, factorise
+from grideco.compiler.network.network import GROUND, ROOT_3, factorise
 
-ROOT_3 = math.sqrt(3)
 # What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.
 _PROPORTIONS = (1.0, ROOT_3, 2.0, 1 / ROOT_3, 0.5, ROOT_3 / 2)
 _NEGLIGIBLE = 0.15  # of a coil's voltage
@@ -31,7 +30,7 @@ _EARTHING_OHMS = 500  # above this, an impedance to ground is a shunt and not a 
 _EARTHING, _DAMPING = 1e-4, 1e-10
 
 
-class Nameplate(NamedTuple):
+class CoilRating(NamedTuple):
     """The nameplate voltage of a kind of coil that feeds wires."""
 
     volts: float  # its nameplate
@@ -41,7 +40,7 @@ class Nameplate(NamedTuple):
 class VoltageLevel(NamedTuple):
     """The voltage level of a wire, as set by the coil that feeds it."""
 
-    plate: Nameplate
+    plate: CoilRating
     volts: float  # nominal
     size: float  # its nominal phasor's magnitude, which differs where ratios upstream are uneven
     to_neutral: float  # nominal from phase to neutral, taking the system as three-phase
@@ -97,15 +96,15 @@ class Levels:
         wire = self._wire[node]
         return None if wire in self._star_points else self._level.get(wire)
 
-    def plates(self) -> dict[Nameplate, int]:
+    def plates(self) -> dict[CoilRating, int]:
         """Each kind of coil that feeds a level, and the first node that it feeds."""
-        found: dict[Nameplate, int] = {}
+        found: dict[CoilRating, int] = {}
         for node in np.unique(self._wire, return_index=True)[1].tolist():
             if level := self.level(node):
                 found.setdefault(level.plate, node)
         return found
 
-    def restate(self, ratios: Mapping[Nameplate, float]) -> None:
+    def restate(self, ratios: Mapping[CoilRating, float]) -> None:
         """Take these multiples of the nameplates as the nominal voltages."""
         for wire, level in self._level.items():
             if (ratio := ratios.get(level.plate, 1)) != 1:
@@ -249,7 +248,7 @@ class Levels:
 
         # The highest voltage first, so that the order of the sources does not matter.
         for nodes, phasor, to_neutral, phases in sorted(sources, key=lambda one: -one.to_neutral):
-            plate = Nameplate(round(abs(phasor), 6), _spans(phases, is_star=True))
+            plate = CoilRating(round(abs(phasor), 6), _spans(phases, is_star=True))
             feed(nodes, VoltageLevel(plate, abs(phasor), abs(phasor), to_neutral, nodes))
         while queue:
             wire = queue.popleft()
@@ -269,7 +268,7 @@ class Levels:
                         volts, winding = _coil_volts(volts, size), unit.windings[other]
                         to_neutral = volts if winding.is_star else volts / ROOT_3
                         is_leg = at == 0 and unit.is_centre_tapped
-                        plate = Nameplate(
+                        plate = CoilRating(
                             volts, _spans(len(winding.coils), winding.is_star, is_leg)
                         )
                         feed(coil, VoltageLevel(plate, volts, size, to_neutral, primary, is_leg))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from grideco.compiler.feeders.opendss.engine.context import Context, catalogue
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.extract.levels import Levels, Nameplate, keeps_level
+from grideco.compiler.feeders.opendss.extract.levels import CoilRating, Levels, keeps_level
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -91,7 +91,7 @@ def adopt_nominal_voltages(
     return warnings
 
 
-def _nearest(plate: Nameplate, listed_kv: Sequence[float], reach: float) -> float | None:
+def _nearest(plate: CoilRating, listed_kv: Sequence[float], reach: float) -> float | None:
     """The nearest listed level over the nameplate, if one is within reach."""
     ratios = (1e3 * kv / (span * plate.volts) for kv in listed_kv if kv > 0 for span in plate.spans)
     ratio = min(ratios, key=apart, default=math.inf)
@@ -102,9 +102,9 @@ def _nearest(plate: Nameplate, listed_kv: Sequence[float], reach: float) -> floa
 
 def _expected_ratios(
     parts: Parts, loads: Sequence[PhaseLoad], levels: Levels
-) -> dict[Nameplate, float]:
+) -> dict[CoilRating, float]:
     """What most of a level's equipment is rated for, over its nameplate, if it has several."""
-    votes: dict[Nameplate, Counter[float]] = defaultdict(Counter)
+    votes: dict[CoilRating, Counter[float]] = defaultdict(Counter)
     regulators = {unit.name for unit in parts.transformers if keeps_level(unit)}
     for name, nodes, volts in rated_equipment(parts, loads, levels):
         if name in regulators:  # one size serves several systems
@@ -119,7 +119,7 @@ def _expected_ratios(
     }
 
 
-def _kv(plate: Nameplate, ratio: float = 1.0) -> str:
+def _kv(plate: CoilRating, ratio: float = 1.0) -> str:
     """Line to line for several phases, and otherwise across the coil, as on a nameplate."""
     span = plate.spans[0] if len(plate.spans) == 1 else 1
     return f"{span * plate.volts * ratio / 1e3:.{3 if span * plate.volts < 1e3 else 4}g} kV"

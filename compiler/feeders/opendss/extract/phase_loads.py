@@ -30,6 +30,7 @@ class PhaseLoad:
     volts: float  # rated
     power: complex  # VA, which multiplies the model
     model: LoadModel
+    band: tuple[float, float]  # its vminpu and vmaxpu
     scale: float = 1.0  # the multiplier that is inside the model
     is_impedance: bool = False
     cut_off: float = 0.0  # pu of `volts`
@@ -95,6 +96,7 @@ def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Phas
             volts[at],
             powers[at],
             model_of(own),
+            (own.vmin, own.vmax),
             own.scale,
             own.number == IMPEDANCE_MODEL,
             own.zipv[6] if own.zipv else 0.0,
@@ -119,8 +121,6 @@ def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
     outputs = np.bincount(unit, powers.real) + 1j * np.bincount(unit, powers.imag)
     factors = np.bincount(unit, shares.real)
     for leg in found:
-        at = leg.element
-        nominal = complex(outputs[at]) / float(factors[at] or 1)
-        yield PhaseLoad(
-            units.full_names[at], (leg.first, leg.second), float(volts[at]), nominal, models[at]
-        )
+        at, nodes = leg.element, (leg.first, leg.second)
+        nominal, band = complex(outputs[at]) / float(factors[at] or 1), (lowest[at], highest[at])
+        yield PhaseLoad(units.full_names[at], nodes, float(volts[at]), nominal, models[at], band)

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
-from grideco.compiler.feeders.opendss.extract.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.nominal import apart, rated_equipment
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
-from grideco.compiler.network.network import GROUND
+from grideco.compiler.network.network import GROUND, ROOT_3
 from grideco.spec.diagnostics import Fault
 from grideco.spec.spelling import listed
 

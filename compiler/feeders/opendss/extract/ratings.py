@@ -9,14 +9,14 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
-from grideco.compiler.feeders.opendss.extract.levels import ROOT_3, Levels
+from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Part, Parts
 from grideco.compiler.feeders.opendss.extract.windings import Transformer, Winding
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities, Quantity
-from grideco.compiler.network.network import GROUND, POWER_BASE_VA
+from grideco.compiler.network.network import GROUND, POWER_BASE_VA, ROOT_3
 
 # Of a rating. OpenDSS ties each winding to ground with up to a millionth of its kVA.
 _NEGLIGIBLE = 2.5e-6

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, combinations
 
-from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus
-from grideco.compiler.feeders.feeding import Conductor, WiredBranch
+from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus, Conductor
 from grideco.compiler.feeders.opendss.engine.controls import LETTERS
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
@@ -92,7 +91,7 @@ def name_branches(
                 for phase in phases
                 for pair in _live_pairs(phase, node_map)
             )
-    return tuple(WiredBranch(*key, tuple(conductors)) for key, conductors in branches.items())
+    return tuple(Branch(*key, tuple(conductors)) for key, conductors in branches.items())
 
 
 def _live_pairs(nodes: list[int], node_map: NodeMap) -> Iterator[tuple[int, int]]:

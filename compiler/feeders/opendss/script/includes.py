@@ -60,15 +60,18 @@ class Includes:
         return ""
 
     def find(self, names: list[str], *folders: Path) -> Path:
+        """`locate` a file, and list it among those that are read."""
+        path = self.locate(names, *folders)
+        self.files[path] = None
+        return path
+
+    def locate(self, names: list[str], *folders: Path) -> Path:
         """The first of these names in the first of these folders. Raises PathError."""
         errors = []
         for folder in dict.fromkeys(folders):
             for name in names:
                 try:
-                    path = self._locate(name, folder)
+                    return self._locate(name, folder)
                 except PathError as error:
                     errors.append(error)
-                else:
-                    self.files[path] = None
-                    return path
         raise errors[0]

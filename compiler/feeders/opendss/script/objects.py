@@ -8,7 +8,7 @@ from grideco.compiler.feeders.opendss.engine.context import classes, properties
 from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.edits import Lookup, make_safe, shape_setting
-from grideco.compiler.feeders.opendss.script.paths import PathError, locate
+from grideco.compiler.feeders.opendss.script.paths import PathError
 from grideco.compiler.feeders.opendss.script.syntax import is_yes, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.script import Command, ShapeEdit
@@ -176,15 +176,13 @@ class Objects:
         absent: list[str] = []
 
         def find(written: str) -> str:
-            name, errors = record.resolve(written), []
-            for folder in dict.fromkeys((edit.folder, edit.place.file.parent)):
-                try:
-                    files.append(locate(name, folder))
-                    return str(files[-1])
-                except PathError as error:
-                    errors.append(error)
-            absent.append(f"its file {quoted(name)} cannot be found: {errors[0]}")
-            return name
+            name = record.resolve(written)
+            try:
+                files.append(record.includes.locate([name], edit.folder, edit.place.file.parent))
+            except PathError as error:
+                absent.append(f"its file {quoted(name)} cannot be found: {error}")
+                return name
+            return str(files[-1])
 
         edit = replace(edit, text=self._safe(edit, find))
         text = _command(edit, edit.verb if is_batch else self._shape_verb, edit.text)

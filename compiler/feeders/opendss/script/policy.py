@@ -8,6 +8,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 FAULT_LIMIT = 50
+BUILT_IN_AMPS = 400.0  # what OpenDSS gives a line that states no rating
 # OpenDSS's own check for a repeated name is not linear in time.
 TRUST_NAMES = "Set AllowDuplicates=yes"
 NEW_CIRCUIT = re.compile(r"new\W+(?:object=)?circuit\.", re.IGNORECASE)

@@ -11,11 +11,11 @@ from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.opendss.engine.context import properties
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.opendss.script.policy import BUILT_IN_AMPS
 from grideco.compiler.feeders.opendss.script.syntax import named, parameters
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec.diagnostics import Fault, InputError
 
-BUILT_IN_AMPS = 400.0
 _UNITS = ("transformer", "autotrans")
 _RATINGS = ("normhkva", "normamps")
 _SELECTING = ("New ", "Edit ", "BatchEdit ", "Select ", "Set object=", "Set element=")
