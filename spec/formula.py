@@ -24,7 +24,10 @@ Formula = Operation | str | float  # text is a column's name
 
 
 def parse_formula(text: str) -> Formula:
-    """Raises ValueError with the cause. A name that holds one of + - * / ( ) goes in backticks."""
+    """The tree of a formula. Raises ValueError with the cause.
+
+    A name that holds one of + - * / ( ) goes in backticks.
+    """
     text = text.strip()
     if text.count("`") % 2 or "``" in text:
         raise ValueError("a backtick is not closed, or closes an empty name")

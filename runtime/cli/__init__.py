@@ -11,6 +11,7 @@ def main() -> None:
     """Run the command line and exit with its code."""
     for name, value in ONE_THREAD.items():  # NumPy reads these when it is imported
         os.environ.setdefault(name, value)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every installed package
     try:
         from grideco.runtime.cli.app import run_command_line
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ LABEL_WIDTH = 17
 
 
 def fact(label: str, text: str) -> None:
-    """On a terminal a long text wraps under itself. In a log it stays on one line."""
+    """Print a labelled line. It wraps under itself on a terminal, and stays whole in a log."""
     lines = [plain(text)]
     if sys.stdout.isatty():
         width = max(shutil.get_terminal_size().columns - LABEL_WIDTH, 30)

@@ -19,7 +19,7 @@ _MOST_CONNECTIONS = 30
 def show_stations(
     scenario: Scenario, stations: Sequence[Station], reasons: Sequence[Reason] = ()
 ) -> None:
-    """A column that would be empty is left out."""
+    """Print the table of stations, without any column that would be empty."""
     causes = {reason.site: stopped_by(reason, scenario) for reason in reasons}
     columns = {
         "Site": [at.site for at in stations],

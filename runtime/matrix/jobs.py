@@ -59,7 +59,7 @@ class Packer:
         self._feeder = functools.lru_cache(maxsize=4)(_read_feeder)
 
     def job(self, scenario: Scenario) -> Job:
-        """Raises InputError."""
+        """The scenario with a copy of every file that it reads. Raises InputError."""
         script, feeder_files = self._feeder(scenario.feeder.path, moment_of(scenario))
         files = dict.fromkeys(scenario.files, b"") | feeder_files
         files |= {path: read_bytes(path) for path in scenario.named_files}

@@ -37,7 +37,7 @@ def check_folder(folder: Path, inputs: Iterable[InputRecord] = ()) -> None:
 
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
-    """Raise InputError if these files could not be written, or would replace one of `inputs`."""
+    """Check that these files can be written, and replace none of `inputs`. Raises InputError."""
     paths = [folder / name for name in names]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -55,7 +55,7 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -
 
 
 def refuse_edited(folder: Path, force: bool = False) -> set[str]:
-    """Unless forced, raise InputError if a file of stations holds a user's work.
+    """Protect a file of stations that holds a user's work: unless forced, raise InputError.
 
     Returns the checksums of what the run may replace, so that a later edit is told apart.
     """

@@ -37,7 +37,7 @@ def crs_name(crs: str) -> str:
 
 
 def metres_per_unit(crs: str) -> float | None:
-    """None for a system of longitude and latitude."""
+    """The length of a system's unit; None for longitude and latitude."""
     if crs == WGS84:
         return None
     system = _parsed(crs)

@@ -43,7 +43,11 @@ class ScenarioError(InputError):
 
 
 def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
-    """Read a scenario. Each of `overrides` is "key.path=value". Raises InputError."""
+    """Read a scenario file. Each of `overrides` is "key.path=value". Raises InputError.
+
+    Example:
+        scenario = load_scenario("scenario.yaml", ["costs.budget=2e6"])
+    """
     return _scenario(*_read(Path(path), overrides))
 
 
@@ -62,7 +66,7 @@ def load_grid_study(path: str | os.PathLike[str], overrides: Sequence[str] = ())
 
 
 def is_scenario_file(path: Path) -> bool:
-    """As against a feeder, whose name may end in anything."""
+    """Whether this names a scenario, and not a feeder, whose name may end in anything."""
     return path.suffix.lower() in _SCENARIO_SUFFIXES
 
 

@@ -119,7 +119,7 @@ def offer_to_skip(table: Table, columns: Mapping[str, int]) -> None:
 def cell_defaults(
     table: Table, columns: Mapping[str, int], spec: CandidatesSpec
 ) -> dict[str, float]:
-    """For empty cells. A table of buses is made for this study, so it gets none unasked."""
+    """The values for empty cells. A table of buses gets only those that the scenario writes."""
     is_found = "bus" not in columns or table.layer is not None
     return {"min": spec.min_chargers} | {
         role: getattr(spec, key)

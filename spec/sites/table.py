@@ -220,7 +220,7 @@ def _places(
     placed: bool,
     is_chosen: bool,
 ) -> dict[int, Place]:
-    """Some rows may have none. A table with none at all is refused if any row needs one."""
+    """The rows' places, by line. A table with none at all is refused if any row needs one."""
     known, bus = len(table.faults), columns.get("bus")
     places = read_places(table, rows, columns, unit, crs)
     loose = [row for row in rows if not table.text(row, bus)]

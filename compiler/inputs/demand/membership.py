@@ -25,7 +25,7 @@ def follows_candidates(scenario: Scenario | DemandStudy) -> bool:
 def feeder_blocks(
     scenario: Scenario | DemandStudy, city: City, sites: Sequence[Site], warnings: list[str]
 ) -> Flags:
-    """Raises InputError if the feeder would have no block at all."""
+    """Which of the city's blocks the feeder serves. Raises InputError if it serves none."""
     spec = scenario.demand
     if spec.service_area:
         return _in_service_area(scenario, city, warnings)

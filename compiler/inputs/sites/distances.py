@@ -25,7 +25,7 @@ def are_comparable(one: Placed, other: Placed) -> bool:
 
 
 def metres_between(site: Site, place: Placed) -> float:
-    """From the nearest part of the site's lot, if it has an outline."""
+    """The distance to a place: from the nearest part of the site's lot, if it has an outline."""
     return float(_from_lot(site, _in_space([site])[0], _in_space([place]))[0])
 
 

@@ -52,7 +52,7 @@ def place_sites(
 
 
 def planar_warnings(sites: Sequence[Site], feeder: Feeder | None) -> Iterator[str]:
-    """For sites that have only x and y."""
+    """Warnings about sites that have only x and y."""
     sites = [site for site in sites if site.lat is None and site.x is not None]
     is_telling = len(sites) > 1 or (feeder is not None and looks_like_degrees(feeder))
     if sites and is_telling and (misread := _misread(sites)):

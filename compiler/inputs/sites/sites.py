@@ -8,7 +8,6 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.inputs.sites.connections import connect_sites
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS
 from grideco.compiler.inputs.sites.locations import bus_places
-from grideco.compiler.inputs.sites.picking import pick_sites
 from grideco.compiler.inputs.sites.placing import place_sites, planar_warnings
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.io.reading import with_sidecars
@@ -96,6 +95,8 @@ def _on_primary(sites: Sequence[Site], feeder: Feeder) -> Iterator[str]:
 
 
 def _picked(scenario: Scenario, feeder: Feeder) -> SiteTable:
+    from grideco.compiler.inputs.sites.picking import pick_sites  # a table of sites spares this
+
     warnings: list[str] = []
     try:
         sites = tuple(pick_sites(scenario, feeder, warnings))

@@ -98,7 +98,7 @@ def _fits_degrees(layer: Layer) -> bool:
 
 
 def read_geopackage(content: bytes, wanted: str | None, key: str | None) -> Layer:
-    """Views and virtual tables are programs, which could open other files, so none is run."""
+    """A GeoPackage's layer. Views and virtual tables could open other files, so none is run."""
     import sqlite3
 
     with private_copy({"layer.gpkg": content}) as copy:
@@ -129,7 +129,7 @@ def read_geopackage(content: bytes, wanted: str | None, key: str | None) -> Laye
 
 
 def read_shapefile(parts: Mapping[str, bytes], stem: str) -> Layer:
-    """`parts` are by suffix. A .dbf alone is a table, and a lost .shx is made again."""
+    """The layer in `parts`, by suffix. A .dbf alone is a table, and a lost .shx is made again."""
     files, warnings = dict(parts), []
     shapes, table = parts.get(".shp"), parts.get(".dbf")
     if table is None:

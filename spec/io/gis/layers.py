@@ -65,7 +65,7 @@ def _from_one_file(content: bytes, path: Path, choice: LayerChoice) -> Layer | N
 
 
 def _from_archive(content: bytes, path: Path, choice: LayerChoice) -> Layer | None:
-    """None for a workbook. Members are read into memory, so their names lead nowhere."""
+    """A zip file's layer; None for a workbook. No member is unpacked under its own name."""
     is_named_so = path.suffix.lower() in (".zip", ".kmz")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -11,7 +11,7 @@ from grideco.spec.io.gis.gdal import Shapes
 
 
 def from_wkt(texts: Sequence[str]) -> Shapes:
-    """None for each text that is empty or malformed."""
+    """The shape of each well-known text, or None where it is empty or malformed."""
     bare = np.array([re.sub(r"(?i)^SRID=\d+;", "", text) or None for text in texts], dtype=object)
     try:
         with np.errstate(invalid="ignore"):

@@ -33,7 +33,7 @@ def has_own_shapes(table: Table) -> bool:
 
 
 def read_drawing(table: Table, rows: Sequence[Row]) -> Drawing | None:
-    """None if the table has no shapes."""
+    """The shapes of these rows, or None if the table has none."""
     if (layer := table.layer) and has_own_shapes(table):
         shapes = layer.shapes[[row.line - 1 for row in rows]]
         return Drawing(shapes, layer.crs, [row for row in rows if row.line in layer.malformed])

@@ -69,7 +69,7 @@ def unit_of(crs: str) -> str | None:
 
 
 def places_at(points: Sequence[Point], unit: str, crs: str | None = None) -> list[Place | None]:
-    """Raises ValueError if the points cannot be in `crs`."""
+    """The place of each point, which is in `unit`. Raises ValueError if they cannot be in `crs`."""
     if unit == "degrees":
         places = [Place(lat=y, lon=x) for x, y in points]
     else:

@@ -25,7 +25,7 @@ def unguarded(cell: str) -> str:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Pass numbers as numbers, since the text "-1" is guarded. None leaves a cell empty."""
+    """A table as CSV. None leaves a cell empty. Pass numbers as such: the text "-1" is guarded."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows(
         [guarded(cell) if isinstance(cell, str) else cell for cell in row]
