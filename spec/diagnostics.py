@@ -1,8 +1,13 @@
-"""Faults in a user's input, gathered so that they can be reported together."""
+"""Faults and warnings. Each keeps all that it found, and only what is shown is cut short."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from grideco.spec.spelling import listed
+
+MOST_ALIKE = 50  # faults that are shown of one file with one remedy; a wrong column spoils each row
 
 
 @dataclass(frozen=True)
@@ -13,10 +18,17 @@ class Fault:
     remedy: str
     file: Path | str | None = None
     line: int | None = None
+    code: str = ""  # for a caller that must tell this kind of fault from others
+    offenders: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        """The place and the cause."""
+        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
+        return f"{place + ': ' if place else ''}{self.cause}"
 
     def __str__(self) -> str:
-        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
-        return f"{place + ': ' if place else ''}{self.cause}\n  {self.remedy}"
+        return f"{self.headline}\n  {self.remedy}"
 
 
 class InputError(Exception):
@@ -26,5 +38,53 @@ class InputError(Exception):
         self.faults = (faults,) if isinstance(faults, Fault) else tuple(faults)
         super().__init__(self.faults)
 
+    def shown(self) -> Iterator[Fault]:
+        """The faults to print. Past the first of many alike, one more counts the rest."""
+        alike, seen = Counter((at.file, at.remedy) for at in self.faults), Counter[object]()
+        for fault in self.faults:
+            kind = fault.file, fault.remedy
+            seen[kind] += 1
+            if seen[kind] <= MOST_ALIKE or alike[kind] == MOST_ALIKE + 1:
+                yield fault
+            elif seen[kind] == MOST_ALIKE + 1:
+                yield replace(fault, cause=f"{alike[kind] - MOST_ALIKE:,} more faults start here")
+
     def __str__(self) -> str:
-        return "\n".join(str(fault) for fault in self.faults)
+        return "\n".join(map(str, self.shown()))
+
+
+class Notice(str):
+    """A warning: its text, a short code that does not change, and everything that it is about.
+
+    Text that is added with `+` keeps the code and the offenders. An f-string keeps only the text.
+    """
+
+    code: str
+    offenders: tuple[str, ...]
+
+    def __new__(cls, text: str, code: str = "", offenders: Iterable[object] = ()) -> "Notice":
+        notice = super().__new__(cls, text)
+        notice.code, notice.offenders = code, tuple(map(str, offenders))
+        return notice
+
+    def __add__(self, after: str) -> "Notice":
+        return Notice(f"{self}{after}", self.code, self.offenders)
+
+    def __radd__(self, before: str) -> "Notice":
+        return Notice(f"{before}{self}", self.code, self.offenders)
+
+
+def naming(code: str, offenders: Iterable[object], most: int = 8) -> Notice:
+    """The part of a warning that names the first few offenders. It keeps them all.
+
+    >>> warning = "These sites stay closed: " + naming("closed_sites", "ABC", 2) + "."
+    >>> warning, warning.offenders
+    ('These sites stay closed: A, B and 1 more.', ('A', 'B', 'C'))
+    """
+    every = list(offenders)
+    return Notice(listed(every, most), code, every)
+
+
+def coded(code: str, warnings: Iterable[str]) -> Iterator[Notice]:
+    """These warnings, with that code for each that has none of its own."""
+    return (each if isinstance(each, Notice) else Notice(each, code) for each in warnings)

@@ -7,7 +7,7 @@ import numpy as np
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.network.network import Port
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import naming
 
 _DRAWS = 0.02  # a charger draws through a winding that carries this share of its power
 
@@ -32,5 +32,6 @@ def without_absent_units(feeder: Feeder) -> Feeder:
             kept = tuple(each for each in bus.connections if each.phase not in lost)
             buses[key] = replace(bus, connections=kept, no_unit=lost)
     phases = (f"{windings.labels[row].element} {windings.labels[row].phase}" for row in absent)
-    warning = f"a phase rated 0 kVA has no unit, so no charger draws through it: {listed(phases)}"
+    warning = "a phase rated 0 kVA has no unit, so no charger draws through it: "
+    warning += naming("phase_with_no_unit", phases)
     return replace(feeder, buses=buses, warnings=(*feeder.warnings, warning))

@@ -38,7 +38,7 @@ from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.spelling import listed
 
 AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
@@ -112,7 +112,8 @@ def load_feeder(
         if isinstance(error, ConvergenceError):
             with suppress(RuntimeError):  # the circuit may be too broken to describe
                 remedy += _notes(engine, names, _oddities_unsolved(engine, names))
-        raise InputError(Fault(f"the base case cannot be solved. {error}", remedy, path)) from error
+        cause = f"the base case cannot be solved. {error}"
+        raise InputError(Fault(cause, remedy, path, code="no_base_case")) from error
     feeder = _extract(
         path, script, (*setup, *frozen), engine, controls, names, nominal_kv, separable
     )
@@ -143,7 +144,7 @@ def settled_circuit(
         setup += floors
         warnings.append(
             f"an impedance too near zero to solve with is raised to {LEAST_OHMS:g} ohm: "
-            f"{listed(map(names.element, busbars))}"
+            + naming("impedance_raised", map(names.element, busbars))
         )
     controls = Controls(engine, script, names)
     frozen, settling = settle_and_freeze(engine, controls, names, pins)
@@ -183,7 +184,7 @@ def _extract(
     network, draws = separate(engine, network, loads, node_map) if separable else (network, None)
     oddities += implausible(parts, loads, node_map, names)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
-        oddities.append(f"faults are in service, as resistors: {listed(shorts)}")
+        oddities.append("faults are in service, as resistors: " + naming("short_circuit", shorts))
     voltages = Quantities(
         tuple(node_map.monitored.values()),
         network.voltage_across(list(node_map.monitored)).astype(complex),
@@ -195,7 +196,7 @@ def _extract(
         remedy = "Look there for an unusual element, a near-zero impedance or a missing ground."
         remedy += _notes(engine, names, oddities)
         cause = f"{error}, so no proof on this feeder could be trusted"
-        raise InputError(Fault(cause, remedy, path)) from error
+        raise InputError(Fault(cause, remedy, path, code="engines_disagree")) from error
     return Feeder(
         path=path,
         script=script,

@@ -24,9 +24,9 @@ from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inp
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import InputError, Scenario
+from grideco.spec.diagnostics import coded, naming
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import BALANCED
-from grideco.spec.spelling import listed
 
 
 def build_problem(scenario: Scenario) -> Study:
@@ -43,7 +43,7 @@ def build_problem(scenario: Scenario) -> Study:
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
     warnings = (
         *_warnings(scenario, inputs, snapshots),
-        *unusable_warnings(scenario, sites, options),
+        *coded("no_option", unusable_warnings(scenario, sites, options)),
     )
     study = Study(
         scenario=scenario,
@@ -73,7 +73,7 @@ def _with_profile(study: Study) -> Study:
     return replace(
         study,
         hourly=hourly,
-        warnings=(*study.warnings, *hourly.profile.warnings),
+        warnings=(*study.warnings, *coded("profile", hourly.profile.warnings)),
         files=(*study.files, *hourly.profile.files),
         inputs=replace(inputs, seconds=inputs.seconds + time.monotonic() - started),
     )
@@ -99,7 +99,7 @@ def with_hours(study: Study, rows: Sequence[int]) -> Study:
         study,
         problem=replace(study.problem, points=(*study.problem.points, *(at.point for at in added))),
         snapshots=(*study.snapshots, *added),
-        warnings=tuple(dict.fromkeys([*study.warnings, *source.warnings()])),
+        warnings=tuple(dict.fromkeys([*study.warnings, *coded("feeder", source.warnings())])),
         inputs=replace(study.inputs, source=source, feeders=source.today),
     )
 
@@ -203,10 +203,10 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
 
 
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
-    yield from scenario.warnings
-    yield from inputs.source.warnings()
-    yield from inputs.sites.warnings
-    yield from inputs.demand.warnings
+    yield from coded("scenario", scenario.warnings)
+    yield from coded("feeder", inputs.source.warnings())
+    yield from coded("sites", inputs.sites.warnings)
+    yield from coded("demand", inputs.demand.warnings)
     options = [(inputs.sites.sites[option.site], option) for option in inputs.places]
     pinned = [
         site.name
@@ -217,11 +217,12 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
         uses = ["existing chargers"] * any(site.existing for site in inputs.sites.sites)
         uses += ["one-phase services"] * any(at.phases == 1 for at in scenario.upgrades.services)
         fate = "is not used" + f", except for {' and '.join(uses)}" * bool(uses)
-        yield f"the connection is balanced, so the phase given for {listed(pinned)} {fate}"
+        names = naming("phase_not_used", pinned)
+        yield "the connection is balanced, so the phase given for " + names + f" {fate}"
     if fewer := [
         f"{site.name} ({option.phases})"
         for site, option in options
         if site.phase == BALANCED != option.phases
     ]:
-        yield f"the phase is ABC, but the bus offers fewer phases, at {listed(fewer)}"
+        yield "the phase is ABC, but the bus offers fewer phases, at " + naming("few_phases", fewer)
     yield from violation_warnings(scenario, snapshots)

@@ -9,6 +9,7 @@ from typing import Literal
 from grideco.compiler.inputs.demand.blocks import Zone
 from grideco.compiler.model.decisions.options import Option
 from grideco.spec import Fault, Scenario
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.tables.ids import clean_id, join_key
 from grideco.spec.sites.table import Site
 from grideco.spec.spelling import counted, listed, quoted, suggestion
@@ -85,14 +86,15 @@ def unmet_warnings(needs: Sequence[Need], stations: Mapping[Option, int]) -> Ite
     if open_to := [f"{at.name} gets {got:,} of {ports:,}" for at, ports, got in short if at.sites]:
         yield (
             "only the total of the blocks' ports is enforced, and the plan falls short in "
-            f"{counted(len(open_to), 'block')}: {listed(open_to, 3)}. To enforce each block's "
-            "need, set demand.zones to blocks, block_groups or tracts."
+            f"{counted(len(open_to), 'block')}: " + naming("unmet_blocks", open_to, 3) + ". To "
+            "enforce each block's need, set demand.zones to blocks, block_groups or tracts."
         )
     if siteless := [f"{at.name} needs {ports:,}" for at, ports, _ in short if not at.sites]:
         yield (
             f"no site is known to lie in {counted(len(siteless), 'area')} with ports, which count "
-            f"only toward the total: {listed(siteless, 3)}. Add a site there with its 'block', or "
-            "enforce the need of larger areas with demand.zones: block_groups or tracts."
+            "only toward the total: " + naming("area_with_no_site", siteless, 3) + ". Add a site "
+            "there with its 'block', or enforce the need of larger areas with demand.zones: "
+            "block_groups or tracts."
         )
 
 

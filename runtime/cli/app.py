@@ -93,9 +93,8 @@ def _report(error: Exception, debug: bool) -> Exit:
         for line in "".join(traceback.format_exception(error)).splitlines():
             say(line, error=True)
     if isinstance(error, InputError):
-        for fault in error.faults:
-            place = ":".join(str(part) for part in (fault.file, fault.line) if part is not None)
-            say(f"error: {place + ': ' if place else ''}{fault.cause}", error=True)
+        for fault in error.shown():
+            say(f"error: {fault.headline}", error=True)
             say(f"  {fault.remedy}", error=True)
         return Exit.BAD_INPUT
     say(f"internal fault: {type(error).__name__}: {error}", error=True)

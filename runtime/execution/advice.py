@@ -8,11 +8,13 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
+from grideco.spec.diagnostics import Notice
 
-UNCERTIFIED = (
+UNCERTIFIED = Notice(
     "the plan keeps its limits at its worst corners, but it could not be certified between them, "
     "so it may not be safe; a narrower voltage range or a voltage_step helps, as does more time if "
-    "solver.time_limit_s ran out"
+    "solver.time_limit_s ran out",
+    "uncertified",
 )
 HEADROOM = 1.25
 WIDEST_DEGREES = 60
@@ -34,8 +36,9 @@ def angle_advice(study: Study, counts: Integers | None) -> Iterator[str]:
             shift = max(shift, float(np.abs(turns).max()))
     limit = math.floor(HEADROOM * shift) + 1
     if limit < (study.scenario.limits.angle_shift_deg or WIDEST_DEGREES):
-        yield (
+        yield Notice(
             "the proof has to allow for wide voltage angles, but this plan turns none by more "
             f"than {shift:.1f}°; limits.angle_shift_deg: {limit} would keep it, and may close the "
-            "gap among the plans within that limit"
+            "gap among the plans within that limit",
+            "wide_angles",
         )

@@ -11,7 +11,8 @@ from grideco.runtime.checks.verification.occupancies import Occupancies
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.search.state import Search
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import Notice, naming
+from grideco.spec.spelling import quoted
 
 MOST_NEIGHBOURS = 24
 _SO = "so nothing is proven about better plans; please report this feeder"
@@ -21,7 +22,8 @@ def disagreement(study: Study, difference: float) -> str | None:
     """A warning, if the engines differ by that much (pu) at the plan, with no jump to blame."""
     if difference <= AGREEMENT_PU or any(at.network.loads.has_jumps for at in study.problem.points):
         return None
-    return f"with this plan, grideco's and OpenDSS's voltages differ by {difference:.2g} pu, {_SO}"
+    cause = f"with this plan, grideco's and OpenDSS's voltages differ by {difference:.2g} pu"
+    return Notice(f"{cause}, {_SO}", "engines_disagree")
 
 
 def contradiction(study: Study, search: Search, near: Integers, simulator: Simulator) -> str | None:
@@ -52,13 +54,13 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
         return None
     if not verify_plan(study, stations, simulator).passed:
         return None
-    plan = listed(
+    plan = (
         f"{count}{f' {at.charger.name}' * bool(study.scenario.chargers)} at "
         f"{quoted(study.sites[at.site].name)} {at.phases}"
         + (f" on {at.service.spec.name}" if at.service else "")
         for at, count in stations.items()
     )
     return (
-        f"OpenDSS passes a plan ({plan}) that grideco's power flow puts {nearest.excess:.2g} past "
-        f"a limit, {_SO}"
+        "OpenDSS passes a plan (" + naming("engines_disagree", plan) + ") that grideco's power "
+        f"flow puts {nearest.excess:.2g} past a limit, {_SO}"
     )

@@ -26,9 +26,10 @@ from grideco.runtime.execution.describe import (
 from grideco.runtime.execution.profile import crossing_warnings, describe_profile
 from grideco.runtime.execution.solve import Listener, StageClock, search_scenario
 from grideco.runtime.execution.view import describe_view
-from grideco.runtime.result.models import Moment, Result, StageRun, Stop
+from grideco.runtime.result.models import Moment, NoticeRecord, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.search.state import Progress, Search, relative_gap
+from grideco.spec.diagnostics import Notice, coded
 from grideco.spec.scenario.solving import Status
 
 _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early
@@ -70,6 +71,12 @@ def execute(
     ignoring = plan.scenario.limits.existing_violations == "ignore"
     seconds = compiled.seconds | clock.seconds
     profile = describe_profile(study, search, end.check, found.cases if found else ())
+    warnings = (
+        *coded("search", [*study.warnings, *end.warnings]),
+        *coded("demand", unmet),
+        *coded("crosses_limit", crossing_warnings(plan.scenario, profile)),
+        *(Notice(each.message, each.name) for each in end.stressed.tests if not each.holds),
+    )
     return Result(
         version=1,
         name=plan.scenario.name,
@@ -96,13 +103,8 @@ def execute(
         snapshots=tuple(describe_controls(study)),
         profile=profile,
         assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
-        warnings=(
-            *study.warnings,
-            *end.warnings,
-            *unmet,
-            *crossing_warnings(plan.scenario, profile),
-            *(each.message for each in end.stressed.tests if not each.holds),
-        ),
+        warnings=warnings,
+        notices=tuple(NoticeRecord(message=each, **vars(each)) for each in warnings),
         history=tuple(
             Moment(
                 seconds=then.seconds,

@@ -8,6 +8,7 @@ from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS, service_hosts
 from grideco.runtime.hosting_capacity.models import BusLevel
 from grideco.spec import Fault, InputError
+from grideco.spec.diagnostics import naming
 from grideco.spec.spelling import listed, quoted, suggestion
 
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
@@ -37,7 +38,7 @@ def choose_buses(
     if dead:
         warnings.append(
             f"{len(dead):,} of {len(asked):,} buses have no energised phase that a charger could "
-            f"use, and are left out: {listed(dead, 5)}"
+            "use, and are left out: " + naming("not_energised", dead, 5)
         )
     if chosen := [(bus, level) for bus, level in live if not levels or level in levels]:
         return chosen

@@ -10,6 +10,7 @@ from grideco.compiler.hosting_capacity.capacity import Capacity
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.model.decisions.options import Option
 from grideco.spec import Scenario
+from grideco.spec.diagnostics import naming
 from grideco.spec.spelling import listed
 
 
@@ -18,8 +19,8 @@ def existing_chargers(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
     sites = load_sites(scenario, feeder, []).sites if scenario.candidates.path else ()
     if built := [site.name for site in sites if site.existing_total]:
         yield (
-            f"the existing chargers at {listed(built, 5)} are not among the feeder's loads, so the "
-            "capacities include the room that they take"
+            "the existing chargers at " + naming("existing_chargers", built, 5) + " are not among "
+            "the feeder's loads, so the capacities include the room that they take"
         )
 
 
@@ -40,9 +41,9 @@ def unrated_paths(scenario: Scenario, feeder: Feeder, options: Sequence[Option])
     unchecked = [at.bus for at in options if feeding.is_unrated(feeding.elements(*at.connections))]
     if unchecked:
         yield (
-            f"no line between the source and {listed(unchecked, 5)} has a rating, so no line's "
-            "thermal limit was checked and the capacity there may be far too high; rate the lines "
-            "in the feeder's file, or set limits.default_line_amps"
+            "no line between the source and " + naming("unrated", unchecked, 5) + " has a rating, "
+            "so no line's thermal limit was checked and the capacity there may be far too high; "
+            "rate the lines in the feeder's file, or set limits.default_line_amps"
         )
 
 
@@ -55,7 +56,8 @@ def load_jumps(
     if buses:
         names = [name for name, _ in loads.most_common()]
         yield (
-            f"the capacity at {listed(buses, 5)} is cut short by a load model, and not by the grid "
-            f"alone: {feeder.describe_jump(names[0])}, where OpenDSS makes its current jump; "
-            f"lower vminpu (to 0.8, say) or raise vmaxpu on {listed(names, 5)}"
+            "the capacity at " + naming("load_model_jump", buses, 5) + " is cut short by a load "
+            f"model, and not by the grid alone: {feeder.describe_jump(names[0])}, where OpenDSS "
+            f"makes its current jump; lower vminpu (to 0.8, say) or raise vmaxpu on "
+            f"{listed(names, 5)}"
         )

@@ -116,6 +116,14 @@ class StageRun(Stage):
     )
 
 
+class NoticeRecord(Record):
+    """A warning, for a program to read."""
+
+    code: str = Field(description="Its kind, or else the input that it is about.")
+    message: str
+    offenders: tuple[str, ...] = Field(description="All that it lists, where `message` has a few.")
+
+
 class Result(Record):
     """The answer to a scenario."""
 
@@ -163,6 +171,9 @@ class Result(Record):
     )
     assumptions: tuple[str, ...] = Field(description="What the proof takes as given.")
     warnings: tuple[str, ...]
+    notices: tuple[NoticeRecord, ...] = Field(
+        default=(), description="One for each of `warnings`. Empty in an older result."
+    )
     history: tuple[Moment, ...]
     stages: tuple[StageRun, ...]
     details: dict[str, JsonValue] = Field(description="The strategy's own figures.")

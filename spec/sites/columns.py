@@ -108,10 +108,10 @@ def offer_to_skip(table: Table, columns: Mapping[str, int]) -> None:
     for column, role in roles.items():
         if role in ("site", "bus", *PLACE_COLUMNS) or not is_column_key(role):
             continue
-        about = f"column {quoted(table.header.cells[column])}: "
+        heading = table.header.cells[column]
         offer = f" To leave the column unread, set {role} to null in candidates.columns."
         table.faults[:] = [
-            replace(fault, remedy=fault.remedy + offer) if about in fault.cause else fault
+            replace(fault, remedy=fault.remedy + offer) if heading in fault.offenders else fault
             for fault in table.faults
         ]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.io.tables.geometry import wkt_column
 from grideco.spec.io.tables.ids import clean_id
 from grideco.spec.io.tables.places import PLACE_COLUMNS, Place, read_places
@@ -27,7 +27,7 @@ from grideco.spec.sites.columns import (
 )
 from grideco.spec.sites.fields import BY_TYPE, COLUMNS, Column
 from grideco.spec.sites.fields import Site as Site
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.spelling import counted, quoted
 
 CHARGER_LIMIT = 1_000_000
 SITE_LIMIT = 5_000
@@ -117,7 +117,8 @@ def read_site_table(
     sites = list(_told_apart(sites, _other_cells(table, rows, read), table.warnings))
     closed = [site.name for site in sites if not site.maximum and not site.bus]
     if closed:  # a GIS often writes 0 for a count that it does not know
-        table.warnings.append(f"These sites have 0 spaces, and stay closed: {', '.join(closed)}.")
+        names = naming("no_spaces", closed, len(closed))
+        table.warnings.append("These sites have 0 spaces, and stay closed: " + names + ".")
     offer_to_skip(table, read)
     faults = sorted(dict.fromkeys(table.faults), key=lambda fault: fault.line or 0)
     return SiteTable(tuple(sites), tuple(faults), tuple(table.warnings))
@@ -126,7 +127,8 @@ def read_site_table(
 def left_out(reason: str, names: Sequence[str], advice: str = "") -> list[str]:
     """A warning that names every one of these sites, if there are any."""
     subject = f"{counted(len(names), 'site')} {reason} {'is' if len(names) == 1 else 'are'}"
-    return [f"{advice} {subject} left out: {', '.join(names)}.".lstrip()] * bool(names)
+    every = naming("sites_left_out", names, len(names))
+    return [f"{advice} {subject} left out: ".lstrip() + every + "."] * bool(names)
 
 
 def _defaulted(
@@ -140,10 +142,11 @@ def _defaulted(
         pairs = zip(rows, sites, strict=True)
         names = [site.name for row, site in pairs if table.is_missing(row, columns.get(role))]
         if names and role in defaults:
-            whom = listed(names, 5) if role in columns else "any site"
+            whom = naming(f"default_{role}", names, 5) if role in columns else "any site"
             yield (
-                f"{table.path.name} gives no {'spaces' if role == 'max' else role} for {whom}, so "
-                f"candidates.{key} is used: {defaults[role]:,.0f}."
+                f"{table.path.name} gives no {'spaces' if role == 'max' else role} for "
+                + whom
+                + f", so candidates.{key} is used: {defaults[role]:,.0f}."
                 + f" Name such a column with candidates.columns: {{{role}: HEADING}}."
                 * (role not in columns)
             )
@@ -187,7 +190,8 @@ def _told_apart(
         yield replace(site, name=name)
     warnings += left_out("with a row that is repeated in full", copies)
     if numbered:
-        warnings.append(f"Names that are repeated are numbered: {listed(numbered, 20)}.")
+        repeated = naming("repeated_names", numbered, 20)
+        warnings.append("Names that are repeated are numbered: " + repeated + ".")
 
 
 def whole_number(table: Table, row: Row, column: int) -> int:

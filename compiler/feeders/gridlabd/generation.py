@@ -7,7 +7,7 @@ from grideco.compiler.feeders.gridlabd.capacitors import DELTA
 from grideco.compiler.feeders.gridlabd.objects import GlmObject, live_letters
 from grideco.compiler.feeders.gridlabd.topology import LEGS, Topology
 from grideco.compiler.feeders.gridlabd.writer import Writer
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import naming
 
 _FULL_SUN = 92.902  # W/ft², which is 1,000 W/m²
 _PANEL_EFFICIENCY = {
@@ -35,9 +35,10 @@ def write_generation(topology: Topology, writer: Writer) -> None:
                 outputs[item.name] = _write_inverter(topology, item, supplies[item], writer)
     if running := [name for name, power in outputs.items() if power]:
         model.warnings.append(
-            f"{listed(running)}: taken to generate {sum(outputs.values()).real / 1e3:,.1f} kW in "
-            "all, by their set points or their panels in full sun, within their ratings. No "
-            "weather is read. To plan for the night, add a snapshot with generation_scale 0."
+            naming("assumed_generation", running)
+            + f": taken to generate {sum(outputs.values()).real / 1e3:,.1f} kW in all, by their "
+            "set points or their panels in full sun, within their ratings. No weather is "
+            "read. To plan for the night, add a snapshot with generation_scale 0."
         )
 
 

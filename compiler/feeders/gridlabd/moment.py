@@ -17,7 +17,8 @@ from grideco.compiler.feeders.gridlabd.players import Tape, parse_time, time_tex
 from grideco.compiler.feeders.gridlabd.schedules import DAY, Schedule
 from grideco.compiler.feeders.gridlabd.values import DIGITS, LARGEST
 from grideco.compiler.feeders.gridlabd.writer import Writer
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import naming
+from grideco.spec.spelling import quoted
 
 _YEAR = 366 * DAY
 _NO_CLOCK = 946_684_800  # 2000-01-01
@@ -273,8 +274,9 @@ def _apply(drives: list[Drive], time: int, model: GlmFile) -> None:
                 drive.item.assign(drive.key, _cell(source.lines[entry - 1], drive.column))
     if idle:
         model.warnings.append(
-            f"{listed(idle)}: no value is given for {time_text(time)}. As in GridLAB-D, "
-            "a schedule is then 0, and a player leaves its property as it is written"
+            naming("no_scheduled_value", idle) + f": no value is given for {time_text(time)}. "
+            "As in GridLAB-D, a schedule is then 0, and a player leaves its property as it is "
+            "written"
         )
 
 

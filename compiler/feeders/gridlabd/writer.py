@@ -5,10 +5,8 @@ from collections import Counter, defaultdict
 
 from grideco.compiler.feeders.gridlabd.objects import GlmObject
 from grideco.compiler.feeders.script import Command, Regulator, Shape
-from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import Fault, InputError, naming
 
-MAX_FAULTS = 100
 _UNSAFE = re.compile(r"[^a-z0-9_-]")
 
 
@@ -40,9 +38,6 @@ class Writer:
 
     def raise_faults(self) -> None:
         faults = sorted(self._faults, key=lambda fault: (str(fault.file), fault.line or 0))
-        if len(faults) > MAX_FAULTS:
-            cause = f"there are {len(faults) - MAX_FAULTS} more faults"
-            faults[MAX_FAULTS:] = [Fault(cause, "Mend those above first.", faults[0].file)]
         if faults:
             raise InputError(faults)
 
@@ -52,7 +47,7 @@ class Writer:
     @property
     def warnings(self) -> list[str]:
         """One for each cause, with the objects that it concerns."""
-        return [f"{listed(names)}: {text}" for text, names in self._warnings.items()]
+        return [naming("glm", names) + f": {text}" for text, names in self._warnings.items()]
 
     def unique(self, kind: str, name: str) -> str:
         """A name that OpenDSS takes as one word, and that nothing else of this kind has."""

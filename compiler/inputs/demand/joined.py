@@ -2,21 +2,18 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.inputs.demand.keyed import KeyedTable, read_keyed, why_unjoined
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.formula import Formula, Operation, columns_of, parse_formula
 from grideco.spec.io.tables.ids import join_key
 from grideco.spec.io.tables.table import plain_name
 from grideco.spec.scenario.fields import KeyPath
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.spelling import listed, quoted, suggestion
-
-FAULTS_SHOWN = 20  # for each file; a wrong column can spoil every row
 
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
@@ -47,14 +44,8 @@ class JoinedTables:
 
     def raise_faults(self) -> None:
         """Raise InputError if anything has been found wrong so far."""
-        faults = list(self.faults)
-        for file in self.files:
-            found = list(dict.fromkeys(file.table.faults))
-            faults += found[:FAULTS_SHOWN]
-            if len(found) > FAULTS_SHOWN:
-                cause = f"{len(found) - FAULTS_SHOWN:,} more faults start here"
-                faults.append(replace(found[FAULTS_SHOWN], cause=cause, remedy="Mend these first."))
-        if faults:
+        of_files = (fault for file in self.files for fault in dict.fromkeys(file.table.faults))
+        if faults := [*self.faults, *of_files]:
             raise InputError(faults)
 
     def evaluate(self, key: KeyPath, text: str, *, signed: bool = False) -> Floats:
@@ -87,8 +78,9 @@ class JoinedTables:
         elif absent:
             why = f" {first} lacks {spare:,} of its ids. {why_unjoined(absent, file.ids)}"
             self.warnings.append(
-                f"{name} lacks {len(absent):,} of the {len(self.ids):,} blocks of {first} "
-                f"({listed(absent, 3)}).{why if spare else ''}"
+                f"{name} lacks {len(absent):,} of the {len(self.ids):,} blocks of {first} ("
+                + naming("missing_blocks", absent, 3)
+                + f").{why if spare else ''}"
             )
         elif spare:
             self.warnings.append(f"{spare:,} ids of {name} are not in {first}, and are left out.")

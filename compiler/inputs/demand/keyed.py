@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
 from grideco.spec.io.tables.read import read_table
@@ -42,7 +42,8 @@ class KeyedTable:
             first = next(index for index, text in enumerate(texts) if text in totals)
             self.table.warnings.append(
                 f"{self.table.where(self.rows[first])}: skipped the totals of larger areas, "
-                f"which are not blocks: {listed(filter(totals.__contains__, texts), 3)}"
+                "which are not blocks: "
+                + naming("area_totals", filter(totals.__contains__, texts), 3)
             )
         levels = sorted(filter(None, {_level([block]) for block in ids}))
         # A block group's id without its leading zero is as long as a tract's.

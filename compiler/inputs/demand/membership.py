@@ -8,7 +8,7 @@ from grideco.compiler.arrays import Flags
 from grideco.compiler.inputs.demand.city import City
 from grideco.compiler.inputs.demand.keyed import why_unjoined
 from grideco.compiler.inputs.demand.shapes import holders, inside_area
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.tables.ids import clean_id, join_key, mangled, outer_keys
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
@@ -53,7 +53,8 @@ def feeder_blocks(
             cause = "no candidate site has a usable block id or lies in a block's shape"
         raise InputError(scenario.fault(("demand", "blocks"), cause, remedy))
     if unmatched:
-        warnings.append(f"{cause} ({listed(unmatched, 3)}), and add no demand. {why}")
+        blocks = naming("unknown_blocks", unmatched, 3)
+        warnings.append(f"{cause} (" + blocks + f"), and add no demand. {why}")
     return served
 
 
@@ -96,8 +97,9 @@ def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: lis
     if served.any():
         if lost := [b for b, shape in zip(city.ids, city.geometries, strict=True) if not shape]:
             warnings.append(
-                f"{len(lost):,} blocks have no shape ({listed(lost, 3)}), and count as outside "
-                "the service area."
+                f"{len(lost):,} blocks have no shape ("
+                + naming("block_with_no_shape", lost, 3)
+                + "), and count as outside the service area."
             )
         return served
     if any(city.geometries):
@@ -136,12 +138,14 @@ def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[l
     if unknown:
         warnings.append(
             f"Sites whose block id is not in {city.files[0].name} are placed by their coordinates: "
-            f"{listed(dict.fromkeys(unknown), 5)}. Such an id may be of another census year."
+            + naming("unknown_site_blocks", dict.fromkeys(unknown), 5)
+            + ". Such an id may be of another census year."
         )
     if elsewhere:  # each census gives many of the last one's numbers to other blocks
         warnings.append(
-            f"These sites lie outside the area that their block id names: {listed(elsewhere, 5)}. "
-            "The id counts, but may be of another census year. To go by the coordinates, set "
+            "These sites lie outside the area that their block id names: "
+            + naming("site_outside_block", elsewhere, 5)
+            + ". The id counts, but may be of another census year. To go by the coordinates, set "
             "block to null in candidates.columns."
         )
     return named, served

@@ -6,8 +6,8 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.inputs.demand.joined import JoinedTables
+from grideco.spec.diagnostics import naming
 from grideco.spec.scenario.demand import SCORE_INDICATORS
-from grideco.spec.spelling import listed
 
 
 def block_scores(tables: JoinedTables, score: str) -> Floats:
@@ -39,6 +39,7 @@ def block_scores(tables: JoinedTables, score: str) -> Floats:
 def warn_of_gaps(tables: JoinedTables, name: str, values: Floats, effect: str) -> None:
     if gaps := list(itertools.compress(tables.ids, np.isnan(values))):
         tables.warnings.append(
-            f"{name} has no value in {len(gaps):,} of {len(values):,} blocks ({listed(gaps, 3)}), "
-            f"so {effect}."
+            f"{name} has no value in {len(gaps):,} of {len(values):,} blocks ("
+            + naming("missing_values", gaps, 3)
+            + f"), so {effect}."
         )

@@ -11,6 +11,7 @@ from grideco.compiler.inputs.sites.distances import Neighbours, Placed, are_comp
 from grideco.compiler.inputs.sites.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.inputs.sites.locations import place_of, why_unplaced
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.tables.places import Place
 from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites.table import BALANCED, Site, left_out
@@ -151,7 +152,7 @@ def _taps(
     if lost:
         warnings.append(
             f"No site is connected to {len(lost):,} of the buses that could take one, since they "
-            f"have no coordinates: {listed(lost, 5)}."
+            "have no coordinates: " + naming("bus_with_no_place", lost, 5) + "."
         )
 
 

@@ -11,8 +11,8 @@ from grideco.compiler.inputs.sites.poles import pole_turns, unpicked_poles
 from grideco.compiler.inputs.sites.shortlist import shortlist
 from grideco.compiler.model.decisions.options import list_options, smallest_charger
 from grideco.spec import InputError, Scenario
+from grideco.spec.diagnostics import naming
 from grideco.spec.sites.table import Site
-from grideco.spec.spelling import listed
 
 
 def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[Site]:
@@ -52,7 +52,9 @@ def pick_sites(scenario: Scenario, feeder: Feeder, warnings: list[str]) -> list[
     if bare and not scenario.upgrades.services:
         warnings.append(
             f"The feeder has no rated service transformer for {len(bare)} of the {len(picked)} "
-            f"sites ({listed(bare, 5)}). Their cost should cover a new transformer."
+            "sites ("
+            + naming("on_primary", bare, 5)
+            + "). Their cost should cover a new transformer."
         )
     return picked
 
@@ -66,7 +68,7 @@ def _sites_at(
     if lost and must_be_placed:
         warnings.append(
             f"{len(lost):,} of {len(hosts):,} possible sites have no coordinates, and are left "
-            f"out: {listed(lost, 5)}."
+            "out: " + naming("sites_left_out", lost, 5) + "."
         )
     return [
         replace(blank, name=host.bus.name, bus=host.bus.name, **(vars(place) if place else {}))

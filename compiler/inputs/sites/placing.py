@@ -7,6 +7,7 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.inputs.sites.distances import are_comparable, is_placed, metres_between
 from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.spec import Fault, Scenario
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.crs import could_be_degrees
 from grideco.spec.io.tables.places import Place
 from grideco.spec.sites.table import Site, left_out
@@ -46,7 +47,8 @@ def place_sites(
         else:
             lost.append(site.name)
     if moved:
-        warnings.append(f"These sites have no coordinates, and take their bus's: {listed(moved)}.")
+        names = naming("placed_at_bus", moved)
+        warnings.append("These sites have no coordinates, and take their bus's: " + names + ".")
     warnings += left_out("with no coordinates", lost)
     return kept
 
@@ -90,6 +92,7 @@ def _check_against_buses(
         faults.append(Fault(cause, _IF_DEGREES, sites[0].file))
     elif far:
         warnings.append(
-            f"These sites lie far from their buses, so check both, and feeder.crs if it is given: "
-            f"{listed(far, 20)}."
+            "These sites lie far from their buses, so check both, and feeder.crs if it is given: "
+            + naming("far_from_bus", far, 20)
+            + "."
         )

@@ -9,11 +9,10 @@ from grideco.compiler.inputs.sites.connections import connect_sites
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.inputs.sites.placing import place_sites, planar_warnings
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.models import Scenario
 from grideco.spec.sites.table import SITE_LIMIT, Site, SiteTable, left_out, read_candidates
-from grideco.spec.spelling import listed
 
 
 @dataclass(frozen=True)
@@ -89,8 +88,8 @@ def _on_primary(sites: Sequence[Site], feeder: Feeder) -> Iterator[str]:
     if bare:
         yield (
             f"The feeder has no rated service transformer for {len(bare)} of the {len(sites)} "
-            f"sites ({listed(bare, 5)}). Their chargers are studied on the primary, and their cost "
-            "should cover a new transformer."
+            "sites (" + naming("on_primary", bare, 5) + "). Their chargers are studied on the "
+            "primary, and their cost should cover a new transformer."
         )
 
 

@@ -164,7 +164,7 @@ def unusable_warnings(
                 f"no site can take a {quoted(charger.name)} charger{today}, which needs {needs}a "
                 "supply of its size"
             )
-            yield str(scenario.fault(("chargers", index), cause, "")).rstrip()
+            yield scenario.fault(("chargers", index), cause, "").headline
 
 
 def weights_from(places: Sequence[Option], options: Sequence[Option]) -> Sparse:

@@ -7,10 +7,9 @@ from grideco.compiler.model.limits.cut_offs import cut_off_faults
 from grideco.compiler.model.limits.in_force import limits_in_force
 from grideco.compiler.model.limits.kinds import describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot, during, monitor
-from grideco.spec import Fault, InputError, Scenario
+from grideco.spec import InputError, Scenario
+from grideco.spec.diagnostics import Notice, coded
 from grideco.spec.spelling import counted
-
-_MOST_LISTED_VIOLATIONS = 50
 
 
 def refuse_cut_offs(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
@@ -21,19 +20,14 @@ def refuse_cut_offs(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
 def refuse_existing_violations(scenario: Scenario, snapshots: Sequence[Snapshot]) -> None:
     if scenario.limits.existing_violations != "error":
         return
-    causes = [
+    key = ("limits", "existing_violations")
+    remedy = "Widen the limit, or set limits.existing_violations to ease, hold or ignore."
+    causes = (
         f"with no chargers, {violation}{during(scenario, snapshot.spec.name)}"
         for snapshot in snapshots
         for violation in sorted(snapshot.existing, key=lambda each: -abs(each.value - each.limit))
-    ]
-    if len(causes) > _MOST_LISTED_VIOLATIONS:
-        rest = len(causes) - _MOST_LISTED_VIOLATIONS
-        causes[_MOST_LISTED_VIOLATIONS:] = [f"{rest:,} more limits are broken with no chargers"]
-    remedy = "Widen the limit, or set limits.existing_violations to ease, hold or ignore."
-    faults: list[Fault] = [
-        scenario.fault(("limits", "existing_violations"), cause, remedy) for cause in causes
-    ]
-    if faults:
+    )
+    if faults := [scenario.fault(key, cause, remedy) for cause in causes]:
         raise InputError(faults)
 
 
@@ -42,12 +36,14 @@ def violation_warnings(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Ite
     for snapshot in snapshots:
         if broken := snapshot.existing:
             worst = max(broken, key=lambda each: abs(each.value - each.limit))
-            yield (
+            yield Notice(
                 f"with no chargers, the feeder breaks {len(broken):,} of its limits"
-                f"{during(scenario, snapshot.spec.name)}, and each is {fate}; at worst, {worst}"
+                f"{during(scenario, snapshot.spec.name)}, and each is {fate}; at worst, {worst}",
+                "existing_violations",
+                dict.fromkeys(each.quantity.element for each in broken),
             )
     if scenario.limits.existing_violations == "ignore":
-        yield from islice(_tighter_than_eased(scenario, snapshots), 1)
+        yield from coded("ignore_is_tighter", islice(_tighter_than_eased(scenario, snapshots), 1))
 
 
 def _tighter_than_eased(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Iterator[str]:

@@ -114,7 +114,7 @@ class Feeders:
             where = f" (line {self.profile.lines[row]})" if self.profile.lines else ""
             raise InputError(
                 replace(fault, cause=f"{fault.cause}, at {spec.name} of the profile{where}")
-                if fault.cause.startswith(("the base case", "grideco"))
+                if fault.code in ("no_base_case", "engines_disagree")
                 else fault
                 for fault in error.faults
             ) from None

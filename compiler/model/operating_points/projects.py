@@ -18,7 +18,8 @@ from grideco.compiler.feeders.projects.places import EditedElement, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import coded, naming
+from grideco.spec.spelling import quoted
 
 Snapshots = tuple[Feeder, ...]
 _Key = tuple[str | int, ...]
@@ -110,18 +111,20 @@ class Projects:
         today, changed = pairs[0]
         pinned = self._pinned(self._changes[position])
         if pinned:
-            self._warn(key, f"{name} edits {listed(pinned)}, which the scenario's pins still hold")
+            units = naming("project_edits_pinned", pinned)
+            self._warn(key, f"{name} edits " + units + ", which the scenario's pins still hold")
         if all(effects.is_same(*pair) for pair in pairs):
             self._warn(key, f"{name} changes no impedance, rating, load or settled control")
         if lines := effects.suspect_lines(today, changed):
-            text = f"{name} changes the impedance of {listed(lines)} more than a conductor would"
-            self._warn(key, f"{text}; {effects.PER_LENGTH}")
+            text = f"{name} changes the impedance of " + naming("project_impedance", lines)
+            self._warn(key, text + f" more than a conductor would; {effects.PER_LENGTH}")
         if lines := effects.unrated_lines(today, changed):
-            self._warn(key, f"{name} adds {listed(lines)} with no normamps, and so no limit")
+            text = f"{name} adds " + naming("project_unrated", lines)
+            self._warn(key, text + " with no normamps, and so no limit")
         known = {warning for feeder in self._today for warning in feeder.warnings}
         for warning in dict.fromkeys(one for _, feeder in pairs for one in feeder.warnings):
             if warning not in known:
-                self._warn(key, f"with {name}, {warning}")
+                self._warn(key, f"with {name}, " + warning)
         self._bases[position] = [
             f"SetkVBase bus={quote(bus.name)} "
             f"kvln={changed.network.base_volts[min(bus.nodes.values())] / 1e3:.12g}"
@@ -200,13 +203,13 @@ class Projects:
         return Command(text, Path(place.file or "scenario"), place.line or 1)
 
     def _warn(self, key: _Key, text: str) -> None:
-        place = self._scenario.fault(key, text, "")
+        place = self._scenario.fault(key, "", "")
         where = f"{Path(place.file).name}:{place.line}: " if place.file and place.line else ""
-        self.warnings.append(where + place.cause)
+        self.warnings += coded("project", [where + place.cause + text])
 
 
 def _reworded(fault: Fault) -> EditError:
     """Today's feeder was solved, so the edits are to blame and not its loads."""
-    if fault.cause.startswith("the base case cannot be solved"):
+    if fault.code == "no_base_case":
         return EditError(fault.cause, f"Check the edits and their units: {effects.PER_LENGTH}.")
     return EditError(fault.cause, fault.remedy)

@@ -34,6 +34,12 @@ class Usage:
             return None
         return tuple(site for site, share in self.shares.items() if share)
 
+    @property
+    def names_the_empty(self) -> bool:
+        """Whether its words name the empty stations, as they are fewer and all others are full."""
+        shares = [*self.shares.values()]
+        return set(shares) == {0, 1} and shares.count(0) < shares.count(1)
+
     def __str__(self) -> str:
         """Such as " with 'School' empty". Nothing where every station is full."""
         if (in_use := self.in_use) is None:
@@ -41,7 +47,7 @@ class Usage:
         if not in_use:
             return " with every station empty"
         empty = [quoted(site) for site in self.shares if site not in in_use]
-        if set(self.shares.values()) == {0, 1} and len(empty) < len(in_use):
+        if self.names_the_empty:
             return f" with {listed(empty)} empty"
         named = (
             quoted(site) + (f" at {share:.1%}" if (share := self.shares[site]) < 1 else "")

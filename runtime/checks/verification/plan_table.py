@@ -8,6 +8,7 @@ from typing import Any
 
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
+from grideco.spec.diagnostics import coded
 from grideco.spec.io.json_text import parse_json
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.sheets import Row, as_cell
@@ -40,8 +41,8 @@ def open_plan_table(path: Path, headings: Iterable[str]) -> Table:
     if path.suffix.casefold() == ".dss":
         raise InputError(Fault("OpenDSS commands do not name a plan's sites", _REMEDY, path))
     table = read_table(path, headings)
-    for warning in table.layer.warnings if table.layer else ():
-        if re.search("are not (read|followed)", warning):  # unsaved edits, or linked layers
+    for warning in coded("layer", table.layer.warnings) if table.layer else ():
+        if warning.code == "partly_read":  # unsaved edits, or linked layers
             table.faults.append(Fault(warning, "Export the whole plan as one file.", path))
     return table
 

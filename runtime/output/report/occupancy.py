@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from grideco.runtime.checks.verification.grid import Usage
 from grideco.runtime.result.verification import Caution, Occupancy, StressTest
 from grideco.spec.spelling import counted, listed, quoted
 
@@ -14,7 +15,7 @@ def verdict_on(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> str:
     if occupancy.holds is None:
         return f"Not certified between its corners. At the worst of them, {worst.message}."
     words = f"The plan breaks a limit at some occupancies: {worst.message}."
-    if worst.message.endswith(" empty") and worst.in_use:
+    if Usage(worst.shares).names_the_empty:
         words += f" In use: {listed(map(quoted, worst.in_use))}."
     if occupancy.mode == "full":
         words += " Write 'occupancy: any' for a plan that is proven at any occupancy."

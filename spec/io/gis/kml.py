@@ -11,6 +11,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from grideco.spec.diagnostics import Notice
 from grideco.spec.io.crs import WGS84
 from grideco.spec.io.gis.formats import choose_layer
 from grideco.spec.io.gis.gdal import Layer, UnreadableError, private_copy, read_with_gdal
@@ -50,12 +51,13 @@ def read_kml(content: bytes, path: Path, folder: str | None) -> Layer:
     records = [dict(_attributes(mark)) for mark in marks]
     headings = dict.fromkeys(heading for record in records for heading in record)
     lost = {k + 1 for k, shape in enumerate(layer.shapes) if geometries[k] and shape is None}
+    unfollowed = f"{path.name} has network links, which are not followed."
     return replace(
         layer,
         columns={heading: [record.get(heading) for record in records] for heading in headings},
         crs=WGS84,
         malformed=frozenset(lost),
-        warnings=warnings + [f"{path.name} has network links, which are not followed."] * links,
+        warnings=warnings + [Notice(unfollowed, "partly_read")] * links,
     )
 
 

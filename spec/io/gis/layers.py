@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, Notice
 from grideco.spec.io.gis.formats import (
     SHAPEFILE_MARK,
     SQLITE_MARK,
@@ -51,7 +51,7 @@ def _from_one_file(content: bytes, path: Path, choice: LayerChoice) -> Layer | N
         layer = read_geopackage(content, *choice)
         if os.path.isfile(log := f"{path}-wal") and os.path.getsize(log):  # noqa: PTH113, PTH202
             note = f"{path.name} is open in a GIS, and its latest edits are not read. Close it."
-            return replace(layer, warnings=[note])
+            return replace(layer, warnings=[Notice(note, "partly_read")])
         return layer
     if head.startswith(b'{"') or (suffix in (".geojson", ".json") and head[:3] != b'[["'):
         return read_geojson(content, path)

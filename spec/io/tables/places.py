@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median_low
 from typing import Any
 
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.crs import (
     WGS84,
     Point,
@@ -19,7 +20,6 @@ from grideco.spec.io.crs import (
 from grideco.spec.io.tables.geometry import Drawing, read_drawing
 from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import Aliases, Table, plain_name
-from grideco.spec.spelling import listed
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 UNIT_REMEDY = (
@@ -186,8 +186,8 @@ def _centres(table: Table, rows: list[Row], drawing: Drawing) -> list[tuple[Row,
     from grideco.spec.io.gis.shapes import centres
 
     if drawing.malformed:
-        where = listed(map(table.where, drawing.malformed))
-        table.warnings.append(f"The geometry is malformed, and gives no place, at {where}.")
+        where = naming("malformed_geometry", map(table.where, drawing.malformed))
+        table.warnings.append("The geometry is malformed, and gives no place, at " + where + ".")
     found = zip(rows, centres(drawing.shapes), strict=True)
     return [(row, round(at.x, 9), round(at.y, 9)) for row, at in found if at is not None]
 
@@ -252,5 +252,6 @@ def _on_the_map(
             good.append((row, lon, lat))
             far += [table.where(row)] * is_far
     if far:
-        table.warnings.append(f"{listed(far, 5)}: this place is hundreds of km from the others")
+        places = naming("far_from_others", far, 5)
+        table.warnings.append(places + ": this place is hundreds of km from the others")
     return good

@@ -10,7 +10,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.io.json_text import parse_json
 from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE
 from grideco.spec.io.text import decode, encoding_warnings
@@ -165,7 +165,7 @@ def _best_worksheet(content: bytes, path: Path, score: Score) -> RawSheet:
     columns = range(1, max(widths.values(), default=0) + 1)
     filled = [Row(line, [row.get(k, "") for k in columns]) for line, row in rows.items()]
     others = [quoted(title) for title in sheets if title != chosen and scores[title] > 1]
-    note = f"{path.name}: the sheet {quoted(chosen)} is read, and not {listed(others)}"
+    note = f"{path.name}: the sheet {quoted(chosen)} is read, and not " + naming("sheets", others)
     skipped = [
         Skipped("hidden sheet" if title in hidden else "other sheet", line, [*row.values()], title)
         for title, unread in (sheets | hidden).items()

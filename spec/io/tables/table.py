@@ -4,11 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.io.gis.gdal import Layer
 from grideco.spec.io.tables.decimals import DecimalMarks
 from grideco.spec.io.tables.sheets import (
@@ -128,7 +128,8 @@ class Table:
         ]
         if unread:
             these = "this column is" if len(unread) == 1 else "these columns are"
-            self.warnings.append(f"{self.path.name}: {these} not read: {listed(unread, 40)}")
+            columns = naming("unread_columns", unread, 40)
+            self.warnings.append(f"{self.path.name}: {these} not read: " + columns)
 
     def is_total(self, row: Row, key: int) -> bool:
         """Whether the row says that it holds totals, and has nothing else in column `key`."""
@@ -148,8 +149,9 @@ class Table:
         return kept
 
     def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
-        where = "" if column is None else f"column {quoted(self.header.cells[column])}: "
-        self.faults.append(self.fault(row, where + cause, remedy))
+        heading = () if column is None else (self.header.cells[column],)
+        where = f"column {quoted(heading[0])}: " if heading else ""
+        self.faults.append(replace(self.fault(row, where + cause, remedy), offenders=heading))
 
     def refuse_empty(self, row: Row, column: int | None) -> None:
         self.refuse(row, column, "this cell has no value", "Fill it in, or remove the row.")

@@ -9,8 +9,9 @@ from itertools import groupby, pairwise
 from operator import itemgetter
 from zoneinfo import ZoneInfo
 
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.timeseries.stamps import COMMON_YEAR, DAY, EPOCH, HOUR, MINUTE
-from grideco.spec.spelling import counted, listed
+from grideco.spec.spelling import counted
 
 # The month and the week, with -1 for the last, of the Sundays on which North America, Europe,
 # Australia and New Zealand change their clocks.
@@ -91,6 +92,10 @@ class Clock:
                 missing = counted(round(apart / step) - 1, "row")
                 gaps.append(f"{missing} from {self.name(start)} (after line {lines[before]})")
         if gaps:
-            yield f"the plan is not checked in {counted(len(gaps), 'gap')}: {listed(gaps, 6)}"
+            yield f"the plan is not checked in {counted(len(gaps), 'gap')}: " + naming(
+                "gaps", gaps, 6
+            )
         if repeats:
-            yield f"these times come again, and each row is checked: {listed(repeats, 6)}"
+            yield "these times come again, and each row is checked: " + naming(
+                "repeats", repeats, 6
+            )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import InputError
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.table import Aliases, Table, headings_of
@@ -19,7 +19,6 @@ from grideco.spec.scenario.profile import ProfileReading, ProfileSpec
 from grideco.spec.spelling import listed, quoted, suggestion
 
 MOST_ROWS = 120_000  # a year of 5-minute steps
-_MOST_FAULTS = 50
 _HOUR_HEADING = re.compile(r"(h\D*)?\d+$", re.IGNORECASE)  # such as 7 or HE 7
 _UNITS = ("kW", "MW", "kVA", "MVA", "kWh", "MWh", "amps")
 _LOAD = ("load", "demand", "power", "usage", "consumption", "value")
@@ -76,14 +75,11 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
         own = unit if column == load else unit_in(table, column, labels[column], values[column])
         scales[role] = multipliers(table, role, column, values[column], own, scaling)
     if table.faults or clock is None:
-        faults = sorted(dict.fromkeys(table.faults), key=lambda fault: fault.line or 0)
-        if (rest := len(faults) - _MOST_FAULTS) > 1:
-            faults[-rest:] = [Fault(f"there are {rest:,} more faults", "Mend those too.", path)]
-        raise InputError(faults)
+        raise InputError(sorted(dict.fromkeys(table.faults), key=lambda fault: fault.line or 0))
     keys |= {"column": table.header.cells[load], "unit": unit}
     keys["decimal"] = None if len(marks) > 1 else min(marks, default=".")
     lines = [row.line for row in table.rows]
-    table.warnings += (f"{path.name}: {words}" for words in clock.irregularities(lines))
+    table.warnings += (f"{path.name}: " + words for words in clock.irregularities(lines))
     return ProfileTable(clock, lines, ProfileReading(**keys), scaling, table.warnings, **scales)
 
 

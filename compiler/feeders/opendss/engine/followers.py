@@ -19,9 +19,8 @@ from grideco.compiler.feeders.opendss.engine.scaling import (
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.shapes import FIXED, read_shapes
 from grideco.compiler.feeders.script import FeederScript, Shape
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, Notice, coded, naming
 from grideco.spec.io.timeseries.stamps import HOUR
-from grideco.spec.spelling import listed
 
 SHAPED_CLASSES = ("load", "generator", "pvsystem")
 _EXEMPT = 2  # the status of a load that a snapshot spares the script's loadmult
@@ -170,11 +169,12 @@ def _shape_of(units: Elements) -> list[str]:
 
 
 def _slips(shapes: dict[str, Shape], names: Names) -> Iterator[str]:
-    found = [names.fault(name, slip, "") for name, one in shapes.items() for slip in one.slips]
-    for fault in found[:_MOST_SLIPS]:
-        yield f"{Path(fault.file or '').name}:{fault.line}: {fault.cause}"
-    if rest := found[_MOST_SLIPS:]:
-        yield f"there are {len(rest):,} more such warnings about load shapes"
+    found = [(names.fault(name, "", ""), slip) for name in shapes for slip in shapes[name].slips]
+    warnings = [f"{Path(at.file or '').name}:{at.line}: {at.cause}" + slip for at, slip in found]
+    yield from coded("load_shape", warnings[:_MOST_SLIPS])
+    if rest := warnings[_MOST_SLIPS:]:
+        words = f"there are {len(rest):,} more such warnings about load shapes"
+        yield Notice(words, "load_shape", rest)
 
 
 def _unfollowed(engine: Engine, names: Names, following: set[str]) -> Iterator[str]:
@@ -187,11 +187,12 @@ def _unfollowed(engine: Engine, names: Names, following: set[str]) -> Iterator[s
                 for name, shape in pairs
                 if shape and not (key in ("daily", "duty") and name in following)
             ]:
-                yield f"the profile does not apply the {key} shape of {kind} {listed(left, 4)}"
+                unused = naming("shape_not_followed", left, 4)
+                yield f"the profile does not apply the {key} shape of {kind} " + unused
     units = engine.elements("generator")
     if left := units.where(units.integers("dispmode") != 0).full_names:
-        dispatched = listed(map(names.element, left), 4)
-        yield f"the profile does not switch generator {dispatched} on and off by its dispmode"
+        dispatched = naming("dispatch_not_followed", map(names.element, left), 4)
+        yield "the profile does not switch generator " + dispatched + " on and off by its dispmode"
 
 
 def _sampled(shape: Shape, hours: Floats) -> list[Floats]:

@@ -13,7 +13,7 @@ from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.policy import POWER_CLASSES, PROTECTION_CLASSES
 from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.feeders.progress import step
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import naming
 
 FREEZE = "Set controlmode=off"
 _ANCHOR_OHMS = 1e7
@@ -35,7 +35,7 @@ def settle_and_freeze(
         opened = units.where([all(one) for one in units.open_conductors()])
         commands += [f"Disable {quote(name)}" for name in opened.full_names]
     engine.run_all(commands)
-    warnings = []
+    warnings: list[str] = []
     try:
         settled = solve(engine)
     except ConvergenceError:
@@ -45,33 +45,34 @@ def settle_and_freeze(
             commands += anchors
             warnings.append(
                 "ppm=0 leaves a winding's voltage to ground undefined, so OpenDSS's default of 1 "
-                f"is used: {listed(map(names.element, loose))}"
+                "is used: " + naming("floating_winding", map(names.element, loose))
             )
         commands += _anchor_islands(engine)
         settled = solve(engine)
     if cancelled := cancelled_groundings(engine):
         warnings.append(
-            "as in OpenDSS, a load's Rneut carries no current in the power flow; "
-            f"a reactor would ground the neutral of {listed(map(names.element, cancelled))}"
+            "as in OpenDSS, a load's Rneut carries no current in the power flow; a reactor would "
+            "ground the neutral of " + naming("neutral_resistor", map(names.element, cancelled))
         )
     if timed := _switched_by_the_clock(engine):
         warnings.append(
             "a control that follows the clock is not followed, so these capacitors stand in every "
-            f"hour as at the script's time: {listed(map(names.element, timed))}; choose with "
-            "feeder.capacitors, and run it both ways"
+            "hour as at the script's time: "
+            + naming("timed_control", map(names.element, timed))
+            + "; choose with feeder.capacitors, and run it both ways"
         )
     if not settled:
-        moving = listed(_hunting(engine, controls)) or "inverters or switches"
+        moving = naming("hunting", _hunting(engine, controls) or ["inverters or switches"])
         warnings.append(
-            f"the controls do not settle ({moving}) "
-            "and are frozen where they stopped; choose with feeder.taps and feeder.capacitors"
+            "the controls do not settle (" + moving + ") and are frozen where they stopped; "
+            "choose with feeder.taps and feeder.capacitors"
         )
         engine.run(FREEZE)
         solve(engine)
     holding, held = hold_commands(engine)
     if held:
         warnings.append(
-            f"held at their output in the base case: {listed(map(names.element, held))}"
+            "held at their output in the base case: " + naming("held", map(names.element, held))
         )
     frozen = [*controls.commands(), *_switch_positions(engine), *holding, FREEZE]
     engine.run_all(frozen)

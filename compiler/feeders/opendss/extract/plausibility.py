@@ -12,8 +12,7 @@ from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.network import GROUND, ROOT_3
-from grideco.spec.diagnostics import Fault
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import Fault, naming
 
 _FAR = 1.25  # a rating over its bus's voltage, or the reverse; 240 V on 208 is ordinary
 # Mismatches between coils on one core, per unit. Uneven ratios in parallel stay below both.
@@ -26,8 +25,10 @@ def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]
     cause = "is miswired: its connections short a winding, or set it against another"
     remedy = "Check its phases, conns and the nodes of its buses, or disable it."
     faults = [names.fault(name, cause, remedy) for name, _, solved in found if solved > _SHORTED]
-    units = listed(dict.fromkeys(names.element(name) for name, _, _ in found))
-    warning = f"the ratios or phase shifts of these transformers contradict each other: {units}"
+    units = naming(
+        "contradictory_transformers", dict.fromkeys(names.element(name) for name, _, _ in found)
+    )
+    warning = "the ratios or phase shifts of these transformers contradict each other: " + units
     return faults, [warning] if found else []
 
 
@@ -49,8 +50,9 @@ def _other_frequencies(parts: Parts, names: Names) -> Iterator[str]:
         found = (names.element(name) for name, own in parts.other_hertz.items() if own == hertz)
         yield (
             f"these are given at {hertz:g} Hz and solved at {parts.hertz:g} Hz, which multiplies "
-            f"each inductive reactance by {parts.hertz / hertz:.3g}: {listed(dict.fromkeys(found))}"
-            f"; if the network runs at {hertz:g} Hz, put 'Set DefaultBaseFrequency={hertz:g}' "
+            f"each inductive reactance by {parts.hertz / hertz:.3g}: "
+            + naming("other_frequency", dict.fromkeys(found))
+            + f"; if the network runs at {hertz:g} Hz, put 'Set DefaultBaseFrequency={hertz:g}' "
             "before 'New Circuit'"
         )
 
@@ -62,17 +64,16 @@ def _missing_load(
     total, lost = _load_kva(loads), _load_kva(dead)
     if dead:
         share = f" ({lost:,.1f} of the {total:,.1f} kVA of load)" if lost else ""
-        elements = listed(dict.fromkeys(names.element(one.name) for one in dead))
-        yield f"not energised, wholly or on some phase: {elements}{share}"
+        elements = naming("not_energised", dict.fromkeys(names.element(one.name) for one in dead))
+        yield "not energised, wholly or on some phase: " + elements + share
     if not total:
         yield "the feeder has no load at all, so a plan takes all of its capacity as free"
     elif lost == total:
-        sources = listed(
-            node_map.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"]
-        )
+        buses = (node_map.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"])
         yield (
-            f"none of the load is connected to the source, at bus {sources}, so a plan means "
-            "nothing; look for a misnamed bus or an open switch"
+            "none of the load is connected to the source, at bus "
+            + naming("no_load_connected", buses)
+            + ", so a plan means nothing; look for a misnamed bus or an open switch"
         )
 
 
@@ -98,9 +99,10 @@ def _far_ratings(
         kinds = "transformers" if is_unit else "loads or generators"
         effect = "give the wrong voltage" if is_unit else "do not run at their stated power"
         yield (
-            f"{kinds} whose kV is far from their bus's {effect}: {listed(found)}; {worst} is rated "
-            f"{volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times the "
-            f"{nominal / 1e3:.4g} kV that it has at bus {node_map.bus_name(node)}"
+            f"{kinds} whose kV is far from their bus's {effect}: "
+            + naming("wrong_kv", found)
+            + f"; {worst} is rated {volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times "
+            f"the {nominal / 1e3:.4g} kV that it has at bus {node_map.bus_name(node)}"
         )
 
 
@@ -119,7 +121,8 @@ def _absent_phases(
             f"{name} (phase {node_map.label(node)} of bus {node_map.bus_name(node)})"
             for name, node in found.items()
         )
-        yield f"on a phase that is open or absent, so dead or only back-fed: {listed(places, 5)}"
+        stranded = naming("open_phase", places, 5)
+        yield "on a phase that is open or absent, so dead or only back-fed: " + stranded
 
 
 def _miswired_banks(parts: Parts, node_map: NodeMap, names: Names) -> Iterator[str]:
@@ -141,5 +144,5 @@ def _miswired_banks(parts: Parts, node_map: NodeMap, names: Names) -> Iterator[s
     if odd:
         yield (
             "these transformers look miswired, as their secondary phases or legs are not evenly "
-            f"apart; check each one's phase and polarity: {listed(dict.fromkeys(odd))}"
+            "apart; check each one's phase and polarity: " + naming("miswired", dict.fromkeys(odd))
         )

@@ -14,9 +14,9 @@ from grideco.compiler.feeders.opendss.script.paths import PathError, locate
 from grideco.compiler.feeders.opendss.script.syntax import expand, is_yes, named, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.script import Command
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.spelling import quoted, suggestion
 
 _SKIPPED = policy.OUTPUT_COMMANDS | policy.REPORTING_COMMANDS | {"set"}
 _DEFINING = {"new": "New", "edit": "Edit", "batchedit": "BatchEdit"}
@@ -164,7 +164,8 @@ class Screen:
             for bus, (x, y) in found.items():
                 record.coordinates[bus] = (y, x) if verb == "latlongcoords" else (x, y)
             if unreadable:
-                record.warn(f"{path.name} has no 'bus, x, y' on line {listed(unreadable)}")
+                lines = naming("unread_coordinates", unreadable)
+                record.warn(f"{path.name} has no 'bus, x, y' on line " + lines)
         elif cause := includes.loop(path):
             record.refuse(cause, "Remove this line.")
         else:

@@ -10,8 +10,9 @@ import numpy as np
 from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.opendss.script.shape_files import files_of
 from grideco.compiler.feeders.script import ShapeEdit
+from grideco.spec.diagnostics import naming
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import counted, listed
+from grideco.spec.spelling import counted
 
 _LISTS_OF = {
     "mult": ("mult",),
@@ -82,8 +83,8 @@ def _of_lines(name: str, lines: list[str], first: int, values: Floats) -> Iterat
         raise ValueError(f"{name} lacks that column; OpenDSS splits at commas, not at semicolons")
     if blank:
         yield (
-            f"has no value on line {listed(blank, 4)} of {name}, which OpenDSS reads as 0; "
-            "fill it in or remove the line"
+            "has no value on line " + naming("blank_in_shape", blank, 4) + f" of {name}, which "
+            "OpenDSS reads as 0; fill it in or remove the line"
         )
     if sum(bool(_DECIMAL_COMMA.fullmatch(lines[row])) for row in zeros) > 1:
         yield f"seems to have decimal commas in {name}, where OpenDSS reads 0,5 as 0; use points"

@@ -20,9 +20,8 @@ from grideco.compiler.feeders.opendss.script.shape_files import (
 )
 from grideco.compiler.feeders.opendss.script.shape_slips import slips_of
 from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.reading import MEGABYTE
-from grideco.spec.spelling import listed
 
 FIXED = 1  # the status of a load or a generator that follows no shape
 _MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
@@ -75,13 +74,15 @@ def unstudied_peaks(
     studied = f"loads are studied at {load_scale:g} times their kW"
     if above:
         above.sort(reverse=True)
-        worst = listed((f"{name} at {peak:.4g} (load {load})" for peak, name, load in above), 4)
+        worst = (f"{name} at {peak:.4g} (load {load})" for peak, name, load in above)
         yield (
-            f"{studied}, but shapes peak above that: {worst}; raise feeder.load_scale to cover it, "
-            "or set profile.source to feeder"
+            f"{studied}, but shapes peak above that: "
+            + naming("shape_peak", worst, 4)
+            + "; raise feeder.load_scale to cover it, or set profile.source to feeder"
         )
     if unread:
-        yield f"{studied}; the peaks of these load shapes were not read: {listed(unread, 4)}"
+        shapes = naming("shape_not_read", unread, 4)
+        yield f"{studied}; the peaks of these load shapes were not read: " + shapes
 
 
 def _read(

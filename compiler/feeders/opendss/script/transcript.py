@@ -86,7 +86,7 @@ class Transcript:
 
     def warn(self, text: str) -> None:
         """A warning about the present line."""
-        self._warnings[f"{self.place.file.name}:{self.place.line}: {text}"] = None
+        self._warnings[f"{self.place.file.name}:{self.place.line}: " + text] = None
 
     def refuse(self, cause: str, remedy: str) -> None:
         """A fault of the present line, after which the circuit means nothing."""
