@@ -138,7 +138,7 @@ class OptionFlows:
         return self.change(self._drop(self._spread @ current)), abs(effect * current).argmax(axis=0)
 
     def _alone(self, option: Integers, kw: Floats, start: Complexes) -> tuple[Complexes, Complexes]:
-        """By the full power flow, where the base case's factors are too far off."""
+        """Solve one flow by the full method, where the base case's factors are too far off."""
         network = self._network
         _, drop, _ = self.step(start, option, np.zeros(1))
         voltage = self._voltage - network.core.lifted(drop[:, 0])

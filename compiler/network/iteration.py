@@ -1,5 +1,6 @@
 """The loop of every power flow: repeat a step until the voltages stop changing."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -29,10 +30,12 @@ def iterate(
     Yields the columns that have just converged, with their last voltages and their solutions.
     Those then leave the voltages and the `inputs`. So does a power flow that is given up: its
     change reaches `diverged`, or has failed to fall in more than `stalls` steps.
+
+    A single power flow may be a plain vector, which is quicker. It is yielded as one column.
     """
-    voltage, columns = start, np.arange(start.shape[1])
-    least, stalled = np.full(len(columns), np.inf), np.zeros(len(columns))
-    tolerance = np.full(len(columns), tolerance)
+    voltage, shape = start, start.shape[1:]
+    columns, tolerance = np.arange(math.prod(shape)).reshape(shape), np.full(shape, tolerance)
+    least, stalled = np.full(shape, np.inf), np.zeros(shape)
     for _ in range(steps):
         voltage, solution, change = step(voltage, *inputs)
         least, stalled = np.minimum(least, change), stalled + (change >= least)

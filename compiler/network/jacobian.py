@@ -62,7 +62,7 @@ class Jacobian:
         return self.factors.between(self._core.reading(rows), self._injected(power))
 
     def core_response(self, power: Sparse) -> Complexes:
-        """The same for the voltages of the network's core."""
+        """(core, columns): the change in the core's voltages for each column of added power."""
         return self.factors.between(None, self._injected(power))
 
     def _injected(self, power: Sparse) -> Sparse:
@@ -84,14 +84,13 @@ class Jacobian:
         """
         voltage, anchor, offset = self._anchor
 
-        def step(port_voltage: Complexes, added: Complexes) -> Step:
+        def step(port_voltage: Complexes) -> Step:
             beyond = port_current(network, port_voltage, added) - self.reaction(port_voltage)
             drop = self._core_drop(beyond - offset)
             after = anchor - self._core.incidence @ drop
             return after, drop, largest_change(port_voltage, after)
 
-        ports = network.incidence @ start[:, None]
-        for _, _, drop in iterate(step, ports, added[:, None], steps=CHORD_STEPS, stalls=0):
+        for *_, drop in iterate(step, network.incidence @ start, steps=CHORD_STEPS, stalls=0):
             return voltage - self._core.lifted(drop[:, 0])
         return None
 
@@ -101,15 +100,15 @@ class Jacobian:
         network = self._network
         current = port_current(network, self.port_voltage, self._added)
         voltage = network.unloaded - network.factors.solve(network.spread @ current)
-        port_voltage = network.incidence @ voltage[:, None]
-        return voltage, port_voltage, current[:, None] - self.reaction(port_voltage)
+        port_voltage = network.incidence @ voltage
+        return voltage, port_voltage, current - self.reaction(port_voltage)
 
     def _core_drop(self, current: Complexes) -> Complexes:
         return self.factors.solve_complex(self._core.spread @ current)
 
     def reaction(self, change: Complexes) -> Complexes:
-        """The change of the ports' currents, to first order, for each column of voltage changes."""
-        return self.alpha[:, None] * change + self.beta[:, None] * np.conj(change)
+        """The change of the ports' currents, to first order, for that change of their voltages."""
+        return self.alpha * change + self.beta * np.conj(change)
 
 
 def largest_response(along: Complexes, across: Complexes) -> Floats:

@@ -40,7 +40,7 @@ class PortModels:
     ) -> None:
         loads = network.loads
         at = magnitude[loads.port]
-        piece = loads.pieces(at[:, None])[:, 0]
+        piece = loads.pieces(at)
         active = loads.coefficients[np.arange(len(loads)), piece]
         constant = (active * (loads.exponents == 0)).sum(axis=1)
         self.magnitude = magnitude

@@ -60,14 +60,14 @@ class Loads:
     def without_jumps(self, magnitude: Floats) -> "Loads":
         """Continuous models: each piece is shifted to meet the one that holds `magnitude`."""
         total = self.jumps_below
-        shift = np.take_along_axis(total, self.pieces(magnitude[:, None]), axis=1) - total
+        shift = np.take_along_axis(total, self.pieces(magnitude)[:, None], axis=1) - total
         coefficients = np.concatenate([self.coefficients, shift[:, :, None]], axis=2)
         exponents = np.pad(self.exponents, ((0, 0), (0, 1)))
         return Loads(self.port, self.edges, coefficients, exponents, self.names)
 
     def between(self, low: Floats, high: Floats) -> "Loads":
         """Models that equal these on each load's [low, high], and have no edge outside it."""
-        first, last = self.pieces(low[:, None]), self.pieces(high[:, None])
+        first, last = self.pieces(low)[:, None], self.pieces(high)[:, None]
         pieces = np.minimum(first + np.arange((last - first).max(initial=0) + 1), last)
         padded = np.pad(self.edges, ((0, 0), (0, 1)), constant_values=np.inf)
         edges = np.where(pieces < last, np.take_along_axis(padded, pieces, axis=1), np.inf)
@@ -78,23 +78,25 @@ class Loads:
         )
 
     def pieces(self, magnitude: Floats) -> Integers:
-        """The piece that holds each of these voltages, which are (loads, cases)."""
-        return np.asarray((magnitude > self._edges_by_row).sum(axis=0))
+        """The piece that holds each of these voltages, which are (loads,) or (loads, cases)."""
+        edges = self._edges_by_row if magnitude.ndim == 1 else self._edges_by_row[:, :, None]
+        return np.asarray((magnitude > edges).sum(axis=0))
 
     def power(self, magnitude: Floats, pieces: Integers | None = None) -> Complexes:
         """S(v) of each load, for voltages that are (loads,) or (loads, cases).
 
         Given `pieces`, it is by those whether or not they hold v.
         """
-        if magnitude.ndim == 1:
-            return self.power(magnitude[:, None])[:, 0]
-        place = self.coefficients.shape[1] * np.arange(len(self))[:, None]
+        column = (-1,) if magnitude.ndim == 1 else (-1, 1)
+        place = self.coefficients.shape[1] * np.arange(len(self)).reshape(column)
         if self.edges.size:
             place = place + (self.pieces(magnitude) if pieces is None else pieces)
         power = np.zeros(magnitude.shape, dtype=complex)
         for loads, coefficients, exponents in self._terms:
-            factor = 1 if exponents is None else magnitude[loads] ** exponents
-            power[loads] += coefficients.take(place[loads]) * factor
+            term = coefficients.take(place[loads])
+            if exponents is not None:
+                term = term * magnitude[loads] ** exponents.reshape(column)
+            power[loads] += term
         return power
 
     def slope(self, magnitude: Floats) -> Complexes:
@@ -107,8 +109,8 @@ class Loads:
 
     @cached_property
     def _edges_by_row(self) -> Floats:
-        """(edges, loads, 1), which NumPy sums many times faster."""
-        return self.edges.T.copy()[:, :, None]
+        """(edges, loads), which NumPy sums many times faster."""
+        return self.edges.T.copy()
 
     @cached_property
     def _terms(self) -> list[tuple[Integers | slice, Complexes, Floats | None]]:
@@ -119,7 +121,7 @@ class Loads:
         for coefficients, exponents in zip(self.coefficients.T, self.exponents.T, strict=True):
             is_used = coefficients.any(axis=0)
             loads = slice(None) if is_used.all() else np.flatnonzero(is_used)
-            own = exponents[loads, None].copy()
+            own = exponents[loads].copy()
             terms.append((loads, coefficients.T.flatten(), own if own.any() else None))
         return terms
 

@@ -15,7 +15,7 @@ from grideco.compiler.network.network import Network
 
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
-NEWTON_STALLS = 4  # steps that bring no progress; past the nose the iterates only wander
+MOST_STALLS = 4  # Newton steps that bring no progress; past the nose the iterates only wander
 BATCH_STEPS = 80
 BATCH_TOLERANCE_PU = 1e-9
 BATCH_DIVERGED_PU = 2.0
@@ -38,15 +38,14 @@ def solve_power_flow(
     first = network.unloaded if start is None else start
     if not network.ports:
         return network.unloaded
-    step, columns = partial(_fixed_point, network), added[:, None]
+    fixed_point, newton = partial(_fixed_point, network), partial(_newton, network)
     with np.errstate(all="ignore"):
-        ports = network.incidence @ first[:, None]
-        for _, _, voltage in iterate(step, ports, columns, steps=FIXED_POINT_STEPS):
+        ports = network.incidence @ first
+        for *_, voltage in iterate(fixed_point, ports, added, steps=FIXED_POINT_STEPS):
             return voltage[:, 0]
-        step, nodes = partial(_newton, network), first[:, None]
         with suppress(RuntimeError):  # the Jacobian is singular at the point of voltage collapse
             for *_, voltage in iterate(
-                step, nodes, columns, steps=NEWTON_STEPS, stalls=NEWTON_STALLS
+                newton, first, added, steps=NEWTON_STEPS, stalls=MOST_STALLS
             ):
                 return voltage[:, 0]
     raise PowerFlowError("the power flow does not converge")
@@ -91,13 +90,14 @@ def halve_until_solved(
 
 def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
     """The most (pu) by which U = W - Z·I(U) fails at any port."""
-    *_, change = _fixed_point(network, network.incidence @ voltage[:, None], added_power[:, None])
-    return float(change[0])
+    *_, change = _fixed_point(network, network.incidence @ voltage, added_power)
+    return float(change)
 
 
 def _drawing(network: Network, current: Complexes, port_voltage: Complexes) -> Step:
     """The step from `port_voltage` to the voltages at which the ports draw `current`."""
-    voltage = network.unloaded[:, None] - network.factors.solve(network.spread @ current)
+    drop = network.factors.solve(network.spread @ current)
+    voltage = (network.unloaded - drop.T).T
     after = network.incidence @ voltage
     return after, voltage, largest_change(port_voltage, after)
 
@@ -110,8 +110,8 @@ def _fixed_point(network: Network, port_voltage: Complexes, added: Complexes) ->
 def _newton(network: Network, voltage: Complexes, added: Complexes) -> Step:
     """One step of Newton's method, from the node voltages of a single power flow."""
     _, response, change = _fixed_point(network, network.incidence @ voltage, added)
-    if not TOLERANCE_PU <= change[0] < np.inf:
+    if not TOLERANCE_PU <= change < np.inf:
         return response, response, change
-    jacobian = Jacobian(network, voltage[:, 0], added[:, 0])
+    jacobian = Jacobian(network, voltage, added)
     reaction = jacobian.reaction(network.incidence @ (response - voltage))
     return response - jacobian.drop(reaction), response, change

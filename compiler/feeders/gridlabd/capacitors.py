@@ -46,7 +46,7 @@ def write_capacitor(topology: Topology, item: GlmObject, writer: Writer) -> None
 
 
 def write_capacitor_controls(topology: Topology, item: GlmObject, writer: Writer) -> None:
-    """To be called once every element that a control may measure has been written."""
+    """Write a capacitor's controls, once every element that they may measure is written."""
     control = item.choice("control", _CONTROLS, "MANUAL")
     if control == "MANUAL" or not _in_service(item):
         return

@@ -45,7 +45,7 @@ def write_generation(topology: Topology, writer: Writer) -> None:
 def _write_inverter(
     topology: Topology, item: GlmObject, supplies: list[GlmObject], writer: Writer
 ) -> complex:
-    """Returns the power that it delivers, in VA."""
+    """Write an inverter as generators, and return the power (VA) that it delivers."""
     bus = topology.bus_of(item, "parent")
     host = topology.model.referent(item, "parent").phases(default=bus.node.text("phases", ""))
     ports = [LEGS] if bus.is_triplex else list(live_letters(item.phases(default=host)))

@@ -47,7 +47,7 @@ class Drive(NamedTuple):
 
 
 def fix_moment(model: GlmFile, wanted: str, writer: Writer) -> None:
-    """`wanted` is peak, start or a time. Raises InputError if a source cannot be read."""
+    """Fix the driven properties at `wanted`, which is peak, start or a time. Raises InputError."""
     drives = Sources(model, writer).drives()
     with writer:
         if drives:

@@ -138,10 +138,9 @@ class _Parser:
             elif text := line.text.partition("#")[0].strip():
                 blocks[-1].append(line._replace(text=text))
         if self.schedules.setdefault(name, blocks) is not blocks:
-            first = self.schedules[name]
-            if [[one.text for one in b] for b in first] != [
-                [one.text for one in b] for b in blocks
-            ]:
+            both = self.schedules[name], blocks
+            first, second = ([[one.text for one in block] for block in each] for each in both)
+            if first != second:
                 self._reject(start, f"schedule {name} is already defined", "Keep one of the two.")
 
     def _object(self, line: Line, outer: GlmObject | None, depth: int) -> None:
@@ -185,9 +184,8 @@ class _Parser:
             name = item.text("name", "")
             if name in index and item.kind in PROPERTIES:
                 first = index[name][0].start
-                cause = (
-                    f"the name {quoted(name)} is already used at {first.file.name}:{first.number}"
-                )
+                place = f"{first.file.name}:{first.number}"
+                cause = f"the name {quoted(name)} is already used at {place}"
                 self._reject(item.properties["name"], cause, "Give each object its own name.")
             if not item.identifier and (given := item.text("id", "")):
                 item.identifier = f"{item.kind}:{given}"

@@ -31,7 +31,7 @@ class Proposal(NamedTuple):
 def voltage_proposals(
     feeder: Feeder, bus: str, voltage: Complexes, is_low: bool
 ) -> Iterator[Proposal]:
-    """For a bus or a service's secondary, given the node voltages at which it breaks its limit."""
+    """Projects that may mend the limit that a bus or a service's secondary breaks at `voltage`."""
     node = next(
         (unit.coils[0].positive for unit in services_of(feeder) if unit.name == bus),
         min(feeder.buses[bus.casefold()].nodes.values()),
@@ -87,7 +87,7 @@ def _triangle(matrix: Floats) -> str:
 
 
 def _setting(engine: Engine, names: Names, path: Sequence[Branch], sign: int) -> Iterator[Proposal]:
-    """Of the nearest regulator upstream, or else of the source."""
+    """A new set point for the nearest regulator upstream, or else for the source."""
     way, scale = "raise" if sign > 0 else "lower", 1 + sign * SETTING_STEP
     controls = engine.elements("regcontrol")
     units = [names.element(unit) for unit in controls.references("transformer")]

@@ -58,10 +58,8 @@ def _scaled(
 
 def _units(engine: Engine, script: FeederScript, written: str) -> list[str]:
     """The "class.name" of the transformer, or else of each unit of the bank, that is called so."""
-    spelling, known = (
-        Spelling(script),
-        [one for k in _KINDS for one in engine.elements(k).full_names],
-    )
+    spelling = Spelling(script)
+    known = [one for kind in _KINDS for one in engine.elements(kind).full_names]
     prefix, _, rest = written.partition(".")
     for name in (written, rest) if prefix.lower() in _KINDS else (written,):
         units = [f"{kind}.{one.lower()}" for kind in _KINDS for one in spelling.parts(kind, name)]

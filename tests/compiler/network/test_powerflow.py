@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from scipy import sparse
 
+from grideco.compiler.network.iteration import iterate, largest_change
 from grideco.compiler.network.jacobian import Jacobian
 from grideco.compiler.network.loads import Loads
 from grideco.compiler.network.network import GROUND, Network, Port
@@ -39,3 +40,18 @@ def test_the_tangent_equals_finite_differences(case):
     for step, slope in zip(1e-2 * np.eye(slopes.shape[1]), slopes.T, strict=True):
         difference = (point.power_flow(step) - point.power_flow(-step)) / 2e-2
         assert rows @ difference == pytest.approx(slope, abs=1e-5)
+
+
+def test_each_power_flow_of_a_batch_ends_by_itself():
+    """V = 1 - P/V. The loads need different numbers of steps, and one is past the nose."""
+
+    def step(voltage, power):
+        after = 1 - power / voltage
+        return after, 2 * after, largest_change(voltage, after)
+
+    power = np.array([0.2, 0.0, 0.3, 0.1])
+    found = list(iterate(step, np.ones((1, 4)), power, steps=60, stalls=0))
+    assert [columns.tolist() for columns, _, _ in found] == [[1], [3], [0]]
+    for columns, voltage, solution in found:
+        assert voltage[0] == pytest.approx(0.5 + np.sqrt(0.25 - power[columns]), abs=1e-10)
+        assert solution == pytest.approx(2 * voltage)

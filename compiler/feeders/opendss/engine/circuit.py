@@ -38,12 +38,12 @@ def find_faults(script: FeederScript, path: Path) -> list[Fault]:
 
 
 def refused_commands(script: FeederScript, path: Path) -> list[Fault]:
-    """The same for a circuit that is too broken to be looked at."""
+    """The faults of a script whose circuit is too broken to be looked at."""
     return _run(Engine(), script, path, looks=False)
 
 
 def crash_causes(script: FeederScript, path: Path) -> list[Fault]:
-    """The same for a circuit whose solve crashes."""
+    """The faults of a script whose solve crashes."""
     engine = Engine()
     return _run(engine, script, path) or [*unplaced(engine, Names(script))]
 

@@ -27,7 +27,7 @@ def nominal_kva(loads: Elements) -> Complexes:
 
 
 def snapshot_commands(engine: Engine, load_scale: float, generation_scale: float) -> list[str]:
-    """Afterwards each of the script's loads draws its kW and kvar times `loadmult`."""
+    """Commands for those scales, after which each load draws its kW and kvar times `loadmult`."""
     frequency = engine.elements("vsource").floats("frequency")[0]
     commands = _plain_loads(engine)
     if engine.call("Solution_Get_Frequency") != frequency:

@@ -48,7 +48,7 @@ def read_dss(path: Path) -> FeederScript:
 
 
 def _read(path: Path, preamble: str = "", *, stepwise: bool = False) -> Transcript:
-    """After a crash, a fresh child takes the script one command at a time, to find the line."""
+    """Run the script in a child. After a crash, another goes line by line to find the cause."""
     try:
         with process() as child:
             record = Transcript(path, child, stepwise=stepwise)

@@ -30,7 +30,7 @@ _DECIMAL_COMMA = re.compile(r"\s*0,\d+\s*")
 
 
 @dataclass
-class _Source:
+class _Origin:
     """Where one of a shape's lists came from."""
 
     value: str
@@ -44,11 +44,11 @@ def slips_of(edits: Sequence[ShapeEdit], lists: dict[str, Floats]) -> Iterator[s
 
     Raises ValueError where a file gave it no value, or a list is left with stray numbers.
     """
-    sources: dict[str, _Source] = {}
+    sources: dict[str, _Origin] = {}
     for name, value, file, is_text in (one for edit in edits for one in files_of(edit)):
         for source in sources.values() if name == "npts" else ():
             source.is_resized = True
-        sources |= {key: _Source(value, file, is_text) for key in _LISTS_OF.get(name, ())}
+        sources |= {key: _Origin(value, file, is_text) for key in _LISTS_OF.get(name, ())}
     for key, source in sources.items():
         points, where = len(lists[key]), source.file.name if source.file else key
         if not points or (source.file and not source.is_text):
