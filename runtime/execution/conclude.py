@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 
 from grideco.compiler.plan.passes import Compiled
-from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed, stress
@@ -44,21 +43,18 @@ class Conclusion:
     residuals: dict[str, float] = field(default_factory=dict)
     explanation: Explanation | None = None
     diagnosis: Diagnosis | None = None
-    check: HourlyCheck | None = None
+    is_uncertified: bool = False  # whether the plan had to hold at any occupancy, and may not
     warnings: list[str] = field(default_factory=list)
 
 
-def conclude(compiled: Compiled, search: Search, check: HourlyCheck | None = None) -> Conclusion:
-    """Check and explain. What does not stand is taken from `search`. Raises VerificationError.
-
-    `check` is of the search's plan in the hours of a profile.
-    """
-    study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion(check=check)
+def conclude(compiled: Compiled, search: Search) -> Conclusion:
+    """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
+    study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
     # A smaller plan that OpenDSS may leave instead lies in the same box.
     is_certified = search.counts is not None and search.counts.tobytes() in search.grid.certified
     if search.counts is not None:
         search.begin("verify")
-        end.verification, warnings, end.check = confirm(study, search, simulator, check)
+        end.verification, warnings = confirm(study, search, simulator)
         end.warnings += warnings
     if search.counts is not None and not end.verification.passed:
         raise VerificationError(end.verification)
@@ -66,11 +62,11 @@ def conclude(compiled: Compiled, search: Search, check: HourlyCheck | None = Non
     if search.obstacle and not search.is_proven:
         end.warnings += (*angle_advice(study, search.counts), search.obstacle)
 
-    def disprove(doubt: str | None) -> bool:
-        if doubt:
-            end.warnings.append(doubt)
+    def disprove(warning: str | None) -> bool:
+        if warning:
+            end.warnings.append(warning)
             search.disprove()
-        return bool(doubt)
+        return bool(warning)
 
     if (counts := search.counts) is not None:
         is_any = study.problem.any_occupancy  # then the search has tried the certificate already
@@ -80,10 +76,10 @@ def conclude(compiled: Compiled, search: Search, check: HourlyCheck | None = Non
             deadline(seconds, search.interrupt.is_set),
         )
         found = assess(plan, simulator, checkpoint, is_certified=is_certified)
-        end.assessment = found = (
-            found.uncertified() if end.check and not end.check.is_certified else found
-        )
-        if is_any and not found.occupancy.holds:
+        hours = search.best and search.best.hours
+        end.assessment = found = found.uncertified() if hours and not hours.is_certified else found
+        end.is_uncertified = is_any and not found.occupancy.holds
+        if end.is_uncertified:
             end.warnings.append(UNCERTIFIED)
         disprove(
             disagreement(study, found.difference) or contradiction(study, search, counts, simulator)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.study import Study
-from grideco.runtime.checks.hours.check import HourlyCheck, check_hours
+from grideco.runtime.checks.hours.check import check_hours
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
@@ -25,31 +26,31 @@ WITHHELD = _JUMP + "no smaller plan was found that it confirms and that meets th
 
 
 def confirm(
-    study: Study, search: Search, simulator: Simulator, check: HourlyCheck | None = None
-) -> tuple[Verification, tuple[str, ...], HourlyCheck | None]:
-    """The verification of the search's plan, any warning, and its `check` in a profile's hours.
+    study: Study, search: Search, simulator: Simulator
+) -> tuple[Verification, tuple[str, ...]]:
+    """Have OpenDSS verify the search's plan. Returns its verdict, and any warning.
 
-    A jump in a load law can give one plan two power flow solutions. Only then may the search fall
+    A jump in a load model can give one plan two power flow solutions. Only then may the search fall
     back on a smaller plan or none: on any other feeder a disagreement is a fault, and must show.
     """
-    assert search.counts is not None
-    verification = verify_plan(study, stations_of(study, search.counts), simulator)
+    best, siting = search.best, study.problem.siting
+    assert best is not None
+    verification = verify_plan(study, stations_of(study, best.counts), simulator)
     if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
-        return verification, (), check
+        return verification, ()
     with suppress(UndecidedError):
-        for counts in filter(
-            search.is_feasible, _smaller_plans(study.problem.siting, search.counts)
-        ):
-            second = verify_plan(study, stations_of(study, counts), simulator)
+        for counts in filter(search.is_feasible, _smaller_plans(siting, best.counts)):
+            second, hours = verify_plan(study, stations_of(study, counts), simulator), best.hours
             # Under any occupancy, it lies in the box that has held in every hour.
-            if second.passed and check and not study.problem.any_occupancy:
-                check = check_hours(study, study.options, counts, deadline(math.inf), is_any=False)
-                check.is_certified = False
-            if second.passed and not (check and check.failing):
-                search.fall_back_on(counts)
-                return second, (RETREATED,), check
+            if second.passed and hours and not study.problem.any_occupancy:
+                hours = check_hours(study, study.options, counts, deadline(math.inf), is_any=False)
+                hours.is_certified = False
+            if second.passed and not (hours and hours.failing):
+                value = siting.objective(counts)
+                search.fall_back_on(replace(best, counts=counts, value=value, hours=hours))
+                return second, (RETREATED,)
     search.fall_back_on(None)
-    return Verification(passed=False), (WITHHELD,), None
+    return Verification(passed=False), (WITHHELD,)
 
 
 def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:

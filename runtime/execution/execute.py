@@ -13,7 +13,6 @@ from grideco.compiler.study.needs import unmet_warnings
 from grideco.runtime.checks.verification.siting import cost_of
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
-from grideco.runtime.execution.advice import UNCERTIFIED
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
@@ -57,20 +56,19 @@ def execute(
     timing = timing_run(solver.time_limit_s, reading, sum(compiled.seconds.values()) - reading)
     with using_workers(solver.workers), timing as searching:
         stop = interrupt or threading.Event()
-        compiled, last, details = search_scenario(compiled, searching, clock, stop)
-        search = last.search
+        compiled, search, details = search_scenario(compiled, searching, clock, stop)
         halted_by = _halted_by(search, searching)
-        end = conclude(compiled, search, last.check)
+        end = conclude(compiled, search)
     clock.stop()
 
     study = compiled.study
     stations = {} if search.counts is None else stations_of(study, search.counts)
-    is_proven, found = search.is_proven and UNCERTIFIED not in end.warnings, end.assessment
+    is_proven, found = search.is_proven and not end.is_uncertified, end.assessment
     unmet = unmet_warnings(study.needs, stations) if end.verification.passed else ()
     moved = tuple(describe_moved_limits(study))
     ignoring = plan.scenario.limits.existing_violations == "ignore"
     seconds = compiled.seconds | clock.seconds
-    profile = describe_profile(study, search, end.check, found.cases if found else ())
+    profile = describe_profile(study, search, found.cases if found else ())
     warnings = (
         *coded("search", [*study.warnings, *end.warnings]),
         *coded("demand", unmet),

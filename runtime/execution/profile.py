@@ -16,13 +16,11 @@ from grideco.spec import Scenario
 from grideco.spec.io.timeseries.stamps import DAY, HOUR, MINUTE
 
 
-def describe_profile(
-    study: Study, search: Search, check: HourlyCheck | None, cases: Sequence[Case]
-) -> ProfileCheck | None:
+def describe_profile(study: Study, search: Search, cases: Sequence[Case]) -> ProfileCheck | None:
     """How the plan fares over the profile, given its worst corners as `cases`."""
     if study.hourly is None:
         return None
-    check = check if cases else None
+    check = search.best.hours if search.best and cases else None
     hourly = study.hourly.of(study.snapshots[0].feeder) if check else study.hourly
     return ProfileCheck(
         rows=len(hourly.profile),

@@ -4,25 +4,21 @@ import json
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled, run_passes
-from grideco.compiler.study.study import Study
+from grideco.runtime.checks.hours.check import check_hours
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS
 from grideco.runtime.execution.economise import choose_cheapest_services
-from grideco.runtime.search.certify import search_until_certified
-from grideco.runtime.search.hours import Round, at_any_occupancy, resume, search_every_hour
+from grideco.runtime.search import tree
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Progress, Search
-from grideco.spec.scenario.solving import SolverSpec
-
-if TYPE_CHECKING:
-    from grideco.compiler.passes.decompose import Deviation
-    from grideco.compiler.passes.relax import Relaxation
+from grideco.runtime.search.variants import Variants
 
 Listener = Callable[[Progress], None]
 
@@ -52,83 +48,63 @@ class StageClock:
 
 def search_scenario(
     first: Compiled, seconds: float, listener: Listener, interrupt: threading.Event
-) -> tuple[Compiled, Round, dict[str, Any]]:
-    """Search over any projects and hours. Returns the models of the plan's feeder too."""
-    solver, details, latest = first.study.scenario.solver, dict[str, Any](), first
-
-    def searcher(today: Study, turn: float, earlier: Round | None) -> Round:
-        nonlocal details, latest
-        if today.scenario.upgrades.projects:
-            study, search, details = _run_with_projects(
-                first, today, turn, listener, interrupt, earlier
-            )
-        else:
-            study, latest = today, first if today is first.study else run_passes(today)
-            grid = earlier.search.grid.extended(today.problem) if earlier else None
-            search = Search(today.problem, solver.gap, turn, listener, interrupt, grid)
-            resume(search, earlier)
-            details = run_strategy(latest, search)
-        choose_cheapest_services(study, search)
-        return Round(study, search)
-
-    found = at_any_occupancy(search_every_hour(first.study, searcher, seconds, interrupt))
-    if found.study.problem is not latest.study.problem:
-        latest = run_passes(found.study)
-    return replace(latest, study=found.study, seconds=first.seconds), found, details
+) -> tuple[Compiled, Search, dict[str, Any]]:
+    """Search with the scenario's strategy. Returns the models of the plan's feeder too."""
+    started, variants = time.monotonic(), Variants.of(first.study, seconds)
+    left = seconds - (time.monotonic() - started)
+    search = Search(variants, first.study.scenario.solver.gap, left, listener, interrupt)
+    details = _for_json(run_search(search, partial(run_strategy, first)))
+    if variants.all[1:]:
+        details["projects"] = {
+            "subsets": len(variants.all),
+            "loaded": sum(each.was_loaded for each in variants.all),
+            "roots": search.roots,
+            "unsettled": sum(map(search.is_unsettled, variants.all)),
+        }
+    _add_unsafe_hour(search)
+    study = replace(search.study, warnings=(*search.study.warnings, *variants.warnings))
+    return replace(_compiled(first, search), study=study, seconds=first.seconds), search, details
 
 
-def run_strategy(compiled: Compiled, search: Search) -> dict[str, Any]:
-    """Search until it is proven or must stop. Returns the strategy's details, fit for JSON."""
-    solve = _strategy(compiled.model, compiled.study.scenario.solver)
-    search.offer(np.zeros(len(search.problem.siting), dtype=np.int64))  # a plan, if demand is 0
-    # The dense matrices are small, so BLAS threads only contend.
-    with threadpool_limits(1, user_api="blas"):
-        return _for_json(search_until_certified(search, solve) or {})
+def run_strategy(first: Compiled, search: Search) -> dict[str, Any]:
+    """Search until it is proven or must stop. The other strategy's solvers are never imported."""
+    solver = first.study.scenario.solver
+    if isinstance(first.model, Projected):
+        details = tree.solve(first.model, solver, search)
+    else:
+        from grideco.runtime.spatial import strategy as spatial
+
+        def solve_whole(search: Search) -> dict[str, Any]:
+            model = _compiled(first, search).model
+            assert not isinstance(model, Projected)
+            return spatial.solve(model, solver, search)
+
+        details = tree.solve_each_variant(solve_whole, search)
+    choose_cheapest_services(search)
+    return details
 
 
-def _run_with_projects(
-    first: Compiled,
-    today: Study,
-    seconds: float,
-    listener: Listener,
-    interrupt: threading.Event,
-    earlier: Round | None,
-) -> tuple[Study, Search, dict[str, Any]]:
-    """The same over every subset of the projects, with the study of the plan's feeder."""
-    from grideco.compiler.passes import project
-    from grideco.runtime.search.projects import ProjectSearch
+def _compiled(first: Compiled, search: Search) -> Compiled:
+    """The models of the variant in view, with every hour that it has so far."""
+    return first if search.study is first.study else run_passes(search.study)
 
-    solver = today.scenario.solver
 
-    def solve(study: Study, search: Search) -> dict[str, Any]:
-        model = first.model
-        if study is not first.study:
-            is_projected = isinstance(model, Projected)
-            model = project.apply(study.problem) if is_projected else run_passes(study).model
-        return _strategy(model, solver)(search)
-
-    with threadpool_limits(1, user_api="blas"):
-        search = ProjectSearch(today, solve, solver.gap, seconds, listener, interrupt)
-        if earlier is not None:
-            search.follow(earlier.search)
-        details = _for_json(search.run())
-    study = replace(search.study, warnings=(*search.study.warnings, *search.warnings))
-    return study, search, details
+def _add_unsafe_hour(search: Search) -> None:
+    """Under full occupancy: make a snapshot of an hour in which the plan is unsafe, if any is."""
+    plan, study = search.best, search.study
+    if plan is None or plan.hours is None or study.problem.any_occupancy:
+        return
+    checkpoint = deadline(max(CERTIFICATE_SECONDS, 3 * plan.hours.seconds), search.interrupt.is_set)
+    plan.hours.is_certified = False
+    with suppress(UndecidedError, KeyboardInterrupt):
+        search.begin("hours")
+        safety = check_hours(
+            study, study.options, plan.counts, checkpoint, is_any=True, report=search.report
+        )
+        plan.hours.is_certified = safety.is_certified and not safety.failing
+        search.variants.add_hours(plan.variant, safety.failing[:1])
 
 
 def _for_json(details: dict[str, Any]) -> dict[str, Any]:
     text = json.dumps(details, default=lambda array: array.tolist())
     return dict(json.loads(text, parse_constant=lambda _: None))
-
-
-def _strategy(
-    model: "Projected | Relaxation | Deviation", solver: SolverSpec
-) -> Callable[[Search], dict[str, Any]]:
-    """The strategy that takes the compiled model. The other one's solvers are never imported."""
-    if isinstance(model, Projected):
-        from grideco.runtime.search import tree as projected
-
-        return partial(projected.solve, model, solver)
-    from grideco.runtime.spatial import strategy as spatial
-
-    return partial(spatial.solve, model, solver)

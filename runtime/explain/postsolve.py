@@ -1,7 +1,6 @@
 """Explaining the end of a search: how long it may take, and which explanation is due."""
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed
@@ -34,10 +33,6 @@ def diagnosis_of(
     from grideco.runtime.explain.diagnosis import diagnose
     from grideco.runtime.explain.what_if import WhatIf
 
-    if isinstance(compiled.model, Projected):
-        points = compiled.model.points  # with their impedances worked out already
-    else:
-        points = tuple(map(ProjectedPoint.of, compiled.study.problem.points))
     search.begin("diagnose")
     time_limit = TimeLimit(seconds_to_end(), search.interrupt, search.report)
-    return diagnose(WhatIf(compiled.study, points, search.grid, simulator, time_limit))
+    return diagnose(WhatIf(compiled.study, search.grid, simulator, time_limit))

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
-from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.compiler.study.any_feeder import rules_on_any_feeder
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample, deadline
@@ -25,24 +23,13 @@ from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, 
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation
-from grideco.runtime.search import tree as strategy
-from grideco.runtime.search.certify import search_until_certified
-from grideco.runtime.search.hours import Round, resume, search_every_hour
-from grideco.runtime.search.projects import ProjectSearch
+from grideco.runtime.search import tree
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Progress, Search
+from grideco.runtime.search.variants import Rules, Variants
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import SolverSpec
 from grideco.spec.spelling import listed, quoted
-
-Rules = Callable[[Siting], Siting]  # a change to the rules of any feeder
-
-
-class _FirstPlan(Search):
-    """Ends with any plan at all."""
-
-    @property
-    def must_stop(self) -> bool:
-        return self.counts is not None or super().must_stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +37,6 @@ class WhatIf:
     """Every search here is by the projected strategy, whichever the scenario names."""
 
     study: Study
-    points: tuple[ProjectedPoint, ...]
     grid: GridCheck
     simulator: Simulator
     time_limit: TimeLimit
@@ -84,50 +70,19 @@ class WhatIf:
 
         No plan is worth more than `ceiling`.
         """
-        interrupt = self.time_limit.interrupt
-
-        def changed(siting: Siting) -> Siting:
-            return rules(_counting(siting))
-
-        def searcher(study: Study, turn: float, earlier: Round | None) -> Round:
-            if study.scenario.upgrades.projects:
-                over = ProjectSearch(
-                    study, self._solve, 0.0, turn, listener, interrupt, changed, any_plan
-                )
-                over.tighten(earlier.search.bound if earlier else ceiling)
-                over.run()
-                return Round(over.study, over)
-            problem = replace(study.problem, siting=rules(self.siting))
-            grid = earlier.search.grid.extended(study.problem) if earlier else self.grid
-            search = (_FirstPlan if any_plan else Search)(
-                problem, 0.0, turn, listener, interrupt, grid
-            )
-            search.tighten(ceiling)
-            resume(search, earlier)
-            search.offer(problem.siting.standing)
-            if not search.must_stop:
-                search_until_certified(search, partial(self._solve, study))
-            return Round(study, search)
-
-        checkpoint = deadline(self.time_limit.seconds_left, interrupt.is_set)
-        found = search_every_hour(self.study, searcher, seconds, interrupt, checkpoint)
-        study, search = found.study, found.search
+        variants = Variants.of(self.study, seconds, lambda own: rules(_counting(own)), self.grid)
+        search = Search(variants, 0.0, seconds, listener, self.time_limit.interrupt)
+        search.wants_any_plan = any_plan
+        search.year_checkpoint = deadline(self.time_limit.seconds_left, search.interrupt.is_set)
+        search.tighten(ceiling)
+        run_search(search, partial(tree.solve, project.apply(search.problem), SolverSpec()))
         if search.grid is self.grid:
             return search, self
-        return search, WhatIf(
-            study, self._points(study), search.grid, Simulator(study), self.time_limit
-        )
+        return search, WhatIf(search.study, search.grid, Simulator(search.study), self.time_limit)
 
     def find_any(self, rules: Rules, seconds: float) -> tuple[Search, "WhatIf"]:
         """A search that has a plan, or has proven that there is none, or ran out of time."""
         return self.search(rules, seconds, any_plan=True)
-
-    def _points(self, study: Study) -> tuple[ProjectedPoint, ...]:
-        return self.points if study is self.study else project.apply(study.problem).points
-
-    def _solve(self, study: Study, search: Search) -> dict[str, Any]:
-        model = Projected(search.problem.siting, self._points(study))
-        return strategy.solve(model, SolverSpec(), search)
 
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""

@@ -13,7 +13,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
 from grideco.runtime.result.explanation import GridCost, Sensitivity
-from grideco.runtime.search.certify import certify
+from grideco.runtime.search.check import check
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.runtime.search.state import Search
@@ -76,7 +76,7 @@ def sensitivity(
     worth = wider.siting.objective(counts)
     if search.counts is None or search.value <= worth or grid.holds(search.counts):
         return None
-    if wider.any_occupancy and not certify(search, search.counts):
+    if not (search.best and check(search, search.best)):
         return None
     gain = f"{counted(int(search.counts.sum()), 'charger')} and an objective of {search.value:.6g}"
     if wider.siting.least_cost:

@@ -1,22 +1,29 @@
 """The work at one node: cut, tighten and solve until its box is done or must be split."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.passes.project import Projected
-from grideco.runtime.cuts.box import EmptyRegionError
-from grideco.runtime.cuts.cutter import Cutter
+from grideco.compiler.model.problem import OperatingPoint
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.cuts.box import CountBox, EmptyRegionError
+from grideco.runtime.cuts.continuity import safe_sectors
+from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
+from grideco.runtime.search.check import check_candidates
 from grideco.runtime.search.listing import list_plans
 from grideco.runtime.search.region_milp import solve_milp
 from grideco.runtime.search.start import improve
 from grideco.runtime.search.state import Search
-from grideco.runtime.search.target import attainable, target_of
+from grideco.runtime.search.steps import attainable
+from grideco.runtime.search.target import target_of
 from grideco.runtime.search.tighten import box_of, fix_by_reduced_cost, propagate, tighten
 
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
@@ -29,27 +36,41 @@ ENUMERATION_WORK = 60_000  # power flows times the network's nodes
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
 
 
+class _Start(NamedTuple):
+    """What holds at one snapshot throughout the root, under every pattern."""
+
+    point: ProjectedPoint
+    grid: GridState
+    cuts: Cuts
+
+
 class NodeSolver:
-    """Works on nodes. The grids of `root` hold for every pattern, and `on_bound` hears of
-    each fall of the present node's bound.
+    """Works on the nodes of the variant in view, all within `box`.
+
+    `projected` has the operating points that are projected already, and `on_bound` hears of each
+    fall of the present node's bound.
     """
 
     def __init__(
         self,
-        model: Projected,
-        root: Node,
         search: Search,
+        box: CountBox,
+        projected: Mapping[OperatingPoint, ProjectedPoint],
         on_bound: Callable[[float], None],
     ) -> None:
-        self._model = model
-        self._siting = model.siting
-        self._search = search
-        self._box, self._first = root.box, root.grids
-        self._has_jumps = any(point.network.loads.has_jumps for point in model.points)
-        self._cutters = [Cutter(point, search) for point in model.points]
-        self._on_bound = on_bound
+        self._search, self._siting = search, search.problem.siting
+        self._box, self._projected, self._on_bound = box, projected, on_bound
+        self._snapshots: list[_Start] = []
+        self._cutters: list[Cutter] = []  # one for each pattern
         self._rejections = 0  # infeasible optima since one last led to an incumbent
         self._is_hard = False  # until the quick cuts have failed to settle a MILP
+
+    def root(self) -> Node:
+        search, nothing = self._search, np.zeros(len(self._siting), dtype=np.int64)
+        candidate = nothing if search.counts is None else search.counts
+        root = Node(self._box, Cuts.none(len(nothing)), (), search.bound, candidate)
+        self._take_up_patterns(root)
+        return root
 
     def shrink(self, node: Node) -> None:
         """Cut and tighten for as long as it pays. Raises EmptyRegionError if the node is done."""
@@ -64,7 +85,7 @@ class NodeSolver:
     def solve(self, node: Node) -> list[Node]:
         """The nodes that take the place of a shrunk one. Raises EmptyRegionError if it is done."""
         search = self._search
-        affordable = ENUMERATION_WORK // (100 + len(self._model.points[0].voltage))
+        affordable = ENUMERATION_WORK // (100 + len(search.problem.points[0].voltage))
         if any(grid.is_hopeless for grid in node.grids):
             self._try_every_plan(node, max(FEW_PLANS, affordable))
         elif search.nodes > LARGE_TREE:
@@ -76,7 +97,7 @@ class NodeSolver:
             rounded, candidate = -math.inf, node.candidate
             if found.counts is not None:
                 rounded, candidate = self._siting.objective(found.counts), found.counts
-                if not search.offer(candidate):
+                if not self._offer(candidate):
                     search.grid.learn_from(candidate)
                     self._improve(candidate)
             self._lower_bound(node, found.bound)
@@ -101,7 +122,7 @@ class NodeSolver:
         for plan in sorted(plans, key=self._siting.objective, reverse=True):
             self._search.checkpoint()
             if self._siting.objective(plan) >= target_of(self._search).least:
-                self._search.offer(plan)
+                self._offer(plan)
         raise EmptyRegionError
 
     def _improve(self, candidate: Integers) -> None:
@@ -110,6 +131,7 @@ class NodeSolver:
         if self._rejections <= PATIENCE or self._rejections % PATIENCE == 0:
             incumbent = self._search.value
             improve(self._search, candidate, self._box)
+            self._check_candidates()
             if self._search.value > incumbent:
                 self._rejections = 0
 
@@ -117,23 +139,23 @@ class NodeSolver:
         self._search.checkpoint()
         node.box = node.box.settled(self._siting)
         if not node.box.width.any():
-            self._search.offer(node.box.low)
+            self._offer(node.box.low)
             raise EmptyRegionError
         target = target_of(self._search).least
         return Region(self._siting, node.box, node.cuts, target, self._search.checkpoint)
 
     def _cut_and_tighten(self, node: Node) -> None:
+        self._take_up_patterns(node)
         region = self._region(node)
         self._lower_bound(node, region.maximise(region.objective).bound)
         centre = node.box.nearest(node.candidate)
-        self._take_up_patterns(node)
         pairs = zip(self._cutters, node.grids, strict=True)
         prepared = [
             cutter.prepare(region, centre, grid, thoroughly=self._is_hard) for cutter, grid in pairs
         ]
         separators, node.grids = zip(*prepared, strict=True)
         best = separate(region, separators, centre)
-        if self._has_jumps:
+        if any(each.point.network.loads.has_jumps for each in self._snapshots):
             for at in [centre] if best.point is None else [centre, best.point[: len(centre)]]:
                 for separator in separators:
                     region.add(separator.across_jumps(region, at))
@@ -147,10 +169,34 @@ class NodeSolver:
         node.box = box_of(region)
 
     def _take_up_patterns(self, node: Node) -> None:
-        patterns = self._search.grid.patterns
+        """Give a node the operating points that have joined the pool since it was last cut."""
+        search, patterns = self._search, self._search.grid.patterns
+        self._snapshots += map(self._start, search.problem.points[len(self._snapshots) :])
         for snapshot, share in patterns[len(self._cutters) :]:
-            self._cutters.append(Cutter(self._model.points[snapshot].under(share), self._search))
-        node.grids += tuple(self._first[snapshot] for snapshot, _ in patterns[len(node.grids) :])
+            self._cutters.append(Cutter(self._snapshots[snapshot].point.under(share), search))
+        known = {snapshot for snapshot, _ in patterns[: len(node.grids)]}
+        for snapshot, _ in patterns[len(node.grids) :]:
+            node.grids += (self._snapshots[snapshot].grid,)
+            if snapshot not in known:
+                known.add(snapshot)
+                node.cuts += self._snapshots[snapshot].cuts
+
+    def _start(self, snapshot: OperatingPoint) -> _Start:
+        search, most = self._search, self._box.most
+        point = self._projected.get(snapshot) or ProjectedPoint.of(snapshot)
+        point = point.under((most > 0).astype(float))  # options that cannot open need no slopes
+        safe = search.problem.any_occupancy and safe_sectors(point, self._siting, most, search)
+        sectors, cuts = safe or (None, Cuts.none(len(most)))
+        return _Start(point, GridState(point.limits, sectors), cuts)
+
+    def _offer(self, counts: Integers) -> bool:
+        """Returns whether a plan is feasible, by every check if it beats the cutoff."""
+        # A plan that only an unchecked one beats would be forgotten with its node.
+        assert self._search.next_to_check is None
+        return self._search.offer(counts) and self._check_candidates()
+
+    def _check_candidates(self) -> bool:
+        return check_candidates(self._search, partial(improve, box=self._box))
 
     def _lower_bound(self, node: Node, bound: float) -> None:
         node.bound = min(node.bound, attainable(self._siting, bound))

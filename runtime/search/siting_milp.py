@@ -8,8 +8,11 @@ import numpy as np
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.runtime.highs import Highs
+from grideco.runtime.search.steps import attainable
 
 MOST_SECONDS = 5.0  # HiGHS does not hear Ctrl-C, so no solve may be long
+BOUND_GAP, BOUND_NODES = 1e-7, 200
+OUTWARD = 1e-9  # of the largest coefficient, for the solver's rounding
 OPTIONS = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -44,3 +47,11 @@ class SitingMilp(Highs):
             if self._siting.allows(counts):
                 return Minimum(counts, found.bound, found.is_finished, found.value)
         return Minimum(None, found.bound, found.bound == math.inf)
+
+
+def rules_bound(siting: Siting, seconds: float) -> float:
+    """No plan that keeps these rules has a higher objective; -inf if there is none."""
+    objective = siting.program.objective
+    unit = float(np.abs(objective).max()) or 1.0
+    found = SitingMilp(siting, -objective / unit).solve(seconds, BOUND_GAP, BOUND_NODES)
+    return min(attainable(siting, (OUTWARD - found.bound) * unit), siting.highest_objective)

@@ -1,5 +1,6 @@
 """Good plans, by successive linear programs. Nothing here bears on a proof."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -22,11 +23,21 @@ MILP_NODES, MILP_GAP = 1, 1e-3  # the rounding heuristic at the root finds what 
 PATIENCE = 2  # rounds that bring no better plan
 
 
+def look_for_plans(search: Search, _failed: Integers | None = None) -> None:
+    """Offer good plans for the variant in view, with no box known yet."""
+    siting = search.problem.siting
+    search.offer(siting.standing)
+    with suppress(EmptyRegionError):
+        find_first_plan(CountBox.whole(siting).settled(siting), search)
+
+
 def find_first_plan(box: CountBox, search: Search) -> None:
     """Follow the grid's tangents from the base case, for as long as they lead to better plans."""
     tangents, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
     for _ in range(ROUNDS):
         before = search.value
+        if search.wants_any_plan and search.best:
+            return
         if (candidate := tangents.best_near(at)) is None:
             return
         if not search.offer(candidate):
@@ -67,7 +78,11 @@ class _Estimate:
         at, tangents = halve_until_solved(plan, solve)
         try:
             region = Region(
-                siting, self._box, self._cuts, target_of(search).least, search.checkpoint
+                siting,
+                self._box,
+                self._cuts,
+                target_of(search, search.value).least,
+                search.checkpoint,
             )
             separate(region, [_EstimateCuts(tangents, at)], at)
         except EmptyRegionError:

@@ -1,20 +1,27 @@
-"""The state of one search: the best plan so far, the bound, and when to stop."""
+"""The state of one search: the plans so far, the bound, and when to stop."""
 
 import math
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.model.problem import OperatingPoint, Problem
+from grideco.compiler.model.problem import Problem
+from grideco.compiler.study.study import Study
+from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
+from grideco.runtime.search.variants import Loaded, Variant, Variants
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
 STRICT_SECONDS = 5.0  # for each snapshot
+TIE = 2e-6  # relative; a cheaper variant is searched from this far below the best plan
+SAME = 1e-9  # relative
 
 
 class UnsoundBoundError(RuntimeError):
@@ -37,86 +44,143 @@ class Progress:
     note: str = ""
 
 
+@dataclass(eq=False)
+class Candidate:
+    """A plan that keeps the siting rules, and the limits at the operating points known so far."""
+
+    variant: Variant
+    counts: Integers
+    value: float
+    is_checked: bool = False  # whether it has been through every check, and failed none
+    is_last: bool = False  # whether the search has ended with it
+    hours: HourlyCheck | None = None  # how it fares in the rest of a profile
+
+
 class Search:
     """A strategy offers plans to this object and reports bounds to it; it decides what is proven.
 
     `bound` is never below the objective of any feasible plan, and -inf proves that there is none.
-    Given a `cutoff`, the objective of a plan from elsewhere, only better plans matter: `value` is
-    the rival's until one is found, and `bound` does not fall below it.
+    It is that of the whole search, or of one variant of the feeder while the search is `within` it.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Variants,
         gap: float = 1e-6,
         time_limit_s: float = math.inf,
         listener: Callable[[Progress], None] | None = None,
         interrupt: threading.Event | None = None,
         grid: GridCheck | None = None,
-        cutoff: float = -math.inf,
     ) -> None:
-        rules = problem.siting.program
-        self.problem = problem
-        self.grid = grid or GridCheck(problem)  # it may be shared by searches of one grid
-        self.gap = gap
-        self.counts: Integers | None = None
-        self.value = self._cutoff = cutoff
-        self._first_bound = float(np.maximum(rules.objective, 0) @ rules.box.upper)
-        self.bound = max(self._first_bound, cutoff)
-        self.nodes = 0
+        """`grid` lets a bare problem share the operating points of another search."""
+        if isinstance(problem, Problem):
+            problem = Variants(Loaded(problem, grid or GridCheck(problem)))
+        self.variants, self.gap = problem, gap
+        self.candidates: list[Candidate] = []
+        self.in_use: set[Variant] = (
+            set()
+        )  # those that must stay loaded, as the tree has nodes there
+        self.nodes = self.roots = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user
         self.history: list[Progress] = []
         self.interrupt = interrupt or threading.Event()
+        self.wants_any_plan = False  # then it stops at the first that passes every check
+        self.year_checkpoint = deadline(math.inf)  # a profile's check may outlast the search
         self._listener = listener
+        self._within: Variant | None = None
+        self._first_bound = self.bound
         self._started = time.monotonic()
         self._deadline = self._started + time_limit_s
-        self._incumbents: list[Integers] = []
 
-    @property
-    def seconds_left(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
+    # The feeder in view
 
-    @property
-    def must_stop(self) -> bool:
-        """Whether the time is up or the user has interrupted."""
-        return self.interrupt.is_set() or self.seconds_left == 0
+    @contextmanager
+    def within(self, variant: Variant) -> Iterator[None]:
+        """Meanwhile plans and bounds are those of one variant."""
+        outer, self._within = self._within, variant
+        try:
+            yield
+        finally:
+            self._within = outer
 
-    @property
-    def is_proven(self) -> bool:
-        """Whether the incumbent or rival is optimal within the gap, or no plan exists."""
-        if self.value == -math.inf:
-            return self.bound == -math.inf
-        return relative_gap(self.value, self.bound) <= self.gap
+    def load(self) -> bool:
+        """Have the variant in view in memory. Returns false if its feeder cannot be built."""
+        if self.variant.loaded is None:
+            self.report("loading the feeder")
+        best = self.best
+        return self.variants.load(self.variant, self.in_use | ({best.variant} if best else set()))
 
-    def checkpoint(self) -> None:
-        """Raise SearchStoppedError if the search must stop."""
-        if self.must_stop:
-            raise SearchStoppedError
-
-    def begin(self, stage: str) -> None:
-        self.stage = stage
+    def prepare(self) -> bool:
+        """Price and load the variant in view. Returns whether it may still hold a better plan."""
+        if not self.is_proven:
+            self.variants.price(self.variant, self.seconds_left / 4)
+        is_ready = not self.is_proven and self.load()
         self.report()
+        return is_ready and not self.is_proven
 
-    def follow(self, earlier: "Search") -> None:
-        """Take over the record and the bound of a search whose limits every plan here keeps."""
-        self._started, self._first_bound = earlier._started, earlier._first_bound
-        self.history, self.nodes, self.stage = [*earlier.history], earlier.nodes, earlier.stage
-        self.bound, self.obstacle = earlier.bound, earlier.obstacle
-        self.tighten(earlier.bound)
+    def is_unsettled(self, variant: Variant) -> bool:
+        """Whether a variant may hold a plan that is better by more than the gap."""
+        return not _is_within(self.gap, self.value, variant.bound)
 
-    def end_in(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds
+    @property
+    def variant(self) -> Variant:
+        """The one that the search is within, or else the best plan's, or else today's feeder."""
+        if self._within:
+            return self._within
+        return best.variant if (best := self.best) else self.variants.all[0]
 
-    def extended(
-        self, points: tuple[OperatingPoint, ...], seconds: float, interrupt: threading.Event
-    ) -> "Search":
-        """A search with no plan yet that follows this one, at these points and then more."""
-        problem = replace(self.problem, points=points)
-        grid = self.grid.extended(replace(self.grid.problem, points=points))
-        search = Search(problem, self.gap, seconds, self._listener, interrupt, grid)
-        search.follow(self)
-        return search
+    @property
+    def loaded(self) -> Loaded:
+        assert self.variant.loaded is not None
+        return self.variant.loaded
+
+    @property
+    def study(self) -> Study:
+        assert self.loaded.study is not None
+        return self.loaded.study
+
+    @property
+    def problem(self) -> Problem:
+        return self.loaded.problem
+
+    @property
+    def grid(self) -> GridCheck:
+        return self.loaded.grid
+
+    # Plans
+
+    @property
+    def best(self) -> Candidate | None:
+        """Of all variants."""
+        return reduce(better_of, self.candidates) if self.candidates else None
+
+    @property
+    def next_to_check(self) -> Candidate | None:
+        waiting = [each for each in self.candidates if not each.is_checked]
+        return reduce(better_of, waiting) if waiting else None
+
+    @property
+    def counts(self) -> Integers | None:
+        """The plan of the variant in view that is worth `value`, if there is one."""
+        wanted = self.variant, self.value
+        return next((at.counts for at in self.candidates if (at.variant, at.value) == wanted), None)
+
+    @property
+    def value(self) -> float:
+        """What a plan in view must beat to be the best so far."""
+        return self._to_beat(self.candidates)
+
+    @property
+    def cutoff(self) -> float:
+        """The same among plans that have passed every check. Only this may prune or tighten."""
+        return self._to_beat(each for each in self.candidates if each.is_checked)
+
+    def _to_beat(self, plans: Iterable[Candidate]) -> float:
+        """Where cost is not the objective, a cheaper variant needs only to tie."""
+        own, tie = self.variant.expense, 0.0 if self.variants.is_least_cost else TIE
+        values = (at.value - tie * abs(at.value) * (own < at.variant.expense) for at in plans)
+        return max(values, default=-math.inf)
 
     def is_feasible(self, counts: Integers) -> bool:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow."""
@@ -126,62 +190,132 @@ class Search:
         """Keep a plan if it is feasible and the best so far. Returns whether it is feasible."""
         if not self.is_feasible(counts):
             return False
-        value = self.problem.siting.objective(counts)
+        value, variant = self.problem.siting.objective(counts), self.variant
         # A bound may rest on an occupancy between the corners, which `is_feasible` does not try.
-        if self.problem.any_occupancy and _exceeds(value, self.bound):
+        if self.problem.any_occupancy and _exceeds(value, variant.bound):
             checkpoint = deadline(STRICT_SECONDS * len(self.problem.points))
             if not self.grid.holds_throughout(counts, checkpoint, strictly=True):
                 return False
+        _refuse_unsound(value, variant.bound)
         if value > self.value:
-            self.counts, self.value = counts.astype(np.int64), value
-            self._incumbents.append(self.counts)
-            self.tighten(self.bound)
+            self.candidates.append(Candidate(variant, counts.astype(np.int64), value))
+            self.report()
         return True
 
-    def fall_back_on(self, counts: Integers | None) -> None:
+    def accept(self, plan: Candidate) -> None:
+        """Let a plan that has failed no check prune. Those that it beats need no check."""
+        plan.is_checked = True
+        for each in [*self.candidates]:
+            with self.within(each.variant):
+                if not each.is_checked and each.value <= self._to_beat([plan]):
+                    self.candidates.remove(each)
+
+    def retract(self) -> None:
+        """Forget the best plans of the variant in view while newer operating points break them."""
+        while (counts := self.counts) is not None and not self.is_feasible(counts):
+            self.candidates = [each for each in self.candidates if each.counts is not counts]
+        self.report()
+
+    def fall_back_on(self, plan: Candidate | None) -> None:
         """Take a lesser feasible plan, or none. The bound stays, so the gap widens."""
-        self.counts = counts
-        self.value = -math.inf if counts is None else self.problem.siting.objective(counts)
+        self.candidates = [plan] if plan else []
+        self.report()
+
+    # The bound
+
+    @property
+    def bound(self) -> float:
+        in_view = [self._within] if self._within else self.variants.all
+        return max(self.value, *(each.bound for each in in_view))
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether nothing in view beats the best plan by more than the gap, or no plan exists."""
+        return _is_within(self.gap, self.value, self.bound)
+
+    def tighten(self, bound: float) -> None:
+        """Record that no feasible plan in view has an objective above `bound`."""
+        value = self.value
+        if self.counts is not None:
+            _refuse_unsound(value, bound)
+        for each in [self._within] if self._within else self.variants.all:
+            each.bound = min(each.bound, max(bound, value))
         self.report()
 
     def disprove(self) -> None:
         """Give up every bound that rests on the grid's model."""
-        self.bound = max(self._first_bound, self.value)
+        self.variant.bound = self._first_bound
         self.report()
 
-    def retract(self) -> None:
-        """If a new pattern rules the incumbent out, go back to the best earlier one that stands."""
-        if self.counts is not None and not self.is_feasible(self.counts):
-            self.counts, self.value = None, self._cutoff
-        while self.counts is None and self._incumbents:
-            self.offer(self._incumbents.pop())
-        self.report()
+    # The clock
 
-    def tighten(self, bound: float) -> None:
-        """Record that no feasible plan has an objective above `bound`."""
-        bound = min(self.bound, bound)
-        if self.counts is not None and _exceeds(self.value, bound):
-            raise UnsoundBoundError(
-                f"the solver's bound {bound:.9g} lies below {self.value:.9g}, the objective of a "
-                "plan that passes the exact power flow"
-            )
-        self.bound = max(bound, self.value)
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def must_stop(self) -> bool:
+        """Whether the time is up, the user has interrupted, or the one plan wanted is found."""
+        is_done = self.wants_any_plan and self.cutoff > -math.inf
+        return is_done or self.interrupt.is_set() or self.seconds_left == 0
+
+    def checkpoint(self) -> None:
+        """Raise SearchStoppedError if the search must stop."""
+        if self.must_stop:
+            raise SearchStoppedError
+
+    @contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """Meanwhile a search that must stop has that much more time."""
+        usual = self._deadline, self.interrupt
+        self._deadline, self.interrupt = time.monotonic() + seconds, threading.Event()
+        try:
+            yield
+        finally:
+            self._deadline, self.interrupt = usual
+
+    def begin(self, stage: str) -> None:
+        self.stage = stage
         self.report()
 
     def report(self, note: str = "") -> None:
-        """Tell the listener where the search stands, and record it if it has moved."""
-        incumbent = None if self.counts is None else self.value
+        """Tell the listener where the whole search stands, and record it if it has moved."""
+        if self._within and self.variants.all[1:]:
+            note = f"with {self._within}{': ' * bool(note)}{note}"
+        incumbent = best.value if (best := self.best) else None
+        bound = max(each.bound for each in self.variants.all)
+        bound = bound if incumbent is None else max(bound, incumbent)
         seconds = time.monotonic() - self._started
-        now = Progress(seconds, self.stage, incumbent, self.bound, self.nodes, note)
+        now = Progress(seconds, self.stage, incumbent, bound, self.nodes, note)
         last = self.history[-1] if self.history else None
-        if last is None or (last.incumbent, last.bound) != (incumbent, self.bound):
+        if last is None or (last.incumbent, last.bound) != (incumbent, bound):
             self.history.append(now)
         if self._listener is not None:
             self._listener(now)
 
 
+def better_of(first: Candidate, second: Candidate) -> Candidate:
+    """Of two equally good plans, that on the cheaper variant, or else the first."""
+    is_tie = math.isclose(first.value, second.value, rel_tol=SAME)
+    if is_tie and first.variant is not second.variant:
+        return second if second.variant.expense < first.variant.expense else first
+    return second if second.value > first.value else first
+
+
+def _is_within(gap: float, value: float, bound: float) -> bool:
+    return bound == -math.inf if value == -math.inf else relative_gap(value, bound) <= gap
+
+
 def _exceeds(value: float, bound: float) -> bool:
     return bound < value - BOUND_TOLERANCE * abs(value)
+
+
+def _refuse_unsound(value: float, bound: float) -> None:
+    if _exceeds(value, bound):
+        raise UnsoundBoundError(
+            f"the solver's bound {bound:.9g} lies below {value:.9g}, the objective of a plan that "
+            "passes the exact power flow"
+        )
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -1,30 +1,27 @@
-"""Best-first branch and tighten."""
+"""The one best-first tree. Its first branches are the variants of the feeder."""
 
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from grideco.compiler.passes.project import Projected
-from grideco.runtime.cuts.box import CountBox, EmptyRegionError
-from grideco.runtime.cuts.caps import Caps
-from grideco.runtime.cuts.continuity import most_alone, safe_sectors
-from grideco.runtime.cuts.cuts import Cuts
-from grideco.runtime.cuts.cutter import WIDE_PU, GridState
-from grideco.runtime.cuts.region import Region
-from grideco.runtime.cuts.sectors import Sectors
+from grideco.compiler.model.problem import OperatingPoint
+from grideco.compiler.passes.project import Projected, ProjectedPoint
+from grideco.runtime.cuts.box import EmptyRegionError
+from grideco.runtime.cuts.cutter import WIDE_PU
 from grideco.runtime.search.branching import Node
+from grideco.runtime.search.check import check_candidates
 from grideco.runtime.search.node import NodeSolver
-from grideco.runtime.search.start import find_first_plan
+from grideco.runtime.search.root import root_box
+from grideco.runtime.search.start import look_for_plans
 from grideco.runtime.search.state import Search, SearchStoppedError
-from grideco.runtime.search.target import attainable, target_of
+from grideco.runtime.search.target import target_of
+from grideco.runtime.search.variants import MOST_LOADED, Variant
 from grideco.spec.scenario.solving import SolverSpec
 
-SETTLED = 0.97  # capping goes on while a round leaves less than this of the box
 TOO_WIDE = (
     "the bound is loose because the parking, budget and voltage limits leave room for far more "
     "load than the feeder can carry; lower maxima at the sites, a lower budget or a narrower "
@@ -33,86 +30,113 @@ TOO_WIDE = (
 
 
 def solve(model: Projected, solver: SolverSpec, search: Search) -> dict[str, Any]:
-    """Search until `search` is proven or must stop. Returns what the result records of it."""
-    # Every bound that has been reported stays true, so the search may stop anywhere.
-    with suppress(SearchStoppedError):
-        _Tree(model, search).grow()
+    """The default strategy: branch, cut and tighten. `model` is of today's feeder."""
+    projected = dict(zip(search.variants.today.problem.points, model.points, strict=False))
+    tree = Tree(search)
+    tree.grow(partial(tree.open_root, projected))
     return {"backend": "highs"}
 
 
-class _Tree:
-    """The open nodes. Between them they hold every feasible plan that reaches the target."""
+def solve_each_variant(
+    solve_whole: Callable[[Search], dict[str, Any]], search: Search
+) -> dict[str, Any]:
+    """For a strategy with a tree of its own, such as the paper's. It starts again whenever a check
+    adds an operating point that its plan fails at. Returns its details for the best plan.
+    """
+    details: dict[Variant, dict[str, Any]] = {}
 
-    def __init__(self, model: Projected, search: Search) -> None:
-        self._model = model
+    def solve_variant() -> None:
+        while not search.must_stop:
+            details[search.variant] = solve_whole(search)
+            if check_candidates(search):
+                return
+
+    Tree(search).grow(solve_variant)
+    return details.get(search.variant, {})
+
+
+class Tree:
+    """Unopened variants and open nodes, which hold every feasible plan that beats the cutoff."""
+
+    def __init__(self, search: Search) -> None:
         self._search = search
-        self._waiting: list[tuple[float, int, Node]] = []
-        self._newest_first = itertools.count(0, -1)
+        self._waiting: list[tuple[float, int, Variant, Node | None]] = []
+        self._order = itertools.count()
+        self._solvers: dict[Variant, NodeSolver] = {}
+        self._open: dict[Variant, list[Node]] = {}
 
-    def grow(self) -> None:
+    def grow(self, open_variant: Callable[[], None]) -> None:
+        """Work on whatever has the highest bound, until nothing is left or the search must stop."""
         search = self._search
-        search.begin("sbt")
-        search.nodes += 1  # the count goes on when a certificate restarts the search
-        with suppress(EmptyRegionError):
-            root = self._root()
-            node_solver = NodeSolver(self._model, root, search, self._report)
-            node_solver.shrink(root)
+        for variant in search.variants.all:
+            self._wait(variant)
+        # Every bound that has been reported stays true, so the search may stop anywhere.
+        with suppress(SearchStoppedError):
+            if search.variants.all[1:]:
+                check_candidates(search, look_for_plans)
+            while self._waiting:
+                search.checkpoint()
+                priority, _, variant, node = heapq.heappop(self._waiting)
+                with search.within(variant):
+                    if node is not None:
+                        self._open[variant].remove(node)
+                        self._work_on(partial(self._branch, node))
+                    elif variant.bound < -priority and not search.is_proven:
+                        self._wait(variant)  # a cheaper variant's price has lowered its bound
+                    elif search.prepare():
+                        open_variant()
+
+    def open_root(self, projected: dict[OperatingPoint, ProjectedPoint]) -> None:
+        """Build the root of the variant in view, and solve it."""
+        search = self._search
+
+        def solve_root() -> list[Node]:
+            solver = NodeSolver(search, root_box(search, projected), projected, self._report)
+            self._solvers[search.variant], root = solver, solver.root()
+            solver.shrink(root)
             if any(grid.sectors and grid.sectors.size > WIDE_PU for grid in root.grids):
                 search.obstacle = TOO_WIDE
             search.begin("solve")
-            self._wait(node_solver.solve(root))
-        self._report()
-        while self._waiting:
-            node = heapq.heappop(self._waiting)[2]
-            if node.bound >= target_of(search).least:
-                search.nodes += 1
-                with suppress(EmptyRegionError):
-                    node_solver.shrink(node)
-                    self._wait(node_solver.solve(node))
-            self._report()
+            return solver.solve(root)
 
-    def _wait(self, nodes: list[Node]) -> None:
-        for node in nodes:
-            heapq.heappush(self._waiting, (-node.bound, next(self._newest_first), node))
+        search.begin("solve" if search.stage == "solve" else "sbt")
+        search.nodes, search.roots = search.nodes + 1, search.roots + 1
+        search.in_use.add(search.variant)
+        self._open[search.variant] = []
+        self._work_on(solve_root)
+
+    def _branch(self, node: Node) -> list[Node]:
+        search = self._search
+        if node.bound < target_of(search).least:
+            return []
+        search.nodes += 1
+        search.load()  # which brings the hours that other variants have failed in
+        self._solvers[search.variant].shrink(node)
+        return self._solvers[search.variant].solve(node)
+
+    def _work_on(self, step: Callable[[], list[Node]]) -> None:
+        """Take one step in the variant in view, and queue the nodes that it gives."""
+        search, variant = self._search, self._search.variant
+        with suppress(EmptyRegionError):
+            for node in step():
+                self._open[variant].append(node)
+                self._wait(variant, node)
+        self._report()
+        if not self._open[variant]:
+            search.in_use.remove(variant)
+            self._solvers.pop(variant, None)
+
+    def _wait(self, variant: Variant, node: Node | None = None) -> None:
+        """Of equal bounds, the newest node comes first, and then the cheapest variant."""
+        if node is None:
+            heapq.heappush(self._waiting, (-variant.bound, next(self._order), variant, None))
+            return
+        # To keep memory in bounds, a variant beyond the first few is finished before any other.
+        is_urgent = len(self._search.in_use) > MOST_LOADED
+        priority = -math.inf if is_urgent else -node.bound
+        heapq.heappush(self._waiting, (priority, -1 - next(self._order), variant, node))
 
     def _report(self, present: float = -math.inf) -> None:
-        """Bound every plan, given the bound of the node that is being worked on."""
-        waiting = -self._waiting[0][0] if self._waiting else -math.inf
-        self._search.tighten(max(present, waiting, target_of(self._search).conceded))
-
-    def _root(self) -> Node:
-        """The box that the ratings allow, with a first bound and a first plan."""
-        model, search, siting = self._model, self._search, self._model.siting
-        no_cuts, nothing = Cuts.none(len(siting)), np.zeros(len(siting), dtype=np.int64)
-        box = CountBox.whole(siting).settled(siting)
-        search.offer(nothing)
-        if not box.width.any():
-            raise EmptyRegionError
-        for caps in map(Caps, model.points):
-            width = math.inf
-            while box.width.sum() < SETTLED * width:
-                width = box.width.sum()
-                region = Region(siting, box, no_cuts, -math.inf)
-                search.tighten(attainable(siting, region.maximise(region.objective).bound))
-                search.checkpoint()
-                box = replace(box, most=caps.most(region)).settled(siting)
-        if search.problem.any_occupancy:
-            box = replace(box, most=most_alone(search, box.most)).settled(siting)
-        find_first_plan(box, search)
-        # Options that cannot open need no slopes.
-        points = tuple(point.under((box.most > 0).astype(float)) for point in model.points)
-        self._model = model = replace(model, points=points)
-        safe = (
-            self._safe_sectors(box) if search.problem.any_occupancy else [None] * len(model.points)
-        )
-        grids = [
-            GridState(point.limits, found and found[0])
-            for point, found in zip(model.points, safe, strict=True)
-        ]
-        cuts = sum((found[1] for found in safe if found), no_cuts)
-        candidate = nothing if search.counts is None else search.counts
-        return Node(box, cuts, tuple(grids), search.bound, candidate)
-
-    def _safe_sectors(self, box: CountBox) -> list[tuple[Sectors, Cuts] | None]:
-        model = self._model
-        return [safe_sectors(point, model.siting, box.most, self._search) for point in model.points]
+        """Bound the variant in view, given the bound of the node that is being worked on."""
+        waiting = (node.bound for node in self._open[self._search.variant])
+        self._search.tighten(max(present, target_of(self._search).conceded, *waiting))

@@ -143,9 +143,18 @@ class StationCase:
             "upgrades": {"services": services},
         }
         self._engine = opendssdirect.NewContext()
-        self.projects = {}
+        self.projects, self.hours = {}, []
         if projects:
             self._add_projects(random, projects)
+        if fixed.get("hours"):
+            # (load scale, charger share). Few cars charge at the peak, so another hour binds.
+            middle = ((random.uniform(0.85, 0.99), random.uniform(0.8, 1)) for _ in range(2))
+            self.hours = [
+                (1, 0.3),
+                *((round(at, 2), round(by, 2)) for at, by in middle),
+                (0.4, 0.3),
+            ]
+            self.scenario |= {"snapshots": [], "profile": {"path": "hours.csv"}}
 
     def _add_projects(self, random, count):
         """The grid is made tight, and some of the projects do harm."""
@@ -172,6 +181,8 @@ class StationCase:
             for name, site in self.sites.items()
         )
         (folder / "sites.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+        hours = (f"{hour},{load},{share}\n" for hour, (load, share) in enumerate(self.hours))
+        (folder / "hours.csv").write_text("time,load_scale,charger_share\n" + "".join(hours))
         (folder / "scenario.yaml").write_text(yaml.safe_dump(self.scenario))
         return folder / "scenario.yaml"
 
@@ -261,7 +272,12 @@ class StationCase:
                     yield Station(name, phases, service, counts)
 
     def holds(self, plan, projects=()):
-        """Whether OpenDSS finds the limits kept, when full or else at every corner."""
+        """Whether OpenDSS finds the limits kept in every hour, when full or else at every corner."""
+        share = (self.scenario["snapshots"] or [{"charger_share": 1}])[0]["charger_share"]
+        hours = sorted(self.hours, key=lambda hour: -hour[1]) or [(1, share)]
+        return all(self._holds_at(plan, projects, *hour) for hour in hours)
+
+    def _holds_at(self, plan, projects, load_scale, share):
         run, voltages, windings = self._engine.Text.Command, [], dict(WINDINGS)
         for line in self.feeder.splitlines():
             run(line)
@@ -281,16 +297,15 @@ class StationCase:
                 bus = f"new{number}"
                 terminals, volts, windings[bus] = self._build(station, bus)
                 voltages += ((bus, terminal, volts) for terminal in terminals.values())
-            share = (self.scenario["snapshots"] or [{"charger_share": 1}])[0]["charger_share"]
             for count, kind in zip(station.counts, self.types, strict=True):
                 names = [f"Load.{kind['name']}{number}{phase}" for phase in station.phases]
                 for name, phase in zip(names, station.phases, strict=True) if count else ():
                     run(
                         f"New {name} phases=1 bus1={bus}{terminals[phase]} kv={volts / 1e3} kw=1 "
-                        f"pf={kind['power_factor']} vminpu=0.3 vlowpu=0.1 vmaxpu=2"
+                        f"pf={kind['power_factor']} vminpu=0.3 vlowpu=0.1 vmaxpu=2 status=fixed"
                     )
                 groups += [(names, share * count * kind["kw"] / len(names))] * bool(count)
-        run("Set tolerance=1e-9 maxiterations=200")
+        run(f"Set tolerance=1e-9 maxiterations=200 loadmult={load_scale}")
         uses = (1, 0) if self.scenario["occupancy"] == "any" else (1,)
         for corner in itertools.product(uses, repeat=len(groups)):
             for use, (names, kw) in zip(corner, groups, strict=True):

@@ -185,6 +185,11 @@ class Siting:
     def objective(self, counts: Integers | Floats) -> float:
         return float(self.program.objective @ self.values(counts))
 
+    @property
+    def highest_objective(self) -> float:
+        """A bound from the parking alone."""
+        return float(np.maximum(self.program.objective, 0) @ self.program.box.upper)
+
     def reported(self, objective: float) -> float:
         """An objective or a bound as results give it, with a cost the right way round."""
         return 0 - objective if self.least_cost else objective

@@ -59,17 +59,18 @@ class GridCheck:
     @property
     def relaxation(self) -> Problem:
         """The problem with an operating point for each pattern so far."""
-        snapshots = self.problem.points
+        snapshots, owners = self.problem.points, [each.snapshot for each in self.patterns]
         added = (
             replace(snapshots[at].under(share), name=f"{snapshots[at].name} pattern {number}")
-            for number, (at, share) in enumerate(self.patterns[len(snapshots) :], start=1)
+            for number, (at, share) in enumerate(self.patterns)
+            if at in owners[:number]  # a snapshot's first pattern is the snapshot itself
         )
         return Problem(self.problem.siting, (*snapshots, *added))
 
     def extended(self, problem: Problem) -> "GridCheck":
-        """For a problem that has these snapshots and then more. The patterns stay."""
+        """For a problem that has these snapshots and then more. The patterns keep their order."""
         grid = GridCheck(problem)
-        grid.patterns += self.patterns[len(self.problem.points) :]
+        grid.patterns[: len(self.problem.points)] = self.patterns
         grid.rejections += self.rejections
         return grid
 

@@ -12,8 +12,7 @@ from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.caps import Caps
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.search import node
-from grideco.runtime.search import tree as strategy
+from grideco.runtime.search import node, root
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.target import target_of
 from tests.runtime.cuts.support import cut_sides, in_box, in_sectors, projected, solved
@@ -120,7 +119,7 @@ def assert_search_keeps_plans(case, with_incumbents):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(node.NodeSolver, "_cut_and_tighten", watched)
         if not with_incumbents:
-            patch.setattr(strategy, "find_first_plan", lambda *_: None)
+            patch.setattr(root, "find_first_plan", lambda *_: None)
             patch.setattr(node, "improve", lambda *_: None)
         assert solved(problem).is_proven
 

@@ -10,7 +10,9 @@ from hypothesis import given, settings, strategies
 from grideco.compiler.model.operating_points.projects import Projects
 from grideco.compiler.study.build import build_problem, with_projects
 from grideco.runtime.output.report.report import report_page
+from grideco.runtime.search import tree
 from grideco.spec import Fault, InputError, load_scenario
+from tests.runtime.checks.hours.support import as_profile
 from tests.runtime.execution.test_stations import (
     MIXED,
     STRATEGIES,
@@ -18,7 +20,7 @@ from tests.runtime.execution.test_stations import (
     plan_of,
 )
 from tests.runtime.explain.support import run
-from tests.support.examples import DEPOT, copy_depot
+from tests.support.examples import DEPOT, EXAMPLES, copy_depot
 
 MAIN = "reconductor main"
 RICH = "objective=most_chargers", "costs.budget=900000", "demand={chargers: 0}"
@@ -64,13 +66,40 @@ def test_the_depot_takes_a_project_only_where_it_pays(strategy):
 @pytest.mark.parametrize("objective", ["most_chargers", "least_cost"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_the_best_subset_is_that_of_enumeration_in_opendss(strategy, objective):
-    @settings(max_examples=3 if strategy == "projected" else 1)
+    @settings(max_examples=10 if strategy == "projected" else 1)
     @given(strategies.integers(0, 2**32))
     def check(seed):
         seed = f"{strategy} {objective} {seed}"
         check_against_enumeration(seed, strategy, objective=objective, projects=2)
 
     check()
+
+
+def test_projects_hours_types_and_any_occupancy_together_agree_with_enumeration():
+    mixed = {"projects": 2, "hours": True, "occupancy": "any"}
+    results = [
+        check_against_enumeration(f"mixed {seed}", "projected", **mixed) for seed in range(8)
+    ]
+    # The cases must be ones in which each part matters.
+    assert sum(bool(each.projects) for each in results) >= 2
+    assert sum(len({*at.by_type}) > 1 for each in results for at in each.stations) >= 1
+    binding = [at.name for each in results for at in each.profile.critical if at.binds]
+    assert sum(name.endswith(("01:00", "02:00")) for name in binding) >= 2
+
+
+def test_a_profile_adds_hours_to_the_tree_and_builds_no_root_twice(tmp_path, monkeypatch):
+    built = []
+
+    def root_box(search, projected, build=tree.root_box):
+        built.append(search.variant)
+        return build(search, projected)
+
+    monkeypatch.setattr(tree, "root_box", root_box)
+    profile = as_profile(tmp_path, [(1.1, 1, 0.1), (1.0, 1, 1), (0.8, 1, 0.9), (0.3, 1, 0.1)])
+    result = depot(profile, path=EXAMPLES / "highway.yaml")
+    tally = result.details["projects"]
+    assert result.status == "optimal" and len(result.snapshots) > 2
+    assert 1 < len(built) == len({*built}) == tally["roots"] <= tally["loaded"]
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

@@ -57,6 +57,11 @@ def test_a_cost_falls_towards_its_bound_and_needs_no_budget():
     assert {each.rule for each in yard.obstacles} == {"parking", "voltage", "transformer"}
 
 
+def left_out(explanation):
+    """Besides the hours of a profile that it always leaves out."""
+    return [each for each in explanation.omitted if "critical hours only" not in each]
+
+
 def check_against_enumeration(seed, strategy, **fixed):
     case = StationCase(seed, **fixed)
     with tempfile.TemporaryDirectory() as folder:
@@ -64,7 +69,7 @@ def check_against_enumeration(seed, strategy, **fixed):
     best, price = case.best_and_price()
     assert result.status == ("infeasible" if best is None else "optimal")
     if best is None:
-        assert result.diagnosis.proven and not result.diagnosis.omitted
+        assert result.diagnosis.proven and not left_out(result.diagnosis)
         return result
     plan = []
     for at in result.stations:
@@ -78,7 +83,7 @@ def check_against_enumeration(seed, strategy, **fixed):
     assert case.score(*taken) == best and case.is_allowed(*taken) and case.holds(*taken)
     if case.scenario["objective"] == "most_chargers":
         assert sum(each.cost for each in result.view.projects) == price
-    assert not result.explanation.omitted
+    assert not left_out(result.explanation)
     return result
 
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,3 +52,16 @@ def test_repair_turns_every_site_at_its_maximum_into_a_feasible_plan(case):
         assert (enumerate_plans(problem) == search.counts).all(axis=1).any()
     else:
         assert search.counts is None or np.sum(search.counts) >= problem.siting.demand
+
+
+def test_repair_comes_near_the_best_plan_where_the_grid_binds():
+    """It is only a heuristic, so it is held to a share of the optimum over many cases."""
+    shares = []
+    for seed in range(8):
+        problem = Case.from_seed(seed, binding="both", edges=False, most_plans=150).study().problem
+        problem = replace(problem, siting=replace(problem.siting, demand=0))
+        search, best = Search(problem), problem.siting.objective(best_plan(problem))
+        if best and not search.is_feasible(problem.siting.maximum):
+            repair(search, problem.siting.maximum)
+            shares.append(max(search.value, 0) / best)
+    assert len(shares) >= 5 and np.mean(shares) > 0.6, shares

@@ -11,7 +11,8 @@ from hypothesis import assume, given, settings, strategies
 from grideco.runtime.checks.occupancy.certificate import UndecidedError
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.search import hours
+from grideco.runtime.search import check
+from grideco.runtime.search.run import UNCHECKED
 from grideco.spec import InputError
 from tests.runtime.checks.hours.support import as_profile, as_snapshots, random_rows, regulated
 from tests.runtime.explain.support import counts_of, run
@@ -95,10 +96,10 @@ def test_a_plan_that_was_not_checked_is_withheld(tmp_path, monkeypatch, stop):
     def cut_short(*_, **__):
         raise stop
 
-    monkeypatch.setattr(hours, "check_hours", cut_short)
+    monkeypatch.setattr(check, "check_hours", cut_short)
     result, _ = run(as_profile(tmp_path, ROWS), FREE)
     assert (result.status, result.stations, result.profile.margins) == ("no_solution", (), ())
-    assert hours.UNCHECKED in result.warnings
+    assert UNCHECKED in result.warnings
 
 
 def test_a_violation_in_any_hour_is_refused_when_asked(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import strategies
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.runtime.checks.occupancy.certificate import tolerances
-from grideco.runtime.search.certify import search_until_certified
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.tree import solve
 from grideco.spec.scenario.solving import SolverSpec
@@ -42,7 +42,7 @@ def oversized(problem, power=3):
 
 def solved(problem, **settings):
     search = Search(problem, **settings)
-    search_until_certified(search, partial(solve, projected(problem), SolverSpec()))
+    run_search(search, partial(solve, projected(problem), SolverSpec()))
     return search
 
 

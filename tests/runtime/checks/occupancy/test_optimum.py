@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 
 from grideco.runtime.checks.occupancy import corners, patterns
-from grideco.runtime.search import certify
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Search
+from grideco.runtime.search.tree import solve_each_variant
 from tests.runtime.checks.occupancy.support import (
     assert_is_the_safe_optimum,
     oversized,
@@ -77,7 +78,8 @@ def test_each_screening_limit_binds_and_every_strategy_keeps_it(screen, occupanc
 
 def by_the_papers_method(problem, strategy, **options):
     search = Search(problem)
-    certify.search_until_certified(search, partial(bilinear.run, problem, strategy, **options))
+    solve = partial(bilinear.run, problem, strategy, **options)
+    run_search(search, partial(solve_each_variant, solve))
     return search
 
 

@@ -1,0 +1,102 @@
+"""The checks that a plan must pass before the search may prune with it.
+
+A check gives true if the plan holds, and None if that is not decided. Before false, it adds
+the operating point at which the plan fails to the variant's pool, where the cuts find it.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from grideco.compiler.arrays import Integers
+from grideco.runtime.checks.hours.check import check_hours
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.clock import seconds_to_end
+from grideco.runtime.search.repair import repair
+from grideco.runtime.search.state import Candidate, Search, SearchStoppedError
+
+GRACE_SECONDS = 10.0  # for the certificate, however the search has ended
+LATE_SECONDS = 5.0  # to repair a plan that fails a check once the search must stop
+MOST_MENDINGS = 4  # in a row; after those, an earlier plan takes a failed one's place
+
+
+def _holds_at_corners(search: Search, plan: Candidate) -> bool:
+    """The siting rules, the pool's operating points, and the worst corners of each snapshot."""
+    return search.is_feasible(plan.counts)
+
+
+def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
+    """The hours that are likely to fail come first, so a failure is found sooner than by the
+    certificate. A plan is never given without this check, so the search stops if it is cut short.
+    """
+    study, stage = search.loaded.study, search.stage
+    if study is None or study.hourly is None or plan.hours is not None:
+        return True
+    search.begin("hours")
+    try:
+        found = check_hours(
+            study,
+            study.options,
+            plan.counts,
+            search.year_checkpoint,
+            is_any=study.problem.any_occupancy,
+            report=search.report,
+        )
+    except UndecidedError:
+        raise SearchStoppedError from None
+    search.variants.add_hours(plan.variant, found.failing)
+    plan.hours = None if found.failing else found
+    search.begin(stage)
+    return not found.failing
+
+
+def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:
+    """The certificate for any occupancy. It leaves half of the time to an unfinished search."""
+    if not search.problem.any_occupancy or plan.counts.tobytes() in search.grid.certified:
+        return True
+    grace = deadline(GRACE_SECONDS)
+    kept_seconds = 0.0 if plan.is_last else search.seconds_left / 2
+
+    def checkpoint() -> None:
+        if search.must_stop or search.seconds_left < kept_seconds:
+            grace()
+
+    if holds := search.grid.holds_throughout(plan.counts, checkpoint):
+        search.grid.certified.add(plan.counts.tobytes())
+    return holds
+
+
+CHECKS = (_holds_at_corners, _holds_in_every_hour, _holds_between_corners)
+
+
+def check(search: Search, plan: Candidate) -> bool | None:
+    """Whether a plan passes every check; None if it fails none, but one is not decided."""
+    verdict: bool | None = True
+    with search.within(plan.variant):
+        search.load()
+        for each in CHECKS:
+            if (holds := each(search, plan)) is False:
+                return False
+            verdict = verdict and holds
+    return verdict
+
+
+def check_candidates(search: Search, mend: Callable[[Search, Integers], None] = repair) -> bool:
+    """Check the plans that were offered, the best first, until the cutoff is the best of them.
+
+    `mend` offers plans in place of one that fails. Returns whether none did.
+    """
+    failures = 0
+    while plan := search.next_to_check:
+        if check(search, plan) is not False:
+            search.accept(plan)
+            continue
+        search.candidates.remove(plan)
+        with search.within(plan.variant):
+            search.retract()
+            if (failures := failures + 1) <= MOST_MENDINGS:
+                with suppress(SearchStoppedError):
+                    mend(search, plan.counts)
+                if search.must_stop:
+                    with search.overtime(min(LATE_SECONDS, seconds_to_end())):
+                        repair(search, plan.counts)
+    return not failures

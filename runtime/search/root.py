@@ -1,0 +1,47 @@
+"""The first box of a variant: what the ratings and the voltages allow each option."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from grideco.compiler.model.problem import OperatingPoint
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.cuts.box import CountBox, EmptyRegionError
+from grideco.runtime.cuts.caps import Caps
+from grideco.runtime.cuts.continuity import most_alone
+from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.cuts.region import Region
+from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.start import find_first_plan
+from grideco.runtime.search.state import Search
+from grideco.runtime.search.steps import attainable
+
+SETTLED = 0.97  # capping goes on while a round leaves less than this of the box
+
+
+def root_box(search: Search, projected: Mapping[OperatingPoint, ProjectedPoint]) -> CountBox:
+    """A box that holds every feasible plan of the variant in view, with a first bound and plan.
+
+    Raises EmptyRegionError if it holds no plan that has not been offered.
+    """
+    siting = search.problem.siting
+    box, no_cuts = CountBox.whole(siting).settled(siting), Cuts.none(len(siting))
+    search.offer(np.zeros(len(siting), dtype=np.int64))
+    if not box.width.any():
+        check_candidates(search)
+        raise EmptyRegionError
+    for point in search.problem.points:
+        caps, width = Caps(projected.get(point) or ProjectedPoint.of(point)), math.inf
+        while box.width.sum() < SETTLED * width:
+            width = box.width.sum()
+            region = Region(siting, box, no_cuts, -math.inf)
+            search.tighten(attainable(siting, region.maximise(region.objective).bound))
+            search.checkpoint()
+            box = replace(box, most=caps.most(region)).settled(siting)
+    if search.problem.any_occupancy:
+        box = replace(box, most=most_alone(search, box.most)).settled(siting)
+    find_first_plan(box, search)
+    check_candidates(search, lambda *_: find_first_plan(box, search))
+    return box

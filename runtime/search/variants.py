@@ -1,0 +1,188 @@
+"""The variants of the feeder that a plan may be built on: one for each subset of the projects.
+
+A project may do harm, so no variant's plans bound another's. Only its cost and the siting rules can
+rule a variant out with no power flow.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grideco.compiler.model.limits.kinds import describe_breach
+from grideco.compiler.model.operating_points.projects import ExclusiveProjectsError
+from grideco.compiler.model.operating_points.snapshots import during
+from grideco.compiler.model.problem import Problem
+from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.study.any_feeder import rules_on_any_feeder
+from grideco.compiler.study.build import price_of, with_hours, with_projects
+from grideco.compiler.study.study import Study
+from grideco.runtime.checks.occupancy.patterns import GridCheck
+from grideco.runtime.search.siting_milp import rules_bound
+from grideco.spec import InputError
+from grideco.spec.scenario.upgrades import ProjectSpec
+from grideco.spec.spelling import listed, quoted
+
+Rules = Callable[[Siting], Siting]  # a change to the siting rules of every variant alike
+MOST_LOADED = 6  # variants that stay in memory, besides those that are in use
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A variant in memory, with the operating points that have been found to matter on it."""
+
+    problem: Problem
+    grid: GridCheck
+    study: Study | None = None  # a bare problem has none, and so no projects or hours
+
+
+@dataclass(eq=False)
+class Variant:
+    """No plan that takes these projects and no others has an objective above `bound`."""
+
+    projects: tuple[ProjectSpec, ...] = ()
+    cost: float = 0.0
+    bound: float = math.inf
+    loaded: Loaded | None = None
+    was_loaded: bool = False
+    is_priced: bool = False  # whether `bound` counts what its cost leaves of the budget
+    is_unusable: bool = False  # if its feeder cannot be built or solved
+
+    @property
+    def expense(self) -> tuple[float, int]:
+        """Of two variants with equally good plans, the one with less is taken."""
+        return self.cost, len(self.projects)
+
+    def __str__(self) -> str:
+        return listed((quoted(each.name) for each in self.projects), 12) or "no project"
+
+
+class Variants:
+    """Every variant, the cheapest first. That is today's feeder, which stays loaded."""
+
+    def __init__(self, today: Loaded) -> None:
+        self.all = [Variant(bound=today.problem.siting.highest_objective, loaded=today)]
+        self.is_least_cost = today.problem.siting.least_cost
+        self.warnings: list[str] = []
+        self._rules: Rules = lambda siting: siting
+        self._widest = today.problem.siting  # rules that allow the plans of every variant
+        self._in_memory: dict[Variant, None] = {}  # the latest last
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        seconds: float,
+        rules: Rules = lambda siting: siting,
+        grid: GridCheck | None = None,
+    ) -> "Variants":
+        """Those of a study of today's feeder. Bounding them by their cost may take `seconds`."""
+        problem = replace(study.problem, siting=rules(study.problem.siting))
+        variants = cls(Loaded(problem, grid or GridCheck(study.problem), study))
+        variants._rules = rules
+        if projects := study.scenario.upgrades.projects:
+            variants._add(projects, rules(rules_on_any_feeder(study)), seconds)
+        return variants
+
+    def _add(self, projects: Sequence[ProjectSpec], widest: Siting, seconds: float) -> None:
+        sizes, self._widest = range(1, len(projects) + 1), widest
+        subsets = (each for size in sizes for each in itertools.combinations(projects, size))
+        self.all += sorted((Variant(at, price_of(at)) for at in subsets), key=lambda at: at.expense)
+        cheapest = -rules_bound(replace(widest, least_cost=True), seconds / 2)
+        for each in self.all:
+            if cheapest == math.inf or cheapest + each.cost > widest.spending_limit * (1 + 1e-9):
+                each.bound = -math.inf
+            elif widest.least_cost:
+                each.bound, each.is_priced = -cheapest - each.cost, True
+            else:
+                each.bound = math.inf
+        self.price(self.all[0], seconds / 2)
+
+    def price(self, variant: Variant, seconds: float) -> None:
+        """Bound a variant by the money that it leaves. That bounds the dearer ones too."""
+        if variant.is_priced or variant.bound == -math.inf or not self.all[1:]:
+            return
+        bound = rules_bound(replace(self._widest, fixed_cost=variant.cost), seconds)
+        for each in self.all:
+            if each.cost >= variant.cost:
+                each.bound = min(each.bound, bound)
+                each.is_priced |= each.cost == variant.cost
+
+    def toggled(self, variant: Variant, project: ProjectSpec) -> Variant:
+        """The variant with that project if this one lacks it, and else without."""
+        wanted = {each.name for each in variant.projects} ^ {project.name}
+        return next(at for at in self.all if {each.name for each in at.projects} == wanted)
+
+    def load(self, variant: Variant, in_use: Collection[Variant]) -> bool:
+        """Bring a variant into memory, with every hour that has mattered so far.
+
+        Returns false if it cannot be loaded. Its bound then stays, unless no plan may take it.
+        """
+        if not variant.is_unusable and variant.loaded is None:
+            self._read(variant)
+        if variant.loaded is None:
+            return False
+        if variant.projects:
+            self.add_hours(variant, self._today.inputs.source.hours)
+            self._in_memory.pop(variant, None)
+            self._in_memory[variant] = None
+            for idle in [at for at in self._in_memory if at not in in_use][:-MOST_LOADED]:
+                idle.loaded = self._in_memory.pop(idle)
+        variant.was_loaded = True
+        return True
+
+    def add_hours(self, variant: Variant, rows: Sequence[int]) -> None:
+        """Make these rows of the profile operating points of a variant, and of all that are loaded
+        later. Every plan must hold in every hour, so no bound is lost. Raises InputError.
+        """
+        for each in dict.fromkeys([self.all[0], variant]):
+            assert each.loaded and each.loaded.study
+            if (study := with_hours(each.loaded.study, rows)) is not each.loaded.study:
+                problem = replace(each.loaded.problem, points=study.problem.points)
+                each.loaded = Loaded(problem, each.loaded.grid.extended(study.problem), study)
+
+    @property
+    def today(self) -> Loaded:
+        assert self.all[0].loaded is not None
+        return self.all[0].loaded
+
+    @property
+    def _today(self) -> Study:
+        assert self.today.study is not None
+        return self.today.study
+
+    def _read(self, variant: Variant) -> None:
+        try:
+            study = with_projects(self._today, variant.projects)
+        except ExclusiveProjectsError as error:
+            variant.bound, variant.is_unusable = -math.inf, True
+            self._warn(f"{error.faults[0].cause}, so no plan takes that subset")
+        except InputError as error:
+            variant.is_unusable = True
+            self._warn(f"nothing is proven of plans with {variant}: {error.faults[0]}")
+        else:
+            problem = replace(study.problem, siting=self._rules(study.problem.siting))
+            variant.loaded = Loaded(problem, GridCheck(study.problem), study)
+            if problem.any_occupancy and (breach := breach_with_no_chargers(study)):
+                variant.bound = -math.inf
+                if len(variant.projects) == 1:
+                    self._warn(f"no safe plan takes {variant} alone: with no chargers, {breach}")
+
+    def _warn(self, text: str) -> None:
+        if (line := " ".join(text.split())) not in self.warnings:
+            self.warnings.append(line)
+
+
+def breach_with_no_chargers(study: Study) -> str | None:
+    """The worst limit that a study's projects break by themselves, in words."""
+    for point in study.problem.points:
+        limits = point.limits
+        if not limits.are_met_by(point.voltage):
+            row = int(limits.excess(point.voltage).argmax())
+            value = float(limits.quantities.read(point.voltage)[row])
+            limit = float(np.clip(value, limits.lower[row], limits.upper[row]))
+            when = during(study.scenario, point.name)
+            return describe_breach(limits.quantities.labels[row], value, limit) + when
+    return None
