@@ -66,7 +66,8 @@ class LimitKind:
     reported: Callable[[Feeder, "Solution"], Floats] | None = None
     # The readings of every element that OpenDSS itself finds, in case `monitored` overlooks one.
     surveyed: Callable[["Solution"], "Loadings"] | None = None
-    # From the voltages' phasors with chargers and without. The search holds these in `Limits`.
+    # From the voltages' phasors with chargers and without. Verification takes it from here, but
+    # the search needs each such kind written into `Limits`, as the step and the angle are.
     change: Callable[[Complexes, Complexes], Floats] | None = None
 
     @property
