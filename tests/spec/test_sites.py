@@ -154,6 +154,15 @@ def test_a_cost_typed_as_text_in_a_workbook_has_thousands(tmp_path):
     assert read_sites(tmp_path / "s.xlsx")[0].cost == 30000
 
 
+@pytest.mark.parametrize(("cell", "words"), [("#REF!", "not a number"), ("=1+1", "calculated")])
+def test_an_error_or_a_formula_with_no_value_is_not_an_empty_cell(tmp_path, cell, words):
+    book = openpyxl.Workbook()
+    for row in (("bus", "max", "cost", "min"), ("n1", 4, 0, cell)):
+        book.active.append(row)
+    book.save(tmp_path / "s.xlsx")
+    assert_one_fault(faults_of(read_sites, tmp_path / "s.xlsx"), words)
+
+
 def test_columns_that_hold_something_and_are_not_read_are_named(tmp_path):
     text = ",bus,max,cost,kw,existing_chargers,notes,rank\n1,n1,4,0,150,6,,1\n"
     (warning,) = read_site_table(write(tmp_path / "s.csv", text)).warnings

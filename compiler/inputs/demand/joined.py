@@ -43,7 +43,7 @@ class JoinedTables:
         self.positions = [self._join(file) for file in self.files]
 
     def raise_faults(self) -> None:
-        """Raise InputError if anything has been found wrong so far."""
+        """Report all that has been found wrong so far, as one InputError."""
         of_files = (fault for file in self.files for fault in dict.fromkeys(file.table.faults))
         if faults := [*self.faults, *of_files]:
             raise InputError(faults)

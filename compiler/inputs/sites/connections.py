@@ -82,7 +82,7 @@ def connect_sites(
 
 
 def refuse_unlike_places(scenario: Scenario, key: str, site: Site, bus: Placed) -> None:
-    """Raise InputError if no distance can be taken between the two."""
+    """Check that a distance can be taken between the site and the bus. Raises InputError."""
     if are_comparable(site, bus):
         return
     cause = "of the sites and the buses, one is in degrees and the other in x and y"
