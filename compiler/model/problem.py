@@ -54,7 +54,7 @@ class Limits:
         return np.isin(self.quantities.kinds, [name for name in KINDS if KINDS[name].is_loading])
 
     def normals(self, side: Integers, quantity: Integers, phasor: Complexes) -> Complexes:
-        """The unit direction in which each of these phasors strains its limit most."""
+        """The unit direction in which each of these phasors presses on its limit most."""
         radial = np.exp(1j * np.angle(phasor)) * np.where(side == UPPER, 1, -1)
         if self.angle is None or self.facing is None:
             return np.asarray(radial)
@@ -71,10 +71,10 @@ class Limits:
         return np.asarray(np.stack(reach, axis=-2) - self.offsets)
 
     def clear_of_edges(self, network: Network, voltage: Complexes) -> "Limits":
-        """These limits, moved just inside any edge of a load law that coincides with one.
+        """These limits, moved just inside any edge of a load model that coincides with one.
 
-        A law often changes at 0.95 pu, where the limit lies too. Which side of both a voltage is
-        on cannot be told within EDGE_CLEARANCE, so that sliver counts as past the limit.
+        One often changes at 0.95 pu, where the limit lies too. Which side of both a voltage is on
+        cannot be told within EDGE_CLEARANCE, so that sliver counts as past the limit.
         """
         edges = network.loads.edges
         quantity = np.broadcast_to(self.port_quantity[network.loads.port, None], edges.shape)
@@ -114,7 +114,11 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """The grid in one snapshot."""
+    """The grid in one snapshot. Its power and its limits are affine in a plan's counts.
+
+    `limits` are the widest that can be bought, so what they rule out is ruled out for every plan.
+    A plan's own upper limits are lower by `relief`·(1 - counts), for the upgrades that it lacks.
+    """
 
     name: str
     network: Network  # with a port wherever a charger may sit
@@ -123,8 +127,23 @@ class OperatingPoint:
     limits: Limits
     voltage: Complexes  # with no chargers
     impedances: Impedances
-    # Another engine's voltages for a plan. It is asked only where a load law jumps.
+    # Another engine's voltages for a plan. It is asked only where a load model jumps.
     second_solution: Callable[[Integers | Floats], Complexes | None] | None = None
+    # (quantities, options), not negative: how far each upgrade raises the limits of some currents.
+    relief: Sparse | None = None
+
+    def for_plan(self, counts: Integers | Floats) -> Self:
+        """This point with the limits of one plan, which hold at each of its occupancies."""
+        if self.relief is None:
+            return self
+        upper = self.limits.upper - self.relief @ (1 - counts)
+        return replace(self, limits=replace(self.limits, upper=upper), relief=None)
+
+    def relief_of(self, side: Integers, quantities: Integers) -> Floats | float:
+        """(limits, options): how far each option raises each of these limits."""
+        if self.relief is None:
+            return 0.0
+        return np.asarray(self.relief[quantities].toarray() * (side == UPPER)[:, None])
 
     @cached_property
     def port_lower(self) -> Floats:
@@ -139,7 +158,7 @@ class OperatingPoint:
 
     @cached_property
     def within_limits(self) -> "OperatingPoint":
-        """This point without the pieces of load laws that the voltage limits rule out.
+        """This point without the pieces of load models that the voltage limits rule out.
 
         It has the same solutions within the limits, and is smoother beyond them.
         """
@@ -175,7 +194,7 @@ class OperatingPoint:
     def power_flow(self, counts: Integers | Floats, start: Complexes | None = None) -> Complexes:
         """Node voltages with `counts` chargers. Raises PowerFlowError if the grid collapses.
 
-        Where a jump in a load law allows two solutions, this is the one that the base case moves
+        Where a jump in a load model allows two solutions, this is the one that the base case moves
         to: no load leaves its present piece unless it must. If that one breaks a limit and the
         one near `second_solution` does not, it is the latter.
         """
@@ -194,7 +213,7 @@ class OperatingPoint:
         return first
 
     def _solved(self, network: Network, added: Complexes, start: Complexes) -> Complexes:
-        """For continuous laws."""
+        """For continuous load models."""
         with np.errstate(all="ignore"):
             found = self.impedances.base.power_flow(network, added, start) if len(added) else None
         return solve_power_flow(network, added, start) if found is None else found

@@ -1,7 +1,7 @@
 """project: eliminate the network, so that the charger counts are the only variables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +19,8 @@ class ProjectedPoint(OperatingPoint):
 
     @classmethod
     def of(cls, point: OperatingPoint) -> "ProjectedPoint":
-        network = point.within_limits.network
-        return cls(
-            point.name, network, point.charger_power, point.limits, point.voltage, point.impedances
-        )
+        within = point.within_limits
+        return cls(**{each.name: getattr(within, each.name) for each in fields(within)})
 
     @cached_property
     def charger_entries(self) -> tuple[Integers, Complexes, Sparse]:

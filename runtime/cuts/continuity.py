@@ -31,14 +31,14 @@ INFLATION = 1.15
 CLEARANCE_PU = 1e-4
 HOPELESS_RADIANS = 1.0
 NEARLY = 0.8
-TRUSTED = 20  # chargers, up to which the tangent's cap needs no second look
+TRUSTED = 20  # chargers, up to which the linear estimate of a cap needs no second look
 
 
 def most_alone(search: Search, most: Integers) -> Integers:
     """Caps by exact power flow: a safe station holds with all the others empty."""
     caps, siting = most.copy(), search.problem.siting
-    tangents = estimate_at(search.grid, np.zeros_like(most))
-    room = np.maximum(-tangents.excess, 0)[:, None] / np.maximum(tangents.slopes, 1e-30)
+    estimate = estimate_at(search.grid, np.zeros_like(most))
+    room = np.maximum(-estimate.excess, 0)[:, None] / np.maximum(estimate.slopes, 1e-30)
     guesses = np.minimum(room.min(axis=0), 2 * most).astype(np.int64)
     for option in np.flatnonzero(guesses * NEARLY < most).tolist():
         alone = np.eye(1, len(most), option, dtype=np.int64)[0]
@@ -63,6 +63,8 @@ def safe_sectors(
     """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
     plans. None if no H was found.
     """
+    # These cuts drop their negative slopes, an upgrade's too, so they take the widest limits.
+    point = point if point.relief is None else replace(point, relief=None)
     base = Expansion(point, np.zeros_like(most), point.voltage)
     allowed, feedback = (
         allowed_sectors(point),

@@ -44,7 +44,7 @@ class Region:
         called before each step that takes time, and may raise.
         """
         self.checkpoint = checkpoint
-        program, decided = siting.program, 2 * len(siting)
+        program, decided = siting.program, siting.decisions.opens.stop
         self.box = box
         self.objective = program.objective
         self.lower, self.upper = (side.copy() for side in program.box)
@@ -155,12 +155,13 @@ def _holds_in_part(rows: Floats, limits: Floats, siting: Siting) -> Flags:
     """The rows that stay true as each option's z and x shrink together, each mix's y shrinks like
     its fullest option, and any other variable goes to 0.
     """
-    options, mixes = len(siting), len(siting.mixes)
-    used = (rows[:, :options] != 0) | (rows[:, options : 2 * options] != 0)
-    holds = (used.sum(axis=1) == 1) & ~rows[:, 2 * options :].any(axis=1)
+    decisions, mixes = siting.decisions, len(siting.mixes)
+    used = (rows[:, decisions.counts] != 0) | (rows[:, decisions.opens] != 0)
+    shared = decisions.stations.start  # the first variable that is no one option's
+    holds = (used.sum(axis=1) == 1) & ~rows[:, shared:].any(axis=1)
     # What only a mix's y bounds shrinks at least as fast as y does.
     for row in np.flatnonzero(((rows < 0).sum(axis=1) == 1) & (mixes > 0)).tolist():
         [bound] = np.flatnonzero(rows[row] < 0)
-        if bound >= 2 * options and np.count_nonzero(rows[row, 2 * options :]) == 1:
+        if bound >= shared and np.count_nonzero(rows[row, shared:]) == 1:
             holds[row] = (siting.station[used[row]] == bound).all()
     return np.asarray((limits >= 0) & (holds | (rows >= 0).all(axis=1)))

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.model.problem import LIMIT_TOLERANCE, LOWER, Limits
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, LOWER, UPPER, Limits
 from grideco.runtime.cuts.convexity import Convexity
 from grideco.runtime.cuts.cuts import Cuts, distinct
 from grideco.runtime.cuts.disjunctions import Edges, disjunctive_cuts
@@ -51,8 +51,10 @@ class Separator:
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         """Cuts for the limits that the expansion predicts `counts` to break."""
-        phasor = self._expansion.predict(counts)
+        point, phasor = self._expansion.point, self._expansion.predict(counts)
         excess = self._limits.excesses(phasor)
+        if point.relief is not None:
+            excess[UPPER] += point.relief @ (1 - counts)
         side, quantities = self._pressing(excess, np.zeros(1))
         side, quantities = (each[excess[side, quantities] > 0] for each in (side, quantities))
         turn = np.conj(self._limits.normals(side, quantities, phasor[quantities]))
@@ -98,7 +100,11 @@ class Separator:
             region, side, quantities, phasor, self._limits.offsets[side, quantities]
         )
         exists = np.isfinite(limit)
-        return self.half_planes(quantities[exists], normal[exists], limit[exists])
+        cuts = self.half_planes(quantities[exists], normal[exists], limit[exists])
+        # An upgrade u changes no current, so the limit falls by exactly R·(1 - u) without it.
+        relief = self._expansion.point.relief_of(side[exists], quantities[exists])
+        allowance = cuts.allowance - (relief * (1 - cuts.centre)).sum(axis=1)
+        return Cuts(cuts.centre, cuts.rising - relief, cuts.falling - relief, allowance)
 
     def across_jumps(self, region: Region, counts: Floats | Integers) -> Cuts:
         """Cuts for the limits that `counts` breaks through the jumps that it forces."""

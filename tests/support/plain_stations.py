@@ -145,7 +145,7 @@ class StationCase:
         self._engine = opendssdirect.NewContext()
         self.projects, self.hours = {}, []
         if projects:
-            self._add_projects(random, projects)
+            self._add_projects(random, projects, [1] if fixed.get("hours") else [1, 2, 4, 100])
         if fixed.get("hours"):
             # (load scale, charger share). Few cars charge at the peak, so another hour binds.
             middle = ((random.uniform(0.85, 0.99), random.uniform(0.8, 1)) for _ in range(2))
@@ -156,12 +156,12 @@ class StationCase:
             ]
             self.scenario |= {"snapshots": [], "profile": {"path": "hours.csv"}}
 
-    def _add_projects(self, random, count):
+    def _add_projects(self, random, count, spare_amps):
         """The grid is made tight, and some of the projects do harm."""
         self.holds([])
         self._engine.Circuit.SetActiveElement("Line.main")
         busiest = max(self._engine.CktElement.CurrentsMagAng()[:6:2])
-        self.amps = round(busiest + random.choice([1, 2, 4, 100]))
+        self.amps = round(busiest + random.choice(spare_amps))
         self.feeder = re.sub(r"normamps=\d+", f"normamps={self.amps}", self.feeder)
         self.scenario |= {"service_radius_m": 0, "costs": {"budget": random.choice([1.5e5, 4e5])}}
         self.scenario["demand"] |= {"by_type": {"fast": 0}}
@@ -272,7 +272,7 @@ class StationCase:
                     yield Station(name, phases, service, counts)
 
     def holds(self, plan, projects=()):
-        """Whether OpenDSS finds the limits kept in every hour, when full or else at every corner."""
+        """Whether OpenDSS finds the limits kept in every hour, when full or at every corner."""
         share = (self.scenario["snapshots"] or [{"charger_share": 1}])[0]["charger_share"]
         hours = sorted(self.hours, key=lambda hour: -hour[1]) or [(1, share)]
         return all(self._holds_at(plan, projects, *hour) for hour in hours)

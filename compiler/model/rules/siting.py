@@ -11,6 +11,7 @@ from scipy import sparse
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Namer, Program, numbered
 from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
+from grideco.compiler.model.decisions.vector import Decisions
 
 
 class Mix(NamedTuple):
@@ -61,6 +62,9 @@ class Siting:
     ratings: tuple[Rating, ...] = ()
     quotas: tuple[Quota, ...] = ()
     built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
+    upgrades: tuple[
+        int, ...
+    ] = ()  # options that are no chargers: each raises some limits if bought
     least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
     fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
 
@@ -68,9 +72,8 @@ class Siting:
         return len(self.names)
 
     def state(self, builder: Builder) -> None:
-        """Add the variables and the rows. Variables are whole, bounded and not negative, and
-        start with z, x and y. One more, always 1, carries any fixed cost. The objective is
-        maximised, so a cost enters it negated.
+        """Add the `decisions` as variables, which are whole, bounded and not negative, and the
+        rows. The objective is maximised, so a cost enters it negated.
         """
 
         def each(stem: str, names: Sequence[str] = self.names) -> tuple[int, Namer]:
@@ -78,9 +81,8 @@ class Siting:
 
         size, mixes = len(self), [mix.name for mix in self.mixes]
         worth = np.pad(self.weight, (0, len(self.prices) - size))
-        of_z, of_x, of_y, of_fixed = np.split(
-            0 - self.prices if self.least_cost else worth, np.cumsum([size, size, len(mixes)])
-        )
+        objective = 0 - self.prices if self.least_cost else worth
+        of_z, of_x, of_y, of_fixed = (objective[part] for part in self.decisions)
         counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
         opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
         mixed = builder.variables(*each("y", mixes), 0, 1, True, objective=of_y)
@@ -100,7 +102,9 @@ class Siting:
         cliques = len(self.cliques)
         exclusive = builder.rows(cliques, numbered("exclusive", cliques), -np.inf, 1)
         builder.block(exclusive, self._clique_rows, variables)
-        builder.linear(builder.rows(1, ["demand"].copy, self.demand, np.inf), 1, counts)
+        builder.linear(
+            builder.rows(1, ["demand"].copy, self.demand, np.inf), self.is_charger, counts
+        )
 
         if np.isfinite(self.budget):
             unit = self.prices.max(initial=0.0) or 1.0
@@ -108,7 +112,7 @@ class Siting:
             builder.linear(budget, self.prices / unit, variables)
 
         if self.mixes:
-            members = np.flatnonzero(self.station >= 2 * size)
+            members = np.flatnonzero(self.station >= self.decisions.stations.start)
             within = builder.rows(*each("within", [self.names[k] for k in members]), -np.inf, 0)
             builder.linear(within, 1, opens[members])
             builder.linear(within, -1, variables[self.station[members]])
@@ -140,6 +144,15 @@ class Siting:
             [counts, counts != 0, mixed, [1] * bool(self.fixed_cost)], dtype=float
         )
 
+    @property
+    def decisions(self) -> Decisions:
+        return Decisions.of(len(self), len(self.mixes), has_projects=bool(self.fixed_cost))
+
+    @cached_property
+    def is_charger(self) -> Floats:
+        """1 for each option that counts towards the demand, and 0 for an upgrade."""
+        return np.isin(np.arange(len(self)), self.upgrades, invert=True).astype(float)
+
     @cached_property
     def program(self) -> Program:
         builder = Builder()
@@ -149,17 +162,18 @@ class Siting:
     @cached_property
     def station(self) -> Integers:
         """The variable that opens each option's station: its own x, or its mix's y."""
-        station = len(self) + np.arange(len(self))
+        station: Integers = self.decisions.opens.start + np.arange(len(self))
         for number, mix in enumerate(self.mixes):
-            station[list(mix.options)] = 2 * len(self) + number
+            station[list(mix.options)] = self.decisions.stations.start + number
         return station
 
     @cached_property
     def prices(self) -> Floats:
-        """Of z, x and y, and then any fixed cost."""
-        prices = np.zeros(2 * len(self) + len(self.mixes))
-        prices[: len(self)], prices[self.station] = self.charger_cost, self.opening_cost
-        return np.append(prices, [self.fixed_cost] * bool(self.fixed_cost))
+        """Of each of the `decisions`."""
+        prices = np.zeros(self.decisions.size)
+        prices[self.decisions.counts], prices[self.station] = self.charger_cost, self.opening_cost
+        prices[self.decisions.projects] = self.fixed_cost
+        return prices
 
     @property
     def spending_limit(self) -> float:
@@ -225,7 +239,7 @@ class Siting:
         """What the demand and each quota lack, or have to spare if negative; and whose chargers
         count towards each, as (1 + quotas, options).
         """
-        rows = np.vstack([np.ones(len(self)), self._quota_rows.toarray()])
+        rows = np.vstack([self.is_charger, self._quota_rows.toarray()])
         return np.array([self.demand, *(each.least for each in self.quotas)]) - rows @ counts, rows
 
     @cached_property

@@ -33,7 +33,7 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One row for each limit that matters, at the occupancy that strains it most."""
+    """One row for each limit that matters, at its worst occupancy."""
 
     excess: Floats
     slopes: Floats  # (rows, options): the rise in excess for one more charger
@@ -41,7 +41,7 @@ class Estimate:
 
 
 def quantities_of_rows(problem: Problem) -> list[Quantity]:
-    """Those of the tangents of every limit."""
+    """The monitored quantity of each row, in an estimate `of_all` limits."""
     return [
         point.limits.quantities.labels[quantity]
         for point in problem.points
@@ -62,9 +62,9 @@ def estimate_at(
     Keeps the slopes of `earlier`, if they cover the limit that is most broken. Only `options`
     get slopes.
     """
-    is_any, excesses, by_snapshot = grid.problem.any_occupancy, [], []
+    is_any, excesses, slopes_of, by_snapshot = grid.problem.any_occupancy, [], [], []
     for snapshot, point in enumerate(grid.smooth_points):
-        limits = point.limits
+        limits = point.for_plan(counts).limits
         loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
         voltages = [point.power_flow(load) for load in loads]
         if is_any:
@@ -92,9 +92,9 @@ def estimate_at(
             excess += np.maximum(own, 0) @ counts[stations] - (own * drawn).sum(axis=1)
         excesses.append(excess)
         by_snapshot.append(rows)
-    rises = np.vstack([rows.rise for rows in by_snapshot])
-    slopes = np.maximum(rises, 0) if is_any else rises
-    return Estimate(np.concatenate(excesses), slopes, tuple(by_snapshot))
+        rises = np.maximum(rows.rise, 0) if is_any else rows.rise
+        slopes_of.append(rises - point.relief_of(rows.side, rows.quantity))
+    return Estimate(np.concatenate(excesses), np.vstack(slopes_of), tuple(by_snapshot))
 
 
 def _slopes(

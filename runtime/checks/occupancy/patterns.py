@@ -83,7 +83,9 @@ class GridCheck:
         return verdict
 
     def bars_all_above(self, counts: Integers) -> bool:
-        """Whether a plan fails in a way that every plan with at least its chargers shares."""
+        """Whether a plan fails in a way that every plan with at least its chargers shares, whatever
+        upgrades that buys.
+        """
         for snapshot, share in self.patterns if self.problem.any_occupancy else ():
             point = self.problem.points[snapshot]
             corner = solve_corner(point, counts, share)
@@ -99,7 +101,7 @@ class GridCheck:
     ) -> bool | None:
         """Whether a plan is proven to hold between its corners too; None if that is not decided."""
         with suppress(UndecidedError):
-            for snapshot, point in enumerate(self.problem.points):
+            for snapshot, point in enumerate(self._points_of(counts)):
                 if corner := counterexample(point, counts, checkpoint, strictly=strictly):
                     self.refute(snapshot, counts, corner)
                     return False
@@ -110,18 +112,21 @@ class GridCheck:
         """Add a pattern at which a rejected plan breaks a limit by much more than at any so far."""
         for snapshot, point in enumerate(self.smooth_points if self.problem.any_occupancy else ()):
             shares = [share for at, share in self.patterns if at == snapshot]
-            if (share := _novel_pattern(point, counts, shares)) is not None:
+            if (share := _novel_pattern(point.for_plan(counts), counts, shares)) is not None:
                 self._add(Pattern(snapshot, share))
 
     def refute(self, snapshot: int, counts: Integers, corner: Corner) -> None:
         """Add a pattern that rules out a plan, which breaks a limit at `corner`."""
-        self._add(Pattern(snapshot, _extended(self.problem.points[snapshot], counts, corner)))
+        self._add(Pattern(snapshot, _extended(self._points_of(counts)[snapshot], counts, corner)))
         self._verdicts[counts.astype(np.int64).tobytes()] = False
         self._record(snapshot, counts, corner)
 
+    def _points_of(self, counts: Integers) -> list[OperatingPoint]:
+        return [point.for_plan(counts) for point in self.problem.points]
+
     def _record(self, snapshot: int, counts: Integers, corner: Corner) -> None:
         if corner.voltage is not None:
-            excess = float(self.problem.points[snapshot].limits.excess(corner.voltage).max())
+            excess = float(self._points_of(counts)[snapshot].limits.excess(corner.voltage).max())
             self.rejections.append(
                 Rejection(counts.copy(), Pattern(snapshot, corner.share), excess)
             )
@@ -131,7 +136,7 @@ class GridCheck:
         self._verdicts = {key: False for key, holds in list(self._verdicts.items()) if not holds}
 
     def _judge(self, counts: Integers) -> bool:
-        points, tried = self.problem.points, set()
+        points, tried = self._points_of(counts), set()
         for snapshot, share in reversed(self.patterns):
             if (key := (snapshot, (share * counts).tobytes())) not in tried:
                 tried.add(key)
@@ -169,7 +174,7 @@ def _novel_pattern(point: OperatingPoint, counts: Integers, known: list[Floats])
 def _extended(
     point: OperatingPoint, counts: Integers, corner: Corner, floor: Floats | float = 0.0
 ) -> Floats:
-    """A corner's shares, with the shut options that would strain its most broken limit too."""
+    """A corner's shares, with the shut options that would add to its worst violation too."""
     share = np.where(counts > 0, corner.share, 1.0)
     if corner.voltage is None:
         return share

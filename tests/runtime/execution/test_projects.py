@@ -1,6 +1,7 @@
 """Projects, from a scenario to its result."""
 
 import threading
+from collections import Counter
 
 import opendssdirect
 import pytest
@@ -21,6 +22,7 @@ from tests.runtime.execution.test_stations import (
 )
 from tests.runtime.explain.support import run
 from tests.support.examples import DEPOT, EXAMPLES, copy_depot
+from tests.support.plain_stations import StationCase
 
 MAIN = "reconductor main"
 RICH = "objective=most_chargers", "costs.budget=900000", "demand={chargers: 0}"
@@ -76,15 +78,15 @@ def test_the_best_subset_is_that_of_enumeration_in_opendss(strategy, objective):
 
 
 def test_projects_hours_types_and_any_occupancy_together_agree_with_enumeration():
-    mixed = {"projects": 2, "hours": True, "occupancy": "any"}
-    results = [
-        check_against_enumeration(f"mixed {seed}", "projected", **mixed) for seed in range(8)
-    ]
-    # The cases must be ones in which each part matters.
-    assert sum(bool(each.projects) for each in results) >= 2
-    assert sum(len({*at.by_type}) > 1 for each in results for at in each.stations) >= 1
-    binding = [at.name for each in results for at in each.profile.critical if at.binds]
-    assert sum(name.endswith(("01:00", "02:00")) for name in binding) >= 2
+    mixed, matters = {"projects": 2, "hours": True, "occupancy": "any"}, Counter()
+    for seed in (f"mixed {number}" for number in range(8)):
+        result = check_against_enumeration(seed, "projected", **mixed)
+        case = StationCase(seed, **mixed)
+        best, case.hours = case.best(), case.hours[::3]  # the peak and the lightest
+        matters["hours"] += case.best() != best
+        matters["projects"] += bool(result.projects)
+        matters["types"] += any(len(each.by_type) > 1 for each in result.stations)
+    assert min(matters.values()) >= 2, matters
 
 
 def test_a_profile_adds_hours_to_the_tree_and_builds_no_root_twice(tmp_path, monkeypatch):
