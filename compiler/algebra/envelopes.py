@@ -23,6 +23,32 @@ def envelop(terms: Separated) -> Program:
     return builder.build()
 
 
+def linearise(terms: Separated) -> Program:
+    """A looser one with a single row for each term: its tangent plane, and the error of that.
+
+    About the box's middle (a, b), u·v = b·u + a·v − a·b + (u − a)·(v − b). A power f differs from
+    its tangent by f″·(u − a)²/2, where f″ is monotone and so lies between its values at the ends.
+    """
+    box, builder = terms.linear.box, Builder(terms.linear)
+
+    def middle_and_radius(variables: Integers) -> tuple[Floats, Floats]:
+        lower, upper = box.take(variables)
+        return (lower + upper) / 2, (upper - lower) / 2
+
+    (a, across), (b, along) = middle_and_radius(terms.left), middle_and_radius(terms.right)
+    error = across * along
+    rows = builder.rows(len(a), numbered("plane", len(a)), -a * b - error, -a * b + error)
+    builder.linear(rows, [np.ones(len(a)), -b, -a], [terms.product, terms.left, terms.right])
+
+    (a, radius), p = middle_and_radius(terms.base), terms.exponent
+    bend = p * (p - 1) * np.array(box.take(terms.base)) ** (p - 2) * radius**2 / 2
+    sides = ((1 - p) * a**p + error(axis=0, initial=0) for error in (bend.min, bend.max))
+    rows = builder.rows(len(a), numbered("line", len(a)), *sides)
+    builder.linear(rows, [np.ones(len(a)), -p * a ** (p - 1)], [terms.power, terms.base])
+    linear = builder.build()
+    return replace(linear, box=terms.bound_terms(linear.box))
+
+
 def _add_mccormick(builder: Builder, terms: Separated, box: Box) -> None:
     """(u − a)·(v − b) = w − b·u − a·v + a·b keeps its sign for each corner (a, b) of the box."""
     for name, sign, first, second in (

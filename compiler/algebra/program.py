@@ -83,7 +83,7 @@ class Program:
     def relative_residual(self, point: Floats, first_row: int = 0) -> float:
         """The worst breach of a bound, or of a row over the size that sets its rounding.
 
-        A closed switch gives the current law coefficients of 1e8, which no absolute test survives.
+        A closed switch gives Kirchhoff's law coefficients of 1e8, which no absolute test survives.
         """
         values = self.rows_at(point)
         size = np.maximum(abs(self.matrix) @ np.maximum(np.abs(point), 1), 1)
@@ -98,8 +98,9 @@ class Program:
         found[powers["row"][marked[powers["base"]]]] = True
         return found
 
-    def part(self, rows: Integers, variables: Integers) -> "Program":
-        """These rows, which must use no other variables. For programs without moduli."""
+    def part(self, rows: Integers, variables: Integers | None = None) -> "Program":
+        """These rows, over `variables` if they use no others. For programs without moduli."""
+        variables = np.arange(len(self.objective)) if variables is None else variables
         row_at, column_at = np.full(self.matrix.shape[0], -1), np.full(len(self.objective), -1)
         row_at[rows], column_at[variables] = np.arange(len(rows)), np.arange(len(variables))
 

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from grideco.compiler.algebra.program import Box, Namer, all_names, sparse_from
+from grideco.compiler.algebra.program import Box, Namer, Program, all_names, sparse_from
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
-from grideco.compiler.passes.emit import Model
-from grideco.compiler.passes.equations.snapshot import parts
+from grideco.compiler.passes.emit import PassModel
+from grideco.compiler.passes.equations.point import parts
 from grideco.compiler.passes.lift import Miblp
 
 
 @dataclass(frozen=True, eq=False)
-class Deviation(Model):
+class Deviation(PassModel):
     """The bilinear program in y − offset."""
 
     source: Miblp
@@ -31,6 +31,13 @@ class Deviation(Model):
     def point_of(self, counts: Integers | Floats, voltages: Sequence[Complexes]) -> Floats:
         """A plan and its node voltages, carried forward through every pass."""
         return self.forward(self.source.forward(self.source.source.forward(counts, voltages)))
+
+    def port_program(self, box: Box) -> Program:
+        """The program in `box` without its network: the rows that use no node voltage."""
+        is_voltage = np.zeros(len(self.offset), dtype=bool)
+        is_voltage[np.concatenate([at.layout.voltage for at in self.points])] = True
+        rows = np.flatnonzero(~self.program.rows_using(is_voltage))
+        return replace(self.program, box=box).part(rows)
 
 
 def apply(model: Miblp) -> Deviation:
@@ -60,7 +67,7 @@ def apply(model: Miblp) -> Deviation:
         box=Box(program.box.lower - offset, program.box.upper - offset),
         variable_names=(partial(_deviation_names, program.variable_names, is_moved),),
     )
-    filtered = np.concatenate([at.layout.phasor[: len(at.layout.current)] for at in model.points])
+    filtered = np.concatenate([at.layout.port_voltage for at in model.points])
     return Deviation(model.siting, model.points, moved, model, offset, filtered)
 
 

@@ -12,15 +12,15 @@ from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes.equations.physics import add_operating_point
-from grideco.compiler.passes.equations.snapshot import Snapshot
+from grideco.compiler.passes.equations.point import PointModel
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PassModel:
     """A program and its meaning. Every pass keeps the positions of the variables that it gets."""
 
     siting: Siting
-    points: tuple[Snapshot, ...]
+    points: tuple[PointModel, ...]
     program: Program
 
     @property
@@ -34,7 +34,7 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Minlp(Model):
+class Minlp(PassModel):
     """Kirchhoff's current law with I = (G + jB)·U, G = P/|U|² and B = −Q/|U|² at each port."""
 
     def forward(self, counts: Integers | Floats, voltages: Sequence[Complexes]) -> Floats:

@@ -1,6 +1,6 @@
 """lift: give each |U|² a variable, which leaves the program bilinear.
 
-A load law adds a variable for each other power of |U| that it uses. That variable's definition is
+A load model adds a variable for each other power of |U| that it uses. That variable's definition is
 the only row that may not be quadratic.
 """
 
@@ -21,11 +21,11 @@ from grideco.compiler.algebra.program import (
     terms,
 )
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.passes.emit import Minlp, Model
+from grideco.compiler.passes.emit import Minlp, PassModel
 
 
 @dataclass(frozen=True, eq=False)
-class Miblp(Model):
+class Miblp(PassModel):
     """The MINLP's variables, then each |U|², then each other power of a |U|."""
 
     source: Minlp
@@ -36,6 +36,11 @@ class Miblp(Model):
     def square_of(self, real: Integers) -> Integers:
         """The positions of |U|², given those of Re U."""
         return np.asarray(len(self.source.program.objective) + np.searchsorted(self.squared, real))
+
+    def powers_of(self, real: Integers) -> Integers:
+        """The positions of the other powers of those |U|."""
+        first = len(self.source.program.objective) + len(self.squared)
+        return first + np.flatnonzero(np.isin(self.raised, real))
 
     def forward(self, point: Floats) -> Floats:
         squares = point[self.squared] ** 2 + point[self.squared + 1] ** 2

@@ -15,7 +15,12 @@ from grideco.spec import Scenario
 
 @step("building the model")
 def compile_scenario(scenario: Scenario) -> Plan:
-    """Validate a scenario, build its models and schedule their solution. Raises InputError."""
+    """Validate a scenario, build its models and schedule their solution.
+
+        plan = compile_scenario(load_scenario("scenarios/small.yaml"))
+
+    Raises InputError for bad input.
+    """
     started = time.monotonic()
     with using_workers(scenario.solver.workers):
         study = build_problem(scenario)

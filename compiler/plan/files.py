@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,20 +15,25 @@ from grideco.spec.io.text import read_text
 from grideco.spec.spelling import listed, quoted
 
 Kind = TypeVar("Kind", bound=Record)
+_LIST_OF_NUMBERS = re.compile(r"\[\n([-+.,\deE\s]+)\]")  # which is written on one line
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read a plan.json. Raises InputError. Its inputs are checked when it is executed."""
+    """Read a plan.json, as in `execute(load_plan("out/plan.json"))`.
+
+    Raises InputError if it is damaged. Its inputs are checked when it is executed.
+    """
     return read_record(Plan, Path(path), "compile")
 
 
 def write_record(record: Record, path: Path) -> None:
     text = json.dumps(record.model_dump(mode="json"), indent=2, allow_nan=False)
+    text = _LIST_OF_NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
     write_atomically(path, text + "\n")
 
 
 def read_record(kind: type[Kind], path: Path, command: str) -> Kind:
-    """A plan or a result, which `grideco COMMAND` writes. Raises InputError."""
+    """Read a plan or a result, which `grideco COMMAND` writes. Raises InputError."""
     noun = kind.__name__.lower()
     remedy = f"Write a new one with `grideco {command} SCENARIO`."
     try:

@@ -15,7 +15,7 @@ def record_inputs(files: Iterable[Path]) -> tuple[InputRecord, ...]:
 
 
 def check_inputs(inputs: Iterable[InputRecord]) -> None:
-    """Raises InputError that names every file that has changed or gone."""
+    """Check that a plan's files are as they were. The InputError names all that are not."""
     records = {record.path: record for record in inputs}
     added = {part: None for path in records for part in with_sidecars(path) if part not in records}
     cause = "this part of a shapefile has appeared since the plan was compiled"

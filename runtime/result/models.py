@@ -1,8 +1,8 @@
 """The result of a run, as result.json holds it."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, model_validator
 
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
@@ -105,6 +105,18 @@ class Moment(Record):
     nodes: int
 
 
+class VariableBounds(Record):
+    """A variable's bounds in the first box of `s-miblp`, and then after each round."""
+
+    name: str = Field(description="`z` is in chargers, and `dUr` and `dUi` are in pu.")
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+
+class _Details(Record):
+    bounds_by_round: tuple[VariableBounds, ...] = ()
+
+
 class StageRun(Stage):
     """A stage of the plan, and how long it took."""
 
@@ -184,3 +196,14 @@ class Result(Record):
     explanation: Explanation | None = Field(default=None, description="Where there is a plan.")
     diagnosis: Diagnosis | None = Field(default=None, description="Where it is `infeasible`.")
     view: FeederView = Field(description="What the report draws.")
+
+    @property
+    def bounds_by_round(self) -> tuple[VariableBounds, ...]:
+        """That key of `details`. It is empty unless the strategy is `s-miblp`."""
+        return _Details.model_validate(self.details).bounds_by_round
+
+    @model_validator(mode="after")
+    def _has_whole_rounds(self) -> Self:
+        if len({len(side) for at in self.bounds_by_round for side in (at.lower, at.upper)}) > 1:
+            raise ValueError("every variable needs both bounds in every round")
+        return self

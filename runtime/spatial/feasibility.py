@@ -12,6 +12,8 @@ from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.errands import errand
 
+MOST_REFUSALS = 300  # of plans that only the error bound of the linearised loads lets in
+
 
 class FeasibilityCheck:
     """It answers a solver's callbacks, so it keeps a search of its own for the caller to read."""
@@ -24,15 +26,19 @@ class FeasibilityCheck:
         self.unwatched: list[int] = []  # broken limits that the program lacks
         self.lacks_patterns = False  # whether a plan failed that the program cannot rule out
         self._model, self._problem = model, search.grid.relaxation
-        self._leads = 0
+        self._leads = self._refusals = 0
         if search.counts is not None:
             self.found.offer(search.counts)
         self._told = self.found.value
 
     @property
+    def needs_exact_loads(self) -> bool:
+        return self._model.has_linear_loads and self._refusals > MOST_REFUSALS
+
+    @property
     def is_outdated(self) -> bool:
         """Whether the solver should stop, and go on with a larger program."""
-        return bool(self.unwatched) or self.lacks_patterns
+        return bool(self.unwatched) or self.lacks_patterns or self.needs_exact_loads
 
     @errand
     def accepts(self, counts: Floats) -> bool:
@@ -41,6 +47,7 @@ class FeasibilityCheck:
         if self.found.offer(plan):
             return True
         if self.found.problem.siting.allows(plan):
+            self._refusals += 1
             self.lacks_patterns = len(self.found.grid.patterns) > len(self._model.source.points)
             try:
                 point = exact_point(self._model, self._problem, plan)

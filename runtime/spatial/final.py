@@ -1,4 +1,4 @@
-"""The final spatial branch and bound, resumed whenever its program must gain a limit."""
+"""The final spatial branch and bound, resumed whenever its program must grow."""
 
 import math
 from dataclasses import replace
@@ -45,6 +45,8 @@ def solve_globally(model: Condensed, spec: SolverSpec, search: Search) -> dict[s
             break
         if feasibility.unwatched:
             model = model.watching(feasibility.unwatched)
+        elif feasibility.needs_exact_loads:
+            model = replace(model, eliminations=model.exact)
         elif not standing.is_finished or standing.bound >= TRUSTED_FROM or search.bound <= 0:
             break
     return {"backend": backend, "solves": solves}

@@ -23,7 +23,7 @@ OPTIONS = {
 }
 
 
-class Minimum(NamedTuple):
+class LowerBound(NamedTuple):
     """A lower bound, inf if no point exists, and the minimiser if one was found."""
 
     bound: float
@@ -39,8 +39,9 @@ class LinearBounds:
         self._integers = np.flatnonzero(program.integer & integrality)
         self._highs = _load(program, must_stop)
         self._primal = False
+        self._last: tuple[Floats, Floats] | None = None  # a cost, and the multipliers of its LP
 
-    def minimise(self, cost: Floats) -> Minimum:
+    def minimise(self, cost: Floats) -> LowerBound:
         self._highs.set_cost(cost)
         found = self._solve(cost, self._program.box, self._primal)
         if found.point is None:
@@ -50,7 +51,15 @@ class LinearBounds:
         self._primal = True  # a new objective leaves the basis primal feasible
         return found
 
-    def _branch(self, cost: Floats, root: Minimum) -> Minimum:
+    def without_solving(self, cost: Floats) -> float:
+        """A bound from the last LP's multipliers, scaled. It is good if the two costs are alike."""
+        if self._last is None:
+            return -np.inf
+        other, dual = self._last
+        multiple = max(float(cost @ other), 0.0) / (float(other @ other) or 1.0)
+        return self._certified(cost, multiple * dual, self._program.box)
+
+    def _branch(self, cost: Floats, root: LowerBound) -> LowerBound:
         """Best-first branch and bound. Wherever it stops, the least leaf bounds them all."""
         order = itertools.count()
         leaves = [(root.bound, next(order), root.point, self._program.box)]
@@ -70,17 +79,18 @@ class LinearBounds:
                 part = box.within(np.array([variable]), Box(np.array([lower]), np.array([upper])))
                 child = self._solve(cost, part, primal=False)
                 heapq.heappush(leaves, (max(bound, child.bound), next(order), child.point, part))
-        return Minimum(leaves[0][0], leaves[0][2])
+        return LowerBound(leaves[0][0], leaves[0][2])
 
-    def _solve(self, cost: Floats, box: Box, primal: bool) -> Minimum:
+    def _solve(self, cost: Floats, box: Box, primal: bool) -> LowerBound:
         highs = self._highs
         if len(self._integers):
             highs.bound_columns(self._integers, *box.take(self._integers))
         if solution := highs.solve_lp(primal=primal):
-            return Minimum(self._certified(cost, solution.duals, box), solution.point)
+            self._last = cost, solution.duals
+            return LowerBound(self._certified(cost, solution.duals, box), solution.point)
         ray = highs.farkas_ray()
         is_empty = ray is not None and self._certified(np.zeros_like(cost), ray, box) > 0
-        return Minimum(np.inf if is_empty else -np.inf, None)
+        return LowerBound(np.inf if is_empty else -np.inf, None)
 
     def _certified(self, cost: Floats, dual: Floats, box: Box) -> float:
         """c·y = λ·(A·y) + (c − Aᵀλ)·y for any λ, and each part has a least value."""

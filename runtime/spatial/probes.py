@@ -5,27 +5,36 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from grideco.compiler.algebra.program import Program
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.algebra.program import Program, sparse_from
+from grideco.compiler.arrays import Floats, Integers, Sparse
 from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.spatial.linear import LinearBounds
 
 AT_BOUND = 1e-3  # of a variable's width
+NEAR = 0.03  # likewise
 
 
 @dataclass(frozen=True, eq=False)
 class Probes:
-    """Minimise sign · y[variable] over a relaxation, for each pair in turn."""
+    """Minimise each row of `costs` over a relaxation, in turn.
+
+    Each bounds a variable of the deviation form, by sign · variable ≥ cost · y + offset.
+    """
 
     relaxation: Program
     integrality: bool
     variables: Integers
     signs: Floats
+    costs: Sparse
+    offsets: Floats
+    present: Floats  # the bound that sign · variable has now
+    widths: Floats
 
 
 class Probed(NamedTuple):
-    """sign · y[variable] ≥ bound."""
+    """sign · variable ≥ bound."""
 
     variable: int
     sign: float
@@ -34,40 +43,68 @@ class Probed(NamedTuple):
 
 
 def run_probes(probes: Probes, must_stop: Callable[[], bool]) -> Iterator[Probed]:
-    """One answer for each probe. A bound that an earlier solution has touched cannot move."""
+    """One answer for each probe, with no LP where that could gain little.
+
+    No bound can pass an earlier solution. So one that a solution has touched stays as it is, and
+    one from the last LP's multipliers will do if it comes near to a solution.
+    """
     solver = LinearBounds(probes.relaxation, probes.integrality, must_stop)
-    lower, upper = probes.relaxation.box.take(probes.variables)
-    present = np.where(probes.signs > 0, lower, -upper)
-    is_touched = lower == upper
+    reached = np.where(probes.widths > 0, np.inf, probes.present)
     for turn, (variable, sign) in enumerate(zip(probes.variables, probes.signs, strict=True)):
         if must_stop():
             return
-        if is_touched[turn]:
-            yield Probed(int(variable), sign, -np.inf, None)
-            continue
-        cost = np.zeros(len(probes.relaxation.objective))
-        cost[variable] = sign
-        bound, point = solver.minimise(cost)
+        bound, point, width = -np.inf, None, probes.widths[turn]
+        if reached[turn] > probes.present[turn] + AT_BOUND * width:
+            cost, offset = probes.costs[[turn]].toarray()[0], probes.offsets[turn]
+            bound = solver.without_solving(cost) + offset
+            if bound < reached[turn] - NEAR * width:
+                unit = np.abs(cost).max() or 1.0
+                least, point = solver.minimise(cost / unit)
+                bound = least * unit + offset
         if point is not None:
-            distance = probes.signs * point[probes.variables] - present
-            is_touched |= distance <= AT_BOUND * (upper - lower)
+            reached = np.minimum(reached, probes.costs @ point + probes.offsets)
         yield Probed(int(variable), sign, bound, point)
 
 
 def plan_probes(relaxation: Relaxation, integrality: bool, shares: int) -> list[Probes]:
-    """Both bounds of each count and each watched voltage, split into shares."""
-    model = relaxation.source
+    """Both bounds of each count, each port's voltage and each watched one, split into shares."""
+    model, width = relaxation.source, len(relaxation.program.objective)
+    # Over the relaxation's y, the variables of the deviation form are rows·y + constant ± error.
+    entries = [(model.kept, np.arange(len(model.kept)), np.ones(len(model.kept)))]
+    constant, error = np.zeros((2, len(model.is_kept)))
     runs = [model.source.counts]
-    for snapshot, elimination in zip(model.source.points, model.eliminations, strict=True):
-        real = snapshot.layout.phasor[::2]
-        is_voltage = model.watched[real] & (snapshot.phasor_limits.lower > 0)
+    for at, elimination in zip(model.source.points, model.eliminations, strict=True):
+        phasor = at.layout.phasor
+        is_wanted = np.isin(phasor, at.layout.port_voltage) | model.is_kept[phasor]
+        is_wanted &= np.repeat(at.phasor_limits.lower > 0, 2)
         # Voltages that respond alike to the currents follow each other, and so share a basis.
-        in_order = real[is_voltage][_tour(elimination.transfer[::2][is_voltage])]
-        runs += [model.place(in_order), model.place(in_order + 1)]
-    variables = np.tile(np.concatenate(runs), 2)
-    signs = np.repeat([1.0, -1.0], len(variables) // 2)
+        in_order = phasor[is_wanted][::2][_tour(elimination.transfer[is_wanted][::2])]
+        runs += [in_order, in_order + 1]
+        is_gone = is_wanted & ~model.is_kept[phasor]
+        gone, transfer = phasor[is_gone], sparse.coo_array(elimination.transfer[is_gone])
+        columns = model.place(elimination.currents)
+        entries.append((gone[transfer.row], columns[transfer.col], transfer.data))
+        constant[gone], error[gone] = elimination.constant[is_gone], elimination.error[is_gone]
+    row, column, value = map(np.concatenate, zip(*entries, strict=True))
+    rows = sparse_from(row, column, value, (len(constant), width))
+
+    variables = np.concatenate([np.tile(run, 2) for run in runs])
+    signs = np.concatenate([np.repeat([1.0, -1.0], len(run)) for run in runs])
+    costs = sparse.csr_array(rows[variables] * signs[:, None])
+    offsets = signs * constant[variables] - error[variables]
+    lower, upper = model.box.take(variables)
+    present, widths = np.where(signs > 0, lower, -upper), upper - lower
     return [
-        Probes(relaxation.program, integrality, variables[share], signs[share])
+        Probes(
+            relaxation.program,
+            integrality,
+            variables[share],
+            signs[share],
+            costs[share],
+            offsets[share],
+            present[share],
+            widths[share],
+        )
         for share in np.array_split(np.arange(len(variables)), shares)
     ]
 

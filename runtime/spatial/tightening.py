@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from grideco.compiler.algebra.program import Box
+from grideco.compiler.algebra.program import Box, pick_names
 from grideco.compiler.parallel import usable_cores
+from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.search.repair import repair
@@ -22,10 +23,11 @@ PROBES_FOR_A_WORKER = 100  # fewer do not repay the start of a process
 NEW_LIMITS_A_ROUND = 8
 TIME_SHARE = 0.4  # of the time left; the rest is kept for the final solve
 REPORT_EVERY = 100
+RECORDED_STEPS = 10**5  # in one pu: the result gives bounds to five decimals
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class TighteningRound:
     """The model after one round."""
 
     model: Condensed
@@ -45,7 +47,19 @@ def box_widths(model: Condensed) -> dict[str, float]:
     return {"mean_width_pu": float(width.mean()), "max_width_pu": float(width.max())}
 
 
-def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterator[Round]:
+def bounds_by_round(model: Deviation, boxes: list[Box]) -> list[dict[str, Any]]:
+    """For the result: the bounds of each count and each port's ΔU in `boxes`, rounded outward."""
+    variables = np.concatenate([model.counts, model.filtered])
+    lower, upper = np.transpose([box.take(variables) for box in boxes], (1, 2, 0)) * RECORDED_STEPS
+    lower, upper = np.floor(lower) / RECORDED_STEPS, np.ceil(upper) / RECORDED_STEPS
+    names = pick_names(model.program.variable_names, variables)
+    return [
+        {"name": name, "lower": least, "upper": most}
+        for name, least, most in zip(names, lower.tolist(), upper.tolist(), strict=True)
+    ]
+
+
+def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterator[TighteningRound]:
     """Rounds whose boxes shrink and keep every plan that is at least as good as the incumbent."""
     model, filtered = relaxation.source, relaxation.source.source.filtered
     kept_seconds = (1 - TIME_SHARE) * search.seconds_left
@@ -67,7 +81,7 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
             moved = np.abs(np.subtract(narrowed.box.take(filtered), model.box.take(filtered))).max()
             model, relaxation = narrowed, Relaxation(narrowed)
             search.report(f"round {number} done: {_width_note(model)}")
-            yield Round(model, solved, len(workers), float(moved))
+            yield TighteningRound(model, solved, len(workers), float(moved))
             if moved <= spec.sbt.tolerance or search.is_proven or must_stop():
                 return
 
@@ -95,7 +109,7 @@ def _probe(
     """One round. Returns the model in its new box, and how many subproblems were solved."""
     shares = plan_probes(Relaxation(model), integrality, len(workers))
     total = sum(len(share.variables) for share in shares)
-    lower, upper = (side.copy() for side in model.program.box)
+    lower, upper = (side.copy() for side in model.box)
     broken: list[int] = []
     solved = 0
     for done, answer in enumerate(workers.run(shares, must_stop), start=1):
@@ -113,7 +127,7 @@ def _probe(
     reals, times = np.unique(np.array(broken, dtype=np.int64), return_counts=True)
     most_broken = reals[np.argsort(-times, kind="stable")[:NEW_LIMITS_A_ROUND]].tolist()
     narrowed = model.within(Box(lower, upper))
-    return narrowed and narrowed.watching(most_broken), solved
+    return narrowed and narrowed.watching(most_broken).with_linear_loads(), solved
 
 
 def _width_note(model: Condensed) -> str:

@@ -12,14 +12,14 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.passes.equations.pieces import Pieces, possible_pieces
-from grideco.compiler.passes.equations.snapshot import Positions, Snapshot, parts
+from grideco.compiler.passes.equations.point import PointModel, Positions, parts
 
 SMALLEST_SCALE_PU = 1e-6
 
 
 def add_operating_point(
     builder: Builder, point: OperatingPoint, counts: Integers, most: Integers, tag: str
-) -> Snapshot:
+) -> PointModel:
     """Add a point's variables and rows.
 
     `counts` are the positions of z, `most` its upper bounds, and `tag` goes into every name.
@@ -57,10 +57,10 @@ def add_operating_point(
     port_voltage = phasor[: 2 * ports : 2]
 
     source = parts(network.source_current)
-    current_law = builder.rows(*at_nodes("kcl_r", "kcl_i"), source, source)
-    builder.complex_block(current_law, network.admittance, voltage)
+    kcl = builder.rows(*at_nodes("kcl_r", "kcl_i"), source, source)
+    builder.complex_block(kcl, network.admittance, voltage)
     drawn = network.incidence.T @ sparse.diags_array(scale * turn[:ports])
-    builder.complex_block(current_law, drawn, current)
+    builder.complex_block(kcl, drawn, current)
 
     reading = builder.rows(*at_phasors("reading_r", "reading_i"), 0, 0)
     builder.linear(reading, 1, phasor)
@@ -103,7 +103,7 @@ def add_operating_point(
         builder.linear(rows, -np.sin(limits.angle), phasor[2 * held, None])
         builder.linear(rows, np.cos(limits.angle) * np.array([1, -1]), phasor[2 * held + 1, None])
 
-    return Snapshot(
+    return PointModel(
         point.name,
         network,
         point.charger_power,
@@ -114,9 +114,7 @@ def add_operating_point(
         readings,
         scale,
         pieces,
-        Positions(
-            voltage, phasor, current, admittance, power, choice, current_law, reading, quotient
-        ),
+        Positions(voltage, phasor, current, admittance, power, choice, kcl, reading, quotient),
     )
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Program, pick_names, products
 from grideco.compiler.arrays import Floats, Integers, Sparse
-from grideco.compiler.passes.equations.snapshot import Snapshot
+from grideco.compiler.passes.equations.point import PointModel
 
 NEIGHBOURS = 8
 LARGEST_RATIO = 4.0
@@ -41,7 +41,7 @@ def differences(transfer: Floats, negligible: Floats) -> Sparse:
     return sparse.csr_array(matrix)
 
 
-def tie_admittances(program: Program, snapshot: Snapshot) -> tuple[Program, Integers]:
+def tie_admittances(program: Program, snapshot: PointModel) -> tuple[Program, Integers]:
     """Halve the products of each port at which everything draws at one power factor.
 
     There the smaller of G and B is a fixed multiple of the larger, which can stand in for it.

@@ -1,16 +1,21 @@
 """`grideco compile`."""
 
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument, SetOption
 from grideco.runtime.cli.terminal import TWO_HOURS, say, warn
 
+if TYPE_CHECKING:
+    from grideco.compiler.study.study import Study
+
 _FULL_ONLY = (
     "the written models hold the limits with every station full; the patterns of `occupancy: any` "
-    "are found during a run, so another solver's plan needs `grideco verify`"
+    "are found during a run, and only the tightened model has the first of them, so another "
+    "solver's plan needs `grideco verify`"
 )
 
 
@@ -18,6 +23,7 @@ class Form(StrEnum):
     MINLP = "minlp"
     MIBLP = "miblp"
     RELAXATION = "relaxation"
+    TIGHTENED = "tightened"
 
 
 def command(
@@ -37,7 +43,8 @@ def command(
 ) -> None:
     """Check a scenario and show how it will be solved.
 
-    Writes DIR/plan.json, which `grideco run` accepts. Solves nothing.
+    Writes DIR/plan.json, which `grideco run` accepts. Solves nothing, except that
+    `--emit tightened` runs the bound tightening of the `s-miblp` strategy.
     """
     from grideco.compiler.plan.compile import compile_scenario, models_of
     from grideco.compiler.plan.files import write_record
@@ -53,9 +60,7 @@ def command(
         names = ((name, None) for name in project)
         study = with_projects(study, match_projects(plan.scenario, names, None))
     for form in dict.fromkeys(emit or ()):
-        from grideco.compiler.export import write_model
-
-        written += write_model(study.problem, form.value, out)
+        written += _write(form, study, out)
     write_record(plan, out / "plan.json")
     show_scope(plan)
     if emit and plan.scenario.occupancy == "any":
@@ -73,3 +78,22 @@ def command(
     say()
     for path in [out / "plan.json", *written]:
         say(f"Wrote {path}")
+
+
+def _write(form: Form, study: "Study", out: Path) -> list[Path]:
+    from grideco.compiler.export import write_model, write_programs
+
+    if form != Form.TIGHTENED:
+        return write_model(study.problem, form.value, out)
+
+    from grideco.compiler.passes import decompose, emit, lift
+    from grideco.runtime.search.state import Search
+    from grideco.runtime.spatial.strategy import tightened_program
+
+    problem, solver = study.problem, study.scenario.solver
+    search = Search(problem, solver.gap, solver.time_limit_s)
+    program = tightened_program(decompose.apply(lift.apply(emit.apply(problem))), solver, search)
+    if search.counts is not None:
+        best = problem.siting.reported(search.value)
+        warn([f"the tightened model may leave out plans with an objective worse than {best:,.9g}"])
+    return write_programs({form.value: program}, out)

@@ -1,7 +1,9 @@
 """report.html: the answer, what its proof means, and the evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from operator import sub
 from pathlib import Path
+from statistics import fmean
 
 from markupsafe import Markup
 
@@ -79,6 +81,7 @@ def report_page(result: Result) -> str:
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
         heat_maps=list(heat_maps(result.profile)),
         history=_history(result),
+        shrinking_box=_shrinking_box(result),
     )
 
 
@@ -190,3 +193,31 @@ def _history(result: Result) -> Markup | None:
         began = f"{figure(bounds[0][1])}, {'below' if is_cost else 'above'}"
         chart += tag("figcaption", f"The bound began at {began} this chart.")
     return chart
+
+
+def _shrinking_box(result: Result) -> Markup | None:
+    """The widths of the voltages' bounds by round, and the bounds that began furthest apart."""
+    voltages = [each for each in result.bounds_by_round if each.name.startswith("dU")]
+    if not voltages or len(voltages[0].lower) < 2:
+        return None
+    widths = [list(map(sub, each.upper, each.lower)) for each in voltages]
+    widest = voltages[widths.index(max(widths))]
+    by_round = list(zip(*widths, strict=True))
+
+    def chart(lines: dict[str, Iterable[float]], y_title: str, caption: str) -> Markup:
+        series = [Series(name, list(enumerate(values))) for name, values in lines.items()]
+        drawn = line_chart(series, "Round (0 is the first box)", y_title)
+        return tag("figure", drawn, tag("figcaption", caption))
+
+    part = "along" if widest.name.startswith("dUr") else "across"
+    return chart(
+        {"Widest": map(max, by_round), "Mean": map(fmean, by_round)},
+        "Upper less lower bound (pu)",
+        f"The box has {len(voltages):,} variables: two for the voltage of each load and charger, "
+        "at each operating point.",
+    ) + chart(
+        {"Upper bound": widest.upper, "Lower bound": widest.lower},
+        "Deviation from the base case (pu)",
+        f"The variable that began widest, {widest.name}: the part of that deviation {part} "
+        "the base-case phasor.",
+    )

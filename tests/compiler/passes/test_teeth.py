@@ -20,7 +20,7 @@ FLIPS = [
         "[::2], -1, susceptance",
     ),
     (check_exactness, physics.add_operating_point, "quotient[1::2], 1,", "quotient[1::2], -1,"),
-    (check_exactness, physics.add_operating_point, "law, drawn,", "law, -drawn,"),
+    (check_exactness, physics.add_operating_point, "kcl, drawn,", "kcl, -drawn,"),
     (check_exactness, physics.add_operating_point, "chargers.imag", "-chargers.imag"),
     (check_exactness, physics._add_loads, "coefficient.imag", "-coefficient.imag"),
     (check_exactness, physics._add_choices, "-(end**2)", "end**2"),

@@ -21,14 +21,18 @@ class Positions:
     admittance: Integers  # G + jB of each port
     power: Integers  # P + jQ drawn at each port
     choice: Integers  # a binary for each piece that is a choice
-    current_law: Integers  # rows, as many as `voltage`
+    kcl: Integers  # rows of Kirchhoff's current law, as many as `voltage`
     reading: Integers  # rows that define `phasor`
     quotient: Integers  # rows that define `admittance`
 
+    @property
+    def port_voltage(self) -> Integers:
+        return self.phasor[: len(self.current)]
+
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
-    """The grid in one snapshot, as the passes carry it.
+class PointModel:
+    """The grid at one operating point, as the passes carry it.
 
     Each phasor is measured from its base-case angle, so that its real part is close to its
     magnitude. A port's I, G, B, P and Q are per unit of that port's `scale`, so they are near 1.
@@ -47,7 +51,7 @@ class Snapshot:
     layout: Positions
 
     def write(self, point: Floats, counts: Integers | Floats, voltage: Complexes) -> None:
-        """Fill in this snapshot's variables of the MINLP, from counts and node voltages."""
+        """Fill in this point's variables of the MINLP, from counts and node voltages."""
         phasor = self.readings @ voltage
         port_voltage = phasor[: len(self.scale)]
         magnitude = np.abs(port_voltage)
