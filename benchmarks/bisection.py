@@ -88,10 +88,10 @@ class PlainFeeder:
     def bisect(self, bus: str, share: float, low: float = 0.0, high: float | None = None) -> Array:
         """A load that holds and one that does not, apart by that share or ten times as many kW."""
         while high is None:
-            trial = min(max(2 * low, 16.0), MOST_KW)
-            if self.breaches(bus, trial):
-                high = trial
-            elif (low := trial) == MOST_KW:
+            tried = min(max(2 * low, 16.0), MOST_KW)
+            if self.breaches(bus, tried):
+                high = tried
+            elif (low := tried) == MOST_KW:
                 high = low
         while high - low > share * max(low, 10):
             middle = (low + high) / 2

@@ -33,7 +33,7 @@ def greedy(study: Study, deadline: float) -> Integers:
         )
 
     for option in np.lexsort((siting.opening_cost, -siting.maximum * siting.weight)):
-        if siting.rivals[option] @ counts or time.monotonic() > deadline:
+        if siting.conflicts[option] @ counts or time.monotonic() > deadline:
             continue
         fits, low, high = 0, siting.minimum[option], siting.maximum[option]
         while low <= high:

@@ -30,7 +30,7 @@ def pyomo_model(plan: Plan, stage: str) -> Any:
     It is what `grideco compile --emit` writes: today's feeder, with every station full.
 
         model = pyomo_model(compile_scenario(scenario), "lift")
-        model.z["Station_1_A"].fix(0)
+        model.z["Library_A"].fix(0)
     """
     return to_pyomo(_program(models_of(plan).study.problem, stage), stage)[0]
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,7 +14,6 @@ from grideco.spec.io.text import read_text
 from grideco.spec.spelling import listed, quoted
 
 Kind = TypeVar("Kind", bound=Record)
-_LIST_OF_NUMBERS = re.compile(r"\[\n([-+.,\deE\s]+)\]")  # which is written on one line
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
@@ -28,7 +26,6 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 
 def write_record(record: Record, path: Path) -> None:
     text = json.dumps(record.model_dump(mode="json"), indent=2, allow_nan=False)
-    text = _LIST_OF_NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
     write_atomically(path, text + "\n")
 
 

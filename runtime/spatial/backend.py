@@ -6,8 +6,8 @@ from typing import Protocol
 
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
-from grideco.runtime.spatial.errands import SolverThread
 from grideco.runtime.spatial.feasibility import FeasibilityCheck
+from grideco.runtime.spatial.threads import SolverThread
 
 POLL_SECONDS = 0.1
 
@@ -24,8 +24,8 @@ class Task:
 
 
 @dataclass
-class Standing:
-    """Where a solve stands. The solver's thread writes it and the caller's reads it."""
+class SolverStatus:
+    """How far a solve has come. The solver's thread writes it and the caller's reads it."""
 
     bound: float = float("inf")  # -inf once the program is proven infeasible
     nodes: int = 0
@@ -35,7 +35,7 @@ class Standing:
 class Solver(Protocol):
     """One solve. The constructor loads the task, and raises InputError if it cannot."""
 
-    standing: Standing
+    status: SolverStatus
 
     def __init__(self, task: Task) -> None: ...
 
@@ -44,16 +44,16 @@ class Solver(Protocol):
     def interrupt(self) -> None: ...
 
 
-def supervise(solver: Solver, should_stop: Callable[[Standing], bool]) -> Standing:
+def supervise(solver: Solver, should_stop: Callable[[SolverStatus], bool]) -> SolverStatus:
     """Run a solver on a thread of its own, so that this one sees signals and can stop it."""
     thread = SolverThread(solver.run)
     thread.start()
     try:
-        while not thread.serve(POLL_SECONDS) and not should_stop(solver.standing):
+        while not thread.serve(POLL_SECONDS) and not should_stop(solver.status):
             pass
     finally:
         while not thread.outcome.done():
             solver.interrupt()
             thread.serve(POLL_SECONDS)
     thread.outcome.result()
-    return solver.standing
+    return solver.status

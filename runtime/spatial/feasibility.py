@@ -10,7 +10,7 @@ from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
-from grideco.runtime.spatial.errands import errand
+from grideco.runtime.spatial.threads import on_calling_thread
 
 MOST_REFUSALS = 300  # of plans that only the error bound of the linearised loads lets in
 
@@ -26,7 +26,7 @@ class FeasibilityCheck:
         self.unwatched: list[int] = []  # broken limits that the program lacks
         self.lacks_patterns = False  # whether a plan failed that the program cannot rule out
         self._model, self._problem = model, search.grid.relaxation
-        self._leads = self._refusals = 0
+        self._nodes_seen = self._refusals = 0
         if search.counts is not None:
             self.found.offer(search.counts)
         self._told = self.found.value
@@ -40,7 +40,7 @@ class FeasibilityCheck:
         """Whether the solver should stop, and go on with a larger program."""
         return bool(self.unwatched) or self.lacks_patterns or self.needs_exact_loads
 
-    @errand
+    @on_calling_thread
     def accepts(self, counts: Floats) -> bool:
         """Whether the plan nearest to `counts` is feasible."""
         plan = np.round(counts).astype(np.int64)
@@ -56,14 +56,14 @@ class FeasibilityCheck:
             self.unwatched += self._model.broken_by(point)
         return False
 
-    @errand
+    @on_calling_thread
     def follow(self, counts: Floats) -> None:
         """Repair a node's fractional counts, ever less often as the search goes on."""
-        self._leads += 1
-        if math.isqrt(self._leads) ** 2 == self._leads:
+        self._nodes_seen += 1
+        if math.isqrt(self._nodes_seen) ** 2 == self._nodes_seen:
             repair(self.found, counts)
 
-    @errand
+    @on_calling_thread
     def news(self) -> Floats | None:
         """The point of the best plan, if the solver has not been told of it yet."""
         if self.found.counts is None or self.found.value <= self._told:

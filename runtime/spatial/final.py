@@ -10,7 +10,7 @@ import numpy as np
 from grideco.compiler.algebra.program import Box, Program
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.runtime.search.state import Search, UnsoundBoundError
-from grideco.runtime.spatial.backend import Standing, Task, supervise
+from grideco.runtime.spatial.backend import SolverStatus, Task, supervise
 from grideco.runtime.spatial.feasibility import FeasibilityCheck, exact_point
 from grideco.runtime.spatial.solvers import choose_solver
 from grideco.spec.scenario.solving import SolverSpec
@@ -39,15 +39,15 @@ def solve_globally(model: Condensed, spec: SolverSpec, search: Search) -> dict[s
         backend, solver = choose_solver(spec.backend, _task(model, feasibility, unit, spec, search))
         solves += 1
         report = partial(_report, search, feasibility, unit, search.nodes)
-        standing = supervise(solver, report)
-        report(standing)
+        status = supervise(solver, report)
+        report(status)
         if feasibility.lacks_patterns:
             break
-        if feasibility.unwatched:
-            model = model.watching(feasibility.unwatched)
-        elif feasibility.needs_exact_loads:
+        if feasibility.needs_exact_loads:
             model = replace(model, eliminations=model.exact)
-        elif not standing.is_finished or standing.bound >= TRUSTED_FROM or search.bound <= 0:
+        if feasibility.is_outdated:
+            model = model.watching(feasibility.unwatched)
+        elif not status.is_finished or status.bound >= TRUSTED_FROM or search.bound <= 0:
             break
     return {"backend": backend, "solves": solves}
 
@@ -87,16 +87,16 @@ def with_room(program: Program) -> Program:
 
 
 def _report(
-    search: Search, feasibility: FeasibilityCheck, unit: float, nodes: int, standing: Standing
+    search: Search, feasibility: FeasibilityCheck, unit: float, nodes: int, status: SolverStatus
 ) -> bool:
     """Pass a running solver's plan, bound and nodes on. Returns whether it should stop."""
-    bound = standing.bound  # read first: a plan that arrives meanwhile must be under it
-    search.nodes = nodes + standing.nodes
+    bound = status.bound  # read first: a plan that arrives meanwhile must be under it
+    search.nodes = nodes + status.nodes
     if (counts := feasibility.found.counts) is not None:
         search.offer(counts)
     if bound > -math.inf:
         bound = (bound if abs(bound) > TRUSTED_FROM else TRUSTED_FROM) * unit
         search.tighten(search.value if math.isclose(bound, search.value, rel_tol=SAME) else bound)
-    elif standing.is_finished:
+    elif status.is_finished:
         search.tighten(bound)
     return search.must_stop or feasibility.is_outdated

@@ -11,7 +11,7 @@ from grideco.compiler.algebra.expressions import row_expressions
 from grideco.compiler.algebra.no_good import cut_off
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
-from grideco.runtime.spatial.backend import Standing, Task
+from grideco.runtime.spatial.backend import SolverStatus, Task
 from grideco.spec.diagnostics import Fault, InputError
 
 PARAMETERS = {"NonConvex": 2, "DualReductions": 0, "MIPGapAbs": 0.0, "IntFeasTol": 1e-7}
@@ -22,7 +22,7 @@ class Gurobi:
     """Gurobi, through gurobipy. It cuts off a plan that is not feasible, and starts again."""
 
     def __init__(self, task: Task) -> None:
-        self.standing = Standing()
+        self.status = SolverStatus()
         self._task, self._start = task, task.start
         self._is_interrupted = False
         self._earlier_nodes = 0
@@ -40,9 +40,9 @@ class Gurobi:
             if self._start is not None:
                 self._vector.Start = self._start
             model.optimize(self._observe)
-            self.standing.nodes = self._earlier_nodes = self._earlier_nodes + int(model.NodeCount)
+            self.status.nodes = self._earlier_nodes = self._earlier_nodes + int(model.NodeCount)
             if model.Status == GRB.INFEASIBLE:
-                self.standing.bound, self.standing.is_finished = -math.inf, True
+                self.status.bound, self.status.is_finished = -math.inf, True
             if model.Status != GRB.OPTIMAL:
                 return
             point = np.array(self._vector.X)
@@ -50,8 +50,8 @@ class Gurobi:
             if feasibility is None or feasibility.accepts(point[: feasibility.options]):
                 # Its counts are whole only to a tolerance, but its gap is what it has proved.
                 reached = float(self._task.program.objective @ whole)
-                self.standing.bound = reached + max(model.ObjBound - model.ObjVal, 0.0)
-                self.standing.is_finished = True
+                self.status.bound = reached + max(model.ObjBound - model.ObjVal, 0.0)
+                self.status.is_finished = True
                 return
             self._set_bound(model.ObjBound)
             if feasibility.is_outdated:
@@ -80,7 +80,7 @@ class Gurobi:
         feasibility = self._task.feasibility
         if where == GRB.Callback.MIP:
             self._set_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
-            self.standing.nodes = self._earlier_nodes + int(model.cbGet(GRB.Callback.MIP_NODCNT))
+            self.status.nodes = self._earlier_nodes + int(model.cbGet(GRB.Callback.MIP_NODCNT))
         elif where == GRB.Callback.MIPSOL and feasibility is not None:
             feasibility.accepts(model.cbGetSolution(self._vector[: feasibility.options]))
         elif where == GRB.Callback.MIPNODE and feasibility is not None:
@@ -93,7 +93,7 @@ class Gurobi:
 
     def _set_bound(self, bound: float) -> None:
         if abs(bound) < GRB.INFINITY:
-            self.standing.bound = bound
+            self.status.bound = bound
 
 
 def _add_row(model: Any, lower: float, body: Any, upper: float) -> None:

@@ -10,7 +10,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 
 from grideco.compiler.algebra.expressions import row_expressions
 from grideco.compiler.arrays import Floats
-from grideco.runtime.spatial.backend import Standing, Task
+from grideco.runtime.spatial.backend import SolverStatus, Task
 from grideco.runtime.spatial.feasibility import FeasibilityCheck
 
 PARAMETERS: dict[str, Any] = {
@@ -37,7 +37,7 @@ class Scip:
     """SCIP, through PySCIPOpt."""
 
     def __init__(self, task: Task) -> None:
-        self.standing = Standing()
+        self.status = SolverStatus()
         self._feasibility = task.feasibility
         self._model = model = pyscipopt.Model()
         model.hideOutput()
@@ -69,7 +69,7 @@ class Scip:
         if handler is not None and handler.failure is not None:
             raise handler.failure
         self._read_bound()
-        self.standing.is_finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
+        self.status.is_finished = model.getStatus() in ("optimal", "gaplimit", "infeasible")
 
     def interrupt(self) -> None:
         self._model.interruptSolve()
@@ -77,8 +77,8 @@ class Scip:
     def _read_bound(self) -> None:
         bound = self._model.getDualbound()
         is_infinite = self._model.isInfinity(abs(bound))
-        self.standing.bound = math.copysign(math.inf, bound) if is_infinite else bound
-        self.standing.nodes = self._model.getNTotalNodes()
+        self.status.bound = math.copysign(math.inf, bound) if is_infinite else bound
+        self.status.nodes = self._model.getNTotalNodes()
 
 
 class _PowerFlowHandler(pyscipopt.Conshdlr):  # type: ignore[misc]

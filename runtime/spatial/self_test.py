@@ -98,7 +98,7 @@ def _try_highs() -> str:
 
 def _try_global(backend: str) -> str:
     solver = load_solver(backend, Task(_rectangle()))
-    remark = _expect(supervise(solver, lambda standing: False).bound, 6)
+    remark = _expect(supervise(solver, lambda status: False).bound, 6)
     try:
         load_solver(backend, Task(_rectangle(FEEDER_SIZED)))
     except InputError:

@@ -13,7 +13,7 @@ INSTALL = {
 
 
 def load_solver(backend: str, task: Task) -> Solver:
-    """The solver `backend`, loaded with a task. Raises InputError if it will not take it."""
+    """Load a task into the solver `backend`. Raises InputError if it will not take it."""
     try:
         if backend == "gurobi":
             from grideco.runtime.spatial.gurobi import Gurobi

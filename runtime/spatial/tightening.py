@@ -15,11 +15,11 @@ from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.linear import LinearBounds
-from grideco.runtime.spatial.probes import plan_probes
+from grideco.runtime.spatial.subproblems import plan_subproblems
 from grideco.runtime.spatial.workers import Workers
 from grideco.spec.scenario.solving import SolverSpec
 
-PROBES_FOR_A_WORKER = 100  # fewer do not repay the start of a process
+SUBPROBLEMS_FOR_A_WORKER = 100  # fewer do not repay the start of a process
 NEW_LIMITS_A_ROUND = 8
 TIME_SHARE = 0.4  # of the time left; the rest is kept for the final solve
 REPORT_EVERY = 100
@@ -67,14 +67,16 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
     def must_stop() -> bool:
         return search.must_stop or search.seconds_left < kept_seconds
 
-    count = spec.workers or min(usable_cores(), 2 * len(filtered) // PROBES_FOR_A_WORKER)
+    count = spec.workers or min(usable_cores(), 2 * len(filtered) // SUBPROBLEMS_FOR_A_WORKER)
     with closing(Workers(min(count, len(filtered)))) as workers:
         for number in range(1, spec.sbt.max_rounds + 1):
             _bound_objective(relaxation, spec.sbt.integrality, search, must_stop)
             if must_stop() or search.bound == -np.inf:
                 return
             cut = replace(model, floor=search.value)
-            narrowed, solved = _probe(cut, workers, spec.sbt.integrality, must_stop, search, number)
+            narrowed, solved = _one_round(
+                cut, workers, spec.sbt.integrality, must_stop, search, number
+            )
             if narrowed is None:
                 search.tighten(-np.inf)  # a fault if there is an incumbent, and reported as one
                 return
@@ -89,7 +91,7 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
 def _bound_objective(
     relaxation: Relaxation, integrality: bool, search: Search, must_stop: Callable[[], bool]
 ) -> None:
-    """The relaxation's optimum is a bound, and its counts are a lead to a better incumbent."""
+    """The relaxation's optimum is a bound, and its counts may repair to a better plan."""
     program = relaxation.program
     unit = float(np.abs(program.objective).max()) or 1.0
     bound, point = LinearBounds(program, integrality, must_stop).minimise(-program.objective / unit)
@@ -98,7 +100,7 @@ def _bound_objective(
         repair(search, point[relaxation.source.source.counts])
 
 
-def _probe(
+def _one_round(
     model: Condensed,
     workers: Workers,
     integrality: bool,
@@ -107,7 +109,7 @@ def _probe(
     number: int,
 ) -> tuple[Condensed | None, int]:
     """One round. Returns the model in its new box, and how many subproblems were solved."""
-    shares = plan_probes(Relaxation(model), integrality, len(workers))
+    shares = plan_subproblems(Relaxation(model), integrality, len(workers))
     total = sum(len(share.variables) for share in shares)
     lower, upper = (side.copy() for side in model.box)
     broken: list[int] = []

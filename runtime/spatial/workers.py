@@ -15,7 +15,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 
 from grideco.runtime.processes import ONE_THREAD
-from grideco.runtime.spatial.probes import Probed, Probes, run_probes
+from grideco.runtime.spatial.subproblems import NewBound, Subproblems, solve_subproblems
 
 POLL_SECONDS = 0.05
 
@@ -32,9 +32,11 @@ class Workers:
     def __len__(self) -> int:
         return max(len(self._processes), 1)
 
-    def run(self, shares: Sequence[Probes], must_stop: Callable[[], bool]) -> Iterator[Probed]:
+    def run(
+        self, shares: Sequence[Subproblems], must_stop: Callable[[], bool]
+    ) -> Iterator[NewBound]:
         """Answers as they come, for one share to each worker. Read them all, or close."""
-        answers: queue.SimpleQueue[Probed | Probes | None] = queue.SimpleQueue()
+        answers: queue.SimpleQueue[NewBound | Subproblems | None] = queue.SimpleQueue()
         for process, share in zip(self._processes, shares, strict=False):
             threading.Thread(target=_relay, args=(process, share, answers), daemon=True).start()
         left_over, busy = list(shares[len(self._processes) :]), len(self._processes)
@@ -43,14 +45,14 @@ class Workers:
                 answer = answers.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
-            if isinstance(answer, Probed):
+            if isinstance(answer, NewBound):
                 yield answer
                 continue
             busy -= 1
             if answer is not None:
                 left_over.append(answer)
         for share in left_over:
-            yield from run_probes(share, must_stop)
+            yield from solve_subproblems(share, must_stop)
 
     def close(self) -> None:
         for process in self._processes:
@@ -75,8 +77,8 @@ def _spawn() -> subprocess.Popen[bytes]:
 
 def _relay(
     process: subprocess.Popen[bytes],
-    share: Probes,
-    answers: queue.SimpleQueue[Probed | Probes | None],
+    share: Subproblems,
+    answers: queue.SimpleQueue[NewBound | Subproblems | None],
 ) -> None:
     """Pass on a worker's answers and then None. If the worker dies, hand its share back."""
     assert process.stdin is not None and process.stdout is not None
@@ -96,7 +98,7 @@ def _serve() -> None:
     with os.fdopen(os.dup(1), "wb") as answers, contextlib.suppress(EOFError):
         os.dup2(2, 1)  # whatever a library prints must stay out of the answers
         while True:
-            for answer in run_probes(pickle.load(sys.stdin.buffer), lambda: False):
+            for answer in solve_subproblems(pickle.load(sys.stdin.buffer), lambda: False):
                 pickle.dump(answer, answers)
                 answers.flush()
 

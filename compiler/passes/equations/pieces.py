@@ -1,4 +1,4 @@
-"""The pieces of the load laws that the voltage limits leave possible."""
+"""The pieces of the load models that the voltage limits leave possible."""
 
 from dataclasses import dataclass
 
@@ -29,7 +29,7 @@ class Pieces:
         return np.asarray((first | above) & (last | below))
 
     def power(self, port_magnitude: Floats) -> Complexes:
-        """What each piece's law gives at its port's voltage."""
+        """What each piece draws at its port's voltage."""
         magnitude = port_magnitude[self.port, None]
         return np.asarray((self.coefficients * magnitude**self.exponents).sum(axis=1))
 

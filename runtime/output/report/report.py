@@ -209,15 +209,15 @@ def _shrinking_box(result: Result) -> Markup | None:
         drawn = line_chart(series, "Round (0 is the first box)", y_title)
         return tag("figure", drawn, tag("figcaption", caption))
 
-    part = "along" if widest.name.startswith("dUr") else "across"
+    part = "in line with" if widest.name.startswith("dUr") else "at right angles to"
     return chart(
         {"Widest": map(max, by_round), "Mean": map(fmean, by_round)},
-        "Upper less lower bound (pu)",
+        "Width between the bounds (pu)",
         f"The box has {len(voltages):,} variables: two for the voltage of each load and charger, "
         "at each operating point.",
     ) + chart(
         {"Upper bound": widest.upper, "Lower bound": widest.lower},
         "Deviation from the base case (pu)",
-        f"The variable that began widest, {widest.name}: the part of that deviation {part} "
-        "the base-case phasor.",
+        f"The variable that began widest is {widest.name}. It is the part of a voltage's deviation "
+        f"that lies {part} its base-case phasor.",
     )

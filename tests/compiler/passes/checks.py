@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from grideco.compiler.algebra.program import Box
 from grideco.compiler.algebra.separation import separate
 from grideco.compiler.passes import relax
+from grideco.compiler.passes.reduction import condense
 from tests.support.bilinear import deviation_of, flows
 from tests.support.enumeration import allowed_plans, worst_excess
 
@@ -42,6 +44,23 @@ def check_exactness(problem):
         counts_back, voltages_back = minlp.back(returned)
         assert np.array_equal(counts_back, counts)
         assert np.abs(np.subtract(voltages_back, voltages)).max() < 1e-12
+
+
+def check_linear_loads(problem):
+    """In the smallest box around the feasible plans, the linearised loads still hold them all."""
+    deviation = deviation_of(problem)
+    plans = (each for each in allowed_plans(problem.siting) if worst_excess(problem, each) <= 0)
+    points = np.array([deviation.point_of(counts, flows(problem, counts)) for counts in plans])
+    if not len(points):
+        return None
+    exact = condense.apply(deviation, Box(points.min(axis=0) - 1e-12, points.max(axis=0) + 1e-12))
+    linear = exact.with_linear_loads()
+    for point in points:
+        assert linear.program.residual(linear.forward(point)) < EXACT
+        for at, elimination in zip(deviation.points, linear.eliminations, strict=True):
+            estimate = elimination.constant + elimination.transfer @ point[elimination.currents]
+            assert np.all(np.abs(point[at.layout.phasor] - estimate) <= elimination.error + EXACT)
+    return linear
 
 
 def check_containment(problem):

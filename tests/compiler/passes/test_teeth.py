@@ -8,8 +8,8 @@ import pytest
 from grideco.compiler.algebra import envelopes, intervals
 from grideco.compiler.passes import decompose, lift
 from grideco.compiler.passes.equations import physics
-from grideco.compiler.passes.reduction import elimination, thinning
-from tests.compiler.passes.checks import check_containment, check_exactness
+from grideco.compiler.passes.reduction import elimination, linear_loads, thinning
+from tests.compiler.passes.checks import check_containment, check_exactness, check_linear_loads
 from tests.support.random_cases import Case
 
 FLIPS = [
@@ -36,6 +36,10 @@ FLIPS = [
     (check_containment, intervals._by_rows, "room[row] + least", "room[row] - least"),
     (check_containment, elimination.eliminate, "-drawn", "drawn"),
     (check_containment, thinning.tie_admittances, "ties, -ratio", "ties, ratio"),
+    (check_linear_loads, envelopes.linearise, "-b, -a]", "b, -a]"),
+    (check_linear_loads, envelopes.linearise, "(1 - p) * a**p", "(p - 1) * a**p"),
+    (check_linear_loads, linear_loads.without_loads, ") - coupling", ") + coupling"),
+    (check_linear_loads, linear_loads.without_loads, "+ np.abs(weights) @ error", ""),
 ]
 
 
@@ -45,6 +49,7 @@ def problem():
     problem = case.study().problem
     check_exactness(problem)
     check_containment(problem)
+    assert check_linear_loads(problem).has_linear_loads
     return problem
 
 

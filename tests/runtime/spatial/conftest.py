@@ -1,6 +1,6 @@
 import pytest
 
-from grideco.runtime.spatial import feasibility, strategy, tightening
+from grideco.runtime.spatial import feasibility, start, strategy, tightening
 from tests.support.examples import SMALL, study_of
 
 
@@ -12,8 +12,9 @@ def small():
 
 @pytest.fixture(scope="class")
 def unaided():
-    """No plan comes from repair, so the solver must find the optimum as well as prove it."""
+    """No plan comes from a heuristic, so the solver must find the optimum as well as prove it."""
     with pytest.MonkeyPatch.context() as patch:
         for module in (feasibility, strategy, tightening):
-            patch.setattr(module, "repair", lambda search, trial: None)
+            patch.setattr(module, "repair", lambda search, counts: None)
+        patch.setattr(start, "find_first_plan", lambda box, search: None)
         yield

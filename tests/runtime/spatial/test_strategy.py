@@ -104,8 +104,8 @@ def test_no_solver_finds_a_feasible_plan_infeasible_once_its_counts_are_fixed(ba
     for plan in enumerate_plans(problem)[-3:].astype(float):
         box = program.box.within(np.arange(len(plan)), Box(plan, plan))
         solver = load_solver(backend, Task(replace(program, box=box), threads=1))
-        standing = supervise(solver, lambda standing: standing.nodes > 0)
-        assert standing.bound >= problem.siting.objective(plan) - 1e-9
+        status = supervise(solver, lambda status: status.nodes > 0)
+        assert status.bound >= problem.siting.objective(plan) - 1e-9
 
 
 @pytest.mark.parametrize("has_ipopt", [True, False])
@@ -139,7 +139,7 @@ def test_a_bound_below_a_verified_plan_is_a_fault(small, monkeypatch):
 
     def read_too_low(solver):
         read(solver)
-        solver.standing.bound *= 0.9
+        solver.status.bound *= 0.9
 
     monkeypatch.setattr(scip.Scip, "_read_bound", read_too_low)
     with pytest.raises(UnsoundBoundError):

@@ -7,7 +7,7 @@ import pytest
 
 from grideco.compiler.passes import relax
 from grideco.runtime.spatial import workers as module
-from grideco.runtime.spatial.probes import plan_probes
+from grideco.runtime.spatial.subproblems import plan_subproblems
 from grideco.runtime.spatial.workers import Workers
 from tests.support.bilinear import deviation_of
 from tests.support.examples import SMALL
@@ -27,7 +27,7 @@ print(result.status, result.chargers, result.details["sbt"]["rounds"][0]["worker
 
 @pytest.fixture(scope="module")
 def shares(small):
-    return plan_probes(relax.apply(deviation_of(small)), False, 2)
+    return plan_subproblems(relax.apply(deviation_of(small)), False, 2)
 
 
 def bounds(workers, shares):
@@ -38,7 +38,7 @@ def test_workers_find_this_processs_bounds_even_after_one_dies(shares, monkeypat
     expected = bounds(Workers(1), shares)
     with closing(Workers(2)) as workers:
         with monkeypatch.context() as patch:
-            patch.setattr(module, "run_probes", None)  # so that nothing can be solved here
+            patch.setattr(module, "solve_subproblems", None)  # so that nothing can be solved here
             assert bounds(workers, shares) == pytest.approx(expected)
         workers._processes[0].kill()
         assert bounds(workers, shares) == pytest.approx(expected)

@@ -17,7 +17,7 @@ NEAR = 0.03  # likewise
 
 
 @dataclass(frozen=True, eq=False)
-class Probes:
+class Subproblems:
     """Minimise each row of `costs` over a relaxation, in turn.
 
     Each bounds a variable of the deviation form, by sign · variable ≥ cost · y + offset.
@@ -33,7 +33,7 @@ class Probes:
     widths: Floats
 
 
-class Probed(NamedTuple):
+class NewBound(NamedTuple):
     """sign · variable ≥ bound."""
 
     variable: int
@@ -42,31 +42,31 @@ class Probed(NamedTuple):
     point: Floats | None
 
 
-def run_probes(probes: Probes, must_stop: Callable[[], bool]) -> Iterator[Probed]:
-    """One answer for each probe, with no LP where that could gain little.
+def solve_subproblems(share: Subproblems, must_stop: Callable[[], bool]) -> Iterator[NewBound]:
+    """One answer for each subproblem, with no LP where that could gain little.
 
     No bound can pass an earlier solution. So one that a solution has touched stays as it is, and
     one from the last LP's multipliers will do if it comes near to a solution.
     """
-    solver = LinearBounds(probes.relaxation, probes.integrality, must_stop)
-    reached = np.where(probes.widths > 0, np.inf, probes.present)
-    for turn, (variable, sign) in enumerate(zip(probes.variables, probes.signs, strict=True)):
+    solver = LinearBounds(share.relaxation, share.integrality, must_stop)
+    reached = np.where(share.widths > 0, np.inf, share.present)
+    for turn, (variable, sign) in enumerate(zip(share.variables, share.signs, strict=True)):
         if must_stop():
             return
-        bound, point, width = -np.inf, None, probes.widths[turn]
-        if reached[turn] > probes.present[turn] + AT_BOUND * width:
-            cost, offset = probes.costs[[turn]].toarray()[0], probes.offsets[turn]
+        bound, point, width = -np.inf, None, share.widths[turn]
+        if reached[turn] > share.present[turn] + AT_BOUND * width:
+            cost, offset = share.costs[[turn]].toarray()[0], share.offsets[turn]
             bound = solver.without_solving(cost) + offset
             if bound < reached[turn] - NEAR * width:
                 unit = np.abs(cost).max() or 1.0
                 least, point = solver.minimise(cost / unit)
                 bound = least * unit + offset
         if point is not None:
-            reached = np.minimum(reached, probes.costs @ point + probes.offsets)
-        yield Probed(int(variable), sign, bound, point)
+            reached = np.minimum(reached, share.costs @ point + share.offsets)
+        yield NewBound(int(variable), sign, bound, point)
 
 
-def plan_probes(relaxation: Relaxation, integrality: bool, shares: int) -> list[Probes]:
+def plan_subproblems(relaxation: Relaxation, integrality: bool, shares: int) -> list[Subproblems]:
     """Both bounds of each count, each port's voltage and each watched one, split into shares."""
     model, width = relaxation.source, len(relaxation.program.objective)
     # Over the relaxation's y, the variables of the deviation form are rows·y + constant ± error.
@@ -95,7 +95,7 @@ def plan_probes(relaxation: Relaxation, integrality: bool, shares: int) -> list[
     lower, upper = model.box.take(variables)
     present, widths = np.where(signs > 0, lower, -upper), upper - lower
     return [
-        Probes(
+        Subproblems(
             relaxation.program,
             integrality,
             variables[share],

@@ -18,33 +18,37 @@ Answer = TypeVar("Answer")
 
 
 class SolverThread(threading.Thread):
+    """Runs a solver, and queues the calls that its callbacks hand back."""
+
     def __init__(self, solve: Callable[[], None]) -> None:
         super().__init__(daemon=True)
         self.outcome = Future[None]()
-        self.errands = SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
+        self.requests = SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
         self._solve = solve
 
     def run(self) -> None:
         with suppress(BaseException):
             _settle(self.outcome, self._solve)
-        self.errands.put(None)
+        self.requests.put(None)
 
     def serve(self, seconds: float) -> bool:
-        """Run its errands for that long. Returns whether it has ended."""
+        """Do the work that it hands back for that long. Returns whether it has ended."""
         end = time.monotonic() + seconds
         with suppress(Empty):
-            while (left := end - time.monotonic()) > 0 and (due := self.errands.get(timeout=left)):
+            while (left := end - time.monotonic()) > 0 and (due := self.requests.get(timeout=left)):
                 _settle(*due)
         return self.outcome.done()
 
 
-def errand(work: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+def on_calling_thread(work: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Make a function run on the thread that started the solver, when a solver calls it."""
+
     @wraps(work)
     def handed_back(*arguments: Arguments.args, **named: Arguments.kwargs) -> Answer:
         if not isinstance(thread := threading.current_thread(), SolverThread):
             return work(*arguments, **named)
         answer = Future[Answer]()
-        thread.errands.put((answer, partial(work, *arguments, **named)))
+        thread.requests.put((answer, partial(work, *arguments, **named)))
         return answer.result()
 
     return handed_back
