@@ -40,8 +40,13 @@ def continuity_box(model: Deviation, most: Integers, search: Search) -> Box:
         safe_sectors(point.under((most > 0).astype(float)), problem.siting, most, plain)
         for point in project.apply(problem).points
     ]
-    for at, pattern in zip(model.points, search.grid.patterns, strict=True):
-        if (safe := found[pattern.snapshot]) is None:
+    # The model has the snapshots first, and then every pattern but the first of each snapshot.
+    snapshots, others = range(len(found)), [each.snapshot for each in search.grid.patterns]
+    for snapshot in snapshots:
+        others.remove(snapshot)
+    for at, snapshot in zip(model.points, [*snapshots, *others], strict=True):
+        assert at.network is problem.points[snapshot].network
+        if (safe := found[snapshot]) is None:
             continue
         low, high, angles = safe[0].low, safe[0].high, np.array([safe[0].behind, safe[0].ahead])
         real, cosine = at.layout.port_voltage[::2], np.cos(np.abs(angles).max(axis=0))

@@ -1,16 +1,16 @@
 """What the paper's strategies take from the default one, and that they can do without it."""
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from grideco.compiler.algebra.program import Box
 from grideco.compiler.passes.reduction import condense
+from grideco.runtime.checks.occupancy.patterns import Pattern
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.search.certify import search_until_certified
 from grideco.runtime.search.state import Search, UnsoundBoundError
-from grideco.runtime.spatial import feasibility, start, strategy
+from grideco.runtime.spatial import backend, feasibility, start, strategy
 from grideco.runtime.spatial.final import solve_globally
 from grideco.runtime.spatial.tightening import box_widths
 from grideco.spec.scenario.solving import SolverSpec
@@ -20,20 +20,24 @@ from tests.runtime.checks.occupancy.support import (
     safe_case,
     solved,
 )
+from tests.runtime.checks.occupancy.test_optimum import by_the_papers_method
 from tests.support.bilinear import deviation_of, flows, run
 from tests.support.enumeration import best_objective, enumerate_plans
 
 
 def first_box(problem):
-    search = Search(problem)
+    """The first snapshot has patterns before the others join, as when an hour is added."""
+    first = Search(replace(problem, points=problem.points[:1]))
+    first.grid.patterns.append(Pattern(0, np.arange(len(problem.siting)) % 2.0))
+    search = Search(problem, grid=first.grid.extended(problem))
     most = start.offer_first_plans(search)
     deviation = deviation_of(search.grid.relaxation)
     return search, deviation, start.continuity_box(deviation, most, search)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 5])
-def test_the_first_box_holds_every_safe_plan_under_every_pattern(seed):
-    problem = safe_case(seed, most_plans=100, edges=False).study().problem
+@pytest.mark.parametrize(("seed", "snapshots"), [(1, 0), (2, 2), (3, 0), (5, 2)])
+def test_the_first_box_holds_every_safe_plan_under_every_pattern(seed, snapshots):
+    problem = safe_case(seed, most_plans=100, edges=False, snapshots=snapshots).study().problem
     search, deviation, box = first_box(problem)
     plans = enumerate_plans(problem)
     assert len(plans) and search.counts is not None
@@ -65,19 +69,19 @@ class TestUnaided:
         monkeypatch.setattr(start, "most_alone", lambda search, most: most)
         monkeypatch.setattr(start, "safe_sectors", lambda *_: None)
         monkeypatch.delattr(Region, "maximise")  # every bound of the default strategy needs it
-        search = Search(problem)
-        search_until_certified(search, partial(run, problem, "s-miblp", sbt={"max_rounds": 1}))
+        search = by_the_papers_method(problem, "s-miblp", sbt={"max_rounds": 1})
         assert_is_the_safe_optimum(search)
         assert search.value == pytest.approx(default.value, rel=2e-6)
 
     def test_the_exact_loads_return_when_the_linearised_ones_let_plans_in(self, monkeypatch):
-        problem = safe_case(1, occupancy="full", most_plans=100, edges=False).study().problem
+        problem = safe_case(2, occupancy="full", most_plans=100, edges=False).study().problem
         linear = condense.apply(deviation_of(problem)).with_linear_loads()
         assert linear.has_linear_loads
         for elimination in linear.eliminations:
             elimination.error[:] = 1.0
         checked, check = [], feasibility.FeasibilityCheck.__init__
         monkeypatch.setattr(feasibility, "MOST_REFUSALS", 0)
+        monkeypatch.setattr(backend, "POLL_SECONDS", 1e-4)  # so it looks after every power flow
         monkeypatch.setattr(
             feasibility.FeasibilityCheck,
             "__init__",
