@@ -216,7 +216,7 @@ def _extract(
         cut_offs=tuple(cut_offs),
         automatic=frozenset(controls.automatic),
         pinned=frozenset(controls.pinned),
-        generation=generation_in(loads),
+        generation=generation_in(engine, loads),
         bands={names.element(one.name): one.band for one in reversed(loads)},
         draws=draws,
         unrated_lines=unrated,

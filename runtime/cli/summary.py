@@ -7,6 +7,7 @@ from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.stress.suite import Stressed
 from grideco.runtime.checks.verification.siting import by_station, cost_of, objective_of
 from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.purchases import (
@@ -112,8 +113,7 @@ def show_verification(
     stations: Mapping[Option, int],
     verification: Verification,
     occupancy: Occupancy,
-    tests: Sequence[StressTest],
-    cautions: Sequence[Caution],
+    stressed: Stressed,
     *,
     is_whole: bool = True,
 ) -> None:
@@ -122,6 +122,7 @@ def show_verification(
     `is_whole` says whether it was put to every hour of any profile.
     """
     scenario, violations = study.scenario, verification.violations
+    tests, cautions = stressed.tests, stressed.cautions
     if stations:
         show_stations(scenario, list(describe_stations(study, stations)))
     show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))

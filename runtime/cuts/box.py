@@ -51,7 +51,7 @@ class CountBox:
         return np.asarray((self.most > 0) & ~self.must_open)
 
     def settled(self, siting: Siting) -> "CountBox":
-        """This box with the rivals of open options closed. Raises if it holds no plan."""
+        """This box less the options that conflict with an open one. Raises if it is empty."""
         conflicts = siting.conflicts[self.must_open].sum(axis=0) - (
             self.must_open & siting.conflicts.diagonal()
         )

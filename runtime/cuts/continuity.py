@@ -125,13 +125,11 @@ class _EveryPattern(Separator):
         steps = slopes[:, stations] * counts[stations] / 2
         floor = np.where(self._is_used[:, quantities], np.inf, 0.0)
         middle = base.phasor[quantities] + steps.sum(axis=1)
-        strain = worst_vertices(self._limits.on(quantities), middle, steps, floor)
-        rises = np.maximum((np.conj(strain.normal)[:, None] * slopes[strain.quantity]).real, 0)
-        strain = strain[distinct(rises, strain.excess)]
-        vertex = middle[strain.quantity] + (steps[strain.quantity] * np.sign(strain.rises)).sum(
-            axis=1
-        )
-        return self._cuts(region, strain.side, quantities[strain.quantity], vertex)
+        worst = worst_vertices(self._limits.on(quantities), middle, steps, floor)
+        rises = np.maximum((np.conj(worst.normal)[:, None] * slopes[worst.quantity]).real, 0)
+        worst = worst[distinct(rises, worst.excess)]
+        vertex = middle[worst.quantity] + (steps[worst.quantity] * np.sign(worst.rises)).sum(axis=1)
+        return self._cuts(region, worst.side, quantities[worst.quantity], vertex)
 
     def _cuts(
         self, region: Region, side: Integers, quantities: Integers, phasor: Complexes

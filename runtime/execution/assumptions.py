@@ -57,7 +57,8 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     if any(snapshot.feeder.generation for snapshot in study.snapshots):
         yield (
             "Generation and storage give their output whenever the stations draw, unless a "
-            "generation scale or a shape says otherwise. A battery never runs out."
+            "generation scale or a shape says otherwise. A battery never runs out, and inverter "
+            "controls do not act."
         )
     if any(site.existing for site in study.sites):
         yield "The sites' existing chargers are not among those loads, and stay on their own buses."

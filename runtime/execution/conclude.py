@@ -7,7 +7,6 @@ from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed, stress
-from grideco.runtime.checks.verification.cautions import cautions
 from grideco.runtime.checks.verification.occupancies import Occupancies
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of
@@ -18,7 +17,7 @@ from grideco.runtime.execution.cross_check import contradiction, disagreement
 from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
 from grideco.runtime.result.explanation import Diagnosis, Explanation
-from grideco.runtime.result.verification import Caution, Verification
+from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
 
 
@@ -39,7 +38,6 @@ class Conclusion:
     verification: Verification = field(default_factory=lambda: Verification(passed=False))
     assessment: Assessment | None = None
     stressed: Stressed = field(default_factory=Stressed)
-    cautions: tuple[Caution, ...] = ()
     residuals: dict[str, float] = field(default_factory=dict)
     explanation: Explanation | None = None
     diagnosis: Diagnosis | None = None
@@ -84,7 +82,6 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
         disprove(
             disagreement(study, found.difference) or contradiction(study, search, counts, simulator)
         )
-        end.cautions = tuple(cautions(plan, found.cases, simulator))
         search.begin("stress")
         bench = Bench(plan, found.cases, simulator, deadline(math.inf, search.interrupt.is_set))
         end.stressed = stress(bench)

@@ -16,10 +16,11 @@ from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
+from grideco.spec.diagnostics import Notice
 
 _JUMP = (
-    "a load's law jumps near the best plan's voltages, and OpenDSS settles on the side that breaks "
-    "a limit; "
+    "a load changes its model near the best plan's voltages, and OpenDSS settles on the side that "
+    "breaks a limit; "
 )
 RETREATED = _JUMP + "this is a smaller plan that it confirms, and the gap counts the difference"
 WITHHELD = _JUMP + "no smaller plan was found that it confirms and that meets the demand"
@@ -38,6 +39,7 @@ def confirm(
     verification = verify_plan(study, stations_of(study, best.counts), simulator)
     if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
         return verification, ()
+    advice = _nearest_jump(study, best.counts)
     with suppress(UndecidedError):
         for counts in filter(search.is_feasible, _smaller_plans(siting, best.counts)):
             second, hours = verify_plan(study, stations_of(study, counts), simulator), best.hours
@@ -48,9 +50,22 @@ def confirm(
             if second.passed and not (hours and hours.failing):
                 value = siting.objective(counts)
                 search.fall_back_on(replace(best, counts=counts, value=value, hours=hours))
-                return second, (RETREATED,)
+                return second, (RETREATED, advice)
     search.fall_back_on(None)
-    return Verification(passed=False), (WITHHELD,)
+    return Verification(passed=False), (WITHHELD, advice)
+
+
+def _nearest_jump(study: Study, counts: Integers) -> Notice:
+    """A warning that names the load whose voltage, with the plan, is nearest to a jump."""
+    nearest = []
+    for snapshot in study.snapshots:
+        network, loads = snapshot.point.network, snapshot.point.network.loads
+        volts = np.abs(network.incidence @ snapshot.point.power_flow(counts))[loads.port]
+        apart = np.where(loads.jumps != 0, np.abs(loads.edges - volts[:, None]), np.inf).min(axis=1)
+        nearest.append((apart.min(), loads.names[apart.argmin()]))
+    load = min(nearest)[1]
+    words = f"{study.snapshots[0].feeder.describe_jump(load)}, and the plan sits near one of those"
+    return Notice(f"{words}; lower its vminpu, or raise its vmaxpu", "load_model_jump", [load])
 
 
 def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:

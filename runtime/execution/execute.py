@@ -28,7 +28,7 @@ from grideco.runtime.execution.view import describe_view
 from grideco.runtime.result.models import Moment, NoticeRecord, Result, StageRun, Stop
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.search.state import Progress, Search, relative_gap
-from grideco.spec.diagnostics import Notice, coded
+from grideco.spec.diagnostics import coded
 from grideco.spec.scenario.solving import Status
 
 _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early
@@ -73,7 +73,7 @@ def execute(
         *coded("search", [*study.warnings, *end.warnings]),
         *coded("demand", unmet),
         *coded("crosses_limit", crossing_warnings(plan.scenario, profile)),
-        *(Notice(each.message, each.name) for each in end.stressed.tests if not each.holds),
+        *end.stressed.warnings(has_profile=profile is not None),
     )
     return Result(
         version=1,
@@ -93,7 +93,7 @@ def execute(
         verification=end.verification,
         occupancy=found.occupancy if found else Occupancy(mode=plan.scenario.occupancy),
         stress_tests=end.stressed.tests,
-        cautions=end.cautions,
+        cautions=end.stressed.cautions,
         nodes=search.nodes,
         seconds=sum(compiled.seconds.values()) + time.monotonic() - started,
         held_limits=() if ignoring else moved,

@@ -8,7 +8,9 @@ from grideco.compiler.plan.models import Record
 from grideco.runtime.result.names import KindName, RuleName
 
 StressName = Literal["controls_acting", "one_phase", "generation_off"]
-CautionKind = Literal["newly_broken", "worsened", "overloaded", "forecast", "unrated"]
+CautionKind = Literal[
+    "newly_broken", "worsened", "overloaded", "forecast", "unrated", "no_generation"
+]
 _IF_LIMITED = "Null unless the scenario limits it."
 _IN_USE = "The sites whose stations draw power. Null where every station is full."
 
@@ -108,7 +110,8 @@ class Caution(Record):
         "they are past a voltage limit with no chargers, and the plan takes them further. "
         "`overloaded`: they are past their loading limit with no chargers, and feed a station. "
         "`forecast`: they break a limit because the load is scaled up. `unrated`: no line that "
-        "feeds these sites has a rating."
+        "feeds these sites has a rating. `no_generation`: with generation off they are past a "
+        "limit that the stress test eased."
     )
     elements: tuple[str, ...] = Field(description="The buses, lines, transformers or sites.")
     message: str

@@ -45,8 +45,8 @@ def split_total(node: Node, region: Region, rounded: float, incumbent: float) ->
 
 
 def split_load_model(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
-    """Split a port's voltage at the edge of a load law, if not knowing the law's piece is what
-    lets a broken limit pass. No nodes means no such split.
+    """Split a port's voltage at the edge of a load model, if not knowing which side it is on is
+    what lets a broken limit pass. No nodes means no such split.
     """
     for index, (expansion, grid) in enumerate(zip(expansions, node.grids, strict=True)):
         quantity, excess, _ = _most_broken(expansion, node)
@@ -55,15 +55,15 @@ def split_load_model(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
             continue
         direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
         departure = expansion.load_models.within(sectors.low, sectors.high).departure
-        doubt = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * departure
+        error = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * departure
         inside = (loads.edges >= sectors.low[loads.port, None]) & (
             loads.edges < sectors.high[loads.port, None]
         )
         load, piece = np.nonzero(inside)
-        # Where very many ports share the doubt, only a narrower box removes it.
-        if len(load) and WORTHWHILE * excess < doubt.sum() < FEW_PORTS * doubt.max():
+        # Where very many ports share the error bound, only a narrower box removes it.
+        if len(load) and WORTHWHILE * excess < error.sum() < FEW_PORTS * error.max():
             ports, edges = loads.port[load], loads.edges[load, piece]
-            best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), doubt[ports]))[-1]
+            best = np.lexsort((-np.abs(edges - sectors.magnitude[ports]), error[ports]))[-1]
             before, after = node.grids[:index], node.grids[index + 1 :]
             parts = grid.split(int(ports[best]), float(edges[best]))
             return [replace(node, grids=(*before, part, *after)) for part in parts]

@@ -1,4 +1,4 @@
-"""Turning a trial plan into a feasible one. Nothing here bears on a proof."""
+"""Turning a candidate plan into a feasible one. Nothing here bears on a proof."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ from grideco.runtime.checks.occupancy.estimate import estimate_at
 from grideco.runtime.search.state import Search
 
 CORRECTIONS = 10
-BACKOFF = 0.8  # of every count, where the tangents ask for far more: they cannot see a jump
+BACKOFF = 0.8  # of every count, where the estimate asks for far more: it cannot see a jump
 GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 
 
@@ -26,15 +26,15 @@ def repair(search: Search, candidate: Floats | Integers, options: Flags | bool =
     if options is not True:
         siting = replace(siting, maximum=siting.maximum * options)
     counts = _rounded(siting, np.asarray(candidate, dtype=float))
-    tangents = None
+    estimate = None
     for attempt in range(CORRECTIONS):
-        earlier = tangents if attempt % 3 else None
+        earlier = estimate if attempt % 3 else None
         solve = partial(estimate_at, search.grid, earlier=earlier, options=options)
-        carried, tangents = halve_until_solved(counts, solve)
+        carried, estimate = halve_until_solved(counts, solve)
         if not np.array_equal(carried, counts):
             counts = _rounded(siting, carried.astype(float))
             continue
-        excess, slopes = tangents.excess, tangents.slopes
+        excess, slopes = estimate.excess, estimate.slopes
         holds = excess.max() <= LIMIT_TOLERANCE
         patterns = len(search.grid.patterns)
         if holds and not search.offer(counts) and len(search.grid.patterns) > patterns:
@@ -125,8 +125,8 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
         fits = (over[near, None] + change * step[options] <= 0).all(axis=0)
         if not fits.any():
             return counts
-        strain = (change / np.maximum(-over[near], 1e-3)[:, None]).max(axis=0, initial=1e-3)
-        merit = siting.weight[options] / strain
+        usage = (change / np.maximum(-over[near], 1e-3)[:, None]).max(axis=0, initial=1e-3)
+        merit = siting.weight[options] / usage
         if siting.least_cost:
             merit = needed[:, options].sum(axis=0) / (price[options] + 1e-12)
         is_wanted = needed[1:, options].any(axis=0)

@@ -32,13 +32,15 @@ def look_for_plans(search: Search, _failed: Integers | None = None) -> None:
 
 
 def find_first_plan(box: CountBox, search: Search) -> None:
-    """Follow the grid's tangents from the base case, for as long as they lead to better plans."""
-    tangents, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
+    """Follow linear estimates of the grid from the base case, for as long as they lead to better
+    plans.
+    """
+    estimate, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
     for _ in range(ROUNDS):
         before = search.value
         if search.wants_any_plan and search.best:
             return
-        if (candidate := tangents.best_near(at)) is None:
+        if (candidate := estimate.best_near(at)) is None:
             return
         if not search.offer(candidate):
             search.grid.learn_from(candidate)
@@ -53,10 +55,10 @@ def find_first_plan(box: CountBox, search: Search) -> None:
 def improve(search: Search, candidate: Integers, box: CountBox) -> None:
     """Offer the best feasible plan that can be found in `box`, near `candidate`."""
     siting, before = search.problem.siting, search.value
-    tangents = _Estimate(replace(box, most=box.most * siting.is_station_open(candidate)), search)
+    estimate = _Estimate(replace(box, most=box.most * siting.is_station_open(candidate)), search)
     at = candidate
     for _ in range(ROUNDS):
-        if (found := tangents.best_near(at)) is None or search.offer(found):
+        if (found := estimate.best_near(at)) is None or search.offer(found):
             break
         search.grid.learn_from(at := found)
     if search.value == before:
@@ -64,18 +66,18 @@ def improve(search: Search, candidate: Integers, box: CountBox) -> None:
 
 
 class _Estimate:
-    """The siting rules within `box`, and the tangents at each plan so far."""
+    """The siting rules within `box`, and a linear estimate of the limits at each plan so far."""
 
     def __init__(self, box: CountBox, search: Search) -> None:
         self._box, self._search = box, search
         self._cuts = Cuts.none(len(box.most))
 
     def best_near(self, plan: Integers) -> Integers | None:
-        """Add the tangents at `plan`. Returns the optimum, if it beats the incumbent."""
+        """Add the estimate at `plan`. Returns the optimum, if it beats the incumbent."""
         search, siting = self._search, self._search.problem.siting
         search.checkpoint()
         solve = partial(estimate_at, search.grid, options=self._box.most > 0)
-        at, tangents = halve_until_solved(plan, solve)
+        at, estimate = halve_until_solved(plan, solve)
         try:
             region = Region(
                 siting,
@@ -84,7 +86,7 @@ class _Estimate:
                 target_of(search, search.value).least,
                 search.checkpoint,
             )
-            separate(region, [_EstimateCuts(tangents, at)], at)
+            separate(region, [_EstimateCuts(estimate, at)], at)
         except EmptyRegionError:
             return None
         self._cuts = region.cuts
@@ -94,10 +96,10 @@ class _Estimate:
 
 
 class _EstimateCuts:
-    """The tangents as cuts, which prove nothing."""
+    """A linear estimate as cuts, which prove nothing."""
 
-    def __init__(self, tangents: Estimate, centre: Integers) -> None:
-        self._excess, self._slopes, self._centre = tangents.excess, tangents.slopes, centre
+    def __init__(self, estimate: Estimate, centre: Integers) -> None:
+        self._excess, self._slopes, self._centre = estimate.excess, estimate.slopes, centre
         self._is_used = np.zeros(len(self._excess), dtype=bool)
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:

@@ -38,6 +38,7 @@ class Profile:
     notes: tuple[str, ...]  # how it was read, as sentences
     warnings: tuple[str, ...]
     reading: ProfileReading | None = None  # of a table
+    has_generation: bool = False  # whether a table has a column for it
 
     def __len__(self) -> int:
         return len(self.names)
@@ -87,6 +88,7 @@ def profile_of_table(scenario: Scenario) -> Profile:
         values=np.zeros((len(load), 0)),
         load=load,
         files=(path,),
+        has_generation=table.has_generation,
         notes=(f"{reading}.", *(f"In {path.name}, {words}." for words in table.scaling)),
         warnings=tuple(table.warnings),
         reading=table.reading,

@@ -10,7 +10,7 @@ from grideco.runtime.checks.verification.grid import Usage
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.simulator import Simulation, Simulator
 from grideco.runtime.checks.verification.worst_case import severity, worst_case
-from grideco.runtime.result.verification import WorstCase
+from grideco.runtime.result.verification import Violation, WorstCase
 from grideco.spec import Scenario
 
 
@@ -31,6 +31,7 @@ class Simulated:
     snapshot: str
     usage: Usage
     simulation: Simulation
+    eased: Sequence[Violation] = ()  # the proof's limits that it breaks, where its own are wider
 
     @property
     def is_hunting(self) -> bool:

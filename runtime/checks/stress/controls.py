@@ -51,7 +51,7 @@ def _occupancies(bench: Bench, snapshot: Snapshot) -> Iterator[Floats]:
     """The share that each of the plan's options draws.
 
     A line-drop compensator lifts a whole feeder for the load on one branch or phase. So the worst
-    corners with frozen controls are followed by each phase alone, and the largest stations alone.
+    corners with frozen controls are followed by each phase's own stations, and the largest alone.
     """
     stations = bench.plan.stations
     for case in bench.corners:

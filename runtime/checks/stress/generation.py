@@ -8,10 +8,13 @@ import numpy as np
 from grideco.compiler.feeders.opendss.extract.generation import LEAST_KW, describe_generation
 from grideco.compiler.model.limits.in_force import eased_limits
 from grideco.compiler.model.limits.kinds import KINDS
+from grideco.compiler.model.limits.today import rows_today
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import QuantityKind
+from grideco.runtime.checks.occupancy.worst import worst_corners
 from grideco.runtime.checks.stress.bench import Bench, Simulated
-from grideco.runtime.checks.verification.grid import Measurements
+from grideco.runtime.checks.verification.grid import Measurements, Usage
+from grideco.runtime.checks.verification.occupancies import Case
 from grideco.runtime.checks.verification.simulator import Simulation
 from grideco.spec import Scenario
 
@@ -36,16 +39,37 @@ def simulate(bench: Bench) -> Iterator[Simulated]:
         if max(units.values(), default=0.0) <= LEAST_KW:
             continue
         bench.checkpoint()
-        corners = [
-            at for at in bench.corners if at.snapshot is snapshot and any(at.shares.values())
-        ]
         with simulator.without(snapshot, stations, units) as base:
-            for case in corners if study.problem.any_occupancy else corners[:1]:
-                found = simulator.solve(snapshot, stations, case.shares) if base.solution else base
-                found = _judged(study.scenario, snapshot, base, found)
-                yield Simulated(snapshot.spec.name, case.usage, found)
-                if not found.solution:
+            if base.solution is None:
+                yield Simulated(snapshot.spec.name, Usage(), base)
+                return
+            for case in _corners(bench, snapshot, base):
+                found = simulator.solve(snapshot, stations, case.shares)
+                judged = _judged(study.scenario, snapshot, base, found)
+                eased = [each for each in found.violations if each.rule in judged.by_kind]
+                yield Simulated(snapshot.spec.name, case.usage, judged, eased)
+                if found.solution is None:
                     return
+
+
+def _corners(bench: Bench, snapshot: Snapshot, base: Simulation) -> list[Case]:
+    """Every station full, and the corners that are worst for the voltages of `base`.
+
+    The stations move each voltage about as far as with the generation on. So those corners are the
+    snapshot's, with each limit moved to leave the room that it has in `base`.
+    """
+    plan = bench.plan
+    if not plan.study.problem.any_occupancy:
+        return [next(each for each in bench.corners if each.snapshot is snapshot)]
+    limits, volts = snapshot.separate_limits[0], base.by_kind["voltage"]
+    rows = rows_today(volts.labels, snapshot.voltages.labels)
+    shift = snapshot.voltages.read(snapshot.point.voltage)[rows] - volts.values
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    own = eased_limits(plan.study.scenario, "voltage", volts.values)
+    lower[rows], upper[rows] = np.where(own > 0, own + shift, 0)
+    moved = replace(snapshot, separate_limits=(replace(limits, lower=lower, upper=upper),))
+    found = (plan.case(snapshot, at) for at in worst_corners(moved, plan.counts))
+    return [each for each in found if any(each.shares.values())]
 
 
 def _intermittent(bench: Bench, snapshot: Snapshot) -> dict[str, float]:
@@ -57,7 +81,7 @@ def _intermittent(bench: Bench, snapshot: Snapshot) -> dict[str, float]:
     study, feeder, shaped = bench.plan.study, snapshot.feeder, set[str]()
     source, is_firm = study.inputs.source, snapshot.spec.has_firm_generation
     if feeder.generation and source.profile and snapshot.spec not in study.scenario.snapshots:
-        is_firm = bool((source.profile.generation_scale != 1).any())
+        is_firm = source.profile.has_generation
         if followers := source.followers(feeder.script):
             shaped = set(followers.names)
     return {
@@ -77,6 +101,8 @@ def _judged(
     """
 
     def own(measured: Measurements) -> Measurements:
+        if scenario.limits.existing_violations == "error":  # which eases nothing
+            return measured
         before = base.by_kind[measured.kind].values[: len(measured.values)]
         before = np.pad(before, (0, len(measured.values) - len(before)))
         lower, upper = eased_limits(scenario, measured.kind, before)

@@ -18,13 +18,15 @@ from grideco.spec.spelling import listed, quoted
 @dataclass(frozen=True)
 class _ByPhase(Usage):
     chargers: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # in use, by site
+    is_rounded: bool = False  # whether some station's chargers do not divide evenly
 
     def __str__(self) -> str:
         named = (
             f"{quoted(site)} ({', '.join(f'{count:g} on {at}' for at, count in phases.items())})"
             for site, phases in self.chargers.items()
         )
-        return f" with these chargers in use: {listed(named, 4) or 'none'}"
+        odd = ", as any phase may have got a station's odd charger" * self.is_rounded
+        return f" with these chargers in use{odd}: {listed(named, 4) or 'none'}"
 
 
 def situation(bench: Bench) -> str | None:
@@ -44,6 +46,7 @@ def simulate(bench: Bench) -> Iterator[Simulated]:
         )
         split |= {replace(option, connections=part): -(-count // len(parts)) for part in parts}
     sites, counts = bench.plan.study.sites, np.array([*split.values()])
+    is_rounded = sum(split.values()) > sum(bench.plan.stations.values())
     for snapshot in bench.plan.snapshots:
         bench.checkpoint()
         corner = worst_corner(_with_options(snapshot, [*split]), counts)
@@ -52,7 +55,9 @@ def simulate(bench: Bench) -> Iterator[Simulated]:
         for option in (each for each in split if shares[each]):
             own = chargers.setdefault(sites[option.site].name, {})
             own[option.phases] = own.get(option.phases, 0) + shares[option] * split[option]
-        usage = _ByPhase(**vars(usage_of(sites, split, shares)), chargers=chargers)
+        usage = _ByPhase(
+            **vars(usage_of(sites, split, shares)), chargers=chargers, is_rounded=is_rounded
+        )
         yield Simulated(snapshot.spec.name, usage, bench.simulator.solve(snapshot, split, shares))
 
 

@@ -7,7 +7,10 @@ from typing import NamedTuple
 from grideco.runtime.checks.occupancy.certificate import UndecidedError
 from grideco.runtime.checks.stress import controls, generation, phases
 from grideco.runtime.checks.stress.bench import Bench, Simulated
-from grideco.runtime.result.verification import StressName, StressTest
+from grideco.runtime.checks.stress.cautions import cautions
+from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.result.verification import Caution, StressName, StressTest, Violation
+from grideco.spec.diagnostics import Notice
 from grideco.spec.spelling import counted
 
 
@@ -26,11 +29,19 @@ _TESTS: dict[StressName, _Test] = {
 @dataclass(frozen=True, eq=False)
 class Stressed:
     tests: tuple[StressTest, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     acting: Sequence[Simulated] = ()  # what the test of acting controls simulated
+
+    def warnings(self, *, has_profile: bool) -> Iterator[Notice]:
+        """Of each test that did not hold. Generation may also hide the hour that needs it most."""
+        for test in self.tests:
+            if not test.holds or (has_profile and test.name == "generation_off"):
+                yield Notice(test.message, test.name)
 
 
 def stress(bench: Bench) -> Stressed:
-    """The outcome of each test that applies. One that runs out of time says so."""
+    """The plan's cautions, and the outcome of each test that applies or that it ran out of time."""
+    notes = [*cautions(bench.plan, bench.corners, bench.simulator)]
     tests, simulated = [], dict[StressName, list[Simulated]]()
     for name, test in _TESTS.items():
         if bench.plan.stations and (situation := test.situation(bench)):
@@ -40,7 +51,19 @@ def stress(bench: Bench) -> Stressed:
             except UndecidedError:
                 is_whole = False
             tests.append(_outcome(bench, name, situation, found, is_whole))
-    return Stressed(tuple(tests), simulated.get("controls_acting", ()))
+            if tests[-1].holds and (eased := [each for at in found for each in at.eased]):
+                notes.append(_holds_only_as_eased(situation, eased))
+    return Stressed(tuple(tests), tuple(notes), simulated.get("controls_acting", ()))
+
+
+def _holds_only_as_eased(situation: str, eased: Sequence[Violation]) -> Caution:
+    worst = max(eased, key=overshoot)
+    return Caution(
+        kind="no_generation",
+        elements=tuple(dict.fromkeys(each.element for each in eased if each.element)),
+        message=f"The feeder breaks limits {situation}, even with no chargers, so the stress test "
+        f"eased them. With the plan, {worst.message}.",
+    )
 
 
 def _outcome(
@@ -52,7 +75,7 @@ def _outcome(
     if nearest and worst and not nearest.holds:
         holds, message = False, f"The plan fails {situation}: {worst.message}."
     elif is_whole:
-        hours = " of the profile's critical hours" * bool(scenario.profile)
+        hours = ". Of the profile, only the critical hours were tried" * bool(scenario.profile)
         cases = counted(len(found), "simulated case")
         holds, message = True, f"The limits hold {situation}, in {cases}{hours}."
     else:

@@ -41,8 +41,7 @@ def command(
     from grideco.compiler.study.needs import unmet_warnings
     from grideco.runtime.checks.occupancy.certificate import deadline
     from grideco.runtime.checks.stress.bench import Bench
-    from grideco.runtime.checks.stress.suite import stress
-    from grideco.runtime.checks.verification.cautions import cautions
+    from grideco.runtime.checks.stress.suite import Stressed, stress
     from grideco.runtime.checks.verification.matching import (
         match_projects,
         match_stations,
@@ -55,7 +54,6 @@ def command(
     from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
-    from grideco.runtime.result.verification import Caution, StressTest
     from grideco.spec import Fault, InputError
 
     scenario, study, faults = None, None, list[Fault]()
@@ -94,15 +92,11 @@ def command(
         raise InputError(figures)
     warn(f"{plan.name}{f':{at.line}' * bool(at.line)}: {at.cause}" for at in figures)
     warn(unmet_warnings(study.needs, stations))
-    tests, notes = tuple[StressTest, ...](), tuple[Caution, ...]()
-    if verification.passed:
-        bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
-        tests, notes = stress(bench).tests, tuple(cautions(occupancies, found.cases, simulator))
-    show_verification(
-        study, stations, verification, found.occupancy, tests, notes, is_whole=is_whole
-    )
+    bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
+    stressed = stress(bench) if verification.passed else Stressed()
+    show_verification(study, stations, verification, found.occupancy, stressed, is_whole=is_whole)
     passes = verification.passed and is_whole and not found.occupancy.is_uncertified
-    if passes and strict and not all(each.holds for each in tests):
+    if passes and strict and not all(each.holds for each in stressed.tests):
         say("With --strict, that fails the check.")
         passes = False
     raise typer.Exit(Exit.SUCCESS if passes else Exit.FAULT)

@@ -25,7 +25,7 @@ def verdict_on(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> str:
 def scope_of_proof(tests: Sequence[StressTest] | None) -> str:
     """In what use of its stations a certified plan holds. An older result has no tests."""
     if tests is not None and all(each.holds for each in tests):
-        return "however the stations are used"
+        return "at any occupancy of the stations" if tests else "however the stations are used"
     return "at any occupancy, but only under the proof's assumptions"
 
 

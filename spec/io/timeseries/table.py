@@ -47,6 +47,7 @@ class ProfileTable:
     reading: ProfileReading
     scaling: list[str]  # how each measured column became multipliers, in words
     warnings: list[str]
+    has_generation: bool  # whether it has a column for that
     load_scale: list[float]
     generation_scale: list[float]
     charger_share: list[float]
@@ -80,7 +81,8 @@ def read_profile(path: Path, spec: ProfileSpec) -> ProfileTable:
     keys["decimal"] = None if len(marks) > 1 else min(marks, default=".")
     lines = [row.line for row in table.rows]
     table.warnings += (f"{path.name}: " + words for words in clock.irregularities(lines))
-    return ProfileTable(clock, lines, ProfileReading(**keys), scaling, table.warnings, **scales)
+    reading, has_generation = ProfileReading(**keys), "generation_scale" in columns
+    return ProfileTable(clock, lines, reading, scaling, table.warnings, has_generation, **scales)
 
 
 def _open(path: Path, spec: ProfileSpec) -> tuple[Table, list[str]]:

@@ -101,7 +101,8 @@ class Reference:
         where they then settle with no chargers. Raises ConvergenceError.
         """
         engine, positions = self._engine, self._positions
-        every = (name for kind in POWER_CLASSES for name in engine.elements(kind).full_names)
+        kinds = (*POWER_CLASSES, "isource")
+        every = (name for kind in kinds for name in engine.elements(kind).full_names)
         elements = [name for name in every if (held_unit(name) or name) in units]
         self._switch(elements, is_on=False)
         try:

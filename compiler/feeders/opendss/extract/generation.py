@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
+from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.injections import held_unit
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -9,12 +12,19 @@ from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.spelling import listed
 
 LEAST_KW = 1e-3  # an idle unit's output is not quite 0
-_SPELT = {"generator": "Generator", "pvsystem": "PVSystem", "storage": "Storage", "load": "Load"}
 
 
-def generation_in(loads: Iterable[PhaseLoad]) -> dict[str, float]:
-    """The kW from each generator, PV system, battery and negative load, by its "class.name"."""
-    kw: dict[str, float] = {}
+def generation_in(engine: Engine, loads: Iterable[PhaseLoad]) -> dict[str, float]:
+    """The kW from each generator, PV system, battery, current source and negative load of a solved
+    circuit, by its "class.name".
+    """
+    sources, volts = engine.elements("isource"), np.append(engine.voltages(), 0)
+    kw = {
+        name: -float(np.vdot(amps, volts[nodes.ravel()]).real) / 1e3
+        for name, nodes, amps in zip(
+            sources.full_names, sources.nodes(), sources.currents(), strict=True
+        )
+    }
     for load in loads:
         if is_output(load) or load.power.real < 0:
             unit = held_unit(load.name) or load.name
@@ -26,7 +36,11 @@ def describe_generation(script: FeederScript, kw: Mapping[str, float]) -> str:
     """Such as "150.0 kW of generation from Storage.Battery", with the largest units first."""
     names = Names(script)
     spelt = (
-        script.elements.get(unit) or f"{_SPELT[unit.partition('.')[0]]}.{names.element(unit)}"
+        script.elements.get(unit) or f"{_class_of(unit)}.{names.element(unit)}"
         for unit in sorted(kw, key=lambda unit: -kw[unit])
     )
     return f"{sum(kw.values()):,.1f} kW of generation from {listed(dict.fromkeys(spelt), 3)}"
+
+
+def _class_of(unit: str) -> str:
+    return unit.partition(".")[0].capitalize().replace("Pvsystem", "PVSystem")

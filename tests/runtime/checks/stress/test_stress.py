@@ -174,8 +174,37 @@ def test_a_capacity_map_names_the_generation_that_it_counts_on(tmp_path):
 def test_the_case_with_no_generation_eases_its_own_violations(tmp_path):
     """At night the transformer is overloaded, but not by chargers that are upstream of it."""
     feeder = SHOP.replace("kw=200", "kw=330") + PV + "\n"
-    test = stress_tests(plan_for(tmp_path, feeder, [("Lot", "a", 9)]))["generation_off"]
+    result = plan_for(tmp_path, feeder, [("Lot", "a", 9)])
+    test, [caution] = stress_tests(result)["generation_off"], result.cautions
     assert test.holds and test.worst.limit > 1.1
+    assert (caution.kind, caution.elements) == ("no_generation", ("t1",))
+    assert "PVSystem.Roof" in report_page(result).partition("</header>")[0]
+    strict = plan_for(tmp_path, feeder, [("Lot", "a", 9)], limits={"existing_violations": "error"})
+    assert stress_tests(strict)["generation_off"].holds is False
+
+
+def test_the_worst_corner_is_sought_again_with_the_generation_off(tmp_path):
+    """With the sun up, the lowest voltage is on another lateral."""
+    feeder = (
+        "Clear\nNew Circuit.c basekv=4.16 pu=1.0 bus1=src r1=0.001 x1=0.005 r0=0.001 x0=0.005\n"
+        f"New Line.main bus1=src bus2=lot length=1 {WIRE}\n"
+        f"New Line.other bus1=src bus2=far length=1 {WIRE}\n"
+        "New Load.far bus1=far kv=4.16 kw=1500 pf=.95\nNew Load.h bus1=lot kv=4.16 kw=900 pf=.95\n"
+    )
+    path = write_case(tmp_path, feeder + "New PVSystem.pv bus1=lot kv=4.16 kva=900 pmpp=900\n", [])
+    rows = "A,lot,A,20,0\nB,lot,B,20,0\nC,lot,C,20,0\nFar,far,A,2,0\n"
+    (tmp_path / "sites.csv").write_text("site,bus,phase,max,cost\n" + rows)
+    scenario = load_scenario(path, ["candidates.connection=single_phase"])
+    test = stress_tests(execute(compile_scenario(scenario)))["generation_off"]
+    pairs = itertools.combinations((1, 2, 3), 2)
+    lowest = min(voltages(plain(feeder, {f"lot.{at}": 20 for at in pair})).min() for pair in pairs)
+    assert test.holds is False and test.worst.value == pytest.approx(lowest, abs=2e-4)
+
+
+def test_a_current_source_counts_as_generation(tmp_path):
+    result = plan_for(tmp_path, SHOP + "New Isource.Roof bus1=shop amps=150 angle=0\n", LOT)
+    test = stress_tests(result)["generation_off"]
+    assert test.holds is False and "kW of generation from Isource.Roof" in test.message
 
 
 @pytest.mark.parametrize(
@@ -199,7 +228,7 @@ def test_a_written_scale_vouches_for_what_it_scales(tmp_path, unit, snapshot, is
 
 @pytest.mark.parametrize(
     ("unit", "column", "is_tested"),
-    [("PVSystem.Roof", "", True), ("PVSystem.Roof", ",0.5", False), ("Storage.Cell", ",0", True)],
+    [("PVSystem.Roof", "", True), ("PVSystem.Roof", ",1", False), ("Storage.Cell", ",0", True)],
 )
 def test_a_profiles_column_vouches_for_pv_alone(tmp_path, unit, column, is_tested):
     heading = "time,kW" + ",generation_scale" * bool(column)
