@@ -1,7 +1,8 @@
 """The checks that a plan must pass before the search may prune with it.
 
-A check gives true if the plan holds, and None if that is not decided. Before false, it adds
-the operating point at which the plan fails to the variant's pool, where the cuts find it.
+A check gives true if the plan holds, and None if that is not decided. False rules out that plan.
+To rule out its like too, a check first adds the operating point at which it fails to the variant's
+pool, where the cuts find it.
 """
 
 from collections.abc import Callable
@@ -75,6 +76,7 @@ def check(search: Search, plan: Candidate) -> bool | None:
         search.load()
         for each in CHECKS:
             if (holds := each(search, plan)) is False:
+                search.grid.rule_out(plan.counts)
                 return False
             verdict = verdict and holds
     return verdict

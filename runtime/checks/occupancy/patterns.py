@@ -118,8 +118,11 @@ class GridCheck:
     def refute(self, snapshot: int, counts: Integers, corner: Corner) -> None:
         """Add a pattern that rules out a plan, which breaks a limit at `corner`."""
         self._add(Pattern(snapshot, _extended(self._points_of(counts)[snapshot], counts, corner)))
-        self._verdicts[counts.astype(np.int64).tobytes()] = False
+        self.rule_out(counts)
         self._record(snapshot, counts, corner)
+
+    def rule_out(self, counts: Integers) -> None:
+        self._verdicts[counts.astype(np.int64).tobytes()] = False
 
     def _points_of(self, counts: Integers) -> list[OperatingPoint]:
         return [point.for_plan(counts) for point in self.problem.points]

@@ -1,12 +1,18 @@
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from grideco.compiler.passes import project
+from grideco.runtime.search import check, tree
 from grideco.runtime.search.repair import repair
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Search, UnsoundBoundError
+from grideco.spec.scenario.solving import SolverSpec
+from tests.support import bilinear
 from tests.support.enumeration import enumerate_plans
 from tests.support.random_cases import Case, cases
 
@@ -40,6 +46,24 @@ def test_a_plan_that_breaks_a_rule_is_not_kept(problem):
     assert not search.offer(problem.siting.maximum + 1)
     assert search.counts is None
     assert not search.is_proven
+
+
+@pytest.mark.parametrize("strategy", ["projected", "miblp"])
+def test_a_new_check_is_obeyed_and_no_plan_that_fails_it_prunes(problem, monkeypatch, strategy):
+    def has_fewer_than_the_best(search, plan):
+        return bool(plan.counts.sum() < best.sum())
+
+    plans, best = enumerate_plans(problem), best_plan(problem)
+    search = Search(problem)
+    monkeypatch.setattr(check, "CHECKS", (*check.CHECKS, has_fewer_than_the_best))
+    if strategy == "projected":
+        run_search(search, partial(tree.solve, project.apply(problem), SolverSpec()))
+    else:
+        solve = partial(bilinear.run, problem, strategy)
+        run_search(search, partial(tree.solve_each_variant, solve))
+    allowed = plans[plans.sum(axis=1) < best.sum()]
+    assert search.is_proven and search.value < problem.siting.objective(best)
+    assert search.value == pytest.approx(max(map(problem.siting.objective, allowed)))
 
 
 @settings(max_examples=15)
