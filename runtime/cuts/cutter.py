@@ -1,5 +1,6 @@
 """From a region to the means of cutting it, for one operating point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,6 @@ from grideco.runtime.cuts.refine import refine
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.sectors import Sectors
 from grideco.runtime.cuts.separation import Separator
-from grideco.runtime.search.state import Search
 
 WIDE_PU = 0.25  # a mean radius from which an expansion alone may not narrow the sectors
 HOPELESS_PU = 0.5  # and one from which it surely cannot
@@ -54,12 +54,12 @@ class GridState:
 class Cutter:
     """Expands one operating point's grid around a plan and bounds what that leaves out."""
 
-    def __init__(self, point: ProjectedPoint, search: Search) -> None:
+    def __init__(self, point: ProjectedPoint, checkpoint: Callable[[], object] = bool) -> None:
         self._point = point
-        self._search = search
+        self._checkpoint = checkpoint
         self._carried: dict[bytes, Integers] = {}  # since a collapse is slow to find again
         self._expansion = Expansion(
-            point, np.zeros_like(search.problem.siting.maximum), point.voltage
+            point, np.zeros(point.charger_power.shape[1], dtype=np.int64), point.voltage
         )
         self._feedback = point.impedances.feedback(self._expansion.jacobian)
 
@@ -78,7 +78,7 @@ class Cutter:
         sectors = known.sectors or self._initial.by_discs(region)
         load_error = None
         while True:
-            self._search.checkpoint()
+            self._checkpoint()
             before = sectors.size
             if sectors.size > WIDE_PU:
                 sectors = self._initial.by_directions(region, sectors)

@@ -11,13 +11,13 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.problem import OperatingPoint
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
-from grideco.runtime.cuts.continuity import safe_sectors
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
 from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.continuity import safe_sectors
 from grideco.runtime.search.listing import list_plans
 from grideco.runtime.search.region_milp import solve_milp
 from grideco.runtime.search.start import improve
@@ -173,7 +173,9 @@ class NodeSolver:
         search, patterns = self._search, self._search.grid.patterns
         self._snapshots += map(self._start, search.problem.points[len(self._snapshots) :])
         for snapshot, share in patterns[len(self._cutters) :]:
-            self._cutters.append(Cutter(self._snapshots[snapshot].point.under(share), search))
+            self._cutters.append(
+                Cutter(self._snapshots[snapshot].point.under(share), search.checkpoint)
+            )
         known = {snapshot for snapshot, _ in patterns[: len(node.grids)]}
         for snapshot, _ in patterns[len(node.grids) :]:
             node.grids += (self._snapshots[snapshot].grid,)

@@ -10,10 +10,10 @@ from grideco.compiler.model.problem import OperatingPoint
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.caps import Caps
-from grideco.runtime.cuts.continuity import most_alone
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.continuity import most_alone
 from grideco.runtime.search.start import find_first_plan
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.steps import attainable

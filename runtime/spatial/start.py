@@ -9,7 +9,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.passes import project
 from grideco.compiler.passes.decompose import Deviation
 from grideco.runtime.cuts.box import CountBox
-from grideco.runtime.cuts.continuity import most_alone, safe_sectors
+from grideco.runtime.search.continuity import most_alone, safe_sectors
 from grideco.runtime.search.start import find_first_plan
 from grideco.runtime.search.state import Search
 

@@ -14,7 +14,6 @@ from grideco.runtime.cuts.box import CountBox
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.search.state import Search
 from tests.runtime.checks.occupancy.support import assert_is_the_safe_optimum, solved
 from tests.runtime.cuts.support import cut_sides, projected
 from tests.support.enumeration import allowed_plans
@@ -85,7 +84,7 @@ def plans_cut_off(folder, seed):
     plans = np.array(list(allowed_plans(siting)))
     feasible = plans[[holds_at_some_solution(point, plan) for plan in plans]]
     region = Region(siting, CountBox.whole(siting), Cuts.none(len(siting)), -math.inf)
-    cutter, is_cut = Cutter(point, Search(problem)), np.zeros(len(plans), dtype=bool)
+    cutter, is_cut = Cutter(point), np.zeros(len(plans), dtype=bool)
     for centre in plans[np.random.default_rng(seed).choice(len(plans), 3)]:
         separator, _ = cutter.prepare(region, centre, GridState(point.limits), thoroughly=True)
         plain = separator.violated_at(region, siting.maximum)

@@ -13,7 +13,6 @@ from grideco.runtime.cuts.caps import Caps
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.search import node, root
-from grideco.runtime.search.state import Search
 from grideco.runtime.search.target import target_of
 from tests.runtime.cuts.support import cut_sides, in_box, in_sectors, projected, solved
 from tests.support.enumeration import enumerate_plans
@@ -40,7 +39,7 @@ def assert_expansions_hold(case):
         voltages = np.array([exact.power_flow(plan) for plan in plans])
         phasors = voltages @ point.limits.quantities.rows.T
         quantities = np.arange(phasors.shape[1])
-        maker, grid = cutter.Cutter(point, Search(problem)), cutter.GridState(point.limits)
+        maker, grid = cutter.Cutter(point), cutter.GridState(point.limits)
         for centre in (random.integers(siting.maximum + 1), random.choice(plans)):
             separator, grid = maker.prepare(region, centre, grid, thoroughly=True)
             assert in_sectors(grid.sectors, voltages @ point.network.incidence.T)

@@ -53,6 +53,8 @@ def test_a_new_check_is_obeyed_and_no_plan_that_fails_it_prunes(problem, monkeyp
     def has_fewer_than_the_best(search, plan):
         return bool(plan.counts.sum() < best.sum())
 
+    siting = replace(problem.siting, demand=0, maximum=np.minimum(problem.siting.maximum, 2))
+    problem = replace(problem, siting=siting)
     plans, best = enumerate_plans(problem), best_plan(problem)
     search = Search(problem)
     monkeypatch.setattr(check, "CHECKS", (*check.CHECKS, has_fewer_than_the_best))

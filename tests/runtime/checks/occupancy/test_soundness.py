@@ -16,7 +16,7 @@ from grideco.runtime.checks.occupancy.certificate import counterexample, deadlin
 from grideco.runtime.checks.occupancy.enclosure import Enclosure
 from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation, worst_vertices
-from grideco.runtime.cuts import continuity
+from grideco.runtime.search import continuity
 from grideco.runtime.search.state import Search
 from tests.runtime.checks.occupancy.support import (
     oversized,
