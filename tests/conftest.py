@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from grideco.compiler.feeders.opendss.engine.library import load_library
+from grideco.compiler.feeders.opendss.engine.context import load_library
 
 # Before any test imports opendssdirect, which would load it with the environment not pinned.
 _opendss = load_library().lib

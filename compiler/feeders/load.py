@@ -10,33 +10,33 @@ from pathlib import Path
 import numpy as np
 
 from grideco.compiler.arrays import Complexes
-from grideco.compiler.feeders.absent_units import without_absent_units
 from grideco.compiler.feeders.feeder import Addresses, Feeder
-from grideco.compiler.feeders.opendss.engine.busbars import LEAST_OHMS, floor_commands, near_zero
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit
 from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps
 from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
+from grideco.compiler.feeders.opendss.engine.hazards import LEAST_OHMS, floor_commands, near_zero
 from grideco.compiler.feeders.opendss.engine.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.engine.scaling import reactive_ranges, snapshot_commands
-from grideco.compiler.feeders.opendss.extract.draws import separate
-from grideco.compiler.feeders.opendss.extract.generation import generation_in
 from grideco.compiler.feeders.opendss.extract.levels import Levels, keeps_level
-from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
+from grideco.compiler.feeders.opendss.extract.node_map import NodeMap, name_branches, name_buses
 from grideco.compiler.feeders.opendss.extract.nominal import adopt_nominal_voltages
 from grideco.compiler.feeders.opendss.extract.parts import read_parts
-from grideco.compiler.feeders.opendss.extract.phase_loads import read_loads, read_phase_loads
+from grideco.compiler.feeders.opendss.extract.phase_loads import (
+    generation_in,
+    read_loads,
+    read_phase_loads,
+)
 from grideco.compiler.feeders.opendss.extract.plausibility import implausible, shorted_banks
-from grideco.compiler.feeders.opendss.extract.ports import build_network
+from grideco.compiler.feeders.opendss.extract.ports import build_network, separate
 from grideco.compiler.feeders.opendss.extract.ratings import line_quantities, winding_quantities
-from grideco.compiler.feeders.opendss.extract.topology import name_branches, name_buses
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.reader import read_dss
 from grideco.compiler.feeders.opendss.script.shapes import unstudied_peaks
 from grideco.compiler.feeders.opendss.script.stated import stated_line_amps, stated_shares
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import FeederScript
-from grideco.compiler.network.monitored import Quantities
-from grideco.compiler.network.network import Network
+from grideco.compiler.network.monitored import Quantities, Quantity
+from grideco.compiler.network.network import Network, Port
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.spelling import listed
@@ -46,6 +46,7 @@ _SUSPECT_OHMS = 1e-4  # a conductor below this is named when a feeder is refused
 
 # A run that was sent its feeder has it read already: includes depend on the sender's folders.
 SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
+_DRAWS = 0.02  # a charger draws through a winding that carries this share of its power
 
 
 @contextmanager
@@ -118,7 +119,7 @@ def load_feeder(
         path, script, (*setup, *frozen), engine, controls, names, nominal_kv, separable
     )
     notes = (*warnings, *settling, *feeder.warnings)
-    return without_absent_units(replace(feeder, warnings=notes, frozen=tuple(frozen)))
+    return _without_absent_units(replace(feeder, warnings=notes, frozen=tuple(frozen)))
 
 
 def settled_circuit(
@@ -257,3 +258,28 @@ def _checked_base_case(network: Network, quantities: Quantities, theirs: Complex
             f"most at bus {worst.element}, phase {worst.phase}"
         )
     raise PowerFlowError(cause)
+
+
+def _without_absent_units(feeder: Feeder) -> Feeder:
+    """The feeder with no connection that would draw through a phase rated 0 kVA."""
+    windings, network = feeder.windings, feeder.network
+    absent = np.flatnonzero(windings.kva == 0).tolist()
+    if not absent:
+        return feeder
+    ports = list({each.port for bus in feeder.buses.values() for each in bus.connections})
+    across = network.voltage_across(ports)
+    barred: dict[Port, Quantity] = {}
+    for row in absent:
+        # The winding's current for a unit current at each port, by reciprocity.
+        shares = across @ network.factors.solve(windings.rows[[row]].toarray()[0], "T")
+        barred |= {ports[at]: windings.labels[row] for at in np.flatnonzero(abs(shares) > _DRAWS)}
+    buses = dict(feeder.buses)
+    for key, bus in feeder.buses.items():
+        lost = {each.phase: barred[each.port] for each in bus.connections if each.port in barred}
+        if lost:
+            kept = tuple(each for each in bus.connections if each.phase not in lost)
+            buses[key] = replace(bus, connections=kept, no_unit=lost)
+    phases = (f"{windings.labels[row].element} {windings.labels[row].phase}" for row in absent)
+    warning = "a phase rated 0 kVA has no unit, so no charger draws through it: "
+    warning += naming("phase_with_no_unit", phases)
+    return replace(feeder, buses=buses, warnings=(*feeder.warnings, warning))

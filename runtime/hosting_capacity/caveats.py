@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.feeding import Feeding
-from grideco.compiler.feeders.opendss.extract.generation import LEAST_KW, describe_generation
+from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
 from grideco.compiler.hosting_capacity.capacity import Capacity
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.model.decisions.options import Option

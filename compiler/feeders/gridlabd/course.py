@@ -19,8 +19,7 @@ from grideco.compiler.feeders.gridlabd.moment import (
     times_of,
 )
 from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
-from grideco.compiler.feeders.gridlabd.players import Tape
-from grideco.compiler.feeders.gridlabd.schedules import Schedule
+from grideco.compiler.feeders.gridlabd.schedules import Schedule, Tape
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.compiler.feeders.script import Shape
 from grideco.spec.io.timeseries.stamps import HOUR

@@ -13,8 +13,7 @@ from grideco.compiler.feeders.gridlabd.classes import IDLE_PROPERTY, NODES, PROP
 from grideco.compiler.feeders.gridlabd.loads import demand_unit, nominal_watts
 from grideco.compiler.feeders.gridlabd.macros import Line
 from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
-from grideco.compiler.feeders.gridlabd.players import Tape, parse_time, time_text
-from grideco.compiler.feeders.gridlabd.schedules import DAY, Schedule
+from grideco.compiler.feeders.gridlabd.schedules import DAY, Schedule, Tape, parse_time, time_text
 from grideco.compiler.feeders.gridlabd.values import DIGITS, LARGEST
 from grideco.compiler.feeders.gridlabd.writer import Writer
 from grideco.spec.diagnostics import naming

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grideco.compiler.feeders.opendss.extract.generation import LEAST_KW, describe_generation
+from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
 from grideco.compiler.model.limits.in_force import eased_limits
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.limits.today import rows_today

@@ -37,8 +37,9 @@ _UNFOLLOWED = {
 
 @dataclass(frozen=True, eq=False)
 class Followers:
-    """Each element has kW = nominal.real·values[active], and kvar = nominal.imag·values[reactive],
-    given the `values` of one hour. A PV system's irradiance stands in place of its kW.
+    """The elements that follow a shape. A PV system's irradiance stands in place of its kW.
+
+    In one hour, kW = nominal.real·values[active] and kvar = nominal.imag·values[reactive].
     """
 
     names: tuple[str, ...]  # "class.name"

@@ -97,8 +97,9 @@ class Reference:
 
     @contextmanager
     def without(self, units: Collection[str]) -> Iterator[None]:
-        """Meanwhile these generating units are off, and the controls that are not pinned stand
-        where they then settle with no chargers. Raises ConvergenceError.
+        """Keep these generating units off for a while. Raises ConvergenceError.
+
+        The controls that are not pinned stand where they then settle with no chargers.
         """
         engine, positions = self._engine, self._positions
         kinds = (*POWER_CLASSES, "isource")

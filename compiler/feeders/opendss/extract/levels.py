@@ -17,8 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from grideco.compiler.arrays import Complexes, Flags
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.extract.parts import Parts, graph
-from grideco.compiler.feeders.opendss.extract.windings import Transformer
+from grideco.compiler.feeders.opendss.extract.parts import Parts, Transformer, graph
 from grideco.compiler.network.network import GROUND, ROOT_3, factorise
 
 # What a voltage can be, in units of one coil's, on star, delta, centre-tapped and high-leg systems.

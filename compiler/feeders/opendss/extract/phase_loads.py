@@ -1,13 +1,18 @@
 """Every load, generator, PV system and battery of a solved circuit, one phase at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, leg_powers, legs
+from grideco.compiler.feeders.opendss.engine.injections import (
+    HELD_PREFIX,
+    held_unit,
+    leg_powers,
+    legs,
+)
 from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva, rated_volts
 from grideco.compiler.feeders.opendss.extract.load_models import (
     IMPEDANCE_MODEL,
@@ -18,7 +23,12 @@ from grideco.compiler.feeders.opendss.extract.load_models import (
     load_model,
     tabulate,
 )
+from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.policy import INJECTOR_CLASSES
+from grideco.compiler.feeders.script import FeederScript
+from grideco.spec.spelling import listed
+
+LEAST_KW = 1e-3  # an idle unit's output is not quite 0
 
 
 @dataclass(frozen=True)
@@ -104,9 +114,7 @@ def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Phas
 
 
 def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
-    """The units of one class. Their nominal power is worked back from their output, so that it
-    includes whatever limits an inverter.
-    """
+    """One class's units, with the nominal power that gives their output, after any limiting."""
     if not (units := engine.elements(kind)):
         return
     volts, lowest = rated_volts(units), units.floats("vminpu").tolist()
@@ -124,3 +132,33 @@ def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
         at, nodes = leg.element, (leg.first, leg.second)
         nominal, band = complex(outputs[at]) / float(factors[at] or 1), (lowest[at], highest[at])
         yield PhaseLoad(units.full_names[at], nodes, float(volts[at]), nominal, models[at], band)
+
+
+def generation_in(engine: Engine, loads: Iterable[PhaseLoad]) -> dict[str, float]:
+    """The kW from each generator, PV system, battery, current source and negative load."""
+    sources, volts = engine.elements("isource"), np.append(engine.voltages(), 0)
+    kw = {
+        name: -float(np.vdot(amps, volts[nodes.ravel()]).real) / 1e3
+        for name, nodes, amps in zip(
+            sources.full_names, sources.nodes(), sources.currents(), strict=True
+        )
+    }
+    for load in loads:
+        if is_output(load) or load.power.real < 0:
+            unit = held_unit(load.name) or load.name
+            kw[unit] = kw.get(unit, 0.0) - load.scale * load.power.real / 1e3
+    return kw
+
+
+def describe_generation(script: FeederScript, kw: Mapping[str, float]) -> str:
+    """Such as "150.0 kW of generation from Storage.Battery", with the largest units first."""
+    names = Names(script)
+    spelt = (
+        script.elements.get(unit) or f"{_class_of(unit)}.{names.element(unit)}"
+        for unit in sorted(kw, key=lambda unit: -kw[unit])
+    )
+    return f"{sum(kw.values()):,.1f} kW of generation from {listed(dict.fromkeys(spelt), 3)}"
+
+
+def _class_of(unit: str) -> str:
+    return unit.partition(".")[0].capitalize().replace("Pvsystem", "PVSystem")

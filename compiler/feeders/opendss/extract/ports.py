@@ -1,12 +1,15 @@
 """The per-unit network of a circuit, with its loads on ports."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Sparse
-from grideco.compiler.feeders.feeder import CutOff
+from grideco.compiler.feeders.feeder import CutOff, Draws
+from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva
 from grideco.compiler.feeders.opendss.extract.load_models import (
     CUT_OFF_WIDTH,
     LoadModel,
@@ -16,11 +19,13 @@ from grideco.compiler.feeders.opendss.extract.load_models import (
 )
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Parts
-from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
+from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output, read_loads
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
 
 UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
+_UNIT = 1 + 1j
+_IMPEDANCE: LoadModel = [(np.inf, {2.0: _UNIT})]
 
 
 def build_network(
@@ -37,9 +42,9 @@ def build_network(
             impedances.append(load)
         else:
             # Where only loads fix a node's voltage, the matrix is singular without them.
-            anchors = lacks_reference(load, node_map)
+            anchors = _lacks_reference(load, node_map)
             impedances += [load] if anchors else []
-            model = on_port(load, port, less_impedance=anchors)
+            model = _on_port(load, port, less_impedance=anchors)
             placed.append((ports.setdefault(port, len(ports)), model, names.element(load.name)))
             if load.cut_off > 0:
                 exact_from = (load.cut_off + CUT_OFF_WIDTH) * load.volts / port.base_volts
@@ -57,13 +62,13 @@ def build_network(
     return network, cut_offs
 
 
-def lacks_reference(load: PhaseLoad, node_map: NodeMap) -> bool:
+def _lacks_reference(load: PhaseLoad, node_map: NodeMap) -> bool:
     levels = node_map.levels
     floating = [node for node in load.nodes if levels.is_floating(node)]
     return len(floating) == 1 or not all(map(levels.level, floating))
 
 
-def on_port(load: PhaseLoad, port: Port, *, less_impedance: bool) -> LoadModel:
+def _on_port(load: PhaseLoad, port: Port, *, less_impedance: bool) -> LoadModel:
     """The load's model in per unit of the port's voltage and of the power base."""
     ratio = port.base_volts / load.volts
     model = []
@@ -82,3 +87,56 @@ def _shunts(loads: list[PhaseLoad], size: int) -> Sparse:
     incidence = sparse.csr_array((1.0 - 2 * side, (row, ends[row, side])), (len(ends), size))
     siemens = np.array([one.admittance for one in loads], complex)
     return incidence.T @ incidence.multiply(siemens[:, None])
+
+
+def separate(
+    engine: Engine, network: Network, loads: list[PhaseLoad], node_map: NodeMap
+) -> tuple[Network, Draws]:
+    """The same equations, in a form that can take any hour's power without being built again.
+
+    Every load is then on a port, and each load model is for a power of 1 + j1.
+    The power S is affine in the load multiplier m, which spares some kvar: m·S(1) + (1 - m)·S(0).
+    What stands in the admittance matrix stays there, and a constant row takes it off again.
+    """
+    units = engine.elements("load")
+    nominal = dict(zip(units.full_names, nominal_kva(units).tolist(), strict=True))
+    phases = dict(zip(units.full_names, units.integers("phases").tolist(), strict=True))
+    outputs = [one for one in loads if is_output(one)]
+    rows: list[tuple[PhaseLoad, int, complex]] = [
+        (replace(one, power=_UNIT), Draws.OUTPUT, one.power) for one in outputs
+    ]
+    for role, scale in ((Draws.SCALED, 1.0), (Draws.SPARED, 0.0)):
+        rows += (
+            (replace(one, power=1e3 * _UNIT / phases[one.name]), role, nominal[one.name])
+            for one in read_loads(engine, scale)
+            if not is_output(one) and one.nodes[0] != one.nodes[1] and any(t for _, t in one.model)
+        )
+    rows += (
+        (replace(one, model=_IMPEDANCE, power=-one.scale * one.power), Draws.CONSTANT, _UNIT)
+        for one in loads
+        if one.is_impedance or _lacks_reference(one, node_map)
+    )
+    ports = [node_map.quantity(*one.nodes) for one, _, _ in rows]
+    network, places = network.with_ports([port for port in ports if port])
+    kept = [(number, *rows[number], port) for number, port in enumerate(ports) if port]
+    unit = tabulate(
+        [
+            (place, _on_port(one, port, less_impedance=False), one.name)
+            for place, (_, one, _, _, port) in zip(places.tolist(), kept, strict=True)
+        ]
+    )
+    draws = Draws(
+        unit,
+        role=np.array([role for _, _, role, _, _ in kept], dtype=np.int64),
+        nominal=np.array([power for _, _, _, power, _ in kept], dtype=complex),
+        output=np.array([number for number, *_ in kept if number < len(outputs)], dtype=np.int64),
+        is_whole=not any(
+            node_map.index[node] != GROUND
+            for (one, _, _), port in zip(rows, ports, strict=True)
+            for node in one.nodes
+            if not port
+        ),
+    )
+    present = np.array([engine.call("Solution_Get_LoadMult")])
+    powers = draws.powers(draws.nominal[:, None], present)
+    return network.with_loads(draws.loads(powers[:, 0])), draws

@@ -11,8 +11,7 @@ from grideco.compiler.arrays import Complexes, Floats, Sparse
 from grideco.compiler.feeders.feeder import Probe, Windings
 from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
-from grideco.compiler.feeders.opendss.extract.parts import Part, Parts
-from grideco.compiler.feeders.opendss.extract.windings import Transformer, Winding
+from grideco.compiler.feeders.opendss.extract.parts import Part, Parts, Transformer, Winding
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities, Quantity
@@ -131,8 +130,10 @@ def _label(node: int, node_map: NodeMap) -> str:
 
 
 def _coil_siemens(unit: Transformer, at: int, phase: int) -> Complexes:
-    """A delta's coil carries a third of the difference of the line currents at its ends, and what
-    circulates: the mean of the three, which only the wye windings' voltages drive.
+    """The current in a delta's coil, as a row over the voltages of the unit's conductors.
+
+    It carries a third of the difference of the line currents at its ends, and what circulates:
+    the mean of the three, which only the wye windings' voltages drive.
     """
     matrix, width = unit.admittance, unit.nodes.shape[1]
     first, far = at * width, (phase + unit.delta_turn) % 3

@@ -3,11 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.process import CrashError, DssProcess, process
 from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
@@ -18,10 +20,11 @@ from grideco.compiler.feeders.opendss.script.shape_files import (
     files_of,
     with_shapes,
 )
-from grideco.compiler.feeders.opendss.script.shape_slips import slips_of
 from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
 from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.reading import MEGABYTE
+from grideco.spec.io.text import read_text
+from grideco.spec.spelling import counted
 
 FIXED = 1  # the status of a load or a generator that follows no shape
 _MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
@@ -32,6 +35,19 @@ _NO_POINTS = (
     "has no points, so OpenDSS ignores its values and takes 1 in every hour; "
     "give npts before the values"
 )
+_LISTS_OF = {
+    "mult": ("mult",),
+    "pmult": ("mult",),
+    "qmult": ("qmult",),
+    "hour": ("hour",),
+    "csvfile": ("mult",),
+    "pqcsvfile": ("mult", "qmult"),
+    "sngfile": ("mult",),
+    "dblfile": ("mult",),
+}
+_HEADER = re.compile(r"""["')\]}][^"']*\bh\w*\s*=\s*\W?[yt]""", re.IGNORECASE)
+_ZERO = re.compile(r"""(?:^|[\s,"'])[-+]?[0.]*0[0.]*(?:[eE][-+]?\d+)?(?:$|[\s,"'])""")
+_DECIMAL_COMMA = re.compile(r"\s*0,\d+\s*")
 
 
 def read_shapes(
@@ -145,7 +161,7 @@ def _shape(child: DssProcess, name: str, edits: Sequence[ShapeEdit]) -> Shape | 
     if not len(lists["mult"]):
         return "it has no values, or its npts comes after them"
     try:
-        slips = tuple(dict.fromkeys(slips_of(edits, lists)))
+        slips = tuple(dict.fromkeys(_slips_of(edits, lists)))
     except ValueError as error:
         return str(error)
     if not all(np.isfinite(own).all() for own in (hours, *lists.values())):
@@ -161,3 +177,64 @@ def _shape(child: DssProcess, name: str, edits: Sequence[ShapeEdit]) -> Shape | 
         is_stepped=bool(settings["interpolation"]),
         slips=slips,
     )
+
+
+@dataclass
+class _Origin:
+    """Where one of a shape's lists came from."""
+
+    value: str
+    file: Path | None
+    is_text: bool
+    is_resized: bool = False  # by a later npts
+
+
+def _slips_of(edits: Sequence[ShapeEdit], lists: dict[str, Floats]) -> Iterator[str]:
+    """Where the lists that OpenDSS made of these edits are hardly what their author meant.
+
+    Raises ValueError where a file gave it no value, or a list is left with stray numbers.
+    """
+    sources: dict[str, _Origin] = {}
+    for name, value, file, is_text in (one for edit in edits for one in files_of(edit)):
+        for source in sources.values() if name == "npts" else ():
+            source.is_resized = True
+        sources |= {key: _Origin(value, file, is_text) for key in _LISTS_OF.get(name, ())}
+    for key, source in sources.items():
+        points, where = len(lists[key]), source.file.name if source.file else key
+        if not points or (source.file and not source.is_text):
+            continue
+        is_unended = False
+        if source.file:
+            first = bool(_HEADER.search(source.value))
+            lines = read_text(source.file).split("\n")[first:]
+            given = max((at + 1 for at, line in enumerate(lines) if line.strip()), default=0)
+            is_unended = given == len(lines)
+            if (len(lines) if key == "mult" else given) < points:  # only mult shortens a shape
+                raise ValueError(f"{where} has fewer values than the shape's {points:,} points")
+            yield from _of_lines(where, lines, 1 + first, lists[key])
+        elif (given := len(source.value.replace(",", " ").replace("|", " ").split())) < points:
+            if source.is_resized:
+                raise ValueError(f"npts is raised to {points:,} after its {key} is given")
+            yield (
+                f"has {points:,} points but {counted(given, 'value')} in {key}, so OpenDSS takes "
+                "the rest as 0; correct its npts"
+            )
+        if given > points:
+            yield (
+                f"takes only the first {points:,} of the {given:,} values in {where}; to use all, "
+                f"give npts={given}" + " and end the file with a line break" * is_unended
+            )
+
+
+def _of_lines(name: str, lines: list[str], first: int, values: Floats) -> Iterator[str]:
+    zeros = np.flatnonzero(values == 0).tolist()
+    blank = [first + row for row in zeros if not _ZERO.search(lines[row])]
+    if len(blank) == len(values):
+        raise ValueError(f"{name} lacks that column; OpenDSS splits at commas, not at semicolons")
+    if blank:
+        yield (
+            "has no value on line " + naming("blank_in_shape", blank, 4) + f" of {name}, which "
+            "OpenDSS reads as 0; fill it in or remove the line"
+        )
+    if sum(bool(_DECIMAL_COMMA.fullmatch(lines[row])) for row in zeros) > 1:
+        yield f"seems to have decimal commas in {name}, where OpenDSS reads 0,5 as 0; use points"

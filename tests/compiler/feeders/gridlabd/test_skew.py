@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grideco.compiler.feeders.gridlabd import moment
-from grideco.compiler.feeders.gridlabd.players import time_text
+from grideco.compiler.feeders.gridlabd.schedules import time_text
 from grideco.compiler.feeders.gridlabd.translate import translate_glm
 from grideco.compiler.feeders.script import EVERY_MOMENT
 from tests.compiler.feeders.gridlabd.feeders import feeder, obj, save
