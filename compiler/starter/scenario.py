@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import Template
 
-from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder
 from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.starter.catalogue import catalogue
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.io.crs import CRS_REMEDY, crs_text
-from grideco.spec.sites.table import NO_KEYS
+from grideco.spec.scenario.siting import CandidatesSpec
 from grideco.spec.spelling import quoted
 
 _TEMPLATE = Template("""\
@@ -147,7 +146,8 @@ def starter_scenario(
             columns=f"columns: {_yaml(lots.columns)}" if lots.columns else _COLUMNS,
         )
     else:
-        hint = ("" if crs else _IN_DEGREES) if is_mapped else _coordinates_hint(feeder)
+        lack = _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
+        hint = ("" if crs else _IN_DEGREES) if is_mapped else lack
         candidates = _PICKED.substitute(values, coordinates=hint).rstrip()
     needs = " Above 0, it needs " + ("coordinates." if lots else "the line above.")
     text = _TEMPLATE.substitute(
@@ -169,9 +169,10 @@ def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: 
     candidates: dict[str, object] = {"source": "feeder"}
     if lots:
         candidates = {"path": lots.path.parent.resolve() / lots.path.name, "layer": lots.layer}
-        candidates |= {key: getattr(NO_KEYS, key) for key in ("max_chargers", "site_cost")}
+        usual = CandidatesSpec(source="feeder")  # for its defaults
+        candidates |= {"max_chargers": usual.max_chargers, "site_cost": usual.site_cost}
         candidates["columns"] = lots.columns
-        candidates["connection_distance_m"] = lots.distance_m or NO_KEYS.connection_distance_m
+        candidates["connection_distance_m"] = lots.distance_m or usual.connection_distance_m
     elif is_mapped and not crs:
         candidates["coordinate_unit"] = "degrees"
     return Scenario.model_validate(
@@ -192,10 +193,6 @@ def _with_flags(fault: Fault) -> Fault:
     flags = [f"{key} is {flag}" for key, flag in _FLAGS.items() if key in said]
     hint = f" For `grideco init`, {' and '.join(flags)}." * bool(flags)
     return replace(fault, remedy=fault.remedy + hint)
-
-
-def _coordinates_hint(feeder: Feeder) -> str:
-    return _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
 
 
 def _yaml(value: object) -> str:

@@ -6,7 +6,7 @@ import random
 from pathlib import Path
 
 from grideco.spec.io.files import write_atomically
-from grideco.spec.io.tables.write import write_csv
+from grideco.spec.io.tables.write import csv_text
 
 WEST, SOUTH, WIDTH, HEIGHT = -100.03, 43.96, 0.15, 0.07  # degrees
 SERVICE_AREA = (-100.0, 43.98, -99.91, 44.01)
@@ -37,8 +37,8 @@ def write_town(folder: Path, columns: int = 12, rows: int = 8, seed: int = 1) ->
         west, south = WEST + WIDTH * east, SOUTH + HEIGHT * north
         shape = _rectangle(west, south, west + WIDTH / columns, south + HEIGHT / rows)
         features.append({"type": "Feature", "properties": {"GEOID": block}, "geometry": shape})
-    write_csv(folder / "people.csv", _PEOPLE, people)
-    write_csv(folder / "streets.csv", _STREETS, streets)
+    write_atomically(folder / "people.csv", csv_text(_PEOPLE, people))
+    write_atomically(folder / "streets.csv", csv_text(_STREETS, streets))
     lines = ",\n".join(map(json.dumps, features))
     collection = f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
     write_atomically(folder / "blocks.geojson", collection)

@@ -1,11 +1,14 @@
-"""The one place where users' files become text.
+"""The one place where users' files become text, or JSON.
 
 The encoding follows fixed rules. A statistical detector misreads short tables of valid UTF-8, and
 cannot read UTF-8 that has a stray Windows-1252 byte.
 """
 
 import codecs
+import json
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.io.reading import FILE_LIMIT, read_bytes
@@ -60,6 +63,17 @@ def encoding_warnings(content: bytes, path: Path) -> list[str]:
         f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save it as "
         "UTF-8."
     ]
+
+
+def parse_json(text: str, path: Path, remedy: str, hook: Callable[[Any], Any] | None = None) -> Any:
+    """The value of JSON text, with None for NaN and Infinity. Raises InputError."""
+    try:
+        return json.loads(text, parse_constant=lambda _: None, object_hook=hook)
+    except json.JSONDecodeError as error:
+        cause = f"this is not JSON: {error.msg}"
+        raise InputError(Fault(cause, remedy, path, error.lineno)) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(Fault(f"this JSON cannot be read: {error}", remedy, path)) from error
 
 
 def _wide_encoding(content: bytes) -> str | None:

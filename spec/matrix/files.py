@@ -1,21 +1,64 @@
-"""Reading a matrix file into the scenarios that it names."""
+"""The format of a matrix file, and reading one into the scenarios that it names."""
 
 import glob
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.matrix.axes import Axes
-from grideco.spec.matrix.models import MatrixFile
 from grideco.spec.scenario.document import YamlNode, read_document
-from grideco.spec.scenario.fields import Refusal, expand_variables, locate
+from grideco.spec.scenario.fields import (
+    AS_NUMBER,
+    Refusal,
+    Section,
+    bare_path,
+    expand_variables,
+    locate,
+)
 from grideco.spec.scenario.layers import written
 from grideco.spec.scenario.load import unfold
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import Origins
 from grideco.spec.spelling import quoted, suggestion
+
+
+class Variations(Section):
+    """Values that override a scenario's. A path among them is relative to the matrix file."""
+
+    set: dict[str, Any] = Field(
+        default={}, description="One value for each key, as in `{solver.time_limit_s: 60}`."
+    )
+    vary: dict[str, list[Any]] = Field(
+        default={},
+        description="A list of values for each key, as in `{costs.budget: [1000000, 2000000]}`. "
+        "Every combination runs, and the last key changes fastest.",
+    )
+
+
+class MatrixEntry(Variations):
+    """Scenarios, with variations of their own that win over the whole file's."""
+
+    path: str = Field(
+        min_length=1, description="A scenario file, or a pattern such as `feeders/*.yaml`."
+    )
+
+
+class MatrixFile(Variations):
+    """Scenarios, and the values to run each of them with."""
+
+    version: Annotated[Literal[1], AS_NUMBER] = Field(
+        default=1, description="The version of this format."
+    )
+    name: str | None = Field(default=None, description="By default, the name of the file.")
+    scenarios: tuple[
+        Annotated[
+            MatrixEntry, BeforeValidator(bare_path, json_schema_input_type=str | MatrixEntry)
+        ],
+        ...,
+    ] = Field(description="Paths or patterns relative to this file, or entries with a `path`.")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The section that says how many chargers are needed."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -15,6 +14,7 @@ from grideco.spec.scenario.fields import (
     Refusal,
     Section,
     Share,
+    bare_path,
     repeated_names,
 )
 from grideco.spec.scenario.grid import Crs
@@ -35,10 +35,6 @@ def _formula(value: Any) -> Any:
         remedy = "Join columns and numbers with + - * / and brackets. Put odd names in `backticks`."
         raise Refusal(f"{quoted(value)} is not a formula: {error}", remedy) from error
     return str(value)
-
-
-def _bare_path(value: Any) -> Any:
-    return {"path": value} if isinstance(value, str | Path) else value
 
 
 def _block_choice(value: Any) -> Any:
@@ -69,7 +65,7 @@ class KeyedFile(Section):
 
 
 KeyedInput = Annotated[
-    KeyedFile, BeforeValidator(_bare_path, json_schema_input_type=KeyedFile | str)
+    KeyedFile, BeforeValidator(bare_path, json_schema_input_type=KeyedFile | str)
 ]
 
 

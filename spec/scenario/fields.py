@@ -109,6 +109,11 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def bare_path(value: Any) -> Any:
+    """A path alone stands for a section that has only its `path`."""
+    return {"path": value} if isinstance(value, str | Path) else value
+
+
 def _path_text(value: Any) -> Any:
     # Text, because pydantic takes nothing else for a path while it validates JSON.
     return str(locate(value)) if isinstance(value, str | Path) else value

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -16,7 +17,6 @@ from grideco.spec.scenario.fields import (
     Section,
     Share,
 )
-from grideco.spec.scenario.times import schedule_time
 from grideco.spec.spelling import quoted
 
 
@@ -38,6 +38,17 @@ def _by_phase(positions: dict[str, int]) -> dict[str, int]:
         cause = f"{quoted(', '.join(positions))} are not different phases"
         raise Refusal(cause, "Give each phase's tap once, as in {A: 6, B: 6, C: 6}.")
     return by_phase
+
+
+def schedule_time(text: str) -> str:
+    """`peak`, `start`, or a time as YYYY-MM-DD HH:MM:SS. Raises Refusal."""
+    if (word := text.strip().lower()) in ("peak", "start"):
+        return word
+    try:
+        return datetime.fromisoformat(text.strip()).strftime("%Y-%m-%d %H:%M:%S")
+    except ValueError:
+        remedy = "Write peak, start, or a time such as 2026-07-15 18:00."
+        raise Refusal(f"{quoted(text)} is not a time", remedy) from None
 
 
 def _crs(value: Any) -> Any:

@@ -48,13 +48,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> Iterator[Refusal]
 
 
 def _cause_and_remedy(detail: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
-    kind, key, value, context = (
-        detail["type"],
-        detail["loc"],
-        detail["input"],
-        detail.get("ctx", {}),
-    )
-    shown = _shown(value)
+    kind, key, value = detail["type"], detail["loc"], detail["input"]
+    context, shown = detail.get("ctx", {}), _shown(value)
     if kind == "extra_forbidden":
         return "this key is not known", _unknown_key_remedy(model, key)
     if kind == "too_long" or (kind == "missing" and isinstance(key[-1], int)):

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 
 from grideco.spec.diagnostics import InputError
 from grideco.spec.io.gis.layers import LayerChoice
@@ -35,9 +34,10 @@ DEFAULT_KEYS = {each.key: each.default_key for each in COLUMNS.values() if each.
 _TELLING_ENDS = "(?:park|charg|cap|port|stall|space|plug|code)"
 
 
-def open_sites(path: Path, spec: CandidatesSpec) -> tuple[Table, dict[str, int]]:
+def open_sites(spec: CandidatesSpec) -> tuple[Table, dict[str, int]]:
     """The table, and the column of each role. Raises InputError."""
-    aliases = dict(SITE_COLUMNS)
+    path, aliases = spec.path or spec.poles, dict(SITE_COLUMNS)
+    assert path is not None
     if spec.poles:
         aliases["site"] = [_POLE_NAMES, *aliases["site"]]
         aliases = {role: names for role, names in aliases.items() if role not in _NOT_OF_POLES}
@@ -139,35 +139,26 @@ def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
     table.warn_of_unread(columns.values(), own)
 
 
-def columns_by_type(table: Table, stem: str, types: Sequence[str]) -> dict[str, int]:
-    """The column `stem`_TYPE of each type that has one. One that names no type is refused."""
-    found = {name: table.find([f"{stem}_{name}"]) for name in types}
-    known = {stem, *(plain_name(f"{stem}_{name}") for name in types)}
-    for column, name in enumerate(table.names) if types else ():
-        if name.startswith(stem) and name not in known and column not in found.values():
-            headings = [f"{stem}_{name}" for name in types]
-            remedy = f"{suggestion(table.header.cells[column], headings)}Write {listed(headings)}."
-            table.refuse(table.header, column, "this names no type of charger", remedy)
-    return {name: column for name, column in found.items() if column is not None}
-
-
 def find_by_type(
     table: Table, columns: Mapping[str, int], key: str, types: Sequence[str], spec: CandidatesSpec
 ) -> dict[str, int]:
     """The column of each type's count: `key`_TYPE, or `key` alone where there is one type."""
+    keys = [f"{key}_{name}" for name in types] or [key]
     roles = {plain_name(f"{key}_{name}"): name for name in types}
     named = {
         role: roles.get(plain_name(role)) for role in spec.columns if role.startswith(f"{key}_")
     }
     for role in (role for role, name in named.items() if name is None and spec.columns[role]):
-        keys = [f"{key}_{name}" for name in types] or [key]
         cause = f"{quoted(role)} in candidates.columns names no type of charger"
         table.refuse(table.header, None, cause, f"Write {listed(keys)}.")
-    if key in spec.columns:  # the scenario has said what such headings mean
-        found = {name: at for name in types if (at := table.find([f"{key}_{name}"])) is not None}
-    else:
-        known = len(table.faults)
-        found = columns_by_type(table, key, types)
+    known = len(table.faults)
+    found = {name: at for name in types if (at := table.find([f"{key}_{name}"])) is not None}
+    if types and key not in spec.columns:  # or else the scenario has said what such headings mean
+        for column, name in enumerate(table.names):
+            if name.startswith(key) and name not in (key, *roles) and column not in found.values():
+                hint = suggestion(table.header.cells[column], keys)
+                cause = "this names no type of charger"
+                table.refuse(table.header, column, cause, f"{hint}Write {listed(keys)}.")
         offer = f" To leave the column unread, set {key} to null in candidates.columns."
         table.faults[known:] = [
             replace(at, remedy=at.remedy + offer) for at in table.faults[known:]

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from grideco.spec.diagnostics import Fault, InputError, naming
@@ -33,8 +32,6 @@ CHARGER_LIMIT = 1_000_000
 SITE_LIMIT = 5_000
 BALANCED = "ABC"
 
-
-NO_KEYS = CandidatesSpec(source="feeder")  # for its defaults
 _PHASES = {phase: phase for phase in ("A", "B", "C", "AB", "BC", "CA", BALANCED)}
 _PHASES |= {"BA": "AB", "CB": "BC", "AC": "CA"}
 
@@ -55,30 +52,13 @@ def read_candidates(
     placed: bool = False,
     types: Sequence[str] | None = None,
 ) -> SiteTable:
-    """The table that `spec` names as its `path` or its `poles`."""
-    path, unit = spec.path or spec.poles, None if spec.crs else spec.coordinate_unit
-    assert path is not None
-    return read_site_table(
-        path, unit, placed=placed, types=types, crs=spec.crs or feeder_crs, spec=spec
-    )
+    """The sites and the faults of the table or layer that `spec` names as its `path` or `poles`.
 
-
-def read_site_table(
-    path: Path,
-    unit: str | None = None,
-    *,
-    placed: bool = False,
-    types: Sequence[str] | None = (),
-    crs: str | None = None,
-    spec: CandidatesSpec = NO_KEYS,
-) -> SiteTable:
-    """The sites and the faults of a table or layer. With `placed`, it must have coordinates.
-
-    `unit` and `crs` are those of x and y, and `types` the names of the scenario's chargers. With
-    None for `types`, the counts by type are passed over.
+    With `placed`, it must have coordinates. `types` are the names of the scenario's chargers; with
+    None, the counts by type are passed over.
     """
     try:
-        table, columns = open_sites(path, spec)
+        table, columns = open_sites(spec)
     except InputError as error:
         return SiteTable((), error.faults, ())
     by_type = {
@@ -106,8 +86,7 @@ def read_site_table(
         return SiteTable((), (table.fault(rows[SITE_LIMIT], cause, remedy),), ())
     if not rows and not table.faults:
         table.refuse(table.header, None, "this table has no sites", "Add a row for each site.")
-    is_chosen = any(spec.columns.get(axis) for axis in PLACE_COLUMNS)
-    places = _places(table, rows, columns, unit, crs, placed, is_chosen)
+    places = _places(table, rows, columns, spec, feeder_crs, placed)
     defaults, sites = cell_defaults(table, columns, spec), []
     for number, row in enumerate(rows, start=1):
         site = _site(table, row, columns, by_type, places.get(row.line, Place()), defaults)
@@ -219,16 +198,17 @@ def _places(
     table: Table,
     rows: list[Row],
     columns: Mapping[str, int],
-    unit: str | None,
-    crs: str | None,
+    spec: CandidatesSpec,
+    feeder_crs: str | None,
     placed: bool,
-    is_chosen: bool,
 ) -> dict[int, Place]:
     """The rows' places, by line. A table with none at all is refused if any row needs one."""
     known, bus = len(table.faults), columns.get("bus")
-    places = read_places(table, rows, columns, unit, crs)
+    unit = None if spec.crs else spec.coordinate_unit
+    places = read_places(table, rows, columns, unit, spec.crs or feeder_crs)
     loose = [row for row in rows if not table.text(row, bus)]
     plain_x = map(plain_name, PLACE_COLUMNS["x"][0])
+    is_chosen = any(spec.columns.get(axis) for axis in PLACE_COLUMNS)
     is_meant = is_chosen or "lat" in columns or not set(plain_x).isdisjoint(table.names)
     if table.faults[known:] and not (placed or loose or is_meant):
         # What a GIS added to a table of buses must not stop a study that has no use for it.

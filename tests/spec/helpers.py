@@ -1,7 +1,8 @@
 import pytest
 
 from grideco.spec import InputError
-from grideco.spec.sites.table import read_site_table
+from grideco.spec.scenario.siting import CandidatesSpec
+from grideco.spec.sites.table import read_candidates
 
 
 def write(path, text):
@@ -20,6 +21,11 @@ def assert_one_fault(faults, words, line=None):
     (fault,) = faults
     assert words in f"{fault.cause} {fault.remedy}"
     assert line is None or fault.line == line
+
+
+def read_site_table(path, unit=None, placed=False):
+    spec = CandidatesSpec(path=path, coordinate_unit=unit)
+    return read_candidates(spec, None, placed=placed, types=())
 
 
 def read_sites(path, unit=None):

@@ -7,7 +7,7 @@ import pytest
 from grideco.spec import load_scenario
 from grideco.spec.scenario.siting import CandidatesSpec
 from grideco.spec.sites.fields import COLUMNS
-from grideco.spec.sites.table import read_site_table
+from grideco.spec.sites.table import read_candidates
 from tests.spec.helpers import assert_one_fault, write
 
 STATIONS = (
@@ -20,7 +20,7 @@ STATIONS = (
 def read(tmp_path):
     def read(text, types=(), **columns):
         path = write(tmp_path / "sites.txt", text)
-        return read_site_table(path, types=types, spec=CandidatesSpec(path=path, columns=columns))
+        return read_candidates(CandidatesSpec(path=path, columns=columns), None, types=types)
 
     return read
 

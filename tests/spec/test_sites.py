@@ -5,8 +5,8 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from grideco.spec.sites.table import SITE_LIMIT, Site, read_site_table
-from tests.spec.helpers import assert_one_fault, faults_of, read_sites, write
+from grideco.spec.sites.table import SITE_LIMIT, Site
+from tests.spec.helpers import assert_one_fault, faults_of, read_site_table, read_sites, write
 
 HEADER = "site,bus,phase,min,max,cost,lat,lon\n"
 CLEAN = HEADER + "Café,n1,A,2,9,100000,47.6123,-122.3301\nMill,N2,,1,4,2500.5,47.615,-122.334\n"

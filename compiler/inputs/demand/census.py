@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grideco.compiler.arrays import Flags
-from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand
+from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand, list_zones
 from grideco.compiler.inputs.demand.city import City, read_city
 from grideco.compiler.inputs.demand.membership import feeder_blocks, site_blocks
-from grideco.compiler.inputs.demand.shapes import lon_lat
-from grideco.compiler.inputs.demand.zones import list_zones
+from grideco.spec.io.gis.shapes import centres
 from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
@@ -56,9 +55,10 @@ def census_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> De
     census = read_census(scenario, sites)
     city, served = census.city, np.flatnonzero(census.served)
     ports = city.ports(scenario.demand.alpha)
+    lon_lat = [(at.x, at.y) if at else (None, None) for at in centres(city.shapes[served])]
     blocks = tuple(
         CensusBlock(city.ids[k], int(ports[k]), lat=lat, lon=lon, geometry=city.geometries[k])
-        for k, (lon, lat) in zip(served, lon_lat(city.shapes[served]), strict=True)
+        for k, (lon, lat) in zip(served, lon_lat, strict=True)
     )
     named = (*city.files, *filter(None, [scenario.demand.service_area]))
     files = tuple(part for file in named for part in with_sidecars(file))

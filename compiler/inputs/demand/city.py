@@ -1,24 +1,27 @@
-"""A city's blocks, scored and ready for the allocation."""
+"""A city's blocks, their demand score μ and equity score ε, and the sharing of its ports."""
 
+import itertools
+import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.inputs.demand.allocation import allocate, port_values
 from grideco.compiler.inputs.demand.joined import JoinedTables
 from grideco.compiler.inputs.demand.keyed import KeyedTable
-from grideco.compiler.inputs.demand.scores import block_scores, warn_of_gaps
-from grideco.compiler.inputs.demand.shapes import as_geojson, as_points
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, naming
 from grideco.spec.io.gis.gdal import Shapes
 from grideco.spec.io.gis.write import Geometry
 from grideco.spec.io.tables.geometry import shapes_in_degrees
 from grideco.spec.io.tables.places import PLACE_COLUMNS, read_places
+from grideco.spec.scenario.demand import SCORE_INDICATORS
 from grideco.spec.scenario.models import DemandStudy, Scenario
+
+TIE_DIGITS = 12  # values that agree to this many digits differ only by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +32,15 @@ class City:
     demand_score: Floats  # NaN where it is not known
     equity_score: Floats
     total_ports: int
-    geometries: list[Geometry | None]
-    shapes: Shapes
+    shapes: Shapes  # in degrees of longitude and latitude
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
+
+    @cached_property
+    def geometries(self) -> list[Geometry | None]:
+        """The shapes as GeoJSON, whose outer rings run anticlockwise, unlike a shapefile's."""
+        texts = shapely.to_geojson(shapely.orient_polygons(self.shapes))
+        return [text and json.loads(text) for text in texts]
 
     @cached_property
     def _tie_order(self) -> Integers:
@@ -54,8 +62,8 @@ def read_city(scenario: Scenario | DemandStudy) -> City:
     formulas = [spec.capacity, spec.households, spec.demand_score, spec.equity_score]
     tables = JoinedTables(scenario, filter(None, [*formulas, *dict(spec.indicators).values()]))
     capacity, total = _capacity(tables), _total_ports(tables)
-    scores = block_scores(tables, "demand_score"), block_scores(tables, "equity_score")
-    geometries, shapes = _geometry(tables)
+    scores = _block_scores(tables, "demand_score"), _block_scores(tables, "equity_score")
+    shapes = _geometry(tables)
     tables.raise_faults()
     if total > capacity.sum():
         cause = f"the blocks can take {capacity.sum():,} ports, but there are {total:,} to place"
@@ -72,14 +80,67 @@ def read_city(scenario: Scenario | DemandStudy) -> City:
     files = tuple(file.table.path for file in tables.files)
     notes = [warning for file in tables.files for warning in file.table.warnings]
     warnings = (*notes, *tables.warnings)
-    return City(
-        tables.ids, tables.keys, capacity, *scores, total, geometries, shapes, files, warnings
-    )
+    return City(tables.ids, tables.keys, capacity, *scores, total, shapes, files, warnings)
+
+
+def port_values(demand_score: Floats, equity_score: Floats, alpha: float) -> Floats:
+    """(1 - α)·μ + α·ε without its missing terms, and -inf where both are missing."""
+    values = (1 - alpha) * np.nan_to_num(demand_score) + alpha * np.nan_to_num(equity_score)
+    return np.where(np.isnan(demand_score) & np.isnan(equity_score), -np.inf, values)
+
+
+def allocate(values: Floats, capacity: Integers, total: int, tie_order: Integers) -> Integers:
+    """Maximise values · d with 0 ≤ d ≤ capacity and Σ d = total ≤ Σ capacity.
+
+    Filling the best blocks first is exact: moving a port from a block to a better one that has
+    room never loses. Among equal values, the lowest `tie_order` is filled first.
+    """
+    scale = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
+    order = np.lexsort((tie_order, -np.round(values / scale, TIE_DIGITS)))
+    before = np.cumsum(capacity[order]) - capacity[order]
+    ports = np.zeros_like(capacity)
+    ports[order] = np.clip(total - before, 0, capacity[order])
+    return ports
+
+
+def _block_scores(tables: JoinedTables, score: str) -> Floats:
+    """The `score` as given, or the mean of its indicators once each is scaled to 0..1.
+
+    Whatever is missing is left out, with a warning. A block with nothing to go on has NaN.
+    """
+    spec = tables.scenario.demand
+    if (formula := getattr(spec, score)) is not None:
+        values = tables.evaluate(("demand", score), formula, signed=True)
+        _warn_of_gaps(tables, score, values, "it is left out for them")
+        return values
+    formulas = {name: getattr(spec.indicators, name) for name in SCORE_INDICATORS[score]}
+    if absent := [name for name, formula in formulas.items() if formula is None]:
+        tables.warnings.append(f"Not given, and so left out of {score}: {', '.join(absent)}.")
+    total, count = np.zeros(len(tables.ids)), np.zeros(len(tables.ids))
+    for name in (name for name in formulas if name not in absent):
+        values = tables.evaluate(("demand", "indicators", name), formulas[name])
+        _warn_of_gaps(tables, name, values, f"it is left out of their {score}")
+        known = ~np.isnan(values)
+        if known.any() and (spread := np.ptp(values[known])) > 0:
+            total[known] += (values[known] - values[known].min()) / spread
+            count += known
+        elif known.any():
+            tables.warnings.append(f"{name} is the same everywhere, and is left out of {score}.")
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+
+def _warn_of_gaps(tables: JoinedTables, name: str, values: Floats, effect: str) -> None:
+    if gaps := list(itertools.compress(tables.ids, np.isnan(values))):
+        tables.warnings.append(
+            f"{name} has no value in {len(gaps):,} of {len(values):,} blocks ("
+            + naming("missing_values", gaps, 3)
+            + f"), so {effect}."
+        )
 
 
 def _capacity(tables: JoinedTables) -> Integers:
     values = tables.evaluate(("demand", "capacity"), tables.scenario.demand.capacity or "")
-    warn_of_gaps(tables, "capacity", values, "they get no ports")
+    _warn_of_gaps(tables, "capacity", values, "they get no ports")
     # Rounding first keeps 0.3 / 0.1 from becoming 2.
     return np.floor(np.clip(np.nan_to_num(values), 0, 1e9).round(9)).astype(np.int64)
 
@@ -90,25 +151,24 @@ def _total_ports(tables: JoinedTables) -> int:
         return spec.total_ports
     assert spec.households and spec.ports_per_1000_households is not None
     households = tables.evaluate(("demand", "households"), spec.households)
-    warn_of_gaps(tables, "households", households, "they add nothing to the city's ports")
+    _warn_of_gaps(tables, "households", households, "they add nothing to the city's ports")
     ports = float(np.nansum(households)) * spec.ports_per_1000_households / 1000
     return math.floor(round(min(max(ports, 0), 1e18), 9) + 0.5)
 
 
-def _geometry(tables: JoinedTables) -> tuple[list[Geometry | None], Shapes]:
+def _geometry(tables: JoinedTables) -> Shapes:
     """From `geometry`, or else the last layer, or else the first table that has places."""
     files = list(zip(tables.files, tables.positions, strict=True))
     is_named = tables.scenario.demand.geometry is not None
     layers = [pair for pair in reversed(files) if pair[0].table.layer]
     for file, positions in files[-1:] if is_named else [*layers, *files]:
         if (shapes := _shapes(file)) is not None:
-            shapes = np.append(shapes, np.array([None]))[positions]  # None for the position -1
-            return as_geojson(shapes), shapes
+            return np.append(shapes, np.array([None]))[positions]  # None for the position -1
     if is_named:
         cause = f"{files[-1][0].table.path.name} has no shapes"
         remedy = "Name a GIS layer, or a table with a column of WKT, or with lat and lon."
         tables.faults.append(tables.scenario.fault(("demand", "geometry"), cause, remedy))
-    return [None] * len(tables.ids), np.full(len(tables.ids), None)
+    return np.full(len(tables.ids), None)
 
 
 def _shapes(file: KeyedTable) -> Shapes | None:
@@ -118,5 +178,6 @@ def _shapes(file: KeyedTable) -> Shapes | None:
         found = {axis: file.table.find(*PLACE_COLUMNS[axis]) for axis in axes}
         if len(columns := {axis: at for axis, at in found.items() if at is not None}) == 2:
             places = read_places(file.table, file.rows, columns, None, file.crs)
-            return as_points([places.get(row.line) for row in file.rows])
+            located = (places.get(row.line) for row in file.rows)
+            return np.array([at and shapely.Point(at.lon, at.lat) for at in located], dtype=object)
     return None

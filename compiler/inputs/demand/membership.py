@@ -1,15 +1,21 @@
 """Which of a city's blocks the feeder serves."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
+import shapely
 
 from grideco.compiler.arrays import Flags
 from grideco.compiler.inputs.demand.city import City
 from grideco.compiler.inputs.demand.keyed import why_unjoined
-from grideco.compiler.inputs.demand.shapes import holders, inside_area
-from grideco.spec.diagnostics import InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.io.gis.gdal import Shapes
+from grideco.spec.io.gis.layers import LayerChoice
+from grideco.spec.io.gis.shapes import centres
+from grideco.spec.io.tables.geometry import WKT_HEADINGS, shapes_in_degrees
 from grideco.spec.io.tables.ids import clean_id, join_key, mangled, outer_keys
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
 from grideco.spec.spelling import listed
@@ -80,20 +86,17 @@ def _named_areas(city: City, sites: Sequence[Site]) -> list[str | None]:
 
 
 def _blocks_around(city: City, sites: Sequence[Site]) -> dict[int, int]:
-    """The block whose shape holds each site, both by position."""
-    points = {
-        number: (site.lon, site.lat)
-        for number, site in enumerate(sites)
-        if site.lon is not None and site.lat is not None
-    }
-    numbers, held = list(points), holders(city.shapes, list(points.values()))
-    return {numbers[point]: block for point, block in held.items()}
+    """The first block whose shape holds each site, both by position."""
+    places = ((site.lon, site.lat) for site in sites)
+    points = [None if None in place else shapely.Point(place) for place in places]
+    pairs = shapely.STRtree(city.shapes).query(np.array(points, object), predicate="intersects")
+    return dict(sorted(map(tuple, pairs.T.tolist()), reverse=True))
 
 
 def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
     spec = scenario.demand
     assert spec.service_area is not None
-    served = inside_area(city.shapes, spec.service_area, spec.service_area_layer, warnings)
+    served = _inside_area(city.shapes, spec.service_area, spec.service_area_layer, warnings)
     if served.any():
         if lost := [b for b, shape in zip(city.ids, city.geometries, strict=True) if not shape]:
             warnings.append(
@@ -109,6 +112,20 @@ def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: lis
         cause = "the blocks have no shapes to find inside this area"
         remedy = "Give 'geometry', or lat and lon columns in a table."
     raise InputError(scenario.fault(("demand", "service_area"), cause, remedy))
+
+
+def _inside_area(shapes: Shapes, path: Path, layer: str | None, warnings: list[str]) -> Flags:
+    """Which shapes have their centre in, or on the edge of, a polygon of the file `path`."""
+    table = read_table(path, WKT_HEADINGS, LayerChoice(layer, "demand.service_area_layer"))
+    areas = shapes_in_degrees(table, table.rows)
+    if table.faults:
+        raise InputError(table.faults)
+    if areas is None or not len(areas := areas[shapely.get_dimensions(areas) == 2]):
+        raise InputError(Fault("this file holds no polygon", "Draw the area as a polygon.", path))
+    warnings += table.warnings
+    inside = np.zeros(len(shapes), dtype=bool)
+    inside[shapely.STRtree(centres(shapes)).query(areas, predicate="intersects")[1]] = True
+    return inside
 
 
 def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[list[str], Flags]:

@@ -55,11 +55,8 @@ def headrooms(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> 
             root = (np.sqrt(cross**2 + square * np.maximum(spare[feeds], 0)) - cross) / square
             chargers = np.where(spare[feeds] > 0, root, 0.0)
             name = windings.labels[rated[feeds[chargers.argmin()]]].element
-            found.append(
-                Headroom(
-                    round(float(chargers.min()) * smallest_charger(scenario).kw, 1), name, drop
-                )
-            )
+            kw = round(float(chargers.min()) * smallest_charger(scenario).kw, 1)
+            found.append(Headroom(kw, name, drop))
     return found
 
 

@@ -1,18 +1,35 @@
 """Where a feeder's buses are."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.inputs.sites.bus_table import read_bus_places
+from grideco.compiler.feeders.opendss.script.coordinates import coordinate_lines
 from grideco.compiler.inputs.sites.hosts import Host
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.io.crs import Point, could_be_degrees, crs_name
-from grideco.spec.io.tables.places import UNIT_REMEDY, Place, places_at, unit_of
+from grideco.spec.io.numbers import readings
+from grideco.spec.io.tables.geometry import has_own_shapes, wkt_column
+from grideco.spec.io.tables.places import (
+    PLACE_COLUMNS,
+    UNIT_REMEDY,
+    Place,
+    places_at,
+    read_places,
+    unit_of,
+)
+from grideco.spec.io.tables.read import read_table
+from grideco.spec.io.tables.sheets import Row
+from grideco.spec.io.tables.table import Table, headings_of
+from grideco.spec.io.text import read_text
+from grideco.spec.sites.columns import SITE_COLUMNS
+from grideco.spec.spelling import quoted
 
 UNPLACED = (
     "The feeder has no longitude and latitude. Give feeder.crs, the coordinate system of its x and "
     "y, or candidates.coordinates."
 )
+_BUS_COLUMNS = {"bus": [*SITE_COLUMNS["bus"], ("name", "id")], **PLACE_COLUMNS}
 
 
 def looks_like_degrees(feeder: Feeder) -> bool:
@@ -110,3 +127,42 @@ def _is_off_the_map(written: Mapping[str, Point]) -> bool:
 def _coordinates(feeder: Feeder) -> dict[str, Point]:
     # Models put a bus at (0, 0) when its place is not known.
     return {name: bus.xy for name, bus in feeder.buses.items() if bus.xy and any(bus.xy)}
+
+
+def read_bus_places(path: Path, unit: str | None, crs: str | None = None) -> dict[str, Place]:
+    """Each bus's place, by its case-folded name, from a table or OpenDSS's headerless BusCoords.
+
+    `unit` and `crs` are those of x and y. Raises InputError.
+    """
+    table = _without_header(path) or read_table(path, headings_of(_BUS_COLUMNS))
+    has_degrees = table.find(*PLACE_COLUMNS["lat"]) is not None
+    is_drawn = has_own_shapes(table) or wkt_column(table) is not None
+    axes = () if is_drawn else ("lat", "lon") if has_degrees else ("x", "y")
+    aliases = {"bus": _BUS_COLUMNS["bus"]} if has_own_shapes(table) else _BUS_COLUMNS
+    columns = table.columns(aliases, ("bus", *axes))
+    by_line = read_places(table, table.rows, columns, unit, crs)
+    places: dict[str, Place] = {}
+    for row in table.rows:
+        bus, place = table.text(row, columns["bus"]), by_line.get(row.line)
+        if place and places.setdefault(bus.casefold(), place) != place:
+            table.refuse(row, None, f"the bus {quoted(bus)} has two places", "Keep one row for it.")
+    if table.faults:
+        raise InputError(table.faults)
+    return places
+
+
+def _without_header(path: Path) -> Table | None:
+    try:
+        text = read_text(path)
+    except InputError:  # a workbook or a layer, or else read_table says what is wrong
+        return None
+    rows = [Row(line, [*filter(None, cells)]) for line, cells in coordinate_lines(text)]
+    if not rows or len(rows[0].cells) != 3 or not all(map(readings, rows[0].cells[1:])):
+        return None
+    table = Table(path, Row(rows[0].line, ["bus", "x", "y"]), [], ",")
+    for row in rows:
+        if len(row.cells) == 3:
+            table.rows.append(row)
+        else:
+            table.refuse(row, None, "this line is not a bus, its x and its y", "Give those three.")
+    return table

@@ -29,7 +29,7 @@ def command(
     from grideco.spec.diagnostics import Fault, InputError
     from grideco.spec.io.files import write_unless_edited
     from grideco.spec.scenario.fields import Refusal
-    from grideco.spec.scenario.times import schedule_time
+    from grideco.spec.scenario.grid import schedule_time
 
     faults = [
         Fault(f"{role} must be a {suffix} file", f"Give a name that ends in {suffix}.", path)

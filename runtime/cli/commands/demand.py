@@ -36,7 +36,7 @@ def command(
     """
     from grideco.compiler.inputs.demand.census import read_census
     from grideco.compiler.inputs.demand.export import OUTPUTS, block_files, census_files
-    from grideco.compiler.inputs.demand.listed import listed_demand
+    from grideco.compiler.inputs.demand.total import listed_demand
     from grideco.compiler.study.demand_sites import demand_sites
     from grideco.spec import InputError
     from grideco.spec.io.files import refuse_to_replace, write_unless_edited

@@ -39,7 +39,7 @@ def command(
 
 def _schema_text(kind: Format) -> str:
     from grideco import compiler, runtime
-    from grideco.spec.matrix.models import MatrixFile
+    from grideco.spec.matrix.files import MatrixFile
     from grideco.spec.scenario.schema import scenario_schema
 
     if kind is Format.SCENARIO:

@@ -12,8 +12,7 @@ from typing import Any
 
 from grideco.spec.io.crs import CRS_REMEDY, WGS84, crs_text
 from grideco.spec.io.gis.gdal import Layer, UnreadableError, private_copy, read_with_gdal
-from grideco.spec.io.json_text import parse_json
-from grideco.spec.io.text import decode, encoding_warnings
+from grideco.spec.io.text import decode, encoding_warnings, parse_json
 from grideco.spec.spelling import listed, quoted, suggestion
 
 SHAPEFILE_MARK = b"\0\0\x27\x0a"

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from grideco.spec.diagnostics import Fault, InputError, naming
-from grideco.spec.io.json_text import parse_json
 from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE
-from grideco.spec.io.text import decode, encoding_warnings
+from grideco.spec.io.text import decode, encoding_warnings, parse_json
 from grideco.spec.spelling import listed, quoted
 
 if TYPE_CHECKING:

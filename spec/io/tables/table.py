@@ -11,11 +11,7 @@ from pathlib import Path
 from grideco.spec.diagnostics import Fault, InputError, naming
 from grideco.spec.io.gis.gdal import Layer
 from grideco.spec.io.tables.decimals import DecimalMarks
-from grideco.spec.io.tables.sheets import (
-    Exact,
-    Row,
-    Skipped,
-)
+from grideco.spec.io.tables.sheets import Exact, Row, Skipped
 from grideco.spec.io.tables.write import unguarded
 from grideco.spec.spelling import listed, quoted, suggestion
 

@@ -4,9 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
-
-from grideco.spec.io.files import write_atomically
 
 # Text that already starts with apostrophes gets one more, so that the guard can be undone.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
@@ -32,8 +29,3 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         for row in (header, *rows)
     )
     return buffer.getvalue()
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write `csv_text` to `path` in one step."""
-    write_atomically(path, csv_text(header, rows))

@@ -92,10 +92,8 @@ class Clock:
                 missing = counted(round(apart / step) - 1, "row")
                 gaps.append(f"{missing} from {self.name(start)} (after line {lines[before]})")
         if gaps:
-            yield f"the plan is not checked in {counted(len(gaps), 'gap')}: " + naming(
-                "gaps", gaps, 6
-            )
+            named = naming("gaps", gaps, 6)
+            yield f"the plan is not checked in {counted(len(gaps), 'gap')}: " + named
         if repeats:
-            yield "these times come again, and each row is checked: " + naming(
-                "repeats", repeats, 6
-            )
+            named = naming("repeats", repeats, 6)
+            yield "these times come again, and each row is checked: " + named

@@ -4,9 +4,8 @@ from dataclasses import replace
 from grideco.compiler.study.inputs import read_inputs
 from grideco.runtime.cli.app import run_command_line
 from grideco.spec import load_scenario
-from grideco.spec.sites.table import read_site_table
 from tests.compiler.inputs.sites.town import town
-from tests.spec.helpers import write
+from tests.spec.helpers import read_site_table, write
 from tests.support.examples import copy_small
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from grideco.compiler.inputs.demand.allocation import allocate, port_values
+from grideco.compiler.inputs.demand.city import allocate, port_values
 
 SCORE = st.integers(-4, 20).map(lambda twentieths: twentieths / 20)
 BLOCKS = st.lists(st.tuples(SCORE, SCORE, st.integers(0, 9)), min_size=1, max_size=40)

@@ -1,6 +1,6 @@
 import pytest
 
-from grideco.compiler.inputs.demand.listed import listed_demand
+from grideco.compiler.inputs.demand.total import listed_demand
 from grideco.spec.scenario.models import Document
 from tests.spec.helpers import assert_one_fault, faults_of, read_sites, write
 

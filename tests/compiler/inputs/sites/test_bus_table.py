@@ -3,7 +3,7 @@
 import pytest
 
 from grideco.compiler.feeders.opendss.script.coordinates import read_coordinates
-from grideco.compiler.inputs.sites.bus_table import read_bus_places
+from grideco.compiler.inputs.sites.locations import read_bus_places
 from tests.spec.helpers import assert_one_fault, faults_of, write
 
 
