@@ -22,7 +22,7 @@ class Primaries:
 
     def needs_service(self, bus: Bus) -> bool:
         """Whether the bus is above 1 kV, line to line."""
-        return round(ROOT_3 * self._volts(bus)) > 1e3 * LOW_VOLTAGE_KV
+        return round(ROOT_3 * self.volts(bus)) > 1e3 * LOW_VOLTAGE_KV
 
     def primary_of(self, bus: Bus) -> Bus | None:
         """The bus itself above 1 kV, or else the far side of the transformer that feeds it."""
@@ -30,7 +30,7 @@ class Primaries:
             return bus
         at = next((self._owner[node] for node in bus.nodes.values() if node in self._owner), None)
         while at is not None and (at := self._upstream.get(at)) is not None:
-            if self._volts(self._feeder.buses[at]) > _ONE_LEVEL * self._volts(bus):
+            if self.volts(self._feeder.buses[at]) > _ONE_LEVEL * self.volts(bus):
                 return self._feeder.buses[at]
         return None
 
@@ -49,7 +49,7 @@ class Primaries:
     def fittings(self, bus: Bus, spec: ServiceSpec) -> Iterator[tuple[str, tuple[Port, ...], str]]:
         """Each way to connect a service to a primary: its terminal, coils and phases."""
         ports = [each.port for each in bus.connections]
-        if not ports or ROOT_3 * self._volts(bus) <= _ONE_LEVEL * 1e3 * spec.kv:
+        if not ports or ROOT_3 * self.volts(bus) <= _ONE_LEVEL * 1e3 * spec.kv:
             return
         if spec.phases == 1:
             for port, phase in ((each.port, each.phase) for each in bus.connections):
@@ -77,7 +77,8 @@ class Primaries:
         buses = (self._feeder.buses.get(name.casefold()) for name in branch.buses)
         return [self._owner[min(bus.nodes.values())] for bus in buses if bus and bus.nodes]
 
-    def _volts(self, bus: Bus) -> float:
+    def volts(self, bus: Bus) -> float:
+        """The highest nominal voltage of a bus, to ground."""
         return float(self._feeder.network.base_volts[list(bus.nodes.values())].max(initial=0))
 
     @cached_property

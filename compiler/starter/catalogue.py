@@ -32,19 +32,19 @@ def catalogue(feeder: Feeder, sites: Sequence[Site]) -> str:
     """Comment lines of YAML."""
     buses, primaries = [feeder.buses[site.bus.casefold()] for site in sites], Primaries(feeder)
     lines = []
-    if services := list(_services(feeder, primaries, buses)):
+    if services := list(_services(primaries, buses)):
         lines += ["services:                  # placeholder prices", *services]
     lines += ["projects:                  # a placeholder price", _project(feeder, buses)]
     return _CHARGERS + textwrap.indent("\n".join(lines), "#   ")
 
 
-def _services(feeder: Feeder, primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
+def _services(primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
     """The units that some site's primary can take, with the feeder's own low voltage."""
     supplies = list(filter(None, map(primaries.primary_of, buses)))
     low, high = _EUROPEAN_VOLTS
-    levels = [_volts(feeder, bus) for bus in buses if len(bus.connections) == 3]
+    levels = [primaries.volts(bus) for bus in buses if len(bus.connections) == 3]
     own = next((round(3**0.5 * volts / 1e3, 3) for volts in levels if low < volts < high), None)
-    is_strong = any(_volts(feeder, bus) > _LARGE_PRIMARY_VOLTS for bus in supplies)
+    is_strong = any(primaries.volts(bus) > _LARGE_PRIMARY_VOLTS for bus in supplies)
     sizes = [("pad", 3, own or 0.48, unit) for unit in _PAD_MOUNTS[: 3 if is_strong else 2]]
     if not own and any(len(bus.connections) < 3 for bus in supplies):
         sizes += (("pole", 1, 0.24, unit) for unit in _POLE_MOUNTS)
@@ -78,7 +78,3 @@ def _project(feeder: Feeder, buses: Sequence[Bus]) -> str:
         )
     head = "  - name: capacitor\n    cost: 9000\n    edits:"
     return "\n      - ".join([head, *map(json.dumps, edits)])
-
-
-def _volts(feeder: Feeder, bus: Bus) -> float:
-    return float(feeder.network.base_volts[list(bus.nodes.values())].max(initial=0))
