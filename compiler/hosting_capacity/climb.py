@@ -51,7 +51,7 @@ class Climb:
                 loads[now.place], broken[now.place] = now.low, now.state_at_high
                 limit = np.where(now.limit < 0, now.limit, self._limited[now.limit])
                 causes[now.place] = np.where(is_topped, NOTHING, limit)
-                now, rounds = now.only(~is_topped & (now.high > now.next_rung)), rounds + 1
+                now, rounds = now.only(~is_topped & (now.high > next_rung(now.low))), rounds + 1
         return loads, causes, self._jumping_loads(causes, broken)
 
     def _jumping_loads(self, causes: Integers, states: Complexes) -> Integers:
@@ -97,7 +97,7 @@ class Climb:
 
     def _try(self, now: "_Climbers", load: Floats) -> None:
         """Solve at `load`, and move `low` or `high` there, or else shorten the stride."""
-        flows, step, is_least = self._flows, load - now.low, load <= now.next_rung
+        flows, step, is_least = self._flows, load - now.low, load <= next_rung(now.low)
         before = now.state.T
         guess = np.ascontiguousarray(before + now.trend.T * step)
         state, drop, is_solved = flows.solve(now.option, load, guess, before)
@@ -149,10 +149,6 @@ class _Climbers:
     state_at_high: Complexes
     misses: Integers
 
-    @property
-    def next_rung(self) -> Floats:
-        return next_rung(self.low)
-
     def only(self, rows: Flags) -> "_Climbers":
         if rows.all():
             return self
@@ -168,7 +164,7 @@ class _Climbers:
             crossing = np.where(is_sound, root, crossing)
         load = (self.low + np.fmin(reach, crossing)) * (1 - _AIM)
         load = np.minimum(load, self.low + self.stride)
-        return np.asarray(np.minimum(np.maximum(load, self.next_rung), self.ceiling))
+        return np.asarray(np.minimum(np.maximum(load, next_rung(self.low)), self.ceiling))
 
     def _interpolated(self) -> Floats:
         """The step at which `limit` has no room, on the parabola through the three loads."""

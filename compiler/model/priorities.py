@@ -1,7 +1,8 @@
 """The paper's voltage, current and grid impact indices, and the weights that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ from grideco.spec import Scenario
 _NOISE = 1e-6  # an index that stays below this is rounding, which normalising would blow up to 1
 
 
-@dataclass(frozen=True, eq=False)
-class Impact:
+class Impact(NamedTuple):
     """What one charger of each option does to the grid. Lower is better."""
 
     voltage: Floats  # pu voltage for each pu of power
@@ -35,10 +35,6 @@ class Priorities:
     impact: Impact | None  # None for uniform weights
 
 
-def uniform_priorities(options: int) -> Priorities:
-    return Priorities(np.ones(options) / max(options, 1), None)
-
-
 def grid_impact_priorities(
     scenario: Scenario, snapshot: Snapshot, options: Sequence[Option]
 ) -> Priorities:
@@ -48,7 +44,7 @@ def grid_impact_priorities(
     limits in force, so that a held violation does not drown every difference between options.
     """
     point = snapshot.point
-    deviations = _Deviations(snapshot.feeder, point, scenario.priority.gamma)
+    deviations = _deviations(snapshot.feeder, point, scenario.priority.gamma)
     charger = charger_power_pu(scenario)
     columns = connect(snapshot.feeder, options)[1] * charger
     in_use = replace(point, charger_power=columns, second_solution=None)
@@ -58,7 +54,7 @@ def grid_impact_priorities(
             voltage = in_use.power_flow(np.eye(1, len(options), option)[0])
         except PowerFlowError:
             return np.full(2, np.nan)
-        return deviations.at(voltage) / abs(charger)
+        return deviations(voltage) / abs(charger)
 
     indices = np.reshape(each(measure, range(len(options)), is_heavy=point.is_large), (-1, 2)).T
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
@@ -72,33 +68,28 @@ def grid_impact_priorities(
     return Priorities(preference / preference.sum(), Impact(indices[0], indices[1], grid))
 
 
-class _Deviations:
+def _deviations(
+    feeder: Feeder, point: OperatingPoint, gamma: float
+) -> Callable[[Complexes], Floats]:
     """Sums the changes of voltages and of transformer currents from the base case."""
+    limits, current_rows = point.limits, feeder.windings.rows
+    voltage_rows = feeder.voltages.rows[np.flatnonzero(_counted_voltages(feeder.voltages))]
+    base_voltages = np.abs(voltage_rows @ point.voltage)
+    base_currents = np.abs(current_rows @ point.voltage)
 
-    def __init__(self, feeder: Feeder, point: OperatingPoint, gamma: float) -> None:
-        self._limits = point.limits
-        self._gamma = gamma
-        self._voltages = feeder.voltages.rows[np.flatnonzero(_counted_voltages(feeder.voltages))]
-        self._currents = feeder.windings.rows
-        self._base_voltages = np.abs(self._voltages @ point.voltage)
-        self._base_currents = np.abs(self._currents @ point.voltage)
+    labels = limits.quantities.labels
+    is_voltage = _counted_voltages(limits.quantities)
+    # A winding's excess is a share of its rating; times the rating, it is a current in pu.
+    ratings = dict(zip(feeder.windings.labels, feeder.windings.rating, strict=True))
+    rating = np.nan_to_num([ratings.get(label, 0.0) for label in labels], posinf=0.0)
 
-        labels = point.limits.quantities.labels
-        self._is_voltage = _counted_voltages(point.limits.quantities)
-        # A winding's excess is a share of its rating; times the rating, it is a current in pu.
-        ratings = dict(zip(feeder.windings.labels, feeder.windings.rating, strict=True))
-        self._rating = np.nan_to_num([ratings.get(label, 0.0) for label in labels], posinf=0.0)
+    def at(voltage: Complexes) -> Floats:
+        beyond = gamma * np.maximum(limits.excess(voltage), 0.0)
+        voltages = np.abs(np.abs(voltage_rows @ voltage) - base_voltages).sum()
+        currents = np.abs(np.abs(current_rows @ voltage) - base_currents).sum()
+        return np.array([voltages + beyond[is_voltage].sum(), currents + beyond @ rating])
 
-    def at(self, voltage: Complexes) -> Floats:
-        beyond = self._gamma * np.maximum(self._limits.excess(voltage), 0.0)
-        voltages = np.abs(np.abs(self._voltages @ voltage) - self._base_voltages)
-        currents = np.abs(np.abs(self._currents @ voltage) - self._base_currents)
-        return np.array(
-            [
-                voltages.sum() + beyond[self._is_voltage].sum(),
-                currents.sum() + beyond @ self._rating,
-            ]
-        )
+    return at
 
 
 def _counted_voltages(quantities: Quantities) -> Flags:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
 from grideco.compiler.model.decisions.stations import unusable_warnings, weights_from
 from grideco.compiler.model.limits.refusals import (
@@ -13,12 +15,7 @@ from grideco.compiler.model.limits.refusals import (
     violation_warnings,
 )
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
-from grideco.compiler.model.priorities import (
-    Impact,
-    Priorities,
-    grid_impact_priorities,
-    uniform_priorities,
-)
+from grideco.compiler.model.priorities import Impact, Priorities, grid_impact_priorities
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
@@ -88,12 +85,8 @@ def with_hours(study: Study, rows: Sequence[int]) -> Study:
         return study
     scenario, source = study.scenario, study.inputs.source.with_hours(rows)
     feeders = source.with_projects([project.name for project in study.projects])
-    added = [
-        build_snapshot(scenario, spec, feeder, study.options, None if feeder is today else today)
-        for spec, feeder, today in [*zip(source.specs, feeders, source.today, strict=True)][
-            len(study.snapshots) :
-        ]
-    ]
+    inputs = replace(study.inputs, source=source, feeders=feeders)
+    added = _snapshots(scenario, inputs, study.options, start=len(study.snapshots))
     refuse_cut_offs(scenario, added)
     return replace(
         study,
@@ -163,7 +156,7 @@ def _grid(scenario: Scenario, inputs: Inputs) -> tuple[tuple[Option, ...], tuple
 
 
 def _snapshots(
-    scenario: Scenario, inputs: Inputs, options: Sequence[Option]
+    scenario: Scenario, inputs: Inputs, options: Sequence[Option], start: int = 0
 ) -> tuple[Snapshot, ...]:
     if not options:
         key = ("upgrades", "services") if scenario.upgrades.services else ("chargers",)
@@ -177,7 +170,7 @@ def _snapshots(
     feeders = zip(inputs.source.specs, inputs.feeders, inputs.source.today, strict=True)
     return tuple(
         build_snapshot(scenario, spec, feeder, options, None if feeder is today else today)
-        for spec, feeder, today in feeders
+        for spec, feeder, today in list(feeders)[start:]
     )
 
 
@@ -186,7 +179,7 @@ def _place_priorities(
 ) -> Priorities:
     """The weights of the sites' own buses in today's feeder. `first` was built for `options`."""
     if scenario.priority.method == "uniform" or scenario.objective == "least_cost":
-        return uniform_priorities(len(places))
+        return Priorities(np.ones(len(places)) / max(len(places), 1), None)
     if options != places:
         first = build_snapshot(scenario, first.spec, first.feeder, places)
     return grid_impact_priorities(scenario, first, places)
@@ -198,7 +191,7 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
     spread, impact = weights_from(places, options), found.impact
     if impact is None:
         return Priorities(found.weight[:1].repeat(len(options)), None)
-    indices = (spread @ index for index in (impact.voltage, impact.current, impact.grid))
+    indices = (spread @ index for index in impact)
     return Priorities(spread @ found.weight, Impact(*indices))
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from grideco.compiler.inputs.demand.membership import follows_candidates
 from grideco.compiler.inputs.sites.sites import load_sites
-from grideco.compiler.model.operating_points.feeders import load_feeders
+from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.spec import InputError, load_scenario
 from grideco.spec.scenario.models import DemandStudy
 from grideco.spec.sites.table import Site, read_candidates
@@ -34,5 +34,5 @@ def demand_sites(
         if scenario is None or all(site.bus for site in table.sites):
             return table.sites, table.warnings
     assert scenario is not None
-    picked = load_sites(scenario, load_feeders(scenario)[0])
+    picked = load_sites(scenario, Feeders(scenario).today[0])
     return picked.sites, picked.warnings

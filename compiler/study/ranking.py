@@ -43,9 +43,7 @@ def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
     assert impact is not None
     best: dict[int, RankedSite] = {}
     for k in sorted(range(len(options)), key=lambda k: (-found[k].kw, rank_key(rooms[k]))):
-        indices = (
-            round(float(index[k]), 6) for index in (impact.voltage, impact.current, impact.grid)
-        )
+        indices = (round(float(index[k]), 6) for index in impact)
         site = inputs.sites.sites[options[k].site]
         best.setdefault(
             options[k].site, RankedSite(site, options[k].phases, found[k], rooms[k], *indices)

@@ -4,9 +4,8 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
-from grideco.compiler.network.enclosure import ROUNDING_PU, enclose
 from grideco.compiler.network.impedance import transfer
-from grideco.compiler.network.load_model_bounds import PortModels
+from grideco.compiler.network.load_model_bounds import ROUNDING_PU, PortModels, enclose
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.load_drop import LoadDropBound
 from grideco.runtime.cuts.ranges import bound_all

@@ -3,8 +3,8 @@
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
-from grideco.compiler.network.enclosure import ROUNDING_PU
 from grideco.compiler.network.impedance import ImpedanceBound
+from grideco.compiler.network.load_model_bounds import ROUNDING_PU
 from grideco.runtime.cuts.expansion import Expansion
 from grideco.runtime.cuts.ranges import bound_kinks
 from grideco.runtime.cuts.region import Region

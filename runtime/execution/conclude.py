@@ -7,15 +7,19 @@ from grideco.compiler.plan.passes import Compiled
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed, stress
-from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.occupancies import (
+    CERTIFICATE_SECONDS,
+    Assessment,
+    Occupancies,
+    assess,
+)
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of
-from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, Assessment, assess
 from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
 from grideco.runtime.execution.confirm import confirm
 from grideco.runtime.execution.cross_check import contradiction, disagreement
 from grideco.runtime.execution.residuals import pass_residuals
-from grideco.runtime.explain.postsolve import diagnosis_of, explanation_of
+from grideco.runtime.explain.explanation import diagnosis_of, explanation_of
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.verification import Verification
 from grideco.runtime.search.state import Search
@@ -85,8 +89,8 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
         search.begin("stress")
         bench = Bench(plan, found.cases, simulator, deadline(math.inf, search.interrupt.is_set))
         end.stressed = stress(bench)
-        end.explanation = explanation_of(compiled, search, bench, end.stressed)
-    elif diagnosed := diagnosis_of(compiled, search, simulator):
+        end.explanation = explanation_of(study, search, bench, end.stressed)
+    elif diagnosed := diagnosis_of(study, search, simulator):
         diagnosis, most = diagnosed
         end.diagnosis = (
             None if disprove(contradiction(study, search, most, simulator)) else diagnosis

@@ -8,8 +8,7 @@ from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
-from grideco.runtime.checks.verification.occupancies import Case
-from grideco.runtime.checks.verification.worst_case import severity
+from grideco.runtime.checks.verification.occupancies import Case, severity
 from grideco.runtime.result.profile import CriticalHour, ProfileCheck, RuleMargins
 from grideco.runtime.search.state import Search
 from grideco.spec import Scenario

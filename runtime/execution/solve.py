@@ -13,7 +13,7 @@ from grideco.compiler.passes.project import Projected
 from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.runtime.checks.hours.check import check_hours
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
-from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS
+from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS
 from grideco.runtime.execution.economise import choose_cheapest_services
 from grideco.runtime.search import tree
 from grideco.runtime.search.run import run_search

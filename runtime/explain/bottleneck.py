@@ -38,20 +38,15 @@ def bottleneck(
     [(element, _)] = Counter(each.element for each in alike).most_common(1)
     example = next(each for each in alike if each.element == element)
     site = next(reason.site for reason in reasons if example in reason.obstacles)
+    cause = RULE_WORDS[rule].cause if rule in RULE_WORDS else f"the {rule.replace('_', ' ')} limit"
     outcome = (
         f"The best plan has only {counted(chargers, 'charger')}" if chargers else "No charger fits"
     )
     return (
-        f"{outcome}: {_cause(example)} stops {sites[rule]:,} of "
+        f"{outcome}: {cause} stops {sites[rule]:,} of "
         f"{counted(len(reasons), 'site')} (with more at {quoted(site)}, {example.message}), so "
         f"{_remedy(study, example)} would help."
     )
-
-
-def _cause(obstacle: Violation) -> str:
-    if obstacle.rule in RULE_WORDS:
-        return RULE_WORDS[obstacle.rule].cause
-    return f"the {obstacle.rule.replace('_', ' ')} limit"
 
 
 def _remedy(study: Study, obstacle: Violation) -> str:

@@ -31,7 +31,8 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     """Diagnose a study that is proven to have no plan. Also returns one of today's, if short."""
     time_limit, siting = what_if.time_limit, what_if.siting
     started = time.monotonic()
-    overloads = _existing_violations(what_if)
+    broken = what_if.violations(siting.standing) if siting.built else []
+    overloads = worst_of_each_rule(each for each in broken if each.snapshot is not None)
     parts = (
         time_limit.attempt("each type and zone", lambda: _parts(what_if)) if siting.quotas else None
     )
@@ -83,11 +84,6 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(what_if.study.hourly and grid)),
     )
     return diagnosis, siting.standing if host.study.projects else counts
-
-
-def _existing_violations(what_if: WhatIf) -> list[Violation]:
-    broken = what_if.violations(what_if.siting.standing) if what_if.siting.built else []
-    return worst_of_each_rule(each for each in broken if each.snapshot is not None)
 
 
 def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:

@@ -1,4 +1,4 @@
-"""Why this plan."""
+"""Explaining the end of a search: why this plan, or why none."""
 
 from functools import cache, partial
 
@@ -6,6 +6,8 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed
+from grideco.runtime.checks.verification.simulator import Simulator
+from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.explain.bottleneck import bottleneck
 from grideco.runtime.explain.controls import free_controls
 from grideco.runtime.explain.flows import PlanFlows
@@ -14,7 +16,7 @@ from grideco.runtime.explain.reasons import station_reasons, unused_reasons, wit
 from grideco.runtime.explain.relief import next_steps, reliefs
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.explain.without_limits import grid_cost, sensitivity
-from grideco.runtime.result.explanation import Explanation, Relief
+from grideco.runtime.result.explanation import Diagnosis, Explanation, Relief
 from grideco.runtime.search.state import Search, relative_gap
 from grideco.spec.scenario.solving import SolverSpec
 
@@ -22,15 +24,18 @@ CRITICAL_ONLY = (
     "Load growth, free controls, swaps and relieving projects were tried in the "
     "profile's critical hours only."
 )
+PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
-def explain(
-    study: Study, search: Search, bench: Bench, stressed: Stressed, time_limit: TimeLimit
-) -> Explanation:
+def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stressed) -> Explanation:
     """Explain a search's verified plan, which `bench` holds.
 
     The cheap and telling parts come first, in case time runs out.
     """
+    spent = study.scenario.solver.time_limit_s - search.seconds_left
+    seconds = min(seconds_to_end(), max(PATIENCE_SECONDS, spent))
+    search.begin("explain")
+    time_limit = TimeLimit(seconds, search.interrupt, search.report)
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
@@ -70,3 +75,17 @@ def explain(
         free_controls=controls or (),
         omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(study.hourly)),
     )
+
+
+def diagnosis_of(
+    study: Study, search: Search, simulator: Simulator
+) -> tuple[Diagnosis, Integers] | None:
+    """None unless the search has proven that there is no plan. It comes with its own plan."""
+    if search.counts is not None or not search.is_proven:
+        return None
+    from grideco.runtime.explain.diagnosis import diagnose
+    from grideco.runtime.explain.what_if import WhatIf
+
+    search.begin("diagnose")
+    time_limit = TimeLimit(seconds_to_end(), search.interrupt, search.report)
+    return diagnose(WhatIf(study, search.grid, simulator, time_limit))

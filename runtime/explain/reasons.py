@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.checks.verification.siting import siting_violations
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
-from grideco.runtime.explain.swaps import swap_in
 from grideco.runtime.explain.time_limit import TimeLimit
-from grideco.runtime.result.explanation import Reason
+from grideco.runtime.result.explanation import Reason, Swap
 from grideco.runtime.result.verification import Violation
-from grideco.spec.spelling import quoted
+from grideco.spec.spelling import counted, listed, quoted
 
 
 def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
@@ -101,14 +101,14 @@ def with_swaps(
     reasons = []
     for reason in unused:
         rules = {each.rule for each in reason.obstacles}
-        update: dict[str, object] = {}
         options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
         is_shut = "spacing" in rules and "parking" not in rules
         # A swap is told in worth, and cannot close what is built.
         if is_shut and not siting.least_cost and not siting.conflicts[options[0]] @ siting.standing:
-            swap = swap_in(flows, options, time_limit)
-            update = {"swap": swap, "message": f"{reason.message} {swap.message}"}
-        reasons.append(reason.model_copy(update=update))
+            swap = _swap_in(flows, options, time_limit)
+            message = f"{reason.message} {swap.message}"
+            reason = reason.model_copy(update={"swap": swap, "message": message})
+        reasons.append(reason)
     return tuple(reasons)
 
 
@@ -122,9 +122,9 @@ def _obstacles(flows: PlanFlows, option: int, chargers: int) -> list[Violation]:
     counts = flows.counts.copy()
     counts[option] = chargers
     found = rules + flows.broken_by(counts)
-    return found or (
-        flows.broken_by(counts, thoroughly=True) if study.problem.any_occupancy else []
-    )
+    if found or not study.problem.any_occupancy:
+        return found
+    return flows.broken_by(counts, thoroughly=True)
 
 
 def _on_grid(obstacles: list[Violation]) -> list[Violation]:
@@ -157,3 +157,74 @@ def _why_not(flows: PlanFlows) -> str:
     if siting.least_cost and siting.allows(flows.counts):
         return "the demand is met without it"
     return "the gain is within the search's gap"
+
+
+def _swap_in(flows: PlanFlows, options: list[int], time_limit: TimeLimit) -> Swap:
+    """The best of a site's `options` in place of the stations too close, with no other change."""
+    study, siting = flows.study, flows.study.problem.siting
+    closing = siting.conflicts[options[0]] & (flows.counts > 0)
+    rest = np.where(closing, 0, flows.counts)
+    fewest = siting.fewest_more(rest)
+    best, *others = sorted(options, key=lambda option: -siting.weight[option])
+    chargers, obstacles = _capacity(flows, rest, best, int(fewest[best]), time_limit)
+    for option in others:
+        counts = np.arange(fewest[option], siting.maximum[option] + 1)
+        better = counts[siting.weight[option] * counts > siting.weight[best] * chargers]
+        if len(better):
+            count, stops = _capacity(flows, rest, option, int(better[0]), time_limit)
+            if count:
+                best, chargers, obstacles = option, count, stops
+    closed = tuple(study.sites[site].name for site in np.unique(siting.site[closing]))
+    gained, lost = siting.weight[best] * chargers, siting.objective(flows.counts - rest)
+    held = f"cannot open on phase {study.options[best].phases}"
+    if chargers:
+        way = study.options[best]
+        kind = f"{quoted(way.charger.name)} charger" if study.scenario.chargers else "charger"
+        supply = f" on a new {quoted(way.service.spec.name)}" if way.service else ""
+        held = f"holds {counted(chargers, kind)}{supply}, worth {gained:.4g} against {lost:.4g}"
+    swapped = rest + chargers * (np.arange(len(rest)) == best)
+    if chargers and siting.shortfalls(swapped)[0].max() > 0:
+        held += ", and the demand is not met"
+    causes = "; ".join(each.message for each in obstacles)
+    is_full = chargers == study.sites[siting.site[best]].maximum
+    stop = "that is all its parking" if is_full else f"with more, {causes}"
+    return Swap(
+        closes=closed,
+        phases=study.options[best].phases,
+        chargers=chargers,
+        objective_change=gained - lost,
+        obstacles=tuple(obstacles),
+        message=f"In place of {listed(map(quoted, closed))} it {held}: "
+        f"{stop if chargers else causes}.",
+    )
+
+
+def _capacity(
+    flows: PlanFlows, rest: Integers, option: int, fewest: int, time_limit: TimeLimit
+) -> tuple[int, list[Violation]]:
+    """A count that holds while the next does not, or 0 if `fewest` fails; and what stops it."""
+    study, siting = flows.study, flows.study.problem.siting
+
+    parking = study.sites[siting.site[option]].maximum
+
+    def broken(chargers: int) -> list[Violation]:
+        time_limit.check()
+        counts = rest.copy()
+        counts[option] = chargers
+        if chargers > parking or siting.cost(counts) > siting.spending_limit:
+            rules = siting_violations(study, stations_of(study, counts))
+            return [each for each in rules if each.rule != "demand"]
+        return flows.broken_by(counts)
+
+    holds, fails = fewest, parking
+    if obstacles := broken(holds):
+        return 0, obstacles
+    if not (obstacles := broken(fails)):
+        return fails, broken(fails + 1)
+    while fails - holds > 1:
+        middle = (holds + fails) // 2
+        if found := broken(middle):
+            fails, obstacles = middle, found
+        else:
+            holds = middle
+    return holds, obstacles

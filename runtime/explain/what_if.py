@@ -11,15 +11,14 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
-from grideco.compiler.study.any_feeder import rules_on_any_feeder
+from grideco.compiler.study.rules import rules_on_any_feeder
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
-from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS, Occupancies, assess
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.siting import by_station, count_by_type, supply_of
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
-from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, assess
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.verification import Violation

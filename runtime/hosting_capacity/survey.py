@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain
+from itertools import chain, product
 
+import numpy as np
+
+from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
@@ -16,6 +19,7 @@ from grideco.compiler.model.limits.refusals import (
     violation_warnings,
 )
 from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.parallel import using_workers
 from grideco.runtime.hosting_capacity.buses import choose_buses
@@ -25,12 +29,13 @@ from grideco.runtime.hosting_capacity.caveats import (
     load_jumps,
     unrated_paths,
 )
-from grideco.runtime.hosting_capacity.hours import hardest_first
 from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap, FeederDiagram, Hours
 from grideco.runtime.hosting_capacity.simulated import simulated_capacities
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
+
+_WEIGHTS = (1.0, 30.0, 0.3, 3.0)  # of the chargers' share or of generation, against the load
 
 
 def map_capacity(
@@ -70,7 +75,7 @@ def map_capacity(
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings
-        left = [row for row in hardest_first(profile) if row not in feeders.hours]
+        left = [row for row in _hardest_first(profile) if row not in feeders.hours]
         further = left[: max(hours - len(feeders.hours), 0)]
         of_profile = Hours(len(feeders.hours) + len(further), len(left) - len(further))
         warnings += [str(of_profile)] if of_profile.untried else []
@@ -141,3 +146,27 @@ def _wiring(scenario: Scenario, feeder: Feeder) -> FeederDiagram:
             places[start], places[end] = places[start] or places[end], places[end] or places[start]
     links = [(start, end) for *_, start, end in branches]
     return FeederDiagram(row_of, places, unit, links, source_rows(feeder, owner))
+
+
+def _hardest_first(profile: Profile) -> list[int]:
+    """The rows that differ and have charging, so ordered that a few set nearly every capacity."""
+    rows = np.flatnonzero((profile.first == np.arange(len(profile))) & (profile.charger_share > 0))
+    if not len(rows):
+        return []
+    traits = profile.load, profile.generation_scale, profile.charger_share, profile.values
+    hardest = _hardest(*(trait[rows] for trait in traits))
+    return [*map(int, rows[list(dict.fromkeys([*hardest, *range(len(rows))]))])]
+
+
+def _hardest(load: Floats, generation: Floats, share: Floats, shapes: Floats) -> Iterator[int]:
+    """A reading is nearly linear in these, so it is worst on the rim of their scatter. But taps
+    and eased limits make it a sawtooth, so the rim is followed by ever finer bands of load.
+    """
+    load, generation, share = (each / (np.ptp(each) or 1) for each in (load, generation, share))
+    for in_use, generated, sign in product(_WEIGHTS, _WEIGHTS, (1, -1)):
+        yield int(np.argmax(sign * (load - generated * generation) + in_use * share))
+    yield from shapes.argmax(axis=0).tolist()
+    order, bands = np.argsort(-load, kind="stable"), 2
+    while bands < len(order):
+        yield from (int(band[share[band].argmax()]) for band in np.array_split(order, bands))
+        bands *= 2

@@ -6,9 +6,14 @@ from pydantic import Field, JsonValue, model_validator
 
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
-from grideco.runtime.result.names import KindName
 from grideco.runtime.result.profile import ProfileCheck
-from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
+from grideco.runtime.result.verification import (
+    Caution,
+    KindName,
+    Occupancy,
+    StressTest,
+    Verification,
+)
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from grideco.compiler.plan.models import Record
-from grideco.runtime.result.names import KeyName, KindName
+from grideco.runtime.result.verification import KeyName, KindName
 from grideco.spec.scenario.profile import ProfileReading
 
 

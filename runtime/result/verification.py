@@ -1,11 +1,13 @@
 """What the check of a plan finds."""
 
-from typing import Literal
+from collections.abc import Callable, Collection
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from grideco.compiler.model.limits.kinds import KINDS, limit_keys
+from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.compiler.plan.models import Record
-from grideco.runtime.result.names import KindName, RuleName
 
 StressName = Literal["controls_acting", "one_phase", "generation_off"]
 CautionKind = Literal[
@@ -13,6 +15,25 @@ CautionKind = Literal[
 ]
 _IF_LIMITED = "Null unless the scenario limits it."
 _IN_USE = "The sites whose stations draw power. Null where every station is full."
+
+
+def _among(names: Callable[[], Collection[str]]) -> object:
+    """An annotation that refuses any other name, and lists these in the JSON schema."""
+
+    def known(name: str) -> str:
+        if name not in names():
+            raise ValueError(f"it must be one of {', '.join(names())}")
+        return name
+
+    field = Field(json_schema_extra={"enum": [*names()]})
+    field.metadata.append(AfterValidator(known))
+    return field
+
+
+# The names of limits and rules that result.json may hold, from where they are declared.
+KindName = Annotated[str, _among(KINDS.keys)]
+KeyName = Annotated[str, _among(limit_keys)]
+RuleName = Annotated[str, _among(lambda: [*KINDS, *RULE_WORDS])]
 
 
 class Violation(Record):

@@ -16,8 +16,8 @@ from grideco.compiler.model.operating_points.projects import ExclusiveProjectsEr
 from grideco.compiler.model.operating_points.snapshots import during
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.model.rules.siting import Siting
-from grideco.compiler.study.any_feeder import rules_on_any_feeder
 from grideco.compiler.study.build import price_of, with_hours, with_projects
+from grideco.compiler.study.rules import rules_on_any_feeder
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.search.siting_milp import rules_bound

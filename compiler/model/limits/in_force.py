@@ -1,7 +1,8 @@
 """The limits in force at one operating point, given what the feeder already violates."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.services import ServicedFeeder, without_services
 from grideco.compiler.model.limits.kinds import KINDS, LimitKind, Side, describe_breach
-from grideco.compiler.model.limits.today import rows_today, voltage_today
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network, Port
@@ -139,7 +140,7 @@ def _kinds(
     """The limits of each monitored kind. One that is passed by less than `tolerance` stays."""
     wanted, feeder = scenario.limits, grid.feeder
     today = today and today.with_default_rating(wanted.default_line_amps)
-    voltage = voltage if today is None else voltage_today(feeder, today)
+    voltage = voltage if today is None else _voltage_today(feeder, today)
     for name, quantities in grid.monitored.items():
         kind, base = KINDS[name], quantities.read(voltage)
         rule = partial(_in_force, wanted.existing_violations, tolerance, kind.is_loading)
@@ -217,10 +218,8 @@ def _in_force(
 def step_limits(limits: Limits, voltage: Complexes, step: float) -> Limits:
     """Limits on the same quantities that keep each voltage within `step` of what it reads."""
     base, is_voltage = limits.quantities.read(voltage), limits.quantities.kinds == "voltage"
-    lower, upper = (
-        np.maximum(base - step, 0) * is_voltage,
-        np.where(is_voltage, base + step, np.inf),
-    )
+    lower = np.maximum(base - step, 0) * is_voltage
+    upper = np.where(is_voltage, base + step, np.inf)
     return Limits(limits.quantities, lower, upper, limits.port_quantity)
 
 
@@ -246,3 +245,30 @@ def monitor_every_port(
 def _nodes_of_rows(rows: Sparse) -> list[frozenset[int]]:
     nodes, starts = rows.indices.tolist(), rows.indptr.tolist()
     return [frozenset(nodes[starts[row] : starts[row + 1]]) for row in range(rows.shape[0])]
+
+
+def _voltage_today(feeder: Feeder, today: Feeder) -> Complexes:
+    """Today's voltage at each node of `feeder`, with NaN where the node is new."""
+    bare = without_services(feeder)
+    known = {name: node for node, name in enumerate(today.network.node_names)}
+    nodes_today = np.array([known.get(name, -1) for name in bare.network.node_names])
+    voltage = today.voltage[nodes_today]  # with a column for each hour, if today's has
+    voltage[nodes_today < 0] = np.nan
+    for key, bus in today.buses.items():  # a node that several buses share has only one name
+        nodes = bare.buses[key].nodes if key in bare.buses else {}
+        for phase in bus.nodes.keys() & nodes.keys():
+            voltage[nodes[phase]] = today.voltage[bus.nodes[phase]]
+    return feeder.unloaded(voltage) if isinstance(feeder, ServicedFeeder) else voltage
+
+
+def rows_today(labels: Sequence[Quantity], today: Sequence[Quantity]) -> Integers:
+    """Each quantity's row among today's, or -1 if it is new."""
+    known = {key: row for row, key in enumerate(_numbered(today))}
+    return np.array([known.get(key, -1) for key in _numbered(labels)], dtype=np.int64)
+
+
+def _numbered(labels: Sequence[Quantity]) -> Iterator[tuple[Quantity, int]]:
+    seen = Counter[Quantity]()
+    for label in labels:
+        seen[label] += 1
+        yield label, seen[label]

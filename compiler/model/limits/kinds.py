@@ -219,9 +219,9 @@ def is_loading(name: str) -> bool:
     return name in KINDS and KINDS[name].is_loading
 
 
-def describe_amount(kind: str, value: float, extra_digits: int = 0) -> str:
+def describe_amount(kind: str, value: float) -> str:
     """A reading of that kind, with its unit."""
-    return KINDS[kind].unit.amount(value, extra_digits)
+    return KINDS[kind].unit.amount(value)
 
 
 def describe_reading(quantity: Quantity, value: float, extra_digits: int = 0) -> str:

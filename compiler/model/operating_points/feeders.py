@@ -217,11 +217,6 @@ class Feeders:
         )
 
 
-def load_feeders(scenario: Scenario, projects: Sequence[str] = ()) -> tuple[Feeder, ...]:
-    """One feeder for each snapshot, each with its own settled controls. Raises InputError."""
-    return Feeders(scenario).with_projects(projects)
-
-
 def _placed(fault: Fault, names: Sequence[str], scenario: Scenario) -> Fault:
     """A fault that only some snapshots have says which."""
     if not 0 < len(names) < len(scenario.snapshots):

@@ -18,7 +18,6 @@ from grideco.compiler.feeders.script import Command
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.feeders.settling import LoadLevel, Settler
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.limits.cut_offs import ROUNDING_PU
 from grideco.compiler.model.limits.in_force import (
     HOURLY_ERROR_PU,
     HourlyLimits,
@@ -26,6 +25,7 @@ from grideco.compiler.model.limits.in_force import (
     hourly_limits,
     step_limits,
 )
+from grideco.compiler.model.limits.refusals import ROUNDING_PU
 from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, monitor
 from grideco.compiler.model.problem import Limits, OperatingPoint
@@ -114,7 +114,7 @@ class ProfileHours:
         )
 
     def _refuse(self, rows: list[int]) -> None:
-        """Raise InputError for hours that have no base case."""
+        """Name the hours that have no base case, with the cause of the first. Raises InputError."""
         try:
             self._source.at_hour(self._script, rows[0])
         except InputError as error:

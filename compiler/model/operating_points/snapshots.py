@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Sparse
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError
+from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.compiler.feeders.services import services_of, with_services, without_services
-from grideco.compiler.model.decisions.options import Option, services_in
+from grideco.compiler.model.decisions.options import Option, connected_loads, services_in
 from grideco.compiler.model.limits.in_force import (
     MonitoredFeeder,
     RelaxedLimit,
@@ -19,7 +22,6 @@ from grideco.compiler.model.limits.in_force import (
     step_limits,
 )
 from grideco.compiler.model.limits.kinds import monitored_on
-from grideco.compiler.model.operating_points.second_solution import SecondSolution
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.monitored import Quantities, Quantity
@@ -154,3 +156,26 @@ def during(scenario: Scenario, snapshot: str) -> str:
     if any(spec.name == snapshot for spec in scenario.snapshots):
         return f" in the snapshot {quoted(snapshot)}"
     return f" at {snapshot}" if scenario.profile else ""
+
+
+class SecondSolution:
+    """OpenDSS's node voltages for a plan that may have two nearby solutions, to start ours from."""
+
+    def __init__(self, feeder: Feeder, options: Sequence[Option], share: float) -> None:
+        self._feeder, self._options, self._share = feeder, options, share
+        self._circuit: Reference | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_circuit": None}
+
+    def __call__(self, counts: Integers | Floats) -> Complexes | None:
+        pairs = zip(self._options, counts.tolist(), strict=True)
+        stations = {option: count for option, count in pairs if count}
+        # A circuit that diverged or was interrupted is not put back.
+        circuit, self._circuit = self._circuit or Reference(self._feeder), None
+        try:
+            voltage = circuit.solve(connected_loads(stations, self._share)).voltage
+        except ConvergenceError:
+            return None
+        self._circuit = circuit
+        return voltage

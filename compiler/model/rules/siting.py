@@ -62,9 +62,7 @@ class Siting:
     ratings: tuple[Rating, ...] = ()
     quotas: tuple[Quota, ...] = ()
     built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
-    upgrades: tuple[
-        int, ...
-    ] = ()  # options that are no chargers: each raises some limits if bought
+    upgrades: tuple[int, ...] = ()  # options that are no chargers, but raise some limits if bought
     least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
     fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
 

@@ -6,7 +6,8 @@ No hour stands in for another unless their rows are equal.
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -15,16 +16,18 @@ from threadpoolctl import threadpool_limits
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.limits.cut_offs import cut_off_faults
 from grideco.compiler.model.limits.in_force import HOURLY_ERROR_PU
 from grideco.compiler.model.limits.kinds import limit_keys
+from grideco.compiler.model.limits.refusals import cut_off_faults
 from grideco.compiler.model.operating_points.hours import BLOCK_HOURS, HourBlock
 from grideco.compiler.model.problem import Limits, OperatingPoint
-from grideco.compiler.parallel import each
+from grideco.compiler.parallel import each, using_workers
+from grideco.compiler.study.build import with_hours
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.bounds import ROUNDING, Readings, estimate
-from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.checks.occupancy.corners import CornerSearch, solve_corner, worst_of_each_kind
+from grideco.runtime.checks.verification.occupancies import Occupancies
 
 MOST_FAILING = 3  # hours that one check names; each is one more operating point in the search
 SIZES = (BLOCK_HOURS, 12, 1)  # an hour that a bound does not settle is tried again among fewer
@@ -257,3 +260,20 @@ class _Checker:
             self._checkpoint()
             found.is_certified = False
             return True
+
+
+def with_worst_hours(study: Study, stations: Mapping[Option, int]) -> tuple[Study, bool, bool]:
+    """The study with the hours that a user's plan fails in worst, or else has least room in.
+
+    Also returns whether it holds in all the other hours, and whether they certify it.
+    """
+    solver, plan = study.scenario.solver, Occupancies(study, stations)
+    checkpoint, is_whole, is_certified = deadline(solver.time_limit_s), False, False
+    with suppress(UndecidedError), using_workers(solver.workers):
+        for is_any in dict.fromkeys([study.problem.any_occupancy, True]):
+            check = check_hours(study, plan.options, plan.counts, checkpoint, is_any=is_any)
+            study = with_hours(study, check.failing or check.tightest)
+            if check.failing:
+                break
+            is_whole, is_certified = True, is_any and check.is_certified
+    return study, is_whole, is_certified

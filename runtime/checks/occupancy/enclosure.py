@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.network.enclosure import ROUNDING_PU
+from grideco.compiler.network.load_model_bounds import ROUNDING_PU
 from grideco.runtime.checks.occupancy.linear import Linearisation
 
 STEPS = 30

@@ -7,9 +7,8 @@ import numpy as np
 
 from grideco.compiler.model.operating_points.snapshots import during
 from grideco.runtime.checks.verification.grid import Usage
-from grideco.runtime.checks.verification.occupancies import Case, Occupancies
+from grideco.runtime.checks.verification.occupancies import Case, Occupancies, severity, worst_case
 from grideco.runtime.checks.verification.simulator import Simulation, Simulator
-from grideco.runtime.checks.verification.worst_case import severity, worst_case
 from grideco.runtime.result.verification import Violation, WorstCase
 from grideco.spec import Scenario
 

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
-from grideco.compiler.model.limits.in_force import eased_limits
+from grideco.compiler.model.limits.in_force import eased_limits, rows_today
 from grideco.compiler.model.limits.kinds import KINDS
-from grideco.compiler.model.limits.today import rows_today
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import QuantityKind
 from grideco.runtime.checks.occupancy.worst import worst_corners

@@ -1,19 +1,29 @@
-"""The occupancies at which a plan is checked."""
+"""A plan's worst occupancies, whether it holds at all others, and the limit that it is nearest."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.kinds import is_loading
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.occupancy.certificate import (
+    LOADING_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    UndecidedError,
+    counterexample,
+)
 from grideco.runtime.checks.occupancy.corners import Corner
 from grideco.runtime.checks.occupancy.worst import worst_corners
 from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own
-from grideco.runtime.checks.verification.simulator import usage_of
+from grideco.runtime.checks.verification.simulator import Simulation, Simulator, usage_of
+from grideco.runtime.result.verification import Occupancy, WorstCase
 from grideco.spec import Scenario
+
+CERTIFICATE_SECONDS = 6.0  # where the certificate only informs, and decides no status
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +66,76 @@ class Occupancies:
             for snapshot in self.snapshots
             for corner in worst_corners(snapshot, self.counts, complete=complete)
         ]
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    occupancy: Occupancy
+    cases: list[Case]  # the worst corners, and any counterexample
+    worst: Case
+    difference: float  # the most (pu) by which the two engines' voltages differ there
+
+    def uncertified(self) -> "Assessment":
+        """For a plan that some other operating point has not certified."""
+        holds = False if self.occupancy.holds is False else None
+        return replace(self, occupancy=self.occupancy.model_copy(update={"holds": holds}))
+
+
+def assess(
+    plan: Occupancies,
+    simulator: Simulator,
+    checkpoint: Callable[[], None] = lambda: None,
+    *,
+    is_certified: bool = False,
+) -> Assessment:
+    """Find a plan's worst occupancy, and whether the plan holds at every other.
+
+    `checkpoint` may raise UndecidedError to end the certificate, if one is still needed.
+    """
+    scenario, cases = plan.study.scenario, plan.worst()
+    holds: bool | None = not any(at.corner.breaks(at.snapshot.point.limits) for at in cases)
+    try:
+        for snapshot in plan.snapshots if holds and not is_certified else ():
+            if corner := counterexample(snapshot.point, plan.counts, checkpoint):
+                cases.append(plan.case(snapshot, corner))
+                holds = False
+                break
+    except UndecidedError:
+        holds = None
+
+    def severity_at(case: Case) -> float:
+        return np.inf if case.corner.voltage is None else max(map(severity, case.measure(scenario)))
+
+    worst = max(cases, key=severity_at)
+    simulation = simulator.solve(worst.snapshot, plan.stations, worst.shares)
+    occupancy = Occupancy(
+        mode=scenario.occupancy,
+        holds=False if simulation.violations else holds,
+        worst=worst_case(scenario, simulation, worst.usage),
+    )
+    difference = 0.0
+    if simulation.solution is not None and worst.corner.voltage is not None:
+        apart = worst.snapshot.voltages.read(simulation.solution.voltage - worst.corner.voltage)
+        difference = float(apart.max())
+    return Assessment(occupancy, cases, worst, difference)
+
+
+def worst_case(scenario: Scenario, simulation: Simulation, usage: Usage) -> WorstCase:
+    """The limit that a simulation passes most or comes nearest to, at that use of the stations."""
+    if simulation.by_kind:
+        measured = replace(max(simulation.by_kind.values(), key=severity), usage=usage)
+        found = measured.against_limit(scenario, int(measured.excess.argmax()))
+    else:
+        [found] = simulation.violations
+    is_full = bool(usage.shares) and not str(usage)
+    reading = dict(found) | {
+        "message": found.message + " with every station full" * is_full,
+        "in_use": tuple(usage.shares) if usage.in_use is None else usage.in_use,
+    }
+    return WorstCase.model_validate(reading | {"shares": usage.shares})
+
+
+def severity(measured: Measurements) -> float:
+    """The largest excess, with 1 % of a rating counted like 0.001 pu."""
+    unit = LOADING_TOLERANCE if is_loading(measured.kind) else VOLTAGE_TOLERANCE_PU
+    return float(measured.excess.max() / unit)

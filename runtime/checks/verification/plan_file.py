@@ -183,14 +183,9 @@ class _RowReader:
             kw=table.number(row, self.columns["kw"]) if has_kw else None,
             type=kind,
         )
-        if (
-            is_total
-            and row.line > 0
-            and any(
-                text and not re.search("(?i)total|sum", text)
-                for text in (entry.bus, entry.phases, entry.service)
-            )
-        ):
+        supply = entry.bus, entry.phases, entry.service
+        has_supply = any(text and not re.search("(?i)total|sum", text) for text in supply)
+        if is_total and row.line > 0 and has_supply:
             cause = "this row of totals has a bus, a phase or a service, as a station would"
             table.refuse(row, None, cause, "Empty those cells, or write the site's name.")
         return entry

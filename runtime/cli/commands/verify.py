@@ -47,11 +47,14 @@ def command(
         match_stations,
         wrong_figures,
     )
-    from grideco.runtime.checks.verification.occupancies import Occupancies
+    from grideco.runtime.checks.verification.occupancies import (
+        CERTIFICATE_SECONDS,
+        Occupancies,
+        assess,
+    )
     from grideco.runtime.checks.verification.plan_file import read_plan_file
     from grideco.runtime.checks.verification.simulator import Simulator
     from grideco.runtime.checks.verification.verify import verify_plan
-    from grideco.runtime.checks.verification.worst_case import CERTIFICATE_SECONDS, assess
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
     from grideco.spec import Fault, InputError
@@ -78,7 +81,7 @@ def command(
     figures = wrong_figures(study, listing)
     is_whole = is_certified = True
     if study.hourly:
-        from grideco.runtime.checks.hours.listed import with_worst_hours
+        from grideco.runtime.checks.hours.check import with_worst_hours
 
         study, is_whole, is_certified = with_worst_hours(study, stations)
     simulator = Simulator(study)

@@ -11,7 +11,7 @@ from opendssdirect import dss
 from grideco.compiler.feeders.gridlabd.export import standalone_script
 from grideco.compiler.feeders.load import load_feeder
 from grideco.compiler.feeders.opendss.engine.reference import Reference
-from grideco.compiler.model.operating_points.feeders import Feeders, load_feeders
+from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.spec import InputError, load_scenario
 from tests.compiler.feeders.gridlabd import feeders as glm
 
@@ -147,7 +147,7 @@ def test_every_subset_is_what_opendss_makes_of_the_same_edits(tmp_path):
 
 def test_the_depot_s_projects(shared):
     depot = load_scenario(shared / "targets" / "depot.yaml")
-    (feeder,) = load_feeders(depot, [project.name for project in depot.upgrades.projects])
+    (feeder,) = Feeders(depot).with_projects([project.name for project in depot.upgrades.projects])
     edits = [*depot.upgrades.projects[0].edits, "Edit Transformer.shop kvas=[300 300]"]
     assert_as_in_opendss(feeder, depot.feeder.path.read_text(), edits)
     assert feeder.windings.kva.tolist() == [100] * 3
@@ -159,7 +159,7 @@ def test_a_new_rating_keeps_the_percent_impedance_of_a_unit_or_a_bank(tmp_path):
         "shop": {"transformer": "Transformer.SHOP", "kva": 450},
         "mill": {"transformer": "mill", "kva": 200},
     }
-    (feeder,) = load_feeders(scenario(tmp_path, projects), list(projects))
+    (feeder,) = Feeders(scenario(tmp_path, projects)).with_projects(list(projects))
     text = TOWN.replace("[150 150]", "[450 450]").replace("[50 50]", "[100 100]")
     assert_alike(feeder, tmp_path, text.replace("[25 25]", "[50 50]"))
 
@@ -185,7 +185,7 @@ def test_a_glm_bank_is_resized_as_its_file_would_be(tmp_path, connection, phases
         "pole": {"transformer": "boost-pole-top", "kva": 75},
     }
     study = scenario(tmp_path, projects, village(connection=connection, **phases))
-    (feeder,) = load_feeders(study, list(projects))
+    (feeder,) = Feeders(study).with_projects(list(projects))
     doubled = {key: 2 * kva for key, kva in phases.items()}
     assert_alike(feeder, tmp_path, village(1000, 75, connection=connection, **doubled))
 
@@ -193,7 +193,7 @@ def test_a_glm_bank_is_resized_as_its_file_would_be(tmp_path, connection, phases
 def test_a_glm_bank_s_absent_unit_stays_absent(tmp_path):
     text = village(300, powerA_rating=150, powerB_rating=150, powerC_rating=0)
     study = scenario(tmp_path, {"up": {"transformer": "Mall:1-shop", "kva": 600}}, text)
-    (feeder,) = load_feeders(study, ["up"])
+    (feeder,) = Feeders(study).with_projects(["up"])
     assert_alike(feeder, tmp_path, village(600, powerA_rating=300, powerB_rating=300))
     assert list(feeder.buses["shop"].no_unit) == ["C"]
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
-from grideco.runtime.explain import explanation, postsolve
+from grideco.runtime.explain import explanation
 from tests.runtime.explain.support import counts_of, run
 from tests.support.enumeration import allowed_plans
 from tests.support.examples import copy_small, study_of
@@ -175,7 +175,7 @@ def test_an_interrupt_while_explaining_keeps_the_proof(second_press):
 
 
 def test_with_no_time_everything_is_said_to_be_omitted(monkeypatch):
-    monkeypatch.setattr(postsolve, "seconds_to_end", lambda *_: 0)
+    monkeypatch.setattr(explanation, "seconds_to_end", lambda *_: 0)
     result, _ = run()
     assert result.status == "optimal" and not result.explanation.stations
     assert "time ran out" in result.explanation.omitted[0]

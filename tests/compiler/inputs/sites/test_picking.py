@@ -1,7 +1,7 @@
 import pytest
 
 from grideco.compiler.inputs.sites.sites import load_sites
-from grideco.compiler.model.operating_points.feeders import load_feeders
+from grideco.compiler.model.operating_points.feeders import Feeders
 from tests.compiler.inputs.sites.town import FEEDER, town
 from tests.spec.helpers import assert_one_fault, faults_of, write
 
@@ -10,7 +10,7 @@ PLACED = ("candidates.coordinates=xy.dat", "candidates.coordinate_unit=ft")
 
 def pick(folder, *overrides, feeder=FEEDER):
     scenario = town(folder, *overrides, feeder=feeder)
-    return load_sites(scenario, load_feeders(scenario)[0])
+    return load_sites(scenario, Feeders(scenario).today[0])
 
 
 def test_services_rank_by_headroom_then_primary_loads_fill_up(tmp_path):
