@@ -49,12 +49,12 @@ def test_a_plan_that_breaks_a_rule_is_not_kept(problem):
 
 
 @pytest.mark.parametrize("strategy", ["projected", "miblp"])
-def test_a_new_check_is_obeyed_and_no_plan_that_fails_it_prunes(problem, monkeypatch, strategy):
+def test_a_new_check_is_obeyed_and_no_plan_that_fails_it_prunes(monkeypatch, strategy):
     def has_fewer_than_the_best(search, plan):
         return bool(plan.counts.sum() < best.sum())
 
-    siting = replace(problem.siting, demand=0, maximum=np.minimum(problem.siting.maximum, 2))
-    problem = replace(problem, siting=siting)
+    problem = Case.from_seed(3, binding="voltage", sites=2, connection="balanced").study().problem
+    problem = replace(problem, siting=replace(problem.siting, demand=0))
     plans, best = enumerate_plans(problem), best_plan(problem)
     search = Search(problem)
     monkeypatch.setattr(check, "CHECKS", (*check.CHECKS, has_fewer_than_the_best))
