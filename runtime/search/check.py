@@ -73,7 +73,8 @@ def check(search: Search, plan: Candidate) -> bool | None:
     """Whether a plan passes every check; None if it fails none, but one is not decided."""
     verdict: bool | None = True
     with search.within(plan.variant):
-        search.load()
+        if not search.load():  # its feeder cannot be built in an hour that has joined since
+            return False
         for each in CHECKS:
             if (holds := each(search, plan)) is False:
                 search.grid.rule_out(plan.counts)

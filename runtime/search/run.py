@@ -1,7 +1,7 @@
 """A search from start to finish, around any strategy."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -25,18 +25,21 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
     details: dict[str, Any] = {}
     # The dense matrices are small, so BLAS threads only contend.
     with threadpool_limits(1, user_api="blas"):
-        try:
-            search.offer(search.problem.siting.standing)  # a plan, if the demand is 0
-            scout(search)
-            if not search.interrupt.is_set():
-                details = solve(search) or {}
-            drop_needless_projects(search)
-        except KeyboardInterrupt:
-            search.interrupt.set()
-        except SearchStoppedError:
-            pass
-        with suppress(SearchStoppedError, KeyboardInterrupt):
-            _check_last_plan(search)
+        while True:
+            with _until_stopped(search):
+                search.offer(search.problem.siting.standing)  # a plan, if the demand is 0
+                scout(search)
+                if not search.interrupt.is_set():
+                    details = solve(search) or {}
+                drop_needless_projects(search)
+            with _until_stopped(search):
+                _check_last_plan(search)
+            # A plan whose certificate was undecided has pruned, and may have failed after all.
+            failed = [each for each in search.accepted if each not in search.candidates]
+            search.accepted = [each for each in search.accepted if each not in failed]
+            has_lost_plans = any(each.value > search.value for each in failed)
+            if not has_lost_plans or search.is_proven or search.must_stop:
+                break
     is_year = bool((today := search.variants.today.study) and today.hourly)
     kept = [each for each in search.candidates if each.hours or not is_year]
     if search.candidates and not kept:
@@ -45,6 +48,16 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
     search.load()
     search.report()
     return details
+
+
+@contextmanager
+def _until_stopped(search: Search) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        search.interrupt.set()
+    except SearchStoppedError:
+        pass
 
 
 def _check_last_plan(search: Search) -> None:

@@ -77,6 +77,7 @@ class Search:
             problem = Variants(Loaded(problem, grid or GridCheck(problem)))
         self.variants, self.gap = problem, gap
         self.candidates: list[Candidate] = []
+        self.accepted: list[Candidate] = []  # all that may have pruned, even if they failed later
         self.in_use: set[Variant] = (
             set()
         )  # those that must stay loaded, as the tree has nodes there
@@ -169,12 +170,13 @@ class Search:
     @property
     def value(self) -> float:
         """What a plan in view must beat to be the best so far."""
-        return self._to_beat(self.candidates)
+        best = self.best
+        return self._to_beat([best] if best and not self._within else self.candidates)
 
     @property
     def cutoff(self) -> float:
-        """The same among plans that have passed every check. Only this may prune or tighten."""
-        return self._to_beat(each for each in self.candidates if each.is_checked)
+        """The same among plans that have been accepted. Only this may prune or tighten."""
+        return self._to_beat(self.accepted)
 
     def _to_beat(self, plans: Iterable[Candidate]) -> float:
         """Where cost is not the objective, a cheaper variant needs only to tie."""
@@ -205,6 +207,7 @@ class Search:
     def accept(self, plan: Candidate) -> None:
         """Let a plan that has failed no check prune. Those that it beats need no check."""
         plan.is_checked = True
+        self.accepted.append(plan)
         for each in [*self.candidates]:
             with self.within(each.variant):
                 if not each.is_checked and each.value <= self._to_beat([plan]):

@@ -72,7 +72,7 @@ class Tree:
             self._wait(variant)
         # Every bound that has been reported stays true, so the search may stop anywhere.
         with suppress(SearchStoppedError):
-            if search.variants.all[1:]:
+            if search.variants.all[1:] or search.is_proven:  # or else the root finds better first
                 check_candidates(search, look_for_plans)
             while self._waiting:
                 search.checkpoint()
@@ -110,7 +110,7 @@ class Tree:
         if node.bound < target_of(search).least:
             return []
         search.nodes += 1
-        search.load()  # which brings the hours that other variants have failed in
+        search.load()  # which brings the hours that other variants have failed in, if it can
         self._solvers[search.variant].shrink(node)
         return self._solvers[search.variant].solve(node)
 

@@ -22,10 +22,12 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.search.siting_milp import rules_bound
 from grideco.spec import InputError
+from grideco.spec.diagnostics import Notice
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.spelling import listed, quoted
 
 Rules = Callable[[Siting], Siting]  # a change to the siting rules of every variant alike
+MOST_WARNINGS = 5
 MOST_LOADED = 6  # variants that stay in memory, besides those that are in use
 
 
@@ -65,10 +67,11 @@ class Variants:
     def __init__(self, today: Loaded) -> None:
         self.all = [Variant(bound=today.problem.siting.highest_objective, loaded=today)]
         self.is_least_cost = today.problem.siting.least_cost
-        self.warnings: list[str] = []
+        self._warnings: list[str] = []
         self._rules: Rules = lambda siting: siting
         self._widest = today.problem.siting  # rules that allow the plans of every variant
-        self._in_memory: dict[Variant, None] = {}  # the latest last
+        self._first = today.study
+        self._in_memory: list[Variant] = []  # the latest last
 
     @classmethod
     def of(
@@ -120,17 +123,24 @@ class Variants:
 
         Returns false if it cannot be loaded. Its bound then stays, unless no plan may take it.
         """
-        if not variant.is_unusable and variant.loaded is None:
-            self._read(variant)
-        if variant.loaded is None:
+        if variant.projects and not variant.is_unusable:
+            try:
+                variant.loaded = variant.loaded or self._read(variant)
+                self.add_hours(variant, self._study_of(self.all[0]).inputs.source.hours)
+            except ExclusiveProjectsError as error:
+                variant.bound, variant.is_unusable = -math.inf, True
+                self._warn(f"{error.faults[0].cause}, so no plan takes that subset")
+            except InputError as error:
+                variant.is_unusable = True
+                self._warn(f"nothing is proven of plans with {variant}: {error.faults[0]}")
+        if variant.is_unusable:
             return False
-        if variant.projects:
-            self.add_hours(variant, self._today.inputs.source.hours)
-            self._in_memory.pop(variant, None)
-            self._in_memory[variant] = None
-            for idle in [at for at in self._in_memory if at not in in_use][:-MOST_LOADED]:
-                idle.loaded = self._in_memory.pop(idle)
         variant.was_loaded = True
+        self._in_memory = [*(each for each in self._in_memory if each is not variant), variant]
+        idle = [each for each in self._in_memory if each.projects and each not in in_use]
+        for each in idle[:-MOST_LOADED]:
+            each.loaded = None
+            self._in_memory.remove(each)
         return True
 
     def add_hours(self, variant: Variant, rows: Sequence[int]) -> None:
@@ -138,41 +148,43 @@ class Variants:
         later. Every plan must hold in every hour, so no bound is lost. Raises InputError.
         """
         for each in dict.fromkeys([self.all[0], variant]):
-            assert each.loaded and each.loaded.study
-            if (study := with_hours(each.loaded.study, rows)) is not each.loaded.study:
-                problem = replace(each.loaded.problem, points=study.problem.points)
-                each.loaded = Loaded(problem, each.loaded.grid.extended(study.problem), study)
+            if (study := with_hours(self._study_of(each), rows)) is not self._study_of(each):
+                assert each.loaded is not None
+                each.loaded = self._loaded(each, study, each.loaded.grid.extended(study.problem))
 
     @property
     def today(self) -> Loaded:
         assert self.all[0].loaded is not None
         return self.all[0].loaded
 
-    @property
-    def _today(self) -> Study:
-        assert self.today.study is not None
-        return self.today.study
+    def _study_of(self, variant: Variant) -> Study:
+        assert variant.loaded and variant.loaded.study
+        return variant.loaded.study
 
-    def _read(self, variant: Variant) -> None:
-        try:
-            study = with_projects(self._today, variant.projects)
-        except ExclusiveProjectsError as error:
-            variant.bound, variant.is_unusable = -math.inf, True
-            self._warn(f"{error.faults[0].cause}, so no plan takes that subset")
-        except InputError as error:
-            variant.is_unusable = True
-            self._warn(f"nothing is proven of plans with {variant}: {error.faults[0]}")
-        else:
-            problem = replace(study.problem, siting=self._rules(study.problem.siting))
-            variant.loaded = Loaded(problem, GridCheck(study.problem), study)
-            if problem.any_occupancy and (breach := breach_with_no_chargers(study)):
-                variant.bound = -math.inf
-                if len(variant.projects) == 1:
-                    self._warn(f"no safe plan takes {variant} alone: with no chargers, {breach}")
+    def _read(self, variant: Variant) -> Loaded:
+        """From the first study, since more hours could change the options that a plan counts."""
+        assert self._first is not None
+        study = with_projects(self._first, variant.projects)
+        return self._loaded(variant, study, GridCheck(study.problem))
+
+    def _loaded(self, variant: Variant, study: Study, grid: GridCheck) -> Loaded:
+        must_be_safe = variant.projects and study.problem.any_occupancy
+        if must_be_safe and (breach := breach_with_no_chargers(study)):
+            variant.bound = -math.inf
+            if len(variant.projects) == 1:
+                self._warn(f"no safe plan takes {variant} alone: with no chargers, {breach}")
+        return Loaded(replace(study.problem, siting=self._rules(study.problem.siting)), grid, study)
 
     def _warn(self, text: str) -> None:
-        if (line := " ".join(text.split())) not in self.warnings:
-            self.warnings.append(line)
+        if (line := " ".join(text.split())) not in self._warnings:
+            self._warnings.append(line)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the variants that could not be searched."""
+        shown, rest = self._warnings[:MOST_WARNINGS], self._warnings[MOST_WARNINGS:]
+        words = f"{len(rest):,} more subsets of the projects fare alike"
+        return [*shown, Notice(words, "more_subsets", rest)] if rest[1:] else self._warnings
 
 
 def breach_with_no_chargers(study: Study) -> str | None:
