@@ -13,7 +13,7 @@ import typer
 
 from grideco.runtime.cli import commands
 from grideco.runtime.cli.exits import Exit
-from grideco.runtime.cli.status import showing_notices, showing_steps
+from grideco.runtime.cli.status import showing_steps
 from grideco.runtime.cli.terminal import give_up_on, lost_output, say
 
 
@@ -30,7 +30,7 @@ def run_command_line(arguments: Sequence[str]) -> int:
 def _run(arguments: Sequence[str]) -> int:
     try:
         # --debug is taken out here so that it may stand before or after the command's name.
-        with showing_steps(), showing_notices():
+        with showing_steps():
             _build_app()([word for word in arguments if word != "--debug"], prog_name="grideco")
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -8,7 +8,7 @@ import typer
 DEFAULT_OUT = Path("out")
 
 ScenarioArgument = Annotated[
-    Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.", show_default=False)
+    Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.")
 ]
 FeederOrScenario = Annotated[
     Path,
@@ -19,10 +19,7 @@ FeederOrScenario = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--set",
-        metavar="KEY.PATH=VALUE",
-        help="Override a value of the scenario. May be repeated.",
-        show_default=False,
+        "--set", metavar="KEY.PATH=VALUE", help="Override a value of the scenario. May be repeated."
     ),
 ]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]

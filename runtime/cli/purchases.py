@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from grideco.runtime.cli.facts import fact
-from grideco.runtime.cli.terminal import metres, say, show_table
+from grideco.runtime.cli.terminal import fact, metres, say, show_table
 from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.output.report.materials import bill_of_materials, mix_of, neediest_first
@@ -69,13 +68,9 @@ def show_materials(result: Result) -> None:
         say()
 
 
-def show_needs(result: Result) -> None:
-    show_demand(result.types, result.zones, has_plan=result.verification.passed)
-
-
 def show_demand(types: Iterable[Tally], areas: Iterable[Tally], has_plan: bool = True) -> None:
     """Each type that has a need, and the neediest zones."""
-    zones = neediest_first(tuple(areas))
+    zones = neediest_first(areas)
     parts = [("type", each) for each in types if each.need]
     parts += [("zone", each) for each in zones[:_MOST_ZONES]]
     if not parts:

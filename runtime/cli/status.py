@@ -11,22 +11,14 @@ from grideco.runtime.cli.terminal import can_animate, live_line, say
 
 @contextlib.contextmanager
 def showing_steps() -> Iterator[None]:
-    """Show the reader's steps on standard error, if that is a terminal."""
-    token = LISTENER.set(_StatusLine())
+    """Show the reader's steps on standard error, if that is a terminal, and print its notices."""
+    listener = LISTENER.set(_StatusLine())
+    notices = NOTICES.set(cache(say))  # each once, though a command may read its inputs again
     try:
         yield
     finally:
-        LISTENER.reset(token)
-
-
-@contextlib.contextmanager
-def showing_notices() -> Iterator[None]:
-    """Print each notice once, though a command may read its inputs several times."""
-    token = NOTICES.set(cache(say))
-    try:
-        yield
-    finally:
-        NOTICES.reset(token)
+        NOTICES.reset(notices)
+        LISTENER.reset(listener)
 
 
 class _StatusLine:

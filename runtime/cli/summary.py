@@ -9,15 +9,13 @@ from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.stress.suite import Stressed
 from grideco.runtime.checks.verification.siting import by_station, cost_of, objective_of
-from grideco.runtime.cli.facts import fact
 from grideco.runtime.cli.purchases import (
     show_connections,
     show_demand,
     show_materials,
-    show_needs,
     show_stations,
 )
-from grideco.runtime.cli.terminal import say, show_table, warn
+from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
 from grideco.runtime.cli.why import show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import describe_needs, describe_stations
 from grideco.runtime.output.report.materials import binding_needs
@@ -67,7 +65,7 @@ def show_result(result: Result) -> None:
         reasons = result.explanation.stations if result.explanation else ()
         show_stations(result.scenario, result.stations, reasons)
         show_materials(result)
-    show_needs(result)
+    show_demand(result.types, result.zones, has_plan=result.verification.passed)
     tests, cautions = result.stress_tests, result.cautions
     fact("Status", f"{result.status}: {_meaning(result)}{_reservations(tests, cautions)}")
     _show_reservations(tests or (), cautions)
@@ -198,8 +196,7 @@ def _reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution
 def _show_reservations(tests: Sequence[StressTest], cautions: Sequence[Caution]) -> None:
     for test in sorted(tests, key=lambda each: bool(each.holds)):
         fact("FAILED TEST" if test.holds is False else "Stress test", test.message)
-    for number, caution in enumerate(cautions):
-        fact("" if number else "Before you build", caution.message)
+    facts("Before you build", [caution.message for caution in cautions])
 
 
 def _show_occupancy(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> None:

@@ -3,7 +3,9 @@
 import contextlib
 import errno
 import os
+import shutil
 import sys
+import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, TextIO
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 _LONGEST_WARNING = 2000  # characters; one may name every lot of a city
 _WIDTH_OF_A_LOG = 200
+_LABEL_WIDTH = 17
 
 lost_output = threading.Event()
 TWO_HOURS = "the profile's peak and lightest hours only"
@@ -38,6 +41,22 @@ def warn(warnings: Iterable[str]) -> None:
             start = warning[:_LONGEST_WARNING].rsplit(", ", 1)[0]
             warning = f"{start} ... (a run's result.json and report have the rest)"
         say(f"warning: {warning}", error=True)
+
+
+def fact(label: str, text: str) -> None:
+    """Print a labelled line. It wraps under itself on a terminal, and stays whole in a log."""
+    lines = [plain(text)]
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns - _LABEL_WIDTH, 30)
+        lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
+    for number, line in enumerate(lines):
+        say(f"{'' if number else label:<{_LABEL_WIDTH - 1}} {line}")
+
+
+def facts(label: str, lines: Iterable[str]) -> None:
+    """Print several lines under one label."""
+    for number, line in enumerate(lines):
+        fact("" if number else label, line)
 
 
 def metres(length: float | None) -> str:
@@ -94,7 +113,6 @@ def build_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "T
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print `build_table`."""
     terminal = console()
     with terminal.capture() as captured:
         terminal.print(build_table(headings, rows))

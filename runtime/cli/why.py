@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.rules.words import RULE_WORDS
-from grideco.runtime.cli.facts import fact
-from grideco.runtime.cli.terminal import say, show_table
+from grideco.runtime.cli.terminal import fact, facts, say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
@@ -30,22 +29,22 @@ def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
     lines = [f"{listed(sites, 5)}: {cause}" for cause, sites in groups[:_MOST_UNUSED_LINES]]
     if rest := sum(len(sites) for _, sites in groups[_MOST_UNUSED_LINES:]):
         lines.append(f"and {rest:,} more, each with its reason in the result")
-    _facts("Unused sites", lines)
+    facts("Unused sites", lines)
 
     tightest: dict[tuple[str, str], Margin] = {}
     for margin in sorted(explanation.margins, key=lambda margin: margin.margin):
         tightest.setdefault((margin.kind, margin.side), margin)
-    _facts("Margins", [margin.message for margin in tightest.values()])
+    facts("Margins", [margin.message for margin in tightest.values()])
     for label, part in (
         ("Grid's cost", explanation.grid_cost),
         ("Sensitivity", explanation.sensitivity),
         ("Load growth", explanation.load_growth),
     ):
-        _facts(label, [part.message] if part else [])
+        facts(label, [part.message] if part else [])
     if scenario.pins_controls:  # or else this is the stress test, which stands by the status
-        _facts("Free controls", [each.message for each in explanation.free_controls])
+        facts("Free controls", [each.message for each in explanation.free_controls])
     _show_reliefs(explanation.reliefs)
-    _facts("Omitted", list(explanation.omitted))
+    facts("Omitted", explanation.omitted)
 
 
 def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
@@ -54,7 +53,7 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
     for remedy in diagnosis.remedies:
         fact(remedy.change.capitalize(), remedy.message)
     _show_reliefs(diagnosis.reliefs)
-    _facts("Omitted", list(diagnosis.omitted))
+    facts("Omitted", diagnosis.omitted)
     if diagnosis.stations:
         causes = {reason.site: stopped_by(reason, scenario) for reason in diagnosis.limited_by}
         say()
@@ -70,7 +69,7 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
 
 def _show_reliefs(reliefs: Sequence[Relief]) -> None:
     """Unwrapped, and indented as an entry of `upgrades.projects`."""
-    _facts("Relief", [relief.message for relief in reliefs])
+    facts("Relief", [relief.message for relief in reliefs])
     if reliefs:
         say()
         say("To let the plan choose, add under upgrades.projects and fill in each PRICE:")
@@ -87,8 +86,3 @@ def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
     kind = KINDS[obstacle.rule]
     noun = kind.name.replace("_", " ") + ("" if kind.is_loading else " at")
     return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
-
-
-def _facts(label: str, lines: list[str]) -> None:
-    for number, line in enumerate(lines):
-        fact("" if number else label, line)

@@ -9,6 +9,7 @@ from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
 from grideco.spec.matrix.load import Run
 from grideco.spec.scenario.solving import Status
+from grideco.spec.spelling import counted
 
 
 @dataclass(eq=False)
@@ -87,7 +88,7 @@ class RunRow:
 
 
 def tally(rows: list[RunRow]) -> str:
-    """Such as "5 passed, 1 failed of 6 runs"."""
+    """Such as "6 runs: 5 passed, 1 failed"."""
     over, passed = sum(row.is_over for row in rows), sum(row.passed for row in rows)
     counts = {
         "passed": passed,
@@ -97,4 +98,4 @@ def tally(rows: list[RunRow]) -> str:
     said = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     reused = sum(row.is_reused for row in rows)
     kept = f" ({reused:,} unchanged and skipped)" if reused else ""
-    return f"{len(rows):,} run{'s' * (len(rows) != 1)}: {said}{kept}"
+    return f"{counted(len(rows), 'run')}: {said}{kept}"

@@ -1,5 +1,3 @@
-"""`grideco candidates`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -32,34 +30,23 @@ def command(
     warn(warnings)
     if scenario.profile:
         warn([f"the capacities are for {TWO_HOURS}; `grideco run` checks every hour"])
-    table = ranking_csv(ranking)
-    write_unless_edited({target: table}, force)
-    has_lengths = any(entry.site.connection_m is not None for entry in ranking)
-    show_table(
-        [
-            ">Rank",
-            "Site",
-            "Bus",
-            *[">Connection"] * has_lengths,
-            "Phases",
-            ">Capacity kW",
-            ">Headroom kW",
-            ">Voltage",
-            ">Current",
-            ">Grid index",
+    write_unless_edited({target: ranking_csv(ranking)}, force)
+    shown = ranking[:_ROWS_SHOWN]
+    columns = {
+        ">Rank": [str(rank) for rank in range(1, len(shown) + 1)],
+        "Site": [at.site.name for at in shown],
+        "Bus": [at.site.bus for at in shown],
+        ">Connection": [metres(at.site.connection_m) for at in shown],
+        "Phases": [at.phases for at in shown],
+        ">Capacity kW": [f"{at.capacity.kw:,.1f}" for at in shown],
+        ">Headroom kW": [
+            "-" if at.headroom.kw is None else f"{at.headroom.kw:,.1f}" for at in shown
         ],
-        (
-            [
-                rank,
-                entry.site.name,
-                entry.site.bus,
-                *[metres(entry.site.connection_m)] * has_lengths,
-                entry.phases,
-                f"{entry.capacity.kw:,.1f}",
-                "-" if entry.headroom.kw is None else f"{entry.headroom.kw:,.1f}",
-                *(f"{i:.3f}" for i in (entry.voltage_index, entry.current_index, entry.grid_index)),
-            ]
-            for rank, entry in enumerate(ranking[:_ROWS_SHOWN], start=1)
-        ),
-    )
+        ">Voltage": [f"{at.voltage_index:.3f}" for at in shown],
+        ">Current": [f"{at.current_index:.3f}" for at in shown],
+        ">Grid index": [f"{at.grid_index:.3f}" for at in shown],
+    }
+    if all(at.site.connection_m is None for at in ranking):
+        del columns[">Connection"]
+    show_table(list(columns), zip(*columns.values(), strict=True))
     say(f"Wrote {len(ranking):,} sites to {target}. Edit it, and name it as candidates.path.")

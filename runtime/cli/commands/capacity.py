@@ -1,7 +1,5 @@
-"""`grideco capacity`."""
-
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,11 +13,6 @@ from grideco.runtime.cli.options import (
 from grideco.runtime.cli.terminal import say, show_table, warn
 
 _MOST_SHOWN = 20  # with more buses, the terminal sums them up
-
-
-class ControlsChoice(StrEnum):
-    frozen = "frozen"
-    free = "free"
 
 
 class LevelChoice(StrEnum):
@@ -47,12 +40,12 @@ def command(
         ),
     ] = None,
     controls: Annotated[
-        ControlsChoice,
+        Literal["frozen", "free"],
         typer.Option(
             case_sensitive=False,
             help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower.",
         ),
-    ] = ControlsChoice.frozen,
+    ] = "frozen",
     hours: Annotated[
         int, typer.Option(min=2, metavar="N", help="The most hours of a profile to try.")
     ] = 24,
@@ -74,7 +67,7 @@ def command(
         scenario,
         buses=buses or (),
         levels=levels or (),
-        free_controls=controls == ControlsChoice.free,
+        free_controls=controls == "free",
         hours=hours,
     )
     written = write_capacity(found, out, spare)

@@ -1,5 +1,3 @@
-"""`grideco convert`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -10,13 +8,8 @@ from grideco.runtime.cli.terminal import say, warn
 
 
 def command(
-    feeder: Annotated[
-        Path, typer.Argument(metavar="FEEDER", help="The .glm file.", show_default=False)
-    ],
-    out: Annotated[
-        Path,
-        typer.Option("--out", metavar="FILE", help="The .dss file to write.", show_default=False),
-    ],
+    feeder: Annotated[Path, typer.Argument(metavar="FEEDER", help="The .glm file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .dss file to write.")],
     schedules: Annotated[
         str,
         typer.Option(metavar="TIME", help="When to read schedules: peak, start, or a time."),

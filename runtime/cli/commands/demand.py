@@ -1,5 +1,3 @@
-"""`grideco demand`."""
-
 from typing import TYPE_CHECKING, Annotated
 
 import typer

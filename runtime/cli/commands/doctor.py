@@ -1,5 +1,3 @@
-"""`grideco doctor`."""
-
 import typer
 
 from grideco.runtime.cli.exits import Exit

@@ -1,6 +1,5 @@
-"""`grideco init`."""
-
 import json
+import os
 import re
 import shlex
 from pathlib import Path, PurePath, PureWindowsPath
@@ -88,7 +87,7 @@ def command(
         companions[matrix] = companions[matrix].replace(f"../{first.name}".encode(), named)
     files = companions | {scenario: content}
     changed = [path for path, data in files.items() if not _holds(path, data)]
-    if not force and (in_the_way := [path for path in changed if _exists(path)]):
+    if not force and (in_the_way := [path for path in changed if os.path.lexists(path)]):
         remedy = "Choose another place with --out, or replace it with --force."
         raise InputError(Fault("this file exists already", remedy, path) for path in in_the_way)
     for path in changed:
@@ -119,14 +118,6 @@ def as_argument(path: PurePath) -> str:
     if re.search("[$`]", text):  # PowerShell expands these between double quotes
         return "'" + text.replace("'", "''") + "'"
     return text if re.fullmatch(r"[\w./:-]+", text) else f'"{text}"'
-
-
-def _exists(path: Path) -> bool:
-    try:
-        path.lstat()
-    except OSError:
-        return False
-    return True
 
 
 def _holds(path: Path, content: bytes) -> bool:

@@ -1,5 +1,3 @@
-"""`grideco matrix`."""
-
 import contextlib
 import glob
 from pathlib import Path
@@ -51,9 +49,8 @@ def command(
     it, 2 bad input, 130 interrupted.
     """
     from grideco.runtime.cli.matrix_display import show_rows, showing_runs
-    from grideco.runtime.matrix.cluster import ClusterPool
     from grideco.runtime.matrix.comparison import write_comparison
-    from grideco.runtime.matrix.pools import LocalPool
+    from grideco.runtime.matrix.pools import ClusterPool, LocalPool
     from grideco.runtime.matrix.runner import MatrixRunner
     from grideco.runtime.matrix.summary import write_junit, write_summary
     from grideco.runtime.output.files import check_folder

@@ -1,5 +1,3 @@
-"""`grideco powerflow`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -12,8 +10,7 @@ from grideco.runtime.cli.terminal import say, warn
 def command(
     source: FeederOrScenario,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="FILE", help="The CSV file of voltages to write."),
+        Path | None, typer.Option(metavar="FILE", help="The CSV file of voltages to write.")
     ] = None,
     overrides: SetOption = None,
     force: ForceOption = False,

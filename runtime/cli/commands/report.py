@@ -1,5 +1,3 @@
-"""`grideco report`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +13,6 @@ def command(
     out: Annotated[
         Path | None,
         typer.Option(
-            "--out",
             metavar="DIR|FILE.html",
             help="Where to write. By default, report.html beside the result.",
         ),

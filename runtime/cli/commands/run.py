@@ -1,5 +1,3 @@
-"""`grideco run`."""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,20 +1,12 @@
-"""`grideco schema`."""
-
 import json
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import typer
 
 from grideco.runtime.cli.terminal import say, say_lines
 
-
-class Format(StrEnum):
-    SCENARIO = "scenario"
-    MATRIX = "matrix"
-    PLAN = "plan"
-    RESULT = "result"
+Format = Literal["scenario", "matrix", "plan", "result"]
 
 
 def command(
@@ -29,9 +21,9 @@ def command(
     from grideco.spec.io.files import write_atomically
 
     if out is None:
-        say_lines(_schema_text(kind or Format.SCENARIO))
+        say_lines(_schema_text(kind or "scenario"))
         return
-    for each in [kind] if kind else Format:
+    for each in [kind] if kind else get_args(Format):
         path = out / f"{each}.schema.json"
         write_atomically(path, _schema_text(each))
         say(f"Wrote {path}")
@@ -42,12 +34,12 @@ def _schema_text(kind: Format) -> str:
     from grideco.spec.matrix.files import MatrixFile
     from grideco.spec.scenario.schema import scenario_schema
 
-    if kind is Format.SCENARIO:
+    if kind == "scenario":
         schema = scenario_schema()
-    elif kind is Format.MATRIX:
+    elif kind == "matrix":
         schema = MatrixFile.model_json_schema()
     else:
-        model = compiler.Plan if kind is Format.PLAN else runtime.Result
+        model = compiler.Plan if kind == "plan" else runtime.Result
         schema = model.model_json_schema(mode="serialization")
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | schema, indent=2) + "\n"

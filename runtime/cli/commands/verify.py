@@ -1,5 +1,3 @@
-"""`grideco verify`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +16,6 @@ def command(
             metavar="PLAN",
             help="A result.json, or a table or GIS layer with the columns site, chargers "
             "and, where there is a choice, phase, type, service and projects.",
-            show_default=False,
         ),
     ],
     overrides: SetOption = None,

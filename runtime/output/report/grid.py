@@ -9,17 +9,16 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import Axis, Plot, legend
-from grideco.runtime.output.report.maps import station_keys
-from grideco.runtime.output.report.markup import percent, tag, tip
-from grideco.runtime.output.report.scene import (
-    Scene,
-    branch_tip,
-    bus_tip,
-    loading_of,
-    voltage_range,
+from grideco.runtime.output.report.maps import (
+    PROJECT_KEY,
+    project_bands,
+    project_marks,
+    station_keys,
 )
+from grideco.runtime.output.report.markup import percent, tag, tip
+from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Sheet
-from grideco.runtime.output.report.upgrades import PROJECT_KEY, project_bands, project_marks
+from grideco.runtime.result.view import BranchRow, BusRow
 
 _VOLTAGE_BANDS = (0.0, 0.1, 0.25, 0.5)  # shares of the allowed range, above its lower end
 _LOADING_BANDS = (0.5, 0.75, 0.9, 1.0)  # shares of the limit
@@ -36,12 +35,12 @@ def voltage_map(scene: Scene) -> Markup:
     strokes = []
     for row, bus in enumerate(scene.view.buses):
         style, weight = "unrated", -2.0
-        if span := voltage_range(bus):
+        if span := _voltage_range(bus):
             style, weight = f"tone{4 - bisect_right(edges, span[0] + _ROUNDING)}", -span[0]
             if span[1] - _ROUNDING > ceiling and style != "tone4":
                 style, weight = "tone5", -floor
         course = layout.course(row if layout.parent[row] < 0 else layout.parent[row], row)
-        strokes.append(Stroke(course, style, partial(bus_tip, bus), weight))
+        strokes.append(Stroke(course, style, partial(_bus_tip, bus), weight))
     bands = [f"{low:.4g} to {high:.4g}" for low, high in pairwise([*edges, ceiling])]
     words = [*reversed(bands), f"Below {floor:g}", f"Above {ceiling:g}"]
     words[0] += " pu"
@@ -56,14 +55,14 @@ def loading_map(scene: Scene) -> Markup | None:
     for branch in scene.view.branches:
         course, loading = scene.layout.course(branch.start, branch.end), loading_of(branch)
         if loading is None:
-            strokes.append(Stroke(course, "unrated", partial(branch_tip, branch), -1.0))
+            strokes.append(Stroke(course, "unrated", partial(_branch_tip, branch), -1.0))
             continue
         style = f"tone{bisect_right(_LOADING_BANDS, loading - _ROUNDING)}"
         if branch.kind == "transformer":
             if course[0] != course[-1]:
                 strokes.append(Stroke(course, style, weight=loading))
             course, style = [course[-1]] * 2, f"{style} spot"
-        strokes.append(Stroke(course, style, partial(branch_tip, branch), loading))
+        strokes.append(Stroke(course, style, partial(_branch_tip, branch), loading))
     edges = pairwise([0.0, *_LOADING_BANDS])
     words = [f"{100 * low:g} to {percent(high)}" for low, high in edges] + ["Over 100%"]
     words[0] += " of rating"
@@ -76,7 +75,7 @@ def _feeder_map(
     layout, view = scene.layout, scene.view
     sheet = Sheet(layout.places, free=layout.is_schematic)
     marks = [sheet.scale()] if layout.in_metres else []
-    marks += (sheet.source(layout.places[row], bus_tip(view.buses[row])) for row in view.sources)
+    marks += (sheet.source(layout.places[row], _bus_tip(view.buses[row])) for row in view.sources)
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
     marks += (upgraded := list(project_marks(scene, sheet.canvas)))
     marks += sheet.pins(stations, labelled=False, aside=True)
@@ -94,7 +93,7 @@ def _feeder_map(
 def is_near_ceiling(scene: Scene) -> bool:
     """Whether the highest voltages deserve a profile of their own."""
     ceiling = scene.result.scenario.limits.voltage_max
-    spans = filter(None, map(voltage_range, scene.view.buses))
+    spans = filter(None, map(_voltage_range, scene.view.buses))
     return any(high > ceiling - _NEAR_CEILING_PU for _, high in spans)
 
 
@@ -120,16 +119,46 @@ def voltage_profile(scene: Scene, *, highest: bool = False, after: str = "After"
                 upstream = values[parent] if parent >= 0 else None
                 start = (far[row], value) if upstream is None else (far[parent], upstream)
                 is_named = when == named and not highest
-                words = partial(bus_tip, view.buses[row]) if is_named else ""
+                words = partial(_bus_tip, view.buses[row]) if is_named else ""
                 strokes.append(Stroke([start, (far[row], value)], when, words, -value))
         shapes.append(plot.canvas.strokes(strokes))
     marks = [plot.limit(limit, f"Limit {limit:g}")]
     keys = [("line before", "Before"), *[("line after", after)] * scene.has_after]
     for site in view.sites:
         if site.name in scene.stations and (value := levels["after"][site.bus]) is not None:
-            dot = tag("circle", tip(f"{site.name}\n{bus_tip(view.buses[site.bus])}"), r=5)
+            dot = tag("circle", tip(f"{site.name}\n{_bus_tip(view.buses[site.bus])}"), r=5)
             marks.append(plot.canvas.anchor((far[site.bus], value), dot, style="station"))
     keys += [("round station", "Station")] * (len(marks) > 1)
     style = "crowded" if len(view.buses) > CROWDED_BUSES else None
     picture = plot.draw(f"{side} voltage along the feeder", shapes, marks)
     return tag("div", picture, class_=style) + legend(keys)
+
+
+def _voltage_range(bus: BusRow) -> tuple[float, float] | None:
+    """With the chargers, or without if there is no plan."""
+    for low, high in ((bus.low_after, bus.high_after), (bus.low_before, bus.high_before)):
+        if low is not None and high is not None:
+            return low, high
+    return None
+
+
+def loading_of(branch: BranchRow) -> float | None:
+    """With the chargers, or without if there is no plan."""
+    return branch.before if branch.after is None else branch.after
+
+
+def _bus_tip(bus: BusRow) -> str:
+    lines = [f"Bus {bus.name}"]
+    for when, low, high in (
+        ("Before", bus.low_before, bus.high_before),
+        ("After", bus.low_after, bus.high_after),
+    ):
+        if low is not None:
+            lines.append(f"{when} {low:.4f}{'' if high == low else f' to {high:.4f}'} pu")
+    return "\n".join(lines)
+
+
+def _branch_tip(branch: BranchRow) -> str:
+    loadings = (("Before", branch.before), ("After", branch.after))
+    lines = [f"{when} {percent(share, 1)}" for when, share in loadings if share is not None]
+    return "\n".join([f"{branch.kind.capitalize()} {branch.name}", *(lines or ["No rating"])])

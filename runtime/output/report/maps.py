@@ -1,4 +1,4 @@
-"""The maps of the sites and of the demand."""
+"""The maps of the sites and of the demand, and the marks of a plan's projects on any map."""
 
 import math
 from bisect import bisect_left
@@ -6,19 +6,15 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from grideco.runtime.output.report.canvas import Point, Stroke
+from grideco.runtime.output.report.canvas import Canvas, Point, Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
-from grideco.runtime.output.report.upgrades import (
-    PROJECT_KEY,
-    project_bands,
-    project_marks,
-    project_places,
-)
-from grideco.spec.spelling import counted
+from grideco.runtime.result.view import ProjectRow
+from grideco.spec.spelling import counted, listed
 
+PROJECT_KEY = ("project", "Upgrade project")
 _CANDIDATE_KEY = ("round candidate", "Unused site")
 
 
@@ -40,7 +36,7 @@ def site_map(scene: Scene) -> Markup:
         wires = [Stroke(layout.course(one.start, one.end), "wire") for one in scene.view.branches]
         if not on_ground or _span(layout.places) < 2 * _span(extent):
             extent += layout.places
-    upgraded = project_places(scene) if wires else []
+    upgraded = _project_places(scene) if wires else []
     extent += (place for place, _ in upgraded)
     sheet = Sheet(extent, free=not on_ground and layout.is_schematic)
     shapes = [project_bands(scene, sheet.canvas)] if upgraded else []
@@ -121,3 +117,36 @@ def _ports(top: int, step: int) -> str:
 
 def _span(points: list[Point]) -> float:
     return float(max(max(axis) - min(axis) for axis in zip(*points, strict=True)))
+
+
+def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
+    """Where each project's transformers and shunt elements stand, and its middle line."""
+    layout, places = scene.layout, []
+    for project in scene.view.projects:
+        branches = [scene.view.branches[row] for row in project.branches]
+        lines = [each for each in branches if each.kind != "transformer"]
+        marked = [each for each in branches if each.kind == "transformer"]
+        for branch in (*marked, *lines[len(lines) // 2 :][:1]):
+            (x, y), (to_x, to_y) = layout.course(branch.start, branch.end)[-2:]
+            places.append((((x + to_x) / 2, (y + to_y) / 2), project))
+        places += ((layout.places[row], project) for row in project.buses)
+    return places
+
+
+def project_bands(scene: Scene, canvas: Canvas) -> Markup:
+    """A broad band to lie under each branch that a project changes."""
+    return canvas.strokes(
+        Stroke(scene.layout.course(branch.start, branch.end), "upgraded", _project_tip(project))
+        for project in scene.view.projects
+        for branch in map(scene.view.branches.__getitem__, project.branches)
+    )
+
+
+def project_marks(scene: Scene, canvas: Canvas) -> Iterator[Markup]:
+    for place, project in _project_places(scene):
+        diamond = tag("path", d="M0 -9 9 0 0 9 -9 0Z")
+        yield canvas.anchor(place, tip(_project_tip(project)), diamond, style="project")
+
+
+def _project_tip(project: ProjectRow) -> str:
+    return f"Project {project.name}\nCost {amount(project.cost)}\n{listed(project.elements, 4)}"

@@ -1,10 +1,10 @@
 """What a plan buys, and what each type and zone gets."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from grideco.runtime.result.models import Result, Station, Tally
+from grideco.runtime.result.models import Result, Tally
 
 
 class BillLine(NamedTuple):
@@ -37,7 +37,7 @@ def _items(result: Result) -> Iterator[BillLine]:
     paid = [
         at.costs.site if at.costs else at.cost - price * at.chargers
         for at in stations
-        if new_chargers(at)
+        if at.chargers != sum(at.existing.values())
     ]
     yield BillLine("Sites", "", "", len(paid), paid[0] if len(set(paid)) == 1 else None, sum(paid))
     bought = Counter(at.service for at in stations)
@@ -53,10 +53,6 @@ def _items(result: Result) -> Iterator[BillLine]:
             yield BillLine("Project", project.name, work, 1, project.cost, project.cost)
 
 
-def new_chargers(station: Station) -> int:
-    return station.chargers - sum(station.existing.values())
-
-
 def mix_of(by_type: dict[str, int]) -> str:
     """Such as "8 level2, 4 fast"."""
     return ", ".join(f"{count:,} {name}" for name, count in by_type.items() if count)
@@ -67,6 +63,6 @@ def binding_needs(result: Result) -> list[Tally]:
     return [each for each in (*result.types, *result.zones) if each.need and each.enforced]
 
 
-def neediest_first(zones: tuple[Tally, ...]) -> list[Tally]:
+def neediest_first(zones: Iterable[Tally]) -> list[Tally]:
     """By shortfall, and then by need."""
     return sorted(zones, key=lambda zone: (min(zone.chargers - zone.need, 0), -zone.need))

@@ -20,7 +20,7 @@ from grideco.runtime.output.report.occupancy import (
 )
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.profile import heat_maps
-from grideco.runtime.output.report.scene import Scene, loading_of
+from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
@@ -125,7 +125,7 @@ def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
     """The rated branches of these kinds, each once."""
     rated = (each for each in result.view.branches if each.before is not None)
     by_name = {each.name: each for each in rated if each.kind in kinds}
-    return sorted(by_name.values(), key=lambda each: -(loading_of(each) or 0.0))
+    return sorted(by_name.values(), key=lambda each: -(grid.loading_of(each) or 0.0))
 
 
 def _new_transformers(result: Result) -> Iterator[BranchRow]:

@@ -7,12 +7,12 @@ from statistics import median
 
 from grideco.runtime.output.report.canvas import Point
 from grideco.runtime.output.report.layout import Layout, Projection, lay_out
-from grideco.runtime.output.report.markup import amount, percent
+from grideco.runtime.output.report.markup import amount
 from grideco.runtime.output.report.materials import mix_of
 from grideco.runtime.output.report.sheet import Pin
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.models import Result, Station
-from grideco.runtime.result.view import BranchRow, BusRow, FeederView, SiteRow
+from grideco.runtime.result.view import FeederView, SiteRow
 from grideco.spec.spelling import counted
 
 _SAME_GROUND_M = 500.0  # sites this near their buses show that both have one system of coordinates
@@ -87,33 +87,3 @@ class Scene:
             if site.place
         ]
         return bool(apart) and median(apart) < _SAME_GROUND_M
-
-
-def voltage_range(bus: BusRow) -> tuple[float, float] | None:
-    """With the chargers, or without if there is no plan."""
-    for low, high in ((bus.low_after, bus.high_after), (bus.low_before, bus.high_before)):
-        if low is not None and high is not None:
-            return low, high
-    return None
-
-
-def loading_of(branch: BranchRow) -> float | None:
-    """With the chargers, or without if there is no plan."""
-    return branch.before if branch.after is None else branch.after
-
-
-def bus_tip(bus: BusRow) -> str:
-    lines = [f"Bus {bus.name}"]
-    for when, low, high in (
-        ("Before", bus.low_before, bus.high_before),
-        ("After", bus.low_after, bus.high_after),
-    ):
-        if low is not None:
-            lines.append(f"{when} {low:.4f}{'' if high == low else f' to {high:.4f}'} pu")
-    return "\n".join(lines)
-
-
-def branch_tip(branch: BranchRow) -> str:
-    loadings = (("Before", branch.before), ("After", branch.after))
-    lines = [f"{when} {percent(share, 1)}" for when, share in loadings if share is not None]
-    return "\n".join([f"{branch.kind.capitalize()} {branch.name}", *(lines or ["No rating"])])

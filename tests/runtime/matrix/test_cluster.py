@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.matrix import cluster as cluster_module
+from grideco.runtime.matrix import pools
 from grideco.runtime.output.files import REPORT_FILE
 from grideco.spec import InputError
 from tests.runtime.matrix.support import (
@@ -128,12 +128,12 @@ def test_a_crash_ctrl_c_and_a_lost_scheduler(cluster):
 def test_a_malformed_address_is_refused(address):
     require("distributed")
     with pytest.raises(InputError, match="cannot reach the scheduler"):
-        cluster_module.ClusterPool(print, address)
+        pools.ClusterPool(print, address)
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, capsys, monkeypatch):
     require("distributed")
-    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         options = ["--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}"]
