@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from grideco.runtime.cli.terminal import can_animate, live_line, say
 from grideco.runtime.execution.solve import Listener
-from grideco.runtime.search.state import Progress, relative_gap
+from grideco.runtime.search.state import Progress
 
 _SECONDS_BETWEEN_PLANS = 0.5
 _SECONDS_BETWEEN_LINES = 5.0
@@ -26,10 +26,7 @@ def showing_progress() -> Iterator[Listener]:
 def describe(now: Progress) -> str:
     incumbent = "none" if now.incumbent is None else _figure(now.incumbent)
     bound = _figure(now.bound) if math.isfinite(now.bound) else "none"
-    gap = "-"
-    if now.incumbent is not None:
-        sign = -1 if now.bound < now.incumbent else 1  # a cost's bound lies below it
-        gap = f"{relative_gap(sign * now.incumbent, sign * now.bound):.3%}"
+    gap = "-" if now.gap is None else f"{now.gap:.3%}"
     figures = f"incumbent {incumbent:<9} bound {bound:<9} gap {gap:<8} nodes {now.nodes:,}"
     return f"{now.stage:<9} {figures}  {now.note}".rstrip()
 

@@ -22,7 +22,7 @@ from grideco.runtime.matrix.isolation import (
 )
 from grideco.runtime.matrix.jobs import open_parcel
 from grideco.runtime.output.files import write_outputs
-from grideco.runtime.search.state import Progress, relative_gap
+from grideco.runtime.search.state import Progress
 from grideco.spec import InputError
 
 _SECONDS_BETWEEN_NOTES = 1.0
@@ -38,8 +38,7 @@ class _Notes:
     def __call__(self, now: Progress) -> None:
         if now.seconds >= self._due:
             self._due = now.seconds + _SECONDS_BETWEEN_NOTES
-            gap = None if now.incumbent is None else relative_gap(now.incumbent, now.bound)
-            text = now.stage if gap is None else f"{now.stage}, gap {gap:.2%}"
+            text = now.stage if now.gap is None else f"{now.stage}, gap {now.gap:.2%}"
             self._path.write_text(text, encoding="utf-8")
 
 

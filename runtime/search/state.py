@@ -43,6 +43,14 @@ class Progress:
     nodes: int
     note: str = ""
 
+    @property
+    def gap(self) -> float | None:
+        """The relative gap, of a worth or of a cost. None until there is a plan."""
+        if self.incumbent is None:
+            return None
+        sign = -1 if self.bound < self.incumbent else 1  # a cost's bound lies below it
+        return relative_gap(sign * self.incumbent, sign * self.bound)
+
 
 @dataclass(eq=False)
 class Candidate:
