@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from grideco.compiler.algebra.program import Program
+from grideco.compiler.model.problem import Problem
 from grideco.compiler.passes import decompose, emit, lift
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.reduction import condense
@@ -52,8 +53,9 @@ def solve(model: Deviation | Relaxation, solver_spec: SolverSpec, search: Search
     return details
 
 
-def tightened_program(model: Deviation, solver_spec: SolverSpec, search: Search) -> Program:
+def tightened_program(problem: Problem, solver_spec: SolverSpec, search: Search) -> Program:
     """The whole bilinear program in Algorithm 1's last box, for another solver to finish."""
+    model = decompose.apply(lift.apply(emit.apply(problem)))
     with suppress(SearchStoppedError):
         while True:
             with _excusing_an_unsafe_incumbent(search):

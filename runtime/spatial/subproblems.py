@@ -1,13 +1,11 @@
 """The subproblems of bound tightening: the least and the most that a variable can be."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.algebra.program import Program, sparse_from
+from grideco.compiler.algebra.program import Box, sparse_from
 from grideco.compiler.arrays import Floats, Integers, Sparse
 from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.spatial.linear import LinearBounds
@@ -16,60 +14,63 @@ AT_BOUND = 1e-3  # of a variable's width
 NEAR = 0.03  # likewise
 
 
-@dataclass(frozen=True, eq=False)
 class Subproblems:
-    """Minimise each row of `costs` over a relaxation, in turn.
+    """Both bounds of each count, each port's voltage and each watched one, over a relaxation.
 
-    Each bounds a variable of the deviation form, by sign · variable ≥ cost · y + offset.
+    Each minimises cost·y over its variables y, where sign · variable ≥ cost·y + offset.
     """
 
-    relaxation: Program
-    integrality: bool
-    variables: Integers
-    signs: Floats
-    costs: Sparse
-    offsets: Floats
-    present: Floats  # the bound that sign · variable has now
-    widths: Floats
+    def __init__(self, relaxation: Relaxation, integrality: bool) -> None:
+        self._model, self._program = relaxation.source, relaxation.program
+        self._integrality = integrality
+        runs, rows, constant, error = _in_terms_of(relaxation)
+        self._variables = variables = np.concatenate([np.tile(run, 2) for run in runs])
+        self._signs = signs = np.concatenate([np.repeat([1.0, -1.0], len(run)) for run in runs])
+        self._costs = sparse.csr_array(rows[variables] * signs[:, None])
+        self._offsets = signs * constant[variables] - error[variables]
+        lower, upper = self._model.box.take(variables)
+        self._widths = upper - lower
+        self.bounds = np.where(signs > 0, lower, -upper)  # on sign · variable; inf if no point
+        self.broken: list[list[int]] = []  # the missing limits that each LP's solution breaks
 
+    @property
+    def box(self) -> Box:
+        """The model's box with the bounds found so far."""
+        lower, upper = (side.copy() for side in self._model.box)
+        is_lower = self._signs > 0
+        lower[self._variables[is_lower]] = self.bounds[is_lower]
+        upper[self._variables[~is_lower]] = -self.bounds[~is_lower]
+        return Box(lower, upper)
 
-class NewBound(NamedTuple):
-    """sign · variable ≥ bound."""
+    def solve(self, share: Integers, must_stop: Callable[[], bool]) -> None:
+        """Improve these bounds in turn, with no LP where that could gain little.
 
-    variable: int
-    sign: float
-    bound: float
-    point: Floats | None
-
-
-def solve_subproblems(share: Subproblems, must_stop: Callable[[], bool]) -> Iterator[NewBound]:
-    """One answer for each subproblem, with no LP where that could gain little.
-
-    No bound can pass an earlier solution. So one that a solution has touched stays as it is, and
-    one from the last LP's multipliers will do if it comes near to a solution.
-    """
-    solver = LinearBounds(share.relaxation, share.integrality, must_stop)
-    reached = np.where(share.widths > 0, np.inf, share.present)
-    for turn, (variable, sign) in enumerate(zip(share.variables, share.signs, strict=True)):
-        if must_stop():
-            return
-        bound, point, width = -np.inf, None, share.widths[turn]
-        if reached[turn] > share.present[turn] + AT_BOUND * width:
-            cost, offset = share.costs[[turn]].toarray()[0], share.offsets[turn]
+        No bound can pass an earlier solution. So one that a solution has touched stays as it is,
+        and one from the last LP's multipliers will do if it comes near to a solution.
+        """
+        solver = LinearBounds(self._program, self._integrality, must_stop)
+        reached = np.where(self._widths > 0, np.inf, self.bounds)
+        for turn in share:
+            width, offset = self._widths[turn], self._offsets[turn]
+            if must_stop() or self.bounds.max() == np.inf:
+                return
+            if reached[turn] <= self.bounds[turn] + AT_BOUND * width:
+                continue
+            cost = self._costs[[turn]].toarray()[0]
             bound = solver.without_solving(cost) + offset
             if bound < reached[turn] - NEAR * width:
                 unit = np.abs(cost).max() or 1.0
                 least, point = solver.minimise(cost / unit)
                 bound = least * unit + offset
-        if point is not None:
-            reached = np.minimum(reached, share.costs @ point + share.offsets)
-        yield NewBound(int(variable), sign, bound, point)
+                if point is not None:
+                    reached = np.minimum(reached, self._costs @ point + self._offsets)
+                    self.broken.append(self._model.broken_by(point))
+            self.bounds[turn] = max(self.bounds[turn], bound)
 
 
-def plan_subproblems(relaxation: Relaxation, integrality: bool, shares: int) -> list[Subproblems]:
-    """Both bounds of each count, each port's voltage and each watched one, split into shares."""
-    model, width = relaxation.source, len(relaxation.program.objective)
-    # Over the relaxation's y, the variables of the deviation form are rows·y + constant ± error.
+def _in_terms_of(relaxation: Relaxation) -> tuple[list[Integers], Sparse, Floats, Floats]:
+    """The variables to bound, in runs of alike ones, and each as rows·y + constant ± error."""
+    model = relaxation.source
     entries = [(model.kept, np.arange(len(model.kept)), np.ones(len(model.kept)))]
     constant, error = np.zeros((2, len(model.is_kept)))
     runs = [model.source.counts]
@@ -86,27 +87,8 @@ def plan_subproblems(relaxation: Relaxation, integrality: bool, shares: int) -> 
         entries.append((gone[transfer.row], columns[transfer.col], transfer.data))
         constant[gone], error[gone] = elimination.constant[is_gone], elimination.error[is_gone]
     row, column, value = map(np.concatenate, zip(*entries, strict=True))
-    rows = sparse_from(row, column, value, (len(constant), width))
-
-    variables = np.concatenate([np.tile(run, 2) for run in runs])
-    signs = np.concatenate([np.repeat([1.0, -1.0], len(run)) for run in runs])
-    costs = sparse.csr_array(rows[variables] * signs[:, None])
-    offsets = signs * constant[variables] - error[variables]
-    lower, upper = model.box.take(variables)
-    present, widths = np.where(signs > 0, lower, -upper), upper - lower
-    return [
-        Subproblems(
-            relaxation.program,
-            integrality,
-            variables[share],
-            signs[share],
-            costs[share],
-            offsets[share],
-            present[share],
-            widths[share],
-        )
-        for share in np.array_split(np.arange(len(variables)), shares)
-    ]
+    shape = len(constant), len(relaxation.program.objective)
+    return runs, sparse_from(row, column, value, shape), constant, error
 
 
 def _tour(rows: Floats) -> Integers:

@@ -1,28 +1,28 @@
 """Sequential bound tightening: the paper's Algorithm 1, with a valid cut and stopping rule."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from grideco.compiler.algebra.program import Box, pick_names
-from grideco.compiler.parallel import usable_cores
+from grideco.compiler.parallel import each, usable_cores
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search
 from grideco.runtime.spatial.linear import LinearBounds
-from grideco.runtime.spatial.subproblems import plan_subproblems
-from grideco.runtime.spatial.workers import Workers
+from grideco.runtime.spatial.subproblems import Subproblems
 from grideco.spec.scenario.solving import SolverSpec
 
-SUBPROBLEMS_FOR_A_WORKER = 100  # fewer do not repay the start of a process
+SUBPROBLEMS_FOR_A_WORKER = 100  # fewer do not repay a cold start of the simplex method
 NEW_LIMITS_A_ROUND = 8
 TIME_SHARE = 0.4  # of the time left; the rest is kept for the final solve
-REPORT_EVERY = 100
 RECORDED_STEPS = 10**5  # in one pu: the result gives bounds to five decimals
 
 
@@ -67,25 +67,28 @@ def tighten(relaxation: Relaxation, spec: SolverSpec, search: Search) -> Iterato
     def must_stop() -> bool:
         return search.must_stop or search.seconds_left < kept_seconds
 
-    count = spec.workers or min(usable_cores(), 2 * len(filtered) // SUBPROBLEMS_FOR_A_WORKER)
-    with closing(Workers(min(count, len(filtered)))) as workers:
-        for number in range(1, spec.sbt.max_rounds + 1):
-            _bound_objective(relaxation, spec.sbt.integrality, search, must_stop)
-            if must_stop() or search.bound == -np.inf:
-                return
-            cut = replace(model, floor=search.value)
-            narrowed, solved = _one_round(
-                cut, workers, spec.sbt.integrality, must_stop, search, number
-            )
-            if narrowed is None:
-                search.tighten(-np.inf)  # a fault if there is an incumbent, and reported as one
-                return
-            moved = np.abs(np.subtract(narrowed.box.take(filtered), model.box.take(filtered))).max()
-            model, relaxation = narrowed, Relaxation(narrowed)
-            search.report(f"round {number} done: {_width_note(model)}")
-            yield TighteningRound(model, solved, len(workers), float(moved))
-            if moved <= spec.sbt.tolerance or search.is_proven or must_stop():
-                return
+    workers = spec.workers or min(usable_cores(), 2 * len(filtered) // SUBPROBLEMS_FOR_A_WORKER)
+    workers = max(min(workers, len(filtered)), 1)
+    for number in range(1, spec.sbt.max_rounds + 1):
+        _bound_objective(relaxation, spec.sbt.integrality, search, must_stop)
+        if must_stop() or search.bound == -np.inf:
+            return
+        cut = replace(model, floor=search.value)
+        subproblems = Subproblems(Relaxation(cut), spec.sbt.integrality)
+        shares = np.array_split(np.arange(len(subproblems.bounds)), workers)
+        each(partial(subproblems.solve, must_stop=must_stop), shares, is_heavy=True)
+        if subproblems.bounds.max() == np.inf or (narrowed := cut.within(subproblems.box)) is None:
+            search.tighten(-np.inf)  # a fault if there is an incumbent, and reported as one
+            return
+        moved = np.abs(np.subtract(narrowed.box.take(filtered), model.box.take(filtered))).max()
+        broken = Counter(sorted(chain(*subproblems.broken))).most_common(NEW_LIMITS_A_ROUND)
+        model = narrowed.watching([real for real, _ in broken]).with_linear_loads()
+        relaxation, (mean, widest) = Relaxation(model), box_widths(model).values()
+        widths = f"{mean:.2g} pu on average, {widest:.2g} at most"
+        search.report(f"round {number} done: box width {widths}")
+        yield TighteningRound(model, len(subproblems.broken), workers, float(moved))
+        if moved <= spec.sbt.tolerance or search.is_proven or must_stop():
+            return
 
 
 def _bound_objective(
@@ -98,40 +101,3 @@ def _bound_objective(
     search.tighten(-bound * unit)
     if point is not None:
         repair(search, point[relaxation.source.source.counts])
-
-
-def _one_round(
-    model: Condensed,
-    workers: Workers,
-    integrality: bool,
-    must_stop: Callable[[], bool],
-    search: Search,
-    number: int,
-) -> tuple[Condensed | None, int]:
-    """One round. Returns the model in its new box, and how many subproblems were solved."""
-    shares = plan_subproblems(Relaxation(model), integrality, len(workers))
-    total = sum(len(share.variables) for share in shares)
-    lower, upper = (side.copy() for side in model.box)
-    broken: list[int] = []
-    solved = 0
-    for done, answer in enumerate(workers.run(shares, must_stop), start=1):
-        if answer.bound == np.inf:
-            return None, solved
-        if answer.sign > 0:
-            lower[answer.variable] = max(lower[answer.variable], answer.bound)
-        else:
-            upper[answer.variable] = min(upper[answer.variable], -answer.bound)
-        if answer.point is not None:
-            solved += 1
-            broken += model.broken_by(answer.point)
-        if done % REPORT_EVERY == 0:
-            search.report(f"round {number}, bound {done} of {total}: {_width_note(model)}")
-    reals, times = np.unique(np.array(broken, dtype=np.int64), return_counts=True)
-    most_broken = reals[np.argsort(-times, kind="stable")[:NEW_LIMITS_A_ROUND]].tolist()
-    narrowed = model.within(Box(lower, upper))
-    return narrowed and narrowed.watching(most_broken).with_linear_loads(), solved
-
-
-def _width_note(model: Condensed) -> str:
-    mean, widest = box_widths(model).values()
-    return f"box width {mean:.2g} pu on average, {widest:.2g} at most"

@@ -86,13 +86,17 @@ def _write(form: Form, study: "Study", out: Path) -> list[Path]:
     if form != Form.TIGHTENED:
         return write_model(study.problem, form.value, out)
 
-    from grideco.compiler.passes import decompose, emit, lift
+    from grideco.compiler.parallel import using_workers
     from grideco.runtime.search.state import Search
     from grideco.runtime.spatial.strategy import tightened_program
 
     problem, solver = study.problem, study.scenario.solver
     search = Search(problem, solver.gap, solver.time_limit_s)
-    program = tightened_program(decompose.apply(lift.apply(emit.apply(problem))), solver, search)
+    with using_workers(solver.workers):
+        try:
+            program = tightened_program(problem, solver, search)
+        finally:
+            search.interrupt.set()  # or Ctrl-C would wait for the threads to finish their round
     if search.counts is not None:
         best = problem.siting.reported(search.value)
         warn([f"the tightened model may leave out plans with an objective worse than {best:,.9g}"])
