@@ -86,9 +86,7 @@ class Search:
         self.variants, self.gap = problem, gap
         self.candidates: list[Candidate] = []
         self.accepted: list[Candidate] = []  # all that may have pruned, even if they failed later
-        self.in_use: set[Variant] = (
-            set()
-        )  # those that must stay loaded, as the tree has nodes there
+        self.in_use: set[Variant] = set()  # those with open nodes, which must stay loaded
         self.nodes = self.roots = 0
         self.stage = ""
         self.obstacle: str | None = None  # why a proof may be out of reach, for the user

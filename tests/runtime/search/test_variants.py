@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from grideco.runtime.checks.occupancy import corners, patterns
 from grideco.runtime.search import variants
 from grideco.runtime.search.state import Candidate, Search
+from tests.runtime.checks.occupancy.support import solved
 from tests.runtime.explain.support import run
 from tests.support.examples import DEPOT, study_of
 from tests.support.plain_stations import StationCase
@@ -41,3 +43,27 @@ def test_two_variants_that_tie_to_rounding_still_give_a_plan():
     other.cost, counts = one.cost, np.ones(1, dtype=np.int64)
     search.candidates = [Candidate(one, counts, 0.3), Candidate(other, 2 * counts, 0.1 + 0.2)]
     assert search.counts is counts and search.value == 0.3
+
+
+def test_an_undecided_plan_that_prunes_and_then_fails_loses_no_plan(tmp_path, monkeypatch):
+    certify, undecided = patterns.GridCheck.holds_throughout, []
+
+    def undecided_once(grid, counts, checkpoint, *, strictly=False):
+        is_first = not strictly and not undecided
+        if is_first and certify(patterns.GridCheck(grid.problem), counts, checkpoint) is False:
+            return undecided.append(counts)
+        return certify(grid, counts, checkpoint, strictly=strictly)
+
+    fixed = {"objective": "most_chargers", "occupancy": "any", "connection": "single_phase"}
+    case = StationCase("u13", buses=["farm", "mall", "lane"], **fixed)
+    case.scenario |= {"upgrades": {}, "demand": {"chargers": 1}, "costs": {"budget": 2e6}}
+    case.scenario["service_radius_m"], case.types[1]["three_phase"] = 0, False
+    for site in case.sites.values():
+        site.update(max=8, phase=None, existing_slow=0)
+    problem = study_of(case.write(tmp_path)).problem
+    best = solved(problem).value
+    monkeypatch.setattr(corners.CornerSearch, "corners", lambda *_: [])
+    monkeypatch.setattr(patterns.GridCheck, "holds_throughout", undecided_once)
+    search = solved(problem)
+    assert problem.siting.objective(undecided[0]) > best
+    assert search.is_proven and search.value == pytest.approx(best)

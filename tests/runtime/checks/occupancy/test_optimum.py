@@ -108,22 +108,3 @@ def test_the_check_fails_if_a_pattern_is_skipped(monkeypatch, propped_up):
     with pytest.raises(AssertionError):
         for problem in propped_up:
             assert_is_the_safe_optimum(solved(problem))
-
-
-def test_an_undecided_plan_that_prunes_and_then_fails_loses_no_plan(monkeypatch, propped_up):
-    certify, hidden = patterns.GridCheck.holds_throughout, []
-
-    def undecided_once(grid, counts, checkpoint, *, strictly=False):
-        is_new = not strictly and grid.problem not in hidden
-        if is_new and certify(patterns.GridCheck(grid.problem), counts, checkpoint) is False:
-            return hidden.append(grid.problem)
-        return certify(grid, counts, checkpoint, strictly=strictly)
-
-    problems = propped_up[:4]
-    expected = [solved(problem).value for problem in problems]
-    monkeypatch.setattr(corners.CornerSearch, "corners", lambda *_: [])
-    monkeypatch.setattr(patterns.GridCheck, "holds_throughout", undecided_once)
-    for problem, best in zip(problems, expected, strict=True):
-        search = solved(problem)
-        assert search.is_proven and search.value == pytest.approx(best, rel=2e-6)
-    assert hidden
