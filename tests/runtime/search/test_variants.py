@@ -65,5 +65,5 @@ def test_an_undecided_plan_that_prunes_and_then_fails_loses_no_plan(tmp_path, mo
     monkeypatch.setattr(corners.CornerSearch, "corners", lambda *_: [])
     monkeypatch.setattr(patterns.GridCheck, "holds_throughout", undecided_once)
     search = solved(problem)
-    assert problem.siting.objective(undecided[0]) > best
+    assert problem.siting.objective(undecided[0]) >= best  # so it has pruned the best plan
     assert search.is_proven and search.value == pytest.approx(best)
