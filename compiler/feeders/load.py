@@ -12,7 +12,7 @@ import numpy as np
 from grideco.compiler.arrays import Complexes
 from grideco.compiler.feeders.feeder import Addresses, Feeder
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit
-from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Pins, Taps
 from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.engine.hazards import LEAST_OHMS, floor_commands, near_zero
 from grideco.compiler.feeders.opendss.engine.operating import settle_and_freeze
@@ -102,12 +102,10 @@ def load_feeder(
     engine, names = build_circuit(script, path), Names(script)
     warnings = list(script.warnings)
     if highest_load_scale is not None:
-        warnings += unstudied_peaks(engine, script, names, max(load_scale, highest_load_scale))
+        warnings += unstudied_peaks(engine, names, max(load_scale, highest_load_scale))
     scales, pins = (load_scale, generation_scale), (taps or {}, capacitors or {}, blame)
     try:
-        setup, frozen, controls, settling = settled_circuit(
-            engine, script, names, scales, edits, pins
-        )
+        setup, frozen, controls, settling = settled_circuit(engine, names, scales, edits, pins)
     except (ConvergenceError, EngineError) as error:
         remedy = "Check the feeder's loads and impedances, or lower feeder.load_scale."
         if isinstance(error, ConvergenceError):
@@ -115,20 +113,13 @@ def load_feeder(
                 remedy += _notes(engine, names, _oddities_unsolved(engine, names))
         cause = f"the base case cannot be solved. {error}"
         raise InputError(Fault(cause, remedy, path, code="no_base_case")) from error
-    feeder = _extract(
-        path, script, (*setup, *frozen), engine, controls, names, nominal_kv, separable
-    )
+    feeder = _extract(path, (*setup, *frozen), engine, controls, names, nominal_kv, separable)
     notes = (*warnings, *settling, *feeder.warnings)
     return _without_absent_units(replace(feeder, warnings=notes, frozen=tuple(frozen)))
 
 
 def settled_circuit(
-    engine: Engine,
-    script: FeederScript,
-    names: Names,
-    scales: tuple[float, float],
-    edits: Iterable[str],
-    pins: tuple[Taps, Mapping[str, str], Blame],
+    engine: Engine, names: Names, scales: tuple[float, float], edits: Iterable[str], pins: Pins
 ) -> tuple[list[str], list[str], Controls, list[str]]:
     """Take a fresh circuit to those scales of load and generation, solved and frozen.
 
@@ -147,7 +138,7 @@ def settled_circuit(
             f"an impedance too near zero to solve with is raised to {LEAST_OHMS:g} ohm: "
             + naming("impedance_raised", map(names.element, busbars))
         )
-    controls = Controls(engine, script, names)
+    controls = Controls(engine, names)
     frozen, settling = settle_and_freeze(engine, controls, names, pins)
     return setup, frozen, controls, [*warnings, *settling]
 
@@ -155,7 +146,6 @@ def settled_circuit(
 @step("taking the network from OpenDSS, and checking it")
 def _extract(
     path: Path,
-    script: FeederScript,
     setup: tuple[str, ...],
     engine: Engine,
     controls: Controls,
@@ -164,7 +154,7 @@ def _extract(
     separable: bool,
 ) -> Feeder:
     parts, loads, volts = read_parts(engine), read_phase_loads(engine), engine.voltages()
-    tapped = controls.tapped
+    script, tapped = names.script, controls.tapped
     levels = Levels(engine, parts, tapped)
     faults, oddities = shorted_banks(levels, names)
     if faults:
@@ -173,17 +163,17 @@ def _extract(
     # A power transformer with a tap changer still has a rating to keep.
     regulators = {one.name for one in parts.transformers if one.name in tapped and keeps_level(one)}
     regulators |= tapped - levels.fed_winding.keys()
-    node_map = NodeMap(parts, loads, levels, names, engine.bus_names())
-    buses = name_buses(engine, script, node_map, names)
+    node_map = NodeMap(parts, loads, levels, names)
+    buses = name_buses(engine, script, node_map)
     (windings, winding_probes), (others, other_probes) = winding_quantities(
-        parts, node_map, script, names, regulators, stated_shares(engine, script)
+        parts, node_map, script, regulators, stated_shares(engine, script)
     )
     amps = stated_line_amps(engine, names)
-    lines, line_probes = line_quantities(parts, node_map, names, amps)
-    unrated, unrated_probes = line_quantities(parts, node_map, names, np.where(amps > 0, 0.0, 1.0))
-    network, cut_offs = build_network(parts, loads, engine.source_currents(), node_map, names)
+    lines, line_probes = line_quantities(parts, node_map, amps)
+    unrated, unrated_probes = line_quantities(parts, node_map, np.where(amps > 0, 0.0, 1.0))
+    network, cut_offs = build_network(parts, loads, engine.source_currents(), node_map)
     network, draws = separate(engine, network, loads, node_map) if separable else (network, None)
-    oddities += implausible(parts, loads, node_map, names)
+    oddities += implausible(parts, loads, node_map)
     if shorts := [names.element(part.name) for part in parts.by_kind["fault"]]:
         oddities.append("faults are in service, as resistors: " + naming("short_circuit", shorts))
     voltages = Quantities(
@@ -205,7 +195,7 @@ def _extract(
         network=network,
         voltage=voltage,
         buses=buses,
-        branches=name_branches(engine, parts, node_map, names, regulators),
+        branches=name_branches(engine, parts, node_map, regulators),
         voltages=voltages,
         windings=windings,
         other_windings=others,
@@ -229,8 +219,8 @@ def _oddities_unsolved(engine: Engine, names: Names) -> list[str]:
     engine.rebuild()
     parts, loads = read_parts(engine), list(read_loads(engine))
     levels = Levels(engine, parts, set(engine.elements("regcontrol").references("transformer")))
-    node_map = NodeMap(parts, loads, levels, names, engine.bus_names())
-    return [*shorted_banks(levels, names)[1], *implausible(parts, loads, node_map, names)]
+    node_map = NodeMap(parts, loads, levels, names)
+    return [*shorted_banks(levels, names)[1], *implausible(parts, loads, node_map)]
 
 
 def _notes(engine: Engine, names: Names, oddities: Sequence[str]) -> str:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.feeders.load import settled_circuit
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit, solve
-from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps
+from grideco.compiler.feeders.opendss.engine.controls import Controls, Pins, Taps
 from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, Followers
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
@@ -90,19 +90,17 @@ class Settler:
 
     def afresh(self, level: LoadLevel) -> Settled | None:
         """Settle one level in a circuit of its own."""
-        engine = build_circuit(self.script, self.path)
+        engine, names = build_circuit(self.script, self.path), Names(self.script)
         edits = self.followers.commands(level.values) if self.followers else ()
         try:
-            _, frozen, _, _ = settled_circuit(
-                engine, self.script, Names(self.script), level[:2], edits, self.pins
-            )
+            _, frozen, _, _ = settled_circuit(engine, names, level[:2], edits, self.pins)
         except (ConvergenceError, EngineError):
             return None
         outputs = [one.power for one in read_phase_loads(engine) if is_output(one)]
         return self.reading(engine, frozen, outputs, engine.node_numbers(self.nodes))
 
     @property
-    def pins(self) -> tuple[Taps, Mapping[str, str], Blame]:
+    def pins(self) -> Pins:
         return self.taps, self.capacitors, lambda _, cause, remedy: Fault(cause, remedy, self.path)
 
     def reading(
@@ -131,7 +129,7 @@ class _Rewound:
         self._generators, self._panels = engine.elements("generator"), engine.elements("pvsystem")
         self._kva, self._sun = nominal_kva(self._generators), self._panels.floats("irradiance")
         engine.run_all(settler.setup)
-        self._controls = Controls(engine, settler.script, Names(settler.script))
+        self._controls = Controls(engine, Names(settler.script))
         self._controls.pin(*settler.pins)
         # What a snapshot does before it solves, such as disabling the fuses.
         self._first = [*takewhile(lambda one: not _HOLDS.match(one), settler.frozen)]

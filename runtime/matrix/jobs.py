@@ -86,7 +86,7 @@ def _read_feeder(path: Path, schedules: str) -> tuple[FeederScript, dict[Path, b
     if script.shape_edits and schedules == EVERY_MOMENT:
         data = [file for one in followers_of(script, path).shapes.values() for file in one.files]
     elif script.shape_edits:
-        list(unstudied_peaks(build_circuit(script, path), script, Names(script), 1.0))
+        list(unstudied_peaks(build_circuit(script, path), Names(script), 1.0))
     return script, {file: read_bytes(file) for file in (*script.files, *data)}
 
 

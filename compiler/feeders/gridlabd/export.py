@@ -1,7 +1,5 @@
 """A translated feeder as a script that OpenDSS runs by itself."""
 
-from collections.abc import Iterator
-
 from grideco.compiler.feeders.script import FeederScript
 
 
@@ -9,13 +7,14 @@ def standalone_script(script: FeederScript) -> str:
     """The commands, with comments that say what was renamed, joined or left out."""
     notes = [f"Translated by grideco from {script.files[0].name}."]
     notes += [f"Warning: {warning}" for warning in export_warnings(script)]
+    renamed = [(node, bus) for node, bus in script.buses.items() if node.lower() != bus]
     lines = [
         *map(_comment, notes),
         "Clear",
         *(command.text for command in script.commands),
         "Set Tolerance=1e-8",
         "Solve",
-        *map(_comment, _renamed_nodes(script)),
+        *(_comment(f"Node {node} is on bus {bus}.") for node, bus in renamed),
     ]
     return "\n".join(lines) + "\n"
 
@@ -30,12 +29,6 @@ def export_warnings(script: FeederScript) -> list[str]:
         if not all(ratings):
             lost.append(f"{unit}: the script does not keep chargers off its phase rated 0 kVA")
     return [*script.warnings, *dict.fromkeys(lost)]
-
-
-def _renamed_nodes(script: FeederScript) -> Iterator[str]:
-    for node, bus in script.buses.items():
-        if node.lower() != bus:
-            yield f"Node {node} is on bus {bus}."
 
 
 def _comment(text: str) -> str:

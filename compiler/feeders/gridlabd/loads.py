@@ -44,10 +44,9 @@ def write_loads(item: GlmObject, bus: GlmBus, writer: Writer) -> None:
             continue
         else:
             parts = [_constant_part(item, form, quantity, port, across, volts)]
+        shape = writer.following.get((item, key), "")
         for model, power in parts:
-            _write_load(
-                item, bus, across, volts, model, power, writer, writer.following.get((item, key))
-            )
+            _write_load(item, bus, across, model, power, writer, shape)
     if _OWN_USE in item.properties and _OWN_USE in PROPERTIES[item.kind]:
         _write_own_use(item, bus, writer)
 
@@ -70,22 +69,21 @@ def _write_own_use(meter: GlmObject, bus: GlmBus, writer: Writer) -> None:
     for port in ports:
         across = DELTA[port] if "D" in phases and port in DELTA else port
         power = meter.phasor(_OWN_USE, "VA", 0) / len(ports)
-        _write_load(meter, bus, across, bus.volts_across(across), "power", power, writer)
+        _write_load(meter, bus, across, "power", power, writer)
 
 
 def _write_load(
     item: GlmObject,
     bus: GlmBus,
     across: str,
-    volts: float,
     model: str,
     power: complex,
     writer: Writer,
-    shape: str | None = None,
+    shape: str = "",
 ) -> None:
     if power and bus.live.issuperset(across):
         settings = (
-            f"phases=1 bus1={bus.terminal(across)} kv={volts / 1e3:.12g} "
+            f"phases=1 bus1={bus.terminal(across)} kv={bus.volts_across(across) / 1e3:.12g} "
             f"kw={power.real / 1e3:.12g} kvar={power.imag / 1e3:.12g} "
             f"model={_MODELS[model][1]} {_AT_EVERY_VOLTAGE}"
         ) + f" yearly={shape}" * bool(shape)
@@ -124,10 +122,8 @@ def _zip_parts(item: GlmObject, port: str, ratio: float) -> Iterator[tuple[str, 
     fractions = {model: item.real(f"{model}_fraction_{port}", "pu", 0.0) for model in _MODELS}
     fractions["power"] = round(1 - fractions["current"] - fractions["impedance"], 12)
     for model, fraction in fractions.items():
-        yield (
-            model,
-            base * fraction * item.power_factor(f"{model}_pf_{port}") * ratio ** _MODELS[model][0],
-        )
+        nominal = base * fraction * item.power_factor(f"{model}_pf_{port}")
+        yield model, nominal * ratio ** _MODELS[model][0]
 
 
 def demand_unit(key: str) -> str:

@@ -3,7 +3,6 @@
 import operator
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,8 +46,7 @@ class Line(NamedTuple):
         return f"{self.file.name}:{self.number}: {text}"
 
 
-@dataclass
-class _Condition:
+class _Condition(NamedTuple):
     opened: Line
     holds: bool
     within_active: bool

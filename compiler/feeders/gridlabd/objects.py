@@ -153,13 +153,14 @@ def live_letters(phases: str) -> str:
 class GlmFile:
     """A whole .glm file with all that it includes."""
 
-    objects: list[GlmObject]
     settings: GlmObject  # of the powerflow module
     clock: GlmObject
     source: Preprocessor
-    index: dict[str, list[GlmObject]]  # by name, by class:id and by id:id
-    own_classes: dict[str, set[str]]  # that the file declares or extends, with their properties
-    schedules: dict[str, list[list[Line]]]  # the entries of each one's blocks
+    objects: list[GlmObject] = field(default_factory=list)
+    index: dict[str, list[GlmObject]] = field(default_factory=dict)  # by name, class:id and id:id
+    # Those that the file declares or extends, with their properties.
+    own_classes: dict[str, set[str]] = field(default_factory=dict)
+    schedules: dict[str, list[list[Line]]] = field(default_factory=dict)  # their blocks' entries
     suggestions_left: int = 10  # each searches every name
 
     @property

@@ -47,12 +47,9 @@ class _Parser:
         self.source = Preprocessor()
         self.by_line = False
         self.statements = _statements(self.source.lines(path), lambda: self.by_line)
-        self.objects: list[GlmObject] = []
         self.settings = GlmObject("module", Line("", path, 1), "powerflow")
+        self.model = GlmFile(self.settings, GlmObject("clock", Line("", path, 1)), self.source)
         self.changes: list[Line] = []
-        self.clock = GlmObject("clock", Line("", path, 1))
-        self.classes: dict[str, set[str]] = {}
-        self.schedules: dict[str, list[list[Line]]] = {}
         self.faults: list[Fault] = []
 
     def parse(self) -> GlmFile:
@@ -61,24 +58,16 @@ class _Parser:
                 self._top_level(line, mark)
         except InputError as error:  # nothing after a broken structure can be trusted
             raise InputError([*self.faults, *error.faults]) from None
-        index = self._index()
+        self._index()
         for line in self.changes:
-            self._modify(line, index)
+            self._modify(line)
         if self.faults:
             raise InputError(self.faults)
         for name, value in self.source.variables.items():
             if name.startswith(_SETTING_PREFIX):
                 setting = self.settings.start._replace(text=unquote(value))
                 self.settings.properties[name.removeprefix(_SETTING_PREFIX)] = setting
-        return GlmFile(
-            self.objects,
-            self.settings,
-            self.clock,
-            self.source,
-            index,
-            self.classes,
-            self.schedules,
-        )
+        return self.model
 
     def _reject(self, line: Line, cause: str, remedy: str) -> None:
         self.faults += line.error(cause, remedy).faults
@@ -95,13 +84,14 @@ class _Parser:
                 self._object(line, None, 1)
             elif keyword == "class" and "object" not in words:
                 found = (_DECLARATION.search(part.text[-200:]) for part, _ in self._block(line))
-                self.classes.setdefault(words[-1], set()).update(one[1] for one in found if one)
+                declared = self.model.own_classes.setdefault(words[-1], set())
+                declared.update(one[1] for one in found if one)
             elif keyword == "schedule" and len(words) == 2:
                 self._schedule(words[1], line)
             elif words == ["clock"]:
                 for part, _ in self._block(line, by_line=True):
                     key, _, value = " ".join(part.text.split()).partition(" ")
-                    self.clock.assign(key, part._replace(text=value))
+                    self.model.clock.assign(key, part._replace(text=value))
             elif words == ["module", "powerflow"]:
                 self._body(self.settings, line, 1)
             elif keyword in _SKIPPED_BLOCKS and "object" not in words:
@@ -137,8 +127,8 @@ class _Parser:
                 blocks.append([])
             elif text := line.text.partition("#")[0].strip():
                 blocks[-1].append(line._replace(text=text))
-        if self.schedules.setdefault(name, blocks) is not blocks:
-            both = self.schedules[name], blocks
+        if self.model.schedules.setdefault(name, blocks) is not blocks:
+            both = self.model.schedules[name], blocks
             first, second = ([[one.text for one in block] for block in each] for each in both)
             if first != second:
                 self._reject(start, f"schedule {name} is already defined", "Keep one of the two.")
@@ -160,7 +150,7 @@ class _Parser:
         elif outer:
             item.nested["parent"] = outer
             item.properties["parent"] = line
-        self.objects.append(item)
+        self.model.objects.append(item)
         self._body(item, line, depth)
 
     def _body(self, item: GlmObject, start: Line, depth: int) -> None:
@@ -177,10 +167,10 @@ class _Parser:
                 return
         raise _unclosed(start)
 
-    def _index(self) -> dict[str, list[GlmObject]]:
+    def _index(self) -> None:
         """Name every object. A repeated id is harmless until something refers to it."""
-        index: dict[str, list[GlmObject]] = {}
-        for position, item in enumerate(self.objects):
+        index = self.model.index
+        for position, item in enumerate(self.model.objects):
             name = item.text("name", "")
             if name in index and item.kind in PROPERTIES:
                 first = index[name][0].start
@@ -195,10 +185,9 @@ class _Parser:
             number = item.identifier.partition(":")[2]
             for key in {item.name, item.identifier, number and f"id:{number}"} - {""}:
                 index.setdefault(key, []).append(item)
-        return index
 
-    def _modify(self, line: Line, index: dict[str, list[GlmObject]]) -> None:
-        match = _MODIFY.fullmatch(line.text)
+    def _modify(self, line: Line) -> None:
+        match, index = _MODIFY.fullmatch(line.text), self.model.index
         if match is None or len(index.get(match[1], ())) != 1:
             self._reject(line, "this modifies no one object", "Write modify NAME.property value;")
             return

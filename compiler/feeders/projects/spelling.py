@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 
 from grideco.compiler.feeders.opendss.engine.context import properties
 from grideco.compiler.feeders.opendss.script.syntax import Parameter, named, parameters, quote
@@ -44,13 +43,12 @@ class Spelling:
         """The properties `text` as each of these parts takes them. Raises EditError."""
         if not self._script.buses:
             return text
-        return " ".join(self._settings(kind, parts, text))
-
-    def _settings(self, kind: str, parts: list[str], text: str) -> Iterator[str]:
+        settings = []
         for name, given in named(parameters(text), properties(kind)):
             value = self._value(kind, parts, name, given) if name and given.value else None
             value = given.written if value is None else quote(value)
-            yield f"{given.name}={value or '()'}" if given.name else value or "()"
+            settings.append(f"{given.name}={value or '()'}" if given.name else value or "()")
+        return " ".join(settings)
 
     def _value(self, kind: str, parts: list[str], name: str, given: Parameter) -> str | None:
         script, value = self._script, given.value

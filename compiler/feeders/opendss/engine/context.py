@@ -145,7 +145,6 @@ class Context:
         return values
 
     def run(self, command: str) -> None:
-        """Run one command."""
         with _restrained:
             lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
         self._check()
@@ -167,7 +166,6 @@ class Context:
         self.call("YMatrix_Set_SolutionInitialized", False)
 
     def has_circuit(self) -> bool:
-        """Whether a circuit is defined."""
         return bool(self.call("DSS_Get_NumCircuits"))
 
     def has(self, full_name: str) -> bool:

@@ -9,12 +9,13 @@ from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.syntax import quote
-from grideco.compiler.feeders.script import FeederScript, Regulator
+from grideco.compiler.feeders.script import Regulator
 from grideco.spec.diagnostics import Fault, InputError
 from grideco.spec.spelling import listed, quoted, suggestion
 
 Blame = Callable[[tuple[str, ...], str, str], Fault]
 Taps = Mapping[str, Mapping[str, int]]
+Pins = tuple[Taps, Mapping[str, str], Blame]  # the arguments of `Controls.pin`
 LETTERS = {"1": "A", "2": "B", "3": "C"}
 _REGULATOR_REACTANCE = 1.0  # per cent; a transformer has more
 
@@ -29,8 +30,8 @@ class _TapChanger:
 class Controls:
     """The tap changers and capacitors of a circuit, by the user's names."""
 
-    def __init__(self, engine: Engine, script: FeederScript, names: Names) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, names: Names) -> None:
+        self._engine, script = engine, names.script
         self._changers = {
             name: _TapChanger(one, 1, is_translated=True) for name, one in script.regulators.items()
         }

@@ -24,8 +24,6 @@ _SOLVED = 1
 
 
 class Engine(Context):
-    """One fresh OpenDSS context, freed with this object."""
-
     def elements(self, kind: str, *, enabled: bool | None = True) -> "Elements":
         """The objects of one class. `enabled=None` takes all, and suits classes without a state."""
         found = Elements(self, kind, self._handles(kind))

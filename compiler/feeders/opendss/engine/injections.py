@@ -1,7 +1,7 @@
 """Generators, PV and storage, held at the output that they have in the base case."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,30 +22,23 @@ DISPATCHER_CLASSES = (
 HELD_PREFIX = "grideco_held_"
 
 
-@dataclass(frozen=True)
-class Leg:
+class Leg(NamedTuple):
     """One phase of a load or injector."""
 
     element: int  # its position in its class
-    first: int
-    second: int
+    nodes: tuple[int, int]
 
 
 def legs(elements: Elements) -> list[Leg]:
     """The pairs of nodes that the elements' phases sit across."""
     found = []
-    for element, (nodes, is_delta, phases) in enumerate(
-        zip(
-            elements.nodes(),
-            elements.integers("conn") == 1,
-            elements.integers("phases"),
-            strict=True,
-        )
-    ):
+    deltas, counts = elements.integers("conn") == 1, elements.integers("phases")
+    for element, nodes in enumerate(elements.nodes()):
+        is_delta, phases = deltas[element], counts[element]
         ends = nodes[0].tolist()
         for phase in range(phases):
             far = ends[(phase + 1) % len(ends)] if is_delta else ends[-1]
-            found.append(Leg(element, ends[phase], far))
+            found.append(Leg(element, (ends[phase], far)))
     return found
 
 
@@ -61,7 +54,7 @@ def constant_power_load(name: str, terminal: str, volts: float, power_va: comple
 def leg_powers(elements: Elements, voltages: Complexes) -> tuple[list[Leg], Complexes, Complexes]:
     """The elements' legs, the voltage across each (V) and the power that each draws (VA)."""
     found, grounded = legs(elements), np.append(voltages, 0)
-    across = np.array([grounded[leg.first] - grounded[leg.second] for leg in found], complex)
+    across = np.array([grounded[near] - grounded[far] for _, (near, far) in found], complex)
     powers = np.zeros(len(found), complex)
     start = 0
     for currents, phases, is_delta in zip(
@@ -124,10 +117,7 @@ def _stand_ins(engine: Engine, units: Elements) -> Iterator[str]:
     found, _, powers = leg_powers(units, engine.voltages())
     buses = [terminals[0].partition(".")[0] for terminals in units.bus_names()]
     for at, (leg, power) in enumerate(zip(found, powers, strict=True)):
-        ends = [
-            "0" if node == GROUND else nodes[node].rpartition(".")[2]
-            for node in (leg.first, leg.second)
-        ]
+        ends = ["0" if node == GROUND else nodes[node].rpartition(".")[2] for node in leg.nodes]
         name = f"{HELD_PREFIX}{units.kind}_{at}_{units.names[leg.element]}"
         yield constant_power_load(
             name, ".".join([buses[leg.element], *ends]), volts[leg.element], power

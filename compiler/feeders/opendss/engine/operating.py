@@ -1,9 +1,7 @@
 """Settling a circuit's controls, and freezing them."""
 
-from collections.abc import Mapping
-
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, solve
-from grideco.compiler.feeders.opendss.engine.controls import Blame, Controls, Taps, switch_commands
+from grideco.compiler.feeders.opendss.engine.controls import Controls, Pins, switch_commands
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.hazards import adrift, cancelled_groundings
 from grideco.compiler.feeders.opendss.engine.injections import hold_commands
@@ -21,10 +19,7 @@ _ANCHOR_OHMS = 1e7
 
 @step("settling the feeder's controls")
 def settle_and_freeze(
-    engine: Engine,
-    controls: Controls,
-    names: Names,
-    pins: tuple[Taps, Mapping[str, str], Blame],
+    engine: Engine, controls: Controls, names: Names, pins: Pins
 ) -> tuple[list[str], list[str]]:
     """Leave the engine solved and frozen. Returns the commands that repeat that, and warnings."""
     controls.pin(*pins)
@@ -90,13 +85,13 @@ def _switched_by_the_clock(engine: Engine) -> list[str]:
 def _anchor_islands(engine: Engine) -> list[str]:
     """Ground the dead nodes, since an island with no path to ground makes the matrix singular."""
     engine.rebuild()
-    parts, buses = read_parts(engine), engine.bus_names()
+    parts = read_parts(engine)
     live = set(parts.coupled_to_a_source([]).tolist())
     commands = []
     for node, name in enumerate(parts.node_names):
         if node not in live:
             bus, _, conductor = name.rpartition(".")
-            place = quote(f"{buses[bus]}.{conductor}")
+            place = quote(f"{parts.bus_names[bus]}.{conductor}")
             commands.append(
                 f"New Reactor.grideco_dead_{node} phases=1 bus1={place} r={_ANCHOR_OHMS} x=0"
             )

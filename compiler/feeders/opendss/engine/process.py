@@ -57,7 +57,6 @@ class DssProcess:
         self._call(Rehearsal.restart, (), is_awaited=False)
 
     def close(self) -> None:
-        """End the process."""
         self._process.kill()
         with suppress(OSError), self._process:  # closes the pipes, and waits
             pass

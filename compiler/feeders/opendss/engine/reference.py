@@ -59,7 +59,7 @@ class Reference:
         self._default_line_amps = default_line_amps
         self._engine = build_circuit(feeder.script, feeder.path)
         self._engine.run_all(feeder.setup)
-        self._controls = Controls(self._engine, feeder.script, Names(feeder.script))
+        self._controls = Controls(self._engine, Names(feeder.script))
         self._positions = [*self._controls.commands(), FREEZE]
         self._settled = self._positions  # where free controls last came to rest
         self._load_multiplier = self._engine.call("Solution_Get_LoadMult")

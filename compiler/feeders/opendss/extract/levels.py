@@ -120,7 +120,7 @@ class Levels:
         """
         for unit in self._units:
             nominal = solved = 0.0
-            for coils in _coils_by_phase(unit):
+            for coils in coils_by_phase(unit):
                 ideal = [self._across(coil) / volts for _, coil, volts in coils]
                 actual = [self._solved_across(coil) / volts for _, coil, volts in coils]
                 for at in range(1, len(coils)):
@@ -203,7 +203,7 @@ class Levels:
             wanted.append(source.phasor / abs(source.phasor))
         seen = set()
         for unit in self._units:
-            for coils in _coils_by_phase(unit):
+            for coils in coils_by_phase(unit):
                 for _, coil, volts in coils[1:]:
                     key = (*(self._wire[node] for node in (*coils[0][1], *coil)),)
                     if key not in seen:
@@ -233,7 +233,7 @@ class Levels:
         """Give each wire the level of the first coil that reaches it from a source."""
         attached = defaultdict(list)
         for unit in self._units:
-            for coils in _coils_by_phase(unit):
+            for coils in coils_by_phase(unit):
                 for at, coil, _ in coils:
                     for node in coil:
                         attached[self._wire[node]].append((unit, at, coil, coils))
@@ -293,7 +293,7 @@ def keeps_level(unit: Transformer) -> bool:
     return len(others) == 1 and math.isclose(first.volts, others[0].volts, rel_tol=0.01)
 
 
-def _coils_by_phase(unit: Transformer) -> list[list[tuple[int, tuple[int, int], float]]]:
+def coils_by_phase(unit: Transformer) -> list[list[tuple[int, tuple[int, int], float]]]:
     """For each phase, the closed coils on its core: their winding, nodes and rated volts."""
     return [
         [(at, coil, unit.windings[at].volts) for at, coil in enumerate(coils) if coil]

@@ -1,7 +1,7 @@
 """The network's nodes, ports, buses and branches, and what each is called."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, combinations
 
@@ -10,7 +10,7 @@ import numpy as np
 from grideco.compiler.feeders.feeder import Branch, BranchKind, Bus, Conductor, Connection
 from grideco.compiler.feeders.opendss.engine.controls import LETTERS
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.extract.levels import Levels
+from grideco.compiler.feeders.opendss.extract.levels import Levels, coils_by_phase
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -33,15 +33,8 @@ class NodeMap:
     Arguments are OpenDSS's node numbers; ports and buses hold the network's.
     """
 
-    def __init__(
-        self,
-        parts: Parts,
-        loads: list[PhaseLoad],
-        levels: Levels,
-        names: Names,
-        buses: Mapping[str, str],
-    ) -> None:
-        self.levels, self._names = levels, names
+    def __init__(self, parts: Parts, loads: list[PhaseLoad], levels: Levels, names: Names) -> None:
+        self.levels, self.names, buses = levels, names, parts.bus_names
         self.kept = parts.coupled_to_a_source([one.nodes for one in loads])
         index = np.full(len(parts.node_names) + 1, GROUND)
         index[self.kept] = np.arange(len(self.kept))
@@ -49,33 +42,26 @@ class NodeMap:
         split = [name.rpartition(".") for name in parts.node_names]
         self._bus = [buses[bus] for bus, _, _ in split]
         spelling = {bus: names.bus(bus) for bus in buses.values()}
-        self._bus_name = [spelling[bus] for bus in self._bus]
+        self.bus_names = [spelling[bus] for bus in self._bus]  # the user's, for each node
         self._conductor = [conductor for _, _, conductor in split] + ["0"]
         self.members: dict[str, list[int]] = defaultdict(list)
         for node in sorted(range(len(split)), key=lambda node: int(self._conductor[node])):
             self.members[self._bus[node]].append(node)
-        self._label = [LETTERS.get(conductor, "N") for conductor in self._conductor]
+        # Each node's phase or leg.
+        self.labels = [LETTERS.get(conductor, "N") for conductor in self._conductor]
         self._base = [1.0] * len(split)
         self._live: dict[str, list[int]] = {}
         for bus in buses.values():
             self._describe(bus)
         self.base_volts = np.array(self._base)[self.kept]
         self.node_names = tuple(
-            f"{self.bus_name(node)}.{self._conductor[node]}" for node in self.kept.tolist()
+            f"{self.bus_names[node]}.{self._conductor[node]}" for node in self.kept.tolist()
         )
         self.monitored: dict[Port, Quantity] = {}
 
-    def bus_name(self, node: int) -> str:
-        """The user's name for the node's bus."""
-        return self._bus_name[node]
-
-    def label(self, node: int) -> str:
-        """The node's phase or leg."""
-        return self._label[node]
-
     def is_absent(self, node: int) -> bool:
         """Whether the node is a phase with no supply, at a bus that has others."""
-        if self._label[node] not in LETTERS.values():
+        if self.labels[node] not in LETTERS.values():
             return False
         live = self._live[self._bus[node]]
         return bool(live) and node not in live
@@ -87,7 +73,7 @@ class NodeMap:
             return None
         live = sorted(
             (node for node in (first, second) if self.levels.level(node)),
-            key=self._label.__getitem__,
+            key=self.labels.__getitem__,
         )
         positive = live[0]
         port = Port(self.index[positive], self.index[first + second - positive], volts)
@@ -95,7 +81,7 @@ class NodeMap:
             phase = self._pair_label(live)
             if len(live) == 1 and port.negative != GROUND:
                 phase += "N"
-            self.monitored[port] = Quantity("voltage", self.bus_name(positive), phase)
+            self.monitored[port] = Quantity("voltage", self.bus_names[positive], phase)
         return port
 
     def bus(self, name: str, xy: tuple[float, float] | None) -> Bus:
@@ -107,13 +93,13 @@ class NodeMap:
                 terminal = f"{name}.{self._conductor[first]}.{self._conductor[second]}"
                 connections.append(Connection(phase, port, terminal))
         idle = {
-            self._label[node]: self.index[node] if self.index[node] != GROUND else None
+            self.labels[node]: self.index[node] if self.index[node] != GROUND else None
             for node in members
             if node not in live
         }
-        nodes = {self._label[node]: self.index[node] for node in live}
+        nodes = {self.labels[node]: self.index[node] for node in live}
         return Bus(
-            self._names.bus(name),
+            self.names.bus(name),
             nodes,
             tuple(sorted(connections, key=lambda one: one.phase)),
             xy,
@@ -129,16 +115,16 @@ class NodeMap:
         volts = [levels.volts(node) for node in members]
         for node, own in zip(members, volts, strict=True):
             self._base[node] = own or max(volts) or _IDLE_BASE_VOLTS
-            if node in live and self._label[node] == "N":
-                self._label[node] = self._conductor[node]
+            if node in live and self.labels[node] == "N":
+                self.labels[node] = self._conductor[node]
             elif node not in live and levels.is_earthed_neutral(node):
-                self._label[node] = "N"
-        neutrals = [node for node in members if self._label[node] == "N"]
+                self.labels[node] = "N"
+        neutrals = [node for node in members if self.labels[node] == "N"]
         for node in neutrals[1:]:
-            self._label[node] += self._conductor[node]
+            self.labels[node] += self._conductor[node]
         if self._is_split_phase(live):
             for node in live:
-                self._label[node] = self._conductor[node]
+                self.labels[node] = self._conductor[node]
 
     def _is_split_phase(self, live: list[int]) -> bool:
         """One or both legs of a centre tap, or of two transformers in opposition."""
@@ -162,16 +148,14 @@ class NodeMap:
         bases = [self._base[node] for node in live]
         if max(bases) > 1.5 * min(bases):  # a high-leg delta
             return list(pairs)
-        return [(self._label[node], node, neutral) for node in live]
+        return [(self.labels[node], node, neutral) for node in live]
 
     def _pair_label(self, nodes: list[int]) -> str:
-        label = "".join(sorted(self._label[node] for node in nodes))
+        label = "".join(sorted(self.labels[node] for node in nodes))
         return "CA" if label == "AC" else label
 
 
-def name_buses(
-    engine: Engine, script: FeederScript, node_map: NodeMap, names: Names
-) -> dict[str, Bus]:
+def name_buses(engine: Engine, script: FeederScript, node_map: NodeMap) -> dict[str, Bus]:
     """Every bus that the user's files name, dead or alive, by its case-folded name."""
     places = {**engine.coordinates(), **script.coordinates}
     own = {
@@ -182,7 +166,7 @@ def name_buses(
         for kind in ("line", "transformer", "load"):
             for terminals in engine.elements(kind, enabled=False).bus_names():
                 for key in (terminal.partition(".")[0].casefold() for terminal in terminals):
-                    own.setdefault(key, Bus(names.bus(key), {}, (), places.get(key)))
+                    own.setdefault(key, Bus(node_map.names.bus(key), {}, (), places.get(key)))
         return own
     buses = {}
     for name, shared in script.buses.items():
@@ -206,7 +190,7 @@ def _restricted(bus: Bus, phases: str) -> Bus:
 
 
 def name_branches(
-    engine: Engine, parts: Parts, node_map: NodeMap, names: Names, regulators: set[str]
+    engine: Engine, parts: Parts, node_map: NodeMap, regulators: set[str]
 ) -> tuple[Branch, ...]:
     """Every closed element between two buses. One that is built of several is listed once."""
     lines = engine.elements("line")
@@ -222,17 +206,14 @@ def name_branches(
             )
     for unit in parts.transformers:
         ends = [node for one in unit.windings for coil in one.coils if coil for node in coil]
-        phases = [
-            [node for coil in coils if coil for node in coil]
-            for coils in zip(*(one.coils for one in unit.windings), strict=True)
-        ]
+        phases = [[node for _, coil, _ in coils for node in coil] for coils in coils_by_phase(unit)]
         shown = "regulator" if unit.name in regulators else "transformer"
         found.append((unit.name, shown, "transformer", phases, ends))
     branches: dict[tuple[str, BranchKind, tuple[str, ...]], list[Conductor]] = {}
     for full_name, shown, limited_as, phases, nodes in found:
-        buses = tuple(dict.fromkeys(node_map.bus_name(node) for node in nodes if node != GROUND))
+        buses = tuple(dict.fromkeys(node_map.bus_names[node] for node in nodes if node != GROUND))
         if len(buses) > 1:
-            name = names.element(full_name)
+            name = node_map.names.element(full_name)
             branches.setdefault((name, shown, buses), []).extend(
                 Conductor(*pair, (limited_as, name) if limited_as else None)
                 for phase in phases
@@ -245,5 +226,5 @@ def _live_pairs(nodes: list[int], node_map: NodeMap) -> Iterator[tuple[int, int]
     """Each two of these nodes that are live and at different buses, in the network's numbers."""
     live = [node for node in nodes if node_map.levels.level(node) and not node_map.is_absent(node)]
     for near, far in combinations(live, 2):
-        if node_map.bus_name(near) != node_map.bus_name(far):
+        if node_map.bus_names[near] != node_map.bus_names[far]:
             yield node_map.index[near], node_map.index[far]

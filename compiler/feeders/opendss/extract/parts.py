@@ -114,6 +114,7 @@ class Parts:
     """All that has a fixed admittance. Nodes have OpenDSS's order."""
 
     node_names: list[str]
+    bus_names: dict[str, str]  # case-folded -> OpenDSS's own
     by_kind: dict[str, list[Part]]
     transformers: list[Transformer]
     admittance: Sparse
@@ -146,7 +147,8 @@ def read_parts(engine: Engine) -> Parts:
     everything: list[Part | Transformer] = [part for parts in by_kind.values() for part in parts]
     everything += transformers
     admittance, hertz = _stamp(everything, len(node_names)), engine.call("Solution_Get_Frequency")
-    return Parts(node_names, by_kind, transformers, admittance, hertz, _stated_at(engine, hertz))
+    buses, other_hertz = engine.bus_names(), _stated_at(engine, hertz)
+    return Parts(node_names, buses, by_kind, transformers, admittance, hertz, other_hertz)
 
 
 def _stated_at(engine: Engine, hertz: float) -> dict[str, float]:

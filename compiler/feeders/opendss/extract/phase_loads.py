@@ -75,34 +75,18 @@ def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[Phas
     numbers = loads.integers("model")
     scales = np.where(loads.integers("status") == 0, multiplier, 1.0)
     zips = iter(loads.where(numbers == ZIP_MODEL).float_lists("zipv"))
-    shapes = np.column_stack(
-        [
-            *(loads.floats(name) for name in ("vlowpu", "vminpu", "vmaxpu", "cvrwatts", "cvrvars")),
-            scales,
-        ]
-    )
-    settings = [
-        LoadSettings(
-            number,
-            vlow,
-            vmin,
-            vmax,
-            (watts, reactive),
-            tuple(next(zips).tolist()) if number == ZIP_MODEL else (),
-            scale,
-        )
-        for number, (vlow, vmin, vmax, watts, reactive, scale) in zip(
-            numbers.tolist(), shapes.tolist(), strict=True
-        )
-    ]
+    zipv = [tuple(next(zips).tolist()) if number == ZIP_MODEL else () for number in numbers]
+    edges = (loads.floats(name).tolist() for name in ("vlowpu", "vminpu", "vmaxpu"))
+    cvr = zip(loads.floats("cvrwatts").tolist(), loads.floats("cvrvars").tolist(), strict=True)
+    settings = list(map(LoadSettings, numbers.tolist(), *edges, cvr, zipv, scales.tolist()))
     model_of = cache(load_model)
     volts = rated_volts(loads).tolist()
     powers = (1e3 * nominal_kva(loads) / loads.integers("phases")).tolist()
-    for leg in legs(loads):
-        at, own = leg.element, settings[leg.element]
+    for at, nodes in legs(loads):
+        own = settings[at]
         yield PhaseLoad(
             loads.full_names[at],
-            (leg.first, leg.second),
+            nodes,
             volts[at],
             powers[at],
             model_of(own),
@@ -128,14 +112,13 @@ def _injectors(engine: Engine, kind: str) -> Iterator[PhaseLoad]:
     shares = tabulate([(0, models[at], "") for at in unit]).power(np.abs(across) / volts[unit])
     outputs = np.bincount(unit, powers.real) + 1j * np.bincount(unit, powers.imag)
     factors = np.bincount(unit, shares.real)
-    for leg in found:
-        at, nodes = leg.element, (leg.first, leg.second)
+    for at, nodes in found:
         nominal, band = complex(outputs[at]) / float(factors[at] or 1), (lowest[at], highest[at])
         yield PhaseLoad(units.full_names[at], nodes, float(volts[at]), nominal, models[at], band)
 
 
 def generation_in(engine: Engine, loads: Iterable[PhaseLoad]) -> dict[str, float]:
-    """The kW from each generator, PV system, battery, current source and negative load."""
+    """The kW from each unit of a solved circuit, by "class.name", negative loads included."""
     sources, volts = engine.elements("isource"), np.append(engine.voltages(), 0)
     kw = {
         name: -float(np.vdot(amps, volts[nodes.ravel()]).real) / 1e3

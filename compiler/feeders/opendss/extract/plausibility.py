@@ -32,16 +32,14 @@ def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]
     return faults, [warning] if found else []
 
 
-def implausible(
-    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
-) -> list[str]:
+def implausible(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -> list[str]:
     """Warnings about a circuit that can be solved as it is written."""
     return [
-        *_missing_load(parts, loads, node_map, names),
-        *_absent_phases(parts, loads, node_map, names),
-        *_far_ratings(parts, loads, node_map, names),
-        *_miswired_banks(parts, node_map, names),
-        *_other_frequencies(parts, names),
+        *_missing_load(parts, loads, node_map),
+        *_absent_phases(parts, loads, node_map),
+        *_far_ratings(parts, loads, node_map),
+        *_miswired_banks(parts, node_map),
+        *_other_frequencies(parts, node_map.names),
     ]
 
 
@@ -57,19 +55,17 @@ def _other_frequencies(parts: Parts, names: Names) -> Iterator[str]:
         )
 
 
-def _missing_load(
-    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
-) -> Iterator[str]:
+def _missing_load(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -> Iterator[str]:
     dead = [one for one in loads if not node_map.levels.volts(*one.nodes)]
     total, lost = _load_kva(loads), _load_kva(dead)
     if dead:
         share = f" ({lost:,.1f} of the {total:,.1f} kVA of load)" if lost else ""
-        elements = naming("not_energised", dict.fromkeys(names.element(one.name) for one in dead))
-        yield "not energised, wholly or on some phase: " + elements + share
+        elements = dict.fromkeys(node_map.names.element(one.name) for one in dead)
+        yield "not energised, wholly or on some phase: " + naming("not_energised", elements) + share
     if not total:
         yield "the feeder has no load at all, so a plan takes all of its capacity as free"
     elif lost == total:
-        buses = (node_map.bus_name(int(one.nodes.max())) for one in parts.by_kind["vsource"])
+        buses = (node_map.bus_names[int(one.nodes.max())] for one in parts.by_kind["vsource"])
         yield (
             "none of the load is connected to the source, at bus "
             + naming("no_load_connected", buses)
@@ -81,9 +77,7 @@ def _load_kva(loads: Sequence[PhaseLoad]) -> float:
     return sum(abs(one.power) for one in loads if not is_output(one)) / 1e3
 
 
-def _far_ratings(
-    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
-) -> Iterator[str]:
+def _far_ratings(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -> Iterator[str]:
     units = {unit.name for unit in parts.transformers}
     far: dict[bool, dict[str, tuple[float, float, int]]] = defaultdict(dict)
     for name, nodes, volts in rated_equipment(parts, loads, node_map.levels):
@@ -92,7 +86,7 @@ def _far_ratings(
             continue
         # Both windings of a unit are often rated as if between phases, and the ratio is then right.
         if name not in units or apart(apart(volts, nominal), ROOT_3) > 1.1:
-            far[name in units][names.element(name)] = (volts, nominal, max(nodes))
+            far[name in units][node_map.names.element(name)] = (volts, nominal, max(nodes))
     for is_unit, found in far.items():
         worst = max(found, key=lambda name: apart(*found[name][:2]))
         volts, nominal, node = found[worst]
@@ -102,30 +96,28 @@ def _far_ratings(
             f"{kinds} whose kV is far from their bus's {effect}: "
             + naming("wrong_kv", found)
             + f"; {worst} is rated {volts / 1e3:.4g} kV on each phase, {volts / nominal:.3g} times "
-            f"the {nominal / 1e3:.4g} kV that it has at bus {node_map.bus_name(node)}"
+            f"the {nominal / 1e3:.4g} kV that it has at bus {node_map.bus_names[node]}"
         )
 
 
-def _absent_phases(
-    parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap, names: Names
-) -> Iterator[str]:
+def _absent_phases(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -> Iterator[str]:
     ends = [(one.name, one.nodes) for one in loads if GROUND not in one.nodes]
     for unit in parts.transformers:
         ends += [(unit.name, coil) for one in unit.windings for coil in one.coils if coil]
     found: dict[str, int] = {}
     for name, nodes in ends:
         for node in filter(node_map.is_absent, nodes):
-            found.setdefault(names.element(name), node)
+            found.setdefault(node_map.names.element(name), node)
     if found:
         places = (
-            f"{name} (phase {node_map.label(node)} of bus {node_map.bus_name(node)})"
+            f"{name} (phase {node_map.labels[node]} of bus {node_map.bus_names[node]})"
             for name, node in found.items()
         )
         stranded = naming("open_phase", places, 5)
         yield "on a phase that is open or absent, so dead or only back-fed: " + stranded
 
 
-def _miswired_banks(parts: Parts, node_map: NodeMap, names: Names) -> Iterator[str]:
+def _miswired_banks(parts: Parts, node_map: NodeMap) -> Iterator[str]:
     levels = node_map.levels
     banks: dict[str, dict[int, str]] = defaultdict(dict)  # bus -> live node -> its transformer
     for unit in parts.transformers:
@@ -135,12 +127,12 @@ def _miswired_banks(parts: Parts, node_map: NodeMap, names: Names) -> Iterator[s
             for at, terminal in enumerate(unit.nodes.tolist()):
                 if at != levels.fed_winding[unit.name]:
                     for node in filter(levels.level, terminal):
-                        banks[node_map.bus_name(node)][node] = unit.name
+                        banks[node_map.bus_names[node]][node] = unit.name
     odd: list[str] = []
     for bank in banks.values():
         between = [levels.volts(*pair) for pair in combinations(bank, 2)]
         if len(bank) in (2, 3) and max(between) >= _FAR * min(between):
-            odd += map(names.element, bank.values())
+            odd += map(node_map.names.element, bank.values())
     if odd:
         yield (
             "these transformers look miswired, as their secondary phases or legs are not evenly "

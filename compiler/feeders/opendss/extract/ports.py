@@ -20,7 +20,6 @@ from grideco.compiler.feeders.opendss.extract.load_models import (
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output, read_loads
-from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, Network, Port
 
 UNREACHABLE_PU = 5.0  # an edge above this is how a script says "never"
@@ -29,7 +28,7 @@ _IMPEDANCE: LoadModel = [(np.inf, {2.0: _UNIT})]
 
 
 def build_network(
-    parts: Parts, loads: list[PhaseLoad], source_amps: Complexes, node_map: NodeMap, names: Names
+    parts: Parts, loads: list[PhaseLoad], source_amps: Complexes, node_map: NodeMap
 ) -> tuple[Network, list[CutOff]]:
     """The network, and its loads that have a cut-off."""
     ports: dict[Port, int] = {}
@@ -45,10 +44,11 @@ def build_network(
             anchors = _lacks_reference(load, node_map)
             impedances += [load] if anchors else []
             model = _on_port(load, port, less_impedance=anchors)
-            placed.append((ports.setdefault(port, len(ports)), model, names.element(load.name)))
+            name = node_map.names.element(load.name)
+            placed.append((ports.setdefault(port, len(ports)), model, name))
             if load.cut_off > 0:
                 exact_from = (load.cut_off + CUT_OFF_WIDTH) * load.volts / port.base_volts
-                cut_offs.append(CutOff(names.element(load.name), ports[port], exact_from))
+                cut_offs.append(CutOff(name, ports[port], exact_from))
     total = parts.admittance + _shunts(impedances, len(parts.node_names))
     base = sparse.diags_array(node_map.base_volts)
     network = Network(

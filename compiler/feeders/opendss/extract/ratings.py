@@ -12,7 +12,6 @@ from grideco.compiler.feeders.feeder import Probe, Windings
 from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Part, Parts, Transformer, Winding
-from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, ROOT_3
@@ -54,7 +53,6 @@ def winding_quantities(
     parts: Parts,
     node_map: NodeMap,
     script: FeederScript,
-    names: Names,
     regulators: Collection[str],
     stated: Mapping[str, float],
 ) -> Iterator[tuple[Windings, tuple[Probe, ...]]]:
@@ -78,6 +76,7 @@ def winding_quantities(
             if not one.is_secondary and one.kva > 0 and not _is_implied(unit, one, kept):
                 kept.append(one)
                 others.append(one)
+    names = node_map.names
     for group in (secondaries, others):
         rows, probes = _rows([one.meter for one in group], node_map)
         labels = (
@@ -126,7 +125,7 @@ def _currents(
 
 
 def _label(node: int, node_map: NodeMap) -> str:
-    return "G" if node == GROUND else node_map.label(node)
+    return "G" if node == GROUND else node_map.labels[node]
 
 
 def _coil_siemens(unit: Transformer, at: int, phase: int) -> Complexes:
@@ -179,15 +178,15 @@ def _own_conductor(winding: Winding, phase: int, terminal: list[int], levels: Le
 
 
 def line_quantities(
-    parts: Parts, node_map: NodeMap, names: Names, ratings: Floats
+    parts: Parts, node_map: NodeMap, ratings: Floats
 ) -> tuple[Quantities, tuple[Probe, ...]]:
     """The current into each live conductor, over its line's rating (A). A rating of 0 skips it."""
-    labels, meters = [], []
+    labels, meters, names = [], [], node_map.names
     for line, amps in zip(parts.by_kind["line"], ratings.tolist(), strict=True):
         if 0 < amps < math.inf:
             for conductor, node, _ in line.conductors():
                 if node_map.levels.level(node):
-                    labels.append(Quantity("line", names.element(line.name), node_map.label(node)))
+                    labels.append(Quantity("line", names.element(line.name), node_map.labels[node]))
                     meters.append(_Meter(line, conductor, amps))
     rows, probes = _rows(meters, node_map)
     return Quantities(tuple(labels), rows), probes

@@ -16,7 +16,7 @@ class Names:
     """OpenDSS keeps names in lower case; results give them back as the user wrote them."""
 
     def __init__(self, script: FeederScript) -> None:
-        self._script = script
+        self.script = script
 
     def bus(self, name: str) -> str:
         """The user's name for an OpenDSS bus."""
@@ -25,8 +25,8 @@ class Names:
 
     def element(self, full_name: str) -> str:
         """The user's name for "class.name"."""
-        if full_name in self._script.elements:
-            return self._script.elements[full_name]
+        if full_name in self.script.elements:
+            return self.script.elements[full_name]
         written = self._definitions.get(full_name.casefold(), (full_name,))[0]
         return written.partition(".")[2]
 
@@ -41,13 +41,13 @@ class Names:
         cause = f"{full_name.partition('.')[0]} {self.element(full_name)} {cause}"
         found = self._definitions.get(full_name.casefold())
         if found is None:
-            return Fault(cause, remedy, next(iter(self._script.files), None))
+            return Fault(cause, remedy, next(iter(self.script.files), None))
         return Fault(cause, remedy, found[1].file, found[1].line)
 
     @cached_property
     def _definitions(self) -> dict[str, tuple[str, Command]]:
         found = {}
-        for command in self._script.commands:
+        for command in self.script.commands:
             if command.text[:4].lower() == "new ":
                 plain = _PLAIN_NAME.match(command.text, 4)
                 name = plain[1] if plain else next(parameters(command.text[4:])).value
@@ -56,8 +56,8 @@ class Names:
 
     @cached_property
     def _buses(self) -> dict[str, str]:
-        if self._script.buses:
-            return {bus.casefold(): name for name, bus in reversed([*self._script.buses.items()])}
+        if self.script.buses:
+            return {bus.casefold(): name for name, bus in reversed([*self.script.buses.items()])}
         written = " ".join(_BUS_VALUE.findall(self._text))
         return _first_spellings(written)
 
@@ -68,7 +68,7 @@ class Names:
 
     @cached_property
     def _text(self) -> str:
-        return "\n".join(command.text for command in self._script.commands)
+        return "\n".join(command.text for command in self.script.commands)
 
 
 def _first_spellings(text: str) -> dict[str, str]:

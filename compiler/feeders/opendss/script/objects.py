@@ -191,7 +191,7 @@ class Objects:
                 name=edit.name if is_batch else edit.name.lower(),
                 is_batch=is_batch,
                 command=replace(edit.place, text=text),
-                position=record.position,
+                position=len(record.commands),
                 files=tuple(files),
                 absent=next(iter(absent), ""),
                 like=record.resolve(shape_setting(edit.text, "like")).lower(),

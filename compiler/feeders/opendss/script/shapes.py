@@ -65,9 +65,7 @@ def read_shapes(
     return {name: script.shapes[name] for name in wanted}
 
 
-def unstudied_peaks(
-    engine: Engine, script: FeederScript, names: Names, load_scale: float
-) -> Iterator[str]:
+def unstudied_peaks(engine: Engine, names: Names, load_scale: float) -> Iterator[str]:
     """Warnings of load shapes that rise above `load_scale`. Call it before any load is scaled."""
     if len(engine.elements("loadshape", enabled=None)) < 2:  # OpenDSS has one of its own
         return
@@ -80,7 +78,7 @@ def unstudied_peaks(
         ):
             users[name].append((kw, load))
     above, unread, wanted = [], [], sorted(users.keys() - {"", "loadshape.default"})
-    for name, shape in read_shapes(script, wanted, _MOST_BYTES).items():
+    for name, shape in read_shapes(names.script, wanted, _MOST_BYTES).items():
         if isinstance(shape, str):
             unread.append(names.element(name))
             continue

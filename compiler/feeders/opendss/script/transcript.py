@@ -27,13 +27,13 @@ class Transcript:
         self.is_faulty = False
         self.refused: Command | None = None  # the first that OpenDSS refused
         self._stepwise = stepwise
-        self._commands: list[Command] = []
+        self.commands: list[Command] = []
         self._warnings: dict[str, None] = {}
 
     def script(self) -> FeederScript:
         """All that has been run."""
         return FeederScript(
-            tuple(self._commands),
+            tuple(self.commands),
             tuple(self.includes.files),
             warnings=tuple(self._warnings),
             coordinates=self.coordinates,
@@ -47,12 +47,7 @@ class Transcript:
         if policy.solves(text):  # a meter on an element that is out of service would crash it
             self.aside(self.child.ask(Rehearsal.idle_meters))
         self._run(text)
-        self._commands.append(Command(text, self.place.file, self.place.line))
-
-    @property
-    def position(self) -> int:
-        """How many commands have been kept."""
-        return len(self._commands)
+        self.commands.append(Command(text, self.place.file, self.place.line))
 
     def aside(self, commands: list[str]) -> None:
         """Emit commands of our own, and leave the script's active object as it was."""
@@ -76,7 +71,7 @@ class Transcript:
             cause = f"is refused by OpenDSS: {cause.rstrip('.')}"
             self.unmodelled.append(Names(self.script()).fault(f"{kind}.{name}", cause, remedy))
         refused = self.child.ask(Rehearsal.first_refused)
-        self.refused = next((one for one in self._commands if one.text == refused), None)
+        self.refused = next((one for one in self.commands if one.text == refused), None)
         self.is_faulty = bool(self.unmodelled or refused)
         self.child.ask(Rehearsal.restart)
 
