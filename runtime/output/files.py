@@ -4,6 +4,7 @@ import contextlib
 import json
 import uuid
 from collections.abc import Collection, Iterable
+from functools import partial
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
@@ -117,7 +118,8 @@ def _remove(folder: Path, names: Iterable[str], spare: Collection[str]) -> dict[
 
 
 def _result_json(result: Result) -> str:
-    """Indented for people, but with the view's thousands of rows on one last line."""
-    rest = json.dumps(result.model_dump(mode="json", exclude={"view"}), indent=2, allow_nan=False)
-    view = json.dumps(result.view.model_dump(mode="json"), separators=(",", ":"), allow_nan=False)
-    return rest.removesuffix("\n}") + f',\n  "view": {view}\n}}\n'
+    """Indented for people, but with one last line for each part that has thousands of rows."""
+    data = result.model_dump(mode="json")
+    compact = partial(json.dumps, separators=(",", ":"), allow_nan=False)
+    last = "".join(f',\n  "{key}": {compact(data.pop(key))}' for key in ("details", "view"))
+    return json.dumps(data, indent=2, allow_nan=False).removesuffix("\n}") + last + "\n}\n"
