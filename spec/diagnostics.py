@@ -1,11 +1,13 @@
-"""Faults and warnings. Each keeps all that it found, and only what is shown is cut short."""
+"""Faults and warnings, and their wording.
 
+Each keeps all that it found, and only what is shown is cut short.
+"""
+
+import difflib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-from grideco.spec.spelling import listed
 
 MOST_ALIKE = 50  # faults that are shown of one file with one remedy; a wrong column spoils each row
 
@@ -88,3 +90,32 @@ def naming(code: str, offenders: Iterable[object], most: int = 8) -> Notice:
 def coded(code: str, warnings: Iterable[str]) -> Iterator[Notice]:
     """These warnings, with that code for each that has none of its own."""
     return (each if isinstance(each, Notice) else Notice(each, code) for each in warnings)
+
+
+def quoted(text: object) -> str:
+    """`text` in quotes on one line, cut short if it is long."""
+    whole = str(text)
+    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
+
+
+def listed(words: Iterable[object], most: int = 8) -> str:
+    """The first few of `words`, and how many more there are."""
+    names = [str(word) for word in words]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 site", "1,200 sites" or "2 buses"."""
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return noun + ("es" if noun.endswith("s") else "s")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A question that names the nearest of `choices`, with a space after it, or nothing."""
+    spelt = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold()[:200], spelt, n=1)
+    return f"Did you mean {quoted(spelt[nearest[0]])}? " if nearest else ""

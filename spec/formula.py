@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import quoted
 
 TOKEN_LIMIT = 300
 

@@ -4,8 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grideco.compiler.algebra.program import MODULUS, POWER, PRODUCT, Box, Namer, Program, Terms
-from grideco.compiler.arrays import Integers, Sparse
+from grideco.compiler.algebra.program import (
+    MODULUS,
+    POWER,
+    PRODUCT,
+    Box,
+    Namer,
+    Program,
+    Terms,
+    numbered,
+)
+from grideco.compiler.arrays import Floats, Integers, Sparse
 
 
 class Builder:
@@ -100,3 +109,20 @@ class Builder:
             tuple(self._variable_names),
             tuple(self._row_names),
         )
+
+
+def cut_off(program: Program, variables: Integers, values: Floats) -> Program:
+    """`program` without these values of the integer `variables`, and with all their others.
+
+    It gains binaries for "above its value" and then for "below its value", of which one must be 1.
+    """
+    builder, size = Builder(program), len(variables)
+    lower, upper = program.box.take(variables)
+    differs = builder.rows(1, ["differs"].copy, 1, np.inf)
+    for name, sign, end in (("above", 1, lower), ("below", -1, upper)):
+        moves = builder.variables(size, numbered(name, size), 0, 1, integer=True)
+        rows = builder.rows(size, numbered(f"is_{name}", size), sign * end, np.inf)
+        builder.linear(rows, sign, variables)
+        builder.linear(rows, sign * (end - values) - 1, moves)
+        builder.linear(differs, 1, moves)
+    return builder.build()

@@ -38,8 +38,7 @@ from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network, Port
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
-from grideco.spec.diagnostics import Fault, InputError, naming
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import Fault, InputError, listed, naming
 
 AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is refused
 _SUSPECT_OHMS = 1e-4  # a conductor below this is named when a feeder is refused

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grideco.compiler.algebra.builder import Builder
-from grideco.compiler.algebra.program import Program
-from grideco.compiler.algebra.size import ModelSize
+from grideco.compiler.algebra.program import ModelSize, Program
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.model.rules.siting import Siting

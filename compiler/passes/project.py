@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.algebra.size import ModelSize
+from grideco.compiler.algebra.program import ModelSize
 from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
 from grideco.compiler.model.rules.siting import Siting

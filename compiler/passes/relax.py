@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from grideco.compiler.algebra.envelopes import envelop
-from grideco.compiler.algebra.program import Program
+from grideco.compiler.algebra.program import ModelSize, Program
 from grideco.compiler.algebra.separation import Separated, separate
-from grideco.compiler.algebra.size import ModelSize
 from grideco.compiler.arrays import Floats
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.reduction import condense

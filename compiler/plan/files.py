@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from grideco.compiler.plan.models import Plan, Record
 from grideco.spec import Fault, InputError
+from grideco.spec.diagnostics import listed, quoted
 from grideco.spec.io.files import write_atomically
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import listed, quoted
 
 Kind = TypeVar("Kind", bound=Record)
 

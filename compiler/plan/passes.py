@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
-from grideco.compiler.algebra.size import ModelSize
+from grideco.compiler.algebra.program import ModelSize
 from grideco.compiler.study.study import Study
 from grideco.spec import Scenario
 

@@ -12,9 +12,9 @@ from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.starter.catalogue import catalogue
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.crs import CRS_REMEDY, crs_text
 from grideco.spec.scenario.siting import CandidatesSpec
-from grideco.spec.spelling import quoted
 
 _TEMPLATE = Template("""\
 # A first scenario. The money, parking and demand are placeholders: put in your own.

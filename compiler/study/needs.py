@@ -9,10 +9,9 @@ from typing import Literal
 from grideco.compiler.inputs.demand.blocks import Zone
 from grideco.compiler.model.decisions.options import Option
 from grideco.spec import Fault, Scenario
-from grideco.spec.diagnostics import naming
+from grideco.spec.diagnostics import counted, listed, naming, quoted, suggestion
 from grideco.spec.io.tables.ids import clean_id, join_key
 from grideco.spec.sites.table import Site
-from grideco.spec.spelling import counted, listed, quoted, suggestion
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from grideco.runtime.cli.terminal import build_table, can_animate, console, say,
 from grideco.runtime.matrix.rows import RunRow, tally
 from grideco.runtime.matrix.runner import Watcher
 from grideco.runtime.text import plain
+from grideco.spec.diagnostics import counted
 from grideco.spec.matrix.load import Matrix
-from grideco.spec.spelling import counted
 
 _SECONDS_BETWEEN_FRAMES = 0.2
 _NO_WORKERS = "Waiting for the cluster to have a worker."

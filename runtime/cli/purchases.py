@@ -9,7 +9,7 @@ from grideco.runtime.output.report.materials import bill_of_materials, mix_of, n
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.models import Result, Station, Tally
 from grideco.spec import Scenario
-from grideco.spec.spelling import counted, listed
+from grideco.spec.diagnostics import counted, listed
 
 _MOST_ZONES = 8
 _MOST_CONNECTIONS = 30

@@ -24,7 +24,7 @@ from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
 from grideco.spec import Scenario
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.diagnostics import counted, listed, quoted
 
 _STOPS = {
     "time_limit": "the time limit was reached",

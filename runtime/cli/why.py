@@ -8,7 +8,7 @@ from grideco.runtime.cli.terminal import fact, facts, say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 _MOST_UNUSED_LINES = 6
 

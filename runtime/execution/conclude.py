@@ -16,8 +16,7 @@ from grideco.runtime.checks.verification.occupancies import (
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.execution.advice import UNCERTIFIED, angle_advice
-from grideco.runtime.execution.confirm import confirm
-from grideco.runtime.execution.cross_check import contradiction, disagreement
+from grideco.runtime.execution.confirm import confirm, contradiction, disagreement
 from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.explanation import diagnosis_of, explanation_of
 from grideco.runtime.result.explanation import Diagnosis, Explanation

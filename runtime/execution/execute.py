@@ -16,13 +16,14 @@ from grideco.runtime.clock import timing_run
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
+    crossing_warnings,
     describe_controls,
     describe_moved_limits,
     describe_needs,
     describe_priorities,
+    describe_profile,
     describe_stations,
 )
-from grideco.runtime.execution.profile import crossing_warnings, describe_profile
 from grideco.runtime.execution.solve import Listener, StageClock, search_scenario
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.result.models import Moment, NoticeRecord, Result, StageRun, Stop

@@ -9,7 +9,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.result.explanation import GridCost, Reason
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Search
-from grideco.spec.spelling import counted, quoted
+from grideco.spec.diagnostics import counted, quoted
 
 FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
 FEW_SHARE = 0.1  # as is less than this of what the siting rules alone allow

@@ -13,7 +13,7 @@ from grideco.runtime.checks.verification.simulator import Simulation
 from grideco.runtime.explain.flows import worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import FreeControls
-from grideco.spec.spelling import counted, quoted
+from grideco.spec.diagnostics import counted, quoted
 
 
 def free_controls(

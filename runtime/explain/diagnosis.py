@@ -19,7 +19,7 @@ from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress, UnsoundBoundError
-from grideco.spec.spelling import counted
+from grideco.spec.diagnostics import counted
 
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
 PARTS_SHARE = 0.4  # or for those of the types and zones, and then as much again for the total

@@ -25,7 +25,7 @@ from grideco.runtime.result.explanation import Relief, Remedy
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.spec import Scenario
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 ROUNDS = 12
 ROWS_A_ROUND = 30  # of the broken voltage limits, and of the loadings

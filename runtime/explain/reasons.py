@@ -14,7 +14,7 @@ from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason, Swap
 from grideco.runtime.result.verification import Violation
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.diagnostics import counted, listed, quoted
 
 
 def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:

@@ -21,7 +21,7 @@ from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import Reason, Relief
 from grideco.runtime.result.verification import Violation
 from grideco.spec import InputError
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import quoted
 
 MOST_RELIEFS = 3
 HEADROOM = 1.02  # of a new rating over the current that it is chosen for

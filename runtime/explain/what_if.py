@@ -27,8 +27,8 @@ from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.search.variants import Rules, Variants
 from grideco.spec import Scenario
+from grideco.spec.diagnostics import listed, quoted
 from grideco.spec.scenario.solving import SolverSpec
-from grideco.spec.spelling import listed, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from grideco.runtime.search.check import check
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.runtime.search.state import Search
-from grideco.spec.spelling import counted
+from grideco.spec.diagnostics import counted
 
 WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 

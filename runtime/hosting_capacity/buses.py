@@ -8,8 +8,7 @@ from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS, service_hosts
 from grideco.runtime.hosting_capacity.models import BusLevel
 from grideco.spec import Fault, InputError
-from grideco.spec.diagnostics import naming
-from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.diagnostics import listed, naming, quoted, suggestion
 
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 

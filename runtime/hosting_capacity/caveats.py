@@ -10,8 +10,7 @@ from grideco.compiler.hosting_capacity.capacity import Capacity
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.model.decisions.options import Option
 from grideco.spec import Scenario
-from grideco.spec.diagnostics import naming
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import listed, naming
 
 
 def existing_chargers(scenario: Scenario, feeder: Feeder) -> Iterator[str]:

@@ -15,10 +15,10 @@ from grideco.runtime.output.files import REPORT_FILE
 from grideco.runtime.output.report.charts import SERIES_STYLES, Series, line_chart
 from grideco.runtime.output.report.markup import amount, tag
 from grideco.runtime.output.report.page import render_page
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.files import write_atomically
 from grideco.spec.io.numbers import readings
 from grideco.spec.matrix.load import Matrix
-from grideco.spec.spelling import quoted
 
 _OPEN_CHARTS = 2  # for each key; the rest are folded away
 

@@ -7,9 +7,9 @@ from typing import get_args
 
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
+from grideco.spec.diagnostics import counted
 from grideco.spec.matrix.load import Run
 from grideco.spec.scenario.solving import Status
-from grideco.spec.spelling import counted
 
 
 @dataclass(eq=False)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.spec.diagnostics import listed, plural
 from grideco.spec.io.tables.write import csv_text
 from grideco.spec.scenario.grid import LimitsSpec
-from grideco.spec.spelling import listed, plural
 
 _MOST_LISTED = 5
 

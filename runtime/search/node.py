@@ -18,8 +18,7 @@ from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
 from grideco.runtime.search.check import check_candidates
 from grideco.runtime.search.continuity import safe_sectors
-from grideco.runtime.search.listing import list_plans
-from grideco.runtime.search.region_milp import solve_milp
+from grideco.runtime.search.integer_points import list_plans, solve_milp
 from grideco.runtime.search.start import improve
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.steps import attainable

@@ -7,7 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from grideco.runtime.search.check import check_candidates
-from grideco.runtime.search.projects import drop_needless_projects, scout
+from grideco.runtime.search.start import drop_needless_projects, scout
 from grideco.runtime.search.state import Search, SearchStoppedError
 
 UNCHECKED = (

@@ -22,9 +22,8 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.search.siting_milp import rules_bound
 from grideco.spec import InputError
-from grideco.spec.diagnostics import Notice
+from grideco.spec.diagnostics import Notice, listed, quoted
 from grideco.spec.scenario.upgrades import ProjectSpec
-from grideco.spec.spelling import listed, quoted
 
 Rules = Callable[[Siting], Siting]  # a change to the siting rules of every variant alike
 MOST_WARNINGS = 5

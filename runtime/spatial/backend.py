@@ -1,4 +1,4 @@
-"""What the final solve asks of a global solver."""
+"""What the final solve asks of a global solver, and the choice of one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,16 @@ from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
 from grideco.runtime.spatial.feasibility import FeasibilityCheck
 from grideco.runtime.spatial.threads import SolverThread
+from grideco.spec.diagnostics import Fault, InputError
 
 POLL_SECONDS = 0.1
+INSTALL = {
+    "scip": ("SCIP", "Install it with: pip install pyscipopt"),
+    "gurobi": (
+        "Gurobi",
+        "Install it with: pip install gurobipy, or set solver.backend to scip.",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +65,29 @@ def supervise(solver: Solver, should_stop: Callable[[SolverStatus], bool]) -> So
             thread.serve(POLL_SECONDS)
     thread.outcome.result()
     return solver.status
+
+
+def load_solver(backend: str, task: Task) -> Solver:
+    """Load a task into the solver `backend`. Raises InputError if it will not take it."""
+    try:
+        if backend == "gurobi":
+            from grideco.runtime.spatial.gurobi import Gurobi
+
+            return Gurobi(task)
+        from grideco.runtime.spatial.scip import Scip
+
+        return Scip(task)
+    except ImportError as error:
+        title, remedy = INSTALL[backend]
+        raise InputError(Fault(f"{title} is not installed ({error})", remedy)) from error
+
+
+def choose_solver(wanted: str, task: Task) -> tuple[str, Solver]:
+    """The solver that the scenario asks for. `auto` is the first that takes the task."""
+    faults: list[Fault] = []
+    for backend in INSTALL if wanted == "auto" else (wanted,):
+        try:
+            return backend, load_solver(backend, task)
+        except InputError as error:
+            faults += error.faults
+    raise InputError(faults)

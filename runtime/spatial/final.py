@@ -10,9 +10,8 @@ import numpy as np
 from grideco.compiler.algebra.program import Box, Program
 from grideco.compiler.passes.reduction.condense import Condensed
 from grideco.runtime.search.state import Search, UnsoundBoundError
-from grideco.runtime.spatial.backend import SolverStatus, Task, supervise
+from grideco.runtime.spatial.backend import SolverStatus, Task, choose_solver, supervise
 from grideco.runtime.spatial.feasibility import FeasibilityCheck, exact_point
-from grideco.runtime.spatial.solvers import choose_solver
 from grideco.spec.scenario.solving import SolverSpec
 
 # Solvers have absolute tolerances, so the objective is scaled to put the known bound here.

@@ -7,8 +7,8 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from grideco.compiler.algebra.builder import cut_off
 from grideco.compiler.algebra.expressions import row_expressions
-from grideco.compiler.algebra.no_good import cut_off
 from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
 from grideco.runtime.spatial.backend import SolverStatus, Task

@@ -13,9 +13,8 @@ from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.envelopes import envelop
 from grideco.compiler.algebra.program import Program, numbered, products
 from grideco.compiler.algebra.separation import separate
-from grideco.runtime.spatial.backend import Task, supervise
+from grideco.runtime.spatial.backend import Task, load_solver, supervise
 from grideco.runtime.spatial.local import solve_locally
-from grideco.runtime.spatial.solvers import load_solver
 from grideco.spec.diagnostics import InputError
 
 FEEDER_SIZED = 3000  # variables

@@ -17,11 +17,10 @@ from grideco.compiler.passes.relax import Relaxation
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Search, SearchStoppedError, UnsoundBoundError
-from grideco.runtime.spatial.backend import Task
+from grideco.runtime.spatial.backend import Task, choose_solver
 from grideco.runtime.spatial.feasibility import exact_point
 from grideco.runtime.spatial.final import solve_globally
 from grideco.runtime.spatial.local import has_ipopt, solve_locally
-from grideco.runtime.spatial.solvers import choose_solver
 from grideco.runtime.spatial.start import continuity_box, offer_first_plans
 from grideco.runtime.spatial.tightening import bounds_by_round, box_widths, tighten
 from grideco.spec.scenario.solving import SolverSpec

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, quoted, suggestion
 from grideco.spec.matrix.axes import Axes
 from grideco.spec.scenario.document import YamlNode, read_document
 from grideco.spec.scenario.fields import (
@@ -22,7 +22,6 @@ from grideco.spec.scenario.layers import written
 from grideco.spec.scenario.load import unfold
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import Origins
-from grideco.spec.spelling import quoted, suggestion
 
 
 class Variations(Section):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from grideco.spec.diagnostics import quoted
 from grideco.spec.formula import parse_formula
 from grideco.spec.scenario.fields import (
     ANY_CASE,
@@ -18,7 +19,6 @@ from grideco.spec.scenario.fields import (
     repeated_names,
 )
 from grideco.spec.scenario.grid import Crs
-from grideco.spec.spelling import quoted
 
 SCORE_INDICATORS = {
     "demand_score": ("vehicle_density", "high_income", "ev_adoption"),

@@ -11,10 +11,9 @@ from pathlib import Path
 
 import yaml
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.io.reading import MEGABYTE
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import quoted
 
 SIZE_LIMIT = MEGABYTE
 VALUE_LIMIT = 100_000  # counting each alias as all that it stands for

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
+from grideco.spec.diagnostics import quoted, suggestion
 from grideco.spec.io.numbers import is_money, readings
-from grideco.spec.spelling import quoted, suggestion
 
 KeyPath = tuple[str | int, ...]
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.crs import CRS_REMEDY, crs_text
 from grideco.spec.scenario.fields import (
     ANY_CASE,
@@ -17,7 +18,6 @@ from grideco.spec.scenario.fields import (
     Section,
     Share,
 )
-from grideco.spec.spelling import quoted
 
 
 def _closed_phases(value: Any) -> Any:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.scenario.demand import ALTERNATIVES, DEMAND_KEYS
 from grideco.spec.scenario.document import DEPTH_LIMIT, YamlNode, parse_document, read_document
 from grideco.spec.scenario.fields import Refusal, Written, locate
 from grideco.spec.scenario.siting import CANDIDATE_KEYS
-from grideco.spec.spelling import quoted
 
 EXTENDS_LIMIT = 20
 

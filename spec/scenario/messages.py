@@ -6,8 +6,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from grideco.spec.diagnostics import quoted, suggestion
 from grideco.spec.scenario.fields import KeyPath, Refusal, Refusals
-from grideco.spec.spelling import quoted, suggestion
 
 _BOUNDS = {
     "greater_than": ("gt", "above"),

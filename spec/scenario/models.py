@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
-from grideco.spec.diagnostics import Fault
+from grideco.spec.diagnostics import Fault, listed, quoted, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.demand import DemandSpec
@@ -42,7 +42,6 @@ from grideco.spec.scenario.siting import (
 )
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import UpgradesSpec
-from grideco.spec.spelling import listed, quoted, suggestion
 
 VERSION_2_DEFAULTS = {
     ("occupancy",): "any",

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from grideco.spec.diagnostics import quoted, suggestion
 from grideco.spec.scenario.fields import ANY_CASE, InputFile, Refusal, Section
-from grideco.spec.spelling import quoted, suggestion
 
 LoadUnit = Literal[
     "pu", "percent", "kW", "MW", "kVA", "MVA", "amps", "power", "kWh", "MWh", "Wh", "cumulative"

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, WithJsonSchema
 
+from grideco.spec.diagnostics import quoted, suggestion
 from grideco.spec.scenario.fields import (
     ANY_CASE,
     AS_NUMBER,
@@ -17,7 +18,6 @@ from grideco.spec.scenario.fields import (
 )
 from grideco.spec.scenario.grid import Crs
 from grideco.spec.sites.fields import BY_TYPE, COLUMN_KEYS, is_column_key
-from grideco.spec.spelling import quoted, suggestion
 
 CoordinateUnit = Literal["degrees", "m", "km", "ft", "mi"]
 Kilowatts = Annotated[float, Field(gt=0, le=1e6), AS_NUMBER]

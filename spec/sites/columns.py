@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, listed, quoted, suggestion
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import WKT_HEADINGS, has_own_shapes, wkt_column
@@ -16,7 +16,6 @@ from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import Aliases, Table, headings_of, plain_name
 from grideco.spec.scenario.siting import SOLE_TYPE, CandidatesSpec
 from grideco.spec.sites.fields import BY_TYPE, COLUMNS, is_column_key
-from grideco.spec.spelling import listed, quoted, suggestion
 
 SITE_COLUMNS: Aliases = {column.key: column.headings for column in COLUMNS.values()}
 _POLE_NAMES = ("pole", "PoleID", "pole_name", "pole_number")

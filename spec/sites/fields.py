@@ -9,10 +9,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from grideco.spec.diagnostics import Fault
+from grideco.spec.diagnostics import Fault, quoted
 from grideco.spec.io.tables.ids import ID_HEADINGS
 from grideco.spec.io.tables.places import METRES, PLACE_COLUMNS
-from grideco.spec.spelling import quoted
 
 
 @dataclass(frozen=True)

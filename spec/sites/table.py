@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, counted, naming, quoted
 from grideco.spec.io.tables.geometry import wkt_column
 from grideco.spec.io.tables.ids import clean_id
 from grideco.spec.io.tables.places import PLACE_COLUMNS, Place, read_places
@@ -26,7 +26,6 @@ from grideco.spec.sites.columns import (
 )
 from grideco.spec.sites.fields import BY_TYPE, COLUMNS, Column
 from grideco.spec.sites.fields import Site as Site
-from grideco.spec.spelling import counted, quoted
 
 CHARGER_LIMIT = 1_000_000
 SITE_LIMIT = 5_000

@@ -7,8 +7,7 @@ import pyscipopt
 import pytest
 from hypothesis import given, settings
 
-from grideco.compiler.algebra.lowering import to_pyomo
-from grideco.compiler.export import write_model
+from grideco.compiler.export import to_pyomo, write_model
 from tests.compiler.passes.checks import stages
 from tests.support.bilinear import deviation_of, flows, require
 from tests.support.enumeration import best_objective, enumerate_plans

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import quoted
 
 MAX_BYTES = 100_000_000  # of all files together, with variables expanded
 MAX_LINE_LENGTH = 100_000  # once a variable has been expanded in it

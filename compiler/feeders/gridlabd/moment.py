@@ -16,8 +16,7 @@ from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.schedules import DAY, Schedule, Tape, parse_time, time_text
 from grideco.compiler.feeders.gridlabd.values import DIGITS, LARGEST
 from grideco.compiler.feeders.gridlabd.writer import Writer
-from grideco.spec.diagnostics import naming
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import naming, quoted
 
 _YEAR = 366 * DAY
 _NO_CLOCK = 946_684_800  # 2000-01-01

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from grideco.compiler.feeders.gridlabd.macros import Line, Preprocessor
 from grideco.compiler.feeders.gridlabd.values import parse_quantity
-from grideco.spec.diagnostics import InputError
-from grideco.spec.spelling import quoted, suggestion
+from grideco.spec.diagnostics import InputError, quoted, suggestion
 
 PHASES = "ABC"
 # Files also give a choice by GridLAB-D's number for it, which is its place here, from 0.

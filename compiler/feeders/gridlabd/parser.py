@@ -7,8 +7,7 @@ from pathlib import Path
 from grideco.compiler.feeders.gridlabd.classes import PROPERTIES
 from grideco.compiler.feeders.gridlabd.macros import MAX_NESTING, Line, Preprocessor, unquote
 from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
-from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import Fault, InputError, quoted
 
 _PIECE = re.compile(r"""((?:[^;{}"'$]++|"[^"]*+"|'[^']*+'|\$\{[\w:.]*+\}|["'$])*+)([;{}]?)""")
 _HEADER = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\S*))?")

@@ -9,7 +9,7 @@ import numpy as np
 from grideco.compiler.arrays import Flags, Integers
 from grideco.compiler.feeders.gridlabd.macros import Line, unquote
 from grideco.compiler.feeders.gridlabd.values import parse_quantity
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import quoted
 
 DAY = 86_400  # times are whole seconds from 1970, on the model's own clock
 _FIELDS = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 8))  # weekdays start at Sunday

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from grideco.compiler.feeders.gridlabd import classes
 from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
 from grideco.compiler.feeders.gridlabd.writer import Writer
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import listed
 
 # Stricter than for a hint, because here the likeness alone makes the fault.
 _LIKENESS = 0.85

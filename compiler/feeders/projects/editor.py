@@ -20,7 +20,7 @@ from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.projects.change import Change, EditError
 from grideco.compiler.feeders.projects.spelling import Spelling
 from grideco.compiler.feeders.script import Command, FeederScript
-from grideco.spec.spelling import quoted, suggestion
+from grideco.spec.diagnostics import quoted, suggestion
 
 _VERBS = {
     verb.lower(): verb

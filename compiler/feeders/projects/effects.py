@@ -7,7 +7,7 @@ import numpy as np
 from grideco.compiler.arrays import Sparse
 from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.feeders.projects.change import EditError
-from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.diagnostics import listed, quoted, suggestion
 
 _SAME = 1e-9  # relative
 _SUSPECT = 20  # no change of conductor moves a line's impedance by this factor

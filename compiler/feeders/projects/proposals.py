@@ -15,7 +15,7 @@ from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import services_of, without_services
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 SETTING_STEP = 0.0125  # of a set point: two taps
 MOST_LINES = 4

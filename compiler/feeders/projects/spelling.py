@@ -7,7 +7,7 @@ from grideco.compiler.feeders.opendss.engine.context import properties
 from grideco.compiler.feeders.opendss.script.syntax import Parameter, named, parameters, quote
 from grideco.compiler.feeders.projects.change import EditError
 from grideco.compiler.feeders.script import FeederScript
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 _BUSES = frozenset({"bus", "bus1", "bus2", "buses"})
 _ELEMENTS = frozenset({"element", "monitoredobj", "switchedobj"})  # these take "class.name"

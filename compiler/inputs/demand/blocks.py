@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, listed
 from grideco.spec.io.gis.write import Geometry
 from grideco.spec.io.tables.ids import join_key, outer_keys
 from grideco.spec.scenario.models import Document
-from grideco.spec.spelling import listed
 
 _DIGITS = {"block_groups": 12, "tracts": 11}
 

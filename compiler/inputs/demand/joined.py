@@ -7,13 +7,12 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.inputs.demand.keyed import KeyedTable, read_keyed, why_unjoined
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, listed, naming, quoted, suggestion
 from grideco.spec.formula import Formula, Operation, columns_of, parse_formula
 from grideco.spec.io.tables.ids import join_key
 from grideco.spec.io.tables.table import plain_name
 from grideco.spec.scenario.fields import KeyPath
 from grideco.spec.scenario.models import DemandStudy, Scenario
-from grideco.spec.spelling import listed, quoted, suggestion
 
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 

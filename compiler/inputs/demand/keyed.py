@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.spec.diagnostics import InputError, naming
+from grideco.spec.diagnostics import InputError, listed, naming, quoted, suggestion
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
 from grideco.spec.io.tables.read import read_table
@@ -16,7 +16,6 @@ from grideco.spec.io.tables.reshape import PART_HEADINGS, join_id_parts, widened
 from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import MISSING, Table, cell_text
 from grideco.spec.scenario.demand import KeyedFile
-from grideco.spec.spelling import listed, quoted, suggestion
 
 _LEVELS = {5: "counties", 11: "tracts", 12: "block groups", 15: "blocks"}
 _SECOND_HEADERS = ("geography", "id", "gis join match code")  # of data.census.gov and NHGIS

@@ -9,7 +9,7 @@ import shapely
 from grideco.compiler.arrays import Flags
 from grideco.compiler.inputs.demand.city import City
 from grideco.compiler.inputs.demand.keyed import why_unjoined
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, listed, naming
 from grideco.spec.io.gis.gdal import Shapes
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.gis.shapes import centres
@@ -18,7 +18,6 @@ from grideco.spec.io.tables.ids import clean_id, join_key, mangled, outer_keys
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
-from grideco.spec.spelling import listed
 
 
 def follows_candidates(scenario: Scenario | DemandStudy) -> bool:

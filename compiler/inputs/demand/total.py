@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand, list_zones, whole_chargers
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, quoted
 from grideco.spec.io.tables.ids import join_key, mangled
 from grideco.spec.scenario.models import DemandStudy, Document, Scenario
 from grideco.spec.sites.table import Site
-from grideco.spec.spelling import quoted
 
 
 def feeder_demand(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> Demand:

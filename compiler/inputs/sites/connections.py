@@ -11,11 +11,10 @@ from grideco.compiler.inputs.sites.distances import Neighbours, Placed, are_comp
 from grideco.compiler.inputs.sites.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.inputs.sites.locations import place_of, why_unplaced
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import naming
+from grideco.spec.diagnostics import listed, naming
 from grideco.spec.io.tables.places import Place
 from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites.table import BALANCED, Site, left_out
-from grideco.spec.spelling import listed
 
 _HIGHEST_PRIMARY_VOLTS = 25_000.0  # to ground; above it is transmission
 

@@ -7,6 +7,7 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.script.coordinates import coordinate_lines
 from grideco.compiler.inputs.sites.hosts import Host
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.crs import Point, could_be_degrees, crs_name
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import has_own_shapes, wkt_column
@@ -23,7 +24,6 @@ from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import Table, headings_of
 from grideco.spec.io.text import read_text
 from grideco.spec.sites.columns import SITE_COLUMNS
-from grideco.spec.spelling import quoted
 
 UNPLACED = (
     "The feeder has no longitude and latitude. Give feeder.crs, the coordinate system of its x and "

@@ -7,11 +7,10 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.inputs.sites.distances import are_comparable, is_placed, metres_between
 from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.spec import Fault, Scenario
-from grideco.spec.diagnostics import naming
+from grideco.spec.diagnostics import listed, naming
 from grideco.spec.io.crs import could_be_degrees
 from grideco.spec.io.tables.places import Place
 from grideco.spec.sites.table import Site, left_out
-from grideco.spec.spelling import listed
 
 _FAR_FROM_BUS_M = 1000.0  # no service drop is this long
 _IF_DEGREES = "If they are degrees, head the columns lon and lat, or correct coordinate_unit."

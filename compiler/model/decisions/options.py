@@ -9,9 +9,9 @@ from grideco.compiler.feeders.feeder import Bus, Connection, Feeder
 from grideco.compiler.feeders.services import Service
 from grideco.compiler.network.network import POWER_BASE_VA, Port
 from grideco.spec import Fault, Scenario
+from grideco.spec.diagnostics import listed, quoted, suggestion
 from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites.table import BALANCED, Site
-from grideco.spec.spelling import listed, quoted, suggestion
 
 OPTION_LIMIT = 6_000  # the search holds dense options-by-options arrays: about 5 GB at this size
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder

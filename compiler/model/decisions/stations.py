@@ -12,9 +12,9 @@ from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
 from grideco.compiler.model.decisions.options import Option, group_by, missing_phase, suits
 from grideco.spec import Fault, Scenario
+from grideco.spec.diagnostics import listed, quoted
 from grideco.spec.scenario.upgrades import ServiceSpec
 from grideco.spec.sites.table import BALANCED, Site
-from grideco.spec.spelling import listed, quoted
 
 
 def station_options(

@@ -13,8 +13,8 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.network.monitored import Quantities, Quantity
+from grideco.spec.diagnostics import quoted
 from grideco.spec.scenario.grid import LimitsSpec
-from grideco.spec.spelling import quoted
 
 if TYPE_CHECKING:  # reading a result must not start OpenDSS
     from grideco.compiler.feeders.opendss.engine.ammeters import Loadings

@@ -9,8 +9,7 @@ from grideco.compiler.model.limits.in_force import limits_in_force
 from grideco.compiler.model.limits.kinds import describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot, during, monitor
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import Notice, coded
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.diagnostics import Notice, coded, counted, listed, quoted
 
 ROUNDING_PU = 1e-9
 _LOWER_THE_CUT_OFF = (

@@ -18,8 +18,8 @@ from grideco.compiler.model.operating_points.profile import (
 )
 from grideco.compiler.model.operating_points.projects import Projects
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.diagnostics import listed, quoted
 from grideco.spec.scenario.grid import SnapshotSpec
-from grideco.spec.spelling import listed, quoted
 
 Setting = TypeVar("Setting")
 

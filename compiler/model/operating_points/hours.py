@@ -33,7 +33,7 @@ from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.compiler.parallel import usable_cores
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import listed
 
 KEPT_VARIANTS = 2  # of feeders with projects
 KEPT_NODES = 120_000  # of the networks that stay in memory

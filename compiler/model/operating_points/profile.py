@@ -10,12 +10,12 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.feeders.opendss.engine.followers import Followers
 from grideco.compiler.feeders.progress import tell
 from grideco.spec import InputError, Scenario
+from grideco.spec.diagnostics import counted
 from grideco.spec.io.timeseries.clock import Clock
 from grideco.spec.io.timeseries.stamps import COMMON_YEAR, HOUR
 from grideco.spec.io.timeseries.table import MOST_ROWS, read_profile
 from grideco.spec.scenario.grid import SnapshotSpec
 from grideco.spec.scenario.profile import ProfileReading
-from grideco.spec.spelling import counted
 
 SOURCE = ("profile", "source")
 USE_A_TABLE = "Give profile.path a table of time and load."

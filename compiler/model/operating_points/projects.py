@@ -18,8 +18,7 @@ from grideco.compiler.feeders.projects.places import EditedElement, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import coded, naming
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import coded, naming, quoted
 
 Snapshots = tuple[Feeder, ...]
 _Key = tuple[str | int, ...]

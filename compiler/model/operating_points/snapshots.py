@@ -27,8 +27,8 @@ from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network
 from grideco.spec import Scenario
+from grideco.spec.diagnostics import quoted
 from grideco.spec.scenario.grid import SnapshotSpec
-from grideco.spec.spelling import quoted
 
 PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
 

@@ -16,8 +16,12 @@ from grideco.compiler.algebra.program import Box, Program, pick_names
 from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.passes.decompose import Deviation
 from grideco.compiler.passes.equations.point import PointModel, Positions, parts
-from grideco.compiler.passes.reduction.elimination import Elimination, eliminate
-from grideco.compiler.passes.reduction.linear_loads import linear_currents, without_loads
+from grideco.compiler.passes.reduction.elimination import (
+    Elimination,
+    eliminate,
+    linear_currents,
+    without_loads,
+)
 from grideco.compiler.passes.reduction.thinning import differences, tie_admittances
 
 NEGLIGIBLE = 2e-9  # solvers take a smaller coefficient for 0, so its range goes into the sides

@@ -24,7 +24,7 @@ from grideco.runtime.checks.verification.grid import TOLERANCE, Usage, measure_o
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.result.verification import Caution
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.diagnostics import counted, listed, quoted
 
 _NOTICEABLE_PU = 1e-4
 

@@ -12,7 +12,7 @@ from grideco.runtime.checks.occupancy.worst import worst_corner
 from grideco.runtime.checks.stress.bench import Bench, Simulated
 from grideco.runtime.checks.verification.grid import Usage
 from grideco.runtime.checks.verification.simulator import usage_of
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from grideco.runtime.checks.stress.bench import Bench, Simulated
 from grideco.runtime.checks.stress.cautions import cautions
 from grideco.runtime.checks.verification.grid import overshoot
 from grideco.runtime.result.verification import Caution, StressName, StressTest, Violation
-from grideco.spec.diagnostics import Notice
-from grideco.spec.spelling import counted
+from grideco.spec.diagnostics import Notice, counted
 
 
 class _Test(NamedTuple):

@@ -14,7 +14,7 @@ from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.monitored import Quantity, QuantityKind
 from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
-from grideco.spec.spelling import listed, quoted
+from grideco.spec.diagnostics import listed, quoted
 
 TOLERANCE = 1e-6  # pu voltage, share of a rating, or radians
 _SAME_LOADING = 3e-6  # OpenDSS's ties to ground make one current read this much apart on two sides

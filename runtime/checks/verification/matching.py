@@ -17,11 +17,11 @@ from grideco.runtime.checks.verification.plan_file import (
     spelt_alike,
 )
 from grideco.spec import Fault, InputError, Scenario
+from grideco.spec.diagnostics import counted, listed, quoted, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import BALANCED, phase_letters
-from grideco.spec.spelling import counted, listed, quoted, suggestion
 
 
 class _UnclearError(Exception):

@@ -14,11 +14,11 @@ from grideco.runtime.checks.verification.plan_unread import (
     refuse_unread_columns,
 )
 from grideco.spec import Scenario
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import Aliases, Table, headings_of, plain_name
 from grideco.spec.sites.columns import SITE_COLUMNS
 from grideco.spec.sites.table import Site, whole_number
-from grideco.spec.spelling import quoted
 
 _COUNTS = (
     *("chargers", "charger", "number of chargers", "no. of chargers", "num_chargers", "n_chargers"),

@@ -8,13 +8,12 @@ from typing import Any
 
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
-from grideco.spec.diagnostics import coded
+from grideco.spec.diagnostics import coded, quoted
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.sheets import Row, as_cell
 from grideco.spec.io.tables.table import Table
 from grideco.spec.io.tables.write import guarded
 from grideco.spec.io.text import parse_json, read_text
-from grideco.spec.spelling import quoted
 
 _REMEDY = "Give a result.json or stations file of `grideco run`, or a table of stations."
 _TOP_KEYS = {*Result.model_fields, "features", "crs", "bbox", "metadata"}

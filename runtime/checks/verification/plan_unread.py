@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 
 from grideco.spec import Fault
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.tables.table import Table
-from grideco.spec.spelling import quoted
 
 NO_VALUE = ("", "-", "–", "—", "na", "n/a", "nan", "null", "none")
 # Headings are matched as `plain_name` gives them. grideco or a GIS writes these to describe a site.

@@ -11,8 +11,8 @@ from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.verification import Violation
+from grideco.spec.diagnostics import counted, quoted
 from grideco.spec.sites.table import BALANCED, Site
-from grideco.spec.spelling import counted, quoted
 
 
 def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[Violation]:

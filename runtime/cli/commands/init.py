@@ -98,8 +98,8 @@ def command(
 
 def _headings(pairs: list[str]) -> dict[str, str | None]:
     from grideco.spec import Fault, InputError
+    from grideco.spec.diagnostics import quoted
     from grideco.spec.sites.fields import COLUMN_KEYS, is_column_key
-    from grideco.spec.spelling import quoted
 
     parts = [pair.partition("=") for pair in pairs]
     if wrong := ["".join(each) for each in parts if not each[1] or not is_column_key(each[0])]:
@@ -141,7 +141,7 @@ def _example_files(name: str) -> dict[Path, bytes]:
     """The example, then all that it reads and its matrix: their content by relative path."""
     from grideco.compiler.study.inputs import read_inputs
     from grideco.spec import Fault, InputError, load_scenario
-    from grideco.spec.spelling import quoted, suggestion
+    from grideco.spec.diagnostics import quoted, suggestion
 
     path = _examples().get(name.removesuffix(".yaml"))
     if path is None:

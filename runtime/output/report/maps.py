@@ -12,7 +12,7 @@ from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
 from grideco.runtime.result.view import ProjectRow
-from grideco.spec.spelling import counted, listed
+from grideco.spec.diagnostics import counted, listed
 
 PROJECT_KEY = ("project", "Upgrade project")
 _CANDIDATE_KEY = ("round candidate", "Unused site")

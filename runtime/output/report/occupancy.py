@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from grideco.runtime.checks.verification.grid import Usage
 from grideco.runtime.result.verification import Caution, Occupancy, StressTest
-from grideco.spec.spelling import counted, listed, quoted
+from grideco.spec.diagnostics import counted, listed, quoted
 
 
 def verdict_on(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> str:

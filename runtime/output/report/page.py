@@ -13,8 +13,8 @@ from markupsafe import Markup
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.runtime.output.report.charts import bar, legend
 from grideco.runtime.output.report.markup import amount, percent, sentence, text
+from grideco.spec.diagnostics import counted
 from grideco.spec.io.files import checksum
-from grideco.spec.spelling import counted
 
 _TEMPLATES = Path(__file__).with_name("templates")
 # Jinja notices a changed template, but not a change to the settings or filters in this file.

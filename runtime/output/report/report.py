@@ -24,7 +24,7 @@ from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import quoted
 
 _TEMPLATE = Path(__file__).with_name("templates") / "report.html"
 _FARTHEST_BOUND = 1.5  # a ratio to the last; the first is crude, and would flatten the chart

@@ -13,7 +13,7 @@ from grideco.runtime.output.report.sheet import Pin
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.models import Result, Station
 from grideco.runtime.result.view import FeederView, SiteRow
-from grideco.spec.spelling import counted
+from grideco.spec.diagnostics import counted
 
 _SAME_GROUND_M = 500.0  # sites this near their buses show that both have one system of coordinates
 

@@ -10,10 +10,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from grideco.spec.diagnostics import listed, quoted, suggestion
 from grideco.spec.io.crs import CRS_REMEDY, WGS84, crs_text
 from grideco.spec.io.gis.gdal import Layer, UnreadableError, private_copy, read_with_gdal
 from grideco.spec.io.text import decode, encoding_warnings, parse_json
-from grideco.spec.spelling import listed, quoted, suggestion
 
 SHAPEFILE_MARK = b"\0\0\x27\x0a"
 SQLITE_MARK = b"SQLite format 3\0"

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.numbers import DecimalMark, is_money, is_padded, readings
 from grideco.spec.io.tables.sheets import Exact, Row
-from grideco.spec.spelling import quoted
 
 if TYPE_CHECKING:
     from grideco.spec.io.tables.table import Table

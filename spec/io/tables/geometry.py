@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, listed
 from grideco.spec.io.crs import CRS_REMEDY, WGS84, crs_text
 from grideco.spec.io.gis.gdal import Shapes
 from grideco.spec.io.tables.sheets import Row
 from grideco.spec.io.tables.table import WKT, Table
-from grideco.spec.spelling import listed
 
 WKT_HEADINGS = ("WKT", "geometry", "geom", "the_geom", "wkt_geom", "shape")
 

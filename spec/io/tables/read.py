@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.io.gis.gdal import Layer
 from grideco.spec.io.gis.layers import LayerChoice, read_layer
 from grideco.spec.io.reading import read_bytes
@@ -17,7 +17,6 @@ from grideco.spec.io.tables.sheets import (
     read_sheet,
 )
 from grideco.spec.io.tables.table import WKT, Table, cell_text, plain_name
-from grideco.spec.spelling import quoted
 
 _OSM_TAG = re.compile(r'"([^"]*)"=>"([^"]*)"')
 _ONLY_LAYER = LayerChoice()

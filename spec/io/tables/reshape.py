@@ -3,11 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, listed, quoted
 from grideco.spec.io.tables.ids import ID_HEADINGS, clean_id, join_key
 from grideco.spec.io.tables.sheets import Row, check_size
 from grideco.spec.io.tables.table import Table, plain_name
-from grideco.spec.spelling import listed, quoted
 
 
 def _names(part: str, code: str, *others: str) -> list[list[str]]:

@@ -10,10 +10,9 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, listed, naming, quoted
 from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE
 from grideco.spec.io.text import decode, encoding_warnings, parse_json
-from grideco.spec.spelling import listed, quoted
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, listed, naming, quoted, suggestion
 from grideco.spec.io.gis.gdal import Layer
 from grideco.spec.io.tables.decimals import DecimalMarks
 from grideco.spec.io.tables.sheets import Exact, Row, Skipped
 from grideco.spec.io.tables.write import unguarded
-from grideco.spec.spelling import listed, quoted, suggestion
 
 # What R, pandas, spreadsheets and the Census Bureau write for "no value".
 _WORDS_FOR_NONE = ("na", "n/a", "#n/a", "nan", "null", "none", "n")

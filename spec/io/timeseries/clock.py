@@ -9,9 +9,8 @@ from itertools import groupby, pairwise
 from operator import itemgetter
 from zoneinfo import ZoneInfo
 
-from grideco.spec.diagnostics import naming
+from grideco.spec.diagnostics import counted, naming
 from grideco.spec.io.timeseries.stamps import COMMON_YEAR, DAY, EPOCH, HOUR, MINUTE
-from grideco.spec.spelling import counted
 
 # The month and the week, with -1 for the last, of the Sundays on which North America, Europe,
 # Australia and New Zealand change their clocks.

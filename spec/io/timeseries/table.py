@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grideco.spec.diagnostics import InputError
+from grideco.spec.diagnostics import InputError, listed, quoted, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.table import Aliases, Table, headings_of
@@ -16,7 +16,6 @@ from grideco.spec.io.timeseries.stamps import format_of
 from grideco.spec.io.timeseries.times import HEADINGS, Columns, read_clock, time_columns
 from grideco.spec.io.timeseries.values import multipliers, read_numbers, unit_in
 from grideco.spec.scenario.profile import ProfileReading, ProfileSpec
-from grideco.spec.spelling import listed, quoted, suggestion
 
 MOST_ROWS = 120_000  # a year of 5-minute steps
 _HOUR_HEADING = re.compile(r"(h\D*)?\d+$", re.IGNORECASE)  # such as 7 or HE 7

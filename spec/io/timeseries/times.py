@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.tables.table import Table
 from grideco.spec.io.timeseries.clock import Clock
 from grideco.spec.io.timeseries.stamps import (
@@ -26,7 +27,6 @@ from grideco.spec.io.timeseries.stamps import (
     tidy,
 )
 from grideco.spec.scenario.profile import ProfileSpec
-from grideco.spec.spelling import quoted
 
 Columns = tuple[int, ...]  # those that together give a row's time
 

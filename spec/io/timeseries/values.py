@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from grideco.spec.diagnostics import quoted
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.sheets import Exact
 from grideco.spec.io.tables.table import Table, cell_text
 from grideco.spec.scenario.profile import unit_named
-from grideco.spec.spelling import quoted
 
 _LOOKS_SCALED = 2.0  # a column that stays below this may hold multipliers
 _NIGHT_DRAW = 0.02  # of its peak, the most that an idle inverter draws

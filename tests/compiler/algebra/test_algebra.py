@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies
 
-from grideco.compiler.algebra.builder import Builder
+from grideco.compiler.algebra.builder import Builder, cut_off
 from grideco.compiler.algebra.envelopes import envelop
 from grideco.compiler.algebra.intervals import propagate
-from grideco.compiler.algebra.no_good import cut_off
 from grideco.compiler.algebra.program import POWER, numbered, products, terms
 from grideco.compiler.algebra.separation import separate
 

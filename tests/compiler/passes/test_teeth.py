@@ -8,7 +8,7 @@ import pytest
 from grideco.compiler.algebra import envelopes, intervals
 from grideco.compiler.passes import decompose, lift
 from grideco.compiler.passes.equations import physics
-from grideco.compiler.passes.reduction import elimination, linear_loads, thinning
+from grideco.compiler.passes.reduction import elimination, thinning
 from tests.compiler.passes.checks import check_containment, check_exactness, check_linear_loads
 from tests.support.random_cases import Case
 
@@ -38,8 +38,8 @@ FLIPS = [
     (check_containment, thinning.tie_admittances, "ties, -ratio", "ties, ratio"),
     (check_linear_loads, envelopes.linearise, "-b, -a]", "b, -a]"),
     (check_linear_loads, envelopes.linearise, "(1 - p) * a**p", "(p - 1) * a**p"),
-    (check_linear_loads, linear_loads.without_loads, ") - coupling", ") + coupling"),
-    (check_linear_loads, linear_loads.without_loads, "+ np.abs(weights) @ error", ""),
+    (check_linear_loads, elimination.without_loads, ") - coupling", ") + coupling"),
+    (check_linear_loads, elimination.without_loads, "+ np.abs(weights) @ error", ""),
 ]
 
 

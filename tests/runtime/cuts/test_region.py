@@ -14,7 +14,7 @@ from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.ranges import bound_all
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.search.listing import list_plans
+from grideco.runtime.search.integer_points import list_plans
 from grideco.runtime.search.tighten import propagate
 from tests.runtime.cuts.support import cut_sides, in_box
 

@@ -5,7 +5,7 @@ import pytest
 from grideco.compiler import compile_scenario
 from grideco.compiler.model.operating_points import snapshots
 from grideco.runtime import execute
-from grideco.runtime.execution import confirm, cross_check
+from grideco.runtime.execution import confirm
 from grideco.spec import load_scenario
 from tests.support.examples import SMALL, copy_small
 
@@ -42,7 +42,7 @@ class TestWithAWrongModel:
         assert result.bound >= 11 / 3 and "voltages differ" in result.warnings[-1]
 
     def test_opendss_passes_a_rejected_plan(self, occupancy, monkeypatch):
-        monkeypatch.setattr(cross_check, "AGREEMENT_PU", 1.0)
+        monkeypatch.setattr(confirm, "AGREEMENT_PU", 1.0)
         result = run(f"occupancy={occupancy}")
         assert (result.status, result.stopped_by) == ("feasible", "solver")
         assert result.bound >= 11 / 3 and "5 at 'Market' B" in result.warnings[-1]

@@ -13,9 +13,8 @@ from grideco.compiler.passes.reduction import condense
 from grideco.runtime.search.state import Search, UnsoundBoundError
 from grideco.runtime.search.tree import solve as solve_projected
 from grideco.runtime.spatial import scip, strategy
-from grideco.runtime.spatial.backend import Task, supervise
+from grideco.runtime.spatial.backend import Task, load_solver, supervise
 from grideco.runtime.spatial.final import solve_globally, with_room
-from grideco.runtime.spatial.solvers import load_solver
 from grideco.spec import InputError
 from grideco.spec.scenario.solving import SolverSpec
 from tests.support.bilinear import deviation_of, require, run

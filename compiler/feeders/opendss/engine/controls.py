@@ -10,8 +10,7 @@ from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.feeders.script import Regulator
-from grideco.spec.diagnostics import Fault, InputError
-from grideco.spec.spelling import listed, quoted, suggestion
+from grideco.spec.diagnostics import Fault, InputError, listed, quoted, suggestion
 
 Blame = Callable[[tuple[str, ...], str, str], Fault]
 Taps = Mapping[str, Mapping[str, int]]

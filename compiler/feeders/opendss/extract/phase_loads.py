@@ -26,7 +26,7 @@ from grideco.compiler.feeders.opendss.extract.load_models import (
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.policy import INJECTOR_CLASSES
 from grideco.compiler.feeders.script import FeederScript
-from grideco.spec.spelling import listed
+from grideco.spec.diagnostics import listed
 
 LEAST_KW = 1e-3  # an idle unit's output is not quite 0
 

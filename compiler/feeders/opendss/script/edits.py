@@ -8,7 +8,7 @@ from functools import cache
 from grideco.compiler.feeders.opendss.engine.context import properties
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.syntax import Parameter, named, parameters, quote
-from grideco.spec.spelling import quoted
+from grideco.spec.diagnostics import quoted
 
 _GUARDED = policy.LIBRARY_PROPERTIES | policy.FILE_PROPERTIES | policy.DROPPED_PROPERTIES
 _GUARDED |= policy.COUNTING_PROPERTIES

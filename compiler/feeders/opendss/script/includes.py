@@ -7,9 +7,8 @@ from pathlib import Path, PureWindowsPath
 
 from grideco.compiler.feeders.opendss.script.syntax import statements
 from grideco.compiler.feeders.script import Command
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, listed, quoted
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import listed, quoted
 
 NESTING_LIMIT = 50
 INCLUDE_LIMIT = 20_000

@@ -12,7 +12,7 @@ from grideco.compiler.feeders.opendss.script.includes import PathError
 from grideco.compiler.feeders.opendss.script.syntax import is_yes, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.script import Command, ShapeEdit
-from grideco.spec.spelling import quoted, suggestion
+from grideco.spec.diagnostics import quoted, suggestion
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,8 @@ from grideco.compiler.feeders.opendss.script.objects import Objects
 from grideco.compiler.feeders.opendss.script.syntax import expand, is_yes, named, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
 from grideco.compiler.feeders.script import Command
-from grideco.spec.diagnostics import InputError, naming
+from grideco.spec.diagnostics import InputError, naming, quoted, suggestion
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import quoted, suggestion
 
 _SKIPPED = policy.OUTPUT_COMMANDS | policy.REPORTING_COMMANDS | {"set"}
 _DEFINING = {"new": "New", "edit": "Edit", "batchedit": "BatchEdit"}

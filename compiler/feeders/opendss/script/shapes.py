@@ -21,10 +21,9 @@ from grideco.compiler.feeders.opendss.script.shape_files import (
     with_shapes,
 )
 from grideco.compiler.feeders.script import Command, FeederScript, Shape, ShapeEdit
-from grideco.spec.diagnostics import InputError, naming
+from grideco.spec.diagnostics import InputError, counted, naming
 from grideco.spec.io.reading import MEGABYTE
 from grideco.spec.io.text import read_text
-from grideco.spec.spelling import counted
 
 FIXED = 1  # the status of a load or a generator that follows no shape
 _MOST_BYTES = 3 * MEGABYTE  # for a warning's sake: a year for each customer takes minutes to read
