@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from grideco.compiler.feeders.paths import PathError, descend
 from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.io.text import read_text
 
@@ -191,23 +192,15 @@ class Preprocessor:
         """Look beside the main file, as a run from there does, then beside the including one."""
         for folder in (next(iter(self.files)).parent, line.file.parent):
             try:
-                path = _match_case(folder, Path(name.replace("\\", "/")))
-                if path.is_file():
-                    return path
-            except (OSError, ValueError):
-                continue
+                path = descend(folder, Path(name.replace("\\", "/")).parts)
+            except PathError as error:
+                remedy = "Write the name in the letter case of the file that is meant."
+                raise line.error(f"{quoted(name)} is not clear: {error}", remedy) from None
+            if path and path.is_file():
+                return path
         return None
 
 
 def unquote(text: str) -> str:
     in_quotes = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
     return text[1:-1] if in_quotes else text
-
-
-def _match_case(folder: Path, relative: Path) -> Path:
-    """Follow a path that was written where letter case does not matter."""
-    for part in relative.parts:
-        exact = folder / part
-        alike = [] if exact.exists() else sorted(folder.iterdir())
-        folder = next((path for path in alike if path.name.lower() == part.lower()), exact)
-    return folder

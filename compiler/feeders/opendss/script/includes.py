@@ -1,59 +1,18 @@
-"""The files of a script: which one a name means, and how often they may be read."""
+"""The files that a script includes, and how often they may be read."""
 
-import os
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from grideco.compiler.feeders.opendss.script.syntax import statements
+from grideco.compiler.feeders.paths import PathError, locate
 from grideco.compiler.feeders.script import Command
-from grideco.spec.diagnostics import Fault, InputError, listed, quoted
+from grideco.spec.diagnostics import Fault, InputError, quoted
 from grideco.spec.io.text import read_text
 
 NESTING_LIMIT = 50
 INCLUDE_LIMIT = 20_000
 REPEAT_LIMIT = 500_000  # commands in files that were read before
-
-
-class PathError(LookupError):
-    """A name fits no file, or more than one."""
-
-
-def locate(written: str, folder: Path, *, is_folder: bool = False) -> Path:
-    """The file that `written` means in a script that runs in `folder`.
-
-    Most were named on Windows, so letter case and the kind of slash are free. An absolute path from
-    another machine is looked for under `folder`, by its longest tail that exists there.
-    """
-    path = PureWindowsPath(written.strip())
-    parts = path.parts[1:] if path.anchor else path.parts
-    attempts = [(folder, parts)]
-    if path.anchor:
-        tails = range(len(parts) + is_folder)
-        attempts = [(Path(path.anchor.replace("\\", "/")), parts)]
-        attempts += [(folder, parts[start:]) for start in tails]
-    for start, names in attempts:
-        found = _descend(start, names)
-        if found and (os.path.isdir if is_folder else os.path.isfile)(found):
-            return found.resolve()
-    raise PathError("it does not exist")
-
-
-def _descend(path: Path, names: tuple[str, ...]) -> Path | None:
-    for name in names:
-        try:
-            if (path / name).exists():
-                path /= name
-                continue
-            fits = sorted(one for one in path.iterdir() if one.name.casefold() == name.casefold())
-        except (OSError, ValueError):
-            return None
-        if len(fits) > 1:
-            raise PathError(f"it could be any of {listed(one.name for one in fits)}")
-        if not fits:
-            return None
-        path = fits[0]
-    return path
 
 
 class Includes:

@@ -8,9 +8,9 @@ from grideco.compiler.feeders.opendss.engine.context import classes, properties
 from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.edits import Lookup, make_safe, shape_setting
-from grideco.compiler.feeders.opendss.script.includes import PathError
 from grideco.compiler.feeders.opendss.script.syntax import is_yes, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
+from grideco.compiler.feeders.paths import PathError
 from grideco.compiler.feeders.script import Command, ShapeEdit
 from grideco.spec.diagnostics import quoted, suggestion
 

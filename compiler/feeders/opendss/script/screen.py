@@ -9,10 +9,10 @@ from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.coordinates import as_point, read_coordinates
 from grideco.compiler.feeders.opendss.script.edits import unread_after, with_file_found
-from grideco.compiler.feeders.opendss.script.includes import PathError, locate
 from grideco.compiler.feeders.opendss.script.objects import Objects
 from grideco.compiler.feeders.opendss.script.syntax import expand, is_yes, named, parameters, quote
 from grideco.compiler.feeders.opendss.script.transcript import Transcript
+from grideco.compiler.feeders.paths import PathError, locate
 from grideco.compiler.feeders.script import Command
 from grideco.spec.diagnostics import InputError, naming, quoted, suggestion
 from grideco.spec.io.text import read_text

@@ -64,6 +64,14 @@ def test_includes_are_found_as_on_windows_and_recorded(tmp_path):
     assert translate_glm(main).files == (main, outer, inner)
 
 
+def test_an_include_that_fits_two_files_is_refused(tmp_path):
+    save(tmp_path, WIRES, "Wires.glm")
+    save(tmp_path, WIRES.replace("0.31", "0.62"), "WIRES.glm")
+    main = save(tmp_path, PLAIN.replace(WIRES, '#include "wires.glm";\n'), "main.glm")
+    with pytest.raises(InputError, match=r"main\.glm:\d+: .* any of WIRES\.glm, Wires\.glm"):
+        translate_glm(main)
+
+
 def test_nested_objects_are_children_or_values(tmp_path):
     text = PLAIN.replace(
         "configuration pole;",
