@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from grideco.runtime.search import node
-from grideco.runtime.search import tree as strategy
+from grideco.runtime.search import node, root
 from tests.runtime.cuts.support import solved
 from tests.support.enumeration import allowed_plans, best_objective
 from tests.support.examples import SMALL, study_of
@@ -35,14 +34,14 @@ def test_the_optimum_equals_enumeration(case):
 @given(cases(binding="both"))
 def test_the_proof_does_not_lean_on_the_heuristics(case):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategy, "find_first_plan", lambda *_: None)
+        patch.setattr(root, "find_first_plan", lambda *_: None)
         patch.setattr(node, "improve", lambda *_: None)
         assert_proves_the_optimum(case.study().problem)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_branching_alone_finds_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(strategy, "find_first_plan", lambda *_: None)
+    monkeypatch.setattr(root, "find_first_plan", lambda *_: None)
     monkeypatch.setattr(node, "improve", lambda *_: None)
     monkeypatch.setattr(node, "MILP_RETRIES", 0)
     monkeypatch.setattr(node, "SETTLED", 1e-9)
