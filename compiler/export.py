@@ -35,12 +35,13 @@ def pyomo_model(plan: Plan, stage: str) -> Any:
         model = pyomo_model(compile_scenario(scenario), "lift")
         model.z["Library_A"].fix(0)
     """
-    return to_pyomo(_program(models_of(plan).study.problem, stage), stage)[0]
+    return to_pyomo(_program(models_of(plan).deviation, stage), stage)[0]
 
 
 def write_model(problem: Problem, which: str, folder: Path) -> list[Path]:
     """Write `minlp`, `miblp` (lifted, and in deviation form) or `relaxation` into `folder`."""
-    programs = {name: _program(problem, stage) for name, stage in FILES[which].items()}
+    deviation = decompose.apply(lift.apply(emit.apply(problem)))
+    programs = {name: _program(deviation, stage) for name, stage in FILES[which].items()}
     return write_programs(programs, folder)
 
 
@@ -56,13 +57,10 @@ def write_programs(programs: dict[str, Program], folder: Path) -> list[Path]:
     return list(texts)
 
 
-def _program(problem: Problem, stage: str) -> Program:
-    minlp = emit.apply(problem)
-    miblp = lift.apply(minlp)
-    deviation = decompose.apply(miblp)
+def _program(deviation: decompose.Deviation, stage: str) -> Program:
     if stage == "relax":
         return relax.apply(deviation).with_network()
-    exact = {"emit": minlp, "lift": miblp, "decompose": deviation}
+    exact = {"emit": deviation.source.source, "lift": deviation.source, "decompose": deviation}
     if stage not in exact:
         raise ValueError(f"there is no model of {stage!r}: choose emit, lift, decompose or relax")
     return exact[stage].program
