@@ -113,5 +113,4 @@ def _judged(
         return found
     kinds = (kind for kind in found.by_kind if not KINDS[kind].change)
     by_kind: dict[QuantityKind, Measurements] = {kind: own(found.by_kind[kind]) for kind in kinds}
-    broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
-    return Simulation(found.solution, by_kind, broken)
+    return Simulation.of(scenario, found.solution, by_kind)

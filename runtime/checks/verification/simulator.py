@@ -16,6 +16,7 @@ from grideco.compiler.network.monitored import QuantityKind
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import Measurements, Usage, collapse, measure_solution
 from grideco.runtime.result.verification import Violation
+from grideco.spec import Scenario
 from grideco.spec.sites.table import Site
 
 # The services that are bought, the feeder with them, and its circuit in OpenDSS.
@@ -29,6 +30,14 @@ class Simulation:
     solution: Solution | None
     by_kind: dict[QuantityKind, Measurements]
     violations: list[Violation]
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, solution: Solution, by_kind: dict[QuantityKind, Measurements]
+    ) -> "Simulation":
+        """With the violations that these measurements show."""
+        broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
+        return cls(solution, by_kind, broken)
 
 
 class Simulator:
@@ -72,8 +81,7 @@ class Simulator:
         self._circuits[snapshot] = kept
         solution = _among(snapshot.feeder, built, solution)
         by_kind = measure_solution(scenario, snapshot, usage, solution, base)
-        broken = [each for measured in by_kind.values() for each in measured.violations(scenario)]
-        return Simulation(solution, by_kind, broken)
+        return Simulation.of(scenario, solution, by_kind)
 
     @contextmanager
     def without(
