@@ -11,6 +11,19 @@ EXAMPLES = Path(grideco.scenarios.__file__).parent
 SMALL = EXAMPLES / "small.yaml"
 DEPOT = Path(__file__).parent / "depot" / "depot.yaml"
 NO_PROJECTS = "upgrades.projects=[]"
+SHOP_NETWORK = """\
+New Circuit.town bus1=source basekv=12.47 pu=1.02 mvasc3=200 mvasc1=200
+New Line.main bus1=source bus2=mall length=1 units=km r1=0.3 x1=0.4 r0=0.8 x0=1.3
+New Transformer.shop buses=[mall shop] kvs=[12.47 0.48] kvas=[150 150] xhl=2 %loadloss=1
+"""
+SHOP_SCENARIO = """\
+version: 2
+feeder: {path: feeder.dss}
+candidates: {path: sites.csv}
+demand: {chargers: 1}
+costs: {budget: 1000000, per_charger: 1000}
+service_radius_m: 0
+"""
 
 
 def study_of(path, *overrides):

@@ -3,34 +3,19 @@
 import numpy as np
 import pytest
 
-from grideco.compiler import compile_scenario
-from grideco.runtime import execute
 from grideco.runtime.output.stations import stations_dss
-from grideco.spec import load_scenario
 from tests.compiler.feeders.opendss.circuits import run_opendss
+from tests.runtime.explain.support import run
 from tests.spec.helpers import write
+from tests.support.examples import SHOP_NETWORK, SHOP_SCENARIO
 
-FEEDER = """\
-New Circuit.town bus1=source basekv=12.47 pu=1.02 mvasc3=200 mvasc1=200
-New Line.main bus1=source bus2=mall length=1 units=km r1=0.3 x1=0.4 r0=0.8 x0=1.3
-New Transformer.shop buses=[mall shop] kvs=[12.47 0.48] kvas=[150 150] xhl=2 %loadloss=1
-New Load.shop bus1=shop kv=0.48 kw=40 pf=0.95
-Set %growth=3 year=10
-"""
-SCENARIO = """\
-version: 2
-feeder: {path: feeder.dss}
-candidates: {path: sites.csv}
-demand: {chargers: 1}
-costs: {budget: 1000000, per_charger: 1000}
-service_radius_m: 0
-"""
+FEEDER = SHOP_NETWORK + "New Load.shop bus1=shop kv=0.48 kw=40 pf=0.95\nSet %growth=3 year=10\n"
 
 
 def planned(folder, text, *overrides):
     write(folder / "sites.csv", "site,bus,max,cost\nShop,shop,40,1000\n")
     write(folder / "feeder.dss", text)
-    result = execute(compile_scenario(load_scenario(write(folder / "s.yaml", SCENARIO), overrides)))
+    result, _ = run(*overrides, path=write(folder / "s.yaml", SHOP_SCENARIO))
     return result, f'Redirect "{write(folder / "stations.dss", stations_dss(result))}"'
 
 

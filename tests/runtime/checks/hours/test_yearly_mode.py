@@ -18,22 +18,9 @@ from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.runtime.matrix.jobs import Packer, open_parcel
 from grideco.spec import InputError, load_scenario
 from tests.runtime.explain.support import run
-from tests.support.examples import study_of
+from tests.support.examples import SHOP_NETWORK, SHOP_SCENARIO, study_of
 
-NETWORK = """\
-New Circuit.town bus1=source basekv=12.47 pu=1.02 mvasc3=200 mvasc1=200
-New Line.main bus1=source bus2=mall length=1 units=km r1=0.3 x1=0.4 r0=0.8 x0=1.3
-New Transformer.shop buses=[mall shop] kvs=[12.47 0.48] kvas=[150 150] xhl=2 %loadloss=1
-"""
-SCENARIO = """\
-version: 2
-feeder: {path: feeder.dss}
-candidates: {path: sites.csv}
-demand: {chargers: 1}
-costs: {budget: 1000000, per_charger: 1000}
-service_radius_m: 0
-profile: {source: feeder}
-"""
+SCENARIO = SHOP_SCENARIO + "profile: {source: feeder}\n"
 SHAPE, LOAD = "New Loadshape.day ", "\nNew Load.shop bus1=shop kv=0.48 "
 SHOP = f"{LOAD}kw=100 pf=0.95 yearly=day"
 LISTED = f"{SHAPE}npts=4 mult=[0.6 0.8 1.0 0.7]"
@@ -44,7 +31,7 @@ DAY = "0.6\n0.8\n1.0\n0.7\n"
 
 def scenario(folder, lines, data=DAY):
     bases = "Set VoltageBases=[12.47 0.48]\nCalcVoltageBases\n"
-    (folder / "feeder.dss").write_text(f"{NETWORK}{lines}\n{bases}")
+    (folder / "feeder.dss").write_text(f"{SHOP_NETWORK}{lines}\n{bases}")
     (folder / "day.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     (folder / "sites.csv").write_text("site,bus,min,max,cost\nShop,shop,1,30,1000\n")
     (folder / "scenario.yaml").write_text(SCENARIO)
