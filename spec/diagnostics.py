@@ -55,6 +55,27 @@ class InputError(Exception):
         return "\n".join(map(str, self.shown()))
 
 
+class Collecting:
+    """A `with` block that adds an InputError to `faults` and goes on, so that all are found."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        self.faults = faults
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, InputError):
+            self.faults += error.faults
+        return isinstance(error, InputError)
+
+
+def raise_faults(faults: Iterable[Fault]) -> None:
+    """Raise InputError with these faults, if there are any."""
+    if found := tuple(faults):
+        raise InputError(found)
+
+
 class Notice(str):
     """A warning: its text, a short code that does not change, and everything that it is about.
 

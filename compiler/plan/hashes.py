@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
-from grideco.spec import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, raise_faults
 from grideco.spec.io.reading import read_bytes, with_sidecars
 
 
@@ -28,8 +28,7 @@ def check_inputs(inputs: Iterable[InputRecord]) -> None:
         except InputError as error:
             cause = f"this input of the plan is missing or unreadable: {error.faults[0].cause}"
         faults.append(Fault(cause, "Restore it, or compile the scenario again.", record.path))
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
 
 
 def _digest(path: Path) -> str:

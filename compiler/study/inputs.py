@@ -12,7 +12,8 @@ from grideco.compiler.model.decisions.options import Option, list_options
 from grideco.compiler.model.decisions.stations import station_options
 from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.study.needs import Need, list_needs
-from grideco.spec import Fault, InputError, Scenario
+from grideco.spec import Scenario
+from grideco.spec.diagnostics import Collecting, Fault, InputError, raise_faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +32,16 @@ def read_inputs(scenario: Scenario) -> Inputs:
     """The feeder, the sites and the demand. Raises InputError."""
     started, faults = time.monotonic(), list[Fault]()
     feeders: tuple[Feeder, ...] = ()
-    try:
+    with Collecting(faults):
         source = Feeders(scenario)
         feeders = source.today
-    except InputError as error:
-        faults += error.faults
-    try:
+    with Collecting(faults):
         sites = load_sites(scenario, feeders[0] if feeders else None, faults)
         if feeders:
             places = list_options(scenario, feeders[0], sites.sites, faults)
             options = station_options(scenario, feeders[0], sites.sites, places, faults)
         demand = feeder_demand(scenario, sites.sites) if sites.sites or not faults else Demand(0)
         needs = list_needs(scenario, sites.sites, demand.zones, faults)
-    except InputError as error:
-        faults += error.faults
     if faults:
         in_order = sorted(faults, key=lambda fault: (str(fault.file), fault.line or 0))
         raise InputError(dict.fromkeys(in_order))
@@ -58,6 +55,5 @@ def inputs_with_projects(scenario: Scenario, today: Inputs, names: Sequence[str]
     feeders, sites, faults = today.source.with_projects(names), today.sites.sites, list[Fault]()
     places = list_options(scenario, feeders[0], sites, faults)
     options = station_options(scenario, feeders[0], sites, places, faults, today.feeders[0])
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
     return replace(today, feeders=feeders, places=places, options=options)

@@ -11,7 +11,7 @@ from grideco.compiler.plan.models import InputRecord
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.output.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.result.models import Result
-from grideco.spec import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, raise_faults
 from grideco.spec.io.files import (
     checksum,
     edits,
@@ -51,8 +51,7 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -
         raise InputError(Fault(f"cannot write to this folder: {reason}", remedy, folder)) from error
     refuse_to_replace(paths, inputs)
     cause, remedy = "a folder has the name of this output", "Move it, or choose another --out."
-    if faults := [Fault(cause, remedy, path) for path in paths if path.is_dir()]:
-        raise InputError(faults)
+    raise_faults(Fault(cause, remedy, path) for path in paths if path.is_dir())
 
 
 def refuse_edited(folder: Path, force: bool = False) -> set[str]:
@@ -92,8 +91,7 @@ def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> 
         for name, writer in writers.items():
             if name not in faults:
                 write_output(folder / name, writer(result))
-    if faults:
-        raise InputError(faults.values())
+    raise_faults(faults.values())
     return [folder / name for name in (RESULT_FILE, *writers)]
 
 

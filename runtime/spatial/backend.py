@@ -8,7 +8,7 @@ from grideco.compiler.algebra.program import Program
 from grideco.compiler.arrays import Floats
 from grideco.runtime.spatial.feasibility import FeasibilityCheck
 from grideco.runtime.spatial.threads import SolverThread
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Collecting, Fault, InputError
 
 POLL_SECONDS = 0.1
 INSTALL = {
@@ -86,8 +86,6 @@ def choose_solver(wanted: str, task: Task) -> tuple[str, Solver]:
     """The solver that the scenario asks for. `auto` is the first that takes the task."""
     faults: list[Fault] = []
     for backend in INSTALL if wanted == "auto" else (wanted,):
-        try:
+        with Collecting(faults):
             return backend, load_solver(backend, task)
-        except InputError as error:
-            faults += error.faults
     raise InputError(faults)

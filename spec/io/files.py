@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, raise_faults
 
 MANIFEST_FILE = ".grideco-manifest"  # the checksum of each output in its folder, as it was written
 LOCK_FILE = ".grideco-lock"
@@ -36,8 +36,7 @@ def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Keep a command's `outputs` from destroying its `inputs`. Raises InputError."""
     kept = {_identity(path) for path in inputs}
     cause, remedy = "this is an input, and would be overwritten", "Choose another place with --out."
-    if faults := [Fault(cause, remedy, path) for path in outputs if _identity(path) in kept]:
-        raise InputError(faults)
+    raise_faults(Fault(cause, remedy, path) for path in outputs if _identity(path) in kept)
 
 
 def _identity(path: Path) -> object:
@@ -99,8 +98,7 @@ def refuse_to_lose_edits(paths: Iterable[Path], spare: Collection[str] = ()) -> 
     """Keep a command from overwriting a file that holds a user's work. Raises InputError."""
     cause = "this file was edited, or put here by something else, and would be overwritten"
     remedy = "Choose another place with --out, or replace it with --force."
-    if faults := [Fault(cause, remedy, path) for path in edits(paths, spare)]:
-        raise InputError(faults)
+    raise_faults(Fault(cause, remedy, path) for path in edits(paths, spare))
 
 
 def set_aside(path: Path, spare: Collection[str]) -> None:

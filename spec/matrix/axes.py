@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, raise_faults
 from grideco.spec.scenario.document import YamlNode
 from grideco.spec.scenario.layers import Override, parse_value
 
@@ -34,8 +34,7 @@ def parse_axes(options: Iterable[str]) -> Axes:
                 axes[key] = [parse_value(value, place, faults) for value in values]
             except InputError as error:
                 faults += (Fault(each.cause, each.remedy, place) for each in error.faults)
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
     return axes
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Collecting, Fault, InputError, raise_faults
 from grideco.spec.matrix.axes import Axes, as_override, labels, parse_axes
 from grideco.spec.matrix.files import Family, is_matrix, read_matrix
 from grideco.spec.scenario.load import load_scenario
@@ -56,22 +56,15 @@ def load_matrix(
     names, families = [], []
     faults: list[Fault] = []
     for source in sources:
-        try:
-            name, found = (
-                read_matrix(source)
-                if is_matrix(source)
-                else (source.stem, [Family(source.parent.resolve() / source.name)])
-            )
+        with Collecting(faults):
+            name, found = source.stem, [Family(source.parent.resolve() / source.name)]
+            if is_matrix(source):
+                name, found = read_matrix(source)
             names.append(name)
             families += found
-        except InputError as error:
-            faults += error.faults
-    try:
+    with Collecting(faults):
         axes = parse_axes(vary)
-    except InputError as error:
-        faults += error.faults
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
 
     families = [_with_options(family, axes, overrides) for family in families]
     count = sum(math.prod(map(len, family.axes.values())) for family in families)

@@ -7,7 +7,7 @@ from pathlib import Path
 from grideco.compiler.feeders.gridlabd.classes import PROPERTIES
 from grideco.compiler.feeders.gridlabd.macros import MAX_NESTING, Line, Preprocessor, unquote
 from grideco.compiler.feeders.gridlabd.objects import GlmFile, GlmObject
-from grideco.spec.diagnostics import Fault, InputError, quoted
+from grideco.spec.diagnostics import Fault, InputError, quoted, raise_faults
 
 _PIECE = re.compile(r"""((?:[^;{}"'$]++|"[^"]*+"|'[^']*+'|\$\{[\w:.]*+\}|["'$])*+)([;{}]?)""")
 _HEADER = re.compile(r"(?:(\S+)\s+)?object\s+(?:\w+\.)?(\w+)\s*(?::\s*(\S*))?")
@@ -60,8 +60,7 @@ class _Parser:
         self._index()
         for line in self.changes:
             self._modify(line)
-        if self.faults:
-            raise InputError(self.faults)
+        raise_faults(self.faults)
         for name, value in self.source.variables.items():
             if name.startswith(_SETTING_PREFIX):
                 setting = self.settings.start._replace(text=unquote(value))

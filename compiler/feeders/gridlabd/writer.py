@@ -5,15 +5,16 @@ from collections import Counter, defaultdict
 
 from grideco.compiler.feeders.gridlabd.objects import GlmObject
 from grideco.compiler.feeders.script import Command, Regulator, Shape
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Collecting, InputError, naming, raise_faults
 
 _UNSAFE = re.compile(r"[^a-z0-9_-]")
 
 
-class Writer:
+class Writer(Collecting):
     """As a context manager it keeps an InputError and goes on, so that all faults are found."""
 
     def __init__(self) -> None:
+        super().__init__([])
         self.commands: list[Command] = []
         self.elements: dict[str, str] = {}
         self.regulators: dict[str, Regulator] = {}
@@ -21,25 +22,15 @@ class Writer:
         self.phase_kva: dict[str, tuple[float, ...]] = {}
         self.shapes: dict[str, Shape | str] = {}
         self.following: dict[tuple[GlmObject, str], str] = {}  # a power's shape, by its property
-        self._faults: dict[Fault, None] = {}
         self._warnings: dict[str, dict[str, None]] = defaultdict(dict)
         self._taken: Counter[tuple[str, str]] = Counter()
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if isinstance(error, InputError):
-            self.refuse(error)
-        return isinstance(error, InputError)
-
     def refuse(self, error: InputError) -> None:
-        self._faults.update(dict.fromkeys(error.faults))
+        self.faults += error.faults
 
     def raise_faults(self) -> None:
-        faults = sorted(self._faults, key=lambda fault: (str(fault.file), fault.line or 0))
-        if faults:
-            raise InputError(faults)
+        in_order = sorted(self.faults, key=lambda fault: (str(fault.file), fault.line or 0))
+        raise_faults(dict.fromkeys(in_order))
 
     def warn(self, text: str, item: GlmObject) -> None:
         self._warnings[text][item.name] = None

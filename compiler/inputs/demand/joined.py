@@ -7,7 +7,8 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.inputs.demand.keyed import KeyedTable, read_keyed, why_unjoined
-from grideco.spec.diagnostics import Fault, InputError, listed, naming, quoted, suggestion
+from grideco.spec import Fault
+from grideco.spec.diagnostics import Collecting, listed, naming, quoted, raise_faults, suggestion
 from grideco.spec.formula import Formula, Operation, columns_of, parse_formula
 from grideco.spec.io.tables.ids import join_key
 from grideco.spec.io.tables.table import plain_name
@@ -29,10 +30,8 @@ class JoinedTables:
         wanted = [name for text, columns in named.items() if columns for name in (text, *columns)]
         self.files: list[KeyedTable] = []
         for source in [*spec.tables, *filter(None, [spec.geometry])]:
-            try:
+            with Collecting(self.faults):
                 self.files.append(read_keyed(source, wanted))
-            except InputError as error:
-                self.faults += error.faults
         if self.faults or any(file.table.faults for file in self.files):
             self.raise_faults()
         self.files[0] = self.files[0].without_totals()
@@ -44,8 +43,7 @@ class JoinedTables:
     def raise_faults(self) -> None:
         """Report all that has been found wrong so far, as one InputError."""
         of_files = (fault for file in self.files for fault in dict.fromkeys(file.table.faults))
-        if faults := [*self.faults, *of_files]:
-            raise InputError(faults)
+        raise_faults([*self.faults, *of_files])
 
     def evaluate(self, key: KeyPath, text: str, *, signed: bool = False) -> Floats:
         """The formula at `key` for each block: NaN where a cell is missing or a divisor is 0."""

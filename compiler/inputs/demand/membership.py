@@ -9,7 +9,7 @@ import shapely
 from grideco.compiler.arrays import Flags
 from grideco.compiler.inputs.demand.city import City
 from grideco.compiler.inputs.demand.keyed import why_unjoined
-from grideco.spec.diagnostics import Fault, InputError, listed, naming
+from grideco.spec.diagnostics import Fault, InputError, listed, naming, raise_faults
 from grideco.spec.io.gis.gdal import Shapes
 from grideco.spec.io.gis.layers import LayerChoice
 from grideco.spec.io.gis.shapes import centres
@@ -117,8 +117,7 @@ def _inside_area(shapes: Shapes, path: Path, layer: str | None, warnings: list[s
     """Which shapes have their centre in, or on the edge of, a polygon of the file `path`."""
     table = read_table(path, WKT_HEADINGS, LayerChoice(layer, "demand.service_area_layer"))
     areas = shapes_in_degrees(table, table.rows)
-    if table.faults:
-        raise InputError(table.faults)
+    raise_faults(table.faults)
     if areas is None or not len(areas := areas[shapely.get_dimensions(areas) == 2]):
         raise InputError(Fault("this file holds no polygon", "Draw the area as a polygon.", path))
     warnings += table.warnings

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from grideco.compiler.inputs.demand.blocks import CensusBlock, Demand, list_zones, whole_chargers
-from grideco.spec.diagnostics import InputError, quoted
+from grideco.spec.diagnostics import InputError, quoted, raise_faults
 from grideco.spec.io.tables.ids import join_key, mangled
 from grideco.spec.scenario.models import DemandStudy, Document, Scenario
 from grideco.spec.sites.table import Site
@@ -39,8 +39,7 @@ def listed_demand(document: Document, sites: Sequence[Site], level: str | None =
                 f"{first.block_demand:g} on {first.row}"
             )
             faults.append(site.fault(cause, "Repeat a block's demand, or leave the repeats empty."))
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
     blocks = tuple(
         CensusBlock(
             site.name if isinstance(key, int) else site.block or "",

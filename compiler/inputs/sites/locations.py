@@ -7,7 +7,7 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.script.coordinates import coordinate_lines
 from grideco.compiler.inputs.sites.hosts import Host
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import quoted
+from grideco.spec.diagnostics import quoted, raise_faults
 from grideco.spec.io.crs import Point, could_be_degrees, crs_name
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.tables.geometry import has_own_shapes, wkt_column
@@ -146,8 +146,7 @@ def read_bus_places(path: Path, unit: str | None, crs: str | None = None) -> dic
         bus, place = table.text(row, columns["bus"]), by_line.get(row.line)
         if place and places.setdefault(bus.casefold(), place) != place:
             table.refuse(row, None, f"the bus {quoted(bus)} has two places", "Keep one row for it.")
-    if table.faults:
-        raise InputError(table.faults)
+    raise_faults(table.faults)
     return places
 
 

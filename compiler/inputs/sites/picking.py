@@ -17,7 +17,7 @@ from grideco.compiler.model.decisions.options import list_options, smallest_char
 from grideco.compiler.model.operating_points.feeders import snapshot_specs
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.spec import InputError, Scenario
-from grideco.spec.diagnostics import naming
+from grideco.spec.diagnostics import naming, raise_faults
 from grideco.spec.sites.table import Site, left_out, read_candidates
 
 _HEADROOM_MARGIN = 1.25  # a site is taken to have less capacity than this many times its headroom
@@ -111,8 +111,7 @@ def _pole_turns(
 ) -> list[tuple[int, Site]]:
     """Each pole in reach, on the bus of its nearest host, after how many nearer poles it has."""
     table = read_candidates(scenario.candidates, scenario.feeder.crs)
-    if table.faults:
-        raise InputError(table.faults)
+    raise_faults(table.faults)
     warnings += table.warnings
     warnings += left_out("with no coordinates", [p.name for p in table.sites if not is_placed(p)])
     poles, reach = list(filter(is_placed, table.sites)), scenario.candidates.pole_distance_m

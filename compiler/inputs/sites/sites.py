@@ -9,7 +9,7 @@ from grideco.compiler.inputs.sites.connections import connect_sites
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.inputs.sites.placing import place_sites, planar_warnings
-from grideco.spec.diagnostics import Fault, InputError, naming
+from grideco.spec.diagnostics import Collecting, Fault, InputError, naming
 from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.models import Scenario
 from grideco.spec.sites.table import SITE_LIMIT, Site, SiteTable, left_out, read_candidates
@@ -56,14 +56,12 @@ def _on_feeder(scenario: Scenario, feeder: Feeder, table: SiteTable) -> SiteTabl
         for site in table.sites
         if site.name not in small
     ]
-    try:
+    with Collecting(faults):
         places = bus_places(scenario, feeder)
         if not faults:
             sites = place_sites(scenario, places, sites, faults, warnings)
         if not faults:
             sites = connect_sites(scenario, feeder, places, sites, warnings)
-    except InputError as error:
-        faults += error.faults
     if not faults and not 0 < len(sites) <= SITE_LIMIT:
         cause = f"{len(sites):,} sites are in reach, past the limit of {SITE_LIMIT:,}"
         remedy = "Keep the likeliest, or name the table as candidates.poles to have them picked."

@@ -18,7 +18,7 @@ from grideco.compiler.model.operating_points.profile import (
 )
 from grideco.compiler.model.operating_points.projects import Projects
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import listed, quoted
+from grideco.spec.diagnostics import Collecting, listed, quoted, raise_faults
 from grideco.spec.scenario.grid import SnapshotSpec
 
 Setting = TypeVar("Setting")
@@ -153,16 +153,11 @@ class Feeders:
             faults.append(
                 scenario.fault(("snapshots",), cause, "Remove them, or use profile.path.")
             )
-        try:
+        with Collecting(faults):
             table = profile_of_table(scenario) if scenario.profile.path else None
-        except InputError as error:
-            faults += error.faults
-        try:
+        with Collecting(faults):
             script = read_script(feeder.path, moment_of(scenario))
-        except InputError as error:
-            faults += error.faults
-        if faults:
-            raise InputError(faults)
+        raise_faults(faults)
         if followers := self.followers(script):
             return script, profile_of_shapes(scenario, followers, script.times)
         return script, table

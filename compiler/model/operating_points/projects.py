@@ -18,7 +18,7 @@ from grideco.compiler.feeders.projects.places import EditedElement, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import coded, naming, quoted
+from grideco.spec.diagnostics import Collecting, coded, naming, quoted
 
 Snapshots = tuple[Feeder, ...]
 _Key = tuple[str | int, ...]
@@ -44,11 +44,9 @@ class Projects:
         self._kept: dict[tuple[int, ...], Snapshots] = {}  # the latest last
         faults: list[Fault] = []
         for position in range(len(self._specs)):
-            try:
+            with Collecting(faults):
                 self._changes[position] = self._read(position)
                 self._try_alone(position)
-            except InputError as error:
-                faults += error.faults
         self.__dict__.pop("_engine", None)  # which is large, and cannot be pickled
         if faults := [*faults, *self._clashes()]:
             raise InputError(dict.fromkeys(faults))

@@ -17,7 +17,7 @@ from grideco.runtime.checks.verification.plan_file import (
     spelt_alike,
 )
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import counted, listed, quoted, suggestion
+from grideco.spec.diagnostics import counted, listed, quoted, raise_faults, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
 from grideco.spec.scenario.upgrades import ProjectSpec
@@ -52,8 +52,7 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
                 _check_supply(study, number, entry, stations)
             except _UnclearError as error:
                 plan.table.refuse(entry.row, None, *error.args)
-    if faults := plan.table.faults:
-        raise InputError(sorted(dict.fromkeys(faults), key=lambda fault: fault.line or 0))
+    raise_faults(sorted(dict.fromkeys(plan.table.faults), key=lambda fault: fault.line or 0))
     return stations
 
 
@@ -177,8 +176,7 @@ def match_projects(
                 cause = f"the scenario has no project {quoted(name)}"
                 faults.setdefault(name, Fault(cause, remedy, path, line))
             del parts[:size]
-    if faults:
-        raise InputError(faults.values())
+    raise_faults(faults.values())
     return [each for each in projects if each.name in taken]
 
 

@@ -19,7 +19,7 @@ def command(
     """Translate a GridLAB-D feeder to an OpenDSS script."""
     from grideco.compiler.feeders.gridlabd.export import export_warnings, standalone_script
     from grideco.compiler.feeders.gridlabd.translate import translate_glm
-    from grideco.spec.diagnostics import Fault, InputError
+    from grideco.spec.diagnostics import Fault, raise_faults
     from grideco.spec.io.files import write_unless_edited
     from grideco.spec.scenario.fields import Refusal
     from grideco.spec.scenario.grid import schedule_time
@@ -33,8 +33,7 @@ def command(
         schedules = schedule_time(schedules)
     except Refusal as refusal:
         faults.append(Fault(f"--schedules: {refusal.cause}", refusal.remedy))
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
     script = translate_glm(feeder, schedules)
     text = standalone_script(script)
     write_unless_edited({out: text}, force)

@@ -102,7 +102,7 @@ def _expanded(sources: list[Path]) -> list[Path]:
 def _check_options(
     workers: int | None, scheduler: str | None, timeout: float | None, junit: Path | None
 ) -> None:
-    from grideco.spec import Fault, InputError
+    from grideco.spec.diagnostics import Fault, raise_faults
 
     faults = []
     if workers and scheduler is not None:
@@ -114,5 +114,4 @@ def _check_options(
         faults.append(
             Fault("--junit would write XML here", "Give it a name like junit.xml.", junit)
         )
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)

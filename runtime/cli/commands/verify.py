@@ -54,13 +54,11 @@ def command(
     from grideco.runtime.checks.verification.verify import verify_plan
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
-    from grideco.spec import Fault, InputError
+    from grideco.spec.diagnostics import Collecting, Fault, InputError
 
     scenario, study, faults = None, None, list[Fault]()
-    try:
+    with Collecting(faults):
         study = build_problem(scenario := open_scenario(source, overrides))
-    except InputError as error:
-        faults += error.faults
     try:
         listing = read_plan_file(plan, scenario, study.sites if study else ())
     except InputError as error:
@@ -69,10 +67,8 @@ def command(
         raise InputError([*faults, *listing.table.faults])
     warn([*study.warnings, *listing.table.warnings])
     taken = match_projects(scenario, ((name, None) for name in project or ()), None)
-    try:
+    with Collecting(listing.table.faults):  # to be raised with those of the stations
         taken += match_projects(scenario, listing.projects, plan)
-    except InputError as error:
-        listing.table.faults += error.faults  # to be raised with those of the stations
     study = with_projects(study, [each for each in scenario.upgrades.projects if each in taken])
     stations = match_stations(study, listing)
     figures = wrong_figures(study, listing)

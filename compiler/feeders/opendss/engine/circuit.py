@@ -10,7 +10,7 @@ from grideco.compiler.feeders.opendss.engine.hazards import half_defined, unplac
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, raise_faults
 
 # Rounding keeps an ill-conditioned circuit from the first, so each is tried in turn.
 TOLERANCES_PU = (1e-10, 1e-9, 1e-8, 1e-7)
@@ -27,8 +27,7 @@ class ConvergenceError(ArithmeticError):
 def build_circuit(script: FeederScript, path: Path) -> Engine:
     """A fresh engine that has run the script. Raises InputError with all that it cannot take."""
     engine = Engine()
-    if faults := _run(engine, script, path):
-        raise InputError(faults)
+    raise_faults(_run(engine, script, path))
     return engine
 
 

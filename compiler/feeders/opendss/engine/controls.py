@@ -10,7 +10,7 @@ from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.feeders.script import Regulator
-from grideco.spec.diagnostics import Fault, InputError, listed, quoted, suggestion
+from grideco.spec.diagnostics import Fault, listed, quoted, raise_faults, suggestion
 
 Blame = Callable[[tuple[str, ...], str, str], Fault]
 Taps = Mapping[str, Mapping[str, int]]
@@ -94,8 +94,7 @@ class Controls:
             commands |= self._pin_taps(written, positions, blame, faults)
         for written, phases in capacitors.items():
             commands |= self._pin_capacitor(written, phases.upper(), blame, faults)
-        if faults:
-            raise InputError(faults)
+        raise_faults(faults)
         self.pinned = [name for name, unit in self.automatic.items() if unit in commands]
         self._engine.run_all(edit(name, "enabled=no") for name in self.pinned)
         present = {*self._units.full_names, *self._capacitors.full_names}

@@ -20,7 +20,7 @@ from grideco.compiler.feeders.opendss.engine.scaling import HOLDS_VOLTAGE
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.shape_files import Copies, edits_by_shape, with_shapes
 from grideco.compiler.feeders.script import FeederScript
-from grideco.spec.diagnostics import Fault, InputError
+from grideco.spec.diagnostics import Fault, InputError, raise_faults
 
 # Two powers agree if |ours - theirs| ≤ _SHARE·|theirs| + _KVA.
 _SHARE, _KVA = 1e-5, 1e-6
@@ -70,8 +70,7 @@ def confirm_hours(feeders: Mapping[float, Feeder], shapes: Collection[str]) -> N
     if len(causes) > _MOST_NAMED:
         cause = f"{len(causes) - _MOST_NAMED:,} more elements differ from OpenDSS's yearly mode"
         faults.append(Fault(cause, "Treat them in the same way.", first.path))
-    if faults:
-        raise InputError(faults)
+    raise_faults(faults)
 
 
 def _disagreements(
