@@ -165,7 +165,7 @@ def _extract(
     node_map = NodeMap(parts, loads, levels, names)
     buses = name_buses(engine, script, node_map)
     (windings, winding_probes), (others, other_probes) = winding_quantities(
-        parts, node_map, script, regulators, stated_shares(engine, script)
+        parts, node_map, regulators, stated_shares(engine, script)
     )
     amps = stated_line_amps(engine, names)
     lines, line_probes = line_quantities(parts, node_map, amps)

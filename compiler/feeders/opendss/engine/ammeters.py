@@ -7,6 +7,7 @@ ratings.py, which chooses the search's limits: whatever that overlooked would be
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.feeders.feeder import Probe
-from grideco.compiler.feeders.opendss.engine.context import ffi, lib
+from grideco.compiler.feeders.opendss.engine.context import array_bytes
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.stated import stated_line_amps, stated_shares
@@ -131,14 +132,7 @@ class Ammeters:
     ) -> Iterator[tuple[Probe, str]]:
         shares = stated_shares(self._engine, script)
         for units in self._classes[1:]:
-            for name, phases, kvs, kvas, conns in zip(
-                units.full_names,
-                units.integers("phases").tolist(),
-                units.float_lists("kvs"),
-                units.float_lists("kvas"),
-                units.integer_lists("conns"),
-                strict=True,
-            ):
+            for name, phases, kvs, kvas, conns in units.nameplates():
                 nodes = self._nodes[name].tolist()
                 is_delta = [phases > 1 and conn == _DELTA for conn in conns.tolist()]
                 coil_kv = [
@@ -177,12 +171,8 @@ class Ammeters:
 
 def _array(engine: Engine, function: str, kind: str = "double") -> NDArray[Any]:
     """What a function of the C API that fills an array gives."""
-    result, size = ffi.new(f"{kind}**"), ffi.new("int32_t[4]")
-    engine.call(function, result, size)
-    dtype = np.dtype(float if kind == "double" else np.int32)
-    found = np.frombuffer(ffi.buffer(result[0], size[0] * dtype.itemsize)[:], dtype)
-    (lib.DSS_Dispose_PDouble if kind == "double" else lib.DSS_Dispose_PInteger)(result)
-    return found
+    [content] = array_bytes(kind, partial(engine.call, function), [()])
+    return np.frombuffer(content, float if kind == "double" else np.int32)
 
 
 def _is_regulator(nodes: list[list[int]], coil_kv: list[float]) -> bool:

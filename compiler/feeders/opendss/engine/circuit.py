@@ -31,14 +31,12 @@ def build_circuit(script: FeederScript, path: Path) -> Engine:
     return engine
 
 
-def find_faults(script: FeederScript, path: Path) -> list[Fault]:
-    """What is wrong with the script, as far as shows with no further solve."""
-    return _run(Engine(), script, path)
+def find_faults(script: FeederScript, path: Path, *, looks: bool = True) -> list[Fault]:
+    """What is wrong with the script, as far as shows with no further solve.
 
-
-def refused_commands(script: FeederScript, path: Path) -> list[Fault]:
-    """The faults of a script whose circuit is too broken to be looked at."""
-    return _run(Engine(), script, path, looks=False)
+    Without `looks`, the faults of a script whose circuit is too broken to be looked at.
+    """
+    return _run(Engine(), script, path, looks=looks)
 
 
 def crash_causes(script: FeederScript, path: Path) -> list[Fault]:

@@ -9,7 +9,7 @@ import itertools
 import sys
 import threading
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from types import ModuleType
 from typing import Any, cast
 
@@ -114,13 +114,25 @@ def decoded(pointer: Any) -> str:
     return str(ffi.string(pointer).decode(errors="replace")) if pointer else ""
 
 
-def string_list(function: Any, *arguments: Any, before: Sequence[Any] = ()) -> list[str]:
+def string_list(function: Any, *arguments: Any) -> list[str]:
     """What a function of the C API that fills a list of strings gives."""
     result, size = ffi.new("char***"), ffi.new("int32_t[4]")
-    function(*before, result, size, *arguments)
+    function(result, size, *arguments)
     values = [decoded(result[0][position]) for position in range(size[0])]
     lib.DSS_Dispose_PPAnsiChar(result, size[1])
     return values
+
+
+def array_bytes(c_type: str, function: Any, calls: Iterable[Sequence[Any]]) -> list[bytes]:
+    """What a function of the C API that fills an array gives for each list of arguments."""
+    result, size = ffi.new(f"{c_type}**"), ffi.new("int32_t[4]")
+    width, found = ffi.sizeof(c_type), []
+    for arguments in calls:
+        size[0] = 0
+        function(result, size, *arguments)
+        found.append(ffi.buffer(result[0], size[0] * width)[:])
+    (lib.DSS_Dispose_PDouble if c_type == "double" else lib.DSS_Dispose_PInteger)(result)
+    return found
 
 
 class Context:
@@ -135,19 +147,18 @@ class Context:
         """Call a function of the C API that takes the context first."""
         with _restrained:
             result = getattr(lib, f"ctx_{function}")(self.context, *arguments)
-        self._check()
+        if number := self._error[0]:
+            message = decoded(lib.ctx_Error_Get_Description(self.context))
+            self._error[0] = 0
+            raise EngineError(number, message)
         return result
 
     def strings(self, function: str) -> list[str]:
         """Call a function of the C API that returns a list of names."""
-        values = string_list(getattr(lib, f"ctx_{function}"), before=[self.context])
-        self._check()
-        return values
+        return string_list(partial(self.call, function))
 
     def run(self, command: str) -> None:
-        with _restrained:
-            lib.ctx_Text_Set_Command(self.context, command.encode(errors="replace"))
-        self._check()
+        self.call("Text_Set_Command", command.encode(errors="replace"))
 
     def run_all(self, commands: Iterable[str]) -> None:
         """Run commands up to the first that fails."""
@@ -212,12 +223,6 @@ class Context:
     def _handle(self, full_name: str) -> Any:
         kind, _, name = full_name.partition(".")
         return lib.Obj_GetHandleByName(self.context, classes()[kind], name.encode())
-
-    def _check(self) -> None:
-        if number := self._error[0]:
-            message = decoded(lib.ctx_Error_Get_Description(self.context))
-            self._error[0] = 0
-            raise EngineError(number, message)
 
 
 def _setting(handle: Any, kind: str, name: str) -> str:

@@ -1,6 +1,6 @@
 """An OpenDSS context whose circuit is read into arrays."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.feeders.opendss.engine.context import (
     Context,
     EngineError,
+    array_bytes,
     decoded,
     ffi,
     lib,
@@ -19,7 +20,6 @@ from grideco.compiler.feeders.opendss.engine.context import (
 
 __all__ = ["Elements", "Engine", "EngineError"]
 
-_C_TYPES = {"f8": ("double", "DSS_Dispose_PDouble"), "i4": ("int32_t", "DSS_Dispose_PInteger")}
 _SOLVED = 1
 
 
@@ -40,7 +40,8 @@ class Engine(Context):
     def winding_property(self, full_name: str, winding: int, name: str) -> float:
         """A property that a transformer has once for each winding, counted from 0."""
         unit = self.element(full_name)
-        unit.select_winding(winding)
+        selector = properties(unit.kind).index("wdg") + 1  # the winding that properties refer to
+        lib.Obj_SetInt32(self._handle(full_name), selector, winding + 1, 0)
         return float((unit.integers if name == "numtaps" else unit.floats)(name)[0])
 
     def is_singular(self) -> bool:
@@ -124,11 +125,6 @@ class Elements:
         """Each one's "class.name"."""
         return [f"{self.kind}.{name}" for name in self.names]
 
-    def select_winding(self, winding: int) -> None:
-        """Choose the winding, from 0, that these transformers' properties refer to."""
-        for handle in self._handles:
-            lib.Obj_SetInt32(handle, self._index("wdg"), winding + 1, 0)
-
     def set_power(self, kva: Complexes) -> None:
         """Give each its kW and kvar, or a PV system the real part as its irradiance."""
         parts = {"irradiance": kva.real}
@@ -167,6 +163,12 @@ class Elements:
     def integer_lists(self, name: str) -> list[Integers]:
         """A property that is a list of whole numbers or of choices."""
         return self._arrays("i4", lib.Obj_GetInt32Array, self._index(name))
+
+    def nameplates(self) -> Iterator[tuple[str, int, Floats, Floats, Integers]]:
+        """Each transformer's "class.name" and phases, and its windings' kV, kVA and connections."""
+        phases, conns = self.integers("phases").tolist(), self.integer_lists("conns")
+        kvs, kvas = self.float_lists("kvs"), self.float_lists("kvas")
+        return zip(self.full_names, phases, kvs, kvas, conns, strict=True)
 
     def order_set(self, name: str) -> Integers:
         """When a property was last set, counted over each object's own; 0 if it never was."""
@@ -212,12 +214,6 @@ class Elements:
         return [function(handle, index) for handle in self._handles]
 
     def _arrays(self, dtype: str, function: Any, *index: int) -> list[Any]:
-        name, dispose = _C_TYPES[dtype]
-        result, size = ffi.new(f"{name}**"), ffi.new("int32_t[4]")
-        width, found = int(dtype[1]), []
-        for handle in self._handles:
-            size[0] = 0
-            function(result, size, handle, *index)
-            found.append(np.frombuffer(ffi.buffer(result[0], size[0] * width)[:], dtype))
-        getattr(lib, dispose)(result)
-        return found
+        calls = ((handle, *index) for handle in self._handles)
+        found = array_bytes("double" if dtype == "f8" else "int32_t", function, calls)
+        return [np.frombuffer(content, dtype) for content in found]

@@ -57,12 +57,8 @@ def leg_powers(elements: Elements, voltages: Complexes) -> tuple[list[Leg], Comp
     across = np.array([grounded[near] - grounded[far] for _, (near, far) in found], complex)
     powers = np.zeros(len(found), complex)
     start = 0
-    for currents, phases, is_delta in zip(
-        elements.currents(),
-        elements.integers("phases"),
-        elements.integers("conn") == 1,
-        strict=True,
-    ):
+    deltas, counts = elements.integers("conn") == 1, elements.integers("phases")
+    for currents, phases, is_delta in zip(elements.currents(), counts, deltas, strict=True):
         own = slice(start, start := start + phases)
         if is_delta and phases == 3 and across[own].any():
             powers[own] = _delta_powers(across[own], currents)
@@ -108,8 +104,8 @@ def held_unit(load: str) -> str | None:
     """The "class.name" of the injector that a load stands in for, if it is such a load."""
     if not load.startswith(prefix := f"load.{HELD_PREFIX}"):
         return None
-    kind, _, name = load.removeprefix(prefix).split("_", 2)
-    return f"{kind}.{name}"
+    kind, _, numbered = load.removeprefix(prefix).partition("_")
+    return f"{kind}.{numbered.partition('_')[2]}"
 
 
 def _stand_ins(engine: Engine, units: Elements) -> Iterator[str]:

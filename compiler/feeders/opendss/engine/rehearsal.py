@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from grideco.compiler.feeders.opendss.engine.context import (
     Context,
     EngineError,
+    array_bytes,
     classes,
-    ffi,
     lib,
     properties,
 )
@@ -116,13 +116,10 @@ class Rehearsal(Context):
             for name in ("npts", "useactual", "interpolation")
         }
         settings["interval"] = lib.Obj_GetFloat64(handle, number("interval") + 1)
-        lists = {}
-        for name in ("mult", "qmult", "hour"):
-            result, size = ffi.new("double**"), ffi.new("int32_t[4]")
-            lib.Obj_GetFloat64Array(result, size, handle, number(name) + 1)
-            lists[name] = ffi.buffer(result[0], 8 * size[0])[:]
-            lib.DSS_Dispose_PDouble(result)
-        return settings, lists
+        names = ("mult", "qmult", "hour")
+        calls = ((handle, number(name) + 1) for name in names)
+        lists = array_bytes("double", lib.Obj_GetFloat64Array, calls)
+        return settings, dict(zip(names, lists, strict=True))
 
     def idle_meters(self) -> list[str]:
         """Commands that switch off the meters and sensors that have no element in service."""

@@ -51,15 +51,11 @@ def read_transformers(engine: Engine) -> list[Transformer]:
     found = []
     for kind in ("transformer", "autotrans"):
         units = engine.elements(kind)
-        for name, nodes, admittance, phases, lags, kvs, kvas, conns in zip(
-            units.full_names,
+        for (name, phases, kvs, kvas, conns), nodes, admittance, lags in zip(
+            units.nameplates(),
             units.nodes(),
             units.admittances(),
-            units.integers("phases").tolist(),
             units.integers("leadlag") == 0,
-            units.float_lists("kvs"),
-            units.float_lists("kvas"),
-            units.integer_lists("conns"),
             strict=True,
         ):
             # A delta turns whichever way gives the low side its 30° of lag or lead.

@@ -7,12 +7,7 @@ from functools import cache
 import numpy as np
 
 from grideco.compiler.feeders.opendss.engine.engine import Engine
-from grideco.compiler.feeders.opendss.engine.injections import (
-    HELD_PREFIX,
-    held_unit,
-    leg_powers,
-    legs,
-)
+from grideco.compiler.feeders.opendss.engine.injections import held_unit, leg_powers, legs
 from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva, rated_volts
 from grideco.compiler.feeders.opendss.extract.load_models import (
     IMPEDANCE_MODEL,
@@ -65,7 +60,7 @@ def read_injectors(engine: Engine) -> list[PhaseLoad]:
 
 def is_output(load: PhaseLoad) -> bool:
     """Whether it is a generator, PV system or battery, or a load that stands in for one."""
-    return not load.name.startswith("load.") or load.name.startswith(f"load.{HELD_PREFIX}")
+    return not load.name.startswith("load.") or held_unit(load.name) is not None
 
 
 def read_loads(engine: Engine, multiplier: float | None = None) -> Iterator[PhaseLoad]:

@@ -12,7 +12,6 @@ from grideco.compiler.feeders.feeder import Probe, Windings
 from grideco.compiler.feeders.opendss.extract.levels import Levels
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.parts import Part, Parts, Transformer, Winding
-from grideco.compiler.feeders.script import FeederScript
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import GROUND, POWER_BASE_VA, ROOT_3
 
@@ -50,11 +49,7 @@ class _Current(NamedTuple):
 
 
 def winding_quantities(
-    parts: Parts,
-    node_map: NodeMap,
-    script: FeederScript,
-    regulators: Collection[str],
-    stated: Mapping[str, float],
+    parts: Parts, node_map: NodeMap, regulators: Collection[str], stated: Mapping[str, float]
 ) -> Iterator[tuple[Windings, tuple[Probe, ...]]]:
     """The secondaries' currents, and then all others that a transformer's rating limits.
 
@@ -68,8 +63,7 @@ def winding_quantities(
             fed, share = None, stated.get(unit.name, 0)
         elif fed is None:
             continue
-        uneven = script.phase_kva.get(unit.name.partition(".")[2])
-        found = list(_currents(unit, fed, share, uneven, node_map)) if share else []
+        found = list(_currents(unit, fed, share, node_map)) if share else []
         kept = [one for one in found if one.is_secondary]
         secondaries += kept
         for one in found:
@@ -88,14 +82,11 @@ def winding_quantities(
 
 
 def _currents(
-    unit: Transformer,
-    fed: int | None,
-    share: float,
-    uneven: Sequence[float] | None,
-    node_map: NodeMap,
+    unit: Transformer, fed: int | None, share: float, node_map: NodeMap
 ) -> Iterator[_Current]:
     """At each phase's terminal of each winding, and in each coil of a closed delta."""
     levels, width = node_map.levels, unit.nodes.shape[1]
+    uneven = node_map.names.script.phase_kva.get(unit.name.partition(".")[2])
     has_coils = unit.name.startswith("transformer.") and not uneven
     has_coils &= all(all(winding.coils) for winding in unit.windings)
     for at, winding in enumerate(unit.windings):

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from grideco.compiler.feeders.opendss.engine.circuit import (
-    crash_causes,
-    find_faults,
-    refused_commands,
-)
+from grideco.compiler.feeders.opendss.engine.circuit import crash_causes, find_faults
 from grideco.compiler.feeders.opendss.engine.process import CrashError, process
 from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
 from grideco.compiler.feeders.opendss.script import policy
@@ -75,7 +72,7 @@ def _read(path: Path, preamble: str = "", *, stepwise: bool = False) -> Transcri
 def _diagnose(
     check: Callable[[FeederScript, Path], list[Fault]], record: Transcript, path: Path
 ) -> list[Fault]:
-    for attempt in (check, refused_commands):
+    for attempt in (check, partial(find_faults, looks=False)):
         with suppress(CrashError), process() as child:
             return child.ask(Rehearsal.diagnose, attempt, record.script(), path)
     return []

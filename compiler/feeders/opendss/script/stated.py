@@ -49,13 +49,7 @@ def stated_shares(engine: Engine, script: FeederScript) -> dict[str, float]:
         return {}
     written, shares = _written_ratings(script.commands), {}
     for units in (kinds[kind] for kind in _UNITS):
-        for name, phases, kvs, kvas in zip(
-            units.full_names,
-            units.integers("phases").tolist(),
-            units.float_lists("kvs"),
-            units.float_lists("kvas"),
-            strict=True,
-        ):
+        for name, phases, kvs, kvas, _ in units.nameplates():
             kva_per_amp = kvs[0] * (phases / math.sqrt(3) if phases > 1 else 1)
             given = written.get(name, {})
             stated = given.get("normhkva", 0), given.get("normamps", 0) * kva_per_amp

@@ -46,7 +46,11 @@ class Transcript:
         text = text.strip()
         if policy.solves(text):  # a meter on an element that is out of service would crash it
             self.aside(self.child.ask(Rehearsal.idle_meters))
-        self._run(text)
+        if not (policy.solves(text) and (self.faults or self.unmodelled)):
+            self.running = text
+            self.child.run(text)
+            if self._stepwise:
+                self.child.ask(Rehearsal.has_circuit)
         self.commands.append(Command(text, self.place.file, self.place.line))
 
     def aside(self, commands: list[str]) -> None:
@@ -90,11 +94,3 @@ class Transcript:
     def leave_out(self, cause: str, remedy: str) -> None:
         """A fault of the present line that is reported with those of the circuit."""
         self.unmodelled.append(Fault(cause, remedy, self.place.file, self.place.line))
-
-    def _run(self, text: str) -> None:
-        if (self.faults or self.unmodelled) and policy.solves(text):
-            return
-        self.running = text
-        self.child.run(text)
-        if self._stepwise:
-            self.child.ask(Rehearsal.has_circuit)
