@@ -100,7 +100,7 @@ def _moments(model: GlmFile, drives: list[Drive]) -> tuple[Integers, dict[Schedu
         every = np.unique(np.clip(np.concatenate([times, *late]), first, last))
         if len(every) <= MOST_ROWS or not skewed:
             return every, steps
-    model.warnings.append(
+    model.source.warnings.append(
         "with their schedule_skew, the loads change too often to follow each change. The profile "
         "has their exact power at each hour, when a schedule or player changes, and at the peak of "
         "total load. The moments between those are not checked"

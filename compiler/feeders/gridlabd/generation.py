@@ -34,7 +34,7 @@ def write_generation(topology: Topology, writer: Writer) -> None:
             with writer:
                 outputs[item.name] = _write_inverter(topology, item, supplies[item], writer)
     if running := [name for name, power in outputs.items() if power]:
-        model.warnings.append(
+        model.source.warnings.append(
             naming("assumed_generation", running)
             + f": taken to generate {sum(outputs.values()).real / 1e3:,.1f} kW in all, by their "
             "set points or their panels in full sun, within their ratings. No weather is "
@@ -104,8 +104,5 @@ def _panel_watts(panel: GlmObject) -> float:
     watts = panel.size("area", "sf", 0.0) * efficiency * _FULL_SUN
     watts = watts or panel.size("rated_power", "W")
     share = max(panel.real("Insolation", "W/sf", _FULL_SUN), 0) / _FULL_SUN
-    return (
-        watts
-        * share
-        * math.prod(abs(panel.real(key, "pu", usual)) for key, usual in _LOSSES.items())
-    )
+    left = math.prod(abs(panel.real(key, "pu", usual)) for key, usual in _LOSSES.items())
+    return watts * share * left

@@ -58,10 +58,8 @@ class LineWriter:
             self.codes[key] = self._code(constants, live)
         code = self.codes[key]
         item.text("length")  # may be 0, but not absent
-        feet, shortest = (
-            item.size("length", "ft", 0.0),
-            link.ends[0].least_ohms / code.ohms_per_foot,
-        )
+        feet = item.size("length", "ft", 0.0)
+        shortest = link.ends[0].least_ohms / code.ohms_per_foot
         if feet < shortest:
             self.writer.warn("lengthened to the least impedance allowed, 1e-7 pu", item)
         return f"linecode={code.name} length={max(feet, shortest):.12g} units=ft", code.ratings

@@ -51,7 +51,7 @@ def fix_moment(model: GlmFile, wanted: str, writer: Writer) -> None:
         if drives:
             time, reason = _choose(model, drives, wanted)
             _apply(drives, time, model)
-            model.warnings.append(
+            model.source.warnings.append(
                 f"schedules and players are read at {time_text(time)}, {reason}. "
                 "Choose another with feeder.schedules, or convert's --schedules."
             )
@@ -103,7 +103,9 @@ class Sources:
         if name in self.model.schedules and name not in self.read:
             self.read[name] = schedule = Schedule(name, self.model.schedules[name])
             if "interpolated" in schedule.options:
-                self.model.warnings.append(f"schedule {name} is read in steps, not interpolated")
+                self.model.source.warnings.append(
+                    f"schedule {name} is read in steps, not interpolated"
+                )
         if name.endswith(".value") and (player := self.players.get(name.removesuffix(".value"))):
             return self._tape(player)
         return self.read.get(name)
@@ -271,7 +273,7 @@ def _apply(drives: list[Drive], time: int, model: GlmFile) -> None:
             elif entry:
                 drive.item.assign(drive.key, _cell(source.lines[entry - 1], drive.column))
     if idle:
-        model.warnings.append(
+        model.source.warnings.append(
             naming("no_scheduled_value", idle) + f": no value is given for {time_text(time)}. "
             "As in GridLAB-D, a schedule is then 0, and a player leaves its property as it is "
             "written"

@@ -1,9 +1,8 @@
 """The objects of a .glm file, with typed access to their properties."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from grideco.compiler.feeders.gridlabd.macros import Line, Preprocessor
 from grideco.compiler.feeders.gridlabd.values import parse_quantity
@@ -24,6 +23,8 @@ _ENUMERATIONS = {
     "capacitor.control_level": "BANK INDIVIDUAL",
     "control_level": "- INDIVIDUAL BANK",
     "Type": "- A B",
+    "regulator_configuration.connect_type": "- WYE_WYE OPEN_DELTA_ABBC",
+    "connect_type": "- WYE_WYE DELTA_DELTA DELTA_GWYE SINGLE_PHASE SINGLE_PHASE_CENTER_TAPPED",
     "generator_status": "- OFFLINE ONLINE",
     "generator_mode": "UNKNOWN CONSTANT_V CONSTANT_PQ - CONSTANT_PF SUPPLY_DRIVEN",
     "inverter_type": "TWO_PULSE SIX_PULSE TWELVE_PULSE PWM FOUR_QUADRANT",
@@ -127,12 +128,6 @@ class GlmObject:
             raise self.error(f"{key} {quoted(self.text(key))} is not supported", remedy, key)
         return value
 
-    def connection(self, options: Sequence[str], default: str | None = None) -> str:
-        """connect_type, which older files give by its number in GridLAB-D's order, from 1."""
-        numbered = {str(number): option for number, option in enumerate(options, 1)}
-        given = self.text("connect_type", default)
-        return numbered.get(given) or self.choice("connect_type", options, default)
-
     def phases(self, key: str = "phases", default: str | None = None) -> str:
         """Letters of ABC, with N for a neutral, D for delta and S for split phase."""
         letters = self.text(key, default).upper().replace("|", "")
@@ -161,14 +156,6 @@ class GlmFile:
     own_classes: dict[str, set[str]] = field(default_factory=dict)
     schedules: dict[str, list[list[Line]]] = field(default_factory=dict)  # their blocks' entries
     suggestions_left: int = 10  # each searches every name
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        return tuple(self.source.files)
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.source.warnings
 
     def referent(self, source: GlmObject, key: str, kinds: Collection[str] = ()) -> GlmObject:
         """The object that a property names, which must be of one of `kinds` if any are given."""

@@ -35,7 +35,8 @@ def write_regulator(topology: Topology, link: Link, writer: Writer) -> None:
     banked = config.choice("control_level", ("INDIVIDUAL", "BANK"), "INDIVIDUAL") == "BANK"
     default_ohms = model.settings.size("default_resistance", "Ohm", 1e-4)
     ohms = 0.0 if model.sweeps else item.size("regulator_resistance", "Ohm", default_ohms)
-    open_delta = config.connection(("WYE_WYE", "OPEN_DELTA_ABBC"), "WYE_WYE") != "WYE_WYE"
+    wiring = config.choice("connect_type", ("WYE_WYE", "OPEN_DELTA_ABBC"), "WYE_WYE")
+    open_delta = wiring != "WYE_WYE"
     if open_delta:
         _write_common_phase(link, config, control, writer)
         units = list(_OPEN_DELTA)
@@ -43,7 +44,10 @@ def write_regulator(topology: Topology, link: Link, writer: Writer) -> None:
         units = [link.live] if banked and control != "MANUAL" else list(link.live)
     for phases in units:
         tap = _first_tap(item, config, phases[0], regulator)
-        name = _write_unit(link, phases, open_delta, regulator, tap, ohms, writer)
+        unit = _unit_settings(link, phases, open_delta, regulator, tap, ohms)
+        name = writer.new("Transformer", item, unit, phases)
+        if not open_delta:
+            link.record(f"Transformer.{name}", phases)
         names.update(dict.fromkeys(phases, name))
         # Type B varies its input winding, which makes the ratio 1 / (1 - step·tap).
         settings = f"transformer={name} winding=2 tapwinding={1 if regulator.inverse else 2}"
@@ -86,14 +90,8 @@ def _first_tap(item: GlmObject, config: GlmObject, phase: str, regulator: Regula
     return 0
 
 
-def _write_unit(
-    link: Link,
-    phases: str,
-    open_delta: bool,
-    regulator: Regulator,
-    tap: int,
-    ohms: float,
-    writer: Writer,
+def _unit_settings(
+    link: Link, phases: str, open_delta: bool, regulator: Regulator, tap: int, ohms: float
 ) -> str:
     start = link.ends[0]
     volts = start.volts * (ROOT_3 if open_delta or len(phases) > 1 else 1)
@@ -109,10 +107,7 @@ def _write_unit(
     keys = ("continuous_rating", *(f"continuous_rating_{phase}" for phase in phases))
     if amps := given_amps(link.item, *keys):
         settings += f" normamps={min(amps):.12g}"
-    name = writer.new("Transformer", link.item, settings, phases)
-    if not open_delta:
-        link.record(f"Transformer.{name}", phases)
-    return name
+    return settings
 
 
 def _sensing(topology: Topology, link: Link, config: GlmObject, control: str, phases: str) -> str:

@@ -105,7 +105,8 @@ def _swing_nodes(topology: Topology) -> dict[GlmBus, GlmObject]:
     roots = {bus: bus.node for bus in buses.values() if bus.links and bus not in fed}
     if len(roots) != 1 or not topology.model.sweeps:
         remedy = "Add `bustype SWING;` to the node that supplies the feeder."
-        raise InputError(Fault("the feeder has no swing bus", remedy, topology.model.files[0]))
+        path = topology.model.settings.start.file
+        raise InputError(Fault("the feeder has no swing bus", remedy, path))
     return roots
 
 

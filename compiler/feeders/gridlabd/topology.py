@@ -164,7 +164,7 @@ class Topology:
         link = Link(item, ends, phases, _closed_phases(item, phases, writer))
         if item.kind == "transformer":
             config = self.model.referent(item, "configuration", ("transformer_configuration",))
-            link.connection = config.connection(CONNECTIONS)
+            link.connection = config.choice("connect_type", CONNECTIONS)
             link.volts = config.size("primary_voltage", "V"), config.size("secondary_voltage", "V")
         _check_phases(link)
         self.links[item] = link

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from grideco.compiler.feeders.gridlabd.capacitors import write_capacitor, write_capacitor_controls
+from grideco.compiler.feeders.gridlabd.course import write_shapes
 from grideco.compiler.feeders.gridlabd.generation import write_generation
 from grideco.compiler.feeders.gridlabd.lines import LineWriter
 from grideco.compiler.feeders.gridlabd.loads import write_loads
@@ -29,8 +30,6 @@ def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
     model, writer = parse_glm(path), Writer()
     times = None
     if schedules == EVERY_MOMENT:
-        from grideco.compiler.feeders.gridlabd.course import write_shapes
-
         times = write_shapes(model, writer)
     else:
         fix_moment(model, schedules, writer)
@@ -49,14 +48,14 @@ def translate_glm(path: Path, schedules: str = "peak") -> FeederScript:
     writer.command(model.settings, "Set MaxIterations=100 MaxControlIter=200")
     return FeederScript(
         commands=tuple(writer.commands),
-        files=model.files,
+        files=tuple(model.source.files),
         buses={node.name: bus.name for node, bus in topology.buses.items()},
         elements=writer.elements,
         regulators=writer.regulators,
         capacitors=writer.capacitors,
         phase_kva=writer.phase_kva,
         phases=dict(_narrower_nodes(topology)),
-        warnings=(*model.warnings, *writer.warnings),
+        warnings=(*model.source.warnings, *writer.warnings),
         shapes=writer.shapes,
         times=times,
     )

@@ -35,22 +35,8 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.Div: operator.truediv,
     ast.Pow: math.pow,
 }
-_FUNCTIONS: dict[str, Callable[[float], float]] = {"abs": abs} | {
-    name: getattr(math, name)
-    for name in (
-        "sqrt",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "log",
-        "log10",
-        "floor",
-        "ceil",
-    )
-}
+_FROM_MATH = ("sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "log", "log10", "floor", "ceil")
+_FUNCTIONS = {"abs": abs, **{name: getattr(math, name) for name in _FROM_MATH}}
 
 
 @lru_cache(maxsize=4096)
