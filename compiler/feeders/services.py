@@ -131,11 +131,17 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         )
         for (unit, first), end in zip(first_node.items(), starts[1:], strict=True)
     }
-    windings, addresses = feeder.windings, feeder.addresses
-    metered = (
-        Quantity("transformer", unit.name, label)
-        for (unit, _), label in zip(coils, labels, strict=True)
-    )
+
+    def metered(old: Windings, added: list[int], rows: list[Sparse], words: str = "") -> Windings:
+        """`old`, and then the currents `rows` of the coils at the positions `added`."""
+        new = (Quantity("transformer", coils[row][0].name, labels[row] + words) for row in added)
+        return Windings(
+            (*old.labels, *new),
+            sparse.vstack([widened(old.rows), *rows], format="csr"),
+            np.append(old.rating, rating[added]),
+            np.append(old.kva, kva[added]),
+        )
+
     probes = (
         Probe(
             f"transformer.{unit.key}",
@@ -146,13 +152,17 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
     )
     # The primary repeats the secondary's loading, or the mean of two legs. But a delta's line
     # current is the difference of two coils', which is larger where they are over 120° apart.
-    others, in_lines = feeder.other_windings, [widened(feeder.other_windings.rows)]
+    in_lines, addresses = [], feeder.addresses
     deltas = [row for row, (unit, _) in enumerate(coils) if unit.is_delta]
     for row in deltas:
         unit, at = coils[row]
         own_coils = slice(row - at, row - at + 3)
         in_lines.append(turns[own_coils][:, [unit.coils[at].positive]].T @ current[own_coils])
-    primaries = [coils[row] for row in deltas]
+    line_probes = (
+        Probe(f"transformer.{unit.key}", at, POWER_BASE_VA * ROOT_3 / unit.primary_volts)
+        for unit, at in coils
+        if unit.is_delta
+    )
     commands = (
         transformer_command(unit.key, unit.primary, unit.primary_volts, unit.spec) for unit in units
     )
@@ -167,32 +177,14 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         voltages=Quantities(
             (*feeder.voltages.labels, *monitored), sparse.vstack(voltages, format="csr")
         ),
-        windings=Windings(
-            (*windings.labels, *metered),
-            sparse.vstack([widened(windings.rows), current], format="csr"),
-            np.append(windings.rating, rating),
-            np.append(windings.kva, kva),
-        ),
-        other_windings=Windings(
-            others.labels
-            + tuple(
-                Quantity("transformer", unit.name, f"{'ABC'[at]} (winding 1)")
-                for unit, at in primaries
-            ),
-            sparse.vstack(in_lines, format="csr"),
-            np.append(others.rating, rating[deltas]),
-            np.append(others.kva, kva[deltas]),
-        ),
+        windings=metered(feeder.windings, list(range(len(coils))), [current]),
+        other_windings=metered(feeder.other_windings, deltas, in_lines, " (winding 1)"),
         lines=Quantities(feeder.lines.labels, widened(feeder.lines.rows)),
         addresses=replace(
             addresses,
             nodes=(*addresses.nodes, *(f"{unit.key}.{at + 1}" for unit, at in coils)),
             windings=(*addresses.windings, *probes),
-            other_windings=addresses.other_windings
-            + tuple(
-                Probe(f"transformer.{unit.key}", at, POWER_BASE_VA * ROOT_3 / unit.primary_volts)
-                for unit, at in primaries
-            ),
+            other_windings=(*addresses.other_windings, *line_probes),
         ),
     )
     parts = {each.name: getattr(extended, each.name) for each in fields(Feeder)}
