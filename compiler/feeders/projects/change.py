@@ -5,14 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from grideco.compiler.feeders.opendss.script.syntax import parameters
 from grideco.compiler.feeders.script import Command, FeederScript
+from grideco.spec.scenario.fields import Refusal
 
 
-class EditError(Exception):
+class EditError(Refusal):
     """A cause and a remedy, for whoever knows the edit's place."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
-        self.cause, self.remedy = cause, remedy
 
 
 @dataclass(frozen=True)

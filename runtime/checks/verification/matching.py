@@ -19,13 +19,10 @@ from grideco.runtime.checks.verification.plan_file import (
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import counted, listed, quoted, raise_faults, suggestion
 from grideco.spec.io.numbers import readings
+from grideco.spec.scenario.fields import Refusal
 from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import BALANCED, phase_letters
-
-
-class _UnclearError(Exception):
-    """Its arguments are a cause and a remedy."""
 
 
 def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
@@ -44,14 +41,14 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
             number = _site(study, entry)
             rows.setdefault(number, []).append(entry)
             _add_row(study, number, rows[number], stations)
-        except _UnclearError as error:
-            plan.table.refuse(entry.row, None, *error.args)
+        except Refusal as error:
+            plan.table.refuse(entry.row, None, error.cause, error.remedy)
     for number, entries in rows.items() if not plan.table.faults else ():
         for entry in entries:
             try:
                 _check_supply(study, number, entry, stations)
-            except _UnclearError as error:
-                plan.table.refuse(entry.row, None, *error.args)
+            except Refusal as error:
+                plan.table.refuse(entry.row, None, error.cause, error.remedy)
     raise_faults(sorted(dict.fromkeys(plan.table.faults), key=lambda fault: fault.line or 0))
     return stations
 
@@ -69,18 +66,18 @@ def _add_row(
         cells = ((other.type, entry.type), (other.phases, entry.phases))
         is_alike = all(not a or not b or spelt_alike(a) == spelt_alike(b) for a, b in cells)
         if is_alike and any(other.counts.values()) != bool(counts):  # shut here, and open there
-            raise _UnclearError(*twice)
+            raise Refusal(*twice)
     for charger, count in counts.items():
         built = dict(site.existing).get(charger.name, 0)
         if built and any(charger in _by_type(study, other.counts) for other in earlier):
-            raise _UnclearError(*twice)
+            raise Refusal(*twice)
         if count < built:
             cause = f"the site {quoted(site.name)} has {counted(built, 'such charger')} already"
-            raise _UnclearError(cause, "Give the total, with the existing ones.")
+            raise Refusal(cause, "Give the total, with the existing ones.")
         if count > built:
             option = replace(_option(study, number, entry), charger=charger)
             if option in stations:
-                raise _UnclearError(*twice)
+                raise Refusal(*twice)
             stations[option] = count - built
 
 
@@ -88,14 +85,14 @@ def _check_supply(study: Study, number: int, entry: PlanRow, stations: Iterable[
     """A row that adds no charger must not name a service or phase that the check would miss."""
     name, own = quoted(study.sites[number].name), [at for at in stations if at.site == number]
     if entry.service and not own:
-        raise _UnclearError(f"the site {name} has a service but no chargers", "Remove one of them.")
+        raise Refusal(f"the site {name} has a service but no chargers", "Remove one of them.")
     if entry.service or (entry.phases and any(entry.counts.values())):
         if not entry.service and entry.phases in {at.phases for at in own}:
             return
         said = _option(study, number, entry)
         if not any((at.phases, at.service) == (said.phases, said.service) for at in own):
             cause = f"the site {name} gets no new chargers on this row's phase and service"
-            raise _UnclearError(cause, "Existing chargers stay as they are, so empty those cells.")
+            raise Refusal(cause, "Existing chargers stay as they are, so empty those cells.")
 
 
 def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
@@ -184,7 +181,7 @@ def _by_type(study: Study, counts: Mapping[str, int]) -> dict[ChargerTypeSpec, i
     found = dict[ChargerTypeSpec, int]()
     for name, count in counts.items():
         if count and (charger := _charger(study, name)) in found:
-            raise _UnclearError(f"two columns count {quoted(charger.name)}", "Remove one of them.")
+            raise Refusal(f"two columns count {quoted(charger.name)}", "Remove one of them.")
         if count:
             found[charger] = count
     return found
@@ -215,7 +212,7 @@ def _charger(study: Study, name: str) -> ChargerTypeSpec:
     names = [each.name for each in study.scenario.chargers]
     cause = f"the scenario has no type {quoted(name)}" if name else "no type of charger is given"
     remedy = f"{suggestion(name, names)}Write one of {listed(names)} in a 'type' column."
-    raise _UnclearError(cause, remedy if names else "List it under 'chargers' in the scenario.")
+    raise Refusal(cause, remedy if names else "List it under 'chargers' in the scenario.")
 
 
 def _site(study: Study, entry: PlanRow) -> int:
@@ -230,16 +227,16 @@ def _site(study: Study, entry: PlanRow) -> int:
         cause = "this row names no site"
         if entry.bus:
             cause += f", and the bus {quoted(entry.bus)} has {len(at_bus) or 'no'} candidate sites"
-        raise _UnclearError(cause, "Write the site's name, as the scenario's candidates have it.")
+        raise Refusal(cause, "Write the site's name, as the scenario's candidates have it.")
 
     named = _named(entry.site, [site.name for site in sites], _loosely)
     if named is None:
         hint = suggestion(entry.site, (site.name for site in sites))
         remedy = f"{hint}A plan can use only the scenario's candidates."
-        raise _UnclearError(f"the scenario has no site {quoted(entry.site)}", remedy)
+        raise Refusal(f"the scenario has no site {quoted(entry.site)}", remedy)
     if entry.bus and _as_number(sites[named].bus) != _as_number(entry.bus):
         site = sites[named]
-        raise _UnclearError(
+        raise Refusal(
             f"the site {quoted(site.name)} is at the bus {quoted(site.bus)} in the scenario, not "
             f"at {quoted(entry.bus)}",
             "Correct the bus in the plan, or in the scenario's candidates.",
@@ -257,7 +254,7 @@ def _option(study: Study, site: int, entry: PlanRow) -> Option:
     if not text:
         if len(choices := offered or wholes) > 1:
             remedy = f"Write one of {listed(each.phases for each in choices)} in a 'phase' column."
-            raise _UnclearError(f"the site {name} can be on several phases, and has none", remedy)
+            raise Refusal(f"the site {name} can be on several phases, and has none", remedy)
         return choices[0]
 
     # OpenDSS numbers the phases. A spreadsheet may write 1 as 1.0, and '3 phase' means all three.
@@ -273,7 +270,7 @@ def _option(study: Study, site: int, entry: PlanRow) -> Option:
         if letters and sorted(option.phases) == sorted(letters):
             return option
     supply = f"service {quoted(entry.service)}" if entry.service else f"bus {quoted(wholes[0].bus)}"
-    raise _UnclearError(
+    raise Refusal(
         f"the site {name} is on {quoted(text)}, but its {supply} has no such phase",
         f"Write one of {listed(dict.fromkeys(each.phases for each in (*singles, *wholes)))}.",
     )
@@ -292,7 +289,7 @@ def _on_service(study: Study, number: int, entry: PlanRow) -> tuple[list[Option]
     names = [each.name for each in scenario.upgrades.services]
     if (found := _named(entry.service, names, spelt_alike)) is None:
         remedy = f"{suggestion(entry.service, names)}List it under upgrades.services."
-        raise _UnclearError(f"the scenario has no service {quoted(entry.service)}", remedy)
+        raise Refusal(f"the scenario has no service {quoted(entry.service)}", remedy)
     feeder, [direct] = without_services(study.snapshots[0].feeder), _on_bus(study, number, entry)[1]
     services = [
         each
@@ -301,7 +298,7 @@ def _on_service(study: Study, number: int, entry: PlanRow) -> tuple[list[Option]
     ]
     if not services:
         cause = f"the site {quoted(site.name)} has no primary for {quoted(entry.service)}"
-        raise _UnclearError(cause, "Choose a service with the phases that its primary has.")
+        raise Refusal(cause, "Choose a service with the phases that its primary has.")
     offered = [
         replace(direct, service=each, connections=connections)
         for each in services
