@@ -4,16 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grideco.compiler.algebra.program import (
-    MODULUS,
-    POWER,
-    PRODUCT,
-    Box,
-    Namer,
-    Program,
-    Terms,
-    numbered,
-)
+from grideco.compiler.algebra.program import TERM_KINDS, Box, Namer, Program, Terms, numbered
 from grideco.compiler.arrays import Floats, Integers, Sparse
 
 
@@ -95,7 +86,7 @@ class Builder:
         objective, lower, upper, integer = map(np.concatenate, zip(*self._variables, strict=True))
         products, powers, moduli = (
             np.concatenate([np.empty(0, kind), *(t for t in self._terms if t.dtype == kind)])
-            for kind in (PRODUCT, POWER, MODULUS)
+            for kind in TERM_KINDS
         )
         return Program(
             objective,

@@ -1,23 +1,17 @@
 """A program's rows as expressions of any modelling library that overloads the operators."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from grideco.compiler.algebra.program import NO_FACTOR, Program
 
 
-class RowExpression(NamedTuple):
-    """lower ≤ body ≤ upper."""
-
-    lower: float
-    body: Any
-    upper: float
-
-
 def row_expressions(
     program: Program, y: Sequence[Any], total: Callable[[Iterable[Any]], Any]
-) -> Iterator[RowExpression]:
-    """Each row in turn, over the library's variables `y` and its way to add terms up.
+) -> Iterator[tuple[float, Any, float]]:
+    """Each row as lower ≤ body ≤ upper, over the library's variables `y` and its way to add terms.
 
     A row that defines a power, y[base] ** exponent − w = 0, is made quadratic where it can be.
     """
@@ -36,15 +30,13 @@ def row_expressions(
 
     matrix = program.matrix
     starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
-    for row, (lower, upper) in enumerate(
-        zip(*(side.tolist() for side in program.sides), strict=True)
-    ):
+    for row, (lower, upper) in enumerate(np.transpose(program.sides).tolist()):
         entries = range(starts[row], starts[row + 1])
         if row in powers:
-            yield RowExpression(lower, _power(*powers[row], y[columns[entries[0]]]), upper)
+            yield lower, _power(*powers[row], y[columns[entries[0]]]), upper
         else:
             linear = [values[entry] * y[columns[entry]] for entry in entries]
-            yield RowExpression(lower, total(linear + nonlinear.get(row, [])), upper)
+            yield lower, total(linear + nonlinear.get(row, [])), upper
 
 
 def is_quadratic(program: Program) -> bool:

@@ -1,6 +1,7 @@
 """Interval propagation: the bounds that a program's rows put on each variable."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +24,10 @@ def propagate(program: Program) -> Box | None:
     box = linear.box
     for _ in range(PASSES):
         before = box
-        for step in (terms.bound_terms, lambda box: _by_rows(linear, box)):
+        for step in (terms.bound_terms, partial(_by_rows, linear), partial(_by_terms, terms)):
             box = narrow(box, step(box), linear.integer)
             if np.any(box.lower > box.upper):
                 return None
-        box = narrow(box, _by_terms(terms, box), linear.integer)
-        if np.any(box.lower > box.upper):
-            return None
         if _has_settled(before, box):
             break
     return box.take(np.arange(len(program.objective)))

@@ -25,6 +25,9 @@ POWER = np.dtype([*_TERM, ("base", np.int64), ("exponent", float)])
 MODULUS = np.dtype([*_TERM, ("factor", np.int64), ("real", np.int64), ("exponent", float)])
 
 
+TERM_KINDS = (PRODUCT, POWER, MODULUS)  # in the order of a program's tables
+
+
 class Box(NamedTuple):
     """Bounds on each of a vector's entries."""
 

@@ -45,11 +45,8 @@ class Separated:
 def separate(program: Program) -> Separated:
     """Separate a program that has no moduli."""
     is_square = program.products["left"] == program.products["right"]
-    mixed, squares, powers = (
-        program.products[~is_square],
-        program.products[is_square],
-        program.powers,
-    )
+    mixed, squares = program.products[~is_square], program.products[is_square]
+    powers = program.powers
     builder = Builder(replace(program, products=mixed[:0], powers=powers[:0]))
 
     pairs, which = np.unique(mixed["left"] + 1j * mixed["right"], return_inverse=True)

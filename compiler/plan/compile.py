@@ -27,14 +27,9 @@ def compile_scenario(scenario: Scenario) -> Plan:
     reading = time.monotonic() - started
     compiled = run_passes(study)
     compiled.seconds["read"] = reading
-    passes = (
-        Stage(name=name, **PASSES[name]._asdict(), size=Size(**asdict(size)))
-        for name, size in compiled.sizes.items()
-    )
-    later = (
-        Stage(name=name, **step._asdict(), size=None)
-        for name, step in (project_stage(scenario) | runtime_stages(scenario)).items()
-    )
+    sizes = {name: Size(**asdict(size)) for name, size in compiled.sizes.items()}
+    steps = {name: PASSES[name] for name in sizes}
+    steps |= project_stage(scenario) | runtime_stages(scenario)
     points = study.problem.points
     plan = Plan(
         version=1,
@@ -50,7 +45,9 @@ def compile_scenario(scenario: Scenario) -> Plan:
             demand=study.demand.chargers,
             hours=len(study.hourly.profile) if study.hourly else 0,
         ),
-        stages=(*passes, *later),
+        stages=tuple(
+            Stage(name=name, **steps[name]._asdict(), size=sizes.get(name)) for name in steps
+        ),
         warnings=study.warnings,
     )
     plan._compiled = compiled

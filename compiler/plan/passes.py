@@ -4,25 +4,16 @@ import importlib.util
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 from grideco.compiler.algebra.program import ModelSize
+from grideco.compiler.passes import decompose, emit, lift, project, relax
 from grideco.compiler.study.study import Study
 from grideco.spec import Scenario
 
-if TYPE_CHECKING:
-    from grideco.compiler.passes.decompose import Deviation
-    from grideco.compiler.passes.project import Projected
-    from grideco.compiler.passes.relax import Relaxation
-
-
-class _Sized(Protocol):
-    @property
-    def size(self) -> ModelSize: ...
-
-
+StrategyModel = project.Projected | relax.Relaxation | decompose.Deviation
 Source = TypeVar("Source")
-Model = TypeVar("Model", bound=_Sized)
+Model = TypeVar("Model", bound=StrategyModel | emit.PassModel)
 
 
 class Step(NamedTuple):
@@ -46,16 +37,14 @@ class Compiled:
     """What compiling leaves in memory. It plays no part in whether two plans are equal."""
 
     study: Study = field(compare=False)
-    deviation: "Deviation" = field(compare=False)  # which leads back to the models before it
-    model: "Projected | Relaxation | Deviation" = field(compare=False)  # the strategy's
+    deviation: decompose.Deviation = field(compare=False)  # which leads back to the earlier models
+    model: StrategyModel = field(compare=False)
     sizes: dict[str, ModelSize] = field(compare=False)  # by pass
     seconds: dict[str, float] = field(compare=False)  # by stage
 
 
 def run_passes(study: Study) -> Compiled:
     """Build the exact models, and then the one that the scenario's strategy takes."""
-    from grideco.compiler.passes import decompose, emit, lift
-
     sizes: dict[str, ModelSize] = {}
     seconds: dict[str, float] = {}
 
@@ -69,18 +58,11 @@ def run_passes(study: Study) -> Compiled:
     minlp = run("emit", emit.apply, study.problem)
     miblp = run("lift", lift.apply, minlp)
     deviation = run("decompose", decompose.apply, miblp)
-    model: Projected | Relaxation | Deviation
-    match study.scenario.solver.strategy:
-        case "projected":
-            from grideco.compiler.passes import project
-
-            model = run("project", project.apply, study.problem)
-        case "s-miblp":
-            from grideco.compiler.passes import relax
-
-            model = run("relax", relax.apply, deviation)
-        case "miblp":
-            model = deviation
+    model: StrategyModel = deviation
+    if study.scenario.solver.strategy == "projected":
+        model = run("project", project.apply, study.problem)
+    elif study.scenario.solver.strategy == "s-miblp":
+        model = run("relax", relax.apply, deviation)
     return Compiled(study, deviation, model, sizes, seconds)
 
 
