@@ -37,11 +37,8 @@ def _run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
     except Exception as error:
-        if (
-            isinstance(error, OSError)
-            and error.errno == errno.ENOSPC
-            and {"-h", "--help"} & {*arguments}
-        ):
+        wants_help = not {"-h", "--help"}.isdisjoint(arguments)
+        if wants_help and isinstance(error, OSError) and error.errno == errno.ENOSPC:
             give_up_on(sys.stdout, error)  # typer prints the help itself
             return Exit.BAD_INPUT
         return _report(error, debug="--debug" in arguments)

@@ -19,8 +19,21 @@ def showing_progress() -> Iterator[Listener]:
     if can_animate(sys.stdout):
         with live_line("starting") as update:
             yield lambda now: update(describe(now))
-    else:
-        yield _LoggedProgress()
+        return
+    last: Progress | None = None
+
+    def log(now: Progress) -> None:
+        """Print each new stage, and otherwise few enough lines for a log."""
+        nonlocal last
+        if last and last.stage == now.stage:
+            is_better = now.incumbent != last.incumbent
+            pause = _SECONDS_BETWEEN_PLANS if is_better else _SECONDS_BETWEEN_LINES
+            if now.seconds - last.seconds < pause:
+                return
+        last = now
+        say(f"{now.seconds:7.1f} s  {describe(now)}")
+
+    yield log
 
 
 def describe(now: Progress) -> str:
@@ -33,19 +46,3 @@ def describe(now: Progress) -> str:
 
 def _figure(value: float) -> str:
     return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.6g}"
-
-
-class _LoggedProgress:
-    """Prints each new stage, and otherwise few enough lines for a log."""
-
-    def __init__(self) -> None:
-        self._last: Progress | None = None
-
-    def __call__(self, now: Progress) -> None:
-        if (last := self._last) and last.stage == now.stage:
-            is_better = now.incumbent != last.incumbent
-            pause = _SECONDS_BETWEEN_PLANS if is_better else _SECONDS_BETWEEN_LINES
-            if now.seconds - last.seconds < pause:
-                return
-        self._last = now
-        say(f"{now.seconds:7.1f} s  {describe(now)}")

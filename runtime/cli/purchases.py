@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from grideco.runtime.cli.terminal import fact, metres, say, show_table
+from grideco.runtime.cli.terminal import fact, metres, say, show_columns, show_table
 from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.output.report.materials import bill_of_materials, mix_of, neediest_first
@@ -33,8 +33,7 @@ def show_stations(
         ">Cost": [f"{at.cost:,.0f}" for at in stations],
         "One more is stopped by": [causes.get(at.site, "") for at in stations],
     }
-    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
-    show_table(list(shown), zip(*shown.values(), strict=True))
+    show_columns(columns)
     say()
 
 
@@ -54,17 +53,14 @@ def show_materials(result: Result) -> None:
     """The bill, where there is more in it than one type of charger and its sites."""
     bill = bill_of_materials(result)
     if any(item.name for item in bill):
-        rows = [
-            (
-                ": ".join(filter(None, (item.kind, item.name))),
-                f"{item.quantity:,}",
-                "varies" if item.each is None else amount(item.each),
-                amount(item.cost),
-            )
-            for item in bill
-        ]
+        columns = {
+            "Bill of materials": [": ".join(filter(None, (at.kind, at.name))) for at in bill],
+            ">Number": [f"{at.quantity:,}" for at in bill],
+            ">Each": ["varies" if at.each is None else amount(at.each) for at in bill],
+            ">Cost": [amount(at.cost) for at in bill],
+        }
         total = ("Total", "", "", amount(sum(item.cost for item in bill)))
-        show_table(["Bill of materials", ">Number", ">Each", ">Cost"], [*rows, total])
+        show_table(list(columns), [*zip(*columns.values(), strict=True), total])
         say()
 
 
@@ -75,17 +71,13 @@ def show_demand(types: Iterable[Tally], areas: Iterable[Tally], has_plan: bool =
     parts += [("zone", each) for each in zones[:_MOST_ZONES]]
     if not parts:
         return
-    rows = [
-        (
-            f"{kind} {each.name}",
-            f"{each.need:,}",
-            f"{each.chargers:,}" if has_plan else "-",
-            "" if each.enforced or not each.need else "not enforced",
-        )
-        for kind, each in parts
-    ]
-    width = 4 if any(row[3] for row in rows) else 3
-    show_table(["Demand", ">Needs", ">Gets", ""][:width], (row[:width] for row in rows))
+    columns = {
+        "Demand": [f"{kind} {each.name}" for kind, each in parts],
+        ">Needs": [f"{each.need:,}" for _, each in parts],
+        ">Gets": [f"{each.chargers:,}" if has_plan else "-" for _, each in parts],
+        "": ["" if each.enforced or not each.need else "not enforced" for _, each in parts],
+    }
+    show_columns(columns)
     if rest := zones[_MOST_ZONES:]:
         short = f" ({sum(each.chargers < each.need for each in rest):,} short)" * has_plan
         say(f"and {counted(len(rest), 'more zone')}{short}, in the report and the result")

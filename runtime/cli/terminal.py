@@ -7,7 +7,7 @@ import shutil
 import sys
 import textwrap
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from grideco.runtime.text import plain
@@ -118,6 +118,12 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         terminal.print(build_table(headings, rows))
     # Every cell is padded, and the padding of the last would wrap in a narrow window.
     _write("\n".join(line.rstrip() for line in captured.get().splitlines()), sys.stdout)
+
+
+def show_columns(columns: Mapping[str, Sequence[object]]) -> None:
+    """Print a table by its headings and their cells, without any column that would be empty."""
+    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
+    show_table(list(shown), zip(*shown.values(), strict=True))
 
 
 def _write(text: str, stream: TextIO) -> None:

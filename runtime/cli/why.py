@@ -58,13 +58,10 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
         causes = {reason.site: stopped_by(reason, scenario) for reason in diagnosis.limited_by}
         say()
         say(f"A plan that places {diagnosis.max_chargers:,}:")
-        show_table(
-            ["Site", "Phases", ">Chargers", "One more is stopped by"],
-            [
-                (at.site, at.phases, at.chargers, causes.get(at.site, ""))
-                for at in diagnosis.stations
-            ],
+        rows = (
+            (at.site, at.phases, at.chargers, causes.get(at.site, "")) for at in diagnosis.stations
         )
+        show_table(["Site", "Phases", ">Chargers", "One more is stopped by"], rows)
 
 
 def _show_reliefs(reliefs: Sequence[Relief]) -> None:

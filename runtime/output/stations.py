@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, constant_power_load
 from grideco.compiler.feeders.services import transformer_command
 from grideco.runtime.checks.verification.plan_file import PROJECT_SEPARATOR
-from grideco.runtime.result.models import Result, Station
+from grideco.runtime.result.models import Result
 from grideco.spec.io.gis.write import geojson_text, point
 from grideco.spec.io.tables.write import csv_text
-
-_COLUMNS = ("site", "bus", "phases", "chargers", "kw", "cost", "max_chargers", "lat", "lon")
 
 
 def stations_csv(result: Result) -> str:
@@ -81,47 +79,42 @@ def stations_dss(result: Result) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _table(result: Result) -> tuple[list[str], list[list[object]]]:
-    sites = {site.name: site for site in result.view.sites}
+def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
+    """The header and the rows. Past the place, only some scenarios have each column."""
+    scenario, view, stations = result.scenario, result.view, result.stations
+    sites = {site.name: site for site in view.sites}
+    columns: dict[str, list[object]] = {
+        name: [getattr(at, name) for at in stations]
+        for name in ("site", "bus", "phases", "chargers", "kw")
+    }
+    columns["cost"] = [round(at.cost, 6) for at in stations]
+    columns["max_chargers"] = [sites[at.site].maximum for at in stations]
+    columns |= {"lat": [at.lat for at in stations], "lon": [at.lon for at in stations]}
     metres = {name: site.place for name, site in sites.items() if site.place}
-    by_unit = {"m": metres} if metres and result.view.site_unit == "m" else {}
-    if result.view.site_xy:
-        by_unit[result.view.xy_unit] = result.view.site_xy
-    axes = [f"{axis}_{unit}" for unit in by_unit for axis in "xy"]
+    by_unit = {"m": metres} if metres and view.site_unit == "m" else {}
+    if view.site_xy:
+        by_unit[view.xy_unit] = view.site_xy
+    for unit, points in by_unit.items():
+        for k, axis in enumerate("xy"):
+            columns[f"{axis}_{unit}"] = [points.get(at.site, (None, None))[k] for at in stations]
+    if view.connections_m:
+        columns["connection_m"] = [at.connection_m for at in stations]
+    for charger in scenario.chargers:
+        columns[f"chargers_{charger.name}"] = [at.by_type.get(charger.name, 0) for at in stations]
+    for charger in scenario.charger_types:
+        if any(charger.name in at.existing for at in stations):
+            heading = f"existing_{charger.name}" if scenario.chargers else "existing"
+            columns[heading] = [at.existing.get(charger.name, 0) for at in stations]
+    if scenario.upgrades.services:
+        columns["service"] = [at.service for at in stations]
+    if any(zone.enforced for zone in result.zones):
+        columns["zone"] = [at.zone for at in stations]
+    if scenario.upgrades.projects:  # the whole plan's, on every row
+        columns["projects"] = [PROJECT_SEPARATOR.join(result.projects) or None] * len(stations)
     reasons = result.explanation.stations if result.explanation else ()
     limits = {reason.site: reason.message for reason in reasons}
-    rows: list[list[object]] = []
-    for each in result.stations:
-        site = sites[each.site]
-        planar = [at for points in by_unit.values() for at in points.get(each.site, (None, None))]
-        power = [each.chargers, each.kw, round(each.cost, 6), site.maximum]
-        place = [each.lat, each.lon, *planar]
-        more = _further_cells(result, each).values()
-        rows.append(
-            [each.site, each.bus, each.phases, *power, *place, *more, limits.get(each.site)]
-        )
-    further = _further_cells(result, None)
-    return [*_COLUMNS, *axes, *further, "limited_by"], rows
-
-
-def _further_cells(result: Result, station: Station | None) -> dict[str, object]:
-    """By heading, the cells that only some scenarios have a column for."""
-    scenario, cells = result.scenario, dict[str, object]()
-    if result.view.connections_m:
-        cells["connection_m"] = station and station.connection_m
-    for charger in scenario.chargers:
-        cells[f"chargers_{charger.name}"] = station and station.by_type.get(charger.name, 0)
-    for charger in scenario.charger_types:
-        if any(charger.name in each.existing for each in result.stations):
-            heading = f"existing_{charger.name}" if scenario.chargers else "existing"
-            cells[heading] = station and station.existing.get(charger.name, 0)
-    if scenario.upgrades.services:
-        cells["service"] = station and station.service
-    if any(zone.enforced for zone in result.zones):
-        cells["zone"] = station and station.zone
-    if scenario.upgrades.projects:  # the whole plan's, on every row
-        cells["projects"] = PROJECT_SEPARATOR.join(result.projects) or None
-    return cells
+    columns["limited_by"] = [limits.get(at.site) for at in stations]
+    return list(columns), list(zip(*columns.values(), strict=True))
 
 
 def _notes(result: Result) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,31 +15,11 @@ from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
 
 
-class AllocationFigures(NamedTuple):
-    feeder_ports: int
-    blocks_with_ports: int
-    ports_moved: int
-    mean_demand_score: float  # over the city's ports
-    mean_equity_score: float
-
-
 @dataclass(frozen=True, eq=False)
 class Census:
     city: City
     served: Flags  # the feeder's blocks
     warnings: tuple[str, ...]
-
-    def compare(self, alpha: float, own: float) -> AllocationFigures:
-        """The allocation at one weight of equity, against that at the scenario's `own`."""
-        city, ports = self.city, self.city.ports(alpha)
-        total = max(city.total_ports, 1)
-        return AllocationFigures(
-            feeder_ports=int(ports[self.served].sum()),
-            blocks_with_ports=int(np.count_nonzero(ports)),
-            ports_moved=int((ports - city.ports(own)).clip(0).sum()),
-            mean_demand_score=float(np.nansum(ports * city.demand_score)) / total,
-            mean_equity_score=float(np.nansum(ports * city.equity_score)) / total,
-        )
 
 
 def read_census(scenario: Scenario | DemandStudy, sites: Sequence[Site]) -> Census:

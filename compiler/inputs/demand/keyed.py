@@ -53,13 +53,10 @@ class KeyedTable:
     def numbers(self, column: int, *, signed: bool) -> Floats:
         """A column, with NaN where there is no value. Bad cells go to the table's faults."""
         known: dict[str, float] = {}
-        values = []
         for row in self.rows:
-            cell = row.cells[column]
-            if cell not in known:
-                known[cell] = self._number(row, column, signed)
-            values.append(known[cell])
-        return np.array(values)
+            if row.cells[column] not in known:
+                known[row.cells[column]] = self._number(row, column, signed)
+        return np.array([known[row.cells[column]] for row in self.rows])
 
     def _number(self, row: Row, column: int, signed: bool) -> float:
         text = cell_text(row.cells[column])

@@ -27,7 +27,7 @@ def place_sites(
     model = next(filter(is_placed, sites), None)
     if model is None:
         return list(sites)
-    _check_against_buses(scenario, places, list(filter(is_placed, sites)), faults, warnings)
+    warnings += _far_from_buses(scenario, places, list(filter(is_placed, sites)), faults)
     kept, moved, lost = [], [], []
     for site in sites:
         place = places.get(site.bus.casefold())
@@ -72,13 +72,9 @@ def _misread(sites: Sequence[Site]) -> str | None:
     return f"the sites' x and y look like longitude and latitude, but are read as {sites[0].unit}"
 
 
-def _check_against_buses(
-    scenario: Scenario,
-    places: Mapping[str, Place],
-    sites: Sequence[Site],
-    faults: list[Fault],
-    warnings: list[str],
-) -> None:
+def _far_from_buses(
+    scenario: Scenario, places: Mapping[str, Place], sites: Sequence[Site], faults: list[Fault]
+) -> Iterator[str]:
     gaps = {
         site.name: metres_between(site, place)
         for site in sites
@@ -90,7 +86,7 @@ def _check_against_buses(
         cause = f"{misread}, which puts them far from their buses: {listed(far, 3)}"
         faults.append(Fault(cause, _IF_DEGREES, sites[0].file))
     elif far:
-        warnings.append(
+        yield (
             "These sites lie far from their buses, so check both, and feeder.crs if it is given: "
             + naming("far_from_bus", far, 20)
             + "."

@@ -9,7 +9,7 @@ from grideco.runtime.cli.options import (
     ScenarioArgument,
     SetOption,
 )
-from grideco.runtime.cli.terminal import say, show_table, warn
+from grideco.runtime.cli.terminal import say, show_columns, warn
 
 if TYPE_CHECKING:
     from grideco.compiler.inputs.demand.census import Census
@@ -82,13 +82,19 @@ def _weights(text: str) -> list[float]:
 
 
 def _show_allocations(census: "Census", own: float, others: list[float]) -> None:
-    rows = []
-    for alpha in sorted({own, *others}):
-        *counts, demand_score, equity_score = census.compare(alpha, own)
-        label = f"{alpha:g}{' (scenario)' if alpha == own else ''}"
-        rows.append(
-            [label, *(f"{n:,}" for n in counts), f"{demand_score:.3f}", f"{equity_score:.3f}"]
-        )
-    say(f"{census.city.total_ports:,} ports for {len(census.city.ids):,} blocks.")
-    scores = [">Mean demand score", ">Mean equity score"]
-    show_table(["Alpha", ">Feeder ports", ">Blocks with ports", ">Ports moved", *scores], rows)
+    """The allocation at each weight of equity, against that at the scenario's `own`."""
+    import numpy as np
+
+    city, alphas = census.city, sorted({own, *others})
+    plans, total = [city.ports(alpha) for alpha in alphas], max(city.total_ports, 1)
+    columns = {
+        "Alpha": [f"{alpha:g}{' (scenario)' if alpha == own else ''}" for alpha in alphas],
+        ">Feeder ports": [f"{ports[census.served].sum():,}" for ports in plans],
+        ">Blocks with ports": [f"{np.count_nonzero(ports):,}" for ports in plans],
+        ">Ports moved": [f"{(ports - city.ports(own)).clip(0).sum():,}" for ports in plans],
+    }
+    for name, score in (("demand", city.demand_score), ("equity", city.equity_score)):
+        means = (np.nansum(ports * score) / total for ports in plans)  # over the city's ports
+        columns[f">Mean {name} score"] = [f"{mean:.3f}" for mean in means]
+    say(f"{city.total_ports:,} ports for {len(city.ids):,} blocks.")
+    show_columns(columns)

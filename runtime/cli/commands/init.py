@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from grideco import scenarios
 from grideco.runtime.cli.terminal import say, warn
 
 _MATRIX = "matrix.yaml"  # an example may have one in the folder of its name
@@ -97,16 +98,13 @@ def command(
 
 
 def _headings(pairs: list[str]) -> dict[str, str | None]:
-    from grideco.spec import Fault, InputError
-    from grideco.spec.diagnostics import quoted
+    from grideco.spec.diagnostics import Fault, quoted, raise_faults
     from grideco.spec.sites.fields import COLUMN_KEYS, is_column_key
 
     parts = [pair.partition("=") for pair in pairs]
-    if wrong := ["".join(each) for each in parts if not each[1] or not is_column_key(each[0])]:
-        remedy = f"Write it like max=NUM_SPC. The roles are {', '.join(COLUMN_KEYS)}."
-        raise InputError(
-            Fault(f"{quoted(pair)} is not ROLE=HEADING", remedy, "--column") for pair in wrong
-        )
+    wrong = ("".join(each) for each in parts if not each[1] or not is_column_key(each[0]))
+    remedy = f"Write it like max=NUM_SPC. The roles are {', '.join(COLUMN_KEYS)}."
+    raise_faults(Fault(f"{quoted(pair)} is not ROLE=HEADING", remedy, "--column") for pair in wrong)
     return {role: None if heading in ("", "null") else heading for role, _, heading in parts}
 
 
@@ -128,8 +126,6 @@ def _holds(path: Path, content: bytes) -> bool:
 
 
 def _examples() -> dict[str, Path]:
-    from grideco import scenarios
-
     return {path.stem: path for path in sorted(Path(scenarios.__file__).parent.glob("*.yaml"))}
 
 
