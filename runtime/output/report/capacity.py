@@ -14,12 +14,7 @@ from markupsafe import Markup
 from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
 from grideco.compiler.model.decisions.options import smallest_charger
 from grideco.compiler.model.limits.kinds import limit_keys
-from grideco.runtime.hosting_capacity.models import (
-    BusCapacity,
-    BusLevel,
-    CapacityMap,
-    FeederDiagram,
-)
+from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap
 from grideco.runtime.hosting_capacity.simulated import HUNTING
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import legend
@@ -51,12 +46,14 @@ class Summary(NamedTuple):
 
 
 def capacity_page(found: CapacityMap) -> str:
-    layout, wiring = _layout(found.wiring), found.wiring
+    wiring = found.wiring
+    project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
+    layout = arrange(wiring.places, wiring.unit, project, wiring.links, wiring.sources)
     sheet = Sheet(layout.places, free=layout.is_schematic)
-    charger_kw, maps = smallest_charger(found.scenario).kw, {}
+    maps = {}
     for name, is_primary in (("primary", True), ("services", False)):
         if rows := [row for row in found.buses if (row.level == "primary") == is_primary]:
-            maps[name] = _map(f"Capacity of the {name}", rows, wiring, layout, sheet, charger_kw)
+            maps[name] = _map(f"Capacity of the {name}", rows, found, layout, sheet)
     limits = Counter(row.limited_by for row in found.buses)
     return render_page(
         Path(__file__).with_suffix(".html"),
@@ -121,21 +118,11 @@ def _bottlenecks(rows: Sequence[BusCapacity]) -> list[tuple[str, int]]:
     return [(words, count) for words, count in counts.most_common(6) if count > 1]
 
 
-def _layout(wiring: FeederDiagram) -> Layout:
-    project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
-    given = [project(place, wiring.unit) if place else None for place in wiring.places]
-    return arrange(given, wiring.links, wiring.sources, in_metres=wiring.unit != "unknown")
-
-
 def _map(
-    label: str,
-    rows: Sequence[BusCapacity],
-    wiring: FeederDiagram,
-    layout: Layout,
-    sheet: Sheet,
-    charger_kw: float,
+    label: str, rows: Sequence[BusCapacity], found: CapacityMap, layout: Layout, sheet: Sheet
 ) -> Markup:
     """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
+    wiring, charger_kw = found.wiring, smallest_charger(found.scenario).kw
     edges = _edges([row.kw for row in rows], charger_kw)
     # Red is for a bus with no room for a charger, and the most room is always the darkest blue.
     tones = ["tone4", *(f"tone{number}" for number in reversed(range(len(edges))))]

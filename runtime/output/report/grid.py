@@ -9,12 +9,7 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import Axis, Plot, legend
-from grideco.runtime.output.report.maps import (
-    PROJECT_KEY,
-    project_bands,
-    project_marks,
-    station_keys,
-)
+from grideco.runtime.output.report.maps import PROJECT_KEY, project_layers, station_keys
 from grideco.runtime.output.report.markup import percent, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Sheet
@@ -77,8 +72,8 @@ def _feeder_map(
     marks = [sheet.scale()] if layout.in_metres else []
     marks += (sheet.source(layout.places[row], _bus_tip(view.buses[row])) for row in view.sources)
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
-    marks += (upgraded := list(project_marks(scene, sheet.canvas)))
-    marks += sheet.pins(stations, labelled=False, aside=True)
+    bands, upgraded = project_layers(scene, sheet.canvas)
+    marks += [*upgraded, *sheet.pins(stations, labelled=False, aside=True)]
     used = {style.split()[0] for style in {stroke.style for stroke in strokes}}
     keys = [
         (f"line tone{n}", words) for n, words in enumerate(tones) if n < 4 or f"tone{n}" in used
@@ -86,8 +81,7 @@ def _feeder_map(
     keys += [("line unrated", "No limit")] * ("unrated" in used)
     keys += [("source", "Source"), *station_keys(stations), *[PROJECT_KEY] * bool(upgraded)]
     style = "crowded" if len(view.buses) > CROWDED_BUSES else ""
-    shapes = [project_bands(scene, sheet.canvas), sheet.canvas.strokes(strokes)]
-    return sheet.draw(label, shapes, marks, style) + legend(keys)
+    return sheet.draw(label, [bands, sheet.canvas.strokes(strokes)], marks, style) + legend(keys)
 
 
 def is_near_ceiling(scene: Scene) -> bool:

@@ -10,6 +10,7 @@ from grideco.runtime.output.report.canvas import Point
 from grideco.runtime.result.view import FeederView, Unit
 
 METRES_PER_DEGREE = 111_195.0
+Links = Sequence[tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -63,20 +64,20 @@ class Layout:
 
 
 def lay_out(view: FeederView, project: Projection) -> Layout:
-    given = [project(bus.place, view.bus_unit) if bus.place else None for bus in view.buses]
     links = [(branch.start, branch.end) for branch in view.branches]
-    return arrange(given, links, view.sources, in_metres=view.bus_unit != "unknown")
+    return arrange([bus.place for bus in view.buses], view.bus_unit, project, links, view.sources)
 
 
 def arrange(
-    given: Sequence[Point | None],
-    links: Sequence[tuple[int, int]],
+    written: Sequence[Point | None],
+    unit: Unit,
+    project: Projection,
+    links: Links,
     sources: Sequence[int],
-    *,
-    in_metres: bool,
 ) -> Layout:
     """By the buses' coordinates where most have them, and otherwise as a one-line diagram."""
-    given, (order, parent) = list(given), _spanning_tree(len(given), links, sources)
+    given = [project(place, unit) if place else None for place in written]
+    order, parent = _spanning_tree(len(given), links, sources)
     known = [place for place in given if place]
     if 2 * len(known) < len(given) or len(set(known)) < 2:
         return Layout(order, parent, _one_line_diagram(order, parent), True, False)
@@ -88,12 +89,10 @@ def arrange(
             given[parent[bus]] = given[parent[bus]] or given[bus]
     middle = (median(x for x, _ in known), median(y for _, y in known))
     places = [place or middle for place in given]
-    return Layout(order, parent, places, False, in_metres)
+    return Layout(order, parent, places, False, unit != "unknown")
 
 
-def _spanning_tree(
-    buses: int, links: Sequence[tuple[int, int]], sources: Sequence[int]
-) -> tuple[list[int], list[int]]:
+def _spanning_tree(buses: int, links: Links, sources: Sequence[int]) -> tuple[list[int], list[int]]:
     neighbours: list[list[int]] = [[] for _ in range(buses)]
     for start, end in links:
         neighbours[start].append(end)

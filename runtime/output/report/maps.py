@@ -39,8 +39,8 @@ def site_map(scene: Scene) -> Markup:
     upgraded = _project_places(scene) if wires else []
     extent += (place for place, _ in upgraded)
     sheet = Sheet(extent, free=not on_ground and layout.is_schematic)
-    shapes = [project_bands(scene, sheet.canvas)] if upgraded else []
-    shapes.append(sheet.canvas.strokes(wires))
+    bands, diamonds = project_layers(scene, sheet.canvas) if upgraded else (Markup(), [])
+    shapes = [bands, sheet.canvas.strokes(wires)]
     cables = list(_connections(scene)) if on_ground and wires else []
     shapes.append(sheet.canvas.strokes(cables))
     shapes += (
@@ -49,7 +49,6 @@ def site_map(scene: Scene) -> Markup:
         if radius and (pin.chargers or len(pins) <= 30)
     )
     marks = [sheet.scale()] if on_ground or layout.in_metres else []
-    marks += project_marks(scene, sheet.canvas) if upgraded else ()
     keys = {
         **dict.fromkeys(station_keys(pins), True),
         PROJECT_KEY: bool(upgraded),
@@ -58,9 +57,8 @@ def site_map(scene: Scene) -> Markup:
         ("line wire", "Feeder"): bool(wires),
         ("line cable", "Connection to the nearest suitable bus"): bool(cables),
     }
-    picture = sheet.draw(
-        "Map of the sites", shapes, [*marks, *sheet.pins(pins, aside=bool(upgraded))]
-    )
+    marks += [*diamonds, *sheet.pins(pins, aside=bool(upgraded))]
+    picture = sheet.draw("Map of the sites", shapes, marks)
     return picture + legend(key for key, is_shown in keys.items() if is_shown)
 
 
@@ -133,19 +131,18 @@ def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
     return places
 
 
-def project_bands(scene: Scene, canvas: Canvas) -> Markup:
-    """A broad band to lie under each branch that a project changes."""
-    return canvas.strokes(
+def project_layers(scene: Scene, canvas: Canvas) -> tuple[Markup, list[Markup]]:
+    """A broad band to lie under each branch that a project changes, and the projects' marks."""
+    bands = canvas.strokes(
         Stroke(scene.layout.course(branch.start, branch.end), "upgraded", _project_tip(project))
         for project in scene.view.projects
         for branch in map(scene.view.branches.__getitem__, project.branches)
     )
-
-
-def project_marks(scene: Scene, canvas: Canvas) -> Iterator[Markup]:
-    for place, project in _project_places(scene):
-        diamond = tag("path", d="M0 -9 9 0 0 9 -9 0Z")
-        yield canvas.anchor(place, tip(_project_tip(project)), diamond, style="project")
+    diamond = tag("path", d="M0 -9 9 0 0 9 -9 0Z")
+    return bands, [
+        canvas.anchor(place, tip(_project_tip(project)), diamond, style="project")
+        for place, project in _project_places(scene)
+    ]
 
 
 def _project_tip(project: ProjectRow) -> str:
