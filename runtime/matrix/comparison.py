@@ -1,6 +1,5 @@
 """The page that compares a matrix's runs."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -114,5 +113,4 @@ def _tip(row: RunRow) -> str:
 
 def _number(text: str) -> float | None:
     found = readings(text)
-    number = found.get(".", found.get(","))
-    return float(number) if number is not None and math.isfinite(number) else None
+    return found.get(".", found.get(","))

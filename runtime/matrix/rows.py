@@ -90,11 +90,7 @@ class RunRow:
 def tally(rows: list[RunRow]) -> str:
     """Such as "6 runs: 5 passed, 1 failed"."""
     over, passed = sum(row.is_over for row in rows), sum(row.passed for row in rows)
-    counts = {
-        "passed": passed,
-        "failed": over - passed,
-        "unfinished": len(rows) - over,
-    }
+    counts = {"passed": passed, "failed": over - passed, "unfinished": len(rows) - over}
     said = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     reused = sum(row.is_reused for row in rows)
     kept = f" ({reused:,} unchanged and skipped)" if reused else ""

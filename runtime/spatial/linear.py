@@ -37,7 +37,14 @@ class LinearBounds:
         self._program, self._must_stop = program, must_stop
         self._transpose = program.matrix.T.tocsr()
         self._integers = np.flatnonzero(program.integer & integrality)
-        self._highs = _load(program, must_stop)
+        # Flipping the slack of a hair-thin row costs pivots. The certificate uses the true sides.
+        lower, upper = (side.copy() for side in program.sides)
+        narrow = upper - lower < NARROW_ROW
+        lower[narrow] = upper[narrow] = (lower[narrow] + upper[narrow]) / 2
+        self._highs = Highs(OPTIONS)
+        self._highs.add_columns(*program.box)
+        self._highs.add_rows(program.matrix, upper, lower)
+        self._highs.stop_when(must_stop)
         self._primal = False
         self._last: tuple[Floats, Floats] | None = None  # a cost, and the multipliers of its LP
 
@@ -100,15 +107,3 @@ class LinearBounds:
         corner = np.where(reduced > 0, *box)
         size = np.abs(dual) @ (1 + np.abs(side)) + np.abs(reduced) @ np.abs(corner)
         return float(dual @ side + reduced @ corner - ROUNDING * size)
-
-
-def _load(program: Program, must_stop: Callable[[], bool]) -> Highs:
-    highs = Highs(OPTIONS)
-    # Flipping the slack of a hair-thin row costs pivots. The certificate uses the true sides.
-    lower, upper = (side.copy() for side in program.sides)
-    narrow = upper - lower < NARROW_ROW
-    lower[narrow] = upper[narrow] = (lower[narrow] + upper[narrow]) / 2
-    highs.add_columns(*program.box)
-    highs.add_rows(program.matrix, upper, lower)
-    highs.stop_when(must_stop)
-    return highs

@@ -65,15 +65,10 @@ class Derivatives:
 
     def jacobian(self, point: Floats) -> Floats:
         products, powers = self._program.products, self._program.powers
-        exponent = powers["exponent"]
-        return np.concatenate(
-            [
-                self._linear.data,
-                products["coefficient"] * point[products["right"]],
-                products["coefficient"] * point[products["left"]],
-                powers["coefficient"] * exponent * point[powers["base"]] ** (exponent - 1),
-            ]
-        )
+        exponent, base = powers["exponent"], point[powers["base"]]
+        by_factor = (products["coefficient"] * point[products[side]] for side in ("right", "left"))
+        by_base = powers["coefficient"] * exponent * base ** (exponent - 1)
+        return np.concatenate([self._linear.data, *by_factor, by_base])
 
     def hessianstructure(self) -> tuple[Integers, Integers]:
         products, base = self._program.products, self._program.powers["base"]
@@ -84,12 +79,9 @@ class Derivatives:
         exponent = powers["exponent"]
         twice = 1 + (products["left"] == products["right"])
         bend = exponent * (exponent - 1) * point[powers["base"]] ** (exponent - 2)
-        return np.concatenate(
-            [
-                multipliers[products["row"]] * products["coefficient"] * twice,
-                multipliers[powers["row"]] * powers["coefficient"] * bend,
-            ]
-        )
+        of_products = multipliers[products["row"]] * products["coefficient"] * twice
+        of_powers = multipliers[powers["row"]] * powers["coefficient"] * bend
+        return np.concatenate([of_products, of_powers])
 
     def intermediate(self, *progress: Any) -> bool:
         return not self._must_stop()

@@ -57,12 +57,9 @@ class Scip:
             model.addSol(_solution(model, self._variables, task.start))
 
     def run(self) -> None:
-        model = self._model
-        handler = (
-            None
-            if self._feasibility is None
-            else _PowerFlowHandler(model, self._variables, self._feasibility)
-        )
+        model, handler = self._model, None
+        if self._feasibility is not None:
+            handler = _PowerFlowHandler(model, self._variables, self._feasibility)
         events = [SCIP_EVENTTYPE.NODESOLVED, SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
         model.attachEventHandlerCallback(lambda model, event: self._read_bound(), events)
         model.optimizeNogil()
@@ -106,20 +103,15 @@ class _PowerFlowHandler(pyscipopt.Conshdlr):  # type: ignore[misc]
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         def check() -> Any:
-            counts = self._values(solution, self._counts)
-            return (
-                SCIP_RESULT.FEASIBLE
-                if self._feasibility.accepts(counts)
-                else SCIP_RESULT.INFEASIBLE
-            )
+            is_accepted = self._feasibility.accepts(self._values(solution, self._counts))
+            return SCIP_RESULT.FEASIBLE if is_accepted else SCIP_RESULT.INFEASIBLE
 
         return self._guarded(check)
 
     def consenfolp(self, *arguments: Any) -> dict[str, Any]:
         return self._guarded(self._enforce)
 
-    def consenfops(self, *arguments: Any) -> dict[str, Any]:
-        return self._guarded(self._enforce)
+    consenfops = consenfolp  # a pseudo solution is enforced as an LP's is
 
     def conslock(self, constraint: Any, kind: Any, down: int, up: int) -> None:
         for variable in self._counts:

@@ -36,11 +36,9 @@ class Subproblems:
     @property
     def box(self) -> Box:
         """The model's box with the bounds found so far."""
-        lower, upper = (side.copy() for side in self._model.box)
-        is_lower = self._signs > 0
-        lower[self._variables[is_lower]] = self.bounds[is_lower]
-        upper[self._variables[~is_lower]] = -self.bounds[~is_lower]
-        return Box(lower, upper)
+        is_lower = self._signs > 0  # the upper bounds come in the same order of variables
+        found = Box(self.bounds[is_lower], -self.bounds[~is_lower])
+        return self._model.box.within(self._variables[is_lower], found)
 
     def solve(self, share: Integers, must_stop: Callable[[], bool]) -> None:
         """Improve these bounds in turn, with no LP where that could gain little.

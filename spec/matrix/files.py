@@ -84,7 +84,12 @@ def read_matrix(path: Path) -> tuple[str, list[Family]]:
     path = path.parent.resolve() / path.name
     faults: list[Fault] = []
     root = read_document(path, faults)
-    matrix = _validate(root, path, faults)
+    matrix, (data, places) = None, unfold(root, path)
+    try:
+        matrix = MatrixFile.model_validate(data)
+    except ValidationError as error:
+        origins = Origins((path,), places)
+        faults += (origins.fault(r.key, r.cause, r.remedy) for r in explain(error, MatrixFile))
     listed = _entries(root).get("scenarios", root)
     if matrix and not matrix.scenarios:
         faults.append(Fault("scenarios: the list is empty", "Name a file.", path, listed.line))
@@ -104,16 +109,6 @@ def read_matrix(path: Path) -> tuple[str, list[Family]]:
     if matrix is None or faults:
         raise InputError(dict.fromkeys(faults))
     return matrix.name or path.stem, families
-
-
-def _validate(root: YamlNode, path: Path, faults: list[Fault]) -> MatrixFile | None:
-    data, places = unfold(root, path)
-    try:
-        return MatrixFile.model_validate(data)
-    except ValidationError as error:
-        origins = Origins((path,), places)
-        faults += (origins.fault(r.key, r.cause, r.remedy) for r in explain(error, MatrixFile))
-        return None
 
 
 def _entries(node: YamlNode | None) -> dict[str, YamlNode]:

@@ -19,6 +19,7 @@ from grideco.spec.io.gis.formats import (
     read_shapefile,
 )
 from grideco.spec.io.gis.gdal import Layer, UnreadableError
+from grideco.spec.io.gis.kml import read_kml
 from grideco.spec.io.reading import FILE_LIMIT, MEGABYTE, SHAPEFILE_PARTS, read_bytes, with_sidecars
 
 _FORMATS = "Export it as a GeoPackage, GeoJSON, a shapefile or KML."
@@ -56,8 +57,6 @@ def _from_one_file(content: bytes, path: Path, choice: LayerChoice) -> Layer | N
     if head.startswith(b'{"') or (suffix in (".geojson", ".json") and head[:3] != b'[["'):
         return read_geojson(content, path)
     if suffix == ".kml" or (head.startswith(b"<") and re.search(rb"<(?:\w+:)?kml", head)):
-        from grideco.spec.io.gis.kml import read_kml
-
         return read_kml(content, path, choice.name)
     if head.startswith((b"<?xml", b"<OGR")):
         raise UnreadableError("this is XML, but not KML", f"{_FORMATS} A table may be CSV or xlsx.")
