@@ -117,13 +117,11 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         admittance=sparse.csr_array(widened(network.admittance, size) + drop.T @ current),
         source_current=np.pad(network.source_current, (0, len(coils))),
     )
-    monitored = {
-        Quantity("voltage", unit.name, each.phase if unit.spec.phases == 3 else "12"): _shifted(
-            each.port, first
-        )
-        for unit, first in first_node.items()
-        for each in unit.connections
-    }
+    monitored = {}
+    for unit, first in first_node.items():
+        for each in unit.connections:
+            phase = each.phase if unit.spec.phases == 3 else "12"
+            monitored[Quantity("voltage", unit.name, phase)] = _shifted(each.port, first)
     voltages = [widened(feeder.voltages.rows), network.voltage_across(list(monitored.values()))]
     buses = {
         unit.name.casefold(): Bus(
@@ -143,12 +141,9 @@ def with_services(feeder: Feeder, services: Iterable[Service]) -> Feeder:
         )
 
     probes = (
-        Probe(
-            f"transformer.{unit.key}",
-            ((4, 5, 6) if unit.spec.phases == 3 else (2, 5))[at],
-            POWER_BASE_VA / unit.volts,
-        )
-        for unit, at in coils
+        Probe(f"transformer.{unit.key}", conductor, POWER_BASE_VA / unit.volts)
+        for unit in units
+        for conductor in ((4, 5, 6) if unit.spec.phases == 3 else (2, 5))
     )
     # The primary repeats the secondary's loading, or the mean of two legs. But a delta's line
     # current is the difference of two coils', which is larger where they are over 120° apart.

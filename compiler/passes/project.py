@@ -58,14 +58,10 @@ class Projected:
 
     def residual(self, counts: Integers, voltages: Sequence[Complexes]) -> float:
         """How far (pu) a plan's node voltages are from this model's, or past a limit."""
-        pairs = zip(self.points, voltages, strict=True)
-        breaches = [
-            (
-                mismatch(at.network, at.charger_power @ counts, flow),
-                at.limits.excess(flow).max() - LIMIT_TOLERANCE,
-            )
-            for at, flow in pairs
-        ]
+        breaches = []
+        for at, flow in zip(self.points, voltages, strict=True):
+            breaches.append(mismatch(at.network, at.charger_power @ counts, flow))
+            breaches.append(at.limits.excess(flow).max() - LIMIT_TOLERANCE)
         return float(np.max(breaches))
 
 

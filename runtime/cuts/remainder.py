@@ -42,12 +42,8 @@ class Remainder:
     def constant(self, influence: Complexes) -> Floats:
         """A lower bound on the terms without ΔS, for each row of `influence`."""
         factor = np.conj(influence) * self._current
-        by_box = sum(
-            np.minimum(part * least, part * most)
-            for part, least, most in zip(
-                (factor.real, -factor.imag), *self._sectors.bend_box, strict=True
-            )
-        )
+        parts = zip((factor.real, -factor.imag), *self._sectors.bend_box, strict=True)
+        by_box = sum(np.minimum(part * least, part * most) for part, least, most in parts)
         bend = np.maximum(by_box, -np.abs(factor) * self._sectors.bend_radius).sum(axis=1)
         return np.asarray(bend + (influence @ self._offset).real - np.abs(influence) @ self._radius)
 

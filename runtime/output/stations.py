@@ -54,23 +54,19 @@ def stations_dss(result: Result) -> str:
     bases = []
     for station in result.stations:
         title = f"{station.site}: {station.chargers} chargers on bus {station.bus}"
-        lines += [
-            "",
-            _comment(title + f", through a new {station.service}" * bool(station.service)),
-        ]
+        title += f", through a new {station.service}" * bool(station.service)
+        lines += ["", _comment(title)]
         for unit in result.view.services:
             if unit.site == station.site and (spec := catalogue.get(station.service or "")):
                 lines.append(transformer_command(unit.name, unit.terminal, unit.volts, spec))
                 base = f"kVLL={spec.kv:.15g}" if spec.phases == 3 else f"kVLN={spec.kv / 2:.15g}"
                 bases.append(f"SetkVBase bus={unit.name} {base}")
-        lines += (
-            constant_power_load(
-                load.name, load.terminal, load.volts, 1e3 * complex(load.kw, load.kvar)
-            )
-            + growth
-            for load in result.view.loads
-            if load.site == station.site
-        )
+        for load in result.view.loads:
+            if load.site == station.site:
+                power = 1e3 * complex(load.kw, load.kvar)
+                lines.append(
+                    constant_power_load(load.name, load.terminal, load.volts, power) + growth
+                )
     if bases:
         lines += ["", "MakeBusList", *bases]
     if bases or result.view.project_commands:

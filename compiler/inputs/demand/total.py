@@ -40,22 +40,18 @@ def listed_demand(document: Document, sites: Sequence[Site], level: str | None =
             )
             faults.append(site.fault(cause, "Repeat a block's demand, or leave the repeats empty."))
     raise_faults(faults)
+
+    def block_of(site: Site) -> str:
+        """A site with no usable id is a block of its own."""
+        return site.block if site.block and site.block not in unknown else site.name
+
     blocks = tuple(
-        CensusBlock(
-            site.name if isinstance(key, int) else site.block or "",
-            site.block_demand or 0,
-            lat=site.lat,
-            lon=site.lon,
-        )
-        for key, site in firsts.items()
+        CensusBlock(block_of(site), site.block_demand or 0, lat=site.lat, lon=site.lon)
+        for site in firsts.values()
     )
-    homes = [
-        site.block if site.block and site.block not in unknown else site.name for site in sites
-    ]
+    zones = list_zones(document, level, blocks, [block_of(site) for site in sites])
     chargers = whole_chargers(block.ports for block in blocks)
-    return Demand(
-        chargers, (), _warnings(sites, firsts), blocks, list_zones(document, level, blocks, homes)
-    )
+    return Demand(chargers, (), _warnings(sites, firsts), blocks, zones)
 
 
 def _warnings(sites: Sequence[Site], firsts: dict[str | int, Site]) -> tuple[str, ...]:

@@ -168,11 +168,8 @@ def _hosts(feeder: Feeder, primaries: Primaries, *, can_buy: bool) -> list[Host]
         for bus in feeder.buses.values():
             nodes = list(bus.nodes.values())
             is_primary = bus.connections and primaries.needs_service(bus)
-            if (
-                is_primary
-                and volts[nodes[0]] < _HIGHEST_PRIMARY_VOLTS
-                and not is_source[nodes].any()
-            ):
+            is_distribution = is_primary and volts[nodes[0]] < _HIGHEST_PRIMARY_VOLTS
+            if is_distribution and not is_source[nodes].any():
                 hosts.append(Host(bus))
     unique = {host.bus.name: host for host in reversed(hosts or spare_hosts(feeder, ()))}
     return list(unique.values())[::-1]

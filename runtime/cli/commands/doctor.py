@@ -12,12 +12,10 @@ def command() -> None:
     from grideco.runtime.spatial.self_test import check_solvers
 
     findings = check_solvers()
-    show_table(
-        ("Solver", "Package", "Needed", "Result"),
-        (
-            (each.solver, each.package, "optional" if each.is_optional else "yes", each.remark)
-            for each in findings
-        ),
+    rows = (
+        (each.solver, each.package, "optional" if each.is_optional else "yes", each.remark)
+        for each in findings
     )
+    show_table(("Solver", "Package", "Needed", "Result"), rows)
     if not all(each.works or each.is_optional for each in findings):
         raise typer.Exit(Exit.FAULT)

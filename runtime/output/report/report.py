@@ -93,10 +93,8 @@ def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
     if is_loading(worst.rule):
         yield from filter(None, [grid.loading_map(scene)])
     else:
-        is_high = (
-            worst.rule == "voltage"
-            and (worst.limit or 0) >= scene.result.scenario.limits.voltage_max
-        )
+        ceiling = scene.result.scenario.limits.voltage_max
+        is_high = worst.rule == "voltage" and (worst.limit or 0) >= ceiling
         yield grid.voltage_map(scene)
         yield grid.voltage_profile(scene, highest=is_high, after="Worst occupancy")
 

@@ -339,13 +339,9 @@ def _join_wires(
 
 def _read_sources(engine: Engine, parts: Parts) -> list[_Source]:
     sources, found = engine.elements("vsource"), []
-    for part, kv, angle, sequence in zip(
-        parts.by_kind["vsource"],
-        sources.floats("basekv").tolist(),
-        sources.floats("angle").tolist(),
-        sources.integers("sequence").tolist(),
-        strict=True,
-    ):
+    kvs, angles = sources.floats("basekv").tolist(), sources.floats("angle").tolist()
+    settings = zip(kvs, angles, sources.integers("sequence").tolist(), strict=True)
+    for part, (kv, angle, sequence) in zip(parts.by_kind["vsource"], settings, strict=True):
         phases = part.nodes.shape[1]
         volts = 1e3 * kv / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
         for phase, near, far in part.conductors():

@@ -98,13 +98,8 @@ class NodeMap:
             if node not in live
         }
         nodes = {self.labels[node]: self.index[node] for node in live}
-        return Bus(
-            self.names.bus(name),
-            nodes,
-            tuple(sorted(connections, key=lambda one: one.phase)),
-            xy,
-            idle,
-        )
+        connections.sort(key=lambda one: one.phase)
+        return Bus(self.names.bus(name), nodes, tuple(connections), xy, idle)
 
     def _describe(self, bus: str) -> None:
         """Find the bus's live nodes, and give each of its nodes a label and a base."""

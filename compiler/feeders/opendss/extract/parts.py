@@ -51,13 +51,11 @@ def read_transformers(engine: Engine) -> list[Transformer]:
     found = []
     for kind in ("transformer", "autotrans"):
         units = engine.elements(kind)
-        for (name, phases, kvs, kvas, conns), nodes, admittance, lags in zip(
-            units.nameplates(),
-            units.nodes(),
-            units.admittances(),
-            units.integers("leadlag") == 0,
-            strict=True,
-        ):
+        wiring = zip(
+            units.nodes(), units.admittances(), units.integers("leadlag") == 0, strict=True
+        )
+        for plate, (nodes, admittance, lags) in zip(units.nameplates(), wiring, strict=True):
+            name, phases, kvs, kvas, conns = plate
             # A delta turns whichever way gives the low side its 30° of lag or lead.
             high_is_delta = conns[0 if kvs[0] >= kvs[1] else 1] == _DELTA
             turn = -1 if conns[0] != conns[1] and high_is_delta == lags else 1

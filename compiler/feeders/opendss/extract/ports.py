@@ -118,24 +118,18 @@ def separate(
     )
     ports = [node_map.quantity(*one.nodes) for one, _, _ in rows]
     network, places = network.with_ports([port for port in ports if port])
-    kept = [(number, *rows[number], port) for number, port in enumerate(ports) if port]
-    unit = tabulate(
-        [
-            (place, _on_port(one, port, less_impedance=False), one.name)
-            for place, (_, one, _, _, port) in zip(places.tolist(), kept, strict=True)
-        ]
-    )
+    kept = [(*row, port) for row, port in zip(rows, ports, strict=True) if port]
+    portless = [one for (one, _, _), port in zip(rows, ports, strict=True) if not port]
+    placed = [
+        (place, _on_port(one, port, less_impedance=False), one.name)
+        for place, (one, _, _, port) in zip(places.tolist(), kept, strict=True)
+    ]
     draws = Draws(
-        unit,
-        role=np.array([role for _, _, role, _, _ in kept], dtype=np.int64),
-        nominal=np.array([power for _, _, _, power, _ in kept], dtype=complex),
-        output=np.array([number for number, *_ in kept if number < len(outputs)], dtype=np.int64),
-        is_whole=not any(
-            node_map.index[node] != GROUND
-            for (one, _, _), port in zip(rows, ports, strict=True)
-            for node in one.nodes
-            if not port
-        ),
+        tabulate(placed),
+        role=np.array([role for _, role, _, _ in kept], dtype=np.int64),
+        nominal=np.array([power for _, _, power, _ in kept], dtype=complex),
+        output=np.flatnonzero([port is not None for port in ports[: len(outputs)]]),
+        is_whole=all(node_map.index[node] == GROUND for one in portless for node in one.nodes),
     )
     present = np.array([engine.call("Solution_Get_LoadMult")])
     powers = draws.powers(draws.nominal[:, None], present)
