@@ -21,7 +21,7 @@ from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, Fo
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
 from grideco.compiler.feeders.opendss.engine.operating import FREEZE
 from grideco.compiler.feeders.opendss.engine.process import DssProcess
-from grideco.compiler.feeders.opendss.engine.scaling import nominal_kva
+from grideco.compiler.feeders.opendss.engine.scaling import no_output_commands, nominal_kva
 from grideco.compiler.feeders.opendss.extract.phase_loads import (
     is_output,
     read_injectors,
@@ -69,6 +69,7 @@ class Settler:
     nodes: tuple[str, ...]  # OpenDSS's names
     port_rows: Sparse  # port voltages (pu) from those nodes' volts
     has_jumps: bool
+    off: tuple[str, ...] = ()  # the generating units that `setup` switches off
 
     def settle(self, levels: Sequence[LoadLevel], workers: int) -> list[Settled | None]:
         """Settle each level, apart from the others. None where OpenDSS finds no solution."""
@@ -91,7 +92,8 @@ class Settler:
     def afresh(self, level: LoadLevel) -> Settled | None:
         """Settle one level in a circuit of its own."""
         engine, names = build_circuit(self.script, self.path), Names(self.script)
-        edits = self.followers.commands(level.values) if self.followers else ()
+        edits = [*self.followers.commands(level.values)] if self.followers else []
+        edits += no_output_commands(self.off)
         try:
             _, frozen, _, _ = settled_circuit(engine, names, level[:2], edits, self.pins)
         except (ConvergenceError, EngineError):
@@ -126,7 +128,10 @@ class _Rewound:
         self._settler = settler
         self._engine = engine = build_circuit(settler.script, settler.path)
         engine.call("YMatrix_Set_SolverOptions", _REUSE_FACTORS)
-        self._generators, self._panels = engine.elements("generator"), engine.elements("pvsystem")
+        self._generators, self._panels = (
+            units.among({*units.full_names}.difference(settler.off))
+            for units in map(engine.elements, ("generator", "pvsystem"))
+        )
         self._kva, self._sun = nominal_kva(self._generators), self._panels.floats("irradiance")
         engine.run_all(settler.setup)
         self._controls = Controls(engine, Names(settler.script))

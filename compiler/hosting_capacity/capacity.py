@@ -62,7 +62,8 @@ def capacities(
     """
     point = snapshot.point if limits else snapshot.point.within_limits
     found, limits = list(known), limits or point.limits
-    if not (snapshot.spec.charger_share and np.isfinite(limits.offsets).any()):
+    in_use = np.array([*map(snapshot.spec.share_of, options)])
+    if not (in_use.any() and np.isfinite(limits.offsets).any()):
         return found
     waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
     # Freeing one large array teaches the C allocator to keep the many that follow, and not to
@@ -75,7 +76,7 @@ def capacities(
         flows = OptionFlows(
             network.with_loads(point.network.loads),
             point.voltage,
-            sparse.csr_array(shares * (per_kw * snapshot.spec.charger_share)),
+            sparse.csr_array(shares * (per_kw * in_use[rows])),
             limits.quantities.rows,
         )
         ceiling = np.array([known[row].held_kw for row in rows])

@@ -180,6 +180,14 @@ class OperatingPoint:
         base, rows = self.impedances.base, self.network.incidence
         return Families(base, self.voltage, self.charger_power, rows, to_scale=True)
 
+    def drawing(self, counts: Integers) -> Integers:
+        """A plan's counts, with 0 at each option that draws no power here."""
+        return np.asarray(counts * self._draws)
+
+    @cached_property
+    def _draws(self) -> Flags:
+        return np.asarray(abs(self.charger_power).sum(axis=0) > 0)
+
     def under(self, share: Floats) -> Self:
         """This point with each option drawing that share of its power."""
         power = sparse.csr_array(self.charger_power * share)

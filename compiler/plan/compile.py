@@ -39,11 +39,11 @@ def compile_scenario(scenario: Scenario) -> Plan:
         scope=Scope(
             nodes=len(points[0].voltage),
             sites=len(study.sites),
-            options=len(study.options),
+            options=sum(not option.phase_of for option in study.options),
             snapshots=len(points),
             limits=sum(len(point.limits.lower) for point in points),
             demand=study.demand.chargers,
-            hours=len(study.hourly.profile) if study.hourly else 0,
+            hours=study.hourly.profile.rows if study.hourly else 0,
         ),
         stages=tuple(
             Stage(name=name, **steps[name]._asdict(), size=sizes.get(name)) for name in steps

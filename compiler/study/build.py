@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
+from grideco.compiler.model.decisions.phases import with_phases
 from grideco.compiler.model.decisions.stations import unusable_warnings, weights_from
 from grideco.compiler.model.limits.refusals import (
     refuse_cut_offs,
@@ -133,26 +134,26 @@ def _problem(
 ) -> Problem:
     capacity = capacities(options, snapshots)
     siting = siting_rules(scenario, inputs, options, capacity, priorities.weight)
-    return Problem(siting, tuple(each.point for each in snapshots), scenario.occupancy == "any")
+    return Problem(siting, tuple(each.point for each in snapshots), scenario.any_occupancy)
 
 
 def _grid(scenario: Scenario, inputs: Inputs) -> tuple[tuple[Option, ...], tuple[Snapshot, ...]]:
-    """The options that can open, and the snapshots with a port for each."""
+    """The options that can open and any of their phases, and snapshots with a port for each."""
     sites, options = inputs.sites.sites, inputs.options
-    if len(options) > OPTION_LIMIT:
+    if len(every := with_phases(scenario, options)) > OPTION_LIMIT:
         cause = (
-            f"the {len(sites):,} sites can be connected in {len(options):,} ways, past the limit "
+            f"the {len(sites):,} sites can be connected in {len(every):,} ways, past the limit "
             f"of {OPTION_LIMIT:,}"
         )
         remedy = "Keep fewer sites, give their phases, or set candidates.connection to balanced."
         if scenario.chargers or scenario.upgrades.services:
             remedy += " Each type of charger and each service multiplies the ways."
+        if scenario.flexible or len(every) > len(options):
+            remedy += " So do 'flexible' and 'occupancy: any_phase'."
         raise InputError(scenario.fault(("candidates",), cause, remedy))
-    snapshots = _snapshots(scenario, inputs, options)
-    options = within_ratings(sites, options, capacities(options, snapshots))
-    if len(options) < len(inputs.options):
-        snapshots = _snapshots(scenario, inputs, options)
-    return options, snapshots
+    snapshots = _snapshots(scenario, inputs, every)
+    kept = with_phases(scenario, within_ratings(sites, options, capacities(options, snapshots)))
+    return kept, snapshots if kept == every else _snapshots(scenario, inputs, kept)
 
 
 def _snapshots(

@@ -10,9 +10,10 @@ from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
 from grideco.compiler.model.decisions.options import Option, group_by
+from grideco.compiler.model.decisions.stations import flexibility_cost, worth_of
 from grideco.compiler.model.limits.in_force import HELD_LOADING_ROOM
 from grideco.compiler.model.operating_points.snapshots import Snapshot
-from grideco.compiler.model.rules.siting import Mix, Quota, Rating, Siting
+from grideco.compiler.model.rules.siting import Mix, Quota, Rating, Siting, Spread
 from grideco.compiler.model.rules.spacing import option_cliques
 from grideco.compiler.network.network import POWER_BASE_VA
 from grideco.compiler.study.inputs import Inputs
@@ -30,8 +31,11 @@ def siting_rules(
     capacity: Floats,
     weight: Floats,
 ) -> Siting:
-    sites = inputs.sites.sites
-    names = [option_name(scenario, sites, option) for option in options]
+    """`capacity` and `weight` follow the options, of which any phases come last."""
+    sites, every = inputs.sites.sites, options
+    names = [option_name(scenario, sites, option) for option in every]
+    options = [option for option in every if not option.phase_of]
+    capacity, weight = capacity[: len(options)], weight[: len(options)]
     ranges = [_range(sites[at.site], at, most) for at, most in zip(options, capacity, strict=True)]
     minimum, maximum = np.array(ranges, dtype=np.int64).T.copy()
     mixes, ratings = [], []
@@ -54,13 +58,13 @@ def siting_rules(
             ratings.append(Rating(name, tuple(members), tuple(shares.tolist())))
     site_of = np.array([option.site for option in options], dtype=np.int64)
     built = tuple(k for k, option in enumerate(options) if option.is_existing)
-    return Siting(
-        names=tuple(names),
+    siting = Siting(
+        names=tuple(names[: len(options)]),
         site=site_of,
-        weight=weight * [option.charger.worth for option in options],
+        weight=weight * [worth_of(scenario, option) for option in options],
         minimum=minimum,
         maximum=maximum,
-        opening_cost=np.array([_opening_cost(sites[at.site], at) for at in options], dtype=float),
+        opening_cost=np.array([_opening_cost(scenario, sites[at.site], at) for at in options]),
         charger_cost=np.array([0.0 if at.is_existing else at.charger.cost for at in options]),
         budget=math.inf if scenario.costs.budget is None else scenario.costs.budget,
         demand=inputs.demand.chargers,
@@ -71,6 +75,17 @@ def siting_rules(
         built=built,
         least_cost=scenario.objective == "least_cost",
     )
+    if len(every) == len(options):
+        return siting
+    return siting.with_spreads([*_spreads(every)], names[len(options) :])
+
+
+def _spreads(options: Sequence[Option]) -> Iterator[Spread]:
+    """A site lists its existing chargers first, and they are always open."""
+    position = {option: k for k, option in enumerate(options)}
+    for phases, members in group_by(option.each_phase for option in options).items():
+        if phases:
+            yield Spread(tuple(members), tuple(position[each] for each in phases))
 
 
 def within_ratings(
@@ -90,19 +105,22 @@ def within_ratings(
 
 def option_name(scenario: Scenario, sites: Sequence[Site], option: Option) -> str:
     """Such as "Shop ABC", or "Shop ABC pad-500 fast"."""
+    if option.phase_of:
+        return f"{option_name(scenario, sites, option.phase_of)} on {option.phases}"
     words = [_station_name(sites[option.site], option), *["existing"] * option.is_existing]
     return " ".join([*words, option.charger.name] if scenario.chargers else words)
 
 
 def _station_name(site: Site, option: Option) -> str:
     service = f" {option.service.spec.name}" if option.service else ""
-    return f"{site.name} {option.phases}{service}"
+    return f"{site.name} {option.phases}{service}" + " flexible" * option.is_flexible
 
 
-def _opening_cost(site: Site, option: Option) -> float:
+def _opening_cost(scenario: Scenario, site: Site, option: Option) -> float:
     if option.is_existing:
         return 0.0
-    return site.cost + (option.service.spec.cost if option.service else 0.0)
+    service = option.service.spec.cost if option.service else 0.0
+    return site.cost + service + flexibility_cost(scenario, option)
 
 
 def _range(site: Site, option: Option, capacity: float) -> tuple[int, int]:
@@ -122,18 +140,18 @@ def capacities(options: Sequence[Option], snapshots: Sequence[Snapshot]) -> Floa
     """
     capacity = np.full(len(options), np.inf)
     for snapshot in snapshots:
-        if not snapshot.service_names or not snapshot.spec.charger_share:
+        if not snapshot.service_names:
             continue
         limits, highest = snapshot.point.limits, dict[tuple[str, str], float]()
         for quantity, upper in zip(limits.quantities.labels, limits.upper.tolist(), strict=True):
             key = quantity.kind, quantity.element
             highest[key] = max(highest.get(key, 0.0), upper)
         for k, option in enumerate(options):
-            if service := option.service:
+            if (service := option.service) and (share := snapshot.spec.share_of(option)):
                 rating = 1e3 * service.spec.kva / POWER_BASE_VA
                 rating *= len(option.connections) / len(service.connections)
                 most = highest.get(("transformer", service.name), np.inf) * rating
-                most *= highest["voltage", service.name] * OUTWARD / snapshot.spec.charger_share
+                most *= highest["voltage", service.name] * OUTWARD / share
                 capacity[k] = min(capacity[k], most)
     return capacity
 
@@ -166,32 +184,29 @@ def rules_on_any_feeder(today: Study) -> Siting:
             service = Service(spec.name, f"{number}_{index}", spec, "", (), "ABC")
             stations.append(replace(own, connections=service.connections, service=service))
         options += (
-            replace(station, charger=charger)
+            replace(station, charger=charger, is_flexible=is_flexible)
             for station in stations
+            for is_flexible in ((False, True) if scenario.flexible else (False,))
             for charger in scenario.charger_types
             if not (charger.three_phase and station.service and station.service.spec.phases == 1)
         )
-    per_kva = _most_power_per_kva(today)
+    per_kva = [_most_power_per_kva(scenario, each) for each in today.snapshots]
 
     def capacity(option: Option) -> float:
-        return option.service.spec.kva * per_kva if option.service else math.inf
+        shares = (each.spec.share_of(option) for each in today.snapshots)
+        most = (at / share for at, share in zip(per_kva, shares, strict=True) if share)
+        return option.service.spec.kva * min(most, default=math.inf) if option.service else math.inf
 
     kept = within_ratings(sites, options, np.array([*map(capacity, options)]))
     weights = np.array([weight[option.site] for option in kept])
     return siting_rules(scenario, inputs, kept, np.array([*map(capacity, kept)]), weights)
 
 
-def _most_power_per_kva(today: Study) -> float:
+def _most_power_per_kva(scenario: Scenario, snapshot: Snapshot) -> float:
     """In pu. |S| = |U|·|I| at a service, and its limits are among those in force today."""
-    loading = max(today.scenario.limits.transformer_loading or math.inf, HELD_LOADING_ROOM)
-    most = math.inf
-    for snapshot in today.snapshots:
-        if share := snapshot.spec.charger_share:
-            limits = snapshot.separate_limits[0]
-            moved = (at.moved_to or math.inf for at in snapshot.moved if at.side == "upper")
-            highest = float(limits.upper[limits.quantities.kinds == "voltage"].max())
-            if math.inf in moved:  # an ignored limit may have left no quantity behind
-                highest = math.inf
-            highest = max(highest, today.scenario.limits.voltage_max)
-            most = min(most, loading * highest * OUTWARD / share * 1e3 / POWER_BASE_VA)
-    return most
+    if any(at.side == "upper" and at.moved_to is None for at in snapshot.moved):
+        return math.inf  # an ignored limit may have left no quantity behind
+    loading = max(scenario.limits.transformer_loading or math.inf, HELD_LOADING_ROOM)
+    limits = snapshot.separate_limits[0]
+    highest = float(limits.upper[limits.quantities.kinds == "voltage"].max())
+    return loading * max(highest, scenario.limits.voltage_max) * OUTWARD * 1e3 / POWER_BASE_VA

@@ -16,13 +16,19 @@ from grideco.runtime.cli.purchases import (
     show_stations,
 )
 from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
-from grideco.runtime.cli.why import show_diagnosis, show_explanation
+from grideco.runtime.cli.why import in_snapshot, show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import describe_needs, describe_stations
-from grideco.runtime.output.report.materials import binding_needs
+from grideco.runtime.output.report.materials import binding_needs, flexible_summary
 from grideco.runtime.output.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
-from grideco.runtime.result.verification import Caution, Occupancy, StressTest, Verification
+from grideco.runtime.result.verification import (
+    ActingControls,
+    Caution,
+    Occupancy,
+    StressTest,
+    Verification,
+)
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed, quoted
 
@@ -70,7 +76,9 @@ def show_result(result: Result) -> None:
     fact("Status", f"{result.status}: {_meaning(result)}{_reservations(tests, cautions)}")
     _show_reservations(tests or (), cautions)
     if result.occupancy:
-        _show_occupancy(result.occupancy, tests)
+        _show_occupancy(result.occupancy, tests, result.controls)
+    if result.scenario.flexible and result.profile and result.stations:
+        fact("Flexible", flexible_summary(result))
     if result.profile and result.profile.margins:
         _show_profile(result.profile, result.occupancy)
     if result.explanation and result.explanation.bottleneck:
@@ -97,7 +105,8 @@ def show_result(result: Result) -> None:
             more = f" and {eased:,} more eased" if eased else ""
             words = f"{len(moved) - eased:,} broken with no chargers{more}, listed in the result"
             fact(f"{label} limits", words)
-    if any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots):
+    has_controls = any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots)
+    if has_controls and result.scenario.controls == "frozen":
         fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
     fact("Time", f"{result.seconds:.1f} s, {counted(result.nodes, 'search node')}")
     if result.explanation:
@@ -112,12 +121,13 @@ def show_verification(
     verification: Verification,
     occupancy: Occupancy,
     stressed: Stressed,
+    controls: ActingControls | None,
     *,
     is_whole: bool = True,
 ) -> None:
     """The plan as it was understood, and all that it breaks.
 
-    `is_whole` says whether it was put to every hour of any profile.
+    `is_whole` says whether it was put to every hour of any profile, and to any acting controls.
     """
     scenario, violations = study.scenario, verification.violations
     tests, cautions = stressed.tests, stressed.cautions
@@ -131,25 +141,33 @@ def show_verification(
     objective, is_cost = objective_of(study, stations), scenario.objective == "least_cost"
     fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
     _show_extremes(verification, scenario)
-    _show_occupancy(occupancy, tests)
+    _show_occupancy(occupancy, tests, controls)
     _show_reservations(tests, cautions)
     if study.hourly and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
     elif study.hourly and is_whole:
-        fact("Profile", f"holds in all {len(study.hourly.profile):,} rows{_scope(occupancy)}")
+        fact("Profile", f"holds in all {study.hourly.profile.rows:,} rows{_scope(occupancy)}")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
     if violations:
         say(f"The plan fails, with {counted(len(violations), 'violation')}.")
     elif not is_whole:
-        say("The plan is not shown to hold in every hour of the profile in solver.time_limit_s.")
+        is_unsimulated = scenario.controls == "acting" and controls is None
+        scope = "with the controls acting" if is_unsimulated else "in every hour of the profile"
+        say(f"The plan is not shown to hold {scope} in solver.time_limit_s.")
     elif occupancy.is_uncertified:
         say("The plan is not shown to be safe: its worst corners hold, but it is not certified.")
     else:
         everywhere = " in every snapshot" if scenario.snapshots else ""
         everywhere = " in the profile's critical hours" if scenario.profile else everywhere
-        everywhere += " at any occupancy" if occupancy.mode == "any" else ""
+        everywhere += " at any occupancy" if scenario.any_occupancy else ""
+        everywhere += ", with generation on and off" * any(
+            each.spec.is_generation_off for each in study.snapshots
+        )
+        everywhere += ", and with the controls acting wherever that was simulated" * bool(
+            controls and controls.occupancies
+        )
         everywhere += _reservations(tests, cautions)
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
@@ -199,9 +217,14 @@ def _show_reservations(tests: Sequence[StressTest], cautions: Sequence[Caution])
     facts("Before you build", [caution.message for caution in cautions])
 
 
-def _show_occupancy(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> None:
+def _show_occupancy(
+    occupancy: Occupancy, tests: Sequence[StressTest] | None, controls: ActingControls | None
+) -> None:
     if occupancy.worst and occupancy.worst.shares:
-        fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict_on(occupancy, tests))
+        verdict = verdict_on(occupancy, tests, controls)
+        fact("UNSAFE" if occupancy.holds is False else "Occupancy", verdict)
+        if controls:
+            fact("Controls", controls.message)
 
 
 def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
@@ -218,7 +241,7 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
             label, reading = "Lowest voltage", verification.lowest_voltage
         if reading is not None:
             quantity = Quantity(reading.kind, reading.element, reading.phase)
-            during = f" in {quoted(reading.snapshot)}" if scenario.names_snapshots else ""
+            during = in_snapshot(scenario, reading.snapshot)
             remark = "" if kind.is_limited(scenario.limits) else " (not limited)"
             during += "" if reading.in_use is None else " at its worst occupancy"
             fact(label, describe_reading(quantity, reading.value) + during + remark)
@@ -229,7 +252,10 @@ def _meaning(result: Result) -> str:
         gap = result.scenario.solver.gap
         is_unsafe = result.occupancy is not None and result.occupancy.holds is False
         scope = " for full stations only" if is_unsafe else ""
-        return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS"
+        acting = " (acting controls are simulated)" * bool(
+            result.controls and result.controls.occupancies
+        )
+        return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS{acting}"
     if result.status == "infeasible":
         if not result.scope.demand or binding_needs(result):
             return "no plan meets the demand within the rules and limits"

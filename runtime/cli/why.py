@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from grideco.compiler.model.limits.kinds import KINDS
+from grideco.compiler.model.operating_points import conditions
 from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.runtime.cli.terminal import fact, facts, say, show_table
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
@@ -75,11 +76,16 @@ def _show_reliefs(reliefs: Sequence[Relief]) -> None:
         say()
 
 
+def in_snapshot(scenario: Scenario, name: str) -> str:
+    """Shorter than `during`, for a table."""
+    return f" in {quoted(name)}" if scenario.names_snapshots else conditions.during(scenario, name)
+
+
 def _in_brief(obstacle: Violation, scenario: Scenario) -> str:
-    is_named = obstacle.snapshot is not None and scenario.names_snapshots
-    during = f" in {quoted(obstacle.snapshot)}" if is_named else ""
+    during = in_snapshot(scenario, obstacle.snapshot) if obstacle.snapshot else ""
     if obstacle.rule in RULE_WORDS:
         return RULE_WORDS[obstacle.rule].in_brief + during
     kind = KINDS[obstacle.rule]
     noun = kind.name.replace("_", " ") + ("" if kind.is_loading else " at")
-    return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}"
+    acting = ", once the controls act" * obstacle.is_acting
+    return f"{noun} {quoted(obstacle.element)} {obstacle.phase}{during}{acting}"

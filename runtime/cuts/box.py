@@ -17,7 +17,7 @@ def total_rows(siting: Siting) -> Floats:
 
     A budget buys a fraction of a station in the LP, and no single option's bound prevents that.
     """
-    return np.repeat(np.eye(2)[::-1], len(siting), axis=1)
+    return np.repeat(np.eye(2)[::-1], len(siting), axis=1) * np.tile(~siting.is_phase, 2)
 
 
 @dataclass(frozen=True, eq=False)

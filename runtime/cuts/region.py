@@ -153,15 +153,21 @@ def _rule_rows(siting: Siting, box: CountBox, target: float) -> tuple[Floats, Fl
 
 def _holds_in_part(rows: Floats, limits: Floats, siting: Siting) -> Flags:
     """The rows that stay true as each option's z and x shrink together, each mix's y shrinks like
-    its fullest option, and any other variable goes to 0.
+    its fullest option, and any other variable goes to 0. Chargers whose phases draw in their place
+    shrink like the fullest of those phases.
     """
     decisions, mixes = siting.decisions, len(siting.mixes)
     used = (rows[:, decisions.counts] != 0) | (rows[:, decisions.opens] != 0)
     shared = decisions.stations.start  # the first variable that is no one option's
-    holds = (used.sum(axis=1) == 1) & ~rows[:, shared:].any(axis=1)
+    is_alone, sizes = ~rows[:, shared:].any(axis=1), used.sum(axis=1)
+    holds = (sizes == 1) & is_alone
     # What only a mix's y bounds shrinks at least as fast as y does.
     for row in np.flatnonzero(((rows < 0).sum(axis=1) == 1) & (mixes > 0)).tolist():
         [bound] = np.flatnonzero(rows[row] < 0)
         if bound >= shared and np.count_nonzero(rows[row, shared:]) == 1:
             holds[row] = (siting.station[used[row]] == bound).all()
+    is_falling = (rows[:, decisions.counts] < 0) | (rows[:, decisions.opens] < 0)
+    for spread in siting.spreads:
+        is_within = used[:, [*spread.options, *spread.phases]].sum(axis=1) == sizes
+        holds |= is_within & ~is_falling[:, spread.phases].any(axis=1) & is_alone
     return np.asarray((limits >= 0) & (holds | (rows >= 0).all(axis=1)))

@@ -9,6 +9,7 @@ from grideco.compiler.model.limits.in_force import (
     HELD_VOLTAGE_ROOM,
 )
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 
 
@@ -34,8 +35,21 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield f"Each snapshot's share of the chargers is in use, each drawing {power}."
     else:
         yield f"All chargers are in use at once, each drawing {power}."
-    if any(option.is_spread for option in study.options):
+    if any(option.phase_of for option in study.options):
+        yield (
+            "A station's one-phase chargers are wired evenly to its phases, and each phase fills "
+            "and empties by itself. Any phase may have got an odd charger, so each is taken to "
+            "have the station's chargers divided by its phases, rounded up."
+        )
+    elif any(option.is_spread for option in study.options):
         yield "A station on several phases draws equally from each, however many cars it has."
+    if flexible := scenario.flexible:
+        yield (
+            f"A flexible station keeps its new chargers to {100 * flexible.share:g}% of their "
+            f"power in each row that starts in the window, which is {flexible.window}. It draws "
+            "like a firm one in other rows and in snapshots. Nothing is proven if it fails to turn "
+            "down, and charging that is put off must keep to the later rows' share."
+        )
     if is_any and is_certified:
         yield (
             "The limits hold exactly with the stations full or empty in the worst way, and in "
@@ -54,7 +68,14 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     else:
         scaled = "" if scale == 1 else f", times {scale:g}"
         yield f"Existing loads are as the feeder gives them{scaled}."
-    if any(snapshot.feeder.generation for snapshot in study.snapshots):
+    if any(snapshot.spec.is_generation_off for snapshot in study.snapshots):
+        yield (
+            "Each snapshot and hour has a second case, with its own settled controls and limits, "
+            "in which generators, PV, storage and negative loads are off. Output that a generation "
+            "scale or a unit's own shape sets stays on, unless it is storage's. Output between the "
+            "two cases is not checked, and inverter controls do not act."
+        )
+    elif any(snapshot.feeder.generation for snapshot in study.snapshots):
         yield (
             "Generation and storage give their output whenever the stations draw, unless a "
             "generation scale or a shape says otherwise. A battery never runs out, and inverter "
@@ -72,7 +93,15 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             "Each project is taken whole or not at all, and the controls settle again with it. The "
             "weights, and any limit that moves for an existing violation, are those of today."
         )
-    if feeder.taps or feeder.capacitors:
+    if scenario.controls == "acting" and can_act(study.snapshots):
+        yield (
+            "The limits are proven with regulator taps and capacitors as pinned, or as they settle "
+            "with no chargers. That they hold once the controls settle again from there, under the "
+            "stations' load, is simulated at some occupancies. A plan is ruled out only by a "
+            "failure that OpenDSS has shown. A tap that stays where an earlier load left it is not "
+            "covered."
+        )
+    elif feeder.taps or feeder.capacitors:
         yield (
             "Regulator taps and capacitors stay as pinned, or as they settle with no chargers. The "
             "proof holds for those positions only."

@@ -21,6 +21,7 @@ from grideco.runtime.execution.residuals import pass_residuals
 from grideco.runtime.explain.explanation import diagnosis_of, explanation_of
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.verification import Verification
+from grideco.runtime.search.node import STALLED
 from grideco.runtime.search.state import Search
 
 
@@ -61,7 +62,8 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
         raise VerificationError(end.verification)
     end.residuals = pass_residuals(compiled, search.counts)
     if search.obstacle and not search.is_proven:
-        end.warnings += (*angle_advice(study, search.counts), search.obstacle)
+        advice = () if search.obstacle is STALLED else angle_advice(study, search.counts)
+        end.warnings += (*advice, search.obstacle)
 
     def disprove(warning: str | None) -> bool:
         if warning:

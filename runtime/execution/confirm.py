@@ -53,9 +53,14 @@ def confirm(
             if second.passed and hours and not study.problem.any_occupancy:
                 hours = check_hours(study, study.options, counts, deadline(math.inf), is_any=False)
                 hours.is_certified = False
-            if second.passed and not (hours and hours.failing):
-                value = siting.objective(counts)
-                search.fall_back_on(replace(best, counts=counts, value=value, hours=hours))
+            if not second.passed or (hours and hours.failing):
+                continue
+            plan = replace(best, counts=counts, value=siting.objective(counts), hours=hours)
+            if acting := search.loaded.acting:
+                smaller = Occupancies(study, stations_of(study, counts))
+                plan.acting = acting.simulate(smaller, deadline(math.inf))
+            if not (plan.acting and plan.acting.failed):
+                search.fall_back_on(plan)
                 return second, (RETREATED, advice)
     search.fall_back_on(None)
     return Verification(passed=False), (WITHHELD, advice)
@@ -76,11 +81,11 @@ def _nearest_jump(study: Study, counts: Integers) -> Notice:
 
 def _smaller_plans(siting: Siting, counts: Integers) -> Iterator[Integers]:
     """`counts` less 1, 2, 4, … chargers, at each station in turn and then at all of them."""
-    stations = np.eye(len(counts), dtype=np.int64)[np.flatnonzero(counts)]
+    stations = np.eye(len(counts), dtype=np.int64)[np.flatnonzero(counts * siting.is_charger)]
     for doubling in range(int(counts.max(initial=0)).bit_length() + 1):
         for where in (*stations, stations.sum(axis=0)):
             fewer = counts - 2**doubling * where
-            yield fewer * (fewer >= siting.minimum)
+            yield siting.completed(fewer * (fewer >= siting.minimum))
 
 
 def disagreement(study: Study, difference: float) -> str | None:
@@ -104,7 +109,7 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
         return siting.allows(counts) and worth - 1e-9 * abs(worth) > search.bound
 
     steps = np.diag(siting.fewest_more(near))[np.argsort(near == 0, kind="stable")]
-    for counts in list(filter(is_ruled_out, near + steps))[:MOST_NEIGHBOURS]:
+    for counts in list(filter(is_ruled_out, map(siting.completed, near + steps)))[:MOST_NEIGHBOURS]:
         grid.holds(counts)
     # Within twice its own tolerance, OpenDSS passing a plan contradicts nothing.
     clear = sorted(

@@ -9,7 +9,8 @@ from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
-from grideco.runtime.checks.verification.occupancies import Case, severity
+from grideco.runtime.checks.verification.grid import severity
+from grideco.runtime.checks.verification.occupancies import Case
 from grideco.runtime.checks.verification.siting import (
     by_station,
     costs_of,
@@ -34,7 +35,10 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
     zones = [need for need in study.needs if need.sites and need.unenforced is None]
     for station in by_station(stations):
         supply, costs = supply_of(station), costs_of(study, station)
-        site = study.sites[supply.site]
+        site, cap_kw, forgone_kwh = study.sites[supply.site], None, None
+        if supply.is_flexible:
+            kw = sum(count * at.charger.kw for at, count in station.items() if at.is_flexible)
+            cap_kw, forgone_kwh = _turn_down(study, kw)
         yield Station(
             site=site.name,
             bus=site.bus,
@@ -49,8 +53,19 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
             existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
             service=supply.service.spec.name if supply.service else None,
             zone=next((at.name for at in zones if supply.site in at.sites), None),
-            costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2]),
+            costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2], flexible=costs[3]),
+            flexible=supply.is_flexible,
+            cap_kw=cap_kw,
+            forgone_kwh=forgone_kwh,
         )
+
+
+def _turn_down(study: Study, kw: float) -> tuple[float, float]:
+    """The cap (kW) on flexible chargers of that power, and the most energy (kWh) it withholds."""
+    profile = study.inputs.source.profile
+    assert profile is not None and profile.flexible is not None
+    withheld = (profile.charger_share - profile.flexible_share)[: profile.rows].sum()
+    return round(kw * profile.flexible.share, 9), round(kw * withheld * profile.step / HOUR, 6)
 
 
 def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> Iterator[Tally]:
@@ -66,7 +81,8 @@ def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> I
 
 def describe_priorities(study: Study) -> Iterator[Priority]:
     """The weight of each site on each of its phases, which its types and services share."""
-    impact, places = study.priorities.impact, ((at.site, at.phases) for at in study.options)
+    impact = study.priorities.impact
+    places = ((at.site, at.phases) for at in study.options if not at.phase_of)
     for (site, phases), (number, *_) in group_by(places).items():
         yield Priority(
             site=study.sites[site].name,
@@ -103,15 +119,20 @@ def describe_profile(study: Study, search: Search, cases: Sequence[Case]) -> Pro
         return None
     check = search.best.hours if search.best and cases else None
     hourly = study.hourly.of(study.snapshots[0].feeder) if check else study.hourly
+    profile = hourly.profile
+    in_window = profile.is_in_window[: profile.rows].sum() * profile.step / HOUR
     return ProfileCheck(
-        rows=len(hourly.profile),
-        distinct=len(hourly.hours),
-        step_minutes=hourly.profile.step / MINUTE,
+        rows=profile.rows,
+        distinct=int((hourly.hours < profile.rows).sum()),
+        step_minutes=profile.step / MINUTE,
         control_states=hourly.states,
-        broken_rows=int(check.is_broken.sum()) if check else None,
-        critical=_critical(study, hourly.profile, search, cases) if check else (),
-        margins=tuple(_margins(hourly.profile, check)) if check else (),
-        reading=hourly.profile.reading,
+        broken_rows=int(check.is_broken.reshape(-1, profile.rows).any(axis=0).sum())
+        if check
+        else None,
+        critical=_critical(study, profile, search, cases) if check else (),
+        margins=tuple(_margins(profile, check)) if check else (),
+        window_hours=in_window if profile.flexible else None,
+        reading=profile.reading,
     )
 
 
@@ -135,7 +156,8 @@ def _critical(
         at.pattern.snapshot for at in search.grid.rejections if worth(at.counts) > search.value
     }
     found = []
-    for number, row in enumerate(study.inputs.source.hours, start=len(scenario.snapshots)):
+    source = study.inputs.source
+    for number, row in enumerate(source.hours, start=len(source.snapshots)):
         readings = (
             measured
             for at in cases
@@ -160,11 +182,10 @@ def _critical(
 
 
 def _margins(profile: Profile, check: HourlyCheck) -> Iterator[RuleMargins]:
-    months = profile.starts.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12
     for rule, room in zip(limit_keys(), np.maximum(check.margins, 0), strict=True):
         if np.isfinite(room).any():
             cells = np.full((12, DAY // HOUR), np.inf)
-            np.minimum.at(cells, (months, profile.starts % DAY // HOUR), room)
+            np.minimum.at(cells, (profile.month - 1, profile.hour_of_day), room)
             yield RuleMargins(
                 rule=rule,
                 least=room.min(),

@@ -1,4 +1,4 @@
-"""Among plans of equal worth, preferring the cheaper service."""
+"""Among equally good plans, preferring the cheaper service and the firm connection."""
 
 import numpy as np
 
@@ -11,9 +11,13 @@ from grideco.runtime.search.state import Candidate, Search
 def choose_cheapest_services(search: Search) -> None:
     """Move each station to the cheapest supply that still holds, with the same phases and chargers.
 
-    `most_chargers` is blind to cost within the budget, and would buy any size that will do.
+    `most_chargers` is blind to cost within the budget, and would buy any size that will do. Either
+    objective would make a station flexible for no reason, where that changes no worth or cost.
     """
-    if search.variants.is_least_cost or not search.study.scenario.upgrades.services:
+    scenario = search.study.scenario
+    if not (
+        scenario.flexible or (scenario.upgrades.services and not search.variants.is_least_cost)
+    ):
         return
     check_candidates(search)
     while (best := search.best) and (counts := _on_cheaper_supplies(search)) is not best.counts:
@@ -30,21 +34,28 @@ def _on_cheaper_supplies(search: Search) -> Integers:
     assert counts is not None
     stations = [
         members
-        for members in group_by(option.station for option in options).values()
+        for members in group_by(
+            option.station for option in options if not option.phase_of
+        ).values()
         if not options[members[0]].is_existing
     ]
-    stations.sort(key=lambda members: siting.opening_cost[members[0]])
+
+    def expense(members: list[int]) -> tuple[float, bool]:
+        return siting.opening_cost[members[0]], options[members[0]].is_flexible
+
+    stations.sort(key=expense)
     for present in [members for members in stations if counts[members].any()]:
         own = options[present[0]]
         for other in stations:
             way = options[other[0]]
-            if siting.opening_cost[other[0]] >= siting.opening_cost[present[0]]:
+            if expense(other) >= expense(present):
                 break
             if (way.site, way.phases) != (own.site, own.phases) or search.interrupt.is_set():
                 continue
             chargers, moved = {options[k].charger: counts[k] for k in present}, np.copy(counts)
             moved[present], moved[other] = 0, [chargers.get(options[k].charger, 0) for k in other]
-            if moved.sum() == counts.sum() and search.is_feasible(moved):
+            is_no_worse = moved.sum() == counts.sum() and way.is_flexible <= own.is_flexible
+            if is_no_worse and search.is_feasible(moved := siting.completed(moved)):
                 counts = moved
                 break
     return counts

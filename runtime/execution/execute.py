@@ -93,6 +93,9 @@ def execute(
         priorities=tuple(describe_priorities(study)),
         verification=end.verification,
         occupancy=found.occupancy if found else Occupancy(mode=plan.scenario.occupancy),
+        controls=search.best.acting.described(study)
+        if search.best and search.best.acting
+        else None,
         stress_tests=end.stressed.tests,
         cautions=end.stressed.cautions,
         nodes=search.nodes,

@@ -49,7 +49,9 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
     buses, row_of, owner = live_buses(feeder)
     points = study.problem.points
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
-    flows = [] if counts is None else [point.power_flow(counts) for point in points]
+    # The drawings show the chargers that are built, and no phase's share of an odd one more.
+    even = None if counts is None else study.problem.siting.evenly(counts)
+    flows = [] if even is None else [point.power_flow(even) for point in points]
     after = _Extremes(study.snapshots, flows, row_of)
     loads, services = _additions(study, counts, after)
     branches = list(closed_branches(feeder, row_of, owner))

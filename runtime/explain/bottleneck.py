@@ -21,7 +21,7 @@ def bottleneck(
     """What stops the most sites. None with more than a few chargers, or with no reasons."""
     if study.problem.siting.least_cost:  # few chargers are then what was asked for
         return None
-    chargers = 0 if search.counts is None else int(search.counts.sum())
+    chargers = 0 if search.counts is None else study.problem.siting.chargers(search.counts)
     parking = sum(site.maximum for site in study.sites)
     is_few = chargers < max(min(FEW_CHARGERS, parking), 1) or (
         cost is not None and chargers < FEW_SHARE * cost.chargers_without_limits

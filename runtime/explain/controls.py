@@ -1,11 +1,9 @@
 """What becomes of a plan when regulators and capacitors are left free to move."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.feeders.opendss.engine.reference import Solution
-from grideco.compiler.model.operating_points.snapshots import during
+from grideco.compiler.model.operating_points.conditions import during
+from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.stress import controls
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed
@@ -13,7 +11,7 @@ from grideco.runtime.checks.verification.simulator import Simulation
 from grideco.runtime.explain.flows import worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
 from grideco.runtime.result.explanation import FreeControls
-from grideco.spec.diagnostics import counted, quoted
+from grideco.spec.diagnostics import counted
 
 
 def free_controls(
@@ -24,40 +22,29 @@ def free_controls(
     Pinned controls move too, so the stress test's runs serve only where none is pinned.
     """
     scenario, snapshots, runs = bench.plan.study.scenario, bench.plan.snapshots, stressed.acting
-    if scenario.pins_controls and controls.situation(bench, keeps_pins=False):
+    if scenario.pins_controls and can_act(snapshots, keeps_pins=False):
         runs = [*controls.simulate(replace(bench, checkpoint=time_limit.check), keeps_pins=False)]
     outcomes = []
     for snapshot in snapshots:
         name = snapshot.spec.name
-        if tried := [each for each in runs if each.snapshot == name]:
+        if tried := [each for each in runs if each.snapshot is snapshot]:
             found = min(tried, key=lambda each: each.holds)
             simulation, solution = found.simulation, found.simulation.solution
-            moves = tuple(_moves(snapshot.feeder, solution)) if solution else ()
             outcomes.append(
                 FreeControls(
                     snapshot=name,
                     passed=found.holds,
                     settled=solution is not None and solution.settled,
-                    moves=moves,
+                    moves=found.moves,
                     violation_count=len(simulation.violations),
                     violations=tuple(worst_of_each_rule(simulation.violations)),
                     message=f"With regulators and capacitors free{during(scenario, name)}, "
-                    f"{_outcome(simulation, len(moves))}"
+                    f"{_outcome(simulation, len(found.moves))}"
                     + f", in the {counted(len(tried), 'case')} simulated" * found.holds
                     + ".",
                 )
             )
     return tuple(outcomes)
-
-
-def _moves(feeder: Feeder, solution: Solution) -> Iterator[str]:
-    for name, taps in feeder.taps.items():
-        for phase, before in taps.items():
-            if (after := solution.taps[name][phase]) != before:
-                yield f"regulator {quoted(name)} phase {phase}: tap {before} to {after}"
-    for name, closed in feeder.capacitors.items():
-        if (now := solution.capacitors[name]) != closed:
-            yield f"capacitor {quoted(name)}: {closed or 'none'} closed to {now or 'none'}"
 
 
 def _outcome(simulation: Simulation, moves: int) -> str:

@@ -37,7 +37,9 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         time_limit.attempt("each type and zone", lambda: _parts(what_if)) if siting.quotas else None
     )
     # Only where the total is the whole demand has the search shown that no plan reaches it.
-    ceiling = int(what_if.widest.maximum.sum()) if siting.quotas else siting.demand - 1
+    ceiling = (
+        what_if.widest.chargers(what_if.widest.maximum) if siting.quotas else siting.demand - 1
+    )
     seconds = (PARTS_SHARE if siting.quotas else COUNTING_SHARE) * time_limit.seconds_left
     counted_plan = time_limit.attempt(
         "the most chargers", lambda: _most_chargers(what_if, None, ceiling, seconds)
@@ -51,7 +53,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
 
     reasons = time_limit.attempt(
         "what stops each station",
-        lambda: station_reasons(PlanFlows(host.study, counts), time_limit),
+        lambda: station_reasons(PlanFlows(host.study, counts, grid=host.grid), time_limit),
     )
     changed = time_limit.attempt(
         "a change to the grid", lambda: grid_remedy(what_if, host, counts, share(3))
@@ -60,7 +62,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     radius = time_limit.attempt("a smaller radius", lambda: radius_remedy(what_if, share(1)))
     grid, reliefs = changed or (None, ())
     remedies = (budget, radius, grid)
-    most, (shortfalls, each_fits) = int(counts.sum()), parts or ([], False)
+    most, (shortfalls, each_fits) = host.siting.chargers(counts), parts or ([], False)
     words = [
         *_overload_words(overloads),
         *map(_shortfall_words, shortfalls),

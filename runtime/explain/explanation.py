@@ -4,6 +4,7 @@ from functools import cache, partial
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.suite import Stressed
 from grideco.runtime.checks.verification.simulator import Simulator
@@ -24,6 +25,7 @@ CRITICAL_ONLY = (
     "Load growth, free controls, swaps and relieving projects were tried in the "
     "profile's critical hours only."
 )
+FROZEN_ONLY = "Margins, load growth and relieving projects are with the controls frozen."
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
@@ -39,7 +41,8 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
     counts, siting, attempt = search.counts, study.problem.siting, time_limit.attempt
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
-    flows = cache(lambda: PlanFlows(study, counts, bench.corners))
+    is_acting = study.scenario.controls == "acting" and can_act(study.snapshots)
+    flows = cache(lambda: PlanFlows(study, counts, bench.corners, search.grid))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
     unlimited = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
@@ -49,7 +52,8 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
     unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
     wider = None
     rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
-    if "voltage" in rules and study.hourly is None:  # its plan would be untried in most hours
+    # Its plan would be untried in most hours, and with the controls acting.
+    if "voltage" in rules and study.hourly is None and not is_acting:
         wider = attempt(
             "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
         )
@@ -73,7 +77,11 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
         sensitivity=wider,
         load_growth=growth,
         free_controls=controls or (),
-        omitted=(*time_limit.omitted, *[CRITICAL_ONLY] * bool(study.hourly)),
+        omitted=(
+            *time_limit.omitted,
+            *[CRITICAL_ONLY] * bool(study.hourly),
+            *[FROZEN_ONLY] * is_acting,
+        ),
     )
 
 

@@ -10,6 +10,7 @@ from grideco.compiler.model.limits.kinds import KINDS, Side, describe_reading
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import ActingCheck
 from grideco.runtime.checks.occupancy.certificate import between_corners
 from grideco.runtime.checks.occupancy.corners import (
     Corner,
@@ -20,6 +21,7 @@ from grideco.runtime.checks.occupancy.corners import (
 )
 from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation
+from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.checks.verification.grid import Measurements, collapse, overshoot
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.verify import stations_of
@@ -32,11 +34,20 @@ THOROUGH_SECONDS = 3.0
 class PlanFlows:
     """The solutions with `counts` chargers: when full, or under any occupancy at the worst corners.
 
-    `cases` are those corners, if they are known already.
+    `cases` are those corners, if they are known already. Given the search's `grid`, other plans are
+    also tried with the controls acting, if the scenario's do.
     """
 
-    def __init__(self, study: Study, counts: Integers, cases: Sequence[Case] = ()) -> None:
+    def __init__(
+        self,
+        study: Study,
+        counts: Integers,
+        cases: Sequence[Case] = (),
+        grid: GridCheck | None = None,
+    ) -> None:
         self.study, self.counts = study, counts
+        self._failures = grid.failures if grid and study.scenario.controls == "acting" else None
+        self._acting = ActingCheck(study)
         self._near: dict[Snapshot, Linearisation] = {}
         plan = Occupancies(study, stations_of(study, counts))
         if study.problem.any_occupancy:
@@ -57,7 +68,7 @@ class PlanFlows:
     def broken_by(self, counts: Integers, *, thoroughly: bool = False) -> list[Violation]:
         """The worst limit of each kind that another plan breaks.
 
-        `thoroughly` also looks between its corners, under any occupancy.
+        `thoroughly` also looks between its corners.
         """
         scenario = self.study.scenario
         plan = Occupancies(self.study, stations_of(self.study, counts))
@@ -74,6 +85,9 @@ class PlanFlows:
                 if corner.breaks(snapshot.point.limits):
                     for measured in case.measure(scenario):
                         broken += islice(measured.violations(scenario, LIMIT_TOLERANCE), 1)
+        if self._failures is not None and not broken:
+            found = self._acting.simulate(plan, known=self._failures, quickly=not thoroughly)
+            broken = found.violations(self.study)
         return worst_of_each_rule(broken)
 
     def _corners(self, snapshot: Snapshot, counts: Integers) -> Iterable[Corner]:

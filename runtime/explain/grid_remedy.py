@@ -10,7 +10,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.limits.kinds import KINDS, is_loading
-from grideco.compiler.model.operating_points.snapshots import during
+from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.monitored import Quantity
@@ -56,10 +56,10 @@ def grid_remedy(
         return Remedy(change="grid", outcome="cannot", message=message), ()
     if what_if.study.projects and is_barred(what_if.siting):  # they leave too little money
         what_if, start = today, today.siting.standing
-    start = np.maximum(start, what_if.siting.standing)
+    start = what_if.siting.completed(np.maximum(start, what_if.siting.standing))
     counts = _least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
     broken = [] if counts is None else what_if.violations(counts)
-    if counts is None or any(each.rule == "power_flow" for each in broken):
+    if counts is None or any(each.rule in ("power_flow", "hunting") for each in broken):
         message = (
             "The siting rules allow the demand, but no plan was found that this grid could carry, "
             "even past its limits. This is not proven."

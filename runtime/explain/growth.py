@@ -45,6 +45,9 @@ def load_growth(flows: PlanFlows, simulator: Simulator, time_limit: TimeLimit) -
             )
         return _Probe(steps, excess, max(broken, key=overshoot, default=None))
 
+    subject = (
+        "With its controls frozen, the" if flows.study.scenario.controls == "acting" else "The"
+    )
     holds, fails = probe(0), None
     steps, tries = FIRST_STEPS, 0
     while True:
@@ -53,7 +56,7 @@ def load_growth(flows: PlanFlows, simulator: Simulator, time_limit: TimeLimit) -
         ceiling = fails.steps if fails else STEPS + 1
         width = max(1, int(PRECISION * holds.steps)) if fails else 1
         if ceiling - holds.steps <= width:
-            return _describe(holds, fails)
+            return _describe(subject, holds, fails)
         tries += 1
         guess = _first_crossing(before, tried) if tries <= INTERPOLATIONS else None
         steps = (holds.steps + ceiling) // 2 if guess is None else guess
@@ -70,10 +73,10 @@ def _first_crossing(first: _Probe, second: _Probe) -> int | None:
     return first.steps + math.floor(share * (second.steps - first.steps))
 
 
-def _describe(holds: _Probe, fails: _Probe | None) -> LoadGrowth:
+def _describe(subject: str, holds: _Probe, fails: _Probe | None) -> LoadGrowth:
     survives = holds.steps / STEPS
     if fails is None or fails.worst is None:
-        message = "The plan still holds with the existing loads doubled."
+        message = f"{subject} plan still holds with the existing loads doubled."
         return LoadGrowth(survives=survives, fails_at=None, obstacle=None, message=message)
     fails_at = fails.steps / STEPS
     verdict = f"survives {survives:.2%} more" if survives else "has no room for more"
@@ -81,5 +84,6 @@ def _describe(holds: _Probe, fails: _Probe | None) -> LoadGrowth:
         survives=survives,
         fails_at=fails_at,
         obstacle=fails.worst,
-        message=f"The plan {verdict} existing load. At {fails_at:.2%} more, {fails.worst.message}.",
+        message=f"{subject} plan {verdict} existing load. "
+        f"At {fails_at:.2%} more, {fails.worst.message}.",
     )

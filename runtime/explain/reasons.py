@@ -16,6 +16,8 @@ from grideco.runtime.result.explanation import Reason, Swap
 from grideco.runtime.result.verification import Violation
 from grideco.spec.diagnostics import counted, listed, quoted
 
+_FLEXIBLE = " on a flexible connection"
+
 
 def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
     """What stops one more charger of each type, on each station's own connection and service."""
@@ -23,7 +25,7 @@ def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ..
     steps, is_growing = siting.fewest_more(counts), siting.is_station_open(counts - siting.standing)
     reasons = []
     for site in np.unique(siting.site[counts > 0]).tolist():
-        options = np.flatnonzero((siting.site == site) & is_growing).tolist()
+        options = [option for option in siting.options_at(site).tolist() if is_growing[option]]
         if not options:
             reasons.append(_first_station(flows, site, time_limit))
             continue
@@ -46,7 +48,7 @@ def unused_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...
 def _first_station(flows: PlanFlows, site: int, time_limit: TimeLimit) -> Reason:
     """What stops the smallest new station at a site, in the way that fares best."""
     study, siting = flows.study, flows.study.problem.siting
-    options = np.flatnonzero((siting.site == site) & (siting.standing == 0)).tolist()
+    options = [option for option in siting.options_at(site).tolist() if not siting.standing[option]]
     if not options:
         return _no_option(study, site)
     fewest = siting.fewest_more(flows.counts)
@@ -65,6 +67,7 @@ def _first_station(flows: PlanFlows, site: int, time_limit: TimeLimit) -> Reason
     )
     if way.service:
         step += f" on a new {quoted(way.service.spec.name)}"
+    step += _FLEXIBLE * way.is_flexible
     if len(options) > 1 and _on_grid(tried[best]):
         has_choice = len(group_by(study.options[each].phases for each in options)) > 1
         step += f" on phase {way.phases}" * has_choice + ", which fares best"
@@ -101,7 +104,7 @@ def with_swaps(
     reasons = []
     for reason in unused:
         rules = {each.rule for each in reason.obstacles}
-        options = np.flatnonzero(siting.site == numbers[reason.site]).tolist()
+        options = siting.options_at(numbers[reason.site]).tolist()
         is_shut = "spacing" in rules and "parking" not in rules
         # A swap is told in worth, and cannot close what is built.
         if is_shut and not siting.least_cost and not siting.conflicts[options[0]] @ siting.standing:
@@ -119,12 +122,10 @@ def _obstacles(flows: PlanFlows, option: int, chargers: int) -> list[Violation]:
     is_shut = not study.problem.siting.is_station_open(flows.counts)[option]
     if is_shut and any(each.rule in ("parking", "spacing") for each in rules):
         return rules  # it cannot open, whatever the grid would bear
-    counts = flows.counts.copy()
-    counts[option] = chargers
+    counts = study.problem.siting.with_count(flows.counts, option, chargers)
     found = rules + flows.broken_by(counts)
-    if found or not study.problem.any_occupancy:
-        return found
-    return flows.broken_by(counts, thoroughly=True)
+    is_thorough = not study.problem.any_occupancy and study.scenario.controls == "frozen"
+    return found if found or is_thorough else flows.broken_by(counts, thoroughly=True)
 
 
 def _on_grid(obstacles: list[Violation]) -> list[Violation]:
@@ -146,7 +147,7 @@ def _reason(
     return Reason(
         site=study.sites[option.site].name,
         phases=option.phases,
-        chargers=int(flows.counts[study.problem.siting.site == option.site].sum()),
+        chargers=int(flows.counts[study.problem.siting.options_at(option.site)].sum()),
         obstacles=tuple(each for obstacles in found for each in obstacles) if all(found) else (),
         message=" ".join(sentences),
     )
@@ -181,8 +182,9 @@ def _swap_in(flows: PlanFlows, options: list[int], time_limit: TimeLimit) -> Swa
         way = study.options[best]
         kind = f"{quoted(way.charger.name)} charger" if study.scenario.chargers else "charger"
         supply = f" on a new {quoted(way.service.spec.name)}" if way.service else ""
+        supply += _FLEXIBLE * way.is_flexible
         held = f"holds {counted(chargers, kind)}{supply}, worth {gained:.4g} against {lost:.4g}"
-    swapped = rest + chargers * (np.arange(len(rest)) == best)
+    swapped = siting.with_count(rest, best, chargers)
     if chargers and siting.shortfalls(swapped)[0].max() > 0:
         held += ", and the demand is not met"
     causes = "; ".join(each.message for each in obstacles)
@@ -209,8 +211,7 @@ def _capacity(
 
     def broken(chargers: int) -> list[Violation]:
         time_limit.check()
-        counts = rest.copy()
-        counts[option] = chargers
+        counts = siting.with_count(rest, option, chargers)
         if chargers > parking or siting.cost(counts) > siting.spending_limit:
             rules = siting_violations(study, stations_of(study, counts))
             return [each for each in rules if each.rule != "demand"]

@@ -47,8 +47,8 @@ def next_steps(
         limits = {_subject(each) for each in reason.obstacles if each.snapshot is not None}
         if limits <= seen:
             continue
-        options = np.flatnonzero(siting.site == numbers[reason.site])
-        larger = (counts + steps * (np.arange(len(counts)) == option) for option in options)
+        options = siting.options_at(numbers[reason.site])
+        larger = (siting.with_count(counts, at, counts[at] + steps[at]) for at in options)
         for wanted in sorted(filter(siting.allows, larger), key=siting.cost)[:1]:
             time_limit.check()
             seen |= limits
@@ -60,7 +60,8 @@ def reliefs(study: Study, wishes: Iterable[Wish], time_limit: TimeLimit) -> tupl
     found: dict[object, Relief | None] = {}
     for wanted, broken in wishes:
         for obstacle in sorted(broken, key=overshoot, reverse=True):
-            if _subject(obstacle) not in found and obstacle.snapshot is not None:
+            # A relief is confirmed with the controls frozen.
+            if _subject(obstacle) not in found and obstacle.snapshot and not obstacle.is_acting:
                 found[_subject(obstacle)] = _relief(study, wanted, obstacle, time_limit)
             if sum(map(bool, found.values())) == MOST_RELIEFS:
                 return tuple(filter(None, found.values()))

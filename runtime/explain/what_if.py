@@ -6,13 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-import numpy as np
-
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
 from grideco.compiler.study.rules import rules_on_any_feeder
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import ActingCheck
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample, deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS, Occupancies, assess
@@ -72,7 +71,7 @@ class WhatIf:
         variants = Variants.of(self.study, seconds, lambda own: rules(_counting(own)), self.grid)
         search = Search(variants, 0.0, seconds, listener, self.time_limit.interrupt)
         search.wants_any_plan = any_plan
-        search.year_checkpoint = deadline(self.time_limit.seconds_left, search.interrupt.is_set)
+        search.late_checkpoint = deadline(self.time_limit.seconds_left, search.interrupt.is_set)
         search.tighten(ceiling)
         run_search(search, partial(tree.solve, project.apply(search.problem), SolverSpec()))
         if search.grid is self.grid:
@@ -86,7 +85,7 @@ class WhatIf:
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""
         problem = self.study.problem
-        if not Search(problem, grid=self.grid).is_feasible(counts):
+        if not Search(problem, grid=self.grid).is_feasible(counts) or self._acting(counts):
             return
         with suppress(UndecidedError):  # it may still fail between its corners
             checkpoint = deadline(self.time_limit.seconds_left)
@@ -101,7 +100,21 @@ class WhatIf:
         if study.problem.any_occupancy and counts.tobytes() not in self.grid.certified:
             checkpoint = deadline(min(self.time_limit.seconds_left, CERTIFICATE_SECONDS))
             also = [assess(Occupancies(study, stations), self.simulator, checkpoint).worst]
-        return list(verify_plan(study, stations, self.simulator, also).violations)
+        return [
+            *verify_plan(study, stations, self.simulator, also).violations,
+            *self._acting(counts),
+        ]
+
+    def _acting(self, counts: Integers) -> list[Violation]:
+        """What a plan breaks once the controls act, if the scenario's do."""
+        if self.study.scenario.controls == "frozen":
+            return []
+        plan = Occupancies(self.study, stations_of(self.study, counts))
+        known = self.grid.failures
+        found = ActingCheck(self.study).simulate(
+            plan, self.time_limit.check, known, to_the_end=True
+        )
+        return found.violations(self.study)
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(
@@ -111,6 +124,7 @@ class WhatIf:
                 chargers=sum(station.values()),
                 by_type=count_by_type(station),
                 service=supply.service.spec.name if supply.service else None,
+                flexible=supply.is_flexible,
             )
             for station in by_station(stations_of(self.study, counts))
             for supply in [supply_of(station)]
@@ -124,4 +138,4 @@ def refuse_violations(violations: list[Violation]) -> None:
 
 
 def _counting(siting: Siting) -> Siting:
-    return replace(siting, weight=np.ones(len(siting)), least_cost=False)
+    return replace(siting, weight=siting.is_charger, least_cost=False)

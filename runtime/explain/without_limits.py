@@ -38,7 +38,8 @@ def grid_cost(
         raise OutOfTimeError
     is_better = siting.objective(found.counts) > worth + 1e-9 * abs(worth)
     free = found.counts if is_better else counts
-    lost, proven = int(free.sum() - counts.sum()), found.is_proven and (is_proven or not is_better)
+    most = siting.chargers(free)
+    lost, proven = most - siting.chargers(counts), found.is_proven and (is_proven or not is_better)
     best = "the best plan" if found.is_proven else "the best plan found"
     if not is_better:
         message = f"The grid costs nothing: without its limits, this is still {best}."
@@ -52,11 +53,11 @@ def grid_cost(
         if siting.mixes:  # a count says little where the types differ in worth
             price = f"{1 - worth / siting.objective(free):.1%} of the objective"
         message = (
-            f"The grid costs {price}: without its limits {best} has {free.sum():,}, and an "
+            f"The grid costs {price}: without its limits {best} has {most:,}, and an "
             f"objective of {siting.objective(free):.6g} against {worth:.6g}."
         )
     described = GridCost(
-        chargers_without_limits=int(free.sum()),
+        chargers_without_limits=most,
         objective_without_limits=siting.reported(siting.objective(free)),
         chargers_lost=lost,
         proven=proven,
@@ -78,12 +79,13 @@ def sensitivity(
         return None
     if not (search.best and check(search, search.best)):
         return None
-    gain = f"{counted(int(search.counts.sum()), 'charger')} and an objective of {search.value:.6g}"
+    chargers = wider.siting.chargers(search.counts)
+    gain = f"{counted(chargers, 'charger')} and an objective of {search.value:.6g}"
     if wider.siting.least_cost:
         gain = f"a cost of {wider.siting.cost(search.counts):,.0f}"
     return Sensitivity(
         widened_by=WIDENING_PU,
-        chargers=int(search.counts.sum()),
+        chargers=chargers,
         objective=wider.siting.reported(search.value),
         message=f"Voltage limits only {WIDENING_PU:g} pu wider would allow {gain}, "
         "or better. An error of that size in the feeder's model matters as much.",

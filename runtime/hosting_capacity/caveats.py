@@ -28,7 +28,7 @@ def generation_in_use(feeder: Feeder) -> Iterator[str]:
     if kw := {unit: output for unit, output in feeder.generation.items() if output > LEAST_KW}:
         yield (
             f"the capacities count on {describe_generation(feeder.script, kw)}; where that may be "
-            "off, add a snapshot with generation_scale 0, and disable any battery or negative load"
+            "off, write 'generation: any'"
         )
 
 

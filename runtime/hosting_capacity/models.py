@@ -8,6 +8,7 @@ from grideco.runtime.result.view import Point, Unit
 from grideco.spec import Scenario
 
 BusLevel = Literal["primary", "service", "secondary"]
+ControlsMode = Literal["frozen", "free (simulated)", "acting (simulated)"]
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,12 @@ class BusCapacity:
     element: str | None
     level: BusLevel
     snapshot: str | None  # in which that limit is reached
-    controls: Literal["frozen", "free (simulated)"]
+    controls: ControlsMode
     lon: float | None
     lat: float | None
     hours_tried: int | None = None  # of a profile
     hours_untried: int | None = None
+    firm_kw: float | None = None  # where `kw` is that of a flexible connection
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from grideco.compiler.model.decisions.options import Option, connected_loads
 from grideco.compiler.model.limits.in_force import step_limits
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.verification.grid import Usage, measure_solution, overshoot
 from grideco.spec import Scenario
 
@@ -25,20 +26,30 @@ _BUSES_A_CIRCUIT = 25  # each leaves its idle loads behind
 
 
 def simulated_capacities(
-    scenario: Scenario, snapshot: Snapshot, options: Sequence[Option], known: Sequence[Capacity]
+    scenario: Scenario,
+    snapshot: Snapshot,
+    options: Sequence[Option],
+    known: Sequence[Capacity],
+    *,
+    is_acting: bool,
 ) -> list[Capacity]:
-    """For each option alone, the lesser of its capacity and the `known`."""
-    frozen = capacities(snapshot, options, known)
-    if not (snapshot.feeder.taps or snapshot.feeder.capacitors) or not snapshot.spec.charger_share:
+    """For each option alone, the lesser of its capacity and the `known`.
+
+    Under `controls: acting`, pins stay and the limits must hold with the controls frozen too.
+    """
+    frozen, feeder = capacities(snapshot, options, known), snapshot.feeder
+    can_move = can_act([snapshot]) if is_acting else feeder.taps or feeder.capacitors
+    if not (can_move and any(map(snapshot.spec.share_of, options))):
         return frozen
     # A step and a shift of angle come before any control acts.
     limits, point = scenario.limits, snapshot.point
     sudden = step_limits(point.limits, point.voltage, limits.voltage_step or np.inf)
     sudden = replace(sudden, angle=point.limits.angle, facing=point.limits.facing)
-    found, started = capacities(snapshot, options, known, sudden), time.monotonic()
+    found = [*frozen] if is_acting else capacities(snapshot, options, known, sudden)
+    started = time.monotonic()
     for row, option in enumerate(options):
         if row % _BUSES_A_CIRCUIT == 0:
-            circuit = _Circuit(scenario, snapshot)
+            circuit = _Circuit(scenario, snapshot, keeps_pins=is_acting)
         minutes = (time.monotonic() - started) * (len(options) - row) / max(row, 1) / 60
         left = f", about {minutes:,.0f} min to go" if minutes > 1 else ""
         with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
@@ -56,8 +67,8 @@ class _Attempt(NamedTuple):
 
 
 class _Circuit:
-    def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
-        self._scenario, self._snapshot = scenario, snapshot
+    def __init__(self, scenario: Scenario, snapshot: Snapshot, *, keeps_pins: bool) -> None:
+        self._scenario, self._snapshot, self._keeps_pins = scenario, snapshot, keeps_pins
         self._reference: Reference | None = None
 
     def capacity(self, option: Option, frozen_kw: float, known: Capacity) -> Capacity:
@@ -81,11 +92,11 @@ class _Circuit:
 
     def _attempt(self, option: Option, kw: float) -> _Attempt:
         snapshot = self._snapshot
-        loads = connected_loads({option: kw / option.charger.kw}, snapshot.spec.charger_share)
+        loads = connected_loads({option: kw / option.charger.kw * snapshot.spec.share_of(option)})
         # A circuit that diverged is not put back.
         reference, self._reference = self._reference or Reference(snapshot.feeder), None
         try:
-            solution = reference.solve(loads, free_controls=True)
+            solution = reference.solve(loads, free_controls=True, keeps_pins=self._keeps_pins)
         except ConvergenceError:
             return _Attempt(kw, (NO_SOLUTION, None))
         self._reference = reference

@@ -1,12 +1,11 @@
 """From a scenario or a feeder to the capacity of each of its buses."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, product
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, combinations
 
-import numpy as np
-
-from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
@@ -19,7 +18,6 @@ from grideco.compiler.model.limits.refusals import (
     violation_warnings,
 )
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.parallel import using_workers
 from grideco.runtime.hosting_capacity.buses import choose_buses
@@ -29,13 +27,17 @@ from grideco.runtime.hosting_capacity.caveats import (
     load_jumps,
     unrated_paths,
 )
-from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap, FeederDiagram, Hours
+from grideco.runtime.hosting_capacity.models import (
+    BusCapacity,
+    CapacityMap,
+    ControlsMode,
+    FeederDiagram,
+    Hours,
+)
 from grideco.runtime.hosting_capacity.simulated import simulated_capacities
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
-
-_WEIGHTS = (1.0, 30.0, 0.3, 3.0)  # of the chargers' share or of generation, against the load
 
 
 def map_capacity(
@@ -71,21 +73,26 @@ def map_capacity(
     refuse_cut_offs(scenario, snapshots)
     warnings += (*violation_warnings(scenario, snapshots), *existing_chargers(scenario, feeder))
     warnings += unrated_paths(scenario, snapshots[0].feeder, options)
-    warnings += generation_in_use(min(feeders.today, key=lambda at: sum(at.generation.values())))
+    if scenario.generation == "as_given":
+        warnings += generation_in_use(
+            min(feeders.today, key=lambda at: sum(at.generation.values()))
+        )
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings
-        left = [row for row in _hardest_first(profile) if row not in feeders.hours]
+        left = [row for row in profile.hardest_first() if row not in feeders.hours]
         further = left[: max(hours - len(feeders.hours), 0)]
         of_profile = Hours(len(feeders.hours) + len(further), len(left) - len(further))
         warnings += [str(of_profile)] if of_profile.untried else []
-    found = [Capacity(MOST_KW)] * len(options)
+    controls: ControlsMode = "acting (simulated)" if scenario.controls == "acting" else "frozen"
+    controls = "free (simulated)" if free_controls else controls
+    flexible = [replace(option, is_flexible=True) for option in options]
+    firm = found = [Capacity(MOST_KW)] * len(options)
     with using_workers(scenario.solver.workers):
         for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
-            if free_controls:
-                found = simulated_capacities(scenario, snapshot, options, found)
-            else:
-                found = capacities(snapshot, options, found)
+            lower = partial(_at_any_occupancy, scenario, snapshot, controls)
+            firm = lower(options, firm)
+            found = lower(flexible, found) if scenario.flexible else firm
     warnings += load_jumps(feeder, options, found)
     rows = tuple(
         BusCapacity(
@@ -96,12 +103,13 @@ def map_capacity(
             capacity.element,
             level,
             capacity.snapshot,
-            "free (simulated)" if free_controls else "frozen",
+            controls,
             *_place_of(option.bus, wiring),
             of_profile.tried if of_profile else None,
             of_profile.untried if of_profile else None,
+            own.kw if scenario.flexible else None,
         )
-        for option, capacity, (_, level) in zip(options, found, chosen, strict=True)
+        for option, capacity, own, (_, level) in zip(options, found, firm, chosen, strict=True)
     )
     if unplaced := sum(row.lon is None for row in rows):
         some = f"{unplaced:,} of {len(rows):,} buses have no coordinates, and no GeoJSON geometry"
@@ -111,11 +119,45 @@ def map_capacity(
         scenario,
         rows,
         of_profile,
-        free_controls,
+        controls != "frozen",
         wiring,
         tuple(dict.fromkeys(warnings)),
         (*scenario.named_files, *feeder.script.files),
     )
+
+
+def _at_any_occupancy(
+    scenario: Scenario,
+    snapshot: Snapshot,
+    controls: ControlsMode,
+    options: Sequence[Option],
+    known: Sequence[Capacity],
+) -> list[Capacity]:
+    """For each option alone, the lesser of its capacity in a snapshot and the `known`.
+
+    Under `occupancy: any_phase`, each set of its phases must also carry its share of that alone.
+    """
+    solve: Callable[..., list[Capacity]] = partial(capacities, snapshot)
+    if controls != "frozen":
+        solve = partial(simulated_capacities, scenario, snapshot, is_acting="acting" in controls)
+    found = solve(options, known)
+    spread = (row for row, option in enumerate(options) if option.is_spread)
+    rows = [*spread] if scenario.occupancy == "any_phase" else []
+    for phases in (*combinations(range(3), 1), *combinations(range(3), 2)):
+        # The phases in use draw that share of the station's kW.
+        share = {row: len(phases) / len(options[row].connections) for row in rows}
+        own = [
+            row for row in rows if share[row] < 1 and max(phases) < len(options[row].connections)
+        ]
+        parts = [
+            replace(options[row], connections=tuple(options[row].connections[at] for at in phases))
+            for row in own
+        ]
+        ceilings = [replace(found[row], held_kw=found[row].held_kw * share[row]) for row in own]
+        for row, ceiling, part in zip(own, ceilings, solve(parts, ceilings), strict=True):
+            if part != ceiling:
+                found[row] = replace(part, held_kw=part.held_kw / share[row])
+    return found
 
 
 def _snapshots(
@@ -146,27 +188,3 @@ def _wiring(scenario: Scenario, feeder: Feeder) -> FeederDiagram:
             places[start], places[end] = places[start] or places[end], places[end] or places[start]
     links = [(start, end) for *_, start, end in branches]
     return FeederDiagram(row_of, places, unit, links, source_rows(feeder, owner))
-
-
-def _hardest_first(profile: Profile) -> list[int]:
-    """The rows that differ and have charging, so ordered that a few set nearly every capacity."""
-    rows = np.flatnonzero((profile.first == np.arange(len(profile))) & (profile.charger_share > 0))
-    if not len(rows):
-        return []
-    traits = profile.load, profile.generation_scale, profile.charger_share, profile.values
-    hardest = _hardest(*(trait[rows] for trait in traits))
-    return [*map(int, rows[list(dict.fromkeys([*hardest, *range(len(rows))]))])]
-
-
-def _hardest(load: Floats, generation: Floats, share: Floats, shapes: Floats) -> Iterator[int]:
-    """A reading is nearly linear in these, so it is worst on the rim of their scatter. But taps
-    and eased limits make it a sawtooth, so the rim is followed by ever finer bands of load.
-    """
-    load, generation, share = (each / (np.ptp(each) or 1) for each in (load, generation, share))
-    for in_use, generated, sign in product(_WEIGHTS, _WEIGHTS, (1, -1)):
-        yield int(np.argmax(sign * (load - generated * generation) + in_use * share))
-    yield from shapes.argmax(axis=0).tolist()
-    order, bands = np.argsort(-load, kind="stable"), 2
-    while bands < len(order):
-        yield from (int(band[share[band].argmax()]) for band in np.array_split(order, bands))
-        bands *= 2

@@ -17,10 +17,11 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     types = dict.fromkeys(name for row in rows for name in row.by_type)
+    has_flexible = any(row.run.scenario and row.run.scenario.flexible for row in rows)
     keys = (f"vary.{key}" if key in FIGURES else key for key in matrix.keys)
     header = ("scenario", *keys, *FIGURES, "passed", "message", "folder", "holds", "bound")
     header += ("services", "projects", *(f"chargers_{name}" for name in types))
-    header += ("failed_stress_tests",)
+    header += ("failed_stress_tests", *["flexible_sites"] * has_flexible)
     lines = (
         (
             row.run.name,
@@ -35,6 +36,7 @@ def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
             "; ".join(row.projects),
             *(row.by_type.get(name) for name in types),
             "; ".join(row.failed_tests),
+            *["; ".join(row.flexible)] * has_flexible,
         )
         for row in rows
     )

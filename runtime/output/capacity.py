@@ -3,7 +3,6 @@
 import contextlib
 import json
 from collections.abc import Iterable
-from dataclasses import fields
 from pathlib import Path
 
 from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap
@@ -23,13 +22,18 @@ from grideco.spec.io.tables.write import csv_text
 
 def capacity_csv(found: CapacityMap) -> str:
     """A row for each bus. Only non-ASCII text gets a byte-order mark, which trips scripts."""
-    header = [field.name for field in fields(BusCapacity)]
-    table = csv_text(header, ([*vars(row).values()] for row in found.buses))
+    rows = [*map(_cells, found.buses)]
+    table = csv_text([*rows[0]], ([*row.values()] for row in rows))
     return table if table.isascii() else "\ufeff" + table
 
 
 def capacity_geojson(found: CapacityMap) -> str:
-    return geojson_text((point(row.lon, row.lat), vars(row)) for row in found.buses)
+    return geojson_text((point(row.lon, row.lat), _cells(row)) for row in found.buses)
+
+
+def _cells(row: BusCapacity) -> dict[str, object]:
+    """Only a flexible connection has a column for the firm capacity."""
+    return {key: value for key, value in vars(row).items() if (key, value) != ("firm_kw", None)}
 
 
 _WRITERS = {

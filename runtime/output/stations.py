@@ -56,6 +56,9 @@ def stations_dss(result: Result) -> str:
         title = f"{station.site}: {station.chargers} chargers on bus {station.bus}"
         title += f", through a new {station.service}" * bool(station.service)
         lines += ["", _comment(title)]
+        if station.flexible and (flexible := result.scenario.flexible):
+            cap = f"Flexible: its new chargers keep to {station.cap_kw:g} kW, {flexible.window}."
+            lines.append(_comment(f"{cap} These loads are at full power."))
         for unit in result.view.services:
             if unit.site == station.site and (spec := catalogue.get(station.service or "")):
                 lines.append(transformer_command(unit.name, unit.terminal, unit.volts, spec))
@@ -103,6 +106,10 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
             columns[heading] = [at.existing.get(charger.name, 0) for at in stations]
     if scenario.upgrades.services:
         columns["service"] = [at.service for at in stations]
+    if scenario.flexible:
+        columns["flexible"] = ["yes" if at.flexible else "no" for at in stations]
+        columns["cap_kw"] = [at.cap_kw for at in stations]
+        columns["forgone_kwh"] = [at.forgone_kwh for at in stations]
     if any(zone.enforced for zone in result.zones):
         columns["zone"] = [at.zone for at in stations]
     if scenario.upgrades.projects:  # the whole plan's, on every row
@@ -121,7 +128,8 @@ def _notes(result: Result) -> Iterator[str]:
     converted = "`grideco convert` of " if feeder.suffix.lower() == ".glm" else ""
     yield f"Redirect this file after {converted}{feeder.name}, then Solve."
     for snapshot in result.snapshots:
-        during = f" in {snapshot.name}" if result.scenario.names_snapshots else ""
+        is_named = result.scenario.names_snapshots or len(result.snapshots) > 1
+        during = f" in {snapshot.name}" * is_named
         yield (
             f"The plan was checked{during} with loads times {snapshot.load_scale:g}, generation "
             f"times {snapshot.generation_scale:g} and {snapshot.charger_share:.0%} of the chargers."

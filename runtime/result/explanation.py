@@ -18,6 +18,7 @@ class Placement(Record):
     chargers: int
     by_type: dict[str, int] = Field(default={})
     service: str | None = None
+    flexible: bool = False
 
 
 class Swap(Record):

@@ -8,6 +8,7 @@ from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import (
+    ActingControls,
     Caution,
     KindName,
     Occupancy,
@@ -27,6 +28,7 @@ class CostSplit(Record):
     site: float
     chargers: float
     service: float
+    flexible: float = 0.0
 
 
 class Station(Record):
@@ -37,7 +39,9 @@ class Station(Record):
     phases: str = Field(description="The primary phase, on a split-phase service.")
     chargers: int = Field(description="With those that exist, as are `kw` and `by_type`.")
     kw: float
-    cost: float = Field(description="Of the site, its new chargers and its service.")
+    cost: float = Field(
+        description="Of the site, its new chargers, its service and any flexible connection."
+    )
     lat: float | None
     lon: float | None
     connection_m: float | None = Field(
@@ -50,6 +54,15 @@ class Station(Record):
     service: str | None = Field(default=None, description="The transformer that it buys.")
     zone: str | None = None
     costs: CostSplit | None = Field(default=None, description="Null only in an older result.")
+    flexible: bool = Field(default=False, description="Whether its new chargers turn down.")
+    cap_kw: float | None = Field(
+        default=None, description="If so, the most that they draw in the scenario's window."
+    )
+    forgone_kwh: float | None = Field(
+        default=None,
+        description="The most energy that the cap withholds over the profile, which it does if "
+        "every row's share of those chargers would otherwise be in use.",
+    )
 
 
 class Tally(Record):
@@ -172,10 +185,13 @@ class Result(Record):
     priorities: tuple[Priority, ...]
     verification: Verification
     occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")
+    controls: ActingControls | None = Field(
+        default=None, description="Under `controls: acting`, where there is a plan."
+    )
     stress_tests: tuple[StressTest, ...] | None = Field(
         default=None,
-        description="Those that apply to the feeder and the plan. They do not change the status. "
-        "Null only in an older result.",
+        description="Those that apply to the feeder and the plan, and that the scenario does not "
+        "demand. They do not change the status. Null only in an older result.",
     )
     cautions: tuple[Caution, ...] = ()
     nodes: int = Field(description="Of the branch-and-bound tree.")

@@ -47,6 +47,9 @@ class ProfileCheck(Record):
     )
     critical: tuple[CriticalHour, ...] = Field(description="The least room first.")
     margins: tuple[RuleMargins, ...]
+    window_hours: float | None = Field(
+        default=None, description="How long flexible stations turn down, over all rows."
+    )
     reading: ProfileReading | None = Field(
         default=None, description="How the table was read, as keys of the scenario's `profile`."
     )

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from grideco.compiler.model.limits.kinds import KINDS, limit_keys
 from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.compiler.plan.models import Record
+from grideco.spec.scenario.models import OccupancyMode
 
 StressName = Literal["controls_acting", "one_phase", "generation_off"]
 CautionKind = Literal[
@@ -49,6 +50,9 @@ class Violation(Record):
     value: float | None = None
     limit: float | None = None
     in_use: tuple[str, ...] | None = Field(default=None, description=_IN_USE)
+    is_acting: bool = Field(
+        default=False, description="Whether it was found under `controls: acting`, by OpenDSS."
+    )
 
 
 class Reading(Record):
@@ -87,12 +91,15 @@ class WorstCase(Violation):
 
     in_use: tuple[str, ...] = Field(description="The sites whose stations draw power.")
     shares: dict[str, float] = Field(description="The share of its power that each station draws.")
+    by_phase: dict[str, dict[str, float]] = Field(
+        default={}, description="Where some station's phases differ: the chargers in use on each."
+    )
 
 
 class Occupancy(Record):
     """How a plan fares while each station draws anything from nothing to its full power."""
 
-    mode: Literal["full", "any"] = Field(description="The scenario's `occupancy`.")
+    mode: OccupancyMode = Field(description="The scenario's `occupancy`.")
     holds: bool | None = Field(
         default=None,
         description="True if the limits are certified at any occupancy, and false if `worst` "
@@ -103,7 +110,18 @@ class Occupancy(Record):
     @property
     def is_uncertified(self) -> bool:
         """Whether there is a plan that had to hold at any occupancy, and may not."""
-        return self.mode == "any" and self.worst is not None and self.holds is None
+        return self.mode != "full" and self.worst is not None and self.holds is None
+
+
+class ActingControls(Record):
+    """How a plan fares once regulators and capacitors settle under its load. It is simulated."""
+
+    holds: bool = Field(description="Whether it held in every simulation, which is no proof.")
+    occupancies: int = Field(description="How many OpenDSS settled, over all snapshots and hours.")
+    moved: int = Field(description="Those at which a tap or a capacitor moved.")
+    hours_untried: int | None = Field(description="A profile's different rows that had none.")
+    worst: WorstCase | None
+    message: str
 
 
 class StressTest(Record):

@@ -27,6 +27,7 @@ class Node:
     grids: tuple[GridState, ...]  # of each pattern that was known when the node was last cut
     bound: float
     candidate: Integers  # where the relaxation last pointed
+    is_given_up: bool = False  # then it is searched no further, and its bound stays
 
 
 def split_total(node: Node, region: Region, rounded: float, incumbent: float) -> list[Node]:

@@ -9,8 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from grideco.compiler.arrays import Integers
+from grideco.runtime.checks.controls.acting import Outcome
 from grideco.runtime.checks.hours.check import check_hours
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
+from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Candidate, Search, SearchStoppedError
@@ -38,7 +41,7 @@ def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
             study,
             study.options,
             plan.counts,
-            search.year_checkpoint,
+            search.late_checkpoint,
             is_any=study.problem.any_occupancy,
             report=search.report,
         )
@@ -66,7 +69,41 @@ def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:
     return holds
 
 
-CHECKS = (_holds_at_corners, _holds_in_every_hour, _holds_between_corners)
+def _holds_with_acting_controls(search: Search, plan: Candidate) -> bool:
+    """By simulation, which is repeated only if hours have joined the snapshots. A plan is never
+    given without it, so the search stops if it is cut short.
+    """
+    if search.loaded.acting is None or (plan.acting and plan.acting.covers(search.study)):
+        return True
+    found = simulate_acting(search, plan.counts)
+    plan.acting = None if found.failed else found
+    search.report()
+    return not found.failed
+
+
+def simulate_acting(search: Search, counts: Integers, *, quickly: bool = False) -> Outcome:
+    """Simulate a plan with the controls acting, and keep any failure to rule out others by."""
+    acting, plan = (
+        search.loaded.acting,
+        Occupancies(search.study, stations_of(search.study, counts)),
+    )
+    assert acting is not None
+    try:
+        found = acting.simulate(plan, search.late_checkpoint, quickly=quickly)
+    except UndecidedError:
+        raise SearchStoppedError from None
+    for run in found.failed:
+        full_plan = None if search.problem.any_occupancy else counts
+        search.grid.failures.add(acting.least_failure(plan, run), full_plan)
+    return found
+
+
+CHECKS = (
+    _holds_at_corners,
+    _holds_in_every_hour,
+    _holds_with_acting_controls,
+    _holds_between_corners,
+)
 
 
 def check(search: Search, plan: Candidate) -> bool | None:
@@ -83,7 +120,11 @@ def check(search: Search, plan: Candidate) -> bool | None:
     return verdict
 
 
-def check_candidates(search: Search, mend: Callable[[Search, Integers], None] = repair) -> bool:
+def check_candidates(
+    search: Search,
+    mend: Callable[[Search, Integers], None] = repair,
+    most_mendings: int = MOST_MENDINGS,
+) -> bool:
     """Check the plans that were offered, the best first, until the cutoff is the best of them.
 
     `mend` offers plans in place of one that fails. Returns whether none did.
@@ -96,7 +137,7 @@ def check_candidates(search: Search, mend: Callable[[Search, Integers], None] = 
         search.candidates.remove(plan)
         with search.within(plan.variant):
             search.retract()
-            if (failures := failures + 1) <= MOST_MENDINGS:
+            if (failures := failures + 1) <= most_mendings:
                 with suppress(SearchStoppedError):
                     mend(search, plan.counts)
                 if search.must_stop:

@@ -1,10 +1,14 @@
 """The integer points of a region: the best one by a MILP, or all of them if they are few."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Integers
+from grideco.runtime.checks.occupancy.failures import Exclusion
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.highs import Highs
 from grideco.runtime.search.state import Search
@@ -48,10 +52,45 @@ def solve_milp(
     solver.add_columns(region.lower, region.upper, whole=True)
     solver.set_cost(region.objective / -scale)
     solver.add_rows(region.rows, region.limits)
+    if search.grid.failures and not for_plans:
+        _exclude(solver, region, search.grid.failures.exclusions)
     found = solver.solve_milp(search.seconds_left, gap, nodes)
     options = len(region.box.most)
     counts = None if found.point is None else np.round(found.point[:options]).astype(np.int64)
     return IntegerOptimum(found.bound * -scale, counts, found.is_finished)
+
+
+def _exclude(solver: Highs, region: Region, exclusions: Sequence[Exclusion]) -> None:
+    """Add rows that keep the counts out of each exclusion's box.
+
+    They are written in binaries b = [z ≥ t], for each option and each t at which a box ends. A plan
+    is outside a box unless b is 1 at all its lower ends, and 0 just past all its upper ends.
+    """
+    box, rows, limits = region.box, list[dict[int, int]](), list[int]()
+    met = [at for at in exclusions if (at.low <= box.most).all() and (at.high >= box.low).all()]
+    ends = [
+        {(k, int(low[k])): 1 for k in np.flatnonzero(low > box.low).tolist()}
+        | {(k, int(high[k]) + 1): -1 for k in np.flatnonzero(high < box.most).tolist()}
+        for low, high, _ in met
+    ]
+    steps = sorted({step for each in ends for step in each})
+    added = solver.add_columns(np.zeros(len(steps)), np.ones(len(steps)), whole=True).tolist()
+    column = dict(zip(steps, added, strict=True))
+    for each in ends:
+        rows.append({column[step]: sign for step, sign in each.items()})
+        limits.append(sum(sign > 0 for sign in each.values()) - 1)
+    for option, group in groupby(steps, key=lambda step: step[0]):
+        at = [0, *(count for _, count in group), int(box.most[option]) + 1]
+        own, rises = [column[option, count] for count in at[1:-1]], np.diff(at)
+        # Σ (t − the t before)·b ≤ z ≤ the first t − 1 + Σ (the next t − t)·b, with b falling in t
+        rows.append({option: -1} | dict(zip(own, rises[:-1].tolist(), strict=True)))
+        rows.append({option: 1} | dict(zip(own, (-rises[1:]).tolist(), strict=True)))
+        rows += ({later: 1, earlier: -1} for earlier, later in pairwise(own))
+        limits += [0, at[1] - 1, *[0] * (len(own) - 1)]
+    entries = [value for row in rows for value in row.values()], [k for row in rows for k in row]
+    matrix = (*entries, np.cumsum([0, *map(len, rows)]))
+    shape = len(rows), len(region.lower) + len(steps)
+    solver.add_rows(sparse.csr_array(matrix, shape=shape, dtype=float), np.array(limits, float))
 
 
 def list_plans(region: Region, most: int) -> Integers | None:

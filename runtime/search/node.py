@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,16 @@ from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
-from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.check import MOST_MENDINGS, check_candidates, simulate_acting
 from grideco.runtime.search.continuity import safe_sectors
 from grideco.runtime.search.integer_points import list_plans, solve_milp
+from grideco.runtime.search.repair import step_back
 from grideco.runtime.search.start import improve
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.steps import attainable
 from grideco.runtime.search.target import target_of
 from grideco.runtime.search.tighten import box_of, fix_by_reduced_cost, propagate, tighten
+from grideco.spec.diagnostics import Notice
 
 SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
 SHRINKING = 0.75
@@ -33,6 +34,15 @@ FEW_PLANS = 256
 LARGE_TREE = 16  # nodes, after which a node's plans are tried if that costs about what cutting does
 ENUMERATION_WORK = 60_000  # power flows times the network's nodes
 MILP_RETRIES = 1  # with fresh cuts, before the node is split
+DIVE = 30  # steps back from one plan, each of which may fail with the controls acting
+MANY_FAILURES = 500
+LEAST_PROGRESS = 0.1  # of the gap, that the later half of the MILPs must have closed
+STALLED = Notice(
+    "the acting controls are what limits this plan. Each failure that OpenDSS finds rules out only "
+    "the plans that could draw that very load, and too many are left to try, so the search ended "
+    "with its gap open; fewer sites or lower maxima would let it close",
+    "too_many_failures",
+)
 
 
 class _Start(NamedTuple):
@@ -63,6 +73,7 @@ class NodeSolver:
         self._cutters: list[Cutter] = []  # one for each pattern
         self._rejections = 0  # infeasible optima since one last led to an incumbent
         self._is_hard = False  # until the quick cuts have failed to settle a MILP
+        self._gaps: list[float] = []  # after each MILP whose plan failed with the controls acting
 
     def root(self) -> Node:
         search, nothing = self._search, np.zeros(len(self._siting), dtype=np.int64)
@@ -90,16 +101,24 @@ class NodeSolver:
         elif search.nodes > LARGE_TREE:
             self._try_every_plan(node, affordable)
         retries = MILP_RETRIES
-        while True:
-            incumbent, region = search.value, self._region(node)
+        while not self._is_stalled:
+            incumbent, region, failures = (
+                search.value,
+                self._region(node),
+                len(search.grid.failures),
+            )
             found = solve_milp(region, search.gap / 2, search, MILP_NODES)
             rounded, candidate = -math.inf, node.candidate
             if found.counts is not None:
                 rounded, candidate = self._siting.objective(found.counts), found.counts
                 if not self._offer(candidate):
                     search.grid.learn_from(candidate)
+                    self._learn_failure(candidate)
                     self._improve(candidate)
             self._lower_bound(node, found.bound)
+            if len(search.grid.failures) > failures:  # the next MILP excludes them, with no new cut
+                self._gaps.append(min(search.bound - search.value, abs(search.bound)))
+                continue
             is_stuck = not retries or np.array_equal(candidate, node.candidate)
             node.candidate, self._is_hard = candidate, True
             needs_help = is_stuck or not found.is_finished
@@ -113,6 +132,23 @@ class NodeSolver:
                     return split_load_model(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
+        search.obstacle, node.is_given_up = STALLED, True
+        return [node]
+
+    @property
+    def _is_stalled(self) -> bool:
+        """Whether failures with acting controls close the gap too slowly ever to finish."""
+        if len(self._search.grid.failures) < MANY_FAILURES or len(self._gaps) < DIVE:
+            return False
+        middle, last = self._gaps[len(self._gaps) // 2], self._gaps[-1]
+        return middle - last < LEAST_PROGRESS * last
+
+    def _learn_failure(self, rejected: Integers) -> None:
+        """A plan that fails with the controls frozen may fail at far less load once they act."""
+        search, failures = self._search, self._search.grid.failures
+        is_likely = failures and failures.estimate(rejected)[0].max() > 0
+        if is_likely and search.problem.any_occupancy and not any(failures.ruling_out(rejected)):
+            simulate_acting(search, rejected, quickly=True)
 
     def _try_every_plan(self, node: Node, most: int) -> None:
         """Finish a node of at most that many plans by power flows, raising EmptyRegionError."""
@@ -197,7 +233,15 @@ class NodeSolver:
         return self._search.offer(counts) and self._check_candidates()
 
     def _check_candidates(self) -> bool:
-        return check_candidates(self._search, partial(improve, box=self._box))
+        return check_candidates(
+            self._search, self._mend, DIVE if self._search.loaded.acting else MOST_MENDINGS
+        )
+
+    def _mend(self, search: Search, failed: Integers) -> None:
+        if any(search.grid.failures.ruling_out(failed)):
+            step_back(search, failed)
+        else:
+            improve(search, failed, self._box)
 
     def _lower_bound(self, node: Node, bound: float) -> None:
         node.bound = min(node.bound, attainable(self._siting, bound))

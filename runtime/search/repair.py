@@ -10,6 +10,7 @@ from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.runtime.checks.occupancy.estimate import estimate_at
+from grideco.runtime.checks.occupancy.failures import Exclusion
 from grideco.runtime.search.state import Search
 
 CORRECTIONS = 10
@@ -61,12 +62,40 @@ def repair(search: Search, candidate: Floats | Integers, options: Flags | bool =
         counts = moved
 
 
+def step_back(search: Search, counts: Integers) -> None:
+    """Offer a plan without the chargers that let it fail as others have with the controls acting.
+
+    Each failure is escaped at the one option where that loses least.
+    """
+    siting, failures = search.problem.siting, search.grid.failures
+
+    def escaped(counts: Integers, exclusion: Exclusion, option: int) -> Integers:
+        fewer = counts.copy()
+        while exclusion.has(fewer) and fewer[option]:
+            count = fewer[option] - 1
+            fewer = siting.with_count(fewer, option, count * (count >= siting.minimum[option]))
+        return fewer
+
+    while exclusion := next(failures.ruling_out(counts), None):
+        options = np.flatnonzero((counts > siting.standing) & ~siting.is_phase).tolist()
+        plans = (_without_small_mixes(siting, escaped(counts, exclusion, k)) for k in options)
+        if not (ways := [plan for plan in plans if not exclusion.has(plan)]):
+            return
+        counts = max(ways, key=siting.objective)
+    if siting.objective(counts) > search.value:
+        search.offer(counts)
+
+
 def _rounded(siting: Siting, candidate: Floats) -> Integers:
     """The options that matter most to `candidate`, within spacing, parking and the budget."""
     counts = siting.standing.copy()
     barred = siting.conflicts[counts > 0].any(axis=0) | (counts > 0)
     for option in np.argsort(-candidate * siting.weight, kind="stable"):
-        if barred[option] or candidate[option] < siting.minimum[option] / 2:
+        if (
+            barred[option]
+            or siting.is_phase[option]
+            or candidate[option] < siting.minimum[option] / 2
+        ):
             continue
         wanted = max(round(candidate[option]), siting.minimum[option])
         wanted = min(wanted, siting.most_more(counts)[option])
@@ -84,22 +113,37 @@ def _without_small_mixes(siting: Siting, counts: Integers) -> Integers:
     for mix in siting.mixes:
         if counts[members := list(mix.options)].sum() < mix.minimum:
             counts[members] = 0
-    return counts
+    return siting.completed(counts)
 
 
 def _shed(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
     """Remove the chargers that do most harm for their weight, until no limit is predicted over."""
-    counts = counts.copy()
-    while over.max(initial=0) > 0 and (counts > siting.standing).any():
-        options = np.flatnonzero(counts > siting.standing)
-        step = np.where(counts > siting.minimum, 1, counts)[options]
+    counts, rates = counts.copy(), _with_phases(siting, rates)
+    while over.max(initial=0) > 0:
+        if not len(options := np.flatnonzero((counts > siting.standing) & ~siting.is_phase)):
+            break
+        step = _least_relieving_steps(siting, counts)
+        lighter, step = -siting.load_steps(counts, -step)[options], step[options]
         # The worst limits count most, however many near copies a milder one has.
         worst = np.flatnonzero(over > 0.7 * over.max())
-        relief = np.minimum(rates[np.ix_(worst, options)] * step, over[worst, None]).sum(axis=0)
+        relief = np.minimum(rates[np.ix_(worst, options)] * lighter, over[worst, None]).sum(axis=0)
         best = np.argmax(relief / (step * siting.weight[options] + 1e-12))
         counts[options[best]] -= step[best]
-        over = over - rates[:, options[best]] * step[best]
+        over = over - rates[:, options[best]] * lighter[best]
     return _without_small_mixes(siting, counts)
+
+
+def _with_phases(siting: Siting, rates: Floats) -> Floats:
+    """Each option's rates for one of its `load_steps`."""
+    return np.asarray(rates + rates @ siting.phase_rows) if siting.spreads else rates
+
+
+def _least_relieving_steps(siting: Siting, counts: Integers) -> Integers:
+    """The fewest chargers that each option must lose to draw less, or all if too few are left."""
+    step = np.ones_like(counts)
+    while (is_idle := siting.load_steps(counts, -step) == 0).any():
+        step += is_idle
+    return np.where(counts - step >= siting.minimum, step, counts)
 
 
 def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Integers:
@@ -108,9 +152,11 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
     Those that an unmet quota needs come before all others. For the least cost, only what the demand
     needs is added.
     """
-    counts = counts.copy()
+    counts, rates = counts.copy(), _with_phases(siting, rates)
+    steepest = rates.max(initial=1)
     while True:
         is_open, step = siting.is_station_open(counts), siting.fewest_more(counts)
+        heavier = siting.load_steps(counts, step)
         price = siting.charger_cost * step + siting.opening_cost * ~is_open
         lacking, members = siting.shortfalls(counts)
         needed = np.clip(lacking[:, None], 0, step) * members
@@ -120,11 +166,11 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
             & (is_open | ~siting.conflicts[counts > 0].any(axis=0))
             & (needed.any(axis=0) | (not siting.least_cost))
         )
-        near = np.flatnonzero(over > -step.max(initial=1))  # no rate is above 1
+        near = np.flatnonzero(over > -steepest * step.max(initial=1))
         change = rates[np.ix_(near, options)]
-        fits = (over[near, None] + change * step[options] <= 0).all(axis=0)
+        fits = (over[near, None] + change * heavier[options] <= 0).all(axis=0)
         if not fits.any():
-            return counts
+            return siting.completed(counts)
         usage = (change / np.maximum(-over[near], 1e-3)[:, None]).max(axis=0, initial=1e-3)
         merit = siting.weight[options] / usage
         if siting.least_cost:
@@ -132,7 +178,7 @@ def _grow(siting: Siting, counts: Integers, over: Floats, rates: Floats) -> Inte
         is_wanted = needed[1:, options].any(axis=0)
         best = options[np.lexsort((merit, is_open[options], is_wanted, fits))[-1]]
         counts[best] += step[best]
-        over = over + rates[:, best] * step[best]
+        over = over + rates[:, best] * heavier[best]
 
 
 def trimmed(siting: Siting, counts: Integers) -> Integers:
@@ -141,9 +187,10 @@ def trimmed(siting: Siting, counts: Integers) -> Integers:
     def take(counts: Integers, options: Integers, step: Integers | int) -> Integers:
         fewer = counts.copy()
         fewer[options] -= step
+        fewer = siting.completed(fewer)
         return fewer if siting.allows(fewer) else counts
 
-    opened = np.flatnonzero(counts > siting.standing)
+    opened = np.flatnonzero((counts > siting.standing) & ~siting.is_phase)
     for option in opened[np.argsort(-siting.opening_cost[opened] / counts[opened])]:
         members = np.flatnonzero(siting.station == siting.station[option])
         counts = take(counts, members, counts[members])

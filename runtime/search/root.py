@@ -12,12 +12,13 @@ from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.caps import Caps
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.check import MOST_MENDINGS, check_candidates
 from grideco.runtime.search.continuity import most_alone
 from grideco.runtime.search.start import find_first_plan
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.steps import attainable
 
+LESSONS = 4  # for each option
 SETTLED = 0.97  # capping goes on while a round leaves less than this of the box
 
 
@@ -43,5 +44,7 @@ def root_box(search: Search, projected: Mapping[OperatingPoint, ProjectedPoint])
     if search.problem.any_occupancy:
         box = replace(box, most=most_alone(search, box.most)).settled(siting)
     find_first_plan(box, search)
-    check_candidates(search, lambda *_: find_first_plan(box, search))
+    # Each failure with acting controls teaches the estimate about one more option.
+    mendings = MOST_MENDINGS + LESSONS * len(siting) * (search.loaded.acting is not None)
+    check_candidates(search, lambda *_: find_first_plan(box, search), mendings)
     return box

@@ -11,8 +11,8 @@ from grideco.runtime.search.start import drop_needless_projects, scout
 from grideco.runtime.search.state import Search, SearchStoppedError
 
 UNCHECKED = (
-    "the search stopped before any of its plans was shown to hold in every hour of the profile, so "
-    "none is given; allow more in solver.time_limit_s"
+    "the search stopped before any of its plans was shown to hold {}, so none is given; allow more "
+    "in solver.time_limit_s"
 )
 
 
@@ -42,8 +42,10 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
                 break
     is_year = bool((today := search.variants.today.study) and today.hourly)
     kept = [each for each in search.candidates if each.hours or not is_year]
+    unchecked = "with the controls acting" if kept else "in every hour of the profile"
+    kept = [each for each in kept if each.acting or not search.variants.today.acting]
     if search.candidates and not kept:
-        search.obstacle = UNCHECKED
+        search.obstacle = UNCHECKED.format(unchecked)
     search.candidates = kept
     search.load()
     search.report()

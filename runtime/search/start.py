@@ -176,7 +176,11 @@ def _names(search: Search) -> Iterator[tuple[object, ...]]:
     """What each option of the variant in view is on any variant."""
 
     def name(option: Option) -> tuple[object, ...]:
-        service = option.service and option.service.spec
-        return option.site, option.phases, service, option.charger, option.is_existing
+        service, kind = (
+            option.service and option.service.spec,
+            (option.is_existing, option.is_flexible),
+        )
+        whole = option.phase_of and option.phase_of.phases
+        return option.site, option.phases, whole, service, option.charger, kind
 
     return map(name, search.study.options)

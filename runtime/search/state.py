@@ -13,6 +13,7 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import Outcome
 from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
@@ -62,6 +63,7 @@ class Candidate:
     is_checked: bool = False  # whether it has been through every check, and failed none
     is_last: bool = False  # whether the search has ended with it
     hours: HourlyCheck | None = None  # how it fares in the rest of a profile
+    acting: Outcome | None = None  # how it fares with the controls acting
 
 
 class Search:
@@ -93,7 +95,8 @@ class Search:
         self.history: list[Progress] = []
         self.interrupt = interrupt or threading.Event()
         self.wants_any_plan = False  # then it stops at the first that passes every check
-        self.year_checkpoint = deadline(math.inf)  # a profile's check may outlast the search
+        # For the checks that no plan is given without, which may outlast the search.
+        self.late_checkpoint = deadline(math.inf)
         self._listener = listener
         self._within: Variant | None = None
         self._first_bound = self.bound
@@ -291,7 +294,9 @@ class Search:
         """Tell the listener where the whole search stands, and record it if it has moved."""
         if self._within and self.variants.all[1:]:
             note = f"with {self._within}{': ' * bool(note)}{note}"
-        incumbent = best.value if (best := self.best) else None
+        # Most plans that are offered fail once the controls act, and would only be noise here.
+        shown = (at.value for at in self.candidates if at.acting or not self.variants.today.acting)
+        incumbent = max(shown, default=None)
         bound = max(each.bound for each in self.variants.all)
         bound = bound if incumbent is None else max(bound, incumbent)
         seconds = time.monotonic() - self._started

@@ -120,7 +120,8 @@ class Tree:
         with suppress(EmptyRegionError):
             for node in step():
                 self._open[variant].append(node)
-                self._wait(variant, node)
+                if not node.is_given_up:
+                    self._wait(variant, node)
         self._report()
         if not self._open[variant]:
             search.in_use.remove(variant)

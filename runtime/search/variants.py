@@ -12,13 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.model.limits.kinds import describe_breach
+from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.model.operating_points.projects import ExclusiveProjectsError
-from grideco.compiler.model.operating_points.snapshots import during
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.build import price_of, with_hours, with_projects
 from grideco.compiler.study.rules import rules_on_any_feeder
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.controls.acting import ActingCheck
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.search.siting_milp import rules_bound
 from grideco.spec import InputError
@@ -37,6 +38,7 @@ class Loaded:
     problem: Problem
     grid: GridCheck
     study: Study | None = None  # a bare problem has none, and so no projects or hours
+    acting: ActingCheck | None = None  # if the scenario's controls act
 
 
 @dataclass(eq=False)
@@ -82,7 +84,7 @@ class Variants:
     ) -> "Variants":
         """Those of a study of today's feeder. Bounding them by their cost may take `seconds`."""
         problem = replace(study.problem, siting=rules(study.problem.siting))
-        variants = cls(Loaded(problem, grid or GridCheck(study.problem), study))
+        variants = cls(Loaded(problem, grid or GridCheck(study.problem), study, _acting(study)))
         variants._rules = rules
         if projects := study.scenario.upgrades.projects:
             variants._add(projects, rules(rules_on_any_feeder(study)), seconds)
@@ -172,7 +174,10 @@ class Variants:
             variant.bound = -math.inf
             if len(variant.projects) == 1:
                 self._warn(f"no safe plan takes {variant} alone: with no chargers, {breach}")
-        return Loaded(replace(study.problem, siting=self._rules(study.problem.siting)), grid, study)
+        problem = replace(study.problem, siting=self._rules(study.problem.siting))
+        return Loaded(
+            problem, grid, study, variant.loaded.acting if variant.loaded else _acting(study)
+        )
 
     def _warn(self, text: str) -> None:
         if (line := " ".join(text.split())) not in self._warnings:
@@ -184,6 +189,10 @@ class Variants:
         shown, rest = self._warnings[:MOST_WARNINGS], self._warnings[MOST_WARNINGS:]
         words = f"{len(rest):,} more subsets of the projects fare alike"
         return [*shown, Notice(words, "more_subsets", rest)] if rest[1:] else self._warnings
+
+
+def _acting(study: Study) -> ActingCheck | None:
+    return ActingCheck(study) if study.scenario.controls == "acting" else None
 
 
 def breach_with_no_chargers(study: Study) -> str | None:

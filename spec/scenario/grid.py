@@ -19,6 +19,8 @@ from grideco.spec.scenario.fields import (
     Share,
 )
 
+GENERATION_OFF = ", generation off"  # ends the name of a snapshot's or an hour's second case
+
 
 def _closed_phases(value: Any) -> Any:
     if not isinstance(value, str | None):
@@ -108,8 +110,9 @@ class SnapshotSpec(Section):
     generation_scale: Scale = Field(default=1.0, description="Multiplies all generation.")
     firm_generation: bool | None = Field(
         default=None,
-        description="Whether generators and PV can be counted on here, so that the stress test "
-        "leaves them on. By default they can if `generation_scale` is written.",
+        description="Whether generators and PV can be counted on here, so that they stay on "
+        "under `generation: any` and in the stress test. By default they can if "
+        "`generation_scale` is written.",
     )
     charger_share: Share = Field(default=1.0, description="The share of chargers in use.")
     taps: Taps = Field(default={}, description="Pins regulators here, over `feeder.taps`.")

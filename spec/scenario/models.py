@@ -30,8 +30,8 @@ from grideco.spec.scenario.fields import (
     Section,
     repeated_names,
 )
-from grideco.spec.scenario.grid import FeederSpec, LimitsSpec, SnapshotSpec
-from grideco.spec.scenario.profile import ProfileSpec
+from grideco.spec.scenario.grid import GENERATION_OFF, FeederSpec, LimitsSpec, SnapshotSpec
+from grideco.spec.scenario.profile import FlexibleSpec, ProfileSpec
 from grideco.spec.scenario.siting import (
     SOLE_TYPE,
     CandidatesSpec,
@@ -43,6 +43,7 @@ from grideco.spec.scenario.siting import (
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import UpgradesSpec
 
+OccupancyMode = Literal["full", "any", "any_phase"]
 VERSION_2_DEFAULTS = {
     ("occupancy",): "any",
     ("candidates", "connection"): "balanced",
@@ -135,11 +136,22 @@ class Scenario(Document):
     feeder: FeederSpec = Field(description="The feeder.")
     candidates: CandidatesSpec = Field(description="The candidate sites.")
     demand: DemandSpec = Field(description="The fewest chargers to place.")
-    occupancy: Annotated[Literal["full", "any"], ANY_CASE] = Field(
+    occupancy: Annotated[OccupancyMode, ANY_CASE] = Field(
         default="full",
         description="`full` keeps the limits with every charger drawing its power. `any` keeps "
-        "them while each station draws anything from nothing to that. Version 2's default is "
-        "`any`.",
+        "them while each station draws anything from nothing to that. `any_phase` also lets each "
+        "phase of a station of one-phase chargers fill by itself. Version 2's default is `any`.",
+    )
+    controls: Annotated[Literal["frozen", "acting"], ANY_CASE] = Field(
+        default="frozen",
+        description="`frozen` keeps the limits with regulators and capacitors where they settle "
+        "with no chargers. `acting` also keeps them once those have answered the stations' load, "
+        "which is simulated.",
+    )
+    generation: Annotated[Literal["as_given", "any"], ANY_CASE] = Field(
+        default="as_given",
+        description="`any` keeps the limits with generators, PV, storage and negative loads off "
+        "too, but for output that a `generation_scale`, the profile or the unit's own shape sets.",
     )
     charger: ChargerSpec = Field(default=ChargerSpec(), description="The one type of charger.")
     chargers: tuple[ChargerTypeSpec, ...] = Field(
@@ -167,6 +179,9 @@ class Scenario(Document):
     )
     profile: ProfileSpec | None = Field(
         default=None, description="Hours in which the plan must hold, besides any `snapshots`."
+    )
+    flexible: FlexibleSpec | None = Field(
+        default=None, description="Lets stations turn down in some hours of the `profile`."
     )
     priority: PrioritySpec = Field(default=PrioritySpec(), description="The objective's weights.")
     solver: SolverSpec = Field(default=SolverSpec(), description="The method and when it stops.")
@@ -209,6 +224,11 @@ class Scenario(Document):
         return bool(self.snapshots or self.profile)
 
     @property
+    def any_occupancy(self) -> bool:
+        """Whether the limits must hold with stations that are not full too."""
+        return self.occupancy != "full"
+
+    @property
     def pins_controls(self) -> bool:
         """Whether it fixes the position of any regulator or capacitor."""
         in_snapshots = any(each.taps or each.capacitors for each in self.snapshots)
@@ -229,6 +249,17 @@ class Scenario(Document):
     def _conflicts(self) -> Iterator[Refusal]:
         yield from repeated_names("snapshots", "snapshot", [each.name for each in self.snapshots])
         yield from repeated_names("chargers", "type", [each.name for each in self.chargers])
+        for index, each in enumerate(self.snapshots if self.generation == "any" else ()):
+            if each.name.endswith(GENERATION_OFF):
+                cause = f"under 'generation: any', grideco ends names in {quoted(GENERATION_OFF)}"
+                yield Refusal(cause, "Choose another name.", "snapshots", index, "name")
+        if self.flexible and not self.profile:
+            cause = "a flexible station turns down in some hours, and there is no profile of hours"
+            yield Refusal(cause, "Add a 'profile', or remove this.", "flexible")
+        if self.controls == "acting" and self.solver.strategy != "projected":
+            cause = f"the {self.solver.strategy} strategy cannot take 'controls: acting'"
+            remedy = "Set solver.strategy to projected, or controls to frozen."
+            yield Refusal(cause, remedy, "controls")
         spelt: dict[str, str] = {}  # a table's headings are read without their punctuation
         for index, name in enumerate(each.name for each in self.chargers):
             first = spelt.setdefault(letters := re.sub(r"[\W_]", "", name.casefold()), name)

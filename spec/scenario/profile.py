@@ -1,15 +1,24 @@
-"""The section that names a profile of load."""
+"""The sections about hours: a profile of load, and the window in which stations may yield."""
 
+import calendar
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from grideco.spec.diagnostics import quoted, suggestion
-from grideco.spec.scenario.fields import ANY_CASE, InputFile, Refusal, Section
+from grideco.spec.scenario.fields import (
+    ANY_CASE,
+    AS_NUMBER,
+    Amount,
+    InputFile,
+    Refusal,
+    Section,
+    Share,
+)
 
 LoadUnit = Literal[
     "pu", "percent", "kW", "MW", "kVA", "MVA", "amps", "power", "kWh", "MWh", "Wh", "cumulative"
@@ -112,3 +121,41 @@ class ProfileSpec(ProfileReading, _Source):
         for name in self._changed(*ProfileReading.model_fields, "date_order"):
             if self.path is None:
                 yield Refusal("this concerns a table, and there is no 'path'", "Remove it.", name)
+
+
+Month = Annotated[int, Field(ge=1, le=12), AS_NUMBER]
+HourOfDay = Annotated[int, Field(ge=0, le=23), AS_NUMBER]
+
+
+class FlexibleSpec(Section):
+    """A connection on which a station turns down in some hours. It needs a `profile`.
+
+    The plan chooses which stations take it.
+    """
+
+    share: Share = Field(description="The most of its power that it draws in those hours.")
+    months: tuple[Month, ...] = Field(
+        default=(), description="The months of those hours. By default, all."
+    )
+    hours: tuple[HourOfDay, ...] = Field(
+        default=(),
+        description="The hours of the day, by their start: 16 is 16:00 to 17:00. By default, all.",
+    )
+    cost: Amount = Field(default=0.0, description="What a flexible station costs more.")
+    worth: Share = Field(default=1.0, description="Multiplies the worth of its chargers.")
+
+    @property
+    def window(self) -> str:
+        """Such as "16:00 to 21:00 in June to September"."""
+        hours = [f"{first:02}:00 to {last + 1:02}:00" for first, last in _runs(self.hours)]
+        months = [
+            " to ".join(dict.fromkeys(calendar.month_name[month] for month in run))
+            for run in _runs(self.months)
+        ]
+        return f"{' and '.join(hours) or 'every hour'} in {' and '.join(months) or 'every month'}"
+
+
+def _runs(numbers: Collection[int]) -> Iterator[tuple[int, int]]:
+    """The first and the last of each run of consecutive numbers."""
+    firsts, lasts = (sorted({at for at in numbers if at + by not in numbers}) for by in (-1, 1))
+    return zip(firsts, lasts, strict=True)

@@ -14,7 +14,7 @@ from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.inputs.sites.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.inputs.sites.locations import locate_hosts
 from grideco.compiler.model.decisions.options import list_options, smallest_charger
-from grideco.compiler.model.operating_points.feeders import snapshot_specs
+from grideco.compiler.model.operating_points.conditions import snapshot_conditions
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.spec import InputError, Scenario
 from grideco.spec.diagnostics import naming, raise_faults
@@ -198,7 +198,7 @@ def _capacities(
         if primary := primaries.primary_of(feeder.buses[site.bus.casefold()]):
             supplies[site.bus, primary.name] = replace(site, bus=primary.name)
     options = list_options(scenario, feeder, list(supplies.values()), [])
-    snapshot = build_snapshot(scenario, snapshot_specs(scenario)[0], feeder, options)
+    snapshot = build_snapshot(scenario, snapshot_conditions(scenario)[0], feeder, options)
     found = capacities(snapshot, options, [Capacity(ceiling)] * len(options))
     buses = [bus for bus, _ in supplies]
     best = dict.fromkeys(buses, 0.0)

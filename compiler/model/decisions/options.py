@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 from grideco.compiler.feeders.feeder import Bus, Connection, Feeder
@@ -29,8 +30,14 @@ class Option:
     charger: ChargerTypeSpec
     service: Service | None = None
     is_existing: bool = False
+    is_flexible: bool = False  # whether it turns down in the scenario's window of hours
+    phase_of: "Option | None" = None  # the chargers that it draws for, if it is only one phase
 
-    @property
+    def __hash__(self) -> int:
+        """Of the names alone, since plans look options up thousands of times."""
+        return hash((self.site, self.bus, self.phases, self.charger.name, self.service is None))
+
+    @cached_property
     def phases(self) -> str:
         """Such as "A", "CA" across two phases, or "ABC" for a balanced station."""
         if len(self.connections) == 1:
@@ -42,10 +49,17 @@ class Option:
         """Whether its chargers are one-phase ones that are shared out between phases."""
         return len(self.connections) > 1 and not self.charger.three_phase
 
+    @cached_property
+    def each_phase(self) -> tuple["Option", ...]:
+        """If it is spread, an option for each phase. Existing and new chargers have the same."""
+        whole = replace(self, is_existing=False)
+        connections = self.connections if self.is_spread else ()
+        return tuple(replace(whole, connections=(each,), phase_of=whole) for each in connections)
+
     @property
     def station(self) -> Hashable:
         """What the options of one station share. Each that exists already stands alone."""
-        return self if self.is_existing else (self.site, self.connections)
+        return self if self.is_existing else (self.site, self.connections, self.is_flexible)
 
     @property
     def power_pu(self) -> complex:
@@ -72,12 +86,10 @@ def charger_power_pu(scenario: Scenario) -> complex:
     return _power_pu(smallest_charger(scenario))
 
 
-def connected_loads(
-    stations: Mapping[Option, float], share: float = 1.0
-) -> list[tuple[Connection, complex]]:
-    """The power (VA) at each connection, given each option's chargers and the share in use."""
+def connected_loads(stations: Mapping[Option, float]) -> list[tuple[Connection, complex]]:
+    """The power (VA) at each connection, given each option's chargers in use."""
     return [
-        (connection, option.power_pu * share * POWER_BASE_VA * chargers / len(option.connections))
+        (connection, option.power_pu * POWER_BASE_VA * chargers / len(option.connections))
         for option, chargers in stations.items()
         for connection in option.connections
     ]

@@ -47,13 +47,27 @@ def station_options(
                 if service.spec in catalogue
                 for connections in allowed_connections(scenario, site, service)
             )
-        options += (
-            replace(station, charger=charger)
-            for station in stations
-            for charger in scenario.charger_types
-            if len(station.connections) == 3 or not charger.three_phase
-        )
+        options += (each for station in stations for each in options_on(scenario, station))
     return tuple(options)
+
+
+def options_on(scenario: Scenario, supply: Option) -> Iterator[Option]:
+    """Each type of charger that can use a supply: on a firm connection, and on any flexible one."""
+    for is_flexible in (False, True) if scenario.flexible else (False,):
+        for charger in scenario.charger_types:
+            if len(supply.connections) == 3 or not charger.three_phase:
+                yield replace(supply, charger=charger, is_flexible=is_flexible)
+
+
+def worth_of(scenario: Scenario, option: Option) -> float:
+    """Of one charger, before its site's weight."""
+    flexible = scenario.flexible if option.is_flexible else None
+    return option.charger.worth * (flexible.worth if flexible else 1.0)
+
+
+def flexibility_cost(scenario: Scenario, option: Option) -> float:
+    """What its station pays for a flexible connection."""
+    return scenario.flexible.cost if scenario.flexible and option.is_flexible else 0.0
 
 
 def services_for(

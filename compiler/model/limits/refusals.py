@@ -7,7 +7,8 @@ from itertools import islice
 from grideco.compiler.feeders.opendss.extract.load_models import CUT_OFF_WIDTH
 from grideco.compiler.model.limits.in_force import limits_in_force
 from grideco.compiler.model.limits.kinds import describe_reading
-from grideco.compiler.model.operating_points.snapshots import Snapshot, during, monitor
+from grideco.compiler.model.operating_points.conditions import during
+from grideco.compiler.model.operating_points.snapshots import Snapshot, monitor
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Notice, coded, counted, listed, quoted
 

@@ -1,32 +1,40 @@
 """The scenario's feeder at each of its operating points."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
 from grideco.compiler.feeders.opendss.engine.followers import Followers, followers_of
+from grideco.compiler.feeders.opendss.engine.scaling import no_output_commands
 from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
+from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
 from grideco.compiler.feeders.projects.places import EditedElement
 from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
+from grideco.compiler.model.operating_points.conditions import Conditions, snapshot_conditions
 from grideco.compiler.model.operating_points.profile import (
     Profile,
     profile_of_shapes,
     profile_of_table,
+    with_window,
 )
 from grideco.compiler.model.operating_points.projects import Projects
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Collecting, listed, quoted, raise_faults
-from grideco.spec.scenario.grid import SnapshotSpec
 
 Setting = TypeVar("Setting")
+_SCALED = ("generator.", "pvsystem.")  # what a generation scale reaches
+_MAY_GENERATE = re.compile("generator|pvsystem|storage|isource|load", re.IGNORECASE)
 
 
-def snapshot_specs(scenario: Scenario) -> tuple[SnapshotSpec, ...]:
-    """The scenario's snapshots, or its base case. `Feeders.specs` has a profile's hours too."""
-    return scenario.snapshots or (SnapshotSpec(name="base"),)
+class _AsGiven(NamedTuple):
+    """What a case with the generation off needs to know of the feeder with it on."""
+
+    units: tuple[str, ...]  # that generate, as "class.name"
+    nodes: Sequence[str]
 
 
 def moment_of(scenario: Scenario) -> str:
@@ -39,35 +47,66 @@ class Feeders:
     """The feeder today, and with any of the scenario's projects.
 
     Its operating points are the scenario's snapshots and then some `hours` of its profile: at first
-    the peak and the lightest. The script is read once, and every project is tried alone. Raises
-    InputError.
+    the peak and the lightest. Under `generation: any`, each has a second case if there is a unit
+    to switch off. The script is read once, and every project is tried alone. Raises InputError.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._followers: dict[tuple[Command, ...], Followers] = {}
-        script, self.profile = self._read()
+        # Of each script, in its snapshots (false) and in its hours (true).
+        self._as_given: dict[tuple[tuple[Command, ...], bool], _AsGiven] = {}
+        script, profile = self._read()
+        self.profile = profile and with_window(scenario, profile)
+        self.snapshots = snapshot_conditions(scenario) if scenario.snapshots or not profile else ()
         self.hours = self.profile.extremes if self.profile else ()
         self.today = self._load_all(script)  # with the warnings about projects too
         self._confirm(self.hours)
+        if scenario.generation == "any":
+            self._add_second_cases(script)
         if scenario.upgrades.projects:
             self._projects = Projects(scenario, self.today, self._load_all)
             notes = self._projects.warnings
             self.today = tuple(replace(one, warnings=(*one.warnings, *notes)) for one in self.today)
 
     @property
-    def specs(self) -> tuple[SnapshotSpec, ...]:
+    def specs(self) -> tuple[Conditions, ...]:
         """One for each of `today`."""
-        if self.profile is None:
-            return snapshot_specs(self._scenario)
-        return (*self._scenario.snapshots, *map(self.profile.spec, self.hours))
+        return (*self.snapshots, *(map(self.profile.spec, self.hours) if self.profile else ()))
+
+    def unvouched(self, script: FeederScript, spec: Conditions) -> tuple[str, ...]:
+        """The generating units of a loaded script whose output nothing vouches for there.
+
+        A written generation scale vouches for generators and PV, and in a profile's hour a unit's
+        own shape does for that unit. Nothing does for storage, whose charge is not followed.
+        """
+        followers = None if spec.row is None else self.followers(script)
+        shaped = set(followers.names if followers else ())
+        return tuple(
+            unit
+            for unit in self._as_given[script.commands, spec.row is not None].units
+            if not (unit in shaped or (spec.has_firm_generation and unit.startswith(_SCALED)))
+        )
+
+    def _add_second_cases(self, script: FeederScript) -> None:
+        """Every set of projects must have the same operating points, and one may add a unit."""
+        edits = (text for each in self._scenario.upgrades.projects for text in each.edits)
+        may_gain, loaded = (
+            any(map(_MAY_GENERATE.search, edits)),
+            [*zip(self.specs, self.today, strict=True)],
+        )
+        wanted = [spec for spec, _ in loaded if may_gain or self.unvouched(script, spec)]
+        self.snapshots += tuple(spec.with_generation_off() for spec in wanted if spec.row is None)
+        if self.profile and any(spec.row is not None for spec in wanted):
+            self.profile = self.profile.with_second_cases()
+            self.hours = self.profile.extremes
+        self.today = self._load_all(script, {spec.name: feeder for spec, feeder in loaded})
 
     def warnings(self) -> Iterator[str]:
-        """Of today's feeder. One that the peak does not share names its hour."""
-        general = len(self.today) - len(self.hours[1:])
+        """Of today's feeder. One that the snapshots and the peak do not share names its case."""
         seen: set[str] = set()
-        for number, (spec, feeder) in enumerate(zip(self.specs, self.today, strict=True)):
-            when = f"at {spec.name}, " * (number >= general)
+        for spec, feeder in zip(self.specs, self.today, strict=True):
+            when = f"at {spec.name}, " * (spec.is_generation_off or spec.row in self.hours[1:])
             yield from (when + warning for warning in feeder.warnings if warning not in seen)
             seen.update(feeder.warnings)
 
@@ -140,8 +179,13 @@ class Feeders:
         followers = self.followers(script)
         if followers and self.profile and rows and script.times is None:  # a .glm has no such mode
             # The hour is taken from the row's name, such as "hour 17.5", as the user would take it.
-            hours = (float(self.profile.names[row].split()[1]) for row in rows)
-            confirm_hours(dict(zip(hours, self.today[-len(rows) :], strict=True)), followers.shapes)
+            by_hour = {
+                float(self.profile.names[row].split()[1]): feeder
+                for row, feeder in zip(rows, self.today[-len(rows) :], strict=True)
+                if not self.profile.is_generation_off[row]
+            }
+            if by_hour:
+                confirm_hours(by_hour, followers.shapes)
 
     def _read(self) -> tuple[FeederScript, Profile | None]:
         scenario, feeder = self._scenario, self._scenario.feeder
@@ -162,42 +206,52 @@ class Feeders:
             return script, profile_of_shapes(scenario, followers, script.times)
         return script, table
 
-    def _load_all(self, script: FeederScript) -> tuple[Feeder, ...]:
-        feeders, specs = [], self.specs
-        rows = [None] * (len(specs) - len(self.hours)) + [*self.hours]
-        failures: dict[Fault, list[str]] = {}
-        for spec, row in zip(specs, rows, strict=True):
+    def _load_all(
+        self, script: FeederScript, loaded: Mapping[str, Feeder] | None = None
+    ) -> tuple[Feeder, ...]:
+        """`loaded` has those that need no loading again, by name."""
+        feeders, failures = list[Feeder](), dict[Fault, list[str]]()
+        for spec in self.specs:
             try:
-                feeders.append(
-                    self._load(script, spec) if row is None else self.at_hour(script, row)
-                )
+                if loaded and spec.name in loaded:
+                    feeders.append(loaded[spec.name])
+                elif spec.is_generation_off and failures:
+                    continue  # the case that it starts from may be one that failed
+                elif spec.row is None:
+                    feeders.append(self._load(script, spec))
+                else:
+                    feeders.append(self.at_hour(script, spec.row))
             except InputError as error:
                 for fault in dict.fromkeys(error.faults):
-                    failures.setdefault(fault, []).extend([spec.name] * (row is None))
+                    failures.setdefault(fault, []).extend([spec.name] * (spec.row is None))
         if failures:
             raise InputError(
-                _placed(fault, names, self._scenario) for fault, names in failures.items()
+                _placed(fault, names, len(self.snapshots)) for fault, names in failures.items()
             )
         return tuple(feeders)
 
     def _load(
         self,
         script: FeederScript,
-        spec: SnapshotSpec,
+        spec: Conditions,
         edits: Sequence[str] = (),
         separable: bool = False,
     ) -> Feeder:
         scenario, feeder = self._scenario, self._scenario.feeder
 
         def blame(key: Sequence[str | int], cause: str, remedy: str) -> Fault:
-            if len(key) > 2 and key[2] in (spec.taps if key[1] == "taps" else spec.capacitors):
-                key = ("snapshots", scenario.snapshots.index(spec), *key[1:])
+            pins = spec.taps if "taps" in key[1:2] else spec.capacitors
+            if spec.snapshot is not None and len(key) > 2 and key[2] in pins:
+                key = ("snapshots", spec.snapshot, *key[1:])
             return scenario.fault(key, cause, remedy)
 
         below = {name.casefold(): taps for name, taps in feeder.taps.items()}
-        taps = {name: below.get(name.casefold(), {}) | taps for name, taps in spec.taps.items()}
+        taps = {
+            name: {**below.get(name.casefold(), {}), **taps} for name, taps in spec.taps.items()
+        }
         highest = feeder.load_scale * max(each.load_scale for each in self.specs)
-        return load_feeder(
+        off = self.unvouched(script, spec) if spec.is_generation_off else ()
+        loaded = load_feeder(
             feeder.path,
             load_scale=feeder.load_scale * spec.load_scale,
             generation_scale=spec.generation_scale,
@@ -207,14 +261,31 @@ class Feeders:
             capacitors=_overlaid(feeder.capacitors, spec.capacitors),
             blame=blame,
             script=script,
-            edits=edits,
+            edits=(*edits, *no_output_commands(off)),
             separable=separable,
         )
+        own = _AsGiven((*loaded.generation,), loaded.network.node_names)
+        first = self._as_given.setdefault((script.commands, spec.row is not None), own)
+        if off:
+            _refuse_unlike(scenario, first, loaded, off)
+        return loaded
 
 
-def _placed(fault: Fault, names: Sequence[str], scenario: Scenario) -> Fault:
+def _refuse_unlike(scenario: Scenario, on: _AsGiven, off: Feeder, units: Sequence[str]) -> None:
+    """A second case must have those units off, and the same nodes, since options refer to them."""
+    kw = {unit: abs(off.generation.get(unit, 0.0)) for unit in units}
+    if left := {unit: output for unit, output in kw.items() if output > LEAST_KW}:
+        cause = f"a control keeps up the {describe_generation(off.script, left)}"
+        raise InputError(scenario.fault(("generation",), cause, "Disable that control."))
+    if off.network.node_names != on.nodes:
+        cause = "OpenDSS numbers the feeder's nodes differently once its generation is off"
+        remedy = "Define generators, PV and storage after the lines, with no neutral of their own."
+        raise InputError(scenario.fault(("generation",), cause, remedy))
+
+
+def _placed(fault: Fault, names: Sequence[str], snapshots: int) -> Fault:
     """A fault that only some snapshots have says which."""
-    if not 0 < len(names) < len(scenario.snapshots):
+    if not 0 < len(names) < snapshots:
         return fault
     return replace(fault, cause=f"{fault.cause} (snapshot {', '.join(map(quoted, names))})")
 

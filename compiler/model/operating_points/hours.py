@@ -16,8 +16,9 @@ from grideco.compiler.feeders.load import AGREEMENT_PU
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import Command
 from grideco.compiler.feeders.services import without_services
-from grideco.compiler.feeders.settling import LoadLevel, Settler
+from grideco.compiler.feeders.settling import LoadLevel, Settled, Settler
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.decisions.phases import power_drawn
 from grideco.compiler.model.limits.in_force import (
     HOURLY_ERROR_PU,
     HourlyLimits,
@@ -30,6 +31,7 @@ from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, monitor
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import solve_power_flows
 from grideco.compiler.parallel import usable_cores
 from grideco.spec import Fault, InputError, Scenario
@@ -75,10 +77,18 @@ class ProfileHours:
         self.suspects = self.hours[:0]  # that plans have come near to failing in
         levels, self._level = np.unique(self.profile.level, return_inverse=True)
         with step(f"settling the controls in {len(levels):,} hours"):
-            self._settle(source.at_hour(feeder.script, source.hours[0], separable=True), levels)
+            first = source.at_hour(feeder.script, source.hours[0], separable=True)
+            is_off = self.profile.is_generation_off[levels]
+            settled = self._settle(first, first, levels[~is_off])
+            if is_off.any():
+                second = source.at_hour(feeder.script, source.hours[0] + self.profile.rows)
+                settled += self._settle(first, second, levels[is_off])
+            self._record(first.network, settled, is_off)
 
-    def _settle(self, feeder: Feeder, rows: Integers) -> None:
-        scenario, profile, network = self.scenario, self.profile, feeder.network
+    def _settle(self, first: Feeder, feeder: Feeder, rows: Integers) -> list[Settled]:
+        """Settle these rows, of which `feeder` is one, and read the ports of `first`."""
+        scenario, profile, network = self.scenario, self.profile, first.network
+        spec = profile.spec(int(rows[0]))
         settler = Settler(
             feeder.path,
             feeder.script,
@@ -90,6 +100,7 @@ class ProfileHours:
             feeder.addresses.nodes,
             network.incidence @ sparse.diags_array(1 / network.base_volts),
             network.loads.has_jumps,
+            self._source.unvouched(feeder.script, spec) if spec.is_generation_off else (),
         )
         scales = (scenario.feeder.load_scale * profile.load_scale).tolist()
         levels = [
@@ -99,16 +110,24 @@ class ProfileHours:
         found = settler.settle(levels, min(scenario.solver.workers or 1024, usable_cores()))
         if unsolved := rows[[settled is None for settled in found]].tolist():
             self._refuse(unsolved)
-        every = [settled for settled in found if settled is not None]
-        numbers: dict[tuple[str, ...], int] = {}
-        states = np.array([numbers.setdefault(each.state, len(numbers)) for each in every])
-        self.state, self.states = states[self._level], len(numbers)
-        self._outputs = np.array([each.outputs for each in every])
+        return [settled for settled in found if settled is not None]
+
+    def _record(self, network: Network, every: Sequence[Settled], is_off: Flags) -> None:
+        """Keep what was settled for each level. Its case decides its network too."""
+        profile, numbers = self.profile, dict[object, int]()
+        keys = zip((each.state for each in every), is_off.tolist(), strict=True)
+        self.state = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[self._level]
+        self.states = len({each.state for each in every})
+        self._outputs = [each.outputs for each in every]
         self._voltages = [each.port_voltage for each in every]  # OpenDSS's, to seven digits
-        self._ports, self._size = network.ports, len(feeder.voltage)
+        self._ports, self._size = network.ports, len(network.node_names)
         some = slice(None, None, len(network.ports) // _TRAITS + 1)
         sample = np.array([each[some] for each in self._voltages])[self._level]
-        shares = profile.load / (profile.load.max() or 1), profile.charger_share
+        shares = (
+            profile.load / (profile.load.max() or 1),
+            profile.charger_share,
+            profile.flexible_share,
+        )
         self._traits = np.column_stack(
             [sample.real, sample.imag, *np.multiply(shares, _PU_PER_SHARE)]
         )
@@ -174,7 +193,7 @@ class ProfileHours:
             grid = monitor(self.scenario, feeder, options)
             voltage = grid.feeder.voltage
             limits = hourly_limits(self.scenario, grid, voltage[:, None]).asked
-            power = sparse.csr_array(grid.shares * np.array([at.power_pu for at in options]))
+            power = sparse.csr_array(grid.shares * power_drawn(options))
             impedances = Impedances(grid.network, voltage, limits.quantities.rows)
             point = OperatingPoint("", grid.network, power, limits, voltage, impedances)
             is_whole = feeder.draws.is_whole and feeder.network.ports == self._ports
@@ -196,7 +215,8 @@ class ProfileHours:
         limits = hourly_limits(self.scenario, setting.grid, voltage, before)
         for _, port, exact_from in setting.grid.feeder.cut_offs:
             is_regular &= limits.lower[limits.asked.port_quantity[port]] >= exact_from - ROUNDING_PU
-        share = self.profile.charger_share[hours]
+        by_kind = np.array([self.profile.charger_share[hours], self.profile.flexible_share[hours]])
+        share = by_kind[[int(option.is_flexible) for option in options]]
         return HourBlock(self.scenario, setting, hours, powers, share, voltage, limits, is_regular)
 
     def snapshot(self, hour: int, options: Sequence[Option]) -> Snapshot:
@@ -222,7 +242,8 @@ class ProfileHours:
         voltage = np.repeat(setting.point.voltage[:, None], len(hours), axis=1)
         if not draws.is_whole:
             return nominal, voltage, hours < 0
-        nominal[draws.role == Draws.OUTPUT] = self._outputs[levels][:, draws.output].T
+        outputs = np.array([self._outputs[at] for at in levels.tolist()])
+        nominal[draws.role == Draws.OUTPUT] = outputs[:, draws.output].T
         if self._followers:
             number = {name: at for at, name in enumerate(self._followers.names)}
             follows = np.array([number.get(name, -1) for name in draws.unit.names], dtype=np.int64)
@@ -246,7 +267,7 @@ class HourBlock:
     setting: ControlState
     hours: Integers
     powers: Complexes  # (loads, hours), which multiply the load models for a power of 1 + j1
-    share: Floats
+    share: Floats  # (options, hours): of the chargers, that is in use
     voltage: Complexes  # (nodes, hours), with no chargers
     limits: HourlyLimits
     is_regular: Flags  # false where OpenDSS may disagree, so that the hour needs a snapshot
@@ -279,5 +300,5 @@ class HourBlock:
         limits = limits.clear_of_edges(network, voltage)
         if (most := self.scenario.limits.voltage_step) is not None:
             limits = limits.narrowed_to(step_limits(limits, voltage, most))
-        power = sparse.csr_array(first.charger_power * self.share[column])
+        power = sparse.csr_array(first.charger_power * self.share[:, column])
         return replace(first, network=network, charger_power=power, limits=limits, voltage=voltage)

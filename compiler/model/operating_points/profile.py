@@ -1,29 +1,37 @@
 """The rows of a scenario's profile, from its table or from the feeder's load shapes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.arrays import Flags, Floats, Integers
 from grideco.compiler.feeders.opendss.engine.followers import Followers
 from grideco.compiler.feeders.progress import tell
+from grideco.compiler.model.operating_points.conditions import Conditions
 from grideco.spec import InputError, Scenario
-from grideco.spec.diagnostics import counted
+from grideco.spec.diagnostics import counted, listed
 from grideco.spec.io.timeseries.clock import Clock
-from grideco.spec.io.timeseries.stamps import COMMON_YEAR, HOUR
+from grideco.spec.io.timeseries.stamps import COMMON_YEAR, DAY, HOUR
 from grideco.spec.io.timeseries.table import MOST_ROWS, read_profile
-from grideco.spec.scenario.grid import SnapshotSpec
-from grideco.spec.scenario.profile import ProfileReading
+from grideco.spec.scenario.grid import GENERATION_OFF
+from grideco.spec.scenario.profile import FlexibleSpec, ProfileReading
 
 SOURCE = ("profile", "source")
 USE_A_TABLE = "Give profile.path a table of time and load."
+_WEIGHTS = (1.0, 30.0, 0.3, 3.0)  # of the chargers' share or of generation, against the load
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One entry for each row. A row is called an hour, whatever its length."""
+    """One entry for each row. A row is called an hour, whatever its length.
+
+    Under `generation: any`, all the rows may follow a second time with the generation off.
+    """
 
     names: tuple[str, ...]
     starts: Integers  # seconds from 1970, by the local clock
@@ -39,34 +47,96 @@ class Profile:
     warnings: tuple[str, ...]
     reading: ProfileReading | None = None  # of a table
     has_generation: bool = False  # whether a table has a column for it
+    flexible: FlexibleSpec | None = None
+    has_second_cases: bool = False
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def rows(self) -> int:
+        """How many the user gave."""
+        return len(self) // (1 + self.has_second_cases)
+
+    @cached_property
+    def is_generation_off(self) -> Flags:
+        return np.arange(len(self)) >= self.rows
+
+    def with_second_cases(self) -> "Profile":
+        """With each row again after them all, for its case with the generation off."""
+        arrays = ("starts", "load_scale", "generation_scale", "charger_share", "values", "load")
+        twice: dict[str, Any] = {name: np.concatenate([getattr(self, name)] * 2) for name in arrays}
+        names = (*self.names, *(name + GENERATION_OFF for name in self.names))
+        return replace(self, names=names, lines=self.lines * 2, has_second_cases=True, **twice)
+
+    @property
+    def month(self) -> Integers:
+        """In which each row starts, from 1 to 12."""
+        months = self.starts.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+        return np.asarray(months % 12 + 1)
+
+    @property
+    def hour_of_day(self) -> Integers:
+        """In which each row starts, from 0 to 23."""
+        return np.asarray(self.starts % DAY // HOUR)
+
+    @cached_property
+    def is_in_window(self) -> Flags:
+        """The rows in which flexible stations turn down."""
+        if self.flexible is None:
+            return np.zeros(len(self), dtype=bool)
+        in_month = np.isin(self.month, self.flexible.months or self.month)
+        return in_month & np.isin(self.hour_of_day, self.flexible.hours or self.hour_of_day)
+
+    @cached_property
+    def flexible_share(self) -> Floats:
+        """The share of a flexible station's chargers that is in use."""
+        most = np.where(self.is_in_window, self.flexible.share if self.flexible else 1.0, 1.0)
+        return np.asarray(np.minimum(self.charger_share, most))
+
     @cached_property
     def level(self) -> Integers:
         """For each row, the first with the same loads and generation."""
-        return _first_alike(np.column_stack([self.load_scale, self.generation_scale, self.values]))
+        scales = self.load_scale, self.generation_scale, self.is_generation_off
+        return _first_alike(np.column_stack([*scales, self.values]))
 
     @cached_property
     def first(self) -> Integers:
         """For each row, the first that equals it. Only those are solved."""
-        return _first_alike(np.column_stack([self.level, self.charger_share]))
+        return _first_alike(np.column_stack([self.level, self.charger_share, self.flexible_share]))
 
     @property
     def extremes(self) -> tuple[int, ...]:
-        """The rows of the peak and of the lightest load."""
+        """The rows of the peak and of the lightest load, and then their second cases."""
         keys = self.generation_scale, self.load
         peak = np.lexsort((-self.charger_share, keys[0], -keys[1]))[0]
         lightest = np.lexsort((-self.charger_share, -keys[0], keys[1]))[0]
-        return tuple(dict.fromkeys(self.first[[peak, lightest]].tolist()))
+        rows = np.add.outer(np.arange(0, len(self), self.rows), [peak, lightest]).ravel()
+        return tuple(dict.fromkeys(self.first[rows].tolist()))
 
-    def spec(self, row: int) -> SnapshotSpec:
-        return SnapshotSpec(
+    def hardest_first(self) -> list[int]:
+        """The rows that differ and have charging, so ordered that a few set nearly every limit."""
+        orders = []
+        for is_off in np.unique(self.is_generation_off):
+            is_wanted = (self.first == np.arange(len(self))) & (self.charger_share > 0)
+            if len(rows := np.flatnonzero(is_wanted & (self.is_generation_off == is_off))):
+                # A flexible station is at its hardest in a row where it draws most.
+                share = (self.charger_share + self.flexible_share) / 2
+                traits = self.load, self.generation_scale, share, self.values
+                hardest = _hardest(*(trait[rows] for trait in traits))
+                orders.append(rows[list(dict.fromkeys([*hardest, *range(len(rows))]))].tolist())
+        return [row for turn in zip(*orders, strict=True) for row in turn]
+
+    def spec(self, row: int) -> Conditions:
+        return Conditions(
             name=self.names[row],
             load_scale=float(self.load_scale[row]),
             generation_scale=float(self.generation_scale[row]),
             charger_share=float(self.charger_share[row]),
+            flexible_share=float(self.flexible_share[row]),
+            has_firm_generation=self.has_generation,
+            is_generation_off=row >= self.rows,
+            row=row,
         )
 
 
@@ -143,6 +213,35 @@ def profile_of_shapes(scenario: Scenario, followers: Followers, times: Integers 
         ),
         warnings=followers.warnings,
     )
+
+
+def with_window(scenario: Scenario, profile: Profile) -> Profile:
+    """The profile with the scenario's window for flexible stations. Raises InputError."""
+    profile = replace(profile, flexible=scenario.flexible)
+    if scenario.flexible and not profile.is_in_window.any():
+        months = scenario.flexible.months
+        has_month = not months or np.isin(profile.month, months).any()
+        present = profile.hour_of_day[np.isin(profile.month, months or profile.month)]
+        key, present = ("hours", present) if has_month else ("months", profile.month)
+        cause = f"no row of the profile starts in the window, which is {scenario.flexible.window}"
+        where = "In those months its" if months and has_month else "Its"
+        remedy = f"{where} rows start in the {key} {listed(map(str, np.unique(present)), 24)}."
+        raise InputError(scenario.fault(("flexible", key), cause, remedy))
+    return profile
+
+
+def _hardest(load: Floats, generation: Floats, share: Floats, shapes: Floats) -> Iterator[int]:
+    """A reading is nearly linear in these, so it is worst on the rim of their scatter. But taps
+    and eased limits make it a sawtooth, so the rim is followed by ever finer bands of load.
+    """
+    load, generation, share = (each / (np.ptp(each) or 1) for each in (load, generation, share))
+    for in_use, generated, sign in product(_WEIGHTS, _WEIGHTS, (1, -1)):
+        yield int(np.argmax(sign * (load - generated * generation) + in_use * share))
+    yield from shapes.argmax(axis=0).tolist()
+    order, bands = np.argsort(-load, kind="stable"), 2
+    while bands < len(order):
+        yield from (int(band[share[band].argmax()]) for band in np.array_split(order, bands))
+        bands *= 2
 
 
 def _apart_from_snapshots(scenario: Scenario, names: list[str]) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError
 from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.compiler.feeders.services import services_of, with_services, without_services
 from grideco.compiler.model.decisions.options import Option, connected_loads, services_in
+from grideco.compiler.model.decisions.phases import power_drawn
 from grideco.compiler.model.limits.in_force import (
     MonitoredFeeder,
     RelaxedLimit,
@@ -22,13 +23,12 @@ from grideco.compiler.model.limits.in_force import (
     step_limits,
 )
 from grideco.compiler.model.limits.kinds import monitored_on
+from grideco.compiler.model.operating_points.conditions import Conditions
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network
 from grideco.spec import Scenario
-from grideco.spec.diagnostics import quoted
-from grideco.spec.scenario.grid import SnapshotSpec
 
 PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
 
@@ -37,7 +37,7 @@ PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
 class Snapshot:
     """One operating point, with the feeder that it was made from."""
 
-    spec: SnapshotSpec
+    spec: Conditions
     feeder: Feeder  # with every service that an option could buy
     point: OperatingPoint
     monitored: dict[str, Quantities]  # by kind
@@ -68,7 +68,7 @@ class Snapshot:
 
 def build_snapshot(
     scenario: Scenario,
-    spec: SnapshotSpec,
+    spec: Conditions,
     feeder: Feeder,
     options: Sequence[Option],
     today: Feeder | None = None,
@@ -87,19 +87,21 @@ def build_snapshot(
     separate = [limits]
     if (step := scenario.limits.voltage_step) is not None:
         separate.append(step_limits(limits, feeder.voltage, step))
-    power = np.array([option.power_pu * spec.charger_share for option in options])
     point = OperatingPoint(
         spec.name,
         network,
-        sparse.csr_array(shares * power),
+        charger_power(shares, spec, options),
         reduce(Limits.narrowed_to, separate),
         feeder.voltage,
         Impedances(network, feeder.voltage, limits.quantities.rows),
-        SecondSolution(feeder, options, spec.charger_share)
-        if scenario.occupancy == "full"
-        else None,
+        None if scenario.any_occupancy else SecondSolution(feeder, options, spec),
     )
     return Snapshot(spec, feeder, point, monitored, moved, tuple(separate), today)
+
+
+def charger_power(shares: Sparse, spec: Conditions, options: Sequence[Option]) -> Sparse:
+    """(ports, options): what one charger draws, given each port's share of each option."""
+    return sparse.csr_array(shares * (power_drawn(options) * [*map(spec.share_of, options)]))
 
 
 def monitor(scenario: Scenario, feeder: Feeder, options: Sequence[Option]) -> MonitoredFeeder:
@@ -151,18 +153,11 @@ def connect(
     return network, sparse.csr_array(entries, shape=(len(network.ports), len(options)))
 
 
-def during(scenario: Scenario, snapshot: str) -> str:
-    """Words that name a snapshot or an hour, where the scenario has any."""
-    if any(spec.name == snapshot for spec in scenario.snapshots):
-        return f" in the snapshot {quoted(snapshot)}"
-    return f" at {snapshot}" if scenario.profile else ""
-
-
 class SecondSolution:
     """OpenDSS's node voltages for a plan that may have two nearby solutions, to start ours from."""
 
-    def __init__(self, feeder: Feeder, options: Sequence[Option], share: float) -> None:
-        self._feeder, self._options, self._share = feeder, options, share
+    def __init__(self, feeder: Feeder, options: Sequence[Option], spec: Conditions) -> None:
+        self._feeder, self._options, self._spec = feeder, options, spec
         self._circuit: Reference | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -170,11 +165,11 @@ class SecondSolution:
 
     def __call__(self, counts: Integers | Floats) -> Complexes | None:
         pairs = zip(self._options, counts.tolist(), strict=True)
-        stations = {option: count for option, count in pairs if count}
+        stations = {option: count * self._spec.share_of(option) for option, count in pairs if count}
         # A circuit that diverged or was interrupted is not put back.
         circuit, self._circuit = self._circuit or Reference(self._feeder), None
         try:
-            voltage = circuit.solve(connected_loads(stations, self._share)).voltage
+            voltage = circuit.solve(connected_loads(stations)).voltage
         except ConvergenceError:
             return None
         self._circuit = circuit

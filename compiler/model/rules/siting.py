@@ -1,7 +1,7 @@
 """The siting rules and the objective, stated once for every strategy and explanation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -39,6 +39,17 @@ class Quota(NamedTuple):
     least: int
 
 
+class Spread(NamedTuple):
+    """One-phase chargers on phases that fill independently.
+
+    Its `options` count the chargers, and draw nothing. Each of its `phases` is a further option,
+    with no worth or price, that draws for ⌈chargers ÷ phases⌉ of them.
+    """
+
+    options: tuple[int, ...]  # the first is open whenever any is
+    phases: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Siting:
     """The rules that need no power flow. Option k opens (x = 1) with z chargers, or has none.
@@ -63,6 +74,7 @@ class Siting:
     quotas: tuple[Quota, ...] = ()
     built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
     upgrades: tuple[int, ...] = ()  # options that are no chargers, but raise some limits if bought
+    spreads: tuple[Spread, ...] = ()
     least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
     fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
 
@@ -134,6 +146,68 @@ class Siting:
         if self.built:
             stays = builder.rows(*each("built", [self.names[k] for k in self.built]), 1, np.inf)
             builder.linear(stays, 1, opens[list(self.built)])
+        if self.spreads:
+            phases = np.flatnonzero(self.is_phase)
+            named, ways = [self.names[k] for k in phases], self._ways[phases]
+            leader = opens[self._leader[phases]]
+            # chargers ≤ ways·z ≤ chargers + (ways − 1)·x, for the z of each phase
+            enough = builder.rows(*each("phase_min", named), 0, np.inf)
+            no_more = builder.rows(*each("phase_max", named), -np.inf, 0)
+            for rows in (enough, no_more):
+                builder.linear(rows, ways, counts[phases])
+                builder.block(rows, -self.phase_rows[phases], counts)
+            builder.linear(no_more, 1 - ways, leader)
+            together = builder.rows(*each("phase_opens", named), 0, 0)
+            builder.linear(together, 1, opens[phases])
+            builder.linear(together, -1, leader)
+
+    def with_spreads(self, spreads: Sequence[Spread], names: Sequence[str]) -> "Siting":
+        """These rules with an option for each phase of the spreads, after all that they have."""
+        members = [list(each.options) for each in spreads for _ in each.phases]
+        ways = [len(each.phases) for each in spreads for _ in each.phases]
+        leader = [*range(len(self)), *(each[0] for each in members)]
+        most = np.array([self.maximum[each].sum() for each in members])
+        return replace(
+            self,
+            names=(*self.names, *names),
+            site=self.site[leader],
+            weight=np.pad(self.weight, (0, len(names))),
+            minimum=np.append(self.minimum, -(-self.minimum[leader[len(self) :]] // ways)),
+            maximum=np.append(self.maximum, -(-most // ways)),
+            opening_cost=self.opening_cost[leader],
+            charger_cost=np.pad(self.charger_cost * np.ones(len(self)), (0, len(names))),
+            spreads=tuple(spreads),
+        )
+
+    def evenly(self, counts: Integers) -> Floats:
+        """The plan with an equal share of its station's chargers on each phase, whole or not."""
+        return np.where(self.is_phase, self.phase_rows @ counts / self._ways, counts)
+
+    def completed(self, counts: Integers) -> Integers:
+        """The plan with the counts of its phases worked out from its chargers."""
+        return np.ceil(self.evenly(counts)).astype(np.int64) if self.spreads else counts
+
+    def with_count(self, counts: Integers, option: int, chargers: int) -> Integers:
+        """The plan with that many chargers of one option."""
+        return self.completed(np.where(np.arange(len(self)) == option, chargers, counts))
+
+    def load_steps(self, counts: Integers, steps: Integers) -> Integers:
+        """For each option, how far the count that draws its power moves as it gains `steps`.
+
+        That count is its own, or else that of each of its phases.
+        """
+        if not self.spreads:
+            return steps
+        total = np.maximum(self.phase_rows.T @ (self.phase_rows @ counts) / self._ways, counts)
+        moved = np.ceil((total + steps) / self._ways) - np.ceil(total / self._ways)
+        return np.asarray(moved, dtype=np.int64)
+
+    def chargers(self, counts: Integers) -> int:
+        return int(self.is_charger @ counts)
+
+    def options_at(self, site: int) -> Integers:
+        """The options that count a site's chargers."""
+        return np.flatnonzero((self.site == site) * self.is_charger)
 
     def values(self, counts: Integers | Floats) -> Floats:
         """What each variable is in a plan. The counts must decide them all."""
@@ -148,8 +222,34 @@ class Siting:
 
     @cached_property
     def is_charger(self) -> Floats:
-        """1 for each option that counts towards the demand, and 0 for an upgrade."""
-        return np.isin(np.arange(len(self)), self.upgrades, invert=True).astype(float)
+        """1 for each option that counts towards the demand, and 0 for an upgrade or a phase."""
+        return np.isin(np.arange(len(self)), self.upgrades, invert=True) * (1.0 - self.is_phase)
+
+    @cached_property
+    def is_phase(self) -> Flags:
+        return np.asarray(self._leader != np.arange(len(self)))
+
+    @cached_property
+    def phase_rows(self) -> Sparse:
+        """(options, options): the row of a phase sums the chargers that it draws for."""
+        members = {phase: each.options for each in self.spreads for phase in each.phases}
+        return _sums([members.get(k, ()) for k in range(len(self))], len(self))
+
+    @cached_property
+    def _leader(self) -> Integers:
+        """The option that each opens with, which is itself unless it is a phase."""
+        leader = np.arange(len(self))
+        for each in self.spreads:
+            leader[list(each.phases)] = each.options[0]
+        return leader
+
+    @cached_property
+    def _ways(self) -> Integers:
+        """How many phases each option's spread has; 1 with none."""
+        ways = np.ones(len(self), dtype=np.int64)
+        for each in self.spreads:
+            ways[[*each.options, *each.phases]] = len(each.phases)
+        return ways
 
     @cached_property
     def program(self) -> Program:
@@ -159,11 +259,11 @@ class Siting:
 
     @cached_property
     def station(self) -> Integers:
-        """The variable that opens each option's station: its own x, or its mix's y."""
+        """The variable that opens each option's station: its leader's x, or its mix's y."""
         station: Integers = self.decisions.opens.start + np.arange(len(self))
         for number, mix in enumerate(self.mixes):
             station[list(mix.options)] = self.decisions.stations.start + number
-        return station
+        return station[self._leader]
 
     @cached_property
     def prices(self) -> Floats:
@@ -189,7 +289,7 @@ class Siting:
     @cached_property
     def standing(self) -> Integers:
         """The plan that adds nothing to what is built."""
-        return np.where(np.isin(np.arange(len(self)), self.built), self.minimum, 0)
+        return self.completed(np.where(np.isin(np.arange(len(self)), self.built), self.minimum, 0))
 
     def cost(self, counts: Integers) -> float:
         return float(self.prices @ self.values(counts)[: len(self.prices)])
@@ -225,7 +325,7 @@ class Siting:
 
     def most_more(self, counts: Integers) -> Integers:
         """The most that each option can add to a plan by itself, within parking and ratings."""
-        most = (self.maximum - counts).astype(float)
+        most = (self.maximum - counts) * (1.0 - self.is_phase)
         parking = np.array([mix.maximum for mix in self.mixes])
         for rows, limit in ((self._mix_rows, parking), (self._rating_rows, 1.0)):
             if rows.nnz:

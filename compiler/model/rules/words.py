@@ -16,6 +16,9 @@ RULE_WORDS = {
         "no power flow solution",
         "sites nearer the source or a lower charger.kw",
     ),
+    "hunting": RuleWords(
+        "hunting of the controls", "the controls hunt", "a wider band or a pin on that control"
+    ),
     "parking": RuleWords("parking", "parking", "more parking at the sites"),
     "phase": RuleWords(
         "a lack of phases", "too few phases", "a type of charger that needs only one phase"

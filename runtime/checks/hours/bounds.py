@@ -66,15 +66,17 @@ def estimate(block: HourBlock, counts: Integers, *, is_any: bool) -> HourBounds:
     unit, point, base = block.setting.draws.unit, block.setting.point, block.base
     network, has_angles = point.network, point.limits.angle is not None
     drawn = block.share / (2 if is_any else 1)
-    added: Complexes = (point.charger_power @ counts)[:, None] * drawn
+    counts = point.drawing(counts)
+    added: Complexes = point.charger_power @ (counts[:, None] * drawn)
+    total = counts @ drawn
     before = network.incidence @ block.voltage
     first = solve_power_flows(network, unit, block.powers[:, :1], added[:, :1], before[:, :1])
-    shift = np.nan_to_num(network.incidence @ first - before[:, :1]) * drawn / (drawn[0] or 1)
+    shift = np.nan_to_num(network.incidence @ first - before[:, :1]) * total / (total[0] or 1)
     voltage = solve_power_flows(network, unit, block.powers, added, before + shift)
     collapses = np.isnan(voltage[0])
     voltage[:, collapses] = block.voltage[:, collapses]
     phasors, after = point.limits.quantities.rows @ voltage, network.incidence @ voltage
-    if not is_any or not (counts.any() and drawn.any()):
+    if not is_any or not total.any():
         # Past the edge of a jump there may be another solution, which only a snapshot weighs.
         load, piece = np.nonzero(unit.jumps)
         sides = (
@@ -88,12 +90,12 @@ def estimate(block: HourBlock, counts: Integers, *, is_any: bool) -> HourBounds:
         return HourBounds(exact, 0.0, np.zeros_like(collapses), collapses)
 
     typical = replace(block.point(0), charger_power=point.charger_power)
-    linear = Linearisation(typical, drawn[0] * counts, voltage[:, 0].copy())
+    linear = Linearisation(typical, drawn[:, 0] * counts, voltage[:, 0].copy())
     found = _Hours(linear, block, after, counts)
-    share = block.share / block.share.max()
+    share = block.share[found.stations] / block.share[found.stations].max(axis=1, keepdims=True)
     frame = np.exp(-1j * np.angle(linear.phasor))[:, None]
     steps, seen = frame * found.generators, frame * phasors
-    along, across = (np.outer(np.abs(part).sum(axis=1), share) for part in (steps.real, steps.imag))
+    along, across = (np.abs(part) @ share for part in (steps.real, steps.imag))
     # In the typical hour's frame, each phasor keeps to a rectangle.
     low, far = seen.real - along, np.abs(seen.real) + along
     high, turn = np.sqrt(far**2 + (np.abs(seen.imag) + across) ** 2), None
@@ -107,14 +109,15 @@ def estimate(block: HourBlock, counts: Integers, *, is_any: bool) -> HourBounds:
     error = found.mean_error()[:, None] + ROUNDING
     # The solution that is enclosed must be the one that the base case moves to.
     ports = point.limits.port_quantity
-    empty = phasors[ports] - np.outer(found.generators[ports].sum(axis=1), share)
+    empty = phasors[ports] - found.generators[ports] @ share
     is_valid = (np.abs(empty - base[ports]) <= error[ports]).all(axis=0)
     return HourBounds(readings, error, is_valid, collapses)
 
 
 class _Hours(Enclosure):
     """Each hour's voltages and currents lie within `error` of its own phasors + generators·t·share,
-    for |t| ≤ 1, where the largest share counts as 1. `centres` are the hours' port voltages.
+    for |t| ≤ 1, where each option's largest share counts as 1. `centres` are the hours' port
+    voltages.
     """
 
     def __init__(
@@ -124,8 +127,8 @@ class _Hours(Enclosure):
         self._sum, typical = linear.point.network.load_ports, centres[:, :1]
         apart = (centres - typical) * np.exp(-1j * np.angle(typical))
         self._offset, self._offset_radial = np.abs(apart).max(axis=1), abs(apart.real).max(axis=1)
-        swing = np.abs(block.share - block.share[0]).max() / 2
-        self._swing = swing * (abs(linear.point.charger_power) @ counts)
+        swing = np.abs(block.share - block.share[:, :1]).max(axis=1) / 2
+        self._swing = abs(linear.point.charger_power) @ (swing * counts)
         # A term c·v^k of a load model has |α| + |β| = |c|·max(1, |k - 1|)·v^(k - 2).
         change = _largest_parts(block.powers - block.powers[:, :1])[:, None, None]
         steepness = np.maximum(abs(unit.exponents - 1), 1)[:, None]
@@ -135,7 +138,7 @@ class _Hours(Enclosure):
         largest = scale_parts(unit.jumps[load, piece], _largest_parts(block.powers[load]))
         self._jump = np.abs(largest) / edges
         self._to_edge = np.abs(np.abs(centres[self._jump_port]) - edges[:, None]).min(axis=1)
-        super().__init__(linear, block.share.max() * counts / 2)
+        super().__init__(linear, block.share.max(axis=1) * counts / 2)
 
     def mean_error(self) -> Floats:
         """A closer `error`: on most of the way from the centre, J has not changed that much."""

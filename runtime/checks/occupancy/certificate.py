@@ -68,6 +68,7 @@ def counterexample(
     `strictly` leaves next to no tolerance between the corners, as a search's bound does.
     """
     limits, jumps, options = point.limits, Jumps.of(point), len(counts)
+    counts = point.drawing(counts)
     sizes = np.concatenate([counts, np.ones(len(jumps))], dtype=float)
     allowance = np.where(np.isfinite(limits.offsets), tolerances(limits), np.inf)
     allowance *= STRICT_SHARE if strictly else 1

@@ -77,7 +77,7 @@ class CornerSearch:
     ) -> None:
         self._point, self._counts, self._linear = point, counts, near
         self._jumps = Jumps.of(point)
-        self._stations = np.flatnonzero(counts)
+        self._stations = np.flatnonzero(point.drawing(counts))
         self._solved: dict[bytes, Corner] = {}
 
     def corners(self, aim: Aim | None, limits: Limits | None = None) -> Iterator[Corner]:

@@ -94,6 +94,10 @@ def estimate_at(
         by_snapshot.append(rows)
         rises = np.maximum(rows.rise, 0) if is_any else rows.rise
         slopes_of.append(rises - point.relief_of(rows.side, rows.quantity))
+    if grid.failures and not of_all:
+        excess, slopes_of_failures = grid.failures.estimate(counts)
+        excesses.append(excess)
+        slopes_of.append(slopes_of_failures)
     return Estimate(np.concatenate(excesses), np.vstack(slopes_of), tuple(by_snapshot))
 
 

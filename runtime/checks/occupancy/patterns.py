@@ -17,6 +17,7 @@ from grideco.runtime.checks.occupancy.corners import (
     any_violation,
     solve_corner,
 )
+from grideco.runtime.checks.occupancy.failures import Failures
 from grideco.runtime.checks.occupancy.jumps import Jumps, short_of_fatal_edges
 from grideco.runtime.checks.occupancy.linear import Linearisation
 
@@ -49,6 +50,7 @@ class GridCheck:
         self.patterns = [Pattern(index, full) for index in range(len(problem.points))]
         self.certified: set[bytes] = set()  # plans proven over their whole box
         self.rejections: list[Rejection] = []
+        self.failures = Failures()  # with the controls acting
         self._verdicts: dict[bytes, bool] = {}
 
     @cached_property
@@ -72,10 +74,15 @@ class GridCheck:
         grid = GridCheck(problem)
         grid.patterns[: len(self.problem.points)] = self.patterns
         grid.rejections += self.rejections
+        grid.failures = self.failures
         return grid
 
     def holds(self, counts: Integers) -> bool:
-        """Whether a plan's exact power flow keeps the limits, full or at its worst corners."""
+        """Whether a plan's exact power flow keeps the limits, full or at its worst corners,
+        and no failure with acting controls rules it out.
+        """
+        if any(self.failures.ruling_out(counts)):
+            return False
         key = counts.astype(np.int64).tobytes()
         if (verdict := self._verdicts.get(key)) is None:
             verdict = self._judge(counts)

@@ -17,7 +17,8 @@ from grideco.compiler.model.limits.kinds import (
     describe_reading,
     is_loading,
 )
-from grideco.compiler.model.operating_points.snapshots import Snapshot, during
+from grideco.compiler.model.operating_points.conditions import during
+from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import Quantity, QuantityKind
 from grideco.runtime.checks.occupancy.corners import CornerSearch
 from grideco.runtime.checks.verification.grid import TOLERANCE, Usage, measure_own

@@ -11,13 +11,11 @@ from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import QuantityKind
 from grideco.runtime.checks.occupancy.worst import worst_corners
-from grideco.runtime.checks.stress.bench import Bench, Simulated
+from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.verification.grid import Measurements, Usage
 from grideco.runtime.checks.verification.occupancies import Case
-from grideco.runtime.checks.verification.simulator import Simulation
+from grideco.runtime.checks.verification.simulator import Simulated, Simulation
 from grideco.spec import Scenario
-
-_SCALED = ("generator.", "pvsystem.")  # what a generation scale reaches
 
 
 def situation(bench: Bench) -> str | None:
@@ -40,13 +38,13 @@ def simulate(bench: Bench) -> Iterator[Simulated]:
         bench.checkpoint()
         with simulator.without(snapshot, stations, units) as base:
             if base.solution is None:
-                yield Simulated(snapshot.spec.name, Usage(), base)
+                yield Simulated(snapshot, Usage(), base)
                 return
             for case in _corners(bench, snapshot, base):
                 found = simulator.solve(snapshot, stations, case.shares)
                 judged = _judged(study.scenario, snapshot, base, found)
                 eased = [each for each in found.violations if each.rule in judged.by_kind]
-                yield Simulated(snapshot.spec.name, case.usage, judged, eased)
+                yield Simulated(snapshot, case.usage, judged, eased)
                 if found.solution is None:
                     return
 
@@ -72,23 +70,10 @@ def _corners(bench: Bench, snapshot: Snapshot, base: Simulation) -> list[Case]:
 
 
 def _intermittent(bench: Bench, snapshot: Snapshot) -> dict[str, float]:
-    """The kW of each unit whose output in that snapshot nothing vouches for.
-
-    A written generation scale vouches for generators and PV, and in a profile's hour a unit's own
-    shape does for that unit. Nothing does for storage, whose charge is not followed.
-    """
-    study, feeder, shaped = bench.plan.study, snapshot.feeder, set[str]()
-    source, is_firm = study.inputs.source, snapshot.spec.has_firm_generation
-    if feeder.generation and source.profile and snapshot.spec not in study.scenario.snapshots:
-        is_firm = source.profile.has_generation
-        if followers := source.followers(feeder.script):
-            shaped = set(followers.names)
-    return {
-        unit: kw
-        for unit, kw in feeder.generation.items()
-        if unit.startswith("storage.")
-        or not (unit in shaped or (is_firm and unit.startswith(_SCALED)))
-    }
+    """The kW of each unit whose output in that snapshot nothing vouches for."""
+    feeder = snapshot.feeder
+    units = bench.plan.study.inputs.source.unvouched(feeder.script, snapshot.spec)
+    return {unit: feeder.generation[unit] for unit in units if unit in feeder.generation}
 
 
 def _judged(

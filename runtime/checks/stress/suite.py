@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from grideco.runtime.checks.occupancy.certificate import UndecidedError
 from grideco.runtime.checks.stress import controls, generation, phases
-from grideco.runtime.checks.stress.bench import Bench, Simulated
+from grideco.runtime.checks.stress.bench import Bench
 from grideco.runtime.checks.stress.cautions import cautions
 from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.checks.verification.simulator import Simulated
 from grideco.runtime.result.verification import Caution, StressName, StressTest, Violation
 from grideco.spec.diagnostics import Notice, counted
 
@@ -16,12 +17,14 @@ from grideco.spec.diagnostics import Notice, counted
 class _Test(NamedTuple):
     situation: Callable[[Bench], str | None]  # in words; None where it cannot arise
     simulate: Callable[[Bench], Iterator[Simulated]]
+    key: str  # of the scenario, with the `value` that demands what the test tries
+    value: str
 
 
 _TESTS: dict[StressName, _Test] = {
-    "controls_acting": _Test(controls.situation, controls.simulate),
-    "one_phase": _Test(phases.situation, phases.simulate),
-    "generation_off": _Test(generation.situation, generation.simulate),
+    "controls_acting": _Test(controls.situation, controls.simulate, "controls", "acting"),
+    "one_phase": _Test(phases.situation, phases.simulate, "occupancy", "any_phase"),
+    "generation_off": _Test(generation.situation, generation.simulate, "generation", "any"),
 }
 
 
@@ -39,11 +42,12 @@ class Stressed:
 
 
 def stress(bench: Bench) -> Stressed:
-    """The plan's cautions, and the outcome of each test that applies or that it ran out of time."""
+    """The plan's cautions, and the outcome of each test that applies and is not demanded."""
     notes = [*cautions(bench.plan, bench.corners, bench.simulator)]
     tests, simulated = [], dict[StressName, list[Simulated]]()
     for name, test in _TESTS.items():
-        if bench.plan.stations and (situation := test.situation(bench)):
+        is_demanded = getattr(bench.plan.study.scenario, test.key) == test.value
+        if bench.plan.stations and not is_demanded and (situation := test.situation(bench)):
             found, is_whole = simulated.setdefault(name, []), True
             try:
                 found.extend(test.simulate(bench))
@@ -72,7 +76,8 @@ def _outcome(
     nearest = max(found, key=lambda each: (not each.holds, each.severity), default=None)
     worst, holds = nearest.worst_case(scenario) if nearest else None, None
     if nearest and worst and not nearest.holds:
-        holds, message = False, f"The plan fails {situation}: {worst.message}."
+        remedy = f"Write '{_TESTS[name].key}: {_TESTS[name].value}' for a plan that passes."
+        holds, message = False, f"The plan fails {situation}: {worst.message}. {remedy}"
     elif is_whole:
         hours = ". Of the profile, only the critical hours were tried" * bool(scenario.profile)
         cases = counted(len(found), "simulated case")

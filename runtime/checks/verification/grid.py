@@ -9,9 +9,11 @@ from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.opendss.engine.ammeters import Loadings
 from grideco.compiler.feeders.opendss.engine.reference import Solution
 from grideco.compiler.model.limits.kinds import DEGREES, KINDS, describe_breach
-from grideco.compiler.model.operating_points.snapshots import Snapshot, during
+from grideco.compiler.model.operating_points.conditions import during
+from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.monitored import Quantity, QuantityKind
+from grideco.runtime.checks.occupancy.certificate import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_PU
 from grideco.runtime.result.verification import Reading, Violation
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import listed, quoted
@@ -26,6 +28,9 @@ class Usage:
 
     shares: Mapping[str, float] = field(default_factory=dict)
     services: frozenset[str] = frozenset()  # those that the plan buys, in use or not
+    # Where some station's phases differ: the chargers in use, by site and phase.
+    by_phase: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    is_rounded: bool = False  # whether phases draw for more chargers than their station has
 
     @property
     def in_use(self) -> tuple[str, ...] | None:
@@ -42,6 +47,17 @@ class Usage:
 
     def __str__(self) -> str:
         """Such as " with 'School' empty". Nothing where every station is full."""
+        odd = ", as any phase may have got a station's odd charger" * self.is_rounded
+        if not self.by_phase:
+            return (self._by_site or " with every station full" * self.is_rounded) + odd
+        named = (
+            f"{quoted(site)} ({', '.join(f'{count:.4g} on {at}' for at, count in phases.items())})"
+            for site, phases in self.by_phase.items()
+        )
+        return f" with these chargers in use{odd}: {listed(named, 4)}"
+
+    @property
+    def _by_site(self) -> str:
         if (in_use := self.in_use) is None:
             return ""
         if not in_use:
@@ -117,6 +133,20 @@ class Measurements:
         broken = np.flatnonzero(~(excess <= tolerance))
         for row in broken[np.argsort(-excess[broken], kind="stable")]:
             yield self.against_limit(scenario, row)
+
+
+def severities(measured: Measurements) -> tuple[float, float]:
+    """The largest excess past a lower limit and past an upper one, with 1 % of a rating counted
+    like 0.001 pu.
+    """
+    unit = LOADING_TOLERANCE if KINDS[measured.kind].is_loading else VOLTAGE_TOLERANCE_PU
+    excess, is_low = measured.excess / unit, 2 * measured.values < measured.lower + measured.upper
+    is_low &= measured.lower > 0
+    return excess[is_low].max(initial=-np.inf), excess[~is_low].max(initial=-np.inf)
+
+
+def severity(measured: Measurements) -> float:
+    return float(max(severities(measured)))
 
 
 def overshoot(violation: Violation) -> float:

@@ -75,7 +75,9 @@ def _add_row(
             cause = f"the site {quoted(site.name)} has {counted(built, 'such charger')} already"
             raise Refusal(cause, "Give the total, with the existing ones.")
         if count > built:
-            option = replace(_option(study, number, entry), charger=charger)
+            option = replace(
+                _option(study, number, entry), charger=charger, is_flexible=entry.is_flexible
+            )
             if option in stations:
                 raise Refusal(*twice)
             stations[option] = count - built
@@ -84,6 +86,12 @@ def _add_row(
 def _check_supply(study: Study, number: int, entry: PlanRow, stations: Iterable[Option]) -> None:
     """A row that adds no charger must not name a service or phase that the check would miss."""
     name, own = quoted(study.sites[number].name), [at for at in stations if at.site == number]
+    if entry.is_flexible and not study.scenario.flexible:
+        cause = f"the station at {name} is flexible, and the scenario does not say what that means"
+        raise Refusal(cause, "Add 'flexible' to the scenario, or write no here.")
+    if entry.is_flexible and own and not any(at.is_flexible for at in own):
+        cause = f"the site {name} gets no new chargers on a flexible connection"
+        raise Refusal(cause, "Existing chargers stay firm, so write no here.")
     if entry.service and not own:
         raise Refusal(f"the site {name} has a service but no chargers", "Remove one of them.")
     if entry.service or (entry.phases and any(entry.counts.values())):
@@ -109,6 +117,12 @@ def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
         if entry.kw is not None and not _rounds_to(entry.kw, kw, *of_one):
             cause = f"kw is {entry.kw:,g}, but the scenario's chargers draw {kw:,g} kW here"
             table.refuse(entry.row, None, cause, remedy)
+        if entry.cap_kw is not None and (flexible := study.scenario.flexible):
+            built_kw = sum(at.kw * dict(site.existing).get(at.name, 0) for at in counts)
+            cap = (kw - built_kw) * (flexible.share if entry.is_flexible else 1)
+            if not _rounds_to(entry.cap_kw, cap):
+                cause = f"cap_kw is {entry.cap_kw:,g}, but the scenario allows {cap:,g} kW here"
+                table.refuse(entry.row, None, cause, remedy)
         for name, count in entry.existing.items():
             built = sum(n for kind, n in site.existing if _is_of(kind, name or entry.type))
             if count != built:

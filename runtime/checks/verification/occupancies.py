@@ -7,20 +7,18 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.limits.kinds import is_loading
+from grideco.compiler.model.decisions.phases import loads_of, with_phases
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.certificate import (
-    LOADING_TOLERANCE,
-    VOLTAGE_TOLERANCE_PU,
     UndecidedError,
     counterexample,
 )
 from grideco.runtime.checks.occupancy.corners import Corner
 from grideco.runtime.checks.occupancy.worst import worst_corners
-from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own
-from grideco.runtime.checks.verification.simulator import Simulation, Simulator, usage_of
-from grideco.runtime.result.verification import Occupancy, WorstCase
+from grideco.runtime.checks.verification.grid import Measurements, Usage, measure_own, severity
+from grideco.runtime.checks.verification.simulator import Simulated, Simulator, usage_of
+from grideco.runtime.result.verification import Occupancy
 from grideco.spec import Scenario
 
 CERTIFICATE_SECONDS = 6.0  # where the certificate only informs, and decides no status
@@ -32,7 +30,7 @@ class Case:
 
     snapshot: Snapshot
     corner: Corner
-    shares: dict[Option, float]
+    shares: dict[Option, float]  # of the options or phases that draw
     usage: Usage
 
     def measure(self, scenario: Scenario) -> Iterable[Measurements]:
@@ -47,8 +45,11 @@ class Occupancies:
 
     def __init__(self, study: Study, stations: Mapping[Option, int]) -> None:
         self.study, self.stations = study, stations
-        self.options = tuple(dict.fromkeys([*study.options, *stations]))
-        self.counts: Integers = np.array([stations.get(each, 0) for each in self.options])
+        self.loads = loads_of(study.scenario, stations)
+        known, chargers = set(study.options), {**stations, **self.loads}
+        others = (each for each in with_phases(study.scenario, [*stations]) if each not in known)
+        self.options = (*study.options, *others)
+        self.counts: Integers = np.array([chargers.get(each, 0) for each in self.options])
         self.snapshots = study.snapshots
         if len(self.options) > len(study.options):
             self.snapshots = tuple(
@@ -57,7 +58,8 @@ class Occupancies:
             )
 
     def case(self, snapshot: Snapshot, corner: Corner) -> Case:
-        shares = {self.options[k]: float(corner.share[k]) for k in np.flatnonzero(self.counts)}
+        opened = ((self.options[k], float(corner.share[k])) for k in np.flatnonzero(self.counts))
+        shares = {option: share for option, share in opened if option in self.loads}
         return Case(snapshot, corner, shares, usage_of(self.study.sites, self.stations, shares))
 
     def worst(self, *, complete: bool = False) -> list[Case]:
@@ -111,31 +113,10 @@ def assess(
     occupancy = Occupancy(
         mode=scenario.occupancy,
         holds=False if simulation.violations else holds,
-        worst=worst_case(scenario, simulation, worst.usage),
+        worst=Simulated(worst.snapshot, worst.usage, simulation).worst_case(scenario),
     )
     difference = 0.0
     if simulation.solution is not None and worst.corner.voltage is not None:
         apart = worst.snapshot.voltages.read(simulation.solution.voltage - worst.corner.voltage)
         difference = float(apart.max())
     return Assessment(occupancy, cases, worst, difference)
-
-
-def worst_case(scenario: Scenario, simulation: Simulation, usage: Usage) -> WorstCase:
-    """The limit that a simulation passes most or comes nearest to, at that use of the stations."""
-    if simulation.by_kind:
-        measured = replace(max(simulation.by_kind.values(), key=severity), usage=usage)
-        found = measured.against_limit(scenario, int(measured.excess.argmax()))
-    else:
-        [found] = simulation.violations
-    is_full = bool(usage.shares) and not str(usage)
-    reading = dict(found) | {
-        "message": found.message + " with every station full" * is_full,
-        "in_use": tuple(usage.shares) if usage.in_use is None else usage.in_use,
-    }
-    return WorstCase.model_validate(reading | {"shares": usage.shares})
-
-
-def severity(measured: Measurements) -> float:
-    """The largest excess, with 1 % of a rating counted like 0.001 pu."""
-    unit = LOADING_TOLERANCE if is_loading(measured.kind) else VOLTAGE_TOLERANCE_PU
-    return float(measured.excess.max() / unit)

@@ -31,12 +31,16 @@ PLAN_COLUMNS: Aliases = {
     "chargers": [_COUNTS, ("number",)],
     "type": [("type", "charger_type")],
     "service": [("service", "new_transformer")],
+    "flexible": [("flexible", "is_flexible")],
+    "cap_kw": [("cap_kw",)],
     "projects": [("projects", "project")],
     "kw": [("kw", "total_kw", "power_kw")],
     "existing": [("existing", "existing chargers")],
 }
 PROJECT_SEPARATOR = "; "
 _BLANK = ("", "-", "–", "—")
+_FLEXIBLE = ("yes", "y", "true", "t", "1", "1.0", "x", "flexible")
+_FIRM = ("no", "n", "false", "f", "0", "0.0", "firm", *NO_VALUE)
 _SHAPEFILE_HEADING = 10  # letters
 
 
@@ -53,6 +57,8 @@ class PlanRow:
     existing: Mapping[str, int]  # by type, where the row says how many of them are built
     kw: float | None
     type: str
+    is_flexible: bool
+    cap_kw: float | None
 
 
 @dataclass(frozen=True)
@@ -171,7 +177,6 @@ class _RowReader:
             if sum(counts.values()) != total:
                 cause = f"the types add up to {sum(counts.values()):,} chargers, not {total:,}"
                 table.refuse(row, column, cause, "Correct the total, or the count of a type.")
-        has_kw = not table.is_missing(row, self.columns.get("kw"))
         entry = PlanRow(
             row=row,
             site=table.text(row, self.columns.get("site")),
@@ -180,8 +185,10 @@ class _RowReader:
             service=self.name(row, "service"),
             counts=counts,
             existing=self._counts(row, self.existing, NO_VALUE),
-            kw=table.number(row, self.columns["kw"]) if has_kw else None,
+            kw=self._number(row, "kw"),
             type=kind,
+            is_flexible=not is_total and self._is_flexible(row),
+            cap_kw=self._number(row, "cap_kw"),
         )
         supply = entry.bus, entry.phases, entry.service
         has_supply = any(text and not re.search("(?i)total|sum", text) for text in supply)
@@ -189,6 +196,17 @@ class _RowReader:
             cause = "this row of totals has a bus, a phase or a service, as a station would"
             table.refuse(row, None, cause, "Empty those cells, or write the site's name.")
         return entry
+
+    def _number(self, row: Row, role: str) -> float | None:
+        is_missing = self.table.is_missing(row, self.columns.get(role))
+        return None if is_missing else self.table.number(row, self.columns[role])
+
+    def _is_flexible(self, row: Row) -> bool:
+        text = self.table.text(row, column := self.columns.get("flexible"))
+        if text.casefold() not in (*_FLEXIBLE, *_FIRM):
+            cause = f"{quoted(text)} does not say whether the station is flexible"
+            self.table.refuse(row, column, cause, "Write yes or no.")
+        return text.casefold() in _FLEXIBLE
 
     def _counts(
         self, row: Row, columns: Sequence[tuple[str, int]], blank: Sequence[str]

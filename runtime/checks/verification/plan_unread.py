@@ -10,8 +10,9 @@ from grideco.spec.io.tables.table import Table
 NO_VALUE = ("", "-", "–", "—", "na", "n/a", "nan", "null", "none")
 # Headings are matched as `plain_name` gives them. grideco or a GIS writes these to describe a site.
 _OURS = re.compile(
-    r"costs?(site|chargers|service)?|maxchargers?|limitedby|zone|servicera(diusm)?|connectionm"
+    r"costs?(site|chargers|service|flexible)?|maxchargers?|limitedby|zone|servicera(diusm)?|connectionm"
     r"|lat(itude)?|lo?ng?(itude)?|[xy](m|ft|km|mi)?|wkt|geom(etry)?|shape.*|(object|f|g|osm)?id"
+    r"|forgonekwh?"
 )
 _REMARKS = re.compile(
     r"(note|comment|remark|descr|address|street|date|block|geoid).*|.*(cost|price|index).*|siteid"
@@ -19,7 +20,7 @@ _REMARKS = re.compile(
 )
 _OF_A_PLAN = re.compile(
     r"charg|^ports?|ports$|plug|evse|kw|kva|power|phas|type|level|fast|servic|transf|proje|upgrad"
-    r"|status|build|^bus|^node"
+    r"|status|build|^bus|^node|flex|firm|curtail"
 )
 _CHOICES = (
     *("yes", "no", "y", "n", "true", "false", "x", "a", "b", "c", "ab", "bc", "ca", "abc"),
@@ -44,8 +45,8 @@ def refuse_unread_columns(table: Table, read: Collection[int], names: Collection
         ):
             cause = "this is not read, and it might change the plan"
             remedy = (
-                "Name it site, phase, chargers, type, service or projects if that is what it "
-                "holds. Otherwise remove it, or start its heading with 'note'."
+                "Name it site, phase, chargers, type, service, flexible or projects if that is "
+                "what it holds. Otherwise remove it, or start its heading with 'note'."
             )
             table.refuse(table.header, column, cause, remedy)
             quiet.add(column)

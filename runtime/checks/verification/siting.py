@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.model.decisions.options import Option, group_by
-from grideco.compiler.model.decisions.stations import weights_from
+from grideco.compiler.model.decisions.stations import flexibility_cost, weights_from, worth_of
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
@@ -89,14 +89,18 @@ def count_by_type(stations: Mapping[Option, int]) -> dict[str, int]:
     return dict(counts)
 
 
-def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float, float]:
-    """The price of the sites, of their chargers and of their services. What exists is free."""
+def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float, float, float]:
+    """The price of the sites, and of their chargers, services and flexible connections.
+
+    What exists is free.
+    """
     new = {option: count for option, count in stations.items() if not option.is_existing}
     price = {charger.name: charger.cost for charger in study.scenario.charger_types}
     return (
         math.fsum(study.sites[number].cost for number in {each.site for each in new}),
         math.fsum(price[name] * count for name, count in count_by_type(new).items()),
         math.fsum(service.spec.cost for service in {each.service for each in new} if service),
+        math.fsum({each.station: flexibility_cost(study.scenario, each) for each in new}.values()),
     )
 
 
@@ -110,7 +114,7 @@ def objective_of(study: Study, stations: Mapping[Option, int]) -> float:
     if study.scenario.objective == "least_cost":
         return cost_of(study, stations)
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
-    return float(weights @ [at.charger.worth * count for at, count in stations.items()])
+    return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
 
 
 def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator[Violation]:

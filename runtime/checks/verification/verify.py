@@ -17,7 +17,8 @@ from grideco.runtime.result.verification import Reading, Verification, Violation
 
 def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
     """The options that open, and their chargers."""
-    return {study.options[number]: int(counts[number]) for number in np.flatnonzero(counts)}
+    opened = ((study.options[number], int(counts[number])) for number in np.flatnonzero(counts))
+    return {option: count for option, count in opened if not option.phase_of}
 
 
 def verify_plan(
@@ -33,7 +34,7 @@ def verify_plan(
     """
     simulator = simulator or Simulator(study)
     plan = Occupancies(study, stations)
-    if study.scenario.occupancy == "any":
+    if study.scenario.any_occupancy:
         cases = [*plan.worst(complete=True), *also]
         simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
     else:

@@ -43,7 +43,8 @@ def command(
         Literal["frozen", "free"],
         typer.Option(
             case_sensitive=False,
-            help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower.",
+            help="With free, OpenDSS moves regulators and capacitors: simulated, and far slower. "
+            "Otherwise the scenario's `controls` decides.",
         ),
     ] = "frozen",
     hours: Annotated[

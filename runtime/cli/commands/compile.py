@@ -63,7 +63,7 @@ def command(
         written += _write(form, study, out)
     write_record(plan, out / "plan.json")
     show_scope(plan)
-    if emit and plan.scenario.occupancy == "any":
+    if emit and plan.scenario.any_occupancy:
         warn([_FULL_ONLY])
     if emit and plan.scenario.profile:
         warn([f"the written models hold {TWO_HOURS}; a plan of theirs needs `grideco verify`"])

@@ -15,7 +15,7 @@ def command(
         typer.Argument(
             metavar="PLAN",
             help="A result.json, or a table or GIS layer with the columns site, chargers "
-            "and, where there is a choice, phase, type, service and projects.",
+            "and, where there is a choice, phase, type, service, flexible and projects.",
         ),
     ],
     overrides: SetOption = None,
@@ -32,11 +32,13 @@ def command(
 ) -> None:
     """Check any plan with OpenDSS and the siting rules, and list every violation.
 
-    It follows the scenario's occupancy. Exits with 0 if the plan passes, and 1 if it does not.
+    It follows the scenario's occupancy, controls and generation. Exits with 0 if the plan passes,
+    and 1 if it does not.
     """
     from grideco.compiler.study.build import build_problem, with_projects
     from grideco.compiler.study.needs import unmet_warnings
-    from grideco.runtime.checks.occupancy.certificate import deadline
+    from grideco.runtime.checks.controls.acting import ActingCheck
+    from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
     from grideco.runtime.checks.stress.bench import Bench
     from grideco.runtime.checks.stress.suite import Stressed, stress
     from grideco.runtime.checks.verification.matching import (
@@ -78,11 +80,23 @@ def command(
 
         study, is_whole, is_certified = with_worst_hours(study, stations)
     simulator = Simulator(study)
-    seconds = scenario.solver.time_limit_s if scenario.occupancy == "any" else CERTIFICATE_SECONDS
+    seconds = scenario.solver.time_limit_s if scenario.any_occupancy else CERTIFICATE_SECONDS
     occupancies = Occupancies(study, stations)
     found = assess(occupancies, simulator, deadline(seconds))
     found = found if is_certified else found.uncertified()
     verification = verify_plan(study, stations, simulator, [found.worst])
+    controls = None
+    if scenario.controls == "acting" and verification.passed:
+        checkpoint = deadline(scenario.solver.time_limit_s)
+        try:
+            acted = ActingCheck(study).simulate(occupancies, checkpoint, to_the_end=True)
+        except UndecidedError:
+            is_whole = False
+        else:
+            controls, broken = acted.described(study), tuple(acted.violations(study))
+            verification = verification.model_copy(
+                update={"passed": not broken, "violations": broken}
+            )
     # A plan that fails is shown to fail, even where an edit or --set has outdated its figures.
     if figures and verification.passed:
         raise InputError(figures)
@@ -90,7 +104,9 @@ def command(
     warn(unmet_warnings(study.needs, stations))
     bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
     stressed = stress(bench) if verification.passed else Stressed()
-    show_verification(study, stations, verification, found.occupancy, stressed, is_whole=is_whole)
+    show_verification(
+        study, stations, verification, found.occupancy, stressed, controls, is_whole=is_whole
+    )
     passes = verification.passed and is_whole and not found.occupancy.is_uncertified
     if passes and strict and not all(each.holds for each in stressed.tests):
         say("With --strict, that fails the check.")

@@ -103,7 +103,21 @@ def basis(found: CapacityMap) -> Iterator[str]:
     )
     if found.hours:
         yield str(found.hours)
-    if found.is_simulated:
+    if found.scenario.occupancy == "any_phase":
+        yield "Any of a bus's phases may draw its equal share while the others draw nothing."
+    if found.scenario.generation == "any":
+        yield "They hold with generation on and off."
+    if flexible := found.scenario.flexible:
+        yield (
+            f"They are for a flexible load, which turns down to {100 * flexible.share:g}% in the "
+            f"window, which is {flexible.window}. capacity.csv has firm_kw too."
+        )
+    if found.buses[0].controls == "acting (simulated)":
+        yield (
+            "They hold with regulators and capacitors frozen, and in OpenDSS's simulation of how "
+            "those act."
+        )
+    elif found.is_simulated:
         yield (
             "These figures are simulated: OpenDSS moved the regulators and capacitors. Plans are "
             "proven with them frozen, and may fit less."

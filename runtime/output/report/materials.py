@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from grideco.runtime.result.models import Result, Tally
+from grideco.spec.diagnostics import counted
 
 
 class BillLine(NamedTuple):
@@ -19,7 +20,7 @@ class BillLine(NamedTuple):
 
 
 def bill_of_materials(result: Result) -> list[BillLine]:
-    """Chargers, sites, services and projects. Their costs add up to the result's."""
+    """Chargers, sites, connections and projects. Their costs add up to the result's."""
     return [item for item in _items(result) if item.quantity]
 
 
@@ -47,10 +48,27 @@ def _items(result: Result) -> Iterator[BillLine]:
         yield BillLine(
             "Transformers", service.name, rating, count, service.cost, count * service.cost
         )
+    if flexible := scenario.flexible:
+        count, cap = sum(at.flexible for at in stations), f"to {100 * flexible.share:g}%"
+        yield BillLine("Connections", "flexible", cap, count, flexible.cost, count * flexible.cost)
     for project in scenario.upgrades.projects:
         if project.name in result.projects:
             work = f"{project.transformer} to {project.kva:,g} kVA" if project.kva else ""
             yield BillLine("Project", project.name, work, 1, project.cost, project.cost)
+
+
+def flexible_summary(result: Result) -> str:
+    """When the flexible stations turn down, and the energy that they may forgo."""
+    flexible, stations = result.scenario.flexible, [at for at in result.stations if at.flexible]
+    if not (flexible and result.profile and stations):
+        return "No station is flexible, as this plan does as well with firm ones."
+    kwh = sum(each.forgone_kwh or 0 for each in stations)
+    return (
+        f"At {counted(len(stations), 'station')}, the new chargers turn down to "
+        f"{100 * flexible.share:g}% of their power in the window, which is {flexible.window}. "
+        f"That is {result.profile.window_hours:,g} hours of the profile, in which they forgo at "
+        f"most {kwh:,.0f} kWh."
+    )
 
 
 def mix_of(by_type: dict[str, int]) -> str:

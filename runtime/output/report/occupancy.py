@@ -3,30 +3,38 @@
 from collections.abc import Sequence
 
 from grideco.runtime.checks.verification.grid import Usage
-from grideco.runtime.result.verification import Caution, Occupancy, StressTest
+from grideco.runtime.result.verification import ActingControls, Caution, Occupancy, StressTest
 from grideco.spec.diagnostics import counted, listed, quoted
 
 
-def verdict_on(occupancy: Occupancy, tests: Sequence[StressTest] | None) -> str:
+def verdict_on(
+    occupancy: Occupancy, tests: Sequence[StressTest] | None, controls: ActingControls | None
+) -> str:
     worst = occupancy.worst
     assert worst is not None
     if occupancy.holds:
-        return f"The limits hold {scope_of_proof(tests)}. At the worst corner, {worst.message}."
+        scope = scope_of_proof(occupancy, tests, controls)
+        return f"The limits hold {scope}. At the worst corner, {worst.message}."
     if occupancy.holds is None:
         return f"Not certified between its corners. At the worst of them, {worst.message}."
     words = f"The plan breaks a limit at some occupancies: {worst.message}."
-    if Usage(worst.shares).names_the_empty:
+    if Usage(worst.shares).names_the_empty and not worst.by_phase:
         words += f" In use: {listed(map(quoted, worst.in_use))}."
     if occupancy.mode == "full":
         words += " Write 'occupancy: any' for a plan that is proven at any occupancy."
     return words
 
 
-def scope_of_proof(tests: Sequence[StressTest] | None) -> str:
+def scope_of_proof(
+    occupancy: Occupancy, tests: Sequence[StressTest] | None, controls: ActingControls | None
+) -> str:
     """In what use of its stations a certified plan holds. An older result has no tests."""
-    if tests is not None and all(each.holds for each in tests):
-        return "at any occupancy of the stations" if tests else "however the stations are used"
-    return "at any occupancy, but only under the proof's assumptions"
+    if tests is None or not all(each.holds for each in tests):
+        return "at any occupancy, but only under the proof's assumptions"
+    stations = "each station's phases" if occupancy.mode == "any_phase" else "the stations"
+    if controls and controls.occupancies:
+        return f"at any occupancy of {stations} while the controls are frozen"
+    return f"at any occupancy of {stations}" if tests else f"however {stations} are used"
 
 
 def stress_verdict(tests: Sequence[StressTest] | None) -> str | None:

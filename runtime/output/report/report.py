@@ -50,8 +50,9 @@ def report_page(result: Result) -> str:
         reasons={reason.site: reason for reason in reasons},
         occupancy_verdict=worst
         and result.occupancy
-        and verdict_on(result.occupancy, result.stress_tests),
-        scope_of_proof=scope_of_proof(result.stress_tests),
+        and verdict_on(result.occupancy, result.stress_tests, result.controls),
+        scope_of_proof=result.occupancy
+        and scope_of_proof(result.occupancy, result.stress_tests, result.controls),
         stress_verdict=stress_verdict(result.stress_tests),
         is_eased=passes_eased_limits(result.cautions),
         worst=worst,
@@ -63,6 +64,7 @@ def report_page(result: Result) -> str:
         ),
         unplaced=[site.name for site in result.view.sites if not site.place],
         bill=materials.bill_of_materials(result),
+        flexible_summary=materials.flexible_summary(result) if result.scenario.flexible else None,
         mix_of=materials.mix_of,
         built=sum(sum(each.existing.values()) for each in result.stations),
         has_parts=bool(materials.binding_needs(result)),

@@ -69,7 +69,7 @@ def test_an_override_of_a_saved_plan_acts_as_on_its_file(tmp_path, more, overrid
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("occupancy: all", "Choose full or any"),
+        ("occupancy: all", "Choose full, any or any_phase"),
         ("occupancy:", "occupancy: null is not a choice"),
         ("limits: {voltage_step: 3}", "It is a ratio"),
         ("limits: {voltage_step: 0}", "out of range"),

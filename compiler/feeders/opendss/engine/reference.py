@@ -136,7 +136,7 @@ class Reference:
             return self._read(settled)
         finally:
             engine.call("CtrlQueue_ClearQueue")
-            engine.run_all(self._positions)
+            engine.run_all(["Reset Controls", *self._positions])  # which ends any dead time
 
     def _place(self, chargers: Sequence[tuple[Connection, complex]]) -> None:
         wanted = dict.fromkeys(self._chargers, 0j)

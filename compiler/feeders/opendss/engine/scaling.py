@@ -1,5 +1,7 @@
 """Commands that put a circuit at one level of load and generation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats
@@ -8,6 +10,16 @@ from grideco.compiler.feeders.opendss.script.syntax import quote
 
 FIXED_REACTIVE_MODELS = (6, 7)  # no multiplier changes their kvar
 HOLDS_VOLTAGE = 3  # a generator's model, whose kvar comes from the solution
+# Below its cut-in an inverter gives no kvar either, whatever controls it.
+_INVERTER_OFF = "%cutin=1 %cutout=1 varfollowinverter=yes"
+_NO_OUTPUT = {
+    "generator": "kW=0 kvar=0 model=1 minkvar=0 maxkvar=0",
+    "pvsystem": f"irradiance=0 {_INVERTER_OFF}",
+    "storage": f"dispmode=external state=idling %idlingkw=0 {_INVERTER_OFF}",
+    "isource": "amps=0",
+    "load": "kW=0 kvar=0",
+}
+_DISPATCHERS = {"generator": "gendispatcher", "storage": "storagecontroller"}
 
 
 def edit(full_name: str, settings: str) -> str:
@@ -48,6 +60,17 @@ def reactive_ranges(engine: Engine) -> list[str]:
     units = units.where(units.integers("model") == HOLDS_VOLTAGE)
     ranges = zip(units.full_names, units.floats("minkvar"), units.floats("maxkvar"), strict=True)
     return [edit(name, f"minkvar={low:.17g} maxkvar={high:.17g}") for name, low, high in ranges]
+
+
+def no_output_commands(units: Sequence[str]) -> list[str]:
+    """Commands that switch off these generating units, given as "class.name".
+
+    They stay in the circuit, since disabling one could renumber the nodes.
+    """
+    kinds = [unit.partition(".")[0] for unit in units]
+    dispatchers = (name for kind, name in _DISPATCHERS.items() if kind in kinds)
+    commands = [f"BatchEdit {name}..* enabled=no" for name in dispatchers]
+    return [*commands, *map(edit, units, (_NO_OUTPUT[kind] for kind in kinds))]
 
 
 def power_settings(kva: complex) -> str:

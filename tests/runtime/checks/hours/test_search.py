@@ -99,7 +99,7 @@ def test_a_plan_that_was_not_checked_is_withheld(tmp_path, monkeypatch, stop):
     monkeypatch.setattr(check, "check_hours", cut_short)
     result, _ = run(as_profile(tmp_path, ROWS), FREE)
     assert (result.status, result.stations, result.profile.margins) == ("no_solution", (), ())
-    assert UNCHECKED in result.warnings
+    assert UNCHECKED.format("in every hour of the profile") in result.warnings
 
 
 def test_a_violation_in_any_hour_is_refused_when_asked(tmp_path):

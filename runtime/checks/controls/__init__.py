@@ -1,0 +1,1 @@
+"""A plan once regulators and switched capacitors have answered the stations' load."""
