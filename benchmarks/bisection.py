@@ -5,7 +5,7 @@ files give their voltage bases.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -50,7 +50,7 @@ class PlainFeeder:
         self._taps = self._read_taps() if free_controls else {}
         self._power_factor, self._limits = power_factor, DEFAULTS | limits
         self._loads: list[str] = []
-        self._bus: str | None = None
+        self._buses: list[str] = []
         self._node = {name: at for at, name in enumerate(dss.Circuit.YNodeOrder())}
         self._start = self._vector().copy()
         self._deltas: list[str] = []
@@ -65,10 +65,18 @@ class PlainFeeder:
 
     def breaches(self, bus: str, kw: float) -> set[str]:
         """The keys of the limits that this load breaks, starting from the base case."""
+        phases = self.phases_at(bus)
+        return self.breaches_by_phase({bus: [kw / phases] * phases})
+
+    def phases_at(self, bus: str) -> int:
+        return len(self._places[bus.upper()])
+
+    def breaches_by_phase(self, loads: Mapping[str, Sequence[float]]) -> set[str]:
+        """The same, for the kW on each phase of several buses."""
         dss = self.dss
-        if bus != self._bus:
-            self._move_to(bus)
-        self._draw(kw)
+        if [*loads] != self._buses:
+            self._move_to([*loads])
+        self._draw([kw for phases in loads.values() for kw in phases])
         for (name, winding), tap in self._taps.items():
             dss.Command(f"Edit Transformer.{name} wdg={winding} tap={tap!r}")
         self._vector()[:] = self._start
@@ -98,10 +106,11 @@ class PlainFeeder:
             low, high = (low, middle) if self.breaches(bus, middle) else (middle, high)
         return np.array([low, high])
 
-    def _move_to(self, bus: str) -> None:
-        self._draw(0)
-        self._bus, self._loads = bus, []
-        for first, second, volts in self._places[bus.upper()]:
+    def _move_to(self, buses: list[str]) -> None:
+        self._draw([0] * len(self._loads))
+        self._buses, self._loads = buses, []
+        places = ((bus, *place) for bus in buses for place in self._places[bus.upper()])
+        for bus, first, second, volts in places:
             self._loads.append(name := f"plain{self.dss.Loads.Count()}")
             self.dss.Command(
                 f'New Load.{name} bus1="{bus}.{first}.{second}" phases=1 kv={volts / 1e3} kw=0 '
@@ -109,10 +118,10 @@ class PlainFeeder:
             )
         self.dss.Solution.BuildYMatrix(1, False)
 
-    def _draw(self, kw: float) -> None:
-        for name in self._loads:
+    def _draw(self, loads: Sequence[float]) -> None:
+        for name, kw in zip(self._loads, loads, strict=True):
             self.dss.Loads.Name(name)
-            self.dss.Loads.kW(kw / len(self._loads))
+            self.dss.Loads.kW(kw)
             self.dss.Loads.PF(self._power_factor)
 
     def _vector(self) -> Array:

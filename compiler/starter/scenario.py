@@ -36,7 +36,10 @@ $candidates
 # Two sites at most twice this far apart exclude each other.$radius_note
 service_radius_m: $radius
 
-occupancy: any               # each station may be full, empty or between; or full: all at once only
+occupancy: any               # each station may be full, empty or between; or full: all at once;
+                             # or any_phase: each of a station's phases by itself
+controls: frozen             # or acting: also once regulators and capacitors answer the load
+generation: as_given         # or any: also with PV, generators and storage off
 
 demand:
   chargers: 0                # at least this many; the plan places more if it can

@@ -65,6 +65,10 @@ def command(
     show_scope(plan)
     if emit and plan.scenario.any_occupancy:
         warn([_FULL_ONLY])
+    if emit and plan.scenario.controls == "acting":
+        warn(
+            ["the written models keep the controls frozen; a plan of theirs needs `grideco verify`"]
+        )
     if emit and plan.scenario.profile:
         warn([f"the written models hold {TWO_HOURS}; a plan of theirs needs `grideco verify`"])
     if emit and plan.scenario.upgrades.projects:
