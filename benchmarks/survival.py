@@ -49,8 +49,9 @@ def failing_occupancies(feeder: Path, result: dict[str, Any], draws: int = OCCUP
 def time_of_each_key(feeders: Path, folder: Path) -> bool:
     print_heading("Feeder", "Key", "Chargers without", "Time (s)", "With", "Time (s)", "Ratio")
     header, *rows = YEAR.read_text("utf-8").splitlines()
-    week = [row for row in rows if "-07-14" <= row[4:10] <= "-07-20"]
-    (folder / "week.csv").write_text("\n".join([header, *week]) + "\n", "utf-8")
+    peak = max(rows, key=lambda row: float(row.partition(",")[2]))
+    day = [row for row in rows if row.split()[0] == peak.split()[0]]
+    (folder / "day.csv").write_text("\n".join([header, *day]) + "\n", "utf-8")
     met = []
     for name, plant in PLANTS.items():
         scenario, sunny = initial_scenario(feeders / name, folder), folder / "sunny.dss"
@@ -58,7 +59,7 @@ def time_of_each_key(feeders: Path, folder: Path) -> bool:
         for key, label, others in (
             *((key, key, ()) for key in STRICTER),
             (STRICTER[2], f"{STRICTER[2]}, 500 kW of PV", (f"feeder.path={sunny}",)),
-            (FLEXIBLE, "flexible, a week of hours", (f"profile.path={folder / 'week.csv'}",)),
+            (FLEXIBLE, "flexible, the peak day", (f"profile.path={folder / 'day.csv'}",)),
         ):
             before, after = (
                 run(scenario, folder / "out", *others, *keys, repeats=3) for keys in ((), (key,))

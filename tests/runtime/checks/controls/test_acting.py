@@ -8,8 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.cases import IEEE_34, IEEE_123
+from benchmarks.survival import IEEE_13, STRICTER, failing_occupancies, initial_scenario
+from grideco.compiler import compile_scenario
 from grideco.compiler.model.operating_points.conditions import Conditions
-from grideco.runtime import map_capacity
+from grideco.runtime import execute, map_capacity
 from grideco.runtime.checks.occupancy.failures import Failure
 from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.cuts.box import CountBox
@@ -19,6 +22,7 @@ from grideco.runtime.output.report.report import report_page
 from grideco.runtime.search import node
 from grideco.runtime.search.integer_points import solve_milp
 from grideco.runtime.search.state import Search
+from grideco.spec import load_scenario
 from tests.runtime.checks.stress.support import (
     REGULATED,
     WIRE,
@@ -117,6 +121,14 @@ def test_capacity_follows_the_key(tmp_path):
     [row] = map_capacity(path, buses="lot").buses
     assert (row.controls, row.limited_by) == ("acting (simulated)", "voltage_max")
     assert 0.99 * 175 * 7.2 < row.kw < 176 * 7.2
+
+
+@pytest.mark.parametrize(("name", "gap"), [(IEEE_13, 0.8), (IEEE_34, 0), (IEEE_123, 0)])
+def test_init_s_plan_survives_random_occupancies_in_plain_opendss(shared, tmp_path, name, gap):
+    feeder = shared / "data" / "opendss" / name
+    settings = [*STRICTER, f"solver.gap={gap}", "candidates.count=4"]
+    found = execute(compile_scenario(load_scenario(initial_scenario(feeder, tmp_path), settings)))
+    assert found.chargers and not failing_occupancies(feeder, found.model_dump())
 
 
 @pytest.fixture(scope="module")
