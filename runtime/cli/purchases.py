@@ -30,7 +30,7 @@ def show_stations(
         ">Existing": [str(sum(at.existing.values()) or "") for at in stations],
         "Service": [at.service or "" for at in stations],
         ">kW": [f"{at.kw:,.1f}" for at in stations],
-        ">Flexible, to kW": ["" if at.cap_kw is None else f"{at.cap_kw:,.1f}" for at in stations],
+        ">Cap on new kW": ["" if at.cap_kw is None else f"{at.cap_kw:,.1f}" for at in stations],
         ">Cost": [f"{at.cost:,.0f}" for at in stations],
         "One more is stopped by": [causes.get(at.site, "") for at in stations],
     }

@@ -80,7 +80,7 @@ def show_result(result: Result) -> None:
     if result.scenario.flexible and result.profile and result.stations:
         fact("Flexible", flexible_summary(result))
     if result.profile and result.profile.margins:
-        _show_profile(result.profile, result.occupancy)
+        _show_profile(result.profile, _scope(result.scenario, result.occupancy))
     if result.explanation and result.explanation.bottleneck:
         fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
@@ -146,7 +146,8 @@ def show_verification(
     if study.hourly and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
     elif study.hourly and is_whole:
-        fact("Profile", f"holds in all {study.hourly.profile.rows:,} rows{_scope(occupancy)}")
+        rows = study.hourly.profile.rows
+        fact("Profile", f"holds in all {rows:,} rows{_scope(scenario, occupancy)}")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
@@ -187,21 +188,19 @@ def _bound(result: Result) -> str:
     return f"{result.bound:.6g}"
 
 
-def _show_profile(profile: ProfileCheck, occupancy: Occupancy | None) -> None:
+def _show_profile(profile: ProfileCheck, scope: str) -> None:
     states = counted(profile.control_states, "position")
-    fact(
-        "Profile",
-        f"holds in all {profile.rows:,} rows{_scope(occupancy)}, with {states} of the controls",
-    )
+    fact("Profile", f"holds in all {profile.rows:,} rows{scope}, with {states} of the controls")
     binding = [hour.name for hour in profile.critical if hour.binds]
     fact("Binds at" if binding else "Tightest at", listed(binding or [profile.critical[0].name]))
 
 
-def _scope(occupancy: Occupancy | None) -> str:
-    """For which occupancies a plan that is not certified holds."""
+def _scope(scenario: Scenario, occupancy: Occupancy | None) -> str:
+    """What the check of every row leaves out."""
+    frozen = " if the controls do not answer the chargers" * (scenario.controls == "acting")
     if occupancy is None or occupancy.holds:
-        return ""
-    return " when full" if occupancy.mode == "full" else " at its worst corners"
+        return frozen
+    return (" when full" if occupancy.mode == "full" else " at its worst corners") + frozen
 
 
 def _reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution]) -> str:

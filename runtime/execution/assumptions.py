@@ -39,14 +39,15 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield (
             "A station's one-phase chargers are wired evenly to its phases, and each phase fills "
             "and empties by itself. Any phase may have got an odd charger, so each is taken to "
-            "have the station's chargers divided by its phases, rounded up."
+            "have the station's chargers divided by its phases, rounded up. Each type of charger "
+            "is rounded by itself, and flexible chargers apart from firm ones."
         )
     elif any(option.is_spread for option in study.options):
         yield "A station on several phases draws equally from each, however many cars it has."
     if flexible := scenario.flexible:
         yield (
             f"A flexible station keeps its new chargers to {100 * flexible.share:g}% of their "
-            f"power in each row that starts in the window, which is {flexible.window}. It draws "
+            f"power in each row that lies within the window, which is {flexible.window}. It draws "
             "like a firm one in other rows and in snapshots. Nothing is proven if it fails to turn "
             "down, and charging that is put off must keep to the later rows' share."
         )

@@ -9,11 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from grideco.compiler.arrays import Integers
-from grideco.runtime.checks.controls.acting import Outcome
 from grideco.runtime.checks.hours.check import check_hours
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
-from grideco.runtime.checks.verification.occupancies import Occupancies
-from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import seconds_to_end
 from grideco.runtime.search.repair import repair
 from grideco.runtime.search.state import Candidate, Search, SearchStoppedError
@@ -75,27 +72,10 @@ def _holds_with_acting_controls(search: Search, plan: Candidate) -> bool:
     """
     if search.loaded.acting is None or (plan.acting and plan.acting.covers(search.study)):
         return True
-    found = simulate_acting(search, plan.counts)
+    found = search.simulate_acting(plan.counts)
     plan.acting = None if found.failed else found
     search.report()
     return not found.failed
-
-
-def simulate_acting(search: Search, counts: Integers, *, quickly: bool = False) -> Outcome:
-    """Simulate a plan with the controls acting, and keep any failure to rule out others by."""
-    acting, plan = (
-        search.loaded.acting,
-        Occupancies(search.study, stations_of(search.study, counts)),
-    )
-    assert acting is not None
-    try:
-        found = acting.simulate(plan, search.late_checkpoint, quickly=quickly)
-    except UndecidedError:
-        raise SearchStoppedError from None
-    for run in found.failed:
-        full_plan = None if search.problem.any_occupancy else counts
-        search.grid.failures.add(acting.least_failure(plan, run), full_plan)
-    return found
 
 
 CHECKS = (

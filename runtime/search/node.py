@@ -15,7 +15,7 @@ from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
-from grideco.runtime.search.check import MOST_MENDINGS, check_candidates, simulate_acting
+from grideco.runtime.search.check import MOST_MENDINGS, check_candidates
 from grideco.runtime.search.continuity import safe_sectors
 from grideco.runtime.search.integer_points import list_plans, solve_milp
 from grideco.runtime.search.repair import step_back
@@ -148,7 +148,7 @@ class NodeSolver:
         search, failures = self._search, self._search.grid.failures
         is_likely = failures and failures.estimate(rejected)[0].max() > 0
         if is_likely and search.problem.any_occupancy and not any(failures.ruling_out(rejected)):
-            simulate_acting(search, rejected, quickly=True)
+            search.simulate_acting(rejected, quickly=True)
 
     def _try_every_plan(self, node: Node, most: int) -> None:
         """Finish a node of at most that many plans by power flows, raising EmptyRegionError."""

@@ -15,8 +15,10 @@ from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.acting import Outcome
 from grideco.runtime.checks.hours.check import HourlyCheck
-from grideco.runtime.checks.occupancy.certificate import deadline
+from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
+from grideco.runtime.checks.verification.occupancies import Occupancies
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.search.variants import Loaded, Variant, Variants
 
 BOUND_TOLERANCE = 1e-7  # relative; how far a solver's bound may round below a feasible plan
@@ -197,13 +199,30 @@ class Search:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow."""
         return self.problem.siting.allows(counts) and self.grid.holds(counts)
 
+    def simulate_acting(self, counts: Integers, *, quickly: bool = False) -> Outcome:
+        """Simulate a plan with the controls acting, and keep any failure to rule out others by."""
+        acting, plan = self.loaded.acting, Occupancies(self.study, stations_of(self.study, counts))
+        assert acting is not None
+        try:
+            found = acting.simulate(plan, self.late_checkpoint, quickly=quickly)
+        except UndecidedError:
+            raise SearchStoppedError from None
+        for run in found.failed:
+            full_plan = None if self.problem.any_occupancy else counts
+            self.grid.failures.add(acting.least_failure(plan, run), full_plan)
+        return found
+
     def offer(self, counts: Integers) -> bool:
         """Keep a plan if it is feasible and the best so far. Returns whether it is feasible."""
         if not self.is_feasible(counts):
             return False
         value, variant = self.problem.siting.objective(counts), self.variant
-        # A bound may rest on an occupancy between the corners, which `is_feasible` does not try.
-        if self.problem.any_occupancy and _exceeds(value, variant.bound):
+        # A bound may rest on what `is_feasible` does not try: the controls acting, or an occupancy
+        # between the corners.
+        is_beyond = _exceeds(value, variant.bound)
+        if is_beyond and self.loaded.acting and self.simulate_acting(counts).failed:
+            return False
+        if is_beyond and self.problem.any_occupancy:
             checkpoint = deadline(STRICT_SECONDS * len(self.problem.points))
             if not self.grid.holds_throughout(counts, checkpoint, strictly=True):
                 return False

@@ -16,13 +16,14 @@ from grideco.compiler.model.operating_points.conditions import Conditions
 from grideco.spec import InputError, Scenario
 from grideco.spec.diagnostics import counted, listed
 from grideco.spec.io.timeseries.clock import Clock
-from grideco.spec.io.timeseries.stamps import COMMON_YEAR, DAY, HOUR
+from grideco.spec.io.timeseries.stamps import COMMON_YEAR, DAY, HOUR, MINUTE
 from grideco.spec.io.timeseries.table import MOST_ROWS, read_profile
 from grideco.spec.scenario.grid import GENERATION_OFF
 from grideco.spec.scenario.profile import FlexibleSpec, ProfileReading
 
 SOURCE = ("profile", "source")
 USE_A_TABLE = "Give profile.path a table of time and load."
+YEAR = 360 * DAY  # rows with no dates that last this long are taken to start on 1 January
 _WEIGHTS = (1.0, 30.0, 0.3, 3.0)  # of the chargers' share or of generation, against the load
 
 
@@ -47,6 +48,7 @@ class Profile:
     warnings: tuple[str, ...]
     reading: ProfileReading | None = None  # of a table
     has_generation: bool = False  # whether a table has a column for it
+    has_dates: bool = True
     flexible: FlexibleSpec | None = None
     has_second_cases: bool = False
 
@@ -72,8 +74,7 @@ class Profile:
     @property
     def month(self) -> Integers:
         """In which each row starts, from 1 to 12."""
-        months = self.starts.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
-        return np.asarray(months % 12 + 1)
+        return _month(self.starts)
 
     @property
     def hour_of_day(self) -> Integers:
@@ -82,11 +83,13 @@ class Profile:
 
     @cached_property
     def is_in_window(self) -> Flags:
-        """The rows in which flexible stations turn down."""
+        """The rows throughout which flexible stations turn down."""
         if self.flexible is None:
             return np.zeros(len(self), dtype=bool)
-        in_month = np.isin(self.month, self.flexible.months or self.month)
-        return in_month & np.isin(self.hour_of_day, self.flexible.hours or self.hour_of_day)
+        times = self.starts[:, None] + [*range(0, self.step, HOUR), self.step - 1]
+        in_month = np.isin(_month(times), self.flexible.months or range(1, 13))
+        in_hour = np.isin(times % DAY // HOUR, self.flexible.hours or range(24))
+        return np.asarray((in_month & in_hour).all(axis=1))
 
     @cached_property
     def flexible_share(self) -> Floats:
@@ -159,6 +162,7 @@ def profile_of_table(scenario: Scenario) -> Profile:
         load=load,
         files=(path,),
         has_generation=table.has_generation,
+        has_dates=table.clock.dates is not None,
         notes=(f"{reading}.", *(f"In {path.name}, {words}." for words in table.scaling)),
         warnings=tuple(table.warnings),
         reading=table.reading,
@@ -206,6 +210,7 @@ def profile_of_shapes(scenario: Scenario, followers: Followers, times: Integers 
         charger_share=ones,
         values=values,
         load=values @ kw,
+        has_dates=times is not None,
         files=tuple(dict.fromkeys(file for shape in shapes for file in shape.files)),
         notes=(
             f"{counted(len(followers.names), 'element')} of the feeder follow "
@@ -218,16 +223,30 @@ def profile_of_shapes(scenario: Scenario, followers: Followers, times: Integers 
 def with_window(scenario: Scenario, profile: Profile) -> Profile:
     """The profile with the scenario's window for flexible stations. Raises InputError."""
     profile = replace(profile, flexible=scenario.flexible)
-    if scenario.flexible and not profile.is_in_window.any():
-        months = scenario.flexible.months
+    if scenario.flexible is None:
+        return profile
+    months = scenario.flexible.months
+    is_typical = not profile.has_dates and np.ptp(profile.starts) + profile.step < YEAR
+    if is_typical and 0 < len(set(months)) < 12:
+        cause = "the profile has no dates and is shorter than a year, so it stands for every month"
+        remedy = "Remove months, or use a profile with dates."
+        raise InputError(scenario.fault(("flexible", "months"), cause, remedy))
+    if not profile.is_in_window.any():
         has_month = not months or np.isin(profile.month, months).any()
         present = profile.hour_of_day[np.isin(profile.month, months or profile.month)]
         key, present = ("hours", present) if has_month else ("months", profile.month)
-        cause = f"no row of the profile starts in the window, which is {scenario.flexible.window}"
+        cause = f"no row of the profile lies within the window, {scenario.flexible.window}"
         where = "In those months its" if months and has_month else "Its"
-        remedy = f"{where} rows start in the {key} {listed(map(str, np.unique(present)), 24)}."
+        remedy = (
+            f"{where} rows start in the {key} {listed(map(str, np.unique(present)), 24)}, "
+            f"and each lasts {profile.step / MINUTE:,g} minutes."
+        )
         raise InputError(scenario.fault(("flexible", key), cause, remedy))
     return profile
+
+
+def _month(times: Integers) -> Integers:
+    return np.asarray(times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1)
 
 
 def _hardest(load: Floats, generation: Floats, share: Floats, shapes: Floats) -> Iterator[int]:

@@ -65,6 +65,20 @@ def test_a_price_or_a_loss_of_worth_can_keep_it_firm(tmp_path):
         assert (lot.chargers, lot.flexible, lot.cap_kw) == (12, False, None)
 
 
+def test_a_row_that_runs_past_the_window_is_firm(tmp_path):
+    path = scenario(tmp_path, {"share": 0.25, "hours": [12, 13, 14, 15, 16]})
+    (tmp_path / "day.csv").write_text("time,load_scale\n08:00,0.5\n12:00,0.6\n16:00,1\n")
+    lot, _ = run(path).stations
+    assert (lot.chargers, lot.flexible) == (12, False)
+
+
+def test_months_are_refused_for_a_day_that_stands_for_all(tmp_path):
+    path = scenario(tmp_path, EVENING | {"months": [12, 1, 2]})
+    (tmp_path / "day.csv").write_text("time,load_scale\n17:00,0.6\n18:00,1\n19:00,0.9\n")
+    with pytest.raises(InputError, match="stands for every month"):
+        run(path)
+
+
 def test_snapshots_are_firm(tmp_path):
     lot, _ = run(scenario(tmp_path, snapshots=[{"name": "peak"}])).stations
     assert (lot.chargers, lot.flexible) == (12, False)

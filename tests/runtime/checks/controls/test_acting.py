@@ -54,6 +54,13 @@ def test_the_plan_stops_short_of_the_tap_that_lifts_the_voltage_too_far(result):
     assert obstacle.is_acting and obstacle.value == pytest.approx(highest[1], abs=1e-5)
 
 
+def test_the_most_that_fit_is_found_with_a_project_on_offer(tmp_path):
+    project = {"name": "wire", "cost": 100, "edits": ["Edit Line.main normamps=900"]}
+    keys = {"demand": {"chargers": 200}, "upgrades": {"projects": [project]}}
+    result = plan_for(tmp_path, FEEDER, LOT, controls="acting", **keys)
+    assert result.status == "infeasible" and "At most 175" in result.model_dump_json()
+
+
 def test_the_result_says_what_is_simulated_and_how_often(result):
     controls = result.controls
     assert "controls_acting" not in stress_tests(result)
