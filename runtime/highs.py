@@ -37,10 +37,15 @@ class Highs:
         self._highs = highspy.Highs()
         self._set({"output_flag": False, **options})
 
-    def add_columns(self, lower: Floats, upper: Floats, whole: bool = False) -> Integers:
-        """Returns their positions."""
+    def add_columns(
+        self, lower: Floats, upper: Floats, whole: bool = False, entries: Floats | None = None
+    ) -> Integers:
+        """Returns their positions. `entries` is (rows so far, these columns)."""
         columns = self._highs.getNumCol() + np.arange(len(lower), dtype=np.int32)
         self._highs.addVars(len(lower), lower, upper)
+        if entries is not None:
+            for row, column in np.argwhere(entries).tolist():
+                self._highs.changeCoeff(row, columns[column], entries[row, column])
         if whole:
             self._highs.changeColsIntegrality(len(lower), columns, np.ones(len(lower), np.uint8))
         return np.asarray(columns, dtype=np.int64)

@@ -83,8 +83,10 @@ def _deviations(
     ratings = dict(zip(feeder.windings.labels, feeder.windings.rating, strict=True))
     rating = np.nan_to_num([ratings.get(label, 0.0) for label in labels], posinf=0.0)
 
+    overload = np.maximum(limits.excess(point.voltage), 0.0)  # that `repair` does not ease
+
     def at(voltage: Complexes) -> Floats:
-        beyond = gamma * np.maximum(limits.excess(voltage), 0.0)
+        beyond = gamma * np.maximum(limits.excess(voltage) - overload, 0.0)
         voltages = np.abs(np.abs(voltage_rows @ voltage) - base_voltages).sum()
         currents = np.abs(np.abs(current_rows @ voltage) - base_currents).sum()
         return np.array([voltages + beyond[is_voltage].sum(), currents + beyond @ rating])

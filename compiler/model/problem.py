@@ -10,10 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
+from grideco.compiler.model.limits.conditional import ConditionalLimits, PricedLimits
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.families import Families
 from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.network.monitored import Quantities
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
@@ -39,6 +41,8 @@ class Limits:
     port_quantity: Integers
     angle: float | None = None  # radians, below π/2
     facing: Complexes | None = None  # unit phasors; 0 where the angle is free
+    # Under `repair`: the elements that a project takes above their limit and today's loading.
+    harmed: frozenset[tuple[str, str]] = frozenset()
 
     @cached_property
     def offsets(self) -> Floats:
@@ -102,9 +106,8 @@ class Limits:
         labels = tuple(self.quantities.labels[quantity] for quantity in quantities.tolist())
         kept, facing = Quantities(labels, self.quantities.rows[quantities]), self.facing
         facing = None if facing is None else facing[quantities]
-        return Limits(
-            kept, self.lower[quantities], self.upper[quantities], quantities[:0], self.angle, facing
-        )
+        lower, upper = self.lower[quantities], self.upper[quantities]
+        return Limits(kept, lower, upper, quantities[:0], self.angle, facing, self.harmed)
 
     def narrowed_to(self, other: "Limits") -> "Limits":
         """These limits, with the magnitudes inside `other`'s too."""
@@ -114,10 +117,11 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """The grid in one snapshot. Its power and its limits are affine in a plan's counts.
+    """The grid in one snapshot. Its power is linear in a plan's counts.
 
-    `limits` are the widest that can be bought, so what they rule out is ruled out for every plan.
-    A plan's own upper limits are lower by `relief`·(1 - counts), for the upgrades that it lacks.
+    Where limits depend on the plan, `limits` are the widest that any can have, so what they rule
+    out is ruled out for every plan. `conditional` gives a plan's own, and `priced` states them for
+    the cuts.
     """
 
     name: str
@@ -129,21 +133,29 @@ class OperatingPoint:
     impedances: Impedances
     # Another engine's voltages for a plan. It is asked only where a load model jumps.
     second_solution: Callable[[Integers | Floats], Complexes | None] | None = None
-    # (quantities, options), not negative: how far each upgrade raises the limits of some currents.
-    relief: Sparse | None = None
+    conditional: ConditionalLimits | None = None
+    priced: PricedLimits | None = None
 
-    def for_plan(self, counts: Integers | Floats) -> Self:
-        """This point with the limits of one plan, which hold at each of its occupancies."""
-        if self.relief is None:
+    def limits_for(self, choices: Integers | None, *, is_lenient: bool = False) -> Limits:
+        """The limits of a plan with those choices, which hold at each of its occupancies."""
+        if self.conditional is None or choices is None:
+            return self.limits
+        lower, upper = self.conditional.sides(choices, is_lenient=is_lenient)
+        return self.limits.narrowed_to(replace(self.limits, lower=lower, upper=upper))
+
+    def for_plan(self, choices: Integers | None) -> Self:
+        if self.conditional is None:
             return self
-        upper = self.limits.upper - self.relief @ (1 - counts)
-        return replace(self, limits=replace(self.limits, upper=upper), relief=None)
+        return replace(self, limits=self.limits_for(choices), conditional=None, priced=None)
 
-    def relief_of(self, side: Integers, quantities: Integers) -> Floats | float:
-        """(limits, options): how far each option raises each of these limits."""
-        if self.relief is None:
-            return 0.0
-        return np.asarray(self.relief[quantities].toarray() * (side == UPPER)[:, None])
+    @cached_property
+    def most_load_current(self) -> Floats:
+        """Above the current of each port's own loads in a feasible plan, pu."""
+        magnitude = np.abs(self.network.incidence @ self.voltage)
+        bounds = PortModels(self.network, magnitude).within(self.port_lower, self.port_upper)
+        swing = np.maximum(self.port_upper - magnitude, magnitude - self.port_lower)
+        present = np.abs(self.network.port_power(magnitude)) / magnitude
+        return np.asarray(present + bounds.lipschitz * swing + bounds.jump)
 
     @cached_property
     def port_lower(self) -> Floats:

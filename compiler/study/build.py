@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from grideco.compiler.model.decisions.assets import Assets, unused_items
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
 from grideco.compiler.model.decisions.phases import with_phases
 from grideco.compiler.model.decisions.stations import unusable_warnings, weights_from
@@ -15,9 +16,12 @@ from grideco.compiler.model.limits.refusals import (
     refuse_existing_violations,
     violation_warnings,
 )
+from grideco.compiler.model.operating_points.hours import ProfileHours
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
+from grideco.compiler.model.operating_points.widest import widest_point
 from grideco.compiler.model.priorities import Impact, Priorities, grid_impact_priorities
-from grideco.compiler.model.problem import Problem
+from grideco.compiler.model.problem import OperatingPoint, Problem
+from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
@@ -32,7 +36,10 @@ def build_problem(scenario: Scenario) -> Study:
 
     Raises InputError with every fault.
     """
-    inputs = read_inputs(scenario)
+    inputs, hourly = read_inputs(scenario), None
+    if scenario.profile:
+        hourly, inputs = _settled_hours(scenario, inputs)
+    assets = Assets.of(scenario, inputs.feeders[0])
     sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
@@ -42,10 +49,11 @@ def build_problem(scenario: Scenario) -> Study:
     warnings = (
         *_warnings(scenario, inputs, snapshots),
         *coded("no_option", unusable_warnings(scenario, sites, options)),
+        *coded("unused_item", unused_items(assets) if assets else ()),
     )
     study = Study(
         scenario=scenario,
-        problem=_problem(scenario, inputs, options, snapshots, priorities),
+        problem=_problem(scenario, inputs, options, snapshots, priorities, assets),
         sites=sites,
         options=options,
         snapshots=snapshots,
@@ -56,16 +64,21 @@ def build_problem(scenario: Scenario) -> Study:
         files=tuple(dict.fromkeys(files)),
         inputs=inputs,
         place_priorities=of_places,
+        assets=assets,
     )
-    return _with_profile(study) if scenario.profile else study
+    return _with_profile(study, hourly) if hourly else study
 
 
-def _with_profile(study: Study) -> Study:
-    """With the controls settled in every hour of the profile, which counts as reading it."""
-    from grideco.compiler.model.operating_points.hours import ProfileHours
+def _settled_hours(scenario: Scenario, inputs: Inputs) -> tuple[ProfileHours, Inputs]:
+    """The controls settled in every hour of the profile, which counts as reading it."""
+    started, hourly = time.monotonic(), ProfileHours(scenario, inputs.source, inputs.feeders[0])
+    if scenario.limits.existing_violations == "repair":
+        hourly.fix_voltage_room()
+    return hourly, replace(inputs, seconds=inputs.seconds + time.monotonic() - started)
 
-    started, scenario, inputs = time.monotonic(), study.scenario, study.inputs
-    hourly = ProfileHours(scenario, inputs.source, inputs.feeders[0])
+
+def _with_profile(study: Study, hourly: ProfileHours) -> Study:
+    scenario = study.scenario
     for hour in hourly.maybe_broken() if scenario.limits.existing_violations == "error" else ():
         refuse_existing_violations(scenario, [hourly.snapshot(hour, study.options)])
     return replace(
@@ -73,7 +86,6 @@ def _with_profile(study: Study) -> Study:
         hourly=hourly,
         warnings=(*study.warnings, *coded("profile", hourly.profile.warnings)),
         files=(*study.files, *hourly.profile.files),
-        inputs=replace(inputs, seconds=inputs.seconds + time.monotonic() - started),
     )
 
 
@@ -89,9 +101,10 @@ def with_hours(study: Study, rows: Sequence[int]) -> Study:
     inputs = replace(study.inputs, source=source, feeders=feeders)
     added = _snapshots(scenario, inputs, study.options, start=len(study.snapshots))
     refuse_cut_offs(scenario, added)
+    points = points_of(added, study.assets, study.problem.siting)
     return replace(
         study,
-        problem=replace(study.problem, points=(*study.problem.points, *(at.point for at in added))),
+        problem=replace(study.problem, points=(*study.problem.points, *points)),
         snapshots=(*study.snapshots, *added),
         warnings=tuple(dict.fromkeys([*study.warnings, *coded("feeder", source.warnings())])),
         inputs=replace(study.inputs, source=source, feeders=source.today),
@@ -110,7 +123,8 @@ def with_projects(today: Study, projects: Sequence[ProjectSpec]) -> Study:
     options, snapshots = _grid(scenario, changed)
     refuse_cut_offs(scenario, snapshots)
     priorities = _spread(today.place_priorities, inputs.places, options)
-    problem = _problem(scenario, changed, options, snapshots, priorities)
+    assets = Assets.of(scenario, changed.feeders[0])
+    problem = _problem(scenario, changed, options, snapshots, priorities, assets)
     return replace(
         today,
         problem=replace(problem, siting=replace(problem.siting, fixed_cost=price_of(projects))),
@@ -118,6 +132,7 @@ def with_projects(today: Study, projects: Sequence[ProjectSpec]) -> Study:
         snapshots=snapshots,
         priorities=priorities,
         projects=tuple(projects),
+        assets=assets,
     )
 
 
@@ -131,10 +146,20 @@ def _problem(
     options: Sequence[Option],
     snapshots: Sequence[Snapshot],
     priorities: Priorities,
+    assets: Assets | None,
 ) -> Problem:
     capacity = capacities(options, snapshots)
-    siting = siting_rules(scenario, inputs, options, capacity, priorities.weight)
-    return Problem(siting, tuple(each.point for each in snapshots), scenario.any_occupancy)
+    siting = siting_rules(scenario, inputs, options, capacity, priorities.weight, assets)
+    return Problem(siting, points_of(snapshots, assets, siting), scenario.any_occupancy)
+
+
+def points_of(
+    snapshots: Iterable[Snapshot], assets: Assets | None, siting: Siting
+) -> tuple[OperatingPoint, ...]:
+    """The snapshots as the search sees them."""
+    if assets is None or siting.market is None:
+        return tuple(each.point for each in snapshots)
+    return tuple(widest_point(each, assets, siting.market, siting.maximum) for each in snapshots)
 
 
 def _grid(scenario: Scenario, inputs: Inputs) -> tuple[tuple[Option, ...], tuple[Snapshot, ...]]:

@@ -9,6 +9,7 @@ import numpy as np
 from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.decisions.stations import flexibility_cost, worth_of
 from grideco.compiler.model.limits.in_force import HELD_LOADING_ROOM
@@ -30,6 +31,7 @@ def siting_rules(
     options: Sequence[Option],
     capacity: Floats,
     weight: Floats,
+    assets: Assets | None = None,
 ) -> Siting:
     """`capacity` and `weight` follow the options, of which any phases come last."""
     sites, every = inputs.sites.sites, options
@@ -74,6 +76,8 @@ def siting_rules(
         quotas=tuple(_quotas(inputs, options)),
         built=built,
         least_cost=scenario.objective == "least_cost",
+        utility_budget=scenario.costs.utility_budget,
+        market=assets and assets.market(options),
     )
     if len(every) == len(options):
         return siting

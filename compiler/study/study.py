@@ -1,12 +1,14 @@
 """A scenario with everything read and worked out: the problem, and what its numbers stand for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from grideco.compiler.inputs.demand.blocks import Demand
+from grideco.compiler.model.decisions.assets import Assets, Purchases, Replaced
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.operating_points.hours import ProfileHours
-from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.operating_points.snapshots import PlanChoices, Snapshot
 from grideco.compiler.model.priorities import Priorities
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.inputs import Inputs
@@ -34,3 +36,12 @@ class Study:
     place_priorities: Priorities  # of `inputs.places`
     projects: tuple[ProjectSpec, ...] = ()  # built in `snapshots`, and paid for by the plan
     hourly: ProfileHours | None = None  # the profile's hours, on today's feeder
+    assets: Assets | None = None  # of the feeder in `snapshots`, if its limits depend on the plan
+
+    def choices_of(self, stations: Iterable[Option], bought: Purchases) -> PlanChoices | None:
+        """What a plan with these stations and replacements does with each asset."""
+        assets = self.assets
+        return assets and PlanChoices(assets, assets.choices(assets.fed_by(stations), bought))
+
+    def replaced(self, bought: Purchases) -> list[Replaced]:
+        return [*self.assets.replaced(bought)] if self.assets else []

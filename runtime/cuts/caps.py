@@ -7,7 +7,6 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 from grideco.compiler.network.impedance import transfer
-from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.ranges import bound_steps
 from grideco.runtime.cuts.region import Region
@@ -24,12 +23,6 @@ class Caps:
         self._point = point
         network, limits = point.network, point.limits
         self._port = port = point.charger_entries[0]
-        magnitude = np.abs(network.incidence @ point.voltage)
-        lower, upper = point.port_lower, point.port_upper
-        bounds = PortModels(network, magnitude).within(lower, upper)
-        swing = np.maximum(upper - magnitude, magnitude - lower)
-        present = np.abs(network.port_power(magnitude)) / magnitude
-        self._load_current = present + bounds.lipschitz * swing + bounds.jump  # at most
         # Each entry watches its own port's voltage, and the rating that it uses up fastest.
         per_rating = (limits.quantities.kinds != "voltage") / limits.upper
         shares = limits.quantities.rows * per_rating[:, None]
@@ -78,7 +71,7 @@ class Caps:
         """Each row's H at its own port, and a bound on all but that port's chargers in it."""
         point, entries = self._point, np.arange(len(self._port))
         size: Floats = np.abs(transfer)
-        rest = np.abs(unloaded) + size @ self._load_current
+        rest = np.abs(unloaded) + size @ point.most_load_current
         size[entries, self._port] = 0
         slopes = (size / point.port_lower) @ abs(point.charger_power)
         rest += bound_steps(region, slopes, np.zeros(slopes.shape[1], dtype=np.int64), SOLVES)

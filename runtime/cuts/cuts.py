@@ -1,10 +1,11 @@
 """Inequalities on the charger counts that every feasible plan in a box keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.limits.conditional import Relief, no_relief
 from grideco.runtime.cuts.box import CountBox
 
 NEGLIGIBLE = 1e-7  # chargers; smaller coefficients move to the right-hand side
@@ -26,6 +27,11 @@ class Cuts:
     rising: Floats
     falling: Floats
     allowance: Floats
+    relief: Relief = field(default_factory=lambda: no_relief(0))  # what replacements add to it
+
+    def __post_init__(self) -> None:
+        if len(self.relief) < len(self):
+            object.__setattr__(self, "relief", no_relief(len(self)))
 
     @classmethod
     def none(cls, options: int) -> "Cuts":
@@ -40,15 +46,17 @@ class Cuts:
         return Cuts(*(np.concatenate(pair) for pair in pairs))
 
     def __getitem__(self, rows: Flags | Integers) -> "Cuts":
-        return Cuts(*(field[rows] for field in vars(self).values()))
+        return Cuts(*(each[rows] for each in vars(self).values()))
 
     def terms(self, counts: Floats | Integers) -> Floats:
         """(cuts, options): each term of the left side at a plan."""
         steps = counts - self.centre
         return np.asarray(np.where(steps > 0, self.rising, self.falling) * steps)
 
-    def rows(self, box: CountBox) -> tuple[Floats, Floats]:
-        """rows·(z, x) ≤ limits within `box`, scaled so that the steepest count has slope 1."""
+    def rows(self, box: CountBox) -> tuple[Floats, Floats, Floats]:
+        """rows·(z, x) ≤ limits within `box`, with no relief, and the scale that each was divided by
+        so that the steepest count has slope 1.
+        """
         rows, constant = box.secant(self.centre, self.rising, self.falling)
         options = len(box.most)
         is_free = np.concatenate([box.width > 0, box.undecided])
@@ -59,7 +67,7 @@ class Cuts:
         is_tiny = np.abs(rows) < NEGLIGIBLE
         largest = np.concatenate([box.most, np.ones(options)])
         limits -= np.minimum(rows * is_tiny, 0) @ largest
-        return rows * ~is_tiny, limits + PADDING
+        return rows * ~is_tiny, limits + PADDING, scale
 
 
 def distinct(slopes: Floats, excess: Floats) -> Integers:

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.decisions.assets import KEPT, UNFED
+from grideco.compiler.model.limits.conditional import Relief, gains
 from grideco.compiler.model.rules.siting import Siting
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError, total_rows
-from grideco.runtime.cuts.cuts import Cuts
+from grideco.runtime.cuts.cuts import PADDING, Cuts
+from grideco.runtime.cuts.purchases import Entries, PurchaseColumns
 from grideco.runtime.highs import Highs
 
 ROUNDING = 1e-11  # relative to the sum of the magnitudes in a bound
@@ -57,8 +60,15 @@ class Region:
             binds &= _holds_in_part(rows, limits, siting)
         self.rows = np.vstack([-self.total_rows, self.total_rows, rows[binds]])
         self.limits = np.concatenate([-box.totals[0], box.totals[1], limits[binds]])
-        self.cuts = Cuts.none(len(siting))
-        self._first_cut = len(self.limits)
+        self.cuts, self._cut_rows = Cuts.none(len(siting)), np.zeros(0, dtype=np.int64)
+        self._siting, self._purchases, self._money = siting, None, np.zeros(0)
+        if siting.market and not in_part:
+            self._purchases, self._first_money = (
+                PurchaseColumns(siting, len(self.lower)),
+                len(self.limits),
+            )
+            rows, limits, self._money = _money_rows(siting, target)
+            self.rows, self.limits = np.vstack([self.rows, rows]), np.append(self.limits, limits)
         self._solver = Highs({"presolve": "off"})
         self._solver.add_columns(self.lower, self.upper)
         self._solver.add_rows(self.rows, self.limits)
@@ -74,21 +84,67 @@ class Region:
         """Add those of `cuts` that can bind in the box."""
         if not len(cuts):
             return
-        rows, limits = cuts.rows(self.box)
+        rows, limits, scale = cuts.rows(self.box)
         rows = self.padded(rows)
         binds = self.box_maximum(rows) > limits
-        self.cuts += cuts[binds]
-        self.rows = np.vstack([self.rows, rows[binds]])
-        self.limits = np.concatenate([self.limits, limits[binds]])
-        self._solver.add_rows(rows[binds], limits[binds])
+        cuts, rows, limits = cuts[binds], rows[binds], limits[binds]
+        self.cuts += cuts
+        self._cut_rows = np.append(self._cut_rows, len(self.limits) + np.arange(len(cuts)))
+        if (cuts.relief["asset"] >= 0).any():
+            rows, limits = self._relieved(cuts.relief, scale[binds], rows, limits)
+        self.rows, self.limits = np.vstack([self.rows, rows]), np.append(self.limits, limits)
+        self._solver.add_rows(rows, limits)
         self._has_basis &= not binds.any()
+
+    def _relieved(
+        self, relief: Relief, scale: Floats, rows: Floats, limits: Floats
+    ) -> tuple[Floats, Floats]:
+        """The cuts' rows with their assets' columns, and then the rules of those that are new.
+
+        No gain need be more than the most by which the row can pass its limit in the box.
+        """
+        market, purchases = self._siting.market, self._purchases
+        assert market is not None and purchases is not None
+        feeds = market.feeds[relief["asset"]]
+        gain = np.minimum(gains(market, relief).T / scale, self.box_maximum(rows) - limits).T
+        shut = self.box_maximum(rows * (1 - self.padded(np.hstack([feeds, feeds]) * 1.0)))
+        gain[:, UNFED] = np.minimum(gain[:, UNFED], np.maximum(shut - limits, 0))
+        gain = (gain + PADDING) * (gain > 0)
+        columns, rules = len(purchases.prices), len(purchases.rules)
+        entries = [
+            Entries(purchases.relieve(asset, own), limit + own[KEPT])
+            if asset >= 0
+            else Entries({}, limit)
+            for asset, own, limit in zip(relief["asset"].tolist(), gain, limits, strict=True)
+        ]
+        entries += purchases.rules[rules:]
+        self._add_columns(np.array(purchases.prices[columns:]))
+        whole = np.zeros((len(entries), len(self.lower)))
+        whole[: len(rows), : rows.shape[1]] = rows
+        for row, (values, _) in zip(whole, entries, strict=True):
+            row[[*values]] = [*values.values()]
+        return whole, np.array([each.limit for each in entries], dtype=float)
+
+    def _add_columns(self, prices: Floats) -> None:
+        """Binaries that cost that much."""
+        money = self._first_money + np.arange(len(self._money))
+        added = np.zeros((len(self.limits), len(prices)))
+        added[money] = np.outer(self._money, prices)
+        self.rows = np.hstack([self.rows, added])
+        self.lower, self.upper = (
+            np.append(self.lower, 0 * prices),
+            np.append(self.upper, 0 * prices + 1),
+        )
+        self.objective = np.append(self.objective, -prices * self._siting.least_cost)
+        self.total_rows = self.padded(self.total_rows)
+        self._solver.add_columns(0 * prices, 0 * prices + 1, entries=added)
 
     def cuts_touching(self, points: list[Floats]) -> Cuts:
         """The cuts that are tight at one of `points`; all of them if there is none."""
         if not points:
             return self.cuts
-        reached = (self.rows @ np.array(points).T).max(axis=1)
-        return self.cuts[(self.limits - reached)[self._first_cut :] < 1e-4]
+        reached = (self.rows @ self.padded(np.array(points)).T).max(axis=1)
+        return self.cuts[(self.limits - reached)[self._cut_rows] < 1e-4]
 
     def restrict(self, column: int, lower: float, upper: float) -> None:
         self.lower[column], self.upper[column] = lower, upper
@@ -149,6 +205,20 @@ def _rule_rows(siting: Siting, box: CountBox, target: float) -> tuple[Floats, Fl
     matrix, unit = program.matrix.toarray(), np.abs(program.objective).max() or 1.0
     rows = np.vstack([matrix, -matrix, -program.objective / unit])
     return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])
+
+
+def _money_rows(siting: Siting, target: float) -> tuple[Floats, Floats, Floats]:
+    """The budget and the target cost that replacements count in, and each row's entry for a price
+    of 1.
+    """
+    unit = siting.prices.max(initial=0.0) or 1.0
+    paid = [(siting.prices, siting.spending_limit)]
+    if siting.utility_budget is not None:
+        paid = [(0 * siting.prices, siting.left_for_replacements(siting.standing))]
+    paid += [(siting.prices, -target)] * siting.least_cost
+    paid = [(prices, limit) for prices, limit in paid if limit < np.inf]
+    rows = np.array([prices for prices, _ in paid]).reshape(len(paid), len(siting.prices))
+    return rows / unit, np.array([limit for _, limit in paid]) / unit, np.full(len(paid), 1 / unit)
 
 
 def _holds_in_part(rows: Floats, limits: Floats, siting: Siting) -> Flags:

@@ -1,12 +1,14 @@
 """Cuts from the grid's limits, valid for every feasible plan in a region."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.model.limits.conditional import worst_of_each_asset
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, LOWER, UPPER, Limits
 from grideco.runtime.cuts.convexity import Convexity
 from grideco.runtime.cuts.cuts import Cuts, distinct
@@ -48,19 +50,21 @@ class Separator:
         self._remainder = Remainder(expansion, sectors)
         self._limits = limits
         self._is_used = np.zeros(limits.offsets.shape, dtype=bool)
+        self._priced = expansion.point.priced
+        self._is_priced = np.zeros(len(self._priced.quantity) if self._priced else 0, dtype=bool)
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         """Cuts for the limits that the expansion predicts `counts` to break."""
-        point, phasor = self._expansion.point, self._expansion.predict(counts)
+        phasor = self._expansion.predict(counts)
         excess = self._limits.excesses(phasor)
-        if point.relief is not None:
-            excess[UPPER] += point.relief @ (1 - counts)
         side, quantities = self._pressing(excess, np.zeros(1))
         side, quantities = (each[excess[side, quantities] > 0] for each in (side, quantities))
         turn = np.conj(self._limits.normals(side, quantities, phasor[quantities]))
         slopes = (turn[:, None] * self._expansion.slopes(quantities)).real * (region.box.width > 0)
         chosen = distinct(slopes, excess[side, quantities])
-        return self._cuts(region, side[chosen], quantities[chosen], phasor[quantities[chosen]])
+        cuts = self._cuts(region, side[chosen], quantities[chosen], phasor[quantities[chosen]])
+        priced = self._priced
+        return cuts + self._priced_cuts(region, phasor[priced.quantity]) if priced else cuts
 
     def first_reached(self, region: Region) -> Cuts:
         """Cuts for the limit that each option reaches first as it alone grows."""
@@ -79,9 +83,36 @@ class Separator:
         rows, first = np.unique(rows, return_index=True)
         columns, side, quantities = columns[first], side[rows], quantities[rows]
         share = np.minimum(1, 1 / used[columns, rows])
-        return self._cuts(
+        cuts = self._cuts(
             region, side, quantities, expansion.phasor[quantities] + share * step[columns, rows]
         )
+        if not (self._priced and len(options)):
+            return cuts
+        phasor = expansion.phasor[self._priced.quantity]
+        currents = np.flatnonzero(~self._priced.is_lower)
+        step = expansion.slopes(self._priced.quantity[currents])[:, options] * steps
+        farthest = np.abs(phasor[currents, None] + step).argmax(axis=1)
+        phasor[currents] += step[np.arange(len(currents)), farthest]
+        return cuts + self._priced_cuts(region, phasor)
+
+    def _priced_cuts(self, region: Region, phasor: Complexes) -> Cuts:
+        """Cuts for the limits that depend on the plan, where `phasor`, one for each, breaks them.
+
+        A replacement changes no current, so it adds to a cut just what it adds to the limit.
+        """
+        priced = self._priced
+        assert priced is not None
+        rows = worst_of_each_asset(priced.relief, priced.excess(np.abs(phasor)))
+        rows = rows[~self._is_priced[rows]]
+        if not len(rows):
+            return Cuts.none(len(region.box.most))
+        region.checkpoint()
+        self._is_priced[rows] = True
+        side, quantities = np.where(priced.is_lower[rows], LOWER, UPPER), priced.quantity[rows]
+        normal, limit = self._planes(region, side, quantities, phasor[rows], priced.offset[rows])
+        exists = np.isfinite(limit)
+        cuts = self.half_planes(quantities[exists], normal[exists], limit[exists])
+        return replace(cuts, relief=priced.relief[rows[exists]])
 
     def _pressing(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
         """The side and the quantity of each family's worst limit, unless that has its cut."""
@@ -100,11 +131,7 @@ class Separator:
             region, side, quantities, phasor, self._limits.offsets[side, quantities]
         )
         exists = np.isfinite(limit)
-        cuts = self.half_planes(quantities[exists], normal[exists], limit[exists])
-        # An upgrade u changes no current, so the limit falls by exactly R·(1 - u) without it.
-        relief = self._expansion.point.relief_of(side[exists], quantities[exists])
-        allowance = cuts.allowance - (relief * (1 - cuts.centre)).sum(axis=1)
-        return Cuts(cuts.centre, cuts.rising - relief, cuts.falling - relief, allowance)
+        return self.half_planes(quantities[exists], normal[exists], limit[exists])
 
     def across_jumps(self, region: Region, counts: Floats | Integers) -> Cuts:
         """Cuts for the limits that `counts` breaks through the jumps that it forces."""

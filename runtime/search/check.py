@@ -22,7 +22,7 @@ MOST_MENDINGS = 4  # in a row; after those, an earlier plan takes a failed one's
 
 def _holds_at_corners(search: Search, plan: Candidate) -> bool:
     """The siting rules, the pool's operating points, and the worst corners of each snapshot."""
-    return search.is_feasible(plan.counts)
+    return search.stands(plan)
 
 
 def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
@@ -41,6 +41,7 @@ def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
             search.late_checkpoint,
             is_any=study.problem.any_occupancy,
             report=search.report,
+            bought=plan.bought,
         )
     except UndecidedError:
         raise SearchStoppedError from None
@@ -52,7 +53,7 @@ def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
 
 def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:
     """The certificate for any occupancy. It leaves half of the time to an unfinished search."""
-    if not search.problem.any_occupancy or plan.counts.tobytes() in search.grid.certified:
+    if not search.problem.any_occupancy or search.grid.is_certified(plan.counts):
         return True
     grace = deadline(GRACE_SECONDS)
     kept_seconds = 0.0 if plan.is_last else search.seconds_left / 2
@@ -61,9 +62,7 @@ def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:
         if search.must_stop or search.seconds_left < kept_seconds:
             grace()
 
-    if holds := search.grid.holds_throughout(plan.counts, checkpoint):
-        search.grid.certified.add(plan.counts.tobytes())
-    return holds
+    return search.grid.holds_throughout(plan.counts, checkpoint)
 
 
 def _holds_with_acting_controls(search: Search, plan: Candidate) -> bool:
@@ -94,7 +93,7 @@ def check(search: Search, plan: Candidate) -> bool | None:
             return False
         for each in CHECKS:
             if (holds := each(search, plan)) is False:
-                search.grid.rule_out(plan.counts)
+                search.grid.rule_out(plan.counts, plan.bought)
                 return False
             verdict = verdict and holds
     return verdict
@@ -117,6 +116,8 @@ def check_candidates(
         search.candidates.remove(plan)
         with search.within(plan.variant):
             search.retract()
+            if search.problem.siting.market and search.variant.loaded:
+                search.offer(plan.counts)  # more replacements may mend it
             if (failures := failures + 1) <= most_mendings:
                 with suppress(SearchStoppedError):
                     mend(search, plan.counts)

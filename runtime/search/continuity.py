@@ -38,7 +38,8 @@ def most_alone(search: Search, most: Integers) -> Integers:
     """Caps by exact power flow: a safe station holds with all the others empty."""
     caps, siting = most.copy(), search.problem.siting
     estimate = estimate_at(search.grid, np.zeros_like(most))
-    room = np.maximum(-estimate.excess, 0)[:, None] / np.maximum(estimate.slopes, 1e-30)
+    excess = estimate.excess_given(siting.market, search.grid.widest_choices(most))
+    room = np.maximum(-excess, 0)[:, None] / np.maximum(estimate.slopes, 1e-30)
     guesses = np.minimum(room.min(axis=0), 2 * most).astype(np.int64)
     for option in np.flatnonzero(guesses * NEARLY < most).tolist():
         alone = np.eye(1, len(most), option, dtype=np.int64)[0]
@@ -63,8 +64,8 @@ def safe_sectors(
     """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
     plans. None if no H was found.
     """
-    # These cuts drop their negative slopes, an upgrade's too, so they take the widest limits.
-    point = point if point.relief is None else replace(point, relief=None)
+    # A part of a plan need not keep the plan's own limits with its own replacements, only the widest.
+    point = point if point.priced is None else replace(point, priced=None)
     base = Expansion(point, np.zeros_like(most), point.voltage)
     allowed, feedback = (
         allowed_sectors(point),

@@ -115,6 +115,12 @@ class NodeSolver:
                     search.grid.learn_from(candidate)
                     self._learn_failure(candidate)
                     self._improve(candidate)
+                elif (
+                    search.grid.bought(candidate)
+                    and search.candidate(candidate).value
+                    < found.bound - abs(found.bound) * search.gap
+                ):
+                    search.grid.learn_from(candidate)
             self._lower_bound(node, found.bound)
             if len(search.grid.failures) > failures:  # the next MILP excludes them, with no new cut
                 self._gaps.append(min(search.bound - search.value, abs(search.bound)))

@@ -21,9 +21,12 @@ GROWING_CORRECTIONS = 2  # after these, a plan grows only from one that holds
 def repair(search: Search, candidate: Floats | Integers, options: Flags | bool = True) -> None:
     """Round `candidate`, take chargers off until the grid holds, add what still fits, and offer it.
 
-    Only `options` may open.
+    Only `options` may open, and only what the best plan so far replaces is replaced.
     """
     siting = search.problem.siting
+    bought = () if search.counts is None else search.grid.bought(search.counts)
+    if bought and siting.market and siting.utility_budget is None:
+        siting = replace(siting, budget=siting.budget - siting.market.cost(bought))
     if options is not True:
         siting = replace(siting, maximum=siting.maximum * options)
     counts = _rounded(siting, np.asarray(candidate, dtype=float))
@@ -35,7 +38,8 @@ def repair(search: Search, candidate: Floats | Integers, options: Flags | bool =
         if not np.array_equal(carried, counts):
             counts = _rounded(siting, carried.astype(float))
             continue
-        excess, slopes = estimate.excess, estimate.slopes
+        choices = search.grid.choices(counts, bought)
+        excess, slopes = estimate.excess_given(siting.market, choices), estimate.slopes
         holds = excess.max() <= LIMIT_TOLERANCE
         patterns = len(search.grid.patterns)
         if holds and not search.offer(counts) and len(search.grid.patterns) > patterns:

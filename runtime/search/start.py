@@ -10,6 +10,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.conditional import worst_of_each_asset
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.runtime.checks.occupancy.estimate import Estimate, estimate_at
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
@@ -105,24 +106,35 @@ class _EstimateCuts:
 
     def __init__(self, estimate: Estimate, centre: Integers) -> None:
         self._excess, self._slopes, self._centre = estimate.excess, estimate.slopes, centre
-        self._is_used = np.zeros(len(self._excess), dtype=bool)
+        self._is_used, self._relief = np.zeros(len(self._excess), dtype=bool), estimate.relief
+        self._is_priced = estimate.relief["asset"] >= 0
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         excess = self._excess + self._slopes @ (counts - self._centre)
-        rows = np.flatnonzero((excess > 0) & ~self._is_used)
-        return self._cuts(rows[distinct(self._slopes[rows] * (region.box.width > 0), excess[rows])])
+        rows = np.flatnonzero((excess > 0) & ~self._is_used & ~self._is_priced)
+        rows = rows[distinct(self._slopes[rows] * (region.box.width > 0), excess[rows])]
+        return self._cuts(np.append(rows, self._priced_rows(excess)))
 
     def first_reached(self, region: Region) -> Cuts:
         options = np.flatnonzero(region.box.most > self._centre)
-        haste = np.where(self._excess < 0, -1 / np.minimum(self._excess, -1e-12), 0)
+        haste = np.where(
+            (self._excess < 0) & ~self._is_priced, -1 / np.minimum(self._excess, -1e-12), 0
+        )
         used = self._slopes[:, options] * haste[:, None]
         is_reached = used.max(axis=0) * (region.box.most - self._centre)[options] > 0.9
-        return self._cuts(np.unique(used.argmax(axis=0)[is_reached]))
+        alone = (self._slopes * (region.box.most - self._centre)).max(axis=1)
+        priced = self._priced_rows(self._excess + alone * (self._relief["per_size"] > 0))
+        return self._cuts(np.append(np.unique(used.argmax(axis=0)[is_reached]), priced))
+
+    def _priced_rows(self, excess: Floats) -> Integers:
+        rows = worst_of_each_asset(self._relief, np.where(self._is_priced, excess, -np.inf))
+        return np.asarray(rows[~self._is_used[rows]])
 
     def _cuts(self, rows: Integers) -> Cuts:
         self._is_used[rows] = True
         slopes = self._slopes[rows]
-        return Cuts(np.tile(self._centre, (len(rows), 1)), slopes, slopes, -self._excess[rows])
+        centre = np.tile(self._centre, (len(rows), 1))
+        return Cuts(centre, slopes, slopes, -self._excess[rows], self._relief[rows])
 
 
 def scout(search: Search) -> None:

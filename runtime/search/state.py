@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.acting import Outcome
@@ -62,6 +63,7 @@ class Candidate:
     variant: Variant
     counts: Integers
     value: float
+    bought: Purchases = ()  # the least that it must replace, as far as is known
     is_checked: bool = False  # whether it has been through every check, and failed none
     is_last: bool = False  # whether the search has ended with it
     hours: HourlyCheck | None = None  # how it fares in the rest of a profile
@@ -173,10 +175,14 @@ class Search:
         return reduce(better_of, waiting) if waiting else None
 
     @property
-    def counts(self) -> Integers | None:
+    def plan(self) -> Candidate | None:
         """The plan of the variant in view that is worth `value`, if there is one."""
         wanted = self.variant, self.value
-        return next((at.counts for at in self.candidates if (at.variant, at.value) == wanted), None)
+        return next((at for at in self.candidates if (at.variant, at.value) == wanted), None)
+
+    @property
+    def counts(self) -> Integers | None:
+        return plan.counts if (plan := self.plan) else None
 
     @property
     def value(self) -> float:
@@ -196,8 +202,23 @@ class Search:
         return max(values, default=-math.inf)
 
     def is_feasible(self, counts: Integers) -> bool:
-        """Whether a plan keeps the siting rules, and the limits under the exact power flow."""
-        return self.problem.siting.allows(counts) and self.grid.holds(counts)
+        """Whether a plan keeps the siting rules, and the limits under the exact power flow with
+        replacements that it can pay for.
+        """
+        siting, grid = self.problem.siting, self.grid
+        if not (siting.allows(counts) and grid.holds(counts)):
+            return False
+        return not grid.bought(counts) or grid.price(counts) <= siting.left_for_replacements(counts)
+
+    def candidate(self, counts: Integers) -> Candidate:
+        """A feasible plan of the variant in view, with its replacements."""
+        siting, grid = self.problem.siting, self.grid
+        value = siting.objective(counts) - grid.price(counts) * siting.least_cost
+        return Candidate(self.variant, counts.astype(np.int64), value, grid.bought(counts))
+
+    def stands(self, plan: Candidate) -> bool:
+        """Whether a plan is still feasible with no more replacements."""
+        return self.is_feasible(plan.counts) and self.grid.bought(plan.counts) == plan.bought
 
     def simulate_acting(self, counts: Integers, *, quickly: bool = False) -> Outcome:
         """Simulate a plan with the controls acting, and keep any failure to rule out others by."""
@@ -216,7 +237,8 @@ class Search:
         """Keep a plan if it is feasible and the best so far. Returns whether it is feasible."""
         if not self.is_feasible(counts):
             return False
-        value, variant = self.problem.siting.objective(counts), self.variant
+        plan = self.candidate(counts)
+        value, variant = plan.value, self.variant
         # A bound may rest on what `is_feasible` does not try: the controls acting, or an occupancy
         # between the corners.
         is_beyond = _exceeds(value, variant.bound)
@@ -224,11 +246,11 @@ class Search:
             return False
         if is_beyond and self.problem.any_occupancy:
             checkpoint = deadline(STRICT_SECONDS * len(self.problem.points))
-            if not self.grid.holds_throughout(counts, checkpoint, strictly=True):
-                return False
+            if not (holds := self.grid.holds_throughout(counts, checkpoint, strictly=True)):
+                return holds is False and self.offer(counts)  # more replacements may mend it
         _refuse_unsound(value, variant.bound)
         if value > self.value:
-            self.candidates.append(Candidate(variant, counts.astype(np.int64), value))
+            self.candidates.append(plan)
             self.report()
         return True
 
@@ -243,8 +265,8 @@ class Search:
 
     def retract(self) -> None:
         """Forget the best plans of the variant in view while newer operating points break them."""
-        while (counts := self.counts) is not None and not self.is_feasible(counts):
-            self.candidates = [each for each in self.candidates if each.counts is not counts]
+        while (plan := self.plan) and not self.stands(plan):
+            self.candidates.remove(plan)
         self.report()
 
     def fall_back_on(self, plan: Candidate | None) -> None:

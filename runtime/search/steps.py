@@ -28,7 +28,10 @@ class Step(NamedTuple):
 
 def step_of(siting: Siting) -> Step | None:
     """A common divisor of the weights or prices: every objective is a whole multiple of it."""
-    return _common_divisor(frozenset(np.abs(siting.program.objective).tolist()) - {0.0})
+    sizes = np.abs(siting.program.objective)
+    if siting.market and siting.least_cost:
+        sizes = np.append(sizes, np.unique(siting.market.prices))
+    return _common_divisor(frozenset(sizes.tolist()) - {0.0, math.inf})
 
 
 @lru_cache(maxsize=16)

@@ -96,7 +96,13 @@ class Variants:
         self.all += sorted((Variant(at, price_of(at)) for at in subsets), key=lambda at: at.expense)
         cheapest = -rules_bound(replace(widest, least_cost=True), seconds / 2)
         for each in self.all:
-            if cheapest == math.inf or cheapest + each.cost > widest.spending_limit * (1 + 1e-9):
+            own = replace(widest, fixed_cost=each.cost)
+            is_too_dear = cheapest + each.cost > own.spending_limit * (1 + 1e-9)
+            if (
+                cheapest == math.inf
+                or is_too_dear
+                or each.cost > (1 + 1e-9) * _or_inf(own.utility_budget)
+            ):
                 each.bound = -math.inf
             elif widest.least_cost:
                 each.bound, each.is_priced = -cheapest - each.cost, True
@@ -189,6 +195,10 @@ class Variants:
         shown, rest = self._warnings[:MOST_WARNINGS], self._warnings[MOST_WARNINGS:]
         words = f"{len(rest):,} more subsets of the projects fare alike"
         return [*shown, Notice(words, "more_subsets", rest)] if rest[1:] else self._warnings
+
+
+def _or_inf(budget: float | None) -> float:
+    return math.inf if budget is None else budget
 
 
 def _acting(study: Study) -> ActingCheck | None:

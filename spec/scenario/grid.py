@@ -160,12 +160,15 @@ class LimitsSpec(Section):
         description="The most that the chargers may turn any voltage from its angle without them, "
         "in degrees, with the controls frozen.",
     )
-    existing_violations: Annotated[Literal["hold", "ease", "error", "ignore"], ANY_CASE] = Field(
+    existing_violations: Annotated[
+        Literal["hold", "ease", "repair", "error", "ignore"], ANY_CASE
+    ] = Field(
         default="hold",
         description="Where a limit is broken with no chargers: `hold` moves it to its base value "
         "plus 0.005 pu (0.01 for loading). `ease` leaves all limits of that kind as much room as "
-        "the worst is broken by, up to those amounts. `error` refuses the scenario, and `ignore` "
-        "drops the limit. Version 2's default is `ease`.",
+        "the worst is broken by, up to those amounts. `repair` eases voltages, and limits the "
+        "loading of just what feeds a station, in full. `error` refuses the scenario, and `ignore` "
+        "drops the limit. Version 2's default is `ease`, and version 3's `repair`.",
     )
 
     def _conflicts(self) -> Iterator[Refusal]:

@@ -44,10 +44,14 @@ from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import UpgradesSpec
 
 OccupancyMode = Literal["full", "any", "any_phase"]
-VERSION_2_DEFAULTS = {
+_VERSION_2 = {
     ("occupancy",): "any",
     ("candidates", "connection"): "balanced",
     ("limits", "existing_violations"): "ease",
+}
+VERSION_DEFAULTS: dict[float, dict[tuple[str, ...], str]] = {
+    2: {**_VERSION_2},
+    3: _VERSION_2 | {("limits", "existing_violations"): "repair", ("generation",): "any"},
 }
 BESIDE_CHARGERS = Refusal(
     "'chargers' is given too, and takes its place",
@@ -96,10 +100,11 @@ def _with_default(data: object, key: tuple[str, ...], value: str) -> object:
 class Document(Section):
     """What every file in the scenario format has."""
 
-    version: Annotated[Literal[1, 2], AS_NUMBER] = Field(
+    version: Annotated[Literal[1, 2, 3], AS_NUMBER] = Field(
         default=1,
         description="Changes defaults and nothing else. Version 2 has `occupancy: any`, "
-        "`candidates.connection: balanced` and `limits.existing_violations: ease`.",
+        "`candidates.connection: balanced` and `limits.existing_violations: ease`. Version 3 has "
+        "the first two, `limits.existing_violations: repair` and `generation: any`.",
     )
     name: str = Field(
         default="scenario", min_length=1, description="By default, the name of the file."
@@ -151,7 +156,8 @@ class Scenario(Document):
     generation: Annotated[Literal["as_given", "any"], ANY_CASE] = Field(
         default="as_given",
         description="`any` keeps the limits with generators, PV, storage and negative loads off "
-        "too, but for output that a `generation_scale`, the profile or the unit's own shape sets.",
+        "too, but for output that a `generation_scale`, the profile or the unit's own shape sets. "
+        "Version 3's default is `any`.",
     )
     charger: ChargerSpec = Field(default=ChargerSpec(), description="The one type of charger.")
     chargers: tuple[ChargerTypeSpec, ...] = Field(
@@ -190,8 +196,9 @@ class Scenario(Document):
     @model_validator(mode="before")
     @classmethod
     def _apply_version(cls, data: Any) -> Any:
-        if isinstance(data, dict) and 2 in readings(str(data.get("version"))).values():
-            for key, value in VERSION_2_DEFAULTS.items():
+        written = str(data.get("version")) if isinstance(data, dict) else ""
+        for version in set(readings(written).values()):
+            for key, value in VERSION_DEFAULTS.get(version, {}).items():
                 if key[0] in data or not cls.model_fields[key[0]].is_required():
                     data = _with_default(data, key, value)
         return data
@@ -237,7 +244,7 @@ class Scenario(Document):
     def written_keys(self) -> dict[str, Any]:
         """This scenario as a file would give it, without the defaults of its version."""
         data = self.model_dump(mode="json", exclude_defaults=True)
-        for (*sections, name), default in VERSION_2_DEFAULTS.items() if self.version == 2 else ():
+        for (*sections, name), default in VERSION_DEFAULTS.get(self.version, {}).items():
             section, part = self, data
             for each in sections:
                 section, part = getattr(section, each), part.setdefault(each, {})
@@ -256,10 +263,13 @@ class Scenario(Document):
         if self.flexible and not self.profile:
             cause = "a flexible station turns down in some hours, and there is no profile of hours"
             yield Refusal(cause, "Add a 'profile', or remove this.", "flexible")
+        cannot = f"the {self.solver.strategy} strategy cannot take"
         if self.controls == "acting" and self.solver.strategy != "projected":
-            cause = f"the {self.solver.strategy} strategy cannot take 'controls: acting'"
             remedy = "Set solver.strategy to projected, or controls to frozen."
-            yield Refusal(cause, remedy, "controls")
+            yield Refusal(f"{cannot} 'controls: acting'", remedy, "controls")
+        if self.upgrades.replacements.items and self.solver.strategy != "projected":
+            remedy = "Set solver.strategy to projected, or remove them."
+            yield Refusal(f"{cannot} replacements", remedy, "upgrades", "replacements")
         spelt: dict[str, str] = {}  # a table's headings are read without their punctuation
         for index, name in enumerate(each.name for each in self.chargers):
             first = spelt.setdefault(letters := re.sub(r"[\W_]", "", name.casefold()), name)

@@ -161,6 +161,11 @@ class CostsSpec(Section):
         description="The most to spend on sites, chargers and upgrades together. Only `least_cost` "
         "can do without it.",
     )
+    utility_budget: Amount | None = Field(
+        default=None,
+        description="The most to spend on replacements and projects. They are then paid from this, "
+        "and not from `budget`.",
+    )
     per_charger: Amount | None = Field(
         default=None,
         description="The cost of one installed charger. It is needed unless `chargers` is given.",

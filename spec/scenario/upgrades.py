@@ -18,6 +18,8 @@ LOW_VOLTAGE_KV = 1.0  # line to line; above it, a charger needs a transformer
 PROJECT_LIMIT = 12  # their subsets are searched
 
 Kva = Annotated[float, Field(gt=0, le=1e6), AS_LARGE_NUMBER]
+Amps = Annotated[float, Field(ge=1, le=1e5), AS_LARGE_NUMBER]
+ReplacementKind = Literal["lines", "switches", "transformers", "customer_services"]
 
 
 class ServiceSpec(Section):
@@ -72,6 +74,91 @@ class ProjectSpec(Section):
             yield Refusal(f"'{missing}' is missing", either, given[0])
 
 
+class _ForVoltage(Section):
+    kv: Annotated[float, Field(gt=0, le=1200), AS_NUMBER] | None = Field(
+        default=None,
+        description="Keeps it to elements whose source side has this nominal voltage, line to "
+        "line, within 10 %.",
+    )
+
+
+class _Item(_ForVoltage):
+    name: str = Field(min_length=1, description="Names this item in results.")
+
+
+class LineItem(_Item):
+    """A conductor for one span."""
+
+    amps: Amps = Field(description="Its rating.")
+    cost_per_km: Amount = Field(description="Its installed cost, for all phases.")
+
+    @property
+    def size(self) -> float:
+        return self.amps
+
+    def price(self, km: float) -> float:
+        return self.cost_per_km * km
+
+
+class _Unit(_Item):
+    cost: Amount = Field(description="Its installed cost.")
+
+    def price(self, km: float) -> float:
+        return self.cost
+
+
+class SwitchItem(_Unit):
+    """For a switch, a fuse, a recloser, or a line with no unit of length."""
+
+    amps: Amps = Field(description="Its rating.")
+
+    @property
+    def size(self) -> float:
+        return self.amps
+
+
+class TransformerItem(_Unit):
+    """For a transformer with as many phases."""
+
+    kva: Kva = Field(description="The rating of its first winding. The others scale with it.")
+    phases: Annotated[Literal[1, 2, 3], AS_NUMBER] = Field(
+        default=3, description="A centre-tapped unit has 1."
+    )
+
+    @property
+    def size(self) -> float:
+        return self.kva
+
+
+class CustomerServicesSpec(_ForVoltage):
+    """Rebuilding a service transformer and all that lies behind it, where it feeds no station."""
+
+    cost: Amount = Field(description="For each transformer.")
+    drop: Annotated[float, Field(ge=0, le=0.2), AS_NUMBER] = Field(
+        description="The most voltage that a rebuilt service loses, per unit. Its primary must "
+        "keep to `voltage_min` plus this."
+    )
+
+
+class ReplacementsSpec(Section):
+    """A catalogue. A line or a transformer that feeds an open station may take one item's rating."""
+
+    lines: tuple[LineItem, ...] = Field(default=(), description="Conductors.")
+    switches: tuple[SwitchItem, ...] = Field(default=(), description="Switches.")
+    transformers: tuple[TransformerItem, ...] = Field(default=(), description="Transformers.")
+    customer_services: CustomerServicesSpec | None = Field(
+        default=None, description="Lets a customer's low voltage be mended at its service."
+    )
+
+    @property
+    def items(self) -> int:
+        return len(self.lines + self.switches + self.transformers) + bool(self.customer_services)
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        for key in ("lines", "switches", "transformers"):
+            yield from repeated_names(key, "item", [each.name for each in getattr(self, key)])
+
+
 class UpgradesSpec(Section):
     """What a plan may buy for the grid."""
 
@@ -82,6 +169,9 @@ class UpgradesSpec(Section):
     )
     projects: tuple[ProjectSpec, ...] = Field(
         default=(), description=f"Changes to the feeder: at most {PROJECT_LIMIT}."
+    )
+    replacements: ReplacementsSpec = Field(
+        default=ReplacementsSpec(), description="What any number of elements may be replaced by."
     )
 
     def _conflicts(self) -> Iterator[Refusal]:

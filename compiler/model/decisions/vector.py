@@ -7,10 +7,10 @@ class Decisions(NamedTuple):
     """Where each kind of decision stands in the vector. The counts decide all the others.
 
     The objective and the siting rules are linear in this vector. So is the power at each operating
-    point, and each of its limits is affine in it.
+    point. Replacements follow from the counts too, and get their variables as the cuts need them.
     """
 
-    counts: slice  # z: an option's chargers, or 1 for an upgrade that is bought
+    counts: slice  # z: an option's chargers
     opens: slice  # x: whether an option has any
     stations: slice  # y: whether a station of several types, with any new service, is built
     projects: slice  # 1 on a feeder with projects, which carries their price; or else empty

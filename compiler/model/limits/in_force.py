@@ -13,6 +13,7 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.services import ServicedFeeder, without_services
+from grideco.compiler.model.decisions.assets import substation_transformers
 from grideco.compiler.model.limits.kinds import KINDS, LimitKind, Side, describe_breach
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits
 from grideco.compiler.network.monitored import Quantities, Quantity
@@ -25,6 +26,7 @@ HELD_LOADING_ROOM = 0.01
 # these shares of its base-case voltage.
 FLOOR_SHARE = 0.7
 CEILING_SHARE = 1.3
+SAME_LOADING = 1e-6
 HOURLY_ERROR_PU = 1e-7  # far above the error of a base case that is solved among many
 
 
@@ -63,6 +65,7 @@ class HourlyLimits(NamedTuple):
     asked: Limits
     lower: Floats  # (quantities, hours)
     upper: Floats
+    is_harmed: Flags  # the currents that a project takes above their limit and today's loading
 
 
 class _KindLimits(NamedTuple):
@@ -70,19 +73,24 @@ class _KindLimits(NamedTuple):
     base: Floats  # (quantities, hours): the readings with no chargers
     asked: Floats  # (2, quantities, 1): the scenario's lower and upper limits
     in_force: Floats  # (2, quantities, hours)
+    is_harmed: Flags  # (quantities, hours)
 
 
 def limits_in_force(
-    scenario: Scenario, grid: MonitoredFeeder, today: Feeder | None = None
+    scenario: Scenario, grid: MonitoredFeeder, today: Feeder | None = None, room: float = 0.0
 ) -> tuple[Limits, tuple[RelaxedLimit, ...]]:
     """The limits on the voltages and on the feeder's currents, and those that had to move.
 
     Existing violations are held unless the scenario says otherwise; refusing is the caller's job.
     On a feeder with projects they are those of `today`, and what is new has the scenario's limits.
+    Under `repair`, voltages get at least `room`, and every element is taken to feed a station.
     """
-    voltage, kinds, moved = grid.feeder.voltage[:, None], [], []
+    voltage, kinds, moved, harmed = grid.feeder.voltage[:, None], [], [], set()
     today = today and replace(today, voltage=today.voltage[:, None])
-    for family, base, asked, in_force in _kinds(scenario, grid, voltage, today, LIMIT_TOLERANCE):
+    found = _kinds(scenario, grid, voltage, today, LIMIT_TOLERANCE, room)
+    for family, base, asked, in_force, is_harmed in found:
+        labels = (family.labels[row] for row in np.flatnonzero(is_harmed).tolist())
+        harmed |= {(label.kind, label.element) for label in labels}
         for row, side, _ in np.argwhere((in_force != asked).swapaxes(0, 1)).tolist():
             moved_to = float(in_force[side, row, 0])
             moved.append(
@@ -96,20 +104,25 @@ def limits_in_force(
                 )
             )
         kinds.append((family, in_force[..., 0]))
-    return _joined(scenario, grid, kinds)[0], tuple(moved)
+    return replace(_joined(scenario, grid, kinds)[0], harmed=frozenset(harmed)), tuple(moved)
 
 
 def hourly_limits(
-    scenario: Scenario, grid: MonitoredFeeder, voltage: Complexes, today: Feeder | None = None
+    scenario: Scenario,
+    grid: MonitoredFeeder,
+    voltage: Complexes,
+    today: Feeder | None = None,
+    room: float = 0.0,
 ) -> HourlyLimits:
     """The limits in force at each base case in `voltage`, which is (nodes, hours) like `today`'s.
 
     A limit that is broken by less than HOURLY_ERROR_PU stays as asked, which is the safe side.
     """
-    kinds = list(_kinds(scenario, grid, voltage, today, HOURLY_ERROR_PU))
+    kinds = list(_kinds(scenario, grid, voltage, today, HOURLY_ERROR_PU, room))
     asked, kept = _joined(scenario, grid, [(at.quantities, at.asked[..., 0]) for at in kinds])
     lower, upper = np.hstack([at.in_force[:, rows] for at, rows in zip(kinds, kept, strict=True)])
-    return HourlyLimits(asked, lower, upper)
+    is_harmed = np.vstack([at.is_harmed[rows] for at, rows in zip(kinds, kept, strict=True)])
+    return HourlyLimits(asked, lower, upper, is_harmed)
 
 
 def _joined(
@@ -136,14 +149,19 @@ def _kinds(
     voltage: Complexes,
     today: Feeder | None,
     tolerance: float,
+    room: float,
 ) -> Iterator[_KindLimits]:
     """The limits of each monitored kind. One that is passed by less than `tolerance` stays."""
     wanted, feeder = scenario.limits, grid.feeder
     today = today and today.with_default_rating(wanted.default_line_amps)
+    is_repair, own_voltage = wanted.existing_violations == "repair", voltage
     voltage = voltage if today is None else _voltage_today(feeder, today)
     for name, quantities in grid.monitored.items():
         kind, base = KINDS[name], quantities.read(voltage)
-        rule = partial(_in_force, wanted.existing_violations, tolerance, kind.is_loading)
+        least_room = room * (is_repair and name == "voltage")
+        rule = partial(
+            _in_force, wanted.existing_violations, tolerance, kind.is_loading, least_room
+        )
         asked = np.array(kind.asked(wanted))[:, None, None].repeat(len(base), axis=1)
         if kind.ratings:
             asked[1, np.isinf(kind.ratings(feeder))] = np.inf
@@ -152,7 +170,35 @@ def _kinds(
         else:
             is_port = np.isin(np.arange(len(base)), grid.port_quantity) & (name == "voltage")
             in_force = rule(base, asked, is_port[:, None])
-        yield _KindLimits(quantities, base, asked, in_force)
+        is_harmed = np.zeros(base.shape, dtype=bool)
+        if is_repair and kind.is_loading:
+            is_excepted = _is_overloaded_substation(feeder, quantities, base > asked[1] + tolerance)
+            in_force = np.where(is_excepted, in_force, asked)
+        if is_repair and kind.monitored and kind.is_loading and today is not None:
+            before = kind.monitored(today)
+            was = np.vstack([before.read(today.voltage), np.zeros(base.shape[1])])
+            highest = np.maximum(asked[1], was[rows_today(quantities.labels, before.labels)])
+            is_harmed = quantities.read(own_voltage) > highest + SAME_LOADING
+        yield _KindLimits(quantities, base, asked, in_force, is_harmed)
+
+
+def _is_overloaded_substation(feeder: Feeder, currents: Quantities, is_over: Flags) -> Flags:
+    """(quantities, hours): all the currents of each substation transformer that has one over."""
+    found, over = np.zeros_like(is_over), np.flatnonzero(is_over.any(axis=1)).tolist()
+    names = {currents.labels[row].element for row in over if currents.kinds[row] == "transformer"}
+    for name in names and names & substation_transformers(feeder):
+        own = [label.element == name for label in currents.labels]
+        found[own] = is_over[own].any(axis=0)
+    return found
+
+
+def violation_depth(scenario: Scenario, volts: Floats) -> float:
+    """How far (pu) the worst of these voltages is past its limit, up to the most room."""
+    limits = scenario.limits
+    depth = max(
+        limits.voltage_min - volts.min(initial=1), volts.max(initial=0) - limits.voltage_max
+    )
+    return float(min(depth, HELD_VOLTAGE_ROOM)) if depth > HOURLY_ERROR_PU else 0.0
 
 
 def _loadings_in_force(
@@ -188,13 +234,16 @@ def eased_limits(scenario: Scenario, name: str, base: Floats) -> Floats:
     """The lower and upper limits in force on readings of one kind, given those with no chargers."""
     kind, mode = KINDS[name], scenario.limits.existing_violations
     asked = np.array(kind.asked(scenario.limits))[:, None, None]
-    return _in_force(mode, LIMIT_TOLERANCE, kind.is_loading, base[:, None], asked, False)[..., 0]
+    return _in_force(mode, LIMIT_TOLERANCE, kind.is_loading, 0.0, base[:, None], asked, False)[
+        ..., 0
+    ]
 
 
 def _in_force(
     mode: str,
     tolerance: float,
     is_loading: bool,
+    least_room: float,
     base: Floats,
     asked: Floats,
     needs_range: Flags | bool,
@@ -202,16 +251,16 @@ def _in_force(
     """The lower and upper limits that take the place of those `asked`, given the base values."""
     outward = np.array([-1.0, 1.0])[:, None, None]
     depth = np.where((asked > 0) & ~np.isnan(base), outward * (base - asked), -np.inf)
-    if not (moves := depth > tolerance).any():
+    if not (moves := depth > tolerance).any() and not least_room:
         return np.broadcast_to(asked, depth.shape)
     outermost = np.array([base * FLOOR_SHARE, base * CEILING_SHARE])
     if mode == "ignore":
         dropped = np.array([0.0, np.inf])[:, None, None]
         return np.where(moves, np.where(needs_range, outermost, dropped), asked)
     room = HELD_LOADING_ROOM if is_loading else HELD_VOLTAGE_ROOM
-    if mode == "ease":
-        room = np.minimum(room, depth.max(axis=(0, 1)))
-        moves = (depth > -room) & moves.any(axis=(0, 1))
+    if mode in ("ease", "repair"):
+        room = np.maximum(np.minimum(room, depth.max(axis=(0, 1))), least_room)
+        moves = (depth > -room) & (moves.any(axis=(0, 1)) | bool(least_room))
     return np.where(moves, [np.maximum(base - room, outermost[0]), base + room], asked)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from grideco.compiler.feeders.opendss.extract.load_models import CUT_OFF_WIDTH
-from grideco.compiler.model.limits.in_force import limits_in_force
+from grideco.compiler.model.limits.in_force import RelaxedLimit, limits_in_force
 from grideco.compiler.model.limits.kinds import describe_reading
 from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.model.operating_points.snapshots import Snapshot, monitor
@@ -49,8 +49,25 @@ def violation_warnings(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Ite
                 "existing_violations",
                 dict.fromkeys(each.quantity.element for each in broken),
             )
+    if scenario.limits.existing_violations == "repair":
+        yield from _overloads(snapshots)
     if scenario.limits.existing_violations == "ignore":
         yield from coded("ignore_is_tighter", islice(_tighter_than_eased(scenario, snapshots), 1))
+
+
+def _overloads(snapshots: Sequence[Snapshot]) -> Iterator[str]:
+    """A warning of the elements that `repair` does not ease, with each at its worst."""
+    worst: dict[str, RelaxedLimit] = {}
+    for each in sorted((one for at in snapshots for one in at.overloads), key=lambda at: -at.value):
+        worst.setdefault(f"{each.quantity.kind} {each.quantity.element}", each)
+    if worst:
+        yield Notice(
+            f"with no chargers, the feeder overloads {len(worst):,} of its lines and transformers; "
+            f"at worst, {next(iter(worst.values()))}. A station can be fed through one of those "
+            "only if it is replaced, and the others are left as they are",
+            "overloaded_today",
+            worst,
+        )
 
 
 def _tighter_than_eased(scenario: Scenario, snapshots: Sequence[Snapshot]) -> Iterator[str]:

@@ -27,6 +27,7 @@ class Conditions:
     capacitors: Mapping[str, str] = field(default_factory=dict)
     snapshot: int | None = None  # its position among the scenario's
     row: int | None = None  # of the profile
+    voltage_room: float = 0.0  # pu, that `repair` leaves in all of a scenario's operating points
 
     def share_of(self, option: Option) -> float:
         """The share of that option's chargers that is in use."""

@@ -14,6 +14,7 @@ from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
 from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
 from grideco.compiler.feeders.projects.places import EditedElement
 from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
+from grideco.compiler.model.limits.in_force import violation_depth
 from grideco.compiler.model.operating_points.conditions import Conditions, snapshot_conditions
 from grideco.compiler.model.operating_points.profile import (
     Profile,
@@ -64,6 +65,8 @@ class Feeders:
         self._confirm(self.hours)
         if scenario.generation == "any":
             self._add_second_cases(script)
+        volts = (each.voltages.read(each.voltage) for each in self.today)
+        self.leave_room(max(violation_depth(scenario, each) for each in volts))
         if scenario.upgrades.projects:
             self._projects = Projects(scenario, self.today, self._load_all)
             notes = self._projects.warnings
@@ -73,6 +76,11 @@ class Feeders:
     def specs(self) -> tuple[Conditions, ...]:
         """One for each of `today`."""
         return (*self.snapshots, *(map(self.profile.spec, self.hours) if self.profile else ()))
+
+    def leave_room(self, room: float) -> None:
+        """Give every operating point this room (pu) for its voltages under `repair`."""
+        self.room, self.profile = room, self.profile and replace(self.profile, voltage_room=room)
+        self.snapshots = tuple(replace(each, voltage_room=room) for each in self.snapshots)
 
     def unvouched(self, script: FeederScript, spec: Conditions) -> tuple[str, ...]:
         """The generating units of a loaded script whose output nothing vouches for there.

@@ -19,16 +19,25 @@ from grideco.compiler.feeders.services import without_services
 from grideco.compiler.feeders.settling import LoadLevel, Settled, Settler
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.decisions.phases import power_drawn
+from grideco.compiler.model.limits.conditional import AssetRows, ConditionalLimits
 from grideco.compiler.model.limits.in_force import (
+    HELD_VOLTAGE_ROOM,
     HOURLY_ERROR_PU,
     HourlyLimits,
     MonitoredFeeder,
     hourly_limits,
     step_limits,
+    violation_depth,
 )
 from grideco.compiler.model.limits.refusals import ROUNDING_PU
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot, monitor
+from grideco.compiler.model.operating_points.snapshots import (
+    PlanChoices,
+    Snapshot,
+    build_snapshot,
+    monitor,
+    service_floor,
+)
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
@@ -153,6 +162,23 @@ class ProfileHours:
         self._others = dict([*self._others.items(), (commands, hours)][-KEPT_VARIANTS:])
         return hours
 
+    def fix_voltage_room(self) -> None:
+        """Under `repair`, leave all operating points the room of the worst hour's violation."""
+        room = self._source.room
+        for hours in (group for own in self.by_state(self.hours) for group in self.groups(own)):
+            if room >= HELD_VOLTAGE_ROOM:
+                break
+            setting = self.setting(int(hours[0]), ())
+            _, voltage, is_regular = self._base_cases(setting, hours)
+            alone = (
+                self._source.at_hour(self._script, hour) for hour in hours[~is_regular].tolist()
+            )
+            volts = [setting.grid.feeder.voltages.read(voltage[:, is_regular])]
+            volts += (each.voltages.read(each.voltage) for each in alone)
+            room = max(room, *(violation_depth(self.scenario, each) for each in volts))
+        self._source.leave_room(room)
+        self.profile = replace(self.profile, voltage_room=room)
+
     def maybe_broken(self) -> Iterator[int]:
         """Every hour in which a limit may be broken with no chargers."""
         for hours in (group for own in self.by_state(self.hours) for group in self.groups(own)):
@@ -212,7 +238,12 @@ class ProfileHours:
         if self.today is not None:
             before, was_regular = self.today._bare_cases(hours)
             is_regular &= was_regular
-        limits = hourly_limits(self.scenario, setting.grid, voltage, before)
+        limits = hourly_limits(
+            self.scenario, setting.grid, voltage, before, self.profile.voltage_room
+        )
+        limits = limits._replace(
+            asked=replace(limits.asked, quantities=setting.point.limits.quantities)
+        )
         for _, port, exact_from in setting.grid.feeder.cut_offs:
             is_regular &= limits.lower[limits.asked.port_quantity[port]] >= exact_from - ROUNDING_PU
         by_kind = np.array([self.profile.charger_share[hours], self.profile.flexible_share[hours]])
@@ -288,6 +319,16 @@ class HourBlock:
         return np.asarray(
             ((size < lower[:, None]) | (size > asked.upper[:, None] + by)).any(axis=0)
         )
+
+    def for_plan(self, plan: PlanChoices | None) -> "HourBlock":
+        """With the limits of one plan."""
+        if plan is None:
+            return self
+        asked, lower, upper, is_harmed = self.limits
+        floor = service_floor(self.setting.grid.feeder, self.base_readings, asked.port_quantity)
+        rows = AssetRows.of(plan.assets, asked.quantities)
+        lower, upper = ConditionalLimits(rows, lower, upper, floor, is_harmed).sides(plan.choices)
+        return replace(self, limits=self.limits._replace(lower=lower, upper=upper))
 
     def point(self, column: int) -> OperatingPoint:
         """One hour's operating point."""

@@ -51,6 +51,7 @@ class Profile:
     has_dates: bool = True
     flexible: FlexibleSpec | None = None
     has_second_cases: bool = False
+    voltage_room: float = 0.0
 
     def __len__(self) -> int:
         return len(self.names)
@@ -140,6 +141,7 @@ class Profile:
             has_firm_generation=self.has_generation,
             is_generation_off=row >= self.rows,
             row=row,
+            voltage_room=self.voltage_room,
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,12 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError
 from grideco.compiler.feeders.opendss.engine.reference import Reference
 from grideco.compiler.feeders.services import services_of, with_services, without_services
+from grideco.compiler.model.decisions.assets import FIRST_OFFER, Assets
 from grideco.compiler.model.decisions.options import Option, connected_loads, services_in
 from grideco.compiler.model.decisions.phases import power_drawn
+from grideco.compiler.model.limits.conditional import AssetRows, ConditionalLimits
 from grideco.compiler.model.limits.in_force import (
+    FLOOR_SHARE,
     MonitoredFeeder,
     RelaxedLimit,
     limits_in_force,
@@ -33,6 +36,14 @@ from grideco.spec import Scenario
 PORT_ROOM = 1e-4  # of a base voltage, to the end of its range
 
 
+class PlanChoices(NamedTuple):
+    """What one plan does with each asset."""
+
+    assets: Assets
+    choices: Integers
+    is_lenient: bool = False  # whether to leave out all that a replacement makes stricter
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One operating point, with the feeder that it was made from."""
@@ -45,6 +56,63 @@ class Snapshot:
     # What `point.limits` joins: all but the voltage step, and then that if there is one.
     separate_limits: tuple[Limits, ...]
     today: Feeder | None = None  # where `feeder` has projects: the one that moved the limits
+    plan: "PlanChoices | None" = None  # whose limits these are, where they depend on the plan
+    general: "Snapshot | None" = None  # then, the snapshot with nothing replaced and all limited
+
+    def conditional(self, assets: Assets, limits: Limits) -> ConditionalLimits:
+        """`limits` is `point.limits`, or the first of `separate_limits`."""
+        base, rows = (
+            limits.quantities.read(self.point.voltage),
+            AssetRows.of(assets, limits.quantities),
+        )
+        floor = service_floor(self.feeder, base, limits.port_quantity)
+        for step in self.separate_limits[1:] if limits is self.point.limits else ():
+            floor = np.maximum(floor, step.lower)
+        labels, is_harmed = limits.quantities.labels, np.zeros(len(base), dtype=bool)
+        if limits.harmed:
+            is_harmed[:] = [(label.kind, label.element) in limits.harmed for label in labels]
+        return ConditionalLimits(rows, limits.lower, limits.upper, floor, is_harmed)
+
+    def for_plan(self, plan: "PlanChoices | None") -> "Snapshot":
+        """With the limits of one plan. Its currents are still over today's ratings."""
+        if plan is None:
+            return self
+        general = self.general or self
+
+        def own(limits: Limits) -> Limits:
+            conditional = general.conditional(plan.assets, limits)
+            lower, upper = conditional.sides(plan.choices, is_lenient=plan.is_lenient)
+            return replace(limits, lower=lower, upper=upper)
+
+        first, *step = general.separate_limits
+        point = replace(general.point, limits=own(general.point.limits))
+        separate = own(first) if step else point.limits, *step
+
+        def still_holds(moved: RelaxedLimit) -> bool:
+            rows = AssetRows.of(plan.assets, general.monitored[moved.quantity.kind])
+            is_replaced = (
+                rows.asset[moved.row] >= 0 and plan.choices[rows.asset[moved.row]] >= FIRST_OFFER
+            )
+            return not is_replaced or (moved.side == "upper" and not rows.is_current[moved.row])
+
+        moved = tuple(filter(still_holds, general.moved))
+        return replace(
+            general, point=point, separate_limits=separate, moved=moved, plan=plan, general=general
+        )
+
+    @cached_property
+    def overloads(self) -> tuple[RelaxedLimit, ...]:
+        """Under `repair`: the currents past their limit with no chargers, which are not eased."""
+        limits = (self.general or self).separate_limits[0]
+        base = limits.quantities.read(self.point.voltage)
+        return tuple(
+            RelaxedLimit(
+                limits.quantities.labels[row], row, "upper", base[row], limits.upper[row], None
+            )
+            for row in np.flatnonzero(
+                limits.is_loading & (base > limits.upper + LIMIT_TOLERANCE)
+            ).tolist()
+        )
 
     @property
     def voltages(self) -> Quantities:
@@ -80,7 +148,7 @@ def build_snapshot(
     """
     grid = monitor(scenario, feeder, options)
     feeder, network, shares, monitored, _ = grid
-    limits, moved = limits_in_force(scenario, grid, today)
+    limits, moved = limits_in_force(scenario, grid, today, spec.voltage_room)
     limits = limits.clear_of_edges(network, feeder.voltage)
     if today is not None:
         limits = _with_ports_in_range(limits, feeder.voltage)
@@ -97,6 +165,14 @@ def build_snapshot(
         None if scenario.any_occupancy else SecondSolution(feeder, options, spec),
     )
     return Snapshot(spec, feeder, point, monitored, moved, tuple(separate), today)
+
+
+def service_floor(feeder: Feeder, base: Floats, port_quantity: Integers) -> Floats:
+    """The range that the proof keeps for each voltage behind a rebuilt service, given its base."""
+    floor = FLOOR_SHARE * base
+    for _, port, exact_from in feeder.cut_offs:
+        floor[port_quantity[port]] = np.maximum(floor[port_quantity[port]], exact_from)
+    return floor
 
 
 def charger_power(shares: Sparse, spec: Conditions, options: Sequence[Option]) -> Sparse:

@@ -11,7 +11,10 @@ from scipy import sparse
 from grideco.compiler.algebra.builder import Builder
 from grideco.compiler.algebra.program import Namer, Program, numbered
 from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
+from grideco.compiler.model.decisions.assets import Market
 from grideco.compiler.model.decisions.vector import Decisions
+
+ROUNDING = 1 + 1e-12  # of a sum of prices
 
 
 class Mix(NamedTuple):
@@ -73,10 +76,11 @@ class Siting:
     ratings: tuple[Rating, ...] = ()
     quotas: tuple[Quota, ...] = ()
     built: tuple[int, ...] = ()  # options that are open in every plan; none is in a mix
-    upgrades: tuple[int, ...] = ()  # options that are no chargers, but raise some limits if bought
     spreads: tuple[Spread, ...] = ()
     least_cost: bool = False  # whether the objective is the cost, negated, and not the weights
     fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
+    utility_budget: float | None = None  # which then pays for those, and for replacements
+    market: Market | None = None  # what may be replaced. Its price is in none of these rules.
 
     def __len__(self) -> int:
         return len(self.names)
@@ -101,6 +105,11 @@ class Siting:
             paid = builder.variables(1, ["projects"].copy, 0, 1, True, objective=of_fixed)
             builder.linear(builder.rows(1, ["projects_paid"].copy, 1, np.inf), 1, paid)
             variables = np.concatenate([variables, paid])
+            if self.utility_budget is not None:
+                most_paid = self.utility_budget * ROUNDING / self.fixed_cost
+                builder.linear(
+                    builder.rows(1, ["utility_budget"].copy, -np.inf, most_paid), 1, paid
+                )
 
         fewest = builder.rows(*each("parking_min"), 0, np.inf)
         builder.linear(fewest, 1, counts)
@@ -177,6 +186,7 @@ class Siting:
             opening_cost=self.opening_cost[leader],
             charger_cost=np.pad(self.charger_cost * np.ones(len(self)), (0, len(names))),
             spreads=tuple(spreads),
+            market=self.market and self.market._replace(feeds=self.market.feeds[:, leader]),
         )
 
     def evenly(self, counts: Integers) -> Floats:
@@ -222,8 +232,8 @@ class Siting:
 
     @cached_property
     def is_charger(self) -> Floats:
-        """1 for each option that counts towards the demand, and 0 for an upgrade or a phase."""
-        return np.isin(np.arange(len(self)), self.upgrades, invert=True) * (1.0 - self.is_phase)
+        """1 for each option that counts towards the demand, and 0 for a phase."""
+        return np.asarray(1.0 - self.is_phase)
 
     @cached_property
     def is_phase(self) -> Flags:
@@ -275,8 +285,13 @@ class Siting:
 
     @property
     def spending_limit(self) -> float:
-        """The budget, with room for the rounding of a sum of prices."""
-        return self.budget * (1 + 1e-12)
+        """The most that a plan's `cost` may be."""
+        return self.budget * ROUNDING + self.fixed_cost * (self.utility_budget is not None)
+
+    def left_for_replacements(self, counts: Integers) -> float:
+        if self.utility_budget is None:
+            return self.spending_limit - self.cost(counts)
+        return self.utility_budget * ROUNDING - self.fixed_cost
 
     @cached_property
     def conflicts(self) -> Flags:

@@ -9,17 +9,20 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.conditional import AssetRows
 from grideco.compiler.model.limits.in_force import HOURLY_ERROR_PU
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.limits.refusals import cut_off_faults
 from grideco.compiler.model.operating_points.hours import BLOCK_HOURS, HourBlock
+from grideco.compiler.model.operating_points.snapshots import PlanChoices
 from grideco.compiler.model.problem import Limits, OperatingPoint
 from grideco.compiler.parallel import each, using_workers
 from grideco.compiler.study.build import with_hours
@@ -61,6 +64,7 @@ def check_hours(
     *,
     is_any: bool,
     report: Callable[[str], None] = lambda _: None,
+    bought: Purchases = (),
 ) -> HourlyCheck:
     """Check `counts` of `options` on the study's feeder. `checkpoint` may raise UndecidedError.
 
@@ -68,7 +72,8 @@ def check_hours(
     """
     started = time.monotonic()
     with threadpool_limits(1, user_api="blas"):
-        found = _Checker(study, options, counts, checkpoint, is_any, report).run()
+        plan = study.choices_of(compress(options, counts), bought)
+        found = _Checker(study, options, counts, plan, checkpoint, is_any, report).run()
     found.seconds = time.monotonic() - started
     return found
 
@@ -79,6 +84,7 @@ class _Checker:
         study: Study,
         options: Sequence[Option],
         counts: Integers,
+        plan: PlanChoices | None,
         checkpoint: Callable[[], None],
         is_any: bool,
         report: Callable[[str], None],
@@ -86,7 +92,7 @@ class _Checker:
         assert study.hourly is not None
         self._hourly = hourly = study.hourly.of(study.snapshots[0].feeder)
         self._options, self._checkpoint, self._report = options, checkpoint, report
-        self._is_any, self._own = is_any, set(study.inputs.source.hours)
+        self._is_any, self._own, self._plan = is_any, set(study.inputs.source.hours), plan
         rows, self._judged = len(hourly.profile), set[int]()
         self._keys = limit_keys().values()
         margins = np.full((len(self._keys), rows), np.nan)
@@ -161,13 +167,13 @@ class _Checker:
                 each(self._bound_group, groups[start : start + WAVE], is_heavy=is_heavy)
 
     def _bound_group(self, hours: Integers) -> None:
-        block = self._hourly.block(hours, self._options)
+        block = self._hourly.block(hours, self._options).for_plan(self._plan)
         if not block.is_regular.all():
             self._is_irregular[hours[~block.is_regular]] = True
             if block.is_regular.any():
                 self._bound_group(hours[block.is_regular])
             return
-        asked, lower, upper = block.limits
+        asked, lower, upper, _ = block.limits
         found, size = estimate(block, self._found.counts, is_any=self._is_any), block.base_readings
         self._found.is_broken[hours] = block.passes_limits(HOURLY_ERROR_PU)
         sure = found.readings.widened(found.error)
@@ -201,10 +207,13 @@ class _Checker:
             else:
                 rows = rows[:0] if kind.change else rows
                 room = upper[rows] - readings.high[rows]
+                if self._plan and kind.is_loading:  # as a share of the new rating
+                    assets, choices, _ = self._plan
+                    room /= AssetRows.of(assets, limits.quantities).growth(choices)[rows, None]
             yield number, rows, room
 
     def _rank(self, block: HourBlock, size: Floats, readings: Readings) -> None:
-        asked, lower, upper = block.limits
+        asked, lower, upper, _ = block.limits
         at_rest = Readings(size, size, None if readings.turn is None else 0 * size)
         before, after = (self._rooms(asked, lower, upper, size, at) for at in (at_rest, readings))
         self._usage[block.hours] = 0
@@ -225,13 +234,16 @@ class _Checker:
         self._checkpoint()
         self._report(f"{self._is_settled.sum():,} of {len(hourly.hours):,} hours hold")
         self._judged.add(hour)
-        block = hourly.block(np.array([hour]), self._options)
+        block = hourly.block(np.array([hour]), self._options).for_plan(self._plan)
         holds = bool(block.is_regular[0]) and self._holds(
             hour, block.point(0), block.limits.lower, block.limits.upper
         )
         if not holds:
-            snapshot = hourly.snapshot(hour, self._options)
-            found.is_broken[hour], plain = bool(snapshot.existing), snapshot.separate_limits[0]
+            snapshot = hourly.snapshot(hour, self._options).for_plan(self._plan)
+            found.is_broken[hour], plain = (
+                bool(snapshot.existing or snapshot.overloads),
+                snapshot.separate_limits[0],
+            )
             holds = self._holds(hour, snapshot.point, plain.lower[:, None], plain.upper[:, None])
             holds &= not any(cut_off_faults(hourly.scenario, [snapshot]))
         self._is_settled[hour] = True
@@ -262,7 +274,9 @@ class _Checker:
             return True
 
 
-def with_worst_hours(study: Study, stations: Mapping[Option, int]) -> tuple[Study, bool, bool]:
+def with_worst_hours(
+    study: Study, stations: Mapping[Option, int], bought: Purchases = ()
+) -> tuple[Study, bool, bool]:
     """The study with the hours that a user's plan fails in worst, or else has least room in.
 
     Also returns whether it holds in all the other hours, and whether they certify it.
@@ -271,7 +285,9 @@ def with_worst_hours(study: Study, stations: Mapping[Option, int]) -> tuple[Stud
     checkpoint, is_whole, is_certified = deadline(solver.time_limit_s), False, False
     with suppress(UndecidedError), using_workers(solver.workers):
         for is_any in dict.fromkeys([study.problem.any_occupancy, True]):
-            check = check_hours(study, plan.options, plan.counts, checkpoint, is_any=is_any)
+            check = check_hours(
+                study, plan.options, plan.counts, checkpoint, is_any=is_any, bought=bought
+            )
             study = with_hours(study, check.failing or check.tightest)
             if check.failing:
                 break

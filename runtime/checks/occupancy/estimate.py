@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.model.decisions.assets import Market
+from grideco.compiler.model.limits.conditional import (
+    PricedLimits,
+    Relief,
+    gains,
+    no_relief,
+    worst_of_each_asset,
+)
 from grideco.compiler.model.problem import (
     AHEAD,
     LIMIT_TOLERANCE,
+    LOWER,
     UPPER,
     Limits,
     OperatingPoint,
@@ -20,6 +29,7 @@ from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 
+FAR = 1e3  # the room of a limit that is waived
 STEADY_PU = 0.015  # the ports' mean move, up to which the base case's factors will do
 
 
@@ -29,6 +39,7 @@ class _Rows(NamedTuple):
     side: Integers
     quantity: Integers
     rise: Floats
+    priced: Integers  # the last rows are these of the point's `priced` limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,16 @@ class Estimate:
 
     excess: Floats
     slopes: Floats  # (rows, options): the rise in excess for one more charger
+    relief: Relief
     by_snapshot: tuple[_Rows, ...]
+
+    def excess_given(self, market: Market | None, choices: Integers | None) -> Floats:
+        """For a plan that does that with each asset."""
+        if market is None or choices is None:
+            return self.excess
+        chosen = choices[self.relief["asset"], None]
+        gain = np.take_along_axis(gains(market, self.relief), chosen, axis=1)[:, 0]
+        return np.asarray(self.excess - np.minimum(gain, FAR))
 
 
 def quantities_of_rows(problem: Problem) -> list[Quantity]:
@@ -60,11 +80,12 @@ def estimate_at(
     """Of each family's worst limit, or `of_all` limits. Raises PowerFlowError.
 
     Keeps the slopes of `earlier`, if they cover the limit that is most broken. Only `options`
-    get slopes.
+    get slopes. `of_all` limits are those of this plan with nothing replaced.
     """
     is_any, excesses, slopes_of, by_snapshot = grid.problem.any_occupancy, [], [], []
+    reliefs = []
     for snapshot, point in enumerate(grid.smooth_points):
-        limits = point.for_plan(counts).limits
+        limits, priced = point.limits_for(grid.choices(counts) if of_all else None), point.priced
         loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
         voltages = [point.power_flow(load) for load in loads]
         if is_any:
@@ -79,26 +100,43 @@ def estimate_at(
                 if of_all
                 else point.quantity_families.worst(excess, grid.problem.siting.maximum)
             )
+            own = np.zeros(0, dtype=np.int64)
+            if priced and not of_all:
+                # All the currents, since which phase will bind is not known.
+                worst = worst_of_each_asset(priced.relief, _priced_excess(priced, phasors), -np.inf)
+                own = np.union1d(worst, np.flatnonzero(~priced.is_lower))
+                side = np.append(side, np.where(priced.is_lower[own], LOWER, UPPER))
+                quantity = np.append(quantity, priced.quantity[own])
             wanted = np.flatnonzero(options | (counts > 0))
             slopes = np.zeros((len(quantity), len(counts)), dtype=complex)
             slopes[:, wanted] = _slopes(point, counts, is_any, voltages, quantity, wanted)
             phasor = phasors[by_pattern[:, side, quantity].argmax(axis=0), quantity]
-            rows = _Rows(side, quantity, _rises(limits, side, quantity, phasor, slopes))
-        excess = excess[rows.side, rows.quantity]
+            rows = _Rows(side, quantity, _rises(limits, side, quantity, phasor, slopes), own)
+        excess, first = excess[rows.side, rows.quantity], len(rows.side) - len(rows.priced)
+        reliefs.append(no_relief(first))
+        if priced:
+            excess[first:] = _priced_excess(priced, phasors)[rows.priced]
+            reliefs.append(priced.relief[rows.priced])
         if is_any:  # the limit's own worst corner may not be a pattern yet
             stations = np.flatnonzero(counts)
             worst = by_pattern[:, rows.side, rows.quantity].argmax(axis=0)
-            own, drawn = rows.rise[:, stations], loads[:, stations][worst]
-            excess += np.maximum(own, 0) @ counts[stations] - (own * drawn).sum(axis=1)
+            rise, drawn = rows.rise[:, stations], loads[:, stations][worst]
+            excess += np.maximum(rise, 0) @ counts[stations] - (rise * drawn).sum(axis=1)
         excesses.append(excess)
         by_snapshot.append(rows)
-        rises = np.maximum(rows.rise, 0) if is_any else rows.rise
-        slopes_of.append(rises - point.relief_of(rows.side, rows.quantity))
+        slopes_of.append(np.maximum(rows.rise, 0) if is_any else rows.rise)
     if grid.failures and not of_all:
         excess, slopes_of_failures = grid.failures.estimate(counts)
         excesses.append(excess)
         slopes_of.append(slopes_of_failures)
-    return Estimate(np.concatenate(excesses), np.vstack(slopes_of), tuple(by_snapshot))
+        reliefs.append(no_relief(len(excess)))
+    excess, relief = np.concatenate(excesses), np.concatenate(reliefs)
+    return Estimate(excess, np.vstack(slopes_of), relief, tuple(by_snapshot))
+
+
+def _priced_excess(priced: PricedLimits, phasors: Complexes) -> Floats:
+    """The most over the patterns."""
+    return np.asarray(priced.excess(np.abs(phasors[:, priced.quantity])).max(axis=0))
 
 
 def _slopes(

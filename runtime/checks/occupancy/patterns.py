@@ -1,15 +1,17 @@
 """The grid's verdict on plans, and the patterns of occupancy that it has found to matter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.model.decisions.assets import Purchases
+from grideco.compiler.model.limits.conditional import Needs
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint, Problem
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, counterexample
 from grideco.runtime.checks.occupancy.corners import (
     Corner,
@@ -48,10 +50,14 @@ class GridCheck:
         self.problem = problem
         full = np.ones(len(problem.siting))
         self.patterns = [Pattern(index, full) for index in range(len(problem.points))]
-        self.certified: set[bytes] = set()  # plans proven over their whole box
+        self.certified: set[tuple[bytes, Purchases]] = set()  # plans proven over their whole box
         self.rejections: list[Rejection] = []
         self.failures = Failures()  # with the controls acting
-        self._verdicts: dict[bytes, bool] = {}
+        self._verdicts: dict[bytes, _Verdict] = {}
+        self._ruled_out: set[tuple[bytes, Purchases]] = set()
+        self._required: dict[bytes, Needs] = {}  # by what only a simulation has shown
+        conditional = problem.points[0].conditional
+        self._assets = conditional.rows.assets if conditional else None
 
     @cached_property
     def smooth_points(self) -> tuple[OperatingPoint, ...]:
@@ -74,30 +80,47 @@ class GridCheck:
         grid = GridCheck(problem)
         grid.patterns[: len(self.problem.points)] = self.patterns
         grid.rejections += self.rejections
-        grid.failures = self.failures
+        grid.failures, grid._required = self.failures, self._required
         return grid
 
     def holds(self, counts: Integers) -> bool:
-        """Whether a plan's exact power flow keeps the limits, full or at its worst corners,
-        and no failure with acting controls rules it out.
+        """Whether a plan's exact power flow keeps the limits, full or at its worst corners, with
+        some replacements, and no failure with acting controls rules it out.
         """
         if any(self.failures.ruling_out(counts)):
             return False
-        key = counts.astype(np.int64).tobytes()
-        if (verdict := self._verdicts.get(key)) is None:
-            verdict = self._judge(counts)
-            self._verdicts[key] = verdict
-        return verdict
+        verdict = self._verdict(counts)
+        return verdict.holds and (_key(counts), verdict.bought) not in self._ruled_out
+
+    def bought(self, counts: Integers) -> Purchases:
+        """The cheapest replacements with which a plan holds. If none will do, those that help."""
+        return self._verdict(counts).bought if self._assets else ()
+
+    def price(self, counts: Integers) -> float:
+        """Of those replacements."""
+        market = self.problem.siting.market
+        return market.cost(self.bought(counts)) if market else 0.0
+
+    def choices(self, counts: Integers, bought: Purchases = ()) -> Integers | None:
+        """What a plan does with each asset, if any limit depends on that."""
+        return None if self._assets is None else self._assets.choices(self._fed(counts), bought)
+
+    def widest_choices(self, counts: Integers) -> Integers | None:
+        return None if self._assets is None else self._assets.widest_choices(self._fed(counts))
+
+    def is_certified(self, counts: Integers) -> bool:
+        return (_key(counts), self.bought(counts)) in self.certified
 
     def bars_all_above(self, counts: Integers) -> bool:
         """Whether a plan fails in a way that every plan with at least its chargers shares, whatever
-        upgrades that buys.
+        that replaces. All that feeds this plan feeds that one too.
         """
+        choices = self.widest_choices(counts)
         for snapshot, share in self.patterns if self.problem.any_occupancy else ():
             point = self.problem.points[snapshot]
             corner = solve_corner(point, counts, share)
             # No solution may mean only that a load sits on the edge of its jump.
-            if corner.breaks(point.limits) and (
+            if corner.breaks(point.limits_for(choices, is_lenient=True)) and (
                 corner.voltage is not None or _collapses(point, share * counts)
             ):
                 return True
@@ -107,59 +130,131 @@ class GridCheck:
         self, counts: Integers, checkpoint: Callable[[], None], *, strictly: bool = False
     ) -> bool | None:
         """Whether a plan is proven to hold between its corners too; None if that is not decided."""
+        bought = self.bought(counts)
         with suppress(UndecidedError):
-            for snapshot, point in enumerate(self._points_of(counts)):
+            for snapshot, point in enumerate(self.problem.points):
+                point = point.for_plan(self.choices(counts, bought))
                 if corner := counterexample(point, counts, checkpoint, strictly=strictly):
-                    self.refute(snapshot, counts, corner)
+                    self._add(Pattern(snapshot, _extended(point, counts, corner)))
+                    self.rule_out(counts, bought)
+                    if not bought or self.bought(counts) == bought:
+                        self._record(snapshot, point.limits, counts, corner)
                     return False
+            self.certified.add((_key(counts), bought))
             return True
         return None
 
     def learn_from(self, counts: Integers) -> None:
-        """Add a pattern at which a rejected plan breaks a limit by much more than at any so far."""
+        """Add a pattern at which a plan breaks a limit, or needs a replacement, by much more than
+        at any so far.
+        """
         for snapshot, point in enumerate(self.smooth_points if self.problem.any_occupancy else ()):
             shares = [share for at, share in self.patterns if at == snapshot]
-            if (share := _novel_pattern(point.for_plan(counts), counts, shares)) is not None:
+            if self._assets:
+                known = (solve_corner(point, counts, share) for share in shares)
+                needs = reduce(partial(_mended, point), known, self._least_needs(counts))
+                point = point.for_plan(needs.choices)
+            if (share := _novel_pattern(point, counts, shares)) is not None:
                 self._add(Pattern(snapshot, share))
 
-    def refute(self, snapshot: int, counts: Integers, corner: Corner) -> None:
-        """Add a pattern that rules out a plan, which breaks a limit at `corner`."""
-        self._add(Pattern(snapshot, _extended(self._points_of(counts)[snapshot], counts, corner)))
-        self.rule_out(counts)
-        self._record(snapshot, counts, corner)
+    def rule_out(self, counts: Integers, bought: Purchases = ()) -> None:
+        """With more replacements than those, the plan may still hold."""
+        self._ruled_out.add((_key(counts), bought))
 
-    def rule_out(self, counts: Integers) -> None:
-        self._verdicts[counts.astype(np.int64).tobytes()] = False
+    def require(self, counts: Integers, more: Callable[[Needs], Needs]) -> bool:
+        """Add to what one plan must replace. Returns whether that changes its replacements."""
+        if (needs := self._verdict(counts).needs) is None or more(needs).bought == needs.bought:
+            return False
+        self._required[_key(counts)] = more(needs)
+        del self._verdicts[_key(counts)]
+        return True
 
-    def _points_of(self, counts: Integers) -> list[OperatingPoint]:
-        return [point.for_plan(counts) for point in self.problem.points]
+    def _fed(self, counts: Integers) -> Flags:
+        assert self.problem.siting.market is not None
+        return self.problem.siting.market.fed_by(counts)
 
-    def _record(self, snapshot: int, counts: Integers, corner: Corner) -> None:
+    def _least_needs(self, counts: Integers) -> Needs:
+        assert self._assets is not None
+        return self._required.get(_key(counts)) or Needs.none(self._assets, self._fed(counts))
+
+    def _record(self, snapshot: int, limits: Limits, counts: Integers, corner: Corner) -> None:
         if corner.voltage is not None:
-            excess = float(self._points_of(counts)[snapshot].limits.excess(corner.voltage).max())
+            excess = float(limits.excess(corner.voltage).max())
             self.rejections.append(
                 Rejection(counts.copy(), Pattern(snapshot, corner.share), excess)
             )
 
     def _add(self, pattern: Pattern) -> None:
         self.patterns.append(pattern)
-        self._verdicts = {key: False for key, holds in list(self._verdicts.items()) if not holds}
+        self._verdicts = {key: each for key, each in list(self._verdicts.items()) if not each.holds}
 
-    def _judge(self, counts: Integers) -> bool:
-        points, tried = self._points_of(counts), set()
-        for snapshot, share in reversed(self.patterns):
-            if (key := (snapshot, (share * counts).tobytes())) not in tried:
-                tried.add(key)
-                corner = solve_corner(points[snapshot], counts, share)
-                if corner.breaks(points[snapshot].limits):
-                    self._record(snapshot, counts, corner)
-                    return False
-        for snapshot, point in enumerate(points if self.problem.any_occupancy else ()):
-            for corner in CornerSearch(point, counts).corners(any_violation):
-                if corner.breaks(point.limits):
-                    self.refute(snapshot, counts, corner)
-                    return False
-        return True
+    def _verdict(self, counts: Integers) -> "_Verdict":
+        if (verdict := self._verdicts.get(key := _key(counts))) is None:
+            verdict = self._judge(counts)
+            self._verdicts[key] = verdict
+        return verdict
+
+    def _judge(self, counts: Integers) -> "_Verdict":
+        """Replace what each broken corner asks for, until none is broken or nothing more helps."""
+        points, needs = self.problem.points, self._least_needs(counts) if self._assets else None
+        solved: dict[tuple[int, bytes], Corner] = {}
+        searches = cache(lambda snapshot: CornerSearch(points[snapshot], counts))
+
+        def corners(limits: list[Limits]) -> Iterator[tuple[int, Corner, bool]]:
+            for snapshot, share in reversed(self.patterns):
+                if (key := (snapshot, (share * counts).tobytes())) not in solved:
+                    # Of two solutions, a point takes one that keeps its limits.
+                    point = points[snapshot]
+                    if needs and point.second_solution and point.network.loads.has_jumps:
+                        point = point.for_plan(needs.choices)
+                    solved[key] = solve_corner(point, counts, share)
+                yield snapshot, solved[key], False
+            for snapshot in range(len(points)) if self.problem.any_occupancy else ():
+                found = searches(snapshot).corners(any_violation, limits[snapshot])
+                yield from ((snapshot, corner, True) for corner in found)
+
+        while True:
+            limits = [point.limits_for(needs.choices if needs else None) for point in points]
+            broken = (each for each in corners(limits) if each[1].breaks(limits[each[0]]))
+            if (first := next(broken, None)) is None:
+                return _Verdict(True, needs)
+            snapshot, corner, is_new = first
+            more = needs and _mended(points[snapshot], needs, corner)
+            if not (more and needs and more.bought != needs.bought):
+                break
+            needs = more
+        if is_new:
+            point = (
+                replace(points[snapshot], limits=limits[snapshot]) if needs else points[snapshot]
+            )
+            self._add(Pattern(snapshot, _extended(point, counts, corner)))
+        self._record(snapshot, limits[snapshot], counts, corner)
+        return _Verdict(False, needs)
+
+
+class _Verdict(NamedTuple):
+    holds: bool
+    needs: Needs | None
+
+    @property
+    def bought(self) -> Purchases:
+        return self.needs.bought if self.needs else ()
+
+
+def _key(counts: Integers) -> bytes:
+    return counts.astype(np.int64).tobytes()
+
+
+def _mended(point: OperatingPoint, needs: Needs, corner: Corner) -> Needs:
+    """`needs`, and what a corner's currents and customers' voltages add to them."""
+    assert point.conditional is not None
+    if corner.voltage is None:
+        return needs
+    lower, upper = point.conditional.sides(needs.choices)
+    rows, readings = point.conditional.rows, point.limits.quantities.read(corner.voltage)
+    is_broken = np.where(rows.is_current, readings - upper, lower - readings) > LIMIT_TOLERANCE
+    broken = np.flatnonzero(is_broken)
+    return needs.after(rows, zip(broken, readings[broken] - LIMIT_TOLERANCE, strict=True))
 
 
 def _collapses(point: OperatingPoint, load: Floats) -> bool:
