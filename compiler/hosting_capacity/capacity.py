@@ -11,7 +11,9 @@ from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.climb import COLLAPSE, NOTHING, Climb
 from grideco.compiler.hosting_capacity.flows import OptionFlows
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.model.limits.conditional import AssetRows
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import LOWER, UPPER, Limits
@@ -55,10 +57,12 @@ def capacities(
     options: Sequence[Option],
     known: Sequence[Capacity],
     limits: Limits | None = None,
+    assets: Assets | None = None,
 ) -> list[Capacity]:
     """For each option alone, with the controls frozen, the lesser of its capacity and the `known`.
 
-    The snapshot was built for these options or more. `limits` takes the place of its own.
+    The snapshot was built for these options or more. `limits` takes the place of its own. Given
+    `assets`, an element's loading limits only the options that it feeds.
     """
     point = snapshot.point if limits else snapshot.point.within_limits
     found, limits = list(known), limits or point.limits
@@ -80,8 +84,14 @@ def capacities(
             limits.quantities.rows,
         )
         ceiling = np.array([known[row].held_kw for row in rows])
+        is_waived = None
+        if assets:
+            owner = AssetRows.of(assets, limits.quantities).asset
+            is_waived = np.array(
+                [np.append(~assets.fed_by([options[at]]), False)[owner] for at in rows]
+            )
         with step(f"finding capacities ({point.name}): {start:,} of {len(waiting):,}"):
-            answers = _in_blocks(Climb(flows, limits), ceiling, len(point.voltage))
+            answers = _in_blocks(Climb(flows, limits, is_waived), ceiling, len(point.voltage))
         for row, (kw, limit, load) in zip(rows, answers, strict=True):
             if limit != NOTHING:
                 jumping = None if load == NOTHING else point.network.loads.names[load]

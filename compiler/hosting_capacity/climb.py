@@ -32,10 +32,14 @@ def next_rung(kw: Floats | float) -> Floats:
 class Climb:
     """Finds the options' capacities in kW. A limit is a position in flattened `Limits.offsets`."""
 
-    def __init__(self, flows: OptionFlows, limits: Limits) -> None:
+    def __init__(self, flows: OptionFlows, limits: Limits, is_waived: Flags | None = None) -> None:
+        """`is_waived` (options, quantities) has the loadings that do not limit an option."""
         self._flows, self._limits = flows, limits
         self._limited = np.flatnonzero(np.isfinite(limits.offsets))
         self._base_room = self._room(flows.base_reading[None])
+        self._is_waived = (
+            None if is_waived is None else is_waived[:, self._limited % len(limits.lower)]
+        )
 
     def __call__(self, options: Integers, ceiling: Floats) -> tuple[Floats, Integers, Integers]:
         """For each option, the most load up to `ceiling` that holds, the limit that its next rung
@@ -70,6 +74,9 @@ class Climb:
         room = excess.take(self._limited, axis=1)
         return np.subtract(LIMIT_TOLERANCE, room, out=room)
 
+    def _waived(self, room: Floats, options: Integers) -> Floats:
+        return room if self._is_waived is None else np.where(self._is_waived[options], 1.0, room)
+
     def _start(self, options: Integers, ceiling: Floats) -> "_Climbers":
         flows, count = self._flows, len(options)
         state = flows.base_state(options)
@@ -77,6 +84,8 @@ class Climb:
         slope = self._room(flows.base_reading - flows.change(drop))
         slope -= self._base_room
         slope /= FINEST_KW
+        if self._is_waived is not None:
+            slope[self._is_waived[options]] = 0
         return _Climbers(
             place=np.arange(count),
             option=options,
@@ -84,7 +93,7 @@ class Climb:
             low=np.zeros(count),
             state=state.T,
             trend=((moved - state) / FINEST_KW).T,
-            room=np.repeat(np.maximum(self._base_room, 0), count, axis=0),
+            room=self._waived(np.repeat(np.maximum(self._base_room, 0), count, axis=0), options),
             slope=slope,
             behind=np.zeros(count),
             stride=np.full(count, np.inf),
@@ -102,7 +111,7 @@ class Climb:
         guess = np.ascontiguousarray(before + now.trend.T * step)
         state, drop, is_solved = flows.solve(now.option, load, guess, before)
         reading = flows.base_reading - flows.change(drop)
-        room = self._room(reading)
+        room = self._waived(self._room(reading), now.option)
         is_broken = is_solved & (room.min(axis=1) < 0)
         holds = is_solved & ~is_broken
         crosses = (flows.pieces(before) != flows.pieces(state)).any(axis=0)
@@ -113,7 +122,7 @@ class Climb:
             least = np.minimum(least, self._room(reading[rows] + at_end))
             for change in extremes:
                 least -= np.maximum(room[rows] - self._room(reading[rows] - change), 0)
-            holds[rows] = least.min(axis=1) >= 0
+            holds[rows] = self._waived(least, now.option[rows]).min(axis=1) >= 0
         now.stride = np.where(holds, 2 * now.stride, np.where(is_broken, now.stride, step / 2))
         now.trend[is_solved] = ((state - before) / step).T[is_solved]
         for at in np.flatnonzero(is_broken).tolist():

@@ -1,13 +1,15 @@
-"""The commented catalogue in a first scenario: chargers, and upgrades that fit the feeder."""
+"""The catalogue in a first scenario: chargers, and upgrades that fit the feeder."""
 
 import json
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.inputs.sites.hosts import service_hosts
-from grideco.spec.scenario.upgrades import ServiceSpec
+from grideco.compiler.model.decisions.assets import Assets
+from grideco.spec import Scenario
+from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ServiceSpec, UpgradesSpec
 from grideco.spec.sites.table import Site
 
 _CHARGERS = """\
@@ -17,25 +19,75 @@ _CHARGERS = """\
 #   - {name: level2, kw: 7.2, power_factor: 0.985, cost: 8600}
 #   - {name: fast, kw: 150, power_factor: 0.98, cost: 110000, worth: 15, three_phase: true}
 
-# Uncomment these to let the plan buy new transformers and changes to the feeder. For the
-# cheapest way to meet the demand, add `objective: least_cost`.
-# upgrades:
+# What the plan may buy for the grid. For the cheapest way to meet the demand, add
+# `objective: least_cost`. Delete this section to plan on the feeder as it stands.
+upgrades:
 """
 # Typical units: kVA, percent impedance, X/R and a placeholder price.
 _PAD_MOUNTS = ((150, 4.0, 1.6, 14_800), (500, 4.4, 2.5, 20_600), (1000, 5.8, 3.5, 28_900))
 _POLE_MOUNTS = ((50, 2.2, 1.2, 4_000), (100, 2.4, 1.6, 6_500))
 _LARGE_PRIMARY_VOLTS = 3000.0  # to ground; below it, 1,000 kVA is much of a feeder's capacity
 _EUROPEAN_VOLTS = (215.0, 255.0)  # to ground: 400 V systems, which have no centre taps
+_HIGHEST_KV = 40  # above distribution, a replacement is a project of its own
+# Amperes and a placeholder price for each km: overhead conductor, and low-voltage cable.
+_CONDUCTORS = ((230, 800_000), (530, 1_100_000), (900, 1_400_000))
+_CABLES = ((200, 100_000), (400, 200_000))
+_SWITCHES = ((600, 18_000), (1200, 30_000))
+# Phases, kVA and a placeholder price.
+_TRANSFORMERS = (
+    *((1, 50, 7_000), (1, 100, 7_800), (1, 167, 11_000)),
+    *((3, 150, 14_800), (3, 500, 20_600), (3, 1000, 28_900), (3, 2500, 60_000)),
+)
+_CUSTOMER_SERVICES = {"cost": 6000, "drop": 0.02}
 
 
-def catalogue(feeder: Feeder, sites: Sequence[Site]) -> str:
-    """Comment lines of YAML."""
+def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
+    """Lines of YAML."""
     buses, primaries = [feeder.buses[site.bus.casefold()] for site in sites], Primaries(feeder)
     lines = []
     if services := list(_services(primaries, buses)):
         lines += ["services:                  # placeholder prices", *services]
-    lines += ["projects:                  # a placeholder price", _project(feeder, buses)]
-    return _CHARGERS + textwrap.indent("\n".join(lines), "#   ")
+    if items := list(_replacements(scenario, feeder)):
+        lines += ["replacements:              # placeholder prices", *items]
+    project = f"projects:                  # a placeholder price\n{_project(feeder, buses)}"
+    text = _CHARGERS if lines else _CHARGERS.replace("upgrades:\n", "# upgrades:\n")
+    live = "".join(f"  {line}\n" for line in lines)
+    return text + live + textwrap.indent(project, "#   " if not lines else "  # ")
+
+
+def _replacements(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
+    """For each of the feeder's voltages, the typical items that fit one of its elements."""
+    levels = sorted(
+        (kv for kv in Assets(scenario, feeder).line_kv if kv < _HIGHEST_KV), reverse=True
+    )
+    items: dict[str, list[dict[str, object]]] = {"lines": [], "switches": [], "transformers": []}
+    for kv in levels:
+        items["lines"] += (
+            {"name": f"{amps} A at {kv:g} kV", "kv": kv, "amps": amps, "cost_per_km": cost}
+            for amps, cost in (_CONDUCTORS if kv >= LOW_VOLTAGE_KV else _CABLES)
+        )
+    items["switches"] += (
+        {"name": f"{amps} A", "amps": amps, "cost": cost} for amps, cost in _SWITCHES
+    )
+    items["transformers"] += (
+        {"name": f"{kva} kVA {phases}-phase", "kva": kva, "phases": phases, "cost": cost}
+        for phases, kva, cost in _TRANSFORMERS
+    )
+    every = UpgradesSpec.model_validate(
+        {"replacements": items | {"customer_services": _CUSTOMER_SERVICES}}
+    )
+    assets = Assets(scenario.model_copy(update={"upgrades": every}), feeder).all
+    offered = {(asset.kind, offer.item) for asset in assets for offer in asset.offers}
+    for kind, own in items.items():
+        if fitting := [item for item in own if (kind, item["name"]) in offered]:
+            yield from (f"  {kind}:", *(f"    - {_in_one_line(item)}" for item in fitting))
+    if any(asset.behind for asset in assets):
+        yield "  # A customer's transformer and wires, rebuilt so that they drop at most this (pu)."
+        yield f"  customer_services: {_in_one_line(_CUSTOMER_SERVICES)}"
+
+
+def _in_one_line(keys: Mapping[str, object]) -> str:
+    return "{" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
 
 
 def _services(primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
@@ -53,7 +105,7 @@ def _services(primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
         keys |= {"z_percent": z_percent, "x_r": x_r, "cost": cost}
         spec = ServiceSpec.model_validate(keys)
         if any(any(primaries.fittings(bus, spec)) for bus in supplies):
-            yield "  - {" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
+            yield f"  - {_in_one_line(keys)}"
 
 
 def _project(feeder: Feeder, buses: Sequence[Bus]) -> str:

@@ -7,19 +7,23 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import Template
 
+from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder
+from grideco.compiler.feeders.opendss.engine.followers import followers_of
 from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.compiler.inputs.sites.sites import load_sites
+from grideco.compiler.model.operating_points.profile import YEAR
 from grideco.compiler.starter.catalogue import catalogue
 from grideco.spec import Fault, InputError, Scenario
-from grideco.spec.diagnostics import quoted
+from grideco.spec.diagnostics import Notice, quoted
 from grideco.spec.io.crs import CRS_REMEDY, crs_text
+from grideco.spec.io.timeseries.stamps import HOUR
 from grideco.spec.scenario.siting import CandidatesSpec
 
 _TEMPLATE = Template("""\
 # A first scenario. The money, parking and demand are placeholders: put in your own.
 # Paths are relative to this file. `grideco schema` lists every key.
-version: 2
+version: 3
 name: $name
 
 feeder:
@@ -39,8 +43,8 @@ service_radius_m: $radius
 occupancy: any               # each station may be full, empty or between; or full: all at once;
                              # or any_phase: each of a station's phases by itself
 controls: frozen             # or acting: also once regulators and capacitors answer the load
-generation: as_given         # or any: also with PV, generators and storage off
-
+generation: any              # also with PV, generators and storage off; or as_given
+$shapes
 demand:
   chargers: 0                # at least this many; the plan places more if it can
 
@@ -51,6 +55,7 @@ charger:
 costs:
   budget: $budget
   per_charger: $per_charger
+  # utility_budget: 500000     # if replacements and projects are paid for by someone else
 
 $catalogue
 
@@ -61,12 +66,14 @@ limits:
   line_loading: $line_loading
   # voltage_step: 0.03         # the most that the chargers may move a voltage
   # voltage_unbalance: 0.03
-  existing_violations: ease  # a feeder past a limit today gets some room; or hold, error, ignore
+  # What feeds a station must keep its rating, or be replaced. Or ease, hold, error, ignore.
+  existing_violations: repair
 
 priority:
   method: grid_impact        # favours sites that disturb the grid least; or uniform
 
 solver:
+  gap: 0.01                  # it stops once no plan can be better by more than this share
   time_limit_s: 120          # then it stops with the best verified plan and its gap
 """)
 
@@ -97,6 +104,15 @@ _CRS_UNKNOWN = "  # crs: EPSG:2285           # of its x and y, which places it o
 _IN_DEGREES = "  coordinate_unit: degrees   # the feeder's x and y look like longitude and latitude"
 _UNIT_UNKNOWN = "  # coordinate_unit: ft      # of the feeder's x and y: m, km, ft, mi or degrees"
 _NO_COORDINATES = "  # coordinates: buses.csv   # the feeder has none; columns bus, lat, lon"
+_SHAPES = """
+# The feeder has a year of load shapes. Uncomment this to keep the limits in every hour of it.
+# profile: {source: feeder}
+"""
+_YEAR_UNUSED = Notice(
+    "the feeder has a year of load shapes, but the scenario checks only the loads as they are "
+    "written; uncomment its `profile` to check every hour",
+    "year_of_shapes",
+)
 _FLAGS = {
     "feeder.crs": "--crs",
     "candidates.layer": "--layer",
@@ -152,6 +168,7 @@ def starter_scenario(
         lack = _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
         hint = ("" if crs else _IN_DEGREES) if is_mapped else lack
         candidates = _PICKED.substitute(values, coordinates=hint).rstrip()
+    has_year = _has_year_of_shapes(feeder)
     needs = " Above 0, it needs " + ("coordinates." if lots else "the line above.")
     text = _TEMPLATE.substitute(
         values,
@@ -161,11 +178,12 @@ def starter_scenario(
         taps=_yaml(dict(feeder.taps)),
         capacitors=_yaml(dict(feeder.capacitors)),
         candidates=candidates,
-        catalogue=catalogue(feeder, sites.sites),
+        catalogue=catalogue(scenario, feeder, sites.sites),
+        shapes=_SHAPES * has_year,
         radius=f"{scenario.service_radius_m:g}",
         radius_note="" if is_mapped else needs,
     )
-    return text, (*feeder.warnings, *sites.warnings)
+    return text, (*feeder.warnings, *sites.warnings, *[_YEAR_UNUSED] * has_year)
 
 
 def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: bool) -> Scenario:
@@ -180,7 +198,7 @@ def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: 
         candidates["coordinate_unit"] = "degrees"
     return Scenario.model_validate(
         {
-            "version": 2,
+            "version": 3,
             "feeder": {"path": feeder_path, "crs": crs or None},
             "candidates": candidates,
             "demand": {"chargers": 0},
@@ -188,6 +206,14 @@ def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: 
             "service_radius_m": 100 if is_mapped else 0,
         }
     )
+
+
+def _has_year_of_shapes(feeder: Feeder) -> bool:
+    try:
+        shapes = followers_of(feeder.script, feeder.path, ()).shapes.values()
+    except InputError:  # which a scenario that asks for them will report
+        return False
+    return any(shape.hours[-1] * HOUR >= YEAR for shape in shapes)
 
 
 def _with_flags(fault: Fault) -> Fault:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from grideco.compiler.hosting_capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.compiler.model.priorities import grid_impact_priorities
 from grideco.compiler.study.inputs import read_inputs
@@ -34,12 +35,12 @@ def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
     """
     inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
     feeder, options, impact = inputs.feeders[0], inputs.places, None
-    rooms = headrooms(scenario, feeder, options)
+    rooms, assets = headrooms(scenario, feeder, options), Assets.as_built(scenario, feeder)
     found = [Capacity(MOST_KW)] * len(options)
     for spec, each in zip(inputs.source.specs, inputs.feeders, strict=True):
         snapshot = build_snapshot(scenario, spec, each, options)
         impact = impact or grid_impact_priorities(scenario, snapshot, options).impact
-        found = capacities(snapshot, options, found)
+        found = capacities(snapshot, options, found, assets=assets)
     assert impact is not None
     best: dict[int, RankedSite] = {}
     for k in sorted(range(len(options)), key=lambda k: (-found[k].kw, rank_key(rooms[k]))):

@@ -77,7 +77,7 @@ def siting_rules(
         built=built,
         least_cost=scenario.objective == "least_cost",
         utility_budget=scenario.costs.utility_budget,
-        market=assets and assets.market(options),
+        market=assets.market(options) if assets else None,
     )
     if len(every) == len(options):
         return siting

@@ -41,7 +41,9 @@ class Study:
     def choices_of(self, stations: Iterable[Option], bought: Purchases) -> PlanChoices | None:
         """What a plan with these stations and replacements does with each asset."""
         assets = self.assets
-        return assets and PlanChoices(assets, assets.choices(assets.fed_by(stations), bought))
+        if assets is None:
+            return None
+        return PlanChoices(assets, assets.choices(assets.fed_by(stations), bought))
 
     def replaced(self, bought: Purchases) -> list[Replaced]:
         return [*self.assets.replaced(bought)] if self.assets else []

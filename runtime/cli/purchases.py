@@ -20,6 +20,7 @@ def show_stations(
 ) -> None:
     """Print the table of stations, without any column that would be empty."""
     causes = {reason.site: stopped_by(reason, scenario) for reason in reasons}
+    prices = {at.site: f"{at.next_cost:,.0f}" for at in reasons if at.next_cost is not None}
     columns = {
         "Site": [at.site for at in stations],
         "Bus": [at.bus for at in stations],
@@ -32,6 +33,7 @@ def show_stations(
         ">kW": [f"{at.kw:,.1f}" for at in stations],
         ">Cap on new kW": ["" if at.cap_kw is None else f"{at.cap_kw:,.1f}" for at in stations],
         ">Cost": [f"{at.cost:,.0f}" for at in stations],
+        ">One more costs": [prices.get(at.site, "") for at in stations],
         "One more is stopped by": [causes.get(at.site, "") for at in stations],
     }
     show_columns(columns)

@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.stress.suite import Stressed
-from grideco.runtime.checks.verification.siting import by_station, cost_of, objective_of
+from grideco.runtime.checks.verification.siting import (
+    by_station,
+    cost_of,
+    describe_replacements,
+    grid_work_cost,
+    objective_of,
+)
 from grideco.runtime.cli.purchases import (
     show_connections,
     show_demand,
@@ -17,9 +24,18 @@ from grideco.runtime.cli.purchases import (
 )
 from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
 from grideco.runtime.cli.why import in_snapshot, show_diagnosis, show_explanation
-from grideco.runtime.execution.describe import describe_needs, describe_stations
-from grideco.runtime.output.report.materials import binding_needs, flexible_summary
+from grideco.runtime.execution.describe import (
+    describe_needs,
+    describe_stations,
+)
+from grideco.runtime.output.report.materials import (
+    binding_needs,
+    cost_words,
+    flexible_summary,
+    grid_work_of,
+)
 from grideco.runtime.output.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
+from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import (
@@ -85,7 +101,10 @@ def show_result(result: Result) -> None:
         fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
         counts = [each.chargers for each in result.stations]
-        _show_totals(result.scenario, result.scope.demand, counts, result.cost)
+        _show_totals(
+            result.scenario, result.scope.demand, counts, result.cost, grid_work_of(result)
+        )
+        _show_replacements(result.scenario, result.replacements)
         if result.scenario.upgrades.projects:
             fact("Projects", ", ".join(result.projects) or "none is taken")
         is_cost = result.scenario.objective == "least_cost"
@@ -124,6 +143,7 @@ def show_verification(
     controls: ActingControls | None,
     *,
     is_whole: bool = True,
+    bought: Purchases = (),
 ) -> None:
     """The plan as it was understood, and all that it breaks.
 
@@ -135,10 +155,17 @@ def show_verification(
         show_stations(scenario, list(describe_stations(study, stations)))
     show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))
     counts = [sum(station.values()) for station in by_station(stations)]
-    _show_totals(scenario, study.demand.chargers, counts, cost_of(study, stations))
+    _show_totals(
+        scenario,
+        study.demand.chargers,
+        counts,
+        cost_of(study, stations, bought),
+        grid_work_cost(study, bought),
+    )
+    _show_replacements(scenario, describe_replacements(study, bought))
     if scenario.upgrades.projects:
         fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    objective, is_cost = objective_of(study, stations), scenario.objective == "least_cost"
+    objective, is_cost = objective_of(study, stations, bought), scenario.objective == "least_cost"
     fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
     _show_extremes(verification, scenario)
     _show_occupancy(occupancy, tests, controls)
@@ -226,11 +253,17 @@ def _show_occupancy(
             fact("Controls", controls.message)
 
 
-def _show_totals(scenario: Scenario, demand: int, counts: list[int], cost: float) -> None:
+def _show_totals(
+    scenario: Scenario, demand: int, counts: list[int], cost: float, of_grid_work: float
+) -> None:
     stations = counted(len(counts), "station")
     fact("Chargers", f"{sum(counts):,} at {stations}, for a demand of {_demand(scenario, demand)}")
-    budget = scenario.costs.budget
-    fact("Cost", f"{cost:,.0f}" + ("" if budget is None else f" of a budget of {budget:,.0f}"))
+    fact("Cost", f"{cost:,.0f} {cost_words(scenario, cost, of_grid_work)}".rstrip())
+
+
+def _show_replacements(scenario: Scenario, replacements: Sequence[Replacement]) -> None:
+    if scenario.upgrades.replacements.items:
+        fact("Replaces", listed(map(str, replacements), 6) or "nothing")
 
 
 def _show_extremes(verification: Verification, scenario: Scenario) -> None:

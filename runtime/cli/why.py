@@ -51,8 +51,10 @@ def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
 def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
     say()
     fact("Most chargers", diagnosis.message)
+    if diagnosis.replacements:
+        fact("It replaces", listed(map(str, diagnosis.replacements), 6))
     for remedy in diagnosis.remedies:
-        fact(remedy.change.capitalize(), remedy.message)
+        fact(remedy.change.replace("_", " ").capitalize(), remedy.message)
     _show_reliefs(diagnosis.reliefs)
     facts("Omitted", diagnosis.omitted)
     if diagnosis.stations:

@@ -94,6 +94,19 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             "Each project is taken whole or not at all, and the controls settle again with it. The "
             "weights, and any limit that moves for an existing violation, are those of today."
         )
+    catalogue = scenario.upgrades.replacements
+    if catalogue.lines or catalogue.switches or catalogue.transformers:
+        yield (
+            "A replaced line, switch or transformer takes its item's rating and keeps its "
+            "impedance in ohms, so it lifts no voltage. A large station may do better with a new "
+            "service."
+        )
+    if services := catalogue.customer_services:
+        yield (
+            f"A rebuilt customer's service is taken to drop at most {services.drop:g} pu, so its "
+            f"primary stays above {limits.voltage_min + services.drop:g} pu. Its loads draw as "
+            f"they do through today's service, and stay above {FLOOR_SHARE:g} of today's voltage."
+        )
     if scenario.controls == "acting" and can_act(study.snapshots):
         yield (
             "The limits are proven with regulator taps and capacitors as pinned, or as they settle "
@@ -123,6 +136,19 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
     else:
         yield "Lines are limited only where the feeder gives a rating."
 
+    if limits.existing_violations == "repair":
+        yield (
+            "A line or a transformer that feeds a new station keeps its limit, however loaded "
+            "today. One that feeds none has no loading limit, and is listed if it is overloaded "
+            "today. A substation transformer that is overloaded today may take up to "
+            f"{HELD_LOADING_ROOM:.0%} of its rating more."
+        )
+        if room := study.snapshots[0].spec.voltage_room:
+            yield (
+                "Some voltage is past its limit with no chargers, so every voltage may move by "
+                f"{room:.3g} pu, even past its limit. Limits that this moves are listed as held."
+            )
+        return
     if not any(snapshot.existing for snapshot in study.snapshots):
         return
     if limits.existing_violations == "ignore":

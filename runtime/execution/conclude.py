@@ -53,7 +53,7 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
     """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
     study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
     # A smaller plan that OpenDSS may leave instead lies in the same box.
-    is_certified = search.counts is not None and search.counts.tobytes() in search.grid.certified
+    is_certified = search.counts is not None and search.grid.is_certified(search.counts)
     if search.counts is not None:
         search.begin("verify")
         end.verification, warnings = confirm(study, search, simulator)
@@ -71,15 +71,16 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
             search.disprove()
         return bool(warning)
 
-    if (counts := search.counts) is not None:
+    if best := search.best:
+        counts = best.counts
         is_any = study.problem.any_occupancy  # then the search has tried the certificate already
         seconds = 0.0 if is_any else CERTIFICATE_SECONDS
         plan, checkpoint = (
-            Occupancies(study, stations_of(study, counts)),
+            Occupancies(study, stations_of(study, counts), best.bought),
             deadline(seconds, search.interrupt.is_set),
         )
         found = assess(plan, simulator, checkpoint, is_certified=is_certified)
-        hours = search.best and search.best.hours
+        hours = best.hours
         end.assessment = found = found.uncertified() if hours and not hours.is_certified else found
         end.is_uncertified = is_any and not found.occupancy.holds
         if end.is_uncertified:

@@ -42,22 +42,33 @@ def confirm(
     """
     best, siting = search.best, study.problem.siting
     assert best is not None
-    verification = verify_plan(study, stations_of(study, best.counts), simulator)
+    verification = verify_plan(study, stations_of(study, best.counts), simulator, (), best.bought)
     if verification.passed or not any(at.network.loads.has_jumps for at in study.problem.points):
         return verification, ()
     advice = _nearest_jump(study, best.counts)
     with suppress(UndecidedError):
         for counts in filter(search.is_feasible, _smaller_plans(siting, best.counts)):
-            second, hours = verify_plan(study, stations_of(study, counts), simulator), best.hours
+            plan, stations = search.candidate(counts), stations_of(study, counts)
+            # Fewer replacements might fail in an hour, or between the corners.
+            if plan.bought != best.bought:
+                continue
+            second, hours = verify_plan(study, stations, simulator, (), plan.bought), best.hours
             # Under any occupancy, it lies in the box that has held in every hour.
             if second.passed and hours and not study.problem.any_occupancy:
-                hours = check_hours(study, study.options, counts, deadline(math.inf), is_any=False)
+                hours = check_hours(
+                    study,
+                    study.options,
+                    counts,
+                    deadline(math.inf),
+                    is_any=False,
+                    bought=plan.bought,
+                )
                 hours.is_certified = False
             if not second.passed or (hours and hours.failing):
                 continue
-            plan = replace(best, counts=counts, value=siting.objective(counts), hours=hours)
+            plan = replace(best, counts=counts, value=plan.value, hours=hours)
             if acting := search.loaded.acting:
-                smaller = Occupancies(study, stations_of(study, counts))
+                smaller = Occupancies(study, stations, plan.bought)
                 plan.acting = acting.simulate(smaller, deadline(math.inf))
             if not (plan.acting and plan.acting.failed):
                 search.fall_back_on(plan)
@@ -104,9 +115,17 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
     """
     siting, grid = study.problem.siting, search.grid
 
+    def beats_bound(worth: float) -> bool:
+        return worth - 1e-9 * abs(worth) > search.bound
+
     def is_ruled_out(counts: Integers) -> bool:
-        worth = siting.objective(counts)
-        return siting.allows(counts) and worth - 1e-9 * abs(worth) > search.bound
+        """Its replacements are worked out only if it would beat the bound without them."""
+        if not (siting.allows(counts) and beats_bound(siting.objective(counts))):
+            return False
+        can_pay = not grid.price(counts) or grid.price(counts) <= siting.left_for_replacements(
+            counts
+        )
+        return can_pay and beats_bound(search.candidate(counts).value)
 
     steps = np.diag(siting.fewest_more(near))[np.argsort(near == 0, kind="stable")]
     for counts in list(filter(is_ruled_out, map(siting.completed, near + steps)))[:MOST_NEIGHBOURS]:
@@ -115,14 +134,16 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
     clear = sorted(
         (at for at in grid.rejections if at.excess > 2 * TOLERANCE), key=lambda at: at.excess
     )
-    nearest = next((each for each in clear if is_ruled_out(each.counts)), None)
+    failing = (each for each in clear if not (siting.market and grid.holds(each.counts)))
+    nearest = next((each for each in failing if is_ruled_out(each.counts)), None)
     if nearest is None:
         return None
     stations, (snapshot, share) = stations_of(study, nearest.counts), nearest.pattern
-    case = Occupancies(study, stations).case(study.snapshots[snapshot], Corner(share, None))
+    occupancies = Occupancies(study, stations, grid.bought(nearest.counts))
+    case = occupancies.case(occupancies.snapshots[snapshot], Corner(share, None))
     if simulator.solve(case.snapshot, stations, case.shares).violations:
         return None
-    if not verify_plan(study, stations, simulator).passed:
+    if not verify_plan(study, stations, simulator, (), occupancies.bought).passed:
         return None
     plan = (
         f"{count}{f' {at.charger.name}' * bool(study.scenario.chargers)} at "

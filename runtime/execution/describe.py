@@ -7,6 +7,7 @@ import numpy as np
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
+from grideco.compiler.model.operating_points.snapshots import PlanChoices
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.verification.grid import severity
@@ -94,10 +95,18 @@ def describe_priorities(study: Study) -> Iterator[Priority]:
         )
 
 
-def describe_moved_limits(study: Study) -> Iterator[MovedLimit]:
+def describe_moved_limits(study: Study, plan: PlanChoices | None) -> Iterator[MovedLimit]:
     for snapshot in study.snapshots:
-        for moved in snapshot.own_moved:
+        for moved in snapshot.for_plan(plan).own_moved:
             yield MovedLimit(snapshot=snapshot.spec.name, **vars(moved.quantity), **vars(moved))
+
+
+def describe_overloads(study: Study, plan: PlanChoices | None) -> Iterator[MovedLimit]:
+    """Under `repair`: those of today that the plan leaves, as they feed none of its stations."""
+    for snapshot in study.snapshots if plan and plan.assets.is_repair else ():
+        upper = snapshot.for_plan(plan).separate_limits[0].upper
+        for over in (each for each in snapshot.overloads if np.isinf(upper[each.row])):
+            yield MovedLimit(snapshot=snapshot.spec.name, **vars(over.quantity), **vars(over))
 
 
 def describe_controls(study: Study) -> Iterator[SnapshotRecord]:
@@ -161,7 +170,7 @@ def _critical(
         readings = (
             measured
             for at in cases
-            if at.snapshot is study.snapshots[number]
+            if at.snapshot.spec is study.snapshots[number].spec
             if study.problem.any_occupancy or at.usage.in_use is None
             for measured in at.measure(scenario)
         )

@@ -5,7 +5,7 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import group_by
 from grideco.runtime.search.check import check, check_candidates
-from grideco.runtime.search.state import Candidate, Search
+from grideco.runtime.search.state import Search
 
 
 def choose_cheapest_services(search: Search) -> None:
@@ -21,7 +21,7 @@ def choose_cheapest_services(search: Search) -> None:
         return
     check_candidates(search)
     while (best := search.best) and (counts := _on_cheaper_supplies(search)) is not best.counts:
-        plan = Candidate(best.variant, counts, search.problem.siting.objective(counts))
+        plan = search.candidate(counts)
         if holds := check(search, plan):
             search.fall_back_on(plan)
             search.accept(plan)
@@ -30,6 +30,7 @@ def choose_cheapest_services(search: Search) -> None:
 
 
 def _on_cheaper_supplies(search: Search) -> Integers:
+    price = search.grid.price
     siting, options, counts = search.problem.siting, search.study.options, search.counts
     assert counts is not None
     stations = [
@@ -55,7 +56,8 @@ def _on_cheaper_supplies(search: Search) -> Integers:
             chargers, moved = {options[k].charger: counts[k] for k in present}, np.copy(counts)
             moved[present], moved[other] = 0, [chargers.get(options[k].charger, 0) for k in other]
             is_no_worse = moved.sum() == counts.sum() and way.is_flexible <= own.is_flexible
-            if is_no_worse and search.is_feasible(moved := siting.completed(moved)):
+            moved = siting.completed(moved)
+            if is_no_worse and search.is_feasible(moved) and price(moved) <= price(counts):
                 counts = moved
                 break
     return counts

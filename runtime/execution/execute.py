@@ -10,7 +10,7 @@ from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.needs import unmet_warnings
-from grideco.runtime.checks.verification.siting import cost_of
+from grideco.runtime.checks.verification.siting import cost_of, describe_replacements
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
 from grideco.runtime.execution.assumptions import assumptions
@@ -20,6 +20,7 @@ from grideco.runtime.execution.describe import (
     describe_controls,
     describe_moved_limits,
     describe_needs,
+    describe_overloads,
     describe_priorities,
     describe_profile,
     describe_stations,
@@ -66,7 +67,9 @@ def execute(
     stations = {} if search.counts is None else stations_of(study, search.counts)
     is_proven, found = search.is_proven and not end.is_uncertified, end.assessment
     unmet = unmet_warnings(study.needs, stations) if end.verification.passed else ()
-    moved = tuple(describe_moved_limits(study))
+    bought = search.best.bought if search.best else ()
+    choices = study.choices_of(stations, bought)
+    moved = tuple(describe_moved_limits(study, choices))
     ignoring = plan.scenario.limits.existing_violations == "ignore"
     seconds = compiled.seconds | clock.seconds
     profile = describe_profile(study, search, found.cases if found else ())
@@ -85,9 +88,10 @@ def execute(
         bound=_finite(siting.reported(search.bound)),
         gap=None if search.counts is None else relative_gap(search.value, search.bound),
         chargers=sum(stations.values()),
-        cost=0.0 if search.counts is None else cost_of(study, stations),
+        cost=0.0 if search.counts is None else cost_of(study, stations, bought),
         stations=tuple(describe_stations(study, stations)),
         projects=tuple(each.name for each in study.projects if search.counts is not None),
+        replacements=describe_replacements(study, bought),
         types=tuple(describe_needs(study, stations, "type")),
         zones=tuple(describe_needs(study, stations, "zone")),
         priorities=tuple(describe_priorities(study)),
@@ -101,7 +105,7 @@ def execute(
         nodes=search.nodes,
         seconds=sum(compiled.seconds.values()) + time.monotonic() - started,
         held_limits=() if ignoring else moved,
-        ignored_limits=moved if ignoring else (),
+        ignored_limits=moved if ignoring else tuple(describe_overloads(study, choices)),
         snapshots=tuple(describe_controls(study)),
         profile=profile,
         assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
@@ -130,7 +134,7 @@ def execute(
         inputs=plan.inputs,
         explanation=end.explanation,
         diagnosis=end.diagnosis,
-        view=describe_view(study, search.counts, found.worst if found else None),
+        view=describe_view(study, search.counts, found.worst if found else None, bought),
     )
 
 

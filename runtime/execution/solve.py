@@ -99,7 +99,13 @@ def _add_unsafe_hour(search: Search) -> None:
     with suppress(UndecidedError, KeyboardInterrupt):
         search.begin("hours")
         safety = check_hours(
-            study, study.options, plan.counts, checkpoint, is_any=True, report=search.report
+            study,
+            study.options,
+            plan.counts,
+            checkpoint,
+            is_any=True,
+            report=search.report,
+            bought=plan.bought,
         )
         plan.hours.is_certified = safety.is_certified and not safety.failing
         search.variants.add_hours(plan.variant, safety.failing[:1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.feeder import BranchKind, Bus
+from grideco.compiler.feeders.nameplates import replacement_commands
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.feeders.wiring import (
     closed_branches,
@@ -18,13 +19,14 @@ from grideco.compiler.feeders.wiring import (
 )
 from grideco.compiler.inputs.demand.blocks import CensusBlock
 from grideco.compiler.inputs.sites.locations import bus_places
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import connected_loads, group_by
 from grideco.compiler.model.limits.kinds import winding_ratings
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.occupancies import Case
-from grideco.runtime.checks.verification.siting import by_station, supply_of
+from grideco.runtime.checks.verification.siting import by_station, describe_replacements, supply_of
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.view import (
     BlockRow,
@@ -43,7 +45,9 @@ from grideco.spec import InputError
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
 
 
-def describe_view(study: Study, counts: Integers | None, worst: Case | None = None) -> FeederView:
+def describe_view(
+    study: Study, counts: Integers | None, worst: Case | None = None, bought: Purchases = ()
+) -> FeederView:
     """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
     feeder = without_services(study.snapshots[0].feeder)
     buses, row_of, owner = live_buses(feeder)
@@ -52,7 +56,8 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
     # The drawings show the chargers that are built, and no phase's share of an odd one more.
     even = None if counts is None else study.problem.siting.evenly(counts)
     flows = [] if even is None else [point.power_flow(even) for point in points]
-    after = _Extremes(study.snapshots, flows, row_of)
+    choices = study.choices_of((), bought)
+    after = _Extremes([each.for_plan(choices) for each in study.snapshots], flows, row_of)
     loads, services = _additions(study, counts, after)
     branches = list(closed_branches(feeder, row_of, owner))
     at_worst = None
@@ -93,6 +98,8 @@ def describe_view(study: Study, counts: Integers | None, worst: Case | None = No
         services=tuple(services),
         projects=tuple(_projects(study, row_of, branches)),
         project_commands=_project_commands(study),
+        replacements=tuple(_replacements(study, bought, branches)),
+        replacement_commands=_replacement_commands(study, bought),
         has_growth_shape=True,
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
         worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
@@ -117,6 +124,24 @@ def _projects(
         elements = dict.fromkeys(f"{place.kind}.{place.name}" for place in places[project.name])
         marks = tuple(sorted({*buses})), tuple(sorted({*drawn}))
         yield ProjectRow(project.name, project.cost, tuple(elements), *marks)
+
+
+def _replacements(
+    study: Study, bought: Purchases, branches: Sequence[tuple[str, BranchKind, int, int]]
+) -> Iterator[ProjectRow]:
+    is_line = ((kind in ("line", "switch"), name) for name, kind, *_ in branches)
+    drawn = group_by(is_line if bought else ())
+    for each, name in zip(
+        study.replaced(bought), describe_replacements(study, bought), strict=True
+    ):
+        rows = tuple(drawn.get((each.element[0] == "line", each.element[1]), ()))
+        yield ProjectRow(str(name), each.cost, (each.plate.name,), (), rows)
+
+
+def _replacement_commands(study: Study, bought: Purchases) -> tuple[str, ...]:
+    sizes = {at.plate: at.offer.size for at in study.replaced(bought) if at.offer.size}
+    feeder = without_services(study.snapshots[0].feeder)
+    return tuple(replacement_commands(feeder, sizes)) if sizes else ()
 
 
 def _project_commands(study: Study) -> tuple[str, ...]:
@@ -175,9 +200,15 @@ class _Extremes:
             windings, is_rated = feeder.transformers, np.isfinite(winding_ratings(feeder))
             shares = np.where(is_rated, windings.read(flow), np.nan)
             lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
+            grown = {
+                (kind, snapshot.monitored[kind].labels[row].element): float(growth[row])
+                for kind in snapshot.monitored
+                for growth in [snapshot.growth(kind)]
+                for row in np.flatnonzero(growth != 1).tolist()
+            }
             for quantity, value in (*_readings(windings.labels, shares), *lines):
                 key = (quantity.kind, quantity.element)
-                self._loadings[key] = max(value, self._loadings.get(key, 0.0))
+                self._loadings[key] = max(value / grown.get(key, 1), self._loadings.get(key, 0.0))
 
     def voltage(self, row: int) -> tuple[float | None, float | None]:
         values = self._voltages.get(row, ())

@@ -14,7 +14,7 @@ from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
 from grideco.runtime.explain.reasons import station_reasons
-from grideco.runtime.explain.remedies import budget_remedy, radius_remedy
+from grideco.runtime.explain.remedies import budget_remedy, radius_remedy, utility_budget_remedy
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
 from grideco.runtime.result.verification import Violation
@@ -61,7 +61,10 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     budget = time_limit.attempt("a larger budget", lambda: budget_remedy(what_if, share(2)))
     radius = time_limit.attempt("a smaller radius", lambda: radius_remedy(what_if, share(1)))
     grid, reliefs = changed or (None, ())
-    remedies = (budget, radius, grid)
+    remedies = [budget, radius, grid]
+    if siting.utility_budget is not None:
+        paying = partial(utility_budget_remedy, what_if, share(1))
+        remedies.insert(1, time_limit.attempt("a larger utility budget", paying))
     most, (shortfalls, each_fits) = host.siting.chargers(counts), parts or ([], False)
     words = [
         *_overload_words(overloads),
@@ -78,6 +81,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         message=" ".join(words),
         stations=host.placements(counts),
         projects=tuple(each.name for each in host.study.projects),
+        replacements=host.replacements(counts),
         limited_by=reasons or (),
         shortfalls=tuple(shortfalls),
         existing_violations=tuple(overloads),

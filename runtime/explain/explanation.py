@@ -45,7 +45,10 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
     flows = cache(lambda: PlanFlows(study, counts, bench.corners, search.grid))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
-    unlimited = attempt("the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit))
+    paid = search.grid.price(counts)
+    unlimited = attempt(
+        "the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit, paid)
+    )
     cost, free = unlimited or (None, None)
     controls = attempt("free controls", lambda: free_controls(bench, stressed, time_limit))
     growth = attempt("load growth", lambda: load_growth(flows(), bench.simulator, time_limit))

@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.limits.kinds import KINDS, Side, describe_reading
-from grideco.compiler.model.operating_points.snapshots import Snapshot
-from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.acting import ActingCheck
 from grideco.runtime.checks.occupancy.certificate import between_corners
@@ -45,16 +45,27 @@ class PlanFlows:
         cases: Sequence[Case] = (),
         grid: GridCheck | None = None,
     ) -> None:
-        self.study, self.counts = study, counts
+        self.study, self.counts, self._grid = study, counts, grid
         self._failures = grid.failures if grid and study.scenario.controls == "acting" else None
         self._acting = ActingCheck(study)
-        self._near: dict[Snapshot, Linearisation] = {}
-        plan = Occupancies(study, stations_of(study, counts))
+        self._near: list[Linearisation] = []
+        plan = self._plan(counts)
         if study.problem.any_occupancy:
             self.cases = cases or plan.worst()
-            self._near = {at: midpoint(Jumps.of(at.point), counts) for at in study.snapshots}
+            self._near = [midpoint(Jumps.of(at.point), counts) for at in plan.snapshots]
         else:
-            self.cases = [plan.case(at, solve_corner(at.point, counts)) for at in study.snapshots]
+            self.cases = [plan.case(at, solve_corner(at.point, counts)) for at in plan.snapshots]
+
+    def bought(self, counts: Integers) -> Purchases:
+        """The cheapest replacements with which a plan holds, or else those that help."""
+        return self._grid.bought(counts) if self._grid and self.has_catalogue else ()
+
+    @property
+    def has_catalogue(self) -> bool:
+        return bool(self.study.scenario.upgrades.replacements.items)
+
+    def _plan(self, counts: Integers) -> Occupancies:
+        return Occupancies(self.study, stations_of(self.study, counts), self.bought(counts))
 
     def margins(self) -> Iterator[Margin]:
         tightest: dict[tuple[str, str, str], Margin] = {}
@@ -66,15 +77,15 @@ class PlanFlows:
         return iter(tightest.values())
 
     def broken_by(self, counts: Integers, *, thoroughly: bool = False) -> list[Violation]:
-        """The worst limit of each kind that another plan breaks.
+        """The worst limit of each kind that another plan breaks, even with replacements.
 
         `thoroughly` also looks between its corners.
         """
         scenario = self.study.scenario
-        plan = Occupancies(self.study, stations_of(self.study, counts))
+        plan = self._plan(counts)
         broken: list[Violation] = []
-        for snapshot in self.study.snapshots:
-            corners = self._corners(snapshot, counts)
+        for number, snapshot in enumerate(plan.snapshots):
+            corners = self._corners(number, snapshot.point, counts)
             if thoroughly and self.study.problem.any_occupancy:
                 corners = between_corners(snapshot.point, counts, THOROUGH_SECONDS)
             for corner in corners:
@@ -90,10 +101,9 @@ class PlanFlows:
             broken = found.violations(self.study)
         return worst_of_each_rule(broken)
 
-    def _corners(self, snapshot: Snapshot, counts: Integers) -> Iterable[Corner]:
-        point = snapshot.point
+    def _corners(self, snapshot: int, point: OperatingPoint, counts: Integers) -> Iterable[Corner]:
         if not self.study.problem.any_occupancy:
-            start = self.cases[self.study.snapshots.index(snapshot)].corner.voltage
+            start = self.cases[snapshot].corner.voltage
             return [solve_corner(point, counts, start=start)]
         return CornerSearch(point, counts, self._near[snapshot]).corners(any_violation)
 

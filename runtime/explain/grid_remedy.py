@@ -58,7 +58,7 @@ def grid_remedy(
         what_if, start = today, today.siting.standing
     start = what_if.siting.completed(np.maximum(start, what_if.siting.standing))
     counts = _least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
-    broken = [] if counts is None else what_if.violations(counts)
+    broken = [] if counts is None else what_if.violations(counts, may_replace=False)
     if counts is None or any(each.rule in ("power_flow", "hunting") for each in broken):
         message = (
             "The siting rules allow the demand, but no plan was found that this grid could carry, "

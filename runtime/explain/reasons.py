@@ -8,7 +8,11 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.grid import overshoot
-from grideco.runtime.checks.verification.siting import siting_violations
+from grideco.runtime.checks.verification.siting import (
+    cost_of,
+    describe_replacements,
+    siting_violations,
+)
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.time_limit import TimeLimit
@@ -34,7 +38,9 @@ def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ..
             time_limit.check()
             more = f"{'one' if steps[option] == 1 else f'{steps[option]:,}'} more"
             step = f"With {_chargers(study, study.options[option], more, int(steps[option]))}"
-            tried.append((step, _obstacles(flows, option, int(counts[option] + steps[option]))))
+            chargers = int(counts[option] + steps[option])
+            larger = siting.with_count(counts, option, chargers)
+            tried.append((step, _obstacles(flows, option, chargers), larger))
         reasons.append(_reason(flows, study.options[options[0]], tried))
     return tuple(reasons)
 
@@ -71,7 +77,7 @@ def _first_station(flows: PlanFlows, site: int, time_limit: TimeLimit) -> Reason
     if len(options) > 1 and _on_grid(tried[best]):
         has_choice = len(group_by(study.options[each].phases for each in options)) > 1
         step += f" on phase {way.phases}" * has_choice + ", which fares best"
-    return _reason(flows, way, [(step, tried[best])])
+    return _reason(flows, way, [(step, tried[best], siting.with_count(flows.counts, best, count))])
 
 
 def _chargers(study: Study, option: Option, number: str, count: int) -> str:
@@ -123,6 +129,8 @@ def _obstacles(flows: PlanFlows, option: int, chargers: int) -> list[Violation]:
     if is_shut and any(each.rule in ("parking", "spacing") for each in rules):
         return rules  # it cannot open, whatever the grid would bear
     counts = study.problem.siting.with_count(flows.counts, option, chargers)
+    if bought := flows.bought(counts):
+        rules = [at for at in siting_violations(study, stations, bought) if at.rule != "demand"]
     found = rules + flows.broken_by(counts)
     is_thorough = not study.problem.any_occupancy and study.scenario.controls == "frozen"
     return found if found or is_thorough else flows.broken_by(counts, thoroughly=True)
@@ -133,24 +141,39 @@ def _on_grid(obstacles: list[Violation]) -> list[Violation]:
 
 
 def _reason(
-    flows: PlanFlows, option: Option, tried: Sequence[tuple[str, list[Violation]]]
+    flows: PlanFlows, option: Option, tried: Sequence[tuple[str, list[Violation], Integers]]
 ) -> Reason:
-    study, sentences = flows.study, []
-    for step, obstacles in tried:
+    study, sentences, costs = flows.study, [], []
+    for step, obstacles, larger in tried:
         shown = worst_of_each_rule(obstacles)
         outcome = "; ".join(each.message for each in shown)
         if not obstacles:
             outcome = f"every rule and limit still holds; {_why_not(flows)}"
         is_too_close = [each.rule for each in shown] == ["spacing"]
         sentences.append(f"{'If it opens' if is_too_close else step}, {outcome}.")
-    found = [obstacles for _, obstacles in tried]
+        if flows.has_catalogue and all(each.rule.endswith("budget") for each in obstacles):
+            cost, words = _price_of_step(flows, larger)
+            costs.append(cost)
+            sentences.append(words)
+    found = [obstacles for _, obstacles, _ in tried]
     return Reason(
         site=study.sites[option.site].name,
         phases=option.phases,
         chargers=int(flows.counts[study.problem.siting.options_at(option.site)].sum()),
         obstacles=tuple(each for obstacles in found for each in obstacles) if all(found) else (),
+        next_cost=min(costs, default=None),
         message=" ".join(sentences),
     )
+
+
+def _price_of_step(flows: PlanFlows, larger: Integers) -> tuple[float, str]:
+    """What a larger plan costs more, and that in words."""
+    study, before, after = flows.study, flows.bought(flows.counts), flows.bought(larger)
+    cost = cost_of(study, stations_of(study, larger), after)
+    cost -= cost_of(study, stations_of(study, flows.counts), before)
+    new = describe_replacements(study, tuple(each for each in after if each not in before))
+    work = f", as it must replace {listed(map(str, new), 3)}" * bool(new)
+    return cost, f"That would cost {cost:,.0f} more{work}."
 
 
 def _why_not(flows: PlanFlows) -> str:
@@ -212,10 +235,13 @@ def _capacity(
     def broken(chargers: int) -> list[Violation]:
         time_limit.check()
         counts = siting.with_count(rest, option, chargers)
-        if chargers > parking or siting.cost(counts) > siting.spending_limit:
-            rules = siting_violations(study, stations_of(study, counts))
+        is_barred = chargers > parking or siting.cost(counts) > siting.spending_limit
+        bought = () if is_barred else flows.bought(counts)
+        rules = siting_violations(study, stations_of(study, counts), bought)
+        if is_barred:
             return [each for each in rules if each.rule != "demand"]
-        return flows.broken_by(counts)
+        unpaid = (each for each in rules if each.rule.endswith("budget"))
+        return flows.broken_by(counts) or [*(unpaid if bought else ())]
 
     holds, fails = fewest, parking
     if obstacles := broken(holds):

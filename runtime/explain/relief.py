@@ -82,7 +82,8 @@ def _relief(
     if obstacle.rule not in ("transformer", "line") or obstacle.element in snapshot.service_names:
         return None
     feeder, limits, name = snapshot.feeder, study.scenario.limits, obstacle.element
-    if _is_new(study, feeder, name):
+    assets = study.assets
+    if _is_new(study, feeder, name) or (assets and assets.has_offers((obstacle.rule, name or ""))):
         return None
     allowed = getattr(limits, KINDS[obstacle.rule].key)
     assert obstacle.value is not None and allowed is not None
@@ -220,7 +221,9 @@ def _voltages_broken(study: Study, wanted: Integers, proposal: Proposal) -> list
         if names != before.feeder.network.node_names[: len(names)]:  # options hold node numbers
             return None
         snapshots.append(after := build_snapshot(scenario, before.spec, feeder, options, today))
-        if not after.point.limits.are_met_by(after.point.voltage):
+        if not after.for_plan(study.choices_of((), ())).point.limits.are_met_by(
+            after.point.voltage
+        ):
             return None
     edited = replace(study, options=options, snapshots=tuple(snapshots))
     broken = PlanFlows(edited, wanted[used]).broken_by(wanted[used])

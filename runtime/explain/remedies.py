@@ -12,6 +12,8 @@ import numpy as np
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.model.rules.spacing import distances_m, option_cliques
+from grideco.runtime.checks.verification.siting import budgeted_cost, grid_work_cost
+from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Change, Remedy
 from grideco.runtime.search.repair import trimmed
@@ -38,9 +40,15 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     if siting.budget == math.inf:
         message = "There is no budget, so money is not what stops the plan."
         return Remedy(change="budget", outcome="cannot", message=message)
+    # The work on the grid, as far as this budget pays for it.
     projects = [each.cost for each in scenario.upgrades.projects]
+    if market := what_if.siting.market:
+        projects += market.prices[np.isfinite(market.prices)].tolist()
+    projects *= siting.utility_budget is None
     unlimited = replace(siting, budget=math.inf)
     dearest = siting.cost(siting.maximum) + sum(projects)
+    if market and scenario.upgrades.projects:  # which may add elements to replace
+        dearest *= 1e3
     step, is_exact = _price_step([*siting.prices.tolist(), *projects])
     cheapest = SitingMilp(unlimited, siting.prices / step).solve(seconds / 2)
 
@@ -58,7 +66,9 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
             bracket,
             steps_of(dearest),
             lambda steps, rules: replace(rules, budget=steps * step),
-            lambda rules, counts: steps_of(rules.cost(counts)),
+            lambda host, counts: steps_of(
+                budgeted_cost(host.study, stations_of(host.study, counts), host.grid.bought(counts))
+            ),
             seconds,
         )
     if bracket.plan is None:
@@ -80,9 +90,31 @@ def budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         value=budget,
         is_least_change=is_least,
         stations=host.placements(plan),
+        replacements=host.replacements(plan),
         projects=tuple(each.name for each in host.study.projects),
         message=f"A budget of {budget:,.12g}, which is {budget - siting.budget:,.10g} more, meets "
         f"the demand{host.with_projects}. {least}.",
+    )
+
+
+def utility_budget_remedy(what_if: WhatIf, seconds: float) -> Remedy:
+    """A budget for the work on the grid that is enough, though perhaps not the least."""
+    search, host = what_if.find_any(lambda rules: replace(rules, utility_budget=math.inf), seconds)
+    if (plan := search.counts) is None:
+        return _no_remedy(what_if, "utility_budget", "larger utility budget", search.is_proven)
+    host.check_proof(plan)
+    scenario, budget = what_if.study.scenario, grid_work_cost(host.study, host.grid.bought(plan))
+    costs = scenario.costs.model_copy(update={"utility_budget": (budget := math.ceil(budget))})
+    refuse_violations(host.violations(plan, scenario.model_copy(update={"costs": costs})))
+    return Remedy(
+        change="utility_budget",
+        outcome="meets_demand",
+        value=budget,
+        stations=host.placements(plan),
+        replacements=host.replacements(plan),
+        projects=tuple(each.name for each in host.study.projects),
+        message=f"A utility budget of {budget:,} meets the demand{host.with_projects}. A smaller "
+        "one may also do.",
     )
 
 
@@ -94,8 +126,8 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
     def rules(steps: float, siting: Siting) -> Siting:
         return replace(siting, cliques=option_cliques(sites, siting.site, -steps, siting.built))
 
-    def steps_for(siting: Siting, counts: Integers) -> int:
-        opened = [sites[each] for each in np.unique(siting.site[counts > 0])]
+    def steps_for(host: WhatIf, counts: Integers) -> int:
+        opened = [sites[each] for each in np.unique(host.siting.site[counts > 0])]
         apart = np.array(list(distances_m(opened)))
         np.fill_diagonal(apart, np.nan)
         is_built = np.array([bool(site.existing) for site in opened])
@@ -122,6 +154,7 @@ def radius_remedy(what_if: WhatIf, seconds: float) -> Remedy:
         value=radius,
         is_least_change=bracket.is_closed,
         stations=host.placements(plan),
+        replacements=host.replacements(plan),
         projects=tuple(each.name for each in host.study.projects),
         message=f"A service radius of {radius:,g} m meets the demand{host.with_projects}. "
         f"{too_large}{'' if bracket.is_closed else unproven}.",
@@ -133,7 +166,7 @@ def _narrow(
     bracket: _Bracket,
     most: int,
     rules: Callable[[float, Siting], Siting],
-    steps_for: Callable[[Siting, Integers], int],
+    steps_for: Callable[[WhatIf, Integers], int],
     seconds: float,
 ) -> None:
     """Close the bracket, as far as time allows. No change beyond `most` steps allows more plans."""
@@ -146,8 +179,9 @@ def _narrow(
             fewer = trimmed(search.problem.siting, search.counts)
             # Only under any occupancy does a smaller plan hold in every hour that the larger does.
             is_known = host.study.hourly is None or search.problem.any_occupancy
+            is_known &= host.grid.bought(fewer) == host.grid.bought(search.counts)
             plan = fewer if is_known and search.is_feasible(fewer) else search.counts
-            bracket.plan, bracket.enough = (host, plan), steps_for(host.siting, plan)
+            bracket.plan, bracket.enough = (host, plan), steps_for(host, plan)
             host.check_proof(plan)
             if bracket.enough <= bracket.fails:
                 raise RuntimeError("a plan was found under rules that were proven to allow none")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
 from grideco.compiler.study.rules import rules_on_any_feeder
@@ -16,10 +17,15 @@ from grideco.runtime.checks.occupancy.certificate import UndecidedError, counter
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS, Occupancies, assess
 from grideco.runtime.checks.verification.simulator import Simulator
-from grideco.runtime.checks.verification.siting import by_station, count_by_type, supply_of
+from grideco.runtime.checks.verification.siting import (
+    by_station,
+    count_by_type,
+    describe_replacements,
+    supply_of,
+)
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.explain.time_limit import RefutedProofError, TimeLimit
-from grideco.runtime.result.explanation import Placement
+from grideco.runtime.result.explanation import Placement, Replacement
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search import tree
 from grideco.runtime.search.run import run_search
@@ -85,36 +91,46 @@ class WhatIf:
     def check_proof(self, counts: Integers) -> None:
         """Raise if a plan keeps the study's own rules and limits: none was to exist."""
         problem = self.study.problem
-        if not Search(problem, grid=self.grid).is_feasible(counts) or self._acting(counts):
+        if not Search(problem, grid=self.grid).is_feasible(counts) or self._acting(
+            counts, self.grid.bought(counts)
+        ):
             return
         with suppress(UndecidedError):  # it may still fail between its corners
             checkpoint = deadline(self.time_limit.seconds_left)
             points = problem.points if problem.any_occupancy else ()
-            if not any(counterexample(at, counts, checkpoint, strictly=True) for at in points):
+            choices = self.grid.choices(counts, self.grid.bought(counts))
+            own = (each.for_plan(choices) for each in points)
+            if not any(counterexample(at, counts, checkpoint, strictly=True) for at in own):
                 raise RefutedProofError("a plan meets the demand that was proven out of reach")
 
-    def violations(self, counts: Integers, scenario: Scenario | None = None) -> list[Violation]:
+    def violations(
+        self, counts: Integers, scenario: Scenario | None = None, *, may_replace: bool = True
+    ) -> list[Violation]:
         """By OpenDSS and the siting rules, with `scenario`'s budget and radius if it is given."""
         study = replace(self.study, scenario=scenario or self.study.scenario)
         stations, also = stations_of(study, counts), []
-        if study.problem.any_occupancy and counts.tobytes() not in self.grid.certified:
+        bought = self.grid.bought(counts) if may_replace else ()
+        if study.problem.any_occupancy and not self.grid.is_certified(counts):
             checkpoint = deadline(min(self.time_limit.seconds_left, CERTIFICATE_SECONDS))
-            also = [assess(Occupancies(study, stations), self.simulator, checkpoint).worst]
+            also = [assess(Occupancies(study, stations, bought), self.simulator, checkpoint).worst]
         return [
-            *verify_plan(study, stations, self.simulator, also).violations,
-            *self._acting(counts),
+            *verify_plan(study, stations, self.simulator, also, bought).violations,
+            *self._acting(counts, bought),
         ]
 
-    def _acting(self, counts: Integers) -> list[Violation]:
+    def _acting(self, counts: Integers, bought: Purchases) -> list[Violation]:
         """What a plan breaks once the controls act, if the scenario's do."""
         if self.study.scenario.controls == "frozen":
             return []
-        plan = Occupancies(self.study, stations_of(self.study, counts))
+        plan = Occupancies(self.study, stations_of(self.study, counts), bought)
         known = self.grid.failures
         found = ActingCheck(self.study).simulate(
             plan, self.time_limit.check, known, to_the_end=True
         )
         return found.violations(self.study)
+
+    def replacements(self, counts: Integers) -> tuple[Replacement, ...]:
+        return describe_replacements(self.study, self.grid.bought(counts))
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(

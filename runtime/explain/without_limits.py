@@ -7,8 +7,9 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.operating_points.snapshots import Snapshot
-from grideco.compiler.model.problem import Limits, OperatingPoint
+from grideco.compiler.model.problem import Limits
 from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.study.build import points_of
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
@@ -23,13 +24,14 @@ WIDENING_PU = 0.0005  # less than most feeder models can be trusted to
 
 
 def grid_cost(
-    siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit
+    siting: Siting, counts: Integers, is_proven: bool, time_limit: TimeLimit, paid: float = 0.0
 ) -> tuple[GridCost, Integers | None]:
     """What the limits cost the plan `counts`, and the plan without them if that is better.
 
-    `is_proven` says whether `counts` is the best plan under the limits.
+    `is_proven` says whether `counts` is the best plan under the limits, and `paid` is the price of
+    its replacements.
     """
-    worth, cost = siting.objective(counts), siting.cost(counts)
+    worth, cost = siting.objective(counts) - paid * siting.least_cost, siting.cost(counts) + paid
     siting = replace(siting, fixed_cost=0.0)  # with no limits, no project is needed
     objective = siting.program.objective
     milp = SitingMilp(siting, -objective / (np.abs(objective).max() or 1))
@@ -42,7 +44,8 @@ def grid_cost(
     lost, proven = most - siting.chargers(counts), found.is_proven and (is_proven or not is_better)
     best = "the best plan" if found.is_proven else "the best plan found"
     if not is_better:
-        message = f"The grid costs nothing: without its limits, this is still {best}."
+        price = f"no chargers, but {paid:,.0f} in replacements" if paid else "nothing"
+        message = f"The grid costs {price}: without its limits, this is still {best}."
     elif siting.least_cost:
         message = (
             f"The grid's limits add {cost - siting.cost(free):,.0f}: without them "
@@ -70,11 +73,12 @@ def sensitivity(
     study: Study, grid: GridCheck, counts: Integers, time_limit: TimeLimit
 ) -> Sensitivity | None:
     """A better plan that needs the wider voltage limits, if one lies near `counts`."""
-    wider = replace(study.problem, points=tuple(map(_widened, study.snapshots)))
+    points = points_of(map(_widened, study.snapshots), study.assets, study.problem.siting)
+    wider = replace(study.problem, points=points)
     search = Search(wider, time_limit_s=time_limit.seconds_left, interrupt=time_limit.interrupt)
     search.grid.patterns = list(grid.patterns)
     repair(search, counts)
-    worth = wider.siting.objective(counts)
+    worth = wider.siting.objective(counts) - grid.price(counts) * wider.siting.least_cost
     if search.counts is None or search.value <= worth or grid.holds(search.counts):
         return None
     if not (search.best and check(search, search.best)):
@@ -82,7 +86,7 @@ def sensitivity(
     chargers = wider.siting.chargers(search.counts)
     gain = f"{counted(chargers, 'charger')} and an objective of {search.value:.6g}"
     if wider.siting.least_cost:
-        gain = f"a cost of {wider.siting.cost(search.counts):,.0f}"
+        gain = f"a cost of {-search.value:,.0f}"
     return Sensitivity(
         widened_by=WIDENING_PU,
         chargers=chargers,
@@ -92,9 +96,10 @@ def sensitivity(
     )
 
 
-def _widened(snapshot: Snapshot) -> OperatingPoint:
+def _widened(snapshot: Snapshot) -> Snapshot:
     limits, *step = snapshot.separate_limits
     room = WIDENING_PU * (limits.quantities.kinds == "voltage")
     lower = np.maximum(limits.lower - room, limits.lower / 2)
     wider = replace(limits, lower=lower, upper=limits.upper + room)
-    return replace(snapshot.point, limits=reduce(Limits.narrowed_to, step, wider))
+    point = replace(snapshot.point, limits=reduce(Limits.narrowed_to, step, wider))
+    return replace(snapshot, point=point, separate_limits=(wider, *step))

@@ -11,9 +11,10 @@ from grideco.compiler.feeders.opendss.engine.reference import ConvergenceError, 
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, Capacity, capacities, limit_key
 from grideco.compiler.hosting_capacity.climb import next_rung
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import Option, connected_loads
 from grideco.compiler.model.limits.in_force import step_limits
-from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.operating_points.snapshots import PlanChoices, Snapshot
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.verification.grid import Usage, measure_solution, overshoot
@@ -32,12 +33,13 @@ def simulated_capacities(
     known: Sequence[Capacity],
     *,
     is_acting: bool,
+    assets: Assets | None = None,
 ) -> list[Capacity]:
     """For each option alone, the lesser of its capacity and the `known`.
 
     Under `controls: acting`, pins stay and the limits must hold with the controls frozen too.
     """
-    frozen, feeder = capacities(snapshot, options, known), snapshot.feeder
+    frozen, feeder = capacities(snapshot, options, known, assets=assets), snapshot.feeder
     can_move = can_act([snapshot]) if is_acting else feeder.taps or feeder.capacitors
     if not (can_move and any(map(snapshot.spec.share_of, options))):
         return frozen
@@ -53,6 +55,8 @@ def simulated_capacities(
         minutes = (time.monotonic() - started) * (len(options) - row) / max(row, 1) / 60
         left = f", about {minutes:,.0f} min to go" if minutes > 1 else ""
         with step(f"simulating the controls ({point.name}): {row:,} of {len(options):,}{left}"):
+            plan = PlanChoices(assets, assets.choices(assets.fed_by([option]))) if assets else None
+            circuit.snapshot = snapshot.for_plan(plan)
             found[row] = circuit.capacity(option, frozen[row].held_kw, found[row])
         if replace(frozen[row], held_kw=found[row].held_kw, jumping_load=None) == found[row]:
             # It is the same limit, so the same load helps to break it.
@@ -68,7 +72,7 @@ class _Attempt(NamedTuple):
 
 class _Circuit:
     def __init__(self, scenario: Scenario, snapshot: Snapshot, *, keeps_pins: bool) -> None:
-        self._scenario, self._snapshot, self._keeps_pins = scenario, snapshot, keeps_pins
+        self._scenario, self.snapshot, self._keeps_pins = scenario, snapshot, keeps_pins
         self._reference: Reference | None = None
 
     def capacity(self, option: Option, frozen_kw: float, known: Capacity) -> Capacity:
@@ -88,10 +92,10 @@ class _Circuit:
                 low = low._replace(cause=high.cause)
             else:
                 low = ahead.pop()
-        return Capacity(low.kw, *low.cause, self._snapshot.spec.name) if low.cause else known
+        return Capacity(low.kw, *low.cause, self.snapshot.spec.name) if low.cause else known
 
     def _attempt(self, option: Option, kw: float) -> _Attempt:
-        snapshot = self._snapshot
+        snapshot = self.snapshot
         loads = connected_loads({option: kw / option.charger.kw * snapshot.spec.share_of(option)})
         # A circuit that diverged is not put back.
         reference, self._reference = self._reference or Reference(snapshot.feeder), None

@@ -11,13 +11,16 @@ from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
 from grideco.compiler.hosting_capacity.capacity import MOST_KW, Capacity, capacities
 from grideco.compiler.inputs.sites.locations import UNPLACED, bus_places
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import Option, smallest_charger
+from grideco.compiler.model.limits.in_force import HELD_VOLTAGE_ROOM
 from grideco.compiler.model.limits.refusals import (
     refuse_cut_offs,
     refuse_existing_violations,
     violation_warnings,
 )
 from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.model.operating_points.hours import ProfileHours
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.parallel import using_workers
 from grideco.runtime.hosting_capacity.buses import choose_buses
@@ -62,6 +65,9 @@ def map_capacity(
     buses, levels = ([words] if isinstance(words, str) else [*words] for words in (buses, levels))
     feeders = Feeders(scenario.model_copy(update={"upgrades": UpgradesSpec()}))
     feeder, charger = feeders.today[0], smallest_charger(scenario)
+    assets = Assets.as_built(scenario, feeder)
+    if assets and feeders.profile and feeders.room < HELD_VOLTAGE_ROOM:
+        ProfileHours(scenario, feeders, feeder).fix_voltage_room()
     warnings = [*scenario.warnings, *feeders.warnings()]
     chosen, wiring = choose_buses(feeder, buses, levels, warnings), _wiring(scenario, feeder)
     options = [Option(0, bus.name, bus.connections, charger) for bus, _ in chosen]
@@ -90,7 +96,7 @@ def map_capacity(
     firm = found = [Capacity(MOST_KW)] * len(options)
     with using_workers(scenario.solver.workers):
         for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
-            lower = partial(_at_any_occupancy, scenario, snapshot, controls)
+            lower = partial(_at_any_occupancy, scenario, snapshot, controls, assets)
             firm = lower(options, firm)
             found = lower(flexible, found) if scenario.flexible else firm
     warnings += load_jumps(feeder, options, found)
@@ -130,6 +136,7 @@ def _at_any_occupancy(
     scenario: Scenario,
     snapshot: Snapshot,
     controls: ControlsMode,
+    assets: Assets | None,
     options: Sequence[Option],
     known: Sequence[Capacity],
 ) -> list[Capacity]:
@@ -137,9 +144,11 @@ def _at_any_occupancy(
 
     Under `occupancy: any_phase`, each set of its phases must also carry its share of that alone.
     """
-    solve: Callable[..., list[Capacity]] = partial(capacities, snapshot)
+    solve: Callable[..., list[Capacity]] = partial(capacities, snapshot, assets=assets)
     if controls != "frozen":
-        solve = partial(simulated_capacities, scenario, snapshot, is_acting="acting" in controls)
+        solve = partial(
+            simulated_capacities, scenario, snapshot, is_acting="acting" in controls, assets=assets
+        )
     found = solve(options, known)
     spread = (row for row, option in enumerate(options) if option.is_spread)
     rows = [*spread] if scenario.occupancy == "any_phase" else []

@@ -32,6 +32,7 @@ class RunRow:
     by_type: dict[str, int] = field(default_factory=dict)  # if the scenario lists types
     services: tuple[str, ...] = ()  # such as "2 x pad-500"
     projects: tuple[str, ...] = ()
+    replacements: tuple[str, ...] = ()
     flexible: tuple[str, ...] = ()  # the sites whose stations turn down
 
     @property
@@ -56,6 +57,7 @@ class RunRow:
         self.holds = result.occupancy.holds if result.occupancy else None
         self.failed_tests = tuple(at.name for at in result.stress_tests or () if at.holds is False)
         self.bound, self.projects = result.bound, result.projects
+        self.replacements = tuple(map(str, result.replacements))
         self.flexible = tuple(each.site for each in result.stations if each.flexible)
         asked = result.scenario.demand
         parts = sum(asked.by_type.values()), sum(asked.by_zone.values())

@@ -18,10 +18,12 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     types = dict.fromkeys(name for row in rows for name in row.by_type)
     has_flexible = any(row.run.scenario and row.run.scenario.flexible for row in rows)
+    has_replacements = any(row.replacements for row in rows)
     keys = (f"vary.{key}" if key in FIGURES else key for key in matrix.keys)
     header = ("scenario", *keys, *FIGURES, "passed", "message", "folder", "holds", "bound")
     header += ("services", "projects", *(f"chargers_{name}" for name in types))
     header += ("failed_stress_tests", *["flexible_sites"] * has_flexible)
+    header += ("replacements",) * has_replacements
     lines = (
         (
             row.run.name,
@@ -37,6 +39,7 @@ def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
             *(row.by_type.get(name) for name in types),
             "; ".join(row.failed_tests),
             *["; ".join(row.flexible)] * has_flexible,
+            *["; ".join(row.replacements)] * has_replacements,
         )
         for row in rows
     )

@@ -27,7 +27,7 @@ def stations_geojson(result: Result) -> str:
 
 
 def stations_dss(result: Result) -> str:
-    """Projects, services and loads to Redirect after the feeder's own script. It never solves."""
+    """All that the plan builds, to Redirect after the feeder's own script. It never solves."""
     lines = [_comment(note) for note in _notes(result)]
     growth = ""
     if result.view.has_growth_shape:
@@ -50,6 +50,13 @@ def stations_dss(result: Result) -> str:
                 for command in result.view.project_commands
             ),
         ]
+    if result.replacements:
+        lines += ["", _comment("Replacements take new ratings, and keep their impedances in ohms.")]
+        lines += result.view.replacement_commands
+        rebuilt = (each for each in result.replacements if each.kind == "customer_services")
+        lines += (
+            _comment(f"Rebuild {each}. Its old voltages still show here.") for each in rebuilt
+        )
     catalogue = {spec.name: spec for spec in result.scenario.upgrades.services}
     bases = []
     for station in result.stations:
@@ -114,6 +121,9 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
         columns["zone"] = [at.zone for at in stations]
     if scenario.upgrades.projects:  # the whole plan's, on every row
         columns["projects"] = [PROJECT_SEPARATOR.join(result.projects) or None] * len(stations)
+    if scenario.upgrades.replacements.items:  # likewise
+        replaced = PROJECT_SEPARATOR.join(map(str, result.replacements))
+        columns["replacements"] = [replaced or None] * len(stations)
     reasons = result.explanation.stations if result.explanation else ()
     limits = {reason.site: reason.message for reason in reasons}
     columns["limited_by"] = [limits.get(at.site) for at in stations]

@@ -6,8 +6,23 @@ from pydantic import Field
 
 from grideco.compiler.plan.models import Record
 from grideco.runtime.result.verification import Reading, Violation
+from grideco.spec.scenario.upgrades import ReplacementKind
 
-Change = Literal["budget", "radius", "grid"]
+Change = Literal["budget", "utility_budget", "radius", "grid"]
+
+
+class Replacement(Record):
+    """An element that a plan replaces, or a customer's service that it rebuilds."""
+
+    element: str = Field(description="Such as `Line.main`; for a service, its transformer.")
+    kind: ReplacementKind
+    item: str = Field(description="Its name in the catalogue; `rebuilt` for a service.")
+    cost: float
+
+    def __str__(self) -> str:
+        if self.kind == "customer_services":
+            return f"the service of {self.element}"
+        return f"{self.element} ({self.item})"
 
 
 class Placement(Record):
@@ -46,6 +61,11 @@ class Reason(Record):
         "each kind, by exact power flow. Empty if the step is allowed. The grid is not tried "
         "where parking or spacing keeps a site shut. At a station it has every type's, or none "
         "if one type could grow."
+    )
+    next_cost: float | None = Field(
+        default=None,
+        description="With `upgrades.replacements`: what the cheapest such step would add to the "
+        "plan's cost, with all that it must replace. Null if more money would not allow it.",
     )
     swap: Swap | None = Field(default=None, description="Where spacing keeps a site shut.")
     message: str
@@ -152,6 +172,7 @@ class Remedy(Record):
     )
     stations: tuple[Placement, ...] = Field(default=(), description="A plan that meets the demand.")
     projects: tuple[str, ...] = Field(default=(), description="Those that it takes.")
+    replacements: tuple[Replacement, ...] = ()
     message: str
 
 
@@ -178,6 +199,7 @@ class Diagnosis(Record):
     stations: tuple[Placement, ...] = Field(
         description="A plan with `max_chargers`, confirmed by OpenDSS."
     )
+    replacements: tuple[Replacement, ...] = ()
     limited_by: tuple[Reason, ...] = Field(default=(), description="For each of those stations.")
     shortfalls: tuple[Shortfall, ...] = ()
     existing_violations: tuple[Violation, ...] = Field(

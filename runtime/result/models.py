@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, JsonValue, model_validator
 
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
-from grideco.runtime.result.explanation import Diagnosis, Explanation
+from grideco.runtime.result.explanation import Diagnosis, Explanation, Replacement
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import (
     ActingControls,
@@ -175,9 +175,10 @@ class Result(Record):
     )
     gap: float | None = Field(description="|bound - objective| / objective.")
     chargers: int
-    cost: float = Field(description="Of the stations and the projects.")
+    cost: float = Field(description="Of the stations, the projects and the replacements.")
     stations: tuple[Station, ...]
     projects: tuple[str, ...] = Field(default=(), description="The names of those that it takes.")
+    replacements: tuple[Replacement, ...] = ()
     types: tuple[Tally, ...] = Field(default=(), description="Each that `chargers` lists.")
     zones: tuple[Tally, ...] = Field(
         default=(), description="The sites' own, then the blocks that have ports or a site."
@@ -197,7 +198,9 @@ class Result(Record):
     nodes: int = Field(description="Of the branch-and-bound tree.")
     seconds: float = Field(description="From reading the feeder to the end of explaining.")
     held_limits: tuple[MovedLimit, ...]
-    ignored_limits: tuple[MovedLimit, ...]
+    ignored_limits: tuple[MovedLimit, ...] = Field(
+        description="Under `repair`, the overloads of today that feed none of the plan's stations."
+    )
     snapshots: tuple[SnapshotRecord, ...]
     profile: ProfileCheck | None = Field(
         default=None, description="With one, `snapshots` ends with its critical hours."

@@ -110,6 +110,12 @@ class FeederView(Record):
         default=(),
         description="They build those in OpenDSS, and hold the controls where they then settle.",
     )
+    replacements: tuple[ProjectRow, ...] = Field(
+        default=(), description="One for each of the result's. `after` is of the new rating."
+    )
+    replacement_commands: tuple[str, ...] = Field(
+        default=(), description="They give those their new ratings in OpenDSS."
+    )
     has_growth_shape: bool = Field(
         default=False,
         description="Whether stations.dss keeps its loads from growing with the year. False in an "
@@ -124,14 +130,18 @@ class FeederView(Record):
         default=(), description="Each branch's, likewise."
     )
 
+    @property
+    def upgrades(self) -> tuple[ProjectRow, ...]:
+        return (*self.projects, *self.replacements)
+
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:
         rows = [*self.sources, *(site.bus for site in self.sites)]
         rows += (row for branch in self.branches for row in (branch.start, branch.end))
-        rows += (row for project in self.projects for row in project.buses)
+        rows += (row for project in self.upgrades for row in project.buses)
         if not all(0 <= row < len(self.buses) for row in rows):
             raise ValueError("a row of `buses` is missing")
-        if not all(0 <= row < len(self.branches) for one in self.projects for row in one.branches):
+        if not all(0 <= row < len(self.branches) for one in self.upgrades for row in one.branches):
             raise ValueError("a row of `branches` is missing")
         sizes = len(self.worst_voltages), len(self.worst_loadings)
         if sizes not in ((0, 0), (len(self.buses), len(self.branches))):

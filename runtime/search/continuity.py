@@ -64,7 +64,7 @@ def safe_sectors(
     """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
     plans. None if no H was found.
     """
-    # A part of a plan need not keep the plan's own limits with its own replacements, only the widest.
+    # A part of a plan may feed and replace less, so only the widest limits are sure to hold.
     point = point if point.priced is None else replace(point, priced=None)
     base = Expansion(point, np.zeros_like(most), point.voltage)
     allowed, feedback = (

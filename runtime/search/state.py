@@ -222,14 +222,18 @@ class Search:
 
     def simulate_acting(self, counts: Integers, *, quickly: bool = False) -> Outcome:
         """Simulate a plan with the controls acting, and keep any failure to rule out others by."""
-        acting, plan = self.loaded.acting, Occupancies(self.study, stations_of(self.study, counts))
+        acting, stations = self.loaded.acting, stations_of(self.study, counts)
+        plan = Occupancies(self.study, stations, self.grid.bought(counts))
         assert acting is not None
         try:
             found = acting.simulate(plan, self.late_checkpoint, quickly=quickly)
         except UndecidedError:
             raise SearchStoppedError from None
+        if found.failed and self.grid.require(counts, found.mending):
+            return found
         for run in found.failed:
-            full_plan = None if self.problem.any_occupancy else counts
+            is_general = self.problem.any_occupancy and acting.bars_all_above(plan, run)
+            full_plan = None if is_general else counts
             self.grid.failures.add(acting.least_failure(plan, run), full_plan)
         return found
 
@@ -243,7 +247,7 @@ class Search:
         # between the corners.
         is_beyond = _exceeds(value, variant.bound)
         if is_beyond and self.loaded.acting and self.simulate_acting(counts).failed:
-            return False
+            return self.grid.bought(counts) != plan.bought and self.offer(counts)
         if is_beyond and self.problem.any_occupancy:
             checkpoint = deadline(STRICT_SECONDS * len(self.problem.points))
             if not (holds := self.grid.holds_throughout(counts, checkpoint, strictly=True)):

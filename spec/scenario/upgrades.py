@@ -141,7 +141,7 @@ class CustomerServicesSpec(_ForVoltage):
 
 
 class ReplacementsSpec(Section):
-    """A catalogue. A line or a transformer that feeds an open station may take one item's rating."""
+    """A catalogue. An element that feeds an open station may take one item's rating."""
 
     lines: tuple[LineItem, ...] = Field(default=(), description="Conductors.")
     switches: tuple[SwitchItem, ...] = Field(default=(), description="Switches.")

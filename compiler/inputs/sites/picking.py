@@ -13,6 +13,7 @@ from grideco.compiler.inputs.sites.distances import Neighbours, is_placed
 from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.inputs.sites.hosts import Host, load_hosts, service_hosts, spare_hosts
 from grideco.compiler.inputs.sites.locations import locate_hosts
+from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import list_options, smallest_charger
 from grideco.compiler.model.operating_points.conditions import snapshot_conditions
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
@@ -199,7 +200,12 @@ def _capacities(
             supplies[site.bus, primary.name] = replace(site, bus=primary.name)
     options = list_options(scenario, feeder, list(supplies.values()), [])
     snapshot = build_snapshot(scenario, snapshot_conditions(scenario)[0], feeder, options)
-    found = capacities(snapshot, options, [Capacity(ceiling)] * len(options))
+    found = capacities(
+        snapshot,
+        options,
+        [Capacity(ceiling)] * len(options),
+        assets=Assets.as_built(scenario, feeder),
+    )
     buses = [bus for bus, _ in supplies]
     best = dict.fromkeys(buses, 0.0)
     for option, capacity in zip(options, found, strict=True):

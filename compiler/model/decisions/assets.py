@@ -17,7 +17,7 @@ from grideco.compiler.feeders.services import without_services
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.network.network import ROOT_3
 from grideco.spec import Scenario
-from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ReplacementKind
+from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ReplacementKind, UpgradesSpec
 
 # What a plan does with an asset. From FIRST_OFFER on, it takes that offer.
 KEPT, UNFED, FIRST_OFFER = range(3)
@@ -106,16 +106,34 @@ class Assets:
         is_repair = scenario.limits.existing_violations == "repair"
         return cls(scenario, feeder) if is_repair or scenario.upgrades.replacements.items else None
 
+    @classmethod
+    def as_built(cls, scenario: Scenario, feeder: Feeder) -> "Assets | None":
+        """For a study that replaces nothing."""
+        return cls.of(scenario.model_copy(update={"upgrades": UpgradesSpec()}), feeder)
+
     def fed_by(self, stations: Iterable[Option]) -> Flags:
         """Which assets feed any of these options. Existing chargers alone open no station."""
         fed = np.zeros(len(self.all), dtype=bool)
         for option in (each for each in stations if not (each.is_existing or each.phase_of)):
             if option not in self._fed:
                 path = self._feeding.elements(*option.connections, service=option.service)
-                numbers = [at for element in path for at in self._with_element.get(element, ())]
+                numbers = [at for element in path for at in self.numbers_of(element)]
                 self._fed[option] = np.array(numbers, dtype=np.int64)
             fed[self._fed[option]] = True
         return fed
+
+    def numbers_of(self, element: Element) -> list[int]:
+        """The asset of a line or a transformer, and then any customer's service that it heads."""
+        return self._with_element.get(element, [])
+
+    @property
+    def line_kv(self) -> set[float]:
+        """The nominal voltages of the feeder's lines."""
+        lines = (nodes for (kind, _), nodes in self._nodes.items() if kind == "line")
+        return {float(f"{self._source_kv(nodes):.4g}") for nodes in lines}
+
+    def has_offers(self, element: Element) -> bool:
+        return any(self.all[at].offers for at in self.numbers_of(element)[:1])
 
     def choices(self, fed: Flags, bought: Purchases = ()) -> Integers:
         """What a plan does with each asset."""

@@ -91,7 +91,7 @@ class AssetRows:
         return _ROWS[quantities]
 
     def _place_services(self, quantities: Quantities) -> tuple[Integers, Integers]:
-        """Mark the voltages behind each service. Returns those of its primary, and whose they are."""
+        """Mark the voltages behind each service. Returns those of the primaries, and whose."""
         services, rows = np.flatnonzero(self.assets.is_service).tolist(), quantities.rows
         behind = {node: at for at in services for node in self.assets.all[at].behind}
         touching: dict[int, list[tuple[int, set[int]]]] = {}
@@ -133,13 +133,13 @@ class ConditionalLimits:
     def sides(self, choices: Integers, *, is_lenient: bool = False) -> tuple[Floats, Floats]:
         """A plan's lower and upper limits, with currents over today's ratings.
 
-        `is_lenient` leaves out all that a replacement makes stricter.
+        `is_lenient` leaves out all that a plan with more stations might not have to keep.
         """
         rows, own = self.rows, self.rows.choices_of(choices)
         lower, upper = self.lower.copy(), self.upper.copy()
-        if rows.assets.is_repair:
+        if rows.assets.is_repair or is_lenient:
             unfed = own == UNFED
-            upper[unfed] = np.where(self.is_harmed[unfed], upper[unfed], np.inf)
+            upper[unfed] = np.where(self.is_harmed[unfed] & (not is_lenient), upper[unfed], np.inf)
         new, rebuilt = ((own >= FIRST_OFFER) & at for at in (rows.is_current, ~rows.is_current))
         raised = (rows.limit * rows.growth(choices))[new]
         upper[new] = np.maximum(upper[new].T if is_lenient else 0 * lower[new].T, raised).T

@@ -29,7 +29,7 @@ from grideco.compiler.model.limits.kinds import monitored_on
 from grideco.compiler.model.operating_points.conditions import Conditions
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
-from grideco.compiler.network.monitored import Quantities, Quantity
+from grideco.compiler.network.monitored import Quantities, Quantity, QuantityKind
 from grideco.compiler.network.network import Network
 from grideco.spec import Scenario
 
@@ -99,6 +99,12 @@ class Snapshot:
         return replace(
             general, point=point, separate_limits=separate, moved=moved, plan=plan, general=general
         )
+
+    def growth(self, kind: QuantityKind) -> Floats:
+        """For each reading of that kind: its element's new rating over today's, or else 1."""
+        if self.plan is None:
+            return np.ones(len(self.monitored[kind].labels))
+        return AssetRows.of(self.plan.assets, self.monitored[kind]).growth(self.plan.choices)
 
     @cached_property
     def overloads(self) -> tuple[RelaxedLimit, ...]:

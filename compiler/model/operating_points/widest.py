@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.model.decisions.assets import Assets, Market
+from grideco.compiler.model.decisions.assets import UNFED, Assets, Market
 from grideco.compiler.model.limits.conditional import PricedLimits
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import OperatingPoint
@@ -20,14 +20,18 @@ def widest_point(
 ) -> OperatingPoint:
     """The snapshot with limits that every feasible plan of up to `most` chargers keeps."""
     own, point = snapshot.conditional(assets, snapshot.point.limits), snapshot.point
-    fed, is_service = market.feeds.any(axis=1), assets.is_service
-    lower, upper = own.sides(assets.widest_choices(fed & ~is_service), is_lenient=True)
+    fed, is_waived = market.fed_by(np.ones_like(most)), assets.is_repair & ~own.is_harmed
+    choices = assets.widest_choices(fed & ~assets.is_service)
+    lower, upper = own.sides(choices, is_lenient=True)
+    upper = np.where((own.rows.choices_of(choices) == UNFED) & ~is_waived, own.upper, upper)
     point = replace(point, limits=replace(point.limits, lower=lower, upper=upper), conditional=own)
     if assets.is_repair:
-        is_waived = own.rows.is_current & ~own.is_harmed
         unfed = _most_while_unfed(point, market, most)
+        # What feeds every option is unfed only in the plan with no chargers at all.
+        feeds_all = np.append(market.feeds.all(axis=1), False)[own.rows.asset]
+        unfed = np.where(feeds_all, OUTWARD * point.limits.quantities.read(point.voltage), unfed)
         if_fed = np.where(np.isfinite(upper), upper, 0)
-        upper = np.where(is_waived, np.maximum(if_fed, unfed), upper)
+        upper = np.where(is_waived & own.rows.is_current, np.maximum(if_fed, unfed), upper)
     limits = replace(point.limits, upper=upper)
     return replace(point, limits=limits, priced=PricedLimits.of(own, lower, upper, fed))
 
@@ -44,7 +48,9 @@ def _most_while_unfed(point: OperatingPoint, market: Market, most: Integers) -> 
     bound += point.impedances.quantities @ point.most_load_current
     anywhere = point.impedances.quantities @ (power @ most / point.port_lower)
     # Those that may feed a station need only the chargers that they do not feed.
-    near = np.flatnonzero(point.conditional.rows.is_current & market.feeds.any(axis=1)[asset])
+    near = np.flatnonzero(
+        point.conditional.rows.is_current & market.fed_by(np.ones_like(most))[asset]
+    )
     ports, slopes = np.flatnonzero(power.sum(axis=1)), np.zeros((len(near), len(most)))
     for block in np.array_split(ports, -(-len(ports) // BLOCK)) if len(near) and len(ports) else ():
         slopes += (np.abs(transfer(network, rows[near], block)) / point.port_lower[block]) @ power[

@@ -28,5 +28,8 @@ RULE_WORDS = {
     ),
     "spacing": RuleWords("spacing", "an open site too close", "a smaller service_radius_m"),
     "budget": RuleWords("the budget", "the budget", "a higher costs.budget"),
+    "utility_budget": RuleWords(
+        "the utility budget", "the utility budget", "a higher costs.utility_budget"
+    ),
     "demand": RuleWords("the demand", "demand", "a lower demand"),
 }

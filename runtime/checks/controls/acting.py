@@ -8,7 +8,8 @@ import numpy as np
 
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.model.operating_points.snapshots import Snapshot
+from grideco.compiler.model.limits.conditional import AssetRows, Needs
+from grideco.compiler.model.operating_points.snapshots import PlanChoices, Snapshot
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.sampling import Sampler
 from grideco.runtime.checks.occupancy.failures import Failure, Failures
@@ -53,6 +54,22 @@ class Outcome:
             key = each.rule, each.element, each.phase, each.snapshot, each.limit
             worst[key] = max(worst.get(key, each), each, key=overshoot)
         return list(worst.values())
+
+    def mending(self, needs: Needs) -> Needs:
+        """`needs`, and what the failures' currents and customers' voltages add to them."""
+        for run in self.failed:
+            for each in run.simulation.violations:
+                if each.rule not in run.snapshot.monitored or not (each.value and each.limit):
+                    continue
+                quantities = run.snapshot.monitored[each.rule]
+                rows, growth = (
+                    AssetRows.of(needs.assets, quantities),
+                    run.snapshot.growth(each.rule),
+                )
+                own = [k for k, at in enumerate(quantities.labels) if at.element == each.element]
+                if own and (each.value > each.limit) == rows.is_current[own[0]]:
+                    needs = needs.after(rows, [(own[0], each.value * growth[own[0]])])
+        return needs
 
     def described(self, study: Study) -> ActingControls:
         scenario, profile, untried = study.scenario, study.inputs.source.profile, None
@@ -134,7 +151,7 @@ class ActingCheck:
             is_alone = np.count_nonzero([*in_use.values()]) == 1
             holds, tried = is_alone - 1, int(is_alone)
             while holds < tried < in_use[option]:
-                run = self._at(plan, failed.snapshot, in_use | {option: tried})
+                run = self._whatever_is_bought(plan, failed.snapshot, in_use | {option: tried})
                 if run.holds:
                     holds = tried
                 else:
@@ -146,6 +163,23 @@ class ActingCheck:
             failed.snapshot.spec,
             cause=(worst.rule, worst.phase, *(move.rpartition(":")[0] for move in failed.moves)),
         )
+
+    def bars_all_above(self, plan: Occupancies, failed: Simulated) -> bool:
+        """Whether a failure's load fails too in any larger plan, whatever that replaces."""
+        in_use = {at: plan.loads[at] * share for at, share in failed.shares.items()}
+        return not (plan.choices and self._whatever_is_bought(plan, failed.snapshot, in_use).holds)
+
+    def _whatever_is_bought(
+        self, plan: Occupancies, snapshot: Snapshot, in_use: Mapping[Option, float]
+    ) -> Simulated:
+        """Against the limits that every plan with these chargers has to keep."""
+        if assets := plan.study.assets:
+            # A phase does not say whether its chargers exist already, and so open no station.
+            used = (at for at in in_use if in_use[at])
+            whole = (at if plan.study.sites[at.site].existing else at.phase_of or at for at in used)
+            choices = assets.widest_choices(assets.fed_by(whole))
+            snapshot = snapshot.for_plan(PlanChoices(assets, choices, is_lenient=True))
+        return self._at(plan, snapshot, in_use)
 
     def _again(self, plan: Occupancies, known: Failure) -> Simulated:
         own = (at for at in plan.snapshots if at.spec.name == known.conditions.name)
@@ -179,7 +213,7 @@ class ActingCheck:
         if (row, plan.options) not in self._hours:
             hours = study.hourly.of(study.snapshots[0].feeder)
             self._hours[row, plan.options] = hours.snapshot(row, plan.options)
-        return self._hours[row, plan.options]
+        return self._hours[row, plan.options].for_plan(plan.choices)
 
 
 def can_act(snapshots: Iterable[Snapshot], *, keeps_pins: bool = True) -> bool:

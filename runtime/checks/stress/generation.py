@@ -87,10 +87,12 @@ def _judged(
     def own(measured: Measurements) -> Measurements:
         if scenario.limits.existing_violations == "error":  # which eases nothing
             return measured
+        if scenario.limits.existing_violations == "repair" and KINDS[measured.kind].is_loading:
+            return measured
         before = base.by_kind[measured.kind].values[: len(measured.values)]
         before = np.pad(before, (0, len(measured.values) - len(before)))
         lower, upper = eased_limits(scenario, measured.kind, before)
-        if snapshot.today:  # a project does not take back the room that today's violations leave
+        if snapshot.today or snapshot.plan:  # neither takes back the room that the proof has
             lower, upper = np.minimum(lower, measured.lower), np.maximum(upper, measured.upper)
         return replace(measured, lower=lower, upper=upper)
 

@@ -8,6 +8,8 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.opendss.engine.ammeters import Loadings
 from grideco.compiler.feeders.opendss.engine.reference import Solution
+from grideco.compiler.model.decisions.assets import FIRST_OFFER, UNFED
+from grideco.compiler.model.limits.conditional import AssetRows
 from grideco.compiler.model.limits.kinds import DEGREES, KINDS, describe_breach
 from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.model.operating_points.snapshots import Snapshot
@@ -200,8 +202,29 @@ def _measure(
         count = len(snapshot.voltages.labels)
         lower, upper = voltage_limits.lower[:count], voltage_limits.upper[:count]
         by_kind["voltage"] = replace(by_kind["voltage"], lower=lower, upper=upper)
+    for name in snapshot.monitored if snapshot.plan else ():
+        by_kind[name] = _for_plan(by_kind[name], snapshot)
     built = (each.without(snapshot.service_names - usage.services) for each in by_kind.values())
     return {measured.kind: measured for measured in built if measured.labels}
+
+
+def _for_plan(measured: Measurements, snapshot: Snapshot) -> Measurements:
+    """With the limits of the snapshot's plan, and the new ratings of what it replaces."""
+    assert snapshot.plan is not None
+    assets, choices, is_lenient = snapshot.plan
+    rows = AssetRows.of(assets, snapshot.monitored[measured.kind])
+    own, lower, upper = rows.choices_of(choices), measured.lower.copy(), measured.upper.copy()
+    is_unfed = (own == UNFED) & (assets.is_repair or is_lenient)
+    if (harmed := snapshot.point.limits.harmed) and not is_lenient:
+        is_unfed &= [(measured.kind, label.element) not in harmed for label in measured.labels]
+    upper[is_unfed] = np.inf
+    lower[own >= FIRST_OFFER] = 0
+    if not is_lenient:
+        primary = rows.primary[choices[rows.primary_of] >= FIRST_OFFER]
+        lower[primary] = np.maximum(lower[primary], rows.primary_limit)
+    return replace(
+        measured, values=measured.values / rows.growth(choices), lower=lower, upper=upper
+    )
 
 
 def measure_solution(
@@ -213,9 +236,18 @@ def measure_solution(
         if surveyed := KINDS[name].surveyed:
             _, limit = KINDS[name].asked(scenario.limits)
             none = Measurements(name, snapshot.spec.name, usage, (), *np.zeros((3, 0)))
-            if (whole := _completed(by_kind.get(name, none), surveyed(solution), limit)).labels:
+            found = _of_new_ratings(surveyed(solution), snapshot, name)
+            if (whole := _completed(by_kind.get(name, none), found, limit)).labels:
                 by_kind[name] = whole
     return by_kind
+
+
+def _of_new_ratings(found: Loadings, snapshot: Snapshot, kind: QuantityKind) -> Loadings:
+    growth, labels = snapshot.growth(kind), snapshot.monitored[kind].labels
+    by_owner = np.ones(len(found.numbers) + 1)
+    for row in np.flatnonzero(growth != 1).tolist():
+        by_owner[found.numbers.get(labels[row].element, -1)] = growth[row]
+    return found._replace(values=found.values / by_owner[found.owners])
 
 
 def _completed(listed: Measurements, found: Loadings, limit: float) -> Measurements:

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, pairwise
 from pathlib import Path
 
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import without_services
-from grideco.compiler.model.decisions.options import Option, list_options
+from grideco.compiler.model.decisions.assets import FIRST_OFFER, Purchases
+from grideco.compiler.model.decisions.options import Option, group_by, list_options
 from grideco.compiler.model.decisions.stations import allowed_connections, services_for
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.plan_file import (
@@ -16,6 +18,7 @@ from grideco.runtime.checks.verification.plan_file import (
     PlanRow,
     spelt_alike,
 )
+from grideco.runtime.checks.verification.siting import describe_replacements
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import counted, listed, quoted, raise_faults, suggestion
 from grideco.spec.io.numbers import readings
@@ -170,25 +173,75 @@ def match_projects(
     scenario: Scenario, texts: Iterable[tuple[str, int | None]], path: Path | None
 ) -> list[ProjectSpec]:
     """The projects that these texts name, each with its line in `path`. Raises InputError."""
-    projects, taken, faults = scenario.upgrades.projects, set[str](), dict[str, Fault]()
-    names, mark = [each.name for each in projects], PROJECT_SEPARATOR.strip()
+    projects = scenario.upgrades.projects
+    refusal = "the scenario has no project", "List it under upgrades.projects."
+    taken = _listed_in(texts, [each.name for each in projects], path, *refusal)
+    return [each for each in projects if each.name in taken]
+
+
+def match_replacements(
+    study: Study, texts: Sequence[tuple[str, int | None]], path: Path
+) -> Purchases:
+    """Likewise, of texts such as "Line.main (light)". Raises InputError."""
+    assets = study.assets.all if study.assets and any(text for text, _ in texts) else ()
+    names = {
+        (number, choice): [*map(str, describe_replacements(study, ((number, choice),)))]
+        for number, asset in enumerate(assets)
+        for choice, _ in enumerate(asset.offers, FIRST_OFFER)
+    }
+    remedy = (
+        "Write it like 'Line.main (ITEM)', with an item of upgrades.replacements that fits the "
+        "element, or like 'the service of Transformer.pole'."
+    )
+    taken = _listed_in(texts, [*chain(*names.values())], path, "there is no replacement", remedy)
+    bought = tuple(each for each, own in names.items() if taken.intersection(own))
+    faults = [
+        Fault(f"{quoted(name)} is missing, and such units are replaced together", "Add it.", path)
+        for each in bought
+        for name in names[each]
+        if name not in taken
+    ]
+    faults += (
+        Fault(
+            f"{quoted(names[first][0])} contradicts {quoted(names[second][0])}", "Keep one.", path
+        )
+        for first, second in pairwise(bought)
+        if first[0] == second[0]
+    )
+    raise_faults(faults)
+    return bought
+
+
+def _listed_in(
+    texts: Iterable[tuple[str, int | None]],
+    names: Sequence[str],
+    path: Path | None,
+    cause: str,
+    remedy: str,
+) -> set[str]:
+    """Those of `names` that the texts list."""
+    taken, faults, mark = set[str](), dict[str, Fault](), PROJECT_SEPARATOR.strip()
+    spelt, longest = (
+        group_by(map(_loosely, names)),
+        max((at.count(mark) for at in names), default=0),
+    )
     for text, line in texts:
         parts = text.split(mark)
         while parts:
             # A name may itself hold the separator, so the longest that is known comes first.
-            for size in range(len(parts), 0, -1):
+            for size in range(min(len(parts), longest + 1), 0, -1):
                 name = mark.join(parts[:size]).strip()
-                alike = [each for each in names if _loosely(each) == _loosely(name)]
-                if alike := [name] if name in names else alike[: len(alike) == 1]:
+                alike = [names[at] for at in spelt.get(_loosely(name), ())]
+                if alike := [name] if name in alike else alike[: len(alike) == 1]:
                     break
             taken.update(alike)
-            if name and not alike:
-                remedy = f"{suggestion(name, names)}List it under upgrades.projects."
-                cause = f"the scenario has no project {quoted(name)}"
-                faults.setdefault(name, Fault(cause, remedy, path, line))
+            if name and not alike and name not in faults:
+                faults[name] = Fault(
+                    f"{cause} {quoted(name)}", suggestion(name, names) + remedy, path, line
+                )
             del parts[:size]
     raise_faults(faults.values())
-    return [each for each in projects if each.name in taken]
+    return taken
 
 
 def _by_type(study: Study, counts: Mapping[str, int]) -> dict[ChargerTypeSpec, int]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.decisions.phases import loads_of, with_phases
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
@@ -43,8 +44,11 @@ class Case:
 class Occupancies:
     """A plan's worst occupancies. Its stations may use options that the study does not offer."""
 
-    def __init__(self, study: Study, stations: Mapping[Option, int]) -> None:
-        self.study, self.stations = study, stations
+    def __init__(
+        self, study: Study, stations: Mapping[Option, int], bought: Purchases = ()
+    ) -> None:
+        self.study, self.stations, self.bought = study, stations, bought
+        self.choices = study.choices_of(stations, bought)
         self.loads = loads_of(study.scenario, stations)
         known, chargers = set(study.options), {**stations, **self.loads}
         others = (each for each in with_phases(study.scenario, [*stations]) if each not in known)
@@ -56,6 +60,7 @@ class Occupancies:
                 build_snapshot(study.scenario, each.spec, each.feeder, self.options, each.today)
                 for each in study.snapshots
             )
+        self.snapshots = tuple(each.for_plan(self.choices) for each in self.snapshots)
 
     def case(self, snapshot: Snapshot, corner: Corner) -> Case:
         opened = ((self.options[k], float(corner.share[k])) for k in np.flatnonzero(self.counts))

@@ -34,6 +34,7 @@ PLAN_COLUMNS: Aliases = {
     "flexible": [("flexible", "is_flexible")],
     "cap_kw": [("cap_kw",)],
     "projects": [("projects", "project")],
+    "replacements": [("replacements", "replacement", "replaces", "replacemen")],
     "kw": [("kw", "total_kw", "power_kw")],
     "existing": [("existing", "existing chargers")],
 }
@@ -69,6 +70,7 @@ class PlanFile:
     entries: tuple[PlanRow, ...]
     totals: tuple[PlanRow, ...]
     projects: tuple[tuple[str, int | None], ...]  # one name or several, and the line
+    replacements: tuple[tuple[str, int | None], ...]
 
 
 def read_plan_file(
@@ -123,9 +125,12 @@ def read_plan_file(
         else:
             entries.append(reader.entry(row))
     has_lines = not (table.layer or isinstance(table, JsonTable))
-    taken = [(reader.name(row, "projects"), row.line if has_lines else None) for row in table.rows]
-    taken += ((name, None) for name in (table.projects if isinstance(table, JsonTable) else ()))
-    return PlanFile(table, tuple(entries), tuple(totals), tuple(taken))
+
+    def taken(role: str) -> tuple[tuple[str, int | None], ...]:
+        in_rows = ((reader.name(row, role), row.line if has_lines else None) for row in table.rows)
+        return (*in_rows, *((name, None) for name in getattr(table, role, ())))
+
+    return PlanFile(table, tuple(entries), tuple(totals), taken("projects"), taken("replacements"))
 
 
 def _type_columns(table: Table, stem: str, types: Sequence[str]) -> list[tuple[str, int]]:

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
+from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
 from grideco.spec import Fault, InputError
 from grideco.spec.diagnostics import coded, quoted
@@ -24,6 +27,7 @@ class JsonTable(Table):
 
     key = "stations"
     projects: tuple[str, ...] = ()  # that the whole plan takes
+    replacements: tuple[str, ...] = ()
 
     def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
         keys = [] if row is self.header or row.line < 0 else [self.key, row.line]
@@ -78,11 +82,27 @@ def _json_table(path: Path) -> JsonTable:
     table, projects = JsonTable(path, Row(0, names), rows, ","), top.get("projects") or []
     table.key = keys[0]
     table.projects = tuple(map(as_cell, projects if isinstance(projects, list) else [projects]))
+    replaced = top.get("replacements") or []
+    table.replacements = tuple(
+        map(_replacement, replaced if isinstance(replaced, list) else [replaced])
+    )
     for key in (key for key in top if key not in _TOP_KEYS):
-        if isinstance(top[key], list | dict) or re.search("(?i)project|charger|service", key):
+        if isinstance(top[key], list | dict) or re.search(
+            "(?i)project|charger|service|replac", key
+        ):
             remedy = f"A plan is read from '{table.key}' and 'projects'. Move it, or remove it."
             table.refuse(table.header, None, f"the key {quoted(key)} is not read", remedy)
     return table
+
+
+def _replacement(entry: object) -> str:
+    """As stations.csv has it. Its price is the scenario's, and an unknown text is refused later."""
+    try:
+        return str(
+            Replacement.model_validate({"cost": 0} | entry if isinstance(entry, dict) else entry)
+        )
+    except ValidationError:
+        return as_cell(entry) if isinstance(entry, str) else json.dumps(entry)
 
 
 def _cell(value: object) -> str:

@@ -20,7 +20,7 @@ _REMARKS = re.compile(
 )
 _OF_A_PLAN = re.compile(
     r"charg|^ports?|ports$|plug|evse|kw|kva|power|phas|type|level|fast|servic|transf|proje|upgrad"
-    r"|status|build|^bus|^node|flex|firm|curtail"
+    r"|status|build|^bus|^node|flex|firm|curtail|replac"
 )
 _CHOICES = (
     *("yes", "no", "y", "n", "true", "false", "x", "a", "b", "c", "ab", "bc", "ca", "abc"),

@@ -148,7 +148,8 @@ class Simulator:
             {option: count * snapshot.spec.share_of(option) for option, count in in_use.items()}
         )
         _, built, circuit = kept = self._circuit(snapshot, stations)
-        del self._circuits[snapshot]  # one that diverges or is interrupted is not put back
+        key = snapshot.general or snapshot
+        del self._circuits[key]  # one that diverges or is interrupted is not put back
         limits_a_change = any(at.change and at.is_limited(scenario.limits) for at in KINDS.values())
         base = None
         try:
@@ -160,7 +161,7 @@ class Simulator:
         except ConvergenceError:
             words = "OpenDSS finds no solution with these chargers"
             return Simulation(None, {}, [collapse(scenario, snapshot.spec.name, usage, words)])
-        self._circuits[snapshot] = kept
+        self._circuits[key] = kept
         solution = _among(snapshot.feeder, built, solution)
         by_kind = measure_solution(scenario, snapshot, usage, solution, base)
         return Simulation.of(scenario, solution, by_kind)
@@ -189,7 +190,7 @@ class Simulator:
             try:
                 stack.enter_context(self._circuit(snapshot, stations)[2].without(units))
             except ConvergenceError:
-                del self._circuits[snapshot]
+                del self._circuits[snapshot.general or snapshot]
                 words = "OpenDSS finds no solution, even with no chargers"
                 failure = collapse(self._scenario, snapshot.spec.name, Usage(), words)
                 yield Simulation(None, {}, [failure])
@@ -197,7 +198,7 @@ class Simulator:
                 yield self.solve(snapshot, stations, dict.fromkeys(stations, 0.0))
 
     def _circuit(self, snapshot: Snapshot, stations: Mapping[Option, int]) -> _Circuit:
-        bought = services_in(stations)
+        bought, snapshot = services_in(stations), snapshot.general or snapshot
         if snapshot not in self._circuits or self._circuits[snapshot][0] != bought:
             built = with_services(snapshot.feeder, bought)
             amps = self._scenario.limits.default_line_amps

@@ -5,17 +5,21 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.decisions.stations import flexibility_cost, weights_from, worth_of
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.study import Study
+from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.verification import Violation
 from grideco.spec.diagnostics import counted, quoted
 from grideco.spec.sites.table import BALANCED, Site
 
 
-def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[Violation]:
+def siting_violations(
+    study: Study, stations: Mapping[Option, int], bought: Purchases = ()
+) -> Iterator[Violation]:
     """Every rule that is broken by opening each of `stations` with that many chargers."""
     scenario = study.scenario
     new = {option: count for option, count in stations.items() if not option.is_existing}
@@ -45,10 +49,16 @@ def siting_violations(study: Study, stations: Mapping[Option, int]) -> Iterator[
                 )
                 yield _at_site("spacing", opened[first], cause, distance, apart)
 
-    cost, budget = cost_of(study, stations), scenario.costs.budget
-    if budget is not None and cost > budget and not math.isclose(cost, budget, rel_tol=1e-11):
-        message = f"the plan costs {cost:,.2f}, above the budget of {budget:,.2f}"
-        yield Violation(rule="budget", message=message, value=cost, limit=budget)
+    yield from _replacement_violations(study, stations, bought)
+    bills = {"budget": ("the plan costs", budgeted_cost(study, stations, bought))}
+    if scenario.costs.utility_budget is not None:
+        bills["budget"] = "the stations cost", bills["budget"][1]
+        bills["utility_budget"] = "the work on the grid costs", grid_work_cost(study, bought)
+    for key, (subject, cost) in bills.items():
+        budget = getattr(scenario.costs, key)
+        if budget is not None and cost > budget and not math.isclose(cost, budget, rel_tol=1e-11):
+            message = f"{subject} {cost:,.2f}, above the {key.replace('_', ' ')} of {budget:,.2f}"
+            yield Violation(rule=key, message=message, value=cost, limit=budget)
 
     demands: list[tuple[int, int, str, str | None]] = [
         (sum(stations.values()), study.demand.chargers, "", None),
@@ -104,17 +114,48 @@ def costs_of(study: Study, stations: Mapping[Option, int]) -> tuple[float, float
     )
 
 
-def cost_of(study: Study, stations: Mapping[Option, int]) -> float:
-    """What the plan costs, with the projects that the study has built."""
-    return sum(costs_of(study, stations)) + price_of(study.projects)
+def describe_replacements(study: Study, bought: Purchases) -> tuple[Replacement, ...]:
+    return tuple(
+        Replacement(element=at.plate.name, kind=at.kind, item=at.offer.item, cost=at.cost)
+        for at in study.replaced(bought)
+    )
 
 
-def objective_of(study: Study, stations: Mapping[Option, int]) -> float:
+def grid_work_cost(study: Study, bought: Purchases) -> float:
+    """The price of these replacements, and of the projects that the study has built."""
+    return price_of(study.projects) + math.fsum(each.cost for each in study.replaced(bought))
+
+
+def cost_of(study: Study, stations: Mapping[Option, int], bought: Purchases = ()) -> float:
+    """What the plan costs, whoever pays."""
+    return sum(costs_of(study, stations)) + grid_work_cost(study, bought)
+
+
+def budgeted_cost(study: Study, stations: Mapping[Option, int], bought: Purchases) -> float:
+    """The part of that which `costs.budget` pays for."""
+    is_shared = study.scenario.costs.utility_budget is not None
+    return sum(costs_of(study, stations)) if is_shared else cost_of(study, stations, bought)
+
+
+def objective_of(study: Study, stations: Mapping[Option, int], bought: Purchases = ()) -> float:
     """What a run would report for this plan: its cost, or the sum of weight, worth and chargers."""
     if study.scenario.objective == "least_cost":
-        return cost_of(study, stations)
+        return cost_of(study, stations, bought)
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
     return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
+
+
+def _replacement_violations(
+    study: Study, stations: Mapping[Option, int], bought: Purchases
+) -> Iterator[Violation]:
+    for number, _ in bought:
+        assert study.assets is not None
+        name, is_service = study.assets.all[number].plates[0].name, study.assets.is_service[number]
+        if study.assets.fed_by(stations)[number] == is_service:
+            message = f"{quoted(name)} is replaced, but feeds no new station"
+            if is_service:
+                message = f"the service of {quoted(name)} is rebuilt, but feeds a station"
+            yield Violation(rule="replacement", message=message, element=name)
 
 
 def _station_violations(study: Study, station: Mapping[Option, int]) -> Iterator[Violation]:

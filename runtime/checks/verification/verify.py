@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.study.study import Study
-from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.checks.verification.grid import Measurements, overshoot
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.siting import siting_violations
@@ -26,6 +27,7 @@ def verify_plan(
     stations: Mapping[Option, int],
     simulator: Simulator | None = None,
     also: Sequence[Case] = (),
+    bought: Purchases = (),
 ) -> Verification:
     """Every violation of a plan. Its options may be ones that the study does not offer.
 
@@ -33,7 +35,7 @@ def verify_plan(
     occupancy the plan is tried at its worst corners, and `also` at those cases.
     """
     simulator = simulator or Simulator(study)
-    plan = Occupancies(study, stations)
+    plan = Occupancies(study, stations, bought)
     if study.scenario.any_occupancy:
         cases = [*plan.worst(complete=True), *also]
         simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
@@ -43,11 +45,17 @@ def verify_plan(
     for each in (violation for simulation in simulations for violation in simulation.violations):
         key = each.rule, each.element, each.phase, each.snapshot, each.limit
         worst[key] = max(worst.get(key, each), each, key=overshoot)
-    violations = (*siting_violations(study, stations), *worst.values())
+    violations = (*siting_violations(study, stations, bought), *worst.values())
+
+    def farthest(measured: Measurements, sign: int) -> int:
+        """Where the plan decides what is limited, among the readings that are."""
+        is_waived = np.isinf(measured.upper) if sign > 0 else measured.lower == 0
+        is_waived &= study.assets is not None and not is_waived.all()
+        return int(np.argmax(np.where(is_waived, -np.inf, sign * measured.values)))
 
     def extreme(kind: str, sign: int = 1) -> Reading | None:
         found = (each.by_kind[kind] for each in simulations if kind in each.by_kind)
-        readings = (at.reading(int(np.argmax(sign * at.values))) for at in found if at.values.any())
+        readings = (at.reading(farthest(at, sign)) for at in found if at.values.any())
         return max(readings, key=lambda reading: sign * reading.value, default=None)
 
     highest = {kind: reading for kind in KINDS if (reading := extreme(kind))}

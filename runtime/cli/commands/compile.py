@@ -69,6 +69,13 @@ def command(
         warn(
             ["the written models keep the controls frozen; a plan of theirs needs `grideco verify`"]
         )
+    if emit and any(each.priced and len(each.priced.quantity) for each in study.problem.points):
+        warn(
+            [
+                "the written models have the widest limits that any plan could have, with every "
+                "replacement free; a plan of theirs needs `grideco verify`"
+            ]
+        )
     if emit and plan.scenario.profile:
         warn([f"the written models hold {TWO_HOURS}; a plan of theirs needs `grideco verify`"])
     if emit and plan.scenario.upgrades.projects:

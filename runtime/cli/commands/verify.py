@@ -15,7 +15,8 @@ def command(
         typer.Argument(
             metavar="PLAN",
             help="A result.json, or a table or GIS layer with the columns site, chargers "
-            "and, where there is a choice, phase, type, service, flexible and projects.",
+            "and, where there is a choice, phase, type, service, flexible, projects and "
+            "replacements.",
         ),
     ],
     overrides: SetOption = None,
@@ -35,6 +36,7 @@ def command(
     It follows the scenario's occupancy, controls and generation. Exits with 0 if the plan passes,
     and 1 if it does not.
     """
+    from grideco.compiler.model.decisions.assets import Purchases
     from grideco.compiler.study.build import build_problem, with_projects
     from grideco.compiler.study.needs import unmet_warnings
     from grideco.runtime.checks.controls.acting import ActingCheck
@@ -43,6 +45,7 @@ def command(
     from grideco.runtime.checks.stress.suite import Stressed, stress
     from grideco.runtime.checks.verification.matching import (
         match_projects,
+        match_replacements,
         match_stations,
         wrong_figures,
     )
@@ -72,19 +75,22 @@ def command(
     with Collecting(listing.table.faults):  # to be raised with those of the stations
         taken += match_projects(scenario, listing.projects, plan)
     study = with_projects(study, [each for each in scenario.upgrades.projects if each in taken])
+    bought: Purchases = ()
+    with Collecting(listing.table.faults):
+        bought = match_replacements(study, listing.replacements, plan)
     stations = match_stations(study, listing)
     figures = wrong_figures(study, listing)
     is_whole = is_certified = True
     if study.hourly:
         from grideco.runtime.checks.hours.check import with_worst_hours
 
-        study, is_whole, is_certified = with_worst_hours(study, stations)
+        study, is_whole, is_certified = with_worst_hours(study, stations, bought)
     simulator = Simulator(study)
     seconds = scenario.solver.time_limit_s if scenario.any_occupancy else CERTIFICATE_SECONDS
-    occupancies = Occupancies(study, stations)
+    occupancies = Occupancies(study, stations, bought)
     found = assess(occupancies, simulator, deadline(seconds))
     found = found if is_certified else found.uncertified()
-    verification = verify_plan(study, stations, simulator, [found.worst])
+    verification = verify_plan(study, stations, simulator, [found.worst], bought)
     controls = None
     if scenario.controls == "acting" and verification.passed:
         checkpoint = deadline(scenario.solver.time_limit_s)
@@ -105,7 +111,14 @@ def command(
     bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
     stressed = stress(bench) if verification.passed else Stressed()
     show_verification(
-        study, stations, verification, found.occupancy, stressed, controls, is_whole=is_whole
+        study,
+        stations,
+        verification,
+        found.occupancy,
+        stressed,
+        controls,
+        is_whole=is_whole,
+        bought=bought,
     )
     passes = verification.passed and is_whole and not found.occupancy.is_uncertified
     if passes and strict and not all(each.holds for each in stressed.tests):

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import Axis, Plot, legend
-from grideco.runtime.output.report.maps import PROJECT_KEY, project_layers, station_keys
+from grideco.runtime.output.report.maps import project_layers, station_keys, upgrade_key
 from grideco.runtime.output.report.markup import percent, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Sheet
@@ -79,7 +79,7 @@ def _feeder_map(
         (f"line tone{n}", words) for n, words in enumerate(tones) if n < 4 or f"tone{n}" in used
     ]
     keys += [("line unrated", "No limit")] * ("unrated" in used)
-    keys += [("source", "Source"), *station_keys(stations), *[PROJECT_KEY] * bool(upgraded)]
+    keys += [("source", "Source"), *station_keys(stations), *[upgrade_key(scene)] * bool(upgraded)]
     style = "crowded" if len(view.buses) > CROWDED_BUSES else ""
     return sheet.draw(label, [bands, sheet.canvas.strokes(strokes)], marks, style) + legend(keys)
 

@@ -15,6 +15,7 @@ from grideco.runtime.result.view import ProjectRow
 from grideco.spec.diagnostics import counted, listed
 
 PROJECT_KEY = ("project", "Upgrade project")
+REPLACEMENT_KEY = ("project", "Replacement or upgrade project")
 _CANDIDATE_KEY = ("round candidate", "Unused site")
 
 
@@ -51,7 +52,7 @@ def site_map(scene: Scene) -> Markup:
     marks = [sheet.scale()] if on_ground or layout.in_metres else []
     keys = {
         **dict.fromkeys(station_keys(pins), True),
-        PROJECT_KEY: bool(upgraded),
+        upgrade_key(scene): bool(upgraded),
         _CANDIDATE_KEY: not all(pin.chargers for pin in pins),
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
@@ -120,7 +121,7 @@ def _span(points: list[Point]) -> float:
 def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
     """Where each project's transformers and shunt elements stand, and its middle line."""
     layout, places = scene.layout, []
-    for project in scene.view.projects:
+    for project in scene.view.upgrades:
         branches = [scene.view.branches[row] for row in project.branches]
         lines = [each for each in branches if each.kind != "transformer"]
         marked = [each for each in branches if each.kind == "transformer"]
@@ -134,16 +135,24 @@ def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
 def project_layers(scene: Scene, canvas: Canvas) -> tuple[Markup, list[Markup]]:
     """A broad band to lie under each branch that a project changes, and the projects' marks."""
     bands = canvas.strokes(
-        Stroke(scene.layout.course(branch.start, branch.end), "upgraded", _project_tip(project))
-        for project in scene.view.projects
+        Stroke(
+            scene.layout.course(branch.start, branch.end), "upgraded", _project_tip(scene, project)
+        )
+        for project in scene.view.upgrades
         for branch in map(scene.view.branches.__getitem__, project.branches)
     )
     diamond = tag("path", d="M0 -9 9 0 0 9 -9 0Z")
     return bands, [
-        canvas.anchor(place, tip(_project_tip(project)), diamond, style="project")
+        canvas.anchor(place, tip(_project_tip(scene, project)), diamond, style="project")
         for place, project in _project_places(scene)
     ]
 
 
-def _project_tip(project: ProjectRow) -> str:
+def upgrade_key(scene: Scene) -> tuple[str, str]:
+    return REPLACEMENT_KEY if scene.view.replacements else PROJECT_KEY
+
+
+def _project_tip(scene: Scene, project: ProjectRow) -> str:
+    if project in scene.view.replacements:
+        return f"Replace {project.name}\nCost {amount(project.cost)}"
     return f"Project {project.name}\nCost {amount(project.cost)}\n{listed(project.elements, 4)}"

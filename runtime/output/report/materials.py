@@ -4,8 +4,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from grideco.compiler.model.decisions.options import group_by
 from grideco.runtime.result.models import Result, Tally
-from grideco.spec.diagnostics import counted
+from grideco.spec import Scenario
+from grideco.spec.diagnostics import counted, listed
+
+_REPLACED = {
+    "lines": "Replaced lines",
+    "switches": "Replaced switches",
+    "transformers": "Replaced transformers",
+    "customer_services": "Customers' services",
+}
 
 
 class BillLine(NamedTuple):
@@ -17,10 +26,11 @@ class BillLine(NamedTuple):
     quantity: int
     each: float | None
     cost: float
+    is_grid_work: bool = False  # which a utility budget pays for
 
 
 def bill_of_materials(result: Result) -> list[BillLine]:
-    """Chargers, sites, connections and projects. Their costs add up to the result's."""
+    """All that the plan buys. The costs add up to the result's."""
     return [item for item in _items(result) if item.quantity]
 
 
@@ -54,7 +64,28 @@ def _items(result: Result) -> Iterator[BillLine]:
     for project in scenario.upgrades.projects:
         if project.name in result.projects:
             work = f"{project.transformer} to {project.kva:,g} kVA" if project.kva else ""
-            yield BillLine("Project", project.name, work, 1, project.cost, project.cost)
+            yield BillLine("Project", project.name, work, 1, project.cost, project.cost, True)
+    replaced = result.replacements
+    for (kind, item), rows in group_by((each.kind, each.item) for each in replaced).items():
+        costs, names = [replaced[k].cost for k in rows], (replaced[k].element for k in rows)
+        each = costs[0] if len(set(costs)) == 1 else None
+        yield BillLine(_REPLACED[kind], item, listed(names, 12), len(rows), each, sum(costs), True)
+
+
+def cost_words(scenario: Scenario, cost: float, of_grid_work: float) -> str:
+    """How a plan's cost stands to its budgets. It is empty if there is none."""
+    budget, of_utility = scenario.costs.budget, scenario.costs.utility_budget
+    limit = "" if budget is None else f" of a budget of {budget:,.0f}"
+    if of_utility is None:
+        return limit.lstrip()
+    return (
+        f"with {cost - of_grid_work:,.0f}{limit} for the stations, and {of_grid_work:,.0f} of a "
+        f"utility budget of {of_utility:,.0f} for the grid"
+    )
+
+
+def grid_work_of(result: Result) -> float:
+    return sum(item.cost for item in _items(result) if item.is_grid_work)
 
 
 def flexible_summary(result: Result) -> str:

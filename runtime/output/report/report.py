@@ -24,7 +24,7 @@ from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
-from grideco.spec.diagnostics import quoted
+from grideco.spec.diagnostics import listed, quoted
 
 _TEMPLATE = Path(__file__).with_name("templates") / "report.html"
 _FARTHEST_BOUND = 1.5  # a ratio to the last; the first is crude, and would flatten the chart
@@ -65,6 +65,9 @@ def report_page(result: Result) -> str:
         unplaced=[site.name for site in result.view.sites if not site.place],
         bill=materials.bill_of_materials(result),
         flexible_summary=materials.flexible_summary(result) if result.scenario.flexible else None,
+        cost_words=materials.cost_words(
+            result.scenario, result.cost, materials.grid_work_of(result)
+        ),
         mix_of=materials.mix_of,
         built=sum(sum(each.existing.values()) for each in result.stations),
         has_parts=bool(materials.binding_needs(result)),
@@ -115,7 +118,10 @@ def _cautions(result: Result) -> Iterator[str]:
                 f"The scenario {rule} {reading.kind} loading. With this plan, {reading.kind} "
                 f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
             )
-    if found.passed and result.ignored_limits:
+    if found.passed and result.ignored_limits and limits.existing_violations == "repair":
+        names = dict.fromkeys(quoted(each.element) for each in result.ignored_limits)
+        yield f"Overloaded today, and left so as they feed no station: {listed(names, 5)}."
+    elif found.passed and result.ignored_limits:
         yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
     if result.explanation and (result.stress_tests is None or result.scenario.pins_controls):
         yield from (each.message for each in result.explanation.free_controls if not each.passed)
