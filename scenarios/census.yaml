@@ -1,6 +1,6 @@
 # Demand from a synthetic town's census tables, and sites picked from the synthetic feeder.
 # `python -m grideco.scenarios.census` writes the town's files again.
-version: 2
+version: 3
 name: census
 feeder: {path: synthetic/residential.dss}
 candidates:

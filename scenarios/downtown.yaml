@@ -1,6 +1,6 @@
 # 27 sites on a dense synthetic feeder of about 850 nodes, where service transformers limit the
 # chargers.
-version: 2
+version: 3
 name: downtown
 feeder: {path: synthetic/downtown.dss}
 candidates: {path: synthetic/downtown_sites.csv, connection: single_phase}

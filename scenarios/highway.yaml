@@ -1,7 +1,7 @@
 # The cheapest way to serve a synthetic town and a highway stop. All prices are placeholders.
 # Two fast chargers need no work on the feeder; three pay for a capacitor; six need new conductor.
 #   grideco matrix highway/matrix.yaml
-version: 2
+version: 3
 name: highway
 feeder: {path: highway/feeder.dss}
 candidates: {path: highway/sites.csv, coordinate_unit: degrees}

@@ -1,5 +1,5 @@
 # Eight sites on a long synthetic feeder of about 850 nodes, where voltage limits the chargers.
-version: 2
+version: 3
 name: residential
 feeder: {path: synthetic/residential.dss}
 candidates: {path: synthetic/residential_sites.csv, connection: single_phase}

@@ -1,6 +1,6 @@
 # The residential example in every hour of a synthetic year, with the controls settled in each.
 extends: residential.yaml
-version: 2
+version: 3
 name: residential year
 profile: {path: synthetic/residential_year.csv}
 demand: {chargers: 100}

@@ -1,6 +1,6 @@
 # Three sites on a synthetic feeder of nine nodes. Every strategy proves it in seconds:
 #   grideco run scenarios/small.yaml --set solver.strategy=s-miblp
-version: 2
+version: 3
 name: small
 feeder: {path: small/feeder.dss}
 candidates: {path: small/sites.csv, connection: single_phase}

@@ -13,7 +13,8 @@ from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.stated import stated_shares
 from grideco.spec.scenario.upgrades import ReplacementKind
 
-# By OpenDSS's number for a unit of length: none, mi, kft, km, m, ft, in, cm and mm.
+# In the order of OpenDSS's numbers for them, by the first two letters, which are all that it reads.
+_UNITS = ("no", "mi", "kf", "km", "m", "ft", "in", "cm", "mm")
 _KM = np.array([0, 1.609344, 0.3048, 1, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6])
 _CLASSES = {"line": "Line", "transformer": "Transformer", "autotrans": "AutoTrans"}
 
@@ -33,7 +34,7 @@ class Nameplate(NamedTuple):
 def read_nameplates(feeder: Feeder) -> dict[Element, Nameplate]:
     engine, names = build_circuit(feeder.script, feeder.path), Names(feeder.script)
     found: dict[Element, Nameplate] = {}
-    for own in (*_lines(engine), *_transformers(engine, feeder)):
+    for own in (*_lines(engine, names), *_transformers(engine, feeder)):
         [part] = own.parts
         element = "line" if own.kind != "transformers" else "transformer", names.element(part)
         if other := found.get(element):
@@ -49,12 +50,18 @@ def read_nameplates(feeder: Feeder) -> dict[Element, Nameplate]:
     return found
 
 
-def _lines(engine: Engine) -> Iterator[Nameplate]:
+def _lines(engine: Engine, names: Names) -> Iterator[Nameplate]:
     """A line that states no unit of length has that of its line code, if any."""
     lines, codes = engine.elements("line"), engine.elements("linecode", enabled=None)
     by_code = dict(zip(codes.full_names, codes.integers("units").tolist(), strict=True))
     inherited = [by_code.get(code, 0) for code in lines.references("linecode")]
     units = np.where(lines.integers("units"), lines.integers("units"), inherited).astype(int)
+    # A line forgets its unit once an impedance follows it.
+    for at in np.flatnonzero(
+        (units == 0) & (lines.order_set("units") > 0) & (lines.integers("switch") == 0)
+    ):
+        written = names.setting(lines.full_names[at], "units").lower()[:2].replace("me", "m")
+        units[at] = _UNITS.index(written) if written in _UNITS else 0
     is_switch, km = (
         (lines.integers("switch") != 0) | (units == 0),
         lines.floats("length") * _KM[units],

@@ -106,7 +106,7 @@ def assert_search_keeps_plans(case, with_incumbents):
             raise
         wanted = inside & (values >= target_of(node_solver._search).least)
         kept = plans[wanted]
-        rows, limits = at.cuts.rows(at.box.settled(problem.siting) if len(kept) else at.box)
+        rows, limits, _ = at.cuts.rows(at.box.settled(problem.siting) if len(kept) else at.box)
         assert in_box(at.box, kept).all()
         assert np.all(np.hstack([kept, kept > 0]) @ rows.T <= limits)
         assert np.all(values[wanted] <= at.bound + 1e-12)

@@ -75,5 +75,5 @@ def assert_is_the_safe_optimum(search):
     if search.counts is not None:
         assert problem.siting.allows(search.counts)
         assert all(worst_excess(problem, at) <= LIMIT_TOLERANCE for at in corners_of(search.counts))
-        assert search.counts.tobytes() in grid.certified
+        assert grid.is_certified(search.counts)
         assert_holds_between_corners(problem, search.counts)
