@@ -11,6 +11,8 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+import yaml
+
 from benchmarks.bisection import PlainFeeder
 from benchmarks.cases import CKT5, IEEE_34, IEEE_123, shared_folder
 from benchmarks.process import GRIDECO
@@ -26,9 +28,14 @@ MOST_RATIO, OCCUPANCIES = 3, 200
 
 
 def initial_scenario(feeder: Path, folder: Path) -> Path:
+    """That of `init` in version 2, whose defaults have none of the keys."""
     command = GRIDECO, "init", feeder, "--out", folder, "--force"
     subprocess.run(command, check=True, capture_output=True)
-    return folder / "scenario.yaml"
+    path = folder / "scenario.yaml"
+    keys = yaml.safe_load(path.read_bytes())
+    del keys["generation"], keys["limits"]["existing_violations"], keys["solver"]["gap"]
+    path.write_text(yaml.safe_dump(keys | {"version": 2, "upgrades": {}}), "utf-8")
+    return path
 
 
 def failing_occupancies(feeder: Path, result: dict[str, Any], draws: int = OCCUPANCIES) -> int:

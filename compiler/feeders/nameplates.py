@@ -57,9 +57,8 @@ def _lines(engine: Engine, names: Names) -> Iterator[Nameplate]:
     inherited = [by_code.get(code, 0) for code in lines.references("linecode")]
     units = np.where(lines.integers("units"), lines.integers("units"), inherited).astype(int)
     # A line forgets its unit once an impedance follows it.
-    for at in np.flatnonzero(
-        (units == 0) & (lines.order_set("units") > 0) & (lines.integers("switch") == 0)
-    ):
+    is_forgotten = (units == 0) & (lines.order_set("units") > 0) & (lines.integers("switch") == 0)
+    for at in np.flatnonzero(is_forgotten).tolist():
         written = names.setting(lines.full_names[at], "units").lower()[:2].replace("me", "m")
         units[at] = _UNITS.index(written) if written in _UNITS else 0
     is_switch, km = (

@@ -31,5 +31,8 @@ RULE_WORDS = {
     "utility_budget": RuleWords(
         "the utility budget", "the utility budget", "a higher costs.utility_budget"
     ),
+    "replacement": RuleWords(
+        "a replacement that is not allowed", "a replacement", "a new service for the station"
+    ),
     "demand": RuleWords("the demand", "demand", "a lower demand"),
 }

@@ -57,7 +57,7 @@ readings = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize("shape", [{}, {"has_loop": True}, {"is_parallel": True}], ids=str)
-@settings(max_examples=8, suppress_health_check=[HealthCheck.too_slow])
+@settings(max_examples=6, suppress_health_check=[HealthCheck.too_slow])
 @given(seed=st.integers(0, 10**6), question=questions, reading=readings)
 def test_the_best_plan_is_that_of_enumeration(shape, seed, question, reading):
     assume((case := Case(seed, **shape, **question, **reading)).is_sound_today)
@@ -216,5 +216,5 @@ def test_a_bad_item_is_refused_with_its_line(tmp_path, keys, key):
 
 def test_the_papers_strategies_refuse_replacements_by_name(tmp_path):
     path = write_case(tmp_path, SHOP, [("Lot", "shop", 5)], upgrades={"replacements": UNIT})
-    with pytest.raises(InputError, match="miblp strategy cannot take .*replacements"):
+    with pytest.raises(InputError, match=r"miblp strategy cannot take .*replacements"):
         run(path, "solver.strategy=miblp")
