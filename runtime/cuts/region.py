@@ -68,7 +68,10 @@ class Region:
                 len(self.limits),
             )
             rows, limits, self._money = _money_rows(siting, target)
-            self.rows, self.limits = np.vstack([self.rows, rows]), np.append(self.limits, limits)
+            self.rows, self.limits = (
+                np.vstack([self.rows, self.padded(rows)]),
+                np.append(self.limits, limits),
+            )
         self._solver = Highs({"presolve": "off"})
         self._solver.add_columns(self.lower, self.upper)
         self._solver.add_rows(self.rows, self.limits)

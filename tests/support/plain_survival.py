@@ -17,7 +17,7 @@ PF, MOST = 0.985, 6
 SITES = ("n1", "n2")
 # The hour of the day, and the scales of load and of chargers. The window is 18:00 to 19:00.
 ROWS = ((3, 0.5, 1.0), (12, 0.75, 0.9), (18, 1.0, 1.0), (21, 0.8, 0.8))
-FLEXIBLE = {"share": 0.4, "hours": [18], "cost": 500, "worth": 0.9}
+FLEXIBLE = {"share": 0.4, "hours": [18, 19, 20], "cost": 500, "worth": 0.9}
 WIRE = "rmatrix=[0.45|0.11 0.44|0.10 0.11 0.46] xmatrix=[0.68|0.31 0.66|0.24 0.28 0.69] units=km"
 
 

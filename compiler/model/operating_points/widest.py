@@ -49,7 +49,7 @@ def _most_while_unfed(point: OperatingPoint, market: Market, most: Integers) -> 
     anywhere = point.impedances.quantities @ (power @ most / point.port_lower)
     # Those that may feed a station need only the chargers that they do not feed.
     near = np.flatnonzero(
-        point.conditional.rows.is_current & market.fed_by(np.ones_like(most))[asset]
+        point.conditional.rows.is_current & np.append(market.feeds.any(axis=1), False)[asset]
     )
     ports, slopes = np.flatnonzero(power.sum(axis=1)), np.zeros((len(near), len(most)))
     for block in np.array_split(ports, -(-len(ports) // BLOCK)) if len(near) and len(ports) else ():

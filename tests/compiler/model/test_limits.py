@@ -109,7 +109,7 @@ def test_ease_leaves_every_voltage_the_depth_of_the_worst_violation(depth):
 def test_ease_gives_each_kind_its_own_room():
     loading = base_readings(study_of(SMALL))[WINDING]
     limits = limits_by_quantity(
-        study_of(SMALL, f"limits.transformer_loading={loading - 0.004:.12f}")
+        study_of(SMALL, "version=2", f"limits.transformer_loading={loading - 0.004:.12f}")
     )
     assert limits.pop(WINDING) == pytest.approx((0, loading + 0.004))
     assert limits[LOADED_PORT] == (0.95, 1.05)

@@ -85,7 +85,7 @@ def test_the_catalogue_runs_once_it_is_uncommented(more, project):
     assert run_command_line(["init", str(write(Path("f.dss"), FEEDER + more))]) == 0
     text = Path("scenario.yaml").read_text(encoding="utf-8")
     assert "PRICES ARE PLACEHOLDERS" in text
-    text = re.sub(r"(?m)^# (chargers:|upgrades:|  )", r"\1", text)
+    text = re.sub(r"(?m)^(  )?# (chargers:|upgrades:|projects:|  )", r"\1\2", text)
     write(Path("scenario.yaml"), re.sub(r"(?m)^charger:\n.*\n.*\n|^  per_charger.*\n", "", text))
     assert run_command_line(["run", "scenario.yaml", "--set", "solver.gap=0.1"]) == 0
     result = json.loads(Path("out/result.json").read_bytes())

@@ -14,9 +14,9 @@ def run_with_the_best_plan_refused(monkeypatch, folder, load_model):
     plan = compile_scenario(load_scenario(case.write(folder), ["demand.chargers=0"]))
     best, verify = execute(plan), confirm.verify_plan
 
-    def sceptical(study, stations, simulator):
+    def sceptical(study, stations, *rest):
         is_smaller = sum(stations.values()) < best.chargers
-        return verify(study, stations, simulator).model_copy(update={"passed": is_smaller})
+        return verify(study, stations, *rest).model_copy(update={"passed": is_smaller})
 
     monkeypatch.setattr(confirm, "verify_plan", sceptical)
     return best, execute(plan)

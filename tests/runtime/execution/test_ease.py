@@ -17,7 +17,7 @@ New Transformer.t phases=3 buses=[j lv] kvs=[12.47 0.48] kvas=[1000 1000] xhl=3
 Set voltagebases=[12.47 0.48]
 Calcvoltagebases
 """
-AS_IN_THE_PAPER = "occupancy=full", "candidates.connection=single_phase"
+AS_IN_THE_PAPER = "occupancy=full", "candidates.connection=single_phase", "upgrades=null"
 
 
 @pytest.mark.parametrize(

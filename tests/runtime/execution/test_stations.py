@@ -31,6 +31,7 @@ def test_the_depot_buys_what_its_demand_needs(strategy):
         "site": 15_000,
         "chargers": 103_200,
         "service": 14_800,
+        "flexible": 0,
     }
 
     result = depot(MIXED, f"solver.strategy={strategy}")
@@ -138,7 +139,9 @@ def test_existing_chargers_stay_cost_nothing_and_keep_a_neighbour_shut(tmp_path)
 
 def test_a_feeder_that_its_existing_chargers_overload_says_so(tmp_path):
     result, _ = run(
-        "demand.chargers=0", path=with_existing(tmp_path, "Old,shop,C,1,20,0,44,-99,14")
+        "demand.chargers=0",
+        "limits.existing_violations=ease",
+        path=with_existing(tmp_path, "Old,shop,C,1,20,0,44,-99,14"),
     )
     found = result.diagnosis
     assert result.status == "infeasible" and not found.stations and not found.omitted

@@ -92,7 +92,7 @@ def test_a_variable_expands(saved, tmp_path, monkeypatch):
         (CLEAN.replace("149", "yes"), "not a number", 7),
         (CLEAN.replace("2000000", ".inf"), "not a number", 8),
         (CLEAN.replace("200\n", "-1\n"), "at least 0", 9),
-        (CLEAN.replace("version: 1", "version: 3"), "reads version 1 or 2", 1),
+        (CLEAN.replace("version: 1", "version: 4"), "reads version 1, 2 or 3", 1),
         (CLEAN.replace("node.glm", "Node.gml"), "Did you mean 'node.glm'", 3),
         (CLEAN.replace("B: -2", "D: 1"), "phases", 5),
         (CLEAN.replace("{chargers", "{source: candidates, chargers"), "no effect", 7),
