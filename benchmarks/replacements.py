@@ -22,7 +22,7 @@ FEEDERS = (
     *(f"opendss/{each}" for each in (CKT5, CKT7, J1, IEEE_8500)),
     "utilities/smart-ds/Master.dss",
 )
-VERSION_2 = "version=2", "upgrades={}", "generation=as_given", "limits.existing_violations=ease"
+VERSION_2 = "version=2", "upgrades=null", "generation=as_given", "limits.existing_violations=ease"
 MOST_SECONDS, MOST_MEGABYTES = 60, 1000
 
 

@@ -149,6 +149,12 @@ class ConditionalLimits:
             lower[primary] = np.maximum(lower[primary], rows.primary_limit)
         return lower, upper
 
+    def past_rebuilding(self, readings: Floats, tolerance: float) -> Flags:
+        """The voltages behind each service whose primary is too low for a rebuild at these."""
+        rows = self.rows
+        is_low = readings[rows.primary] < rows.primary_limit - tolerance
+        return np.isin(rows.asset, rows.primary_of[is_low])
+
 
 @dataclass(frozen=True, eq=False)
 class PricedLimits:
@@ -165,14 +171,15 @@ class PricedLimits:
         rows, is_waived = own.rows, own.rows.assets.is_repair & ~own.is_harmed
         currents = np.flatnonzero((own.upper < upper) & np.append(fed, False)[rows.asset])
         voltages = np.flatnonzero(own.lower > lower)
-        quantity = np.concatenate([currents, voltages, rows.primary])
+        can_rebuild = np.isin(rows.primary_of, rows.asset[voltages])
+        quantity = np.concatenate([currents, voltages, rows.primary[can_rebuild]])
         relief = no_relief(len(quantity))
         current, voltage, primary = np.split(relief, np.cumsum([len(currents), len(voltages)]))
         current["asset"], voltage["asset"] = rows.asset[currents], rows.asset[voltages]
         current["unfed"] = np.where(is_waived[currents], np.inf, 0)
         current["per_size"] = rows.limit[currents] / rows.size[currents]
         current["bought"], voltage["bought"] = -own.upper[currents], np.inf
-        primary["asset"], primary["kept"] = rows.primary_of, np.inf
+        primary["asset"], primary["kept"] = rows.primary_of[can_rebuild], np.inf
         offsets = own.upper[currents], -own.lower[voltages], [-rows.primary_limit] * len(primary)
         return cls(
             np.arange(len(quantity)) >= len(currents), quantity, np.concatenate(offsets), relief

@@ -8,7 +8,7 @@ from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.decisions.assets import UNFED, Assets, Market
 from grideco.compiler.model.limits.conditional import PricedLimits
 from grideco.compiler.model.operating_points.snapshots import Snapshot
-from grideco.compiler.model.problem import OperatingPoint
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint
 from grideco.compiler.network.impedance import transfer
 
 OUTWARD = 1 + 1e-6
@@ -24,6 +24,9 @@ def widest_point(
     choices = assets.widest_choices(fed & ~assets.is_service)
     lower, upper = own.sides(choices, is_lenient=True)
     upper = np.where((own.rows.choices_of(choices) == UNFED) & ~is_waived, own.upper, upper)
+    if assets.scenario.any_occupancy:  # then every plan must also hold with no charger in use
+        base = point.limits.quantities.read(point.voltage)
+        lower = np.where(own.past_rebuilding(base, LIMIT_TOLERANCE), own.lower, lower)
     point = replace(point, limits=replace(point.limits, lower=lower, upper=upper), conditional=own)
     if assets.is_repair:
         unfed = _most_while_unfed(point, market, most)

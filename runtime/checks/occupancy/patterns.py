@@ -119,8 +119,14 @@ class GridCheck:
         for snapshot, share in self.patterns if self.problem.any_occupancy else ():
             point = self.problem.points[snapshot]
             corner = solve_corner(point, counts, share)
+            limits = point.limits_for(choices, is_lenient=True)
+            if (own := point.conditional) and corner.voltage is not None:
+                is_kept = own.past_rebuilding(
+                    limits.quantities.read(corner.voltage), LIMIT_TOLERANCE
+                )
+                limits = replace(limits, lower=np.where(is_kept, own.lower, limits.lower))
             # No solution may mean only that a load sits on the edge of its jump.
-            if corner.breaks(point.limits_for(choices, is_lenient=True)) and (
+            if corner.breaks(limits) and (
                 corner.voltage is not None or _collapses(point, share * counts)
             ):
                 return True
