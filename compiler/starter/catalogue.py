@@ -1,6 +1,7 @@
 """The catalogue in a first scenario: chargers, and upgrades that fit the feeder."""
 
 import json
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -28,6 +29,7 @@ _PAD_MOUNTS = ((150, 4.0, 1.6, 14_800), (500, 4.4, 2.5, 20_600), (1000, 5.8, 3.5
 _POLE_MOUNTS = ((50, 2.2, 1.2, 4_000), (100, 2.4, 1.6, 6_500))
 _LARGE_PRIMARY_VOLTS = 3000.0  # to ground; below it, 1,000 kVA is much of a feeder's capacity
 _EUROPEAN_VOLTS = (215.0, 255.0)  # to ground: 400 V systems, which have no centre taps
+_AMPLE = 2  # kVA for each kW; a unit near its rating drops much of the voltage
 _HIGHEST_KV = 40  # above distribution, a replacement is a project of its own
 # Amperes and a placeholder price for each km: overhead conductor, and low-voltage cable.
 _CONDUCTORS = ((230, 800_000), (530, 1_100_000), (900, 1_400_000))
@@ -45,7 +47,8 @@ def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
     """Lines of YAML."""
     buses, primaries = [feeder.buses[site.bus.casefold()] for site in sites], Primaries(feeder)
     lines = []
-    if services := list(_services(primaries, buses)):
+    most_kw = scenario.charger_types[0].kw * max((site.maximum for site in sites), default=0)
+    if services := list(_services(primaries, buses, most_kw)):
         lines += ["services:                  # placeholder prices", *services]
     if items := list(_replacements(scenario, feeder)):
         lines += ["replacements:              # placeholder prices", *items]
@@ -90,8 +93,12 @@ def _in_one_line(keys: Mapping[str, object]) -> str:
     return "{" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
 
 
-def _services(primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
-    """The units that some site's primary can take, with the feeder's own low voltage."""
+def _services(primaries: Primaries, buses: Sequence[Bus], most_kw: float) -> Iterator[str]:
+    """The units that some site's primary can take, with the feeder's own low voltage.
+
+    Those above the first with ample room for the largest station are commented out.
+    """
+    enough = next((kva for kva, *_ in _PAD_MOUNTS if kva >= _AMPLE * most_kw), math.inf)
     supplies = list(filter(None, map(primaries.primary_of, buses)))
     low, high = _EUROPEAN_VOLTS
     levels = [primaries.volts(bus) for bus in buses if len(bus.connections) == 3]
@@ -105,7 +112,7 @@ def _services(primaries: Primaries, buses: Sequence[Bus]) -> Iterator[str]:
         keys |= {"z_percent": z_percent, "x_r": x_r, "cost": cost}
         spec = ServiceSpec.model_validate(keys)
         if any(any(primaries.fittings(bus, spec)) for bus in supplies):
-            yield f"  - {_in_one_line(keys)}"
+            yield f"{'# ' * (kva > enough)}  - {_in_one_line(keys)}"
 
 
 def _project(feeder: Feeder, buses: Sequence[Bus]) -> str:
