@@ -53,7 +53,7 @@ class Estimate:
 
     def excess_given(self, market: Market | None, choices: Integers | None) -> Floats:
         """For a plan that does that with each asset."""
-        if market is None or choices is None:
+        if market is None or choices is None or not len(choices):
             return self.excess
         chosen = choices[self.relief["asset"], None]
         gain = np.take_along_axis(gains(market, self.relief), chosen, axis=1)[:, 0]

@@ -59,7 +59,7 @@ class TestWithAWrongModel:
 def test_a_plan_that_opendss_refuses_beside_a_jump(tmp_path, demand, status, chargers):
     path = copy_small(tmp_path, "S,b,A,1,80,0,44,-100")
     (tmp_path / "small" / "feeder.dss").write_text(JUMPING_GENERATOR)
-    settings = "occupancy=full", "costs.budget=1e9", "limits.voltage_max=1.1"
+    settings = "version=2", "occupancy=full", "costs.budget=1e9", "limits.voltage_max=1.1"
     result = run(*settings, f"demand.chargers={demand}", path=path)
     assert (result.status, result.chargers, result.bound) == (status, chargers, 31)
     assert (confirm.RETREATED if chargers else confirm.WITHHELD) in result.warnings

@@ -211,7 +211,13 @@ def test_chargers_that_offset_a_large_generator_are_certified(tmp_path):
     (tmp_path / "small" / "feeder.dss").write_text(EXPORTING.replace("kw=1000", "kw=3400"))
     charger, limit = "charger={kw: 100, power_factor: 1}", "limits.voltage_min=0.9"
     result = run(
-        path, *ROOMY, charger, limit, "candidates.connection=balanced", "solver.time_limit_s=30"
+        path,
+        "version=2",
+        *ROOMY,
+        charger,
+        limit,
+        "candidates.connection=balanced",
+        "solver.time_limit_s=30",
     )
     assert (result.status, result.chargers, result.occupancy.holds) == ("optimal", 60, True)
 

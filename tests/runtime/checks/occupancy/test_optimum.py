@@ -99,8 +99,9 @@ def test_the_check_fails_if_a_pattern_is_skipped(monkeypatch, propped_up):
     monkeypatch.setattr(
         patterns.GridCheck,
         "_judge",
-        lambda self, counts: self.problem.points[0].limits.are_met_by(
-            self.problem.points[0].power_flow(counts)
+        lambda self, counts: patterns._Verdict(
+            self.problem.points[0].limits.are_met_by(self.problem.points[0].power_flow(counts)),
+            None,
         ),
     )
     monkeypatch.setattr(patterns.GridCheck, "_add", lambda *_: None)
