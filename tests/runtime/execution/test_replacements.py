@@ -10,10 +10,15 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from grideco.compiler import compile_scenario
+from grideco.compiler.passes.project import ProjectedPoint
+from grideco.compiler.study.build import build_problem
 from grideco.runtime import execute, map_capacity
 from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.cuts.box import CountBox
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.output.stations import stations_dss
+from grideco.runtime.search.continuity import most_alone, safe_sectors
+from grideco.runtime.search.state import Search
 from grideco.spec import InputError, load_scenario
 from tests.runtime.checks.stress.support import REGULATED, SHOP, WIRE, plan_for, write_case
 from tests.runtime.output.report.support import Page
@@ -78,6 +83,20 @@ def test_spans_in_series_each_have_their_price(rebuilt):
     result = assert_is_the_best(rebuilt[0])
     assert {each.kind for each in result.replacements} == set(CATALOGUE)
     assert {"Line.main1", "Line.main2"} <= {each.element for each in result.replacements}
+
+
+def test_nothing_prunes_a_plan_by_the_ratings_that_it_replaces(rebuilt):
+    problem = build_problem(load_scenario(rebuilt[1])).problem
+    search, most, [point] = Search(problem), problem.siting.maximum, problem.points
+    plan = next(
+        each for each in np.array([[3, 4], [4, 3]]) if rebuilt[0].cheapest(tuple(each)) < np.inf
+    )
+    assert not search.grid.bars_all_above(plan) and np.all(most_alone(search, most) >= plan)
+    # The house's service may be rebuilt, and its load still has a range.
+    assert 0.5 < point.port_lower.min() < 0.9
+    _, cuts = safe_sectors(ProjectedPoint.of(point), problem.siting, most, search)
+    rows, limits, _ = cuts.rows(CountBox.whole(problem.siting).settled(problem.siting))
+    assert np.all(rows @ np.append(plan, plan > 0) <= limits)
 
 
 def test_stations_dss_raises_ratings_and_moves_no_voltage(rebuilt):
