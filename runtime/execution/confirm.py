@@ -122,10 +122,7 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
         """Its replacements are worked out only if it would beat the bound without them."""
         if not (siting.allows(counts) and beats_bound(siting.objective(counts))):
             return False
-        can_pay = not grid.price(counts) or grid.price(counts) <= siting.left_for_replacements(
-            counts
-        )
-        return can_pay and beats_bound(search.candidate(counts).value)
+        return search.can_pay(counts) and beats_bound(search.candidate(counts).value)
 
     steps = np.diag(siting.fewest_more(near))[np.argsort(near == 0, kind="stable")]
     for counts in list(filter(is_ruled_out, map(siting.completed, near + steps)))[:MOST_NEIGHBOURS]:

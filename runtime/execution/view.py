@@ -200,15 +200,10 @@ class _Extremes:
             windings, is_rated = feeder.transformers, np.isfinite(winding_ratings(feeder))
             shares = np.where(is_rated, windings.read(flow), np.nan)
             lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
-            grown = {
-                (kind, snapshot.monitored[kind].labels[row].element): float(growth[row])
-                for kind in snapshot.monitored
-                for growth in [snapshot.growth(kind)]
-                for row in np.flatnonzero(growth != 1).tolist()
-            }
             for quantity, value in (*_readings(windings.labels, shares), *lines):
                 key = (quantity.kind, quantity.element)
-                self._loadings[key] = max(value / grown.get(key, 1), self._loadings.get(key, 0.0))
+                loading = value / snapshot.growth.get(key, 1)
+                self._loadings[key] = max(loading, self._loadings.get(key, 0.0))
 
     def voltage(self, row: int) -> tuple[float | None, float | None]:
         values = self._voltages.get(row, ())

@@ -205,10 +205,13 @@ class Search:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow with
         replacements that it can pay for.
         """
-        siting, grid = self.problem.siting, self.grid
-        if not (siting.allows(counts) and grid.holds(counts)):
-            return False
-        return not grid.bought(counts) or grid.price(counts) <= siting.left_for_replacements(counts)
+        holds = self.problem.siting.allows(counts) and self.grid.holds(counts)
+        return holds and self.can_pay(counts)
+
+    def can_pay(self, counts: Integers) -> bool:
+        """Whether the budget covers a plan's replacements."""
+        price = self.grid.price(counts)
+        return not price or price <= self.problem.siting.left_for_replacements(counts)
 
     def candidate(self, counts: Integers) -> Candidate:
         """A feasible plan of the variant in view, with its replacements."""

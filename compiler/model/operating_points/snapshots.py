@@ -29,7 +29,7 @@ from grideco.compiler.model.limits.kinds import monitored_on
 from grideco.compiler.model.operating_points.conditions import Conditions
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
-from grideco.compiler.network.monitored import Quantities, Quantity, QuantityKind
+from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.compiler.network.network import Network
 from grideco.spec import Scenario
 
@@ -100,11 +100,16 @@ class Snapshot:
             general, point=point, separate_limits=separate, moved=moved, plan=plan, general=general
         )
 
-    def growth(self, kind: QuantityKind) -> Floats:
-        """For each reading of that kind: its element's new rating over today's, or else 1."""
-        if self.plan is None:
-            return np.ones(len(self.monitored[kind].labels))
-        return AssetRows.of(self.plan.assets, self.monitored[kind]).growth(self.plan.choices)
+    @cached_property
+    def growth(self) -> dict[tuple[str, str], float]:
+        """By kind and name: the new rating over today's, of each element that the plan replaces."""
+        found: dict[tuple[str, str], float] = {}
+        if self.plan is not None:
+            for kind, quantities in self.monitored.items():
+                ratios = AssetRows.of(self.plan.assets, quantities).growth(self.plan.choices)
+                for row in np.flatnonzero(ratios != 1).tolist():
+                    found[kind, quantities.labels[row].element] = float(ratios[row])
+        return found
 
     @cached_property
     def overloads(self) -> tuple[RelaxedLimit, ...]:

@@ -13,7 +13,7 @@ from grideco.compiler.model.operating_points.snapshots import PlanChoices, Snaps
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.sampling import Sampler
 from grideco.runtime.checks.occupancy.failures import Failure, Failures
-from grideco.runtime.checks.verification.grid import overshoot
+from grideco.runtime.checks.verification.grid import worst_of_each_limit
 from grideco.runtime.checks.verification.occupancies import Occupancies
 from grideco.runtime.checks.verification.simulator import Simulated, Simulator
 from grideco.runtime.result.verification import ActingControls, Violation
@@ -49,11 +49,8 @@ class Outcome:
 
     def violations(self, study: Study) -> list[Violation]:
         """The worst of each limit that is broken."""
-        worst: dict[object, Violation] = {}
-        for each in (at for run in self.failed for at in run.acting_violations(study.scenario)):
-            key = each.rule, each.element, each.phase, each.snapshot, each.limit
-            worst[key] = max(worst.get(key, each), each, key=overshoot)
-        return list(worst.values())
+        found = (each for run in self.failed for each in run.acting_violations(study.scenario))
+        return worst_of_each_limit(found)
 
     def mending(self, needs: Needs) -> Needs:
         """`needs`, and what the failures' currents and customers' voltages add to them."""
@@ -62,13 +59,11 @@ class Outcome:
                 if each.rule not in run.snapshot.monitored or not (each.value and each.limit):
                     continue
                 quantities = run.snapshot.monitored[each.rule]
-                rows, growth = (
-                    AssetRows.of(needs.assets, quantities),
-                    run.snapshot.growth(each.rule),
-                )
+                rows = AssetRows.of(needs.assets, quantities)
+                growth = run.snapshot.growth.get((each.rule, each.element or ""), 1)
                 own = [k for k, at in enumerate(quantities.labels) if at.element == each.element]
                 if own and (each.value > each.limit) == rows.is_current[own[0]]:
-                    needs = needs.after(rows, [(own[0], each.value * growth[own[0]])])
+                    needs = needs.after(rows, [(own[0], each.value * growth)])
         return needs
 
     def described(self, study: Study) -> ActingControls:

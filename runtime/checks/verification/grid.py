@@ -1,6 +1,6 @@
 """The grid's limits, checked on OpenDSS's solution and not on the optimiser's rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -158,6 +158,14 @@ def overshoot(violation: Violation) -> float:
     return abs(violation.value - violation.limit)
 
 
+def worst_of_each_limit(violations: Iterable[Violation]) -> list[Violation]:
+    worst: dict[object, Violation] = {}
+    for each in violations:
+        key = each.rule, each.element, each.phase, each.snapshot, each.limit
+        worst[key] = max(worst.get(key, each), each, key=overshoot)
+    return list(worst.values())
+
+
 def collapse(scenario: Scenario, snapshot: str, usage: Usage, words: str) -> Violation:
     message = f"{words}{during(scenario, snapshot)}{usage}"
     return Violation(rule="power_flow", message=message, snapshot=snapshot, in_use=usage.in_use)
@@ -243,10 +251,10 @@ def measure_solution(
 
 
 def _of_new_ratings(found: Loadings, snapshot: Snapshot, kind: QuantityKind) -> Loadings:
-    growth, labels = snapshot.growth(kind), snapshot.monitored[kind].labels
     by_owner = np.ones(len(found.numbers) + 1)
-    for row in np.flatnonzero(growth != 1).tolist():
-        by_owner[found.numbers.get(labels[row].element, -1)] = growth[row]
+    for (own_kind, element), ratio in snapshot.growth.items():
+        if own_kind == kind:
+            by_owner[found.numbers.get(element, -1)] = ratio
     return found._replace(values=found.values / by_owner[found.owners])
 
 

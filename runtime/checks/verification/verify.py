@@ -9,11 +9,11 @@ from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.study.study import Study
-from grideco.runtime.checks.verification.grid import Measurements, overshoot
+from grideco.runtime.checks.verification.grid import Measurements, worst_of_each_limit
 from grideco.runtime.checks.verification.occupancies import Case, Occupancies
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.siting import siting_violations
-from grideco.runtime.result.verification import Reading, Verification, Violation
+from grideco.runtime.result.verification import Reading, Verification
 
 
 def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
@@ -41,11 +41,8 @@ def verify_plan(
         simulations = [simulator.solve(at.snapshot, stations, at.shares) for at in cases]
     else:
         simulations = [simulator.solve(snapshot, stations) for snapshot in plan.snapshots]
-    worst: dict[object, Violation] = {}
-    for each in (violation for simulation in simulations for violation in simulation.violations):
-        key = each.rule, each.element, each.phase, each.snapshot, each.limit
-        worst[key] = max(worst.get(key, each), each, key=overshoot)
-    violations = (*siting_violations(study, stations, bought), *worst.values())
+    worst = worst_of_each_limit(each for found in simulations for each in found.violations)
+    violations = (*siting_violations(study, stations, bought), *worst)
 
     def farthest(measured: Measurements, sign: int) -> int:
         """Where the plan decides what is limited, among the readings that are."""
