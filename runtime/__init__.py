@@ -4,16 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grideco.runtime.connection.answer import connect
     from grideco.runtime.execution.conclude import VerificationError
     from grideco.runtime.execution.execute import execute
     from grideco.runtime.hosting_capacity.survey import map_capacity
     from grideco.runtime.result.models import Result
 
-__all__ = ["Result", "VerificationError", "execute", "map_capacity"]
+__all__ = ["Result", "VerificationError", "connect", "execute", "map_capacity"]
 
 _MODULES = {
     "Result": "result.models",
     "VerificationError": "execution.conclude",
+    "connect": "connection.answer",
     "execute": "execution.execute",
     "map_capacity": "hosting_capacity.survey",
 }

@@ -135,8 +135,8 @@ def plural(noun: str) -> str:
     return noun + ("es" if noun.endswith("s") else "s")
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], most: int = 1) -> str:
     """A question that names the nearest of `choices`, with a space after it, or nothing."""
     spelt = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold()[:200], spelt, n=1)
-    return f"Did you mean {quoted(spelt[nearest[0]])}? " if nearest else ""
+    nearest = difflib.get_close_matches(word.casefold()[:200], spelt, n=most)
+    return f"Did you mean {' or '.join(quoted(spelt[at]) for at in nearest)}? " if nearest else ""

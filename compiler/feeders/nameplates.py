@@ -34,7 +34,7 @@ class Nameplate(NamedTuple):
 def read_nameplates(feeder: Feeder) -> dict[Element, Nameplate]:
     engine, names = build_circuit(feeder.script, feeder.path), Names(feeder.script)
     found: dict[Element, Nameplate] = {}
-    for own in (*_lines(engine, names), *_transformers(engine, feeder)):
+    for own in (*line_nameplates(engine, names), *_transformers(engine, feeder)):
         [part] = own.parts
         element = "line" if own.kind != "transformers" else "transformer", names.element(part)
         if other := found.get(element):
@@ -50,7 +50,7 @@ def read_nameplates(feeder: Feeder) -> dict[Element, Nameplate]:
     return found
 
 
-def _lines(engine: Engine, names: Names) -> Iterator[Nameplate]:
+def line_nameplates(engine: Engine, names: Names) -> Iterator[Nameplate]:
     """A line that states no unit of length has that of its line code, if any."""
     lines, codes = engine.elements("line"), engine.elements("linecode", enabled=None)
     by_code = dict(zip(codes.full_names, codes.integers("units").tolist(), strict=True))

@@ -34,6 +34,18 @@ class Primaries:
                 return self._feeder.buses[at]
         return None
 
+    def bus_of(self, node: int) -> Bus | None:
+        """None unless the node is a live phase."""
+        return self._feeder.buses[self._owner[node]] if node in self._owner else None
+
+    def rank(self, node: int) -> int:
+        """A number for a node's bus, which is larger than that of any on its way to the source."""
+        return self._ranks.get(self._owner.get(node, ""), -1)
+
+    @cached_property
+    def _ranks(self) -> dict[str, int]:
+        return {bus: rank for rank, bus in enumerate(self._upstream)}
+
     def branches_to(self, node: int) -> list[Branch]:
         """From a node's bus back to the source, with all that are in parallel."""
         chain, at = dict[str, int](), self._owner.get(node)
@@ -54,7 +66,7 @@ class Primaries:
         if spec.phases == 1:
             for port, phase in ((each.port, each.phase) for each in bus.connections):
                 opposite = Port(port.negative, port.positive, port.base_volts)
-                yield self._terminal(bus, *port[:2]), (port, opposite), phase
+                yield self.terminal(bus, *port[:2]), (port, opposite), phase
             return
         if len(ports) != 3 or not bus.nodes.keys() >= set("ABC"):
             return
@@ -63,12 +75,13 @@ class Primaries:
         if not all(math.isclose(each, bases[0]) for each in bases):  # a high-leg delta
             return
         if len(bus.connections[0].phase) == 1:
-            yield self._terminal(bus, *nodes, ports[0].negative), tuple(ports), "ABC"
+            yield self.terminal(bus, *nodes, ports[0].negative), tuple(ports), "ABC"
         else:
             coils = Port(a, c, volts), Port(b, a, volts), Port(c, b, volts)
-            yield self._terminal(bus, *nodes), coils, "ABC"
+            yield self.terminal(bus, *nodes), coils, "ABC"
 
-    def _terminal(self, bus: Bus, *nodes: int) -> str:
+    def terminal(self, bus: Bus, *nodes: int) -> str:
+        """Those nodes of a bus as OpenDSS names them."""
         names = self._feeder.addresses.nodes
         conductors = ("0" if node == GROUND else names[node].rpartition(".")[2] for node in nodes)
         return ".".join([bus.connections[0].terminal.partition(".")[0], *conductors])

@@ -1,10 +1,11 @@
 """Where a feeder's controls settle at each of many levels of load, exactly as for a snapshot."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
+from grideco.compiler.feeders.feeder import Connection
 from grideco.compiler.feeders.load import settled_circuit
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.engine.controls import Controls, Pins, Taps
@@ -21,6 +23,7 @@ from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, Fo
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
 from grideco.compiler.feeders.opendss.engine.operating import FREEZE
 from grideco.compiler.feeders.opendss.engine.process import DssProcess
+from grideco.compiler.feeders.opendss.engine.reference import charger_command
 from grideco.compiler.feeders.opendss.engine.scaling import no_output_commands, nominal_kva
 from grideco.compiler.feeders.opendss.extract.phase_loads import (
     is_output,
@@ -37,6 +40,7 @@ _MOST_PROCESSES = 8
 _REUSE_FACTORS = 3  # a tap or a capacitor that moves then changes only its own entries of Y
 _HOLDS = re.compile(rf".* (?:taps?|states|enabled)=|Disable swtcontrol|{FREEZE}")
 _DECIMAL = re.compile(r"\d\.\d+(?=[,\]]|$)")
+Loads = Sequence[tuple[Connection, complex]]  # VA
 
 
 class LoadLevel(NamedTuple):
@@ -89,9 +93,33 @@ class Settler:
                 found[first::count] = answer.result()
         return found
 
-    def afresh(self, level: LoadLevel) -> Settled | None:
-        """Settle one level in a circuit of its own."""
-        engine, names = build_circuit(self.script, self.path), Names(self.script)
+    def with_chargers(
+        self, levels: Sequence[LoadLevel], loads: Sequence[Loads]
+    ) -> Iterator[Complexes | None]:
+        """Each node's volts, with loads that come on once the controls have settled and frozen."""
+        circuit = _Rewound(self) if levels else None
+        for level, own in zip(levels, loads, strict=True):
+            assert circuit is not None
+            if circuit.has_memory or not circuit.settle(level):
+                self.afresh(level, engine := build_circuit(self.script, self.path))
+            else:
+                engine = circuit.engine
+            names = [f"grideco_request_{at}" for at in range(len(own))]
+            for name, (connection, power) in zip(names, own, strict=True):
+                command = charger_command(name, connection, power)
+                engine.run(command.replace("New", "Edit", engine.has(f"load.{name}")))
+            engine.run(FREEZE)
+            try:
+                solve(engine)
+                yield engine.voltages_at(engine.node_numbers(self.nodes))
+            except ConvergenceError:
+                circuit = _Rewound(self)
+                yield None
+            engine.run_all(f"Edit Load.{name} kW=0 kvar=0" for name in names)
+
+    def afresh(self, level: LoadLevel, engine: Engine | None = None) -> Settled | None:
+        """Settle one level in a circuit of its own, which has only run the script."""
+        engine, names = engine or build_circuit(self.script, self.path), Names(self.script)
         edits = [*self.followers.commands(level.values)] if self.followers else []
         edits += no_output_commands(self.off)
         try:
@@ -126,7 +154,7 @@ class _Rewound:
 
     def __init__(self, settler: Settler) -> None:
         self._settler = settler
-        self._engine = engine = build_circuit(settler.script, settler.path)
+        self.engine = engine = build_circuit(settler.script, settler.path)
         engine.call("YMatrix_Set_SolverOptions", _REUSE_FACTORS)
         self._generators, self._panels = (
             units.among({*units.full_names}.difference(settler.off))
@@ -147,10 +175,10 @@ class _Rewound:
             for units in map(engine.elements, SHAPED_CLASSES):
                 self._following[units.kind] = units.among(names), followers.are(units.kind)
 
-    @property
+    @cached_property
     def has_memory(self) -> bool:
         """Whether some control keeps a state that cannot be put back."""
-        engine, panels = self._engine, self._panels
+        engine, panels = self.engine, self._panels
         regulators, switched = engine.elements("regcontrol"), engine.elements("capcontrol")
         commands = (command.text.lower() for command in self._settler.script.commands)
         has_acted = any(text.partition(" ")[0] in policy.CONTROLLING_COMMANDS for text in commands)
@@ -167,7 +195,7 @@ class _Rewound:
 
     def settle(self, level: LoadLevel) -> Settled | None:
         """Settle one level. None unless the controls come to rest at a solution."""
-        engine, followers = self._engine, self._settler.followers
+        engine, followers = self.engine, self._settler.followers
         engine.run(f"Set loadmult={level.load_scale!r}")
         self._generators.set_power(self._kva * level.generation_scale)
         self._panels.set_power((self._sun * level.generation_scale).astype(complex))

@@ -75,7 +75,8 @@ def capacities(
     np.empty(_KEPT_BYTES, dtype=np.uint8)
     for start in range(0, len(waiting), _GROUP):
         rows = waiting[start : start + _GROUP]
-        network, shares = connect(snapshot.feeder, [options[row] for row in rows])
+        own = point.network if point.charger_power.shape[1] <= _GROUP else None
+        network, shares = connect(snapshot.feeder, [options[row] for row in rows], own)
         per_kw = np.array([options[row].power_pu / options[row].charger.kw for row in rows])
         flows = OptionFlows(
             network.with_loads(point.network.loads),

@@ -119,7 +119,8 @@ class Network:
             if index.setdefault(frozenset(port[:2]), len(ports)) == len(ports):
                 ports.append(port)
         positions = np.array([index[frozenset(port[:2])] for port in wanted], dtype=np.int64)
-        return self._sharing(replace(self, ports=tuple(ports))), positions
+        is_same = len(ports) == len(self.ports)
+        return self if is_same else self._sharing(replace(self, ports=tuple(ports))), positions
 
     def _sharing(self, other: "Network", *names: str) -> "Network":
         shared = "_bus", "ordering", "factors", "unloaded", *names

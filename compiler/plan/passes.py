@@ -67,12 +67,14 @@ def run_passes(study: Study) -> Compiled:
 
 
 def project_stage(scenario: Scenario) -> dict[str, Step]:
-    """The stage that comes before the strategy's where there are projects."""
+    """The stages that come before the strategy's where there are projects."""
+    proposing = Step("scenario", "write projects for the voltage limits that bind, if any do")
+    stages = {"propose": proposing} if scenario.upgrades.voltage_support.items else {}
     note = (
         f"good plans among the {2 ** len(scenario.upgrades.projects):,} subsets of the projects; "
         "the later stages then run on each that its cost does not rule out"
     )
-    return {"projects": Step("scenario", note)} if scenario.upgrades.projects else {}
+    return stages | ({"projects": Step("scenario", note)} if scenario.upgrades.projects else {})
 
 
 def runtime_stages(scenario: Scenario) -> dict[str, Step]:

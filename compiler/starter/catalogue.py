@@ -4,13 +4,19 @@ import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.inputs.sites.hosts import service_hosts
 from grideco.compiler.model.decisions.assets import Assets
 from grideco.spec import Scenario
-from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ServiceSpec, UpgradesSpec
+from grideco.spec.scenario.upgrades import (
+    HIGHEST_DISTRIBUTION_KV,
+    LOW_VOLTAGE_KV,
+    ServiceSpec,
+    UpgradesSpec,
+)
 from grideco.spec.sites.table import Site
 
 _CHARGERS = """\
@@ -30,7 +36,6 @@ _POLE_MOUNTS = ((50, 2.2, 1.2, 4_000), (100, 2.4, 1.6, 6_500))
 _LARGE_PRIMARY_VOLTS = 3000.0  # to ground; below it, 1,000 kVA is much of a feeder's capacity
 _EUROPEAN_VOLTS = (215.0, 255.0)  # to ground: 400 V systems, which have no centre taps
 _AMPLE = 2  # kVA for each kW; a unit near its rating drops much of the voltage
-_HIGHEST_KV = 40  # above distribution, a replacement is a project of its own
 # Amperes and a placeholder price for each km: overhead conductor, and low-voltage cable.
 _CONDUCTORS = ((230, 800_000), (530, 1_100_000), (900, 1_400_000))
 _CABLES = ((200, 100_000), (400, 200_000))
@@ -41,6 +46,18 @@ _TRANSFORMERS = (
     *((3, 150, 14_800), (3, 500, 20_600), (3, 1000, 28_900), (3, 2500, 60_000)),
 )
 _CUSTOMER_SERVICES = {"cost": 6000, "drop": 0.02}
+_SETTING_COST = 2000
+_STRONG_KV = 8  # below it, the same kvar moves a voltage several times as far
+_CAPACITORS = ((300, 11_000), (600, 15_000), (1200, 22_000))  # kvar and a placeholder price
+_REGULATORS = ((2500, 90_000), (10_000, 165_000))  # kVA, for a weak primary and a strong one
+# Ohms per km of a large aluminium conductor, overhead and as low-voltage cable.
+_OVERHEAD = {"r1": 0.08, "x1": 0.35, "r0": 0.3, "x0": 1.1, "amps": 900, "cost_per_km": 1_400_000}
+_CABLE = {"r1": 0.125, "x1": 0.08, "r0": 0.5, "x0": 0.32, "amps": 400, "cost_per_km": 200_000}
+_NOTES = {
+    "customer_services": "A customer's transformer and wires, rebuilt so that they drop at most "
+    "this (pu).",
+    "setting_cost": "Of one change to a capacitor, a regulator or a tap that is there today.",
+}
 
 
 def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
@@ -50,19 +67,39 @@ def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
     most_kw = scenario.charger_types[0].kw * max((site.maximum for site in sites), default=0)
     if services := list(_services(primaries, buses, most_kw)):
         lines += ["services:                  # placeholder prices", *services]
-    if items := list(_replacements(scenario, feeder)):
-        lines += ["replacements:              # placeholder prices", *items]
+    for section, keys in _placeholders(scenario, feeder).items():
+        lines += [f"{section + ':':<27}# placeholder prices"] * bool(keys)
+        for key, value in keys.items():
+            lines += [f"  # {_NOTES[key]}"] if key in _NOTES else []
+            if isinstance(value, list):
+                lines += [f"  {key}:", *(f"    - {_in_one_line(item)}" for item in value)]
+            else:
+                lines.append(
+                    f"  {key}: {_in_one_line(value) if isinstance(value, dict) else value}"
+                )
     project = f"projects:                  # a placeholder price\n{_project(feeder, buses)}"
     text = _CHARGERS if lines else _CHARGERS.replace("upgrades:\n", "# upgrades:\n")
     live = "".join(f"  {line}\n" for line in lines)
     return text + live + textwrap.indent(project, "#   " if not lines else "  # ")
 
 
-def _replacements(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
+def placeholder_upgrades(scenario: Scenario, feeder: Feeder) -> UpgradesSpec:
+    """The replacements and the voltage support that a first scenario lists."""
+    return UpgradesSpec.model_validate(_placeholders(scenario, feeder))
+
+
+def _placeholders(scenario: Scenario, feeder: Feeder) -> dict[str, dict[str, Any]]:
+    """Above distribution voltages, any work is a project of its own."""
+    every = Assets.as_listed(scenario, feeder, UpgradesSpec()).line_kv
+    levels = sorted((kv for kv in every if kv < HIGHEST_DISTRIBUTION_KV), reverse=True)
+    return {
+        "replacements": _replacements(scenario, feeder, levels),
+        "voltage_support": _voltage_support(levels),
+    }
+
+
+def _replacements(scenario: Scenario, feeder: Feeder, levels: Sequence[float]) -> dict[str, Any]:
     """For each of the feeder's voltages, the typical items that fit one of its elements."""
-    levels = sorted(
-        (kv for kv in Assets(scenario, feeder).line_kv if kv < _HIGHEST_KV), reverse=True
-    )
     items: dict[str, list[dict[str, object]]] = {"lines": [], "switches": [], "transformers": []}
     for kv in levels:
         items["lines"] += (
@@ -76,17 +113,35 @@ def _replacements(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
         {"name": f"{kva} kVA {phases}-phase", "kva": kva, "phases": phases, "cost": cost}
         for phases, kva, cost in _TRANSFORMERS
     )
-    every = UpgradesSpec.model_validate(
-        {"replacements": items | {"customer_services": _CUSTOMER_SERVICES}}
-    )
-    assets = Assets(scenario.model_copy(update={"upgrades": every}), feeder).all
+    services = {"customer_services": _CUSTOMER_SERVICES}
+    every = UpgradesSpec.model_validate({"replacements": items | services})
+    assets = Assets.as_listed(scenario, feeder, every).all
     offered = {(asset.kind, offer.item) for asset in assets for offer in asset.offers}
-    for kind, own in items.items():
-        if fitting := [item for item in own if (kind, item["name"]) in offered]:
-            yield from (f"  {kind}:", *(f"    - {_in_one_line(item)}" for item in fitting))
-    if any(asset.behind for asset in assets):
-        yield "  # A customer's transformer and wires, rebuilt so that they drop at most this (pu)."
-        yield f"  customer_services: {_in_one_line(_CUSTOMER_SERVICES)}"
+    fitting = {
+        kind: [at for at in own if (kind, at["name"]) in offered] for kind, own in items.items()
+    }
+    found: dict[str, Any] = {kind: own for kind, own in fitting.items() if own}
+    return found | services if any(asset.behind for asset in assets) else found
+
+
+def _voltage_support(levels: Sequence[float]) -> dict[str, Any]:
+    """For each primary voltage, or else larger cable for a low-voltage network."""
+    found: dict[str, Any] = {"setting_cost": _SETTING_COST}
+
+    def add(kind: str, name: str, kv: float, **keys: float) -> None:
+        found.setdefault(kind, []).append({"name": f"{name} for {kv:g} kV", "kv": kv, **keys})
+
+    primaries = [kv for kv in levels if kv >= LOW_VOLTAGE_KV]
+    for kv in primaries:
+        is_strong = kv >= _STRONG_KV
+        for kvar, cost in _CAPACITORS[is_strong:][:2]:
+            add("capacitors", f"{kvar} kvar", kv, kvar=kvar, cost=cost)
+        kva, cost = _REGULATORS[is_strong]
+        add("regulators", f"{kva / 1e3:g} MVA", kv, kva=kva, cost=cost)
+        add("conductors", "795 AAC", kv, **_OVERHEAD)
+    for kv in () if primaries else levels:
+        add("conductors", "240 mm2 cable", kv, **_CABLE)
+    return found
 
 
 def _in_one_line(keys: Mapping[str, object]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grideco.compiler.model.decisions.assets import Assets, unused_items
+from grideco.compiler.model.decisions.assets import Assets, unused_items, unused_support
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
 from grideco.compiler.model.decisions.phases import with_phases
 from grideco.compiler.model.decisions.stations import unusable_warnings, weights_from
@@ -31,12 +31,12 @@ from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import BALANCED
 
 
-def build_problem(scenario: Scenario) -> Study:
-    """Read the scenario's files and set up its problem on today's feeder.
+def build_problem(scenario: Scenario, inputs: Inputs | None = None) -> Study:
+    """Set up the scenario's problem on today's feeder, from its files unless they are given.
 
     Raises InputError with every fault.
     """
-    inputs, hourly = read_inputs(scenario), None
+    inputs, hourly = inputs or read_inputs(scenario), None
     if scenario.profile:
         hourly, inputs = _settled_hours(scenario, inputs)
     assets = Assets.of(scenario, inputs.feeders[0])
@@ -50,6 +50,7 @@ def build_problem(scenario: Scenario) -> Study:
         *_warnings(scenario, inputs, snapshots),
         *coded("no_option", unusable_warnings(scenario, sites, options)),
         *coded("unused_item", unused_items(assets) if assets else ()),
+        *coded("unused_item", unused_support(scenario, inputs.feeders[0])),
     )
     study = Study(
         scenario=scenario,

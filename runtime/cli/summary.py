@@ -105,8 +105,12 @@ def show_result(result: Result) -> None:
             result.scenario, result.scope.demand, counts, result.cost, grid_work_of(result)
         )
         _show_replacements(result.scenario, result.replacements)
-        if result.scenario.upgrades.projects:
-            fact("Projects", ", ".join(result.projects) or "none is taken")
+        if result.offered_projects:
+            fact(
+                "Projects",
+                ("; " if result.proposed_projects else ", ").join(result.projects)
+                or "none is taken",
+            )
         is_cost = result.scenario.objective == "least_cost"
         objective = "least cost" if is_cost else f"{result.objective:.6g}"
         fact("Objective", f"{objective}, bound {_bound(result)}, gap {result.gap:.4%}")

@@ -14,14 +14,13 @@ from grideco.runtime.checks.occupancy.certificate import LOADING_TOLERANCE, VOLT
 
 
 def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
-    scenario, feeder = study.scenario, study.snapshots[0].feeder
-    limits = scenario.limits
+    scenario = study.scenario
     power = " or ".join(
         f"a constant {charger.kw:g} kW at a lagging power factor of {charger.power_factor:g}"
         + f" ({charger.name})" * bool(scenario.chargers)
         for charger in scenario.charger_types
     )
-    is_any, scale = study.problem.any_occupancy, scenario.feeder.load_scale
+    is_any = study.problem.any_occupancy
     if is_any:
         share = "its snapshot's share" if scenario.snapshots else "all"
         share = "its hour's share" if scenario.profile else share
@@ -57,6 +56,13 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
             "rating."
         )
+    yield from grid_assumptions(study)
+
+
+def grid_assumptions(study: Study) -> Iterator[str]:
+    """Those that are not about the stations."""
+    scenario, feeder = study.scenario, study.snapshots[0].feeder
+    limits, scale, is_any = scenario.limits, scenario.feeder.load_scale, study.problem.any_occupancy
     if study.hourly:
         scaled = "" if scale == 1 else f" times {scale:g}"
         yield (
@@ -93,6 +99,13 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
         yield (
             "Each project is taken whole or not at all, and the controls settle again with it. The "
             "weights, and any limit that moves for an existing violation, are those of today."
+        )
+    if scenario.upgrades.voltage_support.items:
+        yield (
+            "Voltage support is chosen from the few projects that grideco proposed, so the answer "
+            "is the best among those, and other work may do better. A proposed capacitor is "
+            "switched by its own voltage. Other feeders at the substation are not modelled, and "
+            "light load is checked only where a snapshot or the profile has it."
         )
     catalogue = scenario.upgrades.replacements
     if catalogue.lines or catalogue.switches or catalogue.transformers:
@@ -143,6 +156,11 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             "today. A substation transformer that is overloaded today may take up to "
             f"{HELD_LOADING_ROOM:.0%} of its rating more."
         )
+        if scenario.upgrades.projects or scenario.upgrades.voltage_support.items:
+            yield (
+                "No project takes a line or a transformer past its limit and also more than "
+                f"{HELD_LOADING_ROOM:.0%} of its rating above today's loading, with no chargers."
+            )
         if room := study.snapshots[0].spec.voltage_room:
             yield (
                 "Some voltage is past its limit with no chargers, so every voltage may move by "

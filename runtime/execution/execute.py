@@ -91,6 +91,7 @@ def execute(
         cost=0.0 if search.counts is None else cost_of(study, stations, bought),
         stations=tuple(describe_stations(study, stations)),
         projects=tuple(each.name for each in study.projects if search.counts is not None),
+        proposed_projects=study.scenario.upgrades.projects[len(plan.scenario.upgrades.projects) :],
         replacements=describe_replacements(study, bought),
         types=tuple(describe_needs(study, stations, "type")),
         zones=tuple(describe_needs(study, stations, "zone")),

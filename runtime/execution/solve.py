@@ -19,8 +19,10 @@ from grideco.runtime.search import tree
 from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.search.variants import Variants
+from grideco.runtime.voltage_support.for_plans import with_voltage_support
 
 Listener = Callable[[Progress], None]
+PROPOSING_SHARE = 0.5  # of the time, at most
 
 
 class StageClock:
@@ -50,7 +52,12 @@ def search_scenario(
     first: Compiled, seconds: float, listener: Listener, interrupt: threading.Event
 ) -> tuple[Compiled, Search, dict[str, Any]]:
     """Search with the scenario's strategy. Returns the models of the plan's feeder too."""
-    started, variants = time.monotonic(), Variants.of(first.study, seconds)
+    started = time.monotonic()
+    if first.study.scenario.upgrades.voltage_support.items:
+        clock = Search(first.study.problem, 0.0, PROPOSING_SHARE * seconds, listener, interrupt)
+        clock.begin("propose")
+        first = replace(first, study=with_voltage_support(first.study, clock))
+    variants = Variants.of(first.study, seconds)
     left = seconds - (time.monotonic() - started)
     search = Search(variants, first.study.scenario.solver.gap, left, listener, interrupt)
     details = _for_json(run_search(search, partial(run_strategy, first)))

@@ -78,7 +78,8 @@ def _relief(
 ) -> Relief | None:
     snapshot = next(at for at in study.snapshots if at.spec.name == obstacle.snapshot)
     if obstacle.rule == "voltage":
-        return _for_voltage(study, snapshot, wanted, obstacle, time_limit)
+        is_priced = study.scenario.upgrades.voltage_support.items
+        return None if is_priced else _for_voltage(study, snapshot, wanted, obstacle, time_limit)
     if obstacle.rule not in ("transformer", "line") or obstacle.element in snapshot.service_names:
         return None
     feeder, limits, name = snapshot.feeder, study.scenario.limits, obstacle.element

@@ -1,13 +1,10 @@
 """What the grid's limits cost: the same problem without them, and with them a little wider."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
-from grideco.compiler.model.operating_points.snapshots import Snapshot
-from grideco.compiler.model.problem import Limits
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.build import points_of
 from grideco.compiler.study.study import Study
@@ -73,7 +70,8 @@ def sensitivity(
     study: Study, grid: GridCheck, counts: Integers, time_limit: TimeLimit
 ) -> Sensitivity | None:
     """A better plan that needs the wider voltage limits, if one lies near `counts`."""
-    points = points_of(map(_widened, study.snapshots), study.assets, study.problem.siting)
+    snapshots = (each.widened(WIDENING_PU) for each in study.snapshots)
+    points = points_of(snapshots, study.assets, study.problem.siting)
     wider = replace(study.problem, points=points)
     search = Search(wider, time_limit_s=time_limit.seconds_left, interrupt=time_limit.interrupt)
     search.grid.patterns = list(grid.patterns)
@@ -94,12 +92,3 @@ def sensitivity(
         message=f"Voltage limits only {WIDENING_PU:g} pu wider would allow {gain}, "
         "or better. An error of that size in the feeder's model matters as much.",
     )
-
-
-def _widened(snapshot: Snapshot) -> Snapshot:
-    limits, *step = snapshot.separate_limits
-    room = WIDENING_PU * (limits.quantities.kinds == "voltage")
-    lower = np.maximum(limits.lower - room, limits.lower / 2)
-    wider = replace(limits, lower=lower, upper=limits.upper + room)
-    point = replace(snapshot.point, limits=reduce(Limits.narrowed_to, step, wider))
-    return replace(snapshot, point=point, separate_limits=(wider, *step))

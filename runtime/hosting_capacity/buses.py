@@ -63,3 +63,17 @@ def _named(feeder: Feeder, names: Sequence[str]) -> list[Bus]:
     if faults:
         raise InputError(faults)
     return [bus for key, bus in feeder.buses.items() if key in keys]
+
+
+def one_bus(feeder: Feeder, name: str) -> Bus:
+    """The bus of that very name, if a load can sit there. Raises InputError."""
+    if (bus := feeder.buses.get(name.strip().casefold())) is None:
+        hint = suggestion(name, (each.name for each in feeder.buses.values()), most=3)
+        phases = "Leave out the phases: the load uses all that the bus has. " * ("." in name)
+        remedy = f"{hint}{phases}`grideco powerflow` lists the buses."
+        raise InputError(Fault(f"there is no bus {quoted(name)}", remedy, feeder.path))
+    if not bus.connections:
+        cause = f"the bus {quoted(bus.name)} has no energised phase that a load could use"
+        remedy = "Choose another bus, or close the switch that feeds it."
+        raise InputError(Fault(cause, remedy, feeder.path))
+    return bus

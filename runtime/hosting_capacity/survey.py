@@ -42,6 +42,8 @@ from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
 
+HOURS = 24  # of a profile, that are tried by default
+
 
 def map_capacity(
     source: Scenario | str | os.PathLike[str],
@@ -49,7 +51,7 @@ def map_capacity(
     buses: Sequence[str] = (),
     levels: Collection[str] = (),
     free_controls: bool = False,
-    hours: int = 24,
+    hours: int = HOURS,
 ) -> CapacityMap:
     """The charging load that each bus of today's feeder can take alone. Raises InputError.
 
@@ -86,9 +88,8 @@ def map_capacity(
     further, of_profile = list[int](), None
     if profile := feeders.profile:
         warnings += profile.warnings
-        left = [row for row in profile.hardest_first() if row not in feeders.hours]
-        further = left[: max(hours - len(feeders.hours), 0)]
-        of_profile = Hours(len(feeders.hours) + len(further), len(left) - len(further))
+        further, untried = further_hours(feeders, hours)
+        of_profile = Hours(len(feeders.hours) + len(further), untried)
         warnings += [str(of_profile)] if of_profile.untried else []
     controls: ControlsMode = "acting (simulated)" if scenario.controls == "acting" else "frozen"
     controls = "free (simulated)" if free_controls else controls
@@ -96,7 +97,7 @@ def map_capacity(
     firm = found = [Capacity(MOST_KW)] * len(options)
     with using_workers(scenario.solver.workers):
         for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
-            lower = partial(_at_any_occupancy, scenario, snapshot, controls, assets)
+            lower = partial(at_any_occupancy, scenario, snapshot, controls, assets)
             firm = lower(options, firm)
             found = lower(flexible, found) if scenario.flexible else firm
     warnings += load_jumps(feeder, options, found)
@@ -132,7 +133,15 @@ def map_capacity(
     )
 
 
-def _at_any_occupancy(
+def further_hours(feeders: Feeders, most: int) -> tuple[list[int], int]:
+    """The hardest rows of any profile, up to `most` with the feeders' own, and how many remain."""
+    hardest = feeders.profile.hardest_first() if feeders.profile else []
+    left = [row for row in hardest if row not in feeders.hours]
+    further = left[: max(most - len(feeders.hours), 0)]
+    return further, len(left) - len(further)
+
+
+def at_any_occupancy(
     scenario: Scenario,
     snapshot: Snapshot,
     controls: ControlsMode,

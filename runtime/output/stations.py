@@ -1,11 +1,13 @@
 """A plan's stations for a spreadsheet, a GIS and OpenDSS."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, constant_power_load
 from grideco.compiler.feeders.services import transformer_command
 from grideco.runtime.checks.verification.plan_file import PROJECT_SEPARATOR
+from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
+from grideco.runtime.result.view import FeederView
 from grideco.spec.io.gis.write import geojson_text, point
 from grideco.spec.io.tables.write import csv_text
 
@@ -28,61 +30,65 @@ def stations_geojson(result: Result) -> str:
 
 def stations_dss(result: Result) -> str:
     """All that the plan builds, to Redirect after the feeder's own script. It never solves."""
-    lines = [_comment(note) for note in _notes(result)]
-    growth = ""
-    if result.view.has_growth_shape:
-        # Named as the loads are, since the feeder may hold an earlier plan's shape.
-        prefix = next((load.name.partition("_")[0] for load in result.view.loads), "grideco")
-        growth = f" growth={prefix}_no_growth"
-        lines += [
-            "",
-            _comment("Without this, 'Set Year' would make the new loads grow."),
-            f"New GrowthShape.{prefix}_no_growth npts=1 year=[1] mult=[1]",
-        ]
-    if result.view.project_commands:
-        during = f" in {result.snapshots[0].name}" * bool(result.scenario.names_snapshots)
-        lines += [
-            "",
-            _comment(f"Projects: {PROJECT_SEPARATOR.join(result.projects)}."),
-            _comment(f"The controls are then held where they settle with no chargers{during}."),
-            *(
-                command + growth * command.startswith(f"New Load.{HELD_PREFIX}")
-                for command in result.view.project_commands
-            ),
-        ]
-    if result.replacements:
-        lines += ["", _comment("Replacements take new ratings, and keep their impedances in ohms.")]
-        lines += result.view.replacement_commands
-        rebuilt = (each for each in result.replacements if each.kind == "customer_services")
-        lines += (
-            _comment(f"Rebuild {each}. Its old voltages still show here.") for each in rebuilt
-        )
+    lines = [comment(note) for note in _notes(result)]
+    during = f" in {result.snapshots[0].name}" * bool(result.scenario.names_snapshots)
+    lines += grid_commands(result.view, result.replacements, during)
     catalogue = {spec.name: spec for spec in result.scenario.upgrades.services}
     bases = []
     for station in result.stations:
         title = f"{station.site}: {station.chargers} chargers on bus {station.bus}"
         title += f", through a new {station.service}" * bool(station.service)
-        lines += ["", _comment(title)]
+        lines += ["", comment(title)]
         if station.flexible and (flexible := result.scenario.flexible):
             cap = f"Flexible: its new chargers keep to {station.cap_kw:g} kW, {flexible.window}."
-            lines.append(_comment(f"{cap} These loads are at full power."))
+            lines.append(comment(f"{cap} These loads are at full power."))
         for unit in result.view.services:
             if unit.site == station.site and (spec := catalogue.get(station.service or "")):
                 lines.append(transformer_command(unit.name, unit.terminal, unit.volts, spec))
                 base = f"kVLL={spec.kv:.15g}" if spec.phases == 3 else f"kVLN={spec.kv / 2:.15g}"
                 bases.append(f"SetkVBase bus={unit.name} {base}")
-        for load in result.view.loads:
-            if load.site == station.site:
-                power = 1e3 * complex(load.kw, load.kvar)
-                lines.append(
-                    constant_power_load(load.name, load.terminal, load.volts, power) + growth
-                )
+        lines += load_commands(result.view, station.site)
     if bases:
         lines += ["", "MakeBusList", *bases]
     if bases or result.view.project_commands:
         # After an earlier Solve, OpenDSS would start any new node from uninitialised memory.
         lines.append("Init")
     return "\n".join(lines) + "\n"
+
+
+def grid_commands(
+    view: FeederView, replacements: Sequence[Replacement], during: str = ""
+) -> Iterator[str]:
+    """All that comes before the new loads. `during` names the snapshot that the view holds."""
+    if view.has_growth_shape:
+        yield from ("", comment("Without this, 'Set Year' would make the new loads grow."))
+        yield f"New GrowthShape.{_growth(view).partition('=')[2]} npts=1 year=[1] mult=[1]"
+    if view.project_commands:
+        yield ""
+        yield comment(f"Projects: {PROJECT_SEPARATOR.join(each.name for each in view.projects)}.")
+        yield comment(f"The controls are then held where they settle with no chargers{during}.")
+        for command in view.project_commands:
+            yield command + _growth(view) * command.startswith(f"New Load.{HELD_PREFIX}")
+    if replacements:
+        yield from (
+            "",
+            comment("Replacements take new ratings, and keep their impedances in ohms."),
+        )
+        yield from view.replacement_commands
+        rebuilt = (each for each in replacements if each.kind == "customer_services")
+        yield from (comment(f"Rebuild {at}. Its old voltages still show here.") for at in rebuilt)
+
+
+def load_commands(view: FeederView, site: str) -> Iterator[str]:
+    for load in (each for each in view.loads if each.site == site):
+        power = 1e3 * complex(load.kw, load.kvar)
+        yield constant_power_load(load.name, load.terminal, load.volts, power) + _growth(view)
+
+
+def _growth(view: FeederView) -> str:
+    """Its shape is named as the loads are, since the feeder may hold an earlier plan's."""
+    prefix = next((load.name.partition("_")[0] for load in view.loads), "grideco")
+    return f" growth={prefix}_no_growth" * view.has_growth_shape
 
 
 def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
@@ -119,7 +125,7 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
         columns["forgone_kwh"] = [at.forgone_kwh for at in stations]
     if any(zone.enforced for zone in result.zones):
         columns["zone"] = [at.zone for at in stations]
-    if scenario.upgrades.projects:  # the whole plan's, on every row
+    if result.offered_projects:  # the whole plan's, on every row
         columns["projects"] = [PROJECT_SEPARATOR.join(result.projects) or None] * len(stations)
     if scenario.upgrades.replacements.items:  # likewise
         replaced = PROJECT_SEPARATOR.join(map(str, result.replacements))
@@ -151,6 +157,6 @@ def _notes(result: Result) -> Iterator[str]:
             yield f"  Capacitor {name} stayed {f'closed on {closed}' if closed else 'open'}."
 
 
-def _comment(words: str) -> str:
+def comment(words: str) -> str:
     # As ASCII escapes, no character of a name can end the line in any encoding.
     return "! " + words.encode("unicode_escape").decode()

@@ -18,6 +18,7 @@ from grideco.runtime.result.verification import (
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
 from grideco.spec.scenario.solving import Status
+from grideco.spec.scenario.upgrades import ProjectSpec
 
 Stop = Literal["proven", "time_limit", "interrupted", "solver"]
 
@@ -178,6 +179,9 @@ class Result(Record):
     cost: float = Field(description="Of the stations, the projects and the replacements.")
     stations: tuple[Station, ...]
     projects: tuple[str, ...] = Field(default=(), description="The names of those that it takes.")
+    proposed_projects: tuple[ProjectSpec, ...] = Field(
+        default=(), description="Written from `upgrades.voltage_support`, and searched."
+    )
     replacements: tuple[Replacement, ...] = ()
     types: tuple[Tally, ...] = Field(default=(), description="Each that `chargers` lists.")
     zones: tuple[Tally, ...] = Field(
@@ -220,6 +224,11 @@ class Result(Record):
     explanation: Explanation | None = Field(default=None, description="Where there is a plan.")
     diagnosis: Diagnosis | None = Field(default=None, description="Where it is `infeasible`.")
     view: FeederView = Field(description="What the report draws.")
+
+    @property
+    def offered_projects(self) -> tuple[ProjectSpec, ...]:
+        """The scenario's own, and then the proposed ones."""
+        return (*self.scenario.upgrades.projects, *self.proposed_projects)
 
     @property
     def bounds_by_round(self) -> tuple[VariableBounds, ...]:

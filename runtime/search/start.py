@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
-from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.conditional import worst_of_each_asset
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.runtime.checks.occupancy.estimate import Estimate, estimate_at
+from grideco.runtime.checks.verification.verify import counts_of, stations_of
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.cuts import Cuts, distinct
 from grideco.runtime.cuts.region import Region
@@ -140,7 +140,7 @@ class _EstimateCuts:
 def scout(search: Search) -> None:
     """Look for plans with no project, with all that can pay, and then one project away."""
     variants = search.variants
-    if not variants.all[1:]:
+    if not (variants.all[1:] and variants.has_every_subset):
         return
     search.begin("projects")
     projects = sorted(variants.all[-1].projects, key=lambda project: -project.cost)
@@ -172,27 +172,12 @@ def drop_needless_projects(search: Search) -> None:
     """Offer the best plan's stations without each of its projects. Within a gap they may hold."""
     best = search.best
     projects = sorted(best.variant.projects, key=lambda project: -project.cost) if best else []
-    while best and projects and not search.must_stop:
-        stations = dict(zip(_names(search), best.counts.tolist(), strict=True))
+    while best and projects and search.variants.has_every_subset and not search.must_stop:
+        stations = stations_of(search.study, best.counts)
         variant = search.variants.toggled(best.variant, projects.pop(0))
         with search.within(variant):
-            if variant.bound >= best.value - SAME * abs(best.value) and search.load():
-                counts = np.array([stations.get(name, 0) for name in _names(search)])
-                if counts.sum() == best.counts.sum():
-                    search.offer(counts)
+            may_tie = variant.bound >= best.value - SAME * abs(best.value) and search.load()
+            if may_tie and (counts := counts_of(search.study, stations)) is not None:
+                search.offer(counts)
         if search.best is not best:
             best, projects = search.best, sorted(variant.projects, key=lambda each: -each.cost)
-
-
-def _names(search: Search) -> Iterator[tuple[object, ...]]:
-    """What each option of the variant in view is on any variant."""
-
-    def name(option: Option) -> tuple[object, ...]:
-        service, kind = (
-            option.service and option.service.spec,
-            (option.is_existing, option.is_flexible),
-        )
-        whole = option.phase_of and option.phase_of.phases
-        return option.site, option.phases, whole, service, option.charger, kind
-
-    return map(name, search.study.options)

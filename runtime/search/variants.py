@@ -27,6 +27,7 @@ from grideco.spec.diagnostics import Notice, listed, quoted
 from grideco.spec.scenario.upgrades import ProjectSpec
 
 Rules = Callable[[Siting], Siting]  # a change to the siting rules of every variant alike
+Subset = tuple[ProjectSpec, ...]
 MOST_WARNINGS = 5
 MOST_LOADED = 6  # variants that stay in memory, besides those that are in use
 
@@ -68,6 +69,7 @@ class Variants:
     def __init__(self, today: Loaded) -> None:
         self.all = [Variant(bound=today.problem.siting.highest_objective, loaded=today)]
         self.is_least_cost = today.problem.siting.least_cost
+        self.has_every_subset = True
         self._warnings: list[str] = []
         self._rules: Rules = lambda siting: siting
         self._widest = today.problem.siting  # rules that allow the plans of every variant
@@ -81,18 +83,21 @@ class Variants:
         seconds: float,
         rules: Rules = lambda siting: siting,
         grid: GridCheck | None = None,
+        subsets: Sequence[Subset] | None = None,
     ) -> "Variants":
-        """Those of a study of today's feeder. Bounding them by their cost may take `seconds`."""
+        """Those of a study of today's feeder: with these `subsets`, or with every subset of its
+        projects. Bounding them by their cost may take `seconds`.
+        """
         problem = replace(study.problem, siting=rules(study.problem.siting))
         variants = cls(Loaded(problem, grid or GridCheck(study.problem), study, _acting(study)))
         variants._rules = rules
-        if projects := study.scenario.upgrades.projects:
-            variants._add(projects, rules(rules_on_any_feeder(study)), seconds)
+        variants.has_every_subset = subsets is None
+        if subsets := subsets_of(study.scenario.upgrades.projects) if subsets is None else subsets:
+            variants._add(subsets, rules(rules_on_any_feeder(study)), seconds)
         return variants
 
-    def _add(self, projects: Sequence[ProjectSpec], widest: Siting, seconds: float) -> None:
-        sizes, self._widest = range(1, len(projects) + 1), widest
-        subsets = (each for size in sizes for each in itertools.combinations(projects, size))
+    def _add(self, subsets: Sequence[Subset], widest: Siting, seconds: float) -> None:
+        self._widest = widest
         self.all += sorted((Variant(at, price_of(at)) for at in subsets), key=lambda at: at.expense)
         cheapest = -rules_bound(replace(widest, least_cost=True), seconds / 2)
         for each in self.all:
@@ -195,6 +200,12 @@ class Variants:
         shown, rest = self._warnings[:MOST_WARNINGS], self._warnings[MOST_WARNINGS:]
         words = f"{len(rest):,} more subsets of the projects fare alike"
         return [*shown, Notice(words, "more_subsets", rest)] if rest[1:] else self._warnings
+
+
+def subsets_of(projects: Sequence[ProjectSpec]) -> list[Subset]:
+    """All but the empty one."""
+    sizes = range(1, len(projects) + 1)
+    return [each for size in sizes for each in itertools.combinations(projects, size)]
 
 
 def _or_inf(budget: float | None) -> float:

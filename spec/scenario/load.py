@@ -51,14 +51,20 @@ def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -
     return _scenario(*_read(Path(path), overrides))
 
 
-def load_grid_study(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
+def load_grid_study(
+    path: str | os.PathLike[str], overrides: Sequence[str] = (), *, for_request: bool = False
+) -> Scenario:
     """Read a scenario for its grid alone, so that it needs no sites, demand or costs.
 
-    A feeder file stands for a version 2 scenario that names it. Raises InputError.
+    A feeder file stands for a version 2 scenario that names it. For a request it is version 3, and
+    the upgrades are read too. Raises InputError.
     """
     path = Path(path)
     data, origins, faults = (_read if is_scenario_file(path) else _around)(path, overrides)
-    data = {name: section for name, section in data.items() if name not in _OF_PLANS}
+    if not is_scenario_file(path):
+        data.setdefault("version", 3 if for_request else 2)
+    unread = {*_OF_PLANS} - ({"upgrades"} if for_request else set())
+    data = {name: section for name, section in data.items() if name not in unread}
     sites = data.get("candidates") or {}
     if isinstance(sites, dict) and not sites.get("path"):  # it may still place the buses
         data["candidates"] = sites | {"source": "feeder"}
@@ -113,7 +119,7 @@ def _around(feeder: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Ori
     data, places = unfold(overridden(feeder, {}, overrides, faults), feeder)
     if isinstance(section := data.get("feeder") or {}, dict):
         data["feeder"] = {"path": feeder} | section
-    return {"version": 2} | data, Origins((), places | {(): (feeder, None)}), faults
+    return data, Origins((), places | {(): (feeder, None)}), faults
 
 
 def _stand_ins(data: dict[str, Any]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ from grideco.spec.scenario.siting import (
     PrioritySpec,
 )
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
-from grideco.spec.scenario.upgrades import UpgradesSpec
+from grideco.spec.scenario.upgrades import ProjectSpec, UpgradesSpec
 
 OccupancyMode = Literal["full", "any", "any_phase"]
 _VERSION_2 = {
@@ -240,6 +240,11 @@ class Scenario(Document):
         """Whether it fixes the position of any regulator or capacitor."""
         in_snapshots = any(each.taps or each.capacitors for each in self.snapshots)
         return bool(self.feeder.taps or self.feeder.capacitors or in_snapshots)
+
+    def with_projects(self, more: Sequence[ProjectSpec]) -> "Scenario":
+        """With further projects after its own."""
+        upgrades = self.upgrades.model_copy(update={"projects": (*self.upgrades.projects, *more)})
+        return self.model_copy(update={"upgrades": upgrades})
 
     def written_keys(self) -> dict[str, Any]:
         """This scenario as a file would give it, without the defaults of its version."""

@@ -15,11 +15,18 @@ from grideco.spec.scenario.fields import (
 )
 
 LOW_VOLTAGE_KV = 1.0  # line to line; above it, a charger needs a transformer
+HIGHEST_DISTRIBUTION_KV = 40.0
 PROJECT_LIMIT = 12  # their subsets are searched
 
 Kva = Annotated[float, Field(gt=0, le=1e6), AS_LARGE_NUMBER]
 Amps = Annotated[float, Field(ge=1, le=1e5), AS_LARGE_NUMBER]
 ReplacementKind = Literal["lines", "switches", "transformers", "customer_services"]
+OhmsPerKm = Annotated[float, Field(gt=0, le=100), AS_NUMBER]
+
+
+def is_for(stated_kv: float | None, kv: float) -> bool:
+    """Whether an item that names that voltage, or none, suits this nominal one."""
+    return stated_kv is None or abs(stated_kv - kv) <= 0.1 * kv
 
 
 class ServiceSpec(Section):
@@ -159,6 +166,49 @@ class ReplacementsSpec(Section):
             yield from repeated_names(key, "item", [each.name for each in getattr(self, key)])
 
 
+class CapacitorItem(_Unit):
+    """A switched three-phase bank."""
+
+    kvar: Kva = Field(description="Its rating, over all phases.")
+
+
+class RegulatorItem(_Unit):
+    """A bank of line regulators, with a range of 10 % each way."""
+
+    kva: Kva = Field(description="The load that three phases of it may carry.")
+
+
+class ConductorItem(LineItem):
+    """A conductor that changes a span's impedance as well as its rating."""
+
+    r1: OhmsPerKm = Field(description="Its positive-sequence resistance, in ohms per km.")
+    x1: OhmsPerKm = Field(description="Its positive-sequence reactance.")
+    r0: OhmsPerKm = Field(description="Its zero-sequence resistance.")
+    x0: OhmsPerKm = Field(description="Its zero-sequence reactance.")
+
+
+class VoltageSupportSpec(Section):
+    """A catalogue, from which grideco writes projects where a voltage limit binds."""
+
+    setting_cost: Amount | None = Field(
+        default=None,
+        description="Of one change to an existing capacitor, regulator or substation tap. "
+        "Without it, none is proposed.",
+    )
+    capacitors: tuple[CapacitorItem, ...] = Field(default=(), description="New capacitors.")
+    regulators: tuple[RegulatorItem, ...] = Field(default=(), description="New regulators.")
+    conductors: tuple[ConductorItem, ...] = Field(default=(), description="New conductor.")
+
+    @property
+    def items(self) -> int:
+        listed = len(self.capacitors + self.regulators + self.conductors)
+        return listed + (self.setting_cost is not None)
+
+    def _conflicts(self) -> Iterator[Refusal]:
+        for key in ("capacitors", "regulators", "conductors"):
+            yield from repeated_names(key, "item", [each.name for each in getattr(self, key)])
+
+
 class UpgradesSpec(Section):
     """What a plan may buy for the grid."""
 
@@ -172,6 +222,9 @@ class UpgradesSpec(Section):
     )
     replacements: ReplacementsSpec = Field(
         default=ReplacementsSpec(), description="What any number of elements may be replaced by."
+    )
+    voltage_support: VoltageSupportSpec = Field(
+        default=VoltageSupportSpec(), description="What may be done about a voltage."
     )
 
     def _conflicts(self) -> Iterator[Refusal]:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grideco.compiler.arrays import Complexes, Floats
+from grideco.compiler.arrays import Complexes
 from grideco.compiler.feeders.feeder import Branch, Feeder
 from grideco.compiler.feeders.opendss.engine.circuit import build_circuit
 from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.primaries import Primaries
+from grideco.compiler.feeders.projects.equipment import triangle
 from grideco.compiler.feeders.services import services_of, without_services
 from grideco.spec.diagnostics import listed, quoted
 
@@ -76,14 +77,8 @@ def _reconductored(engine: Engine, unit: str, amps: float | None) -> str:
     earth = (impedance.real.sum(axis=1) - own) / max(size - 1, 1)
     resistance = impedance.real - np.diag(np.maximum(own - earth, 0) / 2)
     matrices = {"rmatrix": resistance, "xmatrix": impedance.imag, "cmatrix": nanofarads}
-    settings = [f"{name}=[{_triangle(matrix)}]" for name, matrix in matrices.items()]
+    settings = [f"{name}=[{triangle(matrix)}]" for name, matrix in matrices.items()]
     return edit(unit, " ".join([*settings, *([f"normamps={amps:g}"] if amps else [])]))
-
-
-def _triangle(matrix: Floats) -> str:
-    matrix = np.where(abs(matrix) < 1e-6 * abs(matrix).max(), 0, matrix)
-    rows = (" ".join(f"{entry:.4g}" for entry in row[: at + 1]) for at, row in enumerate(matrix))
-    return " | ".join(rows)
 
 
 def _setting(engine: Engine, names: Names, path: Sequence[Branch], sign: int) -> Iterator[Proposal]:

@@ -17,12 +17,12 @@ from grideco.compiler.feeders.services import without_services
 from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.network.network import ROOT_3
 from grideco.spec import Scenario
-from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ReplacementKind, UpgradesSpec
+from grideco.spec.diagnostics import listed
+from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV, ReplacementKind, UpgradesSpec, is_for
 
 # What a plan does with an asset. From FIRST_OFFER on, it takes that offer.
 KEPT, UNFED, FIRST_OFFER = range(3)
 REBUILT = "rebuilt"  # the item of a customer's service
-_SAME_KV = 0.1
 _NEEDS = {
     "lines": "a line with a rating and a unit of length, and of any `kv` that it names",
     "switches": "a switch with a rating, and of any `kv` that it names",
@@ -111,6 +111,10 @@ class Assets:
         """For a study that replaces nothing."""
         return cls.of(scenario.model_copy(update={"upgrades": UpgradesSpec()}), feeder)
 
+    @classmethod
+    def as_listed(cls, scenario: Scenario, feeder: Feeder, upgrades: UpgradesSpec) -> "Assets":
+        return cls(scenario.model_copy(update={"upgrades": upgrades}), feeder)
+
     def fed_by(self, stations: Iterable[Option]) -> Flags:
         """Which assets feed any of these options. Existing chargers alone open no station."""
         fed = np.zeros(len(self.all), dtype=bool)
@@ -198,7 +202,7 @@ class Assets:
             offers = (
                 Offer(item.name, item.size, tuple(item.price(plate.km) for plate in own))
                 for item in getattr(self.scenario.upgrades.replacements, kind)
-                if _is_for(item.kv, kv) and (kind != "transformers" or item.phases == phases)
+                if is_for(item.kv, kv) and (kind != "transformers" or item.phases == phases)
             )
             ordered = sorted(offers, key=lambda offer: (sum(offer.prices), -offer.size))
             yield Asset(elements, kind, own, tuple(ordered))
@@ -226,7 +230,7 @@ class Assets:
         for number, elements in units.items():
             assert spec is not None
             primary = {node for each in elements for node in self._nodes[each] if not is_low[node]}
-            if _is_for(spec.kv, self._source_kv(primary)):
+            if is_for(spec.kv, self._source_kv(primary)):
                 yield Asset(
                     tuple(elements),
                     "customer_services",
@@ -259,10 +263,6 @@ class Assets:
         return {node for nodes in buses for phase, node in nodes.items() if phase in "12"}
 
 
-def _is_for(stated_kv: float | None, kv: float) -> bool:
-    return stated_kv is None or abs(stated_kv - kv) <= _SAME_KV * kv
-
-
 def substation_transformers(feeder: Feeder) -> set[str]:
     """The names of those with a secondary of 1 kV or more."""
 
@@ -288,3 +288,19 @@ def unused_items(assets: Assets) -> Iterator[str]:
     for kind, name in sorted(places.keys() - offered):
         cause = f"this fits nothing on today's feeder, as it needs {_NEEDS[kind]}"
         yield scenario.fault(("upgrades", "replacements", *places[kind, name]), cause, "").headline
+
+
+def unused_support(scenario: Scenario, feeder: Feeder) -> Iterator[str]:
+    """Likewise, for each item of voltage support that is for another voltage."""
+    catalogue, volts = scenario.upgrades.voltage_support, feeder.network.base_volts
+    lines = (
+        at for at in feeder.branches if at.kind == "line" and at.conductors and catalogue.items
+    )
+    levels = {float(f"{ROOT_3 * volts[at.conductors[0].near] / 1e3:.4g}") for at in lines}
+    for kind in ("capacitors", "regulators", "conductors"):
+        for index, item in enumerate(getattr(catalogue, kind)):
+            if item.kv and not any(is_for(item.kv, kv) for kv in levels):
+                own = listed(f"{kv:g}" for kv in sorted(levels, reverse=True)) or "no"
+                cause = f"this is for {item.kv:g} kV and is not used, as the lines are at {own} kV"
+                key = ("upgrades", "voltage_support", kind, index)
+                yield scenario.fault(key, cause, "").headline

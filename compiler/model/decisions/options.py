@@ -62,6 +62,13 @@ class Option:
         return self if self.is_existing else (self.site, self.connections, self.is_flexible)
 
     @property
+    def identity(self) -> Hashable:
+        """What it is on a feeder with any projects, which may renumber the nodes."""
+        service, whole = self.service and self.service.spec, self.phase_of and self.phase_of.phases
+        kind = self.is_existing, self.is_flexible
+        return self.site, self.phases, whole, service, self.charger, kind
+
+    @property
     def power_pu(self) -> complex:
         """What one charger draws."""
         return _power_pu(self.charger)

@@ -177,9 +177,17 @@ def _kinds(
         if is_repair and kind.monitored and kind.is_loading and today is not None:
             before = kind.monitored(today)
             was = np.vstack([before.read(today.voltage), np.zeros(base.shape[1])])
-            highest = np.maximum(asked[1], was[rows_today(quantities.labels, before.labels)])
-            is_harmed = quantities.read(own_voltage) > highest + SAME_LOADING
+            highest = unharmed(asked[1], was[rows_today(quantities.labels, before.labels)])
+            is_harmed = quantities.read(own_voltage) > highest
         yield _KindLimits(quantities, base, asked, in_force, is_harmed)
+
+
+def unharmed(limit: Floats, today: Floats) -> Floats:
+    """Under `repair`, the highest loading that a project may leave on what feeds no station.
+
+    Most loads draw a little more current at a better voltage, so today's loading has some room.
+    """
+    return np.asarray(np.maximum(limit + SAME_LOADING, today + HELD_LOADING_ROOM))
 
 
 def _is_overloaded_substation(feeder: Feeder, currents: Quantities, is_over: Flags) -> Flags:

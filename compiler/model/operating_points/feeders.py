@@ -6,6 +6,8 @@ from copy import copy
 from dataclasses import replace
 from typing import NamedTuple, Self, TypeVar
 
+import numpy as np
+
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
 from grideco.compiler.feeders.opendss.engine.followers import Followers, followers_of
@@ -25,6 +27,7 @@ from grideco.compiler.model.operating_points.profile import (
 from grideco.compiler.model.operating_points.projects import Projects
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Collecting, listed, quoted, raise_faults
+from grideco.spec.scenario.upgrades import ProjectSpec
 
 Setting = TypeVar("Setting")
 _SCALED = ("generator.", "pvsystem.")  # what a generation scale reaches
@@ -52,7 +55,8 @@ class Feeders:
     to switch off. The script is read once, and every project is tried alone. Raises InputError.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, is_always_full: bool = False) -> None:
+        """With `is_always_full`, all chargers may be in use at every operating point."""
         self._scenario = scenario
         self._followers: dict[tuple[Command, ...], Followers] = {}
         # Of each script, in its snapshots (false) and in its hours (true).
@@ -60,6 +64,11 @@ class Feeders:
         script, profile = self._read()
         self.profile = profile and with_window(scenario, profile)
         self.snapshots = snapshot_conditions(scenario) if scenario.snapshots or not profile else ()
+        if is_always_full:
+            self.snapshots = tuple(replace(each, charger_share=1.0) for each in self.snapshots)
+            self.profile = self.profile and replace(
+                self.profile, charger_share=np.ones(len(self.profile))
+            )
         self.hours = self.profile.extremes if self.profile else ()
         self.today = self._load_all(script)  # with the warnings about projects too
         self._confirm(self.hours)
@@ -67,9 +76,8 @@ class Feeders:
             self._add_second_cases(script)
         volts = (each.voltages.read(each.voltage) for each in self.today)
         self.leave_room(max(violation_depth(scenario, each) for each in volts))
-        if scenario.upgrades.projects:
-            self._projects = Projects(scenario, self.today, self._load_all)
-            notes = self._projects.warnings
+        self._projects = Projects(scenario, self.today, self._load_all)
+        if notes := self._projects.warnings:
             self.today = tuple(replace(one, warnings=(*one.warnings, *notes)) for one in self.today)
 
     @property
@@ -125,8 +133,7 @@ class Feeders:
         more.hours = (*self.hours, *added)
         more.today = (*self.today, *(self.at_hour(script, row) for row in added))
         more._confirm(added)
-        if self._scenario.upgrades.projects:
-            more._projects = self._projects.at(more.today, more._load_all)
+        more._projects = self._projects.at(more.today, more._load_all)
         return more
 
     def with_projects(self, names: Sequence[str]) -> tuple[Feeder, ...]:
@@ -136,6 +143,10 @@ class Feeders:
         Raises InputError if projects that can each be built cannot be built together.
         """
         return self._projects.feeders(names) if names else self.today
+
+    def propose(self, project: ProjectSpec) -> ProjectSpec:
+        """Make a project of grideco's own known by its name, which may change to be unique."""
+        return self._projects.propose(project)
 
     def with_edits(self, feeder: Feeder, edits: Sequence[str]) -> tuple[Feeder, ...]:
         """Each snapshot after grideco's own commands, which are not screened. Raises InputError."""

@@ -16,7 +16,7 @@ from grideco.compiler.feeders.load import AGREEMENT_PU
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import Command
 from grideco.compiler.feeders.services import without_services
-from grideco.compiler.feeders.settling import LoadLevel, Settled, Settler
+from grideco.compiler.feeders.settling import LoadLevel, Loads, Settled, Settler
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.decisions.phases import power_drawn
 from grideco.compiler.model.limits.conditional import AssetRows, ConditionalLimits
@@ -38,7 +38,7 @@ from grideco.compiler.model.operating_points.snapshots import (
     monitor,
     service_floor,
 )
-from grideco.compiler.model.problem import Limits, OperatingPoint
+from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.impedance import Impedances
 from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import solve_power_flows
@@ -82,6 +82,7 @@ class ProfileHours:
         self._followers = source.followers(feeder.script)
         self._settings: dict[tuple[int, tuple[Option, ...]], ControlState] = {}
         self._others: dict[tuple[Command, ...], ProfileHours] = {}  # the latest last
+        self._settlers: dict[bool, Settler] = {}  # by whether the generation is off
         self.hours = np.unique(self.profile.first)  # those that differ
         self.suspects = self.hours[:0]  # that plans have come near to failing in
         levels, self._level = np.unique(self.profile.level, return_inverse=True)
@@ -98,7 +99,7 @@ class ProfileHours:
         """Settle these rows, of which `feeder` is one, and read the ports of `first`."""
         scenario, profile, network = self.scenario, self.profile, first.network
         spec = profile.spec(int(rows[0]))
-        settler = Settler(
+        self._settlers[spec.is_generation_off] = settler = Settler(
             feeder.path,
             feeder.script,
             feeder.setup[: len(feeder.setup) - len(feeder.frozen)],
@@ -111,15 +112,29 @@ class ProfileHours:
             network.loads.has_jumps,
             self._source.unvouched(feeder.script, spec) if spec.is_generation_off else (),
         )
-        scales = (scenario.feeder.load_scale * profile.load_scale).tolist()
-        levels = [
-            LoadLevel(scales[row], float(profile.generation_scale[row]), profile.values[row])
-            for row in rows.tolist()
-        ]
-        found = settler.settle(levels, min(scenario.solver.workers or 1024, usable_cores()))
+        workers = min(scenario.solver.workers or 1024, usable_cores())
+        found = settler.settle(self._levels(rows), workers)
         if unsolved := rows[[settled is None for settled in found]].tolist():
             self._refuse(unsolved)
         return [settled for settled in found if settled is not None]
+
+    def _levels(self, rows: Integers) -> list[LoadLevel]:
+        profile = self.profile
+        scales = (self.scenario.feeder.load_scale * profile.load_scale).tolist()
+        return [
+            LoadLevel(scales[row], float(profile.generation_scale[row]), profile.values[row])
+            for row in rows.tolist()
+        ]
+
+    def in_opendss(self, rows: Integers, loads: Sequence[Loads]) -> list[Complexes | None]:
+        """OpenDSS's node voltages (pu) in each row with its loads; None where it finds none."""
+        found: list[Complexes | None] = [None] * len(rows)
+        for is_off, settler in self._settlers.items():
+            own = np.flatnonzero(self.profile.is_generation_off[rows] == is_off)
+            volts = settler.with_chargers(self._levels(rows[own]), [loads[at] for at in own.tolist()])
+            for at, each in zip(own.tolist(), volts, strict=True):
+                found[at] = None if each is None else each / self._base_volts
+        return found
 
     def _record(self, network: Network, every: Sequence[Settled], is_off: Flags) -> None:
         """Keep what was settled for each level. Its case decides its network too."""
@@ -130,6 +145,7 @@ class ProfileHours:
         self._outputs = [each.outputs for each in every]
         self._voltages = [each.port_voltage for each in every]  # OpenDSS's, to seven digits
         self._ports, self._size = network.ports, len(network.node_names)
+        self._base_volts = network.base_volts
         some = slice(None, None, len(network.ports) // _TRAITS + 1)
         sample = np.array([each[some] for each in self._voltages])[self._level]
         shares = (
@@ -319,6 +335,33 @@ class HourBlock:
         return np.asarray(
             ((size < lower[:, None]) | (size > asked.upper[:, None] + by)).any(axis=0)
         )
+
+    def usage(self, counts: Floats) -> Floats:
+        """For each hour, the most of any limit's room that these chargers take by exact power flow.
+
+        `counts` is (options, hours). Above 1 a limit is broken, and inf means no solution.
+        """
+        point, (asked, lower, upper, _) = self.setting.point, self.limits
+        added, start = (
+            point.charger_power @ (counts * self.share),
+            point.network.incidence @ self.voltage,
+        )
+        voltage = solve_power_flows(
+            point.network, self.setting.draws.unit, self.powers, added, start
+        )
+        phasors, base = asked.quantities.rows @ voltage, self.base_readings
+        rise, is_voltage = np.abs(phasors) - base, asked.quantities.kinds == "voltage"
+        rooms = np.where(rise > 0, upper - base, np.where(lower > 0, base - lower, np.inf))
+        if step := self.scenario.limits.voltage_step:
+            rooms[is_voltage] = np.minimum(rooms[is_voltage], step)
+        usage = (np.abs(rise) / np.maximum(rooms + LIMIT_TOLERANCE, 1e-12)).max(axis=0)
+        if asked.angle:
+            turns = np.abs(np.angle(phasors * np.conj(self.base))[is_voltage])
+            usage = np.maximum(usage, turns.max(axis=0) / asked.angle)
+        is_broken = ((base > upper + HOURLY_ERROR_PU) | (base < lower - HOURLY_ERROR_PU)).any(
+            axis=0
+        )
+        return np.where(is_broken | np.isnan(usage), np.inf, usage)
 
     def for_plan(self, plan: PlanChoices | None) -> "HourBlock":
         """With the limits of one plan."""

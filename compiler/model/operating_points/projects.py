@@ -14,11 +14,13 @@ from grideco.compiler.feeders.opendss.script.syntax import quote
 from grideco.compiler.feeders.projects import effects
 from grideco.compiler.feeders.projects.change import Change, EditError, applied, combined
 from grideco.compiler.feeders.projects.editor import Editor, rehearsed
+from grideco.compiler.feeders.projects.equipment import new_buses
 from grideco.compiler.feeders.projects.places import EditedElement, places_of
 from grideco.compiler.feeders.projects.resize import resized
 from grideco.compiler.feeders.script import Command, FeederScript
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Collecting, coded, naming, quoted
+from grideco.spec.scenario.upgrades import ProjectSpec
 
 Snapshots = tuple[Feeder, ...]
 _Key = tuple[str | int, ...]
@@ -38,9 +40,8 @@ class Projects:
     ) -> None:
         self.warnings: list[str] = []
         self._scenario, self._today, self._load = scenario, today, load
-        self._script, self._specs = today[0].script, scenario.upgrades.projects
+        self._script, self._specs = today[0].script, [*scenario.upgrades.projects]
         self._changes: dict[int, Change] = {}
-        self._bases: dict[int, list[str]] = {}
         self._kept: dict[tuple[int, ...], Snapshots] = {}  # the latest last
         faults: list[Fault] = []
         for position in range(len(self._specs)):
@@ -57,6 +58,19 @@ class Projects:
         other._today, other._load, other._kept = today, load, {}
         return other
 
+    def propose(self, spec: ProjectSpec) -> ProjectSpec:
+        """Add a project that grideco wrote, whose edits need no screening. Returns it with a name
+        that no other has.
+        """
+        while (known := next((at for at in self._specs if at.name == spec.name), spec)) != spec:
+            spec = spec.model_copy(update={"name": spec.name + "'"})
+        if known is spec and spec not in self._specs:
+            commands = tuple(Command(text, self._today[0].path, 1) for text in spec.edits)
+            buses = {bus: bus for bus in new_buses(spec.edits) if self._script.buses}
+            self._changes[len(self._specs)] = Change(commands, buses=buses)
+            self._specs.append(spec)
+        return spec
+
     def feeders(self, names: Sequence[str]) -> Snapshots:
         """Each snapshot's feeder with these projects. Raises InputError if they cannot combine."""
         return self._feeders(self._positions(names))
@@ -65,7 +79,13 @@ class Projects:
         """The OpenDSS commands that build these projects."""
         positions = self._positions(names)
         texts = [command.text for command in self._together(positions).commands]
-        bases = [text for position in positions for text in self._bases[position]]
+        today, changed = self._today[0], self._feeders(positions)[0]
+        bases = [
+            f"SetkVBase bus={quote(bus.name)} "
+            f"kvln={changed.network.base_volts[min(bus.nodes.values())] / 1e3:.12g}"
+            for folded, bus in changed.buses.items()
+            if folded not in today.buses
+        ]
         return (*texts, *["MakeBusList"] * bool(bases), *bases)
 
     def places(self, names: Sequence[str]) -> dict[str, list[EditedElement]]:
@@ -122,12 +142,6 @@ class Projects:
         for warning in dict.fromkeys(one for _, feeder in pairs for one in feeder.warnings):
             if warning not in known:
                 self._warn(key, f"with {name}, " + warning)
-        self._bases[position] = [
-            f"SetkVBase bus={quote(bus.name)} "
-            f"kvln={changed.network.base_volts[min(bus.nodes.values())] / 1e3:.12g}"
-            for folded, bus in changed.buses.items()
-            if folded not in today.buses
-        ]
 
     def _pinned(self, change: Change) -> list[str]:
         """The regulators and capacitors under a pin whose position or control it edits."""
@@ -160,8 +174,11 @@ class Projects:
                     yield self._fault((*_PROJECTS, position), error)
 
     def _together(self, positions: Sequence[int]) -> Change:
+        change = combined([self._changes[at] for at in positions])
+        if positions[0] >= len(self._scenario.upgrades.projects):  # all are grideco's own
+            return change
         try:
-            return rehearsed(self._script, combined([self._changes[at] for at in positions]))
+            return rehearsed(self._script, change)
         except EditError as error:
             raise InputError(self._blame(positions, error)) from None
 

@@ -100,6 +100,15 @@ class Snapshot:
             general, point=point, separate_limits=separate, moved=moved, plan=plan, general=general
         )
 
+    def widened(self, pu: float) -> "Snapshot":
+        """With each voltage limit that much wider."""
+        limits, *step = self.separate_limits
+        room = pu * (limits.quantities.kinds == "voltage")
+        lower = np.maximum(limits.lower - room, limits.lower / 2)
+        wider = replace(limits, lower=lower, upper=limits.upper + room)
+        point = replace(self.point, limits=reduce(Limits.narrowed_to, step, wider))
+        return replace(self, point=point, separate_limits=(wider, *step))
+
     @cached_property
     def growth(self) -> dict[tuple[str, str], float]:
         """By kind and name: the new rating over today's, of each element that the plan replaces."""

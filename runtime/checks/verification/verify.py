@@ -22,6 +22,13 @@ def stations_of(study: Study, counts: Integers) -> dict[Option, int]:
     return {option: count for option, count in opened if not option.phase_of}
 
 
+def counts_of(study: Study, stations: Mapping[Option, int]) -> Integers | None:
+    """A plan of the feeder with other projects, unless this one lacks some of its options."""
+    wanted = {option.identity: count for option, count in stations.items()}
+    counts = np.array([wanted.get(option.identity, 0) for option in study.options])
+    return study.problem.siting.completed(counts) if counts.sum() == sum(wanted.values()) else None
+
+
 def verify_plan(
     study: Study,
     stations: Mapping[Option, int],

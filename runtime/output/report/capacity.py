@@ -14,6 +14,7 @@ from markupsafe import Markup
 from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
 from grideco.compiler.model.decisions.options import smallest_charger
 from grideco.compiler.model.limits.kinds import limit_keys
+from grideco.runtime.connection.models import Step
 from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap
 from grideco.runtime.hosting_capacity.simulated import HUNTING
 from grideco.runtime.output.report.canvas import Stroke
@@ -77,7 +78,7 @@ def capacity_page(found: CapacityMap) -> str:
     )
 
 
-def limit_words(row: BusCapacity) -> str:
+def limit_words(row: BusCapacity | Step) -> str:
     """Such as "Low voltage at n4"."""
     place = "on" if row.limited_by.endswith("loading") else "at"
     return _LIMITS[row.limited_by] + (f" {place} {row.element}" if row.element else "")

@@ -72,14 +72,18 @@ def _feeder_map(
     marks = [sheet.scale()] if layout.in_metres else []
     marks += (sheet.source(layout.places[row], _bus_tip(view.buses[row])) for row in view.sources)
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
-    bands, upgraded = project_layers(scene, sheet.canvas)
+    bands, upgraded = project_layers(scene.view, scene.layout, sheet.canvas)
     marks += [*upgraded, *sheet.pins(stations, labelled=False, aside=True)]
     used = {style.split()[0] for style in {stroke.style for stroke in strokes}}
     keys = [
         (f"line tone{n}", words) for n, words in enumerate(tones) if n < 4 or f"tone{n}" in used
     ]
     keys += [("line unrated", "No limit")] * ("unrated" in used)
-    keys += [("source", "Source"), *station_keys(stations), *[upgrade_key(scene)] * bool(upgraded)]
+    keys += [
+        ("source", "Source"),
+        *station_keys(stations),
+        *[upgrade_key(scene.view)] * bool(upgraded),
+    ]
     style = "crowded" if len(view.buses) > CROWDED_BUSES else ""
     return sheet.draw(label, [bands, sheet.canvas.strokes(strokes)], marks, style) + legend(keys)
 

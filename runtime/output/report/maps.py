@@ -8,10 +8,11 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Canvas, Point, Stroke
 from grideco.runtime.output.report.charts import legend
+from grideco.runtime.output.report.layout import Layout
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
-from grideco.runtime.result.view import ProjectRow
+from grideco.runtime.result.view import FeederView, ProjectRow
 from grideco.spec.diagnostics import counted, listed
 
 PROJECT_KEY = ("project", "Upgrade project")
@@ -37,10 +38,12 @@ def site_map(scene: Scene) -> Markup:
         wires = [Stroke(layout.course(one.start, one.end), "wire") for one in scene.view.branches]
         if not on_ground or _span(layout.places) < 2 * _span(extent):
             extent += layout.places
-    upgraded = _project_places(scene) if wires else []
+    upgraded = _project_places(scene.view, layout) if wires else []
     extent += (place for place, _ in upgraded)
     sheet = Sheet(extent, free=not on_ground and layout.is_schematic)
-    bands, diamonds = project_layers(scene, sheet.canvas) if upgraded else (Markup(), [])
+    bands, diamonds = (
+        project_layers(scene.view, layout, sheet.canvas) if upgraded else (Markup(), [])
+    )
     shapes = [bands, sheet.canvas.strokes(wires)]
     cables = list(_connections(scene)) if on_ground and wires else []
     shapes.append(sheet.canvas.strokes(cables))
@@ -52,7 +55,7 @@ def site_map(scene: Scene) -> Markup:
     marks = [sheet.scale()] if on_ground or layout.in_metres else []
     keys = {
         **dict.fromkeys(station_keys(pins), True),
-        upgrade_key(scene): bool(upgraded),
+        upgrade_key(scene.view): bool(upgraded),
         _CANDIDATE_KEY: not all(pin.chargers for pin in pins),
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
@@ -118,11 +121,11 @@ def _span(points: list[Point]) -> float:
     return float(max(max(axis) - min(axis) for axis in zip(*points, strict=True)))
 
 
-def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
+def _project_places(view: FeederView, layout: Layout) -> list[tuple[Point, ProjectRow]]:
     """Where each project's transformers and shunt elements stand, and its middle line."""
-    layout, places = scene.layout, []
-    for project in scene.view.upgrades:
-        branches = [scene.view.branches[row] for row in project.branches]
+    places = []
+    for project in view.upgrades:
+        branches = [view.branches[row] for row in project.branches]
         lines = [each for each in branches if each.kind != "transformer"]
         marked = [each for each in branches if each.kind == "transformer"]
         for branch in (*marked, *lines[len(lines) // 2 :][:1]):
@@ -132,27 +135,25 @@ def _project_places(scene: Scene) -> list[tuple[Point, ProjectRow]]:
     return places
 
 
-def project_layers(scene: Scene, canvas: Canvas) -> tuple[Markup, list[Markup]]:
+def project_layers(view: FeederView, layout: Layout, canvas: Canvas) -> tuple[Markup, list[Markup]]:
     """A broad band to lie under each branch that a project changes, and the projects' marks."""
     bands = canvas.strokes(
-        Stroke(
-            scene.layout.course(branch.start, branch.end), "upgraded", _project_tip(scene, project)
-        )
-        for project in scene.view.upgrades
-        for branch in map(scene.view.branches.__getitem__, project.branches)
+        Stroke(layout.course(branch.start, branch.end), "upgraded", _project_tip(view, project))
+        for project in view.upgrades
+        for branch in map(view.branches.__getitem__, project.branches)
     )
     diamond = tag("path", d="M0 -9 9 0 0 9 -9 0Z")
     return bands, [
-        canvas.anchor(place, tip(_project_tip(scene, project)), diamond, style="project")
-        for place, project in _project_places(scene)
+        canvas.anchor(place, tip(_project_tip(view, project)), diamond, style="project")
+        for place, project in _project_places(view, layout)
     ]
 
 
-def upgrade_key(scene: Scene) -> tuple[str, str]:
-    return REPLACEMENT_KEY if scene.view.replacements else PROJECT_KEY
+def upgrade_key(view: FeederView) -> tuple[str, str]:
+    return REPLACEMENT_KEY if view.replacements else PROJECT_KEY
 
 
-def _project_tip(scene: Scene, project: ProjectRow) -> str:
-    if project in scene.view.replacements:
+def _project_tip(view: FeederView, project: ProjectRow) -> str:
+    if project in view.replacements:
         return f"Replace {project.name}\nCost {amount(project.cost)}"
     return f"Project {project.name}\nCost {amount(project.cost)}\n{listed(project.elements, 4)}"

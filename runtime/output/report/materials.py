@@ -1,10 +1,11 @@
 """What a plan buys, and what each type and zone gets."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from grideco.compiler.model.decisions.options import group_by
+from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result, Tally
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed
@@ -61,11 +62,14 @@ def _items(result: Result) -> Iterator[BillLine]:
     if flexible := scenario.flexible:
         count, cap = sum(at.flexible for at in stations), f"to {100 * flexible.share:g}%"
         yield BillLine("Connections", "flexible", cap, count, flexible.cost, count * flexible.cost)
-    for project in scenario.upgrades.projects:
+    for project in result.offered_projects:
         if project.name in result.projects:
             work = f"{project.transformer} to {project.kva:,g} kVA" if project.kva else ""
             yield BillLine("Project", project.name, work, 1, project.cost, project.cost, True)
-    replaced = result.replacements
+    yield from replacement_lines(result.replacements)
+
+
+def replacement_lines(replaced: Sequence[Replacement]) -> Iterator[BillLine]:
     for (kind, item), rows in group_by((each.kind, each.item) for each in replaced).items():
         costs, names = [replaced[k].cost for k in rows], (replaced[k].element for k in rows)
         each = costs[0] if len(set(costs)) == 1 else None

@@ -1,0 +1,1 @@
+"""The answer to one request for load at one bus: what `grideco connect` works out."""

@@ -1,0 +1,1 @@
+"""Projects that grideco writes from a catalogue, where a voltage limit binds."""
