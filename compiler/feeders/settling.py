@@ -23,7 +23,7 @@ from grideco.compiler.feeders.opendss.engine.followers import SHAPED_CLASSES, Fo
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
 from grideco.compiler.feeders.opendss.engine.operating import FREEZE
 from grideco.compiler.feeders.opendss.engine.process import DssProcess
-from grideco.compiler.feeders.opendss.engine.reference import charger_command
+from grideco.compiler.feeders.opendss.engine.reference import solve_with
 from grideco.compiler.feeders.opendss.engine.scaling import no_output_commands, nominal_kva
 from grideco.compiler.feeders.opendss.extract.phase_loads import (
     is_output,
@@ -104,18 +104,12 @@ class Settler:
                 self.afresh(level, engine := build_circuit(self.script, self.path))
             else:
                 engine = circuit.engine
-            names = [f"grideco_request_{at}" for at in range(len(own))]
-            for name, (connection, power) in zip(names, own, strict=True):
-                command = charger_command(name, connection, power)
-                engine.run(command.replace("New", "Edit", engine.has(f"load.{name}")))
-            engine.run(FREEZE)
             try:
-                solve(engine)
+                solve_with(engine, own)
                 yield engine.voltages_at(engine.node_numbers(self.nodes))
             except ConvergenceError:
                 circuit = _Rewound(self)
                 yield None
-            engine.run_all(f"Edit Load.{name} kW=0 kvar=0" for name in names)
 
     def afresh(self, level: LoadLevel, engine: Engine | None = None) -> Settled | None:
         """Settle one level in a circuit of its own, which has only run the script."""

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from grideco.compiler.arrays import Floats
@@ -17,12 +19,18 @@ from grideco.compiler.model.limits.conditional import AssetRows
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import LOWER, UPPER, Limits
+from grideco.compiler.network.monitored import Quantities
+from grideco.compiler.network.network import ROOT_3
 from grideco.compiler.parallel import each
+from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV
 
 MOST_KW = 1e6  # the search ends here
 MARGIN = 0.001  # below the last load that held, so that another engine's rounding agrees
 UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
-_GROUP = 512  # options that share a core, which gains a bus for each
+DEEPEST_PU = 0.65  # of its voltage today; a load that takes its own bus lower is near collapse
+LimitGroup = Literal["thermal", "primary_voltage", "customer_voltage"]
+LIMIT_GROUPS: tuple[LimitGroup, ...] = get_args(LimitGroup)
+_BATCH = 512  # options that share a core, which gains a bus for each
 _BLOCK_ENTRIES = 280_000  # nodes times the flows that are solved together
 _FEWEST_FLOWS = 8
 _KEPT_BYTES = 30_000_000
@@ -37,6 +45,7 @@ class Capacity:
     element: str | None = None  # the bus, transformer or line that has the limit
     snapshot: str | None = None
     jumping_load: str | None = None  # whose power takes a step that helps to break the limit
+    group: LimitGroup | None = None  # of that limit, if it is in one
 
     @property
     def kw(self) -> float:
@@ -58,24 +67,30 @@ def capacities(
     known: Sequence[Capacity],
     limits: Limits | None = None,
     assets: Assets | None = None,
+    group: LimitGroup | None = None,
 ) -> list[Capacity]:
     """For each option alone, with the controls frozen, the lesser of its capacity and the `known`.
 
     The snapshot was built for these options or more. `limits` takes the place of its own. Given
-    `assets`, an element's loading limits only the options that it feeds.
+    `assets`, an element's loading limits only the options that it feeds. Given a `group`, only
+    its limits count, and a load that takes its own bus to DEEPEST_PU counts as a collapse.
     """
+    limits = _only(snapshot, group) if group else limits
     point = snapshot.point if limits else snapshot.point.within_limits
     found, limits = list(known), limits or point.limits
     in_use = np.array([*map(snapshot.spec.share_of, options)])
     if not (in_use.any() and np.isfinite(limits.offsets).any()):
         return found
+    groups = groups_of(snapshot, limits.quantities)
+    if group and group not in groups:
+        return found
     waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
     # Freeing one large array teaches the C allocator to keep the many that follow, and not to
     # ask the system for each anew. That saves a third of the time.
     np.empty(_KEPT_BYTES, dtype=np.uint8)
-    for start in range(0, len(waiting), _GROUP):
-        rows = waiting[start : start + _GROUP]
-        own = point.network if point.charger_power.shape[1] <= _GROUP else None
+    for start in range(0, len(waiting), _BATCH):
+        rows = waiting[start : start + _BATCH]
+        own = point.network if point.charger_power.shape[1] <= _BATCH else None
         network, shares = connect(snapshot.feeder, [options[row] for row in rows], own)
         per_kw = np.array([options[row].power_pu / options[row].charger.kw for row in rows])
         flows = OptionFlows(
@@ -96,7 +111,8 @@ def capacities(
         for row, (kw, limit, load) in zip(rows, answers, strict=True):
             if limit != NOTHING:
                 jumping = None if load == NOTHING else point.network.loads.names[load]
-                found[row] = Capacity(kw, *_cause(snapshot, limits, limit), point.name, jumping)
+                cause = _cause(snapshot, limits, limit, groups[limit % len(groups)], group)
+                found[row] = Capacity(kw, *cause[:2], point.name, jumping, cause[2])
     return found
 
 
@@ -108,14 +124,47 @@ def _in_blocks(climb: Climb, ceiling: Floats, nodes: int) -> list[tuple[float, i
     return list(zip(*columns, strict=True))
 
 
-def _cause(snapshot: Snapshot, limits: Limits, limit: int) -> tuple[str, str | None]:
-    if limit == COLLAPSE:
-        return NO_SOLUTION, None
+def groups_of(snapshot: Snapshot, quantities: Quantities) -> NDArray[np.object_]:
+    """The group of each quantity's limits, or None."""
+    nodes = np.append(quantities.rows.indices, 0)[quantities.rows.indptr[:-1]]
+    volts = np.round(ROOT_3 * snapshot.feeder.network.base_volts[nodes])
+    groups, is_voltage = np.full(len(nodes), None), quantities.kinds == "voltage"
+    groups[np.isin(quantities.kinds, [at for at in KINDS if KINDS[at].is_loading])] = "thermal"
+    groups[is_voltage] = "customer_voltage"
+    groups[is_voltage & (volts >= 1e3 * LOW_VOLTAGE_KV)] = "primary_voltage"
+    return groups
+
+
+def _only(snapshot: Snapshot, group: LimitGroup) -> Limits:
+    """The limits of one group, and a floor under each option's own voltage."""
+    point, limits = snapshot.point, snapshot.separate_limits[0]
+    counts, is_own = (
+        groups_of(snapshot, limits.quantities) == group,
+        np.zeros(len(limits.lower), bool),
+    )
+    is_own[limits.port_quantity[np.flatnonzero(abs(point.charger_power).sum(axis=1))]] = True
+    lower = np.where(counts, limits.lower, DEEPEST_PU * limits.quantities.read(point.voltage))
+    upper = np.where(counts, limits.upper, np.inf)
+    return replace(limits, lower=lower, upper=upper, angle=None, facing=None).on(
+        np.flatnonzero(counts | is_own)
+    )
+
+
+def _cause(
+    snapshot: Snapshot,
+    limits: Limits,
+    limit: int,
+    group: LimitGroup | None,
+    only: LimitGroup | None,
+) -> tuple[str, str | None, LimitGroup | None]:
+    """The key of a limit, its element and its group, given the group of its quantity."""
     side, row = divmod(limit, len(limits.lower))
     quantity = limits.quantities.labels[row]
     kind: str = quantity.kind
+    if limit == COLLAPSE or (only and group != only):
+        return NO_SOLUTION, None, None
     if side not in (UPPER, LOWER):
-        kind = "angle_shift"
-    elif limits.offsets[side, row] != snapshot.separate_limits[0].offsets[side, row]:
-        kind = "voltage_step"
-    return limit_key(kind, is_lower=side == LOWER), quantity.element
+        kind, group = "angle_shift", None
+    elif not only and limits.offsets[side, row] != snapshot.separate_limits[0].offsets[side, row]:
+        kind, group = "voltage_step", None
+    return limit_key(kind, is_lower=side == LOWER), quantity.element, group

@@ -4,7 +4,6 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +15,14 @@ from grideco.compiler.hosting_capacity.capacity import Capacity
 from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.parallel import using_workers
-from grideco.compiler.study.build import price_of, with_hours, with_projects
+from grideco.compiler.study.build import with_hours
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.connection.models import Connection, HourlyLimit, Step, Upgrade
 from grideco.runtime.connection.request import Request, read_request
 from grideco.runtime.connection.schedule import HourlyCapacity
 from grideco.runtime.connection.steps import Steps, rising
-from grideco.runtime.connection.upgrade import Upgrading, find_upgrade
+from grideco.runtime.connection.upgrade import find_upgrade
 from grideco.runtime.execution.assumptions import grid_assumptions
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.hosting_capacity.caveats import (
@@ -32,12 +31,13 @@ from grideco.runtime.hosting_capacity.caveats import (
     unrated_paths,
 )
 from grideco.runtime.hosting_capacity.survey import HOURS, at_any_occupancy, further_hours
-from grideco.runtime.search.variants import breach_with_no_chargers
-from grideco.spec import InputError, Scenario
+from grideco.runtime.search.state import Search
+from grideco.spec import Scenario
 from grideco.spec.diagnostics import Notice, coded
 from grideco.spec.io.timeseries.stamps import HOUR
 from grideco.spec.scenario.load import is_scenario_file, load_grid_study
 
+MOST_FEEDERS = 8  # on which steps are sought
 PLACEHOLDERS = Notice(
     "all prices are placeholders, as `grideco init` lists them; for your own, write a scenario "
     "with `feeder` and `upgrades`",
@@ -102,7 +102,7 @@ def _answer(request: Request) -> Connection:
         )
     if found:
         with step("finding the steps between"):
-            _add_steps(request, today, found, steps)
+            _add_steps(request, found.search, steps)
     view = describe_view(study, request.counts(upgrade.kw if upgrade else firm.kw), None, bought)
     return Connection(
         version=1,
@@ -141,25 +141,23 @@ def _schedule(today: Study, kw: float) -> tuple[list[HourlyLimit], Floats, int]:
     return rows, limits[group[: profile.rows]], int(found.row[limits.argmin()])
 
 
-def _add_steps(request: Request, today: Study, found: Upgrading, steps: list[Step]) -> None:
-    """On today's feeder, on the upgrade's, and with each lesser package.
+def _add_steps(request: Request, search: Search, steps: list[Step]) -> None:
+    """On each feeder of the search that costs less than the upgrade.
 
-    With a profile, each further feeder would have its controls settled in every hour again, so
-    only the strongest package is tried, and only if nothing does it all.
+    With a profile, each further feeder has its controls settled in every hour again. So only the
+    upgrade's is tried besides today's, or else the dearest.
     """
-    most, search = steps[-1].cost if steps[1:] else math.inf, found.search
-    steps += [*Steps(request, today, GridCheck(today.problem)).above(steps, most)]
-    if search.best and search.study.projects:
-        steps += [*Steps(request, search.study, search.grid).above(steps, most)]
-    lesser = found.lesser[-1:] * (not search.best) if today.hourly else found.lesser
-    for projects in lesser:
-        with suppress(InputError):  # its feeder has no solution
-            if price_of(projects) < most and not (
-                search.best and projects == search.study.projects
-            ):
-                study = with_projects(today, projects)
-                if not breach_with_no_chargers(study):
-                    steps += [*Steps(request, study, GridCheck(study.problem)).above(steps, most)]
+    most, every = steps[-1].cost if search.best else math.inf, search.variants.all
+    wanted = [each for each in every if each.cost < most and each.bound > -math.inf]
+    if request.study.hourly:
+        wanted = [
+            at for at in wanted if at in (every[0], search.variant if search.best else wanted[-1])
+        ]
+    for variant in wanted[:MOST_FEEDERS]:
+        with search.within(variant):
+            if search.load() and variant.bound > -math.inf:
+                more = Steps(request, search.study, search.grid).above(steps, most)
+                steps += [each for each in more if each.kw < request.kw]
 
 
 def _acting_kw(today: Study, kw: float) -> float:

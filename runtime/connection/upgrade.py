@@ -1,5 +1,6 @@
 """The cheapest way that is found to a whole request."""
 
+import math
 import threading
 from dataclasses import dataclass, field
 from itertools import product
@@ -15,11 +16,12 @@ from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.tree import solve_each_variant
 from grideco.runtime.search.variants import Subset, Variants, subsets_of
-from grideco.runtime.voltage_support.trials import propose, try_support
+from grideco.runtime.voltage_support.packages import Package, packages
 from grideco.spec.scenario.upgrades import ProjectSpec
 
-MOST_TRIALS, MOST_PROJECTS = 8, 5
-LESSER = 3  # packages that fall short, which are kept for the steps between
+MOST_PROJECTS = 5  # in a package
+LESSER_GAIN = 0.8  # a package that falls short must leave this share of a cheaper one's lack
+PARTS = (1.0, 0.5, 0.25)
 ROUNDS = 3  # of proposals, each with the hours that the last failed in
 
 
@@ -28,23 +30,22 @@ class Upgrading:
     """A finished search. Its best plan, if it has one, has passed every check and OpenDSS."""
 
     search: Search
-    lesser: list[Subset]
     proposed: list[ProjectSpec]
     warnings: list[str] = field(default_factory=list)
 
 
 def find_upgrade(today: Study, interrupt: threading.Event) -> Upgrading:
-    """Search the scenario's own projects, with each package of voltage support that holds.
+    """Search the scenario's own projects, with some packages of voltage support.
 
     Raises VerificationError if OpenDSS rejects the plan.
     """
     scenario, proposed = today.scenario, dict[ProjectSpec, None]()
     seconds = scenario.solver.time_limit_s
     for _ in range(ROUNDS):
-        holding, lesser = _packages(today) if scenario.upgrades.voltage_support.items else ([], [])
-        proposed |= {project: None for each in (*holding, *lesser) for project in each}
+        support = _packages(today) if scenario.upgrades.voltage_support.items else []
+        proposed |= {project: None for each in support for project in each}
         own = [(), *subsets_of(scenario.upgrades.projects)]
-        subsets = [first + second for first, second in product(own, [(), *holding])][1:]
+        subsets = [first + second for first, second in product(own, [(), *support])][1:]
         search = Search(Variants.of(today, seconds, subsets=subsets), 0.0, seconds, None, interrupt)
         with step("checking the cheapest upgrade"):
             run_search(search, lambda whole: solve_each_variant(_offer_the_request, whole))
@@ -53,7 +54,7 @@ def find_upgrade(today: Study, interrupt: threading.Event) -> Upgrading:
         if search.best or search.must_stop or len(latest.snapshots) == len(today.snapshots):
             break
         today = latest
-    found = Upgrading(search, lesser, [*proposed], [*search.variants.warnings])
+    found = Upgrading(search, [*proposed], [*search.variants.warnings])
     if search.must_stop:
         found.warnings.append(
             "the search for an upgrade was cut short, so a cheaper one may exist; allow more in "
@@ -73,23 +74,26 @@ def _offer_the_request(search: Search) -> dict[str, object]:
     return {}
 
 
-def _packages(today: Study) -> tuple[list[Subset], list[Subset]]:
-    """Those with which the request holds in the snapshots, and cheaper ones that go some way."""
-    trials, forecast = try_support(
-        today, {today.options[0]: UNITS}, most_trials=MOST_TRIALS, most_projects=MOST_PROJECTS
-    )
-    holding = [each.package.projects for each in trials if each.holds and each.package.projects]
-    most = min((each.cost for each in trials if each.holds), default=float("inf"))
-    short = [each.package for each in trials[:1] if not each.holds] + forecast
-    lesser, least = list[Subset](), float("inf")
-    for each in sorted(short, key=lambda at: (price_of(at.projects), at.shortfall)):
-        if each.projects and price_of(each.projects) < most and each.shortfall < least:
-            lesser, least = [*lesser, each.projects], each.shortfall
-    # The cheapest, the strongest, and some between.
-    kept = {round(at * (len(lesser) - 1) / (LESSER - 1)) for at in range(LESSER) if lesser}
-    if trials and not trials[0].holds and trials[0].package.projects:
-        lesser[-1:] = [trials[0].package.projects] if lesser else []
-    return (
-        [tuple(propose(today, each)) for each in holding],
-        [tuple(propose(today, lesser[at])) for at in sorted(kept)],
-    )
+def _packages(today: Study) -> list[Subset]:
+    """Those with which OpenDSS finds the request to hold, and cheaper ones that go some way.
+
+    If none holds, a package for a part of the request shows what can be had.
+    """
+    siting, found = today.problem.siting, list[Package]()
+    for share in PARTS:
+        counts = siting.with_count(siting.standing, 0, round(share * UNITS))
+        more = packages(today, counts, MOST_PROJECTS)
+        found = more if more or share == 1 else found
+        if (chosen := [at for at in more if at.is_tried and at.shortfall <= 0]) or not more:
+            break
+    most, lesser = min((each.cost for each in chosen), default=math.inf), list[Package]()
+    for each in sorted(found, key=lambda at: (price_of(at.projects), at.shortfall)):
+        least = LESSER_GAIN * lesser[-1].shortfall if lesser else math.inf
+        if price_of(each.projects) < most and 0 < each.shortfall < least:
+            lesser.append(each)
+    chosen = [
+        *chosen[: None if share == 1 else 1],
+        *lesser[:1],
+        *lesser[1:][len(lesser) // 2 - 1 :][:1],
+    ]
+    return [tuple(map(today.inputs.source.propose, each.projects)) for each in chosen]

@@ -9,7 +9,13 @@ from itertools import chain, combinations
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
-from grideco.compiler.hosting_capacity.capacity import MOST_KW, Capacity, capacities
+from grideco.compiler.hosting_capacity.capacity import (
+    LIMIT_GROUPS,
+    MOST_KW,
+    Capacity,
+    LimitGroup,
+    capacities,
+)
 from grideco.compiler.inputs.sites.locations import UNPLACED, bus_places
 from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.decisions.options import Option, smallest_charger
@@ -95,11 +101,15 @@ def map_capacity(
     controls = "free (simulated)" if free_controls else controls
     flexible = [replace(option, is_flexible=True) for option in options]
     firm = found = [Capacity(MOST_KW)] * len(options)
+    by_group = dict.fromkeys(LIMIT_GROUPS, found)
     with using_workers(scenario.solver.workers):
         for snapshot in chain(snapshots, _snapshots(scenario, feeders, further, options)):
             lower = partial(at_any_occupancy, scenario, snapshot, controls, assets)
             firm = lower(options, firm)
             found = lower(flexible, found) if scenario.flexible else firm
+            for group, known in by_group.items():
+                own = flexible if scenario.flexible else options
+                by_group[group] = _of_group(partial(lower, group=group), own, group, known, found)
     warnings += load_jumps(feeder, options, found)
     rows = tuple(
         BusCapacity(
@@ -115,8 +125,11 @@ def map_capacity(
             of_profile.tried if of_profile else None,
             of_profile.untried if of_profile else None,
             own.kw if scenario.flexible else None,
+            *(each[row].kw if each[row].group else None for each in by_group.values()),
         )
-        for option, capacity, own, (_, level) in zip(options, found, firm, chosen, strict=True)
+        for row, (option, capacity, own, (_, level)) in enumerate(
+            zip(options, found, firm, chosen, strict=True)
+        )
     )
     if unplaced := sum(row.lon is None for row in rows):
         some = f"{unplaced:,} of {len(rows):,} buses have no coordinates, and no GeoJSON geometry"
@@ -131,6 +144,23 @@ def map_capacity(
         tuple(dict.fromkeys(warnings)),
         (*scenario.named_files, *feeder.script.files),
     )
+
+
+def _of_group(
+    lower: Callable[[Sequence[Option], Sequence[Capacity]], list[Capacity]],
+    options: Sequence[Option],
+    group: LimitGroup,
+    known: Sequence[Capacity],
+    overall: Sequence[Capacity],
+) -> list[Capacity]:
+    """The capacities under one group of limits. Those that it sets overall are known already."""
+    found = [*overall]
+    rows = [row for row, each in enumerate(overall) if each.group != group]
+    for row, own in zip(
+        rows, lower([options[at] for at in rows], [known[at] for at in rows]), strict=True
+    ):
+        found[row] = replace(own, held_kw=max(own.held_kw, overall[row].held_kw))
+    return found
 
 
 def further_hours(feeders: Feeders, most: int) -> tuple[list[int], int]:
@@ -148,6 +178,7 @@ def at_any_occupancy(
     assets: Assets | None,
     options: Sequence[Option],
     known: Sequence[Capacity],
+    group: LimitGroup | None = None,
 ) -> list[Capacity]:
     """For each option alone, the lesser of its capacity in a snapshot and the `known`.
 
@@ -158,7 +189,7 @@ def at_any_occupancy(
         solve = partial(
             simulated_capacities, scenario, snapshot, is_acting="acting" in controls, assets=assets
         )
-    found = solve(options, known)
+    found = solve(options, known, group=group)
     spread = (row for row, option in enumerate(options) if option.is_spread)
     rows = [*spread] if scenario.occupancy == "any_phase" else []
     for phases in (*combinations(range(3), 1), *combinations(range(3), 2)):
@@ -172,7 +203,9 @@ def at_any_occupancy(
             for row in own
         ]
         ceilings = [replace(found[row], held_kw=found[row].held_kw * share[row]) for row in own]
-        for row, ceiling, part in zip(own, ceilings, solve(parts, ceilings), strict=True):
+        for row, ceiling, part in zip(
+            own, ceilings, solve(parts, ceilings, group=group), strict=True
+        ):
             if part != ceiling:
                 found[row] = replace(part, held_kw=part.held_kw / share[row])
     return found

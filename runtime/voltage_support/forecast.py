@@ -16,9 +16,11 @@ from scipy.linalg import block_diag
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers, Sparse
 from grideco.compiler.feeders.feeder import Element
 from grideco.compiler.feeders.feeding import Feeding
+from grideco.compiler.feeders.opendss.engine.reference import solve_with
 from grideco.compiler.feeders.projects.equipment import Injection, Span
 from grideco.compiler.feeders.projects.measures import Measure, Measures, TapChanger
 from grideco.compiler.feeders.services import without_services
+from grideco.compiler.model.decisions.options import connected_loads
 from grideco.compiler.model.limits.conditional import AssetRows
 from grideco.compiler.model.limits.in_force import unharmed
 from grideco.compiler.model.operating_points.snapshots import Snapshot
@@ -33,7 +35,7 @@ from grideco.spec.scenario.upgrades import ConductorItem
 
 LIGHT_LOAD = 0.3  # of a snapshot's, at which a fixed tap must still keep its own bus in limits
 NEAR_PU, NEAR_LOADING = 0.02, 0.25  # a limit with more room than this is watched only by sampling
-WATCHED = 200  # voltages of each case: the lowest, the highest, and as many evenly chosen
+WATCHED = 300  # voltages of each case: the lowest, the highest, and as many evenly chosen
 ROUTES = 4  # the worst buses of each case, whose ways to the source get measures
 _NOTABLE = 0.1  # of a capacitor's rise at its own bus
 
@@ -97,6 +99,14 @@ class Forecast:
             carries = [self.amps(span) <= item.amps for span in spans]
             self.span_effects[item] *= np.array(carries)[:, None] if spans else 1
 
+    def measured(self, edits: Sequence[str], forecast: Floats) -> tuple[Floats, float]:
+        """A state with OpenDSS's voltages after these edits, and the most (pu) by which any voltage
+        that the state lacks is past a limit. Raises ConvergenceError.
+        """
+        states, misses = zip(*(part.measured(edits) for _, part in self._parts), strict=True)
+        state = np.concatenate(states)
+        return np.where(np.isnan(state), forecast, state), max(misses)
+
     def edits(self, measure: Measure) -> tuple[str, ...]:
         control = measure.switching(*self._switching[measure]) if measure.switching else ""
         return (*measure.edits, *control.splitlines())
@@ -147,18 +157,20 @@ class _Part:
     """One snapshot's part of the state. Its first case has the stations empty."""
 
     def __init__(self, whole: Forecast, study: Study, cases: Sequence[_Case]) -> None:
-        self._cases, snapshot = cases, cases[0].snapshot
+        self._study, self._cases, snapshot = study, cases, cases[0].snapshot
         changers = whole.source.tap_changers(without_services(snapshot.feeder))
         ports = [*dict.fromkeys([*whole._ports, *(each.port for each in changers)])]
         self._place = {port: at for at, port in enumerate(ports)}
         network, limits = snapshot.point.network, snapshot.separate_limits[0]
         owners = AssetRows.of(study.assets, limits.quantities) if study.assets else None
         base, gauges = limits.quantities.read(snapshot.point.voltage), network.voltage_across(ports)
-        self.watched, self._rows, states = list[Watched](), list[Sparse](), []
+        self.watched, self._rows, states = list[Watched](), list[Sparse](), list[Floats]()
         general = (snapshot.general or snapshot).separate_limits[0]
         harmless = np.where(np.isinf(limits.upper), unharmed(general.upper, base), limits.upper)
         for case in cases:
-            limits = replace(limits, upper=snapshot.separate_limits[0].upper if states else harmless)
+            limits = replace(
+                limits, upper=snapshot.separate_limits[0].upper if states else harmless
+            )
             readings = base + case.scale * (limits.quantities.read(case.voltage) - base)
             rows = _telling(readings, limits.lower, limits.upper, limits.is_loading, owners)
             self.watched.append(Watched(len(ports), rows, limits, owners))
@@ -191,6 +203,35 @@ class _Part:
         nodes, volts = span.nodes.ravel(), self._cases[0].snapshot.point.network.base_volts
         flows = (span.admittance @ (case.voltage * volts)[nodes] for case in self._cases)
         return max(float(np.abs(each).max()) for each in flows)
+
+    def measured(self, edits: Sequence[str]) -> tuple[Floats, float]:
+        """With NaN for each current, since the edits change the rows that would give it."""
+        study, snapshot = self._study, self._cases[0].snapshot
+        feeder, bare = snapshot.feeder, without_services(snapshot.feeder)
+        engine = study.inputs.source.settled_with(bare, snapshot.spec, edits)
+        engine.run_all(feeder.setup[len(bare.setup) :])
+        states, miss, volts = [], 0.0, feeder.network.base_volts
+        for case, rows, watched in zip(self._cases, self._rows, self.watched, strict=True):
+            in_use = zip(study.options, (case.scale * case.load).tolist(), strict=True)
+            drawing = snapshot.point.drawing(np.ones(len(case.load), dtype=np.int64))
+            stations = {
+                at: n * snapshot.spec.share_of(at)
+                for (at, n), draws in zip(in_use, drawing, strict=True)
+                if n * draws
+            }
+            solve_with(engine, connected_loads(stations))
+            voltage = engine.voltages_at(engine.node_numbers(feeder.addresses.nodes)) / volts
+            states.append(np.abs(rows @ voltage))
+            limits, readings = watched.limits, watched.limits.quantities.read(voltage)
+            is_rebuildable = watched.owners.asset >= 0 if watched.owners else False
+            excess = np.maximum(
+                readings - limits.upper, (limits.lower - readings) * ~np.asarray(is_rebuildable)
+            )
+            excess[watched.rows] = 0
+            miss = max(miss, excess[~limits.is_loading].max())
+        state = np.concatenate(states)
+        state[self._currents] = np.nan
+        return state, miss
 
     def _regulate(self, changers: Sequence[TapChanger]) -> None:
         held, rises = self.reading([at.port for at in changers]), [at.boost for at in changers]

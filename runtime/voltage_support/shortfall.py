@@ -13,6 +13,7 @@ from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.monitored import Quantity
 
 PU_PER_OVERLOAD = 0.1  # 1 % of a rating counts like 0.001 pu
+HIGH_WEIGHT = 5.0  # a high voltage rules out the feeder itself, and a low one only some load
 
 
 class Watched(NamedTuple):
@@ -118,12 +119,12 @@ class Shortfall:
         too_large = need / self._sizes[assets].max(axis=1, initial=1e-9) - 1
         high[:, self._replaceable.places] = -np.inf
         overload = np.hstack([too_large, high[:, self._is_current]]).max(axis=1, initial=0)
-        excess = np.maximum(self.too_low(states), np.where(self._is_current, -np.inf, high))
+        low = self.too_low(states)
+        high = high[:, ~self._is_current].max(axis=1)
         # The mean shows progress where the worst voltage is on another lateral.
-        worst = excess.max(axis=1) + np.maximum(excess, 0).mean(axis=1)
-        return np.where(
-            overload > 0, np.maximum(worst, 0) + PU_PER_OVERLOAD * overload, worst
-        ), price
+        broken = np.maximum(low.max(axis=1), 0) + np.maximum(low, 0).mean(axis=1)
+        broken += HIGH_WEIGHT * np.maximum(high, 0) + PU_PER_OVERLOAD * overload
+        return np.where(broken > 0, broken, np.maximum(low.max(axis=1), high)), price
 
 
 def _feeds_a_station(assets: Assets, plan: PlanChoices) -> Flags:

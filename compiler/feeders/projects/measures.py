@@ -107,21 +107,17 @@ class Measures:
         )
 
     def tap_changers(self, feeder: Feeder) -> list[TapChanger]:
-        """Those that can still raise their voltage in this snapshot of the same feeder."""
+        """Those that are free to act, in this snapshot of the same feeder."""
         engine, found = self._engine, []
         controls = engine.elements("regcontrol").among(feeder.automatic - feeder.pinned)
         if len(controls) and feeder is not self._feeder:
             engine.run_all(each for each in feeder.frozen if each.startswith("Edit transformer."))
             engine.rebuild()
-        for control, unit, held, moved in zip(
-            controls.full_names,
-            controls.references("transformer"),
-            (controls.integers("winding") - 1).tolist(),
-            (controls.integers("tapwinding") - 1).tolist(),
-            strict=True,
+        windings = (controls.integers("winding") - 1).tolist()
+        for control, unit, held in zip(
+            controls.full_names, controls.references("transformer"), windings, strict=True
         ):
-            tap, top = (engine.winding_property(unit, moved, key) for key in ("tap", "maxtap"))
-            if (moved != held or tap < top - 1e-6) and (port := self._port(unit, held)):
+            if port := self._port(unit, held):
                 found.append(TapChanger(control, port, self._rise(unit, held, 1.0)))
         return found
 
@@ -255,9 +251,13 @@ class Measures:
             banks.setdefault(tuple(buses), []).append(at)
         for members in banks.values():
             name = self._names.element(units[members[0]])
-            for rise in (
-                [] if name.startswith("support_") else np.multiply(SET_POINT_TAPS, TAP_STEP)
-            ):
+            moved = [(units[at], int(controls.integers("tapwinding")[at]) - 1) for at in members]
+            taps = [
+                [engine.winding_property(*at, key) for key in ("tap", "maxtap")] for at in moved
+            ]
+            room = min(top - tap for tap, top in taps) + TAP_STEP
+            rises = (taps * TAP_STEP for taps in SET_POINT_TAPS if not name.startswith("support_"))
+            for rise in (each for each in rises if each <= room):
                 yield Measure(
                     f"{_change(rise, f'the set point of regulator {name}')}"
                     + " and its bank" * bool(members[1:]),

@@ -10,10 +10,15 @@ import numpy as np
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
+from grideco.compiler.feeders.opendss.engine.circuit import build_circuit
+from grideco.compiler.feeders.opendss.engine.controls import Controls, Pins
+from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.followers import Followers, followers_of
+from grideco.compiler.feeders.opendss.engine.operating import settle_and_freeze
 from grideco.compiler.feeders.opendss.engine.scaling import no_output_commands
 from grideco.compiler.feeders.opendss.engine.yearly import confirm_hours
 from grideco.compiler.feeders.opendss.extract.phase_loads import LEAST_KW, describe_generation
+from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.projects.places import EditedElement
 from grideco.compiler.feeders.script import EVERY_MOMENT, Command, FeederScript
 from grideco.compiler.model.limits.in_force import violation_depth
@@ -153,6 +158,16 @@ class Feeders:
         commands = (*feeder.script.commands, *(Command(text, feeder.path, 1) for text in edits))
         return self._load_all(replace(feeder.script, commands=commands))
 
+    def settled_with(self, feeder: Feeder, spec: Conditions, edits: Sequence[str]) -> Engine:
+        """One snapshot in OpenDSS alone, after grideco's own edits and with its controls settled
+        again. That is far quicker than a feeder. Raises ConvergenceError.
+        """
+        engine, names = build_circuit(feeder.script, feeder.path), Names(feeder.script)
+        engine.run_all([*edits, *feeder.setup[: len(feeder.setup) - len(feeder.frozen)]])
+        engine.rebuild()
+        settle_and_freeze(engine, Controls(engine, names), names, self._pins(spec))
+        return engine
+
     def commands(self, names: Sequence[str]) -> tuple[str, ...]:
         """OpenDSS commands that build these projects after the feeder's script or translation."""
         return self._projects.commands(names) if names else ()
@@ -249,13 +264,7 @@ class Feeders:
             )
         return tuple(feeders)
 
-    def _load(
-        self,
-        script: FeederScript,
-        spec: Conditions,
-        edits: Sequence[str] = (),
-        separable: bool = False,
-    ) -> Feeder:
+    def _pins(self, spec: Conditions) -> Pins:
         scenario, feeder = self._scenario, self._scenario.feeder
 
         def blame(key: Sequence[str | int], cause: str, remedy: str) -> Fault:
@@ -268,6 +277,18 @@ class Feeders:
         taps = {
             name: {**below.get(name.casefold(), {}), **taps} for name, taps in spec.taps.items()
         }
+        return _overlaid(feeder.taps, taps), _overlaid(feeder.capacitors, spec.capacitors), blame
+
+    def _load(
+        self,
+        script: FeederScript,
+        spec: Conditions,
+        edits: Sequence[str] = (),
+        separable: bool = False,
+    ) -> Feeder:
+        scenario, feeder = self._scenario, self._scenario.feeder
+
+        taps, capacitors, blame = self._pins(spec)
         highest = feeder.load_scale * max(each.load_scale for each in self.specs)
         off = self.unvouched(script, spec) if spec.is_generation_off else ()
         loaded = load_feeder(
@@ -276,8 +297,8 @@ class Feeders:
             generation_scale=spec.generation_scale,
             nominal_kv=feeder.nominal_kv,
             highest_load_scale=None if self._followers else highest,
-            taps=_overlaid(feeder.taps, taps),
-            capacitors=_overlaid(feeder.capacitors, spec.capacitors),
+            taps=taps,
+            capacitors=capacitors,
             blame=blame,
             script=script,
             edits=(*edits, *no_output_commands(off)),

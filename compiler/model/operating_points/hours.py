@@ -131,7 +131,9 @@ class ProfileHours:
         found: list[Complexes | None] = [None] * len(rows)
         for is_off, settler in self._settlers.items():
             own = np.flatnonzero(self.profile.is_generation_off[rows] == is_off)
-            volts = settler.with_chargers(self._levels(rows[own]), [loads[at] for at in own.tolist()])
+            volts = settler.with_chargers(
+                self._levels(rows[own]), [loads[at] for at in own.tolist()]
+            )
             for at, each in zip(own.tolist(), volts, strict=True):
                 found[at] = None if each is None else each / self._base_volts
         return found

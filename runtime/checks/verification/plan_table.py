@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
@@ -17,6 +17,7 @@ from grideco.spec.io.tables.sheets import Row, as_cell
 from grideco.spec.io.tables.table import Table
 from grideco.spec.io.tables.write import guarded
 from grideco.spec.io.text import parse_json, read_text
+from grideco.spec.scenario.upgrades import ProjectSpec
 
 _REMEDY = "Give a result.json or stations file of `grideco run`, or a table of stations."
 _TOP_KEYS = {*Result.model_fields, "features", "crs", "bbox", "metadata"}
@@ -28,6 +29,7 @@ class JsonTable(Table):
     key = "stations"
     projects: tuple[str, ...] = ()  # that the whole plan takes
     replacements: tuple[str, ...] = ()
+    proposed: tuple[ProjectSpec, ...] = ()  # those of the projects that grideco wrote
 
     def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
         keys = [] if row is self.header or row.line < 0 else [self.key, row.line]
@@ -82,6 +84,11 @@ def _json_table(path: Path) -> JsonTable:
     table, projects = JsonTable(path, Row(0, names), rows, ","), top.get("projects") or []
     table.key = keys[0]
     table.projects = tuple(map(as_cell, projects if isinstance(projects, list) else [projects]))
+    try:
+        proposed = TypeAdapter(list[ProjectSpec]).validate_python(top.get("proposed_projects", []))
+    except ValidationError as error:
+        raise refusal("'proposed_projects' is not a list of projects with their edits") from error
+    table.proposed = tuple(each for each in proposed if each.name in table.projects)
     replaced = top.get("replacements") or []
     table.replacements = tuple(
         map(_replacement, replaced if isinstance(replaced, list) else [replaced])

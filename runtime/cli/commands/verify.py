@@ -59,6 +59,7 @@ def command(
     from grideco.runtime.checks.verification.verify import verify_plan
     from grideco.runtime.cli.loading import open_scenario
     from grideco.runtime.cli.summary import show_verification
+    from grideco.runtime.voltage_support.for_plans import with_proposals_of
     from grideco.spec.diagnostics import Collecting, Fault, InputError
 
     scenario, study, faults = None, None, list[Fault]()
@@ -70,6 +71,9 @@ def command(
         raise InputError([*faults, *error.faults]) from error
     if scenario is None or study is None:
         raise InputError([*faults, *listing.table.faults])
+    wanted = [*(project or ()), *(name for name, _ in listing.projects)]
+    study = with_proposals_of(study, wanted, getattr(listing.table, "proposed", ()), plan)
+    scenario = study.scenario
     warn([*study.warnings, *listing.table.warnings])
     taken = match_projects(scenario, ((name, None) for name in project or ()), None)
     with Collecting(listing.table.faults):  # to be raised with those of the stations

@@ -31,6 +31,12 @@ _LIMITS = {
     HUNTING: "Controls that hunt",
     UNLIMITED: "Nothing up to this load",
 }
+COLUMNS = {
+    "kw": "All limits",
+    "thermal_kw": "Loading alone",
+    "primary_voltage_kw": "Primary voltage alone",
+    "customer_voltage_kw": "Customers’ voltage alone",
+}
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10)
 _BANDS = 4  # of colour, with about as many buses in each
 _FEW_BUSES = 20
@@ -60,6 +66,7 @@ def capacity_page(found: CapacityMap) -> str:
         Path(__file__).with_suffix(".html"),
         found=found,
         maps=maps,
+        columns=COLUMNS,
         is_schematic=layout.is_schematic,
         basis=list(basis(found)),
         summaries=list(summaries(found)),
@@ -138,35 +145,47 @@ def _map(
 ) -> Markup:
     """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
     wiring, charger_kw = found.wiring, smallest_charger(found.scenario).kw
-    edges = _edges([row.kw for row in rows], charger_kw)
-    # Red is for a bus with no room for a charger, and the most room is always the darkest blue.
-    tones = ["tone4", *(f"tone{number}" for number in reversed(range(len(edges))))]
+    scales = [_scale([getattr(row, key) for row in rows], charger_kw) for key in COLUMNS]
     strokes = [Stroke(layout.course(*link), "wire", weight=-math.inf) for link in wiring.links]
-    used = set()
-    for row in rows:
-        at, band = wiring.row_of[row.bus.casefold()], bisect_right(edges, row.kw)
+    for number, row in enumerate(rows):
+        at, (tone, *others) = wiring.row_of[row.bus.casefold()], (own[number] for own, _ in scales)
+        # The page's choice of column decides which of these classes gives the colour.
+        style = " ".join([tone, *(f"by{column}-{own}" for column, own in enumerate(others, 1))])
         course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
         words = f"Bus {row.bus} ({row.phases})\n{row.kw:,.1f} kW\n{limit_words(row)}"
         weight = 1 / (2 + row.kw)  # the least room goes on top, and any spot over any line
         if row.level != "service":
-            strokes.append(Stroke(course, tones[band], words, weight))
+            strokes.append(Stroke(course, style, words, weight))
         if row.level == "service" or len(rows) <= _FEW_BUSES:
-            strokes.append(
-                Stroke([layout.places[at]] * 2, f"{tones[band]} spot", words, 1 + weight)
-            )
-        used.add(band)
-    bands = [
-        f"Under one charger of {charger_kw:,.10g} kW",
-        *(f"{low:,.10g} to {high:,.10g} kW" for low, high in pairwise(edges)),
-        f"{edges[-1]:,.10g} kW or more",
-    ]
-    keys = [(tones[band], bands[band]) for band in sorted(used)]
+            strokes.append(Stroke([layout.places[at]] * 2, f"{style} spot", words, 1 + weight))
     marks = [sheet.scale()] if layout.in_metres else []
     marks += (sheet.source(layout.places[at], "") for at in wiring.sources)
     marks.append(sheet.canvas.anchor(layout.places[0], tag("circle", r=11), style="found"))
     style = "crowded" if len(layout.places) > CROWDED_BUSES else ""
     picture = sheet.draw(label, [sheet.canvas.strokes(strokes)], marks, style)
-    return picture + legend([*keys, ("line wire", "The rest of the feeder"), ("source", "Source")])
+    rest = [("line wire", "The rest of the feeder"), ("source", "Source")]
+    legends = (
+        tag("div", legend([*keys, *rest]), class_=f"key key{column}")
+        for column, (_, keys) in enumerate(scales)
+    )
+    return picture + Markup().join(legends)
+
+
+def _scale(
+    kws: Sequence[float | None], charger_kw: float
+) -> tuple[list[str], list[tuple[str, str]]]:
+    """The colour of each figure, and the legend."""
+    edges = _edges([kw for kw in kws if kw is not None], charger_kw)
+    # Red is for a bus with no room for a charger, and the most room is always the darkest blue.
+    tones = ["tone4", *(f"tone{number}" for number in reversed(range(len(edges)))), "unrated"]
+    bands = [
+        f"Under one charger of {charger_kw:,.10g} kW",
+        *(f"{low:,.10g} to {high:,.10g} kW" for low, high in pairwise(edges)),
+        f"{edges[-1]:,.10g} kW or more",
+        "No such limit is reached",
+    ]
+    own = [len(tones) - 1 if kw is None else bisect_right(edges, kw) for kw in kws]
+    return [tones[band] for band in own], [(tones[at], bands[at]) for at in sorted({*own})]
 
 
 def _edges(kw: Sequence[float], charger_kw: float) -> list[float]:

@@ -10,6 +10,7 @@ from grideco.compiler.feeders.feeder import Connection, Feeder
 from grideco.compiler.feeders.opendss.engine.ammeters import Ammeters, Loadings, Places
 from grideco.compiler.feeders.opendss.engine.circuit import ConvergenceError, build_circuit, solve
 from grideco.compiler.feeders.opendss.engine.controls import Controls
+from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.hazards import adrift
 from grideco.compiler.feeders.opendss.engine.injections import constant_power_load, held_unit
 from grideco.compiler.feeders.opendss.engine.operating import FREEZE
@@ -40,6 +41,20 @@ class Solution:
 def charger_command(name: str, connection: Connection, power_va: complex) -> str:
     """The OpenDSS command for chargers that draw `power_va` at every voltage."""
     return constant_power_load(name, connection.terminal, connection.port.base_volts, power_va)
+
+
+def solve_with(engine: Engine, chargers: Sequence[tuple[Connection, complex]]) -> None:
+    """Solve a settled circuit, frozen, with these loads (VA), and then take their power off again.
+
+    Raises ConvergenceError.
+    """
+    names = [f"grideco_trial_{at}" for at in range(len(chargers))]
+    for name, (connection, power) in zip(names, chargers, strict=True):
+        command = charger_command(name, connection, power)
+        engine.run(command.replace("New", "Edit", engine.has(f"load.{name}")))
+    engine.run(FREEZE)
+    solve(engine)
+    engine.run_all(edit(f"Load.{name}", power_settings(0j)) for name in names)
 
 
 class Reference:
