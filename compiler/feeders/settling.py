@@ -77,6 +77,8 @@ class Settler:
 
     def settle(self, levels: Sequence[LoadLevel], workers: int) -> list[Settled | None]:
         """Settle each level, apart from the others. None where OpenDSS finds no solution."""
+        if not levels:
+            return []
         count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
         if count < 2:
             return _settle_all(None, self, levels)
@@ -97,7 +99,7 @@ class Settler:
         self, levels: Sequence[LoadLevel], loads: Sequence[Loads]
     ) -> Iterator[Complexes | None]:
         """Each node's volts, with loads that come on once the controls have settled and frozen."""
-        circuit = _Rewound(self) if levels else None
+        circuit = Rewound(self) if levels else None
         for level, own in zip(levels, loads, strict=True):
             assert circuit is not None
             if circuit.has_memory or not circuit.settle(level):
@@ -108,7 +110,7 @@ class Settler:
                 solve_with(engine, own)
                 yield engine.voltages_at(engine.node_numbers(self.nodes))
             except ConvergenceError:
-                circuit = _Rewound(self)
+                circuit = Rewound(self)
                 yield None
 
     def afresh(self, level: LoadLevel, engine: Engine | None = None) -> Settled | None:
@@ -143,11 +145,11 @@ def state_of(frozen: Sequence[str]) -> tuple[str, ...]:
     )
 
 
-class _Rewound:
+class Rewound:
     """One circuit for all levels, which is put back as the script leaves it before each."""
 
     def __init__(self, settler: Settler) -> None:
-        self._settler = settler
+        self._settler, self._states = settler, dict[tuple[str, ...], tuple[str, ...]]()
         self.engine = engine = build_circuit(settler.script, settler.path)
         engine.call("YMatrix_Set_SolverOptions", _REUSE_FACTORS)
         self._generators, self._panels = (
@@ -156,12 +158,12 @@ class _Rewound:
         )
         self._kva, self._sun = nominal_kva(self._generators), self._panels.floats("irradiance")
         engine.run_all(settler.setup)
-        self._controls = Controls(engine, Names(settler.script))
-        self._controls.pin(*settler.pins)
+        self.controls = Controls(engine, Names(settler.script))
+        self.controls.pin(*settler.pins)
         # What a snapshot does before it solves, such as disabling the fuses.
         self._first = [*takewhile(lambda one: not _HOLDS.match(one), settler.frozen)]
         engine.run_all(self._first)
-        self._start, self._mode = self._controls.commands(), engine.call("Solution_Get_ControlMode")
+        self.start, self._mode = self.controls.commands(), engine.call("Solution_Get_ControlMode")
         engine.rebuild()
         self._order, self._following = engine.node_numbers(settler.nodes), {}
         if followers := settler.followers:
@@ -177,7 +179,7 @@ class _Rewound:
         commands = (command.text.lower() for command in self._settler.script.commands)
         has_acted = any(text.partition(" ")[0] in policy.CONTROLLING_COMMANDS for text in commands)
         is_any_open = any(
-            one.startswith("Open") or re.search(r"states=\[.*0", one) for one in self._start
+            one.startswith("Open") or re.search(r"states=\[.*0", one) for one in self.start
         )
         return bool(
             len(engine.elements("swtcontrol"))
@@ -186,6 +188,12 @@ class _Rewound:
             or (panels.floats("%cutin") != panels.floats("%cutout")).any()
             or (len(switched) and has_acted and is_any_open)  # its dead time is running
         )
+
+    def at_rest(self, positions: Sequence[str], port_voltage: Complexes) -> Settled:
+        """A level with no generation, whose controls are known to rest there."""
+        if (key := tuple(positions)) not in self._states:
+            self._states[key] = state_of([*self._first, *positions, FREEZE])
+        return Settled(self._states[key], np.zeros(0, complex), port_voltage.astype(np.complex64))
 
     def settle(self, level: LoadLevel) -> Settled | None:
         """Settle one level. None unless the controls come to rest at a solution."""
@@ -199,13 +207,13 @@ class _Rewound:
                 units.set_power(power[members])
         engine.call("CtrlQueue_ClearQueue")
         engine.call("Solution_Set_ControlMode", self._mode)
-        engine.run_all(["Reset Controls", *self._start])
+        engine.run_all(["Reset Controls", *self.start])
         engine.rebuild()
         with suppress(ConvergenceError):
             if solve(engine):
-                positions = self._controls.commands()
+                positions = self.controls.commands()
                 frozen = [*self._first, *positions, FREEZE]
-                if self._settler.has_jumps and positions != self._start:
+                if self._settler.has_jumps and positions != self.start:
                     engine.run(FREEZE)
                     engine.rebuild()  # a snapshot's solution owes nothing to the way there
                     solve(engine)
@@ -216,7 +224,7 @@ class _Rewound:
 
 def _settle_all(_: object, settler: Settler, levels: Sequence[LoadLevel]) -> list[Settled | None]:
     """A reused circuit is trusted while each position that it finds is a fresh circuit's too."""
-    circuit, found = _Rewound(settler), list[Settled | None]()
+    circuit, found = Rewound(settler), list[Settled | None]()
     states: dict[tuple[str, ...], tuple[str, ...]] = {}
     for level in () if circuit.has_memory else levels:
         settled = circuit.settle(level)

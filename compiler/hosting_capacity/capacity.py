@@ -27,7 +27,7 @@ from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV
 MOST_KW = 1e6  # the search ends here
 MARGIN = 0.001  # below the last load that held, so that another engine's rounding agrees
 UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
-DEEPEST_PU = 0.65  # of its voltage today; a load that takes its own bus lower is near collapse
+NEAR_COLLAPSE = 0.8  # of the load that collapses the voltage, which is then down to about 0.7 pu
 LimitGroup = Literal["thermal", "primary_voltage", "customer_voltage"]
 LIMIT_GROUPS: tuple[LimitGroup, ...] = get_args(LimitGroup)
 _BATCH = 512  # options that share a core, which gains a bus for each
@@ -73,7 +73,7 @@ def capacities(
 
     The snapshot was built for these options or more. `limits` takes the place of its own. Given
     `assets`, an element's loading limits only the options that it feeds. Given a `group`, only
-    its limits count, and a load that takes its own bus to DEEPEST_PU counts as a collapse.
+    its limits count, and the search ends near the load at which the voltage collapses.
     """
     limits = _only(snapshot, group) if group else limits
     point = snapshot.point if limits else snapshot.point.within_limits
@@ -82,8 +82,6 @@ def capacities(
     if not (in_use.any() and np.isfinite(limits.offsets).any()):
         return found
     groups = groups_of(snapshot, limits.quantities)
-    if group and group not in groups:
-        return found
     waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
     # Freeing one large array teaches the C allocator to keep the many that follow, and not to
     # ask the system for each anew. That saves a third of the time.
@@ -100,6 +98,10 @@ def capacities(
             limits.quantities.rows,
         )
         ceiling = np.array([known[row].held_kw for row in rows])
+        if group:
+            ceiling = np.minimum(ceiling, NEAR_COLLAPSE * flows.collapsing_kw())
+            for row, kw in zip(rows, ceiling.tolist(), strict=True):
+                found[row] = min(found[row], Capacity(kw, NO_SOLUTION), key=lambda at: at.held_kw)
         is_waived = None
         if assets:
             owner = AssetRows.of(assets, limits.quantities).asset
@@ -136,18 +138,8 @@ def groups_of(snapshot: Snapshot, quantities: Quantities) -> NDArray[np.object_]
 
 
 def _only(snapshot: Snapshot, group: LimitGroup) -> Limits:
-    """The limits of one group, and a floor under each option's own voltage."""
-    point, limits = snapshot.point, snapshot.separate_limits[0]
-    counts, is_own = (
-        groups_of(snapshot, limits.quantities) == group,
-        np.zeros(len(limits.lower), bool),
-    )
-    is_own[limits.port_quantity[np.flatnonzero(abs(point.charger_power).sum(axis=1))]] = True
-    lower = np.where(counts, limits.lower, DEEPEST_PU * limits.quantities.read(point.voltage))
-    upper = np.where(counts, limits.upper, np.inf)
-    return replace(limits, lower=lower, upper=upper, angle=None, facing=None).on(
-        np.flatnonzero(counts | is_own)
-    )
+    limits = replace(snapshot.separate_limits[0], angle=None, facing=None)
+    return limits.on(np.flatnonzero(groups_of(snapshot, limits.quantities) == group))
 
 
 def _cause(
@@ -161,7 +153,7 @@ def _cause(
     side, row = divmod(limit, len(limits.lower))
     quantity = limits.quantities.labels[row]
     kind: str = quantity.kind
-    if limit == COLLAPSE or (only and group != only):
+    if limit == COLLAPSE:
         return NO_SOLUTION, None, None
     if side not in (UPPER, LOWER):
         kind, group = "angle_shift", None

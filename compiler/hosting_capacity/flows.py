@@ -48,6 +48,20 @@ class OptionFlows:
         loads = np.repeat(self._loads.port[:, None], len(options), axis=1)
         return np.asarray(self._port_voltage[np.vstack([loads, self._own[options].T])])
 
+    def collapsing_kw(self) -> Floats:
+        """About the most that each option could draw, as if from a source behind one impedance.
+
+        With d the relative drop for 1 kW, a solution exists while 2·kW·(|d| + Re d) ≤ 1.
+        """
+        found = []
+        for options in np.array_split(np.arange(len(self._own)), len(self._own) // 32 + 1):
+            own = slice(len(self._loads), None)
+            state = self.base_state(options)
+            drop = 1 - self.step(state, options, np.ones(len(options)))[0][own] / state[own]
+            drop *= self._power[options].T != 0
+            found.append(0.5 / np.maximum((np.abs(drop) + drop.real).max(axis=0), 1e-12))
+        return np.concatenate(found)
+
     def pieces(self, state: Complexes) -> Integers:
         """(loads, flows): the piece of its model that each load is on."""
         return self._loads.pieces(np.abs(state[: len(self._loads)]))

@@ -52,7 +52,12 @@ def solve_power_flow(
 
 
 def solve_power_flows(
-    network: Network, unit: Loads, powers: Complexes, added: Complexes, start: Complexes
+    network: Network,
+    unit: Loads,
+    powers: Complexes,
+    added: Complexes,
+    start: Complexes,
+    tolerance: float = BATCH_TOLERANCE_PU,
 ) -> Complexes:
     """(nodes, columns): voltages at many levels of load, with NaN where they do not converge.
 
@@ -67,9 +72,7 @@ def solve_power_flows(
         return _drawing(network, np.conj(drawn / port_voltage), port_voltage)
 
     voltage = np.full((len(network.base_volts), start.shape[1]), np.nan, dtype=complex)
-    solve = partial(
-        iterate, steps=BATCH_STEPS, tolerance=BATCH_TOLERANCE_PU, diverged=BATCH_DIVERGED_PU
-    )
+    solve = partial(iterate, steps=BATCH_STEPS, tolerance=tolerance, diverged=BATCH_DIVERGED_PU)
     with np.errstate(all="ignore"):
         for columns, _, found in solve(step, start, powers, added):
             voltage[:, columns] = found

@@ -2,7 +2,6 @@
 
 import math
 import os
-import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -92,7 +91,7 @@ def _answer(request: Request) -> Connection:
     with step("finding the firm load"):
         firm = own.confirmed((), own.capacity(()))
         firm = firm.model_copy(update={"kw": min(firm.kw, kw if most_kw is None else most_kw)})
-    found = find_upgrade(today, threading.Event()) if firm.kw < kw else None
+    found = find_upgrade(today) if firm.kw < kw else None
     bought: Purchases = ()
     study, steps, upgrade = today, [firm], None if found else firm
     if found and (best := found.search.best):

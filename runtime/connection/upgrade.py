@@ -1,7 +1,6 @@
 """The cheapest way that is found to a whole request."""
 
 import math
-import threading
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -34,7 +33,7 @@ class Upgrading:
     warnings: list[str] = field(default_factory=list)
 
 
-def find_upgrade(today: Study, interrupt: threading.Event) -> Upgrading:
+def find_upgrade(today: Study) -> Upgrading:
     """Search the scenario's own projects, with some packages of voltage support.
 
     Raises VerificationError if OpenDSS rejects the plan.
@@ -46,9 +45,11 @@ def find_upgrade(today: Study, interrupt: threading.Event) -> Upgrading:
         proposed |= {project: None for each in support for project in each}
         own = [(), *subsets_of(scenario.upgrades.projects)]
         subsets = [first + second for first, second in product(own, [(), *support])][1:]
-        search = Search(Variants.of(today, seconds, subsets=subsets), 0.0, seconds, None, interrupt)
+        search = Search(Variants.of(today, seconds, subsets=subsets), 0.0, seconds)
         with step("checking the cheapest upgrade"):
             run_search(search, lambda whole: solve_each_variant(_offer_the_request, whole))
+        if search.interrupt.is_set():
+            raise KeyboardInterrupt
         seconds, latest = search.seconds_left, search.variants.today.study
         assert latest is not None
         if search.best or search.must_stop or len(latest.snapshots) == len(today.snapshots):

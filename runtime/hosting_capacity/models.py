@@ -28,7 +28,7 @@ class BusCapacity:
     hours_tried: int | None = None  # of a profile
     hours_untried: int | None = None
     firm_kw: float | None = None  # where `kw` is that of a flexible connection
-    # If these were the only limits; None where none of them is reached before the voltage collapses.
+    # If these were the only limits; None where the voltage nears collapse before any of them.
     thermal_kw: float | None = None
     primary_voltage_kw: float | None = None  # at 1 kV and above
     customer_voltage_kw: float | None = None

@@ -10,7 +10,6 @@ import numpy as np
 from grideco.compiler.feeders.opendss.engine.reference import ConvergenceError, Reference
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.capacity import (
-    DEEPEST_PU,
     NO_SOLUTION,
     Capacity,
     LimitGroup,
@@ -58,13 +57,11 @@ def simulated_capacities(
     limits, point = scenario.limits, snapshot.point
     sudden = step_limits(point.limits, point.voltage, limits.voltage_step or np.inf)
     sudden = replace(sudden, angle=point.limits.angle, facing=point.limits.facing)
-    found = (
-        [*frozen]
-        if is_acting
-        else [*known]
-        if group
-        else capacities(snapshot, options, known, sudden)
-    )
+    if group:  # of which the frozen figure says only where the voltage collapses
+        pairs = zip(frozen, known, strict=True)
+        found = [own if is_acting or not own.group else other for own, other in pairs]
+    else:
+        found = [*frozen] if is_acting else capacities(snapshot, options, known, sudden)
     started = time.monotonic()
     for row, option in enumerate(options):
         if row % _BUSES_A_CIRCUIT == 0:
@@ -141,12 +138,6 @@ class _Circuit:
             found, group = max(broken, key=lambda each: overshoot(each[0]))
             key = limit_key(found.rule, is_lower=(found.value or 0) < (found.limit or 0))
             return _Attempt(kw, (key, found.element), None, group)
-        across = snapshot.feeder.network.voltage_across(option.ports_in(snapshot.feeder))
-        if (
-            self._only
-            and min(abs(across @ solution.voltage / (across @ snapshot.point.voltage))) < DEEPEST_PU
-        ):
-            return _Attempt(kw, (NO_SOLUTION, None))
         # A tap moves a current too little for a loading to break and mend.
         positions = (solution.taps, solution.capacitors)
         return _Attempt(kw, None, solution.capacitors if self._only == "thermal" else positions)

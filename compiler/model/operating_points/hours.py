@@ -13,6 +13,7 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.feeders.feeder import Draws, Feeder
 from grideco.compiler.feeders.load import AGREEMENT_PU
+from grideco.compiler.feeders.prediction import DOUBT, Predictor
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import Command
 from grideco.compiler.feeders.services import without_services
@@ -49,6 +50,7 @@ from grideco.spec.diagnostics import listed
 KEPT_VARIANTS = 2  # of feeders with projects
 KEPT_NODES = 120_000  # of the networks that stay in memory
 BLOCK_ENTRIES, BLOCK_HOURS = 300_000, 160  # nodes times hours, and hours, that are solved together
+FEWEST_PREDICTED, SAMPLED = 500, 50  # rows; and one in so many is settled by OpenDSS as well
 _TRAITS = 24  # ports whose voltages say which hours are alike
 _PU_PER_SHARE = 0.03  # about what all the load, or all the chargers, do to a voltage
 
@@ -113,10 +115,52 @@ class ProfileHours:
             self._source.unvouched(feeder.script, spec) if spec.is_generation_off else (),
         )
         workers = min(scenario.solver.workers or 1024, usable_cores())
-        found = settler.settle(self._levels(rows), workers)
+        found: list[Settled | None] = [None] * len(rows)
+        found = self._predicted(settler, first, rows) if feeder is first else found
+        left = [at for at, each in enumerate(found) if each is None]
+        for at, each in zip(left, settler.settle(self._levels(rows[left]), workers), strict=True):
+            found[at] = each
         if unsolved := rows[[settled is None for settled in found]].tolist():
             self._refuse(unsolved)
         return [settled for settled in found if settled is not None]
+
+    def _predicted(self, settler: Settler, feeder: Feeder, rows: Integers) -> list[Settled | None]:
+        """Those rows that can be predicted, provided that OpenDSS agrees with a sample of them.
+
+        The sample has the lightest and the heaviest row of each position of the controls.
+        """
+        unknown: list[Settled | None] = [None] * len(rows)
+        is_long = len(rows) >= FEWEST_PREDICTED
+        if not (is_long and feeder.draws and (predictor := Predictor(settler, feeder)).applies):
+            return unknown
+        draws, order = feeder.draws, np.argsort(self.profile.load[rows], kind="stable")
+        by_load = predictor.settle(len(rows), lambda at: self._powers(draws, rows[order[at]]))
+        known = {at: each for at, each in zip(order.tolist(), by_load, strict=True) if each}
+        ends = [{each.state: at for at, each in way(known.items())} for way in (iter, reversed)]
+        sample = sorted({*[*known][::SAMPLED], *ends[0].values(), *ends[1].values()})
+        for at, theirs in zip(sample, settler.settle(self._levels(rows[sample]), 1), strict=True):
+            ours = known[at]
+            if (
+                theirs is None
+                or theirs.state != ours.state
+                or np.abs(theirs.port_voltage - ours.port_voltage).max(initial=0) > DOUBT / 2
+            ):
+                return unknown
+        return [*map(known.get, range(len(rows)))]
+
+    def _powers(self, draws: Draws, hours: Integers, outputs: Complexes | None = None) -> Complexes:
+        """(loads, hours). `outputs` has those of the generators' phases in each hour."""
+        nominal = np.repeat(draws.nominal[:, None], len(hours), axis=1)
+        if outputs is not None:
+            nominal[draws.role == Draws.OUTPUT] = outputs[:, draws.output].T
+        if self._followers:
+            number = {name: at for at, name in enumerate(self._followers.names)}
+            follows = np.array([number.get(name, -1) for name in draws.unit.names], dtype=np.int64)
+            rows = (follows >= 0) & np.isin(draws.role, (Draws.SCALED, Draws.SPARED))
+            nominal[rows] = self._followers.power(self.profile.values[hours]).T[follows[rows]]
+        return draws.powers(
+            nominal, self.scenario.feeder.load_scale * self.profile.load_scale[hours]
+        )
 
     def _levels(self, rows: Integers) -> list[LoadLevel]:
         profile = self.profile
@@ -287,19 +331,11 @@ class ProfileHours:
     ) -> tuple[Complexes, Complexes, Flags]:
         """Each load's power and each node's voltage, and whether OpenDSS agrees in that hour."""
         draws, network, levels = setting.draws, setting.point.network, self._level[hours]
-        nominal = np.repeat(draws.nominal[:, None], len(hours), axis=1)
         voltage = np.repeat(setting.point.voltage[:, None], len(hours), axis=1)
         if not draws.is_whole:
-            return nominal, voltage, hours < 0
+            return np.repeat(draws.nominal[:, None], len(hours), axis=1), voltage, hours < 0
         outputs = np.array([self._outputs[at] for at in levels.tolist()])
-        nominal[draws.role == Draws.OUTPUT] = outputs[:, draws.output].T
-        if self._followers:
-            number = {name: at for at, name in enumerate(self._followers.names)}
-            follows = np.array([number.get(name, -1) for name in draws.unit.names], dtype=np.int64)
-            rows = (follows >= 0) & np.isin(draws.role, (Draws.SCALED, Draws.SPARED))
-            nominal[rows] = self._followers.power(self.profile.values[hours]).T[follows[rows]]
-        scale = self.scenario.feeder.load_scale * self.profile.load_scale[hours]
-        powers, ports = draws.powers(nominal, scale), len(self._ports)
+        powers, ports = self._powers(draws, hours, outputs), len(self._ports)
         start = network.incidence @ voltage
         start[:ports] = theirs = np.array([self._voltages[at] for at in levels.tolist()]).T
         ours = solve_power_flows(network, draws.unit, powers, 0 * start, start)
