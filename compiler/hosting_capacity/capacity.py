@@ -96,6 +96,7 @@ def capacities(
             point.voltage,
             sparse.csr_array(shares * (per_kw * in_use[rows])),
             limits.quantities.rows,
+            is_rough=group is not None,
         )
         ceiling = np.array([known[row].held_kw for row in rows])
         if group:

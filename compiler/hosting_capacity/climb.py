@@ -21,6 +21,8 @@ NOTHING, COLLAPSE = -1, -2  # in place of a limit
 _AIM = 0.001  # a step ends this share short of where it expects the limit
 _INTERPOLATED_MISSES = 2  # then a bracket is halved, since a load model may jump in it
 _INTERPOLATED_ROUNDS = 6
+_MOST_BEND = 2.5  # short of collapse, no reading moves this many times as far as its slope says
+_ROUGH_COLLAPSE = 0.3  # of the load: how closely rough flows look for it
 _JUMP_SHARE = 0.1  # steps in loads' powers are named if they use up this much of a limit's room
 
 
@@ -49,6 +51,9 @@ class Climb:
         with np.errstate(all="ignore"):
             now, rounds = self._start(options, ceiling), 0
             broken = now.state_at_high.copy()
+            if self._flows.is_rough:
+                is_near = (now.room + _MOST_BEND * now.slope * ceiling[:, None] <= 0).any(axis=1)
+                loads, causes, now = ceiling.copy(), causes + NOTHING, now.only(np.asarray(is_near))
             while len(now.place):
                 self._try(now, now.next_load(may_interpolate=rounds < _INTERPOLATED_ROUNDS))
                 is_topped = now.low >= now.ceiling
@@ -114,7 +119,7 @@ class Climb:
         room = self._waived(self._room(reading), now.option)
         is_broken = is_solved & (room.min(axis=1) < 0)
         holds = is_solved & ~is_broken
-        crosses = (flows.pieces(before) != flows.pieces(state)).any(axis=0)
+        crosses = not flows.is_rough and (flows.pieces(before) != flows.pieces(state)).any(axis=0)
         if len(rows := np.flatnonzero(holds & crosses & ~is_least)):
             # A load that left its piece may have done its worst anywhere in the step.
             at_end, *extremes = flows.departures(before[:, rows], state[:, rows])
@@ -130,8 +135,8 @@ class Climb:
             now.high[at], now.room_at_high[at] = load[at], room[at, first]
         now.state_at_high[is_broken] = state.T[is_broken]
         now.misses += is_broken
-        collapses = ~is_solved & is_least
-        now.high[collapses], now.limit[collapses] = load[collapses], COLLAPSE
+        collapses = ~is_solved & (is_least | (flows.is_rough & (step < _ROUGH_COLLAPSE * load)))
+        now.high[collapses], now.limit[collapses] = now.low[collapses], COLLAPSE
         for at in np.flatnonzero(holds).tolist():
             now.slope[at] = (room[at] - now.room[at]) / step[at]
             now.room[at], now.state[at] = room[at], state[:, at]

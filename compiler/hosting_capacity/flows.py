@@ -14,7 +14,8 @@ from grideco.compiler.network.network import Network
 from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 
 # A flow has settled when no port voltage changes by this share of the most that one has moved.
-SETTLED = 1e-5
+SETTLED, ROUGHLY_SETTLED = 1e-5, 1e-3
+ROUGH_STEPS = 15
 _DIVERGED_PU = 1.0
 
 
@@ -25,8 +26,21 @@ class OptionFlows:
     Its *drop* is the fall of the core's voltages from the base case.
     """
 
-    def __init__(self, network: Network, voltage: Complexes, power: Sparse, rows: Sparse) -> None:
-        """`power` is (ports, options), for one kW. `rows` give the monitored quantities."""
+    def __init__(
+        self,
+        network: Network,
+        voltage: Complexes,
+        power: Sparse,
+        rows: Sparse,
+        *,
+        is_rough: bool = False,
+    ) -> None:
+        """`power` is (ports, options), for one kW. `rows` give the monitored quantities.
+
+        Rough flows settle sooner, and do not tell apart the two solutions near a load's jump. One
+        that the chord steps do not soon solve counts as having no solution.
+        """
+        self.is_rough = is_rough
         self._network, self._voltage, self._added, core = network, voltage, power, network.core
         jacobian = Jacobian(network, voltage, is_kept=True)
         self._loads, self._drop = network.loads, jacobian.factors.solve_complex
@@ -41,7 +55,7 @@ class OptionFlows:
         )
         self._base_beyond = self._beyond(self._port_voltage[ports, None])
         self._rows = core.reading(rows)
-        self.has_jumps = self._loads.has_jumps
+        self.has_jumps = self._loads.has_jumps and not is_rough
         self.base_reading: Complexes = rows @ voltage
 
     def base_state(self, options: Integers) -> Complexes:
@@ -114,8 +128,14 @@ class OptionFlows:
         state = guess.copy()
         drop = np.zeros((self._spread.shape[0], len(options)), dtype=complex)
         is_solved = np.zeros(len(options), dtype=bool)
-        tolerance = TOLERANCE_PU + SETTLED * largest_change(self.base_state(options), guess)
-        solve = partial(iterate, steps=CHORD_STEPS, tolerance=tolerance, diverged=_DIVERGED_PU)
+        share = ROUGHLY_SETTLED if self.is_rough else SETTLED
+        tolerance = TOLERANCE_PU + share * largest_change(self.base_state(options), guess)
+        solve = partial(
+            iterate,
+            steps=ROUGH_STEPS if self.is_rough else CHORD_STEPS,
+            tolerance=tolerance,
+            diverged=_DIVERGED_PU,
+        )
         if self.has_jumps:
             held, is_held = self.pieces(before), np.ones(len(options), dtype=bool)
             solved = solve(self._held_step, guess, options, kw, held, is_held, tolerance)
@@ -123,7 +143,7 @@ class OptionFlows:
             solved = solve(self.step, guess, options, kw)
         for flows, after, fall in solved:
             state[:, flows], drop[:, flows], is_solved[flows] = after, fall, True
-        for flow in np.flatnonzero(~is_solved)[:, None]:
+        for flow in np.flatnonzero(~is_solved & (not self.is_rough))[:, None]:
             with suppress(PowerFlowError):
                 state[:, flow], drop[:, flow] = self._alone(
                     options[flow], kw[flow], before[:, flow]

@@ -80,21 +80,26 @@ def _packages(today: Study) -> list[Subset]:
 
     If none holds, a package for a part of the request shows what can be had.
     """
-    siting, found = today.problem.siting, list[Package]()
+    siting = today.problem.siting
     for share in PARTS:
-        counts = siting.with_count(siting.standing, 0, round(share * UNITS))
-        more = packages(today, counts, MOST_PROJECTS)
-        found = more if more or share == 1 else found
-        if (chosen := [at for at in more if at.is_tried and at.shortfall <= 0]) or not more:
+        found = packages(
+            today, siting.with_count(siting.standing, 0, round(share * UNITS)), MOST_PROJECTS
+        )
+        holding = [each for each in found if each.is_tried and each.shortfall <= 0]
+        if share == 1:
+            chosen = [*holding, *_lesser(found, min((at.cost for at in holding), default=math.inf))]
+        else:
+            chosen += holding[:1]
+        if holding or not found:
             break
-    most, lesser = min((each.cost for each in chosen), default=math.inf), list[Package]()
+    return [*dict.fromkeys(tuple(map(today.inputs.source.propose, at.projects)) for at in chosen)]
+
+
+def _lesser(found: list[Package], most_cost: float) -> list[Package]:
+    """Of those that fall short, the cheapest and a middling one."""
+    rising: list[Package] = []
     for each in sorted(found, key=lambda at: (price_of(at.projects), at.shortfall)):
-        least = LESSER_GAIN * lesser[-1].shortfall if lesser else math.inf
-        if price_of(each.projects) < most and 0 < each.shortfall < least:
-            lesser.append(each)
-    chosen = [
-        *chosen[: None if share == 1 else 1],
-        *lesser[:1],
-        *lesser[1:][len(lesser) // 2 - 1 :][:1],
-    ]
-    return [tuple(map(today.inputs.source.propose, each.projects)) for each in chosen]
+        least = LESSER_GAIN * rising[-1].shortfall if rising else math.inf
+        if price_of(each.projects) < most_cost and 0 < each.shortfall < least:
+            rising.append(each)
+    return rising[:: len(rising) // 2 or 1][:2]

@@ -1,0 +1,59 @@
+"""The controls' predicted positions against OpenDSS's own, hour by hour."""
+
+import numpy as np
+import pytest
+
+from grideco.compiler.feeders import prediction
+from grideco.compiler.model.operating_points import hours
+from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.spec.scenario.load import load_grid_study
+from tests.runtime.connection.support import CAPACITOR, REGULATOR, write_case
+
+SWITCHED = (
+    "New CapControl.old capacitor=old element=Line.s6 type={} ctratio=1 ptratio=60 on={} off={}\n"
+)
+BY_VOLTAGE = REGULATOR + "~ r=2 x=3 ctprim=200\n" + CAPACITOR + SWITCHED.format("voltage", 117, 122)
+
+
+def settled(tmp_path, monkeypatch, extra, fewest):
+    """The hours, and how many of them OpenDSS settled."""
+    loads = np.random.default_rng(1).uniform(0.1, 1.6, 96).round(4)
+    rows = (f"2025-01-{1 + at // 24:02} {at % 24:02}:00,{load}" for at, load in enumerate(loads))
+    (tmp_path / "load.csv").write_text("\n".join(["time,load_scale", *rows]))
+    scenario = load_grid_study(write_case(tmp_path, extra=extra, profile={"path": "load.csv"}))
+    counts, settle = [], hours.Settler.settle
+    with monkeypatch.context() as patch:
+        patch.setattr(hours, "FEWEST_PREDICTED", fewest)
+        patch.setattr(
+            hours.Settler, "settle", lambda *given: counts.append(len(given[1])) or settle(*given)
+        )
+        feeders = Feeders(scenario)
+        return hours.ProfileHours(scenario, feeders, feeders.today[0]), sum(counts)
+
+
+def assert_alike(first, second):
+    assert first.states == second.states > 1
+    assert (first.state == second.state).all()
+    assert np.allclose(first._voltages, second._voltages, atol=2e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("extra", "is_predicted"),
+    [
+        (BY_VOLTAGE, True),
+        (CAPACITOR + SWITCHED.format("current", 60, 40), True),
+        (REGULATOR + CAPACITOR + SWITCHED.format("kvar", 400, -700), False),
+    ],
+)
+def test_every_hour_settles_as_in_opendss(tmp_path, monkeypatch, extra, is_predicted):
+    (ours, solved), (theirs, every) = (settled(tmp_path, monkeypatch, extra, at) for at in (1, 999))
+    assert_alike(ours, theirs)
+    assert (solved < every / 2) == is_predicted
+
+
+def test_a_prediction_that_opendss_contradicts_is_not_used(tmp_path, monkeypatch):
+    theirs, every = settled(tmp_path, monkeypatch, BY_VOLTAGE, 999)
+    monkeypatch.setattr(prediction.Predictor, "_next", lambda _, positions, voltage: positions)
+    ours, solved = settled(tmp_path, monkeypatch, BY_VOLTAGE, 1)
+    assert_alike(ours, theirs)
+    assert solved > every
