@@ -17,14 +17,15 @@ New Transformer.t phases=3 buses=[j lv] kvs=[12.47 0.48] kvas=[1000 1000] xhl=3
 Set voltagebases=[12.47 0.48]
 Calcvoltagebases
 """
+NO_SUPPORT = ("upgrades.voltage_support=null",)
 AS_IN_THE_PAPER = "occupancy=full", "candidates.connection=single_phase", "upgrades=null"
 
 
 @pytest.mark.parametrize(
     ("kw", "overrides", "chargers"),
     [
-        (999, (), 0),
-        (1002, (), 2),
+        (999, NO_SUPPORT, 0),
+        (1002, NO_SUPPORT, 2),
         (999, ("limits.existing_violations=hold", *AS_IN_THE_PAPER), 0),
         (1002, ("limits.existing_violations=hold", *AS_IN_THE_PAPER), 24),
     ],
