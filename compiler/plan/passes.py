@@ -84,6 +84,9 @@ def runtime_stages(scenario: Scenario) -> dict[str, Step]:
     if scenario.profile:
         note = "check the plan in every hour, and search again with the worst that it fails in"
         verify = {"hours": Step("solve", note), "verify": Step("hours", check)}
+    if scenario.is_for_people:
+        note = "search again, by the projected strategy, for the cheapest plan that is as good"
+        verify = {"cheapest": Step("solve", note), **verify}
     if solver.strategy == "projected":
         return {
             "sbt": Step("project", "tighten the counts' bounds by linear programs (HiGHS)"),

@@ -22,6 +22,7 @@ from grideco.compiler.model.operating_points.widest import widest_point
 from grideco.compiler.model.priorities import Impact, Priorities, grid_impact_priorities
 from grideco.compiler.model.problem import OperatingPoint, Problem
 from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.study.choices import choice_warnings
 from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
@@ -43,9 +44,10 @@ def build_problem(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
-    of_places = _place_priorities(scenario, inputs.places, options, snapshots[0])
+    of_places = _place_priorities(scenario, inputs, options, snapshots[0])
     priorities = _spread(of_places, inputs.places, options)
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
+    files += inputs.residents.files if inputs.residents else ()
     warnings = (
         *_warnings(scenario, inputs, snapshots),
         *coded("no_option", unusable_warnings(scenario, sites, options)),
@@ -202,10 +204,14 @@ def _snapshots(
 
 
 def _place_priorities(
-    scenario: Scenario, places: Sequence[Option], options: Sequence[Option], first: Snapshot
+    scenario: Scenario, inputs: Inputs, options: Sequence[Option], first: Snapshot
 ) -> Priorities:
     """The weights of the sites' own buses in today's feeder. `first` was built for `options`."""
-    if scenario.priority.method == "uniform" or scenario.objective == "least_cost":
+    places = inputs.places
+    if scenario.weighs_by_column:
+        cells = np.array([inputs.sites.sites[place.site].weight for place in places], dtype=float)
+        return Priorities(cells / (cells.sum() or 1), None)
+    if scenario.priority.method == "uniform" or scenario.objective != "most_chargers":
         return Priorities(np.ones(len(places)) / max(len(places), 1), None)
     if options != places:
         first = build_snapshot(scenario, first.spec, first.feeder, places)
@@ -217,7 +223,8 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
         return found
     spread, impact = weights_from(places, options), found.impact
     if impact is None:
-        return Priorities(found.weight[:1].repeat(len(options)), None)
+        by_site = dict(zip((place.site for place in places), found.weight, strict=True))
+        return Priorities(np.array([by_site[option.site] for option in options]), None)
     indices = (spread @ index for index in impact)
     return Priorities(spread @ found.weight, Impact(*indices))
 
@@ -227,6 +234,14 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
     yield from coded("feeder", inputs.source.warnings())
     yield from coded("sites", inputs.sites.warnings)
     yield from coded("demand", inputs.demand.warnings)
+    yield from coded("coverage", inputs.residents.warnings if inputs.residents else ())
+    yield from choice_warnings(scenario, inputs.sites.sites)
+    if scenario.objective == "most_need_met" and scenario.demand.chargers:
+        yield "demand.chargers is not enforced under most_need_met, which counts the zones' needs"
+    if inputs.goals and not len(inputs.goals.most):
+        lack = "is within a walk of" if scenario.objective == "most_covered" else "in need has"
+        whom = "nobody" if scenario.objective == "most_covered" else "no zone"
+        yield f"{whom} {lack} a site, so every plan's objective is 0"
     options = [(inputs.sites.sites[option.site], option) for option in inputs.places]
     pinned = [
         site.name

@@ -17,6 +17,7 @@ from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.rules.siting import Mix, Quota, Rating, Siting, Spread
 from grideco.compiler.model.rules.spacing import option_cliques
 from grideco.compiler.network.network import POWER_BASE_VA
+from grideco.compiler.study.choices import chosen_sites
 from grideco.compiler.study.inputs import Inputs
 from grideco.compiler.study.study import Study
 from grideco.spec import Scenario
@@ -78,10 +79,12 @@ def siting_rules(
         least_cost=scenario.objective == "least_cost",
         utility_budget=scenario.costs.utility_budget,
         market=assets.market(options) if assets else None,
+        required=chosen_sites(scenario, sites, "require"),
+        goals=inputs.goals,
     )
-    if len(every) == len(options):
-        return siting
-    return siting.with_spreads([*_spreads(every)], names[len(options) :])
+    if len(every) > len(options):
+        siting = siting.with_spreads([*_spreads(every)], names[len(options) :])
+    return siting.without(chosen_sites(scenario, sites, "exclude"))
 
 
 def _spreads(options: Sequence[Option]) -> Iterator[Spread]:

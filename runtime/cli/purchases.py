@@ -2,12 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 
-from grideco.runtime.cli.terminal import fact, metres, say, show_columns, show_table
+from grideco.runtime.cli.terminal import fact, facts, metres, say, show_columns, show_table
 from grideco.runtime.cli.why import stopped_by
 from grideco.runtime.output.report.markup import amount
-from grideco.runtime.output.report.materials import bill_of_materials, mix_of, neediest_first
+from grideco.runtime.output.report.materials import (
+    area_heading,
+    bill_of_materials,
+    mix_of,
+    neediest_first,
+)
+from grideco.runtime.output.report.people import objective_figure, site_changes
 from grideco.runtime.result.explanation import Reason
 from grideco.runtime.result.models import Result, Station, Tally
+from grideco.runtime.result.people import Coverage, NeedMet
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed
 
@@ -24,6 +31,7 @@ def show_stations(
     columns = {
         "Site": [at.site for at in stations],
         "Bus": [at.bus for at in stations],
+        area_heading(stations): [at.area or "" for at in stations],
         ">Connection": [metres(at.connection_m) for at in stations],
         "Phases": [at.phases for at in stations],
         ">Chargers": [str(at.chargers) for at in stations],
@@ -67,21 +75,48 @@ def show_materials(result: Result) -> None:
         say()
 
 
-def show_demand(types: Iterable[Tally], areas: Iterable[Tally], has_plan: bool = True) -> None:
+def show_demand(
+    scenario: Scenario, types: Iterable[Tally], areas: Iterable[Tally], has_plan: bool = True
+) -> None:
     """Each type that has a need, and the neediest zones."""
-    zones = neediest_first(areas)
+    zones, is_aim = neediest_first(areas), scenario.objective == "most_need_met"
     parts = [("type", each) for each in types if each.need]
-    parts += [("zone", each) for each in zones[:_MOST_ZONES]]
+    parts += [(each.noun, each) for each in zones[:_MOST_ZONES]]
     if not parts:
         return
     columns = {
         "Demand": [f"{kind} {each.name}" for kind, each in parts],
         ">Needs": [f"{each.need:,}" for _, each in parts],
         ">Gets": [f"{each.chargers:,}" if has_plan else "-" for _, each in parts],
-        "": ["" if each.enforced or not each.need else "not enforced" for _, each in parts],
+        "": ["" if at.enforced or not at.need or is_aim else "not enforced" for _, at in parts],
     }
     show_columns(columns)
     if rest := zones[_MOST_ZONES:]:
         short = f" ({sum(each.chargers < each.need for each in rest):,} short)" * has_plan
-        say(f"and {counted(len(rest), 'more zone')}{short}, in the report and the result")
+        say(
+            f"and {counted(len(rest), f'more {rest[0].noun}')}{short}, in the report and the result"
+        )
     say()
+
+
+def show_people(scenario: Scenario, need: NeedMet | None, coverage: Sequence[Coverage]) -> None:
+    if need:
+        fact("Need met", f"{need}, counting each zone's chargers up to its need")
+    if scenario.coverage and coverage:
+        everyone, *groups = coverage
+        first = f"{everyone} within {scenario.coverage.walk_m:g} m of a station"
+        facts("Covered", [first, *(f"{each.group}: {each}" for each in groups)])
+
+
+def show_alternatives(result: Result) -> None:
+    if rows := result.alternatives:
+        say()
+        columns: dict[str, list[str]] = {
+            "Without": [at.without for at in rows],
+            "Status": [at.status for at in rows],
+            ">Objective": [objective_figure(result.scenario, at.objective) for at in rows],
+            ">Chargers": [f"{at.chargers:,}" * (at.objective is not None) for at in rows],
+            ">Cost": [f"{at.cost:,.0f}" * (at.objective is not None) for at in rows],
+            "Sites": [site_changes(result, at) for at in rows],
+        }
+        show_columns(columns)

@@ -9,6 +9,7 @@ from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.stress.suite import Stressed
+from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.checks.verification.siting import (
     by_station,
     cost_of,
@@ -17,9 +18,11 @@ from grideco.runtime.checks.verification.siting import (
     objective_of,
 )
 from grideco.runtime.cli.purchases import (
+    show_alternatives,
     show_connections,
     show_demand,
     show_materials,
+    show_people,
     show_stations,
 )
 from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
@@ -35,6 +38,7 @@ from grideco.runtime.output.report.materials import (
     grid_work_of,
 )
 from grideco.runtime.output.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
+from grideco.runtime.output.report.people import objective_figure
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.profile import ProfileCheck
@@ -87,7 +91,7 @@ def show_result(result: Result) -> None:
         reasons = result.explanation.stations if result.explanation else ()
         show_stations(result.scenario, result.stations, reasons)
         show_materials(result)
-    show_demand(result.types, result.zones, has_plan=result.verification.passed)
+    show_demand(result.scenario, result.types, result.zones, has_plan=result.verification.passed)
     tests, cautions = result.stress_tests, result.cautions
     fact("Status", f"{result.status}: {_meaning(result)}{_reservations(tests, cautions)}")
     _show_reservations(tests or (), cautions)
@@ -112,10 +116,11 @@ def show_result(result: Result) -> None:
                 or "none is taken",
             )
         is_cost = result.scenario.objective == "least_cost"
-        objective = "least cost" if is_cost else f"{result.objective:.6g}"
+        show_people(result.scenario, result.need, result.coverage)
+        objective = "least cost" if is_cost else objective_figure(result.scenario, result.objective)
         fact("Objective", f"{objective}, bound {_bound(result)}, gap {result.gap:.4%}")
         worths = {each.name: each.worth for each in result.scenario.chargers}
-        if not is_cost and set(worths.values()) - {1}:
+        if result.scenario.objective == "most_chargers" and set(worths.values()) - {1}:
             worth = sum(worths[each.name] * each.chargers for each in result.types)
             fact("Worth", f"{worth:,g}, before the sites' weights")
     elif result.bound is not None:
@@ -136,6 +141,7 @@ def show_result(result: Result) -> None:
         show_explanation(result.explanation, result.scenario)
     if result.diagnosis:
         show_diagnosis(result.diagnosis, result.scenario)
+    show_alternatives(result)
 
 
 def show_verification(
@@ -157,7 +163,9 @@ def show_verification(
     tests, cautions = stressed.tests, stressed.cautions
     if stations:
         show_stations(scenario, list(describe_stations(study, stations)))
-    show_demand(describe_needs(study, stations, "type"), describe_needs(study, stations, "zone"))
+    show_demand(
+        scenario, describe_needs(study, stations, "type"), describe_needs(study, stations, "zone")
+    )
     counts = [sum(station.values()) for station in by_station(stations)]
     _show_totals(
         scenario,
@@ -169,8 +177,9 @@ def show_verification(
     _show_replacements(scenario, describe_replacements(study, bought))
     if scenario.upgrades.projects:
         fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    objective, is_cost = objective_of(study, stations, bought), scenario.objective == "least_cost"
-    fact("Objective", f"least cost, {objective:,.0f}" if is_cost else f"{objective:.6g}")
+    show_people(scenario, need_met(study, stations), coverage_of(study, stations))
+    objective = objective_figure(scenario, objective_of(study, stations, bought))
+    fact("Objective", "least cost, " * (scenario.objective == "least_cost") + objective)
     _show_extremes(verification, scenario)
     _show_occupancy(occupancy, tests, controls)
     _show_reservations(tests, cautions)
@@ -207,6 +216,8 @@ def show_verification(
 def _demand(scenario: Scenario, total: int) -> str:
     """Such as "12", "12 (4 of type fast)" or "4 of type fast, 12 in zone town"."""
     parts = [f"{count:,} of type {name}" for name, count in scenario.demand.by_type.items()]
+    if scenario.objective == "most_need_met":
+        return listed([*parts[:3], "each zone's need where it can be met"])
     parts += (f"{count:,} in zone {name}" for name, count in scenario.demand.by_zone.items())
     if not parts:
         return f"{total:,}"
@@ -214,9 +225,8 @@ def _demand(scenario: Scenario, total: int) -> str:
 
 
 def _bound(result: Result) -> str:
-    if result.scenario.objective == "least_cost":
-        return f"{result.bound:,.0f} (no plan costs less)"
-    return f"{result.bound:.6g}"
+    remark = " (no plan costs less)" * (result.scenario.objective == "least_cost")
+    return objective_figure(result.scenario, result.bound) + remark
 
 
 def _show_profile(profile: ProfileCheck, scope: str) -> None:

@@ -17,7 +17,7 @@ _MOST_UNUSED_LINES = 6
 def stopped_by(reason: Reason, scenario: Scenario) -> str:
     """The reason in a few words."""
     causes = dict.fromkeys(_in_brief(each, scenario) for each in reason.obstacles)
-    is_frugal = scenario.objective == "least_cost"
+    is_frugal = scenario.objective != "most_chargers"
     return "; ".join(causes) or ("not needed" if is_frugal else "nothing, within the gap")
 
 

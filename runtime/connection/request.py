@@ -63,7 +63,10 @@ def _as_one_station(scenario: Scenario, kw: float) -> Scenario:
     """With its grid and its catalogue, and nothing else of its plan."""
     power_factor = smallest_charger(scenario).power_factor
     changes = {
-        "candidates": scenario.candidates.model_copy(update={"connection": "balanced"}),
+        "candidates": scenario.candidates.model_copy(
+            update={"connection": "balanced", "require": (), "exclude": ()}
+        ),
+        "coverage": None,
         "charger": ChargerSpec(kw=kw / UNITS, power_factor=power_factor),
         "chargers": (),
         "costs": CostsSpec(per_charger=0),

@@ -23,7 +23,7 @@ class Maximum:
 
     bound: float
     point: Floats | None  # where the solver found the maximum
-    multipliers: Floats  # of the region's rows; not negative
+    multipliers: Floats  # of the region's goal rows, and then of its rows; not negative
 
 
 class Region:
@@ -31,6 +31,8 @@ class Region:
 
     HiGHS only proposes multipliers y ≥ 0. Each bound is then worked out here by weak duality,
     d·v ≤ y·limits + max (d - y·rows)·v over the box, which holds however inexact y is.
+
+    The `goal_rows`·v ≤ 0 stand apart and stay sparse, since a town has thousands.
     """
 
     def __init__(
@@ -54,6 +56,8 @@ class Region:
         self.lower[:decided] = np.concatenate([box.low, box.must_open])
         self.upper[:decided] = np.concatenate([box.most, box.most > 0])
         self.total_rows = self.padded(total_rows(siting))
+        self.goal_rows = siting.goal_rows[:0] if in_part else siting.goal_rows
+        self._goals: int = self.goal_rows.shape[0]
         rows, limits = _rule_rows(siting, box, target)
         binds = self.box_maximum(rows) > limits
         if in_part:
@@ -74,9 +78,13 @@ class Region:
             )
         self._solver = Highs({"presolve": "off"})
         self._solver.add_columns(self.lower, self.upper)
-        self._solver.add_rows(self.rows, self.limits)
+        self.add_rows_to(self._solver)
         self._has_basis = False  # a feasible one, from which the primal simplex can go on
         self.add(cuts)
+
+    def add_rows_to(self, solver: Highs) -> None:
+        solver.add_rows(self.goal_rows, np.zeros(self._goals))
+        solver.add_rows(self.rows, self.limits)
 
     def padded(self, rows: Floats) -> Floats:
         """Rows over the first variables as rows over them all."""
@@ -131,9 +139,9 @@ class Region:
     def _add_columns(self, prices: Floats) -> None:
         """Binaries that cost that much."""
         money = self._first_money + np.arange(len(self._money))
-        added = np.zeros((len(self.limits), len(prices)))
-        added[money] = np.outer(self._money, prices)
-        self.rows = np.hstack([self.rows, added])
+        added = np.zeros((self._goals + len(self.limits), len(prices)))
+        added[self._goals + money] = np.outer(self._money, prices)
+        self.rows = np.hstack([self.rows, added[self._goals :]])
         self.lower, self.upper = (
             np.append(self.lower, 0 * prices),
             np.append(self.upper, 0 * prices + 1),
@@ -162,7 +170,7 @@ class Region:
     def restrict_total(self, row: int, limit: float) -> None:
         """Lower the limit of one of the first rows: the totals negated, then the totals."""
         self.limits[row] = min(self.limits[row], limit)
-        self._solver.bound_row(row, self.limits[row])
+        self._solver.bound_row(self._goals + row, self.limits[row])
 
     def box_maximum(self, directions: Floats) -> Floats:
         """The largest value of each direction, with the rows ignored."""
@@ -178,16 +186,23 @@ class Region:
         self._has_basis = solution is not None
         if solution is None:
             self._check_emptiness()
-            return Maximum(float(self.box_maximum(direction)), None, np.zeros(len(self.limits)))
+            nothing = np.zeros(self._goals + len(self.limits))
+            return Maximum(float(self.box_maximum(direction)), None, nothing)
         multipliers = np.maximum(solution.duals * -scale, 0)
         return Maximum(self.dual_bound(direction, multipliers), solution.point, multipliers)
 
     def combination(self, multipliers: Floats) -> tuple[Floats, float]:
         """One row and limit that the region keeps, with the rounding of the sum allowed for."""
+        of_goals, multipliers = multipliers[: self._goals], multipliers[self._goals :]
         used = np.flatnonzero(multipliers)
         weights, rows, limits = multipliers[used], self.rows[used], self.limits[used]
         size = weights @ (np.abs(rows) @ self.upper + np.abs(limits))
-        return weights @ rows, float(weights @ limits + ROUNDING * size)
+        row = weights @ rows
+        if of_goals.any():
+            width = self.goal_rows.shape[1]
+            row[:width] += of_goals @ self.goal_rows
+            size += of_goals @ (abs(self.goal_rows) @ self.upper[:width])
+        return row, float(weights @ limits + ROUNDING * size)
 
     def dual_bound(self, direction: Floats, multipliers: Floats) -> float:
         row, limit = self.combination(multipliers)
@@ -205,9 +220,14 @@ class Region:
 def _rule_rows(siting: Siting, box: CountBox, target: float) -> tuple[Floats, Floats]:
     """The siting rules, with the box for parking, and an objective of at least `target`."""
     program = replace(siting, minimum=box.least, maximum=box.most).program
-    matrix, unit = program.matrix.toarray(), np.abs(program.objective).max() or 1.0
-    rows = np.vstack([matrix, -matrix, -program.objective / unit])
-    return rows, np.concatenate([program.sides.upper, -program.sides.lower, [-target / unit]])
+    count, unit = (
+        program.matrix.shape[0] - siting.goal_rows.shape[0],
+        np.abs(program.objective).max() or 1.0,
+    )
+    matrix, (lower, upper) = program.matrix[:count].toarray(), program.sides.take(np.arange(count))
+    below, above = np.isfinite(upper), np.isfinite(lower)
+    rows = np.vstack([matrix[below], -matrix[above], -program.objective / unit])
+    return rows, np.concatenate([upper[below], -lower[above], [-target / unit]])
 
 
 def _money_rows(siting: Siting, target: float) -> tuple[Floats, Floats, Floats]:

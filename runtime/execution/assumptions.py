@@ -56,6 +56,14 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
             f"between to within {VOLTAGE_TOLERANCE_PU:g} pu and {LOADING_TOLERANCE:.1%} of a "
             "rating."
         )
+    if scenario.coverage:
+        yield (
+            f"People are covered within {scenario.coverage.walk_m:g} m of an open station, in a "
+            "straight line and however few its chargers. Streets, water and chargers that are not "
+            "among the sites are not known. An area's people are spread evenly over it."
+        )
+    if scenario.objective == "most_need_met":
+        yield "A charger of any type meets one of its own zone's need, and none of a neighbour's."
     yield from grid_assumptions(study)
 
 

@@ -49,7 +49,7 @@ class Conclusion:
     warnings: list[str] = field(default_factory=list)
 
 
-def conclude(compiled: Compiled, search: Search) -> Conclusion:
+def conclude(compiled: Compiled, search: Search, *, explains: bool = True) -> Conclusion:
     """Check and explain. What does not stand is taken from `search`. Raises VerificationError."""
     study, simulator, end = compiled.study, Simulator(compiled.study), Conclusion()
     # A smaller plan that OpenDSS may leave instead lies in the same box.
@@ -88,11 +88,13 @@ def conclude(compiled: Compiled, search: Search) -> Conclusion:
         disprove(
             disagreement(study, found.difference) or contradiction(study, search, counts, simulator)
         )
+        if not explains:
+            return end
         search.begin("stress")
         bench = Bench(plan, found.cases, simulator, deadline(math.inf, search.interrupt.is_set))
         end.stressed = stress(bench)
         end.explanation = explanation_of(study, search, bench, end.stressed)
-    elif diagnosed := diagnosis_of(study, search, simulator):
+    elif explains and (diagnosed := diagnosis_of(study, search, simulator)):
         diagnosis, most = diagnosed
         end.diagnosis = (
             None if disprove(contradiction(study, search, most, simulator)) else diagnosis

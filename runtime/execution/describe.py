@@ -33,7 +33,8 @@ from grideco.spec.io.timeseries.stamps import DAY, HOUR, MINUTE
 
 
 def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[Station]:
-    zones = [need for need in study.needs if need.sites and need.unenforced is None]
+    zones = [at for at in study.needs if at.sites and (at.unenforced is None or not at.is_area)]
+    areas = [need for need in study.needs if need.is_area]
     for station in by_station(stations):
         supply, costs = supply_of(station), costs_of(study, station)
         site, cap_kw, forgone_kwh = study.sites[supply.site], None, None
@@ -54,6 +55,7 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
             existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
             service=supply.service.spec.name if supply.service else None,
             zone=next((at.name for at in zones if supply.site in at.sites), None),
+            area=next((at.name for at in areas if supply.site in at.sites), None),
             costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2], flexible=costs[3]),
             flexible=supply.is_flexible,
             cap_kw=cap_kw,
@@ -74,9 +76,10 @@ def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> I
         if need.kind == kind:
             yield Tally(
                 name=need.name,
-                need=need.unenforced or need.chargers,
+                need=need.wanted,
                 chargers=need.placed(stations),
                 enforced=need.unenforced is None,
+                is_area=need.is_area,
             )
 
 

@@ -1,11 +1,57 @@
-"""Among equally good plans, preferring the cheaper service and the firm connection."""
+"""Among equally good plans, preferring the cheapest, and the firm connection."""
+
+import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import group_by
+from grideco.compiler.passes import project
+from grideco.runtime.checks.verification.verify import counts_of, stations_of
+from grideco.runtime.search import tree
 from grideco.runtime.search.check import check, check_candidates
+from grideco.runtime.search.repair import without_surplus
+from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Search
+from grideco.runtime.search.variants import Variants
+
+PATIENCE_SECONDS = 15.0  # or as long as the search took, for the cheapest of equally good plans
+
+
+def choose_cheapest_plan(search: Search) -> dict[str, Any]:
+    """Where the objective counts people, take the cheapest plan that is as good as the search's.
+
+    Returns the least that such a plan can cost, and whether this one is within the gap of that.
+    """
+    best, today, solver = search.best, search.variants.today, search.study.scenario.solver
+    assert best is not None and today.study is not None
+    worth, stations = best.value, stations_of(search.study, best.counts)
+    search.begin("cheapest")
+    seconds = min(search.seconds_left, max(PATIENCE_SECONDS, search.history[-1].seconds))
+    variants = Variants.of(today.study, seconds, lambda own: own.as_good_as(worth), today.grid)
+    cheaper = Search(variants, search.gap, seconds, None, search.interrupt)
+    cheaper.late_checkpoint = search.late_checkpoint
+
+    def solve(cheaper: Search) -> dict[str, Any]:
+        with cheaper.within(variants.with_projects_of(best.variant)):
+            if cheaper.load() and (counts := counts_of(cheaper.study, stations)) is not None:
+                cheaper.offer(counts)
+                cheaper.offer(without_surplus(cheaper.problem.siting, counts))
+        details = tree.solve(project.apply(variants.today.problem), solver, cheaper)
+        choose_cheapest_services(cheaper)
+        return details
+
+    run_search(cheaper, solve)
+    if plan := cheaper.best:
+        # The checks that this plan has passed are those of the second search's feeder.
+        variant, problem = search.variants.with_projects_of(plan.variant), cheaper.study.problem
+        variant.loaded = replace(cheaper.loaded, problem=problem)
+        value = problem.siting.objective(plan.counts)
+        search.fall_back_on(replace(plan, variant=variant, value=value))
+    least = -cheaper.bound if plan and math.isfinite(cheaper.bound) else None
+    return {"least_cost": least, "proven": bool(plan and cheaper.is_proven)}
 
 
 def choose_cheapest_services(search: Search) -> None:

@@ -4,15 +4,19 @@ import math
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 
 from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
+from grideco.compiler.plan.passes import Compiled
 from grideco.compiler.study.needs import unmet_warnings
+from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.checks.verification.siting import cost_of, describe_replacements
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
+from grideco.runtime.execution.alternatives import alternatives_to
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
@@ -28,6 +32,7 @@ from grideco.runtime.execution.describe import (
 from grideco.runtime.execution.solve import Listener, StageClock, search_scenario
 from grideco.runtime.execution.view import describe_view
 from grideco.runtime.result.models import Moment, NoticeRecord, Result, StageRun, Stop
+from grideco.runtime.result.people import CensusAllocation
 from grideco.runtime.result.verification import Occupancy, Verification
 from grideco.runtime.search.state import Progress, Search, relative_gap
 from grideco.spec.diagnostics import coded
@@ -37,15 +42,31 @@ _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share
 
 
 def execute(
-    plan: Plan, *, listener: Listener | None = None, interrupt: threading.Event | None = None
+    plan: Plan,
+    *,
+    listener: Listener | None = None,
+    interrupt: threading.Event | None = None,
+    alternatives: bool = False,
 ) -> Result:
     """Find the best plan, have OpenDSS confirm it, and explain it or why there is none.
 
     `listener` hears of the search's progress. Setting `interrupt`, like the time limit, ends the
-    search with its best plan. Raises InputError if an input has changed since the plan was saved,
-    and VerificationError if the plan found does not pass.
+    search with its best plan. With `alternatives`, a further search with its own time limit finds
+    the best plan without each open site. Raises InputError if an input has changed since the plan
+    was saved, and VerificationError if a plan found does not pass.
     """
     compiled = models_of(plan)
+    solve = partial(_result, plan, listener=listener, stop=interrupt or threading.Event())
+    result = solve(compiled, explains=True)
+    if not alternatives:
+        return result
+    found = tuple(alternatives_to(result, compiled.study, partial(solve, explains=False)))
+    return result.model_copy(update={"alternatives": found})
+
+
+def _result(
+    plan: Plan, compiled: Compiled, listener: Listener | None, stop: threading.Event, explains: bool
+) -> Result:
     started = time.monotonic()
     solver, siting = plan.scenario.solver, compiled.study.problem.siting
 
@@ -57,16 +78,15 @@ def execute(
     reading = compiled.study.inputs.seconds
     timing = timing_run(solver.time_limit_s, reading, sum(compiled.seconds.values()) - reading)
     with using_workers(solver.workers), timing as searching:
-        stop = interrupt or threading.Event()
         compiled, search, details = search_scenario(compiled, searching, clock, stop)
         halted_by = _halted_by(search, searching)
-        end = conclude(compiled, search)
+        end = conclude(compiled, search, explains=explains)
     clock.stop()
 
     study = compiled.study
     stations = {} if search.counts is None else stations_of(study, search.counts)
     is_proven, found = search.is_proven and not end.is_uncertified, end.assessment
-    unmet = unmet_warnings(study.needs, stations) if end.verification.passed else ()
+    unmet = unmet_warnings(study.scenario, study.needs, stations) if end.verification.passed else ()
     bought = search.best.bought if search.best else ()
     choices = study.choices_of(stations, bought)
     moved = tuple(describe_moved_limits(study, choices))
@@ -95,6 +115,9 @@ def execute(
         replacements=describe_replacements(study, bought),
         types=tuple(describe_needs(study, stations, "type")),
         zones=tuple(describe_needs(study, stations, "zone")),
+        need=need_met(study, stations),
+        coverage=coverage_of(study, stations),
+        census=CensusAllocation(**vars(city)) if (city := study.demand.city) else None,
         priorities=tuple(describe_priorities(study)),
         verification=end.verification,
         occupancy=found.occupancy if found else Occupancy(mode=plan.scenario.occupancy),

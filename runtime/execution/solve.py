@@ -14,12 +14,13 @@ from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.runtime.checks.hours.check import check_hours
 from grideco.runtime.checks.occupancy.certificate import UndecidedError, deadline
 from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS
-from grideco.runtime.execution.economise import choose_cheapest_services
+from grideco.runtime.execution.economise import choose_cheapest_plan, choose_cheapest_services
 from grideco.runtime.search import tree
 from grideco.runtime.search.run import run_search
 from grideco.runtime.search.state import Progress, Search
 from grideco.runtime.search.variants import Variants
 from grideco.runtime.voltage_support.for_plans import with_voltage_support
+from grideco.spec.diagnostics import Notice
 
 Listener = Callable[[Progress], None]
 PROPOSING_SHARE = 0.5  # of the time, at most
@@ -61,6 +62,13 @@ def search_scenario(
     left = seconds - (time.monotonic() - started)
     search = Search(variants, first.study.scenario.solver.gap, left, listener, interrupt)
     details = _for_json(run_search(search, partial(run_strategy, first)))
+    warnings = variants.warnings
+    if first.study.scenario.is_for_people and search.best:
+        details["cheapest"] = cheapest = choose_cheapest_plan(search)
+        warnings = [
+            *warnings,
+            *([] if cheapest["proven"] else [_maybe_cheaper(cheapest["least_cost"])]),
+        ]
     if variants.all[1:]:
         details["projects"] = {
             "subsets": len(variants.all),
@@ -69,8 +77,14 @@ def search_scenario(
             "unsettled": sum(map(search.is_unsettled, variants.all)),
         }
     _add_unsafe_hour(search)
-    study = replace(search.study, warnings=(*search.study.warnings, *variants.warnings))
+    study = replace(search.study, warnings=(*search.study.warnings, *warnings))
     return replace(_compiled(first, search), study=study, seconds=first.seconds), search, details
+
+
+def _maybe_cheaper(least: float | None) -> Notice:
+    floor = f", but none less than {least:,.0f}" if least else ""
+    words = "the search for the cheapest of equally good plans ended early"
+    return Notice(f"{words}: one may cost less than this plan{floor}", "not_proven_cheapest")
 
 
 def run_strategy(first: Compiled, search: Search) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.checks.verification.occupancies import Case
 from grideco.runtime.checks.verification.siting import by_station, describe_replacements, supply_of
 from grideco.runtime.checks.verification.verify import stations_of
+from grideco.runtime.result.people import HomeRow
 from grideco.runtime.result.view import (
     BlockRow,
     BranchRow,
@@ -93,7 +94,8 @@ def describe_view(
             at.name: at.connection_m for at in study.sites if at.connection_m is not None
         },
         xy_unit=next((site.unit for site in study.sites if site.x is not None), "m"),
-        blocks=tuple(_blocks(study.demand.blocks)),
+        blocks=tuple(describe_blocks(study.demand.blocks)),
+        **_homes(study, counts),
         loads=tuple(loads),
         services=tuple(services),
         projects=tuple(_projects(study, row_of, branches)),
@@ -228,10 +230,26 @@ def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None],
     return drawn_places(table, buses)
 
 
-def _blocks(blocks: Sequence[CensusBlock]) -> Iterator[BlockRow]:
+def _homes(study: Study, counts: Integers | None) -> dict[str, Any]:
+    if (residents := study.inputs.residents) is None:
+        return {}
+    opened = [] if counts is None else np.unique(study.problem.siting.site[counts > 0]).tolist()
+    people = np.column_stack([*residents.people.values()])
+    columns = residents.names, people.round(6).tolist(), residents.covered(opened).round(6).tolist()
+    return {
+        "homes": tuple(map(HomeRow, *columns, residents.geometries)),
+        "home_unit": "degrees" if residents.in_degrees else "m",
+        "people_in_reach": round(
+            float(people[:, 0] @ residents.covered(range(len(study.sites)))), 6
+        ),
+    }
+
+
+def describe_blocks(blocks: Sequence[CensusBlock]) -> Iterator[BlockRow]:
     outlines = _outlines([block.geometry for block in blocks])
     for block, rings in zip(blocks, outlines, strict=True):
-        yield BlockRow(block.id, block.ports, rounded_point(block.lon, block.lat), rings)
+        place = rounded_point(block.lon, block.lat)
+        yield BlockRow(block.id, block.ports, place, rings, block.demand_score, block.equity_score)
 
 
 def _outlines(

@@ -19,9 +19,10 @@ def bottleneck(
     study: Study, search: Search, reasons: Sequence[Reason], cost: GridCost | None
 ) -> str | None:
     """What stops the most sites. None with more than a few chargers, or with no reasons."""
-    if study.problem.siting.least_cost:  # few chargers are then what was asked for
+    siting = study.problem.siting
+    if siting.least_cost or (siting.goals and search.value > 0):  # few chargers may then be best
         return None
-    chargers = 0 if search.counts is None else study.problem.siting.chargers(search.counts)
+    chargers = 0 if search.counts is None else siting.chargers(search.counts)
     parking = sum(site.maximum for site in study.sites)
     is_few = chargers < max(min(FEW_CHARGERS, parking), 1) or (
         cost is not None and chargers < FEW_SHARE * cost.chargers_without_limits

@@ -19,7 +19,7 @@ from grideco.runtime.explain.what_if import WhatIf, refuse_violations
 from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress, UnsoundBoundError
-from grideco.spec.diagnostics import counted
+from grideco.spec.diagnostics import counted, listed, quoted
 
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
 PARTS_SHARE = 0.4  # or for those of the types and zones, and then as much again for the total
@@ -66,10 +66,16 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         paying = partial(utility_budget_remedy, what_if, share(1))
         remedies.insert(1, time_limit.attempt("a larger utility budget", paying))
     most, (shortfalls, each_fits) = host.siting.chargers(counts), parts or ([], False)
+    is_stopped = bool(siting.required) and found is None and not bound
     words = [
         *_overload_words(overloads),
         *map(_shortfall_words, shortfalls),
-        *([] if overloads and not most else _total_words(siting, most, bound, each_fits)),
+        *_required_words(what_if, is_stopped),
+        *(
+            []
+            if is_stopped or (overloads and not most)
+            else _total_words(siting, most, bound, each_fits)
+        ),
         *([f"The largest plan found is{host.with_projects}."] if host.study.projects else []),
         *_last_words(what_if, remedies),
     ]
@@ -163,6 +169,15 @@ def _overload_words(overloads: Sequence[Violation]) -> Iterator[str]:
             f"With the existing chargers alone, {'; '.join(each.message for each in overloads)}. "
             "If the feeder does carry them, list them among its loads instead, and "
             "limits.existing_violations will hold that limit."
+        )
+
+
+def _required_words(what_if: WhatIf, is_stopped: bool) -> Iterator[str]:
+    if names := listed(quoted(what_if.study.sites[k].name) for k in what_if.siting.required):
+        yield (
+            f"Whatever the demand, no plan opens all the required sites: {names}."
+            if is_stopped
+            else f"The figures are with the required sites open: {names}."
         )
 
 

@@ -20,6 +20,10 @@ from grideco.runtime.result.explanation import Reason, Swap
 from grideco.runtime.result.verification import Violation
 from grideco.spec.diagnostics import counted, listed, quoted
 
+_NO_GAIN = {
+    "most_need_met": "it would meet no more need",
+    "most_covered": "it would cover nobody new",
+}
 _FLEXIBLE = " on a flexible connection"
 
 
@@ -111,9 +115,10 @@ def with_swaps(
     for reason in unused:
         rules = {each.rule for each in reason.obstacles}
         options = siting.options_at(numbers[reason.site]).tolist()
-        is_shut = "spacing" in rules and "parking" not in rules
-        # A swap is told in worth, and cannot close what is built.
-        if is_shut and not siting.least_cost and not siting.conflicts[options[0]] @ siting.standing:
+        is_shut = "spacing" in rules and rules.isdisjoint(("parking", "excluded"))
+        is_weighted = flows.study.scenario.objective == "most_chargers"
+        # A swap is told in weights, and cannot close what is built.
+        if is_shut and is_weighted and not siting.conflicts[options[0]] @ siting.standing:
             swap = _swap_in(flows, options, time_limit)
             message = f"{reason.message} {swap.message}"
             reason = reason.model_copy(update={"swap": swap, "message": message})
@@ -126,7 +131,7 @@ def _obstacles(flows: PlanFlows, option: int, chargers: int) -> list[Violation]:
     stations = stations_of(study, flows.counts) | {study.options[option]: chargers}
     rules = [each for each in siting_violations(study, stations) if each.rule != "demand"]
     is_shut = not study.problem.siting.is_station_open(flows.counts)[option]
-    if is_shut and any(each.rule in ("parking", "spacing") for each in rules):
+    if is_shut and any(each.rule in ("parking", "spacing", "excluded") for each in rules):
         return rules  # it cannot open, whatever the grid would bear
     counts = study.problem.siting.with_count(flows.counts, option, chargers)
     if bought := flows.bought(counts):
@@ -143,13 +148,15 @@ def _on_grid(obstacles: list[Violation]) -> list[Violation]:
 def _reason(
     flows: PlanFlows, option: Option, tried: Sequence[tuple[str, list[Violation], Integers]]
 ) -> Reason:
-    study, sentences, costs = flows.study, [], []
+    study, siting, sentences, costs = flows.study, flows.study.problem.siting, [], []
     for step, obstacles, larger in tried:
         shown = worst_of_each_rule(obstacles)
         outcome = "; ".join(each.message for each in shown)
         if not obstacles:
-            outcome = f"every rule and limit still holds; {_why_not(flows)}"
-        is_too_close = [each.rule for each in shown] == ["spacing"]
+            outcome = f"every rule and limit still holds; {_why_not(flows, larger)}"
+        elif siting.goals and siting.objective(larger) <= siting.objective(flows.counts):
+            outcome += f"; besides, {_why_not(flows, larger)}"
+        is_too_close = [each.rule for each in shown] in (["spacing"], ["excluded"])
         sentences.append(f"{'If it opens' if is_too_close else step}, {outcome}.")
         if flows.has_catalogue and all(each.rule.endswith("budget") for each in obstacles):
             cost, words = _price_of_step(flows, larger)
@@ -176,10 +183,12 @@ def _price_of_step(flows: PlanFlows, larger: Integers) -> tuple[float, str]:
     return cost, f"That would cost {cost:,.0f} more{work}."
 
 
-def _why_not(flows: PlanFlows) -> str:
+def _why_not(flows: PlanFlows, larger: Integers) -> str:
     siting = flows.study.problem.siting
     if siting.least_cost and siting.allows(flows.counts):
         return "the demand is met without it"
+    if siting.goals and siting.objective(larger) <= siting.objective(flows.counts):
+        return _NO_GAIN[flows.study.scenario.objective]
     return "the gain is within the search's gap"
 
 

@@ -154,4 +154,4 @@ def refuse_violations(violations: list[Violation]) -> None:
 
 
 def _counting(siting: Siting) -> Siting:
-    return replace(siting, weight=siting.is_charger, least_cost=False)
+    return replace(siting, weight=siting.is_charger, least_cost=False, goals=None)

@@ -12,7 +12,7 @@ from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.explain.time_limit import OutOfTimeError, TimeLimit
 from grideco.runtime.result.explanation import GridCost, Sensitivity
 from grideco.runtime.search.check import check
-from grideco.runtime.search.repair import repair
+from grideco.runtime.search.repair import repair, without_surplus
 from grideco.runtime.search.siting_milp import SitingMilp
 from grideco.runtime.search.state import Search
 from grideco.spec.diagnostics import counted
@@ -36,7 +36,7 @@ def grid_cost(
     if found.counts is None:
         raise OutOfTimeError
     is_better = siting.objective(found.counts) > worth + 1e-9 * abs(worth)
-    free = found.counts if is_better else counts
+    free = without_surplus(siting, found.counts) if is_better else counts
     most = siting.chargers(free)
     lost, proven = most - siting.chargers(counts), found.is_proven and (is_proven or not is_better)
     best = "the best plan" if found.is_proven else "the best plan found"
@@ -47,6 +47,11 @@ def grid_cost(
         message = (
             f"The grid's limits add {cost - siting.cost(free):,.0f}: without them "
             f"{best} costs {siting.cost(free):,.0f}."
+        )
+    elif siting.goals:
+        message = (
+            f"Without the grid's limits, {best} has an objective of {siting.objective(free):,.0f} "
+            f"against {worth:,.0f}."
         )
     else:
         price = counted(lost, "charger") if lost > 0 else "no chargers, but moves them"

@@ -20,6 +20,7 @@ from grideco.spec.io.numbers import readings
 from grideco.spec.matrix.load import Matrix
 
 _OPEN_CHARTS = 2  # for each key; the rest are folded away
+_OF_PEOPLE = {"most_need_met": "Need met", "most_covered": "People covered"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def write_comparison(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
 
 
 def _sweeps(matrix: Matrix, rows: list[RunRow]) -> Iterator[Sweep]:
-    for key, measure in product(matrix.keys, ("Cost", "Chargers", "Worth")):
+    for key, measure in product(matrix.keys, ("Cost", "Chargers", "Worth", *_OF_PEOPLE.values())):
         varied = [row for row in rows if key in row.run.values and measure in _measures(row, key)]
         lines: dict[tuple[Path, str], list[tuple[float, RunRow]]] = defaultdict(list)
         for row in varied:
@@ -75,12 +76,15 @@ def _measures(row: RunRow, key: str) -> set[str]:
         return {"Cost"}
     types = row.run.scenario.chargers if row.run.scenario else ()
     best = "Worth" if any(each.worth != 1 for each in types) else "Chargers"
+    best = _OF_PEOPLE.get(row.run.scenario.objective, best) if row.run.scenario else best
     return {best, "Cost"} if key.partition(".")[0] == "demand" else {best}
 
 
 def _height(row: RunRow, measure: str) -> float:
     if measure == "Worth" and row.run.scenario:
         return sum(each.worth * row.by_type[each.name] for each in row.run.scenario.chargers)
+    if measure in _OF_PEOPLE.values():
+        return row.objective or 0
     return (row.cost if measure == "Cost" else row.chargers) or 0
 
 

@@ -7,6 +7,7 @@ from typing import get_args
 
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
+from grideco.runtime.result.people import Coverage, NeedMet
 from grideco.spec.diagnostics import counted
 from grideco.spec.matrix.load import Run
 from grideco.spec.scenario.solving import Status
@@ -34,6 +35,10 @@ class RunRow:
     projects: tuple[str, ...] = ()
     replacements: tuple[str, ...] = ()
     flexible: tuple[str, ...] = ()  # the sites whose stations turn down
+    most_that_fit: int | None = None  # where the demand cannot be met
+    need: NeedMet | None = None
+    coverage: tuple[Coverage, ...] = ()
+    sites: tuple[str, ...] = ()
 
     @property
     def is_least_cost(self) -> bool:
@@ -62,6 +67,12 @@ class RunRow:
         asked = result.scenario.demand
         parts = sum(asked.by_type.values()), sum(asked.by_zone.values())
         self.demand = max(result.scope.demand, *parts)
+        if result.scenario.objective == "most_need_met" and result.need:
+            self.demand = result.need.need
+        self.most_that_fit = result.diagnosis.max_chargers if result.diagnosis else None
+        self.sites = tuple(each.site for each in result.stations)
+        if result.verification.passed:
+            self.need, self.coverage = result.need, result.coverage
         self.by_type = {each.name: each.chargers for each in result.types}
         bought = Counter(each.service for each in result.stations if each.service)
         self.services = tuple(f"{count} x {name}" for name, count in bought.items())

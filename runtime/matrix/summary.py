@@ -24,6 +24,9 @@ def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
     header += ("services", "projects", *(f"chargers_{name}" for name in types))
     header += ("failed_stress_tests", *["flexible_sites"] * has_flexible)
     header += ("replacements",) * has_replacements
+    groups = dict.fromkeys(each.group for row in rows for each in row.coverage)
+    header += ("demand_chargers" if "demand" in header else "demand", "most_that_fit", "need_met")
+    header += (*(f"covered_{group}" for group in groups), "sites")
     lines = (
         (
             row.run.name,
@@ -40,6 +43,11 @@ def write_summary(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
             "; ".join(row.failed_tests),
             *["; ".join(row.flexible)] * has_flexible,
             *["; ".join(row.replacements)] * has_replacements,
+            row.demand,
+            row.most_that_fit,
+            row.need and row.need.met,
+            *map({each.group: each.covered for each in row.coverage}.get, groups),
+            "; ".join(row.sites),
         )
         for row in rows
     )

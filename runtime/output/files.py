@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.output.coverage import coverage_csv, coverage_geojson
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.output.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.result.models import Result
@@ -24,10 +25,12 @@ from grideco.spec.io.files import (
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
+_COVERAGE_FILES = {"coverage.csv": coverage_csv, "coverage.geojson": coverage_geojson}
 _PLAN_FILES = {
     "stations.csv": stations_csv,
     "stations.geojson": stations_geojson,
     "stations.dss": stations_dss,
+    **_COVERAGE_FILES,
 }
 OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
 
@@ -85,6 +88,8 @@ def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> 
     """
     check_folder(folder, result.inputs)
     writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
+    if not result.coverage:
+        writers = {name: writers[name] for name in writers if name not in _COVERAGE_FILES}
     with locked(folder):
         write_output(folder / RESULT_FILE, _result_json(result), spare)
         faults = _remove(folder, OUTPUT_FILES[1:], spare)

@@ -123,8 +123,10 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
         columns["flexible"] = ["yes" if at.flexible else "no" for at in stations]
         columns["cap_kw"] = [at.cap_kw for at in stations]
         columns["forgone_kwh"] = [at.forgone_kwh for at in stations]
-    if any(zone.enforced for zone in result.zones):
+    if any(zone.enforced for zone in result.zones) or any(at.zone for at in stations):
         columns["zone"] = [at.zone for at in stations]
+    if any(at.area for at in stations):
+        columns["area"] = [at.area for at in stations]
     if result.offered_projects:  # the whole plan's, on every row
         columns["projects"] = [PROJECT_SEPARATOR.join(result.projects) or None] * len(stations)
     if scenario.upgrades.replacements.items:  # likewise

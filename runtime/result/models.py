@@ -6,6 +6,7 @@ from pydantic import Field, JsonValue, model_validator
 
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Replacement
+from grideco.runtime.result.people import Alternative, CensusAllocation, Coverage, NeedMet
 from grideco.runtime.result.profile import ProfileCheck
 from grideco.runtime.result.verification import (
     ActingControls,
@@ -17,6 +18,7 @@ from grideco.runtime.result.verification import (
 )
 from grideco.runtime.result.view import FeederView
 from grideco.spec import Scenario
+from grideco.spec.io.tables.ids import area_noun
 from grideco.spec.scenario.solving import Status
 from grideco.spec.scenario.upgrades import ProjectSpec
 
@@ -54,6 +56,7 @@ class Station(Record):
     existing: dict[str, int] = Field(default={}, description="Those of `by_type` that are built.")
     service: str | None = Field(default=None, description="The transformer that it buys.")
     zone: str | None = None
+    area: str | None = Field(default=None, description="The demand's block or tract around it.")
     costs: CostSplit | None = Field(default=None, description="Null only in an older result.")
     flexible: bool = Field(default=False, description="Whether its new chargers turn down.")
     cap_kw: float | None = Field(
@@ -72,7 +75,13 @@ class Tally(Record):
     name: str
     need: int = Field(description="0 where the demand names none.")
     chargers: int = Field(description="With those that exist.")
-    enforced: bool = Field(default=True, description="False for a block that only adds to a total.")
+    enforced: bool = Field(default=True, description="False where a plan may give it less.")
+    is_area: bool = Field(default=False, description="Whether it is a census block or tract.")
+
+    @property
+    def noun(self) -> str:
+        """What a zone is called."""
+        return area_noun(self.name) if self.is_area else "zone"
 
 
 class Priority(Record):
@@ -168,7 +177,8 @@ class Result(Record):
     )
     stopped_by: Stop
     objective: float | None = Field(
-        description="The sum of weight times worth times chargers, or under `least_cost` the cost."
+        description="The sum of weight times worth times chargers; or the cost, the need met or "
+        "the people covered, under those objectives."
     )
     bound: float | None = Field(
         description="No plan is worth more, or under `least_cost` costs less. Null if there is no "
@@ -187,6 +197,10 @@ class Result(Record):
     zones: tuple[Tally, ...] = Field(
         default=(), description="The sites' own, then the blocks that have ports or a site."
     )
+    need: NeedMet | None = Field(default=None, description="Where a zone has a need.")
+    coverage: tuple[Coverage, ...] = Field(default=(), description="`all`, and then each group.")
+    census: CensusAllocation | None = None
+    alternatives: tuple[Alternative, ...] = Field(default=(), description="If they were asked for.")
     priorities: tuple[Priority, ...]
     verification: Verification
     occupancy: Occupancy | None = Field(default=None, description="Null only in an older result.")

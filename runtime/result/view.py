@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from grideco.compiler.feeders.feeder import BranchKind
 from grideco.compiler.plan.models import Record
+from grideco.runtime.result.people import HomeRow
 
 Point = tuple[float, float]
 Unit = Literal["degrees", "m", "unknown"]
@@ -51,6 +52,8 @@ class BlockRow(NamedTuple):
     ports: float
     place: Point | None
     rings: tuple[tuple[Point, ...], ...]
+    demand_score: float | None = None
+    equity_score: float | None = None
 
 
 class LoadRow(NamedTuple):
@@ -101,6 +104,11 @@ class FeederView(Record):
         default={}, description="By name, the metres to its bus of each site that had none."
     )
     blocks: tuple[BlockRow, ...]
+    homes: tuple[HomeRow, ...] = Field(default=(), description="The places of `coverage`.")
+    home_unit: Unit = Field(default="degrees", description="Of their shapes.")
+    people_in_reach: float | None = Field(
+        default=None, description="Those within a walk of any candidate site, open or not."
+    )
     loads: tuple[LoadRow, ...]
     services: tuple[ServiceRow, ...] = ()
     projects: tuple[ProjectRow, ...] = Field(

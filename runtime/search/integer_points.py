@@ -51,7 +51,7 @@ def solve_milp(
     scale = float(np.abs(region.objective).max()) or 1.0
     solver.add_columns(region.lower, region.upper, whole=True)
     solver.set_cost(region.objective / -scale)
-    solver.add_rows(region.rows, region.limits)
+    region.add_rows_to(solver)
     if search.grid.failures and not for_plans:
         _exclude(solver, region, search.grid.failures.exclusions)
     found = solver.solve_milp(search.seconds_left, gap, nodes)

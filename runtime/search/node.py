@@ -18,7 +18,7 @@ from grideco.runtime.search.branching import Node, split_load_model, split_optio
 from grideco.runtime.search.check import MOST_MENDINGS, check_candidates
 from grideco.runtime.search.continuity import safe_sectors
 from grideco.runtime.search.integer_points import list_plans, solve_milp
-from grideco.runtime.search.repair import step_back
+from grideco.runtime.search.repair import step_back, without_surplus
 from grideco.runtime.search.start import improve
 from grideco.runtime.search.state import Search
 from grideco.runtime.search.steps import attainable
@@ -111,6 +111,8 @@ class NodeSolver:
             rounded, candidate = -math.inf, node.candidate
             if found.counts is not None:
                 rounded, candidate = self._siting.objective(found.counts), found.counts
+                if self._siting.goals:
+                    self._offer(without_surplus(self._siting, candidate))
                 if not self._offer(candidate):
                     search.grid.learn_from(candidate)
                     self._learn_failure(candidate)

@@ -203,3 +203,12 @@ def trimmed(siting: Siting, counts: Integers) -> Integers:
         for doubling in reversed(range(int(counts[option]).bit_length())):
             counts = take(counts, option, 2**doubling)
     return counts
+
+
+def without_surplus(siting: Siting, counts: Integers) -> Integers:
+    """The plan less any chargers that add nothing to its goals, and would only load the grid."""
+    if not siting.goals:
+        return counts
+    return trimmed(
+        siting if siting.least_cost else siting.as_good_as(siting.objective(counts)), counts
+    )

@@ -18,7 +18,7 @@ from grideco.runtime.cuts.cuts import Cuts, distinct
 from grideco.runtime.cuts.region import Region
 from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.integer_points import solve_milp
-from grideco.runtime.search.repair import repair
+from grideco.runtime.search.repair import repair, without_surplus
 from grideco.runtime.search.state import SAME, Search
 from grideco.runtime.search.target import target_of
 from grideco.runtime.search.variants import Variant
@@ -96,9 +96,9 @@ class _Estimate:
         except EmptyRegionError:
             return None
         self._cuts = region.cuts
-        return solve_milp(
-            region, max(search.gap / 2, MILP_GAP), search, MILP_NODES, for_plans=True
-        ).counts
+        gap = max(search.gap / 2, MILP_GAP)
+        counts = solve_milp(region, gap, search, MILP_NODES, for_plans=True).counts
+        return None if counts is None else without_surplus(siting, counts)
 
 
 class _EstimateCuts:

@@ -31,7 +31,7 @@ def target_of(search: Search, value: float | None = None) -> Target:
     siting = search.problem.siting
     step = step_of(siting)
     if step is None:
-        equal = np.abs(siting.program.objective).max() * ROUNDING
+        equal = (np.abs(siting.program.objective).max() or 1.0) * ROUNDING
         return Target(max(tolerated, value + equal), tolerated)
     steps = math.floor(tolerated / step.size + ROUNDING)
     is_own = abs(steps - value / step.size) <= ROUNDING * max(1, abs(steps))

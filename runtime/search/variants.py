@@ -125,6 +125,10 @@ class Variants:
                 each.bound = min(each.bound, bound)
                 each.is_priced |= each.cost == variant.cost
 
+    def with_projects_of(self, other: Variant) -> Variant:
+        """The variant that has the projects of another search's."""
+        return next(each for each in self.all if each.projects == other.projects)
+
     def toggled(self, variant: Variant, project: ProjectSpec) -> Variant:
         """The variant with that project if this one lacks it, and else without."""
         wanted = {each.name for each in variant.projects} ^ {project.name}

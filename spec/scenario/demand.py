@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from grideco.spec.diagnostics import quoted
-from grideco.spec.formula import parse_formula
+from grideco.spec.formula import formula_readings
 from grideco.spec.scenario.fields import (
     ANY_CASE,
     Amount,
@@ -30,9 +30,12 @@ def _formula(value: Any) -> Any:
     if not isinstance(value, str | int | float):
         return value
     try:
-        parse_formula(str(value))
+        formula_readings(str(value))
     except ValueError as error:
-        remedy = "Join columns and numbers with + - * / and brackets. Put odd names in `backticks`."
+        remedy = (
+            "Join columns and numbers with + - * /, comparisons, min(a, b), max(a, b) and "
+            "brackets. Put odd names in `backticks`."
+        )
         raise Refusal(f"{quoted(value)} is not a formula: {error}", remedy) from error
     return str(value)
 
@@ -109,10 +112,19 @@ class DemandSpec(Section):
     )
     tables: tuple[KeyedInput, ...] = Field(
         default=(),
-        description="Tables of blocks, joined on the id. The first one lists the city's blocks.",
+        description="Tables of blocks, joined on the id. The first one lists the city's blocks, "
+        "and a later one may be of their block groups or tracts.",
     )
     geometry: KeyedInput | None = Field(
         default=None, description="A GIS layer of the blocks' shapes."
+    )
+    boundary: InputFile | None = Field(
+        default=None,
+        description="A GIS layer of the city's outline. Blocks whose centres lie outside it are "
+        "left out before any port is shared.",
+    )
+    boundary_layer: str | None = Field(
+        default=None, description="Its name, in a file that has several."
     )
     total_ports: Count | None = Field(default=None, description="The ports for the whole city.")
     ports_per_1000_households: Amount | None = Field(

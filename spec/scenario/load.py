@@ -26,7 +26,7 @@ _STAND_INS = {
     "service_radius_m": 0,
 }
 # The sections that only a plan needs.
-_OF_PLANS = (*_STAND_INS, "objective", "upgrades", "priority", "expect")
+_OF_PLANS = (*_STAND_INS, "objective", "coverage", "upgrades", "priority", "expect")
 _SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 
 

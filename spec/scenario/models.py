@@ -19,6 +19,7 @@ from pydantic_core import InitErrorDetails
 from grideco.spec.diagnostics import Fault, listed, quoted, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.reading import with_sidecars
+from grideco.spec.scenario.coverage import CoverageSpec
 from grideco.spec.scenario.demand import DemandSpec
 from grideco.spec.scenario.fields import (
     ANY_CASE,
@@ -43,6 +44,7 @@ from grideco.spec.scenario.siting import (
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
 from grideco.spec.scenario.upgrades import ProjectSpec, UpgradesSpec
 
+Objective = Literal["most_chargers", "least_cost", "most_need_met", "most_covered"]
 OccupancyMode = Literal["full", "any", "any_phase"]
 _VERSION_2 = {
     ("occupancy",): "any",
@@ -163,10 +165,15 @@ class Scenario(Document):
     chargers: tuple[ChargerTypeSpec, ...] = Field(
         default=(), description="Types of charger, in place of `charger` and `costs.per_charger`."
     )
-    objective: Annotated[Literal["most_chargers", "least_cost"], ANY_CASE] = Field(
+    objective: Annotated[Objective, ANY_CASE] = Field(
         default="most_chargers",
         description="`most_chargers` maximises the sum of weight · `worth` · count within the "
-        "budget. `least_cost` meets the demand at the least cost.",
+        "budget. `least_cost` meets the demand at the least cost. `most_need_met` maximises the "
+        "chargers that lie within a zone's need, and `most_covered` the people of `coverage` "
+        "within a walk of a station. Of equally good plans, those two take the cheapest.",
+    )
+    coverage: CoverageSpec | None = Field(
+        default=None, description="Counts the people near a station, under any objective."
     )
     costs: CostsSpec = Field(
         default=_NO_COSTS, validate_default=True, description="The budget and prices."
@@ -208,7 +215,7 @@ class Scenario(Document):
     def _require_costs(cls, costs: CostsSpec, info: ValidationInfo) -> CostsSpec:
         """Which costs are needed depends on other keys. They are reported like any missing key."""
         needed = {
-            "budget": info.data.get("objective") == "most_chargers",
+            "budget": info.data.get("objective", "least_cost") != "least_cost",
             "per_charger": info.data.get("chargers") == (),
         }
         missing = [(key,) for key in needed if needed[key] and getattr(costs, key) is None]
@@ -224,6 +231,16 @@ class Scenario(Document):
         return self.chargers or (
             ChargerTypeSpec(name=SOLE_TYPE, cost=self.costs.per_charger or 0, **dict(self.charger)),
         )
+
+    @property
+    def is_for_people(self) -> bool:
+        """Whether its objective is the need that is met, or the people who are covered."""
+        return self.objective in ("most_need_met", "most_covered")
+
+    @property
+    def weighs_by_column(self) -> bool:
+        """Whether the sites' `weight` cells count."""
+        return self.objective == "most_chargers" and self.priority.method == "column"
 
     @property
     def names_snapshots(self) -> bool:
@@ -268,6 +285,7 @@ class Scenario(Document):
         if self.flexible and not self.profile:
             cause = "a flexible station turns down in some hours, and there is no profile of hours"
             yield Refusal(cause, "Add a 'profile', or remove this.", "flexible")
+        yield from self._coverage_conflicts()
         cannot = f"the {self.solver.strategy} strategy cannot take"
         if self.controls == "acting" and self.solver.strategy != "projected":
             remedy = "Set solver.strategy to projected, or controls to frozen."
@@ -298,6 +316,18 @@ class Scenario(Document):
             cause = "sites picked from the feeder carry no block demand"
             remedy = "Give 'demand.chargers', or read the sites from a table."
             yield Refusal(cause, remedy, "demand", "source")
+
+    def _coverage_conflicts(self) -> Iterator[Refusal]:
+        if (coverage := self.coverage) is None:
+            if self.objective == "most_covered":
+                remedy = "Add 'coverage: {path: FILE, people: COLUMN, walk_m: 400}'."
+                yield Refusal("nothing says where people live", remedy, "objective")
+        elif not coverage.path and self.demand.source != "census":
+            remedy = "Give 'path', a table or layer of places; or a census demand."
+            yield Refusal("nothing says where people live", remedy, "coverage")
+        elif not coverage.people and (coverage.path or not self.demand.households):
+            remedy = "Give 'people': a column, a formula, or 1 to count the places."
+            yield Refusal("nothing says how many people a place has", remedy, "coverage")
 
 
 class DemandStudy(Document):

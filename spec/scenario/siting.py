@@ -1,9 +1,10 @@
 """The sections that describe the candidate sites, the chargers and their price."""
 
+import unicodedata
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from grideco.spec.diagnostics import quoted, suggestion
 from grideco.spec.scenario.fields import (
@@ -47,6 +48,20 @@ SiteColumn = Annotated[
 ]
 
 
+def site_key(name: str) -> str:
+    """Equal for two spellings of a site's name."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+SiteNames = Annotated[
+    tuple[str, ...], BeforeValidator(_one_or_more, json_schema_input_type=list[str] | str)
+]
+
+
 class CandidatesSpec(Section):
     """The sites that a plan may choose from."""
 
@@ -86,6 +101,11 @@ class CandidatesSpec(Section):
         description="The unit of x and y, in the tables and in the feeder file. With `degrees`, x "
         "is longitude and y is latitude.",
     )
+    require: SiteNames = Field(default=(), description="The names of sites that must open.")
+    exclude: SiteNames = Field(
+        default=(),
+        description="The names of sites that stay shut. They still count in the weights.",
+    )
     count: PositiveCount = Field(
         default=10,
         description="Source `feeder`: the most sites to pick. More than 5,000 sites are refused.",
@@ -124,6 +144,10 @@ class CandidatesSpec(Section):
             yield Refusal(f"this has no effect when the source is {self.source}", remedy, name)
         for name in () if self.path or self.poles else self._changed("layer", "crs", "columns"):
             yield Refusal("this has no effect without 'path' or 'poles'", "Remove it.", name)
+        for index, name in enumerate(self.exclude):
+            if site_key(name) in map(site_key, self.require):
+                cause = f"{quoted(name)} is required too"
+                yield Refusal(cause, "Remove it from 'require' or 'exclude'.", "exclude", index)
         if self.min_chargers > self.max_chargers:
             cause = f"{self.min_chargers} is above max_chargers ({self.max_chargers})"
             yield Refusal(cause, "Lower the minimum or raise the maximum.", "min_chargers")
@@ -175,10 +199,11 @@ class CostsSpec(Section):
 class PrioritySpec(Section):
     """The weight of a charger at each site."""
 
-    method: Annotated[Literal["grid_impact", "uniform"], ANY_CASE] = Field(
+    method: Annotated[Literal["grid_impact", "uniform", "column"], ANY_CASE] = Field(
         default="grid_impact",
         description="`grid_impact` favours sites where a charger disturbs the grid least. "
-        "`uniform` weighs all sites alike. Neither applies under `least_cost`.",
+        "`uniform` weighs all sites alike, and `column` each in proportion to its `weight` cell. "
+        "They apply only under `most_chargers`.",
     )
     gamma: Amount = Field(
         default=100.0, description="The grid impact index's penalty on a broken limit."

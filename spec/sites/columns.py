@@ -133,7 +133,7 @@ def warn_of_unread_columns(table: Table, columns: Mapping[str, int]) -> None:
     if table.find(["limited_by"], ["grid_index"]) is not None or has_own_shapes(table):
         own += headings_of(PLACE_COLUMNS)
     if table.find(["limited_by"]) is not None and table.find(["rank"]) is None:
-        own += (*_STATIONS, "service", "zone")  # elsewhere, `kw` is the user's own
+        own += (*_STATIONS, "service", "zone", "area")  # elsewhere, `kw` is the user's own
         own += filter(re.compile("chargers|existing").match, table.names)
     table.warn_of_unread(columns.values(), own)
 

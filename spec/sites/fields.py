@@ -69,6 +69,7 @@ class Site:
     connection_m: Annotated[float | None, Column("connection_m", "amount", [("connection_m",)])] = (
         field(default=None, compare=False)
     )
+    weight: Annotated[float | None, Column("weight", "amount", [("weight",)])] = None
     unit: str = field(default="m", compare=False)
     outline: Any = field(default=None, compare=False)
     feature: int | None = field(default=None, compare=False)  # in a layer, which has no lines

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from grideco.spec.diagnostics import InputError, listed
 from grideco.spec.io.gis.write import Geometry
-from grideco.spec.io.tables.ids import join_key, outer_keys
+from grideco.spec.io.tables.ids import join_key, outer_keys, whole_id
 from grideco.spec.scenario.models import Document
 
 _DIGITS = {"block_groups": 12, "tracts": 11}
@@ -23,6 +23,17 @@ class CensusBlock:
     lat: float | None = None  # of its centre, or of its first site
     lon: float | None = None
     geometry: Geometry | None = None
+    demand_score: float | None = None
+    equity_score: float | None = None
+
+
+@dataclass(frozen=True)
+class CityPorts:
+    """The allocation that a feeder's demand is part of."""
+
+    ports: int
+    blocks: int
+    even_alpha: float | None  # at which the two scores weigh alike
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class Demand:
     warnings: tuple[str, ...] = ()
     blocks: tuple[CensusBlock, ...] = ()  # the feeder's own; empty for a fixed demand
     zones: tuple[Zone, ...] = ()
+    city: CityPorts | None = None
 
 
 def whole_chargers(ports: Iterable[float]) -> int:
@@ -84,7 +96,5 @@ def _area(block: str, level: str | None) -> str | None:
     """The id of the block group or tract that holds a census area, if one does."""
     if level not in _DIGITS or not block.isdecimal():
         return None
-    # A spreadsheet drops a leading zero. Of 11 digits, only a state's number past 56 shows that.
-    has_lost_zero = len(block) in (10, 14) or (len(block) == 11 and block[0] in "689")
-    whole = "0" * has_lost_zero + block
+    whole = whole_id(block)
     return whole[: _DIGITS[level]] if len(whole) in (_DIGITS[level], 12, 15) else None

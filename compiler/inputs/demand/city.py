@@ -1,8 +1,8 @@
 """A city's blocks, their demand score μ and equity score ε, and the sharing of its ports."""
 
 import itertools
-import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +10,18 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from grideco.compiler.arrays import Floats, Integers
+from grideco.compiler.arrays import Flags, Floats, Integers
+from grideco.compiler.inputs.demand.blocks import CityPorts
 from grideco.compiler.inputs.demand.joined import JoinedTables
 from grideco.compiler.inputs.demand.keyed import KeyedTable
-from grideco.spec.diagnostics import InputError, naming
+from grideco.spec.diagnostics import Fault, InputError, naming, raise_faults
 from grideco.spec.io.gis.gdal import Shapes
+from grideco.spec.io.gis.layers import LayerChoice
+from grideco.spec.io.gis.shapes import as_geojson, centres
 from grideco.spec.io.gis.write import Geometry
-from grideco.spec.io.tables.geometry import shapes_in_degrees
+from grideco.spec.io.tables.geometry import WKT_HEADINGS, shapes_in_degrees
 from grideco.spec.io.tables.places import PLACE_COLUMNS, read_places
+from grideco.spec.io.tables.read import read_table
 from grideco.spec.scenario.demand import SCORE_INDICATORS
 from grideco.spec.scenario.models import DemandStudy, Scenario
 
@@ -38,15 +42,21 @@ class City:
 
     @cached_property
     def geometries(self) -> list[Geometry | None]:
-        """The shapes as GeoJSON, whose outer rings run anticlockwise, unlike a shapefile's."""
-        texts = shapely.to_geojson(shapely.orient_polygons(self.shapes))
-        return [text and json.loads(text) for text in texts]
+        return as_geojson(self.shapes)
 
     @cached_property
     def _tie_order(self) -> Integers:
         # Padding puts ids of digits in numerical order, with or without their leading zeros.
         keys = [key.zfill(20) if key.isdecimal() else key for key in self.keys]
         return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+
+    @property
+    def summary(self) -> CityPorts:
+        """The scores weigh alike where (1 - α)·μ and α·ε have one standard deviation."""
+        known = (score[~np.isnan(score)] for score in (self.demand_score, self.equity_score))
+        demand, equity = (float(score.std()) if len(score) else 0.0 for score in known)
+        even_alpha = demand / (demand + equity) if demand and equity else None
+        return CityPorts(self.total_ports, len(self.ids), even_alpha)
 
     def values(self, alpha: float) -> Floats:
         return port_values(self.demand_score, self.equity_score, alpha)
@@ -60,10 +70,10 @@ def read_city(scenario: Scenario | DemandStudy) -> City:
     """The city of a census demand. Raises InputError."""
     spec = scenario.demand
     formulas = [spec.capacity, spec.households, spec.demand_score, spec.equity_score]
-    tables = JoinedTables(scenario, filter(None, [*formulas, *dict(spec.indicators).values()]))
+    formulas += dict(spec.indicators).values()
+    tables, shapes = city_tables(scenario, filter(None, formulas))
     capacity, total = _capacity(tables), _total_ports(tables)
     scores = _block_scores(tables, "demand_score"), _block_scores(tables, "equity_score")
-    shapes = _geometry(tables)
     tables.raise_faults()
     if total > capacity.sum():
         cause = f"the blocks can take {capacity.sum():,} ports, but there are {total:,} to place"
@@ -81,6 +91,47 @@ def read_city(scenario: Scenario | DemandStudy) -> City:
     notes = [warning for file in tables.files for warning in file.table.warnings]
     warnings = (*notes, *tables.warnings)
     return City(tables.ids, tables.keys, capacity, *scores, total, shapes, files, warnings)
+
+
+def city_tables(
+    scenario: Scenario | DemandStudy, formulas: Iterable[str]
+) -> tuple[JoinedTables, Shapes]:
+    """The census tables and their shapes, within any boundary. Raises InputError."""
+    spec, tables = scenario.demand, JoinedTables.of_census(scenario, formulas)
+    shapes = _geometry(tables)
+    if spec.boundary is None:
+        return tables, shapes
+    tables.raise_faults()
+    layer, is_lost = (
+        LayerChoice(spec.boundary_layer, "demand.boundary_layer"),
+        shapely.is_missing(shapes),
+    )
+    if not (inside := inside_area(shapes, spec.boundary, layer, tables.warnings)).any():
+        cause, remedy = (
+            "no block has its centre inside it",
+            "Check its place and coordinate system.",
+        )
+        if is_lost.all():
+            cause, remedy = "the blocks have no shapes", "Give 'geometry', or lat and lon columns."
+        raise InputError(scenario.fault(("demand", "boundary"), cause, remedy))
+    if is_lost.any():
+        lost = naming("block_with_no_shape", tables.rows(is_lost), 3)
+        tables.warnings.append("These blocks have no shape, and count as outside the city: " + lost)
+    tables.keep(inside)
+    return tables, shapes[inside]
+
+
+def inside_area(shapes: Shapes, path: Path, layer: LayerChoice, warnings: list[str]) -> Flags:
+    """Which shapes have their centre in, or on the edge of, a polygon of the file `path`."""
+    table = read_table(path, WKT_HEADINGS, layer)
+    areas = shapes_in_degrees(table, table.rows)
+    raise_faults(table.faults)
+    if areas is None or not len(areas := areas[shapely.get_dimensions(areas) == 2]):
+        raise InputError(Fault("this file holds no polygon", "Draw the area as a polygon.", path))
+    warnings += table.warnings
+    inside = np.zeros(len(shapes), dtype=bool)
+    inside[shapely.STRtree(centres(shapes)).query(areas, predicate="intersects")[1]] = True
+    return inside
 
 
 def port_values(demand_score: Floats, equity_score: Floats, alpha: float) -> Floats:
@@ -139,7 +190,9 @@ def _warn_of_gaps(tables: JoinedTables, name: str, values: Floats, effect: str) 
 
 
 def _capacity(tables: JoinedTables) -> Integers:
-    values = tables.evaluate(("demand", "capacity"), tables.scenario.demand.capacity or "")
+    values = tables.evaluate(
+        ("demand", "capacity"), tables.scenario.demand.capacity or "", is_count=True
+    )
     _warn_of_gaps(tables, "capacity", values, "they get no ports")
     # Rounding first keeps 0.3 / 0.1 from becoming 2.
     return np.floor(np.clip(np.nan_to_num(values), 0, 1e9).round(9)).astype(np.int64)
@@ -150,7 +203,7 @@ def _total_ports(tables: JoinedTables) -> int:
     if spec.total_ports is not None:
         return spec.total_ports
     assert spec.households and spec.ports_per_1000_households is not None
-    households = tables.evaluate(("demand", "households"), spec.households)
+    households = tables.evaluate(("demand", "households"), spec.households, is_count=True)
     _warn_of_gaps(tables, "households", households, "they add nothing to the city's ports")
     ports = float(np.nansum(households)) * spec.ports_per_1000_households / 1000
     return math.floor(round(min(max(ports, 0), 1e18), 9) + 0.5)
@@ -158,7 +211,8 @@ def _total_ports(tables: JoinedTables) -> int:
 
 def _geometry(tables: JoinedTables) -> Shapes:
     """From `geometry`, or else the last layer, or else the first table that has places."""
-    files = list(zip(tables.files, tables.positions, strict=True))
+    joined = enumerate(zip(tables.files, tables.positions, strict=True))
+    files = [pair for number, pair in joined if number not in tables.sharing]
     is_named = tables.scenario.demand.geometry is not None
     layers = [pair for pair in reversed(files) if pair[0].table.layer]
     for file, positions in files[-1:] if is_named else [*layers, *files]:

@@ -1,11 +1,9 @@
 """An allocation as CSV and GeoJSON."""
 
-import math
 from collections.abc import Mapping, Sequence
 
-from grideco.compiler.arrays import Floats
 from grideco.compiler.inputs.demand.blocks import CensusBlock
-from grideco.compiler.inputs.demand.census import Census
+from grideco.compiler.inputs.demand.census import Census, known_values
 from grideco.spec.io.gis.write import Geometry, geojson_text, point
 from grideco.spec.io.tables.write import csv_text
 
@@ -20,9 +18,9 @@ def census_files(census: Census, alpha: float, others: Sequence[float]) -> dict[
         "ports": city.ports(alpha).tolist(),
         "in_feeder": census.served.astype(int).tolist(),
         "capacity": city.capacity.tolist(),
-        "demand_score": _known(city.demand_score),
-        "equity_score": _known(city.equity_score),
-        "score": _known(city.values(alpha)),
+        "demand_score": known_values(city.demand_score),
+        "equity_score": known_values(city.equity_score),
+        "score": known_values(city.values(alpha)),
         **{f"ports_alpha_{other:g}": city.ports(other).tolist() for other in others},
     }
     return _files(columns, city.geometries)
@@ -35,10 +33,6 @@ def block_files(blocks: Sequence[CensusBlock]) -> dict[str, str]:
         "ports": [b.ports for b in blocks],
     }
     return _files(columns, [point(block.lon, block.lat) for block in blocks])
-
-
-def _known(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.round(12).tolist()]
 
 
 def _files(

@@ -4,17 +4,20 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats
 from grideco.spec.diagnostics import InputError, listed, naming, quoted, suggestion
 from grideco.spec.io.gis.layers import LayerChoice
+from grideco.spec.io.tables.geometry import WKT_HEADINGS
 from grideco.spec.io.tables.ids import ID_HEADINGS, clean_id, enclosing, join_key, mangled
+from grideco.spec.io.tables.places import PLACE_COLUMNS
 from grideco.spec.io.tables.read import read_table
 from grideco.spec.io.tables.reshape import PART_HEADINGS, join_id_parts, widened
 from grideco.spec.io.tables.sheets import Row
-from grideco.spec.io.tables.table import MISSING, Table, cell_text
+from grideco.spec.io.tables.table import MISSING, Table, cell_text, headings_of, plain_name
 from grideco.spec.scenario.demand import KeyedFile
 
 _LEVELS = {5: "counties", 11: "tracts", 12: "block groups", 15: "blocks"}
@@ -97,6 +100,22 @@ def read_keyed(source: KeyedFile, wanted: Sequence[str]) -> KeyedTable:
     ids = [clean_id(table.text(row, column)) for row in rows]
     _refuse_bad_ids(table, column, ids, rows)
     return KeyedTable(table, column, ids, rows, source.crs)
+
+
+def read_unkeyed(path: Path, layer: str | None, wanted: Sequence[str]) -> KeyedTable:
+    """Read places that join no other file, so that their ids may be absent or repeated."""
+    names = [*(name for group in ID_HEADINGS for name in group), "name"]
+    headings = [*wanted, *names, *headings_of(PLACE_COLUMNS), *WKT_HEADINGS]
+    table = read_table(path, headings, LayerChoice(layer, "coverage.layer"))
+    found = (table.names.index(at) for at in map(plain_name, names) if at in table.names)
+    column = next(found, None)
+    rows = table.rows if table.layer else table.records(column or 0)
+    if rows and table.text(rows[0], column).casefold() in _SECOND_HEADERS:
+        del rows[0]
+    if not rows:
+        table.refuse(table.header, None, "this table has no places", "Add a row for each place.")
+    ids = [clean_id(table.text(row, column)) or table.where(row) for row in rows]
+    return KeyedTable(table, column or 0, ids, rows, None)
 
 
 def _refuse_bad_ids(table: Table, column: int, ids: list[str], rows: list[Row]) -> None:

@@ -1,21 +1,16 @@
 """Which of a city's blocks the feeder serves."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import shapely
 
 from grideco.compiler.arrays import Flags
-from grideco.compiler.inputs.demand.city import City
+from grideco.compiler.inputs.demand.city import City, inside_area
 from grideco.compiler.inputs.demand.keyed import why_unjoined
-from grideco.spec.diagnostics import Fault, InputError, listed, naming, raise_faults
-from grideco.spec.io.gis.gdal import Shapes
+from grideco.spec.diagnostics import InputError, listed, naming
 from grideco.spec.io.gis.layers import LayerChoice
-from grideco.spec.io.gis.shapes import centres
-from grideco.spec.io.tables.geometry import WKT_HEADINGS, shapes_in_degrees
 from grideco.spec.io.tables.ids import clean_id, join_key, mangled, outer_keys
-from grideco.spec.io.tables.read import read_table
 from grideco.spec.scenario.models import DemandStudy, Scenario
 from grideco.spec.sites.table import Site
 
@@ -95,7 +90,8 @@ def _blocks_around(city: City, sites: Sequence[Site]) -> dict[int, int]:
 def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: list[str]) -> Flags:
     spec = scenario.demand
     assert spec.service_area is not None
-    served = _inside_area(city.shapes, spec.service_area, spec.service_area_layer, warnings)
+    layer = LayerChoice(spec.service_area_layer, "demand.service_area_layer")
+    served = inside_area(city.shapes, spec.service_area, layer, warnings)
     if served.any():
         if lost := [b for b, shape in zip(city.ids, city.geometries, strict=True) if not shape]:
             warnings.append(
@@ -111,19 +107,6 @@ def _in_service_area(scenario: Scenario | DemandStudy, city: City, warnings: lis
         cause = "the blocks have no shapes to find inside this area"
         remedy = "Give 'geometry', or lat and lon columns in a table."
     raise InputError(scenario.fault(("demand", "service_area"), cause, remedy))
-
-
-def _inside_area(shapes: Shapes, path: Path, layer: str | None, warnings: list[str]) -> Flags:
-    """Which shapes have their centre in, or on the edge of, a polygon of the file `path`."""
-    table = read_table(path, WKT_HEADINGS, LayerChoice(layer, "demand.service_area_layer"))
-    areas = shapes_in_degrees(table, table.rows)
-    raise_faults(table.faults)
-    if areas is None or not len(areas := areas[shapely.get_dimensions(areas) == 2]):
-        raise InputError(Fault("this file holds no polygon", "Draw the area as a polygon.", path))
-    warnings += table.warnings
-    inside = np.zeros(len(shapes), dtype=bool)
-    inside[shapely.STRtree(centres(shapes)).query(areas, predicate="intersects")[1]] = True
-    return inside
 
 
 def _of_sites(city: City, sites: Sequence[Site], warnings: list[str]) -> tuple[list[str], Flags]:

@@ -33,7 +33,13 @@ def load_sites(
     spec = scenario.candidates
     if spec.path is not None:
         types, placed = [each.name for each in scenario.chargers], scenario.service_radius_m > 0
-        table = read_candidates(spec, scenario.feeder.crs, placed=placed, types=types)
+        table = read_candidates(
+            spec,
+            scenario.feeder.crs,
+            placed=placed,
+            types=types,
+            weighted=scenario.priority.method == "column",
+        )
         table = _on_feeder(scenario, feeder, table) if feeder else table
     else:
         table = _picked(scenario, feeder) if feeder else SiteTable((), (), ())

@@ -14,17 +14,19 @@ class Decisions(NamedTuple):
     opens: slice  # x: whether an option has any
     stations: slice  # y: whether a station of several types, with any new service, is built
     projects: slice  # 1 on a feeder with projects, which carries their price; or else empty
+    met: slice  # w: how much of each goal is met, where the objective counts people
 
     @classmethod
-    def of(cls, options: int, stations: int, *, has_projects: bool) -> "Decisions":
+    def of(cls, options: int, stations: int, *, has_projects: bool, goals: int) -> "Decisions":
         shared = 2 * options + stations
         return cls(
             counts=slice(0, options),
             opens=slice(options, 2 * options),
             stations=slice(2 * options, shared),
             projects=slice(shared, shared + has_projects),
+            met=slice(shared + has_projects, shared + has_projects + goals),
         )
 
     @property
     def size(self) -> int:
-        return int(self.projects.stop)
+        return int(self.met.stop)

@@ -1,6 +1,6 @@
 """The siting rules and the objective, stated once for every strategy and explanation."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from grideco.compiler.algebra.program import Namer, Program, numbered
 from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
 from grideco.compiler.model.decisions.assets import Market
 from grideco.compiler.model.decisions.vector import Decisions
+from grideco.compiler.model.rules.goals import Goals, sums
 
 ROUNDING = 1 + 1e-12  # of a sum of prices
 
@@ -81,6 +82,9 @@ class Siting:
     fixed_cost: float = 0.0  # what every plan pays besides: the price of the feeder's projects
     utility_budget: float | None = None  # which then pays for those, and for replacements
     market: Market | None = None  # what may be replaced. Its price is in none of these rules.
+    required: tuple[int, ...] = ()  # sites that are open in every plan
+    goals: Goals | None = None  # if so, they are the objective, and the weights only guide a search
+    floor: float = 0.0  # the least that the goals must be worth
 
     def __len__(self) -> int:
         return len(self.names)
@@ -95,8 +99,10 @@ class Siting:
 
         size, mixes = len(self), [mix.name for mix in self.mixes]
         worth = np.pad(self.weight, (0, len(self.prices) - size))
+        if self.goals:
+            worth[:size], worth[self.decisions.met] = 0, self.goals.worth
         objective = 0 - self.prices if self.least_cost else worth
-        of_z, of_x, of_y, of_fixed = (objective[part] for part in self.decisions)
+        of_z, of_x, of_y, of_fixed, of_met = (objective[part] for part in self.decisions)
         counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
         opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
         mixed = builder.variables(*each("y", mixes), 0, 1, True, objective=of_y)
@@ -110,6 +116,14 @@ class Siting:
                 builder.linear(
                     builder.rows(1, ["utility_budget"].copy, -np.inf, most_paid), 1, paid
                 )
+        if self.goals:
+            count = len(self.goals.most)
+            met = builder.variables(count, numbered("met", count), 0, self.goals.most, True, of_met)
+            variables = np.concatenate([variables, met])
+            if self.floor:
+                unit = self.goals.worth.max()
+                floor = builder.rows(1, ["as_good"].copy, self.floor / unit, np.inf)
+                builder.linear(floor, self.goals.worth / unit, met)
 
         fewest = builder.rows(*each("parking_min"), 0, np.inf)
         builder.linear(fewest, 1, counts)
@@ -169,6 +183,44 @@ class Siting:
             together = builder.rows(*each("phase_opens", named), 0, 0)
             builder.linear(together, 1, opens[phases])
             builder.linear(together, -1, leader)
+        if count := len(self.required):
+            rows = builder.rows(count, numbered("required", count), 1, np.inf)
+            stations = self._stations_at(self._required_rows)
+            builder.block(rows, stations, variables)
+            builder.linear(rows[np.diff(stations.indptr) == 0], -1, counts[0])
+        count = self.goal_rows.shape[0]
+        builder.block(
+            builder.rows(count, numbered("goal", count), -np.inf, 0), self.goal_rows, variables
+        )
+
+    @cached_property
+    def goal_rows(self) -> Sparse:
+        """The program's last rows, each at most 0: w ≤ most · the goal's open stations, and w ≤ its
+        chargers, which follows from the first if its most is 1.
+        """
+        width = self.decisions.size
+        if not self.goals:
+            return sparse.csr_array((0, width))
+        most, chargers = self.goals.most, self._goal_chargers
+        met = sparse.eye_array(len(most), width, k=self.decisions.met.start, format="csr")
+        stations = sparse.diags_array(most * 1.0) @ self._stations_at(chargers)
+        counted = met - chargers @ sparse.eye_array(len(self), width, format="csr")
+        return sparse.csr_array(sparse.vstack([met - stations, counted[most > 1]]))
+
+    def _stations_at(self, options: Sparse) -> Sparse:
+        """Rows over the options, as rows that count each of their stations once."""
+        owners = sums([[each] for each in self.station.tolist()], self.decisions.size)
+        return sparse.csr_array((options @ owners > 0).astype(float))
+
+    def without(self, sites: Collection[int]) -> "Siting":
+        """These rules with no new charger at those sites."""
+        is_shut = np.isin(self.site, [*sites]) & (self.standing == 0)
+        required = tuple(site for site in self.required if site not in sites)
+        return replace(self, maximum=self.maximum * ~is_shut, required=required)
+
+    def as_good_as(self, worth: float) -> "Siting":
+        """The rules of the cheapest plan whose goals are worth that much, but for rounding."""
+        return replace(self, least_cost=True, floor=worth / ROUNDING)
 
     def with_spreads(self, spreads: Sequence[Spread], names: Sequence[str]) -> "Siting":
         """These rules with an option for each phase of the spreads, after all that they have."""
@@ -222,13 +274,17 @@ class Siting:
     def values(self, counts: Integers | Floats) -> Floats:
         """What each variable is in a plan. The counts must decide them all."""
         mixed = self._mix_rows @ (counts != 0) > 0 if self.mixes else ()
+        met = np.minimum(self._goal_chargers @ counts, self.goals.most) if self.goals else ()
         return np.concatenate(
-            [counts, counts != 0, mixed, [1] * bool(self.fixed_cost)], dtype=float
+            [counts, counts != 0, mixed, [1] * bool(self.fixed_cost), met], dtype=float
         )
 
     @property
     def decisions(self) -> Decisions:
-        return Decisions.of(len(self), len(self.mixes), has_projects=bool(self.fixed_cost))
+        goals = len(self.goals.most) if self.goals else 0
+        return Decisions.of(
+            len(self), len(self.mixes), has_projects=bool(self.fixed_cost), goals=goals
+        )
 
     @cached_property
     def is_charger(self) -> Floats:
@@ -243,7 +299,7 @@ class Siting:
     def phase_rows(self) -> Sparse:
         """(options, options): the row of a phase sums the chargers that it draws for."""
         members = {phase: each.options for each in self.spreads for phase in each.phases}
-        return _sums([members.get(k, ()) for k in range(len(self))], len(self))
+        return sums([members.get(k, ()) for k in range(len(self))], len(self))
 
     @cached_property
     def _leader(self) -> Integers:
@@ -349,38 +405,47 @@ class Siting:
         return np.asarray(np.floor(most), dtype=np.int64)
 
     def shortfalls(self, counts: Integers) -> tuple[Floats, Floats]:
-        """What the demand and each quota lack, or have to spare if negative; and whose chargers
-        count towards each, as (1 + quotas, options).
+        """What the demand, each quota and each required site lack, or have to spare if negative;
+        and whose chargers count towards each, as a row over the options.
         """
-        rows = np.vstack([self.is_charger, self._quota_rows.toarray()])
-        return np.array([self.demand, *(each.least for each in self.quotas)]) - rows @ counts, rows
+        rows = np.vstack(
+            [self.is_charger, self._quota_rows.toarray(), self._required_rows.toarray()]
+        )
+        least = [self.demand, *(each.least for each in self.quotas), *[1] * len(self.required)]
+        return np.array(least) - rows @ counts, rows
+
+    @cached_property
+    def _required_rows(self) -> Sparse:
+        return sums([self.options_at(site).tolist() for site in self.required], len(self))
+
+    @cached_property
+    def _goal_chargers(self) -> Sparse:
+        """(goals, options): whose chargers count towards each goal."""
+        assert self.goals is not None
+        return sparse.csr_array(
+            self.goals.sites[:, self.site] @ sparse.diags_array(self.is_charger)
+        )
 
     @cached_property
     def _clique_rows(self) -> Sparse:
         """Over z, x and y."""
         station = self.station.tolist()
         groups = [dict.fromkeys(station[option] for option in each) for each in self.cliques]
-        return _sums([list(group) for group in groups], len(self.prices))
+        return sums([list(group) for group in groups], len(self.prices))
 
     @cached_property
     def _mix_rows(self) -> Sparse:
-        return _sums([mix.options for mix in self.mixes], len(self))
+        return sums([mix.options for mix in self.mixes], len(self))
 
     @cached_property
     def _quota_rows(self) -> Sparse:
-        return _sums([quota.options for quota in self.quotas], len(self))
+        return sums([quota.options for quota in self.quotas], len(self))
 
     @cached_property
     def _rating_rows(self) -> Sparse:
-        rows = _sums([rating.options for rating in self.ratings], len(self))
+        rows = sums([rating.options for rating in self.ratings], len(self))
         rows.data[:] = [share for rating in self.ratings for share in rating.share]
         return rows
-
-
-def _sums(groups: Sequence[Sequence[int]], width: int) -> Sparse:
-    members = np.array([k for group in groups for k in group], dtype=np.int64)
-    starts = np.cumsum([0, *map(len, groups)])
-    return sparse.csr_array((np.ones(len(members)), members, starts), shape=(len(groups), width))
 
 
 def _option_names(stem: str, names: Sequence[str]) -> list[str]:

@@ -27,6 +27,7 @@ RULE_WORDS = {
         "a lack of services", "no service fits", "another size or kind in upgrades.services"
     ),
     "spacing": RuleWords("spacing", "an open site too close", "a smaller service_radius_m"),
+    "excluded": RuleWords("candidates.exclude", "excluded", "fewer excluded sites"),
     "budget": RuleWords("the budget", "the budget", "a higher costs.budget"),
     "utility_budget": RuleWords(
         "the utility budget", "the utility budget", "a higher costs.utility_budget"

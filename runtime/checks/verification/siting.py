@@ -10,7 +10,9 @@ from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.decisions.stations import flexibility_cost, weights_from, worth_of
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
+from grideco.compiler.study.choices import chosen_sites
 from grideco.compiler.study.study import Study
+from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.verification import Violation
 from grideco.spec.diagnostics import counted, quoted
@@ -37,6 +39,13 @@ def siting_violations(
         if count > 1:
             cause = f"opens {count} times, but a site holds one station"
             yield _at_site("phase", study.sites[number], cause, count, 1)
+
+    for number in chosen_sites(scenario, study.sites, "exclude"):
+        if any(option.site == number for option in new):
+            yield _at_site("excluded", study.sites[number], "is in candidates.exclude")
+    for number in chosen_sites(scenario, study.sites, "require"):
+        if all(option.site != number for option in stations):
+            yield _at_site("demand", study.sites[number], "is in candidates.require, but is shut")
 
     opened = [study.sites[number] for number in dict.fromkeys(each.site for each in stations)]
     apart = 2 * scenario.service_radius_m
@@ -138,9 +147,13 @@ def budgeted_cost(study: Study, stations: Mapping[Option, int], bought: Purchase
 
 
 def objective_of(study: Study, stations: Mapping[Option, int], bought: Purchases = ()) -> float:
-    """What a run would report for this plan: its cost, or the sum of weight, worth and chargers."""
+    """What a run would report for this plan."""
     if study.scenario.objective == "least_cost":
         return cost_of(study, stations, bought)
+    if study.scenario.objective == "most_covered":
+        return coverage_of(study, stations)[0].covered
+    if study.scenario.objective == "most_need_met":
+        return need.met if (need := need_met(study, stations)) else 0
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
     return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
 

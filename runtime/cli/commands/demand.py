@@ -14,6 +14,8 @@ from grideco.runtime.cli.terminal import say, show_columns, warn
 if TYPE_CHECKING:
     from grideco.compiler.inputs.demand.census import Census
 
+_PAGE = "demand.html"
+
 
 def command(
     path: ScenarioArgument,
@@ -28,7 +30,7 @@ def command(
     out: OutOption = DEFAULT_OUT,
     force: ForceOption = False,
 ) -> None:
-    """Allocate a city's charging ports to its blocks, and write demand.csv and demand.geojson.
+    """Allocate a city's charging ports to its blocks, and write demand.csv, .geojson and .html.
 
     The scenario needs only its `demand` section.
     """
@@ -36,8 +38,11 @@ def command(
     from grideco.compiler.inputs.demand.export import OUTPUTS, block_files, census_files
     from grideco.compiler.inputs.demand.total import listed_demand
     from grideco.compiler.study.demand_sites import demand_sites
+    from grideco.runtime.output.report.demand import demand_page
     from grideco.spec import InputError
+    from grideco.spec.diagnostics import counted
     from grideco.spec.io.files import refuse_to_replace, write_unless_edited
+    from grideco.spec.io.tables.ids import area_noun
     from grideco.spec.scenario.load import load_demand_study
 
     others = _weights(",".join(alpha or ["0,0.5,1"]))
@@ -47,7 +52,7 @@ def command(
         cause = f"the source is {source}, so there is no allocation to work out"
         remedy = "Write 'source: census' and name the census tables."
         raise InputError(study.fault(("demand", "source"), cause, remedy))
-    refuse_to_replace([out / name for name in OUTPUTS], study.named_files)
+    refuse_to_replace([out / name for name in (*OUTPUTS, _PAGE)], study.named_files)
     warn(study.warnings)
     sites, warnings = demand_sites(study, path, overrides or ())
     warn(warnings)
@@ -55,17 +60,21 @@ def command(
         census = read_census(study, sites)
         warn(census.warnings)
         files = census_files(census, study.demand.alpha, others)
+        files[_PAGE], first = demand_page(study, census.city, others), census.city.ids[0]
         ports = census.city.ports(study.demand.alpha)[census.served]
         blocks, chargers = len(ports), int(ports.sum())
     else:
         demand = listed_demand(study, sites)
         warn(demand.warnings)
         files, blocks, chargers = block_files(demand.blocks), len(demand.blocks), demand.chargers
+        first = demand.blocks[0].id
     write_unless_edited({out / name: text for name, text in files.items()}, force)
     if source == "census":
         _show_allocations(census, study.demand.alpha, others)
-    say(f"The feeder's {blocks:,} blocks need {chargers:,} chargers.")
-    say(f"Wrote {out / OUTPUTS[0]} and {out / OUTPUTS[1]}")
+    verb = "needs" if blocks == 1 else "need"
+    say(f"The feeder's {counted(blocks, area_noun(first))} {verb} {chargers:,} chargers.")
+    for name in files:
+        say(f"Wrote {out / name}")
 
 
 def _weights(text: str) -> list[float]:
@@ -85,6 +94,8 @@ def _show_allocations(census: "Census", own: float, others: list[float]) -> None
     """The allocation at each weight of equity, against that at the scenario's `own`."""
     import numpy as np
 
+    from grideco.spec.io.tables.ids import area_noun
+
     city, alphas = census.city, sorted({own, *others})
     plans, total = [city.ports(alpha) for alpha in alphas], max(city.total_ports, 1)
     columns = {
@@ -96,5 +107,7 @@ def _show_allocations(census: "Census", own: float, others: list[float]) -> None
     for name, score in (("demand", city.demand_score), ("equity", city.equity_score)):
         means = (np.nansum(ports * score) / total for ports in plans)  # over the city's ports
         columns[f">Mean {name} score"] = [f"{mean:.3f}" for mean in means]
-    say(f"{city.total_ports:,} ports for {len(city.ids):,} blocks.")
+    say(f"{city.total_ports:,} ports for {len(city.ids):,} {area_noun(city.ids[0])}s.")
     show_columns(columns)
+    if (even := city.summary.even_alpha) is not None:
+        say(f"The two scores weigh alike at alpha {even:.2f}.")

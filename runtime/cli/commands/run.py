@@ -18,6 +18,10 @@ def command(
     out: OutOption = DEFAULT_OUT,
     overrides: SetOption = None,
     force: ForceOption = False,
+    alternatives: Annotated[
+        bool,
+        typer.Option("--alternatives", help="Also find the best plan without each open site."),
+    ] = False,
 ) -> None:
     """Find the best plan, prove it and verify it.
 
@@ -39,7 +43,9 @@ def command(
     with catching_interrupts() as interrupt:  # until here, a signal stops the command at once
         try:
             with showing_progress() as listener:
-                result = execute(plan, listener=listener, interrupt=interrupt)
+                result = execute(
+                    plan, listener=listener, interrupt=interrupt, alternatives=alternatives
+                )
         except InputError:
             raise
         except VerificationError as error:

@@ -111,7 +111,7 @@ def command(
     if figures and verification.passed:
         raise InputError(figures)
     warn(f"{plan.name}{f':{at.line}' * bool(at.line)}: {at.cause}" for at in figures)
-    warn(unmet_warnings(study.needs, stations))
+    warn(unmet_warnings(scenario, study.needs, stations))
     bench = Bench(occupancies, found.cases, simulator, deadline(scenario.solver.time_limit_s))
     stressed = stress(bench) if verification.passed else Stressed()
     show_verification(

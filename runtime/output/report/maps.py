@@ -8,12 +8,13 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Canvas, Point, Stroke
 from grideco.runtime.output.report.charts import legend
-from grideco.runtime.output.report.layout import Layout
+from grideco.runtime.output.report.layout import Layout, Projection
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
-from grideco.runtime.result.view import FeederView, ProjectRow
+from grideco.runtime.result.view import BlockRow, FeederView, ProjectRow
 from grideco.spec.diagnostics import counted, listed
+from grideco.spec.io.tables.ids import area_noun
 
 PROJECT_KEY = ("project", "Upgrade project")
 REPLACEMENT_KEY = ("project", "Replacement or upgrade project")
@@ -76,17 +77,17 @@ def _connections(scene: Scene) -> Iterator[Stroke]:
             yield Stroke(ends, "cable", words)
 
 
-def demand_map(scene: Scene) -> Markup | None:
+def demand_map(
+    blocks: Sequence[BlockRow], project: Projection, pins: Sequence[Pin] = ()
+) -> Markup | None:
     """Blocks shaded by the ports that they need; one with no outline is a disc."""
-    blocks = [block for block in scene.view.blocks if block.place or block.rings]
+    blocks = [block for block in blocks if block.place or block.rings]
     if not blocks:
         return None
     outlines = [
-        [[scene.project(point, "degrees") for point in ring] for ring in block.rings]
-        for block in blocks
+        [[project(point, "degrees") for point in ring] for ring in block.rings] for block in blocks
     ]
-    centres = [scene.project(block.place, "degrees") if block.place else None for block in blocks]
-    pins = scene.pins_on_ground() if scene.view.site_unit == "degrees" else []
+    centres = [project(block.place, "degrees") if block.place else None for block in blocks]
     corners = [point for rings in outlines for ring in rings for point in ring]
     sheet = Sheet([*corners, *filter(None, centres), *(pin.place for pin in pins)])
     most = max(block.ports for block in blocks)
@@ -95,7 +96,8 @@ def demand_map(scene: Scene) -> Markup | None:
     shapes, discs = [], []
     for block, rings, centre in zip(blocks, outlines, centres, strict=True):
         shade = f"need{bisect_left(tops, block.ports)}"
-        words = tip(f"Block {block.name}\nPorts needed: {amount(block.ports)}")
+        noun = area_noun(block.name).capitalize()
+        words = tip(f"{noun} {block.name}\nPorts needed: {amount(block.ports)}")
         if rings:
             path = "".join(sheet.canvas.path(ring) + "Z" for ring in rings)
             shapes.append(tag("path", words, d=path, class_=f"block {shade}"))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from grideco.compiler.model.decisions.options import group_by
 from grideco.runtime.result.explanation import Replacement
-from grideco.runtime.result.models import Result, Tally
+from grideco.runtime.result.models import Result, Station, Tally
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed
+from grideco.spec.io.tables.ids import area_noun
 
 _REPLACED = {
     "lines": "Replaced lines",
@@ -109,6 +110,11 @@ def flexible_summary(result: Result) -> str:
 def mix_of(by_type: dict[str, int]) -> str:
     """Such as "8 level2, 4 fast"."""
     return ", ".join(f"{count:,} {name}" for name, count in by_type.items() if count)
+
+
+def area_heading(stations: Iterable[Station]) -> str:
+    """What the stations' census areas are, such as "Tract"."""
+    return area_noun(next((at.area for at in stations if at.area), "")).capitalize()
 
 
 def binding_needs(result: Result) -> list[Tally]:

@@ -15,6 +15,7 @@ from grideco.runtime.output.report.charts import bar, legend
 from grideco.runtime.output.report.markup import amount, percent, sentence, text
 from grideco.spec.diagnostics import counted
 from grideco.spec.io.files import checksum
+from grideco.spec.io.tables.ids import area_noun
 
 _TEMPLATES = Path(__file__).with_name("templates")
 # Jinja notices a changed template, but not a change to the settings or filters in this file.
@@ -59,6 +60,7 @@ def _environment(folder: Path) -> Environment:
         environment.bytecode_cache = _TemplateCache(pattern=_CACHE_FILES)
     environment.filters.update(amount=amount, counted=counted, percent=percent, sentence=sentence)
     environment.globals.update(
+        area_noun=area_noun,
         bar=bar,
         legend=legend,
         kinds=KINDS,

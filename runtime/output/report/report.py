@@ -1,6 +1,7 @@
 """report.html: the answer, what its proof means, and the evidence."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from operator import sub
 from pathlib import Path
 from statistics import fmean
@@ -9,7 +10,7 @@ from markupsafe import Markup
 
 from grideco.compiler.model.limits.kinds import is_loading
 from grideco.runtime.checks.verification.grid import TOLERANCE
-from grideco.runtime.output.report import grid, maps, materials
+from grideco.runtime.output.report import grid, maps, materials, people
 from grideco.runtime.output.report.charts import Series, line_chart
 from grideco.runtime.output.report.markup import amount, tag
 from grideco.runtime.output.report.occupancy import (
@@ -75,7 +76,14 @@ def report_page(result: Result) -> str:
         has_demand=bool(result.view.blocks or result.zones or result.types),
         is_frugal=result.scenario.objective == "least_cost",
         site_map=maps.site_map(scene),
-        demand_map=maps.demand_map(scene),
+        demand_map=maps.demand_map(
+            result.view.blocks,
+            scene.project,
+            scene.pins_on_ground() if result.view.site_unit == "degrees" else (),
+        ),
+        coverage_map=people.coverage_map(scene),
+        figure_of=partial(people.objective_figure, result.scenario),
+        site_changes=partial(people.site_changes, result),
         voltage_map=grid.voltage_map(scene),
         loading_map=grid.loading_map(scene),
         low_profile=grid.voltage_profile(scene),

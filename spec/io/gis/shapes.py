@@ -1,5 +1,6 @@
 """Shapes of features. Importing this loads shapely."""
 
+import json
 import re
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import shapely
 
 from grideco.spec.io.crs import to_degrees
 from grideco.spec.io.gis.gdal import Shapes
+from grideco.spec.io.gis.write import Geometry
 
 
 def from_wkt(texts: Sequence[str]) -> Shapes:
@@ -32,6 +34,12 @@ def centres(shapes: Shapes) -> Shapes:
     points[outside] = shapely.point_on_surface(shapes[outside])
     points[shapely.is_empty(points)] = None
     return points
+
+
+def as_geojson(shapes: Shapes) -> list[Geometry | None]:
+    """GeoJSON's outer rings run anticlockwise, unlike a shapefile's."""
+    texts = shapely.to_geojson(shapely.orient_polygons(shapes))
+    return [text and json.loads(text) for text in texts]
 
 
 def in_degrees(shapes: Shapes, crs: str) -> Shapes:

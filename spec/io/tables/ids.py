@@ -65,3 +65,15 @@ def mangled(blocks: Collection[str]) -> set[str]:
     if all(_ROUNDED.fullmatch(block) for block in blocks):
         return set(blocks)
     return {block for block in blocks if _SCIENTIFIC.fullmatch(block)}
+
+
+def area_noun(block: str) -> str:
+    """What a clean id stands for. One that is no census id is called a block."""
+    digits = len(whole_id(block)) if block.isdecimal() else 0
+    return {11: "tract", 12: "block group"}.get(digits, "block")
+
+
+def whole_id(block: str) -> str:
+    """An id of digits, with the leading zero that a spreadsheet drops."""
+    # Of 11 digits, only a state's number past 56 shows that one is lost.
+    return "0" * (len(block) in (10, 14) or (len(block) == 11 and block[0] in "689")) + block

@@ -1,0 +1,29 @@
+"""What a plan does for people, worked out from its stations and not from the optimiser's rows."""
+
+from collections.abc import Mapping
+
+from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.study.needs import needy_zones
+from grideco.compiler.study.study import Study
+from grideco.runtime.result.people import Coverage, NeedMet
+
+
+def need_met(study: Study, stations: Mapping[Option, int]) -> NeedMet | None:
+    """None if no zone has a need."""
+    if not (zones := needy_zones(study.needs)):
+        return None
+    met = sum(min(zone.placed(stations), zone.wanted) for zone in zones)
+    return NeedMet(need=sum(zone.wanted for zone in zones), met=met)
+
+
+def coverage_of(study: Study, stations: Mapping[Option, int]) -> tuple[Coverage, ...]:
+    """Everyone, and then each group. Empty if the scenario has no `coverage`."""
+    if (residents := study.inputs.residents) is None:
+        return ()
+    share = residents.covered(sorted({option.site for option in stations}))
+    return tuple(
+        Coverage(
+            group=group, people=round(people.sum(), 6), covered=round(float(people @ share), 6)
+        )
+        for group, people in residents.people.items()
+    )
