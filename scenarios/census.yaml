@@ -1,4 +1,5 @@
-# Demand from a synthetic town's census tables, and sites picked from the synthetic feeder.
+# The most need that a budget can meet, from a synthetic town's census tables. The sites are picked
+# from the synthetic feeder. census/matrix.yaml shows how alpha moves the stations.
 # `python -m grideco.scenarios.census` writes the town's files again.
 version: 3
 name: census
@@ -7,7 +8,7 @@ candidates:
   source: feeder
   connection: balanced
   coordinate_unit: degrees
-  count: 8
+  count: 20
   max_chargers: 25
 demand:
   source: census
@@ -25,6 +26,8 @@ demand:
     minority: minority / people
     low_income: low_income / households
     no_off_street_parking: no_driveway
-costs: {budget: 1200000, per_charger: 8600}
+objective: most_need_met
+coverage: {walk_m: 500, groups: {low_income: low_income}}
+costs: {budget: 400000, per_charger: 8600}
 service_radius_m: 200
 expect: {status: optimal}

@@ -84,7 +84,7 @@ def parse_formula(text: str, token: re.Pattern[str] = _TOKEN) -> Formula:
         if sign == "-":
             return Operation("-", 0.0, single())
         function = str(value).lower()
-        is_call = function in ("min", "max") and bool(take("("))
+        is_call = token is _TOKEN and function in ("min", "max") and bool(take("("))
         if sign == "(" or is_call:
             value = chain()
             while is_call and take(","):

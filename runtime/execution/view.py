@@ -1,7 +1,9 @@
 """Working out the view of the feeder and the sites that a result stores."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -259,13 +261,13 @@ def _outlines(
         return [()] * len(geometries)
     import shapely  # only a census has outlines, and it has loaded shapely already
 
-    shapes = [shapely.geometry.shape(geometry) if geometry else None for geometry in geometries]
+    shapes = shapely.from_geojson([geometry and json.dumps(geometry) for geometry in geometries])
     west, south, east, north = shapely.total_bounds(shapes)
     simple = shapely.simplify(shapes, max(east - west, north - south) / _OUTLINE_STEPS)
-    return [
-        tuple(
-            tuple(map(tuple, shapely.get_coordinates(ring).round(6).tolist()))
-            for ring in shapely.get_rings(shapely.get_parts(shape))
-        )
-        for shape in simple
-    ]
+    parts, owners = shapely.get_parts(simple, return_index=True)
+    rings, of_part = shapely.get_rings(parts, return_index=True)
+    points = map(tuple, shapely.get_coordinates(rings).round(6).tolist())
+    outlines: list[tuple[tuple[Point, ...], ...]] = [()] * len(geometries)
+    for owner, size in zip(owners[of_part], shapely.get_num_coordinates(rings), strict=True):
+        outlines[owner] += (tuple(islice(points, size)),)
+    return outlines

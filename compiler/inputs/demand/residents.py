@@ -113,7 +113,9 @@ class Residents:
     @cached_property
     def _discs(self) -> Shapes:
         points = shapely.points(self._in_metres(self.sites))
-        return np.asarray(shapely.buffer(points, _EQUAL_AREA * self.walk_m, _QUARTER_SIDES))
+        return np.asarray(
+            shapely.buffer(points, _EQUAL_AREA * self.walk_m, quad_segs=_QUARTER_SIDES)
+        )
 
     def _in_metres(self, points: Floats) -> Floats:
         """Stereographic about a central site: 50 km away, lengths are 0.002 % too long."""

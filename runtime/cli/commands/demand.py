@@ -23,7 +23,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="A,B,...",
-            help="Weights of equity to compare with the scenario's own. [default: 0,0.5,1]",
+            help="Weights of equity to compare with the scenario's own. Each that is given gets "
+            "a map. [default: 0,0.5,1]",
         ),
     ] = None,
     overrides: SetOption = None,
@@ -60,7 +61,8 @@ def command(
         census = read_census(study, sites)
         warn(census.warnings)
         files = census_files(census, study.demand.alpha, others)
-        files[_PAGE], first = demand_page(study, census.city, others), census.city.ids[0]
+        files[_PAGE] = demand_page(study, census.city, others if alpha else ())
+        first = census.city.ids[0]
         ports = census.city.ports(study.demand.alpha)[census.served]
         blocks, chargers = len(ports), int(ports.sum())
     else:
