@@ -8,7 +8,7 @@ candidates:
   source: feeder
   connection: balanced
   coordinate_unit: degrees
-  count: 20
+  count: 40
   max_chargers: 25
 demand:
   source: census

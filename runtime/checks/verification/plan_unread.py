@@ -10,7 +10,8 @@ from grideco.spec.io.tables.table import Table
 NO_VALUE = ("", "-", "–", "—", "na", "n/a", "nan", "null", "none")
 # Headings are matched as `plain_name` gives them. grideco or a GIS writes these to describe a site.
 _OURS = re.compile(
-    r"costs?(site|chargers|service|flexible)?|maxchargers?|limitedby|zone|servicera(diusm)?|connectionm"
+    r"costs?(site|chargers|service|flexible)?|maxchargers?|limitedby|zone|area"
+    r"|servicera(diusm)?|connectionm"
     r"|lat(itude)?|lo?ng?(itude)?|[xy](m|ft|km|mi)?|wkt|geom(etry)?|shape.*|(object|f|g|osm)?id"
     r"|forgonekwh?"
 )

@@ -50,7 +50,9 @@ def _figures(result: Result) -> Cells:
         return cells
     scenario = result.scenario
     cells |= {
-        f"Objective ({scenario.objective})": objective_figure(scenario, result.objective),
+        f"Objective: {scenario.objective.replace('_', ' ')}": objective_figure(
+            scenario, result.objective
+        ),
         "Stations": f"{len(result.stations):,}",
         "Chargers": f"{result.chargers:,}",
         "Cost": amount(result.cost),

@@ -18,7 +18,7 @@ from grideco.spec.io.tables.ids import area_noun
 
 PROJECT_KEY = ("project", "Upgrade project")
 REPLACEMENT_KEY = ("project", "Replacement or upgrade project")
-_CANDIDATE_KEY = ("round candidate", "Unused site")
+CANDIDATE_KEY = ("round candidate", "Unused site")
 
 
 def station_keys(pins: Sequence[Pin]) -> list[tuple[str, str]]:
@@ -57,7 +57,7 @@ def site_map(scene: Scene) -> Markup:
     keys = {
         **dict.fromkeys(station_keys(pins), True),
         upgrade_key(scene.view): bool(upgraded),
-        _CANDIDATE_KEY: not all(pin.chargers for pin in pins),
+        CANDIDATE_KEY: not all(pin.chargers for pin in pins),
         ("round reach", f"Service radius of {amount(radius)} m"): radius > 0,
         ("line wire", "Feeder"): bool(wires),
         ("line cable", "Connection to the nearest suitable bus"): bool(cables),

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Point
 from grideco.runtime.output.report.charts import legend
-from grideco.runtime.output.report.maps import station_keys
+from grideco.runtime.output.report.maps import CANDIDATE_KEY, station_keys
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Sheet
@@ -65,6 +65,7 @@ def coverage_map(scene: Scene) -> Markup | None:
     areas += (canvas.disc(pin.place, spec.walk_m, style="reach") for pin in pins if pin.chargers)
     keys = [(shade, words) for shade, words in _SHADES.items() if shade in shades]
     keys += [*station_keys(pins), ("round reach", f"A walk of {amount(spec.walk_m)} m")]
+    keys += [CANDIDATE_KEY] * (not all(pin.chargers for pin in pins))
     marks = [sheet.scale(), *dots, *sheet.pins(pins)]
     return sheet.draw("Map of who lives near a station", areas, marks) + legend(keys)
 

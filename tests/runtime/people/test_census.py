@@ -127,6 +127,7 @@ def test_the_report_says_where_the_demand_came_from(path, tmp_path):
     with (tmp_path / "o" / "stations.csv").open(encoding="utf-8-sig") as file:
         gets = {row["area"]: row["chargers"] for row in csv.DictReader(file)}
     assert gets == {"46999000100": "8", "46999000200": "2"}
+    assert run_command_line(["verify", str(path), str(tmp_path / "o" / "stations.csv")]) == 0
 
 
 def test_coverage_counts_the_census_blocks_by_default(path):

@@ -6,9 +6,12 @@ from importlib.util import find_spec
 
 import pytest
 
-from grideco.runtime import map_capacity
+from grideco.runtime import connect, map_capacity
 from grideco.runtime.output.report.capacity import capacity_page
+from grideco.runtime.output.report.compare import comparison_page
+from grideco.runtime.output.report.connection import connection_page
 from grideco.runtime.output.report.report import report_page
+from tests.runtime.connection.support import SPANS, write_case
 from tests.runtime.output.report.support import HOSTILE_NAMES, hostile_scenario, result_of
 from tests.support.examples import EXAMPLES, SMALL
 
@@ -51,6 +54,12 @@ def pages(tmp_path_factory):
         (folder / f"{name}.html").write_text(report_page(result), encoding="utf-8")
     for name, path in (("capacity", EXAMPLES / "residential.yaml"), ("few", SMALL)):
         (folder / f"{name}.html").write_text(capacity_page(map_capacity(path)), encoding="utf-8")
+    answer = connect(write_case(folder, "capacitors"), f"n{SPANS}", 900)
+    for name, page in (
+        ("request", connection_page(answer)),
+        ("compare", comparison_page([results["census"], results["hostile"]], ["a", "b"])),
+    ):
+        (folder / f"{name}.html").write_text(page, encoding="utf-8")
     return folder
 
 
@@ -88,12 +97,20 @@ def test_the_page_fits_the_screen_and_every_drawing_is_filled(visit, name, width
     assert all(drawn > 3000 and pixels > width / 2 for drawn, pixels in spans)
 
 
+@pytest.mark.parametrize("name", ["request", "compare"])
+def test_a_request_and_a_comparison_fit_a_phone_with_their_maps(visit, name):
+    page = visit(name, 360)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator(".map").first.bounding_box()["width"] > 180
+
+
 def test_hovering_names_stations_buses_and_blocks(visit):
     page = visit("census")
     for selector, words in (
         ("#sites .station circle", "chargers on phase ABC"),
         ("#voltage-map rect.source", "Source\nBus "),
         ("#demand .block", "Ports needed: "),
+        ("#coverage .station circle", "chargers on phase"),
     ):
         page.locator(selector).first.hover(force=True)
         assert words in page.locator("#tip").inner_text()
