@@ -1,36 +1,36 @@
 """The best plan without each of a plan's sites in turn, for when a landowner refuses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.compiler.study.study import Study
-from grideco.runtime.result.models import Result
+from grideco.runtime.result.models import NoticeRecord, Result
 from grideco.runtime.result.people import Alternative
+from grideco.spec.diagnostics import naming, quoted
 from grideco.spec.scenario.siting import site_key
 
 
-def open_sites(result: Result) -> list[str]:
-    """Those that get a new charger."""
-    return [at.site for at in result.stations if at.chargers > sum(at.existing.values())]
-
-
-def alternatives_to(
-    result: Result, today: Study, solve: Callable[[Compiled], Result]
-) -> Iterator[Alternative]:
-    """Ends early if a search is interrupted."""
-    for site in open_sites(result):
-        found = solve(run_passes(_without(today, site)))
-        yield Alternative(
-            without=site,
-            status=found.status,
-            objective=found.objective,
-            chargers=found.chargers,
-            cost=found.cost,
-            sites=tuple(station.site for station in found.stations),
+def with_alternatives(
+    result: Result, today: Study, solve: Callable[[Compiled, str], Result]
+) -> Result:
+    """`solve` takes the models, and words for its progress. An interrupt ends the list."""
+    sites = [at.site for at in result.stations if at.chargers > sum(at.existing.values())]
+    found, last = list[Alternative](), result
+    for site in sites:
+        if last.stopped_by == "interrupted":
+            words = "the run was interrupted before it sought a plan without "
+            notice = words + naming("alternatives_left_out", sites[len(found) :])
+            record = NoticeRecord(message=notice, **vars(notice))
+            told = {"warnings": (*result.warnings, notice), "notices": (*result.notices, record)}
+            result = result.model_copy(update=told)
+            break
+        last = solve(run_passes(_without(today, site)), f"without {quoted(site)}")
+        figures = last.model_dump(include={"status", "objective", "chargers", "cost"})
+        found.append(
+            Alternative(without=site, sites=tuple(at.site for at in last.stations), **figures)
         )
-        if found.stopped_by == "interrupted":
-            return
+    return result.model_copy(update={"alternatives": tuple(found)})
 
 
 def _without(study: Study, site: str) -> Study:

@@ -1,6 +1,5 @@
 """Among equally good plans, preferring the cheapest, and the firm connection."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.decisions.options import group_by
+from grideco.compiler.model.rules.siting import ROUNDING
 from grideco.compiler.passes import project
 from grideco.runtime.checks.verification.verify import counts_of, stations_of
 from grideco.runtime.search import tree
@@ -28,6 +28,7 @@ def choose_cheapest_plan(search: Search) -> dict[str, Any]:
     best, today, solver = search.best, search.variants.today, search.study.scenario.solver
     assert best is not None and today.study is not None
     worth, stations = best.value, stations_of(search.study, best.counts)
+    cost = search.problem.siting.cost(best.counts) + search.grid.price(best.counts)
     search.begin("cheapest")
     seconds = min(search.seconds_left, max(PATIENCE_SECONDS, search.history[-1].seconds))
     variants = Variants.of(today.study, seconds, lambda own: own.as_good_as(worth), today.grid)
@@ -44,14 +45,30 @@ def choose_cheapest_plan(search: Search) -> dict[str, Any]:
         return details
 
     run_search(cheaper, solve)
-    if plan := cheaper.best:
-        # The checks that this plan has passed are those of the second search's feeder.
-        variant, problem = search.variants.with_projects_of(plan.variant), cheaper.study.problem
-        variant.loaded = replace(cheaper.loaded, problem=problem)
-        value = problem.siting.objective(plan.counts)
-        search.fall_back_on(replace(plan, variant=variant, value=value))
-    least = -cheaper.bound if plan and math.isfinite(cheaper.bound) else None
-    return {"least_cost": least, "proven": bool(plan and cheaper.is_proven)}
+    plan = cheaper.best
+    if (
+        plan is None
+        or -plan.value > cost * ROUNDING
+        or _is_certified(search) > _is_certified(cheaper)
+    ):
+        return {"least_cost": None, "proven": False}
+    # The checks that this plan has passed are those of the second search's feeder.
+    variant, problem = search.variants.with_projects_of(plan.variant), cheaper.study.problem
+    variant.loaded = replace(cheaper.loaded, problem=problem)
+    search.fall_back_on(replace(plan, variant=variant, value=problem.siting.objective(plan.counts)))
+    with search.within(variant):
+        search.tighten(variant.bound)  # which raises if the plan refutes that bound
+    return {"least_cost": -cheaper.bound, "proven": cheaper.is_proven}
+
+
+def _is_certified(search: Search) -> bool:
+    """Whether its plan is shown to hold between its corners, as far as the scenario asks that."""
+    plan = search.best
+    assert plan is not None
+    in_every_hour = plan.hours is None or plan.hours.is_certified
+    return not search.problem.any_occupancy or (
+        in_every_hour and search.grid.is_certified(plan.counts)
+    )
 
 
 def choose_cheapest_services(search: Search) -> None:

@@ -16,7 +16,7 @@ from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.checks.verification.siting import cost_of, describe_replacements
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
-from grideco.runtime.execution.alternatives import alternatives_to
+from grideco.runtime.execution.alternatives import with_alternatives
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
@@ -56,23 +56,26 @@ def execute(
     was saved, and VerificationError if a plan found does not pass.
     """
     compiled = models_of(plan)
-    solve = partial(_result, plan, listener=listener, stop=interrupt or threading.Event())
-    result = solve(compiled, explains=True)
-    if not alternatives:
-        return result
-    found = tuple(alternatives_to(result, compiled.study, partial(solve, explains=False)))
-    return result.model_copy(update={"alternatives": found})
+    solve = partial(_result, plan, listener, interrupt or threading.Event())
+    result = solve(compiled)
+    return with_alternatives(result, compiled.study, solve) if alternatives else result
 
 
 def _result(
-    plan: Plan, compiled: Compiled, listener: Listener | None, stop: threading.Event, explains: bool
+    plan: Plan,
+    listener: Listener | None,
+    stop: threading.Event,
+    compiled: Compiled,
+    aside: str = "",
 ) -> Result:
+    """A search that is an `aside` names itself so in its progress, and is not explained."""
     started = time.monotonic()
     solver, siting = plan.scenario.solver, compiled.study.problem.siting
 
     def reported(now: Progress) -> Progress:
         incumbent = None if now.incumbent is None else siting.reported(now.incumbent)
-        return replace(now, incumbent=incumbent, bound=siting.reported(now.bound))
+        note = ": ".join(filter(None, [aside, now.note]))
+        return replace(now, incumbent=incumbent, bound=siting.reported(now.bound), note=note)
 
     clock = StageClock(listener and (lambda now: listener(reported(now))))
     reading = compiled.study.inputs.seconds
@@ -80,7 +83,7 @@ def _result(
     with using_workers(solver.workers), timing as searching:
         compiled, search, details = search_scenario(compiled, searching, clock, stop)
         halted_by = _halted_by(search, searching)
-        end = conclude(compiled, search, explains=explains)
+        end = conclude(compiled, search, explains=not aside)
     clock.stop()
 
     study = compiled.study

@@ -42,14 +42,15 @@ def next_steps(
     """The plan with the fewest more chargers at each site where only the grid stops them."""
     study, siting, counts = flows.study, flows.study.problem.siting, flows.counts
     numbers, seen = {site.name: at for at, site in enumerate(study.sites)}, set[object]()
-    steps = siting.fewest_more(counts)
+    steps, worth = siting.fewest_more(counts), siting.objective(counts)
     for reason in reasons:
         limits = {_subject(each) for each in reason.obstacles if each.snapshot is not None}
         if limits <= seen:
             continue
         options = siting.options_at(numbers[reason.site])
         larger = (siting.with_count(counts, at, counts[at] + steps[at]) for at in options)
-        for wanted in sorted(filter(siting.allows, larger), key=siting.cost)[:1]:
+        better = (at for at in larger if not siting.goals or siting.objective(at) > worth)
+        for wanted in sorted(filter(siting.allows, better), key=siting.cost)[:1]:
             time_limit.check()
             seen |= limits
             yield wanted, flows.broken_by(wanted)

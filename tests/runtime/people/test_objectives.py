@@ -1,10 +1,14 @@
 import json
+import threading
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.execution import economise
+from grideco.runtime.search.state import SearchStoppedError
 from grideco.spec import InputError
 from tests.runtime.people.town import (
     HOMES,
@@ -203,3 +207,41 @@ def test_the_commands_show_whom_a_plan_serves(tmp_path, capsys):
 def test_the_reference_town(shared, overrides, objective, price):
     result = solve(shared / "targets" / "town.yaml", *overrides)
     assert (result.status, result.objective, result.cost) == ("optimal", objective, price)
+
+
+def test_an_interrupt_keeps_the_plan_and_names_the_alternatives_that_are_left_out(tmp_path):
+    interrupt = threading.Event()
+    result = solve(
+        write(tmp_path),
+        alternatives=True,
+        interrupt=interrupt,
+        listener=lambda now: interrupt.set() if now.note.startswith("without") else None,
+    )
+    assert (result.objective, result.cost) == best_of(lambda plan: need_met(plan, NEEDS))
+    assert len(result.alternatives) == 1
+    assert result.notices[-1].offenders == tuple(each.site for each in result.stations[1:])
+
+
+def test_a_plan_that_is_not_proven_cheapest_says_so(tmp_path, monkeypatch):
+    def out_of_time(*_):
+        raise SearchStoppedError
+
+    monkeypatch.setattr(economise, "project", SimpleNamespace(apply=out_of_time))
+    result = solve(write(tmp_path))
+    assert result.objective == best_of(lambda plan: need_met(plan, NEEDS))[0]
+    assert "not_proven_cheapest" in [each.code for each in result.notices]
+
+
+def test_types_phases_existing_chargers_and_hours_go_with_a_goal(tmp_path):
+    types = [{"name": "slow", "kw": 7, "cost": 500}, {"name": "fast", "kw": 50, "cost": 3000}]
+    demand = {"by_zone": NEEDS, "by_type": {"fast": 1}}
+    path = write(tmp_path, chargers=types, charger=None, costs={"budget": 9000}, demand=demand)
+    lines = (tmp_path / "sites.csv").read_text().splitlines()
+    cells = ["existing_slow", 2, 0, 0, 0]
+    (tmp_path / "sites.csv").write_text("\n".join(map("{},{}".format, lines, cells)))
+    rows = (f"2025-06-02 {hour:02}:00,{0.5 + hour / 46}" for hour in range(24))
+    (tmp_path / "day.csv").write_text("\n".join(["time,load", *rows]))
+    keys = "occupancy=any_phase", "profile.path=day.csv", "candidates.exclude=Mill"
+    result = solve(path, *keys)
+    # Mill keeps its 2. Park and Yard cost 2,000, and fill with one fast charger and five slow.
+    assert (result.status, result.objective, result.cost) == ("optimal", 8, 7500)
