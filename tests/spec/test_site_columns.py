@@ -20,7 +20,9 @@ STATIONS = (
 def read(tmp_path):
     def read(text, types=(), **columns):
         path = write(tmp_path / "sites.txt", text)
-        return read_candidates(CandidatesSpec(path=path, columns=columns), None, types=types)
+        return read_candidates(
+            CandidatesSpec(path=path, columns=columns), None, types=types, weighted=True
+        )
 
     return read
 
@@ -34,7 +36,7 @@ def layer(*rows):
 @pytest.mark.parametrize("axes", [("lat", "lon"), ("x", "y")])
 def test_every_column_can_be_given_another_heading(read, axes):
     cells = {"site": "Mill", "bus": "b", "phase": "A", "min": 2, "max": 9, "cost": 5, "block": 7}
-    cells |= {"demand": 3, "zone": "N", "existing": 1, "connection_m": 8}
+    cells |= {"demand": 3, "zone": "N", "existing": 1, "connection_m": 8, "weight": 2}
     assert {*cells, "lat", "lon", "x", "y"} == {column.key for column in COLUMNS.values()}
     cells |= dict.fromkeys(axes, 44)
     row = ",".join(map(str, cells.values()))

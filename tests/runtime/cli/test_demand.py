@@ -48,11 +48,15 @@ def test_the_example_is_allocated_compared_and_met_by_its_plan(tmp_path, capsys)
     needed = sum(int(row["ports"]) for row in rows if row["in_feeder"] == "1")
     assert f"need {needed} chargers" in capsys.readouterr().out
     assert run_command_line(["run", str(EXAMPLE), "--out", str(tmp_path)]) == 0
-    assert json.loads((tmp_path / "result.json").read_bytes())["chargers"] >= needed > 0
+    result = json.loads((tmp_path / "result.json").read_bytes())
+    assert result["need"] == {"need": needed, "met": result["objective"]}
+    assert result["chargers"] == result["objective"] > 0
 
 
 def test_picked_sites_choose_their_blocks_by_place(tmp_path):
-    rows, _ = demand(EXAMPLE, tmp_path, "--set", "demand.blocks=candidates")
+    rows, _ = demand(
+        EXAMPLE, tmp_path, "--set", "demand.blocks=candidates", "--set", "candidates.count=8"
+    )
     assert 1 < sum(row["in_feeder"] == "1" for row in rows) <= 8
 
 

@@ -71,7 +71,7 @@ def test_two_runs_write_in_turn(tmp_path, monkeypatch):
     other.join()
     files.refuse_edited(tmp_path)
     assert result_in(tmp_path)["chargers"] == 11 and set(contents(tmp_path)) == {
-        *files.OUTPUT_FILES,
+        *(name for name in files.OUTPUT_FILES if not name.startswith("coverage")),
         LOCK_FILE,
         MANIFEST_FILE,
     }

@@ -101,7 +101,7 @@ def test_an_example_is_copied_with_all_that_it_reads(tmp_path, name):
         write(scenario.profile.path, "\n".join(scenario.profile.path.read_text().split("\n")[:25]))
     plan = compile_scenario(scenario)
     copied = {path for path in tmp_path.rglob("*") if path.is_file()}
-    matrices = {tmp_path / name / "matrix.yaml"} if name == "highway" else set()
+    matrices = {tmp_path / name / "matrix.yaml"} if name in ("highway", "census") else set()
     assert copied == {record.path for record in plan.inputs} | matrices
 
 

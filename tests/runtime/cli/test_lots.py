@@ -192,7 +192,7 @@ def test_sites_in_feet_find_their_census_blocks(cli):
     lots = "site,bus,max,cost,x_ft,y_ft\nMarket,shop,10,30000,1271150,230730\n"
     words = ["demand", study("{path: lots.csv}", FEET, lots), "--set", census("blocks.shp")]
     assert "x and y cannot be matched" in cli(*words, code=2)
-    assert "1 blocks need 3 chargers" in cli(*words, "--set", f"feeder.crs={NORTH}")
+    assert "1 block group needs 3 chargers" in cli(*words, "--set", f"feeder.crs={NORTH}")
     first = json.loads(Path("out/demand.geojson").read_text())["features"][0]["geometry"]
     assert shapely.geometry.shape(first).contains(SEATTLE)
     Path("blocks.dbf").unlink()

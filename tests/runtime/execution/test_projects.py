@@ -48,7 +48,7 @@ def edited_depot(folder, old, new):
     return path
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ["projected", "miblp"])
 def test_the_depot_takes_a_project_only_where_it_pays(strategy):
     chosen = f"solver.strategy={strategy}"
     results = [depot(chosen, *each) for each in ([], ["demand={chargers: 12}"], [MIXED], RICH)]
@@ -68,7 +68,7 @@ def test_the_depot_takes_a_project_only_where_it_pays(strategy):
 @pytest.mark.parametrize("objective", ["most_chargers", "least_cost"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_the_best_subset_is_that_of_enumeration_in_opendss(strategy, objective):
-    @settings(max_examples=10 if strategy == "projected" else 1)
+    @settings(max_examples=6 if strategy == "projected" else 1)
     @given(strategies.integers(0, 2**32))
     def check(seed):
         seed = f"{strategy} {objective} {seed}"

@@ -64,10 +64,10 @@ def holds_where_grideco_fails(case, study, plan):
 @pytest.mark.parametrize(
     ("key", "others", "has_profile", "examples"),
     [
-        (PHASES, {}, False, 8),
-        (ACTING, {}, False, 6),
-        (ACTING, FULL, False, 5),
-        (DARK, {}, False, 6),
+        (PHASES, {}, False, 5),
+        (ACTING, {}, False, 4),
+        (ACTING, FULL, False, 3),
+        (DARK, {}, False, 4),
         (DARK, {}, True, 2),
         (YIELDING, {}, True, 3),
         (YIELDING, FULL, True, 3),

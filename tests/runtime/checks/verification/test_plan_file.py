@@ -219,7 +219,7 @@ def test_the_demand_and_the_objective_are_shown_as_a_run_shows_them(tmp_path, gr
     passed, shown = grideco("verify", path, tmp_path / "result.json", *words)
     objective = json.loads((tmp_path / "result.json").read_text())["objective"]
     assert code == passed == 0 and f"Objective {objective:.6g}" in " ".join(shown.split())
-    lines = [line for line in ran.splitlines() if line.startswith("zone") or "gets 2 of 6" in line]
+    lines = [line for line in ran.splitlines() if line.startswith("block") or "gets 2 of 6" in line]
     assert len(lines) == 3 and set(lines) <= set(shown.splitlines())
 
 

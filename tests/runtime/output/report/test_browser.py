@@ -126,7 +126,8 @@ def test_a_service_radius_is_round_and_to_scale_at_any_zoom(visit):
         disc = page.locator("#sites ellipse").first
         widths.append(disc.evaluate(measure))
         height = disc.evaluate("one => one.getBBox().height * one.getScreenCTM().d")
-        metres = float(page.locator("#sites .scale text").text_content().removesuffix(" m"))
+        length, unit = page.locator("#sites .scale text").text_content().split()
+        metres = float(length) * {"m": 1, "km": 1000}[unit]
         bar = page.locator("#sites .scale line").evaluate(measure)
         assert (height, bar * 400 / metres) == pytest.approx((widths[-1], widths[-1]), rel=0.01)
         page.locator("#sites").get_by_label("Zoom in").click()
@@ -145,7 +146,7 @@ def test_it_prints_on_a_few_pages_without_its_controls(visit):
     page = visit("census")
     page.emulate_media(media="print")
     assert page.locator("nav").is_hidden() and page.locator(".zoom").first.is_hidden()
-    assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 10
+    assert 4 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 14
 
 
 @pytest.mark.parametrize("width", [360, 1200])

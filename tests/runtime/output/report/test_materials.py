@@ -58,12 +58,13 @@ def test_the_terminal_gives_the_bill_and_the_needs(highway, capsys):
 
 
 def test_many_blocks_are_all_in_the_page_and_few_in_the_terminal(capsys):
-    result = result_of(EXAMPLES / "census.yaml")
+    in_total = "objective=most_chargers", "candidates.count=8", "costs.budget=1200000"
+    result = result_of(EXAMPLES / "census.yaml", *in_total)
     show_result(result)
     shown, page = capsys.readouterr().out, Page(report_page(result))
     assert sum(zone.need for zone in result.zones) == result.scope.demand
-    assert sum(zone.name in shown for zone in result.zones) == 8
-    assert f"and {len(result.zones) - 8} more zones" in shown
+    assert sum(f"block {zone.name}" in shown for zone in result.zones) == 8
+    assert f"and {len(result.zones) - 8} more blocks" in shown
     short = sum(zone.chargers < zone.need for zone in result.zones)
     assert page.text.count(" shortNot enforced") == short > 0
 

@@ -70,10 +70,10 @@ def test_with_no_coordinates_at_all_the_sites_are_on_a_diagram(tmp_path):
 
 
 def test_the_demand_map_has_every_block():
-    result = result_of(EXAMPLES / "census.yaml")
+    result = result_of(EXAMPLES / "census.yaml", "coverage=null")
     page = Page(report_page(result))
     assert len(page.having("block")) == len(result.view.blocks) > 10
-    assert sum(block.ports for block in result.view.blocks) == result.scope.demand
+    assert sum(block.ports for block in result.view.blocks) == result.need.need
 
 
 def test_hostile_names_add_no_element(tmp_path):
