@@ -22,9 +22,11 @@ SECONDS, MEGABYTES, SPEED_UP = 60, 1000, 50  # for IEEE 8500
 
 
 def meets_targets(path: Path, samples: int, folder: Path, *, is_timed: bool) -> bool:
-    usage = measure(GRIDECO, "capacity", path, "--out", folder, kill_after=2 * SECONDS)
-    if usage.exit_code:
-        print_row(f"{path.parent.name}, **missed**", f"exit code {usage.exit_code}", *"–" * 7)
+    command = GRIDECO, "capacity", path, "--out", folder
+    usage = measure(*command, "--total-only", kill_after=2 * SECONDS)  # as the bisection finds
+    whole = measure(*command, kill_after=2 * SECONDS)
+    if code := usage.exit_code or whole.exit_code:
+        print_row(f"{path.parent.name}, **missed**", f"exit code {code}", *"–" * 8)
         return False
     with (folder / "capacity.csv").open(encoding="utf-8-sig", newline="") as file:
         ours = {row["bus"].upper(): float(row["kw"]) for row in csv.DictReader(file)}
@@ -40,12 +42,14 @@ def meets_targets(path: Path, samples: int, folder: Path, *, is_timed: bool) -> 
     theirs = seconds / samples * len(ours)
     is_met = not above and worst <= 1
     if is_timed:
-        is_met &= usage.seconds <= min(SECONDS, theirs / SPEED_UP) and usage.megabytes <= MEGABYTES
+        is_met &= usage.seconds <= theirs / SPEED_UP
+        is_met &= whole.seconds <= SECONDS and whole.megabytes <= MEGABYTES
     print_row(
         f"{path.parent.name}{'' if is_met else ', **missed**'}",
         f"{len(ours):,}",
+        f"{whole.seconds:.1f}",
+        f"{whole.megabytes:.0f}",
         f"{usage.seconds:.1f}",
-        f"{usage.megabytes:.0f}",
         f"{theirs:,.1f}",
         f"{theirs / usage.seconds:.2g}" if theirs < 10 else f"{theirs / usage.seconds:.0f}",
         str(samples),
@@ -58,7 +62,7 @@ def meets_targets(path: Path, samples: int, folder: Path, *, is_timed: bool) -> 
 def main() -> int:
     feeders = shared_folder() / "data" / "opendss"
     print_heading(
-        *("Feeder", "Buses", "Time (s)", "MB", "Bisection (s)", "Times as fast"),
+        *("Feeder", "Buses", "Time (s)", "MB", "Total only (s)", "Bisection (s)", "Times as fast"),
         *("Sampled", "Above it", "Most below (% or kW)"),
     )
     with tempfile.TemporaryDirectory() as name:

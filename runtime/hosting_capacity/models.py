@@ -70,3 +70,4 @@ class CapacityMap:
     wiring: FeederDiagram
     warnings: tuple[str, ...]
     files: tuple[Path, ...]  # all that were read
+    by_kind: bool = True  # whether the buses have their capacity under each kind of limit

@@ -58,11 +58,13 @@ def map_capacity(
     levels: Collection[str] = (),
     free_controls: bool = False,
     hours: int = HOURS,
+    by_kind: bool = True,
 ) -> CapacityMap:
     """The charging load that each bus of today's feeder can take alone. Raises InputError.
 
     `source` is a scenario, its file or a feeder's. `buses` may hold patterns such as "m1*". Of a
     profile, the peak and the lightest hour are tried, and then the hardest, up to `hours` in all.
+    Without `by_kind`, the capacities under each kind of limit alone are not worked out.
 
     Example::
 
@@ -107,7 +109,7 @@ def map_capacity(
             lower = partial(at_any_occupancy, scenario, snapshot, controls, assets)
             firm = lower(options, firm)
             found = lower(flexible, found) if scenario.flexible else firm
-            for group, known in by_group.items():
+            for group, known in by_group.items() if by_kind else ():
                 own = flexible if scenario.flexible else options
                 by_group[group] = _of_group(partial(lower, group=group), own, group, known, found)
     warnings += load_jumps(feeder, options, found)
@@ -143,6 +145,7 @@ def map_capacity(
         wiring,
         tuple(dict.fromkeys(warnings)),
         (*scenario.named_files, *feeder.script.files),
+        by_kind,
     )
 
 

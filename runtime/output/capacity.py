@@ -7,7 +7,7 @@ from pathlib import Path
 
 from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap
 from grideco.runtime.output.files import check_writable
-from grideco.runtime.output.report.capacity import capacity_page
+from grideco.runtime.output.report.capacity import COLUMNS, capacity_page, columns_of
 from grideco.spec.io.files import (
     checksum,
     edits,
@@ -22,18 +22,19 @@ from grideco.spec.io.tables.write import csv_text
 
 def capacity_csv(found: CapacityMap) -> str:
     """A row for each bus. Only non-ASCII text gets a byte-order mark, which trips scripts."""
-    rows = [*map(_cells, found.buses)]
+    rows = [_cells(found, row) for row in found.buses]
     table = csv_text([*rows[0]], ([*row.values()] for row in rows))
     return table if table.isascii() else "\ufeff" + table
 
 
 def capacity_geojson(found: CapacityMap) -> str:
-    return geojson_text((point(row.lon, row.lat), _cells(row)) for row in found.buses)
+    return geojson_text((point(row.lon, row.lat), _cells(found, row)) for row in found.buses)
 
 
-def _cells(row: BusCapacity) -> dict[str, object]:
+def _cells(found: CapacityMap, row: BusCapacity) -> dict[str, object]:
     """Only a flexible connection has a column for the firm capacity."""
-    return {key: value for key, value in vars(row).items() if (key, value) != ("firm_kw", None)}
+    absent = {*COLUMNS} - {*columns_of(found)} | ({"firm_kw"} if row.firm_kw is None else set())
+    return {key: value for key, value in vars(row).items() if key not in absent}
 
 
 _WRITERS = {

@@ -50,6 +50,13 @@ def command(
     hours: Annotated[
         int, typer.Option(min=2, metavar="N", help="The most hours of a profile to try.")
     ] = 24,
+    total_only: Annotated[
+        bool,
+        typer.Option(
+            "--total-only",
+            help="Leave out the columns by kind of limit, which take most of the time.",
+        ),
+    ] = False,
     overrides: SetOption = None,
     force: ForceOption = False,
 ) -> None:
@@ -70,6 +77,7 @@ def command(
         levels=levels or (),
         free_controls=controls == "free",
         hours=hours,
+        by_kind=not total_only,
     )
     written = write_capacity(found, out, spare)
     notes = list(basis(found))

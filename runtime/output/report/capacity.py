@@ -52,6 +52,10 @@ class Summary(NamedTuple):
     usual_limit: str
 
 
+def columns_of(found: CapacityMap) -> dict[str, str]:
+    return COLUMNS if found.by_kind else {"kw": COLUMNS["kw"]}
+
+
 def capacity_page(found: CapacityMap) -> str:
     wiring = found.wiring
     project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
@@ -66,7 +70,7 @@ def capacity_page(found: CapacityMap) -> str:
         Path(__file__).with_suffix(".html"),
         found=found,
         maps=maps,
-        columns=COLUMNS,
+        columns=columns_of(found),
         is_schematic=layout.is_schematic,
         basis=list(basis(found)),
         summaries=list(summaries(found)),
@@ -145,7 +149,7 @@ def _map(
 ) -> Markup:
     """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
     wiring, charger_kw = found.wiring, smallest_charger(found.scenario).kw
-    scales = [_scale([getattr(row, key) for row in rows], charger_kw) for key in COLUMNS]
+    scales = [_scale([getattr(row, key) for row in rows], charger_kw) for key in columns_of(found)]
     strokes = [Stroke(layout.course(*link), "wire", weight=-math.inf) for link in wiring.links]
     for number, row in enumerate(rows):
         at, (tone, *others) = wiring.row_of[row.bus.casefold()], (own[number] for own, _ in scales)

@@ -1,9 +1,12 @@
 """The capacity under each kind of limit alone, against bisection in plain OpenDSS."""
 
+import csv
+
 import pytest
 
 from benchmarks.bisection import PlainFeeder
 from grideco.runtime import map_capacity
+from grideco.runtime.cli.app import run_command_line
 from tests.runtime.connection.support import REGULATOR, feeder_text
 
 SHOP = (
@@ -44,3 +47,13 @@ def test_a_kind_that_the_feeder_lacks_is_empty(tmp_path):
     (feeder := tmp_path / "rural.dss").write_text(feeder_text().replace(" normamps=200", ""))
     [row] = map_capacity(feeder, buses=["n8"]).buses
     assert (row.thermal_kw, row.primary_voltage_kw, row.customer_voltage_kw) == (None, row.kw, None)
+
+
+def test_the_total_alone_is_the_same_and_has_no_empty_columns(tmp_path):
+    (feeder := tmp_path / "rural.dss").write_text(feeder_text())
+    tables = []
+    for words in ([], ["--total-only"]):
+        assert run_command_line(["capacity", str(feeder), "--out", str(tmp_path), *words]) == 0
+        tables.append([*csv.reader((tmp_path / "capacity.csv").read_text().splitlines())])
+    assert [row[:-3] for row in tables[0]] == tables[1]
+    assert "Loading alone" not in (tmp_path / "capacity.html").read_text(encoding="utf-8")
