@@ -99,17 +99,18 @@ def _show_allocations(census: "Census", own: float, others: list[float]) -> None
     from grideco.spec.io.tables.ids import area_noun
 
     city, alphas = census.city, sorted({own, *others})
+    noun = area_noun(city.ids[0])
     plans, total = [city.ports(alpha) for alpha in alphas], max(city.total_ports, 1)
     columns = {
         "Alpha": [f"{alpha:g}{' (scenario)' if alpha == own else ''}" for alpha in alphas],
         ">Feeder ports": [f"{ports[census.served].sum():,}" for ports in plans],
-        ">Blocks with ports": [f"{np.count_nonzero(ports):,}" for ports in plans],
+        f">{noun.capitalize()}s with ports": [f"{np.count_nonzero(ports):,}" for ports in plans],
         ">Ports moved": [f"{(ports - city.ports(own)).clip(0).sum():,}" for ports in plans],
     }
     for name, score in (("demand", city.demand_score), ("equity", city.equity_score)):
         means = (np.nansum(ports * score) / total for ports in plans)  # over the city's ports
         columns[f">Mean {name} score"] = [f"{mean:.3f}" for mean in means]
-    say(f"{city.total_ports:,} ports for {len(city.ids):,} {area_noun(city.ids[0])}s.")
+    say(f"{city.total_ports:,} ports for {len(city.ids):,} {noun}s.")
     show_columns(columns)
     if (even := city.summary.even_alpha) is not None:
         say(f"The two scores weigh alike at alpha {even:.2f}.")
