@@ -12,6 +12,7 @@ from typing import IO, Any
 from grideco.compiler.feeders.opendss.engine.rehearsal import Rehearsal
 
 MEMORY_LIMIT = 4 * 2**30  # bytes; a count such as npts=2000000000 would take all that there is
+STALLED_SECONDS = 60  # for one call, and a tenth of a second more for each command so far
 
 
 def serve() -> None:
@@ -27,7 +28,9 @@ def serve() -> None:
     threading.Thread(target=_watch, args=(rehearsal,), daemon=True).start()
     while True:
         function, arguments, is_awaited = calls.get()
+        _end_after(STALLED_SECONDS + rehearsal.count // 10)
         result = function(rehearsal, *arguments)
+        _end_after(0)
         if is_awaited:
             pickle.dump(result, answers)
             answers.flush()
@@ -46,6 +49,15 @@ def _watch(rehearsal: Rehearsal) -> None:
     while time.process_time() < rehearsal.deadline:
         time.sleep(0.5)
     os._exit(1)
+
+
+def _end_after(seconds: int) -> None:
+    """By the clock, since a blocked OpenDSS uses no processor time. With 0, never.
+
+    The parent takes that for a crash, and reads the script again in a new child.
+    """
+    if sys.platform != "win32":
+        signal.alarm(seconds)
 
 
 def _limit_resources() -> None:
