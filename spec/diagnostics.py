@@ -132,7 +132,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def plural(noun: str) -> str:
-    return noun + ("es" if noun.endswith("s") else "s")
+    return noun + ("es" if noun.endswith(("s", "ch")) else "s")
 
 
 def suggestion(word: str, choices: Iterable[str], most: int = 1) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.hosting_capacity.capacity import MOST_KW
 from grideco.compiler.inputs.demand.blocks import Demand
 from grideco.compiler.inputs.sites.sites import SiteList
 from grideco.compiler.model.decisions.options import Option, smallest_charger
@@ -23,7 +24,7 @@ from grideco.spec.scenario.siting import ChargerSpec, CostsSpec
 from grideco.spec.sites.table import Site
 
 UNITS = 60_000  # the load is this many equal chargers, which any number of phases share evenly
-LEAST_KW, MOST_KW = 0.1, 1e6
+LEAST_KW = 0.1
 
 
 @dataclass(frozen=True, eq=False)

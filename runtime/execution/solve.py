@@ -62,13 +62,11 @@ def search_scenario(
     left = seconds - (time.monotonic() - started)
     search = Search(variants, first.study.scenario.solver.gap, left, listener, interrupt)
     details = _for_json(run_search(search, partial(run_strategy, first)))
-    warnings = variants.warnings
+    warnings = [*variants.warnings]
     if first.study.scenario.is_for_people and search.best:
         details["cheapest"] = cheapest = choose_cheapest_plan(search)
-        warnings = [
-            *warnings,
-            *([] if cheapest["proven"] else [_maybe_cheaper(cheapest["least_cost"])]),
-        ]
+        if not cheapest["proven"]:
+            warnings.append(_maybe_cheaper(cheapest["least_cost"]))
     if variants.all[1:]:
         details["projects"] = {
             "subsets": len(variants.all),

@@ -141,7 +141,7 @@ def read_residents(scenario: Scenario, sites: Sequence[Site]) -> Residents:
     if spec.path:
         file = read_unkeyed(spec.path, spec.layer, names_in(formulas.values()))
         tables = JoinedTables(scenario, [file])
-        shapes, in_degrees = _own_shapes(scenario, file, sites)
+        shapes, in_degrees = _own_shapes(scenario, file)
         warnings = [*file.table.warnings]
     else:
         (tables, shapes), in_degrees, warnings = city_tables(scenario, formulas.values()), True, []
@@ -187,7 +187,7 @@ def _people(tables: JoinedTables, group: str, formula: str) -> Floats:
     return np.nan_to_num(people)
 
 
-def _own_shapes(scenario: Scenario, file: KeyedTable, sites: Sequence[Site]) -> tuple[Shapes, bool]:
+def _own_shapes(scenario: Scenario, file: KeyedTable) -> tuple[Shapes, bool]:
     """The rows' shapes, or else their coordinates; and whether those are in degrees."""
     table, spec, columns = file.table, scenario.coverage, dict[str, int]()
     assert spec is not None

@@ -63,7 +63,7 @@ def work_words(upgrade: Upgrade) -> str:
     services, parts = kinds.pop("customer_services", 0), [*upgrade.projects]
     if kinds:
         nouns = (counted(count, _NOUNS[kind]) for kind, count in kinds.items())
-        parts.append("replace " + " and ".join(nouns).replace("switchs", "switches"))
+        parts.append("replace " + " and ".join(nouns))
     if services:
         parts.append(f"rebuild {counted(services, 'customer service')}")
     return "; ".join(parts) or "nothing"
