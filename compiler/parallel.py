@@ -6,8 +6,9 @@ The pieces never depend on how many threads there are, so neither does any resul
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import cached_property
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -32,6 +33,16 @@ def using_workers(count: int | None) -> Iterator[None]:
             yield
         finally:
             _pool.reset(token)
+
+
+class cached_unlocked(cached_property[Answer]):
+    """For an object that one thread uses. In Python 3.11, all instances share a `cached_property`'s
+    lock, so threads would work out their own objects' values one after another.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        super().__set_name__(owner, name)
+        self.lock = nullcontext()
 
 
 def each(work: Callable[[Item], Answer], items: Iterable[Item], *, is_heavy: bool) -> list[Answer]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from grideco.compiler.arrays import Floats, Integers, Sparse
 
@@ -52,11 +53,8 @@ class Highs:
 
     def add_rows(self, rows: Sparse | Floats, upper: Floats, lower: Floats | None = None) -> None:
         """lower ≤ rows·columns ≤ upper."""
-        if isinstance(rows, np.ndarray):
-            row, column = np.nonzero(rows)
-            entries = np.searchsorted(row, np.arange(len(upper))), column, rows[row, column]
-        else:
-            entries = rows.indptr[:-1], rows.indices, rows.data
+        rows = sparse.csr_array(rows) if isinstance(rows, np.ndarray) else rows
+        entries = rows.indptr[:-1], rows.indices, rows.data
         lower = np.full(len(upper), -math.inf) if lower is None else lower
         self._highs.addRows(len(upper), lower, upper, len(entries[1]), *entries)
 

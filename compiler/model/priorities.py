@@ -13,7 +13,6 @@ from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import OperatingPoint
 from grideco.compiler.network.monitored import Quantities
 from grideco.compiler.network.powerflow import PowerFlowError
-from grideco.compiler.parallel import each
 from grideco.spec import Scenario
 
 _NOISE = 1e-6  # an index that stays below this is rounding, which normalising would blow up to 1
@@ -49,14 +48,16 @@ def grid_impact_priorities(
     columns = connect(snapshot.feeder, options)[1] * charger
     in_use = replace(point, charger_power=columns, second_solution=None)
 
+    alone = np.eye(len(options), dtype=np.int8)
+
     def measure(option: int) -> Floats:
         try:
-            voltage = in_use.power_flow(np.eye(1, len(options), option)[0])
+            voltage = in_use.power_flow(alone[option])
         except PowerFlowError:
             return np.full(2, np.nan)
         return deviations(voltage) / abs(charger)
 
-    indices = np.reshape(each(measure, range(len(options)), is_heavy=point.is_large), (-1, 2)).T
+    indices = np.reshape([*map(measure, in_use.in_batches(alone))], (-1, 2)).T
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
     worst = np.nan_to_num(indices).max(axis=1, keepdims=True, initial=0.0)
     indices = np.where(np.isnan(indices), worst, indices)

@@ -1,6 +1,6 @@
 """The siting problem in numbers, as every pass and strategy receives it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.network.families import Families
 from grideco.compiler.network.impedance import Impedances
+from grideco.compiler.network.jacobian import FEWEST_COLUMNS
 from grideco.compiler.network.load_model_bounds import PortModels
 from grideco.compiler.network.monitored import Quantities
 from grideco.compiler.network.network import Network
@@ -22,7 +23,7 @@ from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no quantity passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
-LARGE_NODES = 6_000
+MANY_OPTIONS, MANY_PAIRS = 400, 2_000_000
 UPPER, LOWER, AHEAD, BEHIND = range(4)  # the sides of a quantity
 
 
@@ -177,20 +178,16 @@ class OperatingPoint:
         network = self.network.with_models_between(self.port_lower, self.port_upper)
         return replace(self, network=network, second_solution=None)
 
-    @property
-    def is_large(self) -> bool:
-        """Whether its power flows gain from threads."""
-        return len(self.voltage) >= LARGE_NODES
+    @cached_property
+    def has_many_options(self) -> bool:
+        """Whether a number for each port and each option would take too much memory."""
+        pairs = self.charger_power.nnz * len(self.network.ports)
+        return bool(self._draws.sum() > MANY_OPTIONS and pairs > MANY_PAIRS)
 
     @cached_property
     def quantity_families(self) -> Families:
         base, rows = self.impedances.base, self.limits.quantities.rows
-        return Families(base, self.voltage, self.charger_power, rows, to_scale=False)
-
-    @cached_property
-    def port_families(self) -> Families:
-        base, rows = self.impedances.base, self.network.incidence
-        return Families(base, self.voltage, self.charger_power, rows, to_scale=True)
+        return Families.of(base, self.voltage, self.charger_power, rows, to_scale=False)
 
     def drawing(self, counts: Integers) -> Integers:
         """A plan's counts, with 0 at each option that draws no power here."""
@@ -231,6 +228,18 @@ class OperatingPoint:
                 second = solve_power_flow(self.network, added, near)
                 return second if self.limits.are_met_by(second) else first
         return first
+
+    def in_batches(self, loads: Sequence[Integers | Floats]) -> Iterator[int]:
+        """The position of each of these counts of chargers in turn, whose `power_flow` is then
+        quick, since they are solved ahead in batches.
+        """
+        base = self.impedances.base
+        network = self._on_present_pieces if self.network.loads.has_jumps else self.network
+        for first in range(0, len(loads), base.most_ahead):
+            batch = loads[first : first + base.most_ahead]
+            if len(batch) >= FEWEST_COLUMNS:
+                base.solve_ahead(network, [self.charger_power @ counts for counts in batch])
+            yield from range(first, first + len(batch))
 
     def _solved(self, network: Network, added: Complexes, start: Complexes) -> Complexes:
         """For continuous load models."""

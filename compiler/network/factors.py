@@ -13,8 +13,9 @@ from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.network.ordering import Ordering
 from grideco.compiler.parallel import each
 
-SWEPT_UNKNOWNS = 2_000  # with fewer, SuperLU's own solves are quicker
-SWEPT_COLUMNS = 90  # from which the sweeps repay their setting up
+SWEPT_ENTRIES = 4_000  # of the columns; with fewer, SuperLU's own solves are quicker
+SWEPT_UNKNOWNS = 200  # and so they are with fewer of these
+SETTING_UP = 70  # setting the sweeps up costs what that many columns of a large network save
 BLOCK_ENTRIES = 65_000  # of the columns that are swept together, so that they stay in the cache
 RUN_GROWTH = 20  # swept rows are joined to earlier ones that hold up to this many times as much
 
@@ -43,8 +44,8 @@ class Factors:
 
     def solve(self, columns: Array, trans: str = "N", *, among: int = 1) -> Array:
         """M⁻¹·columns, or M⁻ᵀ·columns given "T". `among` says of how many they are a block."""
-        is_many = self._is_kept or among >= SWEPT_COLUMNS
-        if len(columns) < SWEPT_UNKNOWNS or not is_many:
+        is_many = self._is_kept or among * len(columns) >= SETTING_UP * (len(columns) + 2_000)
+        if len(columns) < SWEPT_UNKNOWNS or columns.size < SWEPT_ENTRIES or not is_many:
             solved = self._lu.solve(columns[self._ordering.order], trans=trans)
             return np.asarray(solved[self._place])
         first, last = self._triangles if trans == "N" else self._triangles[::-1]

@@ -15,28 +15,48 @@ LIKENESS = 0.06  # relative
 SPARE = 4.0  # times the estimated reach, within which a limit still counts
 
 
-class Families:
-    """Groups the phasors rows·V. `to_scale` also tells apart rows that are in proportion."""
+def random_mixes(power: Sparse) -> Sparse:
+    """(ports, samples): the power of a few random mixes of the options, the same in every run."""
+    random = np.random.default_rng(0)
+    return sparse.csr_array(power @ random.standard_normal((power.shape[1], SAMPLES)))
 
-    def __init__(
-        self, jacobian: Jacobian, voltage: Complexes, power: Sparse, rows: Sparse, *, to_scale: bool
-    ) -> None:
-        random = np.random.default_rng(0)
-        mixes = sparse.csr_array(power @ random.standard_normal((power.shape[1], SAMPLES)))
-        answers = jacobian.response(mixes, rows) * np.exp(-1j * np.angle(rows @ voltage))[:, None]
+
+class Families:
+    """Groups phasors by their `answers` to the random mixes, each taken in its own frame.
+
+    `to_scale` also tells apart rows that are in proportion. There are at most `most` families.
+    """
+
+    def __init__(self, answers: Complexes, *, to_scale: bool, most: float = np.inf) -> None:
         # Estimates the length of each row's slopes.
         self.size: Floats = np.sqrt((np.abs(answers) ** 2).mean(axis=1)) + 1e-30
         shape = answers / self.size[:, None]
         traits = np.column_stack([shape.real, shape.imag, np.log(self.size) * to_scale])
-        keys = np.round(traits / LIKENESS) @ random.random(traits.shape[1])
-        _, self.family, self.counts = np.unique(keys, return_inverse=True, return_counts=True)
+        hashing, likeness = np.random.default_rng(1).random(traits.shape[1]), LIKENESS
+        while True:
+            keys = np.round(traits / likeness) @ hashing
+            _, self.family, self.counts = np.unique(keys, return_inverse=True, return_counts=True)
+            if len(self.counts) <= most:
+                break
+            likeness *= 1.5
         self._order = np.argsort(self.family, kind="stable")
         self._starts = self.counts.cumsum() - self.counts
 
-    def worst(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
+    @classmethod
+    def of(
+        cls, jacobian: Jacobian, voltage: Complexes, power: Sparse, rows: Sparse, *, to_scale: bool
+    ) -> "Families":
+        """Of the phasors rows·V, for options that draw the columns of `power`."""
+        frame = np.exp(-1j * np.angle(rows @ voltage))[:, None]
+        return cls(jacobian.response(random_mixes(power), rows) * frame, to_scale=to_scale)
+
+    def worst(
+        self, excess: Floats, steps: Floats | Integers, most: int | None = None
+    ) -> tuple[Integers, Integers]:
         """The side and the row of each family's most pressing limit, given (sides, rows) excesses.
 
-        Those are left out that changes of up to `steps` chargers seem far from reaching.
+        Those are left out that changes of up to `steps` chargers seem far from reaching, and
+        all but the `most` that press hardest.
         """
         urgency = (excess / self.size)[:, self._order]
         highest = np.maximum.reduceat(urgency, self._starts, axis=1)
@@ -45,6 +65,8 @@ class Families:
         rows = self._order[np.minimum.reduceat(first, self._starts, axis=1)]
         is_near = highest >= -SPARE * np.linalg.norm(steps)
         is_near.flat[highest.argmax()] = True
+        if most is not None:
+            is_near.flat[np.argsort(-highest, axis=None, kind="stable")[most:]] = False
         return np.nonzero(is_near)[0], rows[is_near]
 
     def hull(self, values: Floats) -> tuple[Floats, Floats]:

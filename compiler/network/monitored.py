@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from grideco.compiler.arrays import Complexes, Floats, Sparse
+from grideco.compiler.arrays import Complexes, Floats, Integers, Sparse
 
 QuantityKind = str  # the name of a kind of limit, as model/limits/kinds.py declares it
 
@@ -30,6 +30,12 @@ class Quantities:
     @cached_property
     def kinds(self) -> NDArray[np.str_]:
         return np.array([label.kind for label in self.labels], dtype=str)
+
+    @cached_property
+    def by_kind(self) -> tuple[Integers, list[Integers]]:
+        """A number for each quantity's kind, and the quantities of each of those."""
+        names, number = np.unique(self.kinds, return_inverse=True)
+        return number, [np.flatnonzero(number == each) for each in range(len(names))]
 
     def read(self, voltage: Complexes) -> Floats:
         """Each quantity's magnitude."""

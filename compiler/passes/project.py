@@ -11,7 +11,12 @@ from grideco.compiler.algebra.program import ModelSize
 from grideco.compiler.arrays import Complexes, Integers, Sparse
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint, Problem
 from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.network.factors import Factors
+from grideco.compiler.network.families import Families
 from grideco.compiler.network.powerflow import mismatch
+from grideco.compiler.network.responses import SplitResponse
+
+MOST_FAMILY_ENTRIES = 1_000_000  # families times the chargers' phases, where the options are many
 
 
 class ProjectedPoint(OperatingPoint):
@@ -37,6 +42,17 @@ class ProjectedPoint(OperatingPoint):
         port, power, _ = self.charger_entries
         shape = len(self.port_lower), len(port)
         return sparse.csr_array((power, (port, np.arange(len(port)))), shape=shape)
+
+    @cached_property
+    def port_families(self) -> Families:
+        base, power = self.impedances.base, self.charger_power
+        if not self.has_many_options:
+            return Families.of(base, self.voltage, power, self.network.incidence, to_scale=True)
+        split = self.split_response(base.factors, base.port_voltage)
+        return split.families(MOST_FAMILY_ENTRIES // power.nnz + 1)
+
+    def split_response(self, factors: Factors, port_voltage: Complexes) -> SplitResponse:
+        return SplitResponse(self.network.core, factors, port_voltage, self.charger_entries[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,31 +12,27 @@ class EmptyRegionError(Exception):
     """A part of the search is proven to hold no plan that matters."""
 
 
-def total_rows(siting: Siting) -> Floats:
-    """Sums over (z, x) that are whole numbers: the stations, and then the chargers.
-
-    A budget buys a fraction of a station in the LP, and no single option's bound prevents that.
-    """
-    return np.repeat(np.eye(2)[::-1], len(siting), axis=1) * np.tile(~siting.is_phase, 2)
-
-
 @dataclass(frozen=True, eq=False)
 class CountBox:
     """Option k has from least[k] to most[k] chargers, or none unless must_open[k].
 
-    `totals` holds the least and the greatest value of each row of `total_rows`.
+    Each row of `summed` is a weighted sum over (z, x) that is a whole number, and `totals` holds
+    its least and its greatest value. The first two count the stations and the chargers: a budget
+    buys a fraction of a station in the LP, and no single option's bound prevents that.
     """
 
     least: Integers  # at least 1
     most: Integers  # 0 where the option is closed
     must_open: Flags
     totals: Integers  # (2, totals)
+    summed: Floats
 
     @classmethod
     def whole(cls, siting: Siting) -> "CountBox":
-        most = total_rows(siting) @ np.concatenate([siting.maximum, np.ones(len(siting))])
-        totals = np.array([0 * most, most], dtype=np.int64)
-        return cls(siting.minimum, siting.maximum, np.zeros(len(siting), dtype=bool), totals)
+        summed = np.repeat(np.eye(2)[::-1], len(siting), axis=1) * np.tile(~siting.is_phase, 2)
+        most = summed @ np.concatenate([siting.maximum, np.ones(len(siting))])
+        totals, must_open = np.array([0 * most, most], np.int64), np.zeros(len(siting), dtype=bool)
+        return cls(siting.minimum, siting.maximum, must_open, totals, summed)
 
     @property
     def low(self) -> Integers:
@@ -60,6 +56,11 @@ class CountBox:
             raise EmptyRegionError
         return replace(self, most=most)
 
+    def keeps_loads(self, counts: Integers) -> bool:
+        """Whether a plan is within the range of each total that `with_total` has added."""
+        totals, (least, most) = self.summed[2:, : len(counts)] @ counts, self.totals[:, 2:]
+        return bool(np.all((least <= totals) & (totals <= most)))
+
     def nearest(self, counts: Floats | Integers) -> Integers:
         """The closest point of the box."""
         is_open = (self.must_open | (counts >= self.least / 2)) & (self.most > 0)
@@ -73,6 +74,12 @@ class CountBox:
         least[option] = max(least[option], at + 1)
         must_open[option] = True
         return replace(self, most=most), replace(self, least=least, must_open=must_open)
+
+    def with_total(self, weights: Integers) -> "CountBox":
+        """The same plans, with Σ weights·z as the last of the totals."""
+        ends = np.sort([weights * self.low, weights * self.most], axis=0).sum(axis=1)
+        summed = np.vstack([self.summed, np.append(weights, 0 * weights)])
+        return replace(self, totals=np.column_stack([self.totals, ends]), summed=summed)
 
     def split_total(self, row: int, at: int) -> tuple["CountBox", "CountBox"]:
         """The plans with a total of at most `at`, and those with more."""

@@ -10,6 +10,7 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.model.problem import Limits
 from grideco.compiler.network.powerflow import halve_until_solved
 from grideco.compiler.passes.project import ProjectedPoint
+from grideco.runtime.cuts.box import CountBox
 from grideco.runtime.cuts.convexity import Convexity
 from grideco.runtime.cuts.expansion import Expansion
 from grideco.runtime.cuts.initial_sectors import InitialSectors
@@ -21,6 +22,8 @@ from grideco.runtime.cuts.separation import Separator
 WIDE_PU = 0.25  # a mean radius from which an expansion alone may not narrow the sectors
 HOPELESS_PU = 0.5  # and one from which it surely cannot
 SETTLED = 0.96
+# A box with this share of the options, less that many, is worth a smaller expansion.
+FEWER, SPARE_OPTIONS = 0.7, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ class Cutter:
     """Expands one operating point's grid around a plan and bounds what that leaves out."""
 
     def __init__(self, point: ProjectedPoint, checkpoint: Callable[[], object] = bool) -> None:
-        self._point = point
+        self._whole = self._point = point
         self._checkpoint = checkpoint
         self._carried: dict[bytes, Integers] = {}  # since a collapse is slow to find again
         self._expansion = Expansion(
@@ -65,7 +68,7 @@ class Cutter:
 
     @cached_property
     def _initial(self) -> InitialSectors:
-        return InitialSectors(self._point)
+        return InitialSectors(self._whole)
 
     def prepare(
         self, region: Region, candidate: Integers, known: GridState, *, thoroughly: bool
@@ -74,7 +77,7 @@ class Cutter:
 
         `thoroughly` buys stronger cuts with more time.
         """
-        expansion = self.expand(candidate)
+        expansion = self.expand(candidate, region.box)
         sectors = known.sectors or self._initial.by_discs(region)
         load_error = None
         while True:
@@ -88,15 +91,23 @@ class Cutter:
                 break
         sectors = sectors.around(expansion.jacobian.port_voltage)
         convexity = None
-        if load_error is not None and thoroughly:
+        if load_error is not None and thoroughly and not self._point.has_many_options:
             convexity = Convexity(expansion, region, sectors, load_error)
         separator = Separator(expansion, known.limits, sectors, convexity)
         return separator, GridState(known.limits, sectors)
 
-    def expand(self, centre: Integers) -> Expansion:
-        """The expansion around `centre`, or around a smaller plan if the grid cannot carry it."""
+    def expand(self, centre: Integers, box: CountBox) -> Expansion:
+        """The expansion around `centre`, or around a smaller plan if the grid cannot carry it.
+
+        Options that are shut both in `box` and at the centre may have no slopes.
+        """
         centre = self._carried.get(key := centre.tobytes(), centre)
-        if not np.array_equal(centre, self._expansion.centre):
-            centre, voltage = halve_until_solved(centre, self._point.power_flow)
+        wanted = self._whole.drawing(box.most + centre) > 0
+        known = self._point.drawing(np.ones_like(centre)) > 0
+        if (wanted & ~known).any() or 0 < wanted.sum() < FEWER * known.sum() - SPARE_OPTIONS:
+            self._point = self._whole.under(1.0 * wanted)
+        last = self._expansion
+        if last.point is not self._point or not np.array_equal(centre, last.centre):
+            centre, voltage = halve_until_solved(centre, self._whole.power_flow)
             self._carried[key], self._expansion = centre, Expansion(self._point, centre, voltage)
         return self._expansion

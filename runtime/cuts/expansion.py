@@ -1,33 +1,23 @@
 """The grid's first-order expansion around one plan."""
 
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.network.responses import PortResponse
+from grideco.compiler.parallel import cached_unlocked
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.checks.occupancy.linear import Linearisation
 
-
-class PortResponse(NamedTuple):
-    """What one charger does to the ports' voltages, each taken along and across its own phasor.
-
-    An entry is one phase of one option.
-    """
-
-    at_chargers: Complexes  # (entries, entries)
-    # (2·families, entries): the hull of each family's radial parts, and then of its tangential.
-    middle: Floats
-    half: Floats
+MOST_PRESSING = 60  # limits at a time, where each has very many slopes
 
 
 class Expansion(Linearisation):
     """The linearisation that cuts are made from.
 
     A plan uses few options, but a cut needs them all. So this solves once for every option, on
-    the network's core, and reads only the voltages and currents that are asked for.
+    the network's core, and reads only the voltages and currents that are asked for. With very
+    many options, it solves for those voltages and currents instead.
     """
 
     point: ProjectedPoint
@@ -38,29 +28,44 @@ class Expansion(Linearisation):
         super().__init__(point, centre, voltage, point.impedances.base if is_base else None)
         self._influences: dict[int, Complexes] = {}
 
-    @cached_property
+    @cached_unlocked
     def port_response(self) -> tuple[PortResponse, PortResponse]:
-        """P and Q. A charger whose power is multiplied by κ moves the ports by P·Re κ + Q·Im κ."""
-        point = self.point
-        frame = np.exp(-1j * np.angle(self.jacobian.port_voltage))[:, None]
+        """P and Q, for each entry. A charger whose power is multiplied by κ moves the ports by
+        P·Re κ + Q·Im κ.
+        """
+        point, jacobian = self.point, self.jacobian
+        if point.has_many_options:
+            split = point.split_response(jacobian.factors, jacobian.port_voltage)
+            currents = (jacobian.currents(turn * point.entry_power) for turn in (1, 1j))
+            along, across = (split.to(each, point.port_families) for each in currents)
+            return along, across
+        frame = np.exp(-1j * np.angle(jacobian.port_voltage))[:, None]
 
         def summed_up(at_core: Complexes) -> PortResponse:
             response = frame * (point.network.core.incidence @ at_core)
-            hulls = [point.port_families.hull(part) for part in (response.real, response.imag)]
-            return PortResponse(response[point.charger_entries[0]], *np.concatenate(hulls, axis=1))
+            own = response[point.charger_entries[0]]
+            return PortResponse.of(response, point.port_families)._replace(at_chargers=own)
 
-        across = self.jacobian.core_response(1j * point.entry_power)
-        return summed_up(self._response), summed_up(across)
+        return summed_up(self._response), summed_up(jacobian.core_response(1j * point.entry_power))
 
     def slopes(self, quantities: Integers) -> Complexes:
         """(quantities, options): the change of each of those phasors for one charger."""
-        rows = self.point.network.core.reading(self.point.limits.quantities.rows[quantities])
-        return np.asarray(rows @ self._response @ self.point.charger_entries[2])
+        point, rows = self.point, self.point.limits.quantities.rows[quantities]
+        if point.has_many_options:
+            return self.jacobian.response(point.charger_power, rows)
+        return np.asarray(
+            point.network.core.reading(rows) @ self._response @ point.charger_entries[2]
+        )
+
+    def pressing(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
+        """The side and the quantity of each family's worst limit, as in `Families.worst`."""
+        most = MOST_PRESSING if self.point.has_many_options else None
+        return self.point.quantity_families.worst(excess, steps, most)
 
     def predict(self, counts: Floats | Integers) -> Complexes:
-        steps = self.point.charger_entries[2] @ (counts - self.centre)
-        change = self.point.network.core.lifted(self._response @ steps)
-        return np.asarray(self.phasor + self.point.limits.quantities.rows @ change)
+        power = self.point.charger_power @ (counts - self.centre)
+        drop = self.jacobian.drop(np.conj(power / self.jacobian.port_voltage))
+        return np.asarray(self.phasor - self.point.limits.quantities.rows @ drop)
 
     def influence(self, quantities: Integers, directions: Complexes) -> Complexes:
         """h such that port currents e move each quantity by Re(h·e) along its unit direction."""
@@ -75,7 +80,7 @@ class Expansion(Linearisation):
             answer[row] = (parts[row] @ self._influences[quantity].view(float)).view(complex)
         return answer
 
-    @cached_property
+    @cached_unlocked
     def _response(self) -> Complexes:
         """(core, entries): the change of the core's voltages for one charger."""
         return self.jacobian.core_response(self.point.entry_power)

@@ -1,11 +1,13 @@
 """The first sectors, derived from the limits alone with no assumption on the angles."""
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
 from grideco.compiler.network.impedance import transfer
 from grideco.compiler.network.load_model_bounds import ROUNDING_PU, PortModels, enclose
+from grideco.compiler.network.responses import PortResponse
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.load_drop import LoadDropBound
 from grideco.runtime.cuts.ranges import bound_all
@@ -31,15 +33,20 @@ class InitialSectors:
         self._point = point
         network = point.network
         self._voltage = network.incidence @ point.voltage
-        self._frame = np.exp(-1j * np.angle(self._voltage))[:, None]
+        frame, self._families = np.exp(-1j * np.angle(self._voltage)), point.port_families
         port, power, _ = point.charger_entries
-        drop = transfer(network, network.incidence, port)
         # What one charger does to each port, in that port's frame, at 1 pu and its base angle.
-        # In each family of ports, it lies within `_spread` of `_push`.
-        push = -self._frame * drop * np.conj(power * self._frame[port, 0])
-        self._families = point.port_families
-        (real, wide), (imaginary, tall) = map(self._families.hull, (push.real, push.imag))
-        self._push, self._spread = real + 1j * imaginary, np.hypot(wide, tall)
+        if point.has_many_options:
+            unloaded = network.core.loaded(0 * frame, 0 * frame, is_kept=False)
+            currents = sparse.csr_array(point.entry_power * frame[:, None]).conj()
+            found = point.split_response(unloaded, self._voltage).to(currents, self._families)
+        else:
+            drop = transfer(network, network.incidence, port) * np.conj(power * frame[port])
+            found = PortResponse.of(-frame[:, None] * drop, self._families)
+        # Apart from `_local`, it lies within `_spread` of `_push` in each family of ports.
+        (real, imaginary), half = np.split(found.middle, 2), np.split(found.half, 2)
+        self._push, self._spread = real + 1j * imaginary, np.hypot(*half)
+        self._local = found.local
         self._loads: LoadDropBound | None = None
 
     def by_discs(self, region: Region) -> Sectors:
@@ -76,7 +83,12 @@ class InitialSectors:
         slopes = np.vstack(pushes) @ self._point.charger_entries[2]
         weights = np.tile(self._families.counts, len(pushes))
         bounds = bound_all(region, slopes, np.zeros(len(slopes)), solves, weights)
-        return bounds.reshape(len(pushes), -1)[:, self._families.family]
+        bounds = bounds.reshape(len(pushes), -1)[:, self._families.family]
+        if self._local is not None:
+            port, _, by_option = self._point.charger_entries
+            most = by_option @ region.box.most / self._point.port_lower[port]
+            bounds += np.hypot(*np.split(abs(self._local) @ most, 2))
+        return bounds
 
 
 def _outside_arcs(known: Sectors, reach: Floats) -> Sectors:

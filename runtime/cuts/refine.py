@@ -1,10 +1,12 @@
 """Narrowing the ports' sectors around an expansion."""
 
 import numpy as np
+from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.compiler.network.load_model_bounds import ROUNDING_PU
+from grideco.runtime.cuts.box import CountBox
 from grideco.runtime.cuts.expansion import Expansion
 from grideco.runtime.cuts.ranges import bound_kinks
 from grideco.runtime.cuts.region import Region
@@ -90,4 +92,24 @@ def chargers_reach(
     chargers = np.bincount(families.family[port], minlength=len(families.counts))
     weights = np.tile(families.counts + CHARGER_WEIGHT * chargers, 4)
     reach = bound_kinks(region, rising, falling, expansion.centre, solves, weights)
-    return reach.reshape(4, -1)[:, families.family]
+    local = _local_reach(expansion, region.box, middle, half)
+    return np.asarray(reach.reshape(4, -1)[:, families.family] + local)
+
+
+def _local_reach(
+    expansion: Expansion, box: CountBox, middle: Floats, half: Floats
+) -> Floats | float:
+    """What the local responses add to that, while (Re κ, Im κ) is within `half` of `middle`.
+
+    Each option's term is convex in its count, so it is largest at an end of the box.
+    """
+    along, across = (part.local for part in expansion.port_response)
+    if along is None or across is None:
+        return 0.0
+    by_option = expansion.point.charger_entries[2]
+    slope = (along * middle[0] + across * middle[1]) @ by_option
+    error = (abs(along) * half[0] + abs(across) * half[1]) @ by_option
+    slope, error = sparse.vstack([slope, -slope]), sparse.vstack([error, error])
+    steps = box.low - expansion.centre, box.most - expansion.centre
+    first, last = (sparse.csr_array(slope * step + error * np.abs(step)) for step in steps)
+    return np.asarray(first.maximum(last).sum(axis=1).reshape(4, -1))

@@ -56,10 +56,17 @@ class Remainder:
         """(least, most), each (rows, options), such that the ΔS terms add up to at least
         Σ least·Δz above the centre plus Σ most·Δz below it.
         """
-        sectors, (port, power, by_option) = self._sectors, self._chargers
-        factor = np.conj(influence[:, port]) * (power / sectors.port_voltage[port])
+        port, power, _ = self._chargers
+        factor = np.conj(influence[:, port]) * (power / self._sectors.port_voltage[port])
+        least, most = (
+            convexity.narrow(factor, self._by_sectors) if convexity else self._by_sectors(factor)
+        )
+        return least, most
+
+    def _by_sectors(self, factor: Complexes) -> Floats:
+        """(2, rows, options): the least and the most of Re(factor·(κ - 1)), port by port."""
+        sectors, (port, _, by_option) = self._sectors, self._chargers
         angles = -np.array([sectors.ahead, sectors.behind])[:, port]
         sizes = (sectors.magnitude / np.array([sectors.high, sectors.low]))[:, port]
-        least = (-sector_support(-factor, angles, sizes) - factor.real) @ by_option
-        most = (sector_support(factor, angles, sizes) - factor.real) @ by_option
-        return (least, most) if convexity is None else convexity.narrow(factor, least, most)
+        ends = (sign * sector_support(sign * factor, angles, sizes) for sign in (-1, 1))
+        return np.array([(end - factor.real) @ by_option for end in ends])

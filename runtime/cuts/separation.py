@@ -1,8 +1,7 @@
 """Cuts from the grid's limits, valid for every feasible plan in a region."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.model.limits.conditional import worst_of_each_asset
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, LOWER, UPPER, Limits
+from grideco.compiler.parallel import cached_unlocked, each
 from grideco.runtime.cuts.convexity import Convexity
 from grideco.runtime.cuts.cuts import Cuts, distinct
 from grideco.runtime.cuts.disjunctions import Edges, disjunctive_cuts
@@ -58,7 +58,7 @@ class Separator:
         phasor = self._expansion.predict(counts)
         excess = self._limits.excesses(phasor)
         side, quantities = self._pressing(excess, np.zeros(1))
-        side, quantities = (each[excess[side, quantities] > 0] for each in (side, quantities))
+        side, quantities = (at[excess[side, quantities] > 0] for at in (side, quantities))
         turn = np.conj(self._limits.normals(side, quantities, phasor[quantities]))
         slopes = (turn[:, None] * self._expansion.slopes(quantities)).real * (region.box.width > 0)
         chosen = distinct(slopes, excess[side, quantities])
@@ -69,6 +69,8 @@ class Separator:
     def first_reached(self, region: Region) -> Cuts:
         """Cuts for the limit that each option reaches first as it alone grows."""
         expansion, box = self._expansion, region.box
+        if expansion.point.has_many_options:  # too many for a cut each
+            return Cuts.none(len(box.most))
         options = np.flatnonzero(box.most > expansion.centre)
         steps = (box.most - expansion.centre)[options]
         excess = self._limits.excesses(expansion.phasor)
@@ -116,7 +118,7 @@ class Separator:
 
     def _pressing(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
         """The side and the quantity of each family's worst limit, unless that has its cut."""
-        side, quantities = self._expansion.point.quantity_families.worst(excess, steps)
+        side, quantities = self._expansion.pressing(excess, steps)
         is_new = ~self._is_used[side, quantities] & np.isfinite(excess[side, quantities])
         return side[is_new], quantities[is_new]
 
@@ -146,7 +148,7 @@ class Separator:
         gains = edges.gains(expansion.influence(quantities, normal), near)
         return disjunctive_cuts(self.half_planes(quantities, normal, limit), gains, region, counts)
 
-    @cached_property
+    @cached_unlocked
     def _edges(self) -> Edges:
         return Edges(self._expansion, self._sectors, self._remainder)
 
@@ -220,17 +222,46 @@ class Separator:
         return Cuts(np.tile(expansion.centre, (len(quantities), 1)), rising, falling, allowance)
 
 
-def separate(region: Region, separators: Sequence[Cutting], centre: Integers) -> Maximum:
+class Separators:
+    """Those of several operating points as one source of cuts.
+
+    Each has a region for its own LPs. Where those are not all one, they work side by side.
+    """
+
+    def __init__(self, separators: Sequence[Separator], regions: Sequence[Region]) -> None:
+        self._pairs = list(zip(separators, regions, strict=True))
+        self._known = len(regions[0].cuts) if regions else 0  # the cuts that all those regions have
+
+    def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
+        return self._of_all(region, lambda one, own: one.violated_at(own, counts))
+
+    def first_reached(self, region: Region) -> Cuts:
+        return self._of_all(region, Separator.first_reached)
+
+    def across_jumps(self, region: Region, counts: Floats | Integers) -> Cuts:
+        return self._of_all(region, lambda one, own: one.across_jumps(own, counts))
+
+    def _of_all(self, region: Region, cut: Callable[[Separator, Region], Cuts]) -> Cuts:
+        new, self._known = region.cuts[np.arange(self._known, len(region.cuts))], len(region.cuts)
+
+        def work(pair: tuple[Separator, Region]) -> Cuts:
+            if pair[1] is not region:
+                pair[1].add(new)
+            return cut(*pair)
+
+        is_apart = any(own is not region for _, own in self._pairs)
+        return sum(each(work, self._pairs, is_heavy=is_apart), Cuts.none(len(region.box.most)))
+
+
+def separate(region: Region, source: Cutting, centre: Integers) -> Maximum:
     """Add the cuts that matter near `centre` and at the region's optimum, and return that."""
-    for separator in separators:
-        region.add(separator.first_reached(region))
-        region.add(separator.violated_at(region, centre))
+    region.add(source.violated_at(region, centre))
+    region.add(source.first_reached(region))
     best = region.maximise(region.objective)
     for _ in range(ROUNDS):
         before = len(region.cuts)
         if best.point is not None:
-            for separator in separators:
-                region.add(separator.violated_at(region, best.point[: len(centre)]))
+            region.add(source.violated_at(region, best.point[: len(region.box.most)]))
         if len(region.cuts) == before:
             break
         best = region.maximise(region.objective)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
+from grideco.compiler.model.problem import MANY_OPTIONS
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.checks.occupancy.estimate import estimate_at
@@ -27,7 +28,8 @@ from grideco.runtime.search.target import target_of
 
 ROUNDS = 14
 SOLVES = 40
-INFLATION = 1.15
+FIRST_INFLATION, INFLATION = 1.35, 1.15
+SPARE = 0.15  # of the mean reach, since the bounds of small reaches vary from round to round
 CLEARANCE_PU = 1e-4
 HOPELESS_RADIANS = 1.0
 NEARLY = 0.8
@@ -36,26 +38,37 @@ TRUSTED = 20  # chargers, up to which the linear estimate of a cap needs no seco
 
 def most_alone(search: Search, most: Integers) -> Integers:
     """Caps by exact power flow: a safe station holds with all the others empty."""
-    caps, siting = most.copy(), search.problem.siting
-    estimate = estimate_at(search.grid, np.zeros_like(most))
-    excess = estimate.excess_given(siting.market, search.grid.widest_choices(most))
-    room = np.maximum(-excess, 0)[:, None] / np.maximum(estimate.slopes, 1e-30)
-    guesses = np.minimum(room.min(axis=0), 2 * most).astype(np.int64)
-    for option in np.flatnonzero(guesses * NEARLY < most).tolist():
-        alone = np.eye(1, len(most), option, dtype=np.int64)[0]
-        holds = siting.minimum[option] - 1  # fewer are of no use
-        tried = min(max(guesses[option], holds) + 1, most[option])
-        # It is enough to come near, since the cuts will do the rest.
-        while holds < NEARLY * caps[option]:
-            search.checkpoint()
-            if search.grid.bars_all_above(tried * alone):
-                caps[option] = tried - 1
-            else:
-                holds = tried
-            if caps[option] == guesses[option] <= TRUSTED:
-                break
-            tried = min((holds + caps[option] + 1) // 2, 2 * max(holds, guesses[option]) + 1)
+    caps, siting, grid = most.copy(), search.problem.siting, search.grid
+    guesses = _linear_caps(search, most)
+    holds = siting.minimum - 1  # fewer are of no use
+    tried = np.minimum(np.maximum(guesses, holds) + 1, most)
+    # It is enough to come near, since the cuts will do the rest.
+    is_open = guesses * NEARLY < most
+    while len(options := np.flatnonzero(is_open & (holds < NEARLY * caps))):
+        for own in np.array_split(options, len(options) // MANY_OPTIONS + 1):
+            plans = [tried[at] * np.eye(1, len(most), at, dtype=np.int64)[0] for at in own.tolist()]
+            for at in grid.problem.points[0].in_batches(plans):
+                search.checkpoint()
+                if grid.bars_all_above(plans[at]):
+                    caps[own[at]] = tried[own[at]] - 1
+                else:
+                    holds[own[at]] = tried[own[at]]
+        is_open &= (caps != guesses) | (guesses > TRUSTED)
+        tried = np.minimum((holds + caps + 1) // 2, 2 * np.maximum(holds, guesses) + 1)
     return caps
+
+
+def _linear_caps(search: Search, most: Integers) -> Integers:
+    """What each option could have alone by the linear estimate, up to twice `most`."""
+    guesses, grid = 2 * most, search.grid
+    blocks = len(most) // MANY_OPTIONS + 1 if grid.problem.points[0].has_many_options else 1
+    for own in np.array_split(np.arange(len(most)), blocks):
+        search.checkpoint()
+        estimate = estimate_at(grid, 0 * most, options=np.isin(np.arange(len(most)), own))
+        excess = estimate.excess_given(search.problem.siting.market, grid.widest_choices(most))
+        room = np.maximum(-excess, 0)[:, None] / np.maximum(estimate.slopes[:, own], 1e-30)
+        guesses[own] = np.minimum(room.min(axis=0), guesses[own])
+    return guesses
 
 
 def safe_sectors(
@@ -72,7 +85,7 @@ def safe_sectors(
         point.impedances.feedback(base.jacobian),
     )
     reach = np.zeros((4, len(allowed.low)))
-    for _ in range(ROUNDS):
+    for turn in range(ROUNDS):
         search.checkpoint()
         assumed = allowed.within(reach)
         region = _parts_region(base, siting, most, assumed, search)
@@ -84,7 +97,10 @@ def safe_sectors(
 
         if is_inside(allowed.within(derived + step + CLEARANCE_PU / 2), assumed):
             return allowed.within(derived), region.cuts
-        reach = np.maximum(reach, INFLATION * np.maximum(derived + step, 0) + CLEARANCE_PU)
+        # The first round has assumed no reach at all, so it falls shortest.
+        needed = np.maximum(derived + step, 0)
+        needed += SPARE * needed.mean(axis=1, keepdims=True)
+        reach = np.maximum(reach, (INFLATION if turn else FIRST_INFLATION) * needed + CLEARANCE_PU)
         if reach.max() > HOPELESS_RADIANS:
             break
     return None
@@ -104,7 +120,7 @@ def _parts_region(
     region = Region(siting, box, Cuts.none(len(most)), target, search.checkpoint, in_part=True)
     # The first cuts narrow the box, and so sharpen the chords of the next.
     for _ in range(2):
-        separate(region, [_EveryPattern(base, base.point.limits, assumed)], base.centre)
+        separate(region, _EveryPattern(base, base.point.limits, assumed), base.centre)
         cuts = region.cuts
         caps = np.maximum(cuts.allowance, 0)[:, None] / np.maximum(cuts.rising, 1e-300)
         caps = np.ceil(np.minimum(caps.min(axis=0, initial=np.inf) * (1 + 1e-9), box.most))
@@ -120,7 +136,9 @@ class _EveryPattern(Separator):
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         base, stations = self._expansion, np.flatnonzero(counts > 1e-6)
-        _, quantities = self._pressing(self._limits.excesses(base.phasor), region.box.most)
+        # Of very many limits, only those that the whole plan presses on are looked at.
+        phasor = base.predict(counts) if base.point.has_many_options else base.phasor
+        _, quantities = self._pressing(self._limits.excesses(phasor), region.box.most)
         quantities = np.unique(quantities)
         slopes = base.slopes(quantities)
         steps = slopes[:, stations] * counts[stations] / 2

@@ -30,6 +30,7 @@ OPTIONS = {
 }
 HEURISTICS = {"mip_heuristic_run_rens": True}
 DEAD_ENDS = 8  # for each plan: partial plans that may be held before the list is given up
+MOST_LISTED_OPTIONS = 200  # each partial plan holds a number for every row
 SLACK = 1e-7  # relative to a row's size; covers the rounding of its partial sums
 
 
@@ -51,7 +52,7 @@ def solve_milp(
     scale = float(np.abs(region.objective).max()) or 1.0
     solver.add_columns(region.lower, region.upper, whole=True)
     solver.set_cost(region.objective / -scale)
-    region.add_rows_to(solver)
+    solver.add_rows(region.rows, region.limits)
     if search.grid.failures and not for_plans:
         _exclude(solver, region, search.grid.failures.exclusions)
     found = solver.solve_milp(search.seconds_left, gap, nodes)
@@ -99,9 +100,12 @@ def list_plans(region: Region, most: int) -> Integers | None:
     Options are settled one at a time. A partial plan is dropped once some row is past its limit
     even with each remaining variable at its kinder end.
     """
-    box, rows, options = region.box, region.rows, len(region.box.most)
-    kindest = np.minimum(rows * region.lower, rows * region.upper)
-    room = region.limits + SLACK * (1 + np.abs(rows) @ region.upper) - kindest.sum(axis=1)
+    box, options = region.box, len(region.box.most)
+    if np.count_nonzero(box.width) > MOST_LISTED_OPTIONS:
+        return None
+    room = region.limits + SLACK * (1 + abs(region.rows) @ region.upper)
+    room += region.box_maximum(-region.rows)
+    columns = region.rows.tocsc()
     plans, rooms = box.low[None].copy(), room[None]
     for option in np.flatnonzero(box.width).tolist():
         if len(plans) * (box.most[option] - box.least[option] + 1) > DEAD_ENDS**2 * most:
@@ -109,7 +113,9 @@ def list_plans(region: Region, most: int) -> Integers | None:
         counts = np.arange(box.least[option], box.most[option] + 1)
         counts = counts if box.must_open[option] else np.append(counts, 0)
         own = [option, options + option]
-        used = np.column_stack([counts, counts > 0]) @ rows[:, own].T - kindest[:, own].sum(axis=1)
+        rows = columns[:, own].toarray()
+        kindest = np.minimum(rows * region.lower[own], rows * region.upper[own]).sum(axis=1)
+        used = np.column_stack([counts, counts > 0]) @ rows.T - kindest
         kept, chosen = np.nonzero(np.column_stack([(rooms >= each).all(axis=1) for each in used]))
         if len(kept) > DEAD_ENDS * most:
             return None

@@ -6,18 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grideco.compiler import parallel
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.problem import OperatingPoint
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.cutter import Cutter, GridState
+from grideco.runtime.cuts.expansion import Expansion
+from grideco.runtime.cuts.refine import NARROW_PU
 from grideco.runtime.cuts.region import Region
-from grideco.runtime.cuts.separation import separate
-from grideco.runtime.search.branching import Node, split_load_model, split_option, split_total
+from grideco.runtime.cuts.separation import Separator, Separators, separate
+from grideco.runtime.search.branching import (
+    Node,
+    split_load,
+    split_load_model,
+    split_option,
+    split_total,
+)
 from grideco.runtime.search.check import MOST_MENDINGS, check_candidates
 from grideco.runtime.search.continuity import safe_sectors
 from grideco.runtime.search.integer_points import list_plans, solve_milp
+from grideco.runtime.search.pressed import pressed_points
 from grideco.runtime.search.repair import step_back, without_surplus
 from grideco.runtime.search.start import improve
 from grideco.runtime.search.state import Search
@@ -26,9 +36,10 @@ from grideco.runtime.search.target import target_of
 from grideco.runtime.search.tighten import box_of, fix_by_reduced_cost, propagate, tighten
 from grideco.spec.diagnostics import Notice
 
-SETTLED = 0.8  # tightening goes on while a round leaves less than this of the box or the sectors
+SETTLED = 0.7  # tightening goes on while a round leaves less than this of some part of `_extent`
 SHRINKING = 0.75
 MILP_NODES = 500
+LARGE_NODES = 2_000  # of a network whose operating points gain from a thread each
 PATIENCE = 3
 FEW_PLANS = 256
 LARGE_TREE = 16  # nodes, after which a node's plans are tried if that costs about what cutting does
@@ -87,9 +98,9 @@ class NodeSolver:
         if node.box.low.any() and self._search.grid.bars_all_above(node.box.low):
             raise EmptyRegionError
         while True:
-            before = _extent(node)
+            before = self._extent(node)
             self._cut_and_tighten(node)
-            if np.all(_extent(node) >= SETTLED * before):
+            if np.all(self._extent(node) >= SETTLED * before):
                 return
 
     def solve(self, node: Node) -> list[Node]:
@@ -108,12 +119,12 @@ class NodeSolver:
                 len(search.grid.failures),
             )
             found = solve_milp(region, search.gap / 2, search, MILP_NODES)
-            rounded, candidate = -math.inf, node.candidate
+            rounded, candidate, is_rejected = -math.inf, node.candidate, False
             if found.counts is not None:
                 rounded, candidate = self._siting.objective(found.counts), found.counts
                 if self._siting.goals:
                     self._offer(without_surplus(self._siting, candidate))
-                if not self._offer(candidate):
+                if is_rejected := not self._offer(candidate):
                     search.grid.learn_from(candidate)
                     self._learn_failure(candidate)
                     self._improve(candidate)
@@ -123,25 +134,38 @@ class NodeSolver:
                     < found.bound - abs(found.bound) * search.gap
                 ):
                     search.grid.learn_from(candidate)
+            elif (
+                not found.is_finished
+                and (near := region.maximise(region.objective).point) is not None
+            ):
+                # A plan that is better by less than the gap raises the target too.
+                self._improve(node.box.nearest(near[: len(candidate)]))
             self._lower_bound(node, found.bound)
             if len(search.grid.failures) > failures:  # the next MILP excludes them, with no new cut
                 self._gaps.append(min(search.bound - search.value, abs(search.bound)))
                 continue
             is_stuck = not retries or np.array_equal(candidate, node.candidate)
+            needs_help = self._is_hard and (is_stuck or not found.is_finished)
+            is_stuck &= self._is_hard  # or else the stronger cuts have yet to be tried
             node.candidate, self._is_hard = candidate, True
-            needs_help = is_stuck or not found.is_finished
+            is_current = len(node.grids) == len(search.grid.patterns)
+            is_loose = needs_help and is_rejected and is_current
+            if is_loose and (parts := split_load(node, region, self._expansions(node))):
+                return parts
             if needs_help and (parts := split_total(node, region, rounded, search.value)):
                 return parts
-            if search.value == incumbent and len(node.grids) == len(search.grid.patterns):
+            if search.value == incumbent and is_current:
                 if is_stuck:
-                    expansions = [
-                        cutter.expand(node.box.nearest(candidate)) for cutter in self._cutters
-                    ]
+                    expansions = self._expansions(node)
                     return split_load_model(node, expansions) or split_option(node, expansions)
                 retries -= 1
             self.shrink(node)
         search.obstacle, node.is_given_up = STALLED, True
         return [node]
+
+    def _expansions(self, node: Node) -> list[Expansion]:
+        centre = node.box.nearest(node.candidate)
+        return [cutter.expand(centre, node.box) for cutter in self._cutters]
 
     @property
     def _is_stalled(self) -> bool:
@@ -190,18 +214,17 @@ class NodeSolver:
     def _cut_and_tighten(self, node: Node) -> None:
         self._take_up_patterns(node)
         region = self._region(node)
-        self._lower_bound(node, region.maximise(region.objective).bound)
+        first = region.maximise(region.objective)
+        self._lower_bound(node, first.bound)
         centre = node.box.nearest(node.candidate)
-        pairs = zip(self._cutters, node.grids, strict=True)
-        prepared = [
-            cutter.prepare(region, centre, grid, thoroughly=self._is_hard) for cutter, grid in pairs
-        ]
-        separators, node.grids = zip(*prepared, strict=True)
+        if first.point is not None and not node.box.keeps_loads(centre):
+            centre = node.candidate = node.box.nearest(first.point[: len(centre)])
+        plans = [centre] if first.point is None else [centre, first.point[: len(centre)]]
+        separators = self._separators(node, region, plans)
         best = separate(region, separators, centre)
         if any(each.point.network.loads.has_jumps for each in self._snapshots):
             for at in [centre] if best.point is None else [centre, best.point[: len(centre)]]:
-                for separator in separators:
-                    region.add(separator.across_jumps(region, at))
+                region.add(separators.across_jumps(region, at))
             best = region.maximise(region.objective)
         self._lower_bound(node, best.bound)
         fix_by_reduced_cost(region, best, target_of(self._search).least)
@@ -210,6 +233,27 @@ class NodeSolver:
         is_shrinking = box_of(region).width.sum() < SHRINKING * node.box.width.sum()
         node.cuts = region.cuts_touching([] if is_shrinking else tighten(region, best))
         node.box = box_of(region)
+
+    def _separators(self, node: Node, region: Region, plans: list[Floats | Integers]) -> Separators:
+        """For the operating points that these plans press on, whose sectors this narrows. They are
+        expanded at the first plan.
+        """
+        centre, grids = node.box.nearest(plans[0]), [*node.grids]
+        pressed = pressed_points(self._search.grid, grids, plans)
+        is_apart = len(pressed) > 1 and len(self._snapshots[0].point.voltage) >= LARGE_NODES
+        regions = [region.copy() if is_apart else region for _ in pressed]
+        for at in pressed:  # here, since power flows start from earlier ones in their order
+            self._cutters[at].expand(centre, node.box)
+
+        def prepare(pair: tuple[int, Region]) -> Separator:
+            at, own = pair
+            cutter = self._cutters[at]
+            separator, grids[at] = cutter.prepare(own, centre, grids[at], thoroughly=self._is_hard)
+            return separator
+
+        separators = parallel.each(prepare, zip(pressed, regions, strict=True), is_heavy=is_apart)
+        node.grids = tuple(grids)
+        return Separators(separators, regions)
 
     def _take_up_patterns(self, node: Node) -> None:
         """Give a node the operating points that have joined the pool since it was last cut."""
@@ -257,7 +301,8 @@ class NodeSolver:
             raise EmptyRegionError
         self._on_bound(node.bound)
 
-
-def _extent(node: Node) -> Floats:
-    sizes = [math.inf if grid.sectors is None else grid.sectors.size for grid in node.grids]
-    return np.array([node.box.width.sum(), sum(sizes)])
+    def _extent(self, node: Node) -> Floats:
+        """The sizes of its box, of its gap, and of its sectors while they are wide."""
+        sizes = [grid.sectors.size for grid in node.grids if grid.sectors]
+        sectors = max(sum(sizes) / len(sizes), NARROW_PU) if sizes else math.inf
+        return np.array([node.box.width.sum(), node.bound - target_of(self._search).least, sectors])

@@ -27,6 +27,8 @@ def repair(search: Search, candidate: Floats | Integers, options: Flags | bool =
     bought = () if search.counts is None else search.grid.bought(search.counts)
     if bought and siting.market and siting.utility_budget is None:
         siting = replace(siting, budget=siting.budget - siting.market.cost(bought))
+    if options is True and search.problem.points[0].has_many_options:
+        options = siting.is_station_open(np.asarray(candidate > 0, dtype=np.int64))
     if options is not True:
         siting = replace(siting, maximum=siting.maximum * options)
     counts = _rounded(siting, np.asarray(candidate, dtype=float))

@@ -25,6 +25,7 @@ from grideco.runtime.search.variants import Variant
 
 ROUNDS = 6
 MILP_NODES, MILP_GAP = 1, 1e-3  # the rounding heuristic at the root finds what more nodes would
+SHORTLIST = 150  # options, where there are very many
 PATIENCE = 2  # rounds that bring no better plan
 SCOUTING_SHARE = 0.4  # of the time, to find a good plan before any variant is proven
 
@@ -41,6 +42,9 @@ def find_first_plan(box: CountBox, search: Search) -> None:
     """Follow linear estimates of the grid from the base case, for as long as they lead to better
     plans.
     """
+    if search.problem.points[0].has_many_options:
+        with suppress(EmptyRegionError):
+            box = _shortlisted(box, search)
     estimate, at, failures = _Estimate(box, search), search.problem.siting.standing, 0
     for _ in range(ROUNDS):
         before = search.value
@@ -56,6 +60,22 @@ def find_first_plan(box: CountBox, search: Search) -> None:
             at = search.counts
         elif search.counts is not None and (failures := failures + 1) == PATIENCE:
             return
+
+
+def _shortlisted(box: CountBox, search: Search) -> CountBox:
+    """`box` with only the stations that the siting rules alone favour most."""
+    siting = search.problem.siting
+    region = Region(siting, box, Cuts.none(len(siting)), -math.inf, search.checkpoint)
+    best = region.maximise(region.objective)
+    if best.point is None:
+        return box
+    is_used = best.point[: len(siting)] > 1e-6
+    # The LP leaves out most sites. Those that give most for their price come next.
+    cost = siting.charger_cost * box.most + siting.opening_cost
+    worth = box.most * (1 if siting.least_cost else siting.weight)
+    order = np.lexsort((-worth / (cost + 1e-9), ~(is_used | (siting.standing > 0))))
+    is_listed = np.isin(siting.station, siting.station[order[: max(SHORTLIST, is_used.sum())]])
+    return replace(box, most=box.most * is_listed)
 
 
 def improve(search: Search, candidate: Integers, box: CountBox) -> None:
@@ -89,14 +109,14 @@ class _Estimate:
                 siting,
                 self._box,
                 self._cuts,
-                target_of(search, search.value).least,
+                target_of(search, search.value, min(search.gap, MILP_GAP)).least,
                 search.checkpoint,
             )
-            separate(region, [_EstimateCuts(estimate, at)], at)
+            separate(region, _EstimateCuts(estimate, at), at)
         except EmptyRegionError:
             return None
         self._cuts = region.cuts
-        gap = max(search.gap / 2, MILP_GAP)
+        gap = max(search.gap / 5, MILP_GAP)
         counts = solve_milp(region, gap, search, MILP_NODES, for_plans=True).counts
         return None if counts is None else without_surplus(siting, counts)
 

@@ -8,6 +8,7 @@ from grideco.compiler.arrays import Floats
 from grideco.runtime.cuts.box import CountBox, EmptyRegionError
 from grideco.runtime.cuts.region import ROUNDING, Maximum, Region
 
+MOST_OPTIONS = 600  # with more, LPs for each of them cost more than they save
 OUTWARD = 1e-6  # added to a bound before it is rounded down to a whole number
 
 
@@ -29,11 +30,12 @@ def fix_by_reduced_cost(region: Region, best: Maximum, target: float) -> None:
 def propagate(region: Region) -> None:
     """Narrow each variable to what every single row allows, with the others at their kinder end."""
     rows, width = region.rows, region.upper - region.lower
-    room = region.limits + region.box_maximum(-rows) + ROUNDING * (np.abs(rows) @ region.upper)
-    steps = np.floor(np.maximum(room, 0)[:, None] / (np.abs(rows) + 1e-100) + OUTWARD)
-    above, below = (
-        np.where(sign * rows > 0, steps, np.inf).min(axis=0, initial=np.inf) for sign in (1, -1)
-    )
+    room = region.limits + region.box_maximum(-rows) + ROUNDING * (abs(rows) @ region.upper)
+    room = np.repeat(np.maximum(room, 0), np.diff(rows.indptr))
+    steps = np.floor(room / (np.abs(rows.data) + 1e-100) + OUTWARD)
+    above, below = np.full((2, len(width)), np.inf)
+    for least, is_on_side in ((above, rows.data > 0), (below, rows.data < 0)):
+        np.minimum.at(least, rows.indices[is_on_side], steps[is_on_side])
     lower = np.maximum(region.lower, region.upper - below)
     upper = np.minimum(region.upper, region.lower + above)
     if (lower > upper).any():
@@ -49,9 +51,11 @@ def tighten(region: Region, best: Maximum) -> list[Floats]:
     """
     options = len(region.box.most)
     seen = [] if best.point is None else [best.point]
-    for row in range(region.totals.size):
-        found = region.maximise(region.rows[row])
+    for row, total in enumerate(region.rows[: region.totals.size].toarray()):
+        found = region.maximise(total)
         region.restrict_total(row, math.floor(found.bound + OUTWARD))
+    if np.count_nonzero(region.box.width) > MOST_OPTIONS:
+        return []
     highest, lowest = np.max([region.lower, *seen], axis=0), np.min([region.upper, *seen], axis=0)
     for count in np.argsort(-region.box.width, kind="stable"):
         opening = options + count
@@ -79,4 +83,5 @@ def box_of(region: Region) -> CountBox:
         for bound in (region.lower, region.upper)
     )
     must_open = (opens > 0) | (least > 0)
-    return CountBox(np.maximum(region.box.least, least), most * may_open, must_open, region.totals)
+    least = np.maximum(region.box.least, least)
+    return CountBox(least, most * may_open, must_open, region.totals, region.box.summed)

@@ -4,7 +4,6 @@ from contextlib import contextmanager
 
 import pytest
 
-from grideco.compiler.model import problem
 from grideco.compiler.network import core, factors, families, impedance
 
 
@@ -14,8 +13,8 @@ def as_if_large():
         patch.setattr(impedance, "DENSE_ENTRIES", 0)
         patch.setattr(core, "FEWEST_NODES", 0)
         patch.setattr(factors, "SWEPT_UNKNOWNS", 0)
-        patch.setattr(factors, "SWEPT_COLUMNS", 0)
+        patch.setattr(factors, "SWEPT_ENTRIES", 0)
+        patch.setattr(factors, "SETTING_UP", 0)
         patch.setattr(factors, "BLOCK_ENTRIES", 0)
         patch.setattr(families, "LIKENESS", 2.0)  # so that unlike rows share a family
-        patch.setattr(problem, "LARGE_NODES", 0)
         yield patch

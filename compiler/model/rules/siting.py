@@ -105,6 +105,14 @@ class Siting:
         of_z, of_x, of_y, of_fixed, of_met = (objective[part] for part in self.decisions)
         counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
         opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
+        # These rows come first, since each node of a search puts its own in their place.
+        fewest = builder.rows(*each("parking_min"), 0, np.inf)
+        builder.linear(fewest, 1, counts)
+        builder.linear(fewest, -self.minimum, opens)
+        most = builder.rows(*each("parking_max"), -np.inf, 0)
+        builder.linear(most, 1, counts)
+        builder.linear(most, -self.maximum, opens)
+
         mixed = builder.variables(*each("y", mixes), 0, 1, True, objective=of_y)
         variables = np.concatenate([counts, opens, mixed])
         if self.fixed_cost:
@@ -124,13 +132,6 @@ class Siting:
                 unit = self.goals.worth.max()
                 floor = builder.rows(1, ["as_good"].copy, self.floor / unit, np.inf)
                 builder.linear(floor, self.goals.worth / unit, met)
-
-        fewest = builder.rows(*each("parking_min"), 0, np.inf)
-        builder.linear(fewest, 1, counts)
-        builder.linear(fewest, -self.minimum, opens)
-        most = builder.rows(*each("parking_max"), -np.inf, 0)
-        builder.linear(most, 1, counts)
-        builder.linear(most, -self.maximum, opens)
 
         cliques = len(self.cliques)
         exclusive = builder.rows(cliques, numbered("exclusive", cliques), -np.inf, 1)
@@ -188,15 +189,13 @@ class Siting:
             stations = self._stations_at(self._required_rows)
             builder.block(rows, stations, variables)
             builder.linear(rows[np.diff(stations.indptr) == 0], -1, counts[0])
-        count = self.goal_rows.shape[0]
-        builder.block(
-            builder.rows(count, numbered("goal", count), -np.inf, 0), self.goal_rows, variables
-        )
+        rows = self._goal_rows()
+        count = rows.shape[0]
+        builder.block(builder.rows(count, numbered("goal", count), -np.inf, 0), rows, variables)
 
-    @cached_property
-    def goal_rows(self) -> Sparse:
-        """The program's last rows, each at most 0: w ≤ most · the goal's open stations, and w ≤ its
-        chargers, which follows from the first if its most is 1.
+    def _goal_rows(self) -> Sparse:
+        """Each at most 0: w ≤ most · the goal's open stations, and w ≤ its chargers, which follows
+        from the first if its most is 1.
         """
         width = self.decisions.size
         if not self.goals:

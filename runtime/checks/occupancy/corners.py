@@ -14,7 +14,7 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, Limits, OperatingPoint
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.runtime.checks.occupancy.jumps import Jumps
-from grideco.runtime.checks.occupancy.linear import Linearisation, worst_vertices
+from grideco.runtime.checks.occupancy.linear import Linearisation, worst_vertices_in_reach
 
 # A slope may be off by this share of its modulus, and by more as the voltages move (per pu).
 SLOPE_ERROR, SLOPE_ERROR_PER_PU = 0.02, 3.0
@@ -102,25 +102,28 @@ class CornerSearch:
             yield from self._search(self._linear, None, edges)
 
     def _search(self, linear: Linearisation, aim: Aim | None, limits: Limits) -> Iterator[Corner]:
-        stations = self._stations
-        generators = linear.responses(stations) * self._counts[stations] / 2
-        reach = np.abs(generators).sum(axis=1)
+        stations, half = self._stations, self._counts[self._stations] / 2
+        reach = linear.reach(stations, half)
         error = SLOPE_ERROR + SLOPE_ERROR_PER_PU * reach[limits.port_quantity].max()
-        kinds = [limits.quantities.kinds == kind for kind in np.unique(limits.quantities.kinds)]
+        kind, members = limits.quantities.by_kind
         seen = limits.excesses(limits.quantities.rows @ self._point.voltage)
+
+        def generators(quantities: Integers) -> Complexes:
+            return linear.responses(stations, quantities) * half
 
         def floor() -> Floats:
             if aim is None:
                 return any_violation(seen)
-            worst = np.zeros_like(seen)
-            for members in kinds:
-                worst[:, members] = seen[:, members].max(axis=1, keepdims=True)
-            return aim(worst)
+            worst = np.column_stack([seen.take(own, axis=1).max(axis=1) for own in members])
+            return aim(worst).take(kind, axis=1)
 
         middle = linear.predict(np.pad(self._counts / 2, (0, len(self._jumps))))
-        near = worst_vertices(limits, middle, generators, floor() - 2 * error * reach)
-        which = near.side, near.quantity
-        gain, slack = 2 * near.rises, 2 * error * np.abs(generators[near.quantity])
+        wanted = floor()
+        near = worst_vertices_in_reach(
+            limits, middle, generators, reach, wanted - 2 * error * reach
+        )
+        which, sizes = (near.side, near.quantity), np.abs(generators(near.quantity))
+        gain, slack = 2 * near.rises, 2 * error * sizes
         best = np.zeros(gain.shape, dtype=bool)  # each limit's worst corner so far
         possible = near.excess + slack.sum(axis=1)
         tried = {np.zeros(len(stations), dtype=bool).tobytes()}
@@ -132,9 +135,10 @@ class CornerSearch:
             choices = (gain[row] > 0, *(best[row] ^ change for change in changes))
             return next((each for each in choices if each.tobytes() not in tried), None)
 
-        wanted = floor()[which]
+        wanted = wanted[which]
         promise = (near.excess - np.minimum(wanted, 1)) / (reach[near.quantity] + TIE)
-        for row in np.argsort(-promise):
+        order = np.argsort(-promise)
+        for row in order[(possible > wanted)[order]].tolist():
             while possible[row] > wanted[row] and (in_use := untried(row)) is not None:
                 tried.add(in_use.tobytes())
                 corner = self._solve(in_use)
@@ -149,8 +153,7 @@ class CornerSearch:
 
         # The others move a station's own current only through its voltage, and which way depends on
         # how much it draws. So a current near its limit gets the slopes at its worst corner too.
-        others = np.abs(generators[near.quantity])
-        others = np.minimum(2 * (others.sum(axis=1) - others.max(axis=1, initial=0)), NEAR_LOADING)
+        others = np.minimum(2 * (sizes.sum(axis=1) - sizes.max(axis=1, initial=0)), NEAR_LOADING)
         is_near = limits.is_loading[near.quantity] & (seen[which] + others > wanted)
         for in_use in np.unique(best[is_near], axis=0):
             quantities = near.quantity[is_near & (best == in_use).all(axis=1)]
@@ -161,9 +164,9 @@ class CornerSearch:
         if corner.voltage is None:
             return
         linear = Linearisation(self._point, corner.share * self._counts, corner.voltage)
-        rises = (
-            np.conj(linear.phasor[quantities, None]) * linear.responses(self._stations)[quantities]
-        )
+        point, rows = self._point, self._point.limits.quantities.rows[quantities]
+        slopes = linear.jacobian.response(point.charger_power[:, self._stations], rows)
+        rises = np.conj(linear.phasor[quantities, None]) * slopes
         for in_use in np.unique(rises.real > 0, axis=0):
             if in_use.tobytes() not in self._solved:
                 yield self._solve(in_use)

@@ -87,7 +87,7 @@ def estimate_at(
     for snapshot, point in enumerate(grid.smooth_points):
         limits, priced = point.limits_for(grid.choices(counts) if of_all else None), point.priced
         loads = np.unique([share * counts for at, share in grid.patterns if at == snapshot], axis=0)
-        voltages = [point.power_flow(load) for load in loads]
+        voltages = [point.power_flow(loads[at]) for at in point.in_batches([*loads])]
         if is_any:
             loads, voltages = np.vstack([loads, 0 * counts]), [*voltages, point.voltage]
         phasors = np.array([limits.quantities.rows @ voltage for voltage in voltages])
@@ -95,10 +95,12 @@ def estimate_at(
         excess = by_pattern.max(axis=0)
         rows = earlier.by_snapshot[snapshot] if earlier else None
         if rows is None or excess[rows.side, rows.quantity].max() <= LIMIT_TOLERANCE < excess.max():
+            is_wanted = options | (counts > 0)
+            seen = point.under(1.0 * is_wanted) if point.has_many_options else point
             side, quantity = (
                 np.nonzero(np.isfinite(limits.offsets))
                 if of_all
-                else point.quantity_families.worst(excess, grid.problem.siting.maximum)
+                else seen.quantity_families.worst(excess, grid.problem.siting.maximum)
             )
             own = np.zeros(0, dtype=np.int64)
             if priced and not of_all:
@@ -107,11 +109,11 @@ def estimate_at(
                 own = np.union1d(worst, np.flatnonzero(~priced.is_lower))
                 side = np.append(side, np.where(priced.is_lower[own], LOWER, UPPER))
                 quantity = np.append(quantity, priced.quantity[own])
-            wanted = np.flatnonzero(options | (counts > 0))
-            slopes = np.zeros((len(quantity), len(counts)), dtype=complex)
-            slopes[:, wanted] = _slopes(point, counts, is_any, voltages, quantity, wanted)
+            wanted, rise = np.flatnonzero(is_wanted), np.zeros((len(quantity), len(counts)))
+            slopes = _slopes(point, counts, is_any, voltages, quantity, wanted)
             phasor = phasors[by_pattern[:, side, quantity].argmax(axis=0), quantity]
-            rows = _Rows(side, quantity, _rises(limits, side, quantity, phasor, slopes), own)
+            rise[:, wanted] = _rises(limits, side, quantity, phasor, slopes)
+            rows = _Rows(side, quantity, rise, own)
         excess, first = excess[rows.side, rows.quantity], len(rows.side) - len(rows.priced)
         reliefs.append(no_relief(first))
         if priced:

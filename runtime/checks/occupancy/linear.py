@@ -1,5 +1,6 @@
 """Voltages and currents as linear functions of the stations' power, and their worst over a box."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.model.problem import LOWER, UPPER, Limits, OperatingPoint
 from grideco.compiler.network.jacobian import Jacobian
 from grideco.compiler.network.load_model_bounds import PortModels
+
+KEPT_ENTRIES = 500_000  # quantities times options, beyond those last asked for
 
 
 class Linearisation:
@@ -27,20 +30,37 @@ class Linearisation:
         self.point, self.centre, self._added = point, centre, point.charger_power @ centre
         self.phasor: Complexes = point.limits.quantities.rows @ voltage
         self.jacobian = jacobian or Jacobian(point.network, voltage, self._added)
-        self._responses: dict[int, Complexes] = {}
+        self._responses: dict[int, tuple[Complexes, Floats]] = {}
 
     @cached_property
     def load_models(self) -> PortModels:
         """Bounds on how far the loads' currents can be from this linearisation."""
         return PortModels(self.point.network, np.abs(self.jacobian.port_voltage), self._added)
 
-    def responses(self, options: Integers) -> Complexes:
+    def responses(self, options: Integers, quantities: Integers | slice = slice(None)) -> Complexes:
         """(quantities, options): each phasor's change for one charger."""
-        if missing := [option for option in options.tolist() if option not in self._responses]:
+        columns = [response[quantities] for response, _ in self._columns(options)]
+        shape = len(options), len(self.phasor[quantities])
+        return np.array(columns, dtype=complex).reshape(shape).T
+
+    def reach(self, options: Integers, steps: Floats) -> Floats:
+        """Σ |response|·step over those options, for each quantity."""
+        total = np.zeros(len(self.phasor))
+        for (_, size), step in zip(self._columns(options), steps.tolist(), strict=True):
+            total += size * step
+        return total
+
+    def _columns(self, options: Integers) -> list[tuple[Complexes, Floats]]:
+        """Each option's response and its magnitude. The ones that were used last are kept."""
+        kept, wanted = self._responses, options.tolist()
+        if missing := [option for option in wanted if option not in kept]:
             power, rows = self.point.charger_power[:, missing], self.point.limits.quantities.rows
-            self._responses.update(zip(missing, self.jacobian.response(power, rows).T, strict=True))
-        columns = [self._responses[option] for option in options.tolist()]
-        return np.array(columns, dtype=complex).reshape(len(options), len(self.phasor)).T
+            found = (each.copy() for each in self.jacobian.response(power, rows).T)
+            kept.update(zip(missing, ((each, np.abs(each)) for each in found), strict=True))
+        kept.update({option: kept.pop(option) for option in wanted})
+        for option in [*kept][: -len(wanted) - KEPT_ENTRIES // len(self.phasor) - 1]:
+            del kept[option]
+        return [kept[option] for option in wanted]
 
     def predict(self, counts: Floats | Integers) -> Complexes:
         """Each phasor with these counts of chargers, to first order."""
@@ -70,9 +90,21 @@ def worst_vertices(
     `floor` broadcasts to (sides, quantities). Each excess is exact, but that of a lower limit is
     an upper bound, since -|q| ≤ Re(conj(n)·q) for every unit n.
     """
+    reach = np.abs(generators).sum(axis=1)
+    return worst_vertices_in_reach(limits, phasor, generators.__getitem__, reach, floor)
+
+
+def worst_vertices_in_reach(
+    limits: Limits,
+    phasor: Complexes,
+    generators_of: Callable[[Integers], Complexes],
+    reach: Floats,
+    floor: Floats | float,
+) -> WorstVertices:
+    """The same, given Σ |generator| for each quantity. Only those near a limit need generators."""
     room = np.maximum(floor, -1e9) - limits.excesses(phasor)
-    side, quantity = np.nonzero(np.abs(generators).sum(axis=1) > room)
-    centre, steps = phasor[quantity], generators[quantity]
+    side, quantity = np.nonzero(reach > room)
+    centre, steps = phasor[quantity], generators_of(quantity)
     vertex = centre.copy()
     upper, lower = side == UPPER, side == LOWER
     vertex[upper] = _farthest(centre[upper], steps[upper])

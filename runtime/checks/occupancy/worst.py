@@ -39,8 +39,7 @@ def worst_corners(snapshot: Snapshot, counts: Integers, *, complete: bool = Fals
         excess = np.array([limits.excesses(limits.quantities.rows @ at.voltage) for at in corners])
         worst = excess.max(axis=0)
         is_wanted = (worst > LIMIT_TOLERANCE) & complete
-        for kind in np.unique(limits.quantities.kinds):
-            rows = np.flatnonzero(limits.quantities.kinds == kind)
+        for rows in limits.quantities.by_kind[1]:
             is_wanted[np.arange(len(worst)), rows[worst[:, rows].argmax(axis=1)]] = True
         is_wanted &= np.isfinite(worst)
         for index in np.unique((excess[:, is_wanted] >= worst[is_wanted] - SAME).argmax(axis=0)):

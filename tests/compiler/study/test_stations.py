@@ -102,7 +102,7 @@ def test_the_parts_of_a_plan_keep_parking_ratings_and_the_budget():
         DEPOT, NO_PROJECTS, "costs.budget=600000", "demand={chargers: 0}"
     ).problem.siting
     box = CountBox.whole(siting)
-    box = CountBox(np.ones_like(box.least), box.most, box.must_open, box.totals)
+    box = CountBox(np.ones_like(box.least), box.most, box.must_open, box.totals, box.summed)
     region = Region(siting, box, Cuts.none(len(siting)), -math.inf, in_part=True)
 
     def most(weights):

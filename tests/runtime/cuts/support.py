@@ -18,7 +18,7 @@ def solved(problem, **settings):
 
 def in_box(box, plans):
     inside = (plans >= box.least) & (plans <= box.most)
-    totals = np.column_stack([(plans > 0).sum(axis=1), plans.sum(axis=1)])
+    totals = np.hstack([plans, plans > 0]) @ box.summed.T
     adds_up = ((totals >= box.totals[0]) & (totals <= box.totals[1])).all(axis=1)
     return np.where(plans == 0, ~box.must_open, inside).all(axis=1) & adds_up
 

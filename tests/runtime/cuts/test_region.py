@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,7 +38,10 @@ seeds = integers(0, 2**32)
 def random_box(random):
     least = random.integers(1, 4, 4)
     most = (least + random.integers(0, 3, 4)) * (random.random(4) < 0.8)
-    return CountBox(least, most, (most > 0) & (random.random(4) < 0.4), np.array([[0, 0], [4, 20]]))
+    must_open = (most > 0) & (random.random(4) < 0.4)
+    box = replace(CountBox.whole(SITING), least=least, most=most, must_open=must_open)
+    box = replace(box, totals=np.array([[0, 0], [4, 20]]))
+    return box.with_total(random.integers(-3, 4, 4))
 
 
 @given(seeds)
@@ -48,7 +52,7 @@ def test_a_split_shares_out_the_plans(seed):
         at = random.integers(box.low[option], box.most[option])
         fewer, more = (in_box(part, PLANS) for part in box.split(option, at))
         assert np.array_equal(fewer.astype(int) + more, in_box(box, PLANS))
-    for row in range(2):
+    for row in range(3):
         fewer, more = (in_box(part, PLANS) for part in box.split_total(row, random.integers(4)))
         assert np.array_equal(fewer.astype(int) + more, in_box(box, PLANS))
 

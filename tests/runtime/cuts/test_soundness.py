@@ -1,6 +1,7 @@
 """No sector, cut or tightened box ever excludes a feasible plan."""
 
 import math
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,18 @@ from tests.support.enumeration import enumerate_plans
 from tests.support.large import as_if_large
 from tests.support.random_cases import Case, cases
 from tests.support.random_feeders import LOAD_MODELS
+
+
+@contextmanager
+def relying_on_convexity():
+    """Each row takes its own second-order bound, even where the sectors give a narrower one."""
+
+    def always(self, factor, _):
+        return np.stack([self._slopes(row) for row in factor], axis=1)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(convexity.Convexity, "narrow", always)
+        yield patch
 
 
 def port_voltages(point, plans):
@@ -65,12 +78,7 @@ def test_expansions_hold_with_the_methods_for_large_and_heavy_feeders(case):
 
 @given(cases(most_plans=300, load_models=(1,), edges=False))
 def test_expansions_hold_when_every_row_relies_on_convexity(case):
-    def always(self, factor, least, most):
-        below, above = self._reach(factor)
-        return -below, above
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(convexity.Convexity, "narrow", always)
+    with relying_on_convexity():
         assert_expansions_hold(case)
 
 
@@ -111,7 +119,7 @@ def assert_search_keeps_plans(case, with_incumbents):
         assert np.all(np.hstack([kept, kept > 0]) @ rows.T <= limits)
         assert np.all(values[wanted] <= at.bound + 1e-12)
         assert all(
-            in_sectors(grid.sectors, each[wanted])
+            grid.sectors is None or in_sectors(grid.sectors, each[wanted])
             for grid, each in zip(at.grids, voltages, strict=True)
         )
 
