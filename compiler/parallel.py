@@ -1,14 +1,19 @@
-"""Independent pieces of numerical work, on threads. NumPy, SciPy and HiGHS release the GIL.
+"""Independent pieces of work on several cores. NumPy, SciPy and HiGHS release the GIL, so large
+arrays go to threads. Work that is mostly Python needs a process.
 
-The pieces never depend on how many threads there are, so neither does any result.
+The pieces never depend on how many cores there are, so neither does any result.
 """
 
+import multiprocessing
 import os
+import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cached_property
+from multiprocessing.connection import Connection
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -51,3 +56,47 @@ def each(work: Callable[[Item], Answer], items: Iterable[Item], *, is_heavy: boo
     if pool is None or not is_heavy or len(items) < 2:
         return [work(item) for item in items]
     return list(pool.map(work, items))
+
+
+@contextmanager
+def aside(
+    work: Callable[[], Answer], checkpoint: Callable[[], None], *, is_heavy: bool
+) -> Iterator[Callable[[], Answer]]:
+    """Begin `work` in a forked copy of this process, and give a function that waits for its answer.
+
+    The work must change nothing that is wanted later, and must not use HiGHS, whose threads a fork
+    lacks. Only Linux forks safely. Elsewhere, on one core, or if the copy fails, that function does
+    the work itself. `checkpoint` is called during the wait, and may raise.
+    """
+    can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    if not (is_heavy and can_fork and _pool.get()):
+        yield work
+        return
+    answers, end = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=_answer, args=(work, end))
+
+    def wait() -> Answer:
+        while not answers.poll(0.05):
+            checkpoint()
+        with suppress(EOFError):
+            found: Answer = answers.recv()
+            return found
+        return work()
+
+    with answers:
+        with end:
+            child.start()
+        try:
+            yield wait
+        finally:
+            child.kill()
+            child.join()
+
+
+def _answer(work: Callable[[], object], end: Connection) -> None:
+    """The parent hears Ctrl-C, and meets any error again when it does the work itself."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _pool.set(None)
+    with suppress(Exception):
+        end.send(work())
+    os._exit(0)  # without flushing the parent's buffers a second time

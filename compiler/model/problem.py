@@ -189,6 +189,19 @@ class OperatingPoint:
         base, rows = self.impedances.base, self.limits.quantities.rows
         return Families.of(base, self.voltage, self.charger_power, rows, to_scale=False)
 
+    @cached_property
+    def own_drop(self) -> Floats:
+        """About the share by which one charger of each option lowers its own voltage."""
+        spreading, gathering = self.impedances.sweeps
+        own = (spreading * gathering).sum(axis=0) / np.abs(self.impedances.base.port_voltage) ** 2
+        drops = sparse.csr_array(self.charger_power.conj() * own[:, None]).real
+        return np.asarray(drops.max(axis=0).toarray())
+
+    @cached_property
+    def core_rows(self) -> Sparse:
+        """The monitored quantities from the voltages of the network's core."""
+        return self.network.core.reading(self.limits.quantities.rows)
+
     def drawing(self, counts: Integers) -> Integers:
         """A plan's counts, with 0 at each option that draws no power here."""
         return np.asarray(counts * self._draws)

@@ -50,12 +50,12 @@ class Expansion(Linearisation):
 
     def slopes(self, quantities: Integers) -> Complexes:
         """(quantities, options): the change of each of those phasors for one charger."""
-        point, rows = self.point, self.point.limits.quantities.rows[quantities]
+        point = self.point
         if point.has_many_options:
-            return self.jacobian.response(point.charger_power, rows)
-        return np.asarray(
-            point.network.core.reading(rows) @ self._response @ point.charger_entries[2]
-        )
+            return self.jacobian.response(
+                point.charger_power, point.limits.quantities.rows[quantities]
+            )
+        return np.asarray(point.core_rows[quantities] @ self._response @ point.charger_entries[2])
 
     def pressing(self, excess: Floats, steps: Floats | Integers) -> tuple[Integers, Integers]:
         """The side and the quantity of each family's worst limit, as in `Families.worst`."""

@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 from grideco.compiler.arrays import Integers
+from grideco.compiler.parallel import aside
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.acting import can_act
 from grideco.runtime.checks.stress.bench import Bench
@@ -26,6 +27,7 @@ CRITICAL_ONLY = (
     "profile's critical hours only."
 )
 FROZEN_ONLY = "Margins, load growth and relieving projects are with the controls frozen."
+LARGE_STUDY = 50_000  # sites times nodes, from which a second process repays its start
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
 
@@ -44,32 +46,39 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
     is_acting = study.scenario.controls == "acting" and can_act(study.snapshots)
     flows = cache(lambda: PlanFlows(study, counts, bench.corners, search.grid))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
-    reasons = attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
-    paid = search.grid.price(counts)
-    unlimited = attempt(
-        "the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit, paid)
-    )
-    cost, free = unlimited or (None, None)
-    controls = attempt("free controls", lambda: free_controls(bench, stressed, time_limit))
-    growth = attempt("load growth", lambda: load_growth(flows(), bench.simulator, time_limit))
-    unused = attempt("why sites are unused", lambda: unused_reasons(flows(), time_limit)) or ()
-    wider = None
-    rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
-    # Its plan would be untried in most hours, and with the controls acting.
-    if "voltage" in rules and study.hourly is None and not is_acting:
-        wider = attempt(
-            "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
+    # With a catalogue or acting controls, each plan that is tried teaches the next one something.
+    is_large = len(study.sites) * len(study.problem.points[0].voltage) >= LARGE_STUDY
+    can_split = is_large and margins is not None and not is_acting and not siting.market
+    meanwhile = partial(aside, checkpoint=time_limit.check, is_heavy=can_split)
+
+    with meanwhile(lambda: unused_reasons(flows(), time_limit)) as wait:
+        reasons = (
+            attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
         )
-    swapped = attempt(
-        "swaps of neighbouring sites", lambda: with_swaps(flows(), unused, time_limit)
-    )
+        paid = search.grid.price(counts)
+        unlimited = attempt(
+            "the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit, paid)
+        )
+        cost, free = unlimited or (None, None)
+        controls = attempt("free controls", lambda: free_controls(bench, stressed, time_limit))
+        growth = attempt("load growth", lambda: load_growth(flows(), bench.simulator, time_limit))
+        unused = attempt("why sites are unused", wait) or ()
 
     def relieved(free: Integers) -> tuple[Relief, ...]:
         if siting.least_cost:
             return reliefs(study, [(free, flows().broken_by(free))], time_limit)
         return reliefs(study, next_steps(flows(), reasons + unused, time_limit), time_limit)
 
-    projects = None if free is None else attempt("relieving projects", partial(relieved, free))
+    with meanwhile(lambda: with_swaps(flows(), unused, time_limit)) as wait:
+        wider = None
+        rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
+        # Its plan would be untried in most hours, and with the controls acting.
+        if "voltage" in rules and study.hourly is None and not is_acting:
+            wider = attempt(
+                "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
+            )
+        projects = None if free is None else attempt("relieving projects", partial(relieved, free))
+        swapped = attempt("swaps of neighbouring sites", wait)
     return Explanation(
         bottleneck=bottleneck(study, search, reasons + unused, cost),
         stations=reasons,

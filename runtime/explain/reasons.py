@@ -252,11 +252,12 @@ def _capacity(
         unpaid = (each for each in rules if each.rule.endswith("budget"))
         return flows.broken_by(counts) or [*(unpaid if bought else ())]
 
-    holds, fails = fewest, parking
-    if obstacles := broken(holds):
+    if obstacles := broken(holds := fewest):
         return 0, obstacles
-    if not (obstacles := broken(fails)):
-        return fails, broken(fails + 1)
+    # Far too much load is slow to solve, so this climbs from what the closed sites had.
+    fails = min(max(int((flows.counts - rest).max()), holds + 1), parking + 1)
+    while not (obstacles := broken(fails)) and fails <= parking:
+        holds, fails = fails, min(2 * fails, parking + (fails == parking))
     while fails - holds > 1:
         middle = (holds + fails) // 2
         if found := broken(middle):

@@ -20,12 +20,12 @@ from grideco.runtime.cuts.separation import separate
 from grideco.runtime.search.integer_points import solve_milp
 from grideco.runtime.search.repair import repair, without_surplus
 from grideco.runtime.search.state import SAME, Search
-from grideco.runtime.search.target import target_of
 from grideco.runtime.search.variants import Variant
 
 ROUNDS = 6
-MILP_NODES, MILP_GAP = 1, 1e-3  # the rounding heuristic at the root finds what more nodes would
+MILP_NODES, MILP_GAP = 150, 1e-3
 SHORTLIST = 150  # options, where there are very many
+LEEWAY = 0.003  # below the incumbent, since HiGHS is slow to give up where it finds no plan at all
 PATIENCE = 2  # rounds that bring no better plan
 SCOUTING_SHARE = 0.4  # of the time, to find a good plan before any variant is proven
 
@@ -102,14 +102,14 @@ class _Estimate:
         """Add the estimate at `plan`. Returns the optimum, if it beats the incumbent."""
         search, siting = self._search, self._search.problem.siting
         search.checkpoint()
-        solve = partial(estimate_at, search.grid, options=self._box.most > 0)
+        solve = partial(estimate_at, search.grid, options=self._box.most > 0, most=self._box.most)
         at, estimate = halve_until_solved(plan, solve)
         try:
             region = Region(
                 siting,
                 self._box,
                 self._cuts,
-                target_of(search, search.value, min(search.gap, MILP_GAP)).least,
+                search.value - abs(search.value) * LEEWAY,
                 search.checkpoint,
             )
             separate(region, _EstimateCuts(estimate, at), at)
@@ -118,7 +118,9 @@ class _Estimate:
         self._cuts = region.cuts
         gap = max(search.gap / 5, MILP_GAP)
         counts = solve_milp(region, gap, search, MILP_NODES, for_plans=True).counts
-        return None if counts is None else without_surplus(siting, counts)
+        if counts is None or siting.objective(counts) <= search.value:
+            return None
+        return without_surplus(siting, counts)
 
 
 class _EstimateCuts:

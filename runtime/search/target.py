@@ -19,16 +19,15 @@ class Target:
     conceded: float
 
 
-def target_of(search: Search, value: float | None = None, gap: float | None = None) -> Target:
+def target_of(search: Search, value: float | None = None) -> Target:
     """The objective below which plans can be discarded, given the cutoff and the gap.
 
-    A heuristic may aim above the `value` of a plan that has not been checked yet, and by a
-    smaller `gap`.
+    A heuristic may aim above the `value` of a plan that has not been checked yet.
     """
     value = search.cutoff if value is None else value
     if value == -math.inf:
         return Target(-math.inf, -math.inf)
-    tolerated = value + abs(value) * (search.gap if gap is None else gap) * (1 - 1e-3)
+    tolerated = value + abs(value) * search.gap * (1 - 1e-3)
     siting = search.problem.siting
     step = step_of(siting)
     if step is None:

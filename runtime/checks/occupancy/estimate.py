@@ -29,6 +29,7 @@ from grideco.runtime.checks.occupancy.jumps import Jumps
 from grideco.runtime.checks.occupancy.linear import Linearisation
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 
+MOST_DROP = 0.1  # pu
 FAR = 1e3  # the room of a limit that is waived
 STEADY_PU = 0.015  # the ports' mean move, up to which the base case's factors will do
 
@@ -75,12 +76,14 @@ def estimate_at(
     earlier: Estimate | None = None,
     *,
     options: Flags | bool = True,
+    most: Integers | int = 0,
     of_all: bool = False,
 ) -> Estimate:
     """Of each family's worst limit, or `of_all` limits. Raises PowerFlowError.
 
     Keeps the slopes of `earlier`, if they cover the limit that is most broken. Only `options`
-    get slopes. `of_all` limits are those of this plan with nothing replaced.
+    get slopes. A shut one gets those of its `most` chargers, which draw more current as they lower
+    their own voltage. `of_all` limits are those of this plan with nothing replaced.
     """
     is_any, excesses, slopes_of, by_snapshot = grid.problem.any_occupancy, [], [], []
     reliefs = []
@@ -111,6 +114,8 @@ def estimate_at(
                 quantity = np.append(quantity, priced.quantity[own])
             wanted, rise = np.flatnonzero(is_wanted), np.zeros((len(quantity), len(counts)))
             slopes = _slopes(point, counts, is_any, voltages, quantity, wanted)
+            if np.any(most):
+                slopes *= (1 + np.clip(point.own_drop * most * (counts == 0), 0, MOST_DROP))[wanted]
             phasor = phasors[by_pattern[:, side, quantity].argmax(axis=0), quantity]
             rise[:, wanted] = _rises(limits, side, quantity, phasor, slopes)
             rows = _Rows(side, quantity, rise, own)

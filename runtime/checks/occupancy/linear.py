@@ -54,8 +54,8 @@ class Linearisation:
         """Each option's response and its magnitude. The ones that were used last are kept."""
         kept, wanted = self._responses, options.tolist()
         if missing := [option for option in wanted if option not in kept]:
-            power, rows = self.point.charger_power[:, missing], self.point.limits.quantities.rows
-            found = (each.copy() for each in self.jacobian.response(power, rows).T)
+            at_core = self.jacobian.core_response(self.point.charger_power[:, missing])
+            found = (each.copy() for each in (self.point.core_rows @ at_core).T)
             kept.update(zip(missing, ((each, np.abs(each)) for each in found), strict=True))
         kept.update({option: kept.pop(option) for option in wanted})
         for option in [*kept][: -len(wanted) - KEPT_ENTRIES // len(self.phasor) - 1]:
