@@ -11,7 +11,7 @@ OVERTIME_SECONDS, OVERTIME_SHARE = 5.0, 0.1  # the larger is all that a run may 
 # as shares of the reading's.
 CHECKING, WRITING = 0.8, 0.5
 RESERVE_SECONDS = 1.5  # for what is under way when time ends, and for the exit
-LEAST_SEARCH = 0.25  # of the limit, however long those steps take
+LEAST_SEARCH = 0.25  # of what is left of the limit, however long those steps take
 
 _end: ContextVar[float] = ContextVar("end", default=math.inf)
 
@@ -24,7 +24,9 @@ def timing_run(limit: float, reading: float, spent: float) -> Iterator[float]:
     """
     overtime = max(OVERTIME_SECONDS, OVERTIME_SHARE * limit)
     left = limit + overtime - spent - WRITING * reading - RESERVE_SECONDS
-    searching = min(limit, max(left - CHECKING * reading - overtime / 4, LEAST_SEARCH * limit))
+    searching = min(
+        limit, max(left - CHECKING * reading - overtime / 4, LEAST_SEARCH * (limit - spent), 0)
+    )
     token = _end.set(time.monotonic() + max(left, searching + CHECKING * reading))
     try:
         yield searching

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 MOST_ALIKE = 50  # faults that are shown of one file with one remedy; a wrong column spoils each row
+OUT_OF_TIME = "out_of_time"  # the code of a fault that more time would mend
 
 
 @dataclass(frozen=True)

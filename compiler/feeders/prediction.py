@@ -1,149 +1,165 @@
-"""Where the controls settle in many hours, with our own power flow in place of OpenDSS's.
+"""Where the controls settle under many loads at once, by our own power flow and their own bands.
 
-OpenDSS's controls still take every decision: each is shown our voltages and asked for its next
-move. That spares the rebuilding and solving of the circuit, which is nearly all the work. An hour
-is left to OpenDSS wherever a decision or a load's model is near its edge.
+A move changes the admittance among a few nodes only, so one factorisation serves every position
+(Woodbury's identity). These are predictions, which callers have OpenDSS confirm.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Flags, Integers, Sparse
-from grideco.compiler.feeders.feeder import Draws, Feeder
-from grideco.compiler.feeders.progress import step
-from grideco.compiler.feeders.settling import Rewound, Settled, Settler
-from grideco.compiler.network.network import POWER_BASE_VA, Network
-from grideco.compiler.network.powerflow import solve_power_flows
-from grideco.compiler.parallel import each
+from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.network.bands import Bands
+from grideco.compiler.network.iteration import Step, iterate, largest_change
+from grideco.compiler.network.loads import Loads, scale_parts
+from grideco.compiler.network.network import Network
+from grideco.compiler.network.powerflow import core_drop
 
-DOUBT = 3e-6  # a decision must stand with every voltage and current this share higher and lower
+DOUBT = 1e-6  # a decision must stand with every reading this share higher and lower
 NEAR_JUMP_PU = 1e-3  # a load this near to a jump in its model may allow two solutions
-TOLERANCE_PU = 1e-7
-MOST_NETWORK_NODES = 1_000_000  # over all the positions that are kept
-_CHUNK_ENTRIES, _BLOCK_ENTRIES = 2_000_000, 150_000  # nodes times hours
-_BY_PHASOR = ("voltage", "current")  # for other types, OpenDSS reuses the last solution's power
+TOLERANCE_PU, CLOSE_TOLERANCE_PU = 1e-7, 1e-9
+# A control may act before its power flow has settled, once no later step could change its mind.
+RIPE_PU, STEPS_TO_COME = 2e-3, 3  # the last step's change, and the rest as a multiple of that
+MOST_MOVES, MOST_STEPS = 40, 60  # and steps after any one move
+DIVERGED_PU = 2.0
+_HEAVY_NODES = 500
+_BLOCK_ENTRIES = 70_000  # the core's nodes times columns
 
-Positions = tuple[str, ...]
+
+class Predicted(NamedTuple):
+    """One column for each load. Its voltages (pu) are NaN where it is not sure."""
+
+    voltage: Complexes
+    positions: Floats
+    path: Floats  # a number that differs unless the controls made the same moves
 
 
 class Predictor:
-    """For a feeder that was loaded as `separable`."""
+    """`loads` are the models that `powers` scale, if they are not the network's own.
 
-    def __init__(self, settler: Settler, feeder: Feeder) -> None:
-        assert feeder.draws is not None
-        self._feeder, self._draws, self._circuit = feeder, feeder.draws, Rewound(settler)
-        self._engine = engine = self._circuit.engine
-        engine.call("YMatrix_Set_SolverOptions", 0)  # so that a rebuild updates each admittance
-        self._order = engine.node_numbers(feeder.addresses.nodes)
-        self._networks: dict[Positions, Network] = {}
-        self._volts = np.zeros_like(engine.voltages())
-        self._go_to(tuple(at for at in feeder.frozen if at.startswith(("Edit", "Open", "Close"))))
-        self._rest = feeder.network.admittance - self._moving_part()
+    It is not sure where a decision or a load's model is near its edge. A search for such edges
+    works `up_to_edges`: it solves more closely, and takes the decision as it falls.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        bands: Bands,
+        loads: Loads | None = None,
+        *,
+        up_to_edges: bool = False,
+    ) -> None:
+        self._network, self.bands, self._is_wary = network, bands, not up_to_edges
+        self._tolerance = CLOSE_TOLERANCE_PU if up_to_edges else TOLERANCE_PU
+        self._loads = network.loads if loads is None else loads
+        injected = sparse.eye_array(len(network.base_volts), format="csc")[:, bands.nodes]
+        self._impedance = network.factors.between(None, injected)
+        self._among, self._to_ports = (
+            self._impedance[bands.nodes],
+            network.incidence @ self._impedance,
+        )
+        self._seen = network.core.reading(sparse.csr_array(injected.T))
+        self.block = (
+            _BLOCK_ENTRIES // max(network.core.admittance.shape[0], self._among.size // 4) + 1
+        )
 
     @property
-    def applies(self) -> bool:
-        """A generator's output comes from OpenDSS's own solution."""
-        draws, kinds = self._draws, self._engine.settings("capcontrol", "type").values()
-        is_plain = draws.is_whole and Draws.OUTPUT not in draws.role
-        return (
-            is_plain
-            and not self._circuit.has_memory
-            and all(at.lower() in _BY_PHASOR for at in kinds)
-        )
+    def is_heavy(self) -> bool:
+        """Whether its blocks gain from threads."""
+        return len(self._network.base_volts) >= _HEAVY_NODES
 
-    def settle(self, count: int, powers: Callable[[Integers], Complexes]) -> list[Settled | None]:
-        """Of the hours from 0 to `count`, whose loads `powers` gives. None where it is not sure."""
-        found: list[Settled | None] = [None] * count
-        size = max(_CHUNK_ENTRIES // len(self._order), 1)
-        for first in range(0, count, size):
-            hours = np.arange(first, min(first + size, count))
-            with step(f"settling the controls: {first:,} of {count:,} hours"):
-                for hour, settled in self._settle(powers(hours)):
-                    found[first + hour] = settled
+    def settle(
+        self, start: Floats, ports: Complexes, added: Complexes, powers: Complexes | None = None
+    ) -> Predicted:
+        """From the positions `start` and the port voltages `ports`, with `added` constant power."""
+        network, count, controls = self._network, ports.shape[1], len(start)
+        positions = np.repeat(start[:, None], count, axis=1)
+        state = (
+            positions,
+            np.repeat(self._reaction(start[:, None]), count, axis=2),
+            np.zeros(positions.shape, dtype=bool),
+            np.zeros((3, count)),
+        )
+        found = Predicted(
+            np.full((len(network.base_volts), count), np.nan, dtype=complex),
+            np.full((controls, count), np.nan),
+            np.full(count, np.nan),
+        )
+        inputs = np.arange(count), *state, added, *([] if powers is None else [powers])
+        with np.errstate(all="ignore"):
+            for columns, after, solution in iterate(
+                self._stepper(found),
+                ports,
+                *inputs,
+                steps=MOST_MOVES * MOST_STEPS,
+                tolerance=self._tolerance,
+                diverged=DIVERGED_PU,
+            ):
+                current, drop = np.split(solution, [len(self._among)])
+                voltage = network.unloaded[:, None] - network.core.lifted(drop)
+                voltage -= self._impedance @ current
+                found.voltage[:, columns] = np.where(self._is_near_a_jump(after), np.nan, voltage)
         return found
 
-    def _settle(self, powers: Complexes) -> Iterator[tuple[int, Settled]]:
-        """Each hour moves from the script's positions until its controls rest."""
-        feeder, start = self._feeder, tuple(self._circuit.start)
-        ports = np.repeat((feeder.network.incidence @ feeder.voltage)[:, None], powers.shape[1], 1)
-        waiting, paths = {start: [*range(powers.shape[1])]}, [{start} for _ in powers.T]
-        while waiting:
-            positions = max(waiting, key=lambda at: len(waiting[at]))
-            hours = np.array(waiting.pop(positions))
-            if (network := self._network(positions)) is None:
-                continue
-            voltage = self._flows(network, powers[:, hours], ports[:, hours])
-            ports[:, hours] = network.incidence @ voltage
-            is_sure = np.isfinite(voltage[0]) & ~self._is_near_a_jump(ports[:, hours])
-            for hour, own in zip(hours[is_sure].tolist(), voltage.T[is_sure], strict=True):
-                moves = {self._next(positions, own * (1 + at)) for at in (DOUBT, -DOUBT)}
-                if moves == {positions}:
-                    yield hour, self._circuit.at_rest(positions, ports[:, hour])
-                elif len(moves) == 1 and (after := moves.pop()) not in paths[hour]:  # or it hunts
-                    paths[hour].add(after)
-                    waiting.setdefault(after, []).append(hour)
+    def _stepper(self, found: Predicted) -> Callable[..., Step]:
+        network, bands = self._network, self.bands
+        no_load = (network.incidence @ network.unloaded)[:, None]
+        labels = np.random.default_rng(0).random(len(bands.frozen))
 
-    def _flows(self, network: Network, powers: Complexes, start: Complexes) -> Complexes:
-        def solve(own: Integers) -> Complexes:
-            at = start[:, own]
-            return solve_power_flows(
-                network, self._draws.unit, powers[:, own], 0 * at, at, TOLERANCE_PU
-            )
+        def step(
+            ports: Complexes,
+            columns: Integers,
+            positions: Floats,
+            reaction: Complexes,
+            has_opened: Flags,
+            counters: Floats,
+            added: Complexes,
+            powers: Complexes | None = None,
+        ) -> Step:
+            """One step of the power flow, and then of the controls where they are sure."""
+            moves, steps, path = counters
+            drawn = self._loads.power_in_reach(np.abs(ports)[self._loads.port])
+            drawn = network.load_ports @ (drawn if powers is None else scale_parts(drawn, powers))
+            drop = core_drop(network, drawn + added, ports)
+            seen = network.unloaded[bands.nodes, None] - self._seen @ drop
+            current = np.einsum("ijc,jc->ic", reaction, seen)
+            seen -= self._among @ current
+            after = no_load - network.core.incidence @ drop - self._to_ports @ current
+            change = largest_change(ports, after)
+            steps += 1
+            if len(ripe := np.flatnonzero(change < RIPE_PU)):
+                has_settled = change[ripe] < self._tolerance
+                doubt = np.where(has_settled, 0, STEPS_TO_COME * change[ripe])
+                doubt = np.maximum(doubt, DOUBT * self._is_wary)
+                own = positions[:, ripe]
+                moved, is_sure = bands.next(own, has_opened[:, ripe], seen[:, ripe], doubt)
+                change[ripe[~is_sure & has_settled]] = np.inf
+                acts = is_sure & (moved != own).any(axis=0)
+                if len(acting := ripe[acts]):
+                    # Where a load's model jumps, the way there may already matter.
+                    change[acting] = np.where(self._is_near_a_jump(after[:, acting]), np.inf, 1)
+                    has_opened[:, acting] |= (moved < own)[:, acts]
+                    positions[:, acting] = moved[:, acts]
+                    reaction[..., acting] = self._reaction(moved[:, acts])
+                    moves[acting], steps[acting] = moves[acting] + 1, 0
+                    path[acting] += moves[acting] * (labels @ moved[:, acts] + 1)
+            change[(moves > MOST_MOVES) | (steps > MOST_STEPS)] = np.inf
+            found.positions[:, columns], found.path[columns] = positions, path
+            return after, np.vstack([current, drop]), change
 
-        count = powers.shape[1]
-        blocks = np.array_split(
-            np.arange(count), min(count * len(self._order) // _BLOCK_ENTRIES + 1, count)
-        )
-        network.unloaded  # noqa: B018  (factorised before the threads share it)
-        return np.hstack(each(solve, blocks, is_heavy=len(blocks) > 1))
+        return step
+
+    def _reaction(self, positions: Floats) -> Complexes:
+        """(nodes, nodes, columns): the current that the moved units draw, from the voltages that
+        their nodes would have had without the move. That is (1 + ΔY·Z)⁻¹·ΔY.
+        """
+        distinct, which = np.unique(positions.round(12), axis=1, return_inverse=True)
+        added = self.bands.added_admittance(distinct)
+        reaction = np.linalg.solve(np.eye(len(self._among)) + added @ self._among, added)
+        return np.asarray(reaction[which.ravel()].transpose(1, 2, 0), dtype=complex)
 
     def _is_near_a_jump(self, ports: Complexes) -> Flags:
-        unit = self._draws.unit
-        load, piece = np.nonzero(unit.jumps)
-        apart = np.abs(np.abs(ports[unit.port[load]]) - unit.edges[load, piece, None])
-        return np.asarray((apart < NEAR_JUMP_PU).any(axis=0))
-
-    def _next(self, positions: Positions, voltage: Complexes) -> Positions:
-        """Where the controls that act first move to at these voltages (pu). They are put back."""
-        engine = self._engine
-        self._volts[self._order] = voltage * self._feeder.network.base_volts
-        engine.show_controls(self._volts)
-        if not engine.call("CtrlQueue_Get_QueueSize"):
-            return positions
-        engine.call("Solution_DoControlActions")
-        moved = tuple(self._circuit.controls.commands())
-        engine.call("CtrlQueue_ClearQueue")
-        engine.run_all(["Reset Controls", *positions])
-        return moved
-
-    def _go_to(self, positions: Positions) -> None:
-        self._engine.run_all(["Reset Controls", *positions])
-        self._engine.rebuild()
-
-    def _network(self, positions: Positions) -> Network | None:
-        """With the engine there too. None if too many are kept already."""
-        self._go_to(positions)
-        if positions not in self._networks:
-            if len(self._networks) * len(self._order) > MOST_NETWORK_NODES:
-                return None
-            admittance = sparse.csr_array(self._rest + self._moving_part())
-            self._networks[positions] = replace(self._feeder.network, admittance=admittance)
-        return self._networks[positions]
-
-    def _moving_part(self) -> Sparse:
-        """The admittance (pu) of the regulators and capacitors, as they stand."""
-        engine, volts = self._engine, self._feeder.network.base_volts
-        tapped = engine.elements("transformer").among(self._circuit.controls.tapped)
-        number = np.full(len(self._volts) + 1, -1)
-        number[self._order] = np.arange(len(volts))
-        total = sparse.csr_array((len(volts), len(volts)), dtype=complex)
-        for units in (tapped, engine.elements("capacitor")):
-            for terminals, matrix in zip(units.nodes(), units.admittances(), strict=True):
-                live = np.flatnonzero((nodes := number[terminals.ravel()]) >= 0)
-                entries = volts[nodes[live]], (nodes[live], live)
-                spread = sparse.csr_array(entries, shape=(len(volts), len(matrix)))
-                total += spread @ sparse.csr_array(matrix) @ spread.T / POWER_BASE_VA
-        return total
+        is_near = self._is_wary and (self._loads.to_jumps(np.abs(ports)) < NEAR_JUMP_PU).any(axis=0)
+        return np.asarray(is_near)

@@ -8,12 +8,14 @@ from contextvars import ContextVar
 LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda _: None)
 # Hears a line that says how an input was read.
 NOTICES: ContextVar[Callable[[str], None]] = ContextVar("notices", default=lambda _: None)
+_CHECKPOINT: ContextVar[Callable[[], None]] = ContextVar("checkpoint", default=lambda: None)
 _STEP: ContextVar[str] = ContextVar("step", default="")
 
 
 @contextmanager
 def step(words: str) -> Iterator[None]:
     """A part of the work, which may be inside another."""
+    _CHECKPOINT.get()()
     token = _STEP.set(words)
     LISTENER.get()(words)
     try:
@@ -21,6 +23,16 @@ def step(words: str) -> Iterator[None]:
     finally:
         _STEP.reset(token)
         LISTENER.get()(_STEP.get())
+
+
+@contextmanager
+def stopping_at(checkpoint: Callable[[], None]) -> Iterator[None]:
+    """Meanwhile each step first calls `checkpoint`, which may raise."""
+    token = _CHECKPOINT.set(checkpoint)
+    try:
+        yield
+    finally:
+        _CHECKPOINT.reset(token)
 
 
 def tell(words: str) -> None:

@@ -1,12 +1,13 @@
 """Where a feeder's controls settle at each of many levels of load, exactly as for a snapshot."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,11 +33,13 @@ from grideco.compiler.feeders.opendss.extract.phase_loads import (
 )
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.names import Names
+from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import FeederScript
 from grideco.spec.diagnostics import Fault
 
 SHARED_WORK = 400_000  # levels times nodes, from which other processes repay their start
 _MOST_PROCESSES = 8
+_TURN_SECONDS = 0.5  # between two reports of progress
 _REUSE_FACTORS = 3  # a tap or a capacitor that moves then changes only its own entries of Y
 _HOLDS = re.compile(rf".* (?:taps?|states|enabled)=|Disable swtcontrol|{FREEZE}")
 _DECIMAL = re.compile(r"\d\.\d+(?=[,\]]|$)")
@@ -59,6 +62,9 @@ class Settled(NamedTuple):
     port_voltage: NDArray[np.complex64]  # pu
 
 
+_Turn = list[tuple[int, Settled | None]]
+
+
 @dataclass(frozen=True, eq=False)
 class Settler:
     """Settles a feeder's controls at any level of load. It can be sent to another process."""
@@ -77,23 +83,29 @@ class Settler:
 
     def settle(self, levels: Sequence[LoadLevel], workers: int) -> list[Settled | None]:
         """Settle each level, apart from the others. None where OpenDSS finds no solution."""
-        if not levels:
-            return []
         count = min(workers, _MOST_PROCESSES, len(levels) * len(self.nodes) // SHARED_WORK)
-        if count < 2:
-            return _settle_all(None, self, levels)
+        found: dict[int, Settled | None] = {}
+        turns = (
+            self._in_children(levels, count) if count > 1 else _in_turns(self, [*enumerate(levels)])
+        )
+        with closing(turns):
+            while levels:
+                words = f"settling the controls in OpenDSS: {len(found):,} of {len(levels):,} hours"
+                with step(words):
+                    if (turn := next(turns, None)) is None:
+                        break
+                found.update(turn)
+        return [found[at] for at in range(len(levels))]
+
+    def _in_children(self, levels: Sequence[LoadLevel], count: int) -> Generator[_Turn, None, None]:
         light = replace(self, script=replace(self.script, shape_edits=(), shapes={}))
-        found: list[Settled | None] = [None] * len(levels)
         # The threads only wait for the processes, which are ended first.
         with ThreadPoolExecutor(count) as pool, ExitStack() as stack:
             children = [stack.enter_context(closing(DssProcess())) for _ in range(count)]
-            answers = [
-                pool.submit(child.ask, _settle_all, light, levels[first::count])
-                for first, child in enumerate(children)
-            ]
-            for first, answer in enumerate(answers):
-                found[first::count] = answer.result()
-        return found
+            for first, child in enumerate(children):
+                child.ask(_begin, light, [*enumerate(levels)][first::count])
+            while turn := [*chain(*pool.map(lambda child: child.ask(_next_turn), children))]:
+                yield turn
 
     def with_chargers(
         self, levels: Sequence[LoadLevel], loads: Sequence[Loads]
@@ -149,7 +161,7 @@ class Rewound:
     """One circuit for all levels, which is put back as the script leaves it before each."""
 
     def __init__(self, settler: Settler) -> None:
-        self._settler, self._states = settler, dict[tuple[str, ...], tuple[str, ...]]()
+        self._settler = settler
         self.engine = engine = build_circuit(settler.script, settler.path)
         engine.call("YMatrix_Set_SolverOptions", _REUSE_FACTORS)
         self._generators, self._panels = (
@@ -189,12 +201,6 @@ class Rewound:
             or (len(switched) and has_acted and is_any_open)  # its dead time is running
         )
 
-    def at_rest(self, positions: Sequence[str], port_voltage: Complexes) -> Settled:
-        """A level with no generation, whose controls are known to rest there."""
-        if (key := tuple(positions)) not in self._states:
-            self._states[key] = state_of([*self._first, *positions, FREEZE])
-        return Settled(self._states[key], np.zeros(0, complex), port_voltage.astype(np.complex64))
-
     def settle(self, level: LoadLevel) -> Settled | None:
         """Settle one level. None unless the controls come to rest at a solution."""
         engine, followers = self.engine, self._settler.followers
@@ -222,19 +228,50 @@ class Rewound:
         return None
 
 
-def _settle_all(_: object, settler: Settler, levels: Sequence[LoadLevel]) -> list[Settled | None]:
+def _in_turns(
+    settler: Settler, levels: Sequence[tuple[int, LoadLevel]]
+) -> Generator[_Turn, None, None]:
+    """The numbered levels, a fraction of a second's work at a time. A later answer for a level
+    replaces an earlier one.
+    """
+    answers, turn, started = _settle_each(settler, levels), _Turn(), time.monotonic()
+    for answer in answers:
+        turn.append(answer)
+        if time.monotonic() - started > _TURN_SECONDS:
+            yield turn
+            turn, started = [], time.monotonic()
+    yield turn
+
+
+def _settle_each(
+    settler: Settler, levels: Sequence[tuple[int, LoadLevel]]
+) -> Iterator[tuple[int, Settled | None]]:
     """A reused circuit is trusted while each position that it finds is a fresh circuit's too."""
-    circuit, found = Rewound(settler), list[Settled | None]()
-    states: dict[tuple[str, ...], tuple[str, ...]] = {}
-    for level in () if circuit.has_memory else levels:
-        settled = circuit.settle(level)
-        if settled is None:
-            settled = settler.afresh(level)
-        elif settled.state not in states:
-            fresh = settler.afresh(level)
-            if fresh is None or fresh.state != settled.state:
-                break
-        found.append(
-            settled and settled._replace(state=states.setdefault(settled.state, settled.state))
-        )
-    return found if len(found) == len(levels) else list(map(settler.afresh, levels))
+    circuit, states = Rewound(settler), dict[tuple[str, ...], tuple[str, ...]]()
+    if not circuit.has_memory:
+        for at, level in levels:
+            settled = circuit.settle(level)
+            if settled is None:
+                settled = settler.afresh(level)
+            elif settled.state not in states:
+                fresh = settler.afresh(level)
+                if fresh is None or fresh.state != settled.state:
+                    break
+            yield (
+                at,
+                settled and settled._replace(state=states.setdefault(settled.state, settled.state)),
+            )
+        else:
+            return
+    yield from ((at, settler.afresh(level)) for at, level in levels)
+
+
+_turns_of_child: list[Iterator[_Turn]] = []
+
+
+def _begin(_: object, settler: Settler, levels: Sequence[tuple[int, LoadLevel]]) -> None:
+    _turns_of_child.append(_in_turns(settler, levels))
+
+
+def _next_turn(_: object) -> _Turn:
+    return next(_turns_of_child[-1], [])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from grideco.compiler.arrays import Floats
+from grideco.compiler.arrays import Floats, Sparse
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.hosting_capacity.climb import COLLAPSE, NOTHING, Climb
 from grideco.compiler.hosting_capacity.flows import OptionFlows
@@ -20,7 +20,7 @@ from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.snapshots import Snapshot, connect
 from grideco.compiler.model.problem import LOWER, UPPER, Limits
 from grideco.compiler.network.monitored import Quantities
-from grideco.compiler.network.network import ROOT_3
+from grideco.compiler.network.network import ROOT_3, Network
 from grideco.compiler.parallel import each
 from grideco.spec.scenario.upgrades import LOW_VOLTAGE_KV
 
@@ -30,10 +30,9 @@ UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
 NEAR_COLLAPSE = 0.8  # of the load that collapses the voltage, which is then down to about 0.7 pu
 LimitGroup = Literal["thermal", "primary_voltage", "customer_voltage"]
 LIMIT_GROUPS: tuple[LimitGroup, ...] = get_args(LimitGroup)
-_BATCH = 512  # options that share a core, which gains a bus for each
+BATCH = 512  # options that share a core, which gains a bus for each
 _BLOCK_ENTRIES = 280_000  # nodes times the flows that are solved together
 _FEWEST_FLOWS = 8
-_KEPT_BYTES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -78,23 +77,18 @@ def capacities(
     limits = _only(snapshot, group) if group else limits
     point = snapshot.point if limits else snapshot.point.within_limits
     found, limits = list(known), limits or point.limits
-    in_use = np.array([*map(snapshot.spec.share_of, options)])
-    if not (in_use.any() and np.isfinite(limits.offsets).any()):
+    if not (any(map(snapshot.spec.share_of, options)) and np.isfinite(limits.offsets).any()):
         return found
     groups = groups_of(snapshot, limits.quantities)
     waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
-    # Freeing one large array teaches the C allocator to keep the many that follow, and not to
-    # ask the system for each anew. That saves a third of the time.
-    np.empty(_KEPT_BYTES, dtype=np.uint8)
-    for start in range(0, len(waiting), _BATCH):
-        rows = waiting[start : start + _BATCH]
-        own = point.network if point.charger_power.shape[1] <= _BATCH else None
-        network, shares = connect(snapshot.feeder, [options[row] for row in rows], own)
-        per_kw = np.array([options[row].power_pu / options[row].charger.kw for row in rows])
+    for start in range(0, len(waiting), BATCH):
+        rows = waiting[start : start + BATCH]
+        own = point.network if point.charger_power.shape[1] <= BATCH else None
+        network, per_kw = one_kw_each(snapshot, [options[row] for row in rows], own)
         flows = OptionFlows(
             network.with_loads(point.network.loads),
             point.voltage,
-            sparse.csr_array(shares * (per_kw * in_use[rows])),
+            per_kw,
             limits.quantities.rows,
             is_rough=group is not None,
         )
@@ -117,6 +111,15 @@ def capacities(
                 cause = _cause(snapshot, limits, limit, groups[limit % len(groups)], group)
                 found[row] = Capacity(kw, *cause[:2], point.name, jumping, cause[2])
     return found
+
+
+def one_kw_each(
+    snapshot: Snapshot, options: Sequence[Option], network: Network | None = None
+) -> tuple[Network, Sparse]:
+    """A network with the options' ports, and (ports, options): what a kW of each draws there."""
+    network, shares = connect(snapshot.feeder, options, network)
+    per_kw = [at.power_pu / at.charger.kw * snapshot.spec.share_of(at) for at in options]
+    return network, sparse.csr_array(shares * np.array(per_kw))
 
 
 def _in_blocks(climb: Climb, ceiling: Floats, nodes: int) -> list[tuple[float, int, int]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def grid_impact_priorities(
     columns = connect(snapshot.feeder, options)[1] * charger
     in_use = replace(point, charger_power=columns, second_solution=None)
 
-    alone = np.eye(len(options), dtype=np.int8)
+    alone: list[Any] = [*np.eye(len(options), dtype=np.int8)]
 
     def measure(option: int) -> Floats:
         try:

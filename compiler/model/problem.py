@@ -210,7 +210,7 @@ class OperatingPoint:
     def _draws(self) -> Flags:
         return np.asarray(abs(self.charger_power).sum(axis=0) > 0)
 
-    def under(self, share: Floats) -> Self:
+    def under(self, share: Floats | Flags) -> Self:
         """This point with each option drawing that share of its power."""
         power = sparse.csr_array(self.charger_power * share)
         power.eliminate_zeros()

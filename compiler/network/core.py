@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +52,14 @@ class Core:
     @cached_property
     def spread(self) -> Sparse:
         return sparse.csr_array(self.incidence.T)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.admittance, self.ordering, is_kept=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SuperLU objects cannot be pickled; a worker factorises again.
+        return {key: value for key, value in vars(self).items() if key != "factors"}
 
     @cached_property
     def _real_parts(self) -> tuple[Sparse, Sparse, Sparse, Ordering]:

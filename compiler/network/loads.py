@@ -95,9 +95,21 @@ class Loads:
         for loads, coefficients, exponents in self._terms:
             term = coefficients.take(place[loads])
             if exponents is not None:
-                term = term * magnitude[loads] ** exponents.reshape(column)
+                # NumPy takes one exponent for all, such as 1 or 2, many times faster.
+                exponent = exponents.reshape(column) if len(exponents) > 1 else exponents.item()
+                term = term * magnitude[loads] ** exponent
             power[loads] += term
         return power
+
+    def power_in_reach(self, magnitude: Floats) -> Complexes:
+        """`power` for (loads, cases), which first drops the pieces and terms that no case meets."""
+        low, high = np.fmin.reduce(magnitude, axis=1), np.fmax.reduce(magnitude, axis=1)
+        return self.between(low, high).power(magnitude)
+
+    def to_jumps(self, port_magnitude: Floats) -> Floats:
+        """(jumps, cases): how far (pu) the voltage at each jump's port is from its edge."""
+        load, piece = np.nonzero(self.jumps)
+        return np.asarray(np.abs(port_magnitude[self.port[load]] - self.edges[load, piece, None]))
 
     def slope(self, magnitude: Floats) -> Complexes:
         """dS/dv of each load, on the piece that holds v."""
@@ -115,13 +127,14 @@ class Loads:
     @cached_property
     def _terms(self) -> list[tuple[Integers | slice, Complexes, Floats | None]]:
         """Of each term: the loads that have it, all its coefficients, and those loads' exponents
-        unless all are 0.
+        unless all are 0, or the one that they share.
         """
         terms = []
         for coefficients, exponents in zip(self.coefficients.T, self.exponents.T, strict=True):
             is_used = coefficients.any(axis=0)
             loads = slice(None) if is_used.all() else np.flatnonzero(is_used)
             own = exponents[loads].copy()
+            own = own[:1] if (own == own[:1]).all() else own
             terms.append((loads, coefficients.T.flatten(), own if own.any() else None))
         return terms
 

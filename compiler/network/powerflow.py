@@ -66,17 +66,26 @@ def solve_power_flows(
     """
 
     def step(port_voltage: Complexes, powers: Complexes, added: Complexes) -> Step:
-        magnitude = np.abs(port_voltage)[unit.port]
-        in_reach = unit.between(magnitude.min(axis=1), magnitude.max(axis=1))  # has fewer terms
-        drawn = network.load_ports @ scale_parts(in_reach.power(magnitude), powers) + added
-        return _drawing(network, np.conj(drawn / port_voltage), port_voltage)
+        drawn = scale_parts(unit.power_in_reach(np.abs(port_voltage)[unit.port]), powers)
+        drop = core_drop(network, network.load_ports @ drawn + added, port_voltage)
+        after = unloaded - network.core.incidence @ drop
+        return after, drop, largest_change(port_voltage, after)
 
-    voltage = np.full((len(network.base_volts), start.shape[1]), np.nan, dtype=complex)
+    unloaded = (network.incidence @ network.unloaded)[:, None]
+    drop = np.full((network.core.admittance.shape[0], start.shape[1]), np.nan, dtype=complex)
     solve = partial(iterate, steps=BATCH_STEPS, tolerance=tolerance, diverged=BATCH_DIVERGED_PU)
     with np.errstate(all="ignore"):
         for columns, _, found in solve(step, start, powers, added):
-            voltage[:, columns] = found
+            drop[:, columns] = found
+    voltage: Complexes = network.unloaded[:, None] - network.core.lifted(drop)
+    voltage[:, np.isnan(drop[0])] = np.nan
     return voltage
+
+
+def core_drop(network: Network, power: Complexes, port_voltage: Complexes) -> Complexes:
+    """The fall of the core's voltages while the ports draw that power, which is overwritten."""
+    power /= port_voltage
+    return network.core.factors.solve(network.core.spread @ np.conj(power, out=power))
 
 
 def halve_until_solved(
@@ -97,17 +106,12 @@ def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> fl
     return float(change)
 
 
-def _drawing(network: Network, current: Complexes, port_voltage: Complexes) -> Step:
-    """The step from `port_voltage` to the voltages at which the ports draw `current`."""
-    drop = network.factors.solve(network.spread @ current)
-    voltage = (network.unloaded - drop.T).T
-    after = network.incidence @ voltage
-    return after, voltage, largest_change(port_voltage, after)
-
-
 def _fixed_point(network: Network, port_voltage: Complexes, added: Complexes) -> Step:
     """One step of U ← W - Z·I(U), where W is the ports' voltage with no load."""
-    return _drawing(network, port_current(network, port_voltage, added), port_voltage)
+    drop = network.factors.solve(network.spread @ port_current(network, port_voltage, added))
+    voltage = network.unloaded - drop
+    after = network.incidence @ voltage
+    return after, voltage, largest_change(port_voltage, after)
 
 
 def _newton(network: Network, voltage: Complexes, added: Complexes) -> Step:

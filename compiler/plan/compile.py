@@ -1,5 +1,6 @@
 """Compiling a scenario into a plan, and getting back the models of a plan that was saved."""
 
+import math
 import time
 from dataclasses import asdict
 from importlib.metadata import version
@@ -14,16 +15,17 @@ from grideco.spec import Scenario
 
 
 @step("building the model")
-def compile_scenario(scenario: Scenario) -> Plan:
+def compile_scenario(scenario: Scenario, *, timed: bool = False) -> Plan:
     """Validate a scenario, build its models and schedule their solution.
 
         plan = compile_scenario(load_scenario("scenarios/small.yaml"))
 
-    Raises InputError for bad input.
+    Raises InputError for bad input. If `timed`, it also does so once settling the controls in a
+    profile's hours has used up `solver.time_limit_s`.
     """
     started = time.monotonic()
     with using_workers(scenario.solver.workers):
-        study = build_problem(scenario)
+        study = build_problem(scenario, seconds=scenario.solver.time_limit_s if timed else math.inf)
     reading = time.monotonic() - started
     compiled = run_passes(study)
     compiled.seconds["read"] = reading
@@ -54,10 +56,10 @@ def compile_scenario(scenario: Scenario) -> Plan:
     return plan
 
 
-def models_of(plan: Plan) -> Compiled:
+def models_of(plan: Plan, *, timed: bool = False) -> Compiled:
     """A plan's models, built again if it came from a file. Raises InputError if it is stale."""
     if plan._compiled is None or plan._compiled.study.scenario != plan.scenario:
         check_inputs(plan.inputs)
-        plan._compiled = compile_scenario(plan.scenario)._compiled
+        plan._compiled = compile_scenario(plan.scenario, timed=timed)._compiled
     assert plan._compiled is not None
     return plan._compiled

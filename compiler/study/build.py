@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grideco.compiler.feeders.progress import stopping_at
 from grideco.compiler.model.decisions.assets import Assets, unused_items, unused_support
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
 from grideco.compiler.model.decisions.phases import with_phases
@@ -27,19 +28,21 @@ from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inp
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import InputError, Scenario
-from grideco.spec.diagnostics import coded, naming
+from grideco.spec.diagnostics import OUT_OF_TIME, coded, naming
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import BALANCED
 
 
-def build_problem(scenario: Scenario, inputs: Inputs | None = None) -> Study:
+def build_problem(
+    scenario: Scenario, inputs: Inputs | None = None, *, seconds: float = math.inf
+) -> Study:
     """Set up the scenario's problem on today's feeder, from its files unless they are given.
 
-    Raises InputError with every fault.
+    Raises InputError with every fault, or if a profile takes more than `seconds` to settle.
     """
     inputs, hourly = inputs or read_inputs(scenario), None
     if scenario.profile:
-        hourly, inputs = _settled_hours(scenario, inputs)
+        hourly = _settled_hours(scenario, inputs, seconds)
     assets = Assets.of(scenario, inputs.feeders[0])
     sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
     refuse_existing_violations(scenario, snapshots)
@@ -72,12 +75,23 @@ def build_problem(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     return _with_profile(study, hourly) if hourly else study
 
 
-def _settled_hours(scenario: Scenario, inputs: Inputs) -> tuple[ProfileHours, Inputs]:
-    """The controls settled in every hour of the profile, which counts as reading it."""
-    started, hourly = time.monotonic(), ProfileHours(scenario, inputs.source, inputs.feeders[0])
-    if scenario.limits.existing_violations == "repair":
-        hourly.fix_voltage_room()
-    return hourly, replace(inputs, seconds=inputs.seconds + time.monotonic() - started)
+def _settled_hours(scenario: Scenario, inputs: Inputs, seconds: float) -> ProfileHours:
+    end = time.monotonic() + seconds
+
+    def checkpoint() -> None:
+        if time.monotonic() > end:
+            raise TimeoutError
+
+    try:
+        with stopping_at(checkpoint):
+            hourly = ProfileHours(scenario, inputs.source, inputs.feeders[0])
+            if scenario.limits.existing_violations == "repair":
+                hourly.fix_voltage_room()
+    except TimeoutError:
+        cause = "time ran out before the controls had settled in every hour of the profile"
+        fault = scenario.fault(("solver", "time_limit_s"), cause, "Allow more, or use fewer rows.")
+        raise InputError(replace(fault, code=OUT_OF_TIME)) from None
+    return hourly
 
 
 def _with_profile(study: Study, hourly: ProfileHours) -> Study:

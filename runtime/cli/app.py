@@ -84,7 +84,7 @@ def _options(
 
 
 def _report(error: Exception, debug: bool) -> Exit:
-    from grideco.spec.diagnostics import InputError
+    from grideco.spec.diagnostics import OUT_OF_TIME, InputError
 
     if debug:
         for line in "".join(traceback.format_exception(error)).splitlines():
@@ -93,7 +93,7 @@ def _report(error: Exception, debug: bool) -> Exit:
         for fault in error.shown():
             say(f"error: {fault.headline}", error=True)
             say(f"  {fault.remedy}", error=True)
-        return Exit.BAD_INPUT
+        return Exit.NO_PLAN if error.faults[0].code == OUT_OF_TIME else Exit.BAD_INPUT
     say(f"internal fault: {type(error).__name__}: {error}", error=True)
     if not debug:
         say("  Run again with --debug for the traceback, and please report it.", error=True)

@@ -29,15 +29,15 @@ def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
 
 
 def open_plan(path: Path, overrides: Sequence[str] | None) -> Plan:
-    """The plan of a scenario file or a plan.json, with its models built."""
+    """The plan of a scenario file or a plan.json, with its models built within its time limit."""
     if not _is_plan(path):
-        return compile_scenario(open_scenario(path, overrides))
+        return compile_scenario(open_scenario(path, overrides), timed=True)
     plan = load_plan(path)
     if not overrides:
-        models_of(plan)
+        models_of(plan, timed=True)
         return plan
     check_inputs(plan.inputs)
-    return compile_scenario(_overridden(plan.scenario, overrides))
+    return compile_scenario(_overridden(plan.scenario, overrides), timed=True)
 
 
 def _is_plan(path: Path) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from grideco.compiler.arrays import Floats
 from grideco.compiler.feeders.progress import step
@@ -68,7 +67,7 @@ def connect(
     else:
         scenario = load_grid_study(source, overrides, for_request=True)
         is_bare = not is_scenario_file(Path(source)) and not scenario.upgrades.model_fields_set
-    with using_workers(scenario.solver.workers), threadpool_limits(1, user_api="blas"):
+    with using_workers(scenario.solver.workers):
         request = read_request(scenario, bus, kw, uses_placeholders=is_bare)
         answer = _answer(request)
     notes: list[str] = [PLACEHOLDERS] * (is_bare and answer.firm_kw < kw)

@@ -37,7 +37,8 @@ class Caps:
 
     def most(self, region: Region) -> Integers:
         """The most chargers that each option can have in a feasible plan of the region."""
-        port, power, by_option = (each[self._entries] for each in self._point.charger_entries)
+        _, power, by_option = self._point.charger_entries
+        port, power, by_option = self._port, power[self._entries], by_option[self._entries]
         lower, upper = self._point.port_lower[port], self._point.port_upper[port]
         size = np.abs(power) + 1e-30
 

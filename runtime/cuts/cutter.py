@@ -105,7 +105,7 @@ class Cutter:
         wanted = self._whole.drawing(box.most + centre) > 0
         known = self._point.drawing(np.ones_like(centre)) > 0
         if (wanted & ~known).any() or 0 < wanted.sum() < FEWER * known.sum() - SPARE_OPTIONS:
-            self._point = self._whole.under(1.0 * wanted)
+            self._point = self._whole.under(wanted)
         last = self._expansion
         if last.point is not self._point or not np.array_equal(centre, last.centre):
             centre, voltage = halve_until_solved(centre, self._whole.power_flow)

@@ -15,7 +15,7 @@ from grideco.runtime.cuts.cuts import Cuts
 from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.expansion import Expansion
 from grideco.runtime.cuts.refine import NARROW_PU
-from grideco.runtime.cuts.region import Region
+from grideco.runtime.cuts.region import Maximum, Region
 from grideco.runtime.cuts.separation import Separator, Separators, separate
 from grideco.runtime.search.branching import (
     Node,
@@ -219,11 +219,10 @@ class NodeSolver:
         centre = node.box.nearest(node.candidate)
         if first.point is not None and not node.box.keeps_loads(centre):
             centre = node.candidate = node.box.nearest(first.point[: len(centre)])
-        plans = [centre] if first.point is None else [centre, first.point[: len(centre)]]
-        separators = self._separators(node, region, plans)
+        separators = self._separators(node, region, _plans(centre, first))
         best = separate(region, separators, centre)
         if any(each.point.network.loads.has_jumps for each in self._snapshots):
-            for at in [centre] if best.point is None else [centre, best.point[: len(centre)]]:
+            for at in _plans(centre, best):
                 region.add(separators.across_jumps(region, at))
             best = region.maximise(region.objective)
         self._lower_bound(node, best.bound)
@@ -306,3 +305,8 @@ class NodeSolver:
         sizes = [grid.sectors.size for grid in node.grids if grid.sectors]
         sectors = max(sum(sizes) / len(sizes), NARROW_PU) if sizes else math.inf
         return np.array([node.box.width.sum(), node.bound - target_of(self._search).least, sectors])
+
+
+def _plans(centre: Integers, best: Maximum) -> list[Floats | Integers]:
+    """The centre, and the counts at an LP's optimum."""
+    return [centre] if best.point is None else [centre, best.point[: len(centre)]]

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from grideco.runtime.search.check import check_candidates
 from grideco.runtime.search.start import drop_needless_projects, scout
 from grideco.runtime.search.state import Search, SearchStoppedError
@@ -23,23 +21,21 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
     check.
     """
     details: dict[str, Any] = {}
-    # The dense matrices are small, so BLAS threads only contend.
-    with threadpool_limits(1, user_api="blas"):
-        while True:
-            with _until_stopped(search):
-                search.offer(search.problem.siting.standing)  # a plan, if the demand is 0
-                scout(search)
-                if not search.interrupt.is_set():
-                    details = solve(search) or {}
-                drop_needless_projects(search)
-            with _until_stopped(search):
-                _check_last_plan(search)
-            # A plan whose certificate was undecided has pruned, and may have failed after all.
-            failed = [each for each in search.accepted if each not in search.candidates]
-            search.accepted = [each for each in search.accepted if each not in failed]
-            has_lost_plans = any(each.value > search.value for each in failed)
-            if not has_lost_plans or search.is_proven or search.must_stop:
-                break
+    while True:
+        with _until_stopped(search):
+            search.offer(search.problem.siting.standing)  # a plan, if the demand is 0
+            scout(search)
+            if not search.interrupt.is_set():
+                details = solve(search) or {}
+            drop_needless_projects(search)
+        with _until_stopped(search):
+            _check_last_plan(search)
+        # A plan whose certificate was undecided has pruned, and may have failed after all.
+        failed = [each for each in search.accepted if each not in search.candidates]
+        search.accepted = [each for each in search.accepted if each not in failed]
+        has_lost_plans = any(each.value > search.value for each in failed)
+        if not has_lost_plans or search.is_proven or search.must_stop:
+            break
     is_year = bool((today := search.variants.today.study) and today.hourly)
     kept = [each for each in search.candidates if each.hours or not is_year]
     unchecked = "with the controls acting" if kept else "in every hour of the profile"

@@ -13,7 +13,6 @@ from scipy import sparse
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
 from grideco.compiler.feeders.feeder import Draws, Feeder
 from grideco.compiler.feeders.load import AGREEMENT_PU
-from grideco.compiler.feeders.prediction import DOUBT, Predictor
 from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.script import Command
 from grideco.compiler.feeders.services import without_services
@@ -32,6 +31,7 @@ from grideco.compiler.model.limits.in_force import (
 )
 from grideco.compiler.model.limits.refusals import ROUNDING_PU
 from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.model.operating_points.predicted import predicted_hours
 from grideco.compiler.model.operating_points.snapshots import (
     PlanChoices,
     Snapshot,
@@ -50,7 +50,7 @@ from grideco.spec.diagnostics import listed
 KEPT_VARIANTS = 2  # of feeders with projects
 KEPT_NODES = 120_000  # of the networks that stay in memory
 BLOCK_ENTRIES, BLOCK_HOURS = 300_000, 160  # nodes times hours, and hours, that are solved together
-FEWEST_PREDICTED, SAMPLED = 500, 50  # rows; and one in so many is settled by OpenDSS as well
+FEWEST_PREDICTED = 500  # rows
 _TRAITS = 24  # ports whose voltages say which hours are alike
 _PU_PER_SHARE = 0.03  # about what all the load, or all the chargers, do to a voltage
 
@@ -116,37 +116,20 @@ class ProfileHours:
         )
         workers = min(scenario.solver.workers or 1024, usable_cores())
         found: list[Settled | None] = [None] * len(rows)
-        found = self._predicted(settler, first, rows) if feeder is first else found
+        if feeder is first and len(rows) >= FEWEST_PREDICTED and (draws := first.draws):
+            order = np.argsort(profile.load[rows], kind="stable")
+            levels, powers = (
+                self._levels(rows[order]),
+                lambda at: self._powers(draws, rows[order[at]]),
+            )
+            by_load = predicted_hours(settler, first, levels, powers)
+            found = [by_load[at] for at in np.argsort(order).tolist()]
         left = [at for at, each in enumerate(found) if each is None]
         for at, each in zip(left, settler.settle(self._levels(rows[left]), workers), strict=True):
             found[at] = each
         if unsolved := rows[[settled is None for settled in found]].tolist():
             self._refuse(unsolved)
         return [settled for settled in found if settled is not None]
-
-    def _predicted(self, settler: Settler, feeder: Feeder, rows: Integers) -> list[Settled | None]:
-        """Those rows that can be predicted, provided that OpenDSS agrees with a sample of them.
-
-        The sample has the lightest and the heaviest row of each position of the controls.
-        """
-        unknown: list[Settled | None] = [None] * len(rows)
-        is_long = len(rows) >= FEWEST_PREDICTED
-        if not (is_long and feeder.draws and (predictor := Predictor(settler, feeder)).applies):
-            return unknown
-        draws, order = feeder.draws, np.argsort(self.profile.load[rows], kind="stable")
-        by_load = predictor.settle(len(rows), lambda at: self._powers(draws, rows[order[at]]))
-        known = {at: each for at, each in zip(order.tolist(), by_load, strict=True) if each}
-        ends = [{each.state: at for at, each in way(known.items())} for way in (iter, reversed)]
-        sample = sorted({*[*known][::SAMPLED], *ends[0].values(), *ends[1].values()})
-        for at, theirs in zip(sample, settler.settle(self._levels(rows[sample]), 1), strict=True):
-            ours = known[at]
-            if (
-                theirs is None
-                or theirs.state != ours.state
-                or np.abs(theirs.port_voltage - ours.port_voltage).max(initial=0) > DOUBT / 2
-            ):
-                return unknown
-        return [*map(known.get, range(len(rows)))]
 
     def _powers(self, draws: Draws, hours: Integers, outputs: Complexes | None = None) -> Complexes:
         """(loads, hours). `outputs` has those of the generators' phases in each hour."""
@@ -230,8 +213,9 @@ class ProfileHours:
         for hours in (group for own in self.by_state(self.hours) for group in self.groups(own)):
             if room >= HELD_VOLTAGE_ROOM:
                 break
-            setting = self.setting(int(hours[0]), ())
-            _, voltage, is_regular = self._base_cases(setting, hours)
+            with step("finding the worst voltage of the profile"):
+                setting = self.setting(int(hours[0]), ())
+                _, voltage, is_regular = self._base_cases(setting, hours)
             alone = (
                 self._source.at_hour(self._script, hour) for hour in hours[~is_regular].tolist()
             )

@@ -137,7 +137,7 @@ class _Hours(Enclosure):
         edges, self._jump_port = unit.edges[load, piece], unit.port[load]
         largest = scale_parts(unit.jumps[load, piece], _largest_parts(block.powers[load]))
         self._jump = np.abs(largest) / edges
-        self._to_edge = np.abs(np.abs(centres[self._jump_port]) - edges[:, None]).min(axis=1)
+        self._to_edge = unit.to_jumps(np.abs(centres)).min(axis=1)
         super().__init__(linear, block.share.max(axis=1) * counts / 2)
 
     def mean_error(self) -> Floats:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from itertools import chain, compress
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from grideco.compiler.arrays import Complexes, Flags, Floats, Integers
+from grideco.compiler.feeders.progress import stopping_at
 from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.conditional import AssetRows
@@ -71,9 +71,8 @@ def check_hours(
     The study's own hours are never `failing`, as they are the caller's to judge.
     """
     started = time.monotonic()
-    with threadpool_limits(1, user_api="blas"):
-        plan = study.choices_of(compress(options, counts), bought)
-        found = _Checker(study, options, counts, plan, checkpoint, is_any, report).run()
+    plan = study.choices_of(compress(options, counts), bought)
+    found = _Checker(study, options, counts, plan, checkpoint, is_any, report).run()
     found.seconds = time.monotonic() - started
     return found
 
@@ -90,7 +89,8 @@ class _Checker:
         report: Callable[[str], None],
     ) -> None:
         assert study.hourly is not None
-        self._hourly = hourly = study.hourly.of(study.snapshots[0].feeder)
+        with stopping_at(checkpoint):  # a feeder with projects has yet to be settled
+            self._hourly = hourly = study.hourly.of(study.snapshots[0].feeder)
         self._options, self._checkpoint, self._report = options, checkpoint, report
         self._is_any, self._own, self._plan = is_any, set(study.inputs.source.hours), plan
         rows, self._judged = len(hourly.profile), set[int]()

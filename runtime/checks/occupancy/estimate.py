@@ -99,7 +99,7 @@ def estimate_at(
         rows = earlier.by_snapshot[snapshot] if earlier else None
         if rows is None or excess[rows.side, rows.quantity].max() <= LIMIT_TOLERANCE < excess.max():
             is_wanted = options | (counts > 0)
-            seen = point.under(1.0 * is_wanted) if point.has_many_options else point
+            seen = point.under(is_wanted) if point.has_many_options else point
             side, quantity = (
                 np.nonzero(np.isfinite(limits.offsets))
                 if of_all

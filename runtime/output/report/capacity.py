@@ -15,8 +15,8 @@ from grideco.compiler.hosting_capacity.capacity import NO_SOLUTION, UNLIMITED
 from grideco.compiler.model.decisions.options import smallest_charger
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.runtime.connection.models import Step
+from grideco.runtime.hosting_capacity.attempts import HUNTING
 from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap
-from grideco.runtime.hosting_capacity.simulated import HUNTING
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.grid import CROWDED_BUSES

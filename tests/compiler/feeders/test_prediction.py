@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from grideco.compiler.feeders import prediction
 from grideco.compiler.model.operating_points import hours
 from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.network import bands
 from grideco.spec.scenario.load import load_grid_study
 from tests.runtime.connection.support import CAPACITOR, REGULATOR, write_case
 
@@ -42,7 +42,9 @@ def assert_alike(first, second):
     [
         (BY_VOLTAGE, True),
         (CAPACITOR + SWITCHED.format("current", 60, 40), True),
-        (REGULATOR + CAPACITOR + SWITCHED.format("kvar", 400, -700), False),
+        (REGULATOR + CAPACITOR + SWITCHED.format("kvar", 400, -700), True),
+        (REGULATOR + "~ vlimit=124 ptphase=max r=4 x=6 ctprim=100 maxtapchange=2\n", True),
+        (REGULATOR + "~ inversetime=yes\n", False),
     ],
 )
 def test_every_hour_settles_as_in_opendss(tmp_path, monkeypatch, extra, is_predicted):
@@ -53,7 +55,7 @@ def test_every_hour_settles_as_in_opendss(tmp_path, monkeypatch, extra, is_predi
 
 def test_a_prediction_that_opendss_contradicts_is_not_used(tmp_path, monkeypatch):
     theirs, every = settled(tmp_path, monkeypatch, BY_VOLTAGE, 999)
-    monkeypatch.setattr(prediction.Predictor, "_next", lambda _, positions, voltage: positions)
+    monkeypatch.setattr(bands, "STATIC_SHARE", 2.5)
     ours, solved = settled(tmp_path, monkeypatch, BY_VOLTAGE, 1)
     assert_alike(ours, theirs)
     assert solved > every

@@ -75,11 +75,6 @@ class Engine(Context):
         self._view("YMatrix_getVpointer")[:] = voltages
         self.call("YMatrix_GetPCInjCurr")
 
-    def show_controls(self, voltages: Complexes) -> None:
-        """Let the controls queue their actions as if the nodes had these voltages (V)."""
-        self._view("YMatrix_getVpointer")[:] = voltages
-        self.call("Solution_SampleControlDevices")
-
     def source_currents(self) -> Complexes:
         """What the sources' Norton equivalents inject into each node (A)."""
         self.call("YMatrix_ZeroInjCurr")
