@@ -23,6 +23,7 @@ from grideco.compiler.network.powerflow import PowerFlowError, solve_power_flow
 
 LIMIT_TOLERANCE = 1e-9  # a plan is feasible while no quantity passes its limit by more than this
 EDGE_CLEARANCE = 1e-7  # pu
+LARGE_NODES = 2_000
 MANY_OPTIONS, MANY_PAIRS = 400, 2_000_000
 UPPER, LOWER, AHEAD, BEHIND = range(4)  # the sides of a quantity
 
@@ -177,6 +178,11 @@ class OperatingPoint:
         """
         network = self.network.with_models_between(self.port_lower, self.port_upper)
         return replace(self, network=network, second_solution=None)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its power flows and bounds take long enough to gain from threads."""
+        return len(self.voltage) >= LARGE_NODES
 
     @cached_property
     def has_many_options(self) -> bool:

@@ -39,7 +39,6 @@ from grideco.spec.diagnostics import Notice
 SETTLED = 0.7  # tightening goes on while a round leaves less than this of some part of `_extent`
 SHRINKING = 0.75
 MILP_NODES = 500
-LARGE_NODES = 2_000  # of a network whose operating points gain from a thread each
 PATIENCE = 3
 FEW_PLANS = 256
 LARGE_TREE = 16  # nodes, after which a node's plans are tried if that costs about what cutting does
@@ -239,7 +238,7 @@ class NodeSolver:
         """
         centre, grids = node.box.nearest(plans[0]), [*node.grids]
         pressed = pressed_points(self._search.grid, grids, plans)
-        is_apart = len(pressed) > 1 and len(self._snapshots[0].point.voltage) >= LARGE_NODES
+        is_apart = len(pressed) > 1 and self._snapshots[0].point.is_large
         regions = [region.copy() if is_apart else region for _ in pressed]
         for at in pressed:  # here, since power flows start from earlier ones in their order
             self._cutters[at].expand(centre, node.box)

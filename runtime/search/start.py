@@ -97,6 +97,8 @@ class _Estimate:
     def __init__(self, box: CountBox, search: Search) -> None:
         self._box, self._search = box, search
         self._cuts = Cuts.none(len(box.most))
+        # Where a plan is soon tried, the rounding heuristic at the root is quicker than more nodes.
+        self._nodes = MILP_NODES if search.problem.points[0].is_large else 1
 
     def best_near(self, plan: Integers) -> Integers | None:
         """Add the estimate at `plan`. Returns the optimum, if it beats the incumbent."""
@@ -117,7 +119,7 @@ class _Estimate:
             return None
         self._cuts = region.cuts
         gap = max(search.gap / 5, MILP_GAP)
-        counts = solve_milp(region, gap, search, MILP_NODES, for_plans=True).counts
+        counts = solve_milp(region, gap, search, self._nodes, for_plans=True).counts
         if counts is None or siting.objective(counts) <= search.value:
             return None
         return without_surplus(siting, counts)

@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 
+from grideco.compiler.feeders import settling
+from grideco.compiler.feeders.progress import LISTENER
 from grideco.compiler.model.operating_points import hours
 from grideco.compiler.model.operating_points.feeders import Feeders
 from grideco.compiler.network import bands
+from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.cli.exits import Exit
 from grideco.spec.scenario.load import load_grid_study
 from tests.runtime.connection.support import CAPACITOR, REGULATOR, write_case
+from tests.support.examples import EXAMPLES
 
 SWITCHED = (
     "New CapControl.old capacitor=old element=Line.s6 type={} ctratio=1 ptratio=60 on={} off={}\n"
@@ -59,3 +64,18 @@ def test_a_prediction_that_opendss_contradicts_is_not_used(tmp_path, monkeypatch
     ours, solved = settled(tmp_path, monkeypatch, BY_VOLTAGE, 1)
     assert_alike(ours, theirs)
     assert solved > every
+
+
+def test_settling_reports_its_progress_and_keeps_to_the_time_limit(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(settling, "_TURN_SECONDS", 0)
+    heard = []
+    token = LISTENER.set(heard.append)
+    settled(tmp_path, monkeypatch, BY_VOLTAGE, 999)
+    LISTENER.reset(token)
+    assert "settling the controls in OpenDSS: 50 of 96 hours" in heard
+
+    year, out = EXAMPLES / "residential_year.yaml", tmp_path / "out"
+    words = ["run", str(year), "--set", "solver.time_limit_s=0.001", "--out", str(out)]
+    assert run_command_line(words) == Exit.NO_PLAN
+    assert "time ran out before the controls had settled" in capsys.readouterr().err
+    assert not out.exists()
