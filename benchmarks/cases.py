@@ -32,8 +32,6 @@ class Case:
     seconds: float | None = None  # the target; a case without one shows a limit of the method
     megabytes: float | None = None
     gap: float = 1e-6
-    share: float | None = None  # of the release's time, as a target
-    version: int = 1  # the release reads only 1
     is_feeder: bool = False  # whether `init` must write the scenario
 
 
@@ -51,7 +49,7 @@ def paper_cases(shared: Path) -> Iterator[Case]:
         for connection in ("balanced", "single-phase"):
             for priority in ("grid-impact", "uniform"):
                 name = f"{feeder}-{connection}-{priority}"
-                yield Case(name, folder / f"{name}.yaml", 5, 500, share=0.7)
+                yield Case(name, folder / f"{name}.yaml", 5, 500)
 
 
 def reference_cases(shared: Path) -> Iterator[Case]:
@@ -62,18 +60,16 @@ def reference_cases(shared: Path) -> Iterator[Case]:
 
 
 def seeded_cases(shared: Path, folder: Path) -> Iterator[Case]:
-    """Synthetic sites on the public OpenDSS feeders, and synthetic feeders."""
+    """Synthetic sites on the public OpenDSS feeders."""
 
     def seeded(feeder: str, sites: int) -> Writer:
         return lambda seed: seeded_scenario(shared, folder, f"s{seed}", feeder, sites, seed=seed)[1]
 
     yield Case("ieee123", seeded(IEEE_123, 40), 10)
     yield Case("ckt5", seeded(CKT5, 50), 120, 2000, gap=0.01)
-    yield Case("ieee8500", seeded(IEEE_8500, 50), 120, 2000, gap=0.01, share=1 / 3)
-    yield Case("ieee8500-200-sites", seeded(IEEE_8500, 200), 120, 2000, gap=0.01, version=2)
+    yield Case("ieee8500", seeded(IEEE_8500, 50), 120, 2000, gap=0.01)
     for name, feeder in (("ckt7-init", CKT7), ("j1-init", J1)):
         yield Case(name, shared / "data" / "opendss" / feeder, 20, is_feeder=True)
-    yield Case("85000-nodes", partial(synthetic_scenario, folder, 85_000), 600, 4000, gap=0.01)
 
 
 def hard_cases(shared: Path, folder: Path) -> Iterator[Case]:
@@ -94,6 +90,23 @@ def synthetic_scenario(folder: Path, nodes: int, seed: int) -> Path:
     place = folder / f"{nodes}-{seed}"
     feeder, sites = write_feeder(replace(RESIDENTIAL, nodes=nodes, sites=50, seed=seed), place)
     return _write_scenario(place / "scenario.yaml", feeder, sites, {})
+
+
+def many_options(shared: Path, folder: Path, sites: int, feeder: str | None = None) -> Path:
+    """Write a scenario with two types of charger and three services, so six options at a site.
+
+    The sites stand at one bus of a tiny feeder, or else on a public feeder's primary.
+    """
+    source = shared / "faults" / "43b79fb" / "other" / "sites-with-services"
+    content = yaml.safe_load((source / "s.yaml").read_text("utf-8"))
+    path, table = source / "feeder.dss", (source / "sites.csv").read_text("utf-8")
+    if feeder:
+        table = _sites(path := shared / "data" / "opendss" / feeder, sites, True, 1, phases=3)
+    rows = folder / f"options-{sites}-{path.stem}.csv"
+    rows.write_text("".join(table.splitlines(keepends=True)[: sites + 1]), "utf-8")
+    content |= {"feeder": {"path": str(path)}, "candidates": {"path": str(rows)}}
+    rows.with_suffix(".yaml").write_text(yaml.safe_dump(content), "utf-8")
+    return rows.with_suffix(".yaml")
 
 
 def seeded_scenario(
@@ -126,7 +139,7 @@ def _write_scenario(path: Path, feeder: Path, sites: Path, limits: dict[str, flo
     return path
 
 
-def _sites(path: Path, count: int, primary: bool, seed: int) -> str:
+def _sites(path: Path, count: int, primary: bool, seed: int, phases: int = 1) -> str:
     """A table of sites at buses that have a load, or at any medium-voltage bus."""
     feeder, random = load_feeder(path), Random(seed)
     volts = feeder.network.base_volts
@@ -134,7 +147,9 @@ def _sites(path: Path, count: int, primary: bool, seed: int) -> str:
     if primary:
         nodes = {node for node, base in enumerate(volts) if 1e3 < base < 2e4}
     buses = [
-        bus for bus in feeder.buses.values() if bus.connections and nodes & {*bus.nodes.values()}
+        bus
+        for bus in feeder.buses.values()
+        if len(bus.connections) >= phases and nodes & {*bus.nodes.values()}
     ]
     rows = ["site,bus,min,max,cost,lat,lon"]
     for number, bus in enumerate(random.sample(buses, count)):

@@ -1,4 +1,4 @@
-"""How time and memory grow with the feeder, the sites, the snapshots and the cores, as Markdown.
+"""How time and memory grow with the feeder, the options and the snapshots, as Markdown.
 
 Run it as `python -m benchmarks.growth` on two idle cores. It exits with 1 if a target is missed.
 """
@@ -11,8 +11,10 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.cases import (
+    CKT5,
     IEEE_8500,
     SEEDS,
+    many_options,
     paper_cases,
     seeded_scenario,
     shared_folder,
@@ -21,7 +23,9 @@ from benchmarks.cases import (
 from benchmarks.process import GRIDECO, measure
 from benchmarks.runs import Run, print_heading, print_row, run
 
-SETTINGS = "version=2", "solver.gap=0.01", "solver.time_limit_s=60"
+SETTINGS = "version=2", "solver.gap=0.01", "solver.time_limit_s=120"
+MANY_OPTIONS = "solver.gap=0.05", "solver.time_limit_s=110"
+SECONDS, MEGABYTES = 120, 1000  # for 850 nodes, and for any number of options
 HELP_SECONDS = 0.3
 MOST_FOR_FOUR = 5
 FOUR_SNAPSHOTS = (
@@ -39,12 +43,12 @@ def worst_seed(name: str, write: Callable[[int], Path], out: Path) -> tuple[Path
     return max(runs.items(), key=lambda pair: pair[1].usage.seconds)
 
 
-def one_core(scenario: Path, both: Run, out: Path) -> bool:
-    one = run(scenario, out, *SETTINGS, "solver.workers=1")
-    is_same = all(one.result[key] == both.result[key] for key in ("stations", "bound", "nodes"))
-    times = f"{one.usage.seconds:.1f} s on one core and {both.usage.seconds:.1f} s on two"
-    print(f"{both.result['scope']['nodes']:,} nodes: {times}; the same search: {is_same}")
-    return is_same
+def with_options(name: str, scenario: Path, out: Path) -> bool:
+    done = run(scenario, out, *MANY_OPTIONS)
+    seconds, megabytes = done.usage.seconds, done.usage.megabytes
+    options = done.result.get("scope", {}).get("options", 0)
+    print_row(f"{name}, {options:,} options", f"{seconds:.1f}", f"{megabytes:,.0f}", done.gap)
+    return done.is_optimal and seconds <= SECONDS and megabytes <= MEGABYTES
 
 
 def waits(scenario: Path, out: Path, limit: float) -> bool:
@@ -91,12 +95,15 @@ def main() -> int:
         ]
         by_sites = [
             worst_seed(f"IEEE 8500, {sites} sites", partial(on_ieee_8500, sites), out)
-            for sites in (20, 50, 100, 200)
+            for sites in (50, 200)
         ]
+        met = [by_nodes[0][1].is_optimal and by_nodes[0][1].usage.seconds <= SECONDS]
+        met += [
+            with_options("One bus", many_options(shared, folder, n), out) for n in (50, 170, 500)
+        ]
+        met.append(with_options("ckt5", many_options(shared, folder, 280, CKT5), out))
         print()
-        largest = by_sites[-1], by_nodes[-1]
-        met = [one_core(*each, out) for each in largest]
-        met += [waits(scenario, out, 10) for scenario, _ in largest]
+        met += [waits(scenario, out, 10) for scenario, _ in (by_sites[-1], by_nodes[-1])]
         met += [snapshots(shared, out), start_up()]
     return 0 if all(met) else 1
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.process import GRIDECO, Usage, measure
 
-RELEASE = "5f2a190"
+RELEASE = "43b79fb"
 NEAR = 0.02  # of the final objective
 
 

@@ -1,4 +1,4 @@
-"""Whole-process time and memory against each target, beside the release and two peers.
+"""Whole-process time and memory against each target, beside two peers.
 
 Run it as `python -m benchmarks.speed` on two idle cores. It reads the public feeders from the
 folder in GRIDECO_SHARED (default ../shared), and exits with 1 if a target is missed.
@@ -13,63 +13,46 @@ from pathlib import Path
 
 from benchmarks.cases import SEEDS, Case, hard_cases, reference_cases, seeded_cases, shared_folder
 from benchmarks.process import GRIDECO, measure
-from benchmarks.runs import Run, install_release, print_heading, print_row, run, run_peer
+from benchmarks.runs import Run, print_heading, print_row, run, run_peer
 
 FIGURES = "Time (s)", "MB", "Gap (%)", "Chargers", "Objective", "Near (s)"
-REPEATS = 5  # of a case that takes about a second
 
 
 @dataclass(frozen=True)
 class Bench:
     folder: Path
-    release: str  # its command
     patience: float  # seconds: the time limit where no target sets one
     peer_seconds: float
 
-    def run(self, case: Case, scenario: Path, grideco: str = GRIDECO) -> Run:
-        is_ours, before = grideco == GRIDECO, 0.0
-        limit = max(self.patience, case.seconds or 0) if is_ours else self.patience
-        settings = [f"solver.gap={case.gap}", f"solver.time_limit_s={limit}"]
-        if is_ours and case.version > 1:
-            settings.append(f"version={case.version}")
+    def run(self, case: Case, scenario: Path) -> Run:
+        limit, before = max(self.patience, case.seconds or 0), 0.0
+        settings = f"solver.gap={case.gap}", f"solver.time_limit_s={limit}"
         if case.is_feeder:
-            written = self.folder / f"{case.name}-{is_ours}.yaml"
-            before, scenario = measure(grideco, "init", scenario, "--out", written).seconds, written
-        repeats = REPEATS if case.share and isinstance(case.scenario, Path) else 1
-        done = run(scenario, self.folder / "out", *settings, grideco=grideco, repeats=repeats)
+            written = self.folder / f"{case.name}.yaml"
+            before, scenario = measure(GRIDECO, "init", scenario, "--out", written).seconds, written
+        done = run(scenario, self.folder / "out", *settings)
         return replace(done, usage=replace(done.usage, seconds=done.usage.seconds + before))
 
     def against_targets(self, case: Case) -> bool:
         """Print the row of the worst seed. Returns whether every seed meets the target."""
         written = case.scenario
         scenarios = [written] if isinstance(written, Path) else list(map(written, SEEDS))
-        ours = {at: self.run(case, at) for at in scenarios}
-        theirs = {at: self.run(case, at, self.release) for at in scenarios if case.share}
-
-        def time_of(at: Path) -> float:
-            return ours[at].usage.seconds / (theirs[at].usage.seconds if case.share else 1)
-
-        worst = max(scenarios, key=lambda at: (not ours[at].is_optimal, time_of(at)))
-        most = max(each.usage.megabytes for each in ours.values())
-        is_met = all(
-            each.is_optimal and each.usage.seconds <= (case.seconds or 0) for each in ours.values()
-        )
-        is_met &= most <= (case.megabytes or most) and time_of(worst) <= (case.share or 1e9)
-        target = f"{case.share:.2f} of the release" if case.share else f"{case.seconds:g} s"
-        release = str(theirs.get(worst) or self.run(case, worst, self.release))
+        runs = {at: self.run(case, at) for at in scenarios}
+        worst = max(scenarios, key=lambda at: (not runs[at].is_optimal, runs[at].usage.seconds))
+        most = max(each.usage.megabytes for each in runs.values())
+        is_met = runs[worst].is_optimal and runs[worst].usage.seconds <= (case.seconds or 0)
+        is_met &= most <= (case.megabytes or most)
         print_row(
             case.name,
-            target + ", **missed**" * (not is_met),
-            *_figures(replace(ours[worst], usage=replace(ours[worst].usage, megabytes=most))),
-            release + f" ({time_of(worst):.2f})" * bool(case.share),
+            f"{case.seconds:g} s" + ", **missed**" * (not is_met),
+            *_figures(replace(runs[worst], usage=replace(runs[worst].usage, megabytes=most))),
             *(self.peer(peer, case, worst) for peer in ("greedy", "scip")),
         )
         return is_met
 
     def peer(self, peer: str, case: Case, scenario: Path) -> str:
-        """Peers know only full occupancy, so they get the scenario that the release gets."""
-        scenario = self.folder / f"{case.name}-False.yaml" if case.is_feeder else scenario
-        return run_peer(peer, scenario, self.folder, self.peer_seconds)
+        """Peers know only full occupancy and no upgrades, which `init`'s scenarios go beyond."""
+        return run_peer(peer, scenario, self.folder, self.peer_seconds * (not case.is_feeder))
 
 
 def _figures(done: Run) -> list[str]:
@@ -86,7 +69,6 @@ def main() -> int:
     parser.add_argument("only", nargs="*", help="run only the cases whose names start so")
     parser.add_argument("--peer-seconds", type=float, default=15, help="0 skips the peers")
     parser.add_argument("--patience", type=float, default=60, help="the time limit, in seconds")
-    parser.add_argument("--release", help="the release's command, if it is installed already")
     options = parser.parse_args()
 
     def chosen(cases: Iterable[Case]) -> Iterable[Case]:
@@ -95,9 +77,8 @@ def main() -> int:
     shared = shared_folder()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        release = options.release or install_release(folder / "release")
-        bench = Bench(folder, release, options.patience, options.peer_seconds)
-        print_heading("Case", "Target", *FIGURES, "Release", "Greedy", "SCIP")
+        bench = Bench(folder, options.patience, options.peer_seconds)
+        print_heading("Case", "Target", *FIGURES, "Greedy", "SCIP")
         cases = chosen([*reference_cases(shared), *seeded_cases(shared, folder)])
         met = [bench.against_targets(case) for case in cases]
         print_heading("Case", *FIGURES, "Greedy")

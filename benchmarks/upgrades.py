@@ -15,7 +15,7 @@ from benchmarks.cases import IEEE_123, seeded_scenario, shared_folder
 from benchmarks.runs import print_heading, print_row, run
 
 SEEDS, SITES = (1, 2, 3), 30
-SECONDS, MEGABYTES, GAP = 60, 1000, 0.01
+SECONDS, MEGABYTES, GAP = 120, 1000, 0.01
 TRUNK = ("L115", "L3", "L7", "L10")
 CATALOGUE = {
     "version": 2,

@@ -268,7 +268,7 @@ class _Part:
             both = network.factors.between(sparse.vstack([rows, network.incidence]), currents)
             change, at_ports = np.split(both, [rows.shape[0]])
             # The loads draw less as their voltage rises.
-            reaction = jacobian.reaction(at_ports.T).T
+            reaction = jacobian.reaction(at_ports)
             core = network.core
             change -= core.reading(rows) @ jacobian.factors.solve_complex(core.spread @ reaction)
             before = (rows @ case.voltage)[:, None]

@@ -14,7 +14,7 @@ from grideco.spec.diagnostics import listed, quoted, suggestion
 from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites.table import BALANCED, Site
 
-OPTION_LIMIT = 6_000  # the search holds dense options-by-options arrays: about 5 GB at this size
+OPTION_LIMIT = 6_000  # the search's linear programs grow slow beyond this
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 
 Key = TypeVar("Key", bound=Hashable)

@@ -49,7 +49,7 @@ def test_an_undecided_plan_that_prunes_and_then_fails_loses_no_plan(tmp_path, mo
     certify, undecided = patterns.GridCheck.holds_throughout, []
 
     def undecided_once(grid, counts, checkpoint, *, strictly=False):
-        is_first = not strictly and not undecided
+        is_first = not strictly and not undecided and problem.siting.objective(counts) >= best
         if is_first and certify(patterns.GridCheck(grid.problem), counts, checkpoint) is False:
             return undecided.append(counts)
         return certify(grid, counts, checkpoint, strictly=strictly)
@@ -65,5 +65,5 @@ def test_an_undecided_plan_that_prunes_and_then_fails_loses_no_plan(tmp_path, mo
     monkeypatch.setattr(corners.CornerSearch, "corners", lambda *_: [])
     monkeypatch.setattr(patterns.GridCheck, "holds_throughout", undecided_once)
     search = solved(problem)
-    assert problem.siting.objective(undecided[0]) >= best  # so it has pruned the best plan
+    assert undecided  # so it has pruned the best plan
     assert search.is_proven and search.value == pytest.approx(best)
