@@ -5,8 +5,8 @@ To rule out its like too, a check first adds the operating point at which it fai
 pool, where the cuts find it.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from grideco.compiler.arrays import Integers
 from grideco.runtime.checks.hours.check import check_hours
@@ -17,6 +17,7 @@ from grideco.runtime.search.state import Candidate, Search, SearchStoppedError
 
 GRACE_SECONDS = 10.0  # for the certificate, however the search has ended
 LATE_SECONDS = 5.0  # to repair a plan that fails a check once the search must stop
+POSTPONED_SHARE = 1.5  # of an earlier check's time, that is kept for a postponed one
 MOST_MENDINGS = 4  # in a row; after those, an earlier plan takes a failed one's place
 
 
@@ -25,13 +26,17 @@ def _holds_at_corners(search: Search, plan: Candidate) -> bool:
     return search.stands(plan)
 
 
-def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
+def _holds_in_every_hour(search: Search, plan: Candidate) -> bool | None:
     """The hours that are likely to fail come first, so a failure is found sooner than by the
     certificate. A plan is never given without this check, so the search stops if it is cut short.
+
+    Once one plan has held, the unlikely hours wait until the tree ends: a better plan often comes.
     """
     study, stage = search.loaded.study, search.stage
     if study is None or study.hourly is None or plan.hours is not None:
         return True
+    passes = [each.hours.seconds for each in search.candidates if each.hours]
+    is_postponed = bool(passes) and search.postpone(POSTPONED_SHARE * max(passes))
     search.begin("hours")
     try:
         found = check_hours(
@@ -42,13 +47,14 @@ def _holds_in_every_hour(search: Search, plan: Candidate) -> bool:
             is_any=study.problem.any_occupancy,
             report=search.report,
             bought=plan.bought,
+            only_likely=is_postponed,
         )
     except UndecidedError:
         raise SearchStoppedError from None
     search.variants.add_hours(plan.variant, found.failing)
-    plan.hours = None if found.failing else found
+    plan.hours = None if found.failing or is_postponed else found
     search.begin(stage)
-    return not found.failing
+    return None if is_postponed and not found.failing else not found.failing
 
 
 def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:
@@ -97,6 +103,22 @@ def check(search: Search, plan: Candidate) -> bool | None:
                 return False
             verdict = verdict and holds
     return verdict
+
+
+@contextmanager
+def postponing_hours(search: Search) -> Iterator[None]:
+    """Meanwhile plans may prune on their likely hours alone. If the best then fails in another,
+    `run_search` searches again, and nothing is postponed a second time.
+    """
+    search.may_postpone = not search.roots
+    try:
+        yield
+    finally:
+        search.may_postpone = False
+    if any(each.hours for each in search.accepted):
+        for each in search.candidates:
+            each.is_checked &= each.hours is not None
+        check_candidates(search)
 
 
 def check_candidates(

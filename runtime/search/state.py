@@ -99,6 +99,7 @@ class Search:
         self.history: list[Progress] = []
         self.interrupt = interrupt or threading.Event()
         self.wants_any_plan = False  # then it stops at the first that passes every check
+        self.may_postpone, self._kept_seconds = False, 0.0
         # For the checks that no plan is given without, which may outlast the search.
         self.late_checkpoint = deadline(math.inf)
         self._listener = listener
@@ -323,6 +324,14 @@ class Search:
         """Raise SearchStoppedError if the search must stop."""
         if self.must_stop:
             raise SearchStoppedError
+
+    def postpone(self, seconds: float) -> bool:
+        """Whether a check of that length may wait. The search then ends that much sooner."""
+        if not self.may_postpone or self.must_stop or self.seconds_left < 2 * seconds:
+            return False
+        self._deadline -= max(seconds - self._kept_seconds, 0)
+        self._kept_seconds = max(seconds, self._kept_seconds)
+        return True
 
     @contextmanager
     def overtime(self, seconds: float) -> Iterator[None]:

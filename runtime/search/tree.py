@@ -13,7 +13,7 @@ from grideco.compiler.passes.project import Projected, ProjectedPoint
 from grideco.runtime.cuts.box import EmptyRegionError
 from grideco.runtime.cuts.cutter import WIDE_PU
 from grideco.runtime.search.branching import Node
-from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.check import check_candidates, postponing_hours
 from grideco.runtime.search.node import NodeSolver
 from grideco.runtime.search.root import root_box
 from grideco.runtime.search.start import look_for_plans
@@ -33,7 +33,8 @@ def solve(model: Projected, solver: SolverSpec, search: Search) -> dict[str, Any
     """The default strategy: branch, cut and tighten. `model` is of today's feeder."""
     projected = dict(zip(search.variants.today.problem.points, model.points, strict=False))
     tree = Tree(search)
-    tree.grow(partial(tree.open_root, projected))
+    with postponing_hours(search):
+        tree.grow(partial(tree.open_root, projected))
     return {"backend": "highs"}
 
 

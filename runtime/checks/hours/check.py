@@ -65,14 +65,16 @@ def check_hours(
     is_any: bool,
     report: Callable[[str], None] = lambda _: None,
     bought: Purchases = (),
+    only_likely: bool = False,
 ) -> HourlyCheck:
     """Check `counts` of `options` on the study's feeder. `checkpoint` may raise UndecidedError.
 
-    The study's own hours are never `failing`, as they are the caller's to judge.
+    The study's own hours are never `failing`, as they are the caller's to judge. With
+    `only_likely`, nothing but `failing` has a meaning, and an empty list proves nothing.
     """
     started = time.monotonic()
     plan = study.choices_of(compress(options, counts), bought)
-    found = _Checker(study, options, counts, plan, checkpoint, is_any, report).run()
+    found = _Checker(study, options, counts, plan, checkpoint, is_any, report).run(only_likely)
     found.seconds = time.monotonic() - started
     return found
 
@@ -102,12 +104,12 @@ class _Checker:
         # takes, and a number for that limit's rule and phase.
         self._usage, self._cause = np.zeros(rows), np.zeros(rows, dtype=np.int64)
 
-    def run(self) -> HourlyCheck:
+    def run(self, only_likely: bool) -> HourlyCheck:
         hourly, found = self._hourly, self._found
         likely = np.union1d(hourly.suspects, hourly.outliers)
         for hours in (likely, hourly.hours):
             self._bound(hours, SIZES[0])
-            if self._finds_failing(hours):
+            if self._finds_failing(hours) or only_likely:
                 return found
         for size in SIZES[1:]:
             self._bound(self._unsettled[~self._is_irregular[self._unsettled]], size)

@@ -3,6 +3,7 @@
 import json
 import tempfile
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import assume, given, settings, strategies
 from grideco.runtime.checks.occupancy.certificate import UndecidedError
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.search import check
+from grideco.runtime.search import check, root
 from grideco.runtime.search.run import UNCHECKED
 from grideco.spec import InputError
 from tests.runtime.checks.hours.support import as_profile, as_snapshots, random_rows, regulated
@@ -56,6 +57,23 @@ def test_every_strategy_finds_the_hour_that_binds(tmp_path, strategy):
     assert result.status == "optimal" and result.objective == pytest.approx(best)
     assert best < best_objective(first.problem)
     assert [hour.name for hour in result.profile.critical if hour.binds] == ["day 1 01:00"]
+
+
+def test_a_postponed_plan_that_prunes_and_then_fails_loses_no_plan(tmp_path, monkeypatch):
+    check_hours, postponed = check.check_hours, []
+
+    def blind_unless_whole(*given, only_likely, **named):
+        found = check_hours(*given, **named)
+        if only_likely:
+            postponed.append(found.failing)
+        return replace(found, failing=[]) if only_likely else found
+
+    # The empty plan is then the first to hold in every hour.
+    monkeypatch.setattr(root, "find_first_plan", lambda *_: None)
+    monkeypatch.setattr(check, "check_hours", blind_unless_whole)
+    result, _ = run(as_profile(tmp_path, ROWS), FREE)
+    best = best_objective(study_of(SMALL, as_snapshots(ROWS), FREE).problem)
+    assert any(postponed) and result.status == "optimal" and result.objective == pytest.approx(best)
 
 
 def test_projects_and_services_hold_in_every_hour(tmp_path):
