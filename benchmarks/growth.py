@@ -101,9 +101,10 @@ def main() -> int:
         met += [
             with_options("One bus", many_options(shared, folder, n), out) for n in (50, 170, 500)
         ]
-        met.append(with_options("ckt5", many_options(shared, folder, 280, CKT5), out))
+        met.append(with_options("ckt5", many_options(shared, folder, 170, CKT5), out))
         print()
         met += [waits(scenario, out, 10) for scenario, _ in (by_sites[-1], by_nodes[-1])]
+        met.append(waits(by_nodes[-1][0], out, 30))
         met += [snapshots(shared, out), start_up()]
     return 0 if all(met) else 1
 

@@ -77,6 +77,14 @@ def safe_sectors(
     """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
     plans. None if no H was found.
     """
+    # Large steps save rounds, but can overshoot every H where loads jump near today's voltages.
+    given = point, siting, most, search
+    return _grown_sectors(*given, is_bold=True) or _grown_sectors(*given, is_bold=False)
+
+
+def _grown_sectors(
+    point: ProjectedPoint, siting: Siting, most: Integers, search: Search, *, is_bold: bool
+) -> tuple[Sectors, Cuts] | None:
     # A part of a plan may feed and replace less, so only the widest limits are sure to hold.
     point = point if point.priced is None else replace(point, priced=None)
     base = Expansion(point, np.zeros_like(most), point.voltage)
@@ -84,7 +92,7 @@ def safe_sectors(
         allowed_sectors(point),
         point.impedances.feedback(base.jacobian),
     )
-    reach = np.zeros((4, len(allowed.low)))
+    reach, sizes = np.zeros((4, len(allowed.low))), list[float]()
     for turn in range(ROUNDS):
         search.checkpoint()
         assumed = allowed.within(reach)
@@ -99,9 +107,12 @@ def safe_sectors(
             return allowed.within(derived), region.cuts
         # The first round has assumed no reach at all, so it falls shortest.
         needed = np.maximum(derived + step, 0)
-        needed += SPARE * needed.mean(axis=1, keepdims=True)
-        reach = np.maximum(reach, (INFLATION if turn else FIRST_INFLATION) * needed + CLEARANCE_PU)
-        if reach.max() > HOPELESS_RADIANS:
+        needed += is_bold * SPARE * needed.mean(axis=1, keepdims=True)
+        inflation = FIRST_INFLATION if is_bold and not turn else INFLATION
+        reach = np.maximum(reach, inflation * needed + CLEARANCE_PU)
+        sizes.append(derived.mean())
+        runs_away = is_bold and turn > 1 and np.diff(sizes, 2)[-1] > 0
+        if runs_away or reach.max() > HOPELESS_RADIANS:
             break
     return None
 

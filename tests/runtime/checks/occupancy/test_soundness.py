@@ -145,6 +145,9 @@ def test_the_check_fails_if_the_new_sectors_need_not_lie_inside_the_assumed(monk
     )
     problems = [oversized(case.study().problem, power=0.1) for case in cases]
     assert all(map(assert_continuity_holds, problems))
+    with monkeypatch.context() as patch:  # a first step that overshoots loses no sectors
+        patch.setattr(continuity, "FIRST_INFLATION", 1e6)
+        assert all(map(assert_continuity_holds, problems))
     monkeypatch.setattr(continuity, "is_inside", lambda *_: True)
     with pytest.raises(AssertionError):
         list(map(assert_continuity_holds, problems))
