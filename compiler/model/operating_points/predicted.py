@@ -12,7 +12,7 @@ from grideco.compiler.feeders.progress import step
 from grideco.compiler.feeders.settling import LoadLevel, Rewound, Settled, Settler
 from grideco.compiler.parallel import each
 
-SAMPLED = 100  # one hour in so many is settled by OpenDSS as well
+SAMPLED = 50  # one hour in so many is settled by OpenDSS as well
 WAVE = 8  # blocks of hours between two reports
 
 
