@@ -30,7 +30,7 @@ UNLIMITED, NO_SOLUTION = "nothing", "voltage_collapse"
 NEAR_COLLAPSE = 0.8  # of the load that collapses the voltage, which is then down to about 0.7 pu
 LimitGroup = Literal["thermal", "primary_voltage", "customer_voltage"]
 LIMIT_GROUPS: tuple[LimitGroup, ...] = get_args(LimitGroup)
-BATCH = 512  # options that share a core, which gains a bus for each
+_BATCH = 512  # options that share a core, which gains a bus for each
 _BLOCK_ENTRIES = 280_000  # nodes times the flows that are solved together
 _FEWEST_FLOWS = 8
 
@@ -81,9 +81,9 @@ def capacities(
         return found
     groups = groups_of(snapshot, limits.quantities)
     waiting = [row for row, capacity in enumerate(known) if capacity.held_kw]
-    for start in range(0, len(waiting), BATCH):
-        rows = waiting[start : start + BATCH]
-        own = point.network if point.charger_power.shape[1] <= BATCH else None
+    for start in range(0, len(waiting), _BATCH):
+        rows = waiting[start : start + _BATCH]
+        own = point.network if point.charger_power.shape[1] <= _BATCH else None
         network, per_kw = one_kw_each(snapshot, [options[row] for row in rows], own)
         flows = OptionFlows(
             network.with_loads(point.network.loads),

@@ -230,7 +230,7 @@ class Separators:
 
     def __init__(self, separators: Sequence[Separator], regions: Sequence[Region]) -> None:
         self._pairs = list(zip(separators, regions, strict=True))
-        self._known = len(regions[0].cuts) if regions else 0  # the cuts that all those regions have
+        self._known = len(regions[0].cuts)  # the cuts that all those regions have
 
     def violated_at(self, region: Region, counts: Floats | Integers) -> Cuts:
         return self._of_all(region, lambda one, own: one.violated_at(own, counts))

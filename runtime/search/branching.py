@@ -81,10 +81,9 @@ def _shares_of_error(
     expansion: Expansion, sectors: Sectors, quantity: int, box: CountBox
 ) -> Floats:
     """About how much of the error bound of that quantity's cut each port's sector causes."""
-    direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
     power = np.abs(expansion.load_models.constant_power) * sectors.radius
     power += abs(expansion.point.charger_power) @ box.width
-    error = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * power
+    error = _sensitivity(expansion, quantity) * power
     return np.asarray(error / (error.sum() + 1e-300))
 
 
@@ -111,9 +110,8 @@ def split_load_model(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
         sectors, loads = grid.sectors, expansion.point.network.loads
         if sectors is None or excess <= 0:
             continue
-        direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
         departure = expansion.load_models.within(sectors.low, sectors.high).departure
-        error = np.abs(expansion.influence(np.array([quantity]), direction)[0]) * departure
+        error = _sensitivity(expansion, quantity) * departure
         inside = (loads.edges >= sectors.low[loads.port, None]) & (
             loads.edges < sectors.high[loads.port, None]
         )
@@ -141,6 +139,12 @@ def split_option(node: Node, expansions: Sequence[Expansion]) -> list[Node]:
     option = int(np.argmax(score * box.width * np.where(is_wanted, OPENING_PREFERENCE, 1)))
     at = 0 if box.undecided[option] else int(box.low[option] + box.most[option]) // 2
     return [replace(node, box=part) for part in box.split(option, at)]
+
+
+def _sensitivity(expansion: Expansion, quantity: int) -> Floats:
+    """The most that a unit of current at each port changes that quantity's magnitude."""
+    direction = np.exp(1j * np.angle(expansion.phasor[[quantity]]))
+    return np.asarray(np.abs(expansion.influence(np.array([quantity]), direction)[0]))
 
 
 def _most_broken(expansion: Expansion, node: Node) -> tuple[int, float, Floats]:

@@ -54,7 +54,9 @@ def _holds_in_every_hour(search: Search, plan: Candidate) -> bool | None:
     search.variants.add_hours(plan.variant, found.failing)
     plan.hours = None if found.failing or is_postponed else found
     search.begin(stage)
-    return None if is_postponed and not found.failing else not found.failing
+    if found.failing:
+        return False
+    return None if is_postponed else True
 
 
 def _holds_between_corners(search: Search, plan: Candidate) -> bool | None:

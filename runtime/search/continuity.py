@@ -6,12 +6,14 @@ grows from 0 to 1. Nothing here may round, or use the demand or a worth to beat:
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.model.problem import MANY_OPTIONS
 from grideco.compiler.model.rules.siting import Siting
+from grideco.compiler.network.impedance import ImpedanceBound
 from grideco.compiler.passes.project import ProjectedPoint
 from grideco.runtime.checks.occupancy.estimate import estimate_at
 from grideco.runtime.checks.occupancy.linear import worst_vertices
@@ -77,21 +79,25 @@ def safe_sectors(
     """Sectors that hold at every occupancy of every safe plan up to `most`, and cuts on such
     plans. None if no H was found.
     """
-    # Large steps save rounds, but can overshoot every H where loads jump near today's voltages.
-    given = point, siting, most, search
-    return _grown_sectors(*given, is_bold=True) or _grown_sectors(*given, is_bold=False)
-
-
-def _grown_sectors(
-    point: ProjectedPoint, siting: Siting, most: Integers, search: Search, *, is_bold: bool
-) -> tuple[Sectors, Cuts] | None:
     # A part of a plan may feed and replace less, so only the widest limits are sure to hold.
     point = point if point.priced is None else replace(point, priced=None)
     base = Expansion(point, np.zeros_like(most), point.voltage)
-    allowed, feedback = (
-        allowed_sectors(point),
-        point.impedances.feedback(base.jacobian),
-    )
+    feedback = point.impedances.feedback(base.jacobian)
+    grown = partial(_grown_sectors, base, allowed_sectors(point), feedback, siting, most, search)
+    # Large steps save rounds, but can overshoot every H where loads jump near today's voltages.
+    return grown(is_bold=True) or grown(is_bold=False)
+
+
+def _grown_sectors(
+    base: Expansion,
+    allowed: Sectors,
+    feedback: ImpedanceBound,
+    siting: Siting,
+    most: Integers,
+    search: Search,
+    *,
+    is_bold: bool,
+) -> tuple[Sectors, Cuts] | None:
     reach, sizes = np.zeros((4, len(allowed.low))), list[float]()
     for turn in range(ROUNDS):
         search.checkpoint()

@@ -19,12 +19,9 @@ class Target:
     conceded: float
 
 
-def target_of(search: Search, value: float | None = None) -> Target:
-    """The objective below which plans can be discarded, given the cutoff and the gap.
-
-    A heuristic may aim above the `value` of a plan that has not been checked yet.
-    """
-    value = search.cutoff if value is None else value
+def target_of(search: Search) -> Target:
+    """The objective below which plans can be discarded, given the cutoff and the gap."""
+    value = search.cutoff
     if value == -math.inf:
         return Target(-math.inf, -math.inf)
     tolerated = value + abs(value) * search.gap * (1 - 1e-3)

@@ -28,9 +28,11 @@ def predicted_hours(
     lightest and the heaviest level of each sequence of moves that the controls make.
     """
     unknown: list[Settled | None] = [None] * len(levels)
-    draws, network, circuit = feeder.draws, feeder.network, Rewound(settler)
+    draws, network = feeder.draws, feeder.network
     # A generator's output comes from OpenDSS's own solution.
-    if draws is None or not draws.is_whole or Draws.OUTPUT in draws.role or circuit.has_memory:
+    if draws is None or not draws.is_whole or Draws.OUTPUT in draws.role:
+        return unknown
+    if (circuit := Rewound(settler)).has_memory:
         return unknown
     try:
         reader = ControlReader(feeder, feeder.automatic - feeder.pinned)
@@ -63,6 +65,5 @@ def predicted_hours(
             or np.abs(theirs.port_voltage - voltage[:, at]).max(initial=0) > DOUBT / 2
         ):
             return unknown
-    for at in sure:
-        unknown[at] = Settled(states[keys[at]], np.zeros(0, complex), voltage[:, at])
-    return unknown
+    known = {at: Settled(states[keys[at]], np.zeros(0, complex), voltage[:, at]) for at in sure}
+    return [*map(known.get, range(len(levels)))]

@@ -1,7 +1,6 @@
 """No sector, cut or tightened box ever excludes a feasible plan."""
 
 import math
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -20,18 +19,6 @@ from tests.support.enumeration import enumerate_plans
 from tests.support.large import as_if_large
 from tests.support.random_cases import Case, cases
 from tests.support.random_feeders import LOAD_MODELS
-
-
-@contextmanager
-def relying_on_convexity():
-    """Each row takes its own second-order bound, even where the sectors give a narrower one."""
-
-    def always(self, factor, _):
-        return np.stack([self._slopes(row) for row in factor], axis=1)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(convexity.Convexity, "narrow", always)
-        yield patch
 
 
 def port_voltages(point, plans):
@@ -78,7 +65,11 @@ def test_expansions_hold_with_the_methods_for_large_and_heavy_feeders(case):
 
 @given(cases(most_plans=300, load_models=(1,), edges=False))
 def test_expansions_hold_when_every_row_relies_on_convexity(case):
-    with relying_on_convexity():
+    def always(self, factor, _):
+        return np.stack([self._slopes(row) for row in factor], axis=1)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(convexity.Convexity, "narrow", always)
         assert_expansions_hold(case)
 
 

@@ -69,7 +69,7 @@ def test_the_methods_for_large_feeders_give_the_same(tmp_path):
     script = "\n".join(RandomFeeder(Random(5), SERVICES, EXTRAS, LOAD_MODELS, True).commands)
     small, _ = both(tmp_path, script)
     with as_if_large() as patch:
-        patch.setattr(capacity, "BATCH", 3)
+        patch.setattr(capacity, "_BATCH", 3)
         patch.setattr(capacity, "_BLOCK_ENTRIES", 0)
         patch.setattr(capacity, "_FEWEST_FLOWS", 2)
         assert both(tmp_path, script)[0] == small
