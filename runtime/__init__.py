@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from grideco.runtime.connection.answer import connect
     from grideco.runtime.execution.conclude import VerificationError
-    from grideco.runtime.execution.execute import execute
     from grideco.runtime.hosting_capacity.survey import map_capacity
     from grideco.runtime.result.models import Result
+    from grideco.runtime.territory.execute import execute
 
 __all__ = ["Result", "VerificationError", "connect", "execute", "map_capacity"]
 
@@ -16,7 +16,7 @@ _MODULES = {
     "Result": "result.models",
     "VerificationError": "execution.conclude",
     "connect": "connection.answer",
-    "execute": "execution.execute",
+    "execute": "territory.execute",
     "map_capacity": "hosting_capacity.survey",
 }
 

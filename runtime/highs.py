@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grideco.compiler.arrays import Floats, Integers, Sparse
+from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
 
 _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
@@ -39,7 +39,11 @@ class Highs:
         self._set({"output_flag": False, **options})
 
     def add_columns(
-        self, lower: Floats, upper: Floats, whole: bool = False, entries: Floats | None = None
+        self,
+        lower: Floats,
+        upper: Floats,
+        whole: Flags | bool = False,
+        entries: Floats | None = None,
     ) -> Integers:
         """Returns their positions. `entries` is (rows so far, these columns)."""
         columns = self._highs.getNumCol() + np.arange(len(lower), dtype=np.int32)
@@ -47,8 +51,9 @@ class Highs:
         if entries is not None:
             for row, column in np.argwhere(entries).tolist():
                 self._highs.changeCoeff(row, columns[column], entries[row, column])
-        if whole:
-            self._highs.changeColsIntegrality(len(lower), columns, np.ones(len(lower), np.uint8))
+        if np.any(whole):
+            kinds = np.full(len(lower), whole, np.uint8)
+            self._highs.changeColsIntegrality(len(lower), columns, kinds)
         return np.asarray(columns, dtype=np.int64)
 
     def add_rows(self, rows: Sparse | Floats, upper: Floats, lower: Floats | None = None) -> None:

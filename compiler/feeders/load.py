@@ -44,7 +44,10 @@ AGREEMENT_PU = 1e-5  # a feeder on which grideco and OpenDSS differ by more is r
 _SUSPECT_OHMS = 1e-4  # a conductor below this is named when a feeder is refused
 
 # A run that was sent its feeder has it read already: includes depend on the sender's folders.
-SHIPPED_SCRIPT: ContextVar[FeederScript | None] = ContextVar("shipped_script", default=None)
+# They are kept by the arguments of `read_script`.
+SHIPPED_SCRIPTS: ContextVar[Mapping[tuple[Path, str], FeederScript] | None] = ContextVar(
+    "shipped_scripts", default=None
+)
 _DRAWS = 0.02  # a charger draws through a winding that carries this share of its power
 
 
@@ -64,8 +67,8 @@ def _collector_paused() -> Iterator[None]:
 @_collector_paused()
 def read_script(path: Path, schedules: str = "peak") -> FeederScript:
     """Read a .glm file, or an OpenDSS script of any name, and all that it includes."""
-    if shipped := SHIPPED_SCRIPT.get():
-        return shipped
+    if shipped := SHIPPED_SCRIPTS.get():
+        return shipped[path, schedules]
     if path.suffix.lower() == ".glm":
         from grideco.compiler.feeders.gridlabd.translate import translate_glm
 

@@ -60,8 +60,12 @@ def grid_impact_priorities(
     indices = np.reshape([*map(measure, in_use.in_batches(alone))], (-1, 2)).T
     # An option whose first charger collapses the grid can never open. It ranks with the worst.
     worst = np.nan_to_num(indices).max(axis=1, keepdims=True, initial=0.0)
-    indices = np.where(np.isnan(indices), worst, indices)
+    return weigh_impacts(np.where(np.isnan(indices), worst, indices))
 
+
+def weigh_impacts(indices: Floats) -> Priorities:
+    """From the voltage and the current index of all the options, as two rows."""
+    worst = indices.max(axis=1, keepdims=True, initial=0.0)
     normalised = indices / np.where(worst > _NOISE, worst, np.inf)
     total = normalised.sum(axis=0)
     grid = (normalised**2).sum(axis=0) / np.where(total > 0, total, 1.0)

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from grideco.compiler.plan.passes import Compiled
+from grideco.compiler.territory.territory import Territory
 from grideco.spec import Scenario
 
 
@@ -55,6 +56,7 @@ class Scope(Record):
         default=0,
         description="The profile's rows. Its peak and its lightest are among `snapshots`.",
     )
+    feeders: int = Field(default=1, description="Of several, `snapshots` and `hours` are the most.")
 
 
 class Plan(Record):
@@ -70,3 +72,4 @@ class Plan(Record):
 
     # The models behind the stages. A plan that was read from a file has none.
     _compiled: Compiled | None = PrivateAttr(default=None)
+    _territory: Territory | None = PrivateAttr(default=None)

@@ -77,6 +77,20 @@ def project_stage(scenario: Scenario) -> dict[str, Step]:
     return stages | ({"projects": Step("scenario", note)} if scenario.upgrades.projects else {})
 
 
+def territory_stages(scenario: Scenario) -> dict[str, Step]:
+    cheapest = Step("solve", "the same again, for the cheapest plan that is as good")
+    return {
+        "read": Step(
+            "scenario", "read each feeder, connect its sites, and weigh them all together"
+        ),
+        "solve": Step("read", "search the feeders apart, at prices and shares that a MILP sets"),
+        **({"cheapest": cheapest} if scenario.is_for_people else {}),
+        "verify": Step(
+            "solve", "OpenDSS confirms each feeder's plan, and the shared rules are checked"
+        ),
+    }
+
+
 def runtime_stages(scenario: Scenario) -> dict[str, Step]:
     """The stages that follow the passes."""
     check = "OpenDSS confirms the plan, and its power flow must solve every pass's model"

@@ -28,12 +28,12 @@ def load_base_case(source: Path, overrides: Sequence[str]) -> BaseCase:
         return BaseCase(feeder, LimitsSpec(), [*feeder.script.files], [*feeder.warnings])
     scenario = load_scenario(source, overrides)
     feeder = load_feeder(
-        scenario.feeder.path,
-        load_scale=scenario.feeder.load_scale,
-        nominal_kv=scenario.feeder.nominal_kv,
-        script=read_script(scenario.feeder.path, scenario.feeder.schedules),
-        taps=scenario.feeder.taps,
-        capacitors=scenario.feeder.capacitors,
+        scenario.sole_feeder.path,
+        load_scale=scenario.sole_feeder.load_scale,
+        nominal_kv=scenario.sole_feeder.nominal_kv,
+        script=read_script(scenario.sole_feeder.path, scenario.sole_feeder.schedules),
+        taps=scenario.sole_feeder.taps,
+        capacitors=scenario.sole_feeder.capacitors,
         blame=scenario.fault,
     ).with_default_rating(scenario.limits.default_line_amps)
     note = "this is the base case at feeder.load_scale; snapshots and profile play no part"

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from grideco.compiler.feeders.progress import stopping_at
+from grideco.compiler.inputs.sites.connections import NO_SITE
 from grideco.compiler.model.decisions.assets import Assets, unused_items, unused_support
 from grideco.compiler.model.decisions.options import OPTION_LIMIT, Option
 from grideco.compiler.model.decisions.phases import with_phases
@@ -24,7 +25,7 @@ from grideco.compiler.model.priorities import Impact, Priorities, grid_impact_pr
 from grideco.compiler.model.problem import OperatingPoint, Problem
 from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.choices import choice_warnings
-from grideco.compiler.study.inputs import Inputs, inputs_with_projects, read_inputs
+from grideco.compiler.study.inputs import Inputs, Wants, inputs_with_projects, read_inputs
 from grideco.compiler.study.rules import capacities, siting_rules, within_ratings
 from grideco.compiler.study.study import Study
 from grideco.spec import InputError, Scenario
@@ -47,7 +48,7 @@ def build_problem(
     sites, (options, snapshots) = inputs.sites.sites, _grid(scenario, inputs)
     refuse_existing_violations(scenario, snapshots)
     refuse_cut_offs(scenario, snapshots)
-    of_places = _place_priorities(scenario, inputs, options, snapshots[0])
+    of_places = inputs.priorities or _place_priorities(scenario, inputs, options, snapshots[0])
     priorities = _spread(of_places, inputs.places, options)
     files = (*inputs.feeders[0].script.files, *inputs.sites.files, *inputs.demand.files)
     files += inputs.residents.files if inputs.residents else ()
@@ -209,7 +210,8 @@ def _snapshots(
         )
         if scenario.upgrades.projects:
             remedy += " If every plan needs one project, make its edits in the feeder file."
-        raise InputError(scenario.fault(key, "none of these fits any site", remedy))
+        fault = scenario.fault(key, "none of these fits any site", remedy)
+        raise InputError(replace(fault, code=NO_SITE))
     feeders = zip(inputs.source.specs, inputs.feeders, inputs.source.today, strict=True)
     return tuple(
         build_snapshot(scenario, spec, feeder, options, None if feeder is today else today)
@@ -243,19 +245,23 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
     return Priorities(spread @ found.weight, Impact(*indices))
 
 
+def demand_warnings(scenario: Scenario, wants: Inputs | Wants) -> Iterator[str]:
+    yield from coded("demand", wants.demand.warnings)
+    yield from coded("coverage", wants.residents.warnings if wants.residents else ())
+    if scenario.objective == "most_need_met" and scenario.demand.chargers and wants.goals:
+        yield "demand.chargers is not enforced under most_need_met, which counts the zones' needs"
+    if wants.goals and not len(wants.goals.most):
+        lack = "is within a walk of" if scenario.objective == "most_covered" else "in need has"
+        whom = "nobody" if scenario.objective == "most_covered" else "no zone"
+        yield f"{whom} {lack} a site, so every plan's objective is 0"
+
+
 def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot]) -> Iterator[str]:
     yield from coded("scenario", scenario.warnings)
     yield from coded("feeder", inputs.source.warnings())
     yield from coded("sites", inputs.sites.warnings)
-    yield from coded("demand", inputs.demand.warnings)
-    yield from coded("coverage", inputs.residents.warnings if inputs.residents else ())
+    yield from demand_warnings(scenario, inputs)
     yield from choice_warnings(scenario, inputs.sites.sites)
-    if scenario.objective == "most_need_met" and scenario.demand.chargers:
-        yield "demand.chargers is not enforced under most_need_met, which counts the zones' needs"
-    if inputs.goals and not len(inputs.goals.most):
-        lack = "is within a walk of" if scenario.objective == "most_covered" else "in need has"
-        whom = "nobody" if scenario.objective == "most_covered" else "no zone"
-        yield f"{whom} {lack} a site, so every plan's objective is 0"
     options = [(inputs.sites.sites[option.site], option) for option in inputs.places]
     pinned = [
         site.name

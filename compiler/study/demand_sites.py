@@ -27,7 +27,7 @@ def demand_sites(
             raise
         scenario = None
     if study.candidates.path:
-        table = read_candidates(study.candidates, scenario.feeder.crs if scenario else None)
+        table = read_candidates(study.candidates, scenario.crs if scenario else None)
         if table.faults:
             raise InputError(table.faults)
         # With a feeder, the sites that it cannot reach add no demand, as in a run.

@@ -60,6 +60,7 @@ def siting_rules(
             shares = (power * turn).real / capacity[members[0]]
             ratings.append(Rating(name, tuple(members), tuple(shares.tolist())))
     site_of = np.array([option.site for option in options], dtype=np.int64)
+    types = scenario.charger_types
     built = tuple(k for k, option in enumerate(options) if option.is_existing)
     siting = Siting(
         names=tuple(names[: len(options)]),
@@ -81,6 +82,7 @@ def siting_rules(
         market=assets.market(options) if assets else None,
         required=chosen_sites(scenario, sites, "require"),
         goals=inputs.goals,
+        types=tuple(types.index(option.charger) for option in options),
     )
     if len(every) > len(options):
         siting = siting.with_spreads([*_spreads(every)], names[len(options) :])

@@ -14,8 +14,20 @@ from grideco.compiler.model.problem import Problem
 from grideco.compiler.study.inputs import Inputs
 from grideco.compiler.study.needs import Need
 from grideco.spec import Scenario
+from grideco.spec.scenario.territory import SubstationSpec
 from grideco.spec.scenario.upgrades import ProjectSpec
 from grideco.spec.sites.table import Site
+
+
+@dataclass(frozen=True)
+class Elsewhere:
+    """What a territory's plan builds on its other feeders, as far as that limits one feeder."""
+
+    station_cost: float = 0.0
+    grid_cost: float = 0.0
+    open_sites: tuple[Site, ...] = ()
+    substation: SubstationSpec | None = None  # this feeder's
+    kw: float = 0.0  # of the new chargers on the substation's other feeders
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +49,7 @@ class Study:
     projects: tuple[ProjectSpec, ...] = ()  # built in `snapshots`, and paid for by the plan
     hourly: ProfileHours | None = None  # the profile's hours, on today's feeder
     assets: Assets | None = None  # of the feeder in `snapshots`, if its limits depend on the plan
+    elsewhere: Elsewhere | None = None  # if it is one feeder of a territory
 
     def choices_of(self, stations: Iterable[Option], bought: Purchases) -> PlanChoices | None:
         """What a plan with these stations and replacements does with each asset."""

@@ -5,11 +5,18 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from grideco.compiler.plan.compile import compile_scenario, models_of
+from grideco.compiler.plan.compile import (
+    compile_scenario,
+    compile_territory,
+    models_of,
+    territory_of,
+)
 from grideco.compiler.plan.files import load_plan
 from grideco.compiler.plan.hashes import check_inputs
 from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.inputs import read_inputs
+from grideco.compiler.territory.territory import read_territory
+from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec import InputError, Scenario, load_scenario
 from grideco.spec.io.text import read_text
 from grideco.spec.scenario.load import ScenarioError
@@ -22,22 +29,33 @@ def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
     except ScenarioError as error:
         if error.salvaged is not None:
             try:
-                read_inputs(error.salvaged)
+                (read_territory if error.salvaged.feeders else read_inputs)(error.salvaged)
             except InputError as more:
                 raise InputError(dict.fromkeys([*error.faults, *more.faults])) from error
         raise
 
 
-def open_plan(path: Path, overrides: Sequence[str] | None) -> Plan:
-    """The plan of a scenario file or a plan.json, with its models built within its time limit."""
-    if not _is_plan(path):
-        return compile_scenario(open_scenario(path, overrides), timed=True)
-    plan = load_plan(path)
-    if not overrides:
+def open_plan(
+    path: Path, overrides: Sequence[str] | None, scheduler: str | None = None
+) -> tuple[Plan, FeederWorkers]:
+    """The plan of a scenario file or a plan.json, with its models built within its time limit; and
+    the workers that have read a territory's feeders.
+    """
+    plan = load_plan(path) if _is_plan(path) else None
+    scenario = plan.scenario if plan else open_scenario(path, overrides)
+    if plan and overrides:
+        check_inputs(plan.inputs)
+        plan, scenario = None, _overridden(scenario, overrides)
+    workers = FeederWorkers.of(scenario, scheduler)
+    if plan is None and scenario.feeders:
+        plan = compile_territory(scenario, workers)
+    elif plan is None:
+        plan = compile_scenario(scenario, timed=True)
+    elif scenario.feeders:
+        territory_of(plan, workers)
+    else:
         models_of(plan, timed=True)
-        return plan
-    check_inputs(plan.inputs)
-    return compile_scenario(_overridden(plan.scenario, overrides), timed=True)
+    return plan, workers
 
 
 def _is_plan(path: Path) -> bool:
@@ -49,7 +67,7 @@ def _is_plan(path: Path) -> bool:
         data = json.loads(text)
     except (ValueError, RecursionError):
         return path.suffix.lower() == ".json"
-    return isinstance(data, dict) and not data.keys() & {"feeder", "extends"}
+    return isinstance(data, dict) and not data.keys() & {"feeder", "feeders", "extends"}
 
 
 def _overridden(scenario: Scenario, overrides: Sequence[str]) -> Scenario:

@@ -23,4 +23,11 @@ SetOption = Annotated[
     ),
 ]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on a territory's feeders on this Dask cluster."),
+]
+FeederOption = Annotated[
+    str | None, typer.Option("--feeder", metavar="NAME", help="Which of a territory's feeders.")
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that you have edited.")]

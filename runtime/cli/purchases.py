@@ -20,6 +20,7 @@ from grideco.spec.diagnostics import counted, listed
 
 _MOST_ZONES = 8
 _MOST_CONNECTIONS = 30
+_MOST_FEEDERS = 20
 
 
 def show_stations(
@@ -30,6 +31,7 @@ def show_stations(
     prices = {at.site: f"{at.next_cost:,.0f}" for at in reasons if at.next_cost is not None}
     columns = {
         "Site": [at.site for at in stations],
+        "Feeder": [at.feeder or "" for at in stations],
         "Bus": [at.bus for at in stations],
         area_heading(stations): [at.area or "" for at in stations],
         ">Connection": [metres(at.connection_m) for at in stations],
@@ -46,6 +48,32 @@ def show_stations(
     }
     show_columns(columns)
     say()
+
+
+def show_feeders(result: Result) -> None:
+    """Of a territory: what the plan adds on each feeder, and at each substation."""
+    if not (feeders := result.feeders):
+        return
+    shown = sorted(feeders, key=lambda each: -each.cost)[:_MOST_FEEDERS]
+    shown = [each for each in feeders if each.name in {at.name for at in shown}]
+    show_columns(
+        {
+            "Feeder": [at.name for at in shown],
+            "Substation": [at.substation or "" for at in shown],
+            ">Stations": [f"{len(at.result.stations) if at.result else 0:,}" for at in shown],
+            ">Chargers": [f"{at.chargers:,}" for at in shown],
+            ">New kW": [f"{at.new_kw:,.1f}" for at in shown],
+            ">Cost": [f"{at.cost:,.0f}" for at in shown],
+        }
+    )
+    if rest := len(feeders) - len(shown):
+        say(f"and {counted(rest, 'more feeder')}, in the report and the result")
+    say()
+    limited = [each for each in result.substations if each.spare_kw is not None]
+    limited.sort(key=lambda each: (each.spare_kw or 0) - each.new_kw)
+    if words := [f"{at.name} takes {at.new_kw:,.1f} of {at.spare_kw:,.1f} kW" for at in limited]:
+        fact("Substations", listed(words, _MOST_ZONES))
+        say()
 
 
 def show_connections(result: Result) -> None:

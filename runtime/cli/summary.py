@@ -21,6 +21,7 @@ from grideco.runtime.cli.purchases import (
     show_alternatives,
     show_connections,
     show_demand,
+    show_feeders,
     show_materials,
     show_people,
     show_stations,
@@ -52,6 +53,7 @@ from grideco.runtime.result.verification import (
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed, quoted
 
+_MOST_STATIONS, _MOST_CAUTIONS = 20, 6  # of a territory; its report has them all
 _STOPS = {
     "time_limit": "the time limit was reached",
     "interrupted": "the search was interrupted",
@@ -61,6 +63,7 @@ _STOPS = {
 
 def show_scope(plan: Plan) -> None:
     scope = plan.scope
+    feeders = f"{counted(scope.feeders, 'feeder')}, " * bool(plan.scenario.feeders)
     snapshots = f", {scope.snapshots} snapshots" if scope.snapshots > 1 else ""
     if scope.hours:
         own = len(plan.scenario.snapshots)
@@ -69,7 +72,7 @@ def show_scope(plan: Plan) -> None:
             + f", a profile of {counted(scope.hours, 'row')}"
         )
     say(
-        f"{plan.scenario.name}: {scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
+        f"{plan.scenario.name}: {feeders}{scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
         f"{counted(scope.options, 'option')}{snapshots}, "
         f"demand {_demand(plan.scenario, scope.demand)}, strategy {plan.scenario.solver.strategy}"
     )
@@ -89,7 +92,9 @@ def show_result(result: Result) -> None:
     say()
     if result.stations:
         reasons = result.explanation.stations if result.explanation else ()
-        show_stations(result.scenario, result.stations, reasons)
+        if not result.feeders or len(result.stations) <= _MOST_STATIONS:
+            show_stations(result.scenario, result.stations, reasons)
+        show_feeders(result)
         show_materials(result)
     show_demand(result.scenario, result.types, result.zones, has_plan=result.verification.passed)
     tests, cautions = result.stress_tests, result.cautions
@@ -97,7 +102,7 @@ def show_result(result: Result) -> None:
     _show_reservations(tests or (), cautions)
     if result.occupancy:
         _show_occupancy(result.occupancy, tests, result.controls)
-    if result.scenario.flexible and result.profile and result.stations:
+    if result.scenario.flexible and result.stations:
         fact("Flexible", flexible_summary(result))
     if result.profile and result.profile.margins:
         _show_profile(result.profile, _scope(result.scenario, result.occupancy))
@@ -164,7 +169,9 @@ def show_verification(
     if stations:
         show_stations(scenario, list(describe_stations(study, stations)))
     show_demand(
-        scenario, describe_needs(study, stations, "type"), describe_needs(study, stations, "zone")
+        scenario,
+        describe_needs(study.inputs, stations, "type"),
+        describe_needs(study.inputs, stations, "zone"),
     )
     counts = [sum(station.values()) for station in by_station(stations)]
     _show_totals(
@@ -177,7 +184,7 @@ def show_verification(
     _show_replacements(scenario, describe_replacements(study, bought))
     if scenario.upgrades.projects:
         fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    show_people(scenario, need_met(study, stations), coverage_of(study, stations))
+    show_people(scenario, need_met(study.inputs, stations), coverage_of(study.inputs, stations))
     objective = objective_figure(scenario, objective_of(study, stations, bought))
     fact("Objective", "least cost, " * (scenario.objective == "least_cost") + objective)
     _show_extremes(verification, scenario)
@@ -254,7 +261,9 @@ def _reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution
 def _show_reservations(tests: Sequence[StressTest], cautions: Sequence[Caution]) -> None:
     for test in sorted(tests, key=lambda each: bool(each.holds)):
         fact("FAILED TEST" if test.holds is False else "Stress test", test.message)
-    facts("Before you build", [caution.message for caution in cautions])
+    shown = [caution.message for caution in cautions[:_MOST_CAUTIONS]]
+    more = [f"and {len(cautions) - len(shown):,} more"] * (len(cautions) > len(shown))
+    facts("Before you build", [*shown, *more])
 
 
 def _show_occupancy(
@@ -277,7 +286,7 @@ def _show_totals(
 
 def _show_replacements(scenario: Scenario, replacements: Sequence[Replacement]) -> None:
     if scenario.upgrades.replacements.items:
-        fact("Replaces", listed(map(str, replacements), 6) or "nothing")
+        fact("Replaces", listed((at.in_full for at in replacements), 6) or "nothing")
 
 
 def _show_extremes(verification: Verification, scenario: Scenario) -> None:
@@ -290,6 +299,7 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
             during = in_snapshot(scenario, reading.snapshot)
             remark = "" if kind.is_limited(scenario.limits) else " (not limited)"
             during += "" if reading.in_use is None else " at its worst occupancy"
+            during += f" on feeder {quoted(reading.feeder)}" * bool(reading.feeder)
             fact(label, describe_reading(quantity, reading.value) + during + remark)
 
 

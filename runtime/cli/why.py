@@ -52,7 +52,7 @@ def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
     say()
     fact("Most chargers", diagnosis.message)
     if diagnosis.replacements:
-        fact("It replaces", listed(map(str, diagnosis.replacements), 6))
+        fact("It replaces", listed((at.in_full for at in diagnosis.replacements), 6))
     for remedy in diagnosis.remedies:
         fact(remedy.change.replace("_", " ").capitalize(), remedy.message)
     _show_reliefs(diagnosis.reliefs)

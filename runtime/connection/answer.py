@@ -105,7 +105,7 @@ def _answer(request: Request) -> Connection:
     return Connection(
         version=1,
         name=today.scenario.name,
-        feeder=today.scenario.feeder.path,
+        feeder=today.scenario.sole_feeder.path,
         bus=today.options[0].bus,
         phases=today.options[0].phases,
         kw=kw,

@@ -56,7 +56,7 @@ def read_request(scenario: Scenario, bus: str, kw: float, *, uses_placeholders: 
     options = (Option(0, place.name, place.connections, smallest_charger(scenario)),)
     sites = SiteList((Site("request", place.name, None, UNITS, UNITS, 0.0),), (), ())
     seconds = time.monotonic() - started
-    inputs = Inputs(source.today, sites, options, options, Demand(UNITS), (), source, seconds)
+    inputs = Inputs(source.today, sites, options, options, source, seconds, Demand(UNITS))
     return Request(build_problem(scenario, inputs), kw)
 
 

@@ -150,7 +150,7 @@ class Region:
             np.append(self.lower, 0 * prices),
             np.append(self.upper, 0 * prices + 1),
         )
-        self.objective = np.append(self.objective, -prices * self._siting.least_cost)
+        self.objective = np.append(self.objective, -prices * self._siting.replacement_rate)
         self._solver.add_columns(0 * prices, 0 * prices + 1, entries=added)
 
     def cuts_touching(self, points: list[Floats]) -> Cuts:

@@ -34,17 +34,15 @@ def rule_rows(
 
 
 def money_rows(siting: Siting, target: float) -> tuple[Floats, Floats, Floats]:
-    """The budget and the target cost that replacements count in, and each row's entry for a price
+    """The budgets and the target that replacements count in, and each row's entry for a price
     of 1.
     """
-    unit = siting.prices.max(initial=0.0) or 1.0
-    paid = [(siting.prices, siting.spending_limit)]
-    if siting.utility_budget is not None:
-        paid = [(0 * siting.prices, siting.left_for_replacements(siting.standing))]
-    paid += [(siting.prices, -target)] * siting.least_cost
-    paid = [(prices, limit) for prices, limit in paid if limit < np.inf]
+    paid = [*siting.purses]
+    if (rate := siting.replacement_rate) and target > -np.inf:
+        paid.append((siting.program.objective / -rate, -target / rate))
     rows = np.array([prices for prices, _ in paid]).reshape(len(paid), len(siting.prices))
-    return rows / unit, np.array([limit for _, limit in paid]) / unit, np.full(len(paid), 1 / unit)
+    unit = np.abs(rows).max(axis=1, initial=siting.prices.max(initial=0.0) or 1.0)
+    return rows / unit[:, None], np.array([limit for _, limit in paid]) / unit, 1 / unit
 
 
 @lru_cache(maxsize=8)

@@ -3,18 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.compiler.study.study import Study
 from grideco.runtime.result.models import NoticeRecord, Result
 from grideco.runtime.result.people import Alternative
+from grideco.spec import Scenario
 from grideco.spec.diagnostics import naming, quoted
 from grideco.spec.scenario.siting import site_key
 
 
-def with_alternatives(
-    result: Result, today: Study, solve: Callable[[Compiled, str], Result]
-) -> Result:
-    """`solve` takes the models, and words for its progress. An interrupt ends the list."""
+def with_alternatives(result: Result, solve_without: Callable[[str, str], Result]) -> Result:
+    """`solve_without` takes a site, and words for its progress. An interrupt ends the list."""
     sites = [at.site for at in result.stations if at.chargers > sum(at.existing.values())]
     found, last = list[Alternative](), result
     for site in sites:
@@ -25,7 +23,7 @@ def with_alternatives(
             told = {"warnings": (*result.warnings, notice), "notices": (*result.notices, record)}
             result = result.model_copy(update=told)
             break
-        last = solve(run_passes(_without(today, site)), f"without {quoted(site)}")
+        last = solve_without(site, f"without {quoted(site)}")
         figures = last.model_dump(include={"status", "objective", "chargers", "cost"})
         found.append(
             Alternative(without=site, sites=tuple(at.site for at in last.stations), **figures)
@@ -33,11 +31,15 @@ def with_alternatives(
     return result.model_copy(update={"alternatives": tuple(found)})
 
 
-def _without(study: Study, site: str) -> Study:
-    """The study with that site excluded, even if it was required."""
-    spec, names = study.scenario.candidates, [each.name for each in study.sites]
+def excluding(scenario: Scenario, site: str) -> Scenario:
+    """The scenario with that site excluded, even if it was required."""
+    spec = scenario.candidates
     require = tuple(name for name in spec.require if site_key(name) != site_key(site))
     spec = spec.model_copy(update={"require": require, "exclude": (*spec.exclude, site)})
-    problem = replace(study.problem, siting=study.problem.siting.without([names.index(site)]))
-    scenario = study.scenario.model_copy(update={"candidates": spec})
-    return replace(study, scenario=scenario, problem=problem)
+    return scenario.model_copy(update={"candidates": spec})
+
+
+def without_site(study: Study, site: str) -> Study:
+    siting = study.problem.siting.without([[each.name for each in study.sites].index(site)])
+    problem = replace(study.problem, siting=siting)
+    return replace(study, scenario=excluding(study.scenario, site), problem=problem)

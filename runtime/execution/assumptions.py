@@ -70,7 +70,11 @@ def assumptions(study: Study, is_certified: bool) -> Iterator[str]:
 def grid_assumptions(study: Study) -> Iterator[str]:
     """Those that are not about the stations."""
     scenario, feeder = study.scenario, study.snapshots[0].feeder
-    limits, scale, is_any = scenario.limits, scenario.feeder.load_scale, study.problem.any_occupancy
+    limits, scale, is_any = (
+        scenario.limits,
+        scenario.sole_feeder.load_scale,
+        study.problem.any_occupancy,
+    )
     if study.hourly:
         scaled = "" if scale == 1 else f" times {scale:g}"
         yield (

@@ -116,7 +116,8 @@ def contradiction(study: Study, search: Search, near: Integers, simulator: Simul
     siting, grid = study.problem.siting, search.grid
 
     def beats_bound(worth: float) -> bool:
-        return worth - 1e-9 * abs(worth) > search.bound
+        """In a territory, the bounds of any plan on this feeder may have counted."""
+        return study.elsewhere is not None or worth - 1e-9 * abs(worth) > search.bound
 
     def is_ruled_out(counts: Integers) -> bool:
         """Its replacements are worked out only if it would beat the bound without them."""

@@ -1,6 +1,7 @@
 """The parts of a result that turn a study's numbers back into the user's names."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.model.operating_points.snapshots import PlanChoices
+from grideco.compiler.study.inputs import Inputs, Wants
+from grideco.compiler.study.needs import Need
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
 from grideco.runtime.checks.verification.grid import severity
@@ -33,8 +36,6 @@ from grideco.spec.io.timeseries.stamps import DAY, HOUR, MINUTE
 
 
 def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[Station]:
-    zones = [at for at in study.needs if at.sites and (at.unenforced is None or not at.is_area)]
-    areas = [need for need in study.needs if need.is_area]
     for station in by_station(stations):
         supply, costs = supply_of(station), costs_of(study, station)
         site, cap_kw, forgone_kwh = study.sites[supply.site], None, None
@@ -54,13 +55,21 @@ def describe_stations(study: Study, stations: Mapping[Option, int]) -> Iterator[
             by_type=count_by_type(station),
             existing=count_by_type({at: count for at, count in station.items() if at.is_existing}),
             service=supply.service.spec.name if supply.service else None,
-            zone=next((at.name for at in zones if supply.site in at.sites), None),
-            area=next((at.name for at in areas if supply.site in at.sites), None),
+            **zone_and_area(study.needs, supply.site),
             costs=CostSplit(site=costs[0], chargers=costs[1], service=costs[2], flexible=costs[3]),
             flexible=supply.is_flexible,
             cap_kw=cap_kw,
             forgone_kwh=forgone_kwh,
         )
+
+
+def zone_and_area(needs: Sequence[Need], site: int) -> dict[str, Any]:
+    """Those keys of a station."""
+    own = [need for need in needs if site in need.sites]
+    return {
+        "zone": next((at.name for at in own if at.unenforced is None or not at.is_area), None),
+        "area": next((at.name for at in own if at.is_area), None),
+    }
 
 
 def _turn_down(study: Study, kw: float) -> tuple[float, float]:
@@ -71,8 +80,10 @@ def _turn_down(study: Study, kw: float) -> tuple[float, float]:
     return round(kw * profile.flexible.share, 9), round(kw * withheld * profile.step / HOUR, 6)
 
 
-def describe_needs(study: Study, stations: Mapping[Option, int], kind: str) -> Iterator[Tally]:
-    for need in study.needs:
+def describe_needs(
+    wants: Inputs | Wants, stations: Mapping[Option, int], kind: str
+) -> Iterator[Tally]:
+    for need in wants.needs:
         if need.kind == kind:
             yield Tally(
                 name=need.name,
@@ -117,7 +128,7 @@ def describe_controls(study: Study) -> Iterator[SnapshotRecord]:
         spec, feeder = snapshot.spec, snapshot.feeder
         yield SnapshotRecord(
             name=spec.name,
-            load_scale=study.scenario.feeder.load_scale * spec.load_scale,
+            load_scale=study.scenario.sole_feeder.load_scale * spec.load_scale,
             generation_scale=spec.generation_scale,
             charger_share=spec.charger_share,
             taps={name: dict(taps) for name, taps in feeder.taps.items()},

@@ -3,20 +3,22 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from grideco.compiler.parallel import using_workers
 from grideco.compiler.plan.compile import models_of
 from grideco.compiler.plan.models import Plan
-from grideco.compiler.plan.passes import Compiled
+from grideco.compiler.plan.passes import Compiled, run_passes
 from grideco.compiler.study.needs import unmet_warnings
 from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.checks.verification.siting import cost_of, describe_replacements
 from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.clock import timing_run
-from grideco.runtime.execution.alternatives import with_alternatives
+from grideco.runtime.execution.alternatives import with_alternatives, without_site
 from grideco.runtime.execution.assumptions import assumptions
 from grideco.runtime.execution.conclude import conclude
 from grideco.runtime.execution.describe import (
@@ -41,34 +43,37 @@ from grideco.spec.scenario.solving import Status
 _CLOCK_SLACK = 0.02  # a solver that is handed the time left may stop this share early
 
 
-def execute(
-    plan: Plan,
-    *,
-    listener: Listener | None = None,
-    interrupt: threading.Event | None = None,
-    alternatives: bool = False,
+# Given the models, its seconds, a listener and an interrupt: as `search_scenario`.
+Finder = Callable[
+    [Compiled, float, Listener, threading.Event], tuple[Compiled, Search, dict[str, Any]]
+]
+
+
+def execute_on_feeder(
+    plan: Plan, listener: Listener | None, interrupt: threading.Event, alternatives: bool
 ) -> Result:
-    """Find the best plan, have OpenDSS confirm it, and explain it or why there is none.
-
-    `listener` hears of the search's progress. Setting `interrupt`, like the time limit, ends the
-    search with its best plan. With `alternatives`, a further search with its own time limit finds
-    the best plan without each open site. Raises InputError if an input has changed since the plan
-    was saved, and VerificationError if a plan found does not pass.
-    """
+    """`execute`, for a scenario with one `feeder`."""
     compiled = models_of(plan)
-    solve = partial(_result, plan, listener, interrupt or threading.Event())
-    result = solve(compiled)
-    return with_alternatives(result, compiled.study, solve) if alternatives else result
+    solve = partial(result_of, plan, listener, interrupt)
+
+    def without(site: str, words: str) -> Result:
+        return solve(run_passes(without_site(compiled.study, site)), words)
+
+    return with_alternatives(solve(compiled), without) if alternatives else solve(compiled)
 
 
-def _result(
+def result_of(
     plan: Plan,
     listener: Listener | None,
     stop: threading.Event,
     compiled: Compiled,
     aside: str = "",
+    find: Finder = search_scenario,
+    seconds: float | None = None,
 ) -> Result:
-    """A search that is an `aside` names itself so in its progress, and is not explained."""
+    """A search that is an `aside` names itself so in its progress, and is not explained. `seconds`
+    stands for the scenario's time limit.
+    """
     started = time.monotonic()
     solver, siting = plan.scenario.solver, compiled.study.problem.siting
 
@@ -79,9 +84,10 @@ def _result(
 
     clock = StageClock(listener and (lambda now: listener(reported(now))))
     reading = compiled.study.inputs.seconds
-    timing = timing_run(solver.time_limit_s, reading, sum(compiled.seconds.values()) - reading)
+    limit = solver.time_limit_s if seconds is None else seconds
+    timing = timing_run(limit, reading, sum(compiled.seconds.values()) - reading)
     with using_workers(solver.workers), timing as searching:
-        compiled, search, details = search_scenario(compiled, searching, clock, stop)
+        compiled, search, details = find(compiled, searching, clock, stop)
         halted_by = _halted_by(search, searching)
         end = conclude(compiled, search, explains=not aside)
     clock.stop()
@@ -94,7 +100,7 @@ def _result(
     choices = study.choices_of(stations, bought)
     moved = tuple(describe_moved_limits(study, choices))
     ignoring = plan.scenario.limits.existing_violations == "ignore"
-    seconds = compiled.seconds | clock.seconds
+    by_stage = compiled.seconds | clock.seconds
     profile = describe_profile(study, search, found.cases if found else ())
     warnings = (
         *coded("search", [*study.warnings, *end.warnings]),
@@ -105,10 +111,10 @@ def _result(
     return Result(
         version=1,
         name=plan.scenario.name,
-        status=_status(is_proven, end.verification),
+        status=status_of(is_proven, end.verification),
         stopped_by="proven" if is_proven else halted_by,
-        objective=_finite(siting.reported(search.value)),
-        bound=_finite(siting.reported(search.bound)),
+        objective=finite(siting.reported(search.value)),
+        bound=finite(siting.reported(search.bound)),
         gap=None if search.counts is None else relative_gap(search.value, search.bound),
         chargers=sum(stations.values()),
         cost=0.0 if search.counts is None else cost_of(study, stations, bought),
@@ -116,10 +122,10 @@ def _result(
         projects=tuple(each.name for each in study.projects if search.counts is not None),
         proposed_projects=study.scenario.upgrades.projects[len(plan.scenario.upgrades.projects) :],
         replacements=describe_replacements(study, bought),
-        types=tuple(describe_needs(study, stations, "type")),
-        zones=tuple(describe_needs(study, stations, "zone")),
-        need=need_met(study, stations),
-        coverage=coverage_of(study, stations),
+        types=tuple(describe_needs(study.inputs, stations, "type")),
+        zones=tuple(describe_needs(study.inputs, stations, "zone")),
+        need=need_met(study.inputs, stations),
+        coverage=coverage_of(study.inputs, stations),
         census=CensusAllocation(**vars(city)) if (city := study.demand.city) else None,
         priorities=tuple(describe_priorities(study)),
         verification=end.verification,
@@ -138,19 +144,10 @@ def _result(
         assumptions=tuple(assumptions(study, bool(found and found.occupancy.holds))),
         warnings=warnings,
         notices=tuple(NoticeRecord(message=each, **vars(each)) for each in warnings),
-        history=tuple(
-            Moment(
-                seconds=then.seconds,
-                stage=then.stage,
-                incumbent=then.incumbent,
-                bound=_finite(then.bound),
-                nodes=then.nodes,
-            )
-            for then in map(reported, search.history)
-        ),
+        history=tuple(map(moment_of, map(reported, search.history))),
         stages=tuple(
             StageRun(
-                **dict(each), seconds=seconds.get(each.name), residual=end.residuals.get(each.name)
+                **dict(each), seconds=by_stage.get(each.name), residual=end.residuals.get(each.name)
             )
             for each in plan.stages
         ),
@@ -165,7 +162,17 @@ def _result(
     )
 
 
-def _status(is_proven: bool, verification: Verification) -> Status:
+def moment_of(then: Progress) -> Moment:
+    return Moment(
+        seconds=then.seconds,
+        stage=then.stage,
+        incumbent=then.incumbent,
+        bound=finite(then.bound),
+        nodes=then.nodes,
+    )
+
+
+def status_of(is_proven: bool, verification: Verification) -> Status:
     if verification.passed:
         return "optimal" if is_proven else "feasible"
     return "infeasible" if is_proven else "no_solution"
@@ -178,5 +185,5 @@ def _halted_by(search: Search, time_limit_s: float) -> Stop:
     return "time_limit" if search.seconds_left <= _CLOCK_SLACK * time_limit_s else "solver"
 
 
-def _finite(value: float) -> float | None:
+def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None

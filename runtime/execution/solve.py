@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -66,7 +66,7 @@ def search_scenario(
     if first.study.scenario.is_for_people and search.best:
         details["cheapest"] = cheapest = choose_cheapest_plan(search)
         if not cheapest["proven"]:
-            warnings.append(_maybe_cheaper(cheapest["least_cost"]))
+            warnings.append(maybe_cheaper(cheapest["least_cost"]))
     if variants.all[1:]:
         details["projects"] = {
             "subsets": len(variants.all),
@@ -74,12 +74,17 @@ def search_scenario(
             "roots": search.roots,
             "unsettled": sum(map(search.is_unsettled, variants.all)),
         }
+    return models_at_end(first, search, warnings), search, details
+
+
+def models_at_end(first: Compiled, search: Search, warnings: Sequence[str] = ()) -> Compiled:
+    """Those of the feeder that a finished search's plan is on, with every hour that matters."""
     _add_unsafe_hour(search)
     study = replace(search.study, warnings=(*search.study.warnings, *warnings))
-    return replace(_compiled(first, search), study=study, seconds=first.seconds), search, details
+    return replace(_compiled(first, search), study=study, seconds=first.seconds)
 
 
-def _maybe_cheaper(least: float | None) -> Notice:
+def maybe_cheaper(least: float | None) -> Notice:
     floor = f", but none less than {least:,.0f}" if least else ""
     words = "the search for the cheapest of equally good plans ended early"
     return Notice(f"{words}: one may cost less than this plan{floor}", "not_proven_cheapest")

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,6 +44,10 @@ from grideco.runtime.result.view import (
     Unit,
 )
 from grideco.spec import InputError
+from grideco.spec.sites.table import Site
+
+if TYPE_CHECKING:
+    from grideco.compiler.inputs.demand.residents import Residents
 
 _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot be seen
 
@@ -67,7 +71,7 @@ def describe_view(
     if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
         at_worst = _Extremes([worst.snapshot], [worst.corner.voltage], row_of)
     places, bus_unit = _bus_places(study, buses)
-    in_degrees = any(site.lat is not None for site in study.sites)
+    opened = [] if counts is None else np.unique(study.problem.siting.site[counts > 0]).tolist()
     return FeederView(
         buses=tuple(
             BusRow(bus.name, place, *before.voltage(row), *after.voltage(row))
@@ -79,25 +83,9 @@ def describe_view(
             BranchRow(name, kind, start, end, before.loading(kind, name), after.loading(kind, name))
             for name, kind, start, end in branches
         ),
-        sites=tuple(
-            SiteRow(
-                site.name,
-                row_of[site.bus.casefold()],
-                rounded_point(site.lon, site.lat) if in_degrees else rounded_point(site.x, site.y),
-                site.minimum,
-                site.maximum,
-                site.cost,
-            )
-            for site in study.sites
-        ),
-        site_unit="degrees" if in_degrees else "m",
-        site_xy={at.name: xy for at in study.sites if (xy := rounded_point(*at.written_xy))},
-        connections_m={
-            at.name: at.connection_m for at in study.sites if at.connection_m is not None
-        },
-        xy_unit=next((site.unit for site in study.sites if site.x is not None), "m"),
+        **describe_sites(study.sites, [row_of[site.bus.casefold()] for site in study.sites]),
         blocks=tuple(describe_blocks(study.demand.blocks)),
-        **_homes(study, counts),
+        **describe_homes(study.inputs.residents, opened),
         loads=tuple(loads),
         services=tuple(services),
         projects=tuple(_projects(study, row_of, branches)),
@@ -110,6 +98,24 @@ def describe_view(
         if at_worst
         else (),
     )
+
+
+def describe_sites(sites: Sequence[Site], rows: Sequence[int]) -> dict[str, Any]:
+    """A view's keys for the sites, given the row of each one's bus."""
+    in_degrees = any(site.lat is not None for site in sites)
+    places = (
+        rounded_point(at.lon, at.lat) if in_degrees else rounded_point(at.x, at.y) for at in sites
+    )
+    return {
+        "sites": tuple(
+            SiteRow(site.name, row, place, site.minimum, site.maximum, site.cost)
+            for site, row, place in zip(sites, rows, places, strict=True)
+        ),
+        "site_unit": "degrees" if in_degrees else "m",
+        "site_xy": {at.name: xy for at in sites if (xy := rounded_point(*at.written_xy))},
+        "connections_m": {at.name: at.connection_m for at in sites if at.connection_m is not None},
+        "xy_unit": next((site.unit for site in sites if site.x is not None), "m"),
+    }
 
 
 def _projects(
@@ -232,17 +238,17 @@ def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None],
     return drawn_places(table, buses)
 
 
-def _homes(study: Study, counts: Integers | None) -> dict[str, Any]:
-    if (residents := study.inputs.residents) is None:
+def describe_homes(residents: "Residents | None", opened: Sequence[int]) -> dict[str, Any]:
+    """A view's keys for `coverage`, given the sites that are open."""
+    if residents is None:
         return {}
-    opened = [] if counts is None else np.unique(study.problem.siting.site[counts > 0]).tolist()
     people = np.column_stack([*residents.people.values()])
     columns = residents.names, people.round(6).tolist(), residents.covered(opened).round(6).tolist()
     return {
         "homes": tuple(map(HomeRow, *columns, residents.geometries)),
         "home_unit": "degrees" if residents.in_degrees else "m",
         "people_in_reach": round(
-            float(people[:, 0] @ residents.covered(range(len(study.sites)))), 6
+            float(people[:, 0] @ residents.covered(range(len(residents.sites)))), 6
         ),
     }
 

@@ -27,6 +27,10 @@ CRITICAL_ONLY = (
     "profile's critical hours only."
 )
 FROZEN_ONLY = "Margins, load growth and relieving projects are with the controls frozen."
+NOT_IN_TERRITORY = (
+    "The grid's cost, wider limits, swaps and relieving projects are worked out only for a feeder "
+    "that is planned by itself."
+)
 LARGE_STUDY = 50_000  # sites times nodes, from which a second process repays its start
 PATIENCE_SECONDS = 30.0  # or as long as the search took, for a plan's explanation
 
@@ -44,6 +48,7 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
     assert counts is not None
     is_best = search.is_proven and relative_gap(search.value, search.bound) <= SolverSpec().gap
     is_acting = study.scenario.controls == "acting" and can_act(study.snapshots)
+    is_alone = study.elsewhere is None  # or else no other plan can be judged on this feeder alone
     flows = cache(lambda: PlanFlows(study, counts, bench.corners, search.grid))
     margins = attempt("the margins", lambda: tuple(flows().margins()))
     # With a catalogue or acting controls, each plan that is tried teaches the next one something.
@@ -56,9 +61,8 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
             attempt("what stops each station", lambda: station_reasons(flows(), time_limit)) or ()
         )
         paid = search.grid.price(counts)
-        unlimited = attempt(
-            "the grid's cost", lambda: grid_cost(siting, counts, is_best, time_limit, paid)
-        )
+        without_limits = partial(grid_cost, siting, counts, is_best, time_limit, paid)
+        unlimited = attempt("the grid's cost", without_limits) if is_alone else None
         cost, free = unlimited or (None, None)
         controls = attempt("free controls", lambda: free_controls(bench, stressed, time_limit))
         growth = attempt("load growth", lambda: load_growth(flows(), bench.simulator, time_limit))
@@ -73,14 +77,14 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
         wider = None
         rules = {each.rule for reason in reasons + unused for each in reason.obstacles}
         # Its plan would be untried in most hours, and with the controls acting.
-        if "voltage" in rules and study.hourly is None and not is_acting:
+        if "voltage" in rules and study.hourly is None and not is_acting and is_alone:
             wider = attempt(
                 "wider voltage limits", lambda: sensitivity(study, search.grid, counts, time_limit)
             )
         projects = None if free is None else attempt("relieving projects", partial(relieved, free))
-        swapped = attempt("swaps of neighbouring sites", wait)
+        swapped = attempt("swaps of neighbouring sites", wait) if is_alone else None
     return Explanation(
-        bottleneck=bottleneck(study, search, reasons + unused, cost),
+        bottleneck=bottleneck(study, search, reasons + unused, cost) if is_alone else None,
         stations=reasons,
         unused_sites=swapped or unused,
         grid_cost=cost,
@@ -93,6 +97,7 @@ def explanation_of(study: Study, search: Search, bench: Bench, stressed: Stresse
             *time_limit.omitted,
             *[CRITICAL_ONLY] * bool(study.hourly),
             *[FROZEN_ONLY] * is_acting,
+            *[NOT_IN_TERRITORY] * (not is_alone),
         ),
     )
 

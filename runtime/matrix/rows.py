@@ -62,7 +62,7 @@ class RunRow:
         self.holds = result.occupancy.holds if result.occupancy else None
         self.failed_tests = tuple(at.name for at in result.stress_tests or () if at.holds is False)
         self.bound, self.projects = result.bound, result.projects
-        self.replacements = tuple(map(str, result.replacements))
+        self.replacements = tuple(each.in_full for each in result.replacements)
         self.flexible = tuple(each.site for each in result.stations if each.flexible)
         asked = result.scenario.demand
         parts = sum(asked.by_type.values()), sum(asked.by_zone.values())

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from grideco.runtime.matrix import store
-from grideco.runtime.matrix.isolation import POLL_SECONDS, Outcome
-from grideco.runtime.matrix.jobs import Packer
-from grideco.runtime.matrix.pools import Pool
 from grideco.runtime.matrix.rows import RunRow
+from grideco.runtime.matrix.task import run_scenario
+from grideco.runtime.workers.isolation import POLL_SECONDS, Outcome
+from grideco.runtime.workers.jobs import Packer, pack, usual_timeout
+from grideco.runtime.workers.pools import Pool
 from grideco.spec import InputError
 from grideco.spec.matrix.load import Matrix
 
@@ -74,7 +75,10 @@ class MatrixRunner:
             self._ended.append(row)
         else:
             self._under_way[position] = job.fingerprint
-            pool.submit(position, job.pack(self._timeout_s))
+            pool.submit(
+                position,
+                pack(job.sealed(), run_scenario, self._timeout_s or usual_timeout(job.scenario)),
+            )
         return None
 
     def _catch_up(self) -> None:

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from grideco.runtime.matrix.isolation import Outcome
 from grideco.runtime.output.files import RESULT_FILE, clear_outputs
 from grideco.runtime.result.models import Result
+from grideco.runtime.workers.isolation import Outcome
 from grideco.spec.io.files import write_atomically
 from grideco.spec.matrix.load import Run
 

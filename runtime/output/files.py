@@ -9,6 +9,7 @@ from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
 from grideco.runtime.output.coverage import coverage_csv, coverage_geojson
+from grideco.runtime.output.folders import BY_FEEDER, feeder_folders
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.output.stations import stations_csv, stations_dss, stations_geojson
 from grideco.runtime.result.models import Result
@@ -25,11 +26,12 @@ from grideco.spec.io.files import (
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
+_DSS_FILE = "stations.dss"
 _COVERAGE_FILES = {"coverage.csv": coverage_csv, "coverage.geojson": coverage_geojson}
 _PLAN_FILES = {
     "stations.csv": stations_csv,
     "stations.geojson": stations_geojson,
-    "stations.dss": stations_dss,
+    _DSS_FILE: stations_dss,
     **_COVERAGE_FILES,
 }
 OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
@@ -64,18 +66,23 @@ def refuse_edited(folder: Path, force: bool = False) -> set[str]:
     """
     with locked(folder):
         spare = _spare(folder, force)
-        refuse_to_lose_edits((folder / name for name in _PLAN_FILES), spare)
+        names = [*_PLAN_FILES, *_feeders_files(folder, [_DSS_FILE])]
+        refuse_to_lose_edits((folder / name for name in names), spare)
         return spare
 
 
 def _spare(folder: Path, force: bool = False) -> set[str]:
     """With no manifest, a file of stations is untouched if the result beside it gives the same."""
-    found = edits(folder / name for name in OUTPUT_FILES)
+    found = edits(folder / name for name in (*OUTPUT_FILES, *_feeders_files(folder)))
     spare = {digest for path, digest in found.items() if force or path.name not in _PLAN_FILES}
     with contextlib.suppress(OSError, ValueError, LookupError):
         if len(spare) < len(found):
             earlier = Result.model_validate_json((folder / RESULT_FILE).read_bytes())
-            spare.update(checksum(writer(earlier)) for writer in _PLAN_FILES.values())
+            writers = (
+                at for at in _PLAN_FILES.values() if at != stations_dss or not earlier.feeders
+            )
+            spare.update(checksum(writer(earlier)) for writer in writers)
+            spare.update(checksum(stations_dss(part)) for part in earlier.parts.values())
     return spare
 
 
@@ -90,21 +97,36 @@ def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> 
     writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
     if not result.coverage:
         writers = {name: writers[name] for name in writers if name not in _COVERAGE_FILES}
+    if result.feeders:  # each has its own
+        writers.pop(_DSS_FILE, None)
     with locked(folder):
         write_output(folder / RESULT_FILE, _result_json(result), spare)
-        faults = _remove(folder, OUTPUT_FILES[1:], spare)
+        faults = _remove(folder, [*OUTPUT_FILES[1:], *_feeders_files(folder)], spare)
         for name, writer in writers.items():
             if name not in faults:
                 write_output(folder / name, writer(result))
+        places = feeder_folders(each.name for each in result.feeders)
+        for name, part in result.parts.items():
+            own = {_DSS_FILE: stations_dss(part), REPORT_FILE: report_page(part, result)}
+            for file, content in own.items():
+                if (places[name] / file).as_posix() not in faults:
+                    write_output(folder / places[name] / file, content)
     raise_faults(faults.values())
-    return [folder / name for name in (RESULT_FILE, *writers)]
+    return [folder / name for name in (RESULT_FILE, *writers, *[BY_FEEDER] * bool(result.parts))]
+
+
+def _feeders_files(folder: Path, names: Collection[str] = (_DSS_FILE, REPORT_FILE)) -> list[str]:
+    """Those that a territory's run has left, by their paths from `folder`."""
+    found = (at for at in folder.glob(f"{BY_FEEDER}/*/*") if at.name in names)
+    return sorted(at.relative_to(folder).as_posix() for at in found)
 
 
 def clear_outputs(folder: Path, spare: Collection[str] | None = None) -> None:
     """Remove an earlier run's files, so that they do not pass for those of a run that failed."""
     if any((folder / name).exists() for name in OUTPUT_FILES):
         with locked(folder):
-            _remove(folder, OUTPUT_FILES, _spare(folder) if spare is None else spare)
+            names = [*OUTPUT_FILES, *_feeders_files(folder)]
+            _remove(folder, names, _spare(folder) if spare is None else spare)
 
 
 def _remove(folder: Path, names: Iterable[str], spare: Collection[str]) -> dict[str, Fault]:
@@ -124,5 +146,7 @@ def _result_json(result: Result) -> str:
     """Indented for people, but with one last line for each part that has thousands of rows."""
     data = result.model_dump(mode="json")
     compact = partial(json.dumps, separators=(",", ":"), allow_nan=False)
-    last = "".join(f',\n  "{key}": {compact(data.pop(key))}' for key in ("details", "view"))
+    last = "".join(
+        f',\n  "{key}": {compact(data.pop(key))}' for key in ("details", "view", "feeders")
+    )
     return json.dumps(data, indent=2, allow_nan=False).removesuffix("\n}") + last + "\n}\n"

@@ -1,6 +1,7 @@
 """A plan's stations for a spreadsheet, a GIS and OpenDSS."""
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX, constant_power_load
 from grideco.compiler.feeders.services import transformer_command
@@ -97,7 +98,7 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
     sites = {site.name: site for site in view.sites}
     columns: dict[str, list[object]] = {
         name: [getattr(at, name) for at in stations]
-        for name in ("site", "bus", "phases", "chargers", "kw")
+        for name in ("site", *["feeder"] * bool(result.feeders), "bus", "phases", "chargers", "kw")
     }
     columns["cost"] = [round(at.cost, 6) for at in stations]
     columns["max_chargers"] = [sites[at.site].maximum for at in stations]
@@ -127,11 +128,13 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
         columns["zone"] = [at.zone for at in stations]
     if any(at.area for at in stations):
         columns["area"] = [at.area for at in stations]
-    if result.offered_projects:  # the whole plan's, on every row
-        columns["projects"] = [PROJECT_SEPARATOR.join(result.projects) or None] * len(stations)
-    if scenario.upgrades.replacements.items:  # likewise
-        replaced = PROJECT_SEPARATOR.join(map(str, result.replacements))
-        columns["replacements"] = [replaced or None] * len(stations)
+    # Every row has those of the whole plan, or in a territory of its feeder's part.
+    parts = [*map(result.parts.get, (at.feeder or "" for at in stations), repeat(result))]
+    if result.offered_projects:
+        columns["projects"] = [PROJECT_SEPARATOR.join(at.projects) or None for at in parts]
+    if scenario.upgrades.replacements.items:
+        replaced = (PROJECT_SEPARATOR.join(map(str, at.replacements)) for at in parts)
+        columns["replacements"] = [each or None for each in replaced]
     reasons = result.explanation.stations if result.explanation else ()
     limits = {reason.site: reason.message for reason in reasons}
     columns["limited_by"] = [limits.get(at.site) for at in stations]
@@ -139,7 +142,7 @@ def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
 
 
 def _notes(result: Result) -> Iterator[str]:
-    feeder = result.scenario.feeder.path
+    feeder = result.scenario.sole_feeder.path
     yield f"The {result.chargers} chargers of {result.name} ({result.status}), all in use."
     if result.occupancy and result.occupancy.worst and result.occupancy.holds is False:
         yield f"UNSAFE at some occupancies: {result.occupancy.worst.message}."

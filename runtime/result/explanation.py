@@ -5,13 +5,13 @@ from typing import Literal
 from pydantic import Field
 
 from grideco.compiler.plan.models import Record
-from grideco.runtime.result.verification import Reading, Violation
+from grideco.runtime.result.verification import OnFeeder, Reading, Violation
 from grideco.spec.scenario.upgrades import ReplacementKind
 
 Change = Literal["budget", "utility_budget", "radius", "grid"]
 
 
-class Replacement(Record):
+class Replacement(OnFeeder):
     """An element that a plan replaces, or a customer's service that it rebuilds."""
 
     element: str = Field(description="Such as `Line.main`; for a service, its transformer.")
@@ -24,8 +24,13 @@ class Replacement(Record):
             return f"the service of {self.element}"
         return f"{self.element} ({self.item})"
 
+    @property
+    def in_full(self) -> str:
+        """With its feeder, since two may have elements of one name."""
+        return f"{self} on {self.feeder}" if self.feeder else str(self)
 
-class Placement(Record):
+
+class Placement(OnFeeder):
     """A station of a plan other than the result's own."""
 
     site: str
@@ -47,7 +52,7 @@ class Swap(Record):
     message: str
 
 
-class Reason(Record):
+class Reason(OnFeeder):
     """What stops one more charger at a station, or the smallest station at an unused site.
 
     The rest of the plan stays as it is.

@@ -13,6 +13,7 @@ from grideco.runtime.result.verification import (
     Caution,
     KindName,
     Occupancy,
+    OnFeeder,
     StressTest,
     Verification,
 )
@@ -34,7 +35,7 @@ class CostSplit(Record):
     flexible: float = 0.0
 
 
-class Station(Record):
+class Station(OnFeeder):
     """A site that opens."""
 
     site: str
@@ -84,7 +85,7 @@ class Tally(Record):
         return area_noun(self.name) if self.is_area else "zone"
 
 
-class Priority(Record):
+class Priority(OnFeeder):
     """The worth of one charger at an option. The indices are null under uniform weights."""
 
     site: str
@@ -95,7 +96,7 @@ class Priority(Record):
     grid_impact: float | None
 
 
-class MovedLimit(Record):
+class MovedLimit(OnFeeder):
     """A limit that the feeder breaks with no chargers, or that `ease` moves, and its new value."""
 
     snapshot: str
@@ -112,7 +113,7 @@ class MovedLimit(Record):
         return self.value > self.limit if self.side == "upper" else self.value < self.limit
 
 
-class SnapshotRecord(Record):
+class SnapshotRecord(OnFeeder):
     """One operating point, with the positions that the proof assumes."""
 
     name: str
@@ -162,6 +163,29 @@ class NoticeRecord(Record):
     code: str = Field(description="Its kind, or else the input that it is about.")
     message: str
     offenders: tuple[str, ...] = Field(description="All that it lists, where `message` has a few.")
+
+
+class SubstationUse(Record):
+    """What a plan adds to a substation."""
+
+    name: str
+    spare_kw: float | None = Field(description="Null where the scenario sets no limit.")
+    new_kw: float = Field(description="The nameplate kW of the new chargers on its feeders.")
+
+
+class FeederResult(Record):
+    """One feeder's part of a territory's plan."""
+
+    name: str
+    substation: str | None
+    sites: int = Field(description="How many of the candidates it can supply.")
+    chargers: int
+    new_kw: float
+    cost: float
+    result: "Result | None" = Field(
+        description="Its own detail, with the territory's status and no objective or bound. Null "
+        "with no plan, or where no charger can be connected to it."
+    )
 
 
 class Result(Record):
@@ -237,7 +261,16 @@ class Result(Record):
     inputs: tuple[InputRecord, ...]
     explanation: Explanation | None = Field(default=None, description="Where there is a plan.")
     diagnosis: Diagnosis | None = Field(default=None, description="Where it is `infeasible`.")
-    view: FeederView = Field(description="What the report draws.")
+    view: FeederView = Field(
+        description="What the report draws. A territory's has only the sites and their buses."
+    )
+    feeders: tuple[FeederResult, ...] = Field(default=(), description="Those of a territory.")
+    substations: tuple[SubstationUse, ...] = Field(default=(), description="Those that they name.")
+
+    @property
+    def parts(self) -> dict[str, "Result"]:
+        """The results of a territory's feeders, by name."""
+        return {each.name: each.result for each in self.feeders if each.result}
 
     @property
     def offered_projects(self) -> tuple[ProjectSpec, ...]:

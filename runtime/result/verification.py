@@ -1,7 +1,7 @@
 """What the check of a plan finds."""
 
 from collections.abc import Callable, Collection
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -37,7 +37,13 @@ KeyName = Annotated[str, _among(limit_keys)]
 RuleName = Annotated[str, _among(lambda: [*KINDS, *RULE_WORDS])]
 
 
-class Violation(Record):
+class OnFeeder(Record):
+    """Something that belongs to one feeder."""
+
+    feeder: str | None = Field(default=None, description="Its name, in a territory's result.")
+
+
+class Violation(OnFeeder):
     """One rule or limit that a plan breaks."""
 
     rule: RuleName
@@ -55,7 +61,7 @@ class Violation(Record):
     )
 
 
-class Reading(Record):
+class Reading(OnFeeder):
     """A voltage in pu, a current over its rating or an angle in degrees, with the chargers."""
 
     kind: KindName
@@ -84,6 +90,20 @@ class Verification(Record):
     highest: dict[str, Reading] = Field(
         default={}, description="The highest reading of every kind, by its `kind`."
     )
+
+    @classmethod
+    def of(cls, highest: dict[str, Reading], **keys: Any) -> "Verification":
+        """With the keys that repeat `highest` filled in."""
+        return cls(
+            highest_voltage=highest.get("voltage"),
+            highest_transformer_loading=highest.get("transformer"),
+            highest_line_loading=highest.get("line"),
+            highest_voltage_unbalance=highest.get("voltage_unbalance"),
+            largest_voltage_step=highest.get("voltage_step"),
+            largest_angle_shift=highest.get("angle_shift"),
+            highest=highest,
+            **keys,
+        )
 
 
 class WorstCase(Violation):

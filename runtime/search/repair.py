@@ -209,7 +209,7 @@ def trimmed(siting: Siting, counts: Integers) -> Integers:
 
 def without_surplus(siting: Siting, counts: Integers) -> Integers:
     """The plan less any chargers that add nothing to its goals, and would only load the grid."""
-    if not siting.goals:
+    if not siting.goals or siting.charges:
         return counts
     return trimmed(
         siting if siting.least_cost else siting.as_good_as(siting.objective(counts)), counts

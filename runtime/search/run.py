@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from grideco.compiler.arrays import Integers
 from grideco.runtime.search.check import check_candidates
+from grideco.runtime.search.repair import repair
 from grideco.runtime.search.start import drop_needless_projects, scout
 from grideco.runtime.search.state import Search, SearchStoppedError
 
@@ -22,14 +24,14 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
     """
     details: dict[str, Any] = {}
     while True:
-        with _until_stopped(search):
+        with until_stopped(search):
             search.offer(search.problem.siting.standing)  # a plan, if the demand is 0
             scout(search)
             if not search.interrupt.is_set():
                 details = solve(search) or {}
             drop_needless_projects(search)
-        with _until_stopped(search):
-            _check_last_plan(search)
+        with until_stopped(search):
+            check_last_plan(search)
         # A plan whose certificate was undecided has pruned, and may have failed after all.
         failed = [each for each in search.accepted if each not in search.candidates]
         search.accepted = [each for each in search.accepted if each not in failed]
@@ -49,7 +51,7 @@ def run_search(search: Search, solve: Callable[[Search], dict[str, Any]]) -> dic
 
 
 @contextmanager
-def _until_stopped(search: Search) -> Iterator[None]:
+def until_stopped(search: Search) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -58,15 +60,15 @@ def _until_stopped(search: Search) -> Iterator[None]:
         pass
 
 
-def _check_last_plan(search: Search) -> None:
+def check_last_plan(search: Search, mend: Callable[[Search, Integers], None] = repair) -> None:
     """Check the best plan once more, now with all the time that is left.
 
     Its hours of least room become snapshots first, so that OpenDSS will confirm those too.
     """
-    check_candidates(search)
+    check_candidates(search, mend)
     while (plan := search.best) and not plan.is_last:
         search.load()
         if plan.hours:
             search.variants.add_hours(plan.variant, plan.hours.tightest)
         plan.is_last, plan.is_checked = True, False
-        check_candidates(search)
+        check_candidates(search, mend)

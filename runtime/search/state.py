@@ -90,6 +90,7 @@ class Search:
         if isinstance(problem, Problem):
             problem = Variants(Loaded(problem, grid or GridCheck(problem)))
         self.variants, self.gap = problem, gap
+        self.absolute_gap = 0.0  # a bound this near to the best plan will do too
         self.candidates: list[Candidate] = []
         self.accepted: list[Candidate] = []  # all that may have pruned, even if they failed later
         self.in_use: set[Variant] = set()  # those with open nodes, which must stay loaded
@@ -136,7 +137,7 @@ class Search:
 
     def is_unsettled(self, variant: Variant) -> bool:
         """Whether a variant may hold a plan that is better by more than the gap."""
-        return not _is_within(self.gap, self.value, variant.bound)
+        return not self._is_within_gap(variant.bound)
 
     @property
     def variant(self) -> Variant:
@@ -217,7 +218,7 @@ class Search:
     def candidate(self, counts: Integers) -> Candidate:
         """A feasible plan of the variant in view, with its replacements."""
         siting, grid = self.problem.siting, self.grid
-        value = siting.objective(counts) - grid.price(counts) * siting.least_cost
+        value = siting.objective(counts) - grid.price(counts) * siting.replacement_rate
         return Candidate(self.variant, counts.astype(np.int64), value, grid.bought(counts))
 
     def stands(self, plan: Candidate) -> bool:
@@ -292,7 +293,11 @@ class Search:
     @property
     def is_proven(self) -> bool:
         """Whether nothing in view beats the best plan by more than the gap, or no plan exists."""
-        return _is_within(self.gap, self.value, self.bound)
+        return self._is_within_gap(self.bound)
+
+    def _is_within_gap(self, bound: float) -> bool:
+        value = self.value
+        return is_within(self.gap, value, bound) or bound <= value + self.absolute_gap
 
     def tighten(self, bound: float) -> None:
         """Record that no feasible plan in view has an objective above `bound`."""
@@ -373,7 +378,7 @@ def better_of(first: Candidate, second: Candidate) -> Candidate:
     return second if second.value > first.value else first
 
 
-def _is_within(gap: float, value: float, bound: float) -> bool:
+def is_within(gap: float, value: float, bound: float) -> bool:
     return bound == -math.inf if value == -math.inf else relative_gap(value, bound) <= gap
 
 

@@ -1,6 +1,7 @@
 """The steps in which an objective moves, where its weights or prices have a common divisor."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -29,9 +30,13 @@ class Step(NamedTuple):
 def step_of(siting: Siting) -> Step | None:
     """A common divisor of the weights or prices: every objective is a whole multiple of it."""
     sizes = np.abs(siting.program.objective)
-    if siting.market and siting.least_cost:
-        sizes = np.append(sizes, np.unique(siting.market.prices))
-    return _common_divisor(frozenset(sizes.tolist()) - {0.0, math.inf})
+    if siting.market and (rate := siting.replacement_rate):
+        sizes = np.append(sizes, rate * np.unique(siting.market.prices))
+    return common_step(sizes.tolist())
+
+
+def common_step(sizes: Iterable[float]) -> Step | None:
+    return _common_divisor(frozenset(sizes) - {0.0, math.inf})
 
 
 @lru_cache(maxsize=16)

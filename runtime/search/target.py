@@ -24,7 +24,7 @@ def target_of(search: Search) -> Target:
     value = search.cutoff
     if value == -math.inf:
         return Target(-math.inf, -math.inf)
-    tolerated = value + abs(value) * search.gap * (1 - 1e-3)
+    tolerated = value + max(abs(value) * search.gap, search.absolute_gap) * (1 - 1e-3)
     siting = search.problem.siting
     step = step_of(siting)
     if step is None:

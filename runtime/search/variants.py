@@ -99,7 +99,7 @@ class Variants:
     def _add(self, subsets: Sequence[Subset], widest: Siting, seconds: float) -> None:
         self._widest = widest
         self.all += sorted((Variant(at, price_of(at)) for at in subsets), key=lambda at: at.expense)
-        cheapest = -rules_bound(replace(widest, least_cost=True), seconds / 2)
+        cheapest = -rules_bound(replace(widest, least_cost=True, charges=()), seconds / 2)
         for each in self.all:
             own = replace(widest, fixed_cost=each.cost)
             is_too_dear = cheapest + each.cost > own.spending_limit * (1 + 1e-9)

@@ -76,7 +76,9 @@ class Forecast:
         for bus in {bus for own in cases for case in own for bus in _worst_buses(case)}:
             route.update(feeding.elements(*first.buses[bus].connections))
         self.source = Measures(without_services(first), scenario.upgrades.voltage_support, route)
-        self.measures = self.source.all(self._voltage_max)
+        self.measures = self.source.all(
+            self._voltage_max, shares_bank=scenario.sole_feeder.shares_bank
+        )
         self.spans = {
             item: [at for at in self.source.spans if at.km and self.source.fits(item.kv, at)]
             for item in scenario.upgrades.voltage_support.conductors

@@ -27,6 +27,8 @@ class Blueprint:
     home_kw: tuple[float, float]  # on one split-phase transformer
     parking: tuple[int, int]  # the most chargers that a site has room for
     has_lots: bool = False  # a GIS layer of parking lots, besides the table of sites
+    substation_m: tuple[float, float] = (0, 0)  # east and north of the generator's origin
+    heading: float = 0.0  # radians from east, in which its first circuit leaves
 
     @property
     def circuits(self) -> int:

@@ -1,7 +1,7 @@
 """Draws an unbalanced 12.47 kV feeder and its candidate sites from a seed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
 
@@ -9,7 +9,7 @@ from grideco.scenarios.synthetic.blueprint import Blueprint
 from grideco.scenarios.synthetic.lots import lots_layer
 from grideco.spec.io.files import write_atomically
 
-_ORIGIN = (44.0, -100.0)  # latitude and longitude of the substation; no real place is meant
+_ORIGIN = (44.0, -100.0)  # latitude and longitude of the origin; no real place is meant
 _METRES_PER_DEGREE = 111_195.0
 _PHASE_SHARES = (0.38, 0.29, 0.33)  # of the single-phase laterals
 _NODES_PER_HOME = 5  # the pole, and two legs at each end of the service drop
@@ -70,7 +70,8 @@ class _Feeder:
         self.blueprint = blueprint
         self.random = Random(blueprint.seed)
         circuits = blueprint.circuits
-        self.places = [_Place("source", 0, 30, 0), _Place("substation", 0, 0, 0)]
+        east, north = blueprint.substation_m
+        self.places = [_Place("source", east, north + 30, 0), _Place("substation", east, north, 0)]
         self.businesses: list[_Place] = []
         self.nodes = 6
         self.commands = [
@@ -84,7 +85,7 @@ class _Feeder:
             *_LINE_CODES,
         ]
         for circuit in range(circuits):
-            trunk = self._draw_trunk(heading=2 * math.pi * circuit / circuits)
+            trunk = self._draw_trunk(heading=blueprint.heading + 2 * math.pi * circuit / circuits)
             first, last = blueprint.business_district
             for place in self.random.sample(trunk[first:last], blueprint.businesses):
                 self._draw_business(place)
@@ -151,7 +152,7 @@ class _Feeder:
     def _draw_trunk(self, heading: float) -> list[_Place]:
         """A main line with half of the three-phase buses, and branches with the rest."""
         blueprint = self.blueprint
-        trunk = [self._draw_regulators(_Place("substation", 0, 0, heading), volts=124)]
+        trunk = [self._draw_regulators(replace(self.places[1], heading=heading), volts=124)]
         main_line = blueprint.trunk_buses // 2
         end = trunk[0]
         for number in range(1, blueprint.trunk_buses):

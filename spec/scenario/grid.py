@@ -100,6 +100,11 @@ class FeederSpec(Section):
         description="Pins capacitors by their closed phases, as in `{cap_1: ABC, cap_2: ''}`. The "
         "others stay where their controls settle.",
     )
+    shares_bank: bool = Field(
+        default=False,
+        description="Whether other feeders share its substation transformer. That is then never "
+        "replaced, and no change of the substation's voltage is proposed.",
+    )
 
 
 class SnapshotSpec(Section):

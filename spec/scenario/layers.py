@@ -102,6 +102,8 @@ def _merge(below: Entries, above: Entries, section: str) -> Entries:
 
 def _without_superseded(below: Entries, above: Entries, section: str) -> Entries:
     """A layer that changes a section's source drops the keys of the source below it."""
+    if not section and "feeders" in above and above["feeders"].value:
+        below = {key: node for key, node in below.items() if key != "feeder"}
     if not section and "chargers" in above and above["chargers"].value:
         return _without_one_charger(below)
     by_source = {"/demand": DEMAND_KEYS, "/candidates": CANDIDATE_KEYS}.get(section)

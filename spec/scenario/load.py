@@ -161,12 +161,27 @@ def _salvage(data: dict[str, Any], origins: Origins) -> Scenario | None:
         try:
             scenario = Scenario.model_validate(_stand_ins(data) | data)
         except ValidationError as error:
+            faulty = set[int]()
             for refusal in explain(error, Scenario):
                 section, *inner = map(str, refusal.key)
                 if section in ("feeder", "candidates") and inner and section in data:
                     data[section].pop(inner[0], None)
+                elif section == "feeders" and inner and isinstance(data.get(section), list):
+                    faulty.add(int(inner[0]))
                 else:
                     data.pop(section, None)
+            if faulty and "feeders" in data:
+                kept = [k for k in range(len(data["feeders"])) if k not in faulty]
+                data["feeders"] = [data["feeders"][k] for k in kept]
+                # Sites and projects may name a feeder that has gone, which is no further fault.
+                data |= {"candidates": {"source": "feeder"}, "upgrades": {}, "service_radius_m": 0}
+                data = {key: at for key, at in data.items() if key not in _OF_PLANS}
+                places = {
+                    ("feeders", kept.index(key[1]), *key[2:]): place
+                    for key, place in origins.places.items()
+                    if key[:1] == ("feeders",) and key[1:] and key[1] in kept
+                }
+                origins = replace(origins, places={**origins.places, **places})
         else:
             scenario._origins = origins
             return scenario

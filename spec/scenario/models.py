@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
-from grideco.spec.diagnostics import Fault, listed, quoted, suggestion
+from grideco.spec.diagnostics import Fault, InputError, listed, quoted, suggestion
 from grideco.spec.io.numbers import readings
 from grideco.spec.io.reading import with_sidecars
 from grideco.spec.scenario.coverage import CoverageSpec
@@ -40,8 +40,16 @@ from grideco.spec.scenario.siting import (
     ChargerTypeSpec,
     CostsSpec,
     PrioritySpec,
+    site_key,
 )
 from grideco.spec.scenario.solving import ExpectSpec, SolverSpec
+from grideco.spec.scenario.territory import (
+    NamedFeederSpec,
+    SubstationSpec,
+    position_of,
+    territory_conflicts,
+    unknown_name,
+)
 from grideco.spec.scenario.upgrades import ProjectSpec, UpgradesSpec
 
 Objective = Literal["most_chargers", "least_cost", "most_need_met", "most_covered"]
@@ -71,9 +79,13 @@ class Origins:
         default_factory=dict, compare=False
     )
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    # For one feeder of a territory: how the file spells the keys that start so.
+    written_as: Mapping[KeyPath, KeyPath] = field(default_factory=dict, compare=False)
 
     def fault(self, key: Sequence[str | int], cause: str, remedy: str) -> Fault:
         """A fault at `key`, or at the nearest key above it that was written."""
+        if start := next((at for at in self.written_as if tuple(key[: len(at)]) == at), None):
+            key = (*self.written_as[start], *key[len(start) :])
         written = (tuple(key[:depth]) for depth in range(len(key), -1, -1))
         place = next((self.places[part] for part in written if part in self.places), (None, None))
         name = ".".join(str(part) for part in key)
@@ -140,7 +152,13 @@ class Scenario(Document):
     extends: InputFile | None = Field(
         default=None, description="Another scenario file, which gives all that this one leaves out."
     )
-    feeder: FeederSpec = Field(description="The feeder.")
+    feeder: FeederSpec | None = Field(description="The feeder.")
+    feeders: tuple[NamedFeederSpec, ...] = Field(
+        default=(), description="The feeders of a [territory](territory.md), in place of `feeder`."
+    )
+    substations: tuple[SubstationSpec, ...] = Field(
+        default=(), description="The substations of those feeders."
+    )
     candidates: CandidatesSpec = Field(description="The candidate sites.")
     demand: DemandSpec = Field(description="The fewest chargers to place.")
     occupancy: Annotated[OccupancyMode, ANY_CASE] = Field(
@@ -208,7 +226,7 @@ class Scenario(Document):
             for key, value in VERSION_DEFAULTS.get(version, {}).items():
                 if key[0] in data or not cls.model_fields[key[0]].is_required():
                     data = _with_default(data, key, value)
-        return data
+        return {"feeder": None} | data if isinstance(data, dict) and data.get("feeders") else data
 
     @field_validator("costs")
     @classmethod
@@ -224,6 +242,66 @@ class Scenario(Document):
             errors = [InitErrorDetails(type="missing", loc=key, input=None) for key in keys]
             raise ValidationError.from_exception_data("costs", errors)
         return costs
+
+    @property
+    def sole_feeder(self) -> FeederSpec:
+        """For work on one feeder. Raises InputError for a territory."""
+        if self.feeder is None:
+            remedy = "Choose one with --feeder NAME, or write a scenario with 'feeder' alone."
+            raise InputError(self.fault(("feeders",), "this takes one feeder at a time", remedy))
+        return self.feeder
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate system of the feeder, or the one that all the feeders have."""
+        systems = {each.crs for each in self.feeders or [self.sole_feeder]}
+        return None if len(systems) > 1 else systems.pop()
+
+    def feeder_named(self, name: str) -> "Scenario":
+        """`for_feeder`, by name. Raises InputError."""
+        if (index := position_of(name, self.feeders)) is not None:
+            return self.for_feeder(index)
+        cause, remedy = unknown_name("feeder", name, self.feeders)
+        remedy = remedy if self.feeders else "Leave it out, since this is no list of 'feeders'."
+        raise InputError(Fault(cause, remedy, "--feeder"))
+
+    def for_feeder(self, index: int) -> "Scenario":
+        """One feeder of a territory as a scenario, with its own profile and projects.
+
+        Its demand and its budgets are still those of the whole territory.
+        """
+        own, here = self.feeders[index], ("feeders", index)
+        banks = [site_key(each.substation) for each in self.feeders if each.substation]
+        is_shared = own.shares_bank or banks.count(site_key(own.substation or "")) > 1
+        keys: dict[str, Any] = {name: getattr(own, name) for name in FeederSpec.model_fields}
+        places = {
+            key: at for key in ("coordinates", "coordinate_unit") if (at := getattr(own, key))
+        }
+        projects = {
+            number: each
+            for number, each in enumerate(self.upgrades.projects)
+            if position_of(each.feeder or own.name, self.feeders) == index
+        }
+        changes = {
+            "name": own.name,
+            "feeder": FeederSpec.model_construct(**keys).model_copy(
+                update={"shares_bank": is_shared}
+            ),
+            "feeders": (),
+            "substations": (),
+            "profile": own.profile or self.profile,
+            "candidates": self.candidates.model_copy(update=places | {"require": ()}),
+            "upgrades": self.upgrades.model_copy(update={"projects": (*projects.values(),)}),
+            "expect": None,
+        }
+        written_as: dict[KeyPath, KeyPath] = {("feeder",): here}
+        written_as |= {("profile",): (*here, "profile")} if own.profile else {}
+        written_as |= {("candidates", key): (*here, key) for key in places}
+        for number, written in enumerate(projects):
+            written_as["upgrades", "projects", number] = "upgrades", "projects", written
+        scenario = self.model_copy(update=changes)
+        scenario._origins = replace(self._origins, warnings=(), written_as=written_as)
+        return scenario
 
     @property
     def charger_types(self) -> tuple[ChargerTypeSpec, ...]:
@@ -245,7 +323,7 @@ class Scenario(Document):
     @property
     def names_snapshots(self) -> bool:
         """Whether its operating points have names that mean something to its user."""
-        return bool(self.snapshots or self.profile)
+        return bool(self.snapshots or self.profile or any(at.profile for at in self.feeders))
 
     @property
     def any_occupancy(self) -> bool:
@@ -255,8 +333,9 @@ class Scenario(Document):
     @property
     def pins_controls(self) -> bool:
         """Whether it fixes the position of any regulator or capacitor."""
+        feeders = self.feeders or [self.sole_feeder]
         in_snapshots = any(each.taps or each.capacitors for each in self.snapshots)
-        return bool(self.feeder.taps or self.feeder.capacitors or in_snapshots)
+        return in_snapshots or any(each.taps or each.capacitors for each in feeders)
 
     def with_projects(self, more: Sequence[ProjectSpec]) -> "Scenario":
         """With further projects after its own."""
@@ -282,7 +361,9 @@ class Scenario(Document):
             if each.name.endswith(GENERATION_OFF):
                 cause = f"under 'generation: any', grideco ends names in {quoted(GENERATION_OFF)}"
                 yield Refusal(cause, "Choose another name.", "snapshots", index, "name")
-        if self.flexible and not self.profile:
+        yield from self._territory_conflicts()
+        has_hours = self.profile or (self.feeders and all(at.profile for at in self.feeders))
+        if self.flexible and not has_hours:
             cause = "a flexible station turns down in some hours, and there is no profile of hours"
             yield Refusal(cause, "Add a 'profile', or remove this.", "flexible")
         yield from self._coverage_conflicts()
@@ -316,6 +397,22 @@ class Scenario(Document):
             cause = "sites picked from the feeder carry no block demand"
             remedy = "Give 'demand.chargers', or read the sites from a table."
             yield Refusal(cause, remedy, "demand", "source")
+
+    def _territory_conflicts(self) -> Iterator[Refusal]:
+        if self.feeder and self.feeders:
+            yield Refusal("'feeders' is given too", "Make this one of 'feeders'.", "feeder")
+        elif not (self.feeder or self.feeders):
+            yield Refusal("this has no value", "Give its 'path', or list 'feeders'.", "feeder")
+        yield from territory_conflicts(self.feeders, self.substations)
+        if self.feeders and self.solver.strategy != "projected":
+            cause = f"the {self.solver.strategy} strategy cannot take several feeders"
+            yield Refusal(cause, "Set it to projected.", "solver", "strategy")
+        for index, each in enumerate(self.upgrades.projects if self.feeders else ()):
+            key = "upgrades", "projects", index
+            if not each.feeder and self.feeders[1:]:
+                yield Refusal("this does not say which feeder it changes", "Add 'feeder'.", *key)
+            elif each.feeder and position_of(each.feeder, self.feeders) is None:
+                yield Refusal(*unknown_name("feeder", each.feeder, self.feeders), *key, "feeder")
 
     def _coverage_conflicts(self) -> Iterator[Refusal]:
         if (coverage := self.coverage) is None:

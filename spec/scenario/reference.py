@@ -31,7 +31,10 @@ def _section(
     yield from ("", f"## `{path}`" if path else "## Top level", "", schema["description"], "")
     yield from ("| Key | Value | Default | Meaning |", "|---|---|---|---|")
     required = [*schema.get("required", ()), *rules.get("required", ())]
-    for name, field in schema["properties"].items():
+    # A feeder of a territory has the keys of `feeder` too, which are listed there.
+    inherited = defs["FeederSpec"]["properties"] if path == "feeders" else {}
+    fields = {name: at for name, at in schema["properties"].items() if name not in inherited}
+    for name, field in fields.items():
         default = field.get("default")
         is_blank = (
             default in (None, []) or isinstance(default, dict) or (not path and name == "name")
@@ -39,8 +42,8 @@ def _section(
         shown = "" if is_blank else "`" + json.dumps(default).strip('"') + "`"
         cells = (f"`{name}`", _kind(field), "required" if name in required else shown)
         yield f"| {' | '.join(cells)} | {field['description']} |"
-    for name, field in schema["properties"].items():
-        if (title := _reference(field)) and title not in seen:
+    for name, field in fields.items():
+        if (title := _reference(field)) and title not in seen and path != "feeders":
             seen.add(title)
             inner = rules.get("properties", {}).get(name, {})
             yield from _section(f"{path}.{name}".lstrip("."), defs[title], inner, defs, seen)

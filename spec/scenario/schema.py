@@ -12,13 +12,15 @@ def scenario_schema() -> dict[str, Any]:
         name: schema["$defs"][field["$ref"].rpartition("/")[2]]
         for name, field in schema["properties"].items()
         if "$ref" in field
-    }
+    } | {"feeder": schema["$defs"]["FeederSpec"]}
     inner = {
         name: {"required": section.pop("required")}
         for name, section in sections.items()
         if "required" in section
     }
-    whole = {"required": schema.pop("required"), "properties": inner}
+    required = [name for name in schema.pop("required") if name != "feeder"]
+    whole: dict[str, Any] = {"required": required, "properties": inner}
+    whole["anyOf"] = [{"required": ["feeder"]}, {"required": ["feeders"]}]
     has_types = {"required": ["chargers"]}
     is_least_cost = {
         "required": ["objective"],

@@ -1,5 +1,6 @@
 """The section that lists what a plan may buy for the grid."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
@@ -13,6 +14,7 @@ from grideco.spec.scenario.fields import (
     Section,
     repeated_names,
 )
+from grideco.spec.scenario.siting import site_key
 
 LOW_VOLTAGE_KV = 1.0  # line to line; above it, a charger needs a transformer
 HIGHEST_DISTRIBUTION_KV = 40.0
@@ -68,6 +70,7 @@ class ProjectSpec(Section):
     kva: Kva | None = Field(
         default=None, description="Its new rating. It keeps its percent impedance."
     )
+    feeder: str | None = Field(default=None, description="The one of `feeders` that it changes.")
 
     def _conflicts(self) -> Iterator[Refusal]:
         either = "Give either 'edits', or 'transformer' and 'kva'."
@@ -218,7 +221,7 @@ class UpgradesSpec(Section):
         "must buy one. Any other may, and is then fed from the primary of its present transformer.",
     )
     projects: tuple[ProjectSpec, ...] = Field(
-        default=(), description=f"Changes to the feeder: at most {PROJECT_LIMIT}."
+        default=(), description=f"Changes to a feeder: at most {PROJECT_LIMIT} for each."
     )
     replacements: ReplacementsSpec = Field(
         default=ReplacementsSpec(), description="What any number of elements may be replaced by."
@@ -230,6 +233,7 @@ class UpgradesSpec(Section):
     def _conflicts(self) -> Iterator[Refusal]:
         yield from repeated_names("services", "service", [each.name for each in self.services])
         yield from repeated_names("projects", "project", [each.name for each in self.projects])
-        if len(self.projects) > PROJECT_LIMIT:
-            cause = f"{len(self.projects)} projects are past the limit of {PROJECT_LIMIT}"
+        by_feeder = Counter(site_key(each.feeder or "") for each in self.projects)
+        if (most := max(by_feeder.values(), default=0)) > PROJECT_LIMIT:
+            cause = f"{most} projects are past the limit of {PROJECT_LIMIT} for one feeder"
             yield Refusal(cause, "Join those that go together, or drop some.", "projects")

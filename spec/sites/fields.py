@@ -36,6 +36,10 @@ _MINIMA = [("min", "MinParkCapacity", "minimum", "min_chargers", "min_capacity")
 _MAXIMA = [("max", "MaxParkCapacity", "maximum", "max_chargers", "max_capacity"), *zip(_SPACES)]
 _COSTS = [("cost", "LandCost", "InvestmentCost", "site_cost"), ("lot_cost", "opening_cost")]
 _BLOCKS = [(*ID_HEADINGS[0], "block", "census_block"), ("GISJOIN",)]
+FEEDER_HEADINGS = [
+    ("feeder", "feeder_name"),
+    ("feeder_id", "circuit", "circuit_name", "circuit_id"),
+]
 _DEMANDS = [("block_demand", "CensusBlockDemand"), ("demand",)]
 
 
@@ -70,6 +74,7 @@ class Site:
         field(default=None, compare=False)
     )
     weight: Annotated[float | None, Column("weight", "amount", [("weight",)])] = None
+    feeder: Annotated[str | None, Column("feeder", "label", FEEDER_HEADINGS)] = None
     unit: str = field(default="m", compare=False)
     outline: Any = field(default=None, compare=False)
     feature: int | None = field(default=None, compare=False)  # in a layer, which has no lines

@@ -51,14 +51,16 @@ def read_candidates(
     placed: bool = False,
     types: Sequence[str] | None = None,
     weighted: bool = False,
+    by_feeder: bool = False,
 ) -> SiteTable:
     """The sites and the faults of the table or layer that `spec` names as its `path` or `poles`.
 
     With `placed`, it must have coordinates. `types` are the names of the scenario's chargers; with
-    None, the counts by type are passed over. A `weight` column is read only if `weighted`.
+    None, the counts by type are passed over. A `weight` column is read only if `weighted`, and a
+    `feeder` column only if `by_feeder`.
     """
-    if not weighted:
-        spec = spec.model_copy(update={"columns": spec.columns | {"weight": None}})
+    unread = dict.fromkeys(["weight"] * (not weighted) + ["feeder"] * (not by_feeder))
+    spec = spec.model_copy(update={"columns": spec.columns | unread})
     try:
         table, columns = open_sites(spec)
     except InputError as error:

@@ -81,11 +81,14 @@ class Measures:
         )
         self.spans = sorted(self._spans(), key=lambda at: self._depth(at.nodes[at.far]))
 
-    def all(self, voltage_max: float) -> list[Measure]:
-        """All but new conductor, whose spans are chosen last."""
+    def all(self, voltage_max: float, *, shares_bank: bool = False) -> list[Measure]:
+        """All but new conductor, whose spans are chosen last. With `shares_bank`, the substation's
+        voltage is left alone, since other feeders have it too.
+        """
         found = [*self._new_capacitors(), *self._new_regulators(voltage_max)]
         if (cost := self._spec.setting_cost) is not None:
-            found += (*self._capacitor_settings(cost), *self._set_points(cost), *self._taps(cost))
+            found += (*self._capacitor_settings(cost), *self._set_points(cost, shares_bank))
+            found += () if shares_bank else self._taps(cost)
         return found
 
     def fits(self, kv: float | None, span: Span) -> bool:
@@ -241,12 +244,15 @@ class Measures:
                 switching=None if is_closed else partial(_all_of, switches),
             )
 
-    def _set_points(self, cost: float) -> Iterator[Measure]:
+    def _set_points(self, cost: float, shares_bank: bool) -> Iterator[Measure]:
         """The controls of the units between two buses move together."""
         engine, feeder, banks = self._engine, self._feeder, dict[tuple[str, ...], list[int]]()
         controls = engine.elements("regcontrol").among(feeder.automatic - feeder.pinned)
         units, volts = controls.references("transformer"), controls.floats("vreg")
         for at, unit in enumerate(units):
+            kvs = [self._kv(node) for node in self._nodes(unit)[:, 0].tolist() if node != GROUND]
+            if shares_bank and not is_for(max(kvs, default=0), min(kvs, default=0)):
+                continue  # a unit that steps down and has a tap changer is the bank itself
             buses = (each.partition(".")[0].lower() for each in engine.element(unit).bus_names()[0])
             banks.setdefault(tuple(buses), []).append(at)
         for members in banks.values():

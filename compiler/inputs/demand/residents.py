@@ -196,7 +196,7 @@ def _own_shapes(scenario: Scenario, file: KeyedTable) -> tuple[Shapes, bool]:
         columns = columns or table.columns({axis: PLACE_COLUMNS[axis] for axis in "xy"}, ())
     stated = spec.crs or scenario.candidates.crs
     unit = None if stated else scenario.candidates.coordinate_unit
-    places = read_places(table, file.rows, columns, unit, stated or scenario.feeder.crs)
+    places = read_places(table, file.rows, columns, unit, stated or scenario.crs)
     in_degrees = any(place.lat is not None for place in places.values())
     shapes = [
         at and (at.outline or shapely.Point((at.lon, at.lat) if in_degrees else (at.x, at.y)))

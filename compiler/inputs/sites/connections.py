@@ -17,6 +17,8 @@ from grideco.spec.scenario.siting import ChargerTypeSpec
 from grideco.spec.sites.table import BALANCED, Site, left_out
 
 _HIGHEST_PRIMARY_VOLTS = 25_000.0  # to ground; above it is transmission
+# The codes of faults after which the other feeders of a territory may still be planned.
+NO_SITE, NO_PLACES = "no_site", "no_places"
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def connect_sites(
         return list(sites)
     taps = list(_taps(scenario, feeder, places, warnings))
     if not taps:
-        raise InputError(why_unplaced(scenario, feeder, places, "give each site its bus"))
+        fault = why_unplaced(scenario, feeder, places, "give each site its bus")
+        raise InputError(replace(fault, code=NO_PLACES))
     refuse_unlike_places(scenario, "path", loose[0], taps[0].place)
     reach = scenario.candidates.connection_distance_m
     neighbours, connected = Neighbours([tap.place for tap in taps]), dict[str, Site]()
@@ -70,7 +73,7 @@ def connect_sites(
     if built := [site for site in loose if site.existing and site.name in unsuited]:
         raise InputError(site.fault(cause, "Give its bus.") for site in built)
     if not connected and len(loose) == len(sites):
-        raise InputError(_none_connected(scenario, far, unsuited))
+        raise InputError(replace(_none_connected(scenario, far, unsuited), code=NO_SITE))
     kind = "a service or a primary" if scenario.upgrades.services else "a service"
     warnings += left_out(
         f"more than {reach:g} m (candidates.connection_distance_m) from {kind}",

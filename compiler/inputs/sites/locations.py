@@ -42,7 +42,7 @@ def bus_places(scenario: Scenario, feeder: Feeder, *, guess: bool = True) -> dic
 
     With `guess`, coordinates of no stated unit are degrees if they look so.
     """
-    spec, crs, written = scenario.candidates, scenario.feeder.crs, _coordinates(feeder)
+    spec, crs, written = scenario.candidates, scenario.crs, _coordinates(feeder)
     unit: str | None = spec.coordinate_unit
     if crs and unit not in (None, "degrees", unit_of(crs)):
         cause = f"feeder.crs is {crs_name(crs)}, whose unit is not {unit}"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.hosting_capacity.capacity import Capacity, capacities
-from grideco.compiler.inputs.sites.connections import refuse_unlike_places
+from grideco.compiler.inputs.sites.connections import NO_SITE, refuse_unlike_places
 from grideco.compiler.inputs.sites.distances import Neighbours, is_placed
 from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.inputs.sites.hosts import Host, load_hosts, service_hosts, spare_hosts
@@ -111,7 +111,7 @@ def _pole_turns(
     scenario: Scenario, hosts: Sequence[Site], warnings: list[str]
 ) -> list[tuple[int, Site]]:
     """Each pole in reach, on the bus of its nearest host, after how many nearer poles it has."""
-    table = read_candidates(scenario.candidates, scenario.feeder.crs)
+    table = read_candidates(scenario.candidates, scenario.crs)
     raise_faults(table.faults)
     warnings += table.warnings
     warnings += left_out("with no coordinates", [p.name for p in table.sites if not is_placed(p)])
@@ -124,7 +124,8 @@ def _pole_turns(
     if nearest[0][0] > reach:
         cause = f"the nearest pole is {nearest[0][0]:,.0f} m from a service transformer"
         remedy = "Check both sets of coordinates and their unit, or raise pole_distance_m."
-        raise InputError(scenario.fault(("candidates", "poles"), cause, remedy))
+        fault = scenario.fault(("candidates", "poles"), cause, remedy)
+        raise InputError(replace(fault, code=NO_SITE))
     far = [pole.name for metres, _, pole in nearest if metres > reach]
     warnings += left_out(f"more than {reach:g} m from any service transformer", far)
     seen: Counter[int] = Counter()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from grideco.compiler.feeders.feeder import Feeder
-from grideco.compiler.inputs.sites.connections import connect_sites
+from grideco.compiler.inputs.sites.connections import NO_SITE, connect_sites
 from grideco.compiler.inputs.sites.hosts import SERVICE_VOLTS
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.inputs.sites.placing import place_sites, planar_warnings
@@ -23,23 +23,19 @@ class SiteList:
 
 
 def load_sites(
-    scenario: Scenario, feeder: Feeder | None, faults: list[Fault] | None = None
+    scenario: Scenario,
+    feeder: Feeder | None,
+    faults: list[Fault] | None = None,
+    table: SiteTable | None = None,
 ) -> SiteList:
     """The sites, each with coordinates unless the service radius is 0. Raises InputError.
 
     Given `faults`, it adds to them instead and returns what it could read, so that the caller can
-    look for more. `feeder` is None where it could not be read.
+    look for more. `feeder` is None where it could not be read. A `table` stands for the scenario's.
     """
     spec = scenario.candidates
     if spec.path is not None:
-        types, placed = [each.name for each in scenario.chargers], scenario.service_radius_m > 0
-        table = read_candidates(
-            spec,
-            scenario.feeder.crs,
-            placed=placed,
-            types=types,
-            weighted=scenario.priority.method == "column",
-        )
+        table = table or read_sites(scenario)
         table = _on_feeder(scenario, feeder, table) if feeder else table
     else:
         table = _picked(scenario, feeder) if feeder else SiteTable((), (), ())
@@ -50,6 +46,18 @@ def load_sites(
     named = filter(None, (spec.path, spec.coordinates, spec.poles))
     files = tuple(part for file in named for part in with_sidecars(file))
     return SiteList(table.sites, files, (*table.warnings, *planar_warnings(table.sites, feeder)))
+
+
+def read_sites(scenario: Scenario) -> SiteTable:
+    """The table that the scenario names, as it is written."""
+    return read_candidates(
+        scenario.candidates,
+        scenario.crs,
+        placed=scenario.service_radius_m > 0,
+        types=[each.name for each in scenario.chargers],
+        weighted=scenario.priority.method == "column",
+        by_feeder=bool(scenario.feeders),
+    )
 
 
 def _on_feeder(scenario: Scenario, feeder: Feeder, table: SiteTable) -> SiteTable:
@@ -73,7 +81,8 @@ def _on_feeder(scenario: Scenario, feeder: Feeder, table: SiteTable) -> SiteTabl
         remedy = "Keep the likeliest, or name the table as candidates.poles to have them picked."
         if not sites:
             cause, remedy = "no site has the spaces for min_chargers", "Lower it."
-        faults.append(scenario.fault(("candidates", "path"), cause, remedy))
+        fault = scenario.fault(("candidates", "path"), cause, remedy)
+        faults.append(fault if sites else replace(fault, code=NO_SITE))
     sites = [site for site in sites if site.bus]  # the others are behind a fault
     if not scenario.upgrades.services:
         warnings += _on_primary(sites, feeder)

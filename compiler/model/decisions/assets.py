@@ -191,10 +191,14 @@ class Assets:
     def _replaceable(
         self, rated: Iterable[Element], plates: dict[Element, Nameplate]
     ) -> Iterator[Asset]:
-        """Elements of one kind between the same nodes are in parallel. A regulator has no item."""
-        nodes = self._nodes
-        known = [each for each in rated if each in nodes and each in plates]
-        yield from (Asset((each,)) for each in rated if each not in nodes or each not in plates)
+        """Elements of one kind between the same nodes are in parallel. A regulator has no item,
+        nor has a bank that other feeders share.
+        """
+        nodes, is_shared = self._nodes, self.scenario.sole_feeder.shares_bank
+        bank = substation_transformers(self.feeder) if is_shared else ()
+        offered = (nodes.keys() & plates.keys()) - {("transformer", name) for name in bank}
+        known = [each for each in rated if each in offered]
+        yield from (Asset((each,)) for each in rated if each not in offered)
         keys = ((plates[each].kind, plates[each].phases, nodes[each]) for each in known)
         for (kind, phases, ends), members in group_by(keys).items():
             elements = tuple(known[at] for at in members)

@@ -49,7 +49,7 @@ class _AsGiven(NamedTuple):
 def moment_of(scenario: Scenario) -> str:
     """When the feeder's schedules are read."""
     is_own = scenario.profile and scenario.profile.source
-    return EVERY_MOMENT if is_own else scenario.feeder.schedules
+    return EVERY_MOMENT if is_own else scenario.sole_feeder.schedules
 
 
 class Feeders:
@@ -199,11 +199,11 @@ class Feeders:
             return None
         if script.commands not in self._followers:
             today = next(iter(self._followers.values()), None)
-            found = followers_of(script, scenario.feeder.path, today.shapes if today else ())
+            found = followers_of(script, scenario.sole_feeder.path, today.shapes if today else ())
             if today and (new := found.shapes.keys() - today.shapes.keys()):
                 cause = f"nothing in today's feeder follows {listed(sorted(new))}"
                 remedy = "Give a new load one of the shapes that are in use, or none."
-                raise InputError(Fault(cause, remedy, scenario.feeder.path))
+                raise InputError(Fault(cause, remedy, scenario.sole_feeder.path))
             self._followers[script.commands] = found
         return self._followers[script.commands]
 
@@ -222,7 +222,7 @@ class Feeders:
                 confirm_hours(by_hour, followers.shapes)
 
     def _read(self) -> tuple[FeederScript, Profile | None]:
-        scenario, feeder = self._scenario, self._scenario.feeder
+        scenario, feeder = self._scenario, self._scenario.sole_feeder
         if scenario.profile is None:
             return read_script(feeder.path, feeder.schedules), None
         faults, table = list[Fault](), None
@@ -265,7 +265,7 @@ class Feeders:
         return tuple(feeders)
 
     def _pins(self, spec: Conditions) -> Pins:
-        scenario, feeder = self._scenario, self._scenario.feeder
+        scenario, feeder = self._scenario, self._scenario.sole_feeder
 
         def blame(key: Sequence[str | int], cause: str, remedy: str) -> Fault:
             pins = spec.taps if "taps" in key[1:2] else spec.capacitors
@@ -286,7 +286,7 @@ class Feeders:
         edits: Sequence[str] = (),
         separable: bool = False,
     ) -> Feeder:
-        scenario, feeder = self._scenario, self._scenario.feeder
+        scenario, feeder = self._scenario, self._scenario.sole_feeder
 
         taps, capacitors, blame = self._pins(spec)
         highest = feeder.load_scale * max(each.load_scale for each in self.specs)

@@ -106,8 +106,8 @@ class ProfileHours:
             feeder.script,
             feeder.setup[: len(feeder.setup) - len(feeder.frozen)],
             feeder.frozen,
-            scenario.feeder.taps,
-            scenario.feeder.capacitors,
+            scenario.sole_feeder.taps,
+            scenario.sole_feeder.capacitors,
             self._followers,
             feeder.addresses.nodes,
             network.incidence @ sparse.diags_array(1 / network.base_volts),
@@ -142,12 +142,12 @@ class ProfileHours:
             rows = (follows >= 0) & np.isin(draws.role, (Draws.SCALED, Draws.SPARED))
             nominal[rows] = self._followers.power(self.profile.values[hours]).T[follows[rows]]
         return draws.powers(
-            nominal, self.scenario.feeder.load_scale * self.profile.load_scale[hours]
+            nominal, self.scenario.sole_feeder.load_scale * self.profile.load_scale[hours]
         )
 
     def _levels(self, rows: Integers) -> list[LoadLevel]:
         profile = self.profile
-        scales = (self.scenario.feeder.load_scale * profile.load_scale).tolist()
+        scales = (self.scenario.sole_feeder.load_scale * profile.load_scale).tolist()
         return [
             LoadLevel(scales[row], float(profile.generation_scale[row]), profile.values[row])
             for row in rows.tolist()

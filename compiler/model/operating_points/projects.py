@@ -146,7 +146,7 @@ class Projects:
     def _pinned(self, change: Change) -> list[str]:
         """The regulators and capacitors under a pin whose position or control it edits."""
         scenario, targets = self._scenario, change.targets()
-        pins = [*scenario.feeder.taps, *scenario.feeder.capacitors]
+        pins = [*scenario.sole_feeder.taps, *scenario.sole_feeder.capacitors]
         pins += [name for spec in scenario.snapshots for name in (*spec.taps, *spec.capacitors)]
         if not pins:
             return []

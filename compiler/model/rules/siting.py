@@ -14,6 +14,7 @@ from grideco.compiler.arrays import Flags, Floats, Integers, Sparse
 from grideco.compiler.model.decisions.assets import Market
 from grideco.compiler.model.decisions.vector import Decisions
 from grideco.compiler.model.rules.goals import Goals, sums
+from grideco.compiler.model.rules.resources import Amounts
 
 ROUNDING = 1 + 1e-12  # of a sum of prices
 
@@ -85,6 +86,11 @@ class Siting:
     required: tuple[int, ...] = ()  # sites that are open in every plan
     goals: Goals | None = None  # if so, they are the objective, and the weights only guide a search
     floor: float = 0.0  # the least that the goals must be worth
+    types: tuple[int, ...] = ()  # of each option's chargers, by position in the scenario's list
+    # For a feeder of a territory: the most of each resource that a plan may use; and any prices on
+    # them, with which the objective is the price of the plan's use, negated.
+    allowances: Amounts = ()
+    charges: Amounts = ()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -97,11 +103,10 @@ class Siting:
         def each(stem: str, names: Sequence[str] = self.names) -> tuple[int, Namer]:
             return len(names), partial(_option_names, stem, names)
 
-        size, mixes = len(self), [mix.name for mix in self.mixes]
-        worth = np.pad(self.weight, (0, len(self.prices) - size))
-        if self.goals:
-            worth[:size], worth[self.decisions.met] = 0, self.goals.worth
-        objective = 0 - self.prices if self.least_cost else worth
+        mixes = [mix.name for mix in self.mixes]
+        objective = 0 - self.prices if self.least_cost else self.worths
+        if self.charges:
+            objective = 0 - np.sum([price * at.row(self) for at, price in self.charges], axis=0)
         of_z, of_x, of_y, of_fixed, of_met = (objective[part] for part in self.decisions)
         counts = builder.variables(*each("z"), 0, self.maximum, True, objective=of_z)
         opens = builder.variables(*each("x"), 0, 1, True, objective=of_x)
@@ -189,6 +194,11 @@ class Siting:
             stations = self._stations_at(self._required_rows)
             builder.block(rows, stations, variables)
             builder.linear(rows[np.diff(stations.indptr) == 0], -1, counts[0])
+        for resource, allowed in self.allowances:
+            row = resource.row(self)
+            unit = np.abs(row).max() or 1.0
+            within = builder.rows(1, ["allowance"].copy, -np.inf, allowed / unit)
+            builder.linear(within, row / unit, variables)
         rows = self._goal_rows()
         count = rows.shape[0]
         builder.block(builder.rows(count, numbered("goal", count), -np.inf, 0), rows, variables)
@@ -338,15 +348,37 @@ class Siting:
         prices[self.decisions.projects] = self.fixed_cost
         return prices
 
+    @cached_property
+    def worths(self) -> Floats:
+        """Of each of the `decisions`: the weights, or else the goals' worth."""
+        worths = np.pad(self.weight, (0, self.decisions.size - len(self)))
+        if self.goals:
+            worths[: len(self)], worths[self.decisions.met] = 0, self.goals.worth
+        return worths
+
+    @property
+    def replacement_rate(self) -> float:
+        """What the objective loses for each unit of money that goes to replacements."""
+        rates = (price for resource, price in self.charges if resource.counts_replacements)
+        return sum(rates) if self.charges else float(self.least_cost)
+
     @property
     def spending_limit(self) -> float:
         """The most that a plan's `cost` may be."""
         return self.budget * ROUNDING + self.fixed_cost * (self.utility_budget is not None)
 
     def left_for_replacements(self, counts: Integers) -> float:
-        if self.utility_budget is None:
-            return self.spending_limit - self.cost(counts)
-        return self.utility_budget * ROUNDING - self.fixed_cost
+        values = self.values(counts)
+        return min((most - float(row @ values) for row, most in self.purses), default=np.inf)
+
+    @cached_property
+    def purses(self) -> list[tuple[Floats, float]]:
+        """The limits that replacements count in: row · decisions + their price ≤ most."""
+        purses = [(self.prices, self.spending_limit)]
+        if self.utility_budget is not None:
+            purses = [(0 * self.prices, self.utility_budget * ROUNDING - self.fixed_cost)]
+        purses += ((at.row(self), most) for at, most in self.allowances if at.counts_replacements)
+        return [(row, most) for row, most in purses if most < np.inf]
 
     @cached_property
     def conflicts(self) -> Flags:

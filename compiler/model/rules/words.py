@@ -32,6 +32,9 @@ RULE_WORDS = {
     "utility_budget": RuleWords(
         "the utility budget", "the utility budget", "a higher costs.utility_budget"
     ),
+    "substation": RuleWords(
+        "the substation's spare kW", "the substation", "a higher spare_kw at the substation"
+    ),
     "replacement": RuleWords(
         "a replacement that is not allowed", "a replacement", "a new service for the station"
     ),

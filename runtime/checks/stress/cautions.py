@@ -151,7 +151,7 @@ def _overloaded(
 def _forecast(plan: Occupancies, simulator: Simulator) -> Iterator[Caution]:
     """The limits that are eased as existing violations, but hold at the feeder file's own load."""
     scenario = plan.study.scenario
-    scales = {at: scenario.feeder.load_scale * at.spec.load_scale for at in plan.snapshots}
+    scales = {at: scenario.sole_feeder.load_scale * at.spec.load_scale for at in plan.snapshots}
     grown = [at for at in plan.snapshots if scales[at] > 1 and at.existing]
     if not grown:
         return

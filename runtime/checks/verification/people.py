@@ -3,22 +3,22 @@
 from collections.abc import Mapping
 
 from grideco.compiler.model.decisions.options import Option
+from grideco.compiler.study.inputs import Inputs, Wants
 from grideco.compiler.study.needs import needy_zones
-from grideco.compiler.study.study import Study
 from grideco.runtime.result.people import Coverage, NeedMet
 
 
-def need_met(study: Study, stations: Mapping[Option, int]) -> NeedMet | None:
+def need_met(wants: Inputs | Wants, stations: Mapping[Option, int]) -> NeedMet | None:
     """None if no zone has a need."""
-    if not (zones := needy_zones(study.needs)):
+    if not (zones := needy_zones(wants.needs)):
         return None
     met = sum(min(zone.placed(stations), zone.wanted) for zone in zones)
     return NeedMet(need=sum(zone.wanted for zone in zones), met=met)
 
 
-def coverage_of(study: Study, stations: Mapping[Option, int]) -> tuple[Coverage, ...]:
+def coverage_of(wants: Inputs | Wants, stations: Mapping[Option, int]) -> tuple[Coverage, ...]:
     """Everyone, and then each group. Empty if the scenario has no `coverage`."""
-    if (residents := study.inputs.residents) is None:
+    if (residents := wants.residents) is None:
         return ()
     share = residents.covered(sorted({option.site for option in stations}))
     return tuple(

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.model.decisions.assets import Purchases
@@ -11,11 +11,14 @@ from grideco.compiler.model.decisions.stations import flexibility_cost, weights_
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.choices import chosen_sites
-from grideco.compiler.study.study import Study
+from grideco.compiler.study.inputs import Inputs, Wants
+from grideco.compiler.study.study import Elsewhere, Study
 from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.verification import Violation
+from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, quoted
+from grideco.spec.scenario.territory import SubstationSpec
 from grideco.spec.sites.table import BALANCED, Site
 
 
@@ -43,37 +46,56 @@ def siting_violations(
     for number in chosen_sites(scenario, study.sites, "exclude"):
         if any(option.site == number for option in new):
             yield _at_site("excluded", study.sites[number], "is in candidates.exclude")
-    for number in chosen_sites(scenario, study.sites, "require"):
-        if all(option.site != number for option in stations):
-            yield _at_site("demand", study.sites[number], "is in candidates.require, but is shut")
-
-    opened = [study.sites[number] for number in dict.fromkeys(each.site for each in stations)]
-    apart = 2 * scenario.service_radius_m
-    for first, distances in enumerate(distances_m(opened)):
-        for other, distance in zip(opened[:first], distances.tolist(), strict=False):
-            if distance <= apart and not (other.existing and opened[first].existing):
-                cause = (
-                    f"is {distance:,.0f} m from {quoted(other.name)}, and open sites must be more "
-                    f"than {apart:,g} m apart"
-                )
-                yield _at_site("spacing", opened[first], cause, distance, apart)
-
     yield from _replacement_violations(study, stations, bought)
-    bills = {"budget": ("the plan costs", budgeted_cost(study, stations, bought))}
+    rest = study.elsewhere or Elsewhere()
+    own = sum(costs_of(study, stations)), grid_work_cost(study, bought)
+    yield from shared_violations(scenario, study.sites, study.inputs, stations, *own, rest)
+    if rest.substation:
+        yield from substation_violations(rest.substation, rest.kw + new_kw(stations))
+
+
+def shared_violations(
+    scenario: Scenario,
+    sites: Sequence[Site],
+    wants: Inputs | Wants,
+    stations: Mapping[Option, int],
+    station_cost: float,
+    grid_cost: float,
+    rest: Elsewhere,
+) -> Iterator[Violation]:
+    """Of the rules that need no feeder: required sites, spacing, the budgets and the demand."""
+    for number in chosen_sites(scenario, sites, "require"):
+        if all(option.site != number for option in stations):
+            yield _at_site("demand", sites[number], "is in candidates.require, but is shut")
+
+    own = [sites[number] for number in dict.fromkeys(each.site for each in stations)]
+    opened, apart = [*own, *rest.open_sites], 2 * scenario.service_radius_m
+    for first, (site, distances) in enumerate(zip(own, distances_m(opened), strict=False)):
+        for k in (*range(first), *range(len(own), len(opened))):
+            if opened[k].name == site.name:
+                yield _at_site("spacing", site, "has its station on another feeder")
+            elif distances[k] <= apart and not (opened[k].existing and site.existing):
+                cause = (
+                    f"is {distances[k]:,.0f} m from {quoted(opened[k].name)}, and open sites must "
+                    f"be more than {apart:,g} m apart"
+                )
+                yield _at_site("spacing", site, cause, float(distances[k]), apart)
+
+    station_cost, grid_cost = station_cost + rest.station_cost, grid_cost + rest.grid_cost
+    bills = {"budget": ("the plan costs", station_cost + grid_cost)}
     if scenario.costs.utility_budget is not None:
-        bills["budget"] = "the stations cost", bills["budget"][1]
-        bills["utility_budget"] = "the work on the grid costs", grid_work_cost(study, bought)
+        bills["budget"] = "the stations cost", station_cost
+        bills["utility_budget"] = "the work on the grid costs", grid_cost
     for key, (subject, cost) in bills.items():
-        budget = getattr(scenario.costs, key)
-        if budget is not None and cost > budget and not math.isclose(cost, budget, rel_tol=1e-11):
+        if _is_over(cost, budget := getattr(scenario.costs, key)):
             message = f"{subject} {cost:,.2f}, above the {key.replace('_', ' ')} of {budget:,.2f}"
             yield Violation(rule=key, message=message, value=cost, limit=budget)
 
     demands: list[tuple[int, int, str, str | None]] = [
-        (sum(stations.values()), study.demand.chargers, "", None),
+        (sum(stations.values()), wants.demand.chargers, "", None),
         *(
             (need.placed(stations), need.chargers, f" {need.scope}", need.name)
-            for need in study.needs
+            for need in wants.needs
             if need.chargers
         ),
     ]
@@ -84,6 +106,27 @@ def siting_violations(
             yield Violation(
                 rule="demand", message=message, element=part, value=chargers, limit=demand
             )
+
+
+def substation_violations(spec: SubstationSpec, kw: float) -> Iterator[Violation]:
+    """`kw` is that of the new chargers on all its feeders."""
+    if _is_over(kw, spec.spare_kw):
+        message = (
+            f"the new chargers at the substation {quoted(spec.name)} have {kw:,.1f} kW, above its "
+            f"spare {spec.spare_kw:,.1f} kW"
+        )
+        yield Violation(
+            rule="substation", message=message, element=spec.name, value=kw, limit=spec.spare_kw
+        )
+
+
+def _is_over(total: float, limit: float | None) -> bool:
+    return limit is not None and total > limit and not math.isclose(total, limit, rel_tol=1e-11)
+
+
+def new_kw(stations: Mapping[Option, int]) -> float:
+    """The nameplate power of the chargers that a plan adds."""
+    return math.fsum(at.charger.kw * count for at, count in stations.items() if not at.is_existing)
 
 
 def by_station(stations: Mapping[Option, int]) -> list[dict[Option, int]]:
@@ -151,9 +194,9 @@ def objective_of(study: Study, stations: Mapping[Option, int], bought: Purchases
     if study.scenario.objective == "least_cost":
         return cost_of(study, stations, bought)
     if study.scenario.objective == "most_covered":
-        return coverage_of(study, stations)[0].covered
+        return coverage_of(study.inputs, stations)[0].covered
     if study.scenario.objective == "most_need_met":
-        return need.met if (need := need_met(study, stations)) else 0
+        return need.met if (need := need_met(study.inputs, stations)) else 0
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
     return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
 

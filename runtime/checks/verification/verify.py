@@ -63,15 +63,7 @@ def verify_plan(
         return max(readings, key=lambda reading: sign * reading.value, default=None)
 
     highest = {kind: reading for kind in KINDS if (reading := extreme(kind))}
-    return Verification(
-        passed=not violations,
-        violations=violations,
-        lowest_voltage=extreme("voltage", sign=-1),
-        highest_voltage=highest.get("voltage"),
-        highest_transformer_loading=highest.get("transformer"),
-        highest_line_loading=highest.get("line"),
-        highest_voltage_unbalance=highest.get("voltage_unbalance"),
-        largest_voltage_step=highest.get("voltage_step"),
-        largest_angle_shift=highest.get("angle_shift"),
-        highest=highest,
+    lowest = extreme("voltage", sign=-1)
+    return Verification.of(
+        highest, passed=not violations, violations=violations, lowest_voltage=lowest
     )

@@ -10,7 +10,9 @@ from grideco.runtime.cli.options import DEFAULT_OUT, OutOption, ScenarioArgument
 from grideco.runtime.cli.terminal import TWO_HOURS, say, warn
 
 if TYPE_CHECKING:
+    from grideco.compiler.plan.models import Plan
     from grideco.compiler.study.study import Study
+    from grideco.spec import Scenario
 
 _FULL_ONLY = (
     "the written models hold the limits with every station full; the patterns of `occupancy: any` "
@@ -49,9 +51,11 @@ def command(
     from grideco.compiler.plan.compile import compile_scenario, models_of
     from grideco.compiler.plan.files import write_record
     from grideco.runtime.cli.loading import open_scenario
-    from grideco.runtime.cli.summary import show_scope, show_stages
+    from grideco.runtime.cli.summary import show_scope
 
-    plan = compile_scenario(open_scenario(scenario, overrides))
+    if (loaded := open_scenario(scenario, overrides)).feeders:
+        return _compile_territory(loaded, out, wants_models=bool(emit or project))
+    plan = compile_scenario(loaded)
     study, written = models_of(plan).study, []
     if project:
         from grideco.compiler.study.build import with_projects
@@ -84,10 +88,34 @@ def command(
         warn([f"the written models hold {feeder}, and choose no projects; see --project"])
     elif project:
         warn(["--project changes only the models that --emit writes"])
+    return _show(plan, [out / "plan.json", *written])
+
+
+def _compile_territory(scenario: "Scenario", out: Path, *, wants_models: bool) -> None:
+    from grideco.compiler.plan.compile import compile_territory
+    from grideco.compiler.plan.files import write_record
+    from grideco.runtime.cli.summary import show_scope
+    from grideco.runtime.workers.feeders import FeederWorkers
+    from grideco.spec import Fault, InputError
+
+    if wants_models:
+        cause = (
+            "--emit and --project write the model of one feeder, and a territory has no one model"
+        )
+        raise InputError(Fault(cause, "Give a scenario with 'feeder' alone."))
+    plan = compile_territory(scenario, FeederWorkers.of(scenario))
+    write_record(plan, out / "plan.json")
+    show_scope(plan)
+    _show(plan, [out / "plan.json"])
+
+
+def _show(plan: "Plan", written: list[Path]) -> None:
+    from grideco.runtime.cli.summary import show_stages
+
     say()
     show_stages(plan)
     say()
-    for path in [out / "plan.json", *written]:
+    for path in written:
         say(f"Wrote {path}")
 
 

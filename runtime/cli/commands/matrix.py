@@ -50,10 +50,10 @@ def command(
     """
     from grideco.runtime.cli.matrix_display import show_rows, showing_runs
     from grideco.runtime.matrix.comparison import write_comparison
-    from grideco.runtime.matrix.pools import ClusterPool, LocalPool
     from grideco.runtime.matrix.runner import MatrixRunner
     from grideco.runtime.matrix.summary import write_junit, write_summary
     from grideco.runtime.output.files import check_folder
+    from grideco.runtime.workers.pools import ClusterPool, LocalPool
     from grideco.spec.io.files import refuse_to_replace
     from grideco.spec.matrix.load import load_matrix
 

@@ -21,6 +21,7 @@ def command(
     """Build report.html again from a result. The scenario's files are not needed."""
     from grideco.compiler.plan.files import read_record
     from grideco.runtime.output.files import REPORT_FILE, RESULT_FILE
+    from grideco.runtime.output.folders import feeder_folders
     from grideco.runtime.output.report.report import report_page
     from grideco.runtime.result.models import Result
     from grideco.spec.io.files import refuse_to_replace, write_atomically
@@ -32,4 +33,9 @@ def command(
         page /= REPORT_FILE
     refuse_to_replace([page], [path])
     write_atomically(page, report_page(result))
+    folders = feeder_folders(each.name for each in result.feeders)
+    for name, part in result.parts.items():
+        write_atomically(
+            page.parent / folders[name] / REPORT_FILE, report_page(part, result, page.name)
+        )
     say(f"Wrote {page}")

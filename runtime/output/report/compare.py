@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
+
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.runtime.output.report.maps import site_map
 from grideco.runtime.output.report.markup import amount
@@ -12,6 +14,7 @@ from grideco.runtime.output.report.occupancy import stress_verdict
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.people import objective_figure
 from grideco.runtime.output.report.scene import Scene
+from grideco.runtime.output.report.territory import territory_map
 from grideco.runtime.result.models import Result
 
 Cells = dict[str, str]  # of one result, by the row's heading
@@ -28,6 +31,9 @@ def compared(results: Sequence[Result]) -> dict[str, Table]:
 
     tables = {
         "The plan": table(_figures),
+        "Chargers by feeder": table(
+            lambda one: {at.name: f"{at.chargers:,}" for at in one.feeders}
+        ),
         "Chargers by site": table(lambda one: {at.site: f"{at.chargers:,}" for at in one.stations}),
         "Chargers against need": table(_needs),
         "Margins": table(_margins),
@@ -37,9 +43,15 @@ def compared(results: Sequence[Result]) -> dict[str, Table]:
 
 
 def comparison_page(results: Sequence[Result], labels: Sequence[str]) -> str:
-    maps = [site_map(Scene.of(each)) for each in results]
+    maps = [_map_of(each) for each in results]
     template = Path(__file__).with_name("compare.html")
     return render_page(template, labels=labels, tables=compared(results), maps=maps)
+
+
+def _map_of(result: Result) -> Markup:
+    if not result.feeders:
+        return site_map(Scene.of(result))
+    return (territory_map(result, has_links=False) or [Markup()])[0]
 
 
 def _figures(result: Result) -> Cells:
@@ -81,7 +93,11 @@ def _margins(result: Result) -> Cells:
             f"{unit.scale * at:.4g}{unit.symbol}" for at in (margin.value, margin.limit)
         )
         row = f"{KINDS[margin.kind].title}, {margin.side} limit"
-        cells.setdefault(row, f"{value} against {limit}, at {margin.element}")
+        cells.setdefault(
+            row,
+            f"{value} against {limit}, at {margin.element}"
+            + f" on {margin.feeder}" * bool(margin.feeder),
+        )
     return cells
 
 

@@ -72,7 +72,13 @@ def _items(result: Result) -> Iterator[BillLine]:
 
 def replacement_lines(replaced: Sequence[Replacement]) -> Iterator[BillLine]:
     for (kind, item), rows in group_by((each.kind, each.item) for each in replaced).items():
-        costs, names = [replaced[k].cost for k in rows], (replaced[k].element for k in rows)
+        costs, names = (
+            [replaced[k].cost for k in rows],
+            (
+                replaced[k].element + f" on {replaced[k].feeder}" * bool(replaced[k].feeder)
+                for k in rows
+            ),
+        )
         each = costs[0] if len(set(costs)) == 1 else None
         yield BillLine(_REPLACED[kind], item, listed(names, 12), len(rows), each, sum(costs), True)
 
@@ -96,14 +102,16 @@ def grid_work_of(result: Result) -> float:
 def flexible_summary(result: Result) -> str:
     """When the flexible stations turn down, and the energy that they may forgo."""
     flexible, stations = result.scenario.flexible, [at for at in result.stations if at.flexible]
-    if not (flexible and result.profile and stations):
+    if not (flexible and (result.profile or result.feeders) and stations):
         return "No station is flexible, as this plan does as well with firm ones."
+    hours = "Over their feeders' profiles"
+    if result.profile:
+        hours = f"That is {result.profile.window_hours:,g} hours of the profile, in which"
     kwh = sum(each.forgone_kwh or 0 for each in stations)
     return (
         f"At {counted(len(stations), 'station')}, the new chargers turn down to "
         f"{100 * flexible.share:g}% of their power in the window, which is {flexible.window}. "
-        f"That is {result.profile.window_hours:,g} hours of the profile, in which they forgo at "
-        f"most {kwh:,.0f} kWh."
+        f"{hours} they forgo at most {kwh:,.0f} kWh."
     )
 
 

@@ -5,11 +5,13 @@ from functools import partial
 from operator import sub
 from pathlib import Path
 from statistics import fmean
+from urllib.parse import quote
 
 from markupsafe import Markup
 
 from grideco.compiler.model.limits.kinds import is_loading
 from grideco.runtime.checks.verification.grid import TOLERANCE
+from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report import grid, maps, materials, people
 from grideco.runtime.output.report.charts import Series, line_chart
 from grideco.runtime.output.report.markup import amount, tag
@@ -22,25 +24,46 @@ from grideco.runtime.output.report.occupancy import (
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.profile import heat_maps
 from grideco.runtime.output.report.scene import Scene
+from grideco.runtime.output.report.territory import territory_map
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
 from grideco.runtime.result.view import BranchRow
 from grideco.spec.diagnostics import listed, quoted
+from grideco.spec.scenario.siting import site_key
 
-_TEMPLATE = Path(__file__).with_name("templates") / "report.html"
+_TEMPLATES = Path(__file__).with_name("templates")
 _FARTHEST_BOUND = 1.5  # a ratio to the last; the first is crude, and would flatten the chart
 _MOST_MOMENTS = 300
 
 
-def report_page(result: Result) -> str:
-    """The whole page, from the result alone."""
+def report_page(result: Result, territory: Result | None = None, home: str = "report.html") -> str:
+    """The whole page, from the result alone.
+
+    For one feeder of a `territory`, it links back to that one's page, whose file is `home`.
+    """
     scene = Scene.of(result)
+    context = _of_plan(scene) | {"territory": territory, "home": f"../../{quote(home)}"}
+    if not result.feeders:
+        return render_page(_TEMPLATES / "report.html", **context, **_of_grid(scene))
+    picture, caption = territory_map(result) or (None, "")
+    return render_page(
+        _TEMPLATES / "territory.html",
+        **context,
+        site_map=picture,
+        caption=caption,
+        folders=feeder_folders(each.name for each in result.feeders),
+        substation_of=lambda name: site_key(name or ""),
+        reservations_of=stress_verdict,
+    )
+
+
+def _of_plan(scene: Scene) -> dict[str, object]:
+    """What the page of a feeder and that of a territory both show."""
+    result = scene.result
     explanation, diagnosis = result.explanation, result.diagnosis
     reasons = diagnosis.limited_by if diagnosis else explanation.stations if explanation else ()
-    transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
     worst = result.occupancy.worst if result.occupancy and result.stations else None
-    return render_page(
-        _TEMPLATE,
+    return dict(  # noqa: C408
         result=result,
         scenario=result.scenario,
         view=result.view,
@@ -57,7 +80,6 @@ def report_page(result: Result) -> str:
         stress_verdict=stress_verdict(result.stress_tests),
         is_eased=passes_eased_limits(result.cautions),
         worst=worst,
-        worst_figures=list(_worst_figures(scene, worst)) if worst else [],
         cautions=list(_cautions(result)),
         moved=sorted(
             result.held_limits + result.ignored_limits,
@@ -75,7 +97,6 @@ def report_page(result: Result) -> str:
         zones=materials.neediest_first(result.zones),
         has_demand=bool(result.view.blocks or result.zones or result.types),
         is_frugal=result.scenario.objective == "least_cost",
-        site_map=maps.site_map(scene),
         demand_map=maps.demand_map(
             result.view.blocks,
             scene.project,
@@ -84,6 +105,18 @@ def report_page(result: Result) -> str:
         coverage_map=people.coverage_map(scene),
         figure_of=partial(people.objective_figure, result.scenario),
         site_changes=partial(people.site_changes, result),
+        heat_maps=list(heat_maps(result.profile)),
+        history=_history(result),
+    )
+
+
+def _of_grid(scene: Scene) -> dict[str, object]:
+    result = scene.result
+    transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
+    worst = result.occupancy.worst if result.occupancy and result.stations else None
+    return dict(  # noqa: C408
+        site_map=maps.site_map(scene),
+        worst_figures=list(_worst_figures(scene, worst)) if worst else [],
         voltage_map=grid.voltage_map(scene),
         loading_map=grid.loading_map(scene),
         low_profile=grid.voltage_profile(scene),
@@ -92,8 +125,6 @@ def report_page(result: Result) -> str:
         others=[each for each in transformers if each.name not in feeding],
         lines=_fullest(result, ("line", "switch")),
         priorities=sorted(_site_priorities(scene), key=lambda pair: -pair[0].weight),
-        heat_maps=list(heat_maps(result.profile)),
-        history=_history(result),
         shrinking_box=_shrinking_box(result),
     )
 
@@ -127,7 +158,10 @@ def _cautions(result: Result) -> Iterator[str]:
                 f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
             )
     if found.passed and result.ignored_limits and limits.existing_violations == "repair":
-        names = dict.fromkeys(quoted(each.element) for each in result.ignored_limits)
+        names = dict.fromkeys(
+            quoted(at.element) + f" on {at.feeder}" * bool(at.feeder)
+            for at in result.ignored_limits
+        )
         yield f"Overloaded today, and left so as they feed no station: {listed(names, 5)}."
     elif found.passed and result.ignored_limits:
         yield "The chargers may worsen limits that the feeder already breaks, which are ignored."

@@ -12,7 +12,7 @@ import shapely
 from grideco.compiler import compile_scenario
 from grideco.compiler.plan.hashes import check_inputs
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.matrix.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer, open_parcel
 from grideco.spec import load_scenario
 from tests.spec.helpers import assert_one_fault, faults_of, write
 from tests.support.examples import EXAMPLES

@@ -69,7 +69,7 @@ def next_run(parents, known=()):
         for parent in parents:
             for child in psutil.Process(parent.pid).children():
                 with contextlib.suppress(psutil.Error):
-                    if child not in known and "grideco.runtime.matrix.child" in child.cmdline():
+                    if child not in known and "grideco.runtime.workers.child" in child.cmdline():
                         return child
         return None
 

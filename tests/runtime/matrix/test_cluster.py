@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.matrix import pools
 from grideco.runtime.output.files import REPORT_FILE
+from grideco.runtime.workers import pools
 from grideco.spec import InputError
 from tests.runtime.matrix.support import (
     BUDGETS,

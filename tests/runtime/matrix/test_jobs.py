@@ -6,8 +6,8 @@ import pytest
 
 from grideco.compiler import compile_scenario
 from grideco.runtime import execute
-from grideco.runtime.matrix.isolation import Parcel, run_isolated
-from grideco.runtime.matrix.jobs import Packer, open_parcel
+from grideco.runtime.workers.isolation import Parcel, run_isolated
+from grideco.runtime.workers.jobs import Packer, open_parcel
 from grideco.spec import load_scenario
 from tests.runtime.matrix.support import study
 from tests.support.examples import EXAMPLES

@@ -7,7 +7,7 @@ import pytest
 
 from grideco.runtime import execute
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.matrix.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer, open_parcel
 from grideco.spec import load_scenario
 from grideco.spec.matrix.load import load_matrix
 from tests.runtime.matrix.support import summary

@@ -63,7 +63,7 @@ def test_a_file_takes_the_version_of_the_one_that_it_extends(tmp_path):
 )
 def test_an_override_of_a_saved_plan_acts_as_on_its_file(tmp_path, more, override, expected):
     (tmp_path / "plan.json").write_text(compile_scenario(loaded(tmp_path, more)).model_dump_json())
-    assert choices(open_plan(tmp_path / "plan.json", [override]).scenario) == expected
+    assert choices(open_plan(tmp_path / "plan.json", [override])[0].scenario) == expected
 
 
 @pytest.mark.parametrize(

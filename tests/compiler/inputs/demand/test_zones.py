@@ -3,7 +3,7 @@ import json
 import pytest
 
 from grideco.compiler.plan.compile import compile_scenario
-from grideco.runtime.execution.execute import execute
+from grideco.runtime import execute
 from grideco.spec import load_scenario
 from tests.spec.helpers import assert_one_fault, faults_of, write
 from tests.support.examples import EXAMPLES, study_of

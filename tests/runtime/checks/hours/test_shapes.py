@@ -9,8 +9,8 @@ import pytest
 
 from grideco.compiler.feeders.load import load_feeder, read_script
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.runtime.matrix.jobs import Packer
 from grideco.runtime.output.stations import stations_dss
+from grideco.runtime.workers.jobs import Packer
 from grideco.spec import InputError, load_scenario
 from tests.compiler.feeders.gridlabd.feeders import feeder, obj, save
 from tests.compiler.feeders.gridlabd.variety import shop

@@ -15,7 +15,7 @@ from grideco.compiler.feeders.load import load_feeder
 from grideco.compiler.feeders.opendss.engine import followers
 from grideco.compiler.feeders.opendss.engine.scaling import snapshot_commands
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.runtime.matrix.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer, open_parcel
 from grideco.spec import InputError, load_scenario
 from tests.runtime.explain.support import run
 from tests.support.examples import SHOP_NETWORK, SHOP_SCENARIO, study_of

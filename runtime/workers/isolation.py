@@ -27,6 +27,10 @@ POLL_SECONDS = 0.2
 _LOG_BYTES = 100_000
 
 
+class JobError(RuntimeError):
+    """A job has failed, and its message says all that there is to say."""
+
+
 @dataclass(frozen=True)
 class Parcel:
     """A packed job."""
@@ -109,7 +113,7 @@ def _watch(
         progress = folder / PROGRESS_FILE
         if progress.exists() and (now := progress.read_text(encoding="utf-8")) not in ("", shown):
             on_progress(shown := now)
-    return "interrupted", "the matrix was interrupted"
+    return "interrupted", "the command was interrupted"
 
 
 def _failure(folder: Path, code: int) -> tuple[Failure, str] | None:

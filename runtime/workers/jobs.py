@@ -1,6 +1,6 @@
-"""A run with all of its inputs, so that whoever solves it needs none of the user's disk.
+"""A scenario with all of its inputs, so that whoever solves it needs none of the user's disk.
 
-The feeder travels already read, since which file an include means depends on the folders, links
+A feeder travels already read, since which file an include means depends on the folders, links
 and letter case around it. Every file keeps the user's path as its name.
 """
 
@@ -10,21 +10,21 @@ import hashlib
 import pickle
 import re
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from grideco.compiler.feeders.load import SHIPPED_SCRIPT, read_script
+from grideco.compiler.feeders.load import SHIPPED_SCRIPTS, read_script
 from grideco.compiler.feeders.opendss.engine.circuit import build_circuit
 from grideco.compiler.feeders.opendss.engine.followers import followers_of
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.opendss.script.shapes import unstudied_peaks
 from grideco.compiler.feeders.script import EVERY_MOMENT, FeederScript
 from grideco.compiler.model.operating_points.feeders import moment_of
-from grideco.compiler.plan.compile import compile_scenario
 from grideco.compiler.plan.hashes import record_inputs
-from grideco.compiler.plan.models import InputRecord, Plan
-from grideco.runtime.matrix.isolation import Parcel
+from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.workers.isolation import Parcel
 from grideco.spec import Scenario
 from grideco.spec.io.reading import SHIPPED_FILES, read_bytes
 
@@ -36,7 +36,7 @@ _GRACE_SHARE = 0.25
 @dataclass(frozen=True)
 class Job:
     scenario: Scenario
-    script: FeederScript
+    scripts: dict[tuple[Path, str], FeederScript]  # by the arguments of `read_script`
     files: dict[Path, bytes]
     inputs: tuple[InputRecord, ...]
 
@@ -47,9 +47,22 @@ class Job:
         facts = ascii((version("grideco"), scenario, self.inputs))
         return hashlib.sha256(facts.encode()).hexdigest()
 
-    def pack(self, timeout_s: float | None) -> Parcel:
-        usual = self.scenario.solver.time_limit_s * (1 + _GRACE_SHARE) + _GRACE_SECONDS
-        return Parcel(zlib.compress(pickle.dumps(self), 1), version("grideco"), timeout_s or usual)
+    def sealed(self) -> bytes:
+        """In a form that is small, and that later changes to the files do not touch."""
+        return zlib.compress(pickle.dumps(self), 1)
+
+
+# What is to be done with a job, given a folder of its own for its progress and its output. It must
+# be a function that pickle can name.
+Task = Callable[[Job, Path], None]
+
+
+def pack(sealed: bytes, task: Task, timeout_s: float) -> Parcel:
+    return Parcel(pickle.dumps((sealed, task)), version("grideco"), timeout_s)
+
+
+def usual_timeout(scenario: Scenario) -> float:
+    return scenario.solver.time_limit_s * (1 + _GRACE_SHARE) + _GRACE_SECONDS
 
 
 class Packer:
@@ -60,7 +73,11 @@ class Packer:
 
     def job(self, scenario: Scenario) -> Job:
         """The scenario with a copy of every file that it reads. Raises InputError."""
-        script, feeder_files = self._feeder(scenario.feeder.path, moment_of(scenario))
+        scripts, feeder_files = {}, dict[Path, bytes]()
+        for each in [*map(scenario.for_feeder, range(len(scenario.feeders)))] or [scenario]:
+            key = each.sole_feeder.path, moment_of(each)
+            scripts[key], own = self._feeder(*key)
+            feeder_files |= own
         files = dict.fromkeys(scenario.files, b"") | feeder_files
         files |= {path: read_bytes(path) for path in scenario.named_files}
         files |= feeder_files  # as they were when the script was read
@@ -69,15 +86,17 @@ class Packer:
         # The cores go to the runs, so each run takes one unless it asks for more.
         solver = scenario.solver.model_copy(update={"workers": scenario.solver.workers or 1})
         scenario = scenario.model_copy(update={"solver": solver})
-        return Job(scenario, script, files, context.run(record_inputs, files))
+        return Job(scenario, scripts, files, context.run(record_inputs, files))
 
 
-def open_parcel(content: bytes, scratch: Path) -> Plan:
-    """Compile a packed job. From here on this process reads inputs from the job alone."""
-    job: Job = pickle.loads(zlib.decompress(content))
+def unseal(sealed: bytes, scratch: Path) -> Job:
+    """From here on, this context reads inputs from the job alone."""
+    job: Job = pickle.loads(zlib.decompress(sealed))
     SHIPPED_FILES.set(_with_aliases(job.files))
-    SHIPPED_SCRIPT.set(_with_local_data(job, scratch))
-    return compile_scenario(job.scenario).model_copy(update={"inputs": job.inputs})
+    SHIPPED_SCRIPTS.set(
+        {key: _with_local_data(job, at, scratch) for key, at in job.scripts.items()}
+    )
+    return job
 
 
 def _read_feeder(path: Path, schedules: str) -> tuple[FeederScript, dict[Path, bytes]]:
@@ -95,20 +114,20 @@ def _with_aliases(files: dict[Path, bytes]) -> dict[Path, bytes]:
     return {path.parent.resolve() / path.name: data for path, data in files.items()} | files
 
 
-def _with_local_data(job: Job, scratch: Path) -> FeederScript:
+def _with_local_data(job: Job, script: FeederScript, scratch: Path) -> FeederScript:
     """OpenDSS opens a shape's data file itself, so that one needs a copy on this disk."""
-    names = sorted(map(str, job.script.files), key=len, reverse=True)
+    names = sorted(map(str, script.files), key=len, reverse=True)
     named = re.compile("|".join(map(re.escape, names)))
 
     def copy(match: re.Match[str]) -> str:
-        path = scratch / f"data-{names.index(match[0])}"
+        path = scratch / f"data-{[*job.files].index(Path(match[0]))}"
         if not path.exists():
             path.write_bytes(job.files[Path(match[0])])
         return str(path)
 
-    commands = (replace(one, text=named.sub(copy, one.text)) for one in job.script.commands)
+    commands = (replace(one, text=named.sub(copy, one.text)) for one in script.commands)
     edits = (
         one if job.files.keys() >= set(one.files) else replace(one, absent="its file was not sent")
-        for one in job.script.shape_edits
+        for one in script.shape_edits
     )
-    return replace(job.script, commands=tuple(commands), shape_edits=tuple(edits))
+    return replace(script, commands=tuple(commands), shape_edits=tuple(edits))

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from grideco.compiler.parallel import usable_cores
-from grideco.runtime.matrix.isolation import Outcome, Parcel, run_isolated
+from grideco.runtime.workers.isolation import Outcome, Parcel, run_isolated
 from grideco.spec import Fault, InputError
 
 # Hears, from any thread, a run's position with a note on its progress or with its outcome.

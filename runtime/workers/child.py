@@ -1,8 +1,9 @@
-"""The process of one run. Its arguments are its folder, its parent's id and its timeout."""
+"""The process of one job. Its arguments are its folder, its parent's id and its timeout."""
 
 import faulthandler
 import json
 import os
+import pickle
 import shutil
 import sys
 import threading
@@ -10,46 +11,26 @@ import time
 import traceback
 from pathlib import Path
 
-from grideco.runtime.execution.conclude import VerificationError
-from grideco.runtime.execution.execute import execute
-from grideco.runtime.matrix.isolation import (
+from grideco.runtime.workers.isolation import (
     FAILURE_FILE,
     JOB_FILE,
-    OUTPUT_FOLDER,
     POLL_SECONDS,
-    PROGRESS_FILE,
     Failure,
+    JobError,
 )
-from grideco.runtime.matrix.jobs import open_parcel
-from grideco.runtime.output.files import write_outputs
-from grideco.runtime.search.state import Progress
+from grideco.runtime.workers.jobs import unseal
 from grideco.spec import InputError
 
-_SECONDS_BETWEEN_NOTES = 1.0
 _LONGEST_WAIT = 1e6  # seconds; more overflows the timer on some systems
-
-
-class _Notes:
-    """Leaves the search's progress where the parent looks for it."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._due = path, 0.0
-
-    def __call__(self, now: Progress) -> None:
-        if now.seconds >= self._due:
-            self._due = now.seconds + _SECONDS_BETWEEN_NOTES
-            text = now.stage if now.gap is None else f"{now.stage}, gap {now.gap:.2%}"
-            self._path.write_text(text, encoding="utf-8")
 
 
 def _solve(folder: Path) -> tuple[Failure, str] | None:
     try:
-        plan = open_parcel((folder / JOB_FILE).read_bytes(), folder)
-        result = execute(plan, listener=_Notes(folder / PROGRESS_FILE))
-        write_outputs(result, folder / OUTPUT_FOLDER)
+        sealed, task = pickle.loads((folder / JOB_FILE).read_bytes())
+        task(unseal(sealed, folder), folder)
     except InputError as error:
         return "invalid", str(error)
-    except VerificationError as error:
+    except JobError as error:
         return "error", str(error)
     except Exception as error:
         traceback.print_exc()

@@ -1,0 +1,39 @@
+"""Building one feeder's problem again, in whichever process is to search it."""
+
+import time
+from dataclasses import dataclass
+
+from grideco.compiler.inputs.sites.sites import SiteList
+from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.model.priorities import Priorities
+from grideco.compiler.model.rules.goals import Goals
+from grideco.compiler.study.build import build_problem
+from grideco.compiler.study.inputs import Inputs, options_at
+from grideco.compiler.study.study import Study
+from grideco.spec import Scenario
+from grideco.spec.sites.table import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What a feeder's problem takes from its territory. It has no demand of its own."""
+
+    sites: tuple[Site, ...]
+    priorities: Priorities
+    goals: Goals | None
+
+    def study(self, scenario: Scenario) -> Study:
+        """`scenario` is that of the feeder. Raises InputError."""
+        started, source = time.monotonic(), Feeders(scenario)
+        places, options = options_at(scenario, source.today[0], self.sites, [])
+        inputs = Inputs(
+            source.today,
+            SiteList(self.sites, (), ()),
+            places,
+            options,
+            source,
+            time.monotonic() - started,
+            goals=self.goals,
+            priorities=self.priorities,
+        )
+        return build_problem(scenario, inputs)
