@@ -45,6 +45,7 @@ class Share:
     fair: Amounts  # the same, but with a part of each demand in proportion to its parking
     lowest: Floats  # no plan uses less of each of `resources`
     highest: Floats
+    overstates: bool  # whether `siting` may give a plan more worth than it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def share_out(territory: Territory) -> Sharing:
             for found in (allowed, fair)
         )
         siting = allowing(sitings[k], allowances)
-        shares[k] = Share(siting, resources, allowances, aim, lowest, highest)
+        shares[k] = Share(siting, resources, allowances, aim, lowest, highest, _overstates(member))
     return Sharing(shares, objective, shared, tuple(goals))
 
 
@@ -143,6 +144,12 @@ def _weighted(member: Member) -> Siting:
     most = np.zeros(len(survey.sites))
     np.maximum.at(most, list(survey.places), weight)
     return replace(survey.siting, weight=survey.siting.weight * most[survey.siting.site])
+
+
+def _overstates(member: Member) -> bool:
+    """Where projects may change a site's phases, each option weighs as much as its best does."""
+    weights = set(zip(member.survey.places, member.priorities.weight.tolist(), strict=True))
+    return member.survey.weighing is None and len(weights) > len(set(member.survey.places))
 
 
 def _range(member: Member, siting: Siting, resource: Resource) -> tuple[float, float]:

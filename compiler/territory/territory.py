@@ -101,7 +101,7 @@ def read_territory(scenario: Scenario, run: Runner = run_here) -> Territory:
     every = (
         *coded("scenario", scenario.warnings),
         *coded("sites", (*table.warnings, *warnings)),
-        *demand_warnings(scenario, wants),
+        *coded("demand", demand_warnings(scenario, wants)),
         *by_feeder([(each.name, each.survey.warnings) for each in members]),
     )
     files = [*(file for each in found for file in each.files), *wants.demand.files]

@@ -72,8 +72,8 @@ def show_scope(plan: Plan) -> None:
             + f", a profile of {counted(scope.hours, 'row')}"
         )
     say(
-        f"{plan.scenario.name}: {feeders}{scope.nodes:,} nodes, {counted(scope.sites, 'site')} with "
-        f"{counted(scope.options, 'option')}{snapshots}, "
+        f"{plan.scenario.name}: {feeders}{scope.nodes:,} nodes, "
+        f"{counted(scope.sites, 'site')} with {counted(scope.options, 'option')}{snapshots}, "
         f"demand {_demand(plan.scenario, scope.demand)}, strategy {plan.scenario.solver.strategy}"
     )
     warn(plan.warnings)

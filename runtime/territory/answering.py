@@ -75,11 +75,13 @@ def answer(
     session = _Session(study, brief, known, wants_smaller)
     for number, question in enumerate(questions):
         session.end = time.monotonic() + (end - time.monotonic()) / (len(questions) - number)
-        session.ask(question)
+        if session.ask(question):
+            break
     return Answer(
         plans=tuple(session.found.values()),
         bounds=tuple(session.bounds),
         proposed=study.scenario.upgrades.projects[len(scenario.upgrades.projects) :],
+        questions=number + 1,
         nodes=session.nodes,
         ran_out_of_time=session.ran_out_of_time,
         obstacles=tuple(dict.fromkeys(session.obstacles)),
@@ -102,22 +104,11 @@ class _Session:
         self.warnings: list[str] = []
         self.nodes, self.ran_out_of_time, self.end = 0, False, math.inf
 
-    def ask(self, question: Question) -> None:
-        search = self._search(question)
-        if question.wanted is None or -search.value <= question.wanted or not search.is_proven:
-            return
-        # The master could step around that bound with a hair more of a resource that has no steps.
-        # So find how much more it takes to do any better.
-        aim = question.prices.index(1.0)
-        better = -search.bound - question.margin
-        for other in question.trade:
-            limits = [each for each in question.limits if each[0] != other]
-            limits += [(aim, better)] * math.isfinite(better)
-            prices = tuple(float(at == other) for at in range(len(question.prices)))
-            gap = max(question.gap, (question.absolute_gap or 0) / (abs(question.wanted) or 1))
-            self._search(Question(prices, tuple(limits), min(gap, 0.01), 0.0))
-
-    def _search(self, question: Question) -> Search:
+    def ask(self, question: Question) -> bool:
+        """Returns whether its aim is out of reach."""
+        aim, plans = question.aim, (at for at in self.found.values() if at.keeps(question.limits))
+        if aim is not None and any(plan.price(question.prices) <= aim for plan in plans):
+            return False
         resources, seconds = self._brief.resources, max(self.end - time.monotonic(), 0)
         limits = (*self._brief.allowances, *((resources[k], most) for k, most in question.limits))
         charges = tuple(each for each in zip(resources, question.prices, strict=True) if each[1])
@@ -146,7 +137,7 @@ class _Session:
             self._keep(search, best)
             for counts in _smaller_plans(search.problem.siting, best.counts) * self._wants_smaller:
                 self._try(search, counts)
-        return search
+        return aim is not None and -search.bound > aim
 
     def _prove(self, question: Question, search: Search) -> dict[str, object]:
         plans = (at for at in (*self._known, *self.found.values()) if at.keeps(question.limits))

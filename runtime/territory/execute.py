@@ -42,9 +42,9 @@ from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec.diagnostics import Notice, coded, counted
 
 _APART = (
-    "Each feeder is solved apart, with the source that its own file gives it. One feeder's chargers "
-    "move no voltage on another, and no load is switched between them. A substation transformer in "
-    "a feeder's file carries only that file's load."
+    "Each feeder is solved apart, with the source that its own file gives it. One feeder's "
+    "chargers move no voltage on another, and no load is switched between them. A substation "
+    "transformer in a feeder's file carries only that file's load."
 )
 _SPARE = (
     "A substation with a spare_kw takes that much nameplate kW of new chargers, in any hour and "
@@ -83,7 +83,7 @@ def execute_with(
     alternatives: bool,
     folder: Path | None = None,
 ) -> Result:
-    """As `execute`. A territory keeps its progress in `folder`, and goes on from any that is there."""
+    """As `execute`. A territory keeps its progress in `folder`, and goes on from what is there."""
     if not plan.scenario.feeders:
         return execute_on_feeder(plan, listener, interrupt, alternatives)
     check_inputs(plan.inputs)  # they are read again, to be sent to the workers
@@ -99,7 +99,7 @@ def execute_with(
 
 @dataclass
 class _Run:
-    """One search of a territory. An `aside` names itself so in its progress, and is not explained."""
+    """One search of a territory. An `aside` is named in its progress, and is not explained."""
 
     plan: Plan
     workers: FeederWorkers

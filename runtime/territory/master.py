@@ -9,7 +9,7 @@ no network. What a feeder can do is known from two sides:
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -124,6 +124,17 @@ class Master:
             solver.add_rows(row, np.array([len(chosen) - 1.0]))
         return None
 
+    def ideal(self, prices: Mapping[int, Sequence[float]]) -> Floats | None:
+        """What each feeder might use at those prices, by the relaxation's LP without the rules."""
+        solver, cost = self._solver(self._relaxation(), whole=False), np.zeros(len(self.units))
+        for row in range(len(self.limits)):
+            solver.bound_row(row, np.inf)
+        for k, own in self.columns.items():
+            cost[own] = prices[k] * self.units[own] / self.unit(self.objective)
+        solver.set_cost(cost)
+        found = solver.solve_lp(primal=False)
+        return found.point[: len(cost)] if found else None
+
     def first_duals(self) -> Floats:
         """The price of each rule in the relaxation's LP."""
         found = self._solver(self._relaxation(), whole=False).solve_lp(primal=False)
@@ -214,12 +225,15 @@ class Master:
             builder.block(
                 builder.rows(own.matrix.shape[0], list, *own.sides), own.matrix, decisions
             )
-            # These rules may overstate a plan's worth, and know nothing of its work on the grid.
+            # These rules know nothing of a plan's work on the grid, and may overstate its worth.
             uses = self._scaled(
                 np.array([at.row(share.siting) for at in share.resources]).T, columns
             )
             rows = builder.rows(
-                len(columns), list, np.where([at == WORTH for at in share.resources], -np.inf, 0), 0
+                len(columns),
+                list,
+                np.where([at == WORTH and share.overstates for at in share.resources], -np.inf, 0),
+                0,
             )
             builder.block(rows, sparse.csr_array(uses.T), decisions)
             builder.linear(rows, -1, columns)

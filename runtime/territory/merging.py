@@ -119,8 +119,9 @@ def _controls(found: Mapping[str, ActingControls]) -> ActingControls | None:
         moved=sum(each.moved for each in every),
         hours_untried=sum(untried) if untried else None,
         worst=worst and _worst_on(name, worst),
-        message=f"With the controls acting, the limits held in {counted(occupancies, 'simulation')} "
-        f"on {counted(len(found), 'feeder')}, which is no proof.",
+        message="With the controls acting, the limits held in "
+        f"{counted(occupancies, 'simulation')} on {counted(len(found), 'feeder')}, which is no "
+        "proof.",
     )
 
 

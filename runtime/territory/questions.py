@@ -51,17 +51,16 @@ class Question(NamedTuple):
     limits: Limits = ()
     gap: float = 0.0
     absolute_gap: float | None = None  # None asks for a good plan, and for no proof
-    # With one resource priced: if no plan uses as little of it as `wanted`, then ask what it takes
-    # to use `margin` less than the best, of each resource in `trade`.
-    wanted: float | None = None
-    margin: float = 0.0
-    trade: tuple[int, ...] = ()
+    # The price of the share that the master has in mind. A plan as good as that answers this
+    # question, and a bound above it rules the share out, which makes later questions needless.
+    aim: float | None = None
 
 
 class Answer(Record):
     plans: tuple[FeederPlan, ...]
     bounds: tuple[FeederBound, ...]
     proposed: tuple[ProjectSpec, ...]  # the feeder's voltage support, which its first answer fixes
+    questions: int  # how many of them it came to
     nodes: int
     ran_out_of_time: bool
     obstacles: tuple[str, ...]  # why a proof fell short

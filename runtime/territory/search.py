@@ -2,14 +2,13 @@
 
 While the feeders' plans are poorly known, each is asked for its best plan at the master's prices,
 as in Dantzig-Wolfe decomposition. Prices leave the part of the gap that is due to whole stations.
-That is closed by asking a feeder for its best plan within the very share that the relaxation gives
-it, which either finds that plan or rules that share out.
+That is closed by asking a feeder about the very share that the relaxation gives it, which either
+finds a plan as good or rules that share out.
 """
 
 import math
 import threading
 import time
-from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -30,20 +29,18 @@ from grideco.runtime.search.state import (
     relative_gap,
 )
 from grideco.runtime.territory.answering import Brief, answer
+from grideco.runtime.territory.asking import HAIR, Asking, Prices, Round
 from grideco.runtime.territory.journal import Journal
 from grideco.runtime.territory.master import Choice, Master
-from grideco.runtime.territory.questions import Answer, FeederBound, FeederPlan, Limits, Question
+from grideco.runtime.territory.questions import Answer, FeederBound, FeederPlan, Question
 from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec import InputError
-
-Round = Mapping[int, Sequence[Question]]  # by feeder
 
 FEEDERS_SHARE = 0.6  # of the gap, that the feeders' own searches may leave open
 MASTER_SHARE = 0.1  # and the master's MILPs
 MASTER_NODES = 300
 PRICING_SHARE = 0.3  # prices are asked while they could close this much of the gap that is left
-FIRST_PRICES = (0.5, 0.85)  # of those of the siting rules alone, which overrate every station
-HAIR = 1e-4  # of a resource's unit: how far past the relaxation's share a question reaches
+DEAREST = 1e4  # the highest price of a rule, in the master's units
 FINEST = 1e-6  # the precision at which rounds that bring nothing new are given up
 LATE_SECONDS = 5.0  # for answers that are under way when time ends
 
@@ -197,120 +194,43 @@ class TerritorySearch:
     # The questions
 
     def _next_round(self, point: Floats) -> Round:
-        master, shares = self.master, self._shares(point)
-        if not any(len({k for k, _ in terms}) > 1 for terms in master.sharing.sums):
-            return self._new(shares)
-        if unheard := [k for k, own in self.answers.items() if not own]:
-            duals = master.first_duals()
-            # A lower price on a limit, or a higher one on a demand, asks for larger plans.
-            power = np.where(master.limits > 0, 1, -1)
-            prices = [master.prices(duals * share**power) for share in FIRST_PRICES]
-            guesses = {k: [*(Question(each[k]) for each in prices)] for k in unheard}
-            for k in guesses.keys() & shares.keys():
-                guesses[k].append(Question(shares[k][0].prices, shares[k][0].limits))
-            return {k: [*dict.fromkeys(own)] for k, own in guesses.items()}
-        return self._new(self._priced(point)) or self._new(shares)
-
-    @property
-    def _scale(self) -> float:
-        """The size of the objective."""
+        master, feeders = self.master, len(self.answers)
         known = [abs(each) for each in (self.value, self.bound) if each and math.isfinite(each)]
-        return known[0] if known else self.master.unit(self.master.objective)
+        unit = master.unit(master.objective)
+        allowed = max(FEEDERS_SHARE * self.gap * (known or [unit])[0], HAIR * unit * (feeders > 1))
+        asking = Asking(master, point, allowed * self._precision / feeders, self._precision)
+        if not any(len({k for k, _ in terms}) > 1 for terms in master.sharing.sums):
+            asked = asking.for_shares(None, 0.0)
+            if feeders == 1 and self._precision == 1:  # then this is the feeder's own run
+                asked = {
+                    k: [Question(at.prices, at.limits, self.gap, 0.0)] for k, [at] in asked.items()
+                }
+            return self._new(asked)
+        if unheard := [k for k, own in self.answers.items() if not own]:
+            return asking.first_guesses(unheard)
+        prices, is_worthwhile = self._prices()
+        if prices and is_worthwhile and (asked := self._new(asking.at_prices(prices))):
+            return asked
+        left = self.bound - self.value
+        return self._new(asking.for_shares(prices, left if math.isfinite(left) else 0.0))
 
-    def _tolerance(self, feeders: int) -> float:
-        """How far from its bound each of so many feeders may stop."""
-        return FEEDERS_SHARE * self.gap * self._scale * self._precision / max(feeders, 1)
-
-    def _priced(self, point: Floats) -> Round:
-        """For each feeder whose share is better, at the prices, than any plan that it has found."""
+    def _prices(self) -> tuple[Prices | None, bool]:
+        """Those of the known plans' LP, and whether asking at them could close much of the gap."""
         master = self.master
         if len(self._dearest) != len(master.limits):
             self._dearest = 2 * master.first_duals() + 1
         if (found := master.duals(self._dearest)) is None:
-            return {}
+            return None, False
         duals, total = found
-        is_broken = duals >= self._dearest * (1 - 1e-9)
+        # Where the known plans cannot keep a rule, its price goes up until some feeder helps.
+        is_broken = (duals >= self._dearest * (1 - 1e-9)) & (self._dearest < DEAREST)
         self._dearest = np.where(is_broken, 3 * self._dearest, self._dearest)
-        to_gain, left = self.bound + total, self.bound - self.value
-        if not is_broken.any() and to_gain < PRICING_SHARE * left:
-            return {}
-        prices, gains = master.prices(duals), dict[int, float]()
-        for k, columns in master.columns.items():
-            share = float(prices[k] @ (point * master.units)[columns])
-            gains[k] = min(plan.price(prices[k]) for plan in master.plans[k].values()) - share
-        tolerance = self._tolerance(len(gains))
-        asked = [k for k, gain in gains.items() if gain > tolerance]
-        return {k: [Question(prices[k], (), 0.0, tolerance)] for k in asked}
+        is_worthwhile = self.bound + total >= PRICING_SHARE * (self.bound - self.value)
+        return master.prices(duals), is_worthwhile or bool(is_broken.any())
 
-    def _shares(self, point: Floats) -> Round:
-        """For each feeder that has found no plan as good as its share of the relaxation."""
-        master, tolerance = self.master, self._tolerance(len(self.answers))
-
-        def lacks(k: int, limits: Limits) -> bool:
-            aim = self._aim(k)
-            wanted = point[master.columns[k][aim]] * master.unit(master.objective) + tolerance
-            plans = master.plans[k].values()
-            return not any(plan.keeps(limits) and plan.uses[aim] <= wanted for plan in plans)
-
-        lacking = [k for k in master.columns if lacks(k, self._limits(k, point))]
-        most, questions = self._with_slack(point, lacking), {}
-        for k in (k for k in lacking if lacks(k, self._limits(k, most))):
-            columns, aim, limits = master.columns[k], self._aim(k), self._limits(k, most)
-            share, unit = master.sharing.shares[k], master.unit(master.objective)
-            margin = 0.5 if master.is_whole[columns[aim]] else HAIR * self._precision
-            is_fine = (at for at, _ in limits if not master.is_whole[columns[at]])
-            is_alone = len(master.columns) == 1 and self._precision == 1
-            questions[k] = [
-                Question(
-                    prices=tuple(float(at == aim) for at in range(len(columns))),
-                    limits=limits,
-                    gap=self.gap * is_alone,
-                    absolute_gap=tolerance * (not is_alone),
-                    wanted=point[columns[aim]] * unit + tolerance,
-                    margin=max(margin * unit, tolerance / 2),
-                    # The siting rules fix the kW and the stations' cost, so those move in steps.
-                    trade=tuple(
-                        at
-                        for at in is_fine
-                        if math.isinf(share.highest[at]) or share.resources[at].kind == "worth"
-                        if not is_alone
-                    ),
-                )
-            ]
-        return questions
-
-    def _aim(self, feeder: int) -> int:
-        return self.master.sharing.shares[feeder].resources.index(self.master.objective)
-
-    def _with_slack(self, point: Floats, feeders: Sequence[int]) -> Floats:
-        """The most of each resource, once those feeders have divided what the rules leave over."""
-        master = self.master
-        is_open = np.zeros(len(point), dtype=bool)
-        for k in feeders:
-            is_open[master.columns[k]] = True
-        more = np.full(len(point), np.inf)
-        for row, left in zip(master.rows, master.limits - master.rows @ point, strict=True):
-            if len(own := np.flatnonzero((row > 0) & is_open)):
-                ends = np.arange(len(own) + 1) * max(left, 0) / row[own].sum()
-                parts = np.diff(np.floor(ends + 1e-9) if master.is_whole[own].all() else ends)
-                more[own] = np.minimum(more[own], parts)
-        return np.asarray(point + more)
-
-    def _limits(self, feeder: int, most: Floats) -> Limits:
-        """Those that say more than the feeder's own rules, each a little past `most`."""
-        master, share = self.master, self.master.sharing.shares[feeder]
-        columns, allowed = master.columns[feeder], dict(share.allowances)
-        past = np.where(master.is_whole[columns], 0.5, HAIR * self._precision)
-        limits = ((most[columns] + past) * master.units[columns]).tolist()
-        return tuple(
-            (at, limits[at])
-            for at, resource in enumerate(share.resources)
-            if resource != master.objective and master.rows[:, columns[at]].any()
-            if limits[at] < min(share.highest[at], allowed.get(resource, math.inf))
-        )
-
-    def _new(self, questions: Round) -> Round:
-        return {k: own for k, own in questions.items() if (k, own[0]) not in self._asked}
+    def _new(self, asked: Round) -> Round:
+        new = {k: [at for at in own if (k, at) not in self._asked] for k, own in asked.items()}
+        return {k: own for k, own in new.items() if own}
 
     # The answers
 
@@ -349,7 +269,7 @@ class TerritorySearch:
         for k in sorted(heard):  # so that the order in which they came plays no part
             self._learn(k, heard[k])
             if not heard[k].ran_out_of_time:
-                self._asked.add((k, questions[k][0]))
+                self._asked.update((k, each) for each in questions[k][: heard[k].questions])
 
     def _learn(self, feeder: int, found: Answer) -> None:
         plans, bounds = self.master.plans[feeder], self.master.bounds[feeder]

@@ -83,7 +83,7 @@ def _fitted(layout: Layout, x: float, y: float) -> Layout:
 
 
 def territory_map(result: Result, *, has_links: bool = True) -> tuple[Markup, str] | None:
-    """The feeders and the plan's stations, and a caption. With no plan, the sites that have a place."""
+    """The map and its caption. With no plan, it has only the sites, if they have places."""
     whole, parts = Scene.of(result), result.parts
     if not parts:
         return (site_map(whole), "") if whole.pins_on_ground() else None
