@@ -4,7 +4,7 @@ import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from grideco.compiler.feeders.feeder import Bus, Feeder
 from grideco.compiler.feeders.primaries import Primaries
@@ -60,14 +60,50 @@ _NOTES = {
 }
 
 
-def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
-    """Lines of YAML."""
+class Offers(NamedTuple):
+    """What suits one feeder and its sites."""
+
+    services: dict[str, str]  # a line of YAML for each, by name
+    sections: dict[str, dict[str, Any]]
+    project: str  # an example, as YAML
+
+
+def offers(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> Offers:
     buses, primaries = [feeder.buses[site.bus.casefold()] for site in sites], Primaries(feeder)
-    lines = []
     most_kw = scenario.charger_types[0].kw * max((site.maximum for site in sites), default=0)
-    if services := list(_services(primaries, buses, most_kw)):
-        lines += ["services:                  # placeholder prices", *services]
-    for section, keys in _placeholders(scenario, feeder).items():
+    services = dict(_services(primaries, buses, most_kw))
+    return Offers(
+        services, _placeholders(scenario, feeder), _project(feeder, buses) if buses else ""
+    )
+
+
+def joined(every: Mapping[str, Offers]) -> Offers:
+    """All that suits any of these feeders, by name. Of two items of one name, the first is kept."""
+    services, sections = dict[str, str](), dict[str, dict[str, Any]]()
+    for each in every.values():
+        services |= {
+            name: line for name, line in each.services.items() if services.get(name, "#")[0] == "#"
+        }
+        for section, keys in each.sections.items():
+            for key, value in keys.items():
+                known = sections.setdefault(section, {}).setdefault(key, value)
+                if isinstance(value, list):
+                    names = {item["name"] for item in known}
+                    sections[section][key] = known + [at for at in value if at["name"] not in names]
+    name, project = next((name, at.project) for name, at in every.items() if at.project)
+    feeder = f"feeder: {json.dumps(name)}"
+    project = project.replace(", cost:", f", {feeder}, cost:", 1).replace(
+        "\n    cost:", f"\n    {feeder}\n    cost:", 1
+    )
+    return Offers(services, sections, project)
+
+
+def catalogue(found: Offers) -> str:
+    """Lines of YAML."""
+    lines = []
+    if found.services:
+        lines += ["services:                  # placeholder prices", *found.services.values()]
+    for section, keys in found.sections.items():
         lines += [f"{section + ':':<27}# placeholder prices"] * bool(keys)
         for key, value in keys.items():
             lines += [f"  # {_NOTES[key]}"] if key in _NOTES else []
@@ -77,7 +113,7 @@ def catalogue(scenario: Scenario, feeder: Feeder, sites: Sequence[Site]) -> str:
                 lines.append(
                     f"  {key}: {_in_one_line(value) if isinstance(value, dict) else value}"
                 )
-    project = f"projects:                  # a placeholder price\n{_project(feeder, buses)}"
+    project = f"projects:                  # a placeholder price\n{found.project}"
     text = _CHARGERS if lines else _CHARGERS.replace("upgrades:\n", "# upgrades:\n")
     live = "".join(f"  {line}\n" for line in lines)
     return text + live + textwrap.indent(project, "#   " if not lines else "  # ")
@@ -148,7 +184,9 @@ def _in_one_line(keys: Mapping[str, object]) -> str:
     return "{" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
 
 
-def _services(primaries: Primaries, buses: Sequence[Bus], most_kw: float) -> Iterator[str]:
+def _services(
+    primaries: Primaries, buses: Sequence[Bus], most_kw: float
+) -> Iterator[tuple[str, str]]:
     """The units that some site's primary can take, with the feeder's own low voltage.
 
     Those above the first with ample room for the largest station are commented out.
@@ -167,7 +205,7 @@ def _services(primaries: Primaries, buses: Sequence[Bus], most_kw: float) -> Ite
         keys |= {"z_percent": z_percent, "x_r": x_r, "cost": cost}
         spec = ServiceSpec.model_validate(keys)
         if any(any(primaries.fittings(bus, spec)) for bus in supplies):
-            yield f"{'# ' * (kva > enough)}  - {_in_one_line(keys)}"
+            yield spec.name, f"{'# ' * (kva > enough)}  - {_in_one_line(keys)}"
 
 
 def _project(feeder: Feeder, buses: Sequence[Bus]) -> str:

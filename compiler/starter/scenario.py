@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder
@@ -13,7 +14,7 @@ from grideco.compiler.feeders.opendss.engine.followers import followers_of
 from grideco.compiler.inputs.sites.locations import looks_like_degrees
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.model.operating_points.profile import YEAR
-from grideco.compiler.starter.catalogue import catalogue
+from grideco.compiler.starter.catalogue import catalogue, offers
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Notice, quoted
 from grideco.spec.io.crs import CRS_REMEDY, crs_text
@@ -26,14 +27,7 @@ _TEMPLATE = Template("""\
 version: 3
 name: $name
 
-feeder:
-  path: $path
-$crs
-  load_scale: 1.0            # scales the existing loads
-  # nominal_kv: [12.47, 0.48]  # the system's levels, line to line, if the file's are not
-  # Regulators and capacitors stay where their controls settle. To pin them:
-  # taps: $taps
-  # capacitors: $capacitors
+$feeder
 
 $candidates
 
@@ -74,9 +68,18 @@ priority:
 
 solver:
   gap: 0.01                  # it stops once no plan can be better by more than this share
-  time_limit_s: 120          # then it stops with the best verified plan and its gap
+  time_limit_s: $seconds          # then it stops with the best verified plan and its gap
 """)
 
+_FEEDER = Template("""\
+feeder:
+  path: $path
+$crs
+  load_scale: 1.0            # scales the existing loads
+  # nominal_kv: [12.47, 0.48]  # the system's levels, line to line, if the file's are not
+  # Regulators and capacitors stay where their controls settle. To pin them:
+  # taps: $taps
+  # capacitors: $capacitors""")
 _PICKED = Template("""\
 # `grideco candidates` writes these sites as a table. To use an edited copy, or a GIS layer of
 # lots, replace this section with `candidates: {path: candidates.csv}`.
@@ -113,6 +116,7 @@ _YEAR_UNUSED = Notice(
     "written; uncomment its `profile` to check every hour",
     "year_of_shapes",
 )
+SECONDS = 120  # for each feeder
 _FLAGS = {
     "feeder.crs": "--crs",
     "candidates.layer": "--layer",
@@ -136,10 +140,7 @@ def starter_scenario(
 ) -> tuple[str, tuple[str, ...]]:
     """The text of a scenario to keep in `folder`, and warnings. Raises InputError."""
     feeder_path = feeder_path.parent.resolve() / feeder_path.name
-    try:
-        crs = crs and crs_text(crs)
-    except ValueError as error:
-        raise InputError(Fault(f"{quoted(crs)} {error}", CRS_REMEDY, "--crs")) from error
+    crs = stated_crs(crs)
     feeder = load_feeder(feeder_path)
     is_mapped = bool(crs or lots) or looks_like_degrees(feeder)
     try:
@@ -149,44 +150,63 @@ def starter_scenario(
         try:
             sites = load_sites(scenario, feeder)
         except InputError as error:
-            raise InputError(map(_with_flags, error.faults)) from error
-    sections = ("candidates", "charger", "costs", "limits")
-    values = {
+            raise InputError(map(with_flags, error.faults)) from error
+    lack = _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
+    section = _FEEDER.substitute(
+        path=as_yaml(seen_from(folder.resolve(), feeder_path)),
+        crs=f"  crs: {as_yaml(crs)}" if crs else _CRS_UNKNOWN,
+        taps=as_yaml(dict(feeder.taps)),
+        capacitors=as_yaml(dict(feeder.capacitors)),
+    )
+    has_year = _has_year_of_shapes(feeder)
+    text = scenario_text(
+        scenario.model_copy(update={"name": feeder_path.stem}),
+        folder,
+        feeder=section,
+        catalogue=catalogue(offers(scenario, feeder, sites.sites)),
+        coordinates=("" if crs else _IN_DEGREES) if is_mapped else lack,
+        needs="coordinates" if lots else "the line above",
+        shapes=_SHAPES * has_year,
+    )
+    return text, (*feeder.warnings, *sites.warnings, *[_YEAR_UNUSED] * has_year)
+
+
+def stated_crs(crs: str | None) -> str | None:
+    try:
+        return crs_text(crs) if crs else None
+    except ValueError as error:
+        raise InputError(Fault(f"{quoted(crs)} {error}", CRS_REMEDY, "--crs")) from error
+
+
+def scenario_text(scenario: Scenario, folder: Path, *, needs: str, **parts: str) -> str:
+    """`parts` fill the templates. `needs` says what a service radius would need."""
+    spec, sections = scenario.candidates, ("candidates", "charger", "costs", "limits")
+    values = parts | {
         key: f"{value:.15g}" if value > 10 else value
         for name in sections
         for key, value in getattr(scenario, name)
         if isinstance(value, int | float)
     }
-    if lots and scenario.candidates.path:
+    candidates = _PICKED.substitute(values).rstrip()
+    if spec.path:
         candidates = _LISTED.substitute(
             values,
-            lots=_yaml(_seen_from(folder.resolve(), scenario.candidates.path)),
-            layer=f"\n  layer: {_yaml(lots.layer)}" * bool(lots.layer),
-            columns=f"columns: {_yaml(lots.columns)}" if lots.columns else _COLUMNS,
+            lots=as_yaml(seen_from(folder.resolve(), spec.path)),
+            layer=f"\n  layer: {as_yaml(spec.layer)}" * bool(spec.layer),
+            columns=f"columns: {as_yaml(spec.columns)}" if spec.columns else _COLUMNS,
         )
-    else:
-        lack = _UNIT_UNKNOWN if any(bus.xy for bus in feeder.buses.values()) else _NO_COORDINATES
-        hint = ("" if crs else _IN_DEGREES) if is_mapped else lack
-        candidates = _PICKED.substitute(values, coordinates=hint).rstrip()
-    has_year = _has_year_of_shapes(feeder)
-    needs = " Above 0, it needs " + ("coordinates." if lots else "the line above.")
-    text = _TEMPLATE.substitute(
+    return _TEMPLATE.substitute(
         values,
-        name=_yaml(feeder_path.stem),
-        path=_yaml(_seen_from(folder.resolve(), feeder_path)),
-        crs=f"  crs: {_yaml(crs)}" if crs else _CRS_UNKNOWN,
-        taps=_yaml(dict(feeder.taps)),
-        capacitors=_yaml(dict(feeder.capacitors)),
+        name=as_yaml(scenario.name),
         candidates=candidates,
-        catalogue=catalogue(scenario, feeder, sites.sites),
-        shapes=_SHAPES * has_year,
         radius=f"{scenario.service_radius_m:g}",
-        radius_note="" if is_mapped else needs,
+        radius_note="" if scenario.service_radius_m else f" Above 0, it needs {needs}.",
+        seconds=SECONDS * max(len(scenario.feeders), 1),
     )
-    return text, (*feeder.warnings, *sites.warnings, *[_YEAR_UNUSED] * has_year)
 
 
-def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: bool) -> Scenario:
+def first_keys(lots: Lots | None, *, is_mapped: bool, feeders: int = 1) -> dict[str, Any]:
+    """Those of a first scenario, but for its feeders."""
     candidates: dict[str, object] = {"source": "feeder"}
     if lots:
         candidates = {"path": lots.path.parent.resolve() / lots.path.name, "layer": lots.layer}
@@ -194,18 +214,20 @@ def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: 
         candidates |= {"max_chargers": usual.max_chargers, "site_cost": usual.site_cost}
         candidates["columns"] = lots.columns
         candidates["connection_distance_m"] = lots.distance_m or usual.connection_distance_m
-    elif is_mapped and not crs:
-        candidates["coordinate_unit"] = "degrees"
-    return Scenario.model_validate(
-        {
-            "version": 3,
-            "feeder": {"path": feeder_path, "crs": crs or None},
-            "candidates": candidates,
-            "demand": {"chargers": 0},
-            "costs": {"budget": 1_000_000, "per_charger": 8600},
-            "service_radius_m": 100 if is_mapped else 0,
-        }
-    )
+    return {
+        "version": 3,
+        "candidates": candidates,
+        "demand": {"chargers": 0},
+        "costs": {"budget": 1_000_000 * feeders, "per_charger": 8600},
+        "service_radius_m": 100 if is_mapped else 0,
+    }
+
+
+def _scenario(feeder_path: Path, crs: str | None, lots: Lots | None, is_mapped: bool) -> Scenario:
+    keys = first_keys(lots, is_mapped=is_mapped)
+    if is_mapped and not (crs or lots):
+        keys["candidates"]["coordinate_unit"] = "degrees"
+    return Scenario.model_validate(keys | {"feeder": {"path": feeder_path, "crs": crs}})
 
 
 def _has_year_of_shapes(feeder: Feeder) -> bool:
@@ -216,7 +238,7 @@ def _has_year_of_shapes(feeder: Feeder) -> bool:
     return any(shape.hours[-1] * HOUR >= YEAR for shape in shapes)
 
 
-def _with_flags(fault: Fault) -> Fault:
+def with_flags(fault: Fault) -> Fault:
     """There is no scenario yet in which to write a key."""
     said = f"{fault.cause} {fault.remedy}"
     flags = [f"{key} is {flag}" for key, flag in _FLAGS.items() if key in said]
@@ -224,11 +246,11 @@ def _with_flags(fault: Fault) -> Fault:
     return replace(fault, remedy=fault.remedy + hint)
 
 
-def _yaml(value: object) -> str:
+def as_yaml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)  # JSON is YAML, and keeps to one line
 
 
-def _seen_from(folder: Path, file: Path) -> str:
+def seen_from(folder: Path, file: Path) -> str:
     """Relative, unless the two share no more than the root."""
     if folder.parts[:2] != file.parts[:2]:
         return file.as_posix()

@@ -18,15 +18,21 @@ class BaseCase(NamedTuple):
     warnings: list[str]
 
 
-def load_base_case(source: Path, overrides: Sequence[str]) -> BaseCase:
-    """Read and solve the feeder. A bare feeder has the default limits. Raises InputError."""
+def load_base_case(source: Path, overrides: Sequence[str], name: str | None = None) -> BaseCase:
+    """Read and solve the feeder. A bare feeder has the default limits. `name` picks one of a
+    territory's. Raises InputError.
+    """
     if not is_scenario_file(source):
-        if overrides:
-            remedy = "Leave it out, or name a scenario that uses this feeder."
-            raise InputError(Fault("--set changes a scenario, and this is not one", remedy, source))
+        if overrides or name:
+            option = "--set changes" if overrides else "--feeder chooses from"
+            cause = f"{option} a scenario, and this is not one"
+            raise InputError(
+                Fault(cause, "Leave it out, or name a scenario that uses this feeder.", source)
+            )
         feeder = load_feeder(source)
         return BaseCase(feeder, LimitsSpec(), [*feeder.script.files], [*feeder.warnings])
     scenario = load_scenario(source, overrides)
+    scenario = scenario.feeder_named(name) if name else scenario
     feeder = load_feeder(
         scenario.sole_feeder.path,
         load_scale=scenario.sole_feeder.load_scale,

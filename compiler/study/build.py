@@ -245,7 +245,7 @@ def _spread(found: Priorities, places: Sequence[Option], options: Sequence[Optio
     return Priorities(spread @ found.weight, Impact(*indices))
 
 
-def demand_warnings(scenario: Scenario, wants: Inputs | Wants) -> Iterator[str]:
+def demand_warnings(scenario: Scenario, wants: Wants) -> Iterator[str]:
     yield from coded("demand", wants.demand.warnings)
     yield from coded("coverage", wants.residents.warnings if wants.residents else ())
     if scenario.objective == "most_need_met" and scenario.demand.chargers and wants.goals:
@@ -260,7 +260,7 @@ def _warnings(scenario: Scenario, inputs: Inputs, snapshots: Sequence[Snapshot])
     yield from coded("scenario", scenario.warnings)
     yield from coded("feeder", inputs.source.warnings())
     yield from coded("sites", inputs.sites.warnings)
-    yield from demand_warnings(scenario, inputs)
+    yield from demand_warnings(scenario, inputs.wants)
     yield from choice_warnings(scenario, inputs.sites.sites)
     options = [(inputs.sites.sites[option.site], option) for option in inputs.places]
     pinned = [

@@ -49,6 +49,10 @@ class Inputs:
     goals: Goals | None = None
     priorities: Priorities | None = None  # of `places`, where a territory has fixed them
 
+    @property
+    def wants(self) -> Wants:
+        return Wants(self.demand, self.needs, self.residents, self.goals)
+
 
 def read_inputs(scenario: Scenario) -> Inputs:
     """The feeder, the sites and the demand. Raises InputError."""

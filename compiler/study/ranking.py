@@ -7,7 +7,7 @@ from grideco.compiler.inputs.sites.headroom import Headroom, headrooms, rank_key
 from grideco.compiler.model.decisions.assets import Assets
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.compiler.model.priorities import grid_impact_priorities
-from grideco.compiler.study.inputs import read_inputs
+from grideco.compiler.study.inputs import Inputs, read_inputs
 from grideco.spec import Scenario
 from grideco.spec.io.tables.write import csv_text
 from grideco.spec.scenario.demand import DemandSpec
@@ -29,11 +29,14 @@ class RankedSite:
 
 
 def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, ...]]:
-    """The sites by hosting capacity, the largest first, and the warnings. Raises InputError.
-
-    The headroom and the indices are at the first operating point, whatever `priority.method` says.
-    """
+    """The sites by hosting capacity, the largest first, and the warnings. Raises InputError."""
     inputs = read_inputs(scenario.model_copy(update={"demand": DemandSpec(chargers=0)}))
+    warnings = (*scenario.warnings, *inputs.feeders[0].warnings, *inputs.sites.warnings)
+    return ranked(scenario, inputs), warnings
+
+
+def ranked(scenario: Scenario, inputs: Inputs) -> list[RankedSite]:
+    """The headroom and the indices are at the first operating point, whatever the weights are."""
     feeder, options, impact = inputs.feeders[0], inputs.places, None
     rooms, assets = headrooms(scenario, feeder, options), Assets.as_built(scenario, feeder)
     found = [Capacity(MOST_KW)] * len(options)
@@ -49,14 +52,14 @@ def rank_by_capacity(scenario: Scenario) -> tuple[list[RankedSite], tuple[str, .
         best.setdefault(
             options[k].site, RankedSite(site, options[k].phases, found[k], rooms[k], *indices)
         )
-    return list(best.values()), (*scenario.warnings, *feeder.warnings, *inputs.sites.warnings)
+    return list(best.values())
 
 
 def ranking_csv(ranking: list[RankedSite]) -> str:
     unit = next((entry.site.unit for entry in ranking if entry.site.x is not None), "m")
     records = [_record(rank, entry, unit) for rank, entry in enumerate(ranking, start=1)]
     axes = ("x_m", "y_m", "x_ft", "y_ft")
-    optional = ("connection_m", "lat", "lon", *axes, "block", "block_demand", "zone")
+    optional = ("feeder", "connection_m", "lat", "lon", *axes, "block", "block_demand", "zone")
     built = {name: None for entry in ranking for name, _ in entry.site.existing}
     for record, entry in zip(records, ranking, strict=True):
         for name in built:
@@ -75,6 +78,7 @@ def _record(rank: int, entry: RankedSite, unit: str) -> dict[str, object]:
     return {
         "rank": rank,
         "site": site.name,
+        "feeder": site.feeder,
         "bus": site.bus,
         "phase": site.phase,
         "min": min(site.minimum, site.maximum),

@@ -1,7 +1,7 @@
 """Building one feeder's problem again, in whichever process is to search it."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grideco.compiler.inputs.sites.sites import SiteList
 from grideco.compiler.model.operating_points.feeders import Feeders
@@ -22,18 +22,13 @@ class Part:
     priorities: Priorities
     goals: Goals | None
 
-    def study(self, scenario: Scenario) -> Study:
+    def inputs(self, scenario: Scenario) -> Inputs:
         """`scenario` is that of the feeder. Raises InputError."""
         started, source = time.monotonic(), Feeders(scenario)
         places, options = options_at(scenario, source.today[0], self.sites, [])
-        inputs = Inputs(
-            source.today,
-            SiteList(self.sites, (), ()),
-            places,
-            options,
-            source,
-            time.monotonic() - started,
-            goals=self.goals,
-            priorities=self.priorities,
-        )
-        return build_problem(scenario, inputs)
+        sites, seconds = SiteList(self.sites, (), ()), time.monotonic() - started
+        own = Inputs(source.today, sites, places, options, source, seconds)
+        return replace(own, goals=self.goals, priorities=self.priorities)
+
+    def study(self, scenario: Scenario) -> Study:
+        return build_problem(scenario, self.inputs(scenario))

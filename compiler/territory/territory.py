@@ -83,7 +83,12 @@ def read_territory(scenario: Scenario, run: Runner = run_here) -> Territory:
     )
     faults += faults_of_feeders(own, found)
     raise_in_order(faults)
-    sites, warnings = _join_sites(scenario, table, found, faults)
+    sites, warnings = join_sites(scenario, table, [each.sites for each in found], faults)
+    if not (faults or any(each.siting for each in found)):
+        cause = "no charger can be connected at any site"
+        faults.append(
+            scenario.fault(("candidates",), cause, "Check the chargers and the services.")
+        )
     faults += choice_faults(scenario, sites) if sites else ()
     wants = read_wants(scenario, sites, faults)
     raise_in_order(faults)
@@ -96,8 +101,6 @@ def read_territory(scenario: Scenario, run: Runner = run_here) -> Territory:
             own, scenario.feeders, found, _priorities(scenario, found), strict=True
         )
     )
-    if idle := [each.name for each in members if not each.survey.sites]:
-        warnings.append("No site is on these feeders: " + naming("idle_feeders", idle, 50) + ".")
     every = (
         *coded("scenario", scenario.warnings),
         *coded("sites", (*table.warnings, *warnings)),
@@ -155,14 +158,14 @@ def _feeders(names: Sequence[str]) -> str:
     return f"feeder{'s' * (len(names) > 1)} {listed(map(quoted, names), 50)}"
 
 
-def _join_sites(
-    scenario: Scenario, table: SiteTable, surveys: Sequence[Survey], faults: list[Fault]
+def join_sites(
+    scenario: Scenario, table: SiteTable, supplied: Sequence[Sequence[Site]], faults: list[Fault]
 ) -> tuple[tuple[Site, ...], list[str]]:
     """The sites that some feeder supplies, in the table's order, and warnings of the others."""
     found: dict[str, Site] = {}
     feeders: dict[str, list[str]] = {}
-    for feeder, survey in zip(scenario.feeders, surveys, strict=True):
-        for site in survey.sites:
+    for feeder, reached in zip(scenario.feeders, supplied, strict=True):
+        for site in reached:
             found.setdefault(site.name, site)
             feeders.setdefault(site.name, []).append(feeder.name)
     spec, lost = scenario.candidates, dict[str, list[str]]()
@@ -192,15 +195,20 @@ def _join_sites(
             lost.setdefault(f"with no suitable supply within {reach}", []).append(name)
     order = {site.name: k for k, site in enumerate(table.sites)}
     sites = tuple(sorted(found.values(), key=lambda site: order.get(site.name, 0)))
-    if not faults and (not any(each.siting for each in surveys) or len(sites) > SITE_LIMIT):
+    if not (faults or 0 < len(sites) <= SITE_LIMIT):
         cause = f"{len(sites):,} sites are in reach, past the limit of {SITE_LIMIT:,}"
         remedy = "Keep the likeliest."
-        if len(sites) <= SITE_LIMIT:
-            cause = "no feeder can supply a station at any of the sites"
-            remedy = "Check each feeder's crs, connection_distance_m, and the types of charger."
+        if not sites:
+            cause = "no site is in reach of a feeder that could supply it"
+            remedy = (
+                "Check each feeder.crs and the sites' coordinates, or raise connection_distance_m."
+            )
         faults.append(scenario.fault(("candidates",), cause, remedy))
     faults += _spacing_faults(scenario, sites)
-    return sites, [each for why, names in lost.items() for each in left_out(why, names)]
+    warnings = [each for why, names in lost.items() for each in left_out(why, names)]
+    if idle := [at.name for at, own in zip(scenario.feeders, supplied, strict=True) if not own]:
+        warnings.append("No site is on these feeders: " + naming("idle_feeders", idle, 50) + ".")
+    return sites, warnings
 
 
 def _spacing_faults(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Fault]:

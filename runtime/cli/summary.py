@@ -2,21 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from grideco.compiler.model.decisions.assets import Purchases
 from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.plan.models import Plan
-from grideco.compiler.study.study import Study
-from grideco.runtime.checks.stress.suite import Stressed
+from grideco.compiler.study.inputs import Wants
 from grideco.runtime.checks.verification.people import coverage_of, need_met
-from grideco.runtime.checks.verification.siting import (
-    by_station,
-    cost_of,
-    describe_replacements,
-    grid_work_cost,
-    objective_of,
-)
 from grideco.runtime.cli.purchases import (
     show_alternatives,
     show_connections,
@@ -30,8 +21,8 @@ from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
 from grideco.runtime.cli.why import in_snapshot, show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import (
     describe_needs,
-    describe_stations,
 )
+from grideco.runtime.execution.given_plan import CheckedPlan
 from grideco.runtime.output.report.materials import (
     binding_needs,
     cost_words,
@@ -150,51 +141,31 @@ def show_result(result: Result) -> None:
 
 
 def show_verification(
-    study: Study,
-    stations: Mapping[Option, int],
-    verification: Verification,
-    occupancy: Occupancy,
-    stressed: Stressed,
-    controls: ActingControls | None,
-    *,
-    is_whole: bool = True,
-    bought: Purchases = (),
+    scenario: Scenario, wants: Wants, stations: Mapping[Option, int], plan: CheckedPlan
 ) -> None:
-    """The plan as it was understood, and all that it breaks.
-
-    `is_whole` says whether it was put to every hour of any profile, and to any acting controls.
-    """
-    scenario, violations = study.scenario, verification.violations
-    tests, cautions = stressed.tests, stressed.cautions
+    """The plan as it was understood, and all that it breaks."""
+    violations, occupancy, controls = plan.verification.violations, plan.occupancy, plan.controls
+    tests, cautions, is_whole = plan.stress_tests, plan.cautions, plan.is_whole
     if stations:
-        show_stations(scenario, list(describe_stations(study, stations)))
-    show_demand(
-        scenario,
-        describe_needs(study.inputs, stations, "type"),
-        describe_needs(study.inputs, stations, "zone"),
-    )
-    counts = [sum(station.values()) for station in by_station(stations)]
-    _show_totals(
-        scenario,
-        study.demand.chargers,
-        counts,
-        cost_of(study, stations, bought),
-        grid_work_cost(study, bought),
-    )
-    _show_replacements(scenario, describe_replacements(study, bought))
-    if scenario.upgrades.projects:
-        fact("Projects", ", ".join(quoted(each.name) for each in study.projects) or "none")
-    show_people(scenario, need_met(study.inputs, stations), coverage_of(study.inputs, stations))
-    objective = objective_figure(scenario, objective_of(study, stations, bought))
+        show_stations(scenario, plan.stations)
+    types, zones = (describe_needs(wants, stations, kind) for kind in ("type", "zone"))
+    show_demand(scenario, types, zones)
+    counts = [each.chargers for each in plan.stations]
+    _show_totals(scenario, wants.demand.chargers, counts, plan.cost, plan.grid_cost)
+    _show_replacements(scenario, plan.replacements)
+    if scenario.upgrades.projects or plan.projects:
+        fact("Projects", ", ".join(map(quoted, plan.projects)) or "none")
+    show_people(scenario, need_met(wants, stations), coverage_of(wants, stations))
+    objective = objective_figure(scenario, plan.objective)
     fact("Objective", "least cost, " * (scenario.objective == "least_cost") + objective)
-    _show_extremes(verification, scenario)
+    _show_extremes(plan.verification, scenario)
     _show_occupancy(occupancy, tests, controls)
     _show_reservations(tests, cautions)
-    if study.hourly and violations:
+    if plan.hours and violations:
         fact("Profile", "only its worst hours are listed, and the plan may fail in more")
-    elif study.hourly and is_whole:
-        rows = study.hourly.profile.rows
-        fact("Profile", f"holds in all {rows:,} rows{_scope(scenario, occupancy)}")
+    elif plan.hours and is_whole:
+        rows = "the rows of each feeder's" if scenario.feeders else f"{plan.hours:,} rows"
+        fact("Profile", f"holds in all {rows}{_scope(scenario, occupancy)}")
     say()
     for violation in violations:
         fact(violation.rule.replace("_", " ").capitalize(), violation.message)
@@ -208,11 +179,9 @@ def show_verification(
         say("The plan is not shown to be safe: its worst corners hold, but it is not certified.")
     else:
         everywhere = " in every snapshot" if scenario.snapshots else ""
-        everywhere = " in the profile's critical hours" if scenario.profile else everywhere
+        everywhere = " in the profile's critical hours" if plan.hours else everywhere
         everywhere += " at any occupancy" if scenario.any_occupancy else ""
-        everywhere += ", with generation on and off" * any(
-            each.spec.is_generation_off for each in study.snapshots
-        )
+        everywhere += ", with generation on and off" * plan.has_generation_off
         everywhere += ", and with the controls acting wherever that was simulated" * bool(
             controls and controls.occupancies
         )

@@ -30,7 +30,7 @@ from grideco.runtime.hosting_capacity.caveats import (
 )
 from grideco.runtime.hosting_capacity.survey import HOURS, at_any_occupancy, further_hours
 from grideco.runtime.search.state import Search
-from grideco.spec import Scenario
+from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Notice, coded
 from grideco.spec.io.timeseries.stamps import HOUR
 from grideco.spec.scenario.load import is_scenario_file, load_grid_study
@@ -50,12 +50,13 @@ def connect(
     kw: float,
     *,
     overrides: Sequence[str] = (),
+    feeder: str | None = None,
 ) -> Connection:
     """Answer a request for `kw` at a bus: what is firm today, and what the rest would cost.
 
     `source` is a scenario, its file or a feeder's, and `overrides` are as for `load_scenario`. A
-    bare feeder gets placeholder prices. Raises InputError, and VerificationError if OpenDSS rejects
-    the upgrade.
+    bare feeder gets placeholder prices, and `feeder` picks one of a territory's. Raises InputError,
+    and VerificationError if OpenDSS rejects the upgrade.
 
     Example::
 
@@ -67,6 +68,13 @@ def connect(
     else:
         scenario = load_grid_study(source, overrides, for_request=True)
         is_bare = not is_scenario_file(Path(source)) and not scenario.upgrades.model_fields_set
+    bank = scenario.substation_of(feeder) if feeder else None
+    scenario = scenario.feeder_named(feeder) if feeder else scenario
+    if bank and bank.spare_kw is not None and kw > bank.spare_kw:
+        cause = (
+            f"the substation has {bank.spare_kw:,g} kW to spare, and nothing is offered beyond that"
+        )
+        raise InputError(Fault(cause, "Ask for no more, or raise its spare_kw.", "--kw"))
     with using_workers(scenario.solver.workers):
         request = read_request(scenario, bus, kw, uses_placeholders=is_bare)
         answer = _answer(request)

@@ -9,7 +9,7 @@ from grideco.compiler.model.decisions.options import Option, group_by
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.operating_points.profile import Profile
 from grideco.compiler.model.operating_points.snapshots import PlanChoices
-from grideco.compiler.study.inputs import Inputs, Wants
+from grideco.compiler.study.inputs import Wants
 from grideco.compiler.study.needs import Need
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.hours.check import HourlyCheck
@@ -80,9 +80,7 @@ def _turn_down(study: Study, kw: float) -> tuple[float, float]:
     return round(kw * profile.flexible.share, 9), round(kw * withheld * profile.step / HOUR, 6)
 
 
-def describe_needs(
-    wants: Inputs | Wants, stations: Mapping[Option, int], kind: str
-) -> Iterator[Tally]:
+def describe_needs(wants: Wants, stations: Mapping[Option, int], kind: str) -> Iterator[Tally]:
     for need in wants.needs:
         if need.kind == kind:
             yield Tally(

@@ -10,6 +10,7 @@ from grideco.runtime.hosting_capacity.models import BusLevel
 from grideco.spec import Fault, InputError
 from grideco.spec.diagnostics import listed, naming, quoted, suggestion
 
+NO_BUS = "no_bus"  # the code of a fault that another feeder of a territory need not have
 _MOST_SUGGESTIONS = 20  # each compares a name with every bus of the feeder
 
 
@@ -42,7 +43,8 @@ def choose_buses(
     if chosen := [(bus, level) for bus, level in live if not levels or level in levels]:
         return chosen
     remedy = f"Choose {' or '.join(sorted({level for _, level in live}))}."
-    raise InputError(Fault(f"none of the buses is {' or '.join(levels)}", remedy, feeder.path))
+    cause = f"none of the buses is {' or '.join(levels)}"
+    raise InputError(Fault(cause, remedy, feeder.path, code=NO_BUS))
 
 
 def _named(feeder: Feeder, names: Sequence[str]) -> list[Bus]:
@@ -59,7 +61,8 @@ def _named(feeder: Feeder, names: Sequence[str]) -> list[Bus]:
                 spellings = (bus.name for bus in feeder.buses.values())
                 hint = suggestion(part, spellings) if len(faults) < _MOST_SUGGESTIONS else ""
                 remedy = f"{hint}`grideco powerflow` lists the buses."
-                faults.append(Fault(f"there is no bus {quoted(part)}", remedy, feeder.path))
+                cause = f"there is no bus {quoted(part)}"
+                faults.append(Fault(cause, remedy, feeder.path, code=NO_BUS, offenders=(part,)))
     if faults:
         raise InputError(faults)
     return [bus for key, bus in feeder.buses.items() if key in keys]

@@ -1,6 +1,7 @@
 """A feeder's capacities, with what a map of them needs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,7 @@ from grideco.spec import Scenario
 
 BusLevel = Literal["primary", "service", "secondary"]
 ControlsMode = Literal["frozen", "free (simulated)", "acting (simulated)"]
+SPARE_KW = "spare_kw"  # what a bus is `limited_by`, if its substation has less room than its feeder
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class BusCapacity:
     thermal_kw: float | None = None
     primary_voltage_kw: float | None = None  # at 1 kV and above
     customer_voltage_kw: float | None = None
+    feeder: str | None = None  # in a territory
 
 
 @dataclass(frozen=True)
@@ -71,3 +74,5 @@ class CapacityMap:
     warnings: tuple[str, ...]
     files: tuple[Path, ...]  # all that were read
     by_kind: bool = True  # whether the buses have their capacity under each kind of limit
+    # A territory's own maps, by feeder. Its `buses` are all of theirs, and its `wiring` is empty.
+    feeders: Mapping[str, "CapacityMap"] = field(default_factory=dict)

@@ -44,6 +44,8 @@ from grideco.runtime.hosting_capacity.models import (
     Hours,
 )
 from grideco.runtime.hosting_capacity.simulated import simulated_capacities
+from grideco.runtime.hosting_capacity.territory import map_territory
+from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec import Scenario
 from grideco.spec.scenario.load import load_grid_study
 from grideco.spec.scenario.upgrades import UpgradesSpec
@@ -59,12 +61,14 @@ def map_capacity(
     free_controls: bool = False,
     hours: int = HOURS,
     by_kind: bool = True,
+    scheduler: str | None = None,
 ) -> CapacityMap:
     """The charging load that each bus of today's feeder can take alone. Raises InputError.
 
     `source` is a scenario, its file or a feeder's. `buses` may hold patterns such as "m1*". Of a
     profile, the peak and the lightest hour are tried, and then the hardest, up to `hours` in all.
-    Without `by_kind`, the capacities under each kind of limit alone are not worked out.
+    Without `by_kind`, the capacities under each kind of limit alone are not worked out. A
+    territory's feeders go to this machine's cores, or to the Dask cluster at `scheduler`.
 
     Example::
 
@@ -73,6 +77,24 @@ def map_capacity(
     """
     scenario = source if isinstance(source, Scenario) else load_grid_study(source)
     buses, levels = ([words] if isinstance(words, str) else [*words] for words in (buses, levels))
+    workers = FeederWorkers.of(scenario, scheduler)
+    work = partial(
+        _map_feeder, levels=levels, free_controls=free_controls, hours=hours, by_kind=by_kind
+    )
+    return (
+        map_territory(scenario, buses, work, workers) if scenario.feeders else work(scenario, buses)
+    )
+
+
+def _map_feeder(
+    scenario: Scenario,
+    buses: Sequence[str],
+    *,
+    levels: Collection[str],
+    free_controls: bool,
+    hours: int,
+    by_kind: bool,
+) -> CapacityMap:
     feeders = Feeders(scenario.model_copy(update={"upgrades": UpgradesSpec()}))
     feeder, charger = feeders.today[0], smallest_charger(scenario)
     assets = Assets.as_built(scenario, feeder)
@@ -113,6 +135,10 @@ def map_capacity(
                 own = flexible if scenario.flexible else options
                 by_group[group] = _of_group(partial(lower, group=group), own, group, known, found)
     warnings += load_jumps(feeder, options, found)
+
+    def alone(group: LimitGroup, row: int) -> float | None:
+        return by_group[group][row].kw if by_group[group][row].group else None
+
     rows = tuple(
         BusCapacity(
             option.bus,
@@ -127,7 +153,9 @@ def map_capacity(
             of_profile.tried if of_profile else None,
             of_profile.untried if of_profile else None,
             own.kw if scenario.flexible else None,
-            *(each[row].kw if each[row].group else None for each in by_group.values()),
+            alone("thermal", row),
+            alone("primary_voltage", row),
+            alone("customer_voltage", row),
         )
         for row, (option, capacity, own, (_, level)) in enumerate(
             zip(options, found, firm, chosen, strict=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap
 from grideco.runtime.output.files import check_writable
+from grideco.runtime.output.folders import BY_FEEDER, feeder_folders
 from grideco.runtime.output.report.capacity import COLUMNS, capacity_page, columns_of
 from grideco.spec.io.files import (
     checksum,
@@ -14,6 +15,7 @@ from grideco.spec.io.files import (
     locked,
     read_manifest,
     refuse_to_lose_edits,
+    set_aside,
     write_output,
 )
 from grideco.spec.io.gis.write import geojson_text, point
@@ -34,13 +36,15 @@ def capacity_geojson(found: CapacityMap) -> str:
 def _cells(found: CapacityMap, row: BusCapacity) -> dict[str, object]:
     """Only a flexible connection has a column for the firm capacity."""
     absent = {*COLUMNS} - {*columns_of(found)} | ({"firm_kw"} if row.firm_kw is None else set())
-    return {key: value for key, value in vars(row).items() if key not in absent}
+    cells = {key: value for key, value in vars(row).items() if key not in {*absent, "feeder"}}
+    return {"feeder": row.feeder} | cells if found.feeders else cells
 
 
+_PAGE = "capacity.html"
 _WRITERS = {
     "capacity.csv": capacity_csv,
     "capacity.geojson": capacity_geojson,
-    "capacity.html": capacity_page,
+    _PAGE: capacity_page,
 }
 
 
@@ -72,4 +76,11 @@ def write_capacity(found: CapacityMap, folder: Path, spare: list[str]) -> list[P
     with locked(folder):
         for path, content in contents.items():
             write_output(path, content, spare)
-    return list(contents)
+        for path in folder.glob(f"{BY_FEEDER}/*/{_PAGE}"):  # an earlier map's
+            with contextlib.suppress(OSError):
+                set_aside(path, spare)
+                path.unlink(missing_ok=True)
+        for name, place in feeder_folders(each.name for each in found.scenario.feeders).items():
+            if name in found.feeders:
+                write_output(folder / place / _PAGE, capacity_page(found.feeders[name]), spare)
+    return [*contents, *[folder / BY_FEEDER] * bool(found.feeders)]

@@ -15,7 +15,8 @@ from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.passes import project
 from grideco.compiler.study.study import Study
 from grideco.compiler.territory.part import Part
-from grideco.compiler.territory.sharing import allowing, charging
+from grideco.compiler.territory.sharing import Share, allowing, charging
+from grideco.compiler.territory.territory import Member
 from grideco.runtime.checks.occupancy.certificate import deadline
 from grideco.runtime.checks.occupancy.patterns import GridCheck
 from grideco.runtime.checks.verification.siting import costs_of, grid_work_cost, new_kw
@@ -45,6 +46,11 @@ class Brief:
     allowances: Amounts
     fair: Amounts  # which voltage support aims at
     proposed: tuple[ProjectSpec, ...] | None  # None until that has been proposed
+
+    @classmethod
+    def of(cls, member: Member, share: Share) -> "Brief":
+        part = Part(member.survey.sites, member.priorities, share.siting.goals)
+        return cls(part, share.resources, share.allowances, share.fair, None)
 
     def study(self, scenario: Scenario, seconds: float = math.inf) -> Study:
         """With the voltage support after the scenario's own projects."""

@@ -17,7 +17,7 @@ from grideco.compiler.territory.territory import Territory, by_feeder
 from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.execution.alternatives import with_alternatives
 from grideco.runtime.execution.conclude import VerificationError
-from grideco.runtime.execution.describe import describe_needs, zone_and_area
+from grideco.runtime.execution.describe import describe_needs
 from grideco.runtime.execution.execute import execute_on_feeder, finite, moment_of, status_of
 from grideco.runtime.execution.solve import Listener, StageClock, maybe_cheaper
 from grideco.runtime.execution.view import describe_blocks, describe_homes, describe_sites
@@ -37,6 +37,7 @@ from grideco.runtime.territory.whole import (
     chargers_of,
     substation_uses,
     territory_violations,
+    with_zones,
 )
 from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec.diagnostics import Notice, coded, counted
@@ -127,11 +128,7 @@ class _Run:
         search.report()
         parts = {territory.members[k].name: part for k, part in solution.parts.items()}
         keys = merged(scenario, parts)
-        number = {site.name: k for k, site in enumerate(territory.sites)}
-        keys["stations"] = stations = tuple(
-            at.model_copy(update=zone_and_area(wants.needs, number[at.site]))
-            for at in keys["stations"]
-        )
+        keys["stations"] = stations = with_zones(territory, keys["stations"])
         cost, chargers = sum(part.cost for part in parts.values()), chargers_of(territory, stations)
         grid_cost = cost - sum(at.cost for at in stations)
         if parts and (broken := (*territory_violations(territory, stations, grid_cost),)):

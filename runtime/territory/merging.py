@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from grideco.compiler.model.limits.kinds import is_loading
 from grideco.compiler.territory.territory import by_feeder
+from grideco.runtime.execution.given_plan import CheckedPlan
 from grideco.runtime.result.explanation import Explanation
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.verification import (
@@ -14,23 +15,21 @@ from grideco.runtime.result.verification import (
     Reading,
     StressTest,
     Verification,
+    Violation,
     WorstCase,
 )
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed, quoted
 
 Item = TypeVar("Item", bound=OnFeeder)
-Parts = Mapping[str, Result]  # by feeder
-_LISTS = ("stations", "replacements", "priorities", "held_limits", "ignored_limits", "snapshots")
+Breach = TypeVar("Breach", bound=Violation)
+Parts = Mapping[str, Result] | Mapping[str, CheckedPlan]  # by feeder
 _LOADING_PER_PU = 10  # 1 % of a rating counts like 0.001 pu, as on one feeder
 
 
-def merged(scenario: Scenario, parts: Parts) -> dict[str, Any]:
+def merged(scenario: Scenario, parts: Mapping[str, Result]) -> dict[str, Any]:
     """Those keys of the result."""
-    keys: dict[str, Any] = {
-        key: tuple(_on(name, at) for name, part in parts.items() for at in getattr(part, key))
-        for key in _LISTS
-    }
+    keys = _joined(parts, "priorities", "held_limits", "ignored_limits", "snapshots")
 
     def spelt(name: str, project: str) -> str:
         """Two feeders may be proposed projects of one name."""
@@ -44,8 +43,18 @@ def merged(scenario: Scenario, parts: Parts) -> dict[str, Any]:
             for name, part in parts.items()
             for at in part.proposed_projects
         ),
+        "explanation": _explanation(
+            {name: at.explanation for name, at in parts.items() if at.explanation}
+        ),
+        **merged_checks(scenario, parts),
+    }
+
+
+def merged_checks(scenario: Scenario, parts: Parts) -> dict[str, Any]:
+    """The keys that a result shares with the check of a given plan."""
+    return _joined(parts, "stations", "replacements") | {
         "verification": worst_readings({name: part.verification for name, part in parts.items()}),
-        "occupancy": worst_occupancy(scenario, {name: at.occupancy for name, at in parts.items()}),
+        "occupancy": _worst_occupancy(scenario, {name: at.occupancy for name, at in parts.items()}),
         "controls": _controls({name: at.controls for name, at in parts.items() if at.controls}),
         "stress_tests": _stress_tests(parts),
         "cautions": tuple(
@@ -53,9 +62,13 @@ def merged(scenario: Scenario, parts: Parts) -> dict[str, Any]:
             for name, part in parts.items()
             for at in part.cautions
         ),
-        "explanation": _explanation(
-            {name: at.explanation for name, at in parts.items() if at.explanation}
-        ),
+    }
+
+
+def _joined(parts: Parts, *keys: str) -> dict[str, Any]:
+    return {
+        key: tuple(_on(name, at) for name, part in parts.items() for at in getattr(part, key))
+        for key in keys
     }
 
 
@@ -63,7 +76,7 @@ def _on(feeder: str, item: Item) -> Item:
     return item.model_copy(update={"feeder": feeder})
 
 
-def _worst_on(feeder: str, case: WorstCase) -> WorstCase:
+def _worst_on(feeder: str, case: Breach) -> Breach:
     return case.model_copy(
         update={"feeder": feeder, "message": f"on feeder {quoted(feeder)}, {case.message}"}
     )
@@ -87,13 +100,15 @@ def worst_readings(found: Mapping[str, Verification]) -> Verification:
     kinds = dict.fromkeys(kind for each in found.values() for kind in each.highest)
     return Verification.of(
         passed=bool(found) and all(each.passed for each in found.values()),
-        violations=tuple(_on(name, at) for name, each in found.items() for at in each.violations),
+        violations=tuple(
+            _worst_on(name, at) for name, each in found.items() for at in each.violations
+        ),
         lowest_voltage=extreme(lambda each: each.lowest_voltage, -1),
         highest={kind: reading for kind in kinds if (reading := highest(kind))},
     )
 
 
-def worst_occupancy(scenario: Scenario, found: Mapping[str, Occupancy | None]) -> Occupancy:
+def _worst_occupancy(scenario: Scenario, found: Mapping[str, Occupancy | None]) -> Occupancy:
     cases = {name: (at.holds, at.worst) for name, at in found.items() if at and at.worst}
     if not cases:
         return Occupancy(mode=scenario.occupancy)

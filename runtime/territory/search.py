@@ -16,7 +16,6 @@ from functools import partial
 import numpy as np
 
 from grideco.compiler.arrays import Floats
-from grideco.compiler.territory.part import Part
 from grideco.compiler.territory.sharing import Sharing
 from grideco.compiler.territory.territory import Territory, faults_of_feeders
 from grideco.runtime.execution.solve import Listener
@@ -96,10 +95,8 @@ class TerritorySearch:
         return self._precision >= FINEST
 
     def brief(self, feeder: int) -> Brief:
-        member, share = self.territory.members[feeder], self.master.sharing.shares[feeder]
-        part = Part(member.survey.sites, member.priorities, share.siting.goals)
-        proposed = next((each.proposed for each in self.answers[feeder]), None)
-        return Brief(part, share.resources, share.allowances, share.fair, proposed)
+        brief = Brief.of(self.territory.members[feeder], self.master.sharing.shares[feeder])
+        return replace(brief, proposed=next((each.proposed for each in self.answers[feeder]), None))
 
     def solve(self, seconds: float) -> None:
         """Go on until the gap is closed, the time is up, or no question would bring anything."""

@@ -14,14 +14,13 @@ from grideco.compiler.territory.territory import Territory, faults_of_feeders
 from grideco.runtime.execution.conclude import VerificationError
 from grideco.runtime.execution.economise import PATIENCE_SECONDS
 from grideco.runtime.result.models import Result
-from grideco.runtime.result.verification import Verification
 from grideco.runtime.territory.answering import Brief
 from grideco.runtime.territory.confirming import Verdict, confirm_plan
 from grideco.runtime.territory.master import Choice
+from grideco.runtime.territory.merging import worst_readings
 from grideco.runtime.territory.search import TerritorySearch
 from grideco.runtime.workers.feeders import FeederWorkers
-from grideco.spec.diagnostics import quoted, raise_faults
-from grideco.spec.scenario.territory import position_of
+from grideco.spec.diagnostics import raise_faults
 
 CONFIRMING = 2.5  # its time, over that of reading the feeders
 LEAST_SEARCH = 0.5  # of the time limit, however long that takes
@@ -105,13 +104,11 @@ def _confirm(
         search.report(f"{len(found)} of {len(works)} feeders")
     raise_faults(faults_of_feeders([works[at][0] for at in found], [*found.values()]))
     verdicts: Mapping[int, Verdict] = {feeders[at]: found[at] for at in sorted(found)}
-    if violations := [
-        at.model_copy(update={"feeder": name, "message": f"feeder {quoted(name)}: {at.message}"})
-        for k, each in verdicts.items()
-        for at in (each.error.verification.violations if each.error else ())
-        for name in [territory.members[k].name]
-    ]:
-        raise VerificationError(Verification(passed=False, violations=tuple(violations)))
+    failed = {
+        territory.members[k].name: at.error.verification for k, at in verdicts.items() if at.error
+    }
+    if failed:
+        raise VerificationError(worst_readings(failed))
     stands = [search.correct(k, choice[k], each.plan) for k, each in verdicts.items()]
     if not all(stands):
         return None
@@ -135,9 +132,9 @@ def _last_brief(search: TerritorySearch, choice: Choice, feeder: int) -> Brief:
 
 
 def _elsewhere(territory: Territory, choice: Choice, feeder: int) -> Elsewhere:
-    members, specs = territory.members, territory.scenario.substations
+    members = territory.members
     others = {k: plan for k, plan in choice.items() if k != feeder}
-    banks = {k: position_of(members[k].substation or "", specs) for k in choice}
+    banks = {k: territory.scenario.substation_of(members[k].name) for k in choice}
     bank = banks[feeder]
     return Elsewhere(
         station_cost=math.fsum(plan.station_cost for plan in others.values()),
@@ -145,6 +142,6 @@ def _elsewhere(territory: Territory, choice: Choice, feeder: int) -> Elsewhere:
         open_sites=tuple(
             members[k].survey.sites[site] for k, plan in others.items() for site, _ in plan.chargers
         ),
-        substation=None if bank is None else specs[bank],
+        substation=bank,
         kw=math.fsum(plan.new_kw for k, plan in others.items() if banks[k] == bank),
     )

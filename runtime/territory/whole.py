@@ -8,6 +8,7 @@ from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.study.study import Elsewhere
 from grideco.compiler.territory.territory import Territory
 from grideco.runtime.checks.verification.siting import shared_violations, substation_violations
+from grideco.runtime.execution.describe import zone_and_area
 from grideco.runtime.result.models import Station, SubstationUse
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
@@ -25,6 +26,12 @@ def chargers_of(territory: Territory, stations: Sequence[Station]) -> dict[Optio
         for name, count in at.by_type.items():
             found[Option(number[at.site], at.bus, (), types[name])] += count
     return dict(found)
+
+
+def with_zones(territory: Territory, stations: Sequence[Station]) -> tuple[Station, ...]:
+    """A feeder knows nothing of the territory's zones and census areas."""
+    number, needs = {site.name: k for k, site in enumerate(territory.sites)}, territory.wants.needs
+    return tuple(at.model_copy(update=zone_and_area(needs, number[at.site])) for at in stations)
 
 
 def added_kw(scenario: Scenario, stations: Sequence[Station]) -> float:

@@ -257,6 +257,13 @@ class Scenario(Document):
         systems = {each.crs for each in self.feeders or [self.sole_feeder]}
         return None if len(systems) > 1 else systems.pop()
 
+    def substation_of(self, feeder: str) -> SubstationSpec | None:
+        """That of the feeder with this name, if `substations` lists it."""
+        index = position_of(feeder, self.feeders)
+        name = None if index is None else self.feeders[index].substation
+        bank = position_of(name or "", self.substations)
+        return None if bank is None else self.substations[bank]
+
     def feeder_named(self, name: str) -> "Scenario":
         """`for_feeder`, by name. Raises InputError."""
         if (index := position_of(name, self.feeders)) is not None:

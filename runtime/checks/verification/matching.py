@@ -25,7 +25,9 @@ from grideco.spec.io.numbers import readings
 from grideco.spec.scenario.fields import Refusal
 from grideco.spec.scenario.siting import SOLE_TYPE, ChargerTypeSpec
 from grideco.spec.scenario.upgrades import ProjectSpec
-from grideco.spec.sites.table import BALANCED, phase_letters
+from grideco.spec.sites.table import BALANCED, Site, phase_letters
+
+_WRONG_FIGURE = "Correct this figure, or remove it."
 
 
 def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
@@ -41,7 +43,7 @@ def match_stations(study: Study, plan: PlanFile) -> dict[Option, int]:
     rows: dict[int, list[PlanRow]] = {}
     for entry in plan.entries:
         try:
-            number = _site(study, entry)
+            number = site_of(study.sites, entry)
             rows.setdefault(number, []).append(entry)
             _add_row(study, number, rows[number], stations)
         except Refusal as error:
@@ -62,9 +64,9 @@ def _add_row(
     """Add the new chargers of the last of a site's rows."""
     (*earlier, entry), site = rows, study.sites[number]
     twice = f"the site {quoted(site.name)} is listed twice", "Give each station one row."
-    counts = _by_type(study, entry.counts)
+    counts = _by_type(study.scenario, entry.counts)
     if entry.type and counts:
-        _charger(study, entry.type)
+        _charger(study.scenario, entry.type)
     for other in earlier:
         cells = ((other.type, entry.type), (other.phases, entry.phases))
         is_alike = all(not a or not b or spelt_alike(a) == spelt_alike(b) for a, b in cells)
@@ -72,7 +74,7 @@ def _add_row(
             raise Refusal(*twice)
     for charger, count in counts.items():
         built = dict(site.existing).get(charger.name, 0)
-        if built and any(charger in _by_type(study, other.counts) for other in earlier):
+        if built and any(charger in _by_type(study.scenario, other.counts) for other in earlier):
             raise Refusal(*twice)
         if count < built:
             cause = f"the site {quoted(site.name)} has {counted(built, 'such charger')} already"
@@ -111,10 +113,10 @@ def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
 
     Raises InputError if a table's total of chargers is wrong, since a row may then be missing.
     """
-    table, remedy = plan.table, "Correct this figure, or remove it."
-    rows = {entry.row.line: _by_type(study, entry.counts) for entry in plan.entries}
+    table, remedy = plan.table, _WRONG_FIGURE
     for entry in plan.entries:
-        counts, site = rows[entry.row.line], study.sites[_site(study, entry)]
+        counts = _by_type(study.scenario, entry.counts)
+        site = study.sites[site_of(study.sites, entry)]
         kw = sum(charger.kw * count for charger, count in counts.items())
         of_one = [at.kw for at in counts or study.scenario.charger_types if len(counts) < 2]
         if entry.kw is not None and not _rounds_to(entry.kw, kw, *of_one):
@@ -131,6 +133,13 @@ def wrong_figures(study: Study, plan: PlanFile) -> list[Fault]:
             if count != built:
                 cause = f"the scenario has {counted(built, 'such existing charger')}, not {count:,}"
                 table.refuse(entry.row, None, cause, remedy)
+    return wrong_totals(study.scenario, plan)
+
+
+def wrong_totals(scenario: Scenario, plan: PlanFile) -> list[Fault]:
+    """The table's faults so far, and those of its totals. It raises as `wrong_figures` does."""
+    table, remedy = plan.table, _WRONG_FIGURE
+    rows = {entry.row.line: _by_type(scenario, entry.counts) for entry in plan.entries}
     start, is_miscounted = -1, False
     for total in plan.totals:
         # A total is of the whole plan, or of the rows since the last total.
@@ -244,10 +253,10 @@ def _listed_in(
     return taken
 
 
-def _by_type(study: Study, counts: Mapping[str, int]) -> dict[ChargerTypeSpec, int]:
+def _by_type(scenario: Scenario, counts: Mapping[str, int]) -> dict[ChargerTypeSpec, int]:
     found = dict[ChargerTypeSpec, int]()
     for name, count in counts.items():
-        if count and (charger := _charger(study, name)) in found:
+        if count and (charger := _charger(scenario, name)) in found:
             raise Refusal(f"two columns count {quoted(charger.name)}", "Remove one of them.")
         if count:
             found[charger] = count
@@ -270,20 +279,20 @@ def _as_number(name: str) -> object:
     return found.get(".", found.get(",", name.casefold()))
 
 
-def _charger(study: Study, name: str) -> ChargerTypeSpec:
-    types = study.scenario.charger_types
+def _charger(scenario: Scenario, name: str) -> ChargerTypeSpec:
+    types = scenario.charger_types
     if name in ("", SOLE_TYPE) and len(types) == 1:
         return types[0]
     if (found := _named(name, [each.name for each in types], spelt_alike)) is not None:
         return types[found]
-    names = [each.name for each in study.scenario.chargers]
+    names = [each.name for each in scenario.chargers]
     cause = f"the scenario has no type {quoted(name)}" if name else "no type of charger is given"
     remedy = f"{suggestion(name, names)}Write one of {listed(names)} in a 'type' column."
     raise Refusal(cause, remedy if names else "List it under 'chargers' in the scenario.")
 
 
-def _site(study: Study, entry: PlanRow) -> int:
-    sites = study.sites
+def site_of(sites: Sequence[Site], entry: PlanRow) -> int:
+    """The position of the site that a row means. Raises Refusal."""
     at_bus = [k for k, site in enumerate(sites) if site.bus.casefold() == entry.bus.casefold()]
     at_bus = at_bus or [
         k for k, at in enumerate(sites) if _as_number(at.bus) == _as_number(entry.bus)

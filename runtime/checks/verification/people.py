@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from grideco.compiler.model.decisions.options import Option
-from grideco.compiler.study.inputs import Inputs, Wants
+from grideco.compiler.study.inputs import Wants
 from grideco.compiler.study.needs import needy_zones
 from grideco.runtime.result.people import Coverage, NeedMet
 
 
-def need_met(wants: Inputs | Wants, stations: Mapping[Option, int]) -> NeedMet | None:
+def need_met(wants: Wants, stations: Mapping[Option, int]) -> NeedMet | None:
     """None if no zone has a need."""
     if not (zones := needy_zones(wants.needs)):
         return None
@@ -16,7 +16,7 @@ def need_met(wants: Inputs | Wants, stations: Mapping[Option, int]) -> NeedMet |
     return NeedMet(need=sum(zone.wanted for zone in zones), met=met)
 
 
-def coverage_of(wants: Inputs | Wants, stations: Mapping[Option, int]) -> tuple[Coverage, ...]:
+def coverage_of(wants: Wants, stations: Mapping[Option, int]) -> tuple[Coverage, ...]:
     """Everyone, and then each group. Empty if the scenario has no `coverage`."""
     if (residents := wants.residents) is None:
         return ()

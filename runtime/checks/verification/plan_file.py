@@ -60,6 +60,9 @@ class PlanRow:
     type: str
     is_flexible: bool
     cap_kw: float | None
+    feeder: str
+    projects: str
+    replacements: str
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ def read_plan_file(
     aliases = dict(PLAN_COLUMNS)
     if services:
         aliases["service"] = [*aliases["service"], ("transformer",)]
+    feeders = [each.name for each in scenario.feeders] if scenario else []
+    if feeders:
+        aliases["feeder"] = SITE_COLUMNS["feeder"]
     table = open_plan_table(path, [*headings_of(aliases), *(f"chargers_{at}" for at in types)])
     by_type = _type_columns(table, "chargers|by_type", types)
     existing = _type_columns(table, "existing", types)
@@ -111,11 +117,11 @@ def read_plan_file(
     )
     names = [site.name for site in sites]
     places = [site.bus for site in sites] * ("site" not in columns)
-    refuse_unread_columns(table, read, [*names, *types, *services, *projects])
+    refuse_unread_columns(table, read, [*names, *types, *services, *projects, *feeders])
     refuse_skipped_lines(table, [*names, *places, *services, *projects])
 
     known = {name.casefold() for name in (*names, *places)}
-    reader = _RowReader(table, columns, by_type, existing, {*types, *services, *projects})
+    reader = _RowReader(table, columns, by_type, existing, {*types, *services, *projects, *feeders})
     entries, totals = [], []
     for row in table.rows:
         if row.line < 0 or (
@@ -194,6 +200,9 @@ class _RowReader:
             type=kind,
             is_flexible=not is_total and self._is_flexible(row),
             cap_kw=self._number(row, "cap_kw"),
+            feeder=self.name(row, "feeder"),
+            projects=self.name(row, "projects"),
+            replacements=self.name(row, "replacements"),
         )
         supply = entry.bus, entry.phases, entry.service
         has_supply = any(text and not re.search("(?i)total|sum", text) for text in supply)

@@ -29,6 +29,7 @@ class JsonTable(Table):
     key = "stations"
     projects: tuple[str, ...] = ()  # that the whole plan takes
     replacements: tuple[str, ...] = ()
+    replaced_on: tuple[str, ...] = ()  # the feeder of each, in a territory
     proposed: tuple[ProjectSpec, ...] = ()  # those of the projects that grideco wrote
 
     def refuse(self, row: Row, column: int | None, cause: str, remedy: str) -> None:
@@ -90,8 +91,10 @@ def _json_table(path: Path) -> JsonTable:
         raise refusal("'proposed_projects' is not a list of projects with their edits") from error
     table.proposed = tuple(each for each in proposed if each.name in table.projects)
     replaced = top.get("replacements") or []
-    table.replacements = tuple(
-        map(_replacement, replaced if isinstance(replaced, list) else [replaced])
+    replaced = replaced if isinstance(replaced, list) else [replaced]
+    table.replacements = tuple(map(_replacement, replaced))
+    table.replaced_on = tuple(
+        as_cell(at.get("feeder")) if isinstance(at, dict) else "" for at in replaced
     )
     for key in (key for key in top if key not in _TOP_KEYS):
         if isinstance(top[key], list | dict) or re.search(

@@ -13,7 +13,7 @@ _OURS = re.compile(
     r"costs?(site|chargers|service|flexible)?|maxchargers?|limitedby|zone|area"
     r"|servicera(diusm)?|connectionm"
     r"|lat(itude)?|lo?ng?(itude)?|[xy](m|ft|km|mi)?|wkt|geom(etry)?|shape.*|(object|f|g|osm)?id"
-    r"|forgonekwh?"
+    r"|forgonekwh?|feeder"
 )
 _REMARKS = re.compile(
     r"(note|comment|remark|descr|address|street|date|block|geoid).*|.*(cost|price|index).*|siteid"

@@ -11,7 +11,7 @@ from grideco.compiler.model.decisions.stations import flexibility_cost, weights_
 from grideco.compiler.model.rules.spacing import distances_m
 from grideco.compiler.study.build import price_of
 from grideco.compiler.study.choices import chosen_sites
-from grideco.compiler.study.inputs import Inputs, Wants
+from grideco.compiler.study.inputs import Wants
 from grideco.compiler.study.study import Elsewhere, Study
 from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.result.explanation import Replacement
@@ -49,7 +49,7 @@ def siting_violations(
     yield from _replacement_violations(study, stations, bought)
     rest = study.elsewhere or Elsewhere()
     own = sum(costs_of(study, stations)), grid_work_cost(study, bought)
-    yield from shared_violations(scenario, study.sites, study.inputs, stations, *own, rest)
+    yield from shared_violations(scenario, study.sites, study.inputs.wants, stations, *own, rest)
     if rest.substation:
         yield from substation_violations(rest.substation, rest.kw + new_kw(stations))
 
@@ -57,7 +57,7 @@ def siting_violations(
 def shared_violations(
     scenario: Scenario,
     sites: Sequence[Site],
-    wants: Inputs | Wants,
+    wants: Wants,
     stations: Mapping[Option, int],
     station_cost: float,
     grid_cost: float,
@@ -194,9 +194,9 @@ def objective_of(study: Study, stations: Mapping[Option, int], bought: Purchases
     if study.scenario.objective == "least_cost":
         return cost_of(study, stations, bought)
     if study.scenario.objective == "most_covered":
-        return coverage_of(study.inputs, stations)[0].covered
+        return sum(each.covered for each in coverage_of(study.inputs.wants, stations)[:1])
     if study.scenario.objective == "most_need_met":
-        return need.met if (need := need_met(study.inputs, stations)) else 0
+        return need.met if (need := need_met(study.inputs.wants, stations)) else 0
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
     return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
 

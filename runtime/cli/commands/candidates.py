@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from grideco.runtime.cli.options import DEFAULT_OUT, ForceOption, ScenarioArgument, SetOption
-from grideco.runtime.cli.terminal import TWO_HOURS, metres, say, show_table, warn
+from grideco.runtime.cli.terminal import TWO_HOURS, metres, say, show_columns, warn
 
 _ROWS_SHOWN = 30
 
@@ -20,21 +20,27 @@ def command(
 ) -> None:
     """Rank the candidate sites by capacity, as a table that a scenario reads back."""
     from grideco.compiler.study.ranking import rank_by_capacity, ranking_csv
+    from grideco.compiler.territory.ranking import rank_territory
     from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.workers.feeders import FeederWorkers
     from grideco.spec.io.files import refuse_to_replace, write_unless_edited
 
     scenario = open_scenario(path, overrides)
     target = out if out.suffix.lower() == ".csv" else out / "candidates.csv"
     refuse_to_replace([target], scenario.named_files)
-    ranking, warnings = rank_by_capacity(scenario)
+    if scenario.feeders:
+        ranking, warnings = rank_territory(scenario, FeederWorkers.of(scenario))
+    else:
+        ranking, warnings = rank_by_capacity(scenario)
     warn(warnings)
-    if scenario.profile:
+    if scenario.profile or any(each.profile for each in scenario.feeders):
         warn([f"the capacities are for {TWO_HOURS}; `grideco run` checks every hour"])
     write_unless_edited({target: ranking_csv(ranking)}, force)
     shown = ranking[:_ROWS_SHOWN]
     columns = {
         ">Rank": [str(rank) for rank in range(1, len(shown) + 1)],
         "Site": [at.site.name for at in shown],
+        "Feeder": [at.site.feeder or "" for at in shown],
         "Bus": [at.site.bus for at in shown],
         ">Connection": [metres(at.site.connection_m) for at in shown],
         "Phases": [at.phases for at in shown],
@@ -46,7 +52,5 @@ def command(
         ">Current": [f"{at.current_index:.3f}" for at in shown],
         ">Grid index": [f"{at.grid_index:.3f}" for at in shown],
     }
-    if all(at.site.connection_m is None for at in ranking):
-        del columns[">Connection"]
-    show_table(list(columns), zip(*columns.values(), strict=True))
+    show_columns(columns)
     say(f"Wrote {len(ranking):,} sites to {target}. Edit it, and name it as candidates.path.")

@@ -8,9 +8,10 @@ from grideco.runtime.cli.options import (
     FeederOrScenario,
     ForceOption,
     OutOption,
+    SchedulerOption,
     SetOption,
 )
-from grideco.runtime.cli.terminal import say, show_table, warn
+from grideco.runtime.cli.terminal import say, show_columns, show_table, warn
 
 _MOST_SHOWN = 20  # with more buses, the terminal sums them up
 
@@ -59,6 +60,7 @@ def command(
     ] = False,
     overrides: SetOption = None,
     force: ForceOption = False,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Map how much charging load each bus can take, and what limits it.
 
@@ -78,13 +80,20 @@ def command(
         free_controls=controls == "free",
         hours=hours,
         by_kind=not total_only,
+        scheduler=scheduler,
     )
     written = write_capacity(found, out, spare)
     notes = list(basis(found))
     warn([warning for warning in found.warnings if warning not in notes])
     if len(found.buses) <= _MOST_SHOWN:
-        rows = ([row.bus, row.phases, f"{row.kw:,.1f}", limit_words(row)] for row in found.buses)
-        show_table(["Bus", "Phases", ">kW", "Limited by"], rows)
+        columns = {
+            "Feeder": [row.feeder or "" for row in found.buses],
+            "Bus": [row.bus for row in found.buses],
+            "Phases": [row.phases for row in found.buses],
+            ">kW": [f"{row.kw:,.1f}" for row in found.buses],
+            "Limited by": [*map(limit_words, found.buses)],
+        }
+        show_columns(columns)
     else:
         headings = ["Level", ">Buses", ">Least kW", ">Median kW", ">Most kW", "Usual limit"]
         show_table(headings, summaries(found))

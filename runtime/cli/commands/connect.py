@@ -5,6 +5,7 @@ import typer
 
 from grideco.runtime.cli.options import (
     DEFAULT_OUT,
+    FeederOption,
     FeederOrScenario,
     ForceOption,
     OutOption,
@@ -25,6 +26,7 @@ def command(
     out: OutOption = DEFAULT_OUT,
     overrides: SetOption = None,
     force: ForceOption = False,
+    feeder: FeederOption = None,
 ) -> None:
     """Answer a request for load at one bus: what is firm today, and what the rest would cost.
 
@@ -36,7 +38,7 @@ def command(
     from grideco.runtime.output.report.connection import headline
 
     spare = check_connection_folder(out, [source], force)
-    answer = connect(source, bus, kw, overrides=overrides or ())
+    answer = connect(source, bus, kw, overrides=overrides or (), feeder=feeder)
     written = write_connection(answer, out, spare)
     warn(answer.warnings)
     say(f"{headline(answer)}.")

@@ -38,7 +38,7 @@ def command(
     from grideco.compiler.inputs.demand.census import read_census
     from grideco.compiler.inputs.demand.export import OUTPUTS, block_files, census_files
     from grideco.compiler.inputs.demand.total import listed_demand
-    from grideco.compiler.study.demand_sites import demand_sites
+    from grideco.compiler.territory.demand_sites import demand_sites
     from grideco.runtime.output.report.demand import demand_page
     from grideco.spec import InputError
     from grideco.spec.diagnostics import counted

@@ -3,20 +3,26 @@ import os
 import re
 import shlex
 from pathlib import Path, PurePath, PureWindowsPath
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from grideco import scenarios
 from grideco.runtime.cli.terminal import say, warn
 
+if TYPE_CHECKING:
+    from grideco.compiler.starter.scenario import Lots
+
 _MATRIX = "matrix.yaml"  # an example may have one in the folder of its name
 
 
 def command(
     feeder: Annotated[
-        Path | None,
-        typer.Argument(metavar="[FEEDER]", help="An OpenDSS master file, or a .glm file."),
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FEEDER]...",
+            help="An OpenDSS master file or a .glm file; or several, or a folder, for a territory.",
+        ),
     ] = None,
     example: Annotated[
         str | None,
@@ -55,7 +61,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Write a commented scenario.yaml for a feeder, or copy an example. Both run as they stand."""
+    """Write a commented scenario.yaml for feeders, or copy an example. Both run as they stand."""
     from grideco.spec import Fault, InputError
     from grideco.spec.io.files import write_atomically
 
@@ -67,14 +73,17 @@ def command(
     if (layer or distance or column) and not lots:
         cause = "--layer, --distance and --column have no effect here"
         raise InputError(Fault(cause, "Add --lots FILE."))
-    if feeder is not None and example is None:
+    if feeder and example is None:
         from grideco.compiler.starter.scenario import Lots, starter_scenario
 
         sites = Lots(lots, layer, distance, _headings(column or [])) if lots else None
-        text, warnings = starter_scenario(feeder, folder, crs, sites)
+        if feeder[1:] or feeder[0].is_dir():
+            text, warnings = _territory(feeder, folder, crs, sites)
+        else:
+            text, warnings = starter_scenario(feeder[0], folder, crs, sites)
         warn(warnings)
         scenario, content, companions = folder / "scenario.yaml", text.encode(), {}
-    elif example is not None and feeder is None:
+    elif example is not None and not feeder:
         companions = {folder / name: data for name, data in _example_files(example).items()}
         scenario = next(iter(companions))
         content = companions.pop(scenario)
@@ -95,6 +104,23 @@ def command(
         write_atomically(path, files[path])
         say(f"Wrote {path}")
     say(f"Next: grideco run {as_argument(scenario)}")
+
+
+def _territory(
+    paths: list[Path], folder: Path, crs: str | None, lots: "Lots | None"
+) -> tuple[str, tuple[str, ...]]:
+    from grideco.compiler.starter.masters import find_feeders
+    from grideco.compiler.starter.scenario import starter_scenario
+    from grideco.compiler.territory.starter import starter_territory
+    from grideco.runtime.workers.feeders import FeederWorkers
+
+    files, unused = find_feeders(paths)
+    warn(unused)
+    for name, path in files.items():
+        say(f"Feeder {name}: {path}")
+    if len(files) == 1:
+        return starter_scenario(next(iter(files.values())), folder, crs, lots)
+    return starter_territory(files, folder, crs, lots, FeederWorkers(None))
 
 
 def _headings(pairs: list[str]) -> dict[str, str | None]:
@@ -135,7 +161,7 @@ def _choices() -> str:
 
 def _example_files(name: str) -> dict[Path, bytes]:
     """The example, then all that it reads and its matrix: their content by relative path."""
-    from grideco.compiler.study.inputs import read_inputs
+    from grideco.compiler.feeders.load import read_script
     from grideco.spec import Fault, InputError, load_scenario
     from grideco.spec.diagnostics import quoted, suggestion
 
@@ -144,6 +170,7 @@ def _example_files(name: str) -> dict[Path, bytes]:
         remedy = suggestion(name, _examples()) + _choices()
         raise InputError(Fault(f"there is no example {quoted(name)}", remedy))
     scenario = load_scenario(path)
-    files = (*scenario.named_files, *read_inputs(scenario).feeders[0].script.files)
+    scripts = (read_script(each.path) for each in scenario.feeders or [scenario.sole_feeder])
+    files = (*scenario.named_files, *(file for each in scripts for file in each.files))
     files += tuple(scenario.files[0].with_suffix("").glob(_MATRIX))
     return {file.relative_to(scenario.files[0].parent): file.read_bytes() for file in files}

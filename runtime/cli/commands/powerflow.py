@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from grideco.runtime.cli.options import FeederOrScenario, ForceOption, SetOption
+from grideco.runtime.cli.options import FeederOption, FeederOrScenario, ForceOption, SetOption
 from grideco.runtime.cli.terminal import say, warn
 
 
@@ -14,13 +14,14 @@ def command(
     ] = None,
     overrides: SetOption = None,
     force: ForceOption = False,
+    feeder: FeederOption = None,
 ) -> None:
     """Solve a feeder's base case, with no chargers, and list the limits that it breaks."""
     from grideco.compiler.study.base_case import load_base_case
     from grideco.runtime.output.powerflow import summary_lines, violation_lines, voltages_csv
     from grideco.spec.io.files import refuse_to_replace, write_unless_edited
 
-    case = load_base_case(source, overrides or ())
+    case = load_base_case(source, overrides or (), feeder)
     warn(case.warnings)
     if out is not None:
         refuse_to_replace([out], case.files)

@@ -16,7 +16,8 @@ from grideco.compiler.model.decisions.options import smallest_charger
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.runtime.connection.models import Step
 from grideco.runtime.hosting_capacity.attempts import HUNTING
-from grideco.runtime.hosting_capacity.models import BusCapacity, BusLevel, CapacityMap
+from grideco.runtime.hosting_capacity.models import SPARE_KW, BusCapacity, BusLevel, CapacityMap
+from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.grid import CROWDED_BUSES
@@ -24,12 +25,14 @@ from grideco.runtime.output.report.layout import Layout, Projection, arrange
 from grideco.runtime.output.report.markup import tag
 from grideco.runtime.output.report.page import render_page, with_scripts
 from grideco.runtime.output.report.sheet import Sheet
+from grideco.runtime.output.report.territory import SIDE_BY_SIDE, Ground
 
 _LIMITS = {
     **{key: limit.title for key, limit in limit_keys().items()},
     NO_SOLUTION: "Voltage collapse",
     HUNTING: "Controls that hunt",
     UNLIMITED: "Nothing up to this load",
+    SPARE_KW: "The substation's spare kW",
 }
 COLUMNS = {
     "kw": "All limits",
@@ -57,6 +60,8 @@ def columns_of(found: CapacityMap) -> dict[str, str]:
 
 
 def capacity_page(found: CapacityMap) -> str:
+    if found.feeders:
+        return _territory_page(found)
     wiring = found.wiring
     project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
     layout = arrange(wiring.places, wiring.unit, project, wiring.links, wiring.sources)
@@ -89,6 +94,44 @@ def capacity_page(found: CapacityMap) -> str:
     )
 
 
+def _territory_page(found: CapacityMap) -> str:
+    """One map of the primary, and a table that leads to each feeder's own page."""
+    wirings = {name: each.wiring for name, each in found.feeders.items()}
+    project = Projection(next((at for one in wirings.values() for at in one.places if at), (0, 0)))
+    layouts = {
+        name: arrange(at.places, at.unit, project, at.links, at.sources)
+        for name, at in wirings.items()
+    }
+    ground = Ground(layouts, {each.unit for each in wirings.values()})
+    rows = [row for row in found.buses if row.level == "primary"] or found.buses
+    tones, keys = _scale([row.kw for row in rows], smallest_charger(found.scenario).kw)
+    strokes = [
+        Stroke(layout.course(*link), "wire", weight=-math.inf)
+        for name, layout in ground.layouts.items()
+        for link in wirings[name].links
+    ]
+    for row, tone in zip(rows, tones, strict=True):
+        layout, at = (
+            ground.layouts[row.feeder or ""],
+            wirings[row.feeder or ""].row_of[row.bus.casefold()],
+        )
+        course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
+        words = f"Bus {row.bus} on {row.feeder}\n{row.kw:,.1f} kW\n{limit_words(row)}"
+        strokes.append(Stroke(course, tone, words, 1 / (2 + row.kw)))
+    shapes = [ground.sheet.canvas.strokes(strokes)]
+    picture = ground.sheet.draw("Capacity of the territory", shapes, ground.marks(), "crowded")
+    return render_page(
+        Path(__file__).with_name("capacities.html"),
+        found=found,
+        picture=picture + legend([*keys, ("line wire", "The rest"), ("source", "Source")]),
+        caption="" if ground.is_to_scale else SIDE_BY_SIDE,
+        basis=list(basis(found)),
+        summaries=list(summaries(found)),
+        by_feeder={name: list(summaries(each)) for name, each in found.feeders.items()},
+        folders=feeder_folders(each.name for each in found.scenario.feeders),
+    )
+
+
 def limit_words(row: BusCapacity | Step) -> str:
     """Such as "Low voltage at n4"."""
     place = "on" if row.limited_by.endswith("loading") else "at"
@@ -115,6 +158,8 @@ def basis(found: CapacityMap) -> Iterator[str]:
     )
     if found.hours:
         yield str(found.hours)
+    if found.feeders:
+        yield "Each feeder is solved apart, and no figure is above its substation's spare kW."
     if found.scenario.occupancy == "any_phase":
         yield "Any of a bus's phases may draw its equal share while the others draw nothing."
     if found.scenario.generation == "any":

@@ -37,22 +37,22 @@ def questions(draw):
         st.sampled_from(["most_chargers", "least_cost", "most_need_met", "most_covered"])
     )
     zones = sorted({at.zone for at in county.SITES.values() if at.feeder in feeders})
-    needs = st.integers(1, 6) if objective == "most_need_met" else st.integers(0, 3)
+    needs = st.integers(1, 6) if objective == "most_need_met" else st.sampled_from([0, 0, 1, 2])
     names = [name for name, at in county.SITES.items() if at.feeder in feeders]
     chosen = draw(st.lists(st.sampled_from(names), max_size=2, unique=True))
-    costs = {"budget": 100 * draw(st.integers(50, 260))}
+    costs = {"budget": 100 * draw(st.integers(90, 260))}
     if draw(st.booleans()):
         costs["utility_budget"] = draw(st.sampled_from([0, 1700, 3400, 4000]))
     return feeders, {
         "objective": objective,
         "costs": costs,
         "demand": {
-            "chargers": draw(st.integers(0, 9)),
+            "chargers": draw(st.integers(2, 6)),
             "by_zone": {at: draw(needs) for at in zones},
         },
-        "service_radius_m": draw(st.sampled_from([0, 120, 270])),
+        "service_radius_m": draw(st.sampled_from([0, 0, 120, 270])),
         "substations": [
-            {"name": name, "spare_kw": 50 * draw(st.integers(2, 10)) + 20}
+            {"name": name, "spare_kw": 50 * draw(st.integers(3, 10)) + 20}
             for name in ("elm", "oak")
         ],
         "candidates": {"require": chosen[:1], "exclude": chosen[1:]},

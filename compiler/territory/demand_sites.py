@@ -6,6 +6,7 @@ from pathlib import Path
 from grideco.compiler.inputs.demand.membership import follows_candidates
 from grideco.compiler.inputs.sites.sites import load_sites
 from grideco.compiler.model.operating_points.feeders import Feeders
+from grideco.compiler.territory.territory import read_territory
 from grideco.spec import InputError, load_scenario
 from grideco.spec.scenario.models import DemandStudy
 from grideco.spec.sites.table import Site, read_candidates
@@ -27,12 +28,15 @@ def demand_sites(
             raise
         scenario = None
     if study.candidates.path:
-        table = read_candidates(study.candidates, scenario.crs if scenario else None)
+        crs, by_feeder = (scenario.crs, bool(scenario.feeders)) if scenario else (None, False)
+        table = read_candidates(study.candidates, crs, by_feeder=by_feeder)
         if table.faults:
             raise InputError(table.faults)
         # With a feeder, the sites that it cannot reach add no demand, as in a run.
         if scenario is None or all(site.bus for site in table.sites):
             return table.sites, table.warnings
     assert scenario is not None
+    if scenario.feeders:
+        return read_territory(scenario).sites, ()
     picked = load_sites(scenario, Feeders(scenario).today[0])
     return picked.sites, picked.warnings
