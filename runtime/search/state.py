@@ -91,6 +91,7 @@ class Search:
             problem = Variants(Loaded(problem, grid or GridCheck(problem)))
         self.variants, self.gap = problem, gap
         self.absolute_gap = 0.0  # a bound this near to the best plan will do too
+        self.least_wanted = -math.inf  # no plan that is worth this or less is of any use
         self.candidates: list[Candidate] = []
         self.accepted: list[Candidate] = []  # all that may have pruned, even if they failed later
         self.in_use: set[Variant] = set()  # those with open nodes, which must stay loaded
@@ -201,7 +202,7 @@ class Search:
         """Where cost is not the objective, a cheaper variant needs only to tie."""
         own, tie = self.variant.expense, 0.0 if self.variants.is_least_cost else TIE
         values = (at.value - tie * abs(at.value) * (own < at.variant.expense) for at in plans)
-        return max(values, default=-math.inf)
+        return max([self.least_wanted, *values])
 
     def is_feasible(self, counts: Integers) -> bool:
         """Whether a plan keeps the siting rules, and the limits under the exact power flow with

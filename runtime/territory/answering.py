@@ -26,7 +26,7 @@ from grideco.runtime.execution.solve import PROPOSING_SHARE
 from grideco.runtime.search import tree
 from grideco.runtime.search.run import run_search, until_stopped
 from grideco.runtime.search.start import look_for_plans, scout
-from grideco.runtime.search.state import Candidate, Search
+from grideco.runtime.search.state import Candidate, Progress, Search
 from grideco.runtime.search.variants import Variant, Variants
 from grideco.runtime.territory.questions import Answer, FeederBound, FeederPlan, Question
 from grideco.runtime.voltage_support.for_plans import with_voltage_support
@@ -70,15 +70,17 @@ def answer(
     questions: Sequence[Question],
     known: Sequence[FeederPlan],
     seconds: float,
+    patience: float,
     wants_smaller: bool,
 ) -> Answer:
     """Search for each question in turn, from the best of the `known` plans.
 
-    With `wants_smaller`, the answer also has parts of each best plan.
+    A search that has met an obstacle ends once it has brought nothing for `patience` seconds. With
+    `wants_smaller`, the answer also has parts of each best plan.
     """
     end = time.monotonic() + seconds
     study = brief.study(scenario, PROPOSING_SHARE * seconds)
-    session = _Session(study, brief, known, wants_smaller)
+    session = _Session(study, brief, known, patience, wants_smaller)
     for number, question in enumerate(questions):
         session.end = time.monotonic() + (end - time.monotonic()) / (len(questions) - number)
         if session.ask(question):
@@ -99,11 +101,16 @@ class _Session:
     """Searches that share one loaded feeder, and the occupancies that have mattered on it."""
 
     def __init__(
-        self, study: Study, brief: Brief, known: Sequence[FeederPlan], wants_smaller: bool
+        self,
+        study: Study,
+        brief: Brief,
+        known: Sequence[FeederPlan],
+        patience: float,
+        wants_smaller: bool,
     ) -> None:
         self._study, self._brief, self._known = study, brief, known
         self._wants_smaller, self._grid = wants_smaller, GridCheck(study.problem)
-        self._model = project.apply(study.problem)
+        self._model, self._patience = project.apply(study.problem), patience
         self.found: dict[object, FeederPlan] = {}
         self.bounds: list[FeederBound] = []
         self.obstacles: list[str] = []
@@ -123,15 +130,24 @@ class _Session:
             return charging(allowing(siting, limits), charges)
 
         variants = Variants.of(self._study, seconds, rules, self._grid)
-        search = Search(variants, question.gap, seconds)
+        moved: dict[tuple[float, ...], float] = {}  # when each state of the bounds was first seen
+
+        def give_up_if_stuck(now: Progress) -> None:
+            since = moved.setdefault(
+                (search.value, *(at.bound for at in variants.all)), now.seconds
+            )
+            if search.obstacle and now.seconds - since > self._patience:
+                search.interrupt.set()
+
+        search = Search(variants, question.gap, seconds, give_up_if_stuck)
         search.late_checkpoint = deadline(seconds + CHECKING_SECONDS)
         if question.absolute_gap is None:
             with until_stopped(search):
-                (scout if variants.all[1:] else look_for_plans)(search)
+                self._guess(search)
                 if not search.problem.siting.replacement_rate:  # nothing else tells it to save
                     choose_cheapest_services(search)
         else:
-            search.absolute_gap = question.absolute_gap
+            search.absolute_gap, search.least_wanted = question.absolute_gap, -question.cutoff
             run_search(search, partial(self._prove, question))
             least = None if search.bound == -math.inf else -search.bound
             if least != -math.inf:
@@ -144,6 +160,16 @@ class _Session:
             for counts in _smaller_plans(search.problem.siting, best.counts) * self._wants_smaller:
                 self._try(search, counts)
         return aim is not None and -search.bound > aim
+
+    def _guess(self, search: Search) -> None:
+        """Only the first guess tries the projects in turn. The others keep those that it took."""
+        first = next(iter(self.found.values()), None)
+        if first is None and search.variants.all[1:]:
+            return scout(search)
+        with search.within(variant_of(search, first) if first else search.variant):
+            if search.load():
+                look_for_plans(search)
+        return None
 
     def _prove(self, question: Question, search: Search) -> dict[str, object]:
         plans = (at for at in (*self._known, *self.found.values()) if at.keeps(question.limits))

@@ -18,7 +18,7 @@ from grideco.runtime.territory.questions import FeederPlan, Limits, Question
 Round = dict[int, list[Question]]  # by feeder
 Prices = Mapping[int, tuple[float, ...]]
 
-FIRST_PRICES = (0.5, 0.85)  # of those of the siting rules alone, which overrate every station
+FIRST_PRICES = (0.85, 0.5)  # of those of the siting rules alone, which overrate every station
 HAIR = 1e-4  # of a resource's unit: how far past a share, or short of a plan, a limit is set
 
 
@@ -59,12 +59,13 @@ class Asking:
         """
         asked = Round()
         for k, limits in self._lacking.items():
-            own = self._objective(k)
-            asked[k] = [Question(own, limits, 0.0, self.tolerance, self._price(k, own))]
+            tolerance = self.tolerance * len(self.master.columns) / len(self._lacking)
+            aim = self._price(k, own := self._objective(k))
+            asked[k] = [Question(own, limits, 0.0, tolerance, aim, aim + depth)]
             if prices:
                 aim = self._price(k, prices[k])
-                wide = self._between_plans(k, prices[k], aim + depth)
-                asked[k].insert(0, Question(prices[k], wide, 0.0, self.tolerance, aim))
+                wide = self._between_plans(k, prices[k], aim + (depth if depth < math.inf else 0))
+                asked[k].insert(0, Question(prices[k], wide, 0.0, tolerance, aim, aim + depth))
         return asked
 
     def _objective(self, feeder: int) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 Uses, prices and limits follow the order of the feeder's `Share.resources`.
 """
 
+import math
 from typing import NamedTuple
 
 from grideco.compiler.plan.models import Record
@@ -54,6 +55,7 @@ class Question(NamedTuple):
     # The price of the share that the master has in mind. A plan as good as that answers this
     # question, and a bound above it rules the share out, which makes later questions needless.
     aim: float | None = None
+    cutoff: float = math.inf  # a price from which plans are of no use
 
 
 class Answer(Record):

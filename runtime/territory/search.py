@@ -41,6 +41,8 @@ MASTER_NODES = 300
 PRICING_SHARE = 0.3  # prices are asked while they could close this much of the gap that is left
 DEAREST = 1e4  # the highest price of a rule, in the master's units
 FINEST = 1e-6  # the precision at which rounds that bring nothing new are given up
+# The seconds for which a search that has met an obstacle may bring nothing, and their growth.
+FIRST_PATIENCE, MORE_PATIENCE = 8.0, 4.0
 LATE_SECONDS = 5.0  # for answers that are under way when time ends
 
 
@@ -70,6 +72,8 @@ class TerritorySearch:
         self.stage, self.rounds, self.recalled = "solve", 0, 0
         self._started, self._end = time.monotonic(), math.inf
         self._asked: set[tuple[int, Question]] = set()
+        self._unfinished: set[tuple[int, Question]] = set()  # those of them that ran out of time
+        self._patience = FIRST_PATIENCE
         self._corrected: set[tuple[int, object]] = set()  # plans that have had their last checks
         self._precision, self._dearest = 1.0, np.zeros(0)
         for k in sharing.shares:
@@ -109,6 +113,9 @@ class TerritorySearch:
                 return
             if point is not None and (questions := self._next_round(point)):
                 self._ask(questions)
+            elif self._unfinished and self._precision < 1:  # the other feeders have done their best
+                self._asked -= self._unfinished
+                self._unfinished, self._patience = set(), self._patience * MORE_PATIENCE
             else:
                 self._precision /= 4
 
@@ -197,7 +204,7 @@ class TerritorySearch:
         allowed = max(FEEDERS_SHARE * self.gap * (known or [unit])[0], HAIR * unit * (feeders > 1))
         asking = Asking(master, point, allowed * self._precision / feeders, self._precision)
         if not any(len({k for k, _ in terms}) > 1 for terms in master.sharing.sums):
-            asked = asking.for_shares(None, 0.0)
+            asked = asking.for_shares(None, math.inf)
             if feeders == 1 and self._precision == 1:  # then this is the feeder's own run
                 asked = {
                     k: [Question(at.prices, at.limits, self.gap, 0.0)] for k, [at] in asked.items()
@@ -208,8 +215,7 @@ class TerritorySearch:
         prices, is_worthwhile = self._prices()
         if prices and is_worthwhile and (asked := self._new(asking.at_prices(prices))):
             return asked
-        left = self.bound - self.value
-        return self._new(asking.for_shares(prices, left if math.isfinite(left) else 0.0))
+        return self._new(asking.for_shares(prices, self.bound - self.value))
 
     def _prices(self) -> tuple[Prices | None, bool]:
         """Those of the known plans' LP, and whether asking at them could close much of the gap."""
@@ -226,8 +232,10 @@ class TerritorySearch:
         return master.prices(duals), is_worthwhile or bool(is_broken.any())
 
     def _new(self, asked: Round) -> Round:
+        """Without what has been asked, and without the feeders that are waiting for more time."""
+        slow = {k for k, _ in self._unfinished}
         new = {k: [at for at in own if (k, at) not in self._asked] for k, own in asked.items()}
-        return {k: own for k, own in new.items() if own}
+        return {k: own for k, own in new.items() if own and k not in slow}
 
     # The answers
 
@@ -235,9 +243,9 @@ class TerritorySearch:
         feeders, members = sorted(questions), self.territory.members
         if len(feeders) > self._workers.slots:  # the largest first, so that none is left to the end
             feeders.sort(key=lambda k: -members[k].survey.nodes)
-        seconds = self.seconds_left * min(2 * self._workers.slots / len(feeders), 1)
-        # One hard search must leave time for the next rounds.
-        seconds = min(seconds, self.seconds_left / (3 if self.answers.keys() - {feeders[0]} else 1))
+        # One hard search must not hold up the other feeders, which may close the gap without it.
+        share = min(2 * self._workers.slots / len(feeders), self._patience / FIRST_PATIENCE / 3, 1)
+        seconds = self.seconds_left * (share if len(self.answers) > 1 else 1)
         works = [
             (
                 members[k].scenario,
@@ -247,6 +255,7 @@ class TerritorySearch:
                     questions=questions[k],
                     known=[*self.master.plans[k].values()],
                     seconds=max(seconds, min(self.seconds_left, LATE_SECONDS)),
+                    patience=self._patience if self.answers.keys() - {k} else math.inf,
                     wants_smaller=bool(self.master.sharing.sums),
                 ),
             )
@@ -265,8 +274,10 @@ class TerritorySearch:
             self.report(f"round {self.rounds}: {len(heard)} of {len(feeders)} feeders")
         for k in sorted(heard):  # so that the order in which they came plays no part
             self._learn(k, heard[k])
-            if not heard[k].ran_out_of_time:
-                self._asked.update((k, each) for each in questions[k][: heard[k].questions])
+            done = {(k, each) for each in questions[k][: heard[k].questions]}
+            self._asked |= done
+            if heard[k].ran_out_of_time:
+                self._unfinished |= done
 
     def _learn(self, feeder: int, found: Answer) -> None:
         plans, bounds = self.master.plans[feeder], self.master.bounds[feeder]

@@ -1,6 +1,5 @@
 """From a feeder and a planner's own layers to a plan, by the command line."""
 
-import contextvars
 import csv
 import json
 import shutil
@@ -12,10 +11,11 @@ import shapely
 from grideco.compiler import compile_scenario
 from grideco.compiler.plan.hashes import check_inputs
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.workers.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer
 from grideco.spec import load_scenario
 from tests.spec.helpers import assert_one_fault, faults_of, write
 from tests.support.examples import EXAMPLES
+from tests.support.jobs import on_a_worker
 from tests.support.layers import projected, write_geojson, write_layer
 
 NORTH = "EPSG:2285"
@@ -203,12 +203,12 @@ def test_a_shapefiles_parts_are_hashed_and_travel_with_a_job(cli, tmp_path):
     write_layer(Path("lots.shp"), [SEATTLE], {"name": ["Market lot"]}, NORTH)
     path = study("{path: lots.shp}", FEET)
     scenario = load_scenario(path, [f"feeder.crs={NORTH}", census("blocks.shp")])
-    parcel = Packer().job(scenario).pack(None).content
+    sealed = Packer().job(scenario).sealed()
     (tmp_path / "away").mkdir()
     parts = [*tmp_path.glob("lots.*"), *tmp_path.glob("blocks.*")]
     for part in parts:
         shutil.move(part, "away")
-    plan = contextvars.copy_context().run(open_parcel, parcel, tmp_path)
+    plan = on_a_worker(sealed, tmp_path)
     assert (plan.scope.sites, plan.scope.demand) == (1, 3)
     for part in parts:
         shutil.move(tmp_path / "away" / part.name, part)

@@ -3,8 +3,8 @@
 import pytest
 
 from grideco.runtime.cli.progress import describe
+from grideco.runtime.matrix.task import _Notes
 from grideco.runtime.search.state import Progress
-from grideco.runtime.workers.child import _Notes
 
 
 @pytest.mark.parametrize("bound", [250.0, 150.0], ids=["worth", "cost"])

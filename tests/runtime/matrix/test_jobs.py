@@ -1,4 +1,3 @@
-import contextvars
 import json
 import shutil
 
@@ -6,11 +5,13 @@ import pytest
 
 from grideco.compiler import compile_scenario
 from grideco.runtime import execute
+from grideco.runtime.matrix.task import run_scenario
 from grideco.runtime.workers.isolation import Parcel, run_isolated
-from grideco.runtime.workers.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer, pack
 from grideco.spec import load_scenario
 from tests.runtime.matrix.support import study
 from tests.support.examples import EXAMPLES
+from tests.support.jobs import on_a_worker
 
 
 def fingerprint(path, *overrides):
@@ -51,7 +52,7 @@ def test_a_job_needs_none_of_the_user_s_files(tmp_path):
     scenario = load_scenario(town, ["solver.workers=1"])
     direct = compile_scenario(scenario)
     verification = execute(direct).verification.model_dump(mode="json")
-    parcel = Packer().job(scenario).pack(None)
+    parcel = pack(Packer().job(scenario).sealed(), run_scenario, 600)
     shutil.rmtree(town.parent)
 
     outcome = run_isolated(parcel, lambda _: None, lambda: False)
@@ -76,9 +77,9 @@ def test_other_inputs_travel_too(tmp_path, request, kind):
         overrides = ["solver.workers=1", f"feeder.path={feeder}"]
         scenario = load_scenario(shared / "cases" / "small.yaml", overrides)
     direct = compile_scenario(scenario)
-    parcel = Packer().job(scenario).pack(None)
+    sealed = Packer().job(scenario).sealed()
     shutil.rmtree(tmp_path / "study")
-    shipped = contextvars.copy_context().run(open_parcel, parcel.content, tmp_path)
+    shipped = on_a_worker(sealed, tmp_path)
     assert (shipped.scope, shipped.stages) == (direct.scope, direct.stages)
     assert set(shipped.inputs) == set(direct.inputs)
 

@@ -1,4 +1,3 @@
-import contextvars
 import re
 import shutil
 from pathlib import Path
@@ -7,12 +6,13 @@ import pytest
 
 from grideco.runtime import execute
 from grideco.runtime.cli.app import run_command_line
-from grideco.runtime.workers.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer
 from grideco.spec import load_scenario
 from grideco.spec.matrix.load import load_matrix
 from tests.runtime.matrix.support import summary
 from tests.runtime.output.report.support import Page
 from tests.support.examples import DEPOT, NO_PROJECTS, copy_depot
+from tests.support.jobs import on_a_worker
 
 
 @pytest.fixture(autouse=True)
@@ -63,7 +63,7 @@ def test_a_catalogue_goes_by_its_names_where_they_tell_it_apart(other, is_named)
 
 
 def test_a_job_with_projects_needs_none_of_the_user_s_files(tmp_path):
-    parcel = Packer().job(load_scenario(copy_depot(tmp_path / "study"))).pack(None)
+    sealed = Packer().job(load_scenario(copy_depot(tmp_path / "study"))).sealed()
     shutil.rmtree(tmp_path / "study")
-    result = contextvars.copy_context().run(lambda: execute(open_parcel(parcel.content, tmp_path)))
+    result = on_a_worker(sealed, tmp_path, execute)
     assert (result.cost, result.projects) == (672_700, ("reconductor main",))

@@ -151,9 +151,10 @@ def test_the_plan_holds_in_opendss_in_every_hour_and_one_more_charger_does_not(t
 
 
 def test_a_job_carries_the_shapes(town):
-    job = pickle.loads(zlib.decompress(Packer().job(load_scenario(town)).pack(None).content))
+    job = pickle.loads(zlib.decompress(Packer().job(load_scenario(town)).sealed()))
     assert town.with_name("homes.csv") in job.files
-    assert job.script.shapes["loadshape.homes"].active.tolist() == HOMES
+    [script] = job.scripts.values()
+    assert script.shapes["loadshape.homes"].active.tolist() == HOMES
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Load shapes are what OpenDSS makes of them in yearly mode, and a run checks that they are."""
 
-import contextvars
 import re
 import shutil
 from dataclasses import replace
@@ -15,10 +14,11 @@ from grideco.compiler.feeders.load import load_feeder
 from grideco.compiler.feeders.opendss.engine import followers
 from grideco.compiler.feeders.opendss.engine.scaling import snapshot_commands
 from grideco.compiler.model.operating_points.feeders import Feeders
-from grideco.runtime.workers.jobs import Packer, open_parcel
+from grideco.runtime.workers.jobs import Packer
 from grideco.spec import InputError, load_scenario
 from tests.runtime.explain.support import run
 from tests.support.examples import SHOP_NETWORK, SHOP_SCENARIO, study_of
+from tests.support.jobs import on_a_worker
 
 SCENARIO = SHOP_SCENARIO + "profile: {source: feeder}\n"
 SHAPE, LOAD = "New Loadshape.day ", "\nNew Load.shop bus1=shop kv=0.48 "
@@ -246,9 +246,9 @@ def test_what_a_warning_says_is_not_followed_is_no_disagreement(tmp_path):
 def test_a_worker_needs_none_of_the_shapes_files(tmp_path, overrides):
     (study := tmp_path / "study").mkdir()
     path = scenario(study, f"{FILED}\nNew Loadshape.spare csvfile=gone.csv", "0.6\n\n1.0\n0.7\n")
-    parcel = Packer().job(load_scenario(path, overrides)).pack(None)
+    sealed = Packer().job(load_scenario(path, overrides)).sealed()
     direct = study_of(path, *overrides).warnings
     shutil.rmtree(study)
-    plan = contextvars.copy_context().run(open_parcel, parcel.content, tmp_path)
+    plan = on_a_worker(sealed, tmp_path)
     assert plan.warnings == direct
     assert ("peak above that: day at 1" if overrides else "no value on line 2") in "".join(direct)
