@@ -11,7 +11,7 @@ from grideco.spec.io.text import read_text
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _CIRCUIT = re.compile(r"""^\s*new\s+(?:object\s*=\s*)?["']?circuit\.([^\s"']+)""", _FLAGS)
-_SWING = re.compile(r"^\s*bustype\s+\"?SWING", _FLAGS)
+_SWING = re.compile(r"^(?:[^/\n]*[;{])?\s*bustype\s+\"?SWING", _FLAGS)
 _INCLUDE = re.compile(
     r"""^\s*(?:redirect|compile|buscoords|latlongcoords|#include)\s+(?:file\s*=\s*)?"""
     r"""(?:["'(\[<]([^"')\]>\n]+)|([^\s!;]+))""",

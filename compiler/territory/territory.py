@@ -22,6 +22,7 @@ from grideco.compiler.study.inputs import Wants, raise_in_order, read_wants
 from grideco.compiler.territory.survey import Survey, survey_feeder
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Notice, coded, listed, naming, quoted
+from grideco.spec.scenario.siting import site_key
 from grideco.spec.scenario.territory import position_of, unknown_name
 from grideco.spec.sites.table import SITE_LIMIT, Site, SiteTable, left_out
 
@@ -103,6 +104,7 @@ def read_territory(scenario: Scenario, run: Runner = run_here) -> Territory:
     )
     every = (
         *coded("scenario", scenario.warnings),
+        *_unlimited_substations(scenario),
         *coded("sites", (*table.warnings, *warnings)),
         *coded("demand", demand_warnings(scenario, wants)),
         *by_feeder([(each.name, each.survey.warnings) for each in members]),
@@ -111,6 +113,18 @@ def read_territory(scenario: Scenario, run: Runner = run_here) -> Territory:
     files += wants.residents.files if wants.residents else ()
     seconds = time.monotonic() - started
     return Territory(scenario, members, sites, wants, every, (*dict.fromkeys(files),), seconds)
+
+
+def _unlimited_substations(scenario: Scenario) -> Iterator[Notice]:
+    feeders = group_by(site_key(each.substation or "") for each in scenario.feeders)
+    limited = {site_key(each.name) for each in scenario.substations if each.spare_kw is not None}
+    shared = [own[0] for key, own in feeders.items() if key and own[1:] and key not in limited]
+    if names := [str(scenario.feeders[k].substation) for k in shared]:
+        yield (
+            "Nothing limits the load that several feeders add together to these substations: "
+            + naming("unlimited_substation", names, 20)
+            + ". Give each a spare_kw under 'substations'."
+        )
 
 
 def offered_sites(

@@ -130,8 +130,13 @@ def show_result(result: Result) -> None:
             words = f"{len(moved) - eased:,} broken with no chargers{more}, listed in the result"
             fact(f"{label} limits", words)
     has_controls = any(snapshot.taps or snapshot.capacitors for snapshot in result.snapshots)
-    if has_controls and result.scenario.controls == "frozen":
-        fact("Assumes", "regulator taps and capacitors stay as pinned or settled")
+    assumed = ["regulator taps and capacitors stay as pinned or settled"] * (
+        has_controls and result.scenario.controls == "frozen"
+    )
+    if result.feeders[1:]:
+        assumed.append("one feeder's chargers move no voltage or current on another")
+    if assumed:
+        fact("Assumes", "; ".join(assumed))
     fact("Time", f"{result.seconds:.1f} s, {counted(result.nodes, 'search node')}")
     if result.explanation:
         show_explanation(result.explanation, result.scenario)

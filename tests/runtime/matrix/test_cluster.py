@@ -1,12 +1,9 @@
-"""A real scheduler and two workers, on the loopback address alone."""
+"""A matrix on a real Dask cluster."""
 
-import contextlib
 import json
 import os
 import signal
 import socket
-import subprocess
-from types import SimpleNamespace
 
 import pytest
 
@@ -17,54 +14,33 @@ from grideco.spec import InputError
 from tests.runtime.matrix.support import (
     BUDGETS,
     CHARGERS,
-    PATIENCE,
     finish,
     is_gone,
     matrix_process,
     next_run,
-    started,
     study,
     summary,
     wait_for,
 )
 from tests.support.bilinear import require
+from tests.support.cluster import loopback_cluster
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these send POSIX signals")
-
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @pytest.fixture
 def cluster(tmp_path):
-    require("distributed")
-    from distributed import Client
-
-    with contextlib.ExitStack() as stack:
-
-        def dask(role, name, *options):
-            (home := tmp_path / name).mkdir()
-            places = {"cwd": home, "env": os.environ | {"TMPDIR": str(home)}}
-            process = started(
-                "-m", "dask", role, *LOOPBACK, *options, stdout=subprocess.DEVNULL, **places
-            )
-            return stack.enter_context(process)
-
-        def read_address():
-            with contextlib.suppress(OSError, ValueError):
-                return json.loads((tmp_path / "scheduler.json").read_text())["address"]
-
-        scheduler = dask(
-            "scheduler", "scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json"
+    with loopback_cluster(tmp_path) as cluster:
+        cluster.town, cluster.out = study(tmp_path / "study"), tmp_path / "out"
+        cluster.command = (
+            cluster.town,
+            *BUDGETS,
+            "--out",
+            cluster.out,
+            "--scheduler",
+            cluster.address,
         )
-        address = wait_for(read_address)
-        workers = [dask("worker", name, address, "--nthreads", 1, "--no-nanny") for name in "ab"]
-        client = stack.enter_context(Client(address, timeout=PATIENCE, set_as_default=False))
-        client.wait_for_workers(2, PATIENCE)
-        town, out = study(tmp_path / "study"), tmp_path / "out"
-        command = (town, *BUDGETS, "--out", out, "--scheduler", address)
-        yield SimpleNamespace(
-            scheduler=scheduler, workers=workers, client=client, town=town, out=out, command=command
-        )
+        yield cluster
 
 
 def test_workers_need_no_shared_disk_and_one_may_die(cluster, tmp_path):

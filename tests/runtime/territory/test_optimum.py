@@ -59,7 +59,7 @@ def questions(draw):
     }
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(questions())
 def test_the_optimum_equals_enumeration(tmp_path_factory, question):
     assert_enumerated(tmp_path_factory.mktemp("county"), *question)

@@ -47,6 +47,7 @@ def pages(tmp_path_factory):
     results = {
         "census": result_of(EXAMPLES / "census.yaml"),
         "highway": result_of(EXAMPLES / "highway.yaml"),
+        "territory": result_of(EXAMPLES / "territory.yaml", "solver.workers=1"),
         "infeasible": result_of(SMALL, "demand.chargers=12"),
         "hostile": result_of(hostile_scenario(folder), f"name={'long' * 40}"),
     }
@@ -97,8 +98,8 @@ def test_the_page_fits_the_screen_and_every_drawing_is_filled(visit, name, width
     assert all(drawn > 3000 and pixels > width / 2 for drawn, pixels in spans)
 
 
-@pytest.mark.parametrize("name", ["request", "compare"])
-def test_a_request_and_a_comparison_fit_a_phone_with_their_maps(visit, name):
+@pytest.mark.parametrize("name", ["request", "compare", "territory"])
+def test_the_other_pages_fit_a_phone_with_their_maps(visit, name):
     page = visit(name, 360)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.locator(".map").first.bounding_box()["width"] > 180
