@@ -21,7 +21,7 @@ from grideco.scenarios.synthetic.generator import write_feeder
 
 SECONDS, MEGABYTES, MOST_FOR_TEN_TIMES = 300, 2000, 12
 BUDGETS = (1_000_000, 2_000_000)  # for each feeder. With the second, most are as full as can be.
-FEEDERS_AT_A_SUBSTATION, SPARE_KW, SPACING_M = 4, 4000, 14_000
+FEEDERS_AT_A_SUBSTATION, SPARE_KW, SPACING_M = 4, 5000, 14_000
 SMART_DS = "utilities/smart-ds/Master.dss"
 
 
@@ -100,10 +100,11 @@ def main() -> int:
             )
             met += [is_met(many), many.usage.seconds <= MOST_FOR_TEN_TIMES * few.usage.seconds]
         public = public_territory(shared, Path(name))
-        met.append(is_met(timed("Five public feeders, as `init` writes them", public)))
-        met.append(
-            is_met(timed("The same, with a budget of 1,000,000", public, "costs.budget=1e6"))
-        )
+        limit = f"solver.time_limit_s={SECONDS}"
+        met += [
+            is_met(timed("Five public feeders, with `init`'s sites", public, limit, "upgrades={}")),
+            is_met(timed("The same, with `init`'s catalogue of upgrades", public, limit)),
+        ]
     return 0 if all(met) else 1
 
 

@@ -136,7 +136,9 @@ def _controls(found: Mapping[str, ActingControls]) -> ActingControls | None:
         worst=worst and _worst_on(name, worst),
         message="With the controls acting, the limits held in "
         f"{counted(occupancies, 'simulation')} on {counted(len(found), 'feeder')}, which is no "
-        "proof.",
+        "proof."
+        if occupancies
+        else found[name].message,
     )
 
 

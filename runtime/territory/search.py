@@ -167,7 +167,7 @@ class TerritorySearch:
         self._listener(self._progress(note))
 
     def _progress(self, note: str) -> Progress:
-        incumbent = self.value if self.choice is not None else None
+        incumbent = self.value + 0.0 if self.choice is not None else None
         nodes = sum(each.nodes for own in self.answers.values() for each in own)
         seconds = time.monotonic() - self._started
         return Progress(seconds, self.stage, incumbent, self.bound, nodes, note)

@@ -64,6 +64,21 @@ def test_no_capacity_is_above_its_substation_s(example, tmp_path):
     assert found["river", "bridge"] == found["ridge", "saddle"] == 250 < found["highway", "town"]
 
 
+def test_a_census_and_its_coverage_span_the_feeders(tmp_path):
+    assert grideco("init", "--example", "census", "--out", tmp_path) == 0
+    (path := tmp_path / "two.yaml").write_text(
+        "extends: census.yaml\nfeeder: null\ncandidates: {count: 4}\nservice_radius_m: 0\n"
+        "feeders:\n  - {name: a, path: synthetic/residential.dss}\n"
+        "  - {name: b, path: synthetic/residential.dss}\n"
+    )
+    assert grideco("run", path, "--out", tmp_path / "out", *HERE) == 0
+    both = json.loads((tmp_path / "out" / "result.json").read_text())
+    # The two feeders lie on the same ground, so the town's need is counted once.
+    assert both["need"]["need"] == solve(tmp_path / "census.yaml", "candidates.count=4").need.need
+    page = Page((tmp_path / "out" / "report.html").read_text("utf-8"))
+    assert {"coverage", "demand"} <= {at.get("id") for _, at in page.elements}
+
+
 def test_every_feeder_that_cannot_be_read_is_named(tmp_path, capsys):
     path = write(tmp_path)
     (tmp_path / "ash.dss").write_text("New Circuit.ash\nNew Lime.a bus1=b\n")
