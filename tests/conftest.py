@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -26,6 +27,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The docs' tests are the longest. Run last, they would leave all workers but one idle."""
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+    gc.freeze()  # or every full collection would visit all that has been imported
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from grideco.compiler.model.decisions.options import connected_loads, services_i
 from grideco.compiler.model.operating_points.snapshots import build_snapshot
 from grideco.compiler.network.powerflow import PowerFlowError
 from tests.compiler.feeders.gridlabd import feeders as glm
+from tests.support.effort import examples
 from tests.support.examples import NO_PROJECTS, copy_depot, study_of
 from tests.support.plain_stations import BUSES, StationCase
 from tests.support.random_cases import SCREENS, cases
@@ -71,7 +72,7 @@ def test_services_stand_on_a_glm_feeder(tmp_path):
 
 
 @pytest.mark.parametrize("violations", ["hold", "ease"])
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(case=cases(screens=SCREENS, snapshots=0, priority="grid_impact", connection="balanced"))
 def test_a_service_that_is_not_bought_changes_and_limits_nothing(case, violations):
     with tempfile.TemporaryDirectory() as folder:

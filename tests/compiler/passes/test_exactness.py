@@ -13,14 +13,17 @@ from grideco.compiler.passes.reduction import elimination
 from grideco.spec import InputError
 from tests.compiler.passes.checks import EXACT, check_containment, check_exactness, stages
 from tests.support.bilinear import deviation_of, flows
+from tests.support.effort import examples
 from tests.support.random_cases import Case, cases
 
 
+@settings(max_examples=examples(25))
 @given(cases(most_plans=60))
 def test_every_exact_model_has_the_feasible_plans_and_no_others(case):
     check_exactness(case.study().problem)
 
 
+@settings(max_examples=examples(25))
 @given(cases(most_plans=60))
 def test_the_relaxation_holds_every_feasible_plan(case):
     check_containment(case.study().problem)

@@ -19,13 +19,14 @@ from tests.runtime.checks.occupancy.test_soundness import assert_continuity_hold
 from tests.runtime.cuts.support import projected, solved
 from tests.runtime.cuts.test_optimum import assert_proves_the_optimum
 from tests.runtime.cuts.test_soundness import assert_expansions_hold, assert_search_keeps_plans
+from tests.support.effort import examples
 from tests.support.enumeration import enumerate_plans
 from tests.support.examples import SHOP_NETWORK, SHOP_SCENARIO, study_of
 from tests.support.large import as_if_many_options
 from tests.support.random_cases import Case, cases
 
 
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(cases(most_plans=150))
 def test_with_many_options_no_bound_loses_a_plan(case):
     with as_if_many_options():

@@ -16,6 +16,7 @@ from grideco.runtime.cuts.cutter import Cutter, GridState
 from grideco.runtime.cuts.region import Region
 from tests.runtime.checks.occupancy.support import assert_is_the_safe_optimum, solved
 from tests.runtime.cuts.support import cut_sides, projected
+from tests.support.effort import examples
 from tests.support.enumeration import allowed_plans
 from tests.support.examples import copy_small, study_of
 
@@ -97,7 +98,7 @@ def plans_cut_off(folder, seed):
     return is_cut.sum()
 
 
-@settings(max_examples=12)
+@settings(max_examples=examples(12))
 @given(seed=integers(0, 2**32))
 def test_no_feasible_plan_is_cut_off(tmp_path_factory, seed):
     plans_cut_off(tmp_path_factory.mktemp("street"), seed)

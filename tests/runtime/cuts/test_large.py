@@ -18,12 +18,13 @@ from tests.runtime.checks.occupancy.test_soundness import (
 from tests.runtime.cuts.support import projected, solved
 from tests.runtime.cuts.test_optimum import assert_proves_the_optimum
 from tests.runtime.cuts.test_soundness import assert_expansions_hold, assert_search_keeps_plans
+from tests.support.effort import examples
 from tests.support.examples import EXAMPLES, study_of
 from tests.support.large import as_if_large
 from tests.support.random_cases import Case, cases
 
 
-@settings(max_examples=15)
+@settings(max_examples=examples(15))
 @given(cases(most_plans=300))
 def test_the_optimum_equals_enumeration_and_no_step_loses_a_plan(case):
     with as_if_large():
@@ -31,7 +32,7 @@ def test_the_optimum_equals_enumeration_and_no_step_loses_a_plan(case):
         assert_search_keeps_plans(case, with_incumbents=False)
 
 
-@settings(max_examples=12)
+@settings(max_examples=examples(12))
 @given(safe.safe_cases(most_plans=200))
 def test_they_do_under_any_occupancy(case):
     with as_if_large():

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 
 from grideco.runtime.search import node, root
 from tests.runtime.cuts.support import solved
+from tests.support.effort import examples
 from tests.support.enumeration import allowed_plans, best_objective
 from tests.support.examples import SMALL, study_of
 from tests.support.random_cases import Case, cases
@@ -25,12 +26,13 @@ def assert_proves_the_optimum(problem, **options):
         assert search.bound >= best - 1e-9
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(cases())
 def test_the_optimum_equals_enumeration(case):
     assert_proves_the_optimum(case.study().problem)
 
 
+@settings(max_examples=examples(25))
 @given(cases(binding="both"))
 def test_the_proof_does_not_lean_on_the_heuristics(case):
     with pytest.MonkeyPatch.context() as patch:
@@ -50,13 +52,13 @@ def test_branching_alone_finds_the_optimum(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.2])
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(case=cases())
 def test_the_bound_is_true_at_any_gap(case, gap):
     assert_proves_the_optimum(case.study().problem, gap=gap)
 
 
-@settings(max_examples=10)
+@settings(max_examples=examples(10))
 @given(cases(binding="none", snapshots=0, most_plans=150))
 def test_plans_that_would_collapse_the_grid_are_ruled_out(case):
     problem = case.study().problem

@@ -15,6 +15,7 @@ from grideco.runtime.cuts.region import Region
 from grideco.runtime.search import node, root
 from grideco.runtime.search.target import target_of
 from tests.runtime.cuts.support import cut_sides, in_box, in_sectors, projected, solved
+from tests.support.effort import examples
 from tests.support.enumeration import enumerate_plans
 from tests.support.large import as_if_large
 from tests.support.random_cases import Case, cases
@@ -49,12 +50,13 @@ def assert_expansions_hold(case):
 
 
 @pytest.mark.parametrize("model", LOAD_MODELS)
-@settings(max_examples=5)
+@settings(max_examples=examples(5))
 @given(case=cases(edges=True, most_plans=150))
 def test_expansions_hold_for_every_load_model(model, case):
     assert_expansions_hold(replace(case, load_models=(model,)))
 
 
+@settings(max_examples=examples(25))
 @given(cases(most_plans=150))
 def test_expansions_hold_with_the_methods_for_large_and_heavy_feeders(case):
     with as_if_large() as patch:
@@ -63,6 +65,7 @@ def test_expansions_hold_with_the_methods_for_large_and_heavy_feeders(case):
         assert_expansions_hold(case)
 
 
+@settings(max_examples=examples(25))
 @given(cases(most_plans=300, load_models=(1,), edges=False))
 def test_expansions_hold_when_every_row_relies_on_convexity(case):
     def always(self, factor, _):
@@ -123,6 +126,7 @@ def assert_search_keeps_plans(case, with_incumbents):
 
 
 @pytest.mark.parametrize("with_incumbents", [False, True])
+@settings(max_examples=examples(25))
 @given(case=cases())
 def test_no_cut_or_box_of_the_search_excludes_a_feasible_plan(case, with_incumbents):
     assert_search_keeps_plans(case, with_incumbents)

@@ -11,6 +11,7 @@ from grideco.compiler.plan.compile import models_of
 from grideco.runtime import Result, execute
 from grideco.runtime.search import tree as strategy
 from grideco.spec import load_scenario
+from tests.support.effort import examples
 from tests.support.enumeration import best_objective
 from tests.support.examples import SMALL, copy_small
 from tests.support.random_cases import cases
@@ -22,7 +23,7 @@ def run(*overrides, path=SMALL, **options):
     )
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=examples(12), phases=[Phase.generate])
 @given(case=cases(snapshots=2, most_plans=200))
 def test_one_plan_for_all_snapshots_matches_enumeration(tmp_path_factory, case):
     plan = compile_scenario(load_scenario(case.write(tmp_path_factory.mktemp("case"))))

@@ -21,6 +21,7 @@ from tests.runtime.execution.test_stations import (
     plan_of,
 )
 from tests.runtime.explain.support import run
+from tests.support.effort import examples, thorough
 from tests.support.examples import DEPOT, EXAMPLES, copy_depot
 from tests.support.plain_stations import StationCase
 
@@ -68,7 +69,7 @@ def test_the_depot_takes_a_project_only_where_it_pays(strategy):
 @pytest.mark.parametrize("objective", ["most_chargers", "least_cost"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_the_best_subset_is_that_of_enumeration_in_opendss(strategy, objective):
-    @settings(max_examples=6 if strategy == "projected" else 1)
+    @settings(max_examples=examples(6) if strategy == "projected" else 1)
     @given(strategies.integers(0, 2**32))
     def check(seed):
         seed = f"{strategy} {objective} {seed}"
@@ -77,6 +78,7 @@ def test_the_best_subset_is_that_of_enumeration_in_opendss(strategy, objective):
     check()
 
 
+@thorough
 def test_projects_hours_types_and_any_occupancy_together_agree_with_enumeration():
     mixed, matters = {"projects": 2, "hours": True, "occupancy": "any"}, Counter()
     for seed in (f"mixed {number}" for number in range(8)):

@@ -22,6 +22,7 @@ from grideco.runtime.search.state import Search
 from grideco.spec import InputError, load_scenario
 from tests.runtime.checks.stress.support import REGULATED, SHOP, WIRE, plan_for, write_case
 from tests.runtime.output.report.support import Page
+from tests.support.effort import examples
 from tests.support.plain_replacements import CATALOGUE, PRICE, SITES, Case
 
 SEED = 20
@@ -62,7 +63,7 @@ readings = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize("shape", [{}, {"has_loop": True}, {"is_parallel": True}], ids=str)
-@settings(max_examples=6, suppress_health_check=[HealthCheck.too_slow])
+@settings(max_examples=examples(6), suppress_health_check=[HealthCheck.too_slow])
 @given(seed=st.integers(0, 10**6), question=questions, reading=readings)
 def test_the_best_plan_is_that_of_enumeration(shape, seed, question, reading):
     assume((case := Case(seed, **shape, **question, **reading)).is_sound_today)

@@ -14,6 +14,7 @@ from grideco.runtime.execution import solve as execution
 from grideco.runtime.explain.time_limit import RefutedProofError
 from grideco.runtime.explain.what_if import WhatIf
 from tests.runtime.explain.support import counts_of, run
+from tests.support.effort import examples
 from tests.support.enumeration import allowed_plans, enumerate_plans
 from tests.support.examples import SMALL, copy_small, study_of
 from tests.support.random_cases import cases
@@ -68,7 +69,7 @@ def check_against_enumeration(path, *overrides, beyond=1):
     return found
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=examples(12), phases=[Phase.generate])
 @given(case=cases(most_plans=250))
 def test_a_diagnosis_matches_enumeration(tmp_path_factory, case):
     path = case.write(tmp_path_factory.mktemp("case"))

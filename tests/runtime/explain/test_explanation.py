@@ -6,6 +6,7 @@ from hypothesis import Phase, given, settings
 from grideco.runtime.checks.verification.verify import stations_of, verify_plan
 from grideco.runtime.explain import explanation
 from tests.runtime.explain.support import counts_of, run
+from tests.support.effort import examples
 from tests.support.enumeration import allowed_plans
 from tests.support.examples import copy_small, study_of
 from tests.support.random_cases import cases
@@ -37,7 +38,7 @@ def check_obstacles(study, counts, obstacles, complete=True):
     assert not complete or {each[0] for each in named} == {each[0] for each in broken}
 
 
-@settings(max_examples=20, phases=[Phase.generate])
+@settings(max_examples=examples(20), phases=[Phase.generate])
 @given(case=cases(most_plans=300))
 def test_every_claim_holds_on_random_cases(tmp_path_factory, case):
     path, radius = case.write(tmp_path_factory.mktemp("case")), 100 * (case.seed % 3)

@@ -18,6 +18,7 @@ from grideco.runtime.spatial.final import solve_globally, with_room
 from grideco.spec import InputError
 from grideco.spec.scenario.solving import SolverSpec
 from tests.support.bilinear import deviation_of, require, run
+from tests.support.effort import examples
 from tests.support.enumeration import best_objective, enumerate_plans
 from tests.support.examples import SMALL, study_of
 from tests.support.random_cases import Case, cases
@@ -38,7 +39,7 @@ def assert_proves(search, best):
 
 @pytest.mark.usefixtures("unaided")
 class TestWithoutRepair:
-    @settings(max_examples=15)
+    @settings(max_examples=examples(15))
     @given(cases(most_plans=100))
     def test_all_three_strategies_agree_with_enumeration(self, case):
         problem = case.study().problem
@@ -94,7 +95,7 @@ class TestWithoutRepair:
 
 
 @pytest.mark.parametrize("backend", ["scip", "gurobi"])
-@settings(max_examples=20)
+@settings(max_examples=examples(20))
 @given(cases(most_plans=30, **WITHIN_FREE_LICENCE))
 def test_no_solver_finds_a_feasible_plan_infeasible_once_its_counts_are_fixed(backend, case):
     require(MODULES[backend])

@@ -14,13 +14,14 @@ from grideco.runtime.spatial.tightening import tighten
 from grideco.spec.scenario.solving import SolverSpec
 from tests.compiler.algebra.test_algebra import program_around
 from tests.support.bilinear import deviation_of, flows, require
+from tests.support.effort import examples
 from tests.support.enumeration import enumerate_plans
 from tests.support.random_cases import cases
 
 
 @pytest.mark.usefixtures("unaided")
 class TestWithoutRepair:
-    @settings(max_examples=12)
+    @settings(max_examples=examples(12))
     @given(cases(most_plans=60), strategies.booleans(), strategies.floats(0, 1))
     def test_boxes_shrink_and_keep_every_plan_as_good_as_the_incumbent(self, case, whole, rank):
         problem = case.study().problem

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.runtime.territory import county
 from tests.runtime.territory.county import FEEDERS, best_of, solve, write
+from tests.support.effort import examples
 
 ALL = tuple(FEEDERS)
 OPEN = {"costs": {"budget": 40_000}}
@@ -59,7 +60,7 @@ def questions(draw):
     }
 
 
-@settings(max_examples=10)
+@settings(max_examples=examples(24))
 @given(questions())
 def test_the_optimum_equals_enumeration(tmp_path_factory, question):
     assert_enumerated(tmp_path_factory.mktemp("county"), *question)

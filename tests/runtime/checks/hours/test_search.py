@@ -17,6 +17,7 @@ from grideco.runtime.search.run import UNCHECKED
 from grideco.spec import InputError
 from tests.runtime.checks.hours.support import as_profile, as_snapshots, random_rows, regulated
 from tests.runtime.explain.support import counts_of, run
+from tests.support.effort import examples
 from tests.support.enumeration import best_objective
 from tests.support.examples import DEPOT, SMALL, study_of
 from tests.support.random_cases import Case
@@ -36,7 +37,7 @@ def assert_alike(path, rows, folder, *overrides):
     return year, listed
 
 
-@settings(max_examples=6)
+@settings(max_examples=examples(6))
 @given(strategies.integers(0, 2**32), strategies.sampled_from(["full", "any"]))
 def test_a_profile_equals_its_rows_as_snapshots(seed, occupancy):
     mode = ("hold", "ease", "ignore")[seed % 3]

@@ -19,6 +19,7 @@ from tests.runtime.checks.occupancy.support import (
     solved,
 )
 from tests.support import bilinear
+from tests.support.effort import examples
 from tests.support.enumeration import best_objective
 from tests.support.random_cases import SCREENS
 
@@ -32,7 +33,7 @@ def propped_up():
     return [each for each, best in pairs if (best_objective(each) or 0) < best * (1 - 1e-5)]
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(safe_cases())
 def test_the_optimum_equals_enumeration(case):
     assert_is_the_safe_optimum(solved(case.study().problem))
@@ -44,14 +45,14 @@ def test_it_does_where_any_and_full_differ(propped_up):
         assert_is_the_safe_optimum(solved(problem))
 
 
-@settings(max_examples=15)
+@settings(max_examples=examples(15))
 @given(safe_cases(load_models=(4,), edges=True))
 def test_it_does_where_load_models_jump(case):
     assert_is_the_safe_optimum(solved(case.study().problem))
 
 
 @pytest.mark.parametrize("binding", ["voltage", "none"])
-@settings(max_examples=5)
+@settings(max_examples=examples(5))
 @given(case=safe_cases(sites=2))
 def test_it_does_with_parking_for_a_hundred_times_what_the_feeder_carries(case, binding):
     problem = oversized(replace(case, binding=binding).study().problem)

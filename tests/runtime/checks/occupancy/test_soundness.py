@@ -25,6 +25,7 @@ from tests.runtime.checks.occupancy.support import (
     safe_cases,
 )
 from tests.runtime.cuts.support import cut_sides, in_sectors, projected
+from tests.support.effort import examples
 from tests.support.enumeration import corners_of, enumerate_plans
 
 
@@ -57,7 +58,7 @@ def assert_enclosure_holds(case):
     return True
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(safe_cases(edges=True))
 def test_an_enclosure_holds_the_power_flow_and_its_derivative(case):
     assert_enclosure_holds(case)
@@ -93,7 +94,7 @@ def test_a_crossed_jump_is_a_station_switched_on(case):
     assert point.network.incidence @ (switched - voltage) == pytest.approx(0, abs=1e-9)
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(safe_cases(), integers(0, 2**32))
 def test_a_limit_just_inside_a_sampled_reading_is_never_certified(case, seed):
     """Whether that occupancy is the worst or not, and at a corner or between them."""
@@ -133,7 +134,7 @@ def assert_continuity_holds(problem):
 
 
 @pytest.mark.parametrize("change", [oversized, lambda problem: problem])
-@settings(max_examples=12)
+@settings(max_examples=examples(12))
 @given(case=safe_cases(sites=2, binding="voltage"))
 def test_the_continuity_argument_loses_no_safe_plan(case, change):
     assert_continuity_holds(change(case.study().problem))
