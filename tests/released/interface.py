@@ -62,7 +62,7 @@ def _keys_in(path, schema, definitions):
         yield f"{path} = {choice}"
     for name, inner in schema.get("properties", {}).items():
         yield f"{path}.{name}"
-        if name != "scenario":  # a plan and a result hold one whole
+        if name not in ("scenario", "result"):  # whole ones, inside a plan or a result
             yield from _keys_in(f"{path}.{name}", inner, definitions)
     for inner in (*schema.get("anyOf", ()), *filter(None, [schema.get("items")])):
         yield from _keys_in(path, inner, definitions)

@@ -37,6 +37,7 @@ def layer(*rows):
 def test_every_column_can_be_given_another_heading(read, axes):
     cells = {"site": "Mill", "bus": "b", "phase": "A", "min": 2, "max": 9, "cost": 5, "block": 7}
     cells |= {"demand": 3, "zone": "N", "existing": 1, "connection_m": 8, "weight": 2}
+    cells |= {"feeder": "north"}
     assert {*cells, "lat", "lon", "x", "y"} == {column.key for column in COLUMNS.values()}
     cells |= dict.fromkeys(axes, 44)
     row = ",".join(map(str, cells.values()))

@@ -41,5 +41,7 @@ def _schema_text(kind: Format) -> str:
     else:
         model = compiler.Plan if kind == "plan" else runtime.Result
         schema = model.model_json_schema(mode="serialization")
+        # A result holds its feeders' results. Its keys still belong at the top of the schema.
+        schema |= schema["$defs"][model.__name__] if schema.pop("$ref", None) else {}
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | schema, indent=2) + "\n"
