@@ -12,12 +12,14 @@ from grideco.compiler.plan.models import Plan, Scope, Size, Stage
 from grideco.compiler.plan.passes import (
     PASSES,
     Compiled,
+    Step,
     project_stage,
     run_passes,
     runtime_stages,
     territory_stages,
 )
 from grideco.compiler.study.build import build_problem
+from grideco.compiler.study.study import Study
 from grideco.compiler.territory.territory import Runner, Territory, read_territory, run_here
 from grideco.spec import Scenario
 
@@ -47,26 +49,8 @@ def plan_for(scenario: Scenario, compiled: Compiled) -> Plan:
     sizes = {name: Size(**asdict(size)) for name, size in compiled.sizes.items()}
     steps = {name: PASSES[name] for name in sizes}
     steps |= project_stage(scenario) | runtime_stages(scenario)
-    points = study.problem.points
-    plan = Plan(
-        version=1,
-        grideco=version("grideco"),
-        scenario=scenario,
-        inputs=record_inputs([*scenario.files, *study.files]),
-        scope=Scope(
-            nodes=len(points[0].voltage),
-            sites=len(study.sites),
-            options=sum(not option.phase_of for option in study.options),
-            snapshots=len(points),
-            limits=sum(len(point.limits.lower) for point in points),
-            demand=study.demand.chargers,
-            hours=study.hourly.profile.rows if study.hourly else 0,
-        ),
-        stages=tuple(
-            Stage(name=name, **steps[name]._asdict(), size=sizes.get(name)) for name in steps
-        ),
-        warnings=study.warnings,
-    )
+    scope = Scope(**study.sizes, sites=len(study.sites), demand=study.demand.chargers)
+    plan = _plan(scenario, study, scope, steps, sizes)
     plan._compiled = compiled
     return plan
 
@@ -76,29 +60,39 @@ def compile_territory(scenario: Scenario, run: Runner = run_here) -> Plan:
     territory = read_territory(scenario, run)
     surveys = [each.survey for each in territory.members]
     sizes = {key: [each.sizes.get(key, 0) for each in surveys] for key in Scope.model_fields}
-    plan = Plan(
+    scope = Scope(
+        nodes=sum(each.nodes for each in surveys),
+        sites=len(territory.sites),
+        options=sum(sizes["options"]),
+        snapshots=max(sizes["snapshots"]),
+        limits=sum(sizes["limits"]),
+        demand=territory.wants.demand.chargers,
+        hours=max(sizes["hours"]),
+        feeders=len(surveys),
+    )
+    plan = _plan(scenario, territory, scope, territory_stages(scenario), {})
+    plan._territory = territory
+    return plan
+
+
+def _plan(
+    scenario: Scenario,
+    read: Study | Territory,
+    scope: Scope,
+    steps: dict[str, Step],
+    sizes: dict[str, Size],
+) -> Plan:
+    return Plan(
         version=1,
         grideco=version("grideco"),
         scenario=scenario,
-        inputs=record_inputs([*scenario.files, *territory.files]),
-        scope=Scope(
-            nodes=sum(each.nodes for each in surveys),
-            sites=len(territory.sites),
-            options=sum(sizes["options"]),
-            snapshots=max(sizes["snapshots"]),
-            limits=sum(sizes["limits"]),
-            demand=territory.wants.demand.chargers,
-            hours=max(sizes["hours"]),
-            feeders=len(surveys),
-        ),
+        inputs=record_inputs([*scenario.files, *read.files]),
+        scope=scope,
         stages=tuple(
-            Stage(name=name, **step._asdict(), size=None)
-            for name, step in territory_stages(scenario).items()
+            Stage(name=name, **step._asdict(), size=sizes.get(name)) for name, step in steps.items()
         ),
-        warnings=territory.warnings,
+        warnings=read.warnings,
     )
-    plan._territory = territory
-    return plan
 
 
 def territory_of(plan: Plan, run: Runner = run_here) -> Territory:

@@ -51,6 +51,18 @@ class Study:
     assets: Assets | None = None  # of the feeder in `snapshots`, if its limits depend on the plan
     elsewhere: Elsewhere | None = None  # if it is one feeder of a territory
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Those of a plan's scope that only the built problem knows."""
+        points = self.problem.points
+        return {
+            "nodes": len(points[0].voltage),
+            "options": sum(not option.phase_of for option in self.options),
+            "snapshots": len(points),
+            "limits": sum(len(point.limits.lower) for point in points),
+            "hours": self.hourly.profile.rows if self.hourly else 0,
+        }
+
     def choices_of(self, stations: Iterable[Option], bought: Purchases) -> PlanChoices | None:
         """What a plan with these stations and replacements does with each asset."""
         assets = self.assets

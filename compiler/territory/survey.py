@@ -109,7 +109,7 @@ def _projects_on_shared_bank(scenario: Scenario, feeder: Feeder) -> list[Fault]:
 
 
 def _of_study(study: Study) -> Survey:
-    upgrades, places, points = study.scenario.upgrades, study.inputs.places, study.problem.points
+    upgrades, places = study.scenario.upgrades, study.inputs.places
     may_change = bool(upgrades.projects or upgrades.voltage_support.items)
     unweighted = replace(study, place_priorities=Priorities(np.ones(len(places)), None))
     siting, weighing = study.problem.siting, None
@@ -120,7 +120,7 @@ def _of_study(study: Study) -> Survey:
         worth = [worth_of(study.scenario, at) * (not at.phase_of) for at in study.options]
         siting = replace(siting, weight=np.array(worth))
     return Survey(
-        nodes=len(points[0].voltage),
+        nodes=study.sizes["nodes"],
         files=study.files,
         warnings=study.warnings,
         sites=study.sites,
@@ -129,10 +129,5 @@ def _of_study(study: Study) -> Survey:
         siting=replace(siting, market=None),
         weighing=weighing,
         has_grid_work=may_change or bool(upgrades.replacements.items),
-        sizes={
-            "options": sum(not option.phase_of for option in study.options),
-            "snapshots": len(points),
-            "limits": sum(len(point.limits.lower) for point in points),
-            "hours": study.hourly.profile.rows if study.hourly else 0,
-        },
+        sizes=study.sizes,
     )

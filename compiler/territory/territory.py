@@ -132,12 +132,13 @@ def offered_sites(
 ) -> list[list[Site]]:
     """For each feeder, the sites that name it or name none."""
     offers: list[list[Site]] = [[] for _ in scenario.feeders]
-    for name, rows in group_by(site.feeder for site in sites).items():
-        if name and position_of(name, scenario.feeders) is None:
+    named = group_by(site.feeder for site in sites)
+    places = {name: position_of(name, scenario.feeders) for name in named if name}
+    for name, rows in named.items():
+        if name and places[name] is None:
             faults += (
                 sites[k].fault(*unknown_name("feeder", name, scenario.feeders)) for k in rows
             )
-    places = {name: position_of(name, scenario.feeders) for at in sites if (name := at.feeder)}
     for index, offer in enumerate(offers):
         offer += (site for site in sites if not site.feeder or places[site.feeder] == index)
     return offers

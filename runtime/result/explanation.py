@@ -26,8 +26,7 @@ class Replacement(OnFeeder):
 
     @property
     def in_full(self) -> str:
-        """With its feeder, since two may have elements of one name."""
-        return f"{self} on {self.feeder}" if self.feeder else str(self)
+        return f"{self}{self.on_feeder}"
 
 
 class Placement(OnFeeder):

@@ -42,6 +42,11 @@ class OnFeeder(Record):
 
     feeder: str | None = Field(default=None, description="Its name, in a territory's result.")
 
+    @property
+    def on_feeder(self) -> str:
+        """What follows an element's name, since two feeders may have elements of one name."""
+        return f" on {self.feeder}" if self.feeder else ""
+
 
 class Violation(OnFeeder):
     """One rule or limit that a plan breaks."""

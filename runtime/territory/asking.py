@@ -43,9 +43,9 @@ class Asking:
     def at_prices(self, prices: Prices) -> Round:
         """For each feeder that might do better at those prices than its known plans do."""
         master, asked = self.master, Round()
-        ideal = master.ideal(prices)
-        for k, columns in master.columns.items() if ideal is not None else ():
-            assert ideal is not None
+        if (ideal := master.ideal(prices)) is None:
+            return asked
+        for k, columns in master.columns.items():
             best = min(plan.price(prices[k]) for plan in master.plans[k].values())
             if best > prices[k] @ (ideal * master.units)[columns] + self.tolerance:
                 asked[k] = [Question(prices[k], (), 0.0, self.tolerance)]

@@ -11,7 +11,7 @@ from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.territory.sharing import share_out
 from grideco.compiler.territory.territory import Territory, faults_of_feeders
 from grideco.runtime.checks.verification.matching import match_projects, site_of, wrong_totals
-from grideco.runtime.checks.verification.people import coverage_of, need_met
+from grideco.runtime.checks.verification.people import people_served
 from grideco.runtime.checks.verification.plan_file import PlanFile, PlanRow
 from grideco.runtime.checks.verification.plan_table import JsonTable
 from grideco.runtime.execution.given_plan import CheckedPlan, check_given_plan
@@ -150,10 +150,8 @@ def _whole(
         update={"passed": not broken, "violations": broken}
     )
     objective = math.fsum(each.objective for each in every)
-    if scenario.objective == "most_covered":
-        objective = coverage_of(territory.wants, chargers)[0].covered
-    elif scenario.objective == "most_need_met":
-        objective = need.met if (need := need_met(territory.wants, chargers)) else 0
+    if scenario.is_for_people:
+        objective = people_served(scenario, territory.wants, chargers)
     figures = (
         *(at for each in every for at in each.wrong_figures),
         *wrong_totals(scenario, listing),

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from grideco.compiler.inputs.demand.blocks import Demand
 from grideco.compiler.model.priorities import Priorities
-from grideco.compiler.study.inputs import Wants
+from grideco.compiler.study.inputs import NO_DEMAND, Wants
 from grideco.compiler.territory.territory import Member, Territory
 from grideco.runtime.execution.alternatives import excluding
 from grideco.spec import Scenario
@@ -40,7 +39,7 @@ def counting_chargers(territory: Territory) -> Territory:
         territory,
         scenario=_counting(territory.scenario),
         members=tuple(map(changed, territory.members)),
-        wants=Wants(Demand(0), (), None, None),
+        wants=Wants(NO_DEMAND, (), None, None),
     )
 
 

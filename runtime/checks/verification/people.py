@@ -6,6 +6,14 @@ from grideco.compiler.model.decisions.options import Option
 from grideco.compiler.study.inputs import Wants
 from grideco.compiler.study.needs import needy_zones
 from grideco.runtime.result.people import Coverage, NeedMet
+from grideco.spec import Scenario
+
+
+def people_served(scenario: Scenario, wants: Wants, stations: Mapping[Option, int]) -> float:
+    """The objective under `most_covered` or `most_need_met`."""
+    if scenario.objective == "most_covered":
+        return sum(each.covered for each in coverage_of(wants, stations)[:1])
+    return need.met if (need := need_met(wants, stations)) else 0
 
 
 def need_met(wants: Wants, stations: Mapping[Option, int]) -> NeedMet | None:

@@ -13,7 +13,7 @@ from grideco.compiler.study.build import price_of
 from grideco.compiler.study.choices import chosen_sites
 from grideco.compiler.study.inputs import Wants
 from grideco.compiler.study.study import Elsewhere, Study
-from grideco.runtime.checks.verification.people import coverage_of, need_met
+from grideco.runtime.checks.verification.people import people_served
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
@@ -193,10 +193,8 @@ def objective_of(study: Study, stations: Mapping[Option, int], bought: Purchases
     """What a run would report for this plan."""
     if study.scenario.objective == "least_cost":
         return cost_of(study, stations, bought)
-    if study.scenario.objective == "most_covered":
-        return sum(each.covered for each in coverage_of(study.inputs.wants, stations)[:1])
-    if study.scenario.objective == "most_need_met":
-        return need.met if (need := need_met(study.inputs.wants, stations)) else 0
+    if study.scenario.is_for_people:
+        return people_served(study.scenario, study.inputs.wants, stations)
     weights = weights_from(study.inputs.places, [*stations]) @ study.place_priorities.weight
     return float(weights @ [worth_of(study.scenario, at) * count for at, count in stations.items()])
 

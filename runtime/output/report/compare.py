@@ -93,11 +93,7 @@ def _margins(result: Result) -> Cells:
             f"{unit.scale * at:.4g}{unit.symbol}" for at in (margin.value, margin.limit)
         )
         row = f"{KINDS[margin.kind].title}, {margin.side} limit"
-        cells.setdefault(
-            row,
-            f"{value} against {limit}, at {margin.element}"
-            + f" on {margin.feeder}" * bool(margin.feeder),
-        )
+        cells.setdefault(row, f"{value} against {limit}, at {margin.element}{margin.on_feeder}")
     return cells
 
 

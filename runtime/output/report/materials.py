@@ -72,13 +72,8 @@ def _items(result: Result) -> Iterator[BillLine]:
 
 def replacement_lines(replaced: Sequence[Replacement]) -> Iterator[BillLine]:
     for (kind, item), rows in group_by((each.kind, each.item) for each in replaced).items():
-        costs, names = (
-            [replaced[k].cost for k in rows],
-            (
-                replaced[k].element + f" on {replaced[k].feeder}" * bool(replaced[k].feeder)
-                for k in rows
-            ),
-        )
+        costs = [replaced[k].cost for k in rows]
+        names = (replaced[k].element + replaced[k].on_feeder for k in rows)
         each = costs[0] if len(set(costs)) == 1 else None
         yield BillLine(_REPLACED[kind], item, listed(names, 12), len(rows), each, sum(costs), True)
 

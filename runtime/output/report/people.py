@@ -42,9 +42,9 @@ def site_changes(result: Result, other: Alternative) -> str:
 def coverage_map(scene: Scene) -> Markup | None:
     """The places around the sites by how far they are covered, and each station's walk."""
     view, spec = scene.view, scene.result.scenario.coverage
-    if (
-        spec is None or view.home_unit != view.site_unit or not (pins := scene.pins_on_ground())
-    ) or not view.homes:  # a territory keeps them for its own page
+    if spec is None or not view.homes:  # a territory keeps its homes for its own page
+        return None
+    if view.home_unit != view.site_unit or not (pins := scene.pins_on_ground()):
         return None
     reach = _WALKS_SHOWN * spec.walk_m
     sheet = Sheet([(x + step, y + step) for (x, y), *_ in pins for step in (-reach, reach)])

@@ -158,10 +158,7 @@ def _cautions(result: Result) -> Iterator[str]:
                 f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
             )
     if found.passed and result.ignored_limits and limits.existing_violations == "repair":
-        names = dict.fromkeys(
-            quoted(at.element) + f" on {at.feeder}" * bool(at.feeder)
-            for at in result.ignored_limits
-        )
+        names = dict.fromkeys(quoted(at.element) + at.on_feeder for at in result.ignored_limits)
         yield f"Overloaded today, and left so as they feed no station: {listed(names, 5)}."
     elif found.passed and result.ignored_limits:
         yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
