@@ -149,6 +149,7 @@ class Feeder:
     generation: Mapping[str, float] = field(default_factory=dict)  # kW delivered, by "class.name"
     # Each load's vminpu and vmaxpu, by the user's name for it.
     bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    capacitor_buses: Mapping[str, str] = field(default_factory=dict)  # by the user's names
     draws: Draws | None = None  # only if it was loaded as `separable`
     unrated_lines: Quantities | None = None  # currents (A) where the file gives no rating
 

@@ -26,7 +26,11 @@ from grideco.compiler.feeders.opendss.extract.phase_loads import (
     read_loads,
     read_phase_loads,
 )
-from grideco.compiler.feeders.opendss.extract.plausibility import implausible, shorted_banks
+from grideco.compiler.feeders.opendss.extract.plausibility import (
+    default_switches,
+    implausible,
+    shorted_banks,
+)
 from grideco.compiler.feeders.opendss.extract.ports import build_network, separate
 from grideco.compiler.feeders.opendss.extract.ratings import line_quantities, winding_quantities
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -190,6 +194,11 @@ def _extract(
         remedy += _notes(engine, names, oddities)
         cause = f"{error}, so no proof on this feeder could be trusted"
         raise InputError(Fault(cause, remedy, path, code="engines_disagree")) from error
+    by_loading = sorted(
+        zip(lines.read(voltage).tolist(), (at.element for at in lines.labels), strict=True)
+    )
+    loading = {name: share for share, name in by_loading}
+    oddities += default_switches(engine, names, amps, loading)
     return Feeder(
         path=path,
         script=script,
@@ -212,6 +221,10 @@ def _extract(
         generation=generation_in(engine, loads),
         bands={names.element(one.name): one.band for one in reversed(loads)},
         draws=draws,
+        capacitor_buses={
+            names.element(part.name): node_map.bus_names[int(part.nodes[0].max())]
+            for part in parts.by_kind["capacitor"]
+        },
         unrated_lines=unrated,
     )
 

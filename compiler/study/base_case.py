@@ -1,13 +1,13 @@
 """A feeder with no chargers, from its own file or from a scenario."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.load import load_feeder, read_script
-from grideco.spec import Fault, InputError, load_scenario
+from grideco.spec import Fault, InputError, Scenario, load_scenario
 from grideco.spec.scenario.grid import LimitsSpec
+from grideco.spec.scenario.layers import Overrides
 from grideco.spec.scenario.load import is_scenario_file
 
 
@@ -18,11 +18,13 @@ class BaseCase(NamedTuple):
     warnings: list[str]
 
 
-def load_base_case(source: Path, overrides: Sequence[str], name: str | None = None) -> BaseCase:
+def load_base_case(
+    source: Path | Scenario, overrides: Overrides, name: str | None = None
+) -> BaseCase:
     """Read and solve the feeder. A bare feeder has the default limits. `name` picks one of a
     territory's. Raises InputError.
     """
-    if not is_scenario_file(source):
+    if isinstance(source, Path) and not is_scenario_file(source):
         if overrides or name:
             option = "--set changes" if overrides else "--feeder chooses from"
             cause = f"{option} a scenario, and this is not one"
@@ -31,7 +33,7 @@ def load_base_case(source: Path, overrides: Sequence[str], name: str | None = No
             )
         feeder = load_feeder(source)
         return BaseCase(feeder, LimitsSpec(), [*feeder.script.files], [*feeder.warnings])
-    scenario = load_scenario(source, overrides)
+    scenario = source if isinstance(source, Scenario) else load_scenario(source, overrides)
     scenario = scenario.feeder_named(name) if name else scenario
     feeder = load_feeder(
         scenario.sole_feeder.path,

@@ -12,6 +12,7 @@ from rich.text import Text
 from grideco.runtime.cli.terminal import build_table, can_animate, console, say, show_table
 from grideco.runtime.matrix.rows import RunRow, tally
 from grideco.runtime.matrix.runner import Watcher
+from grideco.runtime.output.report.markup import gap_figure
 from grideco.runtime.text import plain
 from grideco.spec.diagnostics import counted
 from grideco.spec.matrix.load import Matrix
@@ -92,7 +93,7 @@ def _figures(row: RunRow) -> list[str]:
     seconds = "" if row.seconds is None else f"{row.seconds:.1f}"
     if row.gap is None:
         return ["", "", "", seconds]
-    return [f"{row.chargers:,}", f"{row.gap:.2%}", f"{row.cost:,.0f}", seconds]
+    return [f"{row.chargers:,}", gap_figure(row.gap), f"{row.cost:,.0f}", seconds]
 
 
 class _LoggedRuns:

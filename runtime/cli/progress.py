@@ -5,8 +5,9 @@ import math
 import sys
 from collections.abc import Iterator
 
-from grideco.runtime.cli.terminal import can_animate, live_line, say
+from grideco.runtime.cli.terminal import can_animate, live_line, say, wrapped
 from grideco.runtime.execution.solve import Listener
+from grideco.runtime.output.report.markup import gap_figure
 from grideco.runtime.search.state import Progress
 
 _SECONDS_BETWEEN_PLANS = 0.5
@@ -31,7 +32,8 @@ def showing_progress() -> Iterator[Listener]:
             if now.seconds - last.seconds < pause:
                 return
         last = now
-        say(f"{now.seconds:7.1f} s  {describe(now)}")
+        for line in wrapped(f"{now.seconds:7.1f} s  {describe(now)}", " " * 11):
+            say(line)
 
     yield log
 
@@ -39,7 +41,7 @@ def showing_progress() -> Iterator[Listener]:
 def describe(now: Progress) -> str:
     incumbent = "none" if now.incumbent is None else _figure(now.incumbent)
     bound = _figure(now.bound) if math.isfinite(now.bound) else "none"
-    gap = "-" if now.gap is None else f"{now.gap:.3%}"
+    gap = "-" if now.gap is None else gap_figure(now.gap)
     figures = f"incumbent {incumbent:<9} bound {bound:<9} gap {gap:<8} nodes {now.nodes:,}"
     return f"{now.stage:<9} {figures}  {now.note}".rstrip()
 

@@ -1,4 +1,4 @@
-"""What the terminal shows of a plan and of a result."""
+"""What the terminal shows of a plan, of its check, and under --verbose of a result."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,7 +9,6 @@ from grideco.compiler.plan.models import Plan
 from grideco.compiler.study.inputs import Wants
 from grideco.runtime.checks.verification.people import coverage_of, need_met
 from grideco.runtime.cli.purchases import (
-    show_alternatives,
     show_connections,
     show_demand,
     show_feeders,
@@ -17,19 +16,19 @@ from grideco.runtime.cli.purchases import (
     show_people,
     show_stations,
 )
-from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn
+from grideco.runtime.cli.terminal import fact, facts, say, show_table, warn, wrapped
 from grideco.runtime.cli.why import in_snapshot, show_diagnosis, show_explanation
 from grideco.runtime.execution.describe import (
     describe_needs,
 )
 from grideco.runtime.execution.given_plan import CheckedPlan
+from grideco.runtime.output.report.markup import gap_figure
 from grideco.runtime.output.report.materials import (
-    binding_needs,
     cost_words,
     flexible_summary,
     grid_work_of,
 )
-from grideco.runtime.output.report.occupancy import passes_eased_limits, stress_verdict, verdict_on
+from grideco.runtime.output.report.occupancy import reservations, verdict_on
 from grideco.runtime.output.report.people import objective_figure
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.models import Result
@@ -44,13 +43,6 @@ from grideco.runtime.result.verification import (
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, listed, quoted
 
-_MOST_STATIONS, _MOST_CAUTIONS = 20, 6  # of a territory; its report has them all
-_STOPS = {
-    "time_limit": "the time limit was reached",
-    "interrupted": "the search was interrupted",
-    "solver": "the solver stopped",
-}
-
 
 def show_scope(plan: Plan) -> None:
     scope = plan.scope
@@ -62,11 +54,13 @@ def show_scope(plan: Plan) -> None:
             f", {counted(own, 'snapshot')}" * bool(own)
             + f", a profile of {counted(scope.hours, 'row')}"
         )
-    say(
+    words = (
         f"{plan.scenario.name}: {feeders}{scope.nodes:,} nodes, "
         f"{counted(scope.sites, 'site')} with {counted(scope.options, 'option')}{snapshots}, "
         f"demand {_demand(plan.scenario, scope.demand)}, strategy {plan.scenario.solver.strategy}"
     )
+    for line in wrapped(words, "  "):
+        say(line)
     warn(plan.warnings)
 
 
@@ -79,17 +73,16 @@ def show_stages(plan: Plan) -> None:
     show_table(["Stage", "Reads", *sizes, "Does"], rows)
 
 
-def show_result(result: Result) -> None:
+def show_details(result: Result) -> None:
+    """All that the closing screen leaves to the report."""
     say()
     if result.stations:
         reasons = result.explanation.stations if result.explanation else ()
-        if not result.feeders or len(result.stations) <= _MOST_STATIONS:
-            show_stations(result.scenario, result.stations, reasons)
+        show_stations(result.scenario, result.stations, reasons)
         show_feeders(result)
         show_materials(result)
     show_demand(result.scenario, result.types, result.zones, has_plan=result.verification.passed)
     tests, cautions = result.stress_tests, result.cautions
-    fact("Status", f"{result.status}: {_meaning(result)}{_reservations(tests, cautions)}")
     _show_reservations(tests or (), cautions)
     if result.occupancy:
         _show_occupancy(result.occupancy, tests, result.controls)
@@ -97,8 +90,6 @@ def show_result(result: Result) -> None:
         fact("Flexible", flexible_summary(result))
     if result.profile and result.profile.margins:
         _show_profile(result.profile, _scope(result.scenario, result.occupancy))
-    if result.explanation and result.explanation.bottleneck:
-        fact("Why so few", result.explanation.bottleneck)
     if result.objective is not None:
         counts = [each.chargers for each in result.stations]
         _show_totals(
@@ -114,7 +105,7 @@ def show_result(result: Result) -> None:
         is_cost = result.scenario.objective == "least_cost"
         show_people(result.scenario, result.need, result.coverage)
         objective = "least cost" if is_cost else objective_figure(result.scenario, result.objective)
-        fact("Objective", f"{objective}, bound {_bound(result)}, gap {result.gap:.4%}")
+        fact("Objective", f"{objective}, bound {_bound(result)}, gap {gap_figure(result.gap or 0)}")
         worths = {each.name: each.worth for each in result.scenario.chargers}
         if result.scenario.objective == "most_chargers" and set(worths.values()) - {1}:
             worth = sum(worths[each.name] * each.chargers for each in result.types)
@@ -141,8 +132,7 @@ def show_result(result: Result) -> None:
     if result.explanation:
         show_explanation(result.explanation, result.scenario)
     if result.diagnosis:
-        show_diagnosis(result.diagnosis, result.scenario)
-    show_alternatives(result)
+        show_diagnosis(result)
 
 
 def show_verification(
@@ -190,7 +180,8 @@ def show_verification(
         everywhere += ", and with the controls acting wherever that was simulated" * bool(
             controls and controls.occupancies
         )
-        everywhere += _reservations(tests, cautions)
+        caveat = reservations(tests, cautions)
+        everywhere += f", but it {caveat}" * bool(caveat)
         say(f"The plan passes: it keeps the siting rules, and by OpenDSS the limits{everywhere}.")
 
 
@@ -225,19 +216,10 @@ def _scope(scenario: Scenario, occupancy: Occupancy | None) -> str:
     return (" when full" if occupancy.mode == "full" else " at its worst corners") + frozen
 
 
-def _reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution]) -> str:
-    """What must follow a verdict in the same sentence."""
-    eased = "keeps some limits only as they were eased" if passes_eased_limits(cautions) else None
-    words = " and ".join(filter(None, [stress_verdict(tests), eased]))
-    return f", but it {words}" if words else ""
-
-
 def _show_reservations(tests: Sequence[StressTest], cautions: Sequence[Caution]) -> None:
     for test in sorted(tests, key=lambda each: bool(each.holds)):
         fact("FAILED TEST" if test.holds is False else "Stress test", test.message)
-    shown = [caution.message for caution in cautions[:_MOST_CAUTIONS]]
-    more = [f"and {len(cautions) - len(shown):,} more"] * (len(cautions) > len(shown))
-    facts("Before you build", [*shown, *more])
+    facts("Before you build", (caution.message for caution in cautions))
 
 
 def _show_occupancy(
@@ -275,23 +257,3 @@ def _show_extremes(verification: Verification, scenario: Scenario) -> None:
             during += "" if reading.in_use is None else " at its worst occupancy"
             during += f" on feeder {quoted(reading.feeder)}" * bool(reading.feeder)
             fact(label, describe_reading(quantity, reading.value) + during + remark)
-
-
-def _meaning(result: Result) -> str:
-    if result.status == "optimal":
-        gap = result.scenario.solver.gap
-        is_unsafe = result.occupancy is not None and result.occupancy.holds is False
-        scope = " for full stations only" if is_unsafe else ""
-        acting = " (acting controls are simulated)" * bool(
-            result.controls and result.controls.occupancies
-        )
-        return f"proven best{scope} within a gap of {gap:g}, and confirmed by OpenDSS{acting}"
-    if result.status == "infeasible":
-        if not result.scope.demand or binding_needs(result):
-            return "no plan meets the demand within the rules and limits"
-        return f"no plan places {result.scope.demand:,} chargers within the rules and limits"
-    if result.occupancy and result.occupancy.is_uncertified:
-        return "OpenDSS confirms its worst corners, but it is NOT CERTIFIED safe between them"
-    if result.status == "feasible":
-        return f"confirmed by OpenDSS, but {_STOPS[result.stopped_by]} before it was proven best"
-    return f"{_STOPS[result.stopped_by]} before a plan was found"

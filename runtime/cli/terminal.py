@@ -3,11 +3,13 @@
 import contextlib
 import errno
 import os
+import re
 import shutil
 import sys
 import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, TextIO
 
 from grideco.runtime.text import plain
@@ -17,9 +19,10 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 _LONGEST_WARNING = 2000  # characters; one may name every lot of a city
-_WIDTH_OF_A_LOG = 200
+SCREEN_WIDTH, _WIDTH_OF_A_LOG = 100, 200
 _LABEL_WIDTH = 17
 
+_is_narrow = ContextVar("is_narrow", default=False)
 lost_output = threading.Event()
 TWO_HOURS = "the profile's peak and lightest hours only"
 
@@ -40,17 +43,46 @@ def warn(warnings: Iterable[str]) -> None:
         if len(warning) > _LONGEST_WARNING:
             start = warning[:_LONGEST_WARNING].rsplit(", ", 1)[0]
             warning = f"{start} ... (a run's result.json and report have the rest)"
-        say(f"warning: {warning}", error=True)
+        for line in wrapped(f"warning: {warning}", "  ", sys.stderr):
+            say(line, error=True)
 
 
 def fact(label: str, text: str) -> None:
-    """Print a labelled line. It wraps under itself on a terminal, and stays whole in a log."""
-    lines = [plain(text)]
-    if sys.stdout.isatty():
-        width = max(shutil.get_terminal_size().columns - _LABEL_WIDTH, 30)
-        lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
-    for number, line in enumerate(lines):
-        say(f"{'' if number else label:<{_LABEL_WIDTH - 1}} {line}")
+    """Print a labelled line, which wraps under itself."""
+    for line in fact_lines(label, text):
+        say(line)
+
+
+def fact_lines(label: str, text: str) -> list[str]:
+    return wrapped(f"{label:<{_LABEL_WIDTH - 1}} {text}", " " * _LABEL_WIDTH)
+
+
+def wrapped(text: str, indent: str = "", stream: TextIO | None = None) -> list[str]:
+    """The lines of `text`. In a log it stays whole, unless the command keeps to `SCREEN_WIDTH`."""
+    if not (width := _width(stream or sys.stdout)):
+        return [plain(text)]
+    # A name in quotes stays on one line, where it can be searched for.
+    joined = re.sub(
+        r"(?<!\w)'[^']{1,40}'(?!\w)", lambda name: name[0].replace(" ", "\0"), plain(text)
+    )
+    lines = textwrap.wrap(joined, max(width, 40), subsequent_indent=indent, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
+
+
+def _width(stream: TextIO) -> int | None:
+    if stream.isatty():
+        return min(shutil.get_terminal_size().columns, SCREEN_WIDTH)
+    return SCREEN_WIDTH if _is_narrow.get() else None
+
+
+@contextlib.contextmanager
+def keeping_to_screen(is_wanted: bool = True) -> Iterator[None]:
+    """Wrap text and tables at `SCREEN_WIDTH` in a log too."""
+    token = _is_narrow.set(is_wanted)
+    try:
+        yield
+    finally:
+        _is_narrow.reset(token)
 
 
 def facts(label: str, lines: Iterable[str]) -> None:
@@ -67,7 +99,8 @@ def console(*, error: bool = False) -> "Console":
     """Standard output or standard error for rich, which interprets nothing in a string."""
     from rich.console import Console
 
-    width = None if (sys.stderr if error else sys.stdout).isatty() else _WIDTH_OF_A_LOG
+    stream = sys.stderr if error else sys.stdout
+    width = _width(stream) if _is_narrow.get() else None if stream.isatty() else _WIDTH_OF_A_LOG
     return Console(stderr=error, markup=False, emoji=False, highlight=False, width=width)
 
 

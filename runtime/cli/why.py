@@ -6,7 +6,9 @@ from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points import conditions
 from grideco.compiler.model.rules.words import RULE_WORDS
 from grideco.runtime.cli.terminal import fact, facts, say, show_table
-from grideco.runtime.result.explanation import Diagnosis, Explanation, Margin, Reason, Relief
+from grideco.runtime.output.report.advice import remedies_of
+from grideco.runtime.result.explanation import Explanation, Margin, Reason, Relief
+from grideco.runtime.result.models import Result
 from grideco.runtime.result.verification import Violation
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import listed, quoted
@@ -48,22 +50,22 @@ def show_explanation(explanation: Explanation, scenario: Scenario) -> None:
     facts("Omitted", explanation.omitted)
 
 
-def show_diagnosis(diagnosis: Diagnosis, scenario: Scenario) -> None:
+def show_diagnosis(result: Result) -> None:
+    diagnosis, scenario = result.diagnosis, result.scenario
+    assert diagnosis is not None
     say()
-    fact("Most chargers", diagnosis.message)
-    if diagnosis.replacements:
-        fact("It replaces", listed((at.in_full for at in diagnosis.replacements), 6))
-    for remedy in diagnosis.remedies:
+    plan = diagnosis.plan
+    if plan.replacements:
+        fact("It replaces", listed((at.in_full for at in plan.replacements), 6))
+    for remedy in remedies_of(result):
         fact(remedy.change.replace("_", " ").capitalize(), remedy.message)
     _show_reliefs(diagnosis.reliefs)
     facts("Omitted", diagnosis.omitted)
-    if diagnosis.stations:
-        causes = {reason.site: stopped_by(reason, scenario) for reason in diagnosis.limited_by}
+    if plan.stations:
+        causes = {reason.site: stopped_by(reason, scenario) for reason in plan.limited_by}
         say()
-        say(f"A plan that places {diagnosis.max_chargers:,}:")
-        rows = (
-            (at.site, at.phases, at.chargers, causes.get(at.site, "")) for at in diagnosis.stations
-        )
+        say(f"A plan that places {sum(at.chargers for at in plan.stations):,}:")
+        rows = ((at.site, at.phases, at.chargers, causes.get(at.site, "")) for at in plan.stations)
         show_table(["Site", "Phases", ">Chargers", "One more is stopped by"], rows)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,7 @@ from grideco.runtime.search.state import Search
 from grideco.spec import Fault, InputError, Scenario
 from grideco.spec.diagnostics import Notice, coded
 from grideco.spec.io.timeseries.stamps import HOUR
+from grideco.spec.scenario.layers import Overrides
 from grideco.spec.scenario.load import is_scenario_file, load_grid_study
 
 MOST_FEEDERS = 8  # on which steps are sought
@@ -49,7 +50,7 @@ def connect(
     bus: str,
     kw: float,
     *,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     feeder: str | None = None,
 ) -> Connection:
     """Answer a request for `kw` at a bus: what is firm today, and what the rest would cost.

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from grideco.compiler.plan.models import Record
+from grideco.runtime.result.answer import Answer
 from grideco.runtime.result.explanation import Replacement
 from grideco.runtime.result.view import FeederView
 from grideco.spec.scenario.upgrades import ProjectSpec
@@ -36,7 +37,7 @@ class HourlyLimit(Record):
     kw: float
 
 
-class Connection(Record):
+class Connection(Answer, Record):
     """The answer to a request for `kw` at `bus`."""
 
     version: Literal[1]

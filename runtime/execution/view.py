@@ -9,21 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grideco.compiler.arrays import Complexes, Floats, Integers
-from grideco.compiler.feeders.feeder import BranchKind, Bus
+from grideco.compiler.feeders.feeder import Bus, Element
 from grideco.compiler.feeders.nameplates import replacement_commands
 from grideco.compiler.feeders.services import without_services
 from grideco.compiler.feeders.wiring import (
+    Link,
     closed_branches,
     drawn_places,
+    element_of,
     live_buses,
+    loadings_of,
     rounded_point,
     source_rows,
 )
 from grideco.compiler.inputs.demand.blocks import CensusBlock
 from grideco.compiler.inputs.sites.locations import bus_places
 from grideco.compiler.model.decisions.assets import Purchases
-from grideco.compiler.model.decisions.options import connected_loads, group_by
-from grideco.compiler.model.limits.kinds import winding_ratings
+from grideco.compiler.model.decisions.options import Option, connected_loads, group_by
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.network.monitored import Quantity
 from grideco.compiler.study.study import Study
@@ -33,7 +35,6 @@ from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.people import HomeRow
 from grideco.runtime.result.view import (
     BlockRow,
-    BranchRow,
     BusRow,
     FeederView,
     LoadRow,
@@ -42,6 +43,7 @@ from grideco.runtime.result.view import (
     ServiceRow,
     SiteRow,
     Unit,
+    branch_rows,
 )
 from grideco.spec import InputError
 from grideco.spec.sites.table import Site
@@ -58,19 +60,25 @@ def describe_view(
     """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
     feeder = without_services(study.snapshots[0].feeder)
     buses, row_of, owner = live_buses(feeder)
-    points = study.problem.points
+    points, branches = study.problem.points, list(closed_branches(feeder, row_of, owner))
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
+    stations = [] if counts is None else [*by_station(stations_of(study, counts))]
+    for unit in filter(None, (supply_of(each).service for each in stations)):
+        row_of[unit.name.casefold()] = len(buses)
+        branches.append((unit.name, "transformer", int(owner[unit.coils[0].positive]), len(buses)))
+        buses.append(Bus(unit.name, {}, (), None))
+        del before.loadings["transformer", unit.name]
     # The drawings show the chargers that are built, and no phase's share of an odd one more.
     even = None if counts is None else study.problem.siting.evenly(counts)
     flows = [] if even is None else [point.power_flow(even) for point in points]
     choices = study.choices_of((), bought)
-    after = _Extremes([each.for_plan(choices) for each in study.snapshots], flows, row_of)
-    loads, services = _additions(study, counts, after)
-    branches = list(closed_branches(feeder, row_of, owner))
+    planned = [each.for_plan(choices) for each in study.snapshots]
+    after = _Extremes(planned, flows, row_of)
+    loads, services = _additions(study, stations, after, row_of)
     at_worst = None
     if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
         at_worst = _Extremes([worst.snapshot], [worst.corner.voltage], row_of)
-    places, bus_unit = _bus_places(study, buses)
+    places, bus_unit = _bus_places(study, buses, branches)
     opened = [] if counts is None else np.unique(study.problem.siting.site[counts > 0]).tolist()
     return FeederView(
         buses=tuple(
@@ -80,9 +88,15 @@ def describe_view(
         bus_unit=bus_unit,
         sources=source_rows(feeder, owner),
         branches=tuple(
-            BranchRow(name, kind, start, end, before.loading(kind, name), after.loading(kind, name))
-            for name, kind, start, end in branches
+            branch_rows(
+                planned[0].feeder, branches, before.loadings, after.loadings, planned[0].growth
+            )
         ),
+        capacitors={
+            name: row_of[bus.casefold()]
+            for name, bus in feeder.capacitor_buses.items()
+            if bus.casefold() in row_of
+        },
         **describe_sites(study.sites, [row_of[site.bus.casefold()] for site in study.sites]),
         blocks=tuple(describe_blocks(study.demand.blocks)),
         **describe_homes(study.inputs.residents, opened),
@@ -94,7 +108,9 @@ def describe_view(
         replacement_commands=_replacement_commands(study, bought),
         has_growth_shape=True,
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
-        worst_loadings=tuple(at_worst.loading(kind, name) for name, kind, *_ in branches)
+        worst_loadings=tuple(
+            at_worst.loadings.get(element_of(kind, name)) for name, kind, *_ in branches
+        )
         if at_worst
         else (),
     )
@@ -119,7 +135,7 @@ def describe_sites(sites: Sequence[Site], rows: Sequence[int]) -> dict[str, Any]
 
 
 def _projects(
-    study: Study, row_of: Mapping[str, int], branches: Sequence[tuple[str, BranchKind, int, int]]
+    study: Study, row_of: Mapping[str, int], branches: Sequence[Link]
 ) -> Iterator[ProjectRow]:
     """An element that is drawn as no branch, such as a line that it opens, marks its buses."""
     places = study.inputs.source.places([project.name for project in study.projects])
@@ -137,7 +153,7 @@ def _projects(
 
 
 def _replacements(
-    study: Study, bought: Purchases, branches: Sequence[tuple[str, BranchKind, int, int]]
+    study: Study, bought: Purchases, branches: Sequence[Link]
 ) -> Iterator[ProjectRow]:
     is_line = ((kind in ("line", "switch"), name) for name, kind, *_ in branches)
     drawn = group_by(is_line if bought else ())
@@ -161,23 +177,26 @@ def _project_commands(study: Study) -> tuple[str, ...]:
 
 
 def _additions(
-    study: Study, counts: Integers | None, after: "_Extremes"
+    study: Study,
+    stations: Sequence[Mapping[Option, int]],
+    after: "_Extremes",
+    row_of: Mapping[str, int],
 ) -> tuple[list[LoadRow], list[ServiceRow]]:
     """A plan's loads and transformers, by names that the feeder lacks."""
     loads, services = dict[str, LoadRow](), list[ServiceRow]()
-    if counts is None:
+    if not stations:
         return [], []
     commands = study.snapshots[0].feeder.script.commands
     script, prefix = "\n".join(command.text for command in commands).lower(), "ev"
     # The feeder may hold an earlier plan's stations.
     while f"load.{prefix}_" in script or re.search(rf"\b{prefix}_\d+_service\b", script):
         prefix += "x"
-    for number, station in enumerate(by_station(stations_of(study, counts)), 1):
+    for number, station in enumerate(stations, 1):
         supply, secondary = supply_of(station), f"{prefix}_{number}_service"
         site = study.sites[supply.site].name
         if unit := supply.service:
-            loading = after.loading("transformer", unit.name)
-            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts, loading))
+            own = after.loadings.get(("transformer", unit.name)), row_of[unit.name.casefold()]
+            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts, *own))
         for option, chargers in station.items():
             kind = option.charger.name[:40] * bool(study.scenario.chargers)
             words = re.findall(
@@ -202,27 +221,18 @@ class _Extremes:
         self, snapshots: Sequence[Snapshot], flows: Sequence[Complexes], row_of: Mapping[str, int]
     ) -> None:
         self._voltages: dict[int | None, list[float]] = {}
-        self._loadings: dict[tuple[str, str], float] = {}
+        self.loadings: dict[Element, float] = {}
         for snapshot, flow in zip(snapshots, flows, strict=False):
             voltages, feeder = snapshot.voltages, snapshot.feeder
             for quantity, value in _readings(voltages.labels, voltages.read(flow)):
                 self._voltages.setdefault(row_of.get(quantity.element.casefold()), []).append(value)
-            windings, is_rated = feeder.transformers, np.isfinite(winding_ratings(feeder))
-            shares = np.where(is_rated, windings.read(flow), np.nan)
-            lines = _readings(feeder.lines.labels, feeder.lines.read(flow))
-            for quantity, value in (*_readings(windings.labels, shares), *lines):
-                key = (quantity.kind, quantity.element)
+            for key, value in loadings_of(feeder, flow).items():
                 loading = value / snapshot.growth.get(key, 1)
-                self._loadings[key] = max(loading, self._loadings.get(key, 0.0))
+                self.loadings[key] = max(loading, self.loadings.get(key, 0.0))
 
     def voltage(self, row: int) -> tuple[float | None, float | None]:
         values = self._voltages.get(row, ())
         return min(values, default=None), max(values, default=None)
-
-    def loading(self, kind: BranchKind, name: str) -> float | None:
-        return self._loadings.get(
-            ({"switch": "line", "regulator": "transformer"}.get(kind, kind), name)
-        )
 
 
 def _readings(labels: Sequence[Quantity], values: Floats) -> list[tuple[Quantity, float]]:
@@ -230,12 +240,14 @@ def _readings(labels: Sequence[Quantity], values: Floats) -> list[tuple[Quantity
     return [(labels[row], rounded[row]) for row in np.flatnonzero(np.isfinite(values)).tolist()]
 
 
-def _bus_places(study: Study, buses: Sequence[Bus]) -> tuple[list[Point | None], Unit]:
+def _bus_places(
+    study: Study, buses: Sequence[Bus], branches: Sequence[Link]
+) -> tuple[list[Point | None], Unit]:
     try:
         table = bus_places(study.scenario, study.snapshots[0].feeder)
     except InputError:  # a file went during the search, which must not cost the result
         table = {}
-    return drawn_places(table, buses)
+    return drawn_places(table, buses, branches)
 
 
 def describe_homes(residents: "Residents | None", opened: Sequence[int]) -> dict[str, Any]:

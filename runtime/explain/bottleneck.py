@@ -9,6 +9,7 @@ from grideco.compiler.study.study import Study
 from grideco.runtime.result.explanation import GridCost, Reason
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Search
+from grideco.spec import Scenario
 from grideco.spec.diagnostics import counted, quoted
 
 FEW_CHARGERS = 5  # fewer are few, unless they fill all the parking
@@ -39,26 +40,35 @@ def bottleneck(
     [(element, _)] = Counter(each.element for each in alike).most_common(1)
     example = next(each for each in alike if each.element == element)
     site = next(reason.site for reason in reasons if example in reason.obstacles)
-    cause = RULE_WORDS[rule].cause if rule in RULE_WORDS else f"the {rule.replace('_', ' ')} limit"
+    remedy = remedy_for(study.scenario, example, bool(study.snapshots[0].feeder.taps))
     outcome = (
         f"The best plan has only {counted(chargers, 'charger')}" if chargers else "No charger fits"
     )
     return (
-        f"{outcome}: {cause} stops {sites[rule]:,} of "
+        f"{outcome}: {cause_of(rule)} stops {sites[rule]:,} of "
         f"{counted(len(reasons), 'site')} (with more at {quoted(site)}, {example.message}), so "
-        f"{_remedy(study, example)} would help."
+        f"{remedy} would help."
     )
 
 
-def _remedy(study: Study, obstacle: Violation) -> str:
+def cause_of(rule: str) -> str:
+    """As in "the budget stops 3 sites"."""
+    return RULE_WORDS[rule].cause if rule in RULE_WORDS else f"the {rule.replace('_', ' ')} limit"
+
+
+def remedy_for(scenario: Scenario, obstacle: Violation, has_taps: bool) -> str:
+    """As in "a higher costs.budget would help"."""
     if obstacle.rule in RULE_WORDS:
         return RULE_WORDS[obstacle.rule].remedy
-    kind = KINDS[obstacle.rule]
+    kind, services = KINDS[obstacle.rule], scenario.upgrades.services
+    is_new = (obstacle.element or "").startswith(tuple(f"{at.name} at " for at in services))
+    if is_new and kind.is_loading:
+        return "a larger size in upgrades.services"
     if obstacle.rule == "voltage":
         assert obstacle.value is not None and obstacle.limit is not None
         if obstacle.value < obstacle.limit:
-            taps = "higher taps in feeder.taps" if study.snapshots[0].feeder.taps else "a regulator"
+            taps = "higher taps in feeder.taps" if has_taps else "a regulator"
             return f"{taps}, a capacitor or a lower limits.{kind.lower_key}"
-        if study.scenario.candidates.connection == "single_phase":  # one phase's load lifts another
+        if scenario.candidates.connection == "single_phase":  # one phase's load lifts another
             return f"balanced stations or a higher limits.{kind.key}"
     return f"{kind.remedy} or a higher limits.{kind.key}"

@@ -13,6 +13,7 @@ from grideco.compiler.model.rules.siting import Siting
 from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
+from grideco.runtime.explain.nearest import nearest_plan
 from grideco.runtime.explain.reasons import station_reasons
 from grideco.runtime.explain.remedies import budget_remedy, radius_remedy, utility_budget_remedy
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
@@ -51,32 +52,40 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     def share(parts_left: int) -> float:
         return min(patience, time_limit.seconds_left / parts_left)
 
+    shortfalls, each_fits = parts or ({}, False)
+    nearest = None
+    if shortfalls:
+        nearest = time_limit.attempt(
+            "the nearest plan", lambda: nearest_plan(what_if, shortfalls, share(4))
+        )
+    # A change to the grid is sought from the plan that lacks least.
+    near, start = (nearest.host, nearest.counts) if nearest else (host, counts)
     reasons = time_limit.attempt(
         "what stops each station",
         lambda: station_reasons(PlanFlows(host.study, counts, grid=host.grid), time_limit),
     )
     changed = time_limit.attempt(
-        "a change to the grid", lambda: grid_remedy(what_if, host, counts, share(3))
+        "a change to the grid", lambda: grid_remedy(what_if, near, start, share(3))
     )
     budget = time_limit.attempt("a larger budget", lambda: budget_remedy(what_if, share(2)))
     radius = time_limit.attempt("a smaller radius", lambda: radius_remedy(what_if, share(1)))
     grid, reliefs = changed or (None, ())
+    largest = "" if nearest else host.with_projects
     remedies = [budget, radius, grid]
     if siting.utility_budget is not None:
         paying = partial(utility_budget_remedy, what_if, share(1))
         remedies.insert(1, time_limit.attempt("a larger utility budget", paying))
-    most, (shortfalls, each_fits) = host.siting.chargers(counts), parts or ([], False)
+    most = host.siting.chargers(counts)
     is_stopped = bool(siting.required) and found is None and not bound
+    is_total_told = not (
+        is_stopped or (overloads and not most) or (nearest and most >= siting.demand)
+    )
     words = [
         *_overload_words(overloads),
-        *map(_shortfall_words, shortfalls),
+        *map(_shortfall_words, shortfalls.values()),
         *_required_words(what_if, is_stopped),
-        *(
-            []
-            if is_stopped or (overloads and not most)
-            else _total_words(siting, most, bound, each_fits)
-        ),
-        *([f"The largest plan found is{host.with_projects}."] if host.study.projects else []),
+        *(_total_words(siting, most, bound, each_fits) if is_total_told else ()),
+        *[f"The largest plan found is{largest}."] * bool(largest),
         *_last_words(what_if, remedies),
     ]
     diagnosis = Diagnosis(
@@ -89,7 +98,9 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         projects=tuple(each.name for each in host.study.projects),
         replacements=host.replacements(counts),
         limited_by=reasons or (),
-        shortfalls=tuple(shortfalls),
+        cost=host.cost(counts),
+        shortfalls=tuple(shortfalls.values()),
+        nearest=nearest.described if nearest else None,
         existing_violations=tuple(overloads),
         remedies=tuple(each for each in remedies if each is not None),
         reliefs=reliefs,
@@ -98,12 +109,12 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     return diagnosis, siting.standing if host.study.projects else counts
 
 
-def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:
-    """The needs that cannot be met even alone, and whether each is shown to be met alone."""
+def _parts(what_if: WhatIf) -> tuple[dict[int, Shortfall], bool]:
+    """By quota, the needs that cannot be met even alone; and whether each is shown to be."""
     time_limit = what_if.time_limit
     needs = [need for need in what_if.study.needs if need.chargers]
     seconds = PARTS_SHARE * time_limit.seconds_left / len(needs) / 2
-    shortfalls, each_fits = [], True
+    shortfalls, each_fits = {}, True
     for part, need in enumerate(needs):
         time_limit.check()
         alone, _ = what_if.find_any(partial(_only, part), seconds)
@@ -111,14 +122,12 @@ def _parts(what_if: WhatIf) -> tuple[list[Shortfall], bool]:
         if alone.counts is None and alone.is_proven:
             host, counts, bound = _most_chargers(what_if, part, need.chargers - 1, seconds)
             most = 0 if counts is None else int(_counted(part, host.siting).weight @ counts)
-            shortfalls.append(
-                Shortfall(
-                    kind=need.kind,
-                    name=need.name,
-                    demand=need.chargers,
-                    max_chargers=most,
-                    max_chargers_bound=bound,
-                )
+            shortfalls[part] = Shortfall(
+                kind=need.kind,
+                name=need.name,
+                demand=need.chargers,
+                max_chargers=most,
+                max_chargers_bound=bound,
             )
     return shortfalls, each_fits
 
@@ -212,4 +221,4 @@ def _last_words(what_if: WhatIf, remedies: Sequence[Remedy | None]) -> Iterator[
     if parking < what_if.siting.demand:
         yield f"All the sites together have parking for only {parking:,}."
     elif all(each is not None and each.outcome == "cannot" for each in remedies):
-        yield "No single change to the budget, the radius or the grid is enough."
+        yield "No single change that was tried is enough."

@@ -1,13 +1,14 @@
 """A plan's exact power flow in every snapshot: its margins, and what a change to it breaks."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from grideco.compiler.arrays import Floats, Integers
 from grideco.compiler.model.decisions.assets import Purchases
-from grideco.compiler.model.limits.kinds import KINDS, Side, describe_reading
+from grideco.compiler.model.limits.kinds import KINDS, Side, describe_kept
 from grideco.compiler.model.problem import LIMIT_TOLERANCE, OperatingPoint
 from grideco.compiler.study.study import Study
 from grideco.runtime.checks.controls.acting import ActingCheck
@@ -49,7 +50,7 @@ class PlanFlows:
         self._failures = grid.failures if grid and study.scenario.controls == "acting" else None
         self._acting = ActingCheck(study)
         self._near: list[Linearisation] = []
-        plan = self._plan(counts)
+        self._own = plan = self._plan(counts)
         if study.problem.any_occupancy:
             self.cases = cases or plan.worst()
             self._near = [midpoint(Jumps.of(at.point), counts) for at in plan.snapshots]
@@ -69,8 +70,7 @@ class PlanFlows:
 
     def margins(self) -> Iterator[Margin]:
         tightest: dict[tuple[str, str, str], Margin] = {}
-        scenario = self.study.scenario
-        for measured in (each for case in self.cases for each in case.measure(scenario)):
+        for measured in (each for case in self.cases for each in self._measure(self._own, case)):
             for margin in self._nearest_limits(measured):
                 key = margin.snapshot, margin.kind, margin.side
                 tightest[key] = min(tightest.get(key, margin), margin, key=lambda each: each.margin)
@@ -94,12 +94,21 @@ class PlanFlows:
                     words = "the power flow finds no solution"
                     return [collapse(scenario, snapshot.spec.name, case.usage, words)]
                 if corner.breaks(snapshot.point.limits):
-                    for measured in case.measure(scenario):
+                    for measured in self._measure(plan, case):
                         broken += islice(measured.violations(scenario, LIMIT_TOLERANCE), 1)
         if self._failures is not None and not broken:
             found = self._acting.simulate(plan, known=self._failures, quickly=not thoroughly)
             broken = found.violations(self.study)
         return worst_of_each_rule(broken)
+
+    def _measure(self, plan: Occupancies, case: Case) -> Iterable[Measurements]:
+        """The case's readings, each beside that with every station full."""
+        scenario, snapshot = self.study.scenario, case.snapshot
+        if not str(case.usage):
+            return case.measure(scenario)
+        full = solve_corner(snapshot.point, plan.counts, start=case.corner.voltage)
+        when_full = {at.kind: at.values for at in plan.case(snapshot, full).measure(scenario)}
+        return [replace(at, when_full=when_full.get(at.kind)) for at in case.measure(scenario)]
 
     def _corners(self, snapshot: int, point: OperatingPoint, counts: Integers) -> Iterable[Corner]:
         if not self.study.problem.any_occupancy:
@@ -118,15 +127,14 @@ class PlanFlows:
             row = int(room.argmin())
             if np.isfinite(room[row]):
                 margin = max(float(room[row]), 0.0)
-                reading = describe_reading(measured.quantity(row), values[row])
+                kept = describe_kept(measured.quantity(row), values[row], limits[row], side)
+                when = measured.when(self.study.scenario, row)
                 yield Margin(
                     **dict(measured.reading(row)),
                     side=side,
                     limit=limits[row],
                     margin=margin,
-                    message=f"The {kind.quantity} of {reading}{measured.when(self.study.scenario)} "
-                    f"is {kind.unit.amount(margin, 1)} {'above' if side == 'lower' else 'below'} "
-                    f"its limit of {kind.unit.amount(limits[row])}.",
+                    message=f"T{kept[1:]}{when}, with {kind.unit.amount(margin, 1)} to spare.",
                 )
 
 

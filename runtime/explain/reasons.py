@@ -1,6 +1,6 @@
 """What stops one more charger at each station, and a first station at each unused site."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -27,15 +27,23 @@ _NO_GAIN = {
 _FLEXIBLE = " on a flexible connection"
 
 
-def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
-    """What stops one more charger of each type, on each station's own connection and service."""
+def station_reasons(
+    flows: PlanFlows, time_limit: TimeLimit, among: Collection[int] | None = None
+) -> tuple[Reason, ...]:
+    """What stops one more charger of each type, on each station's own connection and service.
+
+    With `among`, only those options are tried.
+    """
     study, siting, counts = flows.study, flows.study.problem.siting, flows.counts
     steps, is_growing = siting.fewest_more(counts), siting.is_station_open(counts - siting.standing)
     reasons = []
     for site in np.unique(siting.site[counts > 0]).tolist():
         options = [option for option in siting.options_at(site).tolist() if is_growing[option]]
         if not options:
-            reasons.append(_first_station(flows, site, time_limit))
+            if among is None or not set(among).isdisjoint(siting.options_at(site).tolist()):
+                reasons.append(_first_station(flows, site, time_limit, among))
+            continue
+        if not (options := [each for each in options if among is None or each in among]):
             continue
         tried = []
         for option in options:
@@ -49,16 +57,23 @@ def station_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ..
     return tuple(reasons)
 
 
-def unused_reasons(flows: PlanFlows, time_limit: TimeLimit) -> tuple[Reason, ...]:
-    used = flows.study.problem.siting.site[flows.counts > 0]
-    unused = np.setdiff1d(np.arange(len(flows.study.sites)), used).tolist()
-    return tuple(_first_station(flows, site, time_limit) for site in unused)
+def unused_reasons(
+    flows: PlanFlows, time_limit: TimeLimit, among: Collection[int] | None = None
+) -> tuple[Reason, ...]:
+    """For each unused site, or for those that have one of the options `among`."""
+    site_of = flows.study.problem.siting.site
+    sites = np.arange(len(flows.study.sites)) if among is None else site_of[[*among]]
+    unused = np.setdiff1d(sites, site_of[flows.counts > 0]).tolist()
+    return tuple(_first_station(flows, site, time_limit, among) for site in unused)
 
 
-def _first_station(flows: PlanFlows, site: int, time_limit: TimeLimit) -> Reason:
+def _first_station(
+    flows: PlanFlows, site: int, time_limit: TimeLimit, among: Collection[int] | None
+) -> Reason:
     """What stops the smallest new station at a site, in the way that fares best."""
     study, siting = flows.study, flows.study.problem.siting
     options = [option for option in siting.options_at(site).tolist() if not siting.standing[option]]
+    options = [option for option in options if among is None or option in among]
     if not options:
         return _no_option(study, site)
     fewest = siting.fewest_more(flows.counts)

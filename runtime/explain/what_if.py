@@ -19,6 +19,7 @@ from grideco.runtime.checks.verification.occupancies import CERTIFICATE_SECONDS,
 from grideco.runtime.checks.verification.simulator import Simulator
 from grideco.runtime.checks.verification.siting import (
     by_station,
+    cost_of,
     count_by_type,
     describe_replacements,
     supply_of,
@@ -131,6 +132,9 @@ class WhatIf:
 
     def replacements(self, counts: Integers) -> tuple[Replacement, ...]:
         return describe_replacements(self.study, self.grid.bought(counts))
+
+    def cost(self, counts: Integers) -> float:
+        return cost_of(self.study, stations_of(self.study, counts), self.grid.bought(counts))
 
     def placements(self, counts: Integers) -> tuple[Placement, ...]:
         return tuple(

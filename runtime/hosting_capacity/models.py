@@ -1,12 +1,23 @@
 """A feeder's capacities, with what a map of them needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from grideco.runtime.result.view import Point, Unit
+from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.wiring import (
+    closed_branches,
+    drawn_places,
+    live_buses,
+    loadings_of,
+    source_rows,
+)
+from grideco.compiler.hosting_capacity.capacity import UNLIMITED
+from grideco.runtime.result.answer import Answer
+from grideco.runtime.result.view import BranchRow, Point, Unit, branch_rows
 from grideco.spec import Scenario
+from grideco.spec.io.tables.places import Place
 
 BusLevel = Literal["primary", "service", "secondary"]
 ControlsMode = Literal["frozen", "free (simulated)", "acting (simulated)"]
@@ -36,6 +47,11 @@ class BusCapacity:
     customer_voltage_kw: float | None = None
     feeder: str | None = None  # in a territory
 
+    @property
+    def found_kw(self) -> float | None:
+        """None where no limit was reached, and `kw` is only where the search ended."""
+        return None if self.limited_by == UNLIMITED else self.kw
+
 
 @dataclass(frozen=True)
 class FeederDiagram:
@@ -44,8 +60,24 @@ class FeederDiagram:
     row_of: dict[str, int]  # by case-folded name
     places: list[Point | None]
     unit: Unit
-    links: list[tuple[int, int]]
+    branches: list[BranchRow]  # with their loadings in the first snapshot
     sources: tuple[int, ...]
+    names: Sequence[str] = ()  # of each row
+
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        return [(each.start, each.end) for each in self.branches]
+
+    @classmethod
+    def of(cls, feeder: Feeder, table: Mapping[str, Place]) -> "FeederDiagram":
+        """`table` has the buses' places, by their case-folded names."""
+        buses, row_of, owner = live_buses(feeder)
+        links = list(closed_branches(feeder, row_of, owner))
+        branches = [*branch_rows(feeder, links, loadings_of(feeder, feeder.voltage))]
+        names = [bus.name for bus in buses]
+        return cls(
+            row_of, *drawn_places(table, buses, links), branches, source_rows(feeder, owner), names
+        )
 
 
 @dataclass(frozen=True)
@@ -64,8 +96,10 @@ class Hours:
         )
 
 
-@dataclass(frozen=True)
-class CapacityMap:
+@dataclass(frozen=True, repr=False)
+class CapacityMap(Answer):
+    """The hosting capacity of each bus."""
+
     scenario: Scenario
     buses: tuple[BusCapacity, ...]
     hours: Hours | None  # of a profile

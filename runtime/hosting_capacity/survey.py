@@ -6,9 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, combinations
 
-from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.progress import step
-from grideco.compiler.feeders.wiring import closed_branches, drawn_places, live_buses, source_rows
 from grideco.compiler.hosting_capacity.capacity import (
     LIMIT_GROUPS,
     MOST_KW,
@@ -101,7 +99,8 @@ def _map_feeder(
     if assets and feeders.profile and feeders.room < HELD_VOLTAGE_ROOM:
         ProfileHours(scenario, feeders, feeder).fix_voltage_room()
     warnings = [*scenario.warnings, *feeders.warnings()]
-    chosen, wiring = choose_buses(feeder, buses, levels, warnings), _wiring(scenario, feeder)
+    chosen = choose_buses(feeder, buses, levels, warnings)
+    wiring = FeederDiagram.of(feeder, bus_places(scenario, feeder))
     options = [Option(0, bus.name, bus.connections, charger) for bus, _ in chosen]
     snapshots = [
         build_snapshot(scenario, spec, each, options)
@@ -259,14 +258,3 @@ def _snapshots(
 def _place_of(bus: str, wiring: FeederDiagram) -> tuple[float | None, float | None]:
     place = wiring.places[wiring.row_of[bus.casefold()]]
     return place if place and wiring.unit == "degrees" else (None, None)
-
-
-def _wiring(scenario: Scenario, feeder: Feeder) -> FeederDiagram:
-    buses, row_of, owner = live_buses(feeder)
-    branches = list(closed_branches(feeder, row_of, owner))
-    places, unit = drawn_places(bus_places(scenario, feeder), buses)
-    for _, kind, start, end in branches:  # both sides of a transformer stand at one pole
-        if kind in ("transformer", "regulator"):
-            places[start], places[end] = places[start] or places[end], places[end] or places[start]
-    links = [(start, end) for *_, start, end in branches]
-    return FeederDiagram(row_of, places, unit, links, source_rows(feeder, owner))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def write_comparison(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
         Path(__file__).with_name("comparison.html"),
         matrix=matrix,
         rows=rows,
+        name_of=partial(_name_of, len({row.run.name for row in rows}) > 1),
+        in_words=_in_words,
         tally=tally(rows),
         sweeps=list(_sweeps(matrix, rows)),
         open_charts=_OPEN_CHARTS,
@@ -47,6 +50,26 @@ def write_comparison(matrix: Matrix, rows: list[RunRow], path: Path) -> None:
         log_file=LOG_FILE,
     )
     write_atomically(path, page)
+
+
+def _in_words(key: str) -> str:
+    """A key of the scenario as a reader would say it, such as "demand for chargers"."""
+    section, _, rest = key.partition(".")
+    part, _, name = rest.partition(".")
+    if section == "demand" and part in ("", "chargers", "by_type", "by_zone"):
+        scope = {"by_type": f" of type {name}", "by_zone": f" in zone {name}"}.get(part, "")
+        return f"demand for chargers{scope * bool(name)}"
+    if key.endswith(("budget", "radius_m")):
+        return key.removeprefix("costs.").replace("_m", " in metres").replace("_", " ")
+    return key.replace(".", " ").replace("_", " ")
+
+
+def _name_of(has_several_scenarios: bool, row: RunRow) -> str:
+    """A run by what sets it apart from the others."""
+    values = "; ".join(f"{_in_words(key)}: {value}" for key, value in row.run.values.items())
+    if not values or has_several_scenarios:
+        return ", ".join(filter(None, [row.run.name, values]))
+    return values[0].upper() + values[1:]
 
 
 def _sweeps(matrix: Matrix, rows: list[RunRow]) -> Iterator[Sweep]:
@@ -101,7 +124,7 @@ def _chart(lines: list[tuple[str, list[tuple[float, RunRow]]]], key: str, measur
                 flags[number], before = str(len(changes)), set(row.projects)
         points = [(x, _height(row, measure)) for x, row in line]
         series.append(Series(name, points, [_tip(row) for _, row in line], flags))
-    chart = line_chart(series, key, measure)
+    chart = line_chart(series, (words := _in_words(key))[0].upper() + words[1:], measure)
     notes = tag("ol", *(tag("li", words) for words in changes))
     return chart + tag("figcaption", notes) if changes else chart
 

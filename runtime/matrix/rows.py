@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
+from grideco.runtime.output.report.advice import scope_of
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.people import Coverage, NeedMet
@@ -36,6 +37,7 @@ class RunRow:
     replacements: tuple[str, ...] = ()
     flexible: tuple[str, ...] = ()  # the sites whose stations turn down
     most_that_fit: int | None = None  # where the demand cannot be met
+    fit: str = ""  # that in words, or else the most of the type or zone that falls short
     need: NeedMet | None = None
     coverage: tuple[Coverage, ...] = ()
     sites: tuple[str, ...] = ()
@@ -69,7 +71,14 @@ class RunRow:
         self.demand = max(result.scope.demand, *parts)
         if result.scenario.objective == "most_need_met" and result.need:
             self.demand = result.need.need
-        self.most_that_fit = result.diagnosis.max_chargers if result.diagnosis else None
+        if diagnosis := result.diagnosis:
+            self.most_that_fit = diagnosis.max_chargers
+            first = diagnosis.shortfalls[:1]
+            self.fit = (
+                f"{first[0].max_chargers:,} {scope_of(first[0])}"
+                if first
+                else f"{self.most_that_fit:,}"
+            )
         self.sites = tuple(each.site for each in result.stations)
         if result.verification.passed:
             self.need, self.coverage = result.need, result.coverage
@@ -103,10 +112,12 @@ class RunRow:
 
 
 def tally(rows: list[RunRow]) -> str:
-    """Such as "6 runs: 5 passed, 1 failed"."""
-    over, passed = sum(row.is_over for row in rows), sum(row.passed for row in rows)
-    counts = {"passed": passed, "failed": over - passed, "unfinished": len(rows) - over}
-    said = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+    """Such as "6 runs: 4 optimal, 1 infeasible, 1 failed". A failed run counts only as that."""
+    counts = Counter(
+        row.status if row.passed else "failed" if row.is_over else "unfinished" for row in rows
+    )
+    order = (*get_args(Status), "failed", "unfinished")
+    said = ", ".join(f"{counts[word]:,} {word}" for word in order if counts[word])
     reused = sum(row.is_reused for row in rows)
     kept = f" ({reused:,} unchanged and skipped)" if reused else ""
     return f"{counted(len(rows), 'run')}: {said}{kept}"

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from grideco.compiler.plan.compile import compile_scenario
 from grideco.compiler.plan.models import Plan
+from grideco.runtime.api.execute import execute
 from grideco.runtime.execution.conclude import VerificationError
 from grideco.runtime.output.files import write_outputs
 from grideco.runtime.search.state import Progress
-from grideco.runtime.territory.execute import execute
 from grideco.runtime.workers.isolation import OUTPUT_FOLDER, PROGRESS_FILE, JobError
 from grideco.runtime.workers.jobs import Job
 

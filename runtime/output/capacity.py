@@ -2,13 +2,15 @@
 
 import contextlib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from grideco.runtime.hosting_capacity.models import BusCapacity, CapacityMap
 from grideco.runtime.output.files import check_writable
 from grideco.runtime.output.folders import BY_FEEDER, feeder_folders
 from grideco.runtime.output.report.capacity import COLUMNS, capacity_page, columns_of
+from grideco.runtime.output.report.layout import spanning_tree
+from grideco.runtime.output.tables import Table, Wiring, by_feeder
 from grideco.spec.io.files import (
     checksum,
     edits,
@@ -24,13 +26,33 @@ from grideco.spec.io.tables.write import csv_text
 
 def capacity_csv(found: CapacityMap) -> str:
     """A row for each bus. Only non-ASCII text gets a byte-order mark, which trips scripts."""
-    rows = [_cells(found, row) for row in found.buses]
-    table = csv_text([*rows[0]], ([*row.values()] for row in rows))
+    table = csv_text(*capacity_table(found)[:2])
     return table if table.isascii() else "\ufeff" + table
 
 
 def capacity_geojson(found: CapacityMap) -> str:
     return geojson_text((point(row.lon, row.lat), _cells(found, row)) for row in found.buses)
+
+
+def capacity_table(found: CapacityMap) -> Table:
+    rows = [_cells(found, row) for row in found.buses]
+    return Table([*rows[0]], [[*row.values()] for row in rows])
+
+
+def capacity_branches(found: CapacityMap, *, are_lines: bool) -> Table:
+    """With the capacity of the bus that each feeds, if that was mapped and reaches a limit."""
+    if found.feeders:
+        own = found.feeders.items()
+        return by_feeder({name: capacity_branches(at, are_lines=are_lines) for name, at in own})
+    diagram, wiring = found.wiring, Wiring(found.wiring)
+    by_row = {diagram.row_of[at.bus.casefold()]: at for at in reversed(found.buses)}
+    _, parent = spanning_tree(len(diagram.places), diagram.links, diagram.sources)
+    ends = wiring.branches(are_lines=are_lines)
+    fed = [by_row.get(at.start if parent[at.start] == at.end else at.end) for at in ends]
+    table = wiring.table(are_lines=are_lines)
+    for name, key in (("capacity_kw", "found_kw"), ("limited_by",) * 2, ("element",) * 2):
+        table = table.with_column(name, [at and getattr(at, key) for at in fed])
+    return table
 
 
 def _cells(found: CapacityMap, row: BusCapacity) -> dict[str, object]:
@@ -41,9 +63,10 @@ def _cells(found: CapacityMap, row: BusCapacity) -> dict[str, object]:
 
 
 _PAGE = "capacity.html"
-_WRITERS = {
+_WRITERS: dict[str, Callable[[CapacityMap], str]] = {
     "capacity.csv": capacity_csv,
     "capacity.geojson": capacity_geojson,
+    "capacity_lines.geojson": lambda found: capacity_branches(found, are_lines=True).geojson(),
     _PAGE: capacity_page,
 }
 

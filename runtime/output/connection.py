@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from grideco.runtime.connection.models import Connection
+from grideco.runtime.output.elements import Elements, limiting_element
 from grideco.runtime.output.files import check_writable
-from grideco.runtime.output.report.connection import connection_page
+from grideco.runtime.output.report.capacity import limit_words
+from grideco.runtime.output.report.connection import connection_page, headline
 from grideco.runtime.output.stations import comment, grid_commands, load_commands
+from grideco.runtime.output.tables import Table, Wiring, grid_work
 from grideco.spec.io.files import edits, locked, refuse_to_lose_edits, set_aside, write_output
 from grideco.spec.io.tables.write import csv_text
 
@@ -36,10 +39,26 @@ def connection_dss(answer: Connection) -> str:
     return "\n".join(lines) + "\n"
 
 
+def connection_geojson(answer: Connection) -> str:
+    """A point for the request, for the limit that it reaches today, and for each piece of work."""
+    view = answer.view
+    assert view is not None
+    elements, firm = Elements.of(view), answer.steps[0]
+    found = [(("request", headline(answer), answer.bus, 0.0), elements.find(view.sites[0].name))]
+    if firm.element:
+        found.append(
+            (("limit", limit_words(firm), firm.element, 0.0), limiting_element(elements, firm))
+        )
+    found += grid_work(view)
+    points = [*map(Wiring.of(view).point, (span for _, span in found))]
+    return Table(["kind", "name", "elements", "cost"], [row for row, _ in found], points).geojson()
+
+
 _WRITERS = {
     "connection.json": connection_json,
     _SCHEDULE: schedule_csv,
     "connection.dss": connection_dss,
+    "connection.geojson": connection_geojson,
     "connection.html": connection_page,
 }
 

@@ -3,11 +3,12 @@
 import contextlib
 import json
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
 
 from grideco.compiler.plan.models import InputRecord
+from grideco.runtime.output import tables
 from grideco.runtime.output.coverage import coverage_csv, coverage_geojson
 from grideco.runtime.output.folders import BY_FEEDER, feeder_folders
 from grideco.runtime.output.report.report import report_page
@@ -28,10 +29,24 @@ RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
 _DSS_FILE = "stations.dss"
 _COVERAGE_FILES = {"coverage.csv": coverage_csv, "coverage.geojson": coverage_geojson}
+_UPGRADES_FILE = "upgrades.geojson"
+
+
+def _layer(table_of: Callable[[Result], tables.Table]) -> Callable[[Result], str]:
+    return lambda result: tables.of_every_feeder(table_of, result).geojson()
+
+
+# With no plan, these show the feeder as it is and what stands in the way.
+_GRID_FILES = {
+    "feeder.geojson": _layer(partial(tables.branches, are_lines=True)),
+    "limits.geojson": _layer(tables.limits),
+}
 _PLAN_FILES = {
     "stations.csv": stations_csv,
     "stations.geojson": stations_geojson,
     _DSS_FILE: stations_dss,
+    **_GRID_FILES,
+    _UPGRADES_FILE: _layer(tables.upgrades),
     **_COVERAGE_FILES,
 }
 OUTPUT_FILES = (RESULT_FILE, *_PLAN_FILES, REPORT_FILE)
@@ -95,6 +110,10 @@ def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> 
     """
     check_folder(folder, result.inputs)
     writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
+    if result.diagnosis and not result.feeders:
+        writers = {**_GRID_FILES, **writers}
+    if not (result.projects or result.replacements or any(at.service for at in result.stations)):
+        writers.pop(_UPGRADES_FILE, None)
     if not result.coverage:
         writers = {name: writers[name] for name in writers if name not in _COVERAGE_FILES}
     if result.feeders:  # each has its own

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.compiler.model.problem import LIMIT_TOLERANCE
+from grideco.runtime.output.tables import Table
 from grideco.spec.diagnostics import listed, plural
 from grideco.spec.io.tables.write import csv_text
 from grideco.spec.scenario.grid import LimitsSpec
@@ -14,7 +15,11 @@ _MOST_LISTED = 5
 
 def voltages_csv(feeder: Feeder) -> str:
     """Each conductor's voltage to ground: its phasor in volts, and its magnitude per unit."""
-    return csv_text(("bus", "phase", "real", "imag", "pu"), _rows(feeder))
+    return csv_text(*voltages_table(feeder)[:2])
+
+
+def voltages_table(feeder: Feeder) -> Table:
+    return Table(("bus", "phase", "real", "imag", "pu"), [*_rows(feeder)])
 
 
 def _rows(feeder: Feeder) -> Iterator[tuple[str, str, float, float, float]]:

@@ -15,13 +15,13 @@ from grideco.spec.io.tables.write import csv_text
 
 def stations_csv(result: Result) -> str:
     """A row for each station. Without the byte-order mark, Excel misreads non-ASCII names."""
-    header, rows = _table(result)
+    header, rows = stations_table(result)
     return "\ufeff" + csv_text(header, rows)
 
 
 def stations_geojson(result: Result) -> str:
     """A point for each station, with the columns of stations.csv and the service radius."""
-    header, rows = _table(result)
+    header, rows = stations_table(result)
     radius = {"service_radius_m": result.scenario.service_radius_m}
     points = (point(station.lon, station.lat) for station in result.stations)
     properties = (dict(zip(header, row, strict=True)) | radius for row in rows)
@@ -92,7 +92,7 @@ def _growth(view: FeederView) -> str:
     return f" growth={prefix}_no_growth" * view.has_growth_shape
 
 
-def _table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
+def stations_table(result: Result) -> tuple[list[str], list[tuple[object, ...]]]:
     """The header and the rows. Past the place, only some scenarios have each column."""
     scenario, view, stations = result.scenario, result.view, result.stations
     sites = {site.name: site for site in view.sites}

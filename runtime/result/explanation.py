@@ -190,6 +190,22 @@ class Shortfall(Record):
     max_chargers_bound: int = Field(description="No plan places more. This is proven.")
 
 
+class NearestPlan(Record):
+    """The cheapest found that gives each shortfall its `max_chargers`. OpenDSS passed it."""
+
+    stations: tuple[Placement, ...]
+    projects: tuple[str, ...]
+    replacements: tuple[Replacement, ...]
+    cost: float
+    meets_the_rest: bool = Field(
+        description="Whether it meets all other demand, or else only the first shortfall's."
+    )
+    limited_by: tuple[Reason, ...] = Field(
+        description="What stops one more charger for the first shortfall, at each site that could "
+        "take one."
+    )
+
+
 class Diagnosis(Record):
     """Why no plan meets the demand."""
 
@@ -205,7 +221,9 @@ class Diagnosis(Record):
     )
     replacements: tuple[Replacement, ...] = ()
     limited_by: tuple[Reason, ...] = Field(default=(), description="For each of those stations.")
+    cost: float | None = Field(default=None, description="Of that plan. Null in an older result.")
     shortfalls: tuple[Shortfall, ...] = ()
+    nearest: NearestPlan | None = Field(default=None, description="Where there is a shortfall.")
     existing_violations: tuple[Violation, ...] = Field(
         default=(), description="The worst limit of each kind that the existing chargers break."
     )
@@ -213,3 +231,8 @@ class Diagnosis(Record):
     reliefs: tuple[Relief, ...] = ()
     projects: tuple[str, ...] = Field(default=(), description="Those that `stations` need.")
     omitted: tuple[str, ...] = Field(default=(), description="What was not worked out, and why.")
+
+    @property
+    def plan(self) -> "NearestPlan | Diagnosis":
+        """The plan that comes nearest to the demand."""
+        return self.nearest or self

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, JsonValue, model_validator
 
 from grideco.compiler.plan.models import InputRecord, Record, Scope, Stage
+from grideco.runtime.result.answer import Answer
 from grideco.runtime.result.explanation import Diagnosis, Explanation, Replacement
 from grideco.runtime.result.people import Alternative, CensusAllocation, Coverage, NeedMet
 from grideco.runtime.result.profile import ProfileCheck
@@ -188,7 +189,7 @@ class FeederResult(Record):
     )
 
 
-class Result(Record):
+class Result(Answer, Record):
     """The answer to a scenario."""
 
     version: Literal[1] = Field(description="The version of this format.")

@@ -1,15 +1,17 @@
 """What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
 
-from typing import Literal, NamedTuple, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from grideco.compiler.feeders.feeder import BranchKind
+from grideco.compiler.feeders.feeder import BranchKind, Element, Feeder
+from grideco.compiler.feeders.wiring import Link, PlaceUnit, element_of, ratings_of
 from grideco.compiler.plan.models import Record
 from grideco.runtime.result.people import HomeRow
 
 Point = tuple[float, float]
-Unit = Literal["degrees", "m", "unknown"]
+Unit = PlaceUnit
 
 
 class BusRow(NamedTuple):
@@ -32,6 +34,22 @@ class BranchRow(NamedTuple):
     end: int
     before: float | None
     after: float | None
+    rating: float | None = None  # with the plan: a line's amperes, or a transformer's kVA
+
+
+def branch_rows(
+    feeder: Feeder,
+    links: Iterable[Link],
+    before: Mapping[Element, float],
+    after: Mapping[Element, float] | None = None,
+    growth: Mapping[Element, float] | None = None,
+) -> Iterator[BranchRow]:
+    """The rows of these branches, given their loadings and how far a plan raises their ratings."""
+    ratings, after, growth = ratings_of(feeder), after or {}, growth or {}
+    for name, kind, start, end in links:
+        key = element_of(kind, name)
+        rating = round(ratings[key] * growth.get(key, 1), 3) if key in ratings else None
+        yield BranchRow(name, kind, start, end, before.get(key), after.get(key), rating)
 
 
 class SiteRow(NamedTuple):
@@ -75,6 +93,7 @@ class ServiceRow(NamedTuple):
     terminal: str
     volts: float  # across one primary coil
     loading: float | None = None  # its highest current over its rating, with every station full
+    bus: int | None = None  # the row of its secondary in `buses`; null in an older result
 
 
 class ProjectRow(NamedTuple):
@@ -93,7 +112,12 @@ class FeederView(Record):
     buses: tuple[BusRow, ...]
     bus_unit: Unit = Field(description="Of the buses' places.")
     sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
-    branches: tuple[BranchRow, ...]
+    branches: tuple[BranchRow, ...] = Field(
+        description="The plan's new transformers come last, as their secondaries do in `buses`."
+    )
+    capacitors: dict[str, int] = Field(
+        default={}, description="By name, the row of each one's bus."
+    )
     sites: tuple[SiteRow, ...] = Field(min_length=1)
     site_unit: Unit = Field(description="Of the sites' places.")
     site_xy: dict[str, Point] = Field(
@@ -144,7 +168,8 @@ class FeederView(Record):
 
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:
-        rows = [*self.sources, *(site.bus for site in self.sites)]
+        rows = [*self.sources, *self.capacitors.values(), *(site.bus for site in self.sites)]
+        rows += (unit.bus for unit in self.services if unit.bus is not None)
         rows += (row for branch in self.branches for row in (branch.start, branch.end))
         rows += (row for project in self.upgrades for row in project.buses)
         if not all(0 <= row < len(self.buses) for row in rows):

@@ -56,26 +56,6 @@ _SHARED_BANK = (
 )
 
 
-def execute(
-    plan: Plan,
-    *,
-    listener: Listener | None = None,
-    interrupt: threading.Event | None = None,
-    alternatives: bool = False,
-    scheduler: str | None = None,
-) -> Result:
-    """Find the best plan, have OpenDSS confirm it, and explain it or why there is none.
-
-    `listener` hears of the search's progress. Setting `interrupt`, like the time limit, ends the
-    search with its best plan. With `alternatives`, a further search with its own time limit finds
-    the best plan without each open site. A territory's feeders are searched on this machine's
-    cores, or on the Dask cluster at the address `scheduler`. Raises InputError if an input has
-    changed since the plan was saved, and VerificationError if a plan found does not pass.
-    """
-    workers = FeederWorkers.of(plan.scenario, scheduler)
-    return execute_with(plan, workers, listener, interrupt or threading.Event(), alternatives)
-
-
 def execute_with(
     plan: Plan,
     workers: FeederWorkers,
@@ -224,6 +204,7 @@ class _Run:
             replacements=keys["replacements"],
             limited_by=keys["explanation"].stations if keys["explanation"] else (),
             projects=keys["projects"],
+            cost=sum(part.cost for part in parts.values()),
             omitted=("Remedies are worked out only for a feeder that is planned by itself.",),
         )
 

@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
-from grideco.runtime.processes import ONE_THREAD
+from grideco.runtime.processes import OWN_ENVIRONMENT
 
 Failure = Literal["invalid", "error", "crashed", "timeout", "interrupted"]
 
@@ -89,7 +89,7 @@ def _spawn(folder: Path, timeout_s: float) -> subprocess.Popen[bytes]:
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env=ONE_THREAD | dict(os.environ),
+            env=OWN_ENVIRONMENT | dict(os.environ),
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
 

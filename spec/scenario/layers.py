@@ -1,7 +1,9 @@
 """Laying a scenario over the one that it extends, and `--set` values over both."""
 
+import json
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from grideco.spec.scenario.siting import CANDIDATE_KEYS
 EXTENDS_LIMIT = 20
 
 Entries = dict[str, YamlNode]
+Overrides = Sequence[str] | Mapping[str, object]  # "key.path=value", or values by "key.path"
 
 
 class Override(str):
@@ -31,7 +34,7 @@ def written(node: YamlNode, scenario: Path) -> Written:
 
 
 def read_layers(
-    path: Path, overrides: Sequence[str], faults: list[Fault]
+    path: Path, overrides: Overrides, faults: list[Fault]
 ) -> tuple[YamlNode, tuple[Path, ...]]:
     """The merged tree, and the files that it came from."""
     files, layers = [path], [_read_mapping(path, faults)]
@@ -45,12 +48,10 @@ def read_layers(
     return overridden(path, merged, overrides, faults), tuple(files)
 
 
-def overridden(
-    path: Path, entries: Entries, overrides: Sequence[str], faults: list[Fault]
-) -> YamlNode:
+def overridden(path: Path, entries: Entries, overrides: Overrides, faults: list[Fault]) -> YamlNode:
     """The tree of these entries, named after `path` by default, with the overrides over it."""
     root = YamlNode({"name": YamlNode(path.stem, path, None)} | entries, path, 1)
-    for override in overrides:
+    for override in _as_text(overrides):
         try:
             root = _override(root, override, faults)
         except InputError as error:
@@ -59,6 +60,28 @@ def overridden(
                 for fault in error.faults
             )
     return root
+
+
+def _as_text(overrides: Overrides, section: str = "") -> Iterator[str]:
+    """A nested mapping sets its own keys and leaves the section's others, as `extends` does."""
+    if not isinstance(overrides, Mapping):
+        yield from [overrides] if isinstance(overrides, str) else overrides
+        return
+    for key, value in overrides.items():
+        name = (
+            f'{section}."{key}"' if section and "." in str(key) else f"{section}.{key}".lstrip(".")
+        )
+        if isinstance(value, Mapping) and value:
+            yield from _as_text(value, name)
+        else:
+            yield f"{name}={json.dumps(value, ensure_ascii=False, default=_plain)}"
+
+
+def _plain(value: object) -> object:
+    """A path, or NumPy's number or array, as JSON can hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _read_mapping(path: Path, faults: list[Fault]) -> Entries:

@@ -1,7 +1,7 @@
 """Loading a scenario file, with everything that is wrong with it reported at once."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from grideco.spec.io.reading import read_bytes
 from grideco.spec.io.text import encoding_warnings
 from grideco.spec.scenario.document import YamlNode
 from grideco.spec.scenario.fields import KeyPath
-from grideco.spec.scenario.layers import overridden, read_layers, written
+from grideco.spec.scenario.layers import Overrides, overridden, read_layers, written
 from grideco.spec.scenario.messages import explain
 from grideco.spec.scenario.models import BESIDE_CHARGERS, DemandStudy, Document, Origins, Scenario
 
@@ -42,17 +42,19 @@ class ScenarioError(InputError):
         self.salvaged = salvaged
 
 
-def load_scenario(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Scenario:
-    """Read a scenario file. Each of `overrides` is "key.path=value". Raises InputError.
+def load_scenario(path: str | os.PathLike[str], overrides: Overrides = ()) -> Scenario:
+    """Read a scenario file. `overrides` has values by key, or texts "key.path=value".
+
+    Raises InputError.
 
     Example:
-        scenario = load_scenario("scenario.yaml", ["costs.budget=2e6"])
+        scenario = load_scenario("scenario.yaml", {"costs.budget": 2e6})
     """
     return _scenario(*_read(Path(path), overrides))
 
 
 def load_grid_study(
-    path: str | os.PathLike[str], overrides: Sequence[str] = (), *, for_request: bool = False
+    path: str | os.PathLike[str], overrides: Overrides = (), *, for_request: bool = False
 ) -> Scenario:
     """Read a scenario for its grid alone, so that it needs no sites, demand or costs.
 
@@ -90,7 +92,7 @@ def _scenario(data: dict[str, Any], origins: Origins, faults: list[Fault]) -> Sc
     return scenario
 
 
-def load_demand_study(path: Path, overrides: Sequence[str] = ()) -> DemandStudy:
+def load_demand_study(path: Path, overrides: Overrides = ()) -> DemandStudy:
     """Read a scenario's demand and candidates. Its other sections may be absent."""
     data, origins, faults = _read(path, overrides)
     for name in Scenario.model_fields.keys() - DemandStudy.model_fields.keys():
@@ -101,7 +103,7 @@ def load_demand_study(path: Path, overrides: Sequence[str] = ()) -> DemandStudy:
     return study
 
 
-def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
+def _read(path: Path, overrides: Overrides) -> tuple[dict[str, Any], Origins, list[Fault]]:
     path = path.parent.resolve() / path.name
     faults: list[Fault] = []
     try:
@@ -113,7 +115,7 @@ def _read(path: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins
     return data, Origins(files, places, tuple(warnings)), faults
 
 
-def _around(feeder: Path, overrides: Sequence[str]) -> tuple[dict[str, Any], Origins, list[Fault]]:
+def _around(feeder: Path, overrides: Overrides) -> tuple[dict[str, Any], Origins, list[Fault]]:
     feeder = feeder.parent.resolve() / feeder.name
     faults: list[Fault] = []
     data, places = unfold(overridden(feeder, {}, overrides, faults), feeder)

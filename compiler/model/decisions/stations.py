@@ -12,7 +12,7 @@ from grideco.compiler.feeders.primaries import Primaries
 from grideco.compiler.feeders.services import Service
 from grideco.compiler.model.decisions.options import Option, group_by, missing_phase, suits
 from grideco.spec import Fault, Scenario
-from grideco.spec.diagnostics import listed, quoted
+from grideco.spec.diagnostics import Notice, listed, quoted
 from grideco.spec.scenario.upgrades import ServiceSpec
 from grideco.spec.sites.table import BALANCED, Site
 
@@ -147,6 +147,10 @@ def _existing(
         yield replace(place, charger=charger, is_existing=True)
 
 
+def _place(site: Site) -> str:
+    return f"{site.file}{f':{site.line}' if site.line else ''}: " if site.file else ""
+
+
 def unusable_warnings(
     scenario: Scenario, sites: Sequence[Site], options: Sequence[Option]
 ) -> Iterator[str]:
@@ -155,19 +159,25 @@ def unusable_warnings(
     opening = {option.site for option in new}
     today = " without a project" * bool(scenario.upgrades.projects)
     served = {option.site for option in new if option.service}
+    unserved: dict[str, list[Site]] = {}  # by their fate
     for number, site in enumerate(sites):
         if site.maximum == site.existing_total:
             continue
-        place = f"{site.file}{f':{site.line}' if site.line else ''}: " if site.file else ""
         if scenario.upgrades.services and number not in served:
             fate = "keeps its present supply" if number in opening else "can get no new chargers"
-            yield (
-                f"{place}no listed service fits the site {quoted(site.name)}, so it {fate}{today}; "
-                "a service needs a primary with its phases, and the rating for the smallest station"
-            )
+            unserved.setdefault(fate, []).append(site)
         elif number not in opening:
             name = quoted(site.name)
-            yield f"{place}every type needs three phases, which the site {name} lacks{today}"
+            yield f"{_place(site)}every type needs three phases, which the site {name} lacks{today}"
+    for fate, (first, *others) in unserved.items():
+        names = [each.name for each in (first, *others)]
+        yield Notice(
+            f"{_place(first)}no listed service fits the site{'s' * bool(others)} "
+            f"{listed(map(quoted, names))}, so {'each' if others else 'it'} {fate}{today}; a "
+            "service needs a primary with its phases, and the rating for the smallest station",
+            "no_service_fits",
+            names,
+        )
     used = {option.charger for option in new}
     for index, charger in enumerate(scenario.chargers):
         if charger not in used and new:

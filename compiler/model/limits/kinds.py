@@ -232,6 +232,15 @@ def describe_reading(quantity: Quantity, value: float, extra_digits: int = 0) ->
     return f"{kind.unit.amount(value, extra_digits)} {where}{phase}"
 
 
+def describe_kept(quantity: Quantity, value: float, limit: float, side: Side) -> str:
+    """A clause for a reading that keeps its limit, which cannot be taken for a breach."""
+    kind = KINDS[quantity.kind]
+    return (
+        f"the {kind.quantity} of {describe_reading(quantity, value)} keeps its "
+        f"{f'{side} ' * bool(kind.lower_key)}limit of {kind.unit.amount(limit)}"
+    )
+
+
 def describe_breach(quantity: Quantity, value: float, limit: float) -> str:
     """A clause that says which limit is broken, in enough digits to tell it from the value."""
     kind, digits = KINDS[quantity.kind], 0

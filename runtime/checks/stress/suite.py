@@ -28,6 +28,11 @@ _TESTS: dict[StressName, _Test] = {
 }
 
 
+def key_that_demands(name: StressName) -> str:
+    """The line of a scenario that asks for a plan that passes this test."""
+    return f"{_TESTS[name].key}: {_TESTS[name].value}"
+
+
 @dataclass(frozen=True, eq=False)
 class Stressed:
     tests: tuple[StressTest, ...] = ()
@@ -76,7 +81,7 @@ def _outcome(
     nearest = max(found, key=lambda each: (not each.holds, each.severity), default=None)
     worst, holds = nearest.worst_case(scenario) if nearest else None, None
     if nearest and worst and not nearest.holds:
-        remedy = f"Write '{_TESTS[name].key}: {_TESTS[name].value}' for a plan that passes."
+        remedy = f"Write '{key_that_demands(name)}' for a plan that passes."
         holds, message = False, f"The plan fails {situation}: {worst.message}. {remedy}"
     elif is_whole:
         hours = ". Of the profile, only the critical hours were tried" * bool(scenario.profile)

@@ -10,7 +10,7 @@ from grideco.compiler.feeders.opendss.engine.ammeters import Loadings
 from grideco.compiler.feeders.opendss.engine.reference import Solution
 from grideco.compiler.model.decisions.assets import FIRST_OFFER, UNFED
 from grideco.compiler.model.limits.conditional import AssetRows
-from grideco.compiler.model.limits.kinds import DEGREES, KINDS, describe_breach
+from grideco.compiler.model.limits.kinds import DEGREES, KINDS, Side, describe_breach, describe_kept
 from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.model.operating_points.snapshots import Snapshot
 from grideco.compiler.model.problem import Limits
@@ -21,6 +21,7 @@ from grideco.spec import Scenario
 from grideco.spec.diagnostics import listed, quoted
 
 TOLERANCE = 1e-6  # pu voltage, share of a rating, or radians
+_NOTICEABLE = 10  # of `_unit_of`: 0.001 pu, or 1 % of a rating
 _SAME_LOADING = 3e-6  # OpenDSS's ties to ground make one current read this much apart on two sides
 
 
@@ -85,6 +86,7 @@ class Measurements:
     values: Floats
     lower: Floats
     upper: Floats
+    when_full: Floats | None = None  # the same readings with every station full, if they are known
 
     def without(self, elements: frozenset[str]) -> "Measurements":
         if not elements:
@@ -103,8 +105,18 @@ class Measurements:
             **where, snapshot=self.snapshot, value=self.values[row], in_use=self.usage.in_use
         )
 
-    def when(self, scenario: Scenario) -> str:
-        return f"{during(scenario, self.snapshot)}{self.usage}"
+    def when(self, scenario: Scenario, row: int) -> str:
+        """A reading's snapshot, and its occupancy unless full stations tell the same story."""
+        is_alike = False
+        if self.when_full is not None:
+            full, value = self.when_full[row], self.values[row]
+            if value < self.lower[row] or value > self.upper[row]:
+                is_alike = (
+                    full < self.lower[row] if value < self.lower[row] else full > self.upper[row]
+                )
+            else:
+                is_alike = abs(full - value) < _NOTICEABLE * _unit_of(self.kind)
+        return during(scenario, self.snapshot) + ("" if is_alike else str(self.usage))
 
     @property
     def excess(self) -> Floats:
@@ -113,14 +125,21 @@ class Measurements:
         excess = np.maximum(below, self.values - self.upper)
         return np.asarray(np.radians(excess) if KINDS[self.kind].unit is DEGREES else excess)
 
-    def against_limit(self, scenario: Scenario, row: int) -> Violation:
+    def against_limit(
+        self, scenario: Scenario, row: int, tolerance: float = TOLERANCE
+    ) -> Violation:
         """A reading beside its nearer limit, whether or not it passes that."""
         quantity, value = self.quantity(row), self.values[row]
         lower, upper = self.lower[row], self.upper[row]
-        limit = lower if lower > 0 and lower - value > value - upper else upper
+        side: Side = "lower" if lower > 0 and lower - value > value - upper else "upper"
+        limit = lower if side == "lower" else upper
+        words = describe_breach(quantity, value, limit)
+        excess = limit - value if side == "lower" else value - limit
+        if (np.radians(excess) if KINDS[self.kind].unit is DEGREES else excess) <= tolerance:
+            words = describe_kept(quantity, value, limit, side)
         return Violation(
             rule=self.kind,
-            message=describe_breach(quantity, value, limit) + self.when(scenario),
+            message=words + self.when(scenario, row),
             element=quantity.element,
             phase=quantity.phase,
             snapshot=self.snapshot,
@@ -134,15 +153,21 @@ class Measurements:
         excess = self.excess
         broken = np.flatnonzero(~(excess <= tolerance))
         for row in broken[np.argsort(-excess[broken], kind="stable")]:
-            yield self.against_limit(scenario, row)
+            yield self.against_limit(scenario, row, tolerance)
+
+
+def _unit_of(kind: QuantityKind) -> float:
+    return LOADING_TOLERANCE if KINDS[kind].is_loading else VOLTAGE_TOLERANCE_PU
 
 
 def severities(measured: Measurements) -> tuple[float, float]:
     """The largest excess past a lower limit and past an upper one, with 1 % of a rating counted
     like 0.001 pu.
     """
-    unit = LOADING_TOLERANCE if KINDS[measured.kind].is_loading else VOLTAGE_TOLERANCE_PU
-    excess, is_low = measured.excess / unit, 2 * measured.values < measured.lower + measured.upper
+    excess, is_low = (
+        measured.excess / _unit_of(measured.kind),
+        2 * measured.values < measured.lower + measured.upper,
+    )
     is_low &= measured.lower > 0
     return excess[is_low].max(initial=-np.inf), excess[~is_low].max(initial=-np.inf)
 

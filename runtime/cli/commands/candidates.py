@@ -21,7 +21,7 @@ def command(
     """Rank the candidate sites by capacity, as a table that a scenario reads back."""
     from grideco.compiler.study.ranking import rank_by_capacity, ranking_csv
     from grideco.compiler.territory.ranking import rank_territory
-    from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.api.loading import open_scenario
     from grideco.runtime.workers.feeders import FeederWorkers
     from grideco.spec.io.files import refuse_to_replace, write_unless_edited
 

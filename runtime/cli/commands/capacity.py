@@ -68,7 +68,7 @@ def command(
     """
     from grideco.runtime.hosting_capacity.survey import map_capacity
     from grideco.runtime.output.capacity import check_capacity_folder, write_capacity
-    from grideco.runtime.output.report.capacity import basis, limit_words, summaries
+    from grideco.runtime.output.report.capacity import basis, capacity_words, limit_words, summaries
     from grideco.spec.scenario.load import load_grid_study
 
     scenario = load_grid_study(source, overrides or ())
@@ -90,7 +90,7 @@ def command(
             "Feeder": [row.feeder or "" for row in found.buses],
             "Bus": [row.bus for row in found.buses],
             "Phases": [row.phases for row in found.buses],
-            ">kW": [f"{row.kw:,.1f}" for row in found.buses],
+            ">kW": [*map(capacity_words, found.buses)],
             "Limited by": [*map(limit_words, found.buses)],
         }
         show_columns(columns)

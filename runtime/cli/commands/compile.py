@@ -50,7 +50,7 @@ def command(
     """
     from grideco.compiler.plan.compile import compile_scenario, models_of
     from grideco.compiler.plan.files import write_record
-    from grideco.runtime.cli.loading import open_scenario
+    from grideco.runtime.api.loading import open_scenario
     from grideco.runtime.cli.summary import show_scope
 
     if (loaded := open_scenario(scenario, overrides)).feeders:

@@ -12,7 +12,7 @@ from grideco.runtime.cli.options import (
     SchedulerOption,
     SetOption,
 )
-from grideco.runtime.cli.terminal import say, warn
+from grideco.runtime.cli.terminal import keeping_to_screen, say, warn
 
 _EXITS = {"infeasible": Exit.INFEASIBLE, "no_solution": Exit.NO_PLAN}
 
@@ -29,16 +29,34 @@ def command(
         typer.Option("--alternatives", help="Also find the best plan without each open site."),
     ] = False,
     scheduler: SchedulerOption = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Also print the details that the report has.")
+    ] = False,
 ) -> None:
     """Find the best plan, prove it and verify it.
 
-    Writes result.json, report.html and stations.csv, .geojson and .dss to DIR. Ctrl-C or the time
-    limit ends the search with the best plan so far. For a territory, the same command then goes on
-    from there.
+    Writes report.html, result.json, stations.csv, stations.dss and GIS layers to DIR. Ctrl-C or the
+    time limit ends the search with the best plan so far. For a territory, the same command then
+    goes on from there.
     """
-    from grideco.runtime.cli.loading import open_plan
+    with keeping_to_screen(not verbose):
+        _run(source, out, overrides, force, alternatives, scheduler, verbose)
+
+
+def _run(
+    source: Path,
+    out: Path,
+    overrides: list[str] | None,
+    force: bool,
+    alternatives: bool,
+    scheduler: str | None,
+    verbose: bool,
+) -> None:
+    from grideco.runtime.api.loading import open_plan
+    from grideco.runtime.cli.closing import show_closing
     from grideco.runtime.cli.progress import showing_progress
-    from grideco.runtime.cli.summary import show_result, show_scope
+    from grideco.runtime.cli.purchases import show_alternatives
+    from grideco.runtime.cli.summary import show_details, show_scope
     from grideco.runtime.execution.conclude import VerificationError
     from grideco.runtime.output import files
     from grideco.runtime.territory.execute import execute_with
@@ -78,11 +96,15 @@ def command(
         can_resume = plan.scenario.feeders and result.stopped_by in ("interrupted", "time_limit")
         if not can_resume:
             (out / JOURNAL_FILE).unlink(missing_ok=True)
-    show_result(result)
     shown = {each.message for each in result.stress_tests or ()}
     warn(each for each in result.warnings[len(plan.warnings) :] if each not in shown)
-    for path in written:
-        say(f"Wrote {path}")
+    if verbose:
+        show_details(result)
+        for path in written:
+            say(f"Wrote {path}")
+    show_alternatives(result)
+    with keeping_to_screen():
+        show_closing(result, written)
     if can_resume:
         say("Run the same command again to go on from here.")
     raise typer.Exit(_EXITS.get(result.status, Exit.SUCCESS))

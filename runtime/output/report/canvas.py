@@ -68,14 +68,18 @@ class Canvas:
         scaled = {key: round(value * _GRID) for key, value in sizes.items()}
         return tag("ellipse", *children, class_=style, **scaled)
 
-    def anchor(self, point: Point, *children: Markup, style: str | None = None) -> Markup:
+    def anchor(
+        self, point: Point, *children: Markup, style: str | None = None, **more: object
+    ) -> Markup:
         """Marks of a fixed size, in pixels from `point`."""
         x, y = self.share(point)
-        return tag("svg", *children, x=f"{x:.2%}", y=f"{y:.2%}", class_=style)
+        return tag("svg", *children, x=f"{x:.2%}", y=f"{y:.2%}", class_=style, **more)
 
 
 def drawing(label: str, shapes: Iterable[Markup], marks: Iterable[Markup] = ()) -> Markup:
     """An SVG that fills its parent, with anchored `marks` over a canvas's `shapes`."""
     box = f"0 0 {_GRID} {_GRID}"
-    stretched = tag("svg", *shapes, viewBox=box, preserveAspectRatio="none", class_="shapes")
-    return tag("svg", stretched, *marks, class_="drawing", role="img", aria_label=label)
+    stretched = tag(
+        "svg", *shapes, viewBox=box, preserveAspectRatio="none", class_="shapes", aria_hidden="true"
+    )
+    return tag("svg", stretched, *marks, class_="drawing", role="group", aria_label=label)

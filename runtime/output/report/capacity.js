@@ -1,20 +1,33 @@
 
 // Searching the table of capacities. Only the first matches are laid out, which keeps it quick.
 const finder = document.getElementById("finder");
-const [search, level, order] = finder.children;
+const [search, level, phases, least, order] = finder.children;
 const list = document.getElementById("rows");
 const body = list.querySelector("tbody");
 const buses = [...body.rows].map((row) => {
   const cells = [...row.cells].map((cell) => cell.textContent.trim());
-  return { row, name: cells[0].toLowerCase(), level: cells[1], words: cells.join(" ").toLowerCase() };
+  const kw = parseFloat(cells[3].replaceAll(",", ""));
+  row.querySelector("a").dataset.tip = `Bus ${cells[0]} (${cells[2]})\n${cells[3]}${isNaN(kw) ? "" : " kW"}\n${cells[4]}`;
+  return {
+    row,
+    name: cells[0].toLowerCase(),
+    level: cells[1],
+    phases: [..."ABC"].every((phase) => cells[2].includes(phase)) ? "3" : "1",
+    kw: isNaN(kw) ? Infinity : kw,
+    words: cells.join(" ").toLowerCase(),
+  };
 });
 
 function showMatches() {
   const typed = search.value.trim().toLowerCase();
   const found = buses.filter(
-    (bus) => (!level.value || bus.level === level.value) && bus.words.includes(typed),
+    (bus) =>
+      (!level.value || bus.level === level.value) &&
+      (!phases.value || bus.phases === phases.value) &&
+      bus.kw >= Number(least.value) &&
+      bus.words.includes(typed),
   );
-  if (order.value) found.reverse();
+  if (order.value) found.sort((a, b) => a.kw - b.kw || 0);
   const rank = (bus) => (bus.name === typed ? 0 : bus.name.includes(typed) ? 1 : 2);
   const rows = found.sort((a, b) => rank(a) - rank(b)).slice(0, list.dataset.shown).map((bus) => bus.row);
   for (const row of rows) row.hidden = false;
@@ -24,19 +37,6 @@ function showMatches() {
   document.getElementById("count").textContent = count;
 }
 finder.addEventListener("input", showMatches);
+// Going back to this page, the browser fills the fields in again after the script has run.
+addEventListener("pageshow", () => setTimeout(showMatches));
 finder.hidden = false;
-
-body.addEventListener("click", (event) => {
-  const button = event.target.closest("button");
-  if (!button) return;
-  const isPrimary = button.closest("tr").cells[1].textContent === "Primary";
-  const map = document.querySelector(isPrimary ? "#primary .map" : "#services .map");
-  const [ring, pane] = [map.querySelector(".found"), map.querySelector(".pane")];
-  const [x, y] = button.value.split(" ");
-  ring.setAttribute("x", `${x}%`);
-  ring.setAttribute("y", `${y}%`);
-  ring.classList.add("shown");
-  pane.scrollLeft = (x / 100) * pane.scrollWidth - pane.clientWidth / 2;
-  pane.scrollTop = (y / 100) * pane.scrollHeight - pane.clientHeight / 2;
-  map.scrollIntoView({ block: "center" });
-});

@@ -17,12 +17,14 @@ from grideco.compiler.model.limits.kinds import limit_keys
 from grideco.runtime.connection.models import Step
 from grideco.runtime.hosting_capacity.attempts import HUNTING
 from grideco.runtime.hosting_capacity.models import SPARE_KW, BusCapacity, BusLevel, CapacityMap
+from grideco.runtime.output.elements import Elements
 from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report.canvas import Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.grid import CROWDED_BUSES
 from grideco.runtime.output.report.layout import Layout, Projection, arrange
-from grideco.runtime.output.report.markup import tag
+from grideco.runtime.output.report.links import Drawn, Links
+from grideco.runtime.output.report.markup import tag, text
 from grideco.runtime.output.report.page import render_page, with_scripts
 from grideco.runtime.output.report.sheet import Sheet
 from grideco.runtime.output.report.territory import SIDE_BY_SIDE, Ground
@@ -31,7 +33,7 @@ _LIMITS = {
     **{key: limit.title for key, limit in limit_keys().items()},
     NO_SOLUTION: "Voltage collapse",
     HUNTING: "Controls that hunt",
-    UNLIMITED: "Nothing up to this load",
+    UNLIMITED: "Nothing",
     SPARE_KW: "The substation's spare kW",
 }
 COLUMNS = {
@@ -42,6 +44,7 @@ COLUMNS = {
 }
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10)
 _BANDS = 4  # of colour, with about as many buses in each
+NO_LIMIT = "no limit"
 _FEW_BUSES = 20
 _ROWS_SHOWN = 100
 
@@ -65,16 +68,20 @@ def capacity_page(found: CapacityMap) -> str:
     wiring = found.wiring
     project = Projection(next(filter(None, wiring.places), (0.0, 0.0)))
     layout = arrange(wiring.places, wiring.unit, project, wiring.links, wiring.sources)
-    sheet = Sheet(layout.places, free=layout.is_schematic)
+    sheet = Sheet.around(layout)
     maps = {}
     for name, is_primary in (("primary", True), ("services", False)):
         if rows := [row for row in found.buses if (row.level == "primary") == is_primary]:
             maps[name] = _map(f"Capacity of the {name}", rows, found, layout, sheet)
     limits = Counter(row.limited_by for row in found.buses)
+    drawn = Drawn(
+        Elements(wiring.row_of, wiring.branches), layout, sheet.canvas, {"": next(iter(maps))}
+    )
     return render_page(
         Path(__file__).with_suffix(".html"),
         found=found,
         maps=maps,
+        links=Links({"": drawn}),
         columns=columns_of(found),
         is_schematic=layout.is_schematic,
         basis=list(basis(found)),
@@ -84,10 +91,11 @@ def capacity_page(found: CapacityMap) -> str:
         rows=[
             (
                 row,
-                limit_words(row),
+                capacity_words(row),
+                limit_markup(row),
                 sheet.canvas.share(layout.places[wiring.row_of[row.bus.casefold()]]),
             )
-            for row in sorted(found.buses, key=lambda row: -row.kw)
+            for row in sorted(found.buses, key=lambda row: (row.found_kw is None, -row.kw))
         ],
         shown=_ROWS_SHOWN,
         **with_scripts(Path(__file__).with_suffix(".js")),
@@ -104,7 +112,7 @@ def _territory_page(found: CapacityMap) -> str:
     }
     ground = Ground(layouts, {each.unit for each in wirings.values()})
     rows = [row for row in found.buses if row.level == "primary"] or found.buses
-    tones, keys = _scale([row.kw for row in rows], smallest_charger(found.scenario).kw)
+    tones, keys = _scale([row.found_kw for row in rows], smallest_charger(found.scenario).kw)
     strokes = [
         Stroke(layout.course(*link), "wire", weight=-math.inf)
         for name, layout in ground.layouts.items()
@@ -116,7 +124,7 @@ def _territory_page(found: CapacityMap) -> str:
             wirings[row.feeder or ""].row_of[row.bus.casefold()],
         )
         course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
-        words = f"Bus {row.bus} on {row.feeder}\n{row.kw:,.1f} kW\n{limit_words(row)}"
+        words = f"Bus {row.bus} on {row.feeder}\n{capacity_words(row, ' kW')}\n{limit_words(row)}"
         strokes.append(Stroke(course, tone, words, 1 / (2 + row.kw)))
     shapes = [ground.sheet.canvas.strokes(strokes)]
     picture = ground.sheet.draw("Capacity of the territory", shapes, ground.marks(), "crowded")
@@ -138,14 +146,27 @@ def limit_words(row: BusCapacity | Step) -> str:
     return _LIMITS[row.limited_by] + (f" {place} {row.element}" if row.element else "")
 
 
+def limit_markup(row: BusCapacity | Step) -> Markup:
+    """Those words for a page, where the element is a link."""
+    if not row.element or row.limited_by not in limit_keys():
+        return text(limit_words(row))
+    name = tag("bdi", row.element, data_is=limit_keys()[row.limited_by].kind.element)
+    return text(limit_words(row).removesuffix(row.element)) + name
+
+
+def capacity_words(row: BusCapacity, unit: str = "") -> str:
+    """A capacity, which is never the load at which the search gave up."""
+    return NO_LIMIT if row.found_kw is None else f"{row.kw:,.1f}{unit}"
+
+
 def summaries(found: CapacityMap) -> Iterator[Summary]:
-    """One for each level that has a bus."""
+    """One for each level that has a bus. Its figures are of the buses that reach a limit."""
     for level in get_args(BusLevel):
         if rows := [row for row in found.buses if row.level == level]:
-            kw = [row.kw for row in rows]
+            kw = [row.kw for row in rows if row.found_kw is not None]
             usual = Counter(row.limited_by for row in rows).most_common(1)[0][0]
-            figures = (f"{pick(kw):,.1f}" for pick in (min, median_low, max))
-            yield Summary._make([level.capitalize(), f"{len(kw):,}", *figures, _LIMITS[usual]])
+            figures = (f"{pick(kw):,.1f}" if kw else NO_LIMIT for pick in (min, median_low, max))
+            yield Summary._make([level.capitalize(), f"{len(rows):,}", *figures, _LIMITS[usual]])
 
 
 def basis(found: CapacityMap) -> Iterator[str]:
@@ -183,9 +204,9 @@ def basis(found: CapacityMap) -> Iterator[str]:
         yield "Regulators and capacitors are frozen where they settle with no chargers."
 
 
-def _bottlenecks(rows: Sequence[BusCapacity]) -> list[tuple[str, int]]:
+def _bottlenecks(rows: Sequence[BusCapacity]) -> list[tuple[Markup, int]]:
     """The elements that hold back more buses than one."""
-    counts = Counter(limit_words(row) for row in rows if row.element)
+    counts = Counter(limit_markup(row) for row in rows if row.element)
     return [(words, count) for words, count in counts.most_common(6) if count > 1]
 
 
@@ -194,14 +215,15 @@ def _map(
 ) -> Markup:
     """A bus colours the branch that feeds it. A service is a spot, as is each of a few buses."""
     wiring, charger_kw = found.wiring, smallest_charger(found.scenario).kw
-    scales = [_scale([getattr(row, key) for row in rows], charger_kw) for key in columns_of(found)]
+    keys = ["found_kw", *[*columns_of(found)][1:]]
+    scales = [_scale([getattr(row, key) for row in rows], charger_kw) for key in keys]
     strokes = [Stroke(layout.course(*link), "wire", weight=-math.inf) for link in wiring.links]
     for number, row in enumerate(rows):
         at, (tone, *others) = wiring.row_of[row.bus.casefold()], (own[number] for own, _ in scales)
         # The page's choice of column decides which of these classes gives the colour.
         style = " ".join([tone, *(f"by{column}-{own}" for column, own in enumerate(others, 1))])
         course = layout.course(at if layout.parent[at] < 0 else layout.parent[at], at)
-        words = f"Bus {row.bus} ({row.phases})\n{row.kw:,.1f} kW\n{limit_words(row)}"
+        words = f"Bus {row.bus} ({row.phases})\n{capacity_words(row, ' kW')}\n{limit_words(row)}"
         weight = 1 / (2 + row.kw)  # the least room goes on top, and any spot over any line
         if row.level != "service":
             strokes.append(Stroke(course, style, words, weight))
@@ -209,13 +231,12 @@ def _map(
             strokes.append(Stroke([layout.places[at]] * 2, f"{style} spot", words, 1 + weight))
     marks = [sheet.scale()] if layout.in_metres else []
     marks += (sheet.source(layout.places[at], "") for at in wiring.sources)
-    marks.append(sheet.canvas.anchor(layout.places[0], tag("circle", r=11), style="found"))
     style = "crowded" if len(layout.places) > CROWDED_BUSES else ""
     picture = sheet.draw(label, [sheet.canvas.strokes(strokes)], marks, style)
     rest = [("line wire", "The rest of the feeder"), ("source", "Source")]
     legends = (
-        tag("div", legend([*keys, *rest]), class_=f"key key{column}")
-        for column, (_, keys) in enumerate(scales)
+        tag("div", legend([*bands, *rest]), class_=f"key key{column}")
+        for column, (_, bands) in enumerate(scales)
     )
     return picture + Markup().join(legends)
 

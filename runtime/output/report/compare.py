@@ -50,8 +50,8 @@ def comparison_page(results: Sequence[Result], labels: Sequence[str]) -> str:
 
 def _map_of(result: Result) -> Markup:
     if not result.feeders:
-        return site_map(Scene.of(result))
-    return (territory_map(result, has_links=False) or [Markup()])[0]
+        return site_map(Scene.of(result))[0]
+    return territory_map(result, has_links=False)[0]
 
 
 def _figures(result: Result) -> Cells:

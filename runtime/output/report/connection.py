@@ -2,27 +2,25 @@
 
 import calendar
 import math
-from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 
 from markupsafe import Markup
 
 from grideco.runtime.connection.models import Connection, Upgrade
+from grideco.runtime.output.elements import Elements, limiting_element
+from grideco.runtime.output.report.brief import grid_work_words
 from grideco.runtime.output.report.canvas import Stroke
-from grideco.runtime.output.report.capacity import limit_words
+from grideco.runtime.output.report.capacity import limit_markup, limit_words
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.grid import CROWDED_BUSES
-from grideco.runtime.output.report.layout import Projection, lay_out
+from grideco.runtime.output.report.layout import Layout, Projection, lay_out
+from grideco.runtime.output.report.links import Drawn, Links
 from grideco.runtime.output.report.maps import project_layers, upgrade_key
 from grideco.runtime.output.report.markup import tag, tip
 from grideco.runtime.output.report.materials import BillLine, replacement_lines
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.sheet import Sheet
 from grideco.runtime.result.view import FeederView
-from grideco.spec.diagnostics import counted
-
-_NOUNS = {"lines": "line", "switches": "switch", "transformers": "transformer"}
 
 
 def connection_page(answer: Connection) -> str:
@@ -34,13 +32,17 @@ def connection_page(answer: Connection) -> str:
     for each in answer.schedule:
         months.setdefault(calendar.month_abbr[each.month], [None] * 24)[each.hour] = each.kw
     taken = {name for each in answer.steps for name in each.projects}
+    layout = lay_out(view, Projection.of(view))
     return render_page(
         Path(__file__).with_suffix(".html"),
         answer=answer,
         headline=headline(answer),
         bill=bill,
-        picture=_map(answer, view),
-        steps=[(each, work_words(each), limit_words(each)) for each in answer.steps],
+        picture=_map(answer, view, layout),
+        links=Links(
+            {"": Drawn(Elements.of(view), layout, Sheet.around(layout).canvas, {"": "map"})}
+        ),
+        steps=[(each, work_words(each), limit_markup(each)) for each in answer.steps],
         months=months,
         shade=lambda kw: 0 if kw >= answer.kw else min(math.ceil(4 * (1 - kw / answer.kw)), 4),
         hourly=hourly_words(answer) if answer.schedule else "",
@@ -59,14 +61,7 @@ def headline(answer: Connection) -> str:
 
 def work_words(upgrade: Upgrade) -> str:
     """Such as "open capacitor c1; replace 3 lines"."""
-    kinds = Counter(each.kind for each in upgrade.replacements)
-    services, parts = kinds.pop("customer_services", 0), [*upgrade.projects]
-    if kinds:
-        nouns = (counted(count, _NOUNS[kind]) for kind, count in kinds.items())
-        parts.append("replace " + " and ".join(nouns))
-    if services:
-        parts.append(f"rebuild {counted(services, 'customer service')}")
-    return "; ".join(parts) or "nothing"
+    return grid_work_words(upgrade.projects, upgrade.replacements) or "nothing"
 
 
 def hourly_words(answer: Connection) -> str:
@@ -79,9 +74,8 @@ def hourly_words(answer: Connection) -> str:
     )
 
 
-def _map(answer: Connection, view: FeederView) -> Markup:
-    layout = lay_out(view, Projection.of(view))
-    sheet = Sheet(layout.places, free=layout.is_schematic)
+def _map(answer: Connection, view: FeederView, layout: Layout) -> Markup:
+    sheet, elements = Sheet.around(layout), Elements.of(view)
     wires = (Stroke(layout.course(at.start, at.end), "wire", at.name) for at in view.branches)
     bands, upgraded = project_layers(view, layout, sheet.canvas)
     marks = [sheet.scale()] if layout.in_metres else []
@@ -89,10 +83,10 @@ def _map(answer: Connection, view: FeederView) -> Markup:
     flagged = {"firm": answer.steps[0]} | ({} if answer.upgrade else {"last": answer.steps[-1]})
     rings = [
         sheet.canvas.anchor(
-            layout.places[at], tip(limit_words(each)), tag("circle", r=13), style="bound"
+            layout.places[at.end], tip(limit_words(each)), tag("circle", r=13), style="bound"
         )
         for each in flagged.values()
-        for at in _buses_of(view, each.element, is_branch=each.limited_by.endswith("loading"))
+        if (at := limiting_element(elements, each))
     ]
     dot = tip(f"{answer.kw:,.10g} kW at {answer.bus}"), tag("circle", r=7)
     marks += [*upgraded, *rings]
@@ -102,10 +96,3 @@ def _map(answer: Connection, view: FeederView) -> Markup:
     style = "crowded" if len(layout.places) > CROWDED_BUSES else ""
     shapes = [bands, sheet.canvas.strokes(wires)]
     return sheet.draw("Map of the request", shapes, marks, style) + legend(keys)
-
-
-def _buses_of(view: FeederView, element: str | None, *, is_branch: bool) -> Iterator[int]:
-    if is_branch:
-        yield from [each.end for each in view.branches if each.name == element][:1]
-    else:
-        yield from (row for row, bus in enumerate(view.buses) if bus.name == element)

@@ -44,7 +44,7 @@ def voltage_map(scene: Scene) -> Markup:
 
 def loading_map(scene: Scene) -> Markup | None:
     """Each rated line, and each transformer as a spot, by its current over its rating."""
-    if all(branch.before is None for branch in scene.view.branches):
+    if all(loading_of(branch) is None for branch in scene.view.branches):
         return None
     strokes = []
     for branch in scene.view.branches:
@@ -68,7 +68,7 @@ def _feeder_map(
     scene: Scene, label: str, strokes: Sequence[Stroke], tones: Sequence[str]
 ) -> Markup:
     layout, view = scene.layout, scene.view
-    sheet = Sheet(layout.places, free=layout.is_schematic)
+    sheet = Sheet.around(layout)
     marks = [sheet.scale()] if layout.in_metres else []
     marks += (sheet.source(layout.places[row], _bus_tip(view.buses[row])) for row in view.sources)
     stations = [pin for pin in scene.pins_on_feeder() if pin.chargers and scene.has_after]
@@ -123,9 +123,9 @@ def voltage_profile(scene: Scene, *, highest: bool = False, after: str = "After"
     marks = [plot.limit(limit, f"Limit {limit:g}")]
     keys = [("line before", "Before"), *[("line after", after)] * scene.has_after]
     for site in view.sites:
-        if site.name in scene.stations and (value := levels["after"][site.bus]) is not None:
-            dot = tag("circle", tip(f"{site.name}\n{_bus_tip(view.buses[site.bus])}"), r=5)
-            marks.append(plot.canvas.anchor((far[site.bus], value), dot, style="station"))
+        if site.name in scene.stations and (value := levels["after"][row := scene.bus_of(site)]):
+            dot = tag("circle", tip(f"{site.name}\n{_bus_tip(view.buses[row])}"), r=5)
+            marks.append(plot.canvas.anchor((far[row], value), dot, style="station"))
     keys += [("round station", "Station")] * (len(marks) > 1)
     style = "crowded" if len(view.buses) > CROWDED_BUSES else None
     picture = plot.draw(f"{side} voltage along the feeder", shapes, marks)

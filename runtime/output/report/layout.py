@@ -77,22 +77,35 @@ def arrange(
 ) -> Layout:
     """By the buses' coordinates where most have them, and otherwise as a one-line diagram."""
     given = [project(place, unit) if place else None for place in written]
-    order, parent = _spanning_tree(len(given), links, sources)
+    order, parent = spanning_tree(len(given), links, sources)
     known = [place for place in given if place]
     if 2 * len(known) < len(given) or len(set(known)) < 2:
         return Layout(order, parent, _one_line_diagram(order, parent), True, False)
-    for bus in order:  # a bus with no place takes its parent's, or failing that a child's
-        if parent[bus] >= 0:
-            given[bus] = given[bus] or given[parent[bus]]
-    for bus in reversed(order):
-        if parent[bus] >= 0:
-            given[parent[bus]] = given[parent[bus]] or given[bus]
     middle = (median(x for x, _ in known), median(y for _, y in known))
-    places = [place or middle for place in given]
+    places = [place or middle for place in _inherited(given, order, parent)]
     return Layout(order, parent, places, False, unit != "unknown")
 
 
-def _spanning_tree(buses: int, links: Links, sources: Sequence[int]) -> tuple[list[int], list[int]]:
+def inherited_places(
+    places: Sequence[Point | None], links: Links, sources: Sequence[int]
+) -> list[Point | None]:
+    """A bus with no place takes that of the bus that feeds it, or failing that of one it feeds."""
+    return _inherited(places, *spanning_tree(len(places), links, sources))
+
+
+def _inherited(
+    places: Sequence[Point | None], order: list[int], parent: list[int]
+) -> list[Point | None]:
+    given, fed = [*places], [bus for bus in order if parent[bus] >= 0]
+    for bus in fed:
+        given[bus] = given[bus] or given[parent[bus]]
+    for bus in reversed(fed):
+        given[parent[bus]] = given[parent[bus]] or given[bus]
+    return given
+
+
+def spanning_tree(buses: int, links: Links, sources: Sequence[int]) -> tuple[list[int], list[int]]:
+    """The buses with each after its parent, and each bus's parent: -1 at a root."""
     neighbours: list[list[int]] = [[] for _ in range(buses)]
     for start, end in links:
         neighbours[start].append(end)

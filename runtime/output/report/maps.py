@@ -9,6 +9,7 @@ from markupsafe import Markup
 from grideco.runtime.output.report.canvas import Canvas, Point, Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.layout import Layout, Projection
+from grideco.runtime.output.report.links import Links
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
@@ -16,6 +17,7 @@ from grideco.runtime.result.view import BlockRow, FeederView, ProjectRow
 from grideco.spec.diagnostics import counted, listed
 from grideco.spec.io.tables.ids import area_noun
 
+SITE_MAP = "site-map"
 PROJECT_KEY = ("project", "Upgrade project")
 REPLACEMENT_KEY = ("project", "Replacement or upgrade project")
 CANDIDATE_KEY = ("round candidate", "Unused site")
@@ -27,8 +29,11 @@ def station_keys(pins: Sequence[Pin]) -> list[tuple[str, str]]:
     return keys + [("service", "New transformer")] * any(pin.has_service for pin in pins)
 
 
-def site_map(scene: Scene) -> Markup:
-    """Candidates, stations and service radii; on the feeder, if the sites have no coordinates."""
+def site_map(scene: Scene) -> tuple[Markup, Links]:
+    """Candidates, stations and service radii; on the feeder, if the sites have no coordinates.
+
+    It comes with the links to its sites, for a figure whose id is `SITE_MAP`.
+    """
     layout, pins = scene.layout, scene.pins_on_ground()
     on_ground = bool(pins)
     radius = scene.result.scenario.service_radius_m if on_ground else 0.0
@@ -64,7 +69,8 @@ def site_map(scene: Scene) -> Markup:
     }
     marks += [*diamonds, *sheet.pins(pins, aside=bool(upgraded))]
     picture = sheet.draw("Map of the sites", shapes, marks)
-    return picture + legend(key for key, is_shown in keys.items() if is_shown)
+    links = Links(sites={pin.name: (SITE_MAP, sheet.canvas.share(pin.place)) for pin in pins})
+    return picture + legend(key for key, is_shown in keys.items() if is_shown), links
 
 
 def _connections(scene: Scene) -> Iterator[Stroke]:

@@ -38,6 +38,11 @@ def percent(share: float, digits: int = 0) -> str:
     return f"{100 * share:,.{digits}f}%"
 
 
+def gap_figure(gap: float) -> str:
+    """The one way to write a gap. A small one keeps a digit, so that it does not read as none."""
+    return f"{percent(gap, 2 if gap >= 1e-4 else 4)[:-1].rstrip('0').rstrip('.')}%"
+
+
 def sentence(words: str) -> str:
     """A message with a full stop. Its first word may be a name, so only a plain one is raised."""
     first = words.partition(" ")[0].rstrip(",")

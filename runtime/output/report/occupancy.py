@@ -48,3 +48,9 @@ def stress_verdict(tests: Sequence[StressTest] | None) -> str | None:
 def passes_eased_limits(cautions: Sequence[Caution]) -> bool:
     """Whether the plan adds to a breach of the limits as the scenario writes them."""
     return any(each.kind != "unrated" for each in cautions)
+
+
+def reservations(tests: Sequence[StressTest] | None, cautions: Sequence[Caution]) -> str:
+    """What must follow a verdict in the same sentence, after "but it". Empty if nothing must."""
+    eased = "keeps some limits only as they were eased" if passes_eased_limits(cautions) else None
+    return " and ".join(filter(None, [stress_verdict(tests), eased]))

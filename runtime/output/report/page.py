@@ -12,7 +12,8 @@ from markupsafe import Markup
 
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.runtime.output.report.charts import bar, legend
-from grideco.runtime.output.report.markup import amount, percent, sentence, text
+from grideco.runtime.output.report.links import Links, with_names
+from grideco.runtime.output.report.markup import amount, gap_figure, percent, sentence, text
 from grideco.spec.diagnostics import counted
 from grideco.spec.io.files import checksum
 from grideco.spec.io.tables.ids import area_noun
@@ -24,7 +25,11 @@ _CACHE_FILES = f"grideco-{checksum(Path(__file__).read_bytes())[:12]}-%s.cache"
 
 def render_page(template: Path, /, **context: object) -> str:
     """The page of `template`, which may also use the templates beside it and those here."""
-    return _environment(template.parent).get_template(template.name).render(context)
+    return (
+        _environment(template.parent)
+        .get_template(template.name)
+        .render({"links": Links()} | context)
+    )
 
 
 def with_scripts(*files: Path) -> dict[str, str]:
@@ -58,12 +63,15 @@ def _environment(folder: Path) -> Environment:
     )
     with contextlib.suppress(OSError, RuntimeError):  # there is no folder that is safe to use
         environment.bytecode_cache = _TemplateCache(pattern=_CACHE_FILES)
-    environment.filters.update(amount=amount, counted=counted, percent=percent, sentence=sentence)
+    environment.filters.update(
+        amount=amount, counted=counted, gap=gap_figure, percent=percent, sentence=sentence
+    )
     environment.globals.update(
         area_noun=area_noun,
         bar=bar,
         legend=legend,
         kinds=KINDS,
+        with_names=with_names,
         stylesheet=Markup((_TEMPLATES / "page.css").read_text(encoding="utf-8")),
         **with_scripts(),
     )

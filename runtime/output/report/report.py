@@ -11,9 +11,12 @@ from markupsafe import Markup
 
 from grideco.compiler.model.limits.kinds import is_loading
 from grideco.runtime.checks.verification.grid import TOLERANCE
+from grideco.runtime.output.elements import Elements
 from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report import grid, maps, materials, people
+from grideco.runtime.output.report.advice import advice, remedies_of, scope_of
 from grideco.runtime.output.report.charts import Series, line_chart
+from grideco.runtime.output.report.links import Drawn, Links
 from grideco.runtime.output.report.markup import amount, tag
 from grideco.runtime.output.report.occupancy import (
     passes_eased_limits,
@@ -24,6 +27,7 @@ from grideco.runtime.output.report.occupancy import (
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.profile import heat_maps
 from grideco.runtime.output.report.scene import Scene
+from grideco.runtime.output.report.sheet import Sheet
 from grideco.runtime.output.report.territory import territory_map
 from grideco.runtime.result.models import Priority, Result
 from grideco.runtime.result.verification import WorstCase
@@ -45,11 +49,12 @@ def report_page(result: Result, territory: Result | None = None, home: str = "re
     context = _of_plan(scene) | {"territory": territory, "home": f"../../{quote(home)}"}
     if not result.feeders:
         return render_page(_TEMPLATES / "report.html", **context, **_of_grid(scene))
-    picture, caption = territory_map(result) or (None, "")
+    picture, caption, links = territory_map(result)
     return render_page(
         _TEMPLATES / "territory.html",
         **context,
         site_map=picture,
+        links=links,
         caption=caption,
         folders=feeder_folders(each.name for each in result.feeders),
         substation_of=lambda name: site_key(name or ""),
@@ -61,7 +66,9 @@ def _of_plan(scene: Scene) -> dict[str, object]:
     """What the page of a feeder and that of a territory both show."""
     result = scene.result
     explanation, diagnosis = result.explanation, result.diagnosis
-    reasons = diagnosis.limited_by if diagnosis else explanation.stations if explanation else ()
+    reasons = (
+        diagnosis.plan.limited_by if diagnosis else explanation.stations if explanation else ()
+    )
     worst = result.occupancy.worst if result.occupancy and result.stations else None
     return dict(  # noqa: C408
         result=result,
@@ -71,6 +78,11 @@ def _of_plan(scene: Scene) -> dict[str, object]:
         has_plan=result.verification.passed,
         explanation=explanation,
         diagnosis=diagnosis,
+        advice=list(advice(result)),
+        remedies=remedies_of(result),
+        scope_of=scope_of,
+        warnings=[(at.message, at.offenders) for at in result.notices]
+        or [(at, ()) for at in result.warnings],
         reasons={reason.site: reason for reason in reasons},
         occupancy_verdict=worst
         and result.occupancy
@@ -114,11 +126,16 @@ def _of_grid(scene: Scene) -> dict[str, object]:
     result = scene.result
     transformers, feeding = _fullest(result, ("transformer",)), _feeding_stations(scene)
     worst = result.occupancy.worst if result.occupancy and result.stations else None
+    (site_map, links), loading_map = maps.site_map(scene), grid.loading_map(scene)
+    figures = dict.fromkeys(("line", "transformer") * bool(loading_map), "loading-map")
+    canvas = Sheet.around(scene.layout).canvas
+    drawn = Drawn(Elements.of(scene.view), scene.layout, canvas, {"": "voltage-map", **figures})
     return dict(  # noqa: C408
-        site_map=maps.site_map(scene),
+        site_map=site_map,
+        links=Links({"": drawn}, links.sites),
         worst_figures=list(_worst_figures(scene, worst)) if worst else [],
         voltage_map=grid.voltage_map(scene),
-        loading_map=grid.loading_map(scene),
+        loading_map=loading_map,
         low_profile=grid.voltage_profile(scene),
         high_profile=grid.is_near_ceiling(scene) and grid.voltage_profile(scene, highest=True),
         feeding=[*_new_transformers(result), *(at for at in transformers if at.name in feeding)],
@@ -146,7 +163,8 @@ def _worst_figures(scene: Scene, worst: WorstCase) -> Iterator[Markup]:
 def _cautions(result: Result) -> Iterator[str]:
     """Harm that the scenario's rules allow, which a reader of the headline alone would miss."""
     limits, found = result.scenario.limits, result.verification
-    yield from (each.message for each in result.cautions)
+    # A feeder's headline has already said which sound buses the plan takes past a limit.
+    yield from (at.message for at in result.cautions if result.feeders or at.kind != "newly_broken")
     for limit, reading in (
         (limits.transformer_loading, found.highest_transformer_loading),
         (limits.line_loading, found.highest_line_loading),
@@ -158,8 +176,10 @@ def _cautions(result: Result) -> Iterator[str]:
                 f"{quoted(reading.element)} carries {reading.value:.1%} of its rating."
             )
     if found.passed and result.ignored_limits and limits.existing_violations == "repair":
-        names = dict.fromkeys(quoted(at.element) + at.on_feeder for at in result.ignored_limits)
-        yield f"Overloaded today, and left so as they feed no station: {listed(names, 5)}."
+        names = dict.fromkeys(
+            f"{at.kind} {quoted(at.element)}{at.on_feeder}" for at in result.ignored_limits
+        )
+        yield f"Overloaded today, and left so as they feed no station: {listed(names, 3)}."
     elif found.passed and result.ignored_limits:
         yield "The chargers may worsen limits that the feeder already breaks, which are ignored."
     if result.explanation and (result.stress_tests is None or result.scenario.pins_controls):
@@ -174,12 +194,12 @@ def _fullest(result: Result, kinds: tuple[str, ...]) -> list[BranchRow]:
 
 
 def _new_transformers(result: Result) -> Iterator[BranchRow]:
-    """For a table only: a service joins no two of the view's buses."""
+    """For the table. An older result has them among its services, but not its branches."""
     bought = {station.site: station.service for station in result.stations}
     for unit in result.view.services:
         if unit.loading is not None:
-            name = f"{bought.get(unit.site)} at {unit.site} (new)"
-            yield BranchRow(name, "transformer", 0, 0, 0.0, unit.loading)
+            name = f"{bought.get(unit.site)} at {unit.site}"
+            yield BranchRow(name, "transformer", 0, 0, None, unit.loading)
 
 
 def _feeding_stations(scene: Scene) -> set[str]:

@@ -26,13 +26,13 @@ class Scene:
     view: FeederView
     project: Projection
     layout: Layout
-    # By site: the plan's stations or, where demand cannot be met, those of the most that fit.
+    # By site: the plan's stations or, where demand cannot be met, those of the nearest plan.
     stations: dict[str, Station | Placement]
 
     @classmethod
     def of(cls, result: Result) -> "Scene":
         project = Projection.of(result.view)
-        stations = result.diagnosis.stations if result.diagnosis else result.stations
+        stations = result.diagnosis.plan.stations if result.diagnosis else result.stations
         by_site: dict[str, Station | Placement] = {each.site: each for each in stations}
         return cls(result, result.view, project, lay_out(result.view, project), by_site)
 
@@ -73,8 +73,13 @@ class Scene:
         sites, unit = self.view.sites, self.view.site_unit
         return [self.pin(site, self.project(site.place, unit)) for site in sites if site.place]
 
+    def bus_of(self, site: SiteRow) -> int:
+        """Where its chargers are: on the secondary of any new transformer."""
+        own = (unit.bus for unit in self.view.services if unit.site == site.name)
+        return next(own, None) or site.bus
+
     def pins_on_feeder(self) -> list[Pin]:
-        return [self.pin(site, self.layout.places[site.bus]) for site in self.view.sites]
+        return [self.pin(site, self.layout.places[self.bus_of(site)]) for site in self.view.sites]
 
     def is_feeder_on_ground(self) -> bool:
         """Whether the feeder can be drawn under the sites."""

@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from grideco.runtime.output.report.canvas import Canvas, Point, drawing
 from grideco.runtime.output.report.charts import round_step
+from grideco.runtime.output.report.layout import Layout
 from grideco.runtime.output.report.markup import tag, tip
 
 _PRINTED_PX = (680, 453)  # the largest printed map, on which pins and labels must not collide
@@ -45,7 +46,14 @@ class Sheet:
         x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
         self.canvas = Canvas(x - width / 2, x + width / 2, y - height / 2, y + height / 2)
         self._free = free
+        self._key: list[Markup] = []  # the letter and the name of each station that is drawn
+        self._is_named = True  # whether a wide screen has room for all their names
         self._width_px = min(_PRINTED_PX[0], _PRINTED_PX[1] * self._shape)
+
+    @classmethod
+    def around(cls, layout: Layout) -> "Sheet":
+        """For a whole feeder. Every such sheet of one layout has the same canvas."""
+        return cls(layout.places, free=layout.is_schematic)
 
     def draw(
         self, label: str, shapes: Iterable[Markup], marks: Iterable[Markup], style: str = ""
@@ -53,7 +61,9 @@ class Sheet:
         sheet = tag("div", drawing(label, shapes, marks), class_="sheet")
         classes = " ".join(["map", *style.split(), *["free"] * self._free])
         pane = tag("div", sheet, class_="pane")
-        return tag("div", pane, class_=classes, style=f"--shape:{self._shape:.4f}")
+        key = tag("ul", *self._key, class_="legend names" + " narrow" * self._is_named)
+        frame = tag("div", pane, class_=classes, style=f"--shape:{self._shape:.4f}")
+        return frame + key if self._key else frame
 
     def scale(self) -> Markup:
         """A scale bar, for a canvas in metres."""
@@ -73,15 +83,19 @@ class Sheet:
     def pins(
         self, pins: Sequence[Pin], *, labelled: bool = True, aside: bool = False
     ) -> Iterator[Markup]:
-        """Rings first, then stations, on stalks if all go `aside` or one would hide another."""
+        """Rings first, then stations, on stalks if all go `aside` or one would hide another.
+
+        A station has a letter where there is no room for its name, and `draw` adds the key.
+        """
         for pin in pins:
             if not pin.chargers:
                 ring = tag("circle", r=4.5)
-                yield self.canvas.anchor(pin.place, tip(pin.tip), ring, style="candidate")
+                focus = _focus(pin) if len(pins) <= _MOST_LABELS else {}
+                yield self.canvas.anchor(pin.place, tip(pin.tip), ring, style="candidate", **focus)
         stations = sorted((pin for pin in pins if pin.chargers), key=lambda pin: -pin.chargers)
         taken: list[Rectangle] = []
         shifts = [self._clear_shift(pin, taken, aside) for pin in stations]
-        for pin, (dx, dy) in zip(stations, shifts, strict=True):
+        for number, (pin, (dx, dy)) in enumerate(zip(stations, shifts, strict=True)):
             x, y = self._pixels(pin.place)
             parts = [
                 tag("circle", r=_radius(pin)),
@@ -90,12 +104,19 @@ class Sheet:
             if pin.has_service:
                 corner = _radius(pin) - 5
                 parts.append(tag("rect", x=corner, y=corner, width=10, height=10, class_="service"))
-            if labelled and len(stations) <= _MOST_LABELS:
-                parts.append(_label(pin, x + dx, y + dy, taken))
+            has_room = labelled and len(stations) <= _MOST_LABELS
+            parts.append(label := _label(pin, x + dx, y + dy, taken) if has_room else Markup())
+            self._is_named &= bool(label)
+            letter, offset = _letter(number), 1 - _radius(pin)
+            style = "letter" + " narrow" * bool(label)
+            parts.append(tag("text", letter, x=offset, y=offset + 3, class_=style))
+            self._key.append(tag("li", tag("b", letter), " ", tag("bdi", pin.name, data_is="site")))
             # The stalk stops short, so as not to hide what it points at.
             stalk = tag("line", x1=round(dx / 6), y1=round(dy / 6), x2=dx, y2=dy)
             head = tag("svg", tag("g", *parts), x=dx, y=dy)
-            yield self.canvas.anchor(pin.place, tip(pin.tip), stalk, head, style="station")
+            yield self.canvas.anchor(
+                pin.place, tip(pin.tip), stalk, head, style="station", **_focus(pin)
+            )
 
     def _pixels(self, place: Point) -> Point:
         """From the middle of the top edge."""
@@ -114,6 +135,16 @@ class Sheet:
             if box[1] > 0 and box[3] < self._width_px / self._shape and _claim(box, taken):
                 return dx, dy
         return 0, 0
+
+
+def _focus(pin: Pin) -> dict[str, object]:
+    """What lets the Tab key reach a pin, and a screen reader say it."""
+    return {"tabindex": 0, "role": "img", "aria_label": pin.tip.replace("\n", ". ")}
+
+
+def _letter(number: int) -> str:
+    """A to Z, then AA: a number would pass for a count of chargers."""
+    return (_letter(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
 def _radius(pin: Pin) -> int:

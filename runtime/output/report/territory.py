@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from markupsafe import Markup
 
+from grideco.runtime.output.elements import Elements
 from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report.canvas import Point, Stroke
 from grideco.runtime.output.report.charts import legend
 from grideco.runtime.output.report.layout import Layout, Projection, lay_out
-from grideco.runtime.output.report.maps import CANDIDATE_KEY, site_map, station_keys
+from grideco.runtime.output.report.links import Drawn, Links
+from grideco.runtime.output.report.maps import CANDIDATE_KEY, SITE_MAP, site_map, station_keys
 from grideco.runtime.output.report.markup import amount, tag, tip
 from grideco.runtime.output.report.scene import Scene
 from grideco.runtime.output.report.sheet import Pin, Sheet
@@ -82,11 +84,12 @@ def _fitted(layout: Layout, x: float, y: float) -> Layout:
     return replace(layout, places=places)
 
 
-def territory_map(result: Result, *, has_links: bool = True) -> tuple[Markup, str] | None:
-    """The map and its caption. With no plan, it has only the sites, if they have places."""
+def territory_map(result: Result, *, has_links: bool = True) -> tuple[Markup, str, Links]:
+    """The map, its caption and the links to it. With no plan, it has only the sites with places."""
     whole, parts = Scene.of(result), result.parts
     if not parts:
-        return (site_map(whole), "") if whole.pins_on_ground() else None
+        picture, links = site_map(whole) if whole.pins_on_ground() else (Markup(), Links())
+        return picture, "", links
     project = Projection.of(next(iter(parts.values())).view)
     scenes = {
         name: replace(Scene.of(part), project=project, layout=lay_out(part.view, project))
@@ -125,4 +128,9 @@ def territory_map(result: Result, *, has_links: bool = True) -> tuple[Markup, st
     marks = [*ground.marks(), *sheet.pins(every)]
     keys += [("line s0", "Feeder, in one of six colours"), ("source", "Source")]
     picture = sheet.draw("Map of the territory", wires, marks, "crowded" * (len(parts) > 4))
-    return picture + legend(keys), "" if ground.is_to_scale else SIDE_BY_SIDE
+    drawn = {
+        name: Drawn(Elements.of(part.view), ground.layouts[name], sheet.canvas, {"": SITE_MAP})
+        for name, part in parts.items()
+    }
+    sites = {name: (SITE_MAP, sheet.canvas.share(pin.place)) for name, pin in pins.items()}
+    return picture + legend(keys), "" if ground.is_to_scale else SIDE_BY_SIDE, Links(drawn, sites)

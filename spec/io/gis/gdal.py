@@ -5,6 +5,8 @@ network. pyogrio cannot limit the drivers. So GDAL is never given a user's path:
 copy, alone in a new folder, whose name or first bytes only the intended driver accepts.
 """
 
+import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,6 +17,7 @@ from typing import Any
 
 from grideco.spec.io.crs import crs_text
 
+NO_PANDAS = "GRIDECO_NO_PANDAS"  # which the command and its workers set
 Shapes = Any  # an array of shapely geometries, with None for those that are absent
 
 
@@ -43,11 +46,26 @@ def private_copy(files: Mapping[str, bytes]) -> Iterator[Path]:
         yield Path(folder, next(iter(files)))
 
 
+@contextmanager
+def _sparing_pandas() -> Iterator[None]:
+    """Keep pyogrio from loading pandas, which is slow, where no user's code can need the two."""
+    is_hidden = NO_PANDAS in os.environ and "pandas" not in sys.modules
+    if is_hidden:
+        sys.modules["pandas"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del sys.modules["pandas"]
+
+
 def read_with_gdal(copy: Path, layer: str | None = None, driver: str = "", **options: str) -> Layer:
     """A layer of a private copy. `driver` is a prefix such as "GeoJSON:"."""
     import numpy as np
-    import pyogrio.raw  # slow to import, and seldom needed
     import shapely
+
+    with _sparing_pandas():
+        import pyogrio.raw  # slow to import, and seldom needed
 
     restores = pyogrio.get_gdal_config_option("SHAPE_RESTORE_SHX")
     pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": not copy.with_suffix(".shx").exists()})

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from grideco.compiler import compile_scenario
-from grideco.runtime.cli.loading import open_plan
+from grideco.runtime.api.loading import open_plan
 from grideco.spec import InputError, Scenario, load_scenario
 from tests.support.examples import EXAMPLES
 

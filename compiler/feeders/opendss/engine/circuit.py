@@ -6,7 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
-from grideco.compiler.feeders.opendss.engine.hazards import half_defined, unplaced
+from grideco.compiler.feeders.opendss.engine.hazards import (
+    half_defined,
+    unplaced,
+    without_impedance,
+)
 from grideco.compiler.feeders.opendss.script import policy
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.feeders.script import FeederScript
@@ -61,7 +65,8 @@ def _run(engine: Engine, script: FeederScript, path: Path, *, looks: bool = True
             if command.text == "Solve":
                 continue  # the solve that counts is ours, and it reports for itself
             cause = f"OpenDSS refuses this: {error}"
-            faults.append(Fault(cause, "Correct or remove it.", command.file, command.line))
+            refusal = Fault(cause, "Correct or remove it.", command.file, command.line)
+            faults.append(without_impedance(engine, names, error) or refusal)
             if len(faults) >= policy.FAULT_LIMIT or not engine.has_circuit():
                 break
     if not looks:

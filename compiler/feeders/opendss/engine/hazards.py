@@ -1,10 +1,11 @@
 """Elements on which OpenDSS crashes, fails or loses its accuracy, without naming them."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from grideco.compiler.feeders.opendss.engine.engine import Engine
+from grideco.compiler.feeders.opendss.engine.engine import Engine, EngineError
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.opendss.extract.parts import read_transformers
 from grideco.compiler.feeders.opendss.script.names import Names
@@ -40,6 +41,24 @@ def half_defined(engine: Engine, names: Names) -> Iterator[Fault]:
     ):
         for name in found.full_names:
             yield names.fault(name, cause, remedy)
+
+
+def without_impedance(engine: Engine, names: Names, error: EngineError) -> Fault | None:
+    """The cause of that error, if it is a transformer that has no impedance."""
+    if not (found := re.search(r'Matrix Inversion Error for Transformer "(.+?)"', str(error))):
+        return None
+    name = f"transformer.{found[1].lower()}"
+    unit = engine.element(name)
+    if any(unit.float_lists(key)[0].any() for key in ("xscarray", "%rs")):
+        return None
+    code = names.setting(name, "xfmrcode")
+    where = f" in XfmrCode.{code}{names.place(f'xfmrcode.{code}')}" if code else ""
+    return names.fault(
+        name,
+        "has no impedance: its reactance and resistance are 0, so OpenDSS refuses it",
+        f"Write those of its nameplate{where}, in per cent, such as X12=2.7 %Rs=[0.6 0.6]. A "
+        "converter writes 0 where the original model has no figure.",
+    )
 
 
 def unplaced(engine: Engine, names: Names) -> Iterator[Fault]:

@@ -1,22 +1,28 @@
 """Signs that a circuit is not the one that its author meant. Each names the elements."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, permutations
 
+import numpy as np
+
+from grideco.compiler.arrays import Floats
+from grideco.compiler.feeders.opendss.engine.engine import Engine
 from grideco.compiler.feeders.opendss.engine.injections import HELD_PREFIX
-from grideco.compiler.feeders.opendss.extract.levels import Levels
+from grideco.compiler.feeders.opendss.extract.levels import Levels, keeps_level
 from grideco.compiler.feeders.opendss.extract.node_map import NodeMap
 from grideco.compiler.feeders.opendss.extract.nominal import apart, rated_equipment
 from grideco.compiler.feeders.opendss.extract.parts import Parts
 from grideco.compiler.feeders.opendss.extract.phase_loads import PhaseLoad, is_output
 from grideco.compiler.feeders.opendss.script.names import Names
 from grideco.compiler.network.network import GROUND, ROOT_3
-from grideco.spec.diagnostics import Fault, naming
+from grideco.spec.diagnostics import Fault, naming, quoted
 
 _FAR = 1.25  # a rating over its bus's voltage, or the reverse; 240 V on 208 is ordinary
 # Mismatches between coils on one core, per unit. Uneven ratios in parallel stay below both.
 _CONTRADICTORY, _SHORTED = 0.05, 0.15
+_CYME_SWITCH_AMPS = 100  # of the switch called DEFAULT in its equipment library
+_TRIPPED = 1.5  # of a switch's rating: more than one in service would carry
 
 
 def shorted_banks(levels: Levels, names: Names) -> tuple[list[Fault], list[str]]:
@@ -36,6 +42,7 @@ def implausible(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -> 
     """Warnings about a circuit that can be solved as it is written."""
     return [
         *_missing_load(parts, loads, node_map),
+        *_cut_phases(parts, node_map),
         *_absent_phases(parts, loads, node_map),
         *_far_ratings(parts, loads, node_map),
         *_miswired_banks(parts, node_map),
@@ -70,6 +77,54 @@ def _missing_load(parts: Parts, loads: Sequence[PhaseLoad], node_map: NodeMap) -
             "none of the load is connected to the source, at bus "
             + naming("no_load_connected", buses)
             + ", so a plan means nothing; look for a misnamed bus or an open switch"
+        )
+
+
+def _cut_phases(parts: Parts, node_map: NodeMap) -> Iterator[str]:
+    """A regulator that is written for fewer phases than the lines on both sides of it have."""
+    live: dict[str, set[str]] = defaultdict(set)  # by bus, the phases of its lines
+    dead: dict[str, set[str]] = defaultdict(set)
+    for line in parts.by_kind["line"]:
+        for node in (at for _, *ends in line.conductors() for at in ends if at != GROUND):
+            phases = live if node_map.levels.level(node) and not node_map.is_absent(node) else dead
+            phases[node_map.bus_names[node]].add(node_map.labels[node])
+    for unit in filter(keeps_level, parts.transformers):
+        buses = [node_map.bus_names[int(terminal.max())] for terminal in unit.nodes]
+        for near, far in permutations(buses, 2):
+            if live[far] and (cut := sorted(live[near] & dead[far] & set("ABC"))):
+                name = node_map.names.element(unit.name)
+                yield (
+                    "the regulator "
+                    + naming("regulator_cuts_phases", [name])
+                    + f"{node_map.names.place(unit.name)} carries no phase {' or '.join(cut)} "
+                    f"from bus {near} to bus {far}, so all beyond it is dead there; give it all "
+                    "its phases, or add a switch for each phase that bypasses it"
+                )
+
+
+def default_switches(
+    engine: Engine, names: Names, amps: Floats, loading: Mapping[str, float]
+) -> Iterator[str]:
+    """Switches whose rating is likely a default, given each line's amperes and loading today."""
+    lines, by_source = engine.elements("line"), defaultdict[str, dict[str, float]](dict)
+    switches = np.flatnonzero((lines.integers("switch") != 0) & (amps > 0)).tolist()
+    for at in switches:
+        full_name = lines.full_names[at]
+        name, code = names.element(full_name), names.setting(full_name, "linecode")
+        is_default = code.lower().startswith("default") and amps[at] == _CYME_SWITCH_AMPS
+        if is_default or loading.get(name, 0) > _TRIPPED:
+            source = f"Line.{name}" if names.setting(full_name, "normamps") else f"LineCode.{code}"
+            if names.place(source):
+                by_source[source][name] = amps[at]
+    for source, found in by_source.items():
+        worst = max(found, key=lambda name: loading.get(name, 0))
+        yield (
+            f"the rating of {found[worst]:g} A on the switch{'es' * (len(found) > 1)} "
+            + naming("default_switch_rating", found)
+            + " looks like a default, which a converter carries over where the original model "
+            f"gives none. With no chargers, {quoted(worst)} carries {loading.get(worst, 0):.0%} of "
+            "it, and it limits all the load behind it. Write the true rating as NormAmps in "
+            f"{source}{names.place(source)}"
         )
 
 

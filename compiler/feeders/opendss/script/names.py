@@ -36,6 +36,11 @@ class Names:
         given = parameters(found[1].text) if found else ()
         return next((one.value for one in given if one.name.lower() == name), "")
 
+    def place(self, full_name: str) -> str:
+        """Such as " (Lines.dss:12)", to follow an element's name. Empty if that is not known."""
+        found = self._definitions.get(full_name.casefold())
+        return f" ({found[1].file.name}:{found[1].line})" if found else ""
+
     def fault(self, full_name: str, cause: str, remedy: str) -> Fault:
         """A fault at the element's definition. `cause` continues a sentence that names it."""
         cause = f"{full_name.partition('.')[0]} {self.element(full_name)} {cause}"

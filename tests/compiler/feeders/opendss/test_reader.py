@@ -266,5 +266,5 @@ def test_includes_that_multiply_are_refused(tmp_path, monkeypatch, leaf, cause):
 
 
 def test_importing_leaves_the_engine_to_start_beside_the_child():
-    code = "import sys, grideco.runtime.cli.loading; print('dss_python_backend' in sys.modules)"
+    code = "import sys, grideco.runtime.api.loading; print('dss_python_backend' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

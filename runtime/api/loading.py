@@ -1,4 +1,4 @@
-"""Getting from a command's argument to a scenario or a plan."""
+"""Getting from a path to a scenario or a plan."""
 
 import json
 import tempfile
@@ -19,10 +19,11 @@ from grideco.compiler.territory.territory import read_territory
 from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec import InputError, Scenario, load_scenario
 from grideco.spec.io.text import read_text
+from grideco.spec.scenario.layers import Overrides
 from grideco.spec.scenario.load import ScenarioError
 
 
-def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
+def open_scenario(path: Path, overrides: Overrides | None) -> Scenario:
     """A scenario. If it is faulty, the error also has the faults of the files that it names."""
     try:
         return load_scenario(path, overrides or ())
@@ -36,13 +37,16 @@ def open_scenario(path: Path, overrides: Sequence[str] | None) -> Scenario:
 
 
 def open_plan(
-    path: Path, overrides: Sequence[str] | None, scheduler: str | None = None
+    source: Path | Scenario, overrides: Sequence[str] | None, scheduler: str | None = None
 ) -> tuple[Plan, FeederWorkers]:
-    """The plan of a scenario file or a plan.json, with its models built within its time limit; and
-    the workers that have read a territory's feeders.
+    """The plan of a scenario, its file or a plan.json, with its models built within its time limit;
+    and the workers that have read a territory's feeders.
     """
-    plan = load_plan(path) if _is_plan(path) else None
-    scenario = plan.scenario if plan else open_scenario(path, overrides)
+    if isinstance(source, Scenario):
+        plan, scenario = None, source
+    else:
+        plan = load_plan(source) if _is_plan(source) else None
+        scenario = plan.scenario if plan else open_scenario(source, overrides)
     if plan and overrides:
         check_inputs(plan.inputs)
         plan, scenario = None, _overridden(scenario, overrides)

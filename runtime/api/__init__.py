@@ -1,0 +1,1 @@
+"""What a program or a notebook calls, where that spans the layers below."""

@@ -1,0 +1,110 @@
+"""The one screen that ends a run."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from grideco.runtime.cli.terminal import fact_lines, say, show_columns, wrapped
+from grideco.runtime.output.report import brief
+from grideco.runtime.output.report.advice import advice, remedies_of
+from grideco.runtime.output.report.materials import mix_of
+from grideco.runtime.result.explanation import Placement
+from grideco.runtime.result.models import Result, Station
+from grideco.spec.diagnostics import counted
+
+SCREEN_LINES = 23  # and the prompt
+_FEWEST_ROWS = 3  # of stations. What says that a plan is unsafe is never cut to make room.
+_MOST_PROJECTS, _LONGEST_CELL = 3, 26
+
+
+def show_closing(result: Result, written: Sequence[Path]) -> None:
+    """What to build, what it costs, whether it is proven and safe, and what would get more."""
+    lines = [line for label, words in _facts(result) for line in fact_lines(label, words)]
+    lines += fact_lines("Details", _files(result, written))
+    stations = result.diagnosis.plan.stations if result.diagnosis else result.stations
+    top = wrapped(brief.headline(result))
+    for line in ("", *top, ""):
+        say(line)
+    if stations:
+        room = max(SCREEN_LINES - len(top) - len(lines) - 5, _FEWEST_ROWS)
+        _show_stations(result, stations, len(stations) if len(stations) <= room else room - 1)
+    for line in lines:
+        say(line)
+
+
+def _show_stations(result: Result, every: Sequence[Station | Placement], rows: int) -> None:
+    largest = {at.site for at in sorted(every, key=lambda at: -at.chargers)[:rows]}
+    shown = [at for at in every if at.site in largest]
+    priced = [at for at in shown if isinstance(at, Station)]
+    columns = {
+        "Site": [at.site for at in shown],
+        "Feeder": [at.feeder or "" for at in shown],
+        "Phases": [at.phases for at in shown],
+        ">Chargers": [f"{at.chargers:,}" for at in shown],
+        "Types": [mix_of(at.by_type) for at in shown if result.scenario.chargers],
+        "New service": [at.service or "" for at in shown],
+        ">kW": [f"{at.kw:,.0f}" for at in priced],
+        ">Cost": [f"{at.cost:,.0f}" for at in priced],
+    }
+    show_columns({heading: [*map(_cut, cells)] for heading, cells in columns.items()})
+    if rest := [at for at in every if at.site not in largest]:
+        chargers = counted(sum(at.chargers for at in rest), "charger")
+        say(f"and {counted(len(rest), 'more station')}, with {chargers}")
+    say()
+
+
+def _cut(cell: str) -> str:
+    return cell if len(cell) <= _LONGEST_CELL else cell[: _LONGEST_CELL - 3] + "..."
+
+
+def _facts(result: Result) -> Iterator[tuple[str, str]]:
+    scenario, diagnosis = result.scenario, result.diagnosis
+    plan = diagnosis.plan if diagnosis else result
+    if diagnosis:
+        yield "What fits", diagnosis.message
+        if plan.stations and plan.cost is not None:
+            yield "", f"The plan above comes nearest, and costs {plan.cost:,.0f}."
+    projects = [*plan.projects[:_MOST_PROJECTS]]
+    projects += (
+        [counted(len(rest), "more project")] if (rest := plan.projects[_MOST_PROJECTS:]) else []
+    )
+    if work := brief.grid_work_words(projects, plan.replacements):
+        yield "Grid work", work
+    if result.verification.passed and result.need and scenario.objective == "most_need_met":
+        yield "Need met", str(result.need)
+    if result.verification.passed and scenario.coverage and result.coverage:
+        yield "Covered", f"{result.coverage[0]} within {scenario.coverage.walk_m:g} m of a station"
+    yield "Status", brief.status_words(result)
+    if result.occupancy and (words := brief.safety_words(result)):
+        yield (
+            "Safety"
+            if result.occupancy.holds
+            else "UNSAFE"
+            if result.occupancy.holds is False
+            else "Not certified",
+            words,
+        )
+    for test in (each for each in result.stress_tests or () if not each.holds):
+        yield "FAILED TEST" if test.holds is False else "Stress test", brief.failure_words(test)
+    cautions = [*brief.caution_words(result)]
+    if result.feeders and cautions[1:]:
+        cautions = [cautions[0], f"The report has {counted(len(cautions) - 1, 'more caution')}."]
+    yield from _under("Before you build", cautions)
+    is_frugal = scenario.objective == "least_cost" and result.verification.passed
+    steps = [*advice(result)]
+    steps += [each.message for each in remedies_of(result) if not steps]
+    yield from _under("To pay less" if is_frugal else "To get more", steps[:3])
+
+
+def _under(label: str, lines: Sequence[str]) -> Iterator[tuple[str, str]]:
+    return (("" if number else label, line) for number, line in enumerate(lines))
+
+
+def _files(result: Result, written: Sequence[Path]) -> str:
+    page = next(path for path in written if path.suffix == ".html")
+    words = f"{page} and {counted(len(written) - 1, 'more file')} beside it, or run with --verbose."
+    views = [each.view for each in result.parts.values()] or [result.view]
+    if any(path.suffix == ".geojson" for path in written) and all(
+        at.bus_unit != "degrees" for at in views
+    ):
+        words += " For GIS layers of the feeder, give its crs."
+    return words
