@@ -158,7 +158,13 @@ def result_of(
         inputs=plan.inputs,
         explanation=end.explanation,
         diagnosis=end.diagnosis,
-        view=describe_view(study, search.counts, found.worst if found else None, bought),
+        view=describe_view(
+            study,
+            search.counts,
+            found.worst if found else None,
+            bought,
+            end.diagnosis.plan.projects if end.diagnosis else (),
+        ),
     )
 
 

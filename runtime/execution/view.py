@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -55,9 +55,16 @@ _OUTLINE_STEPS = 1500  # across the whole map; a finer detail of a block cannot 
 
 
 def describe_view(
-    study: Study, counts: Integers | None, worst: Case | None = None, bought: Purchases = ()
+    study: Study,
+    counts: Integers | None,
+    worst: Case | None = None,
+    bought: Purchases = (),
+    needed: Collection[str] = (),
 ) -> FeederView:
-    """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow."""
+    """The feeder with no chargers, with `counts` and at their `worst`, by the exact power flow.
+
+    With no plan, it marks the projects that are `needed` by the plan that comes nearest.
+    """
     feeder = without_services(study.snapshots[0].feeder)
     buses, row_of, owner = live_buses(feeder)
     points, branches = study.problem.points, list(closed_branches(feeder, row_of, owner))
@@ -102,7 +109,7 @@ def describe_view(
         **describe_homes(study.inputs.residents, opened),
         loads=tuple(loads),
         services=tuple(services),
-        projects=tuple(_projects(study, row_of, branches)),
+        projects=tuple(_projects(study, needed, row_of, branches)),
         project_commands=_project_commands(study),
         replacements=tuple(_replacements(study, bought, branches)),
         replacement_commands=_replacement_commands(study, bought),
@@ -135,12 +142,15 @@ def describe_sites(sites: Sequence[Site], rows: Sequence[int]) -> dict[str, Any]
 
 
 def _projects(
-    study: Study, row_of: Mapping[str, int], branches: Sequence[Link]
+    study: Study, needed: Collection[str], row_of: Mapping[str, int], branches: Sequence[Link]
 ) -> Iterator[ProjectRow]:
     """An element that is drawn as no branch, such as a line that it opens, marks its buses."""
-    places = study.inputs.source.places([project.name for project in study.projects])
+    projects = study.projects or [
+        at for at in study.scenario.upgrades.projects if at.name in needed
+    ]
+    places = study.inputs.source.places([project.name for project in projects])
     named = group_by(name for name, *_ in branches)
-    for project in study.projects:
+    for project in projects:
         buses, drawn = list[int](), list[int]()
         for place in places[project.name]:
             ends = {row_of[key] for bus in place.buses if (key := bus.casefold()) in row_of}

@@ -56,6 +56,13 @@ def grid_remedy(
         return Remedy(change="grid", outcome="cannot", message=message), ()
     if what_if.study.projects and is_barred(what_if.siting):  # they leave too little money
         what_if, start = today, today.siting.standing
+    if what_if.study.scenario.upgrades.services and is_barred(what_if.siting):
+        message = (
+            "The parking, and the phases and ratings of the listed services, bar the demand on the "
+            "feeders that were tried, however strong their lines. A larger size in "
+            "upgrades.services may help. This is not proven."
+        )
+        return Remedy(change="grid", outcome="unknown", message=message), ()
     start = what_if.siting.completed(np.maximum(start, what_if.siting.standing))
     counts = _least_overloading_plan(what_if.grid, start, what_if.time_limit, seconds)
     broken = [] if counts is None else what_if.violations(counts, may_replace=False)

@@ -114,7 +114,11 @@ def buses(result: Result) -> Table:
 def branches(result: Result, *, are_lines: bool) -> Table:
     """With the work that the plan does on each, and whether its limit stops a charger."""
     view, wiring = result.view, Wiring.of(result.view)
-    work = {view.branches[row]: each.name for each in view.upgrades for row in each.branches}
+    work = {
+        view.branches[row]: each.name
+        for each in view.upgrades * result.verification.passed
+        for row in each.branches
+    }
     binding = {(kind, name) for name, kind, *_, binds, _, _ in limits(result).rows if binds}
     own = wiring.branches(are_lines=are_lines)
     table = wiring.table(are_lines=are_lines).with_column("upgrade", [*map(work.get, own)])
@@ -130,7 +134,10 @@ def upgrades(result: Result) -> Table:
     """A point for each project, replacement and new transformer."""
     prices = {spec.name: spec.cost for spec in result.scenario.upgrades.services}
     bought = [at for at in result.stations if at.service]
-    found, elements = [*grid_work(result.view)], Elements.of(result.view)
+    found, elements = (
+        [*grid_work(result.view)] * result.verification.passed,
+        Elements.of(result.view),
+    )
     found += (
         (("new transformer", f"{at.service} at {at.site}", "", prices[at.service or ""]), span)
         for at in bought

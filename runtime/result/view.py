@@ -136,7 +136,9 @@ class FeederView(Record):
     loads: tuple[LoadRow, ...]
     services: tuple[ServiceRow, ...] = ()
     projects: tuple[ProjectRow, ...] = Field(
-        default=(), description="Those that the plan takes. The feeder is shown with them built."
+        default=(),
+        description="Those that the plan takes, and the feeder is shown with them built. With no plan, "
+        "those of the diagnosis, and the feeder is shown without them.",
     )
     project_commands: tuple[str, ...] = Field(
         default=(),

@@ -27,7 +27,7 @@ def voltage_map(scene: Scene) -> Markup:
     limits, layout = scene.result.scenario.limits, scene.layout
     floor, ceiling = limits.voltage_min, limits.voltage_max
     edges = [floor + share * (ceiling - floor) for share in _VOLTAGE_BANDS]
-    strokes = []
+    strokes, new = [], {unit.bus for unit in scene.view.services}
     for row, bus in enumerate(scene.view.buses):
         style, weight = "unrated", -2.0
         if span := _voltage_range(bus):
@@ -35,6 +35,8 @@ def voltage_map(scene: Scene) -> Markup:
             if span[1] - _ROUNDING > ceiling and style != "tone4":
                 style, weight = "tone5", -floor
         course = layout.course(row if layout.parent[row] < 0 else layout.parent[row], row)
+        if row in new:  # it stands at its primary, so it has no line to colour
+            course, style = [layout.places[row]] * 2, f"{style} spot new"
         strokes.append(Stroke(course, style, partial(_bus_tip, bus), weight))
     bands = [f"{low:.4g} to {high:.4g}" for low, high in pairwise([*edges, ceiling])]
     words = [*reversed(bands), f"Below {floor:g}", f"Above {ceiling:g}"]
@@ -56,7 +58,7 @@ def loading_map(scene: Scene) -> Markup | None:
         if branch.kind == "transformer":
             if course[0] != course[-1]:
                 strokes.append(Stroke(course, style, weight=loading))
-            course, style = [course[-1]] * 2, f"{style} spot"
+            course, style = [course[-1]] * 2, f"{style} spot" + " new" * (branch.before is None)
         strokes.append(Stroke(course, style, partial(_branch_tip, branch), loading))
     edges = pairwise([0.0, *_LOADING_BANDS])
     words = [f"{100 * low:g} to {percent(high)}" for low, high in edges] + ["Over 100%"]

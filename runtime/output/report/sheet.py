@@ -46,7 +46,7 @@ class Sheet:
         x, y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
         self.canvas = Canvas(x - width / 2, x + width / 2, y - height / 2, y + height / 2)
         self._free = free
-        self._key: list[Markup] = []  # the letter and the name of each station that is drawn
+        self._key: list[Markup] = []  # the number and the name of each station that is drawn
         self._is_named = True  # whether a wide screen has room for all their names
         self._width_px = min(_PRINTED_PX[0], _PRINTED_PX[1] * self._shape)
 
@@ -85,7 +85,7 @@ class Sheet:
     ) -> Iterator[Markup]:
         """Rings first, then stations, on stalks if all go `aside` or one would hide another.
 
-        A station has a letter where there is no room for its name, and `draw` adds the key.
+        A station has a number where there is no room for its name, and `draw` adds the key.
         """
         for pin in pins:
             if not pin.chargers:
@@ -95,7 +95,7 @@ class Sheet:
         stations = sorted((pin for pin in pins if pin.chargers), key=lambda pin: -pin.chargers)
         taken: list[Rectangle] = []
         shifts = [self._clear_shift(pin, taken, aside) for pin in stations]
-        for number, (pin, (dx, dy)) in enumerate(zip(stations, shifts, strict=True)):
+        for number, (pin, (dx, dy)) in enumerate(zip(stations, shifts, strict=True), 1):
             x, y = self._pixels(pin.place)
             parts = [
                 tag("circle", r=_radius(pin)),
@@ -107,10 +107,10 @@ class Sheet:
             has_room = labelled and len(stations) <= _MOST_LABELS
             parts.append(label := _label(pin, x + dx, y + dy, taken) if has_room else Markup())
             self._is_named &= bool(label)
-            letter, offset = _letter(number), 1 - _radius(pin)
-            style = "letter" + " narrow" * bool(label)
-            parts.append(tag("text", letter, x=offset, y=offset + 3, class_=style))
-            self._key.append(tag("li", tag("b", letter), " ", tag("bdi", pin.name, data_is="site")))
+            mark, offset = f"#{number}", 1 - _radius(pin)  # a bare number would pass for a count
+            style = "mark" + " narrow" * bool(label)
+            parts.append(tag("text", mark, x=offset, y=offset + 3, class_=style))
+            self._key.append(tag("li", tag("b", mark), " ", tag("bdi", pin.name, data_is="site")))
             # The stalk stops short, so as not to hide what it points at.
             stalk = tag("line", x1=round(dx / 6), y1=round(dy / 6), x2=dx, y2=dy)
             head = tag("svg", tag("g", *parts), x=dx, y=dy)
@@ -140,11 +140,6 @@ class Sheet:
 def _focus(pin: Pin) -> dict[str, object]:
     """What lets the Tab key reach a pin, and a screen reader say it."""
     return {"tabindex": 0, "role": "img", "aria_label": pin.tip.replace("\n", ". ")}
-
-
-def _letter(number: int) -> str:
-    """A to Z, then AA: a number would pass for a count of chargers."""
-    return (_letter(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
 def _radius(pin: Pin) -> int:
