@@ -81,6 +81,20 @@ def test_the_api_examples_run(clone, monkeypatch):
     assert names["result"].verification.passed
 
 
+def test_the_notebook_runs_and_shows_maps_and_tables(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", ())]
+    assert {each.output_type for each in outputs} == {"execute_result"}
+    pages = [each.data["text/html"] for each in outputs if "text/html" in each.data]
+    assert [page.startswith("<iframe") for page in pages] == [True, False] * 3
+    assert outputs[-2].data["text/plain"].startswith("The plan fails")
+    assert (tmp_path / "plan" / "feeder.geojson").is_file()
+
+
 def test_the_api_page_lists_exactly_what_is_exported():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     packages = [

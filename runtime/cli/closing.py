@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from grideco.runtime.cli.terminal import fact_lines, say, show_columns, wrapped
+from grideco.runtime.cli.terminal import fact_lines, metres, say, show_columns, wrapped
 from grideco.runtime.output.report import brief
 from grideco.runtime.output.report.advice import advice, remedies_of
 from grideco.runtime.output.report.materials import mix_of
@@ -14,6 +14,7 @@ from grideco.spec.diagnostics import counted
 SCREEN_LINES = 23  # and the prompt
 _FEWEST_ROWS = 3  # of stations. What says that a plan is unsafe is never cut to make room.
 _MOST_PROJECTS, _LONGEST_CELL = 3, 26
+_SAFETY = {True: "Safety", False: "UNSAFE", None: "Not certified"}
 
 
 def show_closing(result: Result, written: Sequence[Path]) -> None:
@@ -38,6 +39,7 @@ def _show_stations(result: Result, every: Sequence[Station | Placement], rows: i
     columns = {
         "Site": [at.site for at in shown],
         "Feeder": [at.feeder or "" for at in shown],
+        ">Connection": [metres(at.connection_m) for at in priced],
         "Phases": [at.phases for at in shown],
         ">Chargers": [f"{at.chargers:,}" for at in shown],
         "Types": [mix_of(at.by_type) for at in shown if result.scenario.chargers],
@@ -74,17 +76,10 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     if result.verification.passed and scenario.coverage and result.coverage:
         yield "Covered", f"{result.coverage[0]} within {scenario.coverage.walk_m:g} m of a station"
     yield "Status", brief.status_words(result)
-    if result.occupancy and (words := brief.safety_words(result)):
-        yield (
-            "Safety"
-            if result.occupancy.holds
-            else "UNSAFE"
-            if result.occupancy.holds is False
-            else "Not certified",
-            words,
-        )
     for test in (each for each in result.stress_tests or () if not each.holds):
         yield "FAILED TEST" if test.holds is False else "Stress test", brief.failure_words(test)
+    if result.occupancy and (words := brief.safety_words(result)):
+        yield _SAFETY[result.occupancy.holds], words
     cautions = [*brief.caution_words(result)]
     if result.feeders and cautions[1:]:
         cautions = [cautions[0], f"The report has {counted(len(cautions) - 1, 'more caution')}."]

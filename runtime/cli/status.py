@@ -6,26 +6,19 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from grideco.compiler.feeders.progress import LISTENER, NOTICES
-from grideco.runtime.cli.terminal import can_animate, live_line, say, wrapped
+from grideco.runtime.cli.terminal import can_animate, live_line, say
 
 
 @contextlib.contextmanager
 def showing_steps() -> Iterator[None]:
     """Show the reader's steps on standard error, if that is a terminal, and print its notices."""
     listener = LISTENER.set(_StatusLine())
-    notices = NOTICES.set(
-        cache(_show_notice)
-    )  # each once, though a command may read its inputs again
+    notices = NOTICES.set(cache(say))  # each once, though a command may read its inputs again
     try:
         yield
     finally:
         NOTICES.reset(notices)
         LISTENER.reset(listener)
-
-
-def _show_notice(words: str) -> None:
-    for line in wrapped(words, "  "):
-        say(line)
 
 
 class _StatusLine:

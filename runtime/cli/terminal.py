@@ -65,7 +65,13 @@ def wrapped(text: str, indent: str = "", stream: TextIO | None = None) -> list[s
     joined = re.sub(
         r"(?<!\w)'[^']{1,40}'(?!\w)", lambda name: name[0].replace(" ", "\0"), plain(text)
     )
-    lines = textwrap.wrap(joined, max(width, 40), subsequent_indent=indent, break_on_hyphens=False)
+    lines = textwrap.wrap(
+        joined,
+        max(width, 40),
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
     return [line.replace("\0", " ") for line in lines]
 
 

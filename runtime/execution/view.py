@@ -11,7 +11,7 @@ import numpy as np
 from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.feeder import Bus, Element
 from grideco.compiler.feeders.nameplates import replacement_commands
-from grideco.compiler.feeders.services import without_services
+from grideco.compiler.feeders.services import Service, without_services
 from grideco.compiler.feeders.wiring import (
     Link,
     closed_branches,
@@ -19,6 +19,7 @@ from grideco.compiler.feeders.wiring import (
     element_of,
     live_buses,
     loadings_of,
+    ratings_of,
     rounded_point,
     source_rows,
 )
@@ -35,15 +36,16 @@ from grideco.runtime.checks.verification.verify import stations_of
 from grideco.runtime.result.people import HomeRow
 from grideco.runtime.result.view import (
     BlockRow,
+    BranchRow,
     BusRow,
     FeederView,
     LoadRow,
     Point,
     ProjectRow,
+    SecondaryRow,
     ServiceRow,
     SiteRow,
     Unit,
-    branch_rows,
 )
 from grideco.spec import InputError
 from grideco.spec.sites.table import Site
@@ -70,21 +72,20 @@ def describe_view(
     points, branches = study.problem.points, list(closed_branches(feeder, row_of, owner))
     before = _Extremes(study.snapshots, [point.voltage for point in points], row_of)
     stations = [] if counts is None else [*by_station(stations_of(study, counts))]
-    for unit in filter(None, (supply_of(each).service for each in stations)):
-        row_of[unit.name.casefold()] = len(buses)
-        branches.append((unit.name, "transformer", int(owner[unit.coils[0].positive]), len(buses)))
-        buses.append(Bus(unit.name, {}, (), None))
-        del before.loadings["transformer", unit.name]
+    supplies = [each for each in map(supply_of, stations) if each.service]
+    units = [each.service for each in supplies if each.service]
+    row_of |= {unit.name.casefold(): row for row, unit in enumerate(units, len(buses))}
     # The drawings show the chargers that are built, and no phase's share of an odd one more.
     even = None if counts is None else study.problem.siting.evenly(counts)
     flows = [] if even is None else [point.power_flow(even) for point in points]
     choices = study.choices_of((), bought)
     planned = [each.for_plan(choices) for each in study.snapshots]
     after = _Extremes(planned, flows, row_of)
-    loads, services = _additions(study, stations, after, row_of)
+    loads, services = _additions(study, stations, after)
     at_worst = None
     if worst and worst.usage.in_use is not None and worst.corner.voltage is not None:
         at_worst = _Extremes([worst.snapshot], [worst.corner.voltage], row_of)
+    keys, ratings = [element_of(kind, name) for name, kind, *_ in branches], ratings_of(feeder)
     places, bus_unit = _bus_places(study, buses, branches)
     opened = [] if counts is None else np.unique(study.problem.siting.site[counts > 0]).tolist()
     return FeederView(
@@ -95,9 +96,23 @@ def describe_view(
         bus_unit=bus_unit,
         sources=source_rows(feeder, owner),
         branches=tuple(
-            branch_rows(
-                planned[0].feeder, branches, before.loadings, after.loadings, planned[0].growth
+            BranchRow(*link, before.loadings.get(key), after.loadings.get(key))
+            for link, key in zip(branches, keys, strict=True)
+        ),
+        ratings=tuple(
+            round(ratings[key] * planned[0].growth.get(key, 1), 3) if key in ratings else None
+            for key in keys
+        ),
+        secondaries=tuple(
+            SecondaryRow(
+                unit.name,
+                study.sites[supply.site].name,
+                int(owner[unit.coils[0].positive]),
+                unit.spec.kva,
+                *after.of_service(unit, row_of),
+                *(at_worst.of_service(unit, row_of) if at_worst else (None, None, None)),
             )
+            for supply, unit in zip(supplies, units, strict=True)
         ),
         capacitors={
             name: row_of[bus.casefold()]
@@ -115,11 +130,7 @@ def describe_view(
         replacement_commands=_replacement_commands(study, bought),
         has_growth_shape=True,
         worst_voltages=tuple(map(at_worst.voltage, range(len(buses)))) if at_worst else (),
-        worst_loadings=tuple(
-            at_worst.loadings.get(element_of(kind, name)) for name, kind, *_ in branches
-        )
-        if at_worst
-        else (),
+        worst_loadings=tuple(map(at_worst.loadings.get, keys)) if at_worst else (),
     )
 
 
@@ -187,10 +198,7 @@ def _project_commands(study: Study) -> tuple[str, ...]:
 
 
 def _additions(
-    study: Study,
-    stations: Sequence[Mapping[Option, int]],
-    after: "_Extremes",
-    row_of: Mapping[str, int],
+    study: Study, stations: Sequence[Mapping[Option, int]], after: "_Extremes"
 ) -> tuple[list[LoadRow], list[ServiceRow]]:
     """A plan's loads and transformers, by names that the feeder lacks."""
     loads, services = dict[str, LoadRow](), list[ServiceRow]()
@@ -205,8 +213,8 @@ def _additions(
         supply, secondary = supply_of(station), f"{prefix}_{number}_service"
         site = study.sites[supply.site].name
         if unit := supply.service:
-            own = after.loadings.get(("transformer", unit.name)), row_of[unit.name.casefold()]
-            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts, *own))
+            loading = after.loadings.get(("transformer", unit.name))
+            services.append(ServiceRow(secondary, site, unit.primary, unit.primary_volts, loading))
         for option, chargers in station.items():
             kind = option.charger.name[:40] * bool(study.scenario.chargers)
             words = re.findall(
@@ -239,6 +247,13 @@ class _Extremes:
             for key, value in loadings_of(feeder, flow).items():
                 loading = value / snapshot.growth.get(key, 1)
                 self.loadings[key] = max(loading, self.loadings.get(key, 0.0))
+
+    def of_service(
+        self, unit: Service, row_of: Mapping[str, int]
+    ) -> tuple[float | None, float | None, float | None]:
+        """The range of a new secondary's voltages, and its transformer's loading."""
+        loading = self.loadings.get(("transformer", unit.name))
+        return *self.voltage(row_of[unit.name.casefold()]), loading
 
     def voltage(self, row: int) -> tuple[float | None, float | None]:
         values = self._voltages.get(row, ())

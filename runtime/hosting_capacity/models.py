@@ -9,13 +9,15 @@ from grideco.compiler.feeders.feeder import Feeder
 from grideco.compiler.feeders.wiring import (
     closed_branches,
     drawn_places,
+    element_of,
     live_buses,
     loadings_of,
+    ratings_of,
     source_rows,
 )
 from grideco.compiler.hosting_capacity.capacity import UNLIMITED
 from grideco.runtime.result.answer import Answer
-from grideco.runtime.result.view import BranchRow, Point, Unit, branch_rows
+from grideco.runtime.result.view import BranchRow, Point, Unit
 from grideco.spec import Scenario
 from grideco.spec.io.tables.places import Place
 
@@ -63,6 +65,7 @@ class FeederDiagram:
     branches: list[BranchRow]  # with their loadings in the first snapshot
     sources: tuple[int, ...]
     names: Sequence[str] = ()  # of each row
+    ratings: Sequence[float | None] = ()  # of each branch: amperes, or a transformer's kVA
 
     @property
     def links(self) -> list[tuple[int, int]]:
@@ -73,10 +76,15 @@ class FeederDiagram:
         """`table` has the buses' places, by their case-folded names."""
         buses, row_of, owner = live_buses(feeder)
         links = list(closed_branches(feeder, row_of, owner))
-        branches = [*branch_rows(feeder, links, loadings_of(feeder, feeder.voltage))]
-        names = [bus.name for bus in buses]
+        keys = [element_of(kind, name) for name, kind, *_ in links]
+        loadings = map(loadings_of(feeder, feeder.voltage).get, keys)
         return cls(
-            row_of, *drawn_places(table, buses, links), branches, source_rows(feeder, owner), names
+            row_of,
+            *drawn_places(table, buses, links),
+            [BranchRow(*link, share, None) for link, share in zip(links, loadings, strict=True)],
+            source_rows(feeder, owner),
+            [bus.name for bus in buses],
+            [*map(ratings_of(feeder).get, keys)],
         )
 
 

@@ -119,11 +119,7 @@ def _chart(lines: list[tuple[str, list[tuple[float, RunRow]]]], key: str, measur
         flags, before = {}, set[str]()
         for number, (_, row) in enumerate(line):
             if set(row.projects) != before:
-                where = (
-                    row.run.title
-                    if len(lines) > 1
-                    else f"a {_in_words(key)} of {row.run.values[key]}"
-                )
+                where = row.run.title if len(lines) > 1 else row.run.values[key]
                 changes.append(f"At {where}, the plan takes {_projects(row)}.")
                 flags[number], before = str(len(changes)), set(row.projects)
         points = [(x, _height(row, measure)) for x, row in line]

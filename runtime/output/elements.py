@@ -34,6 +34,7 @@ class Elements:
 
     @classmethod
     def of(cls, view: FeederView) -> "Elements":
+        view = view.with_secondaries()
         own = cls({bus.name: row for row, bus in enumerate(view.buses)}, view.branches)
         own._add("site", ((site.name, site.bus) for site in view.sites))
         own._add("capacitor", view.capacitors.items())

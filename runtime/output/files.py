@@ -36,16 +36,12 @@ def _layer(table_of: Callable[[Result], tables.Table]) -> Callable[[Result], str
     return lambda result: tables.of_every_feeder(table_of, result).geojson()
 
 
-# With no plan, these show the feeder as it is and what stands in the way.
-_GRID_FILES = {
-    "feeder.geojson": _layer(partial(tables.branches, are_lines=True)),
-    "limits.geojson": _layer(tables.limits),
-}
 _PLAN_FILES = {
     "stations.csv": stations_csv,
     "stations.geojson": stations_geojson,
     _DSS_FILE: stations_dss,
-    **_GRID_FILES,
+    "feeder.geojson": _layer(partial(tables.branches, are_lines=True)),
+    "limits.geojson": _layer(tables.limits),
     _UPGRADES_FILE: _layer(tables.upgrades),
     **_COVERAGE_FILES,
 }
@@ -110,8 +106,6 @@ def write_outputs(result: Result, folder: Path, spare: Collection[str] = ()) -> 
     """
     check_folder(folder, result.inputs)
     writers = {**(_PLAN_FILES if result.verification.passed else {}), REPORT_FILE: report_page}
-    if result.diagnosis and not result.feeders:
-        writers = {**_GRID_FILES, **writers}
     if not (result.projects or result.replacements or any(at.service for at in result.stations)):
         writers.pop(_UPGRADES_FILE, None)
     if not result.coverage:

@@ -56,8 +56,13 @@ class Wiring:
 
     @classmethod
     def of(cls, view: FeederView) -> "Wiring":
+        view = view.with_secondaries()
         names, places = [at.name for at in view.buses], [at.place for at in view.buses]
-        return cls(FeederDiagram({}, places, view.bus_unit, [*view.branches], view.sources, names))
+        return cls(
+            FeederDiagram(
+                {}, places, view.bus_unit, [*view.branches], view.sources, names, view.ratings
+            )
+        )
 
     @cached_property
     def _degrees(self) -> list[Point | None]:
@@ -80,13 +85,12 @@ class Wiring:
     def table(self, *, are_lines: bool) -> Table:
         """Loadings are over the rating. With no plan, both are those of today."""
         rows, names = list[tuple[object, ...]](), self._diagram.names
+        ratings = dict(zip(self._diagram.branches, self._diagram.ratings, strict=False))
         for at in (branches := self.branches(are_lines=are_lines)):
-            loading = at.before if at.after is None else at.after
-            spare = (
-                None if loading is None or not at.rating else round(at.rating * (1 - loading), 1)
-            )
+            loading, rating = at.before if at.after is None else at.after, ratings.get(at)
+            spare = None if loading is None or not rating else round(rating * (1 - loading), 1)
             ends = names[at.start], names[at.end]
-            rows.append((at.name, at.kind, *ends, at.before, loading, at.rating, spare))
+            rows.append((at.name, at.kind, *ends, at.before, loading, rating, spare))
         unit = "amps" if are_lines else "kva"
         columns = ["name", "kind", "from_bus", "to_bus", "loading_before", "loading"]
         return Table(
@@ -103,7 +107,7 @@ class Wiring:
 def buses(result: Result) -> Table:
     """Each voltage is the extreme of its phases and snapshots, in pu."""
     rows, in_degrees = [], result.view.bus_unit == "degrees"
-    for at in result.view.buses:
+    for at in result.view.with_secondaries().buses:
         before, after = (at.low_before, at.high_before), (at.low_after, at.high_after)
         place = at.place if at.place and in_degrees else (None, None)
         rows.append((at.name, *before, *(before if after[0] is None else after), *place))

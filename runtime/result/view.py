@@ -1,12 +1,11 @@
 """What the page needs of the feeder and the sites, so that a result alone can rebuild it."""
 
-from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from grideco.compiler.feeders.feeder import BranchKind, Element, Feeder
-from grideco.compiler.feeders.wiring import Link, PlaceUnit, element_of, ratings_of
+from grideco.compiler.feeders.feeder import BranchKind
+from grideco.compiler.feeders.wiring import PlaceUnit
 from grideco.compiler.plan.models import Record
 from grideco.runtime.result.people import HomeRow
 
@@ -34,22 +33,21 @@ class BranchRow(NamedTuple):
     end: int
     before: float | None
     after: float | None
-    rating: float | None = None  # with the plan: a line's amperes, or a transformer's kVA
 
 
-def branch_rows(
-    feeder: Feeder,
-    links: Iterable[Link],
-    before: Mapping[Element, float],
-    after: Mapping[Element, float] | None = None,
-    growth: Mapping[Element, float] | None = None,
-) -> Iterator[BranchRow]:
-    """The rows of these branches, given their loadings and how far a plan raises their ratings."""
-    ratings, after, growth = ratings_of(feeder), after or {}, growth or {}
-    for name, kind, start, end in links:
-        key = element_of(kind, name)
-        rating = round(ratings[key] * growth.get(key, 1), 3) if key in ratings else None
-        yield BranchRow(name, kind, start, end, before.get(key), after.get(key), rating)
+class SecondaryRow(NamedTuple):
+    """A new transformer, and its secondary bus, which has the same name."""
+
+    name: str
+    site: str
+    primary: int  # the row of its bus
+    kva: float
+    low: float | None  # the voltages and the loading with every station full
+    high: float | None
+    loading: float | None
+    worst_low: float | None  # the same at the worst occupancy, if the view has that
+    worst_high: float | None
+    worst_loading: float | None
 
 
 class SiteRow(NamedTuple):
@@ -93,7 +91,6 @@ class ServiceRow(NamedTuple):
     terminal: str
     volts: float  # across one primary coil
     loading: float | None = None  # its highest current over its rating, with every station full
-    bus: int | None = None  # the row of its secondary in `buses`; null in an older result
 
 
 class ProjectRow(NamedTuple):
@@ -112,9 +109,13 @@ class FeederView(Record):
     buses: tuple[BusRow, ...]
     bus_unit: Unit = Field(description="Of the buses' places.")
     sources: tuple[int, ...] = Field(description="The rows of `buses` that feed the others.")
-    branches: tuple[BranchRow, ...] = Field(
-        description="The plan's new transformers come last, as their secondaries do in `buses`."
+    branches: tuple[BranchRow, ...]
+    ratings: tuple[float | None, ...] = Field(
+        default=(),
+        description="Of each branch, with the plan: a line's amperes, or a transformer's kVA. "
+        "Empty in an older result.",
     )
+    secondaries: tuple[SecondaryRow, ...] = Field(default=(), description="Those of `services`.")
     capacitors: dict[str, int] = Field(
         default={}, description="By name, the row of each one's bus."
     )
@@ -137,8 +138,8 @@ class FeederView(Record):
     services: tuple[ServiceRow, ...] = ()
     projects: tuple[ProjectRow, ...] = Field(
         default=(),
-        description="Those that the plan takes, and the feeder is shown with them built. With no plan, "
-        "those of the diagnosis, and the feeder is shown without them.",
+        description="Those that the plan takes, and the feeder is shown with them built. "
+        "With no plan, those of the diagnosis, and it is shown without them.",
     )
     project_commands: tuple[str, ...] = Field(
         default=(),
@@ -168,16 +169,36 @@ class FeederView(Record):
     def upgrades(self) -> tuple[ProjectRow, ...]:
         return (*self.projects, *self.replacements)
 
+    def with_secondaries(self) -> "FeederView":
+        """The view with the new transformers last among its branches, and their buses likewise."""
+        new = self.secondaries
+        rows: dict[str, list[object]] = {
+            "buses": [
+                BusRow(at.name, self.buses[at.primary].place, None, None, at.low, at.high)
+                for at in new
+            ],
+            "branches": [
+                BranchRow(at.name, "transformer", at.primary, row, None, at.loading)
+                for row, at in enumerate(new, len(self.buses))
+            ],
+            "ratings": [at.kva for at in new],
+            "worst_voltages": [(at.worst_low, at.worst_high) for at in new if self.worst_voltages],
+            "worst_loadings": [at.worst_loading for at in new if self.worst_voltages],
+        }
+        return self.model_copy(update={key: (*getattr(self, key), *rows[key]) for key in rows})
+
     @model_validator(mode="after")
     def _rows_exist(self) -> Self:
         rows = [*self.sources, *self.capacitors.values(), *(site.bus for site in self.sites)]
-        rows += (unit.bus for unit in self.services if unit.bus is not None)
+        rows += (unit.primary for unit in self.secondaries)
         rows += (row for branch in self.branches for row in (branch.start, branch.end))
         rows += (row for project in self.upgrades for row in project.buses)
         if not all(0 <= row < len(self.buses) for row in rows):
             raise ValueError("a row of `buses` is missing")
         if not all(0 <= row < len(self.branches) for one in self.upgrades for row in one.branches):
             raise ValueError("a row of `branches` is missing")
+        if len(self.ratings) not in (0, len(self.branches)):
+            raise ValueError("the ratings are of another feeder")
         sizes = len(self.worst_voltages), len(self.worst_loadings)
         if sizes not in ((0, 0), (len(self.buses), len(self.branches))):
             raise ValueError("the worst occupancy is of another feeder")

@@ -27,7 +27,7 @@ def voltage_map(scene: Scene) -> Markup:
     limits, layout = scene.result.scenario.limits, scene.layout
     floor, ceiling = limits.voltage_min, limits.voltage_max
     edges = [floor + share * (ceiling - floor) for share in _VOLTAGE_BANDS]
-    strokes, new = [], {unit.bus for unit in scene.view.services}
+    strokes, new = [], {*scene.secondaries.values()}
     for row, bus in enumerate(scene.view.buses):
         style, weight = "unrated", -2.0
         if span := _voltage_range(bus):

@@ -129,7 +129,7 @@ def _of_grid(scene: Scene) -> dict[str, object]:
     (site_map, links), loading_map = maps.site_map(scene), grid.loading_map(scene)
     figures = dict.fromkeys(("line", "transformer") * bool(loading_map), "loading-map")
     canvas = Sheet.around(scene.layout).canvas
-    drawn = Drawn(Elements.of(scene.view), scene.layout, canvas, {"": "voltage-map", **figures})
+    drawn = Drawn(Elements.of(result.view), scene.layout, canvas, {"": "voltage-map", **figures})
     return dict(  # noqa: C408
         site_map=site_map,
         links=Links({"": drawn}, links.sites),

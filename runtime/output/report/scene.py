@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import median
 
 from grideco.runtime.output.report.canvas import Point
@@ -23,7 +24,7 @@ class Scene:
     """What the drawings share."""
 
     result: Result
-    view: FeederView
+    view: FeederView  # with the new transformers and their secondaries
     project: Projection
     layout: Layout
     # By site: the plan's stations or, where demand cannot be met, those of the nearest plan.
@@ -31,10 +32,10 @@ class Scene:
 
     @classmethod
     def of(cls, result: Result) -> "Scene":
-        project = Projection.of(result.view)
+        project, view = Projection.of(result.view), result.view.with_secondaries()
         stations = result.diagnosis.plan.stations if result.diagnosis else result.stations
         by_site: dict[str, Station | Placement] = {each.site: each for each in stations}
-        return cls(result, result.view, project, lay_out(result.view, project), by_site)
+        return cls(result, view, project, lay_out(view, project), by_site)
 
     def at_worst(self, in_use: Collection[str]) -> "Scene":
         """This scene with the worst occupancy for "after", and only its stations."""
@@ -73,10 +74,15 @@ class Scene:
         sites, unit = self.view.sites, self.view.site_unit
         return [self.pin(site, self.project(site.place, unit)) for site in sites if site.place]
 
+    @cached_property
+    def secondaries(self) -> dict[str, int]:
+        """By site, the row of its new transformer's secondary."""
+        rows = enumerate(self.view.secondaries, len(self.result.view.buses))
+        return {unit.site: row for row, unit in rows}
+
     def bus_of(self, site: SiteRow) -> int:
-        """Where its chargers are: on the secondary of any new transformer."""
-        own = (unit.bus for unit in self.view.services if unit.site == site.name)
-        return next(own, None) or site.bus
+        """Where its chargers are."""
+        return self.secondaries.get(site.name, site.bus)
 
     def pins_on_feeder(self) -> list[Pin]:
         return [self.pin(site, self.layout.places[self.bus_of(site)]) for site in self.view.sites]

@@ -92,7 +92,9 @@ def territory_map(result: Result, *, has_links: bool = True) -> tuple[Markup, st
         return picture, "", links
     project = Projection.of(next(iter(parts.values())).view)
     scenes = {
-        name: replace(Scene.of(part), project=project, layout=lay_out(part.view, project))
+        name: replace(
+            Scene.of(part), project=project, layout=lay_out(part.view.with_secondaries(), project)
+        )
         for name, part in parts.items()
     }
     layouts = {name: scene.layout for name, scene in scenes.items()}

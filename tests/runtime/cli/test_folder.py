@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from grideco.runtime.cli import loading
+from grideco.runtime.api import loading
 from grideco.runtime.output import files
 from grideco.runtime.search import tree as strategy
 from grideco.spec.io.files import LOCK_FILE, MANIFEST_FILE, locked

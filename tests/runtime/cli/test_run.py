@@ -25,7 +25,7 @@ def result_in(folder):
 
 
 def test_run_writes_the_result_and_shows_plain_lines(tmp_path, capsys):
-    assert grideco("run", SMALL, "--out", tmp_path) == 0
+    assert grideco("run", SMALL, "--out", tmp_path, "--verbose") == 0
     result = result_in(tmp_path)
     assert (result["version"], result["status"], result["chargers"]) == (1, "optimal", 11)
     assert result["verification"]["passed"] is True

@@ -38,7 +38,7 @@ def test_a_sweep_then_resuming_it(town, tmp_path, capsys):
     ]
     assert [row["chargers"] for row in rows] == CHARGERS
     page = (out / "index.html").read_text(encoding="utf-8")
-    assert "Chargers against costs.budget" in page
+    assert "Chargers against budget" in page
     assert page.count('class="dot') == 3
     for row in rows:
         result = json.loads((out / row["folder"] / "result.json").read_text())

@@ -33,9 +33,9 @@ def test_the_highway_matrix_plots_cost_and_flags_where_an_upgrade_starts_to_pay(
     assert rows[1]["services"] == "1 x pole-50; 1 x pad-500"
     assert all(float(row["bound"]) <= float(row["cost"]) for row in rows)
     page = Page(Path("out/index.html").read_text(encoding="utf-8"))
-    assert re.findall(r"(\w+) against demand\.by", page.text) == ["Cost"]
+    assert re.findall(r"(\w+) against demand for chargers of type fast", page.text) == ["Cost"]
     assert len(page.having("flag")) == 1
-    assert "At demand.by_type.fast=3, the plan takes 'capacitor at the exit'." in page.text
+    assert "At 3, the plan takes 'capacitor at the exit'." in page.text
 
 
 def test_the_objective_and_a_whole_demand_are_axes_and_a_cost_can_be_expected():

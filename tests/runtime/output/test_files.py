@@ -15,6 +15,7 @@ from tests.runtime.output.report.support import HOSTILE_NAMES, hostile_scenario,
 from tests.support.examples import SMALL, copy_small
 
 ALL_FILES = {"result.json", "report.html", "stations.csv", "stations.geojson", "stations.dss"}
+ALL_FILES |= {"feeder.geojson", "limits.geojson"}
 GLM = """
 module powerflow;
 object node { name "Sub Station"; bustype SWING; phases ABCN; nominal_voltage 7200; }

@@ -2,7 +2,7 @@
 
 import pytest
 
-from grideco.runtime.cli.summary import show_result
+from grideco.runtime.cli.summary import show_details
 from grideco.runtime.output.report.report import report_page
 from tests.runtime.checks.stress.support import WIRE, evenly, plain, plan_for
 
@@ -34,7 +34,7 @@ def test_chargers_behind_an_overloaded_line_are_named_in_the_headline(tmp_path, 
     assert loading.startswith(("159", "160", "161")) and loading in caution.message
     top = headline(result)
     assert "Before you build" in top and "Busiest line" in top and "keeps those limits" not in top
-    show_result(result)
+    show_details(result)
     assert "keeps some limits only as they were eased\n" in capsys.readouterr().out
 
 

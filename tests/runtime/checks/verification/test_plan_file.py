@@ -215,7 +215,7 @@ def test_the_demand_and_the_objective_are_shown_as_a_run_shows_them(tmp_path, gr
     )
     words = "--set", f"candidates.path={tmp_path / 'sites.csv'}", "--set", "service_radius_m=0"
     words += "--set", "demand={source: candidates}", "--set", "priority.method=grid_impact"
-    code, ran = grideco("run", path, *words, "--out", tmp_path)
+    code, ran = grideco("run", path, *words, "--out", tmp_path, "--verbose")
     passed, shown = grideco("verify", path, tmp_path / "result.json", *words)
     objective = json.loads((tmp_path / "result.json").read_text())["objective"]
     assert code == passed == 0 and f"Objective {objective:.6g}" in " ".join(shown.split())

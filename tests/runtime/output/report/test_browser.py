@@ -1,12 +1,15 @@
 """The page in headless Chromium."""
 
+import csv
 import os
 import shutil
+import threading
 from importlib.util import find_spec
 
 import pytest
 
-from grideco.runtime import connect, map_capacity
+from grideco.runtime import connect, execute, map_capacity
+from grideco.runtime.cli.app import run_command_line
 from grideco.runtime.output.report.capacity import capacity_page
 from grideco.runtime.output.report.compare import comparison_page
 from grideco.runtime.output.report.connection import connection_page
@@ -15,6 +18,7 @@ from tests.runtime.connection.support import SPANS, write_case
 from tests.runtime.output.report.support import HOSTILE_NAMES, hostile_scenario, result_of
 from tests.support.examples import EXAMPLES, SMALL
 
+RESULTS = ("census", "territory", "too-many", "unsafe", "unproven", "stopped", "profile")
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -41,23 +45,46 @@ def browser():
         )
 
 
+def unproven():
+    """A search that is interrupted at its first plan."""
+    enough = threading.Event()
+
+    def stop(now):
+        if now.incumbent:
+            enough.set()
+
+    result = execute(EXAMPLES / "residential.yaml", listener=stop, interrupt=enough)
+    assert result.status == "feasible"
+    return result
+
+
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
+    hours = (f"2025-07-01 {hour:02}:00,{0.5 + hour / 46:.3f}\n" for hour in range(24))
+    (folder / "day.csv").write_text("time,load\n" + "".join(hours))
+    varied = "--vary", "demand.chargers=8,12", "--set", "expect.status=optimal"
+    assert run_command_line(["matrix", str(SMALL), *varied, "--out", str(folder / "matrix")]) == 1
     results = {
         "census": result_of(EXAMPLES / "census.yaml"),
         "highway": result_of(EXAMPLES / "highway.yaml"),
         "territory": result_of(EXAMPLES / "territory.yaml", "solver.workers=1"),
         "infeasible": result_of(SMALL, "demand.chargers=12"),
+        "too-many": result_of(EXAMPLES / "highway.yaml", "demand.by_type.fast=12"),
+        "unsafe": result_of(EXAMPLES / "residential.yaml", "occupancy=full"),
+        "unproven": unproven(),
+        "stopped": result_of(SMALL, "solver.time_limit_s=1e-9"),
+        "profile": result_of(SMALL, f"profile.path={folder / 'day.csv'}"),
         "hostile": result_of(hostile_scenario(folder), f"name={'long' * 40}"),
     }
     for name, result in results.items():
         (folder / f"{name}.html").write_text(report_page(result), encoding="utf-8")
-    for name, path in (("capacity", EXAMPLES / "residential.yaml"), ("few", SMALL)):
-        (folder / f"{name}.html").write_text(capacity_page(map_capacity(path)), encoding="utf-8")
+    map_capacity(EXAMPLES / "residential.yaml").write(folder)
     answer = connect(write_case(folder, "capacitors"), f"n{SPANS}", 900)
     for name, page in (
+        ("few", capacity_page(map_capacity(SMALL))),
         ("request", connection_page(answer)),
+        ("notebook", f"<!doctype html>{results['highway']._repr_html_()}"),
         ("compare", comparison_page([results["census"], results["hostile"]], ["a", "b"])),
     ):
         (folder / f"{name}.html").write_text(page, encoding="utf-8")
@@ -84,7 +111,9 @@ def visit(browser, pages):
 
 
 @pytest.mark.parametrize("width", [360, 1200])
-@pytest.mark.parametrize("name", ["census", "highway", "infeasible", "hostile"])
+@pytest.mark.parametrize(
+    "name", ["census", "highway", "infeasible", "hostile", "profile", "unsafe", "too-many"]
+)
 def test_the_page_fits_the_screen_and_every_drawing_is_filled(visit, name, width):
     page = visit(name, width)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -169,11 +198,121 @@ def test_a_bus_is_found_in_the_table_and_then_on_the_map(visit):
     page.get_by_label("Order").select_option("Least room first")
     kw = [float(cell.replace(",", "")) for cell in rows.locator(".number").all_inner_texts()]
     assert kw == sorted(kw) and kw[0] < 7.2
-    name = rows.locator("button").first.inner_text()
+    name = rows.locator("th a").first.inner_text()
     page.get_by_label("Order").select_option("Most room first")
     page.get_by_label("Search").fill(name.upper())
-    assert rows.locator("button").first.inner_text() == name
-    rows.locator("button").first.click()
-    ring = page.locator("#services .found circle").bounding_box()
-    page.mouse.move(ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2)
+    assert rows.locator("th a").first.inner_text() == name
+    rows.locator("th a").first.click()
+    for _ in range(3):
+        page.locator("#services").get_by_label("Zoom in").click()
+        assert marked(page, "#services") == name
+    page.locator("#services .found").hover()
     assert f"Bus {name} " in page.locator("#tip").inner_text()
+
+
+def marked(page, figure):
+    """The label of the ring on that map, which must be in view."""
+    ring, pane = (page.locator(f"{figure} {part}").bounding_box() for part in (".found", ".pane"))
+    for start, size in (("x", "width"), ("y", "height")):
+        assert pane[start] < ring[start] + ring[size] / 2 < pane[start] + pane[size]
+    assert 0 < ring["y"] < page.viewport_size["height"]
+    return page.locator(f"{figure} .found").inner_text()
+
+
+def test_buses_are_filtered_by_phases_and_load_and_going_back_keeps_the_filter(visit, pages):
+    page = visit("capacity")
+    page.get_by_label("Phases").select_option("Three-phase")
+    page.get_by_label("At least kW").fill("500")
+    with (pages / "capacity.csv").open() as table:
+        rows = [*csv.DictReader(table)]
+    count = sum(row["phases"] == "ABC" and float(row["kw"]) >= 500 for row in rows)
+    assert 0 < count < len(rows) and f"of {count}." in page.locator("#count").inner_text()
+    page.goto("about:blank")
+    page.go_back()
+    page.locator("#count", has_text=f"of {count}.").wait_for(timeout=5000)
+
+
+@pytest.mark.parametrize("name", [*RESULTS, "request", "capacity", "matrix/index"])
+def test_every_page_prints_and_all_its_links_have_a_target(visit, name):
+    page = visit(name, 360)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    targets = """all => all.filter(link => {
+        const target = document.getElementById(link.hash.slice(1));
+        return !(link.dataset.at ? target?.querySelector('.map') : target);
+    }).map(link => link.outerHTML)"""
+    assert page.eval_on_selector_all("a[href^='#']", targets) == []
+    page.set_viewport_size({"width": 680, "height": 900})
+    page.emulate_media(media="print")
+    clipped = "all => all.filter(one => one.getBoundingClientRect().right > 681).length"
+    assert page.eval_on_selector_all("table, figure", clipped) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted"),
+    [
+        ("highway", ["4 fast chargers; new transformer pad-1000", "capacitor at the exit"]),
+        ("too-many", ["12 chargers of the type 'fast' are asked for, and 8 fit", "1,467,500"]),
+        ("too-many", ["'pad-1000 at Highway stop'", "a larger size in upgrades.services"]),
+        ("unsafe", ["Do not build this plan", "'Site_2' empty"]),
+        ("unproven", ["Checked, not proven best", "was interrupted"]),
+        ("stopped", ["A longer solver.time_limit_s"]),
+        ("profile", ["all 24 rows"]),
+        ("matrix/index", ["2 runs: 1 optimal, 1 failed"]),
+    ],
+)
+def test_the_first_screen_gives_the_answer(visit, name, wanted):
+    header = visit(name).locator("header")
+    assert header.bounding_box()["height"] < 900
+    assert all(words in header.inner_text() for words in wanted)
+
+
+@pytest.mark.parametrize(
+    ("name", "scope", "element", "figure"),
+    [
+        ("highway", "#stations", "pole-50 at Market on B", "#loading-map"),
+        ("highway", "header", "capacitor at the exit", "#voltage-map"),
+        ("too-many", "header", "Truck park", "#site-map"),
+        ("profile", "#year", "shop", "#loading-map"),
+        ("territory", "header", "lodge_pad", "#site-map"),
+        ("request", "header", f"n{SPANS}", "#map"),
+    ],
+)
+def test_a_name_leads_to_its_place_and_back_by_keyboard(visit, name, scope, element, figure):
+    page = visit(name, 390)
+    link = page.locator(scope).get_by_role("link", name=element, exact=True).first
+    link.focus()
+    page.keyboard.press("Enter")
+    assert marked(page, figure) == element
+    page.keyboard.press("Enter")
+    assert link.evaluate("link => link === document.activeElement")
+
+
+def test_a_link_lands_on_its_own_pin_which_the_tab_key_reaches(visit):
+    page = visit("too-many")
+    page.locator("header").get_by_role("link", name="Market").click()
+    pin = page.locator("#site-map").get_by_label("Market. 6 chargers")
+    ring, disc = page.locator(".found").bounding_box(), pin.locator("circle").bounding_box()
+    assert abs(ring["x"] + ring["width"] / 2 - disc["x"] - disc["width"] / 2) < 2
+    page.locator("nav a").last.focus()
+    page.keyboard.press("Tab")
+    page.locator("#tip", has_text="6 chargers on phase").wait_for(timeout=5000)
+
+
+def test_on_a_phone_pins_have_a_key_and_runs_show_their_cost(visit):
+    for width, is_keyed in ((390, True), (1200, False)):
+        figure = visit("highway", width).locator("#site-map")
+        assert figure.locator(".names").is_visible() == is_keyed
+        assert figure.locator("text.mark:visible").count() == 3 * is_keyed
+    page = visit("matrix/index", 390)
+    assert page.locator("#runs a").all_inner_texts() == [
+        f"Demand for chargers: {n}" for n in (8, 12)
+    ]
+    cost = page.get_by_text("149,600").first.bounding_box()
+    assert cost["x"] + cost["width"] <= 390 and page.locator(".miss").is_visible()
+
+
+def test_in_a_notebooks_frame_the_page_works_and_stays(visit):
+    frame = visit("notebook").frame_locator("iframe")
+    frame.get_by_role("link", name="The proof").click()
+    frame.locator("header").get_by_role("link", name="Library").click()
+    assert frame.locator("#site-map .found").inner_text() == "Library"

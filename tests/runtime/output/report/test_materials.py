@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from grideco.runtime.cli.summary import show_result
+from grideco.runtime.cli.summary import show_details
 from grideco.runtime.output.report.materials import bill_of_materials
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.result.models import Result
@@ -51,7 +51,7 @@ def test_the_page_marks_upgrades_and_speaks_of_cost(highway):
 
 
 def test_the_terminal_gives_the_bill_and_the_needs(highway, capsys):
-    show_result(highway)
+    show_details(highway)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     for line in ("Total 636,900", "type fast 4 4", "zone town 12 12", "zone highway 0 4"):
         assert line in lines
@@ -60,7 +60,7 @@ def test_the_terminal_gives_the_bill_and_the_needs(highway, capsys):
 def test_many_blocks_are_all_in_the_page_and_few_in_the_terminal(capsys):
     in_total = "objective=most_chargers", "candidates.count=8", "costs.budget=1200000"
     result = result_of(EXAMPLES / "census.yaml", *in_total)
-    show_result(result)
+    show_details(result)
     shown, page = capsys.readouterr().out, Page(report_page(result))
     assert sum(zone.need for zone in result.zones) == result.scope.demand
     assert sum(f"block {zone.name}" in shown for zone in result.zones) == 8
