@@ -45,7 +45,7 @@ def test_too_many_gives_the_nearest_plan_and_a_remedy_that_works(run):
 
 def test_many_stations_with_long_names_are_summed_up(run, tmp_path):
     rows = (f"{'A long name ' * 9}{k},main,A,1,1,0,{44 + k / 100},-100" for k in range(30))
-    shown = run(copy_small(tmp_path, *rows), "costs.budget=1e7", "limits.voltage_min=0.8")
+    shown = run(copy_small(tmp_path, *rows), "costs.budget=1e7", "charger.kw=1")
     assert "Build 30 chargers at 30 stations" in shown and "more stations, with" in shown
 
 

@@ -36,11 +36,13 @@ def test_a_switch_with_a_default_rating_is_named(tmp_path, code, amps, kw, is_na
 
 
 def test_a_transformer_with_no_impedance_is_named_with_its_line(tmp_path):
-    unit = "New Transformer.T1 buses=[a b] kvs=[4.16 0.48] kvas=[150 150] %rs=[0 0] x12=0\n"
+    unit = "New XfmrCode.pad kvs=[4.16 0.48] kvas=[150 150] %rs=[0 0] x12=0\n"
+    unit += "New Transformer.T1 buses=[a b] xfmrcode=pad\n"
     (tmp_path / "f.dss").write_text(FEEDER.format(code="x", amps=600, kw=10) + unit)
-    with pytest.raises(InputError, match=r"f\.dss:5: transformer T1 has no impedance") as raised:
+    with pytest.raises(InputError, match=r"f\.dss:6: transformer T1 has no impedance") as raised:
         power_flow(tmp_path / "f.dss")
-    assert len(raised.value.faults) == 1
+    [fault] = raised.value.faults
+    assert "XfmrCode.pad (f.dss:5)" in fault.remedy
 
 
 def converted(shared, folder, name):

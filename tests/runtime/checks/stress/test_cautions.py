@@ -1,8 +1,10 @@
 """The headline owns up to limits that were eased, and to lines that have none."""
 
+from pathlib import Path
+
 import pytest
 
-from grideco.runtime.cli.summary import show_details
+from grideco.runtime.cli.closing import show_closing
 from grideco.runtime.output.report.report import report_page
 from tests.runtime.checks.stress.support import WIRE, evenly, plain, plan_for
 
@@ -34,8 +36,8 @@ def test_chargers_behind_an_overloaded_line_are_named_in_the_headline(tmp_path, 
     assert loading.startswith(("159", "160", "161")) and loading in caution.message
     top = headline(result)
     assert "Before you build" in top and "Busiest line" in top and "keeps those limits" not in top
-    show_details(result)
-    assert "keeps some limits only as they were eased\n" in capsys.readouterr().out
+    show_closing(result, [Path("report.html")])
+    assert "keeps some limits only as they were eased" in " ".join(capsys.readouterr().out.split())
 
 
 def test_an_overloaded_line_that_feeds_no_station_is_not_the_plans_doing(tmp_path):
