@@ -101,7 +101,7 @@ def test_the_api_page_lists_exactly_what_is_exported():
         importlib.import_module(f"grideco.{name}") for name in ("spec", "compiler", "runtime")
     ]
     exported = {name for package in packages for name in package.__all__}
-    assert set(re.findall(r"^\|[^|]*\| `(\w+)", page, re.M)) == exported
+    assert set(re.findall(r"^\|[^|]*\| `(\w+)[^|]*\|[^|]+\|$", page, re.M)) == exported
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -16,6 +16,7 @@ from grideco.compiler.network.network import Network
 FIXED_POINT_STEPS = 60
 NEWTON_STEPS = 25
 MOST_STALLS = 4  # Newton steps that bring no progress; past the nose the iterates only wander
+MOST_ROUNDING_PU = 2e-8  # which is well within what each cut gives way by
 BATCH_STEPS = 80
 BATCH_TOLERANCE_PU = 1e-9
 BATCH_DIVERGED_PU = 2.0
@@ -101,9 +102,15 @@ def halve_until_solved(
 
 
 def mismatch(network: Network, added_power: Complexes, voltage: Complexes) -> float:
-    """The most (pu) by which U = W - Z·I(U) fails at any port."""
+    """The most (pu) by which U = W - Z·I(U) fails at any port, beyond what rounding explains.
+
+    A solve is exact for currents that are off by about ε·|Y|·|V|, and Z carries that to the
+    voltages. It shows only where a line of next to no impedance lies far from the source.
+    """
     *_, change = _fixed_point(network, network.incidence @ voltage, added_power)
-    return float(change)
+    stray = np.finfo(float).eps * (abs(network.admittance) @ np.abs(voltage))
+    rounding = np.abs(network.factors.solve(stray.astype(complex))).max(initial=0.0)
+    return max(float(change) - min(float(rounding), MOST_ROUNDING_PU), 0.0)
 
 
 def _fixed_point(network: Network, port_voltage: Complexes, added: Complexes) -> Step:

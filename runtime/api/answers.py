@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas
 
 Tables = Mapping[str, Callable[[], Table]]
+_TEXTS = ("element", "limited_by", "projects", "replacements", "service", "upgrade", "zone")
 _LONGEST_LINE, _MOST_LINES = 190, 9  # of a summary, which is then under 2,000 characters
 
 
@@ -34,9 +35,9 @@ def frame(choices: Tables, name: str) -> "pandas.DataFrame":
         raise ValueError(f"there is no table {quoted(name)}; the tables are {', '.join(choices)}")
     table = choices[name]()
     found = pandas.DataFrame([[*row] for row in table.rows], columns=[*table.columns])
-    # A column with no value at all is one of numbers too, so that it can be sorted and summed.
-    is_blank = found.isna().all()
-    return found.astype(dict.fromkeys(found.columns[is_blank], float)) if len(found) else found
+    # pandas cannot tell the type of a column that has no value.
+    blank = found.columns[found.isna().all()] if len(found) else ()
+    return found.astype({column: "string" if column in _TEXTS else float for column in blank})
 
 
 def tables_of(answer: Answer) -> Tables:
@@ -85,6 +86,8 @@ def write(answer: Answer, folder: Path, force: bool) -> list[Path]:
         spare = capacity.check_capacity_folder(folder, answer.files, force)
         return capacity.write_capacity(answer, folder, spare)
     assert isinstance(answer, Connection)
+    if answer.view is None:
+        raise ValueError("connection.json does not hold the feeder, so call connect() again")
     spare = connection.check_connection_folder(folder, answer.files, force)
     return connection.write_connection(answer, folder, spare)
 
@@ -118,7 +121,7 @@ def _lines(answer: Answer) -> Iterator[str]:
         yield f"{counted(len(answer.warnings), 'warning')}, in .warnings"
 
 
-def framed_page(answer: Answer) -> str:
+def framed_page(answer: Answer) -> str | None:
     """The page in a frame, where its styles and the notebook's cannot reach each other."""
     if isinstance(answer, Result):
         page = report_page(answer)
@@ -126,6 +129,8 @@ def framed_page(answer: Answer) -> str:
         page = capacity_page(answer)
     else:
         assert isinstance(answer, Connection)
+        if answer.view is None:
+            return None
         page = request.connection_page(answer)
     quoted_page = page.replace("&", "&amp;").replace('"', "&quot;")
     style = "width: 100%; height: 1200px; border: 0; resize: vertical"

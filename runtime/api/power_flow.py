@@ -32,7 +32,7 @@ class PowerFlow:
             "lines": partial(branches, are_lines=True),
             "transformers": partial(branches, are_lines=False),
         }
-        return frame(tables, name).drop(columns="loading_before", errors="ignore")
+        return frame(tables, name).drop(columns="loading_no_chargers", errors="ignore")
 
     def __repr__(self) -> str:
         feeder, limits = self._case.feeder, self._case.limits

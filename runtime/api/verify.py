@@ -23,6 +23,7 @@ from grideco.runtime.voltage_support.for_plans import with_proposals_of
 from grideco.runtime.workers.feeders import FeederWorkers
 from grideco.spec import Scenario
 from grideco.spec.diagnostics import Collecting, Fault, InputError, counted
+from grideco.spec.io.tables.write import csv_text
 
 if TYPE_CHECKING:
     import pandas
@@ -58,15 +59,16 @@ class Verdict:
 
 def verify(
     scenario: Scenario | str | os.PathLike[str],
-    plan: "Result | pandas.DataFrame | str | os.PathLike[str]",
+    plan: "Result | pandas.DataFrame | Mapping[str, int] | str | os.PathLike[str]",
     *,
     projects: Sequence[str] = (),
     scheduler: str | None = None,
 ) -> Verdict:
     """Check any plan with OpenDSS and the siting rules, as `grideco verify` does.
 
-    `plan` is a result, a table such as its `stations`, or a file. It takes `projects` besides its
-    own. A plan that fails is no exception, but one that cannot be read raises InputError.
+    `plan` is a result, a table such as its `stations`, the chargers by site, or a file. It takes
+    `projects` besides its own.
+    A plan that fails is no exception, but one that cannot be read raises InputError.
 
     Example::
 
@@ -75,11 +77,15 @@ def verify(
         print(verify("scenario.yaml", stations).violations)
     """
     source, warnings = scenario if isinstance(scenario, Scenario) else Path(scenario), list[str]()
+    projects = [projects] if isinstance(projects, str) else projects
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(plan, str | os.PathLike):
             path = Path(plan)
         elif isinstance(plan, Result):
             (path := Path(folder, "result.json")).write_text(plan.model_dump_json(), "utf-8")
+        elif isinstance(plan, Mapping):
+            table = csv_text(["site", "chargers"], plan.items())
+            (path := Path(folder, "table.csv")).write_text(table, "utf-8", newline="")
         else:
             plan.to_csv(path := Path(folder, "table.csv"), index=plan.index.name is not None)
         try:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from grideco.runtime.cli.terminal import fact_lines, metres, say, show_columns, wrapped
 from grideco.runtime.output.report import brief
-from grideco.runtime.output.report.advice import advice, remedies_of
+from grideco.runtime.output.report.advice import advice, plan_words, remedies_of
 from grideco.runtime.output.report.materials import mix_of
 from grideco.runtime.result.explanation import Placement
 from grideco.runtime.result.models import Result, Station
@@ -13,27 +13,33 @@ from grideco.spec.diagnostics import counted
 
 SCREEN_LINES = 23  # and the prompt
 _FEWEST_ROWS = 3  # of stations. What says that a plan is unsafe is never cut to make room.
-_MOST_PROJECTS, _LONGEST_CELL = 3, 26
+_OTHER_LINES = 5  # the table's heading, and the blank ones
+_MOST_ADVICE, _MOST_PROJECTS, _LONGEST_CELL = 3, 3, 28
 _SAFETY = {True: "Safety", False: "UNSAFE", None: "Not certified"}
 
 
 def show_closing(result: Result, written: Sequence[Path]) -> None:
     """What to build, what it costs, whether it is proven and safe, and what would get more."""
-    lines = [line for label, words in _facts(result) for line in fact_lines(label, words)]
-    lines += fact_lines("Details", _files(result, written))
     stations = result.diagnosis.plan.stations if result.diagnosis else result.stations
     top = wrapped(brief.headline(result))
+    for steps in range(_MOST_ADVICE, 0, -1):  # the later advice gives way to the stations
+        facts = *_facts(result, steps), ("Details", _files(result, written))
+        lines = [line for label, words in facts for line in fact_lines(label, words)]
+        room = max(SCREEN_LINES - len(top) - len(lines) - _OTHER_LINES, _FEWEST_ROWS)
+        if room >= min(len(stations), 2 * _FEWEST_ROWS):
+            break
     for line in ("", *top, ""):
         say(line)
     if stations:
-        room = max(SCREEN_LINES - len(top) - len(lines) - 5, _FEWEST_ROWS)
         _show_stations(result, stations, len(stations) if len(stations) <= room else room - 1)
     for line in lines:
         say(line)
 
 
 def _show_stations(result: Result, every: Sequence[Station | Placement], rows: int) -> None:
-    largest = {at.site for at in sorted(every, key=lambda at: -at.chargers)[:rows]}
+    kw = {each.name: each.kw for each in result.scenario.charger_types}
+    power = {at.site: sum(kw[name] * count for name, count in at.by_type.items()) for at in every}
+    largest = {*sorted(power, key=power.__getitem__, reverse=True)[:rows]}
     shown = [at for at in every if at.site in largest]
     priced = [at for at in shown if isinstance(at, Station)]
     columns = {
@@ -43,8 +49,10 @@ def _show_stations(result: Result, every: Sequence[Station | Placement], rows: i
         "Phases": [at.phases for at in shown],
         ">Chargers": [f"{at.chargers:,}" for at in shown],
         "Types": [mix_of(at.by_type) for at in shown if result.scenario.chargers],
+        ">Existing": [str(sum(at.existing.values()) or "") for at in priced],
         "New service": [at.service or "" for at in shown],
         ">kW": [f"{at.kw:,.0f}" for at in priced],
+        ">Turns down to": ["" if at.cap_kw is None else f"{at.cap_kw:,.0f}" for at in priced],
         ">Cost": [f"{at.cost:,.0f}" for at in priced],
     }
     show_columns({heading: [*map(_cut, cells)] for heading, cells in columns.items()})
@@ -55,16 +63,18 @@ def _show_stations(result: Result, every: Sequence[Station | Placement], rows: i
 
 
 def _cut(cell: str) -> str:
-    return cell if len(cell) <= _LONGEST_CELL else cell[: _LONGEST_CELL - 3] + "..."
+    """Long names often differ only at their ends."""
+    half = _LONGEST_CELL // 2 - 2
+    return cell if len(cell) <= _LONGEST_CELL else f"{cell[:half]}...{cell[-half:]}"
 
 
-def _facts(result: Result) -> Iterator[tuple[str, str]]:
+def _facts(result: Result, most_advice: int) -> Iterator[tuple[str, str]]:
     scenario, diagnosis = result.scenario, result.diagnosis
     plan = diagnosis.plan if diagnosis else result
     if diagnosis:
         yield "What fits", diagnosis.message
         if plan.stations and plan.cost is not None:
-            yield "", f"The plan above comes nearest, and costs {plan.cost:,.0f}."
+            yield "", f"{plan_words(result)} is shown above. It costs {plan.cost:,.0f}."
     projects = [*plan.projects[:_MOST_PROJECTS]]
     projects += (
         [counted(len(rest), "more project")] if (rest := plan.projects[_MOST_PROJECTS:]) else []
@@ -87,7 +97,7 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     is_frugal = scenario.objective == "least_cost" and result.verification.passed
     steps = [*advice(result)]
     steps += [each.message for each in remedies_of(result) if not steps]
-    yield from _under("To pay less" if is_frugal else "To get more", steps[:3])
+    yield from _under("Grid's cost" if is_frugal else "To get more", steps[:most_advice])
 
 
 def _under(label: str, lines: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from grideco.runtime.explain.nearest import nearest_plan
 from grideco.runtime.explain.reasons import station_reasons
 from grideco.runtime.explain.remedies import budget_remedy, radius_remedy, utility_budget_remedy
 from grideco.runtime.explain.what_if import WhatIf, refuse_violations
-from grideco.runtime.result.explanation import Diagnosis, Remedy, Shortfall
+from grideco.runtime.result.explanation import Diagnosis, NearestPlan, Remedy, Shortfall
 from grideco.runtime.result.verification import Violation
 from grideco.runtime.search.state import Progress, UnsoundBoundError
 from grideco.spec.diagnostics import counted, listed, quoted
@@ -53,8 +53,8 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
         return min(patience, time_limit.seconds_left / parts_left)
 
     shortfalls, each_fits = parts or ({}, False)
-    nearest = None
-    if shortfalls:
+    most, nearest = host.siting.chargers(counts), None
+    if shortfalls or (siting.quotas and most >= siting.demand):
         nearest = time_limit.attempt(
             "the nearest plan", lambda: nearest_plan(what_if, shortfalls, share(4))
         )
@@ -75,7 +75,6 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     if siting.utility_budget is not None:
         paying = partial(utility_budget_remedy, what_if, share(1))
         remedies.insert(1, time_limit.attempt("a larger utility budget", paying))
-    most = host.siting.chargers(counts)
     is_stopped = bool(siting.required) and found is None and not bound
     is_total_told = not (
         is_stopped or (overloads and not most) or (nearest and most >= siting.demand)
@@ -83,6 +82,7 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     words = [
         *_overload_words(overloads),
         *map(_shortfall_words, shortfalls.values()),
+        *_nearest_words(nearest.described if nearest else None, shortfalls.values()),
         *_required_words(what_if, is_stopped),
         *(_total_words(siting, most, bound, each_fits) if is_total_told else ()),
         *[f"The largest plan found is{largest}."] * bool(largest),
@@ -195,6 +195,18 @@ def _shortfall_words(part: Shortfall) -> str:
     most = part.max_chargers_bound
     amount = f"At most {counted(most, 'charger')}" if most else "No charger"
     return f"{amount} {scope} can be placed, for a demand of {part.demand:,}."
+
+
+def _nearest_words(plan: NearestPlan | None, shortfalls: Collection[Shortfall]) -> Iterator[str]:
+    """What the rest of the demand costs its short part, if that is more than was said already."""
+    if plan and not any(at.max_chargers == plan.lacks.max_chargers for at in [*shortfalls][:1]):
+        part = plan.lacks
+        is_most = part.max_chargers == part.max_chargers_bound
+        scope = Need(part.kind, part.name, part.demand).scope
+        yield (
+            f"Beside the rest of the demand, {'at most' if is_most else 'at least'} "
+            f"{counted(part.max_chargers, 'charger')} {scope} can be placed, of {part.demand:,}."
+        )
 
 
 def _total_words(siting: Siting, most: int, bound: int, each_fits: bool) -> Iterator[str]:

@@ -112,12 +112,12 @@ class RunRow:
 
 
 def tally(rows: list[RunRow]) -> str:
-    """Such as "6 runs: 4 optimal, 1 infeasible, 1 failed". A failed run counts only as that."""
-    counts = Counter(
-        row.status if row.passed else "failed" if row.is_over else "unfinished" for row in rows
-    )
-    order = (*get_args(Status), "failed", "unfinished")
+    """Such as "6 runs: 4 optimal, 1 infeasible, 1 crashed; 1 failed"."""
+    counts = Counter(row.status if row.is_over else "unfinished" for row in rows)
+    order = dict.fromkeys([*get_args(Status), *counts])
     said = ", ".join(f"{counts[word]:,} {word}" for word in order if counts[word])
+    failed = sum(row.is_over and not row.passed for row in rows)
+    said += f"; {failed:,} failed" * bool(failed)
     reused = sum(row.is_reused for row in rows)
     kept = f" ({reused:,} unchanged and skipped)" if reused else ""
     return f"{counted(len(rows), 'run')}: {said}{kept}"

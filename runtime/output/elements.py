@@ -10,7 +10,7 @@ from grideco.runtime.connection.models import Step
 from grideco.runtime.result.view import BranchRow, FeederView
 
 KINDS = ("site", "bus", "transformer", "line", "capacitor", "project")  # the likeliest first
-_NEW_SERVICE = re.compile(r".+? at (.+?)(?: on [abc]{1,2})?")  # such as "pad-500 at Library"
+_NEW_SERVICE = re.compile(r".+? at (.+?)(?: on [A-Ca-c]{1,2})?")  # such as "pad-500 at Library"
 
 
 class Span(NamedTuple):
@@ -52,9 +52,13 @@ class Elements:
         for kind in kinds:
             if rows := self._rows.get((kind, key)):
                 return Span(kind, *rows)
-        service = _NEW_SERVICE.fullmatch(key)
-        rows = self._rows.get(("site", service[1])) if service else None
-        return rows and Span("bus", *rows)
+        rows = self._rows.get(("site", site_of_service(key)))
+        return rows and Span("site", *rows)
+
+
+def site_of_service(name: str) -> str:
+    """The site in a new transformer's name. Empty for any other name."""
+    return found[1] if (found := _NEW_SERVICE.fullmatch(name)) else ""
 
 
 def limiting_element(elements: Elements, step: Step) -> Span | None:

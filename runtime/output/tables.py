@@ -42,6 +42,9 @@ def by_feeder(tables: Mapping[str, Table]) -> Table:
 
 
 def of_every_feeder(table_of: Callable[[Result], Table], result: Result) -> Table:
+    """A territory with no plan holds none of its feeders' elements, so it has no rows."""
+    if result.feeders and not result.parts:
+        return Table(["feeder", *table_of(result).columns], [])
     parts = result.parts
     return (
         by_feeder({name: table_of(at) for name, at in parts.items()}) if parts else table_of(result)
@@ -83,7 +86,7 @@ class Wiring:
         return [at for at in every if (element_of(at.kind, "")[0] != "transformer") == are_lines]
 
     def table(self, *, are_lines: bool) -> Table:
-        """Loadings are over the rating. With no plan, both are those of today."""
+        """Loadings are over the rating. That with no chargers is with any projects built."""
         rows, names = list[tuple[object, ...]](), self._diagram.names
         ratings = dict(zip(self._diagram.branches, self._diagram.ratings, strict=False))
         for at in (branches := self.branches(are_lines=are_lines)):
@@ -92,7 +95,7 @@ class Wiring:
             ends = names[at.start], names[at.end]
             rows.append((at.name, at.kind, *ends, at.before, loading, rating, spare))
         unit = "amps" if are_lines else "kva"
-        columns = ["name", "kind", "from_bus", "to_bus", "loading_before", "loading"]
+        columns = ["name", "kind", "from_bus", "to_bus", "loading_no_chargers", "loading"]
         return Table(
             [*columns, f"rating_{unit}", f"spare_{unit}"], rows, [*map(self._line, branches)]
         )
@@ -111,7 +114,7 @@ def buses(result: Result) -> Table:
         before, after = (at.low_before, at.high_before), (at.low_after, at.high_after)
         place = at.place if at.place and in_degrees else (None, None)
         rows.append((at.name, *before, *(before if after[0] is None else after), *place))
-    voltages = "voltage_min_before", "voltage_max_before", "voltage_min", "voltage_max"
+    voltages = "voltage_min_no_chargers", "voltage_max_no_chargers", "voltage_min", "voltage_max"
     return Table(["bus", *voltages, "lon", "lat"], rows)
 
 

@@ -41,7 +41,7 @@ class Answer:
     def __str__(self) -> str:
         return repr(self)
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         """Its page, for a notebook."""
         from grideco.runtime.api import answers
 

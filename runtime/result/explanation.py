@@ -191,18 +191,18 @@ class Shortfall(Record):
 
 
 class NearestPlan(Record):
-    """The cheapest found that gives each shortfall its `max_chargers`. OpenDSS passed it."""
+    """The cheapest plan found that falls least short of one type or zone. OpenDSS passed it."""
 
+    lacks: Shortfall = Field(description="That type or zone, and the most that it can then get.")
     stations: tuple[Placement, ...]
     projects: tuple[str, ...]
     replacements: tuple[Replacement, ...]
     cost: float
     meets_the_rest: bool = Field(
-        description="Whether it meets all other demand, or else only the first shortfall's."
+        description="Whether it meets all other demand, as far as `shortfalls` allow."
     )
     limited_by: tuple[Reason, ...] = Field(
-        description="What stops one more charger for the first shortfall, at each site that could "
-        "take one."
+        description="What stops one more such charger, at each site that could take one."
     )
 
 
@@ -223,7 +223,7 @@ class Diagnosis(Record):
     limited_by: tuple[Reason, ...] = Field(default=(), description="For each of those stations.")
     cost: float | None = Field(default=None, description="Of that plan. Null in an older result.")
     shortfalls: tuple[Shortfall, ...] = ()
-    nearest: NearestPlan | None = Field(default=None, description="Where there is a shortfall.")
+    nearest: NearestPlan | None = Field(default=None, description="Of a demand by type or zone.")
     existing_violations: tuple[Violation, ...] = Field(
         default=(), description="The worst limit of each kind that the existing chargers break."
     )

@@ -194,6 +194,11 @@ class _Run:
             message = f"The most chargers that can be placed is from {most:,} to {bound:,}."
         if most >= demand:
             message += " So the demand by type or zone, or a required site, is what cannot be met."
+        for need in (each for each in territory.wants.needs if each.kind == "zone"):
+            if (parking := sum(territory.sites[k].maximum for k in need.sites)) < need.chargers:
+                message += (
+                    f" The sites {need.scope} have parking for {parking:,} of {need.chargers:,}."
+                )
         return Diagnosis(
             demand=demand,
             max_chargers=most,

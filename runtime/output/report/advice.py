@@ -6,6 +6,7 @@ from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.bottleneck import cause_of, remedy_for
 from grideco.runtime.output.report.markup import gap_figure, sentence
+from grideco.runtime.output.report.materials import binding_needs
 from grideco.runtime.result.explanation import Reason, Remedy, Shortfall
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.verification import Violation
@@ -20,8 +21,12 @@ def advice(result: Result) -> Iterator[str]:
     if result.status in ("feasible", "no_solution"):
         yield from _more_time(result)
     if diagnosis:
-        yield from (each.message for each in remedies_of(result) if each.outcome == "meets_demand")
-        yield from _obstacles(result, diagnosis.plan.limited_by)
+        if sure := [each.message for each in remedies_of(result) if each.outcome == "meets_demand"]:
+            yield from sure
+        elif is_near(result):
+            yield from _obstacles(result, diagnosis.plan.limited_by)
+        else:
+            yield "Lower the demand by type or zone, or add sites that can serve it."
     elif explanation and explanation.bottleneck:
         yield explanation.bottleneck
     elif explanation and scenario.objective != "least_cost":
@@ -30,7 +35,8 @@ def advice(result: Result) -> Iterator[str]:
     if explanation and (cost := explanation.grid_cost):
         saved = result.cost - cost.objective_without_limits
         if scenario.objective == "least_cost" and saved >= 0.5:
-            yield f"The grid's limits add {'up to ' * (not cost.proven)}{saved:,.0f} to the cost."
+            share = f"{'up to ' * (not cost.proven)}{saved:,.0f}"
+            yield f"The grid's limits add {share} to the cost."
         elif scenario.objective == "most_chargers" and cost.chargers_lost > 0:
             most = counted(cost.chargers_without_limits, "charger")
             yield f"With no grid limits, the best plan has {most}."
@@ -42,6 +48,31 @@ def remedies_of(result: Result) -> list[Remedy]:
     is_absent = {"budget": scenario.costs.budget is None, "radius": not scenario.service_radius_m}
     remedies = result.diagnosis.remedies if result.diagnosis else ()
     return [each for each in remedies if not is_absent.get(each.change)]
+
+
+def is_near(result: Result) -> bool:
+    """Whether a diagnosis's plan lacks what the demand lacks, and is not merely the largest."""
+    diagnosis = result.diagnosis
+    assert diagnosis is not None
+    is_total_short = diagnosis.max_chargers < diagnosis.demand
+    return bool(diagnosis.nearest or is_total_short or not binding_needs(result))
+
+
+def lacking(result: Result) -> Shortfall | None:
+    """The type or zone that a result with no plan is about."""
+    if not (diagnosis := result.diagnosis):
+        return None
+    return diagnosis.nearest.lacks if diagnosis.nearest else next(iter(diagnosis.shortfalls), None)
+
+
+def plan_words(result: Result) -> str:
+    """What a diagnosis's plan is, such as "The nearest plan"."""
+    nearest = result.diagnosis and result.diagnosis.nearest
+    if nearest and not nearest.meets_the_rest:
+        return "The nearest plan, which leaves out the rest of the demand,"
+    if is_near(result) and (nearest or not binding_needs(result)):
+        return "The nearest plan"
+    return "The largest plan, which pays no heed to types or zones,"
 
 
 def scope_of(part: Shortfall) -> str:

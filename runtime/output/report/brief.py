@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.runtime.checks.stress.suite import key_that_demands
-from grideco.runtime.output.report.advice import scope_of
+from grideco.runtime.output.report.advice import lacking, scope_of
 from grideco.runtime.output.report.markup import gap_figure
 from grideco.runtime.output.report.materials import binding_needs, cost_words, grid_work_of
 from grideco.runtime.output.report.occupancy import reservations, scope_of_proof, verdict_on
@@ -31,9 +31,9 @@ _NOUNS = {"lines": "line", "switches": "switch", "transformers": "transformer"}
 def headline(result: Result) -> str:
     """Such as "Build 16 chargers at 3 stations for 636,900."."""
     if diagnosis := result.diagnosis:
-        if short := diagnosis.shortfalls[:1]:
-            asked = f"{counted(short[0].demand, 'charger')} {scope_of(short[0])}"
-            return f"No plan can place {asked}."
+        if short := lacking(result):
+            rest = " beside the rest of the demand" * (not diagnosis.shortfalls)
+            return f"No plan can place {counted(short.demand, 'charger')} {scope_of(short)}{rest}."
         return f"No plan can {_demand_to_meet(result)}."
     if not result.verification.passed:
         return (
@@ -67,20 +67,19 @@ def status_words(result: Result) -> str:
 
 
 def _meaning(result: Result) -> str:
-    gap = f"gap {gap_figure(result.gap or 0)}"
+    figure = gap_figure(result.gap or 0)
     if result.status == "optimal":
         is_unsafe = result.occupancy is not None and result.occupancy.holds is False
         scope = " for full stations only" * is_unsafe
-        return f"proven best{scope} ({gap}), and confirmed by OpenDSS"
+        margin = f" to within {figure}" * (figure != "0%")
+        return f"proven best{scope}{margin}, and confirmed by OpenDSS"
     if result.status == "infeasible":
-        return (
-            f"it is proven that no plan can {_demand_to_meet(result)} within the rules and limits"
-        )
+        return f"no plan can {_demand_to_meet(result)} within the rules and limits, as is proven"
     if result.occupancy and result.occupancy.is_uncertified:
         return "OpenDSS confirms its worst corners, but it is NOT CERTIFIED safe between them"
     if result.status == "feasible":
         stop = _STOPS[result.stopped_by]
-        return f"confirmed by OpenDSS, but {stop} before it was proven best ({gap})"
+        return f"confirmed by OpenDSS, but {stop} before it was proven best (gap {figure})"
     return f"{_STOPS[result.stopped_by]} before a plan was found"
 
 
@@ -101,7 +100,7 @@ def safety_words(result: Result) -> str:
     if result.feeders[1:]:
         words.append("Feeders are solved apart.")
     if flexible := sum(each.flexible for each in result.stations):
-        words.append(f"{counted(flexible, 'flexible station')} must turn down.")
+        words.append(f"{counted(flexible, 'flexible station')} must turn down in the agreed hours.")
     return " ".join(words)
 
 

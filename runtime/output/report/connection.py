@@ -16,7 +16,7 @@ from grideco.runtime.output.report.grid import CROWDED_BUSES
 from grideco.runtime.output.report.layout import Layout, Projection, lay_out
 from grideco.runtime.output.report.links import Drawn, Links
 from grideco.runtime.output.report.maps import project_layers, upgrade_key
-from grideco.runtime.output.report.markup import tag, tip
+from grideco.runtime.output.report.markup import tag, text, tip
 from grideco.runtime.output.report.materials import BillLine, replacement_lines
 from grideco.runtime.output.report.page import render_page
 from grideco.runtime.output.report.sheet import Sheet
@@ -42,7 +42,7 @@ def connection_page(answer: Connection) -> str:
         links=Links(
             {"": Drawn(Elements.of(view), layout, Sheet.around(layout).canvas, {"": "map"})}
         ),
-        steps=[(each, work_words(each), limit_markup(each)) for each in answer.steps],
+        steps=[(each, _work_markup(each), limit_markup(each)) for each in answer.steps],
         months=months,
         shade=lambda kw: 0 if kw >= answer.kw else min(math.ceil(4 * (1 - kw / answer.kw)), 4),
         hourly=hourly_words(answer) if answer.schedule else "",
@@ -62,6 +62,13 @@ def headline(answer: Connection) -> str:
 def work_words(upgrade: Upgrade) -> str:
     """Such as "open capacitor c1; replace 3 lines"."""
     return grid_work_words(upgrade.projects, upgrade.replacements) or "nothing"
+
+
+def _work_markup(upgrade: Upgrade) -> Markup:
+    """Those words with each project as a link."""
+    parts = [tag("bdi", name, data_is="project") for name in upgrade.projects]
+    parts += filter(None, [text(grid_work_words((), upgrade.replacements))])
+    return Markup("; ").join(parts) or text(work_words(upgrade))
 
 
 def hourly_words(answer: Connection) -> str:

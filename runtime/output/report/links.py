@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from grideco.runtime.output.elements import KINDS, Elements
+from grideco.runtime.output.elements import KINDS, Elements, site_of_service
 from grideco.runtime.output.report.canvas import Canvas, Point
 from grideco.runtime.output.report.layout import Layout
 from grideco.runtime.output.report.markup import tag, text
@@ -73,11 +73,19 @@ class Links:
         return Markup("".join(parts))
 
     def _in_message(self, words: str, feeder: str) -> str:
+        def meant(found: re.Match[str]) -> str:
+            """The feeder that the words after a name give, or else that of the words before."""
+            after = html.unescape(words[found.end() :])
+            if not (on := re.match(r"(?: \([^()]*\))? on ", after)):
+                return feeder
+            named = (name for name in self.feeders if name and after.startswith(name, on.end()))
+            return max(named, key=len, default=feeder)
+
         def linked(found: re.Match[str]) -> str:
             nonlocal feeder
             if found["class"]:
                 kinds = _KIND_AFTER[found["class"].lower()]
-                return self._link(found[0], found["element"], kinds, feeder)
+                return self._link(found[0], found["element"], kinds, meant(found))
             noun, name = (found["noun"] or "").strip().lower(), html.unescape(found["name"])
             with contextlib.suppress(SyntaxError, ValueError):  # it is quoted as Python would
                 name = ast.literal_eval(html.unescape(found.expand(r"\g<quote>\g<name>\g<quote>")))
@@ -85,7 +93,7 @@ class Links:
                 feeder = name
             if noun == "feeder" or found["type"]:
                 return found[0]
-            link = self._link(found["name"], name, _KIND_AFTER.get(noun, KINDS), feeder)
+            link = self._link(found["name"], name, _KIND_AFTER.get(noun, KINDS), meant(found))
             return f"{found['noun'] or ''}{found['quote']}{link}{found['quote']}"
 
         return _NAME.sub(linked, words)
@@ -106,6 +114,8 @@ class Links:
         if len(found) != 1:
             return None
         [(span, drawn)] = found
+        if span.kind == "site" and site_of_service(name) in self.sites:
+            return self.sites[site_of_service(name)]
         (x, y), (to_x, to_y) = drawn.layout.course(span.start, span.end)[-2:]
         middle = drawn.canvas.share(((x + to_x) / 2, (y + to_y) / 2))
         return drawn.maps.get(span.kind, drawn.maps[""]), middle

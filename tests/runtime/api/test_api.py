@@ -131,7 +131,8 @@ def test_a_plan_is_verified_from_a_result_a_table_or_a_file(highway, tmp_path):
     bare = stations.drop(columns="projects")
     verdict = verify(highway.scenario, bare)
     assert not verdict.passed and {each.rule for each in verdict.violations} == {"voltage"}
-    assert verify(HIGHWAY, bare, projects=["capacitor at the exit"])
+    assert verify(HIGHWAY, bare, projects="capacitor at the exit")
+    assert verify(SMALL, {"Market": 5}).violations[0].rule == "demand"
     with pytest.raises(InputError, match=r"the table:2: .*'Libary'"):
         verify(HIGHWAY, stations.replace({"Library": "Libary"}))
 

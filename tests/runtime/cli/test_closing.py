@@ -34,7 +34,7 @@ def test_it_says_what_to_build_what_it_costs_and_that_it_is_proven_and_safe(run)
 
 def test_too_many_gives_the_nearest_plan_and_a_remedy_that_works(run):
     shown = run(EXAMPLES / "highway.yaml", "demand.by_type.fast=12")
-    for words in ("At most 8", "6 fast pad-1000", "2 fast pad-500", "costs 1,467,500"):
+    for words in ("At most 8", "6 fast pad-1000", "2 fast pad-500", "It costs 1,467,500"):
         assert words in shown
     assert "a larger size in upgrades.services" in shown
     assert "budget" not in shown and "radius" not in shown
@@ -72,3 +72,15 @@ def test_inits_plan_for_a_real_feeder_fits_and_counts_the_voltages_that_it_harms
 )
 def test_a_gap_has_one_spelling(gap, words):
     assert gap_figure(gap) == words
+
+
+@pytest.mark.parametrize("fast", [4, 5])
+def test_where_the_parts_of_a_demand_compete_the_nearest_plan_meets_the_rest(run, fast):
+    shown = run(EXAMPLES / "highway.yaml", "costs.budget=600000", f"demand.by_type.fast={fast}")
+    assert "at most 3 chargers of the type 'fast'" in shown and "It costs 518,600" in shown
+    assert "budget" in shown.partition("To get more")[2]
+
+
+def test_a_territory_names_the_zone_that_lacks_parking_and_blames_no_substation(run):
+    shown = run(EXAMPLES / "territory.yaml", "demand.by_zone.hills=500", "solver.workers=1")
+    assert "'hills' have parking for 24 of 500" in shown and "spare_kw" not in shown

@@ -5,8 +5,9 @@ import shutil
 
 import pytest
 
-from grideco.runtime import map_capacity, power_flow
-from grideco.spec import InputError
+from grideco.runtime import execute, map_capacity, power_flow
+from grideco.runtime.cli.app import run_command_line
+from grideco.spec import InputError, load_scenario
 
 FEEDER = """\
 New Circuit.c bus1=head basekv=4.16
@@ -81,3 +82,12 @@ def test_ieee_123_is_read_once_its_transformer_and_its_regulator_are_mended(shar
     assert "150-149_1" in warning and "no phase B or C" in warning
     edit_line(master, warning, "$", "\nNew Line.by phases=2 bus1=149_0_4.2.3 bus2=149.2.3 switch=y")
     assert not codes_of(master).keys() & {"regulator_cuts_phases", "not_energised"}
+
+
+def test_ieee_13_gets_a_plan_although_its_lines_to_the_loads_have_next_to_no_impedance(
+    shared, tmp_path
+):
+    master, scenario = converted(shared, tmp_path, "ieee13"), tmp_path / "s.yaml"
+    assert run_command_line(["init", str(master), "--out", str(scenario)]) == 0
+    result = execute(load_scenario(scenario, {"solver.gap": 0.2, "solver.time_limit_s": 20}))
+    assert result.verification.passed and result.chargers

@@ -257,7 +257,7 @@ def test_every_page_prints_and_all_its_links_have_a_target(visit, name):
         ("unproven", ["Checked, not proven best", "was interrupted"]),
         ("stopped", ["A longer solver.time_limit_s"]),
         ("profile", ["all 24 rows"]),
-        ("matrix/index", ["2 runs: 1 optimal, 1 failed"]),
+        ("matrix/index", ["2 runs: 1 optimal, 1 infeasible; 1 failed"]),
     ],
 )
 def test_the_first_screen_gives_the_answer(visit, name, wanted):
