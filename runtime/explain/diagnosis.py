@@ -25,6 +25,7 @@ from grideco.spec.diagnostics import counted, listed, quoted
 COUNTING_SHARE = 0.7  # of the time, for the most chargers
 PARTS_SHARE = 0.4  # or for those of the types and zones, and then as much again for the total
 LEAST_REMEDY_SECONDS = 15.0  # each may also take as long as the counting did
+_NOT_TOGETHER = "Each part of the demand can be met alone, but not all of them together."
 CRITICAL_ONLY = "The change to the grid was tried in the profile's critical hours only."
 
 
@@ -82,9 +83,10 @@ def diagnose(what_if: WhatIf) -> tuple[Diagnosis, Integers]:
     words = [
         *_overload_words(overloads),
         *map(_shortfall_words, shortfalls.values()),
+        *[_NOT_TOGETHER] * bool(each_fits and most >= siting.demand),
         *_nearest_words(nearest.described if nearest else None, shortfalls.values()),
         *_required_words(what_if, is_stopped),
-        *(_total_words(siting, most, bound, each_fits) if is_total_told else ()),
+        *(_total_words(siting, most, bound) if is_total_told else ()),
         *[f"The largest plan found is{largest}."] * bool(largest),
         *_last_words(what_if, remedies),
     ]
@@ -203,19 +205,15 @@ def _nearest_words(plan: NearestPlan | None, shortfalls: Collection[Shortfall]) 
         part = plan.lacks
         is_most = part.max_chargers == part.max_chargers_bound
         scope = Need(part.kind, part.name, part.demand).scope
-        yield (
-            f"Beside the rest of the demand, {'at most' if is_most else 'at least'} "
-            f"{counted(part.max_chargers, 'charger')} {scope} can be placed, of {part.demand:,}."
-        )
+        count = f"{part.max_chargers:,} of the {counted(part.demand, 'charger')} {scope}"
+        yield f"Beside the rest, {'only' if is_most else 'at least'} {count} can be placed."
 
 
-def _total_words(siting: Siting, most: int, bound: int, each_fits: bool) -> Iterator[str]:
+def _total_words(siting: Siting, most: int, bound: int) -> Iterator[str]:
     demand = siting.demand
     if most >= demand and siting.quotas:
         total = f"{'' if most == bound else 'at least '}{counted(most, 'charger')}"
         yield f"With no demand by type or zone, {total} can be placed."
-        if each_fits:
-            yield "Each part of the demand can be met alone, but not all of them together."
     elif most == bound:
         yield (
             f"At most {counted(most, 'charger')} can be placed, {demand - most:,} short of the "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from grideco.compiler.model.limits.kinds import KINDS
+from grideco.compiler.model.operating_points.conditions import during
 from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.bottleneck import cause_of, remedy_for
 from grideco.runtime.output.report.markup import gap_figure, sentence
@@ -102,7 +103,9 @@ def _obstacles(result: Result, reasons: Sequence[Reason]) -> Iterator[str]:
         causes, remedies = [], []
         for rule, example in reversed(obstacles.items()):
             alike = (at for each in others for at in each.obstacles if at.rule == rule)
-            causes.append(_cause(example, all(at.element == example.element for at in alike)))
+            is_one = all(at.element == example.element for at in alike)
+            when = during(result.scenario, example.snapshot) if example.snapshot and is_one else ""
+            causes.append(_cause(example, is_one) + when)
             remedies.append(remedy_for(result.scenario, example, has_taps))
         sites = counted(1 + len(others), "site") if others else f"the site {quoted(first.site)}"
         stop = f"{' and '.join(causes)} {'stop' if causes[1:] else 'stops'} {sites}"

@@ -77,7 +77,9 @@ def test_a_gap_has_one_spelling(gap, words):
 @pytest.mark.parametrize("fast", [4, 5])
 def test_where_the_parts_of_a_demand_compete_the_nearest_plan_meets_the_rest(run, fast):
     shown = run(EXAMPLES / "highway.yaml", "costs.budget=600000", f"demand.by_type.fast={fast}")
-    assert "at most 3 chargers of the type 'fast'" in shown and "It costs 518,600" in shown
+    assert (
+        f"only 3 of the {fast} chargers of the type 'fast'" in shown and "It costs 518,600" in shown
+    )
     assert "budget" in shown.partition("To get more")[2]
 
 

@@ -71,7 +71,7 @@ def test_two_runs_write_in_turn(tmp_path, monkeypatch):
     other.join()
     files.refuse_edited(tmp_path)
     assert result_in(tmp_path)["chargers"] == 11 and set(contents(tmp_path)) == {
-        *(name for name in files.OUTPUT_FILES if not name.startswith("coverage")),
+        *(name for name in files.OUTPUT_FILES if not name.startswith(("coverage", "upgrades"))),
         LOCK_FILE,
         MANIFEST_FILE,
     }
@@ -150,5 +150,5 @@ def test_a_full_disk_behind_the_output_is_no_internal_fault(tmp_path, words):
 
 def test_matrix_expands_a_wildcard_that_the_shell_left(tmp_path, capsys):
     assert grideco("matrix", EXAMPLES / "sm*.yaml", "--out", tmp_path) == 0
-    assert "1 run: 1 passed" in capsys.readouterr().out
+    assert "1 run: 1 optimal" in capsys.readouterr().out
     assert grideco("matrix", EXAMPLES / "none*.yaml", "--out", tmp_path) == 2

@@ -245,7 +245,7 @@ def test_few_chargers_get_one_sentence_on_why(tmp_path, capsys, override, words)
     assert run_command_line(["run", str(SMALL), *sets, "--out", str(tmp_path)]) == 0
     sentence = json.loads((tmp_path / "result.json").read_text())["explanation"]["bottleneck"]
     assert all(each in sentence for each in words) and ". " not in sentence
-    assert sentence in capsys.readouterr().out
+    assert sentence in " ".join(capsys.readouterr().out.split())
     assert words[0] in (tmp_path / "report.html").read_text("utf-8").partition("</header>")[0]
 
 

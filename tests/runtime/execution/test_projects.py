@@ -135,7 +135,7 @@ def test_the_bound_covers_every_subset_at_every_moment():
         assert bounds == sorted(bounds) and 0 < bounds[0] < bounds[-1] == 672_700
     [unit], fullest = result.view.services, result.verification.highest_transformer_loading
     assert unit.loading == pytest.approx(fullest.value, abs=1e-5)
-    assert "pad-1000 at Shop (new)" in report_page(result)
+    assert "pad-1000 at Shop</a>" in report_page(result)
     [row], branches = result.view.projects, result.view.branches
     assert (row.cost, row.elements, row.buses) == (120_000, ("line.main",), ())
     assert [branches[at].name for at in row.branches] == ["main"]

@@ -47,4 +47,4 @@ def test_random_snapshots_match_enumeration(tmp_path, seed, strategy):
 def test_the_terminal_names_the_snapshot(tmp_path, capsys):
     words = ["run", str(SMALL), "--out", str(tmp_path), "--set", SEASONS]
     assert run_command_line(words) == 0
-    assert "transformer 'shop' B in 'winter'" in capsys.readouterr().out
+    assert "transformer 'shop' in snapshot 'winter'" in " ".join(capsys.readouterr().out.split())

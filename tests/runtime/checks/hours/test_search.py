@@ -146,7 +146,7 @@ def test_the_commands_know_the_profile(tmp_path, capsys):
         code, printed = command(*words, SMALL, *year, "--out", tmp_path)
         assert code == 0 and "peak and lightest hours only" in printed.err
     code, printed = command("run", tmp_path / "plan.json", "--out", tmp_path)
-    assert code == 0 and "holds in all 5 rows" in printed.out
+    assert code == 0 and "hold in all 5 rows" in printed.out
     assert "The critical hours" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert json.loads((tmp_path / "result.json").read_text())["profile"]["rows"] == 5
     assert command("verify", SMALL, tmp_path / "result.json", *year)[0] == 0
