@@ -47,4 +47,6 @@ def test_random_snapshots_match_enumeration(tmp_path, seed, strategy):
 def test_the_terminal_names_the_snapshot(tmp_path, capsys):
     words = ["run", str(SMALL), "--out", str(tmp_path), "--set", SEASONS]
     assert run_command_line(words) == 0
-    assert "transformer 'shop' in snapshot 'winter'" in " ".join(capsys.readouterr().out.split())
+    assert "transformer 'shop' in the snapshot 'winter'" in " ".join(
+        capsys.readouterr().out.split()
+    )
