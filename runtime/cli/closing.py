@@ -14,7 +14,7 @@ from grideco.spec.diagnostics import counted
 SCREEN_LINES = 23  # and the prompt
 _FEWEST_ROWS = 3  # of stations. What says that a plan is unsafe is never cut to make room.
 _OTHER_LINES = 5  # the table's heading, and the blank ones
-_MOST_ADVICE, _MOST_PROJECTS, _LONGEST_CELL = 3, 3, 28
+_MOST_PROJECTS, _LONGEST_CELL = 3, 28
 _SAFETY = {True: "Safety", False: "UNSAFE", None: "Not certified"}
 
 
@@ -22,8 +22,9 @@ def show_closing(result: Result, written: Sequence[Path]) -> None:
     """What to build, what it costs, whether it is proven and safe, and what would get more."""
     stations = result.diagnosis.plan.stations if result.diagnosis else result.stations
     top = wrapped(brief.headline(result))
-    for steps in range(_MOST_ADVICE, 0, -1):  # the later advice gives way to the stations
-        facts = *_facts(result, steps), ("Details", _files(result, written))
+    # To make room for the stations, the later advice goes first, and then the cautions' detail.
+    for steps, is_brief in ((3, False), (2, False), (1, False), (2, True), (1, True)):
+        facts = *_facts(result, steps, is_brief), ("Details", _files(result, written))
         lines = [line for label, words in facts for line in fact_lines(label, words)]
         room = max(SCREEN_LINES - len(top) - len(lines) - _OTHER_LINES, _FEWEST_ROWS)
         if room >= min(len(stations), 2 * _FEWEST_ROWS):
@@ -68,7 +69,7 @@ def _cut(cell: str) -> str:
     return cell if len(cell) <= _LONGEST_CELL else f"{cell[:half]}...{cell[-half:]}"
 
 
-def _facts(result: Result, most_advice: int) -> Iterator[tuple[str, str]]:
+def _facts(result: Result, most_advice: int, is_brief: bool) -> Iterator[tuple[str, str]]:
     scenario, diagnosis = result.scenario, result.diagnosis
     plan = diagnosis.plan if diagnosis else result
     if diagnosis:
@@ -91,8 +92,8 @@ def _facts(result: Result, most_advice: int) -> Iterator[tuple[str, str]]:
     if result.occupancy and (words := brief.safety_words(result)):
         yield _SAFETY[result.occupancy.holds], words
     cautions = [*brief.caution_words(result)]
-    if result.feeders and cautions[1:]:
-        cautions = [cautions[0], f"The report has {counted(len(cautions) - 1, 'more caution')}."]
+    if is_brief and cautions:
+        cautions = [brief.cautions_in_sum(result)]
     yield from _under("Before you build", cautions)
     is_frugal = scenario.objective == "least_cost" and result.verification.passed
     steps = [*advice(result)]
@@ -106,10 +107,10 @@ def _under(label: str, lines: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def _files(result: Result, written: Sequence[Path]) -> str:
     page = next(path for path in written if path.suffix == ".html")
-    words = f"{page} and {counted(len(written) - 1, 'more file')} beside it, or run with --verbose."
+    words = f"See {page}, or add --verbose."
     views = [each.view for each in result.parts.values()] or [result.view]
     if any(path.suffix == ".geojson" for path in written) and all(
         at.bus_unit != "degrees" for at in views
     ):
-        words += " For GIS layers of the feeder, give its crs."
+        words += " The GIS layers need a crs."
     return words

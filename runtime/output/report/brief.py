@@ -125,6 +125,28 @@ def caution_words(result: Result) -> Iterator[str]:
         yield words.removesuffix(".") + "."
 
 
+def cautions_in_sum(result: Result) -> str:
+    """All the cautions in a sentence or two. One of overloaded equipment keeps its names."""
+    counts = Counter[str]()
+    for each in result.cautions:
+        counts[each.kind] += len(each.elements)
+    harm = [f"takes {counted(counts['newly_broken'], 'more element')} past a limit"] * bool(
+        counts["newly_broken"]
+    )
+    harm += [f"worsens {counted(counts['worsened'], 'bus')} already out of range"] * bool(
+        counts["worsened"]
+    )
+    words = [f"The plan {', and '.join(harm)}."] * bool(harm)
+    if harm and (low := result.verification.lowest_voltage):
+        words.append(f"The lowest voltage is {low.value:.4f} pu.")
+    words += [at.message for at in result.cautions if at.kind == "overloaded"][:1]
+    if counts["unrated"]:
+        words.append(f"No rated line feeds {counted(counts['unrated'], 'site')}.")
+    if counts["forecast"] or counts["no_generation"]:
+        words.append("Limits that break only in a forecast, or with generation off, were eased.")
+    return " ".join(words)
+
+
 def grid_work_words(projects: Sequence[str], replacements: Sequence[Replacement]) -> str:
     """Such as "capacitor at the exit; replace 3 lines"."""
     kinds = Counter(each.kind for each in replacements)

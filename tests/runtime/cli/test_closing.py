@@ -1,9 +1,15 @@
 """The screen that ends a run."""
 
+from pathlib import Path
+
 import pytest
 
+from grideco.runtime import execute
 from grideco.runtime.cli.app import run_command_line
+from grideco.runtime.cli.closing import show_closing
+from grideco.runtime.cli.terminal import keeping_to_screen
 from grideco.runtime.output.report.markup import gap_figure
+from grideco.runtime.result.verification import Caution
 from tests.support.examples import EXAMPLES, copy_small
 
 
@@ -86,3 +92,17 @@ def test_where_the_parts_of_a_demand_compete_the_nearest_plan_meets_the_rest(run
 def test_a_territory_names_the_zone_that_lacks_parking_and_blames_no_substation(run):
     shown = run(EXAMPLES / "territory.yaml", "demand.by_zone.hills=500", "solver.workers=1")
     assert "'hills' have parking for 24 of 500" in shown and "spare_kw" not in shown
+
+
+def test_many_cautions_are_summed_up_to_leave_room_for_the_stations(capsys):
+    result = execute(EXAMPLES / "small.yaml")
+    long = (
+        "The plan does this and that to a number of buses, which takes two whole lines to say " * 2
+    )
+    kinds = ["newly_broken"] * 3 + ["worsened"] * 4
+    cautions = [Caution(kind=kind, elements=("a", "b"), message=long) for kind in kinds]
+    with keeping_to_screen():
+        show_closing(result.model_copy(update={"cautions": cautions}), [Path("report.html")])
+    screen = capsys.readouterr().out
+    assert len(screen.splitlines()) <= 23
+    assert "takes 6 more elements past a limit, and worsens 8 buses" in screen
