@@ -26,9 +26,10 @@ def show_closing(result: Result, written: Sequence[Path]) -> None:
     for steps, is_brief in ((3, False), (2, False), (1, False), (2, True), (1, True)):
         facts = *_facts(result, steps, is_brief), ("Details", _files(result, written))
         lines = [line for label, words in facts for line in fact_lines(label, words)]
-        room = max(SCREEN_LINES - len(top) - len(lines) - _OTHER_LINES, _FEWEST_ROWS)
+        room = SCREEN_LINES - len(top) - len(lines) - _OTHER_LINES
         if room >= min(len(stations), 2 * _FEWEST_ROWS):
             break
+    room = max(room, _FEWEST_ROWS)
     for line in ("", *top, ""):
         say(line)
     if stations:
