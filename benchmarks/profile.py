@@ -14,7 +14,7 @@ from benchmarks.runs import print_heading, print_row, run
 
 EXAMPLE = Path(__file__).parents[1] / "scenarios" / "residential_year.yaml"
 OWN_SHAPES = "profile.source=feeder", "solver.time_limit_s=600"
-# One service of ckt7 crosses the default limits in the course of its year, leaving little room.
+# One service of ckt7 crosses the default limits in the course of its year, but not these.
 WIDER = "limits.voltage_min=0.9", "limits.line_loading=null"
 
 

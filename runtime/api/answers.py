@@ -14,7 +14,7 @@ from grideco.runtime.output.report.advice import advice
 from grideco.runtime.output.report.capacity import capacity_page, limit_words, summaries
 from grideco.runtime.output.report.report import report_page
 from grideco.runtime.output.stations import stations_table
-from grideco.runtime.output.tables import Table, Wiring
+from grideco.runtime.output.tables import FeederShapes, Table
 from grideco.runtime.result.answer import Answer
 from grideco.runtime.result.models import Result
 from grideco.runtime.text import plain
@@ -73,8 +73,8 @@ def _request_tables(answer: Connection) -> Tables:
         "schedule": partial(Table, ["month", "hour", "kw"], hours),
     }
     if view := answer.view:  # which connection.json does not hold
-        found["lines"] = partial(Wiring.of(view).table, are_lines=True)
-        found["transformers"] = partial(Wiring.of(view).table, are_lines=False)
+        found["lines"] = partial(FeederShapes.of(view).table, are_lines=True)
+        found["transformers"] = partial(FeederShapes.of(view).table, are_lines=False)
     return found
 
 

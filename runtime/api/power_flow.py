@@ -9,7 +9,7 @@ from grideco.compiler.study.base_case import BaseCase, load_base_case
 from grideco.runtime.api.answers import frame
 from grideco.runtime.hosting_capacity.models import FeederDiagram
 from grideco.runtime.output.powerflow import summary_lines, violation_lines, voltages_table
-from grideco.runtime.output.tables import Wiring
+from grideco.runtime.output.tables import FeederShapes
 from grideco.spec import Scenario
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class PowerFlow:
     def table(self, name: str) -> "pandas.DataFrame":
         """`buses`, with a row for each phase; `lines`; or `transformers`."""
         feeder = self._case.feeder
-        branches = Wiring(FeederDiagram.of(feeder, {})).table
+        branches = FeederShapes(FeederDiagram.of(feeder, {})).table
         tables = {
             "buses": partial(voltages_table, feeder),
             "lines": partial(branches, are_lines=True),

@@ -78,9 +78,8 @@ def _facts(result: Result, most_advice: int, is_brief: bool) -> Iterator[tuple[s
         if plan.stations and plan.cost is not None:
             yield "", f"{plan_words(result)} is shown above. It costs {plan.cost:,.0f}."
     projects = [*plan.projects[:_MOST_PROJECTS]]
-    projects += (
-        [counted(len(rest), "more project")] if (rest := plan.projects[_MOST_PROJECTS:]) else []
-    )
+    if rest := plan.projects[_MOST_PROJECTS:]:
+        projects.append(counted(len(rest), "more project"))
     if work := brief.grid_work_words(projects, plan.replacements):
         yield "Grid work", work
     if result.verification.passed and result.need and scenario.objective == "most_need_met":
@@ -97,8 +96,7 @@ def _facts(result: Result, most_advice: int, is_brief: bool) -> Iterator[tuple[s
         cautions = [brief.cautions_in_sum(result)]
     yield from _under("Before you build", cautions)
     is_frugal = scenario.objective == "least_cost" and result.verification.passed
-    steps = [*advice(result)]
-    steps += [each.message for each in remedies_of(result) if not steps]
+    steps = [*advice(result)] or [each.message for each in remedies_of(result)]
     yield from _under("Grid's cost" if is_frugal else "To get more", steps[:most_advice])
 
 

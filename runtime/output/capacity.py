@@ -10,7 +10,7 @@ from grideco.runtime.output.files import check_writable
 from grideco.runtime.output.folders import BY_FEEDER, feeder_folders
 from grideco.runtime.output.report.capacity import COLUMNS, capacity_page, columns_of
 from grideco.runtime.output.report.layout import spanning_tree
-from grideco.runtime.output.tables import Table, Wiring, by_feeder
+from grideco.runtime.output.tables import FeederShapes, Table, by_feeder
 from grideco.spec.io.files import (
     checksum,
     edits,
@@ -44,12 +44,12 @@ def capacity_branches(found: CapacityMap, *, are_lines: bool) -> Table:
     if found.feeders:
         own = found.feeders.items()
         return by_feeder({name: capacity_branches(at, are_lines=are_lines) for name, at in own})
-    diagram, wiring = found.wiring, Wiring(found.wiring)
+    diagram, shapes = found.wiring, FeederShapes(found.wiring)
     by_row = {diagram.row_of[at.bus.casefold()]: at for at in reversed(found.buses)}
     _, parent = spanning_tree(len(diagram.places), diagram.links, diagram.sources)
-    ends = wiring.branches(are_lines=are_lines)
+    ends = shapes.branches(are_lines=are_lines)
     fed = [by_row.get(at.start if parent[at.start] == at.end else at.end) for at in ends]
-    table = wiring.table(are_lines=are_lines)
+    table = shapes.table(are_lines=are_lines)
     for name, key in (("capacity_kw", "found_kw"), ("limited_by",) * 2, ("element",) * 2):
         table = table.with_column(name, [at and getattr(at, key) for at in fed])
     return table

@@ -43,22 +43,20 @@ def by_feeder(tables: Mapping[str, Table]) -> Table:
 
 def of_every_feeder(table_of: Callable[[Result], Table], result: Result) -> Table:
     """A territory with no plan holds none of its feeders' elements, so it has no rows."""
-    if result.feeders and not result.parts:
-        return Table(["feeder", *table_of(result).columns], [])
-    parts = result.parts
-    return (
-        by_feeder({name: table_of(at) for name, at in parts.items()}) if parts else table_of(result)
-    )
+    if result.parts:
+        return by_feeder({name: table_of(at) for name, at in result.parts.items()})
+    table = table_of(result)
+    return Table(["feeder", *table.columns], []) if result.feeders else table
 
 
-class Wiring:
+class FeederShapes:
     """The rows of one feeder's branches, and where its elements are on the ground."""
 
     def __init__(self, diagram: FeederDiagram) -> None:
         self._diagram = diagram
 
     @classmethod
-    def of(cls, view: FeederView) -> "Wiring":
+    def of(cls, view: FeederView) -> "FeederShapes":
         view = view.with_secondaries()
         names, places = [at.name for at in view.buses], [at.place for at in view.buses]
         return cls(
@@ -120,15 +118,15 @@ def buses(result: Result) -> Table:
 
 def branches(result: Result, *, are_lines: bool) -> Table:
     """With the work that the plan does on each, and whether its limit stops a charger."""
-    view, wiring = result.view, Wiring.of(result.view)
+    view, shapes = result.view, FeederShapes.of(result.view)
     work = {
         view.branches[row]: each.name
         for each in view.upgrades * result.verification.passed
         for row in each.branches
     }
     binding = {(kind, name) for name, kind, *_, binds, _, _ in limits(result).rows if binds}
-    own = wiring.branches(are_lines=are_lines)
-    table = wiring.table(are_lines=are_lines).with_column("upgrade", [*map(work.get, own)])
+    own = shapes.branches(are_lines=are_lines)
+    table = shapes.table(are_lines=are_lines).with_column("upgrade", [*map(work.get, own)])
     return table.with_column("binds", [element_of(at.kind, at.name) in binding for at in own])
 
 
@@ -141,16 +139,14 @@ def upgrades(result: Result) -> Table:
     """A point for each project, replacement and new transformer."""
     prices = {spec.name: spec.cost for spec in result.scenario.upgrades.services}
     bought = [at for at in result.stations if at.service]
-    found, elements = (
-        [*grid_work(result.view)] * result.verification.passed,
-        Elements.of(result.view),
-    )
+    found = [*grid_work(result.view)] if result.verification.passed else []
+    elements = Elements.of(result.view)
     found += (
         (("new transformer", f"{at.service} at {at.site}", "", prices[at.service or ""]), span)
         for at in bought
         for span in [elements.find(at.site, ["site"])]
     )
-    points = [*map(Wiring.of(result.view).point, (span for _, span in found))]
+    points = [*map(FeederShapes.of(result.view).point, (span for _, span in found))]
     return Table(["kind", "name", "elements", "cost"], [row for row, _ in found], points)
 
 
@@ -182,6 +178,6 @@ def limits(result: Result) -> Table:
         for (kind, name), (phase, limit, message) in found.items()
         for own in [sites.get((kind, name), {})]
     ]
-    elements, wiring = Elements.of(result.view), Wiring.of(result.view)
-    points = [wiring.point(elements.find(name, [KINDS[kind].element])) for kind, name in found]
+    elements, shapes = Elements.of(result.view), FeederShapes.of(result.view)
+    points = [shapes.point(elements.find(name, [KINDS[kind].element])) for kind, name in found]
     return Table(["element", "kind", "phase", "limit", "binds", "sites", "message"], rows, points)

@@ -164,11 +164,8 @@ def severities(measured: Measurements) -> tuple[float, float]:
     """The largest excess past a lower limit and past an upper one, with 1 % of a rating counted
     like 0.001 pu.
     """
-    excess, is_low = (
-        measured.excess / _unit_of(measured.kind),
-        2 * measured.values < measured.lower + measured.upper,
-    )
-    is_low &= measured.lower > 0
+    excess = measured.excess / _unit_of(measured.kind)
+    is_low = (measured.lower > 0) & (2 * measured.values < measured.lower + measured.upper)
     return excess[is_low].max(initial=-np.inf), excess[~is_low].max(initial=-np.inf)
 
 

@@ -36,6 +36,8 @@ def test_it_says_what_to_build_what_it_costs_and_that_it_is_proven_and_safe(run)
     for words in ("4 fast pad-1000", "capacitor at the exit", "optimal: proven", "limits hold"):
         assert words in shown
     assert "add 22,000" in shown and "empty" not in shown
+    assert "with the projects on offer" in shown
+    assert "on offer" not in run(EXAMPLES / "small.yaml")
 
 
 def test_too_many_gives_the_nearest_plan_and_a_remedy_that_works(run):
