@@ -70,11 +70,11 @@ def _meaning(result: Result) -> str:
     figure = gap_figure(result.gap or 0)
     if result.status == "optimal":
         is_unsafe = result.occupancy is not None and result.occupancy.holds is False
-        scope = " for full stations only" * is_unsafe
+        scope = ", for full stations only" * is_unsafe
         margin = f" to within {figure}" * (figure != "0%")
         has_projects = any(each.offered_projects for each in (result, *result.parts.values()))
         margin += " with the projects on offer" * has_projects
-        return f"proven best{scope}{margin}, and confirmed by OpenDSS"
+        return f"proven best{margin}{scope}, and confirmed by OpenDSS"
     if result.status == "infeasible":
         return f"no plan can {_demand_to_meet(result)} within the rules and limits, as is proven"
     if result.occupancy and result.occupancy.is_uncertified:
