@@ -44,8 +44,9 @@ def test_random_snapshots_match_enumeration(tmp_path, seed, strategy):
     assert result.objective == (None if best is None else pytest.approx(best, rel=2e-6))
 
 
-def test_the_terminal_names_the_snapshot(tmp_path, capsys):
-    words = ["run", str(SMALL), "--out", str(tmp_path), "--set", SEASONS]
+def test_the_terminal_names_the_snapshot(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)  # a long path to the report would take the advice's lines
+    words = ["run", str(SMALL), "--set", SEASONS]
     assert run_command_line(words) == 0
     assert "transformer 'shop' in the snapshot 'winter'" in " ".join(
         capsys.readouterr().out.split()
