@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from grideco.compiler.arrays import Complexes, Integers
+from grideco.compiler.arrays import Complexes, Floats, Integers
 from grideco.compiler.feeders.feeder import BranchKind, Bus, Element, Feeder
 from grideco.spec.io.crs import Point
 from grideco.spec.io.tables.places import Place
@@ -53,9 +53,14 @@ def element_of(kind: BranchKind, name: str) -> Element:
     return {"switch": "line", "regulator": "transformer"}.get(kind, kind), name
 
 
+def winding_ratings(feeder: Feeder) -> Floats:
+    """The rating of each of `feeder.transformers`, as a current in per unit."""
+    return np.append(feeder.windings.rating, feeder.other_windings.rating)
+
+
 def loadings_of(feeder: Feeder, voltage: Complexes) -> dict[Element, float]:
     """Each rated line's and transformer's highest current, over its rating."""
-    is_rated = np.isfinite(np.append(feeder.windings.rating, feeder.other_windings.rating))
+    is_rated = np.isfinite(winding_ratings(feeder))
     of_windings = np.where(is_rated, feeder.transformers.read(voltage), np.nan)
     shares = np.append(of_windings, feeder.lines.read(voltage)).round(5)
     labels, found = (*feeder.transformers.labels, *feeder.lines.labels), dict[Element, float]()

@@ -73,8 +73,9 @@ def _request_tables(answer: Connection) -> Tables:
         "schedule": partial(Table, ["month", "hour", "kw"], hours),
     }
     if view := answer.view:  # which connection.json does not hold
-        found["lines"] = partial(FeederShapes.of(view).table, are_lines=True)
-        found["transformers"] = partial(FeederShapes.of(view).table, are_lines=False)
+        shapes = FeederShapes.of(view)
+        found["lines"] = partial(shapes.table, are_lines=True)
+        found["transformers"] = partial(shapes.table, are_lines=False)
     return found
 
 

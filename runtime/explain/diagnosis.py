@@ -10,7 +10,6 @@ import numpy as np
 
 from grideco.compiler.arrays import Integers
 from grideco.compiler.model.rules.siting import Siting
-from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.flows import PlanFlows, worst_of_each_rule
 from grideco.runtime.explain.grid_remedy import grid_remedy
 from grideco.runtime.explain.nearest import nearest_plan
@@ -193,10 +192,9 @@ def _required_words(what_if: WhatIf, is_stopped: bool) -> Iterator[str]:
 
 
 def _shortfall_words(part: Shortfall) -> str:
-    scope = Need(part.kind, part.name, part.demand).scope
     most = part.max_chargers_bound
     amount = f"At most {counted(most, 'charger')}" if most else "No charger"
-    return f"{amount} {scope} can be placed, for a demand of {part.demand:,}."
+    return f"{amount} {part.scope} can be placed, for a demand of {part.demand:,}."
 
 
 def _nearest_words(plan: NearestPlan | None, shortfalls: Collection[Shortfall]) -> Iterator[str]:
@@ -204,8 +202,7 @@ def _nearest_words(plan: NearestPlan | None, shortfalls: Collection[Shortfall]) 
     if plan and not any(at.max_chargers == plan.lacks.max_chargers for at in [*shortfalls][:1]):
         part = plan.lacks
         is_most = part.max_chargers == part.max_chargers_bound
-        scope = Need(part.kind, part.name, part.demand).scope
-        count = f"{part.max_chargers:,} of the {counted(part.demand, 'charger')} {scope}"
+        count = f"{part.max_chargers:,} of the {counted(part.demand, 'charger')} {part.scope}"
         yield f"Beside the rest, {'only' if is_most else 'at least'} {count} can be placed."
 
 

@@ -11,7 +11,8 @@ from grideco.compiler.arrays import Integers
 from grideco.compiler.feeders.feeder import Feeder, Probe
 from grideco.compiler.feeders.opendss.engine.scaling import edit
 from grideco.compiler.feeders.projects.proposals import Proposal, voltage_proposals
-from grideco.compiler.model.limits.kinds import KINDS, describe_amount, winding_ratings
+from grideco.compiler.feeders.wiring import winding_ratings
+from grideco.compiler.model.limits.kinds import KINDS, describe_amount
 from grideco.compiler.model.operating_points.snapshots import Snapshot, build_snapshot
 from grideco.compiler.network.powerflow import PowerFlowError
 from grideco.compiler.study.study import Study

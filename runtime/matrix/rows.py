@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
-from grideco.runtime.output.report.advice import scope_of
 from grideco.runtime.output.report.markup import amount
 from grideco.runtime.result.models import Result
 from grideco.runtime.result.people import Coverage, NeedMet
@@ -75,7 +74,7 @@ class RunRow:
             self.most_that_fit = diagnosis.max_chargers
             first = diagnosis.shortfalls[:1]
             self.fit = (
-                f"{first[0].max_chargers:,} {scope_of(first[0])}"
+                f"{first[0].max_chargers:,} {first[0].scope}"
                 if first
                 else f"{self.most_that_fit:,}"
             )

@@ -9,7 +9,7 @@ from grideco.runtime.output.files import check_writable
 from grideco.runtime.output.report.capacity import limit_words
 from grideco.runtime.output.report.connection import connection_page, headline
 from grideco.runtime.output.stations import comment, grid_commands, load_commands
-from grideco.runtime.output.tables import FeederShapes, Table, grid_work
+from grideco.runtime.output.tables import FeederShapes, grid_work
 from grideco.spec.io.files import edits, locked, refuse_to_lose_edits, set_aside, write_output
 from grideco.spec.io.tables.write import csv_text
 
@@ -49,9 +49,7 @@ def connection_geojson(answer: Connection) -> str:
         found.append(
             (("limit", limit_words(firm), firm.element, 0.0), limiting_element(elements, firm))
         )
-    found += grid_work(view)
-    points = [*map(FeederShapes.of(view).point, (span for _, span in found))]
-    return Table(["kind", "name", "elements", "cost"], [row for row, _ in found], points).geojson()
+    return FeederShapes.of(view).points([*found, *grid_work(view, elements)]).geojson()
 
 
 _WRITERS = {

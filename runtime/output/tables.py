@@ -14,8 +14,11 @@ from grideco.runtime.hosting_capacity.models import FeederDiagram
 from grideco.runtime.output.elements import Elements, Span
 from grideco.runtime.output.report.layout import inherited_places
 from grideco.runtime.result.models import Result
+from grideco.runtime.result.verification import Violation
 from grideco.runtime.result.view import BranchRow, FeederView, Point
 from grideco.spec.io.gis.write import Geometry, geojson_text, point
+
+Located = tuple[tuple[str, str, str, float], Span | None]  # kind, name, elements, cost; and where
 
 
 class Table(NamedTuple):
@@ -78,6 +81,10 @@ class FeederShapes:
             return None
         return point(round((start[0] + end[0]) / 2, 7), round((start[1] + end[1]) / 2, 7))
 
+    def points(self, found: Sequence[Located]) -> Table:
+        rows, shapes = [row for row, _ in found], [self.point(span) for _, span in found]
+        return Table(["kind", "name", "elements", "cost"], rows, shapes)
+
     def branches(self, *, are_lines: bool) -> list[BranchRow]:
         """The lines, with switches and series elements; or the transformers, with regulators."""
         every = self._diagram.branches
@@ -124,7 +131,7 @@ def branches(result: Result, *, are_lines: bool) -> Table:
         for each in view.upgrades * result.verification.passed
         for row in each.branches
     }
-    binding = {(kind, name) for name, kind, *_, binds, _, _ in limits(result).rows if binds}
+    binding = {(at.rule, at.element) for _, at in _binding_limits(result)}
     own = shapes.branches(are_lines=are_lines)
     table = shapes.table(are_lines=are_lines).with_column("upgrade", [*map(work.get, own)])
     return table.with_column("binds", [element_of(at.kind, at.name) in binding for at in own])
@@ -139,36 +146,40 @@ def upgrades(result: Result) -> Table:
     """A point for each project, replacement and new transformer."""
     prices = {spec.name: spec.cost for spec in result.scenario.upgrades.services}
     bought = [at for at in result.stations if at.service]
-    found = [*grid_work(result.view)] if result.verification.passed else []
     elements = Elements.of(result.view)
+    found = [*grid_work(result.view, elements)] if result.verification.passed else []
     found += (
         (("new transformer", f"{at.service} at {at.site}", "", prices[at.service or ""]), span)
         for at in bought
         for span in [elements.find(at.site, ["site"])]
     )
-    points = [*map(FeederShapes.of(result.view).point, (span for _, span in found))]
-    return Table(["kind", "name", "elements", "cost"], [row for row, _ in found], points)
+    return FeederShapes.of(result.view).points(found)
 
 
-def grid_work(view: FeederView) -> Iterator[tuple[tuple[str, str, str, float], Span | None]]:
-    """The kind, name, elements and cost of each project and replacement, and where it is."""
-    elements = Elements.of(view)
+def grid_work(view: FeederView, elements: Elements) -> Iterator[Located]:
+    """Each project and replacement."""
     for kind, rows in (("project", view.projects), ("replacement", view.replacements)):
         for each in rows:
             row = kind, each.name, "; ".join(each.elements), each.cost
             yield row, elements.find(each.name, ["project"])
 
 
-def limits(result: Result) -> Table:
-    """Each limit of the grid that stops a charger, and then each other that the plan is nearest."""
+def _binding_limits(result: Result) -> Iterator[tuple[str, Violation]]:
+    """Each site, with each limit of the grid that stops a charger there."""
     explanation, diagnosis = result.explanation, result.diagnosis
     reasons = diagnosis.plan.limited_by if diagnosis else ()
     reasons += (*explanation.stations, *explanation.unused_sites) if explanation else ()
-    found, sites = dict[tuple[str, str], tuple[object, ...]](), dict[object, dict[str, None]]()
     for reason in reasons:
-        for at in (each for each in reason.obstacles if each.rule in KINDS and each.element):
-            found.setdefault(key := (at.rule, at.element or ""), (at.phase, at.limit, at.message))
-            sites.setdefault(key, {})[reason.site] = None
+        yield from ((reason.site, at) for at in reason.obstacles if at.rule in KINDS and at.element)
+
+
+def limits(result: Result) -> Table:
+    """Each limit of the grid that stops a charger, and then each other that the plan is nearest."""
+    explanation = result.explanation
+    found, sites = dict[tuple[str, str], tuple[object, ...]](), dict[object, dict[str, None]]()
+    for site, at in _binding_limits(result):
+        found.setdefault(key := (at.rule, at.element or ""), (at.phase, at.limit, at.message))
+        sites.setdefault(key, {})[site] = None
     for margin in sorted(explanation.margins if explanation else (), key=lambda at: at.margin):
         found.setdefault(
             (margin.kind, margin.element), (margin.phase, margin.limit, margin.message)

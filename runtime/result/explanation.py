@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from grideco.compiler.plan.models import Record
+from grideco.compiler.study.needs import Need
 from grideco.runtime.result.verification import OnFeeder, Reading, Violation
 from grideco.spec.scenario.upgrades import ReplacementKind
 
@@ -188,6 +189,11 @@ class Shortfall(Record):
     demand: int
     max_chargers: int = Field(description="The most found.")
     max_chargers_bound: int = Field(description="No plan places more. This is proven.")
+
+    @property
+    def scope(self) -> str:
+        """Such as "of the type 'fast'"."""
+        return Need(self.kind, self.name, self.demand).scope
 
 
 class NearestPlan(Record):

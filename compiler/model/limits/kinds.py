@@ -12,6 +12,7 @@ from scipy import sparse
 
 from grideco.compiler.arrays import Complexes, Floats
 from grideco.compiler.feeders.feeder import Feeder
+from grideco.compiler.feeders.wiring import winding_ratings
 from grideco.compiler.network.monitored import Quantities, Quantity
 from grideco.spec.diagnostics import quoted
 from grideco.spec.scenario.grid import LimitsSpec
@@ -86,11 +87,6 @@ class LimitKind:
 
     def is_limited(self, limits: LimitsSpec) -> bool:
         return getattr(limits, self.key) is not None
-
-
-def winding_ratings(feeder: Feeder) -> Floats:
-    """The rating of each of `feeder.transformers`, as a current in per unit."""
-    return np.append(feeder.windings.rating, feeder.other_windings.rating)
 
 
 def negative_sequences(feeder: Feeder) -> Quantities:

@@ -133,10 +133,11 @@ class Measurements:
         lower, upper = self.lower[row], self.upper[row]
         side: Side = "lower" if lower > 0 and lower - value > value - upper else "upper"
         limit = lower if side == "lower" else upper
-        words = describe_breach(quantity, value, limit)
         excess = limit - value if side == "lower" else value - limit
         if (np.radians(excess) if KINDS[self.kind].unit is DEGREES else excess) <= tolerance:
             words = describe_kept(quantity, value, limit, side)
+        else:
+            words = describe_breach(quantity, value, limit)
         return Violation(
             rule=self.kind,
             message=words + self.when(scenario, row),

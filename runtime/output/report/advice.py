@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from grideco.compiler.model.limits.kinds import KINDS
 from grideco.compiler.model.operating_points.conditions import during
-from grideco.compiler.study.needs import Need
 from grideco.runtime.explain.bottleneck import cause_of, remedy_for
 from grideco.runtime.output.report.markup import gap_figure, sentence
 from grideco.runtime.output.report.materials import binding_needs
@@ -74,11 +73,6 @@ def plan_words(result: Result) -> str:
     if is_near(result) and (nearest or not binding_needs(result)):
         return "The nearest plan"
     return "The largest plan, which pays no heed to types or zones,"
-
-
-def scope_of(part: Shortfall) -> str:
-    """Such as "of the type 'fast'"."""
-    return Need(part.kind, part.name, part.demand).scope
 
 
 def _more_time(result: Result) -> Iterator[str]:

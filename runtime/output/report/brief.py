@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from grideco.compiler.model.limits.kinds import KINDS, describe_reading
 from grideco.compiler.network.monitored import Quantity
 from grideco.runtime.checks.stress.suite import key_that_demands
-from grideco.runtime.output.report.advice import lacking, scope_of
+from grideco.runtime.output.report.advice import lacking
 from grideco.runtime.output.report.markup import gap_figure
 from grideco.runtime.output.report.materials import binding_needs, cost_words, grid_work_of
 from grideco.runtime.output.report.occupancy import reservations, scope_of_proof, verdict_on
@@ -33,7 +33,7 @@ def headline(result: Result) -> str:
     if diagnosis := result.diagnosis:
         if short := lacking(result):
             rest = " beside the rest of the demand" * (not diagnosis.shortfalls)
-            return f"No plan can place {counted(short.demand, 'charger')} {scope_of(short)}{rest}."
+            return f"No plan can place {counted(short.demand, 'charger')} {short.scope}{rest}."
         return f"No plan can {_demand_to_meet(result)}."
     if not result.verification.passed:
         return (

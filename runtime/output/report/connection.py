@@ -33,15 +33,14 @@ def connection_page(answer: Connection) -> str:
         months.setdefault(calendar.month_abbr[each.month], [None] * 24)[each.hour] = each.kw
     taken = {name for each in answer.steps for name in each.projects}
     layout = lay_out(view, Projection.of(view))
+    sheet, elements = Sheet.around(layout), Elements.of(view)
     return render_page(
         Path(__file__).with_suffix(".html"),
         answer=answer,
         headline=headline(answer),
         bill=bill,
-        picture=_map(answer, view, layout),
-        links=Links(
-            {"": Drawn(Elements.of(view), layout, Sheet.around(layout).canvas, {"": "map"})}
-        ),
+        picture=_map(answer, view, layout, sheet, elements),
+        links=Links({"": Drawn(elements, layout, sheet.canvas, {"": "map"})}),
         steps=[(each, _work_markup(each), limit_markup(each)) for each in answer.steps],
         months=months,
         shade=lambda kw: 0 if kw >= answer.kw else min(math.ceil(4 * (1 - kw / answer.kw)), 4),
@@ -81,8 +80,9 @@ def hourly_words(answer: Connection) -> str:
     )
 
 
-def _map(answer: Connection, view: FeederView, layout: Layout) -> Markup:
-    sheet, elements = Sheet.around(layout), Elements.of(view)
+def _map(
+    answer: Connection, view: FeederView, layout: Layout, sheet: Sheet, elements: Elements
+) -> Markup:
     wires = (Stroke(layout.course(at.start, at.end), "wire", at.name) for at in view.branches)
     bands, upgraded = project_layers(view, layout, sheet.canvas)
     marks = [sheet.scale()] if layout.in_metres else []

@@ -14,7 +14,7 @@ from grideco.runtime.checks.verification.grid import TOLERANCE
 from grideco.runtime.output.elements import Elements
 from grideco.runtime.output.folders import feeder_folders
 from grideco.runtime.output.report import grid, maps, materials, people
-from grideco.runtime.output.report.advice import advice, lacking, plan_words, remedies_of, scope_of
+from grideco.runtime.output.report.advice import advice, lacking, plan_words, remedies_of
 from grideco.runtime.output.report.charts import Series, line_chart
 from grideco.runtime.output.report.links import Drawn, Links
 from grideco.runtime.output.report.markup import amount, tag
@@ -80,7 +80,6 @@ def _of_plan(scene: Scene) -> dict[str, object]:
         diagnosis=diagnosis,
         advice=list(advice(result)),
         remedies=remedies_of(result),
-        scope_of=scope_of,
         short=lacking(result),
         plan_words=plan_words(result) if diagnosis else "",
         warnings=[(at.message, at.offenders) for at in result.notices]
